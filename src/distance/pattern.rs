@@ -1,0 +1,120 @@
+//! A query, encoded for comparison with rows of one width.
+
+use std::cell::OnceCell;
+
+use super::signature::ClassCounts;
+use crate::text::{Alphabet, Width};
+
+/// The end from which texts are read. Two texts are as far apart backward as forward.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Forward,
+    /// Byte by byte from the end, so the bytes within each symbol are reversed too.
+    Backward,
+}
+
+/// A query as a row. It is reused from query to query, to keep its buffers.
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    width: Width,
+    forward: Vec<u8>,
+    backward: Vec<u8>,
+    foreign: usize,
+    counts: OnceCell<ClassCounts>,
+    /// The distinct symbols, as little-endian numbers. Empty for a short query.
+    distinct: Vec<u32>,
+    /// For each position its symbol's entry in `distinct`: forward, then backward.
+    slots: Vec<u16>,
+}
+
+impl Pattern {
+    /// Up to this length a query repeats too few symbols for `distinct` to pay.
+    const SHORT: usize = 16;
+
+    pub fn new(width: Width) -> Self {
+        Self {
+            width,
+            forward: Vec::new(),
+            backward: Vec::new(),
+            foreign: 0,
+            counts: OnceCell::new(),
+            distinct: Vec::new(),
+            slots: Vec::new(),
+        }
+    }
+
+    pub fn set(&mut self, key: &str, alphabet: &Alphabet) {
+        self.forward.clear();
+        self.foreign = alphabet.encode_as(self.width, key, &mut self.forward);
+        self.backward.clear();
+        self.backward.extend(self.forward.iter().rev());
+        self.counts = OnceCell::new();
+        self.distinct.clear();
+        self.slots.clear();
+        if self.len() > Self::SHORT {
+            self.number_symbols();
+        }
+    }
+
+    fn number_symbols(&mut self) {
+        let Self { forward, distinct, slots, .. } = self;
+        if self.width == Width::One {
+            let mut slot_of = [u16::MAX; 256];
+            slots.extend(forward.iter().map(|&code| {
+                let slot = &mut slot_of[usize::from(code)];
+                if *slot == u16::MAX {
+                    *slot = distinct.len() as u16;
+                    distinct.push(code.into());
+                }
+                *slot
+            }));
+        } else {
+            let symbols = forward.chunks_exact(self.width.bytes()).map(|symbol| {
+                symbol.iter().rev().fold(0, |number, &byte| number << 8 | u32::from(byte))
+            });
+            distinct.extend(symbols.clone());
+            distinct.sort_unstable();
+            distinct.dedup();
+            slots.extend(symbols.map(|symbol| distinct.partition_point(|&s| s < symbol) as u16));
+        }
+        let length = slots.len();
+        slots.extend_from_within(..);
+        slots[length..].reverse();
+    }
+
+    #[inline]
+    pub fn width(&self) -> Width {
+        self.width
+    }
+
+    /// The length in symbols.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.forward.len() >> self.width as usize
+    }
+
+    /// How many of the symbols occur in no row of this width. Each costs an edit of its own.
+    #[inline]
+    pub fn foreign(&self) -> usize {
+        self.foreign
+    }
+
+    #[inline]
+    pub fn bytes(&self, direction: Direction) -> &[u8] {
+        match direction {
+            Direction::Forward => &self.forward,
+            Direction::Backward => &self.backward,
+        }
+    }
+
+    pub fn class_counts(&self) -> &ClassCounts {
+        self.counts.get_or_init(|| ClassCounts::of(self.width, &self.forward))
+    }
+
+    /// The distinct symbols and, for each position read in `direction`, which of them it has.
+    #[inline]
+    pub(super) fn distinct(&self, direction: Direction) -> (&[u32], &[u16]) {
+        let (forward, backward) = self.slots.split_at(self.slots.len() / 2);
+        (&self.distinct, if direction == Direction::Forward { forward } else { backward })
+    }
+}

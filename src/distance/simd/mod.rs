@@ -1,0 +1,130 @@
+//! 512-bit vectors behind a safe trait, and the choice of instruction set at run time.
+//!
+//! Each kernel is written once against [`Simd`]. A value of an implementing type proves that the
+//! processor has its instructions, so using one is safe.
+#![allow(unsafe_code)]
+
+mod portable;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::sync::OnceLock;
+
+/// A vector in memory: 32 little-endian lanes of 16 bits, or 512 bits numbered from byte 0.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub(crate) struct Stored(pub [u8; 64]);
+
+impl Stored {
+    pub const ZERO: Self = Self([0; 64]);
+
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> u16 {
+        u16::from_le_bytes(self.0.as_chunks().0[lane])
+    }
+}
+
+/// Operations on 32 lanes of 16 bits. Arithmetic wraps.
+pub(crate) trait Simd: Copy {
+    type Vector: Copy;
+
+    fn load(self, bytes: &[u8; 64]) -> Self::Vector;
+    fn store(self, vector: Self::Vector) -> Stored;
+    fn splat(self, lane: u16) -> Self::Vector;
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// `bits` is below 16.
+    fn shift_right(self, vector: Self::Vector, bits: u32) -> Self::Vector;
+    fn is_zero(self, vector: Self::Vector) -> bool;
+    /// Bit i tells whether lane i is at most `limit`.
+    fn at_most(self, vector: Self::Vector, limit: u16) -> u32;
+    /// Bit i tells whether `bytes[i]` is `byte`.
+    fn equal_bytes(self, bytes: &[u8; 64], byte: u8) -> u64;
+
+    #[inline(always)]
+    fn not(self, vector: Self::Vector) -> Self::Vector {
+        self.xor(vector, self.splat(u16::MAX))
+    }
+}
+
+/// A computation that can run on any instruction set.
+pub(crate) trait Kernel {
+    type Output;
+
+    /// This and all that it calls must be `#[inline(always)]`, and use no closure that touches a
+    /// vector: only code inlined into the dispatcher is compiled with its instructions.
+    fn run<S: Simd>(self, simd: S) -> Self::Output;
+}
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum InstructionSet {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(x86::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(x86::Avx512),
+}
+
+impl InstructionSet {
+    /// All that this processor has, the slowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        [
+            Some(Self::Portable),
+            #[cfg(target_arch = "x86_64")]
+            x86::Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            x86::Avx512::detect().map(Self::Avx512),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    /// The fastest, but none above the one that the variable `EDITDEX_SIMD` names.
+    pub fn chosen() -> Self {
+        static CHOSEN: OnceLock<InstructionSet> = OnceLock::new();
+        *CHOSEN.get_or_init(|| {
+            let cap = std::env::var("EDITDEX_SIMD").unwrap_or_default();
+            let named = Self::available().find(|set| set.name() == cap);
+            named.or(Self::available().last()).unwrap_or(Self::Portable)
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Portable => "off",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+        }
+    }
+
+    #[inline]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        match self {
+            Self::Portable => portable::run(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => simd.run(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => simd.run(kernel),
+        }
+    }
+}
+
+/// Asks the processor to start loading the cache line of `byte`.
+#[inline(always)]
+pub(crate) fn prefetch(byte: &u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor changes memory.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = byte;
+}

@@ -1,0 +1,118 @@
+//! [`Simd`] on AVX-512, and on AVX2 with two registers to a vector.
+
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+use super::{Kernel, Simd, Stored};
+
+/// Defines a token that only `detect` can make, and `run`, which compiles a kernel for it.
+macro_rules! token {
+    ($name:ident: $($feature:tt),*) => {
+        #[derive(Clone, Copy, Debug)]
+        pub(crate) struct $name(());
+
+        impl $name {
+            pub(super) fn detect() -> Option<Self> {
+                ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
+            }
+
+            #[inline]
+            pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+                $(#[target_feature(enable = $feature)])*
+                fn run<K: Kernel>(simd: $name, kernel: K) -> K::Output {
+                    kernel.run(simd)
+                }
+                // SAFETY: `self` comes from `detect`, which found each of these features.
+                unsafe { run(self, kernel) }
+            }
+        }
+    };
+}
+
+token!(Avx2: "avx2", "bmi1", "bmi2", "popcnt");
+token!(Avx512: "avx512f", "avx512bw", "avx512vl", "avx2", "bmi1", "bmi2", "popcnt");
+
+/// Defines methods of a token whose bodies use its instructions.
+macro_rules! methods {
+    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: $type),*) -> $output {
+            // SAFETY: `self` proves that the processor has the instructions. No body touches a
+            // pointer, and each transmutes only between plain integer data of one size.
+            unsafe { $body }
+        }
+    )*};
+}
+
+impl Simd for Avx512 {
+    type Vector = __m512i;
+
+    methods! {
+        fn load(bytes: &[u8; 64]) -> __m512i { transmute::<[u8; 64], __m512i>(*bytes) }
+        fn store(vector: __m512i) -> Stored { Stored(transmute::<__m512i, [u8; 64]>(vector)) }
+        fn splat(lane: u16) -> __m512i { _mm512_set1_epi16(lane as i16) }
+        fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
+        fn or(a: __m512i, b: __m512i) -> __m512i { _mm512_or_si512(a, b) }
+        fn xor(a: __m512i, b: __m512i) -> __m512i { _mm512_xor_si512(a, b) }
+        fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi16(a, b) }
+        fn sub(a: __m512i, b: __m512i) -> __m512i { _mm512_sub_epi16(a, b) }
+        fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epu16(a, b) }
+        fn shift_right(vector: __m512i, bits: u32) -> __m512i {
+            _mm512_srl_epi16(vector, _mm_cvtsi32_si128(bits as i32))
+        }
+        fn is_zero(vector: __m512i) -> bool { _mm512_test_epi64_mask(vector, vector) == 0 }
+        fn at_most(vector: __m512i, limit: u16) -> u32 {
+            _mm512_cmple_epu16_mask(vector, _mm512_set1_epi16(limit as i16))
+        }
+        fn equal_bytes(bytes: &[u8; 64], byte: u8) -> u64 {
+            let bytes = transmute::<[u8; 64], __m512i>(*bytes);
+            _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8(byte as i8))
+        }
+    }
+}
+
+type Pair = [__m256i; 2];
+
+macro_rules! both {
+    ($operation:ident, $a:expr, $b:expr) => {
+        [$operation($a[0], $b[0]), $operation($a[1], $b[1])]
+    };
+}
+
+impl Simd for Avx2 {
+    type Vector = Pair;
+
+    methods! {
+        fn load(bytes: &[u8; 64]) -> Pair { transmute::<[u8; 64], Pair>(*bytes) }
+        fn store(vector: Pair) -> Stored { Stored(transmute::<Pair, [u8; 64]>(vector)) }
+        fn splat(lane: u16) -> Pair { [_mm256_set1_epi16(lane as i16); 2] }
+        fn and(a: Pair, b: Pair) -> Pair { both!(_mm256_and_si256, a, b) }
+        fn or(a: Pair, b: Pair) -> Pair { both!(_mm256_or_si256, a, b) }
+        fn xor(a: Pair, b: Pair) -> Pair { both!(_mm256_xor_si256, a, b) }
+        fn add(a: Pair, b: Pair) -> Pair { both!(_mm256_add_epi16, a, b) }
+        fn sub(a: Pair, b: Pair) -> Pair { both!(_mm256_sub_epi16, a, b) }
+        fn min(a: Pair, b: Pair) -> Pair { both!(_mm256_min_epu16, a, b) }
+        fn shift_right(vector: Pair, bits: u32) -> Pair {
+            let bits = [_mm_cvtsi32_si128(bits as i32); 2];
+            both!(_mm256_srl_epi16, vector, bits)
+        }
+        fn is_zero(vector: Pair) -> bool {
+            let any = _mm256_or_si256(vector[0], vector[1]);
+            _mm256_testz_si256(any, any) != 0
+        }
+        fn at_most(vector: Pair, limit: u16) -> u32 {
+            let limit = [_mm256_set1_epi16(limit as i16); 2];
+            let capped = both!(_mm256_min_epu16, vector, limit);
+            let [low, high] = both!(_mm256_cmpeq_epi16, capped, vector);
+            // Packing interleaves the 128-bit halves of its operands; the permutation undoes that.
+            let bytes = _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(low, high));
+            _mm256_movemask_epi8(bytes) as u32
+        }
+        fn equal_bytes(bytes: &[u8; 64], byte: u8) -> u64 {
+            let (bytes, byte) = (transmute::<[u8; 64], Pair>(*bytes), [_mm256_set1_epi8(byte as i8); 2]);
+            let [low, high] = both!(_mm256_cmpeq_epi8, bytes, byte);
+            let (low, high) = (_mm256_movemask_epi8(low), _mm256_movemask_epi8(high));
+            u64::from(low as u32) | u64::from(high as u32) << 32
+        }
+    }
+}

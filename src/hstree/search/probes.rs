@@ -1,0 +1,131 @@
+//! Looks pieces of the query up in the segment maps of one group, each piece once.
+
+use super::Target;
+use crate::error::Result;
+use crate::hstree::segment_map::{List, hash};
+use crate::hstree::shape::{MAX_LEAVES, Node, Side, bytes_of};
+use crate::storage::Reader;
+
+/// A segment is looked for at most this far from its own place.
+const MAX_SHIFT: i32 = MAX_LEAVES as i32 - 1;
+
+const NODES: usize = 2 * MAX_LEAVES - 1;
+
+/// A set of shifts: where a piece of the query starts, less where the segment starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Shifts(u16);
+
+impl Shifts {
+    /// The shifts that an intact segment can have if `fewest..=most` edits come before it.
+    ///
+    /// Those edits must pay for the shift, and the others for what then remains of the
+    /// difference in length.
+    #[inline]
+    pub fn after_edits<R>(target: &Target<'_, R>, fewest: u32, most: u32) -> Self {
+        let (limit, most) = (target.limit as i32, (most as i32).min(MAX_SHIFT));
+        let difference = target.pattern.len() as i32 - target.group.length() as i32;
+        let (rest, slack) = (limit - fewest as i32, (limit - difference.abs()) / 2);
+        let low = (-most).max(difference - rest).max(difference.min(0) - slack);
+        let high = most.min(difference + rest).min(difference.max(0) + slack);
+        Self::between(low, high)
+    }
+
+    #[inline]
+    fn between(low: i32, high: i32) -> Self {
+        let (low, high) = (low.max(-MAX_SHIFT), high.min(MAX_SHIFT));
+        Self(if low > high { 0 } else { ((1 << (high - low + 1)) - 1) << (low + MAX_SHIFT) })
+    }
+
+    pub fn len(self) -> u32 {
+        self.0.count_ones()
+    }
+
+    /// Each shift plus [`MAX_SHIFT`].
+    #[inline]
+    fn places(self) -> impl Iterator<Item = usize> {
+        let mut rest = self.0;
+        std::iter::from_fn(move || {
+            let place = (rest != 0).then(|| rest.trailing_zeros() as usize)?;
+            rest &= rest - 1;
+            Some(place)
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Pending {
+    side: Side,
+    node: Node,
+    place: u8,
+    hash: u32,
+}
+
+pub(super) struct Probes {
+    /// By side and node.
+    asked: [[Shifts; NODES]; 2],
+    /// Those of `asked` that found a list.
+    found: [[Shifts; NODES]; 2],
+    /// By side, node and shift: which of `lists` the probe found.
+    results: [[[(u32, u32); 2 * MAX_LEAVES]; NODES]; 2],
+    lists: Vec<List>,
+    pending: Vec<Pending>,
+}
+
+impl Probes {
+    pub fn new() -> Self {
+        Self {
+            asked: Default::default(),
+            found: Default::default(),
+            results: Default::default(),
+            lists: Vec::new(),
+            pending: Vec::new(),
+        }
+    }
+
+    /// Forgets the last group.
+    pub fn clear(&mut self) {
+        (self.asked, self.found) = Default::default();
+        self.lists.clear();
+        self.pending.clear();
+    }
+
+    /// Notes probes for [`Self::run`] to make.
+    #[inline]
+    pub fn ask<R>(&mut self, target: &Target<'_, R>, side: Side, node: Node, shifts: Shifts) {
+        let segment = node.segment(side.half(target.group.length()).len());
+        let (start, end) = (segment.start as i32, segment.end as i32);
+        let inside_query = Shifts::between(-start, target.pattern.len() as i32 - end);
+        let asked = &mut self.asked[side as usize][node.index()];
+        let new = Shifts(shifts.0 & inside_query.0 & !asked.0);
+        asked.0 |= new.0;
+        let (query, width) = (target.pattern.bytes(side.direction()), target.pattern.width());
+        for place in new.places() {
+            let start = segment.start + place - MAX_SHIFT as usize;
+            let hash = hash(&query[bytes_of(start..start + segment.len(), width.bytes())]);
+            self.pending.push(Pending { side, node, place: place as u8, hash });
+        }
+    }
+
+    /// Makes the probes asked for, as one batch.
+    pub fn run<R: Reader>(&mut self, target: &Target<'_, R>) -> Result<()> {
+        let Target { reader, group, .. } = *target;
+        reader.announce(self.pending.iter().map(|p| group.map(p.side, p.node).span_of(p.hash)));
+        for Pending { side, node, place, hash } in self.pending.drain(..) {
+            let before = self.lists.len() as u32;
+            group.map(side, node).probe(reader, hash, &mut self.lists)?;
+            let after = self.lists.len() as u32;
+            self.results[side as usize][node.index()][usize::from(place)] = (before, after);
+            self.found[side as usize][node.index()].0 |= u16::from(after > before) << place;
+        }
+        Ok(())
+    }
+
+    /// The lists that the probes of `shifts` found.
+    #[inline]
+    pub fn lists(&self, side: Side, node: Node, shifts: Shifts) -> impl Iterator<Item = List> {
+        let results = &self.results[side as usize][node.index()];
+        let found = Shifts(shifts.0 & self.found[side as usize][node.index()].0);
+        (found.places().map(|place| results[place]))
+            .flat_map(|(start, end)| self.lists[start as usize..end as usize].iter().copied())
+    }
+}

@@ -1,0 +1,67 @@
+//! How a long build tells its caller where it is.
+
+use std::sync::Arc;
+
+/// A step of a build, after its input has been read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Dropping replaced records and sorting the texts.
+    Sorting,
+    /// Writing the texts and their index.
+    Indexing,
+    /// Writing the map from ids to texts and syncing.
+    Finishing,
+}
+
+/// How far a [`Phase`] has come, in records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The step under way.
+    pub phase: Phase,
+    /// Records that it has dealt with.
+    pub done: u64,
+    /// Records that it has to deal with in all.
+    pub total: u64,
+}
+
+pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
+
+/// Counts the records of one phase, and tells the observer now and then.
+pub(crate) struct Meter {
+    observer: Option<Observer>,
+    progress: Progress,
+    reported: u64,
+}
+
+impl Meter {
+    const REPORT_EVERY: u64 = 1 << 14;
+
+    pub fn start(observer: Option<&Observer>, phase: Phase, total: u64) -> Self {
+        let progress = Progress { phase, done: 0, total };
+        let mut meter = Self { observer: observer.cloned(), progress, reported: 0 };
+        meter.report();
+        meter
+    }
+
+    #[inline]
+    pub fn advance(&mut self, records: u64) {
+        self.progress.done += records;
+        let Progress { done, total, .. } = self.progress;
+        if done - self.reported >= Self::REPORT_EVERY || done == total {
+            self.report();
+        }
+    }
+
+    pub fn advance_to(&mut self, done: u64) {
+        self.advance(done - self.progress.done);
+    }
+
+    fn report(&mut self) {
+        self.reported = self.progress.done;
+        if let Some(observer) = &self.observer {
+            observer(self.progress);
+        }
+    }
+}

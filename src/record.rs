@@ -1,0 +1,124 @@
+//! What goes into an index and what comes out.
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// The most code points that a text or a query may have.
+pub const MAX_TEXT_LENGTH: usize = 65_535;
+
+/// The most bytes that a payload may have.
+pub const MAX_PAYLOAD_SIZE: usize = 1 << 20;
+
+/// A text to be searched for, and what travels with it.
+///
+/// ```
+/// let record = editdex::Record::new("relieve").id(7).weight(90).payload("verb");
+/// assert_eq!(record.id, Some(7));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// `None` asks for the number after the highest id used so far. A record that is read from
+    /// an index always has one.
+    pub id: Option<u64>,
+    /// The text, exactly as it was given.
+    pub text: String,
+    /// Among equally close records the heavier comes first.
+    pub weight: u64,
+    /// Bytes that are stored and returned, but not searched.
+    pub payload: Option<Vec<u8>>,
+}
+
+impl Record {
+    /// A record with weight 0, no payload and the next free id.
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), ..Self::default() }
+    }
+
+    /// Sets the id. Writing an id that exists replaces that record.
+    #[must_use]
+    pub fn id(self, id: u64) -> Self {
+        Self { id: Some(id), ..self }
+    }
+
+    /// Sets the weight.
+    #[must_use]
+    pub fn weight(self, weight: u64) -> Self {
+        Self { weight, ..self }
+    }
+
+    /// Sets the payload.
+    #[must_use]
+    pub fn payload(self, payload: impl Into<Vec<u8>>) -> Self {
+        Self { payload: Some(payload.into()), ..self }
+    }
+}
+
+impl From<&str> for Record {
+    fn from(text: &str) -> Self {
+        Self::new(text)
+    }
+}
+
+impl From<String> for Record {
+    fn from(text: String) -> Self {
+        Self::new(text)
+    }
+}
+
+/// The id of a record that was given none.
+pub(crate) fn next_id(highest: u64) -> Result<u64> {
+    let message = || format!("no id is left above {highest}; give the record an id");
+    highest.checked_add(1).ok_or_else(|| Error::new(ErrorKind::Limit, message()))
+}
+
+/// A record that a query found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The record's id.
+    pub id: u64,
+    /// The number of edits between the query and the text.
+    pub distance: u32,
+    /// The text, exactly as it was given.
+    pub text: String,
+    /// The record's weight.
+    pub weight: u64,
+    /// The record's payload, unless the query asked to leave it out.
+    pub payload: Option<Vec<u8>>,
+}
+
+/// A record as an index stores it: within the limits, numbered, and its text normalized.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Entry<'a> {
+    pub id: u64,
+    pub weight: u64,
+    /// The normalized text, which distances are measured on.
+    pub key: &'a str,
+    /// The text as it was given, where that is not the key.
+    pub spelling: Option<&'a str>,
+    pub payload: Option<&'a [u8]>,
+}
+
+impl Entry<'_> {
+    pub fn to_record(self) -> Record {
+        Record {
+            id: Some(self.id),
+            text: self.spelling.unwrap_or(self.key).to_owned(),
+            weight: self.weight,
+            payload: self.payload.map(<[u8]>::to_vec),
+        }
+    }
+}
+
+/// Records that could not be read, and why.
+#[derive(Debug)]
+pub(crate) struct Loss {
+    pub error: Error,
+    pub records: u64,
+}
+
+impl Loss {
+    pub fn of_one(error: Error) -> Self {
+        Self { error, records: 1 }
+    }
+}

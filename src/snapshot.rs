@@ -1,0 +1,122 @@
+//! Everything that can be read from one state of an index.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::builder::Resources;
+use crate::error::Result;
+use crate::query::{Query, SearchStats};
+use crate::record::{Hit, Record};
+use crate::search::search;
+use crate::storage::{FORMAT_VERSION, SortedEntries};
+use crate::store::State;
+use crate::text::Fold;
+
+/// One state of an index. It is cheap to clone, and later changes do not show in it.
+#[derive(Clone, Debug)]
+pub struct Snapshot(pub(crate) Arc<State>);
+
+impl Snapshot {
+    /// The hits of `query`, the best first. They are exactly those that comparing it with every
+    /// record would give.
+    pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
+        self.search_counting(query, &mut SearchStats::default())
+    }
+
+    /// As [`Snapshot::search`], and adds the work that it took to `stats`.
+    pub fn search_counting(&self, query: &Query, stats: &mut SearchStats) -> Result<Vec<Hit>> {
+        search(&self.0, query, stats)
+    }
+
+    /// The hits of each query, found on all cores (or on the rayon pool that it is called in).
+    pub fn search_many(&self, queries: &[Query]) -> Result<Vec<Vec<Hit>>> {
+        queries.par_iter().map(|query| self.search(query)).collect()
+    }
+
+    /// The record that has `id`.
+    pub fn get(&self, id: u64) -> Result<Option<Record>> {
+        self.0.get(id)
+    }
+
+    /// The number of records.
+    pub fn len(&self) -> u64 {
+        self.0.records()
+    }
+
+    /// Whether there are no records.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// All records in order of id. The index is read and sorted, within `resources`, before the
+    /// first is returned.
+    pub fn records(&self, resources: &Resources) -> Result<Records> {
+        self.0.sorted_entries(&resources.0).map(|entries| Records(Some(entries)))
+    }
+
+    /// Checks every checksum, and that the structures agree with the records. The error names the
+    /// first damaged file and place.
+    pub fn verify(&self, resources: &Resources) -> Result<()> {
+        self.0.verify(&resources.0)
+    }
+
+    /// What the index holds. It reads nothing.
+    pub fn summary(&self) -> Summary {
+        let runs = || self.0.parts.iter();
+        Summary {
+            format_version: FORMAT_VERSION,
+            fold: self.0.manifest.fold,
+            records: self.len(),
+            highest_id: self.0.manifest.highest_id,
+            longest_text: runs().map(|run| run.longest()).max().unwrap_or(0),
+            has_weights: runs().any(|run| run.has_weights()),
+            has_payloads: runs().any(|run| run.has_payloads()),
+            runs: runs().len(),
+            bytes: runs().map(|run| run.file().size()).sum(),
+        }
+    }
+}
+
+/// What an index holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of the format on disk.
+    pub format_version: u32,
+    /// The differences between texts that it ignores.
+    pub fold: Fold,
+    /// The number of records.
+    pub records: u64,
+    /// The highest id ever used, or 0.
+    pub highest_id: u64,
+    /// No stored text is longer, in code points after normalizing.
+    pub longest_text: u32,
+    /// Whether a stored record has a weight other than 0.
+    pub has_weights: bool,
+    /// Whether a stored record has a payload.
+    pub has_payloads: bool,
+    /// The number of runs, each of which a query has to search.
+    pub runs: usize,
+    /// The size of its data files.
+    pub bytes: u64,
+}
+
+/// The records of a [`Snapshot`], in order of id. It ends after an error.
+pub struct Records(Option<SortedEntries>);
+
+impl Iterator for Records {
+    type Item = Result<Record>;
+
+    fn next(&mut self) -> Option<Result<Record>> {
+        let next = self.0.as_mut()?.next().map(|entry| entry.map(|entry| entry.to_record()));
+        next.inspect_err(|_| self.0 = None).transpose()
+    }
+}
+
+impl fmt::Debug for Records {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Records").finish_non_exhaustive()
+    }
+}

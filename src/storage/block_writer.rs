@@ -1,0 +1,93 @@
+//! Writes a [`BlockFile`](super::BlockFile) from start to end.
+
+use std::path::{Path, PathBuf};
+
+use super::block_file::{BLOCK_SIZE, END_PADDING, Footer};
+use super::file_system::File;
+use super::reader::Span;
+use super::spool::{Append, Spool};
+use super::workspace::Workspace;
+use crate::error::{IoContext, Result};
+
+const BUFFER_SIZE: usize = 64 * BLOCK_SIZE;
+
+pub(crate) struct BlockWriter {
+    file: Box<dyn File>,
+    path: PathBuf,
+    buffer: Vec<u8>,
+    written: u64,
+    checksums: Spool,
+}
+
+impl BlockWriter {
+    pub fn create(workspace: &Workspace, path: &Path) -> Result<Self> {
+        Ok(Self {
+            file: workspace.files().create(path).doing("create it", path)?,
+            path: path.to_owned(),
+            buffer: Vec::with_capacity(BUFFER_SIZE),
+            written: 0,
+            checksums: Spool::new(workspace, workspace.percent(1)),
+        })
+    }
+
+    /// Where the next byte goes.
+    pub fn offset(&self) -> u64 {
+        self.written + self.buffer.len() as u64
+    }
+
+    /// Pads with zeros to the start of a block.
+    pub fn align(&mut self) -> Result<()> {
+        let padding = self.buffer.len().next_multiple_of(BLOCK_SIZE) - self.buffer.len();
+        self.append(&[0; BLOCK_SIZE][..padding])
+    }
+
+    /// Appends `bytes` and tells where they went.
+    pub fn put(&mut self, bytes: &[u8]) -> Result<Span> {
+        let span = Span { offset: self.offset(), size: bytes.len() };
+        self.append(bytes)?;
+        Ok(span)
+    }
+
+    /// Appends all of `spool` and tells where it starts.
+    pub fn put_spool(&mut self, spool: &Spool) -> Result<u64> {
+        let offset = self.offset();
+        spool.for_each_chunk(1, |chunk| self.append(chunk))?;
+        Ok(offset)
+    }
+
+    /// Writes the root header, the checksums and the footer, and syncs. Returns the file's size.
+    pub fn finish(mut self, root: &[u8]) -> Result<u64> {
+        let root = self.put(root)?;
+        self.append(&[0; END_PADDING])?;
+        self.align()?;
+        self.flush()?;
+        let footer = Footer { blocks: self.written / BLOCK_SIZE as u64, root }.encode();
+        let mut append = |bytes: &[u8]| self.file.append(bytes).doing("write to it", &self.path);
+        self.checksums.for_each_chunk(1, &mut append)?;
+        append(&footer)?;
+        self.file.sync().doing("sync it", &self.path)?;
+        Ok(self.written + self.checksums.size() + footer.len() as u64)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        for block in self.buffer.chunks(BLOCK_SIZE) {
+            self.checksums.append(&crc32fast::hash(block).to_le_bytes())?;
+        }
+        self.file.append(&self.buffer).doing("write to it", &self.path)?;
+        self.written += self.buffer.len() as u64;
+        self.buffer.clear();
+        Ok(())
+    }
+}
+
+impl Append for BlockWriter {
+    #[inline]
+    fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while let Some(head) = bytes.split_off(..BUFFER_SIZE - self.buffer.len()) {
+            self.buffer.extend_from_slice(head);
+            self.flush()?;
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,174 @@
+//! Reads a block file in place, through a memory mapping.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::block_file::{BLOCK_SIZE, BlockFile};
+use super::file_system::Mapping;
+use super::reader::{Reader, Span};
+use super::schedule::schedule;
+use crate::distance::prefetch;
+use crate::error::Result;
+use crate::query::SearchStats;
+
+/// After this many blocks (4 GiB) have been used, all are taken for unused again. The system may
+/// have evicted them by then, and only blocks thought absent are fetched in batches.
+const REMEMBERED_BLOCKS: u64 = 1 << 20;
+
+#[derive(Debug)]
+pub(crate) struct MappedFile {
+    mapping: Box<dyn Mapping>,
+    /// One bit a block: it has passed its checksum, and is probably in memory.
+    used: Box<[AtomicU64]>,
+    used_count: AtomicU64,
+}
+
+impl MappedFile {
+    pub(super) fn new(mapping: Box<dyn Mapping>) -> Self {
+        let words = mapping.bytes().len().div_ceil(BLOCK_SIZE * 64);
+        let used = (0..words).map(|_| AtomicU64::new(0)).collect();
+        Self { mapping, used, used_count: AtomicU64::new(0) }
+    }
+
+    #[inline]
+    pub fn reader<'f>(&'f self, file: &'f BlockFile) -> MappedReader<'f> {
+        let data = &self.mapping.bytes()[..file.data_size() as usize];
+        let (requested, read, calls) = Default::default();
+        MappedReader { file, mapped: self, data, used: &self.used, requested, read, calls }
+    }
+
+    fn mark_used(&self, block: u64) {
+        if self.used_count.fetch_add(1, Relaxed) % REMEMBERED_BLOCKS == REMEMBERED_BLOCKS - 1 {
+            self.used.iter().for_each(|word| word.store(0, Relaxed));
+        }
+        self.used[block as usize / 64].fetch_or(1 << (block % 64), Relaxed);
+    }
+}
+
+pub(crate) struct MappedReader<'f> {
+    file: &'f BlockFile,
+    mapped: &'f MappedFile,
+    data: &'f [u8],
+    used: &'f [AtomicU64],
+    requested: Cell<u64>,
+    read: Cell<u64>,
+    calls: Cell<u64>,
+}
+
+impl MappedReader<'_> {
+    #[inline(always)]
+    fn is_used(&self, block: u64) -> bool {
+        let word = self.used.get((block / 64) as usize);
+        word.is_some_and(|word| word.load(Relaxed) >> (block % 64) & 1 == 1)
+    }
+
+    /// Whether `span` is short and known to be sound, as nearly all are.
+    #[inline(always)]
+    fn is_ready(&self, span: Span) -> bool {
+        let (first, last) = span.blocks();
+        span.size <= BLOCK_SIZE && self.is_used(first) & self.is_used(last)
+    }
+
+    #[cold]
+    fn note_missing(&self, span: Span, missing: &mut Vec<u64>) {
+        let (first, last) = span.blocks();
+        for block in (first..self.file.blocks().min(last + 1)).filter(|&b| !self.is_used(b)) {
+            let (checksums, _) = self.file.checksum_place(block);
+            missing.push(block);
+            missing.extend((!self.is_used(checksums)).then_some(checksums));
+        }
+    }
+
+    #[cold]
+    fn fetch(&self, mut missing: Vec<u64>) {
+        let reads = schedule(&mut missing);
+        for blocks in reads.clone() {
+            let bytes = self.file.bytes_of(blocks);
+            self.mapped.mapping.will_need(bytes.start as usize..bytes.end as usize);
+            self.calls.update(|calls| calls + 1);
+        }
+        for blocks in reads {
+            let _ = self.check(blocks);
+        }
+    }
+
+    fn check(&self, blocks: Range<u64>) -> Result<()> {
+        let bytes_of = |block: u64| &self.mapped.mapping.bytes()[block as usize * BLOCK_SIZE..];
+        for block in blocks.filter(|&block| !self.is_used(block)) {
+            if block < self.file.blocks() {
+                let (checksums, at) = self.file.checksum_place(block);
+                self.file.check(
+                    block,
+                    &bytes_of(block)[..BLOCK_SIZE],
+                    &bytes_of(checksums)[at..],
+                )?;
+                self.read.update(|read| read + 1);
+            }
+            self.mapped.mark_used(block);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn read_slowly(&self, span: Span) -> Result<&[u8]> {
+        if !self.file.contains(span) {
+            return Err(self.file.outside(span));
+        }
+        let ((first, last), before) = (span.blocks(), self.read.get());
+        self.requested.update(|requested| requested + last - first);
+        self.check(first..last + 1)?;
+        self.calls.update(|calls| calls + self.read.get() - before);
+        Ok(&self.data[span.offset as usize..][..span.size])
+    }
+}
+
+impl Reader for MappedReader<'_> {
+    type Guard<'a>
+        = &'a [u8]
+    where
+        Self: 'a;
+
+    #[inline(always)]
+    fn file(&self) -> &BlockFile {
+        self.file
+    }
+
+    #[inline(always)]
+    fn read(&self, span: Span) -> Result<&[u8]> {
+        self.requested.update(|requested| requested + 1);
+        let start = span.offset as usize;
+        match self.data.get(start..start.wrapping_add(span.size)) {
+            Some(bytes) if self.is_ready(span) => Ok(bytes),
+            _ => self.read_slowly(span),
+        }
+    }
+
+    #[inline(always)]
+    fn announce(&self, spans: impl Iterator<Item = Span>) {
+        let mut missing = Vec::new();
+        for span in spans {
+            if let Some(byte) = self.data.get(span.offset as usize) {
+                prefetch(byte);
+            }
+            if !self.is_ready(span) && self.file.is_scheduled() {
+                self.note_missing(span, &mut missing);
+            }
+        }
+        if missing.len() > 1 {
+            self.fetch(missing);
+        }
+    }
+
+    #[inline]
+    fn finish(self) -> SearchStats {
+        let stats = SearchStats {
+            blocks_requested: self.requested.get(),
+            blocks_read: self.read.get(),
+            read_calls: self.calls.get(),
+            ..SearchStats::default()
+        };
+        self.file.learn_from(&stats);
+        stats
+    }
+}

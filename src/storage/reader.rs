@@ -1,0 +1,72 @@
+//! The one way in which index structures read their files.
+
+use std::ops::Deref;
+
+use super::block_file::{BLOCK_SIZE, BlockFile};
+use crate::error::{Error, Result};
+use crate::query::SearchStats;
+
+/// How many spans to announce at once: enough to keep a disk busy, and few enough to stay in the
+/// cache until they are read.
+pub(crate) const BATCH: usize = 256;
+
+/// A range of bytes of a block file.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    pub offset: u64,
+    pub size: usize,
+}
+
+impl Span {
+    /// The first and the last block that it touches.
+    #[inline]
+    pub(super) fn blocks(self) -> (u64, u64) {
+        let last = self.offset.saturating_add(self.size.saturating_sub(1) as u64);
+        (self.offset / BLOCK_SIZE as u64, last / BLOCK_SIZE as u64)
+    }
+}
+
+/// One thread's view of a block file, for the length of a query.
+///
+/// A search works in stages. Each announces the spans that it needs and then reads them.
+pub(crate) trait Reader {
+    /// Keeps its bytes alive, whatever the cache evicts.
+    type Guard<'a>: Deref<Target = [u8]>
+    where
+        Self: 'a;
+
+    fn file(&self) -> &BlockFile;
+
+    /// Bytes that have passed their checksum. A span outside the file is damage, not a panic.
+    fn read(&self, span: Span) -> Result<Self::Guard<'_>>;
+
+    /// Brings `spans` closer: from the disk in one batch, or from memory into the processor's
+    /// cache. It is a hint, so failures are left for [`Reader::read`] to meet.
+    fn announce(&self, spans: impl Iterator<Item = Span>);
+
+    /// Ends the query and tells what it read.
+    fn finish(self) -> SearchStats;
+
+    fn damaged(&self, what: impl std::fmt::Display) -> Error {
+        Error::damaged(self.file().path(), what)
+    }
+
+    /// Reads every block, so that each is held against its checksum.
+    fn check_all_blocks(&self) -> Result<()> {
+        (0..self.file().blocks()).try_for_each(|block| {
+            let span = Span { offset: block * BLOCK_SIZE as u64, size: BLOCK_SIZE };
+            self.read_ahead(span);
+            self.read(span).map(drop)
+        })
+    }
+
+    /// Announces what a reader going through the file in order needs next, each time that `span`
+    /// enters a new stretch of it.
+    fn read_ahead(&self, span: Span) {
+        const STRETCH: u64 = 64 * BLOCK_SIZE as u64;
+        let next = span.offset.checked_next_multiple_of(STRETCH).unwrap_or(u64::MAX);
+        if next - span.offset < span.size as u64 {
+            self.announce(std::iter::once(Span { offset: next, size: STRETCH as usize }));
+        }
+    }
+}

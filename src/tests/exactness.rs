@@ -1,0 +1,88 @@
+//! Every strategy, instruction set and way of reading against a plain scan.
+
+use fastrand::Rng;
+
+use super::oracle::{Shape, scan};
+use crate::distance::InstructionSet;
+use crate::hstree::Scratch;
+use crate::search::search_with;
+use crate::{Builder, OpenOptions, Record, Resources, SearchStats, Strategy};
+
+fn check(shape: &Shape, count: usize, queries: usize) {
+    let mut rng = Rng::with_seed(count as u64);
+    let records = shape.records(&mut rng, count);
+    let directory = tempfile::tempdir().unwrap();
+    let mut builder = Builder::new(directory.path()).unwrap();
+    let mut shuffled = records.clone();
+    rng.shuffle(&mut shuffled);
+    shuffled.into_iter().try_for_each(|record| builder.add(record).map(drop)).unwrap();
+    let mapped = builder.finish().unwrap().snapshot();
+    mapped.verify(&Resources::new()).unwrap();
+    let exported: Vec<Record> = mapped.records(&Resources::new()).unwrap().map(Result::unwrap).collect();
+    assert_eq!(exported, records);
+
+    let cached = OpenOptions::new().cached(0).open(directory.path()).unwrap().snapshot();
+    let mut scratches: Vec<Scratch> = InstructionSet::available().map(Scratch::new).collect();
+    for _ in 0..queries {
+        let query = shape.query(&mut rng, &records);
+        let expected = scan(&records, &query);
+        for strategy in [Strategy::Auto, Strategy::Scan, Strategy::HsTree] {
+            let query = query.clone().strategy(strategy);
+            assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");
+            for scratch in &mut scratches {
+                let hits = search_with(&mapped.0, &query, scratch, &mut SearchStats::default());
+                assert_eq!(hits.unwrap(), expected, "{query:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_handful_of_records() {
+    for count in 0..40 {
+        check(&Shape::new("ab", 0..=count / 2, 3), count, 40);
+    }
+}
+
+#[test]
+fn one_letter() {
+    check(&Shape::new("a", 0..=40, 4), 900, 100);
+}
+
+#[test]
+fn short_texts_of_two_letters() {
+    check(&Shape::new("ab", 0..=12, 3), 6_000, 300);
+}
+
+#[test]
+fn words() {
+    check(&Shape::new("abcdefghijkl", 5..=9, 3), 20_000, 200);
+}
+
+#[test]
+fn three_levels_of_three_letters() {
+    check(&Shape::new("abc", 28..=30, 7), 5_000, 300);
+}
+
+#[test]
+fn four_levels_of_two_letters() {
+    check(&Shape::new("ab", 84..=85, 15), 1_000, 200);
+}
+
+#[test]
+fn sequences() {
+    check(&Shape::new("ACGT", 90..=90, 14), 3_000, 120);
+}
+
+#[test]
+fn long_texts() {
+    check(&Shape::new("abcdefghijklmnopqrst", 300..=310, 40), 150, 50);
+}
+
+#[test]
+fn many_scripts_and_every_width() {
+    let common = "aeжщαβשبकあ".repeat(60);
+    let rare: String = ('\u{4e00}'..'\u{4f80}').chain('😀'..'😐').collect();
+    check(&Shape::new(&(common.clone() + &rare), 1..=8, 3), 8_000, 200);
+    check(&Shape::new(&(common + &rare), 26..=28, 7), 2_000, 150);
+}

@@ -1,0 +1,85 @@
+//! Seeded records and queries, and the answers that a plain scan gives.
+
+use std::cmp::Reverse;
+
+use fastrand::Rng;
+
+use crate::distance::reference::{distance, edited, random_text};
+use crate::{Hit, Query, Rank, Ratio, Record};
+
+/// A kind of data. Its letters are the same in NFC.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    pub letters: Vec<char>,
+    pub lengths: std::ops::RangeInclusive<usize>,
+    /// The most edits between members of a family of texts, and between a query and its text.
+    pub edits: usize,
+}
+
+impl Shape {
+    pub fn new(letters: &str, lengths: std::ops::RangeInclusive<usize>, edits: usize) -> Self {
+        Self { letters: letters.chars().collect(), lengths, edits }
+    }
+
+    /// A new text, or more often a relative of one of `others`.
+    pub fn text(&self, rng: &mut Rng, others: &[Record]) -> String {
+        if others.is_empty() || rng.usize(..4) == 0 {
+            let length = rng.usize(self.lengths.clone());
+            return random_text(rng, &self.letters, length).into_iter().collect();
+        }
+        let relative: Vec<char> = others[rng.usize(..others.len())].text.chars().collect();
+        let edits = rng.usize(..=self.edits);
+        edited(rng, &self.letters, &relative, edits).into_iter().collect()
+    }
+
+    /// Records with rising ids that have gaps, few distinct weights and some payloads.
+    pub fn records(&self, rng: &mut Rng, count: usize) -> Vec<Record> {
+        let mut records = Vec::new();
+        for at in 0..count as u64 {
+            let mut record = Record::new(self.text(rng, &records)).id(3 * at + rng.u64(..3));
+            record.weight = rng.u64(..3);
+            record.payload = (at % 7 == 0).then(|| vec![at as u8; rng.usize(..40)]);
+            records.push(record);
+        }
+        records
+    }
+
+    /// A query with any mix of cut-offs, count and ranking.
+    pub fn query(&self, rng: &mut Rng, records: &[Record]) -> Query {
+        let mut query = Query::new(self.text(rng, records));
+        let mix = rng.u8(..12);
+        if matches!(mix, 0..=6) {
+            query = query.max_edits(rng.u32(..=self.edits as u32 + 1));
+        }
+        if matches!(mix, 6..=8) {
+            let most = self.edits as u64 + 2;
+            let length = (*self.lengths.end() as u64).max(most);
+            query = query.max_ratio(Ratio::new(rng.u64(..=most), length).unwrap());
+        }
+        if matches!(mix, 5 | 8..=10) {
+            query = query.top([0, 1, 3, 40, usize::MAX][rng.usize(..5)]);
+        }
+        query.rank(if rng.usize(..3) == 0 { Rank::Ratio } else { Rank::Distance })
+    }
+}
+
+/// The answer by the definition, for records whose texts are their keys.
+pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) -> Vec<Hit> {
+    let (wanted, terms): (Vec<char>, _) = (query.text.chars().collect(), query.terms);
+    let mut hits: Vec<(u32, Hit)> = Vec::new();
+    for record in records {
+        let text: Vec<char> = record.text.chars().collect();
+        let (distance, longer) = (distance(&text, &wanted), text.len().max(wanted.len()) as u32);
+        if terms.max_edits.is_none_or(|edits| distance <= edits)
+            && terms.max_ratio.is_none_or(|ratio| distance <= ratio.edits_in(longer))
+        {
+            let Record { id, text, weight, payload } = record.clone();
+            let divisor = if terms.rank == Rank::Ratio { longer.max(1) } else { 1 };
+            hits.push((divisor, Hit { id: id.unwrap(), distance, text, weight, payload }));
+        }
+    }
+    hits.sort_by(|(a_divisor, a), (b_divisor, b)| {
+        (a.distance * b_divisor, Reverse(a.weight), a.id).cmp(&(b.distance * a_divisor, Reverse(b.weight), b.id))
+    });
+    hits.into_iter().map(|(_, hit)| hit).take(terms.count().unwrap_or(usize::MAX)).collect()
+}

@@ -1,0 +1,195 @@
+//! Keys as rows of fixed-width symbols.
+//!
+//! A key made only of its run's 255 commonest code points takes one byte a symbol. Any other key
+//! is stored as plain code points of two or four bytes, so a few exotic texts cost nothing to
+//! the rest, and no table grows with the number of distinct code points.
+
+/// The size of one symbol of a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Width {
+    /// A code of the [`Alphabet`].
+    One,
+    /// A code point of the Basic Multilingual Plane, little-endian.
+    Two,
+    /// Any code point, little-endian.
+    Four,
+}
+
+impl Width {
+    pub const ALL: [Self; 3] = [Self::One, Self::Two, Self::Four];
+
+    #[inline]
+    pub fn bytes(self) -> usize {
+        1 << self as usize
+    }
+
+    pub fn from_bytes(bytes: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|width| width.bytes() == usize::from(bytes))
+    }
+}
+
+/// The one-byte symbol that no row holds. It stands for code points outside the alphabet.
+const FOREIGN_CODE: u8 = u8::MAX;
+
+/// The two-byte symbol that no row holds, being a surrogate.
+const FOREIGN_UNIT: u16 = 0xd800;
+
+/// Counts how often each code point of the Basic Multilingual Plane occurs.
+pub(crate) struct SymbolCensus(Vec<u64>);
+
+impl SymbolCensus {
+    pub fn new() -> Self {
+        Self(vec![0; 1 << 16])
+    }
+
+    pub fn count(&mut self, key: &str) {
+        for symbol in key.chars() {
+            if let Some(count) = self.0.get_mut(symbol as usize) {
+                *count += 1;
+            }
+        }
+    }
+
+    /// The commonest code points, the commonest first.
+    pub fn alphabet(&self) -> Alphabet {
+        let mut seen: Vec<char> = ('\0'..='\u{ffff}').filter(|&c| self.0[c as usize] > 0).collect();
+        seen.sort_by_key(|&symbol| std::cmp::Reverse(self.0[symbol as usize]));
+        seen.truncate(Alphabet::CAPACITY);
+        Alphabet::new(seen)
+    }
+}
+
+/// The code points that have one-byte codes.
+#[derive(Debug)]
+pub(crate) struct Alphabet {
+    symbols: Vec<char>,
+    /// For the high byte of a code point, its entry in `pages`. Entry 0 has no codes.
+    page_of: [u8; 256],
+    pages: Vec<[u8; 256]>,
+}
+
+impl Alphabet {
+    pub const CAPACITY: usize = FOREIGN_CODE as usize;
+
+    /// `symbols` are in order of code: at most [`Self::CAPACITY`], none above U+FFFF.
+    pub fn new(symbols: Vec<char>) -> Self {
+        let (mut page_of, mut pages) = ([0; 256], vec![[FOREIGN_CODE; 256]]);
+        for (code, &symbol) in (0..FOREIGN_CODE).zip(&symbols) {
+            let [low, high] = (symbol as u16).to_le_bytes().map(usize::from);
+            if page_of[high] == 0 {
+                page_of[high] = pages.len() as u8;
+                pages.push([FOREIGN_CODE; 256]);
+            }
+            pages[usize::from(page_of[high])][low] = code;
+        }
+        Self { symbols, page_of, pages }
+    }
+
+    pub fn symbols(&self) -> &[char] {
+        &self.symbols
+    }
+
+    #[inline]
+    fn code(&self, symbol: char) -> u8 {
+        match self.page_of.get(symbol as usize >> 8) {
+            Some(&page) => self.pages[usize::from(page)][symbol as usize & 0xff],
+            None => FOREIGN_CODE,
+        }
+    }
+
+    /// Appends `key` at the least width that holds it, and returns that width.
+    pub fn encode(&self, key: &str, row: &mut Vec<u8>) -> Width {
+        let start = row.len();
+        for width in [Width::One, Width::Two] {
+            if self.encode_as(width, key, row) == 0 {
+                return width;
+            }
+            row.truncate(start);
+        }
+        self.encode_as(Width::Four, key, row);
+        Width::Four
+    }
+
+    /// Appends `key` at `width`. Code points that the width cannot hold become a symbol that no
+    /// row has; their number is returned.
+    pub fn encode_as(&self, width: Width, key: &str, row: &mut Vec<u8>) -> usize {
+        let start = row.len();
+        match width {
+            Width::One => {
+                if key.is_ascii() {
+                    let page = &self.pages[usize::from(self.page_of[0])];
+                    row.extend(key.bytes().map(|byte| page[usize::from(byte)]));
+                } else {
+                    row.extend(key.chars().map(|symbol| self.code(symbol)));
+                }
+                row[start..].iter().filter(|&&code| code == FOREIGN_CODE).count()
+            }
+            Width::Two => {
+                let mut foreign = 0;
+                for symbol in key.chars() {
+                    let unit = u16::try_from(symbol).unwrap_or(FOREIGN_UNIT);
+                    foreign += usize::from(unit == FOREIGN_UNIT);
+                    row.extend(unit.to_le_bytes());
+                }
+                foreign
+            }
+            Width::Four => {
+                row.extend(key.chars().flat_map(|symbol| u32::from(symbol).to_le_bytes()));
+                0
+            }
+        }
+    }
+
+    /// Appends the key that `row` spells to `key`. Fails if a symbol stands for no code point.
+    pub fn decode(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
+        key.reserve(row.len());
+        match width {
+            Width::One => {
+                for &code in row {
+                    key.push(*self.symbols.get(usize::from(code))?);
+                }
+            }
+            Width::Two => {
+                for &unit in row.as_chunks().0 {
+                    key.push(char::from_u32(u16::from_le_bytes(unit).into())?);
+                }
+            }
+            Width::Four => {
+                for &unit in row.as_chunks().0 {
+                    key.push(char::from_u32(u32::from_le_bytes(unit))?);
+                }
+            }
+        }
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_takes_the_least_width_and_decodes_to_itself() {
+        let mut census = SymbolCensus::new();
+        census.count("abbжж😀");
+        let alphabet = census.alphabet();
+        assert_eq!(alphabet.symbols(), ['b', 'ж', 'a']);
+        for (key, width) in
+            [("", Width::One), ("жab", Width::One), ("abc", Width::Two), ("a😀", Width::Four)]
+        {
+            let (mut row, mut decoded) = (Vec::new(), String::new());
+            assert_eq!(alphabet.encode(key, &mut row), width);
+            alphabet.decode(width, &row, &mut decoded).unwrap();
+            assert_eq!(decoded, key);
+        }
+    }
+
+    #[test]
+    fn a_full_alphabet_may_span_a_page_for_each_symbol() {
+        let symbols: Vec<char> = (0..256).filter_map(|page| char::from_u32(page << 8)).collect();
+        let alphabet = Alphabet::new(symbols.clone());
+        for (code, &symbol) in symbols.iter().enumerate() {
+            assert_eq!(usize::from(alphabet.code(symbol)), code);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Why a command stopped, and how that is told.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use crate::output::printable;
+
+pub type Result<T, E = Failure> = std::result::Result<T, E>;
+
+#[derive(Debug)]
+pub enum Failure {
+    /// The arguments cannot work.
+    Usage(String),
+    Failed(String),
+    /// Whoever reads the output has seen enough.
+    ClosedPipe,
+}
+
+impl Failure {
+    /// A failure to write to standard output.
+    pub fn output(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::ClosedPipe,
+            _ => {
+                Self::Failed(format!("standard output: cannot write: {error}; check where it goes"))
+            }
+        }
+    }
+
+    /// A failure of the library. If the user's text caused it, `place` says where that is.
+    pub fn at(place: impl Display, error: editdex::Error) -> Self {
+        match error.kind() {
+            editdex::ErrorKind::Limit => Self::Failed(format!("{place}: {error}")),
+            _ => error.into(),
+        }
+    }
+
+    pub fn report(self) -> ExitCode {
+        let (message, status) = match self {
+            Self::Usage(message) => (message, 2),
+            Self::Failed(message) => (message, 1),
+            Self::ClosedPipe => return ExitCode::SUCCESS,
+        };
+        note(format_args!("editdex: {}", printable(&message)));
+        ExitCode::from(status)
+    }
+}
+
+impl From<editdex::Error> for Failure {
+    fn from(error: editdex::Error) -> Self {
+        match error.kind() {
+            editdex::ErrorKind::InvalidOption => Self::Usage(error.to_string()),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+/// Writes a line to standard error. Unlike `eprintln!`, it survives a closed pipe.
+pub fn note(line: impl Display) {
+    let _ = writeln!(io::stderr(), "{line}");
+}

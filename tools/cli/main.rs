@@ -1,0 +1,32 @@
+//! The `editdex` command.
+
+mod answering;
+mod commands;
+mod failure;
+mod input;
+mod options;
+mod output;
+mod progress;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+
+/// Exact edit-distance search over an index on disk.
+#[derive(Parser)]
+#[command(name = "editdex", version, max_term_width = 100)]
+#[command(after_help = "Example:\n  editdex search words.txt recieve --max-edits 2")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    match options::check_environment().and_then(|()| command.run()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}

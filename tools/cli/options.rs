@@ -1,0 +1,165 @@
+//! Options that several commands share, and the values that they take.
+
+use std::num::{IntErrorKind, NonZero};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use editdex::{Fold, Index, OpenOptions, Resources};
+
+use crate::failure::{Failure, Result};
+use crate::input::MAX_LINE_SIZE;
+
+const DEFAULT_CACHE: usize = 256 << 20;
+
+/// The library takes an unknown value for no cap; a user would rather hear of the slip.
+pub fn check_environment() -> Result<()> {
+    match std::env::var_os("EDITDEX_SIMD") {
+        Some(value) if !["", "off", "avx2", "avx512"].iter().any(|known| value == *known) => {
+            Err(Failure::Usage(format!("EDITDEX_SIMD is {value:?}; set it to off, avx2 or avx512")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Reads a size such as `256MiB`, `1.5GB` or `64k`.
+pub fn size(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.trim().to_ascii_lowercase();
+    let (prefix, suffix) = unit.split_at(unit.find(['i', 'b']).unwrap_or(unit.len()));
+    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
+    let base = match suffix {
+        "b" => Some(1000_f64),
+        "" | "ib" => Some(1024.0),
+        _ => None,
+    };
+    match (number.trim().parse::<f64>(), base, power) {
+        (Ok(number), Some(base), Some(power)) if number >= 0.0 => {
+            Ok((number * base.powi(power as i32)) as usize)
+        }
+        _ => Err("give a size such as 256MiB or 2GB".into()),
+    }
+}
+
+/// Reads a count. One too large to hold means "all", as the largest does.
+pub fn count(text: &str) -> Result<usize, String> {
+    match text.parse::<usize>() {
+        Err(error) if *error.kind() == IntErrorKind::PosOverflow => Ok(usize::MAX),
+        other => other.map_err(|_| "give a whole number, 0 or more".into()),
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Folded {
+    Case,
+    Accents,
+}
+
+pub fn fold(folded: &[Folded]) -> Fold {
+    folded.iter().fold(Fold::NONE, |fold, folded| match folded {
+        Folded::Case => fold | Fold::CASE,
+        Folded::Accents => fold | Fold::ACCENTS,
+    })
+}
+
+/// What a long job may use.
+#[derive(Args, Default)]
+pub struct ResourceOptions {
+    /// Bound the memory of the whole process; the rest goes to temporary files [default: 2GiB]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<usize>,
+
+    /// Use at most this many threads [default: the cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZero<usize>>,
+
+    /// Put temporary files here
+    #[arg(long, value_name = "DIRECTORY")]
+    pub temp_dir: Option<PathBuf>,
+}
+
+impl ResourceOptions {
+    pub fn resources(&self) -> Resources {
+        let mut resources = Resources::new().threads(self.threads.map_or(0, NonZero::get));
+        if let Some(bytes) = self.memory {
+            resources = resources.memory(bytes);
+        }
+        match &self.temp_dir {
+            Some(directory) => resources.temp_dir(directory),
+            None => resources,
+        }
+    }
+
+    /// The longest line that can be read, and parsed, within the memory.
+    pub fn line_limit(&self) -> usize {
+        self.memory.map_or(MAX_LINE_SIZE, |memory| (memory / 16).min(MAX_LINE_SIZE))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Io {
+    /// Map the files into memory: the fastest
+    Mmap,
+    /// Read through a cache of bounded size
+    Cached,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+/// How an index is read.
+#[derive(Args)]
+pub struct ReadOptions {
+    /// How to read the index [default: mmap, or cached with --cache]
+    #[arg(long)]
+    io: Option<Io>,
+
+    /// The size of the cache [default: 256MiB]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    cache: Option<usize>,
+
+    /// Read the blocks that each step needs as one batch
+    #[arg(long, default_value = "on")]
+    schedule: Switch,
+}
+
+impl ReadOptions {
+    pub fn open_options(&self) -> Result<OpenOptions> {
+        let options = OpenOptions::new().schedule(self.schedule == Switch::On);
+        match (self.io, self.cache) {
+            (Some(Io::Mmap), Some(_)) => {
+                Err(Failure::Usage("--cache has no effect with --io mmap; drop one of them".into()))
+            }
+            (Some(Io::Mmap) | None, None) => Ok(options),
+            (_, cache) => Ok(options.cached(cache.unwrap_or(DEFAULT_CACHE))),
+        }
+    }
+}
+
+/// Opens an index to go through all of it. A mapping would end up resident as a whole.
+pub fn open_for_scan(path: &Path) -> Result<Index> {
+    Ok(OpenOptions::new().cached(4 << 20).open(path)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::size;
+
+    #[test]
+    fn sizes_read_as_people_write_them() {
+        for (text, bytes) in [
+            ("256MiB", 256 << 20),
+            ("1.5 GB", 1_500_000_000),
+            ("64k", 65_536),
+            ("4096", 4096),
+            ("7B", 7),
+        ] {
+            assert_eq!(size(text), Ok(bytes));
+        }
+        for text in ["", "MiB", "-1GiB", "12 parsecs", "1e3", "inf", "1é"] {
+            assert!(size(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Times one program on one task, and prints `SECONDS HITS`.
+//!
+//! ```text
+//! peers symspell  CORPUS QUERIES EDITS
+//! peers fst       CORPUS QUERIES EDITS
+//! peers editdex   INDEX  QUERIES EDITS|top
+//! peers fst-build CORPUS OUTPUT
+//! ```
+
+use std::error::Error;
+use std::fs::{self, File};
+use std::hint::black_box;
+use std::io::BufWriter;
+use std::time::Instant;
+
+use fst::{IntoStreamer, Streamer};
+use levenshtein_automata::LevenshteinAutomatonBuilder;
+use symspell_rs::{SymSpell, Verbosity};
+
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let (seconds, hits) = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["symspell", corpus, queries, edits] => symspell(corpus, queries, edits.parse()?)?,
+        ["fst", corpus, queries, edits] => fst(corpus, queries, edits.parse()?)?,
+        ["editdex", index, queries, task] => editdex(index, queries, task)?,
+        ["fst-build", corpus, output] => fst_build(corpus, output)?,
+        _ => return Err("usage: see the head of src/main.rs".into()),
+    };
+    println!("{seconds} {hits}");
+    Ok(())
+}
+
+/// The best of three passes over the queries, after one to warm up, and the hits of a pass.
+fn best_pass(queries: &str, mut answer: impl FnMut(&str) -> Result<usize>) -> Result<(f64, usize)> {
+    let queries = fs::read_to_string(queries)?;
+    let mut pass = || queries.lines().map(&mut answer).sum::<Result<usize>>();
+    let (hits, mut best) = (pass()?, f64::MAX);
+    for _ in 0..3 {
+        let started = Instant::now();
+        pass()?;
+        best = best.min(started.elapsed().as_secs_f64());
+    }
+    Ok((best, hits))
+}
+
+fn symspell(corpus: &str, queries: &str, edits: usize) -> Result<(f64, usize)> {
+    let mut dictionary = SymSpell::new(edits, None, 7, 1);
+    for line in fs::read_to_string(corpus)?.lines() {
+        dictionary.create_dictionary_entry(line, 1);
+    }
+    best_pass(queries, |query| {
+        Ok(black_box(dictionary.lookup(query, Verbosity::All, edits, &None, None, false)).len())
+    })
+}
+
+fn sorted(text: &str) -> Vec<&str> {
+    let mut lines: Vec<&str> = text.lines().collect();
+    lines.sort_unstable();
+    lines
+}
+
+fn fst(corpus: &str, queries: &str, edits: u8) -> Result<(f64, usize)> {
+    let set = fst::Set::from_iter(sorted(&fs::read_to_string(corpus)?))?;
+    let automata = LevenshteinAutomatonBuilder::new(edits, false);
+    best_pass(queries, |query| {
+        let automaton = automata.build_dfa(query);
+        let (mut matches, mut hits) = (set.search(&automaton).into_stream(), 0);
+        while black_box(matches.next()).is_some() {
+            hits += 1;
+        }
+        Ok(hits)
+    })
+}
+
+fn fst_build(corpus: &str, output: &str) -> Result<(f64, usize)> {
+    let started = Instant::now();
+    let text = fs::read_to_string(corpus)?;
+    let lines = sorted(&text);
+    let mut builder = fst::SetBuilder::new(BufWriter::new(File::create(output)?))?;
+    builder.extend_iter(&lines)?;
+    builder.finish()?;
+    Ok((started.elapsed().as_secs_f64(), lines.len()))
+}
+
+fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
+    let snapshot = editdex::Index::open(index)?.snapshot();
+    let template = match task {
+        "top" => editdex::Query::default().top(10),
+        edits => editdex::Query::default().max_edits(edits.parse()?),
+    };
+    best_pass(queries, |query| Ok(black_box(snapshot.search(&template.with_text(query))?).len()))
+}
