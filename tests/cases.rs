@@ -9,7 +9,8 @@ use serde_json::Value;
 fn run_cases(json: &str) -> usize {
     let cases: Vec<Value> = serde_json::from_str(json).unwrap();
     let is_offered = |case: &&Value| {
-        matches!(case["kind"].as_str(), Some("within" | "nearest")) && case["transpositions"] != true
+        matches!(case["kind"].as_str(), Some("within" | "nearest"))
+            && case["transpositions"] != true
     };
     cases.iter().filter(is_offered).map(run_case).count()
 }

@@ -16,10 +16,6 @@
 //! the band. Cells outside it are taken as a path of insertions or deletions would leave them.
 //! That never understates a distance, and a path within the limit never leaves the band.
 
-use std::ops::Deref;
-
-use arrayvec::ArrayVec;
-
 use super::pattern::{Direction, Pattern};
 use super::simd::{InstructionSet, Kernel, Simd, Stored};
 use crate::text::Width;
@@ -27,10 +23,9 @@ use crate::text::Width;
 /// How many rows one call takes.
 pub(crate) const LANES: usize = 32;
 
-const STRIPE: usize = 16;
-
-/// How many symbols must follow a row in its slice. Their values do not matter.
-pub(crate) const OVERREAD: usize = STRIPE;
+/// How many symbols are taken at a time. As many must follow a row in its slice;
+/// their values do not matter.
+pub(crate) const STRIPE: usize = 16;
 
 /// What to measure.
 #[derive(Clone, Copy, Debug)]
@@ -89,19 +84,8 @@ impl Verifier {
         self.instructions
     }
 
-    /// Measures up to [`LANES`] rows, each followed by [`OVERREAD`] symbols.
-    #[inline]
-    pub fn measure(
-        &mut self,
-        pattern: &Pattern,
-        goal: Goal,
-        rows: &[impl Deref<Target = [u8]>],
-    ) -> Distances {
-        let slices: ArrayVec<&[u8], LANES> = rows.iter().map(Deref::deref).collect();
-        self.measure_slices(pattern, goal, &slices)
-    }
-
-    fn measure_slices(&mut self, pattern: &Pattern, goal: Goal, rows: &[&[u8]]) -> Distances {
+    /// Measures up to [`LANES`] rows, each followed by [`STRIPE`] symbols.
+    pub fn measure(&mut self, pattern: &Pattern, goal: Goal, rows: &[&[u8]]) -> Distances {
         let Some(band) = Band::of(goal, pattern.len()).filter(|_| !rows.is_empty()) else {
             return Distances::NONE;
         };
@@ -186,22 +170,23 @@ impl<const W: usize> Kernel for OfWidth<'_, W> {
 
             let unused_bits = fill_tiles::<W>(tiles, rows, goal, top, height);
             let (corner, cells) = line[left..=right].split_at_mut(1);
-            let mut stripe = Stripe::new(simd, &mut corner[0], height, unused_bits);
-            if distinct.is_empty() || distinct.len() >= cells.len() {
+            let slots = if distinct.is_empty() || distinct.len() >= cells.len() {
                 for (mask, &symbol) in masks.iter_mut().zip(&symbols[left..right]) {
                     match_masks(simd, tiles, rows.len(), symbol, mask);
                 }
-                for (cell, mask) in cells.iter_mut().zip(masks.iter()) {
-                    stripe.step(mask, cell);
-                }
+                None
             } else {
                 for (mask, &symbol) in masks.iter_mut().zip(distinct) {
                     let symbol = symbol_bytes::<W>(symbol, goal.direction);
                     match_masks(simd, tiles, rows.len(), symbol, mask);
                 }
-                for (cell, &slot) in cells.iter_mut().zip(&slots[left..right]) {
-                    stripe.step(&masks[usize::from(slot)], cell);
-                }
+                Some(&slots[left..right])
+            };
+            // With constants for a full stripe, a step is an eighth shorter.
+            if height == STRIPE {
+                Stripe::new(simd, &mut corner[0], STRIPE, 0).sweep(masks, slots, cells);
+            } else {
+                Stripe::new(simd, &mut corner[0], height, unused_bits).sweep(masks, slots, cells);
             }
 
             if goal.partial {
@@ -239,19 +224,16 @@ fn fill_tiles<const W: usize>(
     let start = if backward { goal.length - top - height } else { top };
     for (lane, row) in rows.iter().enumerate().take(LANES) {
         let piece = &row[start * W..][..STRIPE * W];
-        for byte in 0..W {
-            let place = &mut tiles.0[byte][lane * STRIPE..][..STRIPE];
+        for (byte, tile) in tiles.0[..W].iter_mut().enumerate() {
+            let byte = if backward { W - 1 - byte } else { byte };
             let mut gathered = [0; STRIPE];
-            if backward {
-                for (at, value) in gathered.iter_mut().enumerate() {
-                    *value = piece[STRIPE * W - 1 - (at * W + byte)];
-                }
-            } else {
-                for (at, value) in gathered.iter_mut().enumerate() {
-                    *value = piece[at * W + byte];
-                }
+            for (value, symbol) in gathered.iter_mut().zip(piece.as_chunks::<W>().0) {
+                *value = symbol[byte];
             }
-            place.copy_from_slice(&gathered);
+            // As one number, or the compiler moves the bytes one at a time.
+            let gathered = u128::from_ne_bytes(if W == 1 { piece.as_chunks().0[0] } else { gathered });
+            let oriented = if backward { gathered.swap_bytes() } else { gathered };
+            tile.as_chunks_mut().0[lane] = oriented.to_ne_bytes();
         }
     }
     if backward { (STRIPE - height) as u32 } else { 0 }
@@ -275,10 +257,22 @@ fn match_masks<S: Simd, const W: usize>(
     symbol: [u8; W],
     masks: &mut Stored,
 ) {
-    for (quad, four_lanes) in masks.0.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-        if quad * 4 >= rows {
-            break;
-        }
+    // Three sizes, each unrolled, are quicker than a test for every four lanes.
+    match rows {
+        ..=4 => match_quads::<S, W, 1>(simd, tiles, symbol, masks),
+        5..=16 => match_quads::<S, W, 4>(simd, tiles, symbol, masks),
+        _ => match_quads::<S, W, 8>(simd, tiles, symbol, masks),
+    }
+}
+
+#[inline(always)]
+fn match_quads<S: Simd, const W: usize, const QUADS: usize>(
+    simd: S,
+    tiles: &Tiles,
+    symbol: [u8; W],
+    masks: &mut Stored,
+) {
+    for (quad, four_lanes) in masks.0.as_chunks_mut::<8>().0[..QUADS].iter_mut().enumerate() {
         let mut equal = u64::MAX;
         for (tile, &byte) in tiles.0.iter().zip(&symbol) {
             equal &= simd.equal_bytes(&tile.as_chunks().0[quad], byte);
@@ -307,6 +301,20 @@ impl<S: Simd> Stripe<S> {
         *corner = simd.store(bottom);
         let (rises, falls) = (simd.splat(u16::MAX), simd.splat(0));
         Self { simd, rises, falls, above, bottom, last_bit: height as u32 - 1, unused_bits }
+    }
+
+    /// Steps through `cells`. Each has the mask that `slots` names, or else the next one.
+    #[inline(always)]
+    fn sweep(mut self, masks: &[Stored], slots: Option<&[u16]>, cells: &mut [Stored]) {
+        if let Some(slots) = slots {
+            for (cell, &slot) in cells.iter_mut().zip(slots) {
+                self.step(&masks[usize::from(slot)], cell);
+            }
+        } else {
+            for (cell, mask) in cells.iter_mut().zip(masks) {
+                self.step(mask, cell);
+            }
+        }
     }
 
     /// Moves one column right. `cell` holds the line above, and is left holding the bottom line.
@@ -352,10 +360,11 @@ mod tests {
         let encode = |text: &Vec<char>| {
             let mut row = Vec::new();
             alphabet.encode_as(width, &String::from_iter(text), &mut row);
-            row.resize(row.len() + OVERREAD * width.bytes(), 0);
+            row.resize(row.len() + STRIPE * width.bytes(), 0);
             row
         };
         let rows: Vec<Vec<u8>> = texts.iter().map(encode).collect();
+        let rows: Vec<&[u8]> = rows.iter().map(Vec::as_slice).collect();
         let read = |text: &[char]| match goal.direction {
             Direction::Forward => text.to_vec(),
             Direction::Backward => text.iter().rev().copied().collect(),

@@ -8,7 +8,7 @@ pub(crate) mod reference;
 mod signature;
 mod simd;
 
-pub(crate) use lanes::{Goal, LANES, OVERREAD, Verifier};
+pub(crate) use lanes::{Goal, LANES, STRIPE, Verifier};
 pub(crate) use pattern::{Direction, Pattern};
 pub(crate) use planes::{BLOCK_ROWS, PlaneBlock, PlaneFilter, RowSet, transpose_into_planes};
 pub(crate) use signature::{ClassCounts, Feature, SIGNATURE_BITS, Scheme};

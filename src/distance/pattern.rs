@@ -43,7 +43,7 @@ impl Pattern {
         }
     }
 
-    pub fn set(&mut self, key: &str, alphabet: &Alphabet) {
+    pub fn set(&mut self, key: &str, alphabet: &Alphabet) -> &Self {
         self.forward.clear();
         self.foreign = alphabet.encode_as(self.width, key, &mut self.forward);
         self.backward.clear();
@@ -54,6 +54,7 @@ impl Pattern {
         if self.len() > Self::SHORT {
             self.number_symbols();
         }
+        self
     }
 
     fn number_symbols(&mut self) {

@@ -4,8 +4,6 @@
 //! asks a question of 512 rows. The filter reads only the planes that it needs: for a word, the
 //! nine or so features that the query has.
 
-use arrayvec::ArrayVec;
-
 use super::pattern::Pattern;
 use super::signature::{SIGNATURE_BITS, Scheme};
 use super::simd::{InstructionSet, Kernel, Simd, prefetch};
@@ -52,10 +50,10 @@ pub(crate) struct RowSet {
 }
 
 /// Rejects the rows that disagree with the query on more than `budget` of some planes.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Pass {
-    /// Those on which most rows disagree come first.
-    planes: ArrayVec<u8, SIGNATURE_BITS>,
+    planes: Planes,
+    count: u32,
     /// All ones if the query has these features, so that a clear bit disagrees; else zero.
     query_bits: u16,
     budget: u32,
@@ -64,15 +62,27 @@ struct Pass {
 }
 
 impl Pass {
-    fn push(&mut self, plane: u32, disagreeing_share: u8) {
-        if disagreeing_share > 0 {
-            self.planes.push(plane as u8);
-            self.expected += u32::from(disagreeing_share);
-        }
-    }
-
     fn can_reject(&self) -> bool {
-        self.planes.len() > self.budget as usize
+        self.count > self.budget
+    }
+}
+
+/// A set of planes, which it yields with those on which most rows disagree first.
+#[derive(Clone, Copy, Debug)]
+struct Planes {
+    /// Bit i stands for plane `i ^ flip`.
+    bits: u64,
+    flip: u32,
+}
+
+impl Iterator for Planes {
+    type Item = u32;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<u32> {
+        let bit = (self.bits != 0).then(|| self.bits.trailing_zeros())?;
+        self.bits &= self.bits - 1;
+        Some(bit ^ self.flip)
     }
 }
 
@@ -92,32 +102,32 @@ impl PlaneFilter {
         // Turning the query into the row, an edit that only lengthens it takes no feature away,
         // and one that only shortens it adds none.
         let spare = |forced: usize| limit.saturating_sub(forced as u32);
-        let budget = spare(length.saturating_sub(pattern.len()));
-        let mut lost = Pass { query_bits: u16::MAX, budget, ..Pass::default() };
-        let budget = spare(pattern.len().saturating_sub(length));
-        let mut gained = Pass { budget, ..Pass::default() };
-
-        let features = scheme.features();
-        let mut rest = signature;
-        while rest != 0 {
-            let plane = rest.trailing_zeros();
-            lost.push(plane, u8::MAX - features[plane as usize].share);
-            rest &= rest - 1;
-        }
-        let mut rest = !signature;
-        while rest != 0 {
-            let plane = rest.ilog2();
-            gained.push(plane, features[plane as usize].share);
-            rest ^= 1 << plane;
-        }
+        let held = Planes { bits: signature, flip: 0 };
+        let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
+        let (held_count, held_share) = held.fold((0, 0), |(n, sum), plane| (n + 1, sum + share(plane)));
+        let (had, lacked) = (signature & scheme.seen_lacking, !signature & scheme.seen);
+        let lost = Pass {
+            planes: Planes { bits: had, flip: 0 },
+            count: had.count_ones(),
+            query_bits: u16::MAX,
+            budget: spare(length.saturating_sub(pattern.len())),
+            expected: 255 * held_count - held_share,
+        };
+        let gained = Pass {
+            planes: Planes { bits: lacked.reverse_bits(), flip: SIGNATURE_BITS as u32 - 1 },
+            count: lacked.count_ones(),
+            query_bits: 0,
+            budget: spare(pattern.len().saturating_sub(length)),
+            expected: scheme.total_share - held_share,
+        };
 
         // Start with the pass that exceeds its budget by the most for each plane that it reads.
         let promise = |pass: &Pass| {
-            (pass.expected as f32 - 255.0 * pass.budget as f32) / (pass.planes.len() + 1) as f32
+            (pass.expected as f32 - 255.0 * pass.budget as f32) / (pass.count + 1) as f32
         };
         let (first, second) =
             if promise(&lost) >= promise(&gained) { (lost, gained) } else { (gained, lost) };
-        let few = (second.planes.len() * 2 / length.clamp(8, 32)) as u32;
+        let few = second.count * 2 / length.clamp(8, 32) as u32;
         Self { first, second, few }
     }
 
@@ -125,11 +135,6 @@ impl PlaneFilter {
     pub fn is_useful(&self) -> bool {
         let useful = |pass: &Pass| pass.can_reject() && pass.expected * 2 > pass.budget * 255;
         useful(&self.first) || useful(&self.second)
-    }
-
-    /// About how many planes it reads in each block.
-    pub fn planes_read(&self) -> usize {
-        self.first.planes.len().min(8 + 4 * self.first.budget as usize)
     }
 
     /// Appends the numbers of the rows that may be within the limit, in order.
@@ -158,10 +163,10 @@ impl Kernel for Application<'_> {
         /// processor could guess.
         const AHEAD: usize = 3;
         let Self { filter, blocks, survivors } = self;
-        let likely = &filter.first.planes[..filter.planes_read()];
+        let likely = 8 + 4 * filter.first.budget as usize;
         for at in 0..blocks.len() + AHEAD {
             if let Some((block, _)) = blocks.get(at) {
-                for &plane in likely {
+                for plane in filter.first.planes.take(likely) {
                     prefetch(&plane_of(block, plane)[0]);
                 }
             }
@@ -199,8 +204,8 @@ impl Kernel for Application<'_> {
 }
 
 #[inline(always)]
-fn plane_of(block: &PlaneBlock, plane: u8) -> &[u8; PLANE_BYTES] {
-    &block.as_chunks().0[usize::from(plane) % SIGNATURE_BITS]
+fn plane_of(block: &PlaneBlock, plane: u32) -> &[u8; PLANE_BYTES] {
+    &block.as_chunks().0[plane as usize % SIGNATURE_BITS]
 }
 
 #[inline(always)]
@@ -240,10 +245,11 @@ fn count_down<S: Simd, const BITS: usize>(
     for (bit, digit) in counter.iter_mut().enumerate() {
         *digit = simd.splat((pass.budget >> bit & 1).wrapping_sub(1) as u16);
     }
-    for (step, planes) in pass.planes.chunks(4).enumerate() {
+    let mut planes = pass.planes;
+    for step in 0..pass.count.div_ceil(4) {
         let mut inputs = [zero; 4];
-        for (at, input) in inputs.iter_mut().enumerate() {
-            if let Some(&plane) = planes.get(at) {
+        for input in &mut inputs {
+            if let Some(plane) = planes.next() {
                 *input = simd.xor(simd.load(plane_of(block, plane)), query_bits);
             }
         }
@@ -320,7 +326,7 @@ mod tests {
                 filter.apply(instructions, &[(&block, rows)], &mut survivors);
                 for (row, text) in texts.iter().enumerate() {
                     let differing = signatures[row] ^ signature;
-                    let misses = filter.first.planes.iter().filter(|&&p| differing >> p & 1 == 1);
+                    let misses = filter.first.planes.filter(|p| differing >> p & 1 == 1);
                     let kept = survivors.contains(&(row as u32));
                     if row < usize::from(from) {
                         assert!(!kept);

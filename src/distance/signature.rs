@@ -65,7 +65,13 @@ pub(crate) struct Feature {
 
 /// The features that the rows of one group are signed with, the rarest first.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Scheme([Feature; SIGNATURE_BITS]);
+pub(crate) struct Scheme {
+    features: [Feature; SIGNATURE_BITS],
+    /// The features that some rows were seen to have, and those that some were seen to lack.
+    pub(super) seen: u64,
+    pub(super) seen_lacking: u64,
+    pub(super) total_share: u32,
+}
 
 impl Scheme {
     /// `None` if a class is unknown or a feature repeats, which would count one edit twice.
@@ -73,7 +79,15 @@ impl Scheme {
         let mut keys = features.map(|feature| (feature.class, feature.above));
         keys.sort_unstable();
         let distinct = keys.windows(2).all(|pair| pair[0] != pair[1]);
-        (distinct && usize::from(keys[SIGNATURE_BITS - 1].0) < CLASSES).then_some(Self(features))
+        (distinct && usize::from(keys[SIGNATURE_BITS - 1].0) < CLASSES).then(|| Self::of(features))
+    }
+
+    fn of(features: [Feature; SIGNATURE_BITS]) -> Self {
+        let other_than = |share: u8| {
+            features.iter().rev().fold(0, |bits, feature| bits << 1 | u64::from(feature.share != share))
+        };
+        let total_share = features.iter().map(|feature| u32::from(feature.share)).sum();
+        Self { features, seen: other_than(0), seen_lacking: other_than(u8::MAX), total_share }
     }
 
     /// The features that split `sample`, which is not empty, most evenly.
@@ -99,17 +113,17 @@ impl Scheme {
         ranked.sort_by_key(|&(rank, _)| rank);
         let mut features: [Feature; SIGNATURE_BITS] = std::array::from_fn(|bit| ranked[bit].1);
         features.sort_by_key(|feature| feature.share);
-        Self(features)
+        Self::of(features)
     }
 
     pub fn features(&self) -> &[Feature; SIGNATURE_BITS] {
-        &self.0
+        &self.features
     }
 
     /// Bit i tells whether feature i holds.
     #[inline]
     pub fn sign(&self, counts: &ClassCounts) -> u64 {
         let holds = |feature: &Feature| u64::from(counts.get(feature.class) > feature.above);
-        self.0.iter().rev().fold(0, |signature, feature| signature << 1 | holds(feature))
+        self.features.iter().rev().fold(0, |signature, feature| signature << 1 | holds(feature))
     }
 }

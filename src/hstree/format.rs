@@ -3,7 +3,7 @@
 
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
-use crate::distance::{BLOCK_ROWS, Feature, OVERREAD, PlaneBlock, SIGNATURE_BITS, Scheme};
+use crate::distance::{BLOCK_ROWS, Feature, STRIPE, PlaneBlock, SIGNATURE_BITS, Scheme};
 use crate::storage::{Blobs, Column, Decoder, Encoder, Span, bits_for};
 use crate::text::{Alphabet, Width};
 
@@ -157,7 +157,7 @@ impl Group {
     pub fn row_for_verifier(&self, row: u32, from: usize, length: usize) -> Span {
         let width = self.entry.width.bytes();
         let offset = self.row(row).offset + (from * width) as u64;
-        Span { offset, size: (length + OVERREAD) * width }
+        Span { offset, size: (length + STRIPE) * width }
     }
 
     /// The block of signatures that holds `rank`, among `planes`.

@@ -66,7 +66,7 @@ impl BlobCursor {
         Self { blobs, page_number: None, page: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, reader: &impl Reader, record: u32) -> Result<Option<Vec<u8>>> {
         match self.blobs.ends.get(reader, record.into())? {
             end if end % 2 == 0 => Ok(None),
@@ -74,6 +74,7 @@ impl BlobCursor {
         }
     }
 
+    #[inline(never)]
     fn read(&mut self, reader: &impl Reader, record: u64, end: u64) -> Result<Vec<u8>> {
         let damaged = || reader.damaged(format!("the stored bytes of record {record} are wrong"));
         let mut at = before(self.blobs.ends, reader, record)? / 2;

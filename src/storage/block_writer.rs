@@ -9,22 +9,28 @@ use super::spool::{Append, Spool};
 use super::workspace::Workspace;
 use crate::error::{IoContext, Result};
 
-const BUFFER_SIZE: usize = 64 * BLOCK_SIZE;
+/// Linux caches a file in pages as large as the writes that made it, and a mapping of 2 MiB pages
+/// misses the TLB far less.
+const HUGE_PAGE: usize = 2 << 20;
+const SMALL_BUFFER: usize = 64 * BLOCK_SIZE;
 
 pub(crate) struct BlockWriter {
     file: Box<dyn File>,
     path: PathBuf,
     buffer: Vec<u8>,
+    buffer_size: usize,
     written: u64,
     checksums: Spool,
 }
 
 impl BlockWriter {
     pub fn create(workspace: &Workspace, path: &Path) -> Result<Self> {
+        let buffer_size = if workspace.percent(3) >= HUGE_PAGE { HUGE_PAGE } else { SMALL_BUFFER };
         Ok(Self {
             file: workspace.files().create(path).doing("create it", path)?,
             path: path.to_owned(),
-            buffer: Vec::with_capacity(BUFFER_SIZE),
+            buffer: Vec::with_capacity(buffer_size),
+ buffer_size,
             written: 0,
             checksums: Spool::new(workspace, workspace.percent(1)),
         })
@@ -83,7 +89,7 @@ impl BlockWriter {
 impl Append for BlockWriter {
     #[inline]
     fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while let Some(head) = bytes.split_off(..BUFFER_SIZE - self.buffer.len()) {
+        while let Some(head) = bytes.split_off(..self.buffer_size - self.buffer.len()) {
             self.buffer.extend_from_slice(head);
             self.flush()?;
         }

@@ -148,8 +148,10 @@ impl Reader for MappedReader<'_> {
     fn announce(&self, spans: impl Iterator<Item = Span>) {
         let mut missing = Vec::new();
         for span in spans {
-            if let Some(byte) = self.data.get(span.offset as usize) {
-                prefetch(byte);
+            let start = span.offset as usize;
+            if let Some([first, .., last]) = self.data.get(start..start.wrapping_add(span.size.min(64))) {
+                prefetch(first);
+                prefetch(last);
             }
             if !self.is_ready(span) && self.file.is_scheduled() {
                 self.note_missing(span, &mut missing);

@@ -18,7 +18,8 @@ fn check(shape: &Shape, count: usize, queries: usize) {
     shuffled.into_iter().try_for_each(|record| builder.add(record).map(drop)).unwrap();
     let mapped = builder.finish().unwrap().snapshot();
     mapped.verify(&Resources::new()).unwrap();
-    let exported: Vec<Record> = mapped.records(&Resources::new()).unwrap().map(Result::unwrap).collect();
+    let exported: Vec<Record> =
+        mapped.records(&Resources::new()).unwrap().map(Result::unwrap).collect();
     assert_eq!(exported, records);
 
     let cached = OpenOptions::new().cached(0).open(directory.path()).unwrap().snapshot();

@@ -79,7 +79,11 @@ pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) ->
         }
     }
     hits.sort_by(|(a_divisor, a), (b_divisor, b)| {
-        (a.distance * b_divisor, Reverse(a.weight), a.id).cmp(&(b.distance * a_divisor, Reverse(b.weight), b.id))
+        (a.distance * b_divisor, Reverse(a.weight), a.id).cmp(&(
+            b.distance * a_divisor,
+            Reverse(b.weight),
+            b.id,
+        ))
     });
     hits.into_iter().map(|(_, hit)| hit).take(terms.count().unwrap_or(usize::MAX)).collect()
 }

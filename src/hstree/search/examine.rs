@@ -7,14 +7,15 @@ use arrayvec::ArrayVec;
 use super::Target;
 use super::costs::SHORT_LIST;
 use crate::distance::{
-    BLOCK_ROWS, Direction, Goal, LANES, PlaneBlock, PlaneFilter, RowSet, Verifier,
+    BLOCK_ROWS, Direction, Goal, InstructionSet, LANES, PlaneBlock, PlaneFilter, RowSet, STRIPE,
+    Verifier,
 };
 use crate::error::Result;
 use crate::hstree::format::Group;
 use crate::hstree::run::{Place, Run};
 use crate::hstree::shape::Side;
 use crate::matches::{Match, Sink};
-use crate::storage::{BATCH, Reader};
+use crate::storage::{BATCH, Reader, Span};
 
 /// How many blocks of signatures are filtered at a time.
 const PLANE_BATCH: usize = 64;
@@ -22,231 +23,219 @@ const PLANE_BATCH: usize = 64;
 /// How many blocks of signatures tell how well the filter works.
 const SAMPLED_BLOCKS: u32 = 3;
 
-#[derive(Default)]
-pub(super) struct Buffers {
+/// The verifier, and the queues between the steps.
+pub(super) struct Tools {
+    pub verifier: Verifier,
+    pub verified: u64,
     unfiltered: Vec<RowSet>,
-    unverified: Vec<u32>,
-    /// Row numbers and distances.
-    unreported: Vec<(u32, u32)>,
+    ranks: Vec<u32>,
+    rows: Vec<u32>,
 }
 
-pub(super) struct Examiner<'a, R, S> {
-    run: &'a Run,
-    group_number: usize,
-    target: &'a Target<'a, R>,
-    /// Closer rows were reported in an earlier round.
-    floor: u32,
-    /// It falls as the sink fills.
-    limit: u32,
-    /// For `limit`. Made when first needed; `Some(None)` if it would not pay.
-    filter: Option<Option<PlaneFilter>>,
-    verifier: &'a mut Verifier,
-    buffers: &'a mut Buffers,
-    sink: &'a mut S,
-    verified: u64,
-}
-
-/// One pass over ranges of ranks.
-#[derive(Clone, Copy)]
-struct Sweep<'a> {
-    side: Side,
-    direction: Direction,
-    /// Rows that another sweep covers.
-    skipped: &'a [Range<u32>],
-}
-
-impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
-    #[inline]
-    pub fn new(
-        run: &'a Run,
-        group_number: usize,
-        target: &'a Target<'a, R>,
-        floor: u32,
-        verifier: &'a mut Verifier,
-        buffers: &'a mut Buffers,
-        sink: &'a mut S,
-    ) -> Self {
-        // A failed search may have left something behind.
-        buffers.unfiltered.clear();
-        buffers.unverified.clear();
-        let limit = target.limit;
-        Self {
-            run,
-            group_number,
-            target,
-            floor,
-            limit,
-            filter: None,
-            verifier,
-            buffers,
-            sink,
-            verified: 0,
-        }
+impl Tools {
+    pub fn new(instructions: InstructionSet) -> Self {
+        let (unfiltered, ranks, rows) = Default::default();
+        Self { verifier: Verifier::new(instructions), verified: 0, unfiltered, ranks, rows }
     }
 
-    pub fn verifier(&mut self) -> &mut Verifier {
-        self.verifier
+    /// A failed search may have left something behind.
+    fn clear(&mut self) {
+        self.unfiltered.clear();
+        self.ranks.clear();
+        self.rows.clear();
     }
 
-    pub fn verified(&self) -> u64 {
-        self.verified
-    }
-
-    /// Examines every row.
-    pub fn scan(&mut self) -> Result<()> {
-        let all = 0..self.target.group.entry.rows;
-        self.sweep(Sweep { side: Side::Left, direction: Direction::Forward, skipped: &[] }, &[all])
-    }
-
-    /// Examines sorted ranges of left and of right ranks, each row once.
-    pub fn examine(&mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
-        // A row is read from the end that is not known to be close, where it fails soonest.
-        self.sweep(Sweep { side: Side::Left, direction: Direction::Backward, skipped: &[] }, left)?;
-        self.sweep(Sweep { side: Side::Right, direction: Direction::Forward, skipped: left }, right)
-    }
-
-    /// The share of all rows that pass the signature filter, judging by a few blocks.
-    pub fn sample_survival(&mut self) -> Result<f32> {
-        if !self.can_filter(Side::Left) {
-            return Ok(1.0);
-        }
-        let rows = self.target.group.entry.rows;
-        let blocks = rows.div_ceil(BLOCK_ROWS as u32);
-        let (samples, mut sampled) = (SAMPLED_BLOCKS.min(blocks.div_ceil(4)), 0);
-        for sample in 0..samples {
-            let first = (2 * sample + 1) * blocks / (2 * samples) * BLOCK_ROWS as u32;
-            let to = (rows - first).min(BLOCK_ROWS as u32);
-            self.buffers.unfiltered.push(RowSet { first, from: 0, to: to as u16 });
-            sampled += to;
-        }
-        self.filter(Side::Left)?;
-        // Half a survivor stands for those that a sample this small is likely to miss.
-        Ok(((self.buffers.unverified.drain(..).len() as f32 + 0.5) / sampled as f32).min(0.99))
-    }
-
-    fn sweep(&mut self, sweep: Sweep<'_>, ranges: &[Range<u32>]) -> Result<()> {
-        for range in ranges {
-            let is_long = range.end - range.start > SHORT_LIST;
-            let mut start = range.start;
-            while start < range.end {
-                let first = start - start % BLOCK_ROWS as u32;
-                let end = range.end.min(first + BLOCK_ROWS as u32);
-                if is_long && self.can_filter(sweep.side) {
-                    let (from, to) = ((start - first) as u16, (end - first) as u16);
-                    self.buffers.unfiltered.push(RowSet { first, from, to });
-                    if self.buffers.unfiltered.len() == PLANE_BATCH {
-                        self.filter(sweep.side)?;
-                    }
-                } else {
-                    self.buffers.unverified.extend(start..end);
-                }
-                if self.buffers.unverified.len() >= BATCH {
-                    self.verify(sweep)?;
-                }
-                start = end;
-            }
-        }
-        self.filter(sweep.side)?;
-        self.verify(sweep)
-    }
-
-    #[inline]
-    fn can_filter(&mut self, side: Side) -> bool {
-        let Target { group, pattern, .. } = *self.target;
-        let make = || {
-            let filter =
-                PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), self.limit);
-            filter.is_useful().then_some(filter)
-        };
-        group.side(side).planes.is_some() && self.filter.get_or_insert_with(make).is_some()
-    }
-
-    /// Moves the ranks that pass the signature filter from `unfiltered` to `unverified`.
-    fn filter(&mut self, side: Side) -> Result<()> {
-        if self.buffers.unfiltered.is_empty() {
-            return Ok(());
-        }
-        self.can_filter(side);
-        let Target { reader, group, .. } = *self.target;
-        let Buffers { unfiltered, unverified, .. } = &mut *self.buffers;
-        let (Some(Some(filter)), Some(planes)) = (&self.filter, group.side(side).planes) else {
-            let ranks =
-                |set: RowSet| set.first + u32::from(set.from)..set.first + u32::from(set.to);
-            unverified.extend(unfiltered.drain(..).flat_map(ranks));
-            return Ok(());
-        };
-        let spans = unfiltered.iter().map(|set| Group::plane_block(planes, set.first));
+    /// Moves the ranks of `unfiltered` that pass `filter` to `ranks`.
+    fn filter(&mut self, reader: &impl Reader, planes: u64, filter: &PlaneFilter) -> Result<()> {
+        let spans = self.unfiltered.iter().map(|set| Group::plane_block(planes, set.first));
         reader.announce(spans.clone());
         let mut guards = ArrayVec::<_, PLANE_BATCH>::new();
         for span in spans {
             guards.push(reader.read(span)?);
         }
-        let blocks: ArrayVec<(&PlaneBlock, RowSet), PLANE_BATCH> = guards
-            .iter()
-            .filter_map(|guard| guard.first_chunk())
-            .zip(unfiltered.drain(..))
-            .collect();
-        filter.apply(self.verifier.instructions(), &blocks, unverified);
+        let mut blocks = ArrayVec::<(&PlaneBlock, RowSet), PLANE_BATCH>::new();
+        blocks.extend(guards.iter().filter_map(|guard| guard.first_chunk()).zip(self.unfiltered.drain(..)));
+        filter.apply(self.verifier.instructions(), &blocks, &mut self.ranks);
         Ok(())
     }
+}
 
-    /// Measures the ranks in `unverified`, and reports the matches.
-    fn verify(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        if self.buffers.unverified.is_empty() {
-            return Ok(());
+/// The signature filter for `limit`, if the group has signatures and they would pay.
+fn useful_filter<R>(target: &Target<'_, R>, limit: u32) -> Option<PlaneFilter> {
+    let Target { group, pattern, .. } = *target;
+    Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit)).filter(PlaneFilter::is_useful)
+}
+
+/// The share of all rows that pass the signature filter, judging by a few blocks.
+pub(super) fn sample_survival<R: Reader>(target: &Target<'_, R>, tools: &mut Tools) -> Result<f32> {
+    let Some((planes, filter)) = target.group.side(Side::Left).planes.zip(useful_filter(target, target.limit))
+    else {
+        return Ok(1.0);
+    };
+    let rows = target.group.entry.rows;
+    let blocks = rows.div_ceil(BLOCK_ROWS as u32);
+    let (samples, mut sampled) = (SAMPLED_BLOCKS.min(blocks.div_ceil(4)), 0);
+    tools.clear();
+    for sample in 0..samples {
+        let first = (2 * sample + 1) * blocks / (2 * samples) * BLOCK_ROWS as u32;
+        let to = (rows - first).min(BLOCK_ROWS as u32);
+        tools.unfiltered.push(RowSet { first, from: 0, to: to as u16 });
+        sampled += to;
+    }
+    tools.filter(target.reader, planes, &filter)?;
+    // Half a survivor stands for those that a sample this small is likely to miss.
+    Ok(((tools.ranks.len() as f32 + 0.5) / sampled as f32).min(0.99))
+}
+
+/// What examining the first range of each side starts by reading.
+#[inline]
+pub(super) fn first_reads(group: &Group, ranges: &[Vec<Range<u32>>; 2]) -> impl Iterator<Item = Span> {
+    Side::BOTH.into_iter().zip(ranges).filter_map(|(side, ranges)| {
+        let range = ranges.first()?;
+        Some(match (group.side(side).planes, side) {
+            (Some(planes), _) if range.end - range.start > SHORT_LIST => Group::plane_block(planes, range.start),
+            (_, Side::Left) => group.row_for_verifier(range.start, 0, group.length()),
+            (_, Side::Right) => group.right_order.span_of(range.start.into()),
+        })
+    })
+}
+
+pub(super) struct Examiner<'a, R, S> {
+    run: &'a Run,
+    target: &'a Target<'a, R>,
+    /// Closer rows were reported in an earlier round.
+    floor: u32,
+    /// Its limit falls as the sink fills.
+    goal: Goal,
+    /// For that limit. It is made when first needed.
+    filter: Option<Option<PlaneFilter>>,
+    tools: &'a mut Tools,
+    sink: &'a mut S,
+}
+
+impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
+    #[inline]
+    pub fn new(run: &'a Run, target: &'a Target<'a, R>, floor: u32, tools: &'a mut Tools, sink: &'a mut S) -> Self {
+        tools.clear();
+        let length = target.group.length();
+        let limit = target.limit.min(sink.limit(length as u32));
+        let goal = Goal { length, limit, direction: Direction::Forward, partial: false };
+        Self { run, target, floor, goal, filter: None, tools, sink }
+    }
+
+    /// Examines sorted ranges of left and of right ranks, each row once.
+    pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
+        let is_scan = left.first().is_some_and(|range| range.len() == self.target.group.entry.rows as usize);
+        if is_scan || self.goal.length <= STRIPE {
+            self.sweep(Side::Left, left, &[])?;
+        } else {
+            // These rows start much as the query does, so they fail soonest from their end.
+            self.goal.direction = Direction::Backward;
+            self.sweep(Side::Left, left, &[])?;
+            self.verify()?;
+            self.goal.direction = Direction::Forward;
         }
-        let Target { reader, group, .. } = *self.target;
-        let mut rows = std::mem::take(&mut self.buffers.unverified);
-        for ranks in rows.chunks_mut(BATCH) {
-            group.ranks_to_rows(reader, sweep.side, ranks)?;
-        }
-        if !sweep.skipped.is_empty() {
-            rows.retain(|row| {
-                let at = sweep.skipped.partition_point(|range| range.end <= *row);
-                sweep.skipped.get(at).is_none_or(|range| range.start > *row)
-            });
-        }
-        self.verified += rows.len() as u64;
-        for rows in rows.chunks(BATCH) {
-            let (length, direction) = (group.length(), sweep.direction);
-            let goal = Goal { length, limit: self.limit, direction, partial: false };
-            let unreported = &mut self.buffers.unreported;
-            unreported.clear();
-            measure_rows(self.target, self.verifier, goal, 0, rows, |at, distance| {
-                if distance >= self.floor {
-                    unreported.push((rows[at], distance));
+        self.sweep(Side::Right, right, left)?;
+        self.verify()
+    }
+
+    /// Queues the rows of `ranges` that may match and are not among `skipped`, verifying them
+    /// whenever the queue is long.
+    fn sweep(&mut self, side: Side, ranges: &[Range<u32>], skipped: &[Range<u32>]) -> Result<()> {
+        for range in ranges {
+            let is_long = range.end - range.start > SHORT_LIST;
+            let mut start = range.start;
+            while start < range.end && self.goal.limit >= self.floor {
+                let first = start - start % BLOCK_ROWS as u32;
+                let end = range.end.min(first + BLOCK_ROWS as u32);
+                if is_long && self.can_filter(side) {
+                    let (from, to) = ((start - first) as u16, (end - first) as u16);
+                    self.tools.unfiltered.push(RowSet { first, from, to });
+                } else {
+                    self.tools.ranks.extend(start..end);
                 }
-            })?;
-            if !unreported.is_empty() {
-                self.report()?;
+                if self.tools.unfiltered.len() == PLANE_BATCH || self.tools.ranks.len() >= BATCH {
+                    self.queue_rows(side, skipped)?;
+                    if self.tools.rows.len() >= BATCH {
+                        self.verify()?;
+                    }
+                }
+                start = end;
             }
         }
-        rows.clear();
-        self.buffers.unverified = rows;
+        self.queue_rows(side, skipped)
+    }
+
+    #[inline]
+    fn can_filter(&mut self, side: Side) -> bool {
+        self.target.group.side(side).planes.is_some()
+            && self.filter.get_or_insert_with(|| useful_filter(self.target, self.goal.limit)).is_some()
+    }
+
+    /// Empties `unfiltered` and `ranks` into `rows`.
+    fn queue_rows(&mut self, side: Side, skipped: &[Range<u32>]) -> Result<()> {
+        let Target { reader, group, .. } = *self.target;
+        // The filter that admitted a block is still there: only verifying changes the limit, and
+        // that comes after this.
+        if let (Some(Some(filter)), Some(planes)) = (&self.filter, group.side(side).planes)
+            && !self.tools.unfiltered.is_empty()
+        {
+            self.tools.filter(reader, planes, filter)?;
+        }
+        let Tools { ranks, rows, .. } = &mut *self.tools;
+        for ranks in ranks.chunks_mut(BATCH) {
+            group.ranks_to_rows(reader, side, ranks)?;
+        }
+        if !skipped.is_empty() {
+            ranks.retain(|row| {
+                let at = skipped.partition_point(|range| range.end <= *row);
+                skipped.get(at).is_none_or(|range| range.start > *row)
+            });
+        }
+        rows.append(ranks);
         Ok(())
     }
 
-    fn report(&mut self) -> Result<()> {
-        let Target { reader, group, .. } = *self.target;
+    /// Measures the queued rows, and reports the matches.
+    fn verify(&mut self) -> Result<()> {
+        for start in (0..self.tools.rows.len()).step_by(BATCH) {
+            let Tools { verifier, verified, rows, .. } = &mut *self.tools;
+            let rows = &rows[start..rows.len().min(start + BATCH)];
+            let mut close = ArrayVec::<_, BATCH>::new();
+            *verified += rows.len() as u64;
+            measure_rows(self.target, verifier, self.goal, 0, rows, |at, distance| {
+                if distance >= self.floor {
+                    close.push((rows[at], distance));
+                }
+            })?;
+            if !close.is_empty() {
+                self.report(&close)?;
+            }
+        }
+        self.tools.rows.clear();
+        Ok(())
+    }
+
+    /// `close` has row numbers and distances.
+    fn report(&mut self, close: &[(u32, u32)]) -> Result<()> {
+        let Target { reader, group, group_number, .. } = *self.target;
         let (run, length) = (self.run, u32::from(group.entry.length));
-        let unreported = &self.buffers.unreported;
-        reader.announce(unreported.iter().map(|&(row, _)| group.ordinals.span_of(row.into())));
+        reader.announce(close.iter().map(|&(row, _)| group.ordinals.span_of(row.into())));
         let mut ordinals = ArrayVec::<u32, BATCH>::new();
-        for &(row, _) in unreported {
+        for &(row, _) in close {
             ordinals.push(run.ordinal_at(reader, group, row)?);
         }
         for column in [run.root.id_gaps, run.root.weights].iter().filter(|column| column.bits > 0) {
             reader.announce(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
         }
-        for (&(row, distance), &ordinal) in unreported.iter().zip(&ordinals) {
-            let (id, weight) =
-                (run.id_of(reader, ordinal)?, run.root.weights.get(reader, ordinal.into())?);
-            let place = Place { group: self.group_number, row }.into();
+        for (&(row, distance), &ordinal) in close.iter().zip(&ordinals) {
+            let (id, weight) = (run.id_of(reader, ordinal)?, run.root.weights.get(reader, ordinal.into())?);
+            let place = Place { group: group_number, row }.into();
             self.sink.accept(Match { id, weight, distance, length, ordinal, place });
         }
         let limit = self.sink.limit(length);
-        if limit < self.limit {
-            (self.limit, self.filter) = (limit, None);
+        if limit < self.goal.limit {
+            (self.goal.limit, self.filter) = (limit, None);
         }
         Ok(())
     }
@@ -265,15 +254,34 @@ pub(super) fn measure_rows<R: Reader>(
 ) -> Result<()> {
     let Target { reader, group, pattern, .. } = *target;
     let span = |&row: &u32| group.row_for_verifier(row, from, goal.length);
-    reader.announce(rows.iter().map(span));
+    let stride = group.entry.stride();
+    let is_dense = stride <= 256 && rows.windows(2).all(|pair| pair[0] + 1 == pair[1]);
+    if let (true, [first, .., last]) = (is_dense, rows) {
+        // One read serves all, and the processor fetches ahead by itself.
+        let (first, last) = (span(first), span(last));
+        let all = Span { size: (last.offset - first.offset) as usize + last.size, ..first };
+        reader.read_ahead(all);
+        let bytes = reader.read(all)?;
+        for start in (0..rows.len()).step_by(LANES) {
+            let mut slices = ArrayVec::<_, LANES>::new();
+            slices.extend((start..rows.len().min(start + LANES)).map(|at| &bytes[at * stride..]));
+            verifier.measure(pattern, goal, &slices).for_each(|(lane, d)| within(start + lane, d));
+        }
+        return Ok(());
+    }
+
+    // Most rows fail within their first few stripes.
+    let opening = goal.length.min(3 * STRIPE);
+    let opening_at = if goal.direction == Direction::Forward { from } else { from + goal.length - opening };
+    reader.announce(rows.iter().map(|&row| group.row_for_verifier(row, opening_at, opening)));
     for (batch, rows) in rows.chunks(LANES).enumerate() {
         let mut guards = ArrayVec::<_, LANES>::new();
         for row in rows {
             guards.push(reader.read(span(row))?);
         }
-        for (lane, distance) in verifier.measure(pattern, goal, &guards) {
-            within(batch * LANES + lane, distance);
-        }
+        let mut slices = ArrayVec::<&[u8], LANES>::new();
+        slices.extend(guards.iter().map(|guard| &**guard));
+        verifier.measure(pattern, goal, &slices).for_each(|(lane, d)| within(batch * LANES + lane, d));
     }
     Ok(())
 }

@@ -27,7 +27,7 @@ pub(super) struct Gatherer {
 }
 
 impl Gatherer {
-    /// Leaves in `ranges`, sorted and disjoint, the ranks of all rows whose half on this side has
+    /// Fills the empty `ranges` with, sorted and disjoint, the ranks of all rows whose half on this side has
     /// fewer edits than the plan's share, and of some others.
     pub fn gather<R: Reader>(
         &mut self,
@@ -38,7 +38,6 @@ impl Gatherer {
         verifier: &mut Verifier,
         ranges: &mut Vec<Range<u32>>,
     ) -> Result<()> {
-        ranges.clear();
         let mut windows = plan.windows(target);
         let Some((edge, shifts)) = windows.next() else { return Ok(()) };
         for list in probes.lists(side, edge, shifts) {

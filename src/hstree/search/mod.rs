@@ -1,4 +1,11 @@
-//! HS-Search over a run: for each group of a fitting length, plan, gather ranks, examine them.
+//! HS-Search over a run.
+//!
+//! The groups of a fitting length go through three stages, several groups at a time, so that the
+//! reads of one stage wait for memory or the disk together:
+//!
+//! 1. ask for the probes of the likeliest plan;
+//! 2. choose a plan, and gather the ranges of ranks that it leaves;
+//! 3. filter those by their signatures, verify the rest, and report the matches.
 
 mod costs;
 mod examine;
@@ -6,30 +13,41 @@ mod gather;
 mod plan;
 mod probes;
 
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
-use self::examine::Examiner;
+use arrayvec::ArrayVec;
+
+use self::examine::{Examiner, Tools};
 use self::gather::Gatherer;
-use self::plan::Plan;
+use self::plan::{Opening, Plan};
 use self::probes::Probes;
 use super::format::Group;
 use super::run::Run;
 use super::shape::Side;
-use crate::distance::{InstructionSet, Pattern, Verifier};
+use crate::distance::{InstructionSet, Pattern};
 use crate::error::Result;
 use crate::matches::{Round, Sink};
 use crate::query::SearchStats;
 use crate::storage::{Reader, with_reader};
 use crate::text::Width;
 
+/// How many groups go through the stages together.
+const WAVE: usize = 6;
+
 /// The buffers of a search, kept from query to query so that it allocates nothing.
 pub(crate) struct Scratch {
     patterns: [Pattern; 3],
-    verifier: Verifier,
-    probes: Probes,
+    lanes: Vec<Lane>,
     gatherer: Gatherer,
-    candidates: examine::Buffers,
-    /// The ranks to examine, for each side.
+    tools: Tools,
+}
+
+/// What one group of a wave carries from stage to stage.
+#[derive(Default)]
+struct Lane {
+    probes: Probes,
+    /// The ranks to examine on each side.
     ranges: [Vec<Range<u32>>; 2],
 }
 
@@ -37,11 +55,9 @@ impl Scratch {
     pub fn new(instructions: InstructionSet) -> Self {
         Self {
             patterns: Width::ALL.map(Pattern::new),
-            verifier: Verifier::new(instructions),
-            probes: Probes::new(),
+            lanes: (0..WAVE).map(|_| Lane::default()).collect(),
             gatherer: Gatherer::default(),
-            candidates: examine::Buffers::default(),
-            ranges: Default::default(),
+            tools: Tools::new(instructions),
         }
     }
 }
@@ -50,6 +66,7 @@ impl Scratch {
 struct Target<'a, R> {
     reader: &'a R,
     group: &'a Group,
+    group_number: usize,
     pattern: &'a Pattern,
     /// The distance that the filters must not lose a row within.
     limit: u32,
@@ -80,45 +97,86 @@ impl Run {
         scratch: &mut Scratch,
         sink: &mut impl Sink,
     ) -> Result<u64> {
-        let Scratch { patterns, verifier, probes, gatherer, candidates, ranges } = scratch;
+        let Scratch { patterns, lanes, gatherer, tools } = scratch;
         let (floor, ceiling) = (*round.distances.start(), *round.distances.end());
-        let (mut is_encoded, mut verified) = ([false; 3], 0);
-        for number in self.groups_nearest_first(length) {
-            let entry = &self.root.groups[number];
-            let row_length = u32::from(entry.length);
-            let difference = row_length.abs_diff(length);
-            if difference > ceiling.min(sink.reach()) {
-                break;
-            }
-            let limit = sink.limit(row_length).min(ceiling).min(row_length.max(length));
-            if limit < floor.max(difference) {
-                continue;
-            }
-            let pattern = &mut patterns[entry.width as usize];
-            if !std::mem::replace(&mut is_encoded[entry.width as usize], true) {
-                pattern.set(key, &self.root.alphabet);
-            }
-            // Each symbol that no row has takes an edit, and none of those lengthens the query.
-            if pattern.foreign() as u32 + row_length.saturating_sub(length) > limit {
-                continue;
-            }
-
-            let target = Target { reader, group: self.group(reader, number)?, pattern, limit };
-            let mut examiner =
-                Examiner::new(self, number, &target, floor, verifier, candidates, sink);
-            match plan::choose(&target, round.strategy, probes, &mut examiner)? {
-                Plan::Scan => examiner.scan()?,
-                Plan::Tree(sides) => {
-                    for (side, plan) in Side::BOTH.into_iter().zip(&sides) {
-                        let found = &mut ranges[side as usize];
-                        gatherer.gather(&target, side, plan, probes, examiner.verifier(), found)?;
+        // The query is encoded for a width when a group of that width comes up.
+        let unset = patterns.each_mut().map(|pattern| Cell::new(Some(pattern)));
+        let encoded = [const { OnceCell::new() }; 3];
+        let pattern_of = |width: usize| -> Option<&Pattern> {
+            let encode = || unset[width].take().map(|pattern| pattern.set(key, &self.root.alphabet));
+            *encoded[width].get_or_init(encode)
+        };
+        let mut groups = self.groups_nearest_first(length);
+        tools.verified = 0;
+        loop {
+            let mut wave = ArrayVec::<_, WAVE>::new();
+            for group_number in groups.by_ref() {
+                let entry = &self.root.groups[group_number];
+                let row_length = u32::from(entry.length);
+                if row_length.abs_diff(length) > ceiling.min(sink.reach()) {
+                    break;
+                }
+                let limit = sink.limit(row_length).min(ceiling).min(row_length.max(length));
+                let width = entry.width as usize;
+                let Some(pattern) = pattern_of(width).filter(|_| limit >= floor) else { continue };
+                // A symbol that only one side has takes an edit of its own, beyond those that
+                // lengthen that side. A wide row has one that the narrower widths cannot hold.
+                let fits_narrower = width > 0 && pattern_of(width - 1).is_some_and(|p| p.foreign() == 0);
+                if pattern.foreign() as u32 + row_length.saturating_sub(length) <= limit
+                    && u32::from(fits_narrower) + length.saturating_sub(row_length) <= limit
+                {
+                    let group = self.group(reader, group_number)?;
+                    wave.push(Target { reader, group, group_number, pattern, limit });
+                    if wave.is_full() {
+                        break;
                     }
-                    examiner.examine(&ranges[0], &ranges[1])?;
                 }
             }
-            verified += examiner.verified();
+            self.search_wave(&wave, round, lanes, gatherer, tools, sink)?;
+            if !wave.is_full() {
+                return Ok(tools.verified);
+            }
         }
-        Ok(verified)
+    }
+
+    fn search_wave<R: Reader>(
+        &self,
+        wave: &[Target<'_, R>],
+        round: &Round,
+        lanes: &mut [Lane],
+        gatherer: &mut Gatherer,
+        tools: &mut Tools,
+        sink: &mut impl Sink,
+    ) -> Result<()> {
+        let Some(&Target { reader, .. }) = wave.first() else { return Ok(()) };
+        let openings: ArrayVec<_, WAVE> = (wave.iter().zip(&mut *lanes))
+            .map(|(target, lane)| Opening::new(target, round.strategy, &mut lane.probes))
+            .collect();
+        reader.announce(wave.iter().zip(&*lanes).flat_map(|(target, lane)| lane.probes.spans(target.group)));
+
+        for ((target, lane), opening) in wave.iter().zip(&mut *lanes).zip(openings) {
+            let sample = || examine::sample_survival(target, tools);
+            let plan = opening.map(|opening| plan::choose(target, opening, &mut lane.probes, sample));
+            lane.ranges.iter_mut().for_each(Vec::clear);
+            match plan.transpose()? {
+                None | Some(Plan::Scan) => lane.ranges[0].push(0..target.group.entry.rows),
+                Some(Plan::Tree(plans)) => {
+                    for ((side, plan), ranges) in Side::BOTH.into_iter().zip(&plans).zip(&mut lane.ranges) {
+                        gatherer.gather(target, side, plan, &lane.probes, &mut tools.verifier, ranges)?;
+                    }
+                }
+            }
+        }
+        reader.announce(
+            (wave.iter().zip(&*lanes)).flat_map(|(target, lane)| examine::first_reads(target.group, &lane.ranges)),
+        );
+
+        for (target, Lane { ranges: [left, right], .. }) in wave.iter().zip(&*lanes) {
+            if !(left.is_empty() && right.is_empty()) {
+                Examiner::new(self, target, *round.distances.start(), tools, sink).examine(left, right)?;
+            }
+        }
+        Ok(())
     }
 
     /// The groups by how much their length differs from `length`. The closest texts tend to be

@@ -8,12 +8,10 @@ use arrayvec::ArrayVec;
 
 use super::Target;
 use super::costs::Costs;
-use super::examine::Examiner;
 use super::probes::{Probes, Shifts};
 use crate::distance::LANES;
 use crate::error::Result;
 use crate::hstree::shape::{MAX_LEAVES, Node, Side};
-use crate::matches::Sink;
 use crate::query::Strategy;
 use crate::storage::Reader;
 
@@ -73,39 +71,73 @@ impl SidePlan {
     }
 }
 
-pub(super) fn choose<R: Reader, S: Sink>(
-    target: &Target<'_, R>,
-    strategy: Strategy,
-    probes: &mut Probes,
-    examiner: &mut Examiner<'_, R, S>,
-) -> Result<Plan> {
-    let (rows, shares) = (target.group.entry.rows, target.limit + 1);
-    let may_scan = strategy != Strategy::HsTree;
-    let leaves = (1 << target.group.levels) / 2;
-    if strategy == Strategy::Scan || shares > 2 * leaves || (may_scan && rows as usize <= LANES) {
-        return Ok(Plan::Scan);
-    }
+/// The first plan to be considered, and what is known before any read.
+pub(super) struct Opening {
+    balanced: [SidePlan; 2],
+    probes: u32,
+    costs: Costs,
+    may_scan: bool,
+    /// Whether a scan might cost less than even the first probes.
+    is_in_doubt: bool,
+}
 
-    // Each step of planning is taken only if it costs less than the best plan so far.
-    let mut costs = Costs::new(target);
-    let balanced = [shares / 2, shares.div_ceil(2)].map(SidePlan::balanced);
-    let first_probes =
-        balanced.iter().flat_map(|plan| plan.windows(target)).map(|w| w.1.len()).sum();
-    let (first_step, second_step) =
-        (costs.probes(first_probes), costs.probes(4 * first_probes + 16));
-    let mut survival = None;
-    if may_scan && costs.scan(rows, 0.0) < 2.0 * first_step {
-        let survival = *survival.insert(examiner.sample_survival()?);
-        if costs.scan(rows, survival) < 2.0 * first_step {
-            return Ok(Plan::Scan);
+impl Opening {
+    /// `None` if only a scan will do. Unless in doubt, it asks for the first probes.
+    #[inline]
+    pub fn new<R: Reader>(target: &Target<'_, R>, strategy: Strategy, probes: &mut Probes) -> Option<Self> {
+        let (rows, shares) = (target.group.entry.rows, target.limit + 1);
+        let may_scan = strategy != Strategy::HsTree;
+        probes.clear();
+        if strategy == Strategy::Scan
+            || shares > (1 << target.group.levels) / 2 * 2
+            || (may_scan && rows as usize <= LANES)
+        {
+            return None;
         }
+        let balanced = [shares / 2, shares.div_ceil(2)].map(SidePlan::balanced);
+        // The windows of any cut add up to about this.
+        let difference = target.pattern.len().abs_diff(target.group.length()) as u32;
+        let count = (target.limit.pow(2) - difference.pow(2)) / 2 + shares;
+        let costs = Costs::new(target);
+        let is_in_doubt = may_scan && costs.scan(rows, 0.0) < 2.0 * costs.probes(count);
+        if !is_in_doubt {
+            ask_for(&balanced, target, probes);
+        }
+        Some(Self { balanced, probes: count, costs, may_scan, is_in_doubt })
     }
+}
 
-    probes.clear();
-    for (side, plan) in Side::BOTH.into_iter().zip(&balanced) {
+#[inline]
+fn ask_for<R>(plans: &[SidePlan; 2], target: &Target<'_, R>, probes: &mut Probes) {
+    for (side, plan) in Side::BOTH.into_iter().zip(plans) {
         plan.windows(target).for_each(|(node, shifts)| probes.ask(target, side, node, shifts));
     }
+}
+
+/// Takes each step of planning only if it costs less than the best plan so far.
+pub(super) fn choose<R: Reader>(
+    target: &Target<'_, R>,
+    opening: Opening,
+    probes: &mut Probes,
+    mut sample_survival: impl FnMut() -> Result<f32>,
+) -> Result<Plan> {
+    let Opening { balanced, mut costs, may_scan, .. } = opening;
+    let (rows, shares) = (target.group.entry.rows, target.limit + 1);
+    let leaves = (1 << target.group.levels) / 2;
+    let second_step = costs.probes(4 * opening.probes + 16);
+    let mut survival = None;
+    if opening.is_in_doubt {
+        if costs.scan(rows, *survival.insert(sample_survival()?)) < 2.0 * costs.probes(opening.probes) {
+            return Ok(Plan::Scan);
+        }
+        ask_for(&balanced, target, probes);
+        target.reader.announce(probes.spans(target.group));
+    }
+
     probes.run(target)?;
+    if probes.found_little() {
+        return Ok(Plan::Tree(balanced));
+    }
     let cost_of_both = |costs: Costs, probes: &Probes| -> f32 {
         let planner = |side: Side| Planner { target, side, probes, costs };
         Side::BOTH.into_iter().zip(&balanced).map(|(side, plan)| planner(side).cost(plan)).sum()
@@ -114,12 +146,13 @@ pub(super) fn choose<R: Reader, S: Sink>(
         return Ok(Plan::Tree(balanced));
     }
 
-    let survival = survival.map_or_else(|| examiner.sample_survival(), Ok)?;
+    let survival = survival.map_or_else(sample_survival, Ok)?;
     costs.learn_survival(survival);
     let scan = if may_scan { costs.scan(rows, survival) } else { f32::MAX };
     let mut best = (cost_of_both(costs, probes), balanced);
     if scan.min(best.0) > 2.0 * second_step {
         ask_for_all(target, probes);
+        target.reader.announce(probes.spans(target.group));
         probes.run(target)?;
         let [left, right] =
             Side::BOTH.map(|side| Planner { target, side, probes, costs }.best_by_share());

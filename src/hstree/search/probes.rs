@@ -1,10 +1,12 @@
 //! Looks pieces of the query up in the segment maps of one group, each piece once.
 
 use super::Target;
+use crate::distance::LANES;
 use crate::error::Result;
 use crate::hstree::segment_map::{List, hash};
 use crate::hstree::shape::{MAX_LEAVES, Node, Side, bytes_of};
-use crate::storage::Reader;
+use crate::hstree::format::Group;
+use crate::storage::{Reader, Span};
 
 /// A segment is looked for at most this far from its own place.
 const MAX_SHIFT: i32 = MAX_LEAVES as i32 - 1;
@@ -60,6 +62,7 @@ struct Pending {
     hash: u32,
 }
 
+#[derive(Default)]
 pub(super) struct Probes {
     /// By side and node.
     asked: [[Shifts; NODES]; 2],
@@ -72,16 +75,6 @@ pub(super) struct Probes {
 }
 
 impl Probes {
-    pub fn new() -> Self {
-        Self {
-            asked: Default::default(),
-            found: Default::default(),
-            results: Default::default(),
-            lists: Vec::new(),
-            pending: Vec::new(),
-        }
-    }
-
     /// Forgets the last group.
     pub fn clear(&mut self) {
         (self.asked, self.found) = Default::default();
@@ -106,10 +99,15 @@ impl Probes {
         }
     }
 
-    /// Makes the probes asked for, as one batch.
+    /// What the probes asked for will read.
+    #[inline]
+    pub fn spans(&self, group: &Group) -> impl Iterator<Item = Span> {
+        self.pending.iter().map(|probe| group.map(probe.side, probe.node).span_of(probe.hash))
+    }
+
+    /// Makes the probes asked for, which have been announced.
     pub fn run<R: Reader>(&mut self, target: &Target<'_, R>) -> Result<()> {
         let Target { reader, group, .. } = *target;
-        reader.announce(self.pending.iter().map(|p| group.map(p.side, p.node).span_of(p.hash)));
         for Pending { side, node, place, hash } in self.pending.drain(..) {
             let before = self.lists.len() as u32;
             group.map(side, node).probe(reader, hash, &mut self.lists)?;
@@ -118,6 +116,12 @@ impl Probes {
             self.found[side as usize][node.index()].0 |= u16::from(after > before) << place;
         }
         Ok(())
+    }
+
+    /// Whether all lists together are too short for another plan to be worth looking for.
+    #[inline]
+    pub fn found_little(&self) -> bool {
+        self.lists.iter().map(|list| u64::from(list.count)).sum::<u64>() <= 2 * LANES as u64
     }
 
     /// The lists that the probes of `shifts` found.
