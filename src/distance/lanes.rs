@@ -231,7 +231,8 @@ fn fill_tiles<const W: usize>(
                 *value = symbol[byte];
             }
             // As one number, or the compiler moves the bytes one at a time.
-            let gathered = u128::from_ne_bytes(if W == 1 { piece.as_chunks().0[0] } else { gathered });
+            let gathered =
+                u128::from_ne_bytes(if W == 1 { piece.as_chunks().0[0] } else { gathered });
             let oriented = if backward { gathered.swap_bytes() } else { gathered };
             tile.as_chunks_mut().0[lane] = oriented.to_ne_bytes();
         }

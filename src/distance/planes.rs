@@ -104,7 +104,8 @@ impl PlaneFilter {
         let spare = |forced: usize| limit.saturating_sub(forced as u32);
         let held = Planes { bits: signature, flip: 0 };
         let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
-        let (held_count, held_share) = held.fold((0, 0), |(n, sum), plane| (n + 1, sum + share(plane)));
+        let (held_count, held_share) =
+            held.fold((0, 0), |(n, sum), plane| (n + 1, sum + share(plane)));
         let (had, lacked) = (signature & scheme.seen_lacking, !signature & scheme.seen);
         let lost = Pass {
             planes: Planes { bits: had, flip: 0 },

@@ -84,7 +84,10 @@ impl Scheme {
 
     fn of(features: [Feature; SIGNATURE_BITS]) -> Self {
         let other_than = |share: u8| {
-            features.iter().rev().fold(0, |bits, feature| bits << 1 | u64::from(feature.share != share))
+            features
+                .iter()
+                .rev()
+                .fold(0, |bits, feature| bits << 1 | u64::from(feature.share != share))
         };
         let total_share = features.iter().map(|feature| u32::from(feature.share)).sum();
         Self { features, seen: other_than(0), seen_lacking: other_than(u8::MAX), total_share }

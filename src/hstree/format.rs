@@ -3,7 +3,7 @@
 
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
-use crate::distance::{BLOCK_ROWS, Feature, STRIPE, PlaneBlock, SIGNATURE_BITS, Scheme};
+use crate::distance::{BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme};
 use crate::storage::{Blobs, Column, Decoder, Encoder, Span, bits_for};
 use crate::text::{Alphabet, Width};
 

@@ -7,8 +7,8 @@ use super::run::{Place, Run};
 use crate::error::Result;
 use crate::matches::Match;
 use crate::query::SearchStats;
-use crate::record::{Entry, Hit, Loss, Record};
-use crate::storage::{BlobCursor, Column, Reader, Sorter, Workspace, with_reader};
+use crate::record::{Entry, Loss, Record};
+use crate::storage::{BATCH, BlobCursor, Blobs, Column, Reader, Sorter, Workspace, with_reader};
 
 /// Up to this many records, reading their ids and weights out of order stays in memory.
 const FEW_RECORDS: u32 = 1 << 22;
@@ -20,6 +20,7 @@ struct Extras {
 }
 
 impl Extras {
+    #[inline]
     fn spelling(&mut self, reader: &impl Reader, ordinal: u32) -> Result<Option<String>> {
         let spelling = self.spellings.get(reader, ordinal)?.map(String::from_utf8).transpose();
         spelling.map_err(|_| reader.damaged(format!("the text of record {ordinal} is not UTF-8")))
@@ -109,24 +110,36 @@ impl Run {
         }))
     }
 
-    /// Gives each hit the text, and the payload if wanted, of its match.
-    pub fn fill_in<'a>(
+    /// Hands over the text of each match, and its payload if wanted, in order.
+    pub fn fetch<'a>(
         &self,
-        hits: impl Iterator<Item = (&'a Match, &'a mut Hit)>,
+        mut matches: impl Iterator<Item = &'a Match> + Clone,
         with_payloads: bool,
+        mut deliver: impl FnMut(String, Option<Vec<u8>>),
     ) -> Result<SearchStats> {
         let mut extras = self.extras();
+        let payloads = if with_payloads { self.root.payloads } else { Blobs::default() };
         with_reader!(&self.file, |reader| {
-            for (found, hit) in hits {
-                match extras.spelling(&reader, found.ordinal)? {
-                    Some(spelling) => hit.text = spelling,
-                    None => self.read_key(&reader, found.place.into(), &mut hit.text)?,
+            loop {
+                for blobs in [self.root.spellings, payloads] {
+                    blobs.announce(&reader, matches.clone().take(BATCH).map(|found| found.ordinal));
                 }
-                if with_payloads {
-                    hit.payload = extras.payloads.get(&reader, found.ordinal)?;
+                let mut fetched = 0;
+                for found in matches.by_ref().take(BATCH) {
+                    let mut text = String::new();
+                    match extras.spelling(&reader, found.ordinal)? {
+                        Some(spelling) => text = spelling,
+                        None => self.read_key(&reader, found.place.into(), &mut text)?,
+                    }
+                    let payload =
+                        with_payloads.then(|| extras.payloads.get(&reader, found.ordinal));
+                    deliver(text, payload.transpose()?.flatten());
+                    fetched += 1;
+                }
+                if fetched < BATCH {
+                    break Ok(reader.finish());
                 }
             }
-            Ok(reader.finish())
         })
     }
 

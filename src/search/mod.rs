@@ -6,7 +6,7 @@ mod ranking;
 use std::cell::RefCell;
 
 use self::deepening::Deepening;
-use self::ranking::Ranking;
+use self::ranking::{Ranked, Ranking};
 use crate::distance::InstructionSet;
 use crate::error::Result;
 use crate::hstree::Scratch;
@@ -58,9 +58,14 @@ pub(crate) fn search_with(
         })
         .collect();
     for (number, run) in state.parts.iter().enumerate() {
-        let own = ranked.iter().zip(&mut hits).filter(|(ranked, _)| ranked.part == number as u32);
-        *stats +=
-            run.fill_in(own.map(|(ranked, hit)| (&ranked.found, hit)), !query.terms.skip_payloads)?;
+        let is_own = |ranked: &Ranked| ranked.part == number as u32;
+        let matches = ranked.iter().filter(|ranked| is_own(ranked)).map(|ranked| &ranked.found);
+        let mut own = hits.iter_mut().zip(&ranked).filter(|(_, ranked)| is_own(ranked));
+        *stats += run.fetch(matches, !query.terms.skip_payloads, |text, payload| {
+            if let Some((hit, _)) = own.next() {
+                (hit.text, hit.payload) = (text, payload);
+            }
+        })?;
     }
     Ok(hits)
 }

@@ -42,6 +42,14 @@ impl Blobs {
         Some(Self { ends, page_ends, pages: fields.u64()? })
     }
 
+    /// Announces what tells whether `records` have strings.
+    #[inline]
+    pub fn announce(self, reader: &impl Reader, records: impl Iterator<Item = u32>) {
+        if !self.is_empty() {
+            reader.announce(records.map(|record| self.ends.span_of(record.into())));
+        }
+    }
+
     /// Whether no record has a string.
     #[inline]
     pub fn is_empty(self) -> bool {

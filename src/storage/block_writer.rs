@@ -30,7 +30,7 @@ impl BlockWriter {
             file: workspace.files().create(path).doing("create it", path)?,
             path: path.to_owned(),
             buffer: Vec::with_capacity(buffer_size),
- buffer_size,
+            buffer_size,
             written: 0,
             checksums: Spool::new(workspace, workspace.percent(1)),
         })

@@ -52,7 +52,11 @@ impl BlockCache {
 
     #[inline]
     pub(super) fn get(&self, key: Key) -> Option<Block> {
-        self.shard(key).get(&key).cloned()
+        let mut shard = self.shard(key);
+        // Moving a block to the front touches three more cache lines, and gains nothing until
+        // something has to be evicted.
+        if shard.len() < self.blocks_per_shard { shard.peek(&key) } else { shard.get(&key) }
+            .cloned()
     }
 
     pub(super) fn put(&self, key: Key, block: Block) {

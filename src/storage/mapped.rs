@@ -149,7 +149,9 @@ impl Reader for MappedReader<'_> {
         let mut missing = Vec::new();
         for span in spans {
             let start = span.offset as usize;
-            if let Some([first, .., last]) = self.data.get(start..start.wrapping_add(span.size.min(64))) {
+            if let Some([first, .., last]) =
+                self.data.get(start..start.wrapping_add(span.size.min(64)))
+            {
                 prefetch(first);
                 prefetch(last);
             }

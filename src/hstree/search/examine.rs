@@ -54,7 +54,9 @@ impl Tools {
             guards.push(reader.read(span)?);
         }
         let mut blocks = ArrayVec::<(&PlaneBlock, RowSet), PLANE_BATCH>::new();
-        blocks.extend(guards.iter().filter_map(|guard| guard.first_chunk()).zip(self.unfiltered.drain(..)));
+        blocks.extend(
+            guards.iter().filter_map(|guard| guard.first_chunk()).zip(self.unfiltered.drain(..)),
+        );
         filter.apply(self.verifier.instructions(), &blocks, &mut self.ranks);
         Ok(())
     }
@@ -63,12 +65,14 @@ impl Tools {
 /// The signature filter for `limit`, if the group has signatures and they would pay.
 fn useful_filter<R>(target: &Target<'_, R>, limit: u32) -> Option<PlaneFilter> {
     let Target { group, pattern, .. } = *target;
-    Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit)).filter(PlaneFilter::is_useful)
+    Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit))
+        .filter(PlaneFilter::is_useful)
 }
 
 /// The share of all rows that pass the signature filter, judging by a few blocks.
 pub(super) fn sample_survival<R: Reader>(target: &Target<'_, R>, tools: &mut Tools) -> Result<f32> {
-    let Some((planes, filter)) = target.group.side(Side::Left).planes.zip(useful_filter(target, target.limit))
+    let Some((planes, filter)) =
+        target.group.side(Side::Left).planes.zip(useful_filter(target, target.limit))
     else {
         return Ok(1.0);
     };
@@ -89,11 +93,16 @@ pub(super) fn sample_survival<R: Reader>(target: &Target<'_, R>, tools: &mut Too
 
 /// What examining the first range of each side starts by reading.
 #[inline]
-pub(super) fn first_reads(group: &Group, ranges: &[Vec<Range<u32>>; 2]) -> impl Iterator<Item = Span> {
+pub(super) fn first_reads(
+    group: &Group,
+    ranges: &[Vec<Range<u32>>; 2],
+) -> impl Iterator<Item = Span> {
     Side::BOTH.into_iter().zip(ranges).filter_map(|(side, ranges)| {
         let range = ranges.first()?;
         Some(match (group.side(side).planes, side) {
-            (Some(planes), _) if range.end - range.start > SHORT_LIST => Group::plane_block(planes, range.start),
+            (Some(planes), _) if range.end - range.start > SHORT_LIST => {
+                Group::plane_block(planes, range.start)
+            }
             (_, Side::Left) => group.row_for_verifier(range.start, 0, group.length()),
             (_, Side::Right) => group.right_order.span_of(range.start.into()),
         })
@@ -115,7 +124,13 @@ pub(super) struct Examiner<'a, R, S> {
 
 impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     #[inline]
-    pub fn new(run: &'a Run, target: &'a Target<'a, R>, floor: u32, tools: &'a mut Tools, sink: &'a mut S) -> Self {
+    pub fn new(
+        run: &'a Run,
+        target: &'a Target<'a, R>,
+        floor: u32,
+        tools: &'a mut Tools,
+        sink: &'a mut S,
+    ) -> Self {
         tools.clear();
         let length = target.group.length();
         let limit = target.limit.min(sink.limit(length as u32));
@@ -125,7 +140,8 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
 
     /// Examines sorted ranges of left and of right ranks, each row once.
     pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
-        let is_scan = left.first().is_some_and(|range| range.len() == self.target.group.entry.rows as usize);
+        let is_scan =
+            left.first().is_some_and(|range| range.len() == self.target.group.entry.rows as usize);
         if is_scan || self.goal.length <= STRIPE {
             self.sweep(Side::Left, left, &[])?;
         } else {
@@ -169,7 +185,10 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     #[inline]
     fn can_filter(&mut self, side: Side) -> bool {
         self.target.group.side(side).planes.is_some()
-            && self.filter.get_or_insert_with(|| useful_filter(self.target, self.goal.limit)).is_some()
+            && self
+                .filter
+                .get_or_insert_with(|| useful_filter(self.target, self.goal.limit))
+                .is_some()
     }
 
     /// Empties `unfiltered` and `ranks` into `rows`.
@@ -229,7 +248,8 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
             reader.announce(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
         }
         for (&(row, distance), &ordinal) in close.iter().zip(&ordinals) {
-            let (id, weight) = (run.id_of(reader, ordinal)?, run.root.weights.get(reader, ordinal.into())?);
+            let (id, weight) =
+                (run.id_of(reader, ordinal)?, run.root.weights.get(reader, ordinal.into())?);
             let place = Place { group: group_number, row }.into();
             self.sink.accept(Match { id, weight, distance, length, ordinal, place });
         }
@@ -272,7 +292,8 @@ pub(super) fn measure_rows<R: Reader>(
 
     // Most rows fail within their first few stripes.
     let opening = goal.length.min(3 * STRIPE);
-    let opening_at = if goal.direction == Direction::Forward { from } else { from + goal.length - opening };
+    let opening_at =
+        if goal.direction == Direction::Forward { from } else { from + goal.length - opening };
     reader.announce(rows.iter().map(|&row| group.row_for_verifier(row, opening_at, opening)));
     for (batch, rows) in rows.chunks(LANES).enumerate() {
         let mut guards = ArrayVec::<_, LANES>::new();
@@ -281,7 +302,9 @@ pub(super) fn measure_rows<R: Reader>(
         }
         let mut slices = ArrayVec::<&[u8], LANES>::new();
         slices.extend(guards.iter().map(|guard| &**guard));
-        verifier.measure(pattern, goal, &slices).for_each(|(lane, d)| within(batch * LANES + lane, d));
+        verifier
+            .measure(pattern, goal, &slices)
+            .for_each(|(lane, d)| within(batch * LANES + lane, d));
     }
     Ok(())
 }

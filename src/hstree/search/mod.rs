@@ -103,7 +103,8 @@ impl Run {
         let unset = patterns.each_mut().map(|pattern| Cell::new(Some(pattern)));
         let encoded = [const { OnceCell::new() }; 3];
         let pattern_of = |width: usize| -> Option<&Pattern> {
-            let encode = || unset[width].take().map(|pattern| pattern.set(key, &self.root.alphabet));
+            let encode =
+                || unset[width].take().map(|pattern| pattern.set(key, &self.root.alphabet));
             *encoded[width].get_or_init(encode)
         };
         let mut groups = self.groups_nearest_first(length);
@@ -121,7 +122,8 @@ impl Run {
                 let Some(pattern) = pattern_of(width).filter(|_| limit >= floor) else { continue };
                 // A symbol that only one side has takes an edit of its own, beyond those that
                 // lengthen that side. A wide row has one that the narrower widths cannot hold.
-                let fits_narrower = width > 0 && pattern_of(width - 1).is_some_and(|p| p.foreign() == 0);
+                let fits_narrower =
+                    width > 0 && pattern_of(width - 1).is_some_and(|p| p.foreign() == 0);
                 if pattern.foreign() as u32 + row_length.saturating_sub(length) <= limit
                     && u32::from(fits_narrower) + length.saturating_sub(row_length) <= limit
                 {
@@ -152,28 +154,42 @@ impl Run {
         let openings: ArrayVec<_, WAVE> = (wave.iter().zip(&mut *lanes))
             .map(|(target, lane)| Opening::new(target, round.strategy, &mut lane.probes))
             .collect();
-        reader.announce(wave.iter().zip(&*lanes).flat_map(|(target, lane)| lane.probes.spans(target.group)));
+        reader.announce(
+            wave.iter().zip(&*lanes).flat_map(|(target, lane)| lane.probes.spans(target.group)),
+        );
 
         for ((target, lane), opening) in wave.iter().zip(&mut *lanes).zip(openings) {
             let sample = || examine::sample_survival(target, tools);
-            let plan = opening.map(|opening| plan::choose(target, opening, &mut lane.probes, sample));
+            let plan =
+                opening.map(|opening| plan::choose(target, opening, &mut lane.probes, sample));
             lane.ranges.iter_mut().for_each(Vec::clear);
             match plan.transpose()? {
                 None | Some(Plan::Scan) => lane.ranges[0].push(0..target.group.entry.rows),
                 Some(Plan::Tree(plans)) => {
-                    for ((side, plan), ranges) in Side::BOTH.into_iter().zip(&plans).zip(&mut lane.ranges) {
-                        gatherer.gather(target, side, plan, &lane.probes, &mut tools.verifier, ranges)?;
+                    for ((side, plan), ranges) in
+                        Side::BOTH.into_iter().zip(&plans).zip(&mut lane.ranges)
+                    {
+                        gatherer.gather(
+                            target,
+                            side,
+                            plan,
+                            &lane.probes,
+                            &mut tools.verifier,
+                            ranges,
+                        )?;
                     }
                 }
             }
         }
         reader.announce(
-            (wave.iter().zip(&*lanes)).flat_map(|(target, lane)| examine::first_reads(target.group, &lane.ranges)),
+            (wave.iter().zip(&*lanes))
+                .flat_map(|(target, lane)| examine::first_reads(target.group, &lane.ranges)),
         );
 
         for (target, Lane { ranges: [left, right], .. }) in wave.iter().zip(&*lanes) {
             if !(left.is_empty() && right.is_empty()) {
-                Examiner::new(self, target, *round.distances.start(), tools, sink).examine(left, right)?;
+                Examiner::new(self, target, *round.distances.start(), tools, sink)
+                    .examine(left, right)?;
             }
         }
         Ok(())

@@ -84,7 +84,11 @@ pub(super) struct Opening {
 impl Opening {
     /// `None` if only a scan will do. Unless in doubt, it asks for the first probes.
     #[inline]
-    pub fn new<R: Reader>(target: &Target<'_, R>, strategy: Strategy, probes: &mut Probes) -> Option<Self> {
+    pub fn new<R: Reader>(
+        target: &Target<'_, R>,
+        strategy: Strategy,
+        probes: &mut Probes,
+    ) -> Option<Self> {
         let (rows, shares) = (target.group.entry.rows, target.limit + 1);
         let may_scan = strategy != Strategy::HsTree;
         probes.clear();
@@ -127,7 +131,9 @@ pub(super) fn choose<R: Reader>(
     let second_step = costs.probes(4 * opening.probes + 16);
     let mut survival = None;
     if opening.is_in_doubt {
-        if costs.scan(rows, *survival.insert(sample_survival()?)) < 2.0 * costs.probes(opening.probes) {
+        if costs.scan(rows, *survival.insert(sample_survival()?))
+            < 2.0 * costs.probes(opening.probes)
+        {
             return Ok(Plan::Scan);
         }
         ask_for(&balanced, target, probes);

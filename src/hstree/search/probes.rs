@@ -3,9 +3,9 @@
 use super::Target;
 use crate::distance::LANES;
 use crate::error::Result;
+use crate::hstree::format::Group;
 use crate::hstree::segment_map::{List, hash};
 use crate::hstree::shape::{MAX_LEAVES, Node, Side, bytes_of};
-use crate::hstree::format::Group;
 use crate::storage::{Reader, Span};
 
 /// A segment is looked for at most this far from its own place.
