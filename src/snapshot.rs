@@ -74,7 +74,7 @@ impl Snapshot {
             has_weights: runs().any(|run| run.has_weights()),
             has_payloads: runs().any(|run| run.has_payloads()),
             runs: runs().len(),
-            bytes: runs().map(|run| run.file().size()).sum(),
+            bytes: runs().map(|run| run.file().stamp().size).sum(),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::block_file::{BLOCK_SIZE, END_PADDING, Footer};
+use super::block_file::{BLOCK_SIZE, END_PADDING, Footer, Stamp};
 use super::file_system::File;
 use super::reader::Span;
 use super::spool::{Append, Spool};
@@ -61,18 +61,23 @@ impl BlockWriter {
         Ok(offset)
     }
 
-    /// Writes the root header, the checksums and the footer, and syncs. Returns the file's size.
-    pub fn finish(mut self, root: &[u8]) -> Result<u64> {
+    /// Writes the root header, the checksums and the footer, and syncs.
+    pub fn finish(mut self, root: &[u8]) -> Result<Stamp> {
         let root = self.put(root)?;
         self.append(&[0; END_PADDING])?;
         self.align()?;
         self.flush()?;
-        let footer = Footer { blocks: self.written / BLOCK_SIZE as u64, root }.encode();
         let mut append = |bytes: &[u8]| self.file.append(bytes).doing("write to it", &self.path);
-        self.checksums.for_each_chunk(1, &mut append)?;
+        let mut contents = crc32fast::Hasher::new();
+        self.checksums.for_each_chunk(1, |checksums| {
+            contents.update(checksums);
+            append(checksums)
+        })?;
+        let (blocks, contents) = (self.written / BLOCK_SIZE as u64, contents.finalize());
+        let footer = Footer { blocks, root, contents }.encode();
         append(&footer)?;
         self.file.sync().doing("sync it", &self.path)?;
-        Ok(self.written + self.checksums.size() + footer.len() as u64)
+        Ok(Stamp::of(self.written + self.checksums.size() + footer.len() as u64, &footer))
     }
 
     fn flush(&mut self) -> Result<()> {

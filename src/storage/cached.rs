@@ -1,175 +1,163 @@
 //! Reads a block file with positioned reads, through the [`BlockCache`].
 
-use std::cell::{Cell, RefCell};
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use super::block_file::{BLOCK_SIZE, BlockFile};
-use super::cache::{Block, BlockCache};
+use super::block_file::BlockFile;
+use super::cache::{BlockCache, Key, Pinned};
 use super::file_system::File;
-use super::reader::{Reader, Span};
+use super::reader::{Counters, Reader, Span};
 use super::schedule::schedule;
-use crate::distance::prefetch;
 use crate::error::{IoContext, Result};
 use crate::query::SearchStats;
 
-/// How many blocks a query keeps at hand, to spare it the shared cache's locks.
-const AT_HAND: usize = 256;
-
 #[derive(Debug)]
 pub(crate) struct CachedFile {
-    file: Box<dyn File>,
+    pub(super) file: Box<dyn File>,
     cache: Arc<BlockCache>,
-    number: u64,
+    first_key: Key,
 }
 
 impl CachedFile {
-    pub(super) fn new(file: Box<dyn File>, cache: Arc<BlockCache>) -> Self {
-        Self { file, number: cache.register(), cache }
+    pub(super) fn new(file: Box<dyn File>, blocks: u64, cache: Arc<BlockCache>) -> Self {
+        Self { file, first_key: cache.register(blocks), cache }
     }
 
+    #[inline]
     pub fn reader<'f>(&'f self, file: &'f BlockFile) -> CachedReader<'f> {
-        let at_hand = RefCell::new(vec![None; AT_HAND]);
-        CachedReader { file, cached: self, at_hand, stats: Cell::default() }
+        let Self { cache, first_key, .. } = self;
+        let (source, counters) = (&*self.file, Counters::default());
+        CachedReader { file, source, cache, first_key: *first_key, counters }
     }
 }
 
 pub(crate) struct CachedReader<'f> {
     file: &'f BlockFile,
-    cached: &'f CachedFile,
-    at_hand: RefCell<Vec<Option<(u64, Block)>>>,
-    stats: Cell<SearchStats>,
+    source: &'f dyn File,
+    cache: &'f BlockCache,
+    first_key: Key,
+    counters: Counters,
 }
 
-pub(crate) struct Guard {
-    block: Block,
-    range: Range<usize>,
+pub(crate) struct Guard<'a>(Bytes<'a>);
+
+enum Bytes<'a> {
+    InCache(Pinned<'a>, Range<u32>),
+    Copied(Box<[u8]>),
 }
 
-impl Deref for Guard {
+impl Deref for Guard<'_> {
     type Target = [u8];
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &[u8] {
-        &self.block[self.range.clone()]
+        match &self.0 {
+            Bytes::InCache(block, range) => &block[range.start as usize..range.end as usize],
+            Bytes::Copied(bytes) => bytes,
+        }
     }
 }
 
 impl CachedReader<'_> {
-    #[inline]
-    fn count(&self, change: impl FnOnce(&mut SearchStats)) {
-        let mut stats = self.stats.get();
-        change(&mut stats);
-        self.stats.set(stats);
-    }
-
-    /// Applies `then` to the block, if it is in memory.
-    #[inline]
-    fn find<T>(&self, number: u64, then: impl FnOnce(&Block) -> T) -> Option<T> {
-        let slot = &mut self.at_hand.borrow_mut()[number as usize % AT_HAND];
-        match slot {
-            Some((held, block)) if *held == number => Some(then(block)),
-            _ => {
-                let block = self.cached.cache.get((self.cached.number, number))?;
-                Some(then(&slot.insert((number, block)).1))
-            }
+    fn with_block<T>(&self, number: u64, then: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        match self.cache.get(self.first_key + number) {
+            Some(block) => Ok(then(&block)),
+            None => self.load(number..number + 1).map(|block| then(&block)),
         }
     }
 
-    #[inline]
-    fn block(&self, number: u64) -> Result<Block> {
-        match self.find(number, Arc::clone) {
-            Some(block) => Ok(block),
-            None => self.load(number..number + 1),
-        }
-    }
-
-    /// Reads, checks and caches `numbers` with one call, and returns the last.
-    #[cold]
-    fn load(&self, numbers: Range<u64>) -> Result<Block> {
+    /// Reads `numbers` with one call, checks and caches them, and returns their bytes.
+    fn load(&self, numbers: Range<u64>) -> Result<Vec<u8>> {
         let bytes = self.file.bytes_of(numbers.clone());
         let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
-        self.cached.file.read_at(bytes.start, &mut buffer).doing("read it", self.file.path())?;
-        self.count(|stats| stats.read_calls += 1);
-        let mut block = Block::default();
-        for (number, bytes) in numbers.zip(buffer.chunks(BLOCK_SIZE)) {
+        self.source.read_at(bytes.start, &mut buffer).doing("read it", self.file.path())?;
+        self.counters.add_calls(1);
+        for (number, bytes) in numbers.zip(buffer.chunks(self.file.block_size())) {
             if number < self.file.blocks() {
-                let (checksums, at) = self.file.checksum_place(number);
-                self.file.check(number, bytes, &self.block(checksums)?[at..])?;
-                self.count(|stats| stats.blocks_read += 1);
+                let (holder, at) = self.file.checksum_place(number);
+                let check = |holder: &[u8]| self.file.check(number, bytes, &holder[at..]);
+                if holder == number { check(bytes) } else { self.with_block(holder, check)? }?;
+                self.counters.add_read(1);
             }
-            block = Block::from(bytes);
-            self.cached.cache.put((self.cached.number, number), Arc::clone(&block));
-            self.at_hand.borrow_mut()[number as usize % AT_HAND] = Some((number, block.clone()));
+            self.cache.put(self.first_key + number, bytes);
         }
-        Ok(block)
+        Ok(buffer)
     }
 
     #[cold]
     fn fetch(&self, mut missing: Vec<u64>) {
         let mut checksums: Vec<u64> = (missing.iter())
             .map(|&block| self.file.checksum_place(block).0)
-            .filter(|&block| self.find(block, |_| ()).is_none())
+            .filter(|&block| block >= self.file.blocks())
+            .filter(|&block| !self.cache.touch(self.first_key + block, 0, 0))
             .collect();
         let reads = schedule(&mut checksums).chain(schedule(&mut missing));
         // The first read waits for the disk anyway; the others are started behind it.
         for blocks in reads.clone().skip(1) {
-            self.cached.file.will_need(self.file.bytes_of(blocks));
+            self.source.will_need(self.file.bytes_of(blocks));
         }
         for blocks in reads {
             let _ = self.load(blocks);
         }
     }
 
-    /// Copies a span that crosses blocks into one piece.
-    fn join(&self, span: Span) -> Result<Guard> {
-        let (first, last) = span.blocks();
-        let (mut joined, mut start) =
-            (Vec::with_capacity(span.size), span.offset as usize % BLOCK_SIZE);
+    /// Serves a span that crosses blocks, or whose block is not in the cache.
+    #[inline(never)]
+    fn copy(&self, span: Span) -> Result<Guard<'_>> {
+        if !self.file.contains(span) {
+            return Err(self.file.outside(span));
+        }
+        let ((first, last), size) = (self.file.blocks_of(span), self.file.block_size());
+        self.counters.add_requested(last - first);
+        let (mut joined, mut start) = (Vec::with_capacity(span.size), span.offset as usize % size);
         for number in first..=last {
-            let end = BLOCK_SIZE.min(start + span.size - joined.len());
-            joined.extend_from_slice(&self.block(number)?[start..end]);
+            let end = size.min(start + span.size - joined.len());
+            if start < end {
+                self.with_block(number, |block| joined.extend_from_slice(&block[start..end]))?;
+            }
             start = 0;
         }
-        Ok(Guard { block: joined.into(), range: 0..span.size })
+        Ok(Guard(Bytes::Copied(joined.into())))
     }
 }
 
 impl Reader for CachedReader<'_> {
     type Guard<'a>
-        = Guard
+        = Guard<'a>
     where
         Self: 'a;
 
+    #[inline(always)]
     fn file(&self) -> &BlockFile {
         self.file
     }
 
-    #[inline]
-    fn read(&self, span: Span) -> Result<Guard> {
-        if !self.file.contains(span) {
-            return Err(self.file.outside(span));
+    #[inline(always)]
+    fn read(&self, span: Span) -> Result<Guard<'_>> {
+        self.counters.add_requested(1);
+        let (first, last) = self.file.blocks_of(span);
+        if first == last
+            && first < self.file.blocks()
+            && let Some(block) = self.cache.get(self.first_key + first)
+        {
+            let start = span.offset as u32 & (self.file.block_size() as u32 - 1);
+            return Ok(Guard(Bytes::InCache(block, start..start + span.size as u32)));
         }
-        let (first, last) = span.blocks();
-        self.count(|stats| stats.blocks_requested += last - first + 1);
-        if first != last {
-            return self.join(span);
-        }
-        let start = span.offset as usize % BLOCK_SIZE;
-        Ok(Guard { block: self.block(first)?, range: start..start + span.size })
+        self.copy(span)
     }
 
+    #[inline]
     fn announce(&self, spans: impl Iterator<Item = Span>) {
         if !self.file.is_scheduled() {
             return;
         }
         let mut missing = Vec::new();
         for span in spans {
-            let (first, last) = span.blocks();
-            let mut start = span.offset as usize % BLOCK_SIZE;
+            let (first, last) = self.file.blocks_of(span);
+            let mut start = span.offset as usize & (self.file.block_size() - 1);
             for number in first..self.file.blocks().min(last + 1) {
                 if missing.last() != Some(&number)
-                    && self.find(number, |block| prefetch(&block[start])).is_none()
+                    && !self.cache.touch(self.first_key + number, start, span.size)
                 {
                     missing.push(number);
                 }
@@ -181,8 +169,8 @@ impl Reader for CachedReader<'_> {
         }
     }
 
+    #[inline]
     fn finish(self) -> SearchStats {
-        self.file.learn_from(&self.stats.get());
-        self.stats.get()
+        self.counters.finish(self.file)
     }
 }

@@ -1,12 +1,11 @@
 //! Reads a block file in place, through a memory mapping.
 
-use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::block_file::{BLOCK_SIZE, BlockFile};
+use super::block_file::BlockFile;
 use super::file_system::Mapping;
-use super::reader::{Reader, Span};
+use super::reader::{Counters, Reader, Span};
 use super::schedule::schedule;
 use crate::distance::prefetch;
 use crate::error::Result;
@@ -18,24 +17,22 @@ const REMEMBERED_BLOCKS: u64 = 1 << 20;
 
 #[derive(Debug)]
 pub(crate) struct MappedFile {
-    mapping: Box<dyn Mapping>,
+    pub(super) mapping: Box<dyn Mapping>,
     /// One bit a block: it has passed its checksum, and is probably in memory.
     used: Box<[AtomicU64]>,
     used_count: AtomicU64,
 }
 
 impl MappedFile {
-    pub(super) fn new(mapping: Box<dyn Mapping>) -> Self {
-        let words = mapping.bytes().len().div_ceil(BLOCK_SIZE * 64);
-        let used = (0..words).map(|_| AtomicU64::new(0)).collect();
+    pub(super) fn new(mapping: Box<dyn Mapping>, blocks: u64) -> Self {
+        let used = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         Self { mapping, used, used_count: AtomicU64::new(0) }
     }
 
     #[inline]
     pub fn reader<'f>(&'f self, file: &'f BlockFile) -> MappedReader<'f> {
         let data = &self.mapping.bytes()[..file.data_size() as usize];
-        let (requested, read, calls) = Default::default();
-        MappedReader { file, mapped: self, data, used: &self.used, requested, read, calls }
+        MappedReader { file, mapped: self, data, used: &self.used, counters: Counters::default() }
     }
 
     fn mark_used(&self, block: u64) {
@@ -51,9 +48,7 @@ pub(crate) struct MappedReader<'f> {
     mapped: &'f MappedFile,
     data: &'f [u8],
     used: &'f [AtomicU64],
-    requested: Cell<u64>,
-    read: Cell<u64>,
-    calls: Cell<u64>,
+    counters: Counters,
 }
 
 impl MappedReader<'_> {
@@ -66,17 +61,17 @@ impl MappedReader<'_> {
     /// Whether `span` is short and known to be sound, as nearly all are.
     #[inline(always)]
     fn is_ready(&self, span: Span) -> bool {
-        let (first, last) = span.blocks();
-        span.size <= BLOCK_SIZE && self.is_used(first) & self.is_used(last)
+        let (first, last) = self.file.blocks_of(span);
+        last - first <= 1 && self.is_used(first) & self.is_used(last)
     }
 
     #[cold]
     fn note_missing(&self, span: Span, missing: &mut Vec<u64>) {
-        let (first, last) = span.blocks();
+        let (first, last) = self.file.blocks_of(span);
         for block in (first..self.file.blocks().min(last + 1)).filter(|&b| !self.is_used(b)) {
             let (checksums, _) = self.file.checksum_place(block);
             missing.push(block);
-            missing.extend((!self.is_used(checksums)).then_some(checksums));
+            missing.extend((checksums != block && !self.is_used(checksums)).then_some(checksums));
         }
     }
 
@@ -86,28 +81,28 @@ impl MappedReader<'_> {
         for blocks in reads.clone() {
             let bytes = self.file.bytes_of(blocks);
             self.mapped.mapping.will_need(bytes.start as usize..bytes.end as usize);
-            self.calls.update(|calls| calls + 1);
+            self.counters.add_calls(1);
         }
         for blocks in reads {
             let _ = self.check(blocks);
         }
     }
 
-    fn check(&self, blocks: Range<u64>) -> Result<()> {
-        let bytes_of = |block: u64| &self.mapped.mapping.bytes()[block as usize * BLOCK_SIZE..];
+    /// Returns how many of `blocks` had not been used before.
+    fn check(&self, blocks: Range<u64>) -> Result<u64> {
+        let size = self.file.block_size();
+        let bytes_of = |block: u64| &self.mapped.mapping.bytes()[block as usize * size..];
+        let mut checked = 0;
         for block in blocks.filter(|&block| !self.is_used(block)) {
             if block < self.file.blocks() {
-                let (checksums, at) = self.file.checksum_place(block);
-                self.file.check(
-                    block,
-                    &bytes_of(block)[..BLOCK_SIZE],
-                    &bytes_of(checksums)[at..],
-                )?;
-                self.read.update(|read| read + 1);
+                let (holder, at) = self.file.checksum_place(block);
+                self.file.check(block, &bytes_of(block)[..size], &bytes_of(holder)[at..])?;
+                checked += 1;
             }
             self.mapped.mark_used(block);
         }
-        Ok(())
+        self.counters.add_read(checked);
+        Ok(checked)
     }
 
     #[cold]
@@ -115,10 +110,11 @@ impl MappedReader<'_> {
         if !self.file.contains(span) {
             return Err(self.file.outside(span));
         }
-        let ((first, last), before) = (span.blocks(), self.read.get());
-        self.requested.update(|requested| requested + last - first);
-        self.check(first..last + 1)?;
-        self.calls.update(|calls| calls + self.read.get() - before);
+        let (first, last) = self.file.blocks_of(span);
+        self.counters.add_requested(last - first);
+        if span.size > 0 {
+            self.counters.add_calls(self.check(first..last + 1)?);
+        }
         Ok(&self.data[span.offset as usize..][..span.size])
     }
 }
@@ -136,7 +132,7 @@ impl Reader for MappedReader<'_> {
 
     #[inline(always)]
     fn read(&self, span: Span) -> Result<&[u8]> {
-        self.requested.update(|requested| requested + 1);
+        self.counters.add_requested(1);
         let start = span.offset as usize;
         match self.data.get(start..start.wrapping_add(span.size)) {
             Some(bytes) if self.is_ready(span) => Ok(bytes),
@@ -166,13 +162,6 @@ impl Reader for MappedReader<'_> {
 
     #[inline]
     fn finish(self) -> SearchStats {
-        let stats = SearchStats {
-            blocks_requested: self.requested.get(),
-            blocks_read: self.read.get(),
-            read_calls: self.calls.get(),
-            ..SearchStats::default()
-        };
-        self.file.learn_from(&stats);
-        stats
+        self.counters.finish(self.file)
     }
 }

@@ -18,7 +18,7 @@ mod spool;
 mod workspace;
 
 pub(crate) use blobs::{BlobCursor, Blobs, BlobsWriter};
-pub(crate) use block_file::{Access, BLOCK_SIZE, BlockFile, ReadMode, with_reader};
+pub(crate) use block_file::{Access, BLOCK_SIZE, BlockFile, ReadMode, Stamp, with_reader};
 pub(crate) use block_writer::BlockWriter;
 pub(crate) use cache::BlockCache;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version};

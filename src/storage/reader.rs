@@ -1,5 +1,6 @@
 //! The one way in which index structures read their files.
 
+use std::cell::Cell;
 use std::ops::Deref;
 
 use super::block_file::{BLOCK_SIZE, BlockFile};
@@ -17,12 +18,38 @@ pub(crate) struct Span {
     pub size: usize,
 }
 
-impl Span {
-    /// The first and the last block that it touches.
+/// What one reader has done.
+#[derive(Default)]
+pub(super) struct Counters {
+    requested: Cell<u64>,
+    read: Cell<u64>,
+    calls: Cell<u64>,
+}
+
+impl Counters {
+    #[inline(always)]
+    pub fn add_requested(&self, blocks: u64) {
+        self.requested.update(|requested| requested + blocks);
+    }
+
+    pub fn add_read(&self, blocks: u64) {
+        self.read.update(|read| read + blocks);
+    }
+
+    pub fn add_calls(&self, calls: u64) {
+        self.calls.update(|earlier| earlier + calls);
+    }
+
     #[inline]
-    pub(super) fn blocks(self) -> (u64, u64) {
-        let last = self.offset.saturating_add(self.size.saturating_sub(1) as u64);
-        (self.offset / BLOCK_SIZE as u64, last / BLOCK_SIZE as u64)
+    pub fn finish(self, file: &BlockFile) -> SearchStats {
+        let stats = SearchStats {
+            blocks_requested: self.requested.get(),
+            blocks_read: self.read.get(),
+            read_calls: self.calls.get(),
+            ..SearchStats::default()
+        };
+        file.learn_from(&stats);
+        stats
     }
 }
 
@@ -54,7 +81,7 @@ pub(crate) trait Reader {
     /// Reads every block, so that each is held against its checksum.
     fn check_all_blocks(&self) -> Result<()> {
         (0..self.file().blocks()).try_for_each(|block| {
-            let span = Span { offset: block * BLOCK_SIZE as u64, size: BLOCK_SIZE };
+            let span = self.file().span_of(block);
             self.read_ahead(span);
             self.read(span).map(drop)
         })

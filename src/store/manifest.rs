@@ -20,7 +20,7 @@ pub(crate) struct Manifest {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PartFiles {
     pub run: u64,
-    pub size: u64,
+    pub size: crate::storage::Stamp,
     pub records: u32,
 }
 
@@ -35,7 +35,7 @@ impl Manifest {
         out.bytes(MAGIC).u32(FORMAT_VERSION).u8(self.fold.to_bits());
         out.u64(self.next_file).u64(self.highest_id).u32(self.parts.len() as u32);
         for part in &self.parts {
-            out.u64(part.run).u64(part.size).u32(part.records);
+            out.u64(part.run).u64(part.size.size).u32(part.size.digest).u32(part.records);
         }
         out.seal();
         out.0
@@ -55,7 +55,7 @@ impl Manifest {
         let (next_file, highest_id) = (fields.u64()?, fields.u64()?);
         let parts = (0..fields.u32()?)
             .map(|_| {
-                Some(PartFiles { run: fields.u64()?, size: fields.u64()?, records: fields.u32()? })
+                Some(PartFiles { run: fields.u64()?, size: crate::storage::Stamp{size: fields.u64()?, digest: fields.u32()?}, records: fields.u32()? })
             })
             .collect::<Option<_>>()?;
         fields.0.is_empty().then_some(Self { fold, next_file, highest_id, parts })

@@ -38,10 +38,6 @@ impl Shifts {
         Self(if low > high { 0 } else { ((1 << (high - low + 1)) - 1) << (low + MAX_SHIFT) })
     }
 
-    pub fn len(self) -> u32 {
-        self.0.count_ones()
-    }
-
     /// Each shift plus [`MAX_SHIFT`].
     #[inline]
     fn places(self) -> impl Iterator<Item = usize> {

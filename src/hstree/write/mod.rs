@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::progress::{Meter, Observer, Phase};
 use crate::storage::{
     BlobsWriter, BlockWriter, Column, ColumnSpool, NumberSorter, Packer, SortedEntries,
-    SortedRecords, Sorter, Workspace, bits_for,
+    SortedRecords, Sorter, Stamp, Workspace, bits_for,
 };
 use crate::text::{Alphabet, Width};
 
@@ -30,7 +30,7 @@ pub(crate) const MAX_RUN_RECORDS: u32 = u32::MAX;
 const SHAPE_SIZE: usize = 3;
 const ORDINAL_SIZE: usize = 4;
 
-/// Writes the next `most` of `entries`, or all that are left, to `out`. Returns the size of the
+/// Writes the next `most` of `entries`, or all that are left, to `out`. Returns the stamp of the
 /// file and the number of records in it.
 pub(crate) fn write_run(
     workspace: &Workspace,
@@ -39,7 +39,7 @@ pub(crate) fn write_run(
     alphabet: Alphabet,
     mut out: BlockWriter,
     observer: Option<&Observer>,
-) -> Result<(u64, u32)> {
+) -> Result<(Stamp, u32)> {
     let (mut root, keys) = write_records(workspace, entries, most, alphabet, &mut out, observer)?;
     let ordinal_bits = bits_for(root.records.saturating_sub(1).into());
     let mut meter = Meter::start(observer, Phase::Indexing, root.records.into());

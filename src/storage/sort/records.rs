@@ -91,7 +91,7 @@ impl Batch {
     fn next(&mut self) -> Option<&[u8]> {
         if let Some(ahead) = self.handles.get(self.next + AHEAD) {
             let record = ahead.bytes(&self.arena);
-            record.first().into_iter().chain(record.last()).for_each(prefetch);
+            record.first().into_iter().chain(record.last()).for_each(|byte| prefetch(byte));
         }
         self.next += 1;
         Some(self.handles.get(self.next - 1)?.bytes(&self.arena))
