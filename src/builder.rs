@@ -10,7 +10,7 @@ use crate::index::{Index, OpenOptions};
 use crate::progress::{Observer, Progress};
 use crate::record::Record;
 use crate::storage::Budget;
-use crate::store::{Build, Directory};
+use crate::store::{Build, Directory, Settings};
 use crate::text::Fold;
 
 /// What a long job may use: a build, an export or a check.
@@ -65,7 +65,7 @@ impl Resources {
 /// ```
 #[derive(Clone, Default)]
 pub struct BuildOptions {
-    fold: Fold,
+    settings: Settings,
     replace: bool,
     resources: Resources,
     observer: Option<Observer>,
@@ -79,8 +79,9 @@ impl BuildOptions {
 
     /// Sets the differences between texts that the index ignores.
     #[must_use]
-    pub fn fold(self, fold: Fold) -> Self {
-        Self { fold, ..self }
+    pub fn fold(mut self, fold: Fold) -> Self {
+        self.settings.fold = fold;
+        self
     }
 
     /// Lets the build replace an index that is at the path. It stays readable until the new one is
@@ -107,17 +108,24 @@ impl BuildOptions {
         self.start_in(Directory::on_disk(path.as_ref()))
     }
 
+    /// Starts to build an index that lives in memory, and vanishes with its last handle.
+    pub fn start_in_memory(self) -> Result<Builder> {
+        self.start_in(Directory::in_memory())
+    }
+
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
-        let build = Build::start(directory, self.fold, self.replace, &self.resources.0)?;
-        Ok(Builder { build, observer: self.observer })
+        let build = Build::start(&directory, self.settings, self.replace, &self.resources.0)?;
+        Ok(Builder { build, directory, observer: self.observer })
     }
 }
 
 impl fmt::Debug for BuildOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (f.debug_struct("BuildOptions").field("fold", &self.fold).field("replace", &self.replace))
-            .field("resources", &self.resources)
-            .finish_non_exhaustive()
+        (f.debug_struct("BuildOptions")
+            .field("settings", &self.settings)
+            .field("replace", &self.replace))
+        .field("resources", &self.resources)
+        .finish_non_exhaustive()
     }
 }
 
@@ -125,6 +133,7 @@ impl fmt::Debug for BuildOptions {
 /// dropped leaves things as they were.
 pub struct Builder {
     build: Build,
+    directory: Directory,
     observer: Option<Observer>,
 }
 
@@ -143,7 +152,8 @@ impl Builder {
 
     /// Writes the index, makes it durable, and opens it.
     pub fn finish(self) -> Result<Index> {
-        OpenOptions::new().open_in(self.build.finish(self.observer.as_ref())?)
+        self.build.finish(self.observer.as_ref())?;
+        OpenOptions::new().open_in(&self.directory)
     }
 }
 

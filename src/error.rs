@@ -64,6 +64,26 @@ impl Error {
         error
     }
 
+    /// The same failure, for a later call that it also stops.
+    #[cold]
+    pub(crate) fn again(&self) -> Self {
+        let Details { kind, path, message, source } = &*self.0;
+        let source = source.as_ref().map(|source| source.kind().into());
+        Self(Box::new(Details {
+            kind: *kind,
+            path: path.clone(),
+            message: message.clone(),
+            source,
+        }))
+    }
+
+    /// Adds to the remedy.
+    #[cold]
+    pub(crate) fn and(mut self, advice: &str) -> Self {
+        self.0.message += advice;
+        self
+    }
+
     /// `what` names the place and the fault: "block 3 does not match its checksum".
     #[cold]
     pub(crate) fn damaged(path: &Path, what: impl fmt::Display) -> Self {

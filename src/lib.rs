@@ -30,6 +30,7 @@
 mod builder;
 mod index;
 mod snapshot;
+mod writer;
 
 mod search;
 
@@ -58,6 +59,8 @@ pub use index::{Index, OpenOptions};
 pub use progress::{Phase, Progress};
 pub use query::{Query, Rank, SearchStats, Strategy};
 pub use ratio::Ratio;
-pub use record::{Hit, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record};
+pub use record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record};
 pub use snapshot::{Records, Snapshot, Summary};
+pub use store::Applied;
 pub use text::Fold;
+pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};

@@ -35,4 +35,6 @@ pub(crate) trait Sink {
 pub(crate) struct Round {
     pub distances: RangeInclusive<u32>,
     pub strategy: Strategy,
+    /// Whether a swap of neighbours is one edit.
+    pub swaps: bool,
 }

@@ -1,5 +1,7 @@
 //! What goes into an index and what comes out.
 
+use std::borrow::Cow;
+
 use crate::error::{Error, ErrorKind, Result};
 
 /// The most code points that a text or a query may have.
@@ -26,6 +28,8 @@ pub struct Record {
     pub weight: u64,
     /// Bytes that are stored and returned, but not searched.
     pub payload: Option<Vec<u8>>,
+    /// Names and values that are stored and returned, but not searched: the other cells of a row.
+    pub columns: Vec<(String, String)>,
 }
 
 impl Record {
@@ -51,6 +55,13 @@ impl Record {
     pub fn payload(self, payload: impl Into<Vec<u8>>) -> Self {
         Self { payload: Some(payload.into()), ..self }
     }
+
+    /// Adds a column. The columns of a record may take as many bytes as its payload may.
+    #[must_use]
+    pub fn column(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.columns.push((name.into(), value.into()));
+        self
+    }
 }
 
 impl From<&str> for Record {
@@ -65,6 +76,12 @@ impl From<String> for Record {
     }
 }
 
+/// Whether `text` is within [`MAX_TEXT_LENGTH`].
+#[inline]
+pub(crate) fn fits_a_key(text: &str) -> bool {
+    text.len() <= MAX_TEXT_LENGTH || text.chars().count() <= MAX_TEXT_LENGTH
+}
+
 /// The id of a record that was given none.
 pub(crate) fn next_id(highest: u64) -> Result<u64> {
     let message = || format!("no id is left above {highest}; give the record an id");
@@ -72,7 +89,7 @@ pub(crate) fn next_id(highest: u64) -> Result<u64> {
 }
 
 /// A record that a query found.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Hit {
     /// The record's id.
@@ -85,6 +102,8 @@ pub struct Hit {
     pub weight: u64,
     /// The record's payload, unless the query asked to leave it out.
     pub payload: Option<Vec<u8>>,
+    /// The record's columns.
+    pub columns: Vec<(String, String)>,
 }
 
 /// A record as an index stores it: within the limits, numbered, and its text normalized.
@@ -97,6 +116,32 @@ pub(crate) struct Entry<'a> {
     /// The text as it was given, where that is not the key.
     pub spelling: Option<&'a str>,
     pub payload: Option<&'a [u8]>,
+    pub columns: Option<Columns<'a>>,
+}
+
+/// The columns of a record as they are stored: each name, then its value, ended by this byte,
+/// which UTF-8 does not use.
+const CELL_END: u8 = 0xff;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Columns<'a>(pub &'a [u8]);
+
+impl<'a> Columns<'a> {
+    pub fn encode(columns: &[(String, String)]) -> Vec<u8> {
+        let cells = columns.iter().flat_map(|(name, value)| [name, value]);
+        cells.flat_map(|cell| cell.bytes().chain([CELL_END])).collect()
+    }
+
+    pub fn pairs(self) -> impl Iterator<Item = (Cow<'a, str>, Cow<'a, str>)> {
+        let mut cells = self.0.split(|&byte| byte == CELL_END).map(String::from_utf8_lossy);
+        std::iter::from_fn(move || cells.next().zip(cells.next()))
+    }
+
+    #[inline]
+    pub fn decode(columns: Option<Self>) -> Vec<(String, String)> {
+        let owned = |(name, value): (Cow<'_, str>, Cow<'_, str>)| (name.into(), value.into());
+        columns.map_or_else(Vec::new, |columns| columns.pairs().map(owned).collect())
+    }
 }
 
 impl Entry<'_> {
@@ -106,19 +151,31 @@ impl Entry<'_> {
             text: self.spelling.unwrap_or(self.key).to_owned(),
             weight: self.weight,
             payload: self.payload.map(<[u8]>::to_vec),
+            columns: Columns::decode(self.columns),
         }
+    }
+
+    /// Gives `hit` what a search does not find out by itself.
+    pub fn fill_in(self, hit: &mut Hit, with_payload: bool) {
+        hit.text = self.spelling.unwrap_or(self.key).to_owned();
+        hit.payload = self.payload.filter(|_| with_payload).map(<[u8]>::to_vec);
+        hit.columns = Columns::decode(self.columns);
     }
 }
 
-/// Records that could not be read, and why.
+/// A part of a damaged index that could not be read.
 #[derive(Debug)]
-pub(crate) struct Loss {
+#[non_exhaustive]
+pub struct Loss {
+    /// The file, the place and the fault.
     pub error: Error,
+    /// How many records were there. It is 0 if the damage hit something other than records, or
+    /// their number is not known.
     pub records: u64,
 }
 
 impl Loss {
-    pub fn of_one(error: Error) -> Self {
+    pub(crate) fn of_one(error: Error) -> Self {
         Self { error, records: 1 }
     }
 }

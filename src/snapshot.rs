@@ -1,6 +1,7 @@
 //! Everything that can be read from one state of an index.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -11,12 +12,18 @@ use crate::query::{Query, SearchStats};
 use crate::record::{Hit, Record};
 use crate::search::search;
 use crate::storage::{FORMAT_VERSION, SortedEntries};
-use crate::store::State;
+use crate::store::{Directory, Part, State};
 use crate::text::Fold;
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Snapshot(pub(crate) Arc<State>);
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Snapshot").field(&self.0.directory.path()).finish()
+    }
+}
 
 impl Snapshot {
     /// The hits of `query`, the best first. They are exactly those that comparing it with every
@@ -62,19 +69,30 @@ impl Snapshot {
         self.0.verify(&resources.0)
     }
 
+    /// Writes this state as a new index in the directory `path`, while any writer goes on.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.back_up(&Directory::on_disk(path.as_ref()))
+    }
+
     /// What the index holds. It reads nothing.
     pub fn summary(&self) -> Summary {
-        let runs = || self.0.parts.iter();
+        let (state, (stored, delta)) = (&*self.0, self.0.stored_and_delta());
+        let facts = || state.parts.iter().map(|part| part.body.facts());
         Summary {
             format_version: FORMAT_VERSION,
-            fold: self.0.manifest.fold,
+            fold: state.manifest.settings.fold,
             records: self.len(),
-            highest_id: self.0.manifest.highest_id,
-            longest_text: runs().map(|run| run.longest()).max().unwrap_or(0),
-            has_weights: runs().any(|run| run.has_weights()),
-            has_payloads: runs().any(|run| run.has_payloads()),
-            runs: runs().len(),
-            bytes: runs().map(|run| run.file().stamp().size).sum(),
+            highest_id: state.highest_id,
+            longest_text: facts().map(|facts| facts.longest).max().unwrap_or(0),
+            has_weights: facts().any(|facts| facts.has_weights),
+            has_payloads: facts().any(|facts| facts.has_payloads),
+            columns: state.columns.as_slice().to_vec(),
+            runs: stored.len(),
+            delta_records: delta.iter().map(Part::live_records).sum(),
+            deleted_records: stored.iter().map(|part| part.dead.len()).sum(),
+            log_bytes: state.log_end,
+            bytes: state.manifest.data_files().map(|file| file.stamp.size).sum::<u64>()
+                + state.log_end,
         }
     }
 }
@@ -97,14 +115,22 @@ pub struct Summary {
     pub has_weights: bool,
     /// Whether a stored record has a payload.
     pub has_payloads: bool,
+    /// The names of the columns that its records have had, in order of first use.
+    pub columns: Vec<String>,
     /// The number of runs, each of which a query has to search.
     pub runs: usize,
-    /// The size of its data files.
+    /// The records that are in the log and in memory, but in no run yet.
+    pub delta_records: u64,
+    /// Garbage: deleted and replaced records that still take space in runs.
+    pub deleted_records: u64,
+    /// The size of the log.
+    pub log_bytes: u64,
+    /// The size of its data files and its log.
     pub bytes: u64,
 }
 
 /// The records of a [`Snapshot`], in order of id. It ends after an error.
-pub struct Records(Option<SortedEntries>);
+pub struct Records(pub(crate) Option<SortedEntries>);
 
 impl Iterator for Records {
     type Item = Result<Record>;

@@ -371,7 +371,7 @@ mod tests {
             Direction::Backward => text.iter().rev().copied().collect(),
         };
         let distance = |text: &Vec<char>| {
-            let line = last_row(&read(text), &read(query));
+            let line = last_row(&read(text), &read(query), false);
             if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
         };
         let expected: Vec<_> =

@@ -331,7 +331,7 @@ mod tests {
                     let kept = survivors.contains(&(row as u32));
                     if row < usize::from(from) {
                         assert!(!kept);
-                    } else if distance(text, &query) <= limit {
+                    } else if distance(text, &query, true) <= limit {
                         assert!(kept, "{text:?} {query:?} {limit}");
                     } else if misses.count() > filter.first.budget as usize {
                         assert!(!kept);

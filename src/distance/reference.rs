@@ -1,33 +1,39 @@
 //! The plain dynamic program that the tests hold every fast path against.
 
 /// The distances from `text` to each prefix of `query`, the whole query last.
-pub fn last_row<T: PartialEq>(text: &[T], query: &[T]) -> Vec<u32> {
-    let mut row: Vec<u32> = (0..=query.len() as u32).collect();
-    for symbol in text {
-        let mut diagonal = row[0];
-        row[0] += 1;
+pub fn last_row<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> Vec<u32> {
+    let mut above: Vec<u32> = (0..=query.len() as u32).collect();
+    let (mut row, mut two_above) = (above.clone(), above.clone());
+    for (i, symbol) in text.iter().enumerate() {
+        row[0] = i as u32 + 1;
         for (j, other) in query.iter().enumerate() {
-            let substituted = diagonal + u32::from(symbol != other);
-            diagonal = row[j + 1];
-            row[j + 1] = substituted.min(diagonal + 1).min(row[j] + 1);
+            row[j + 1] = (above[j] + u32::from(symbol != other)).min(above[j + 1].min(row[j]) + 1);
+            if swaps && i > 0 && j > 0 && *symbol == query[j - 1] && text[i - 1] == *other {
+                row[j + 1] = row[j + 1].min(two_above[j - 1] + 1);
+            }
         }
+        (two_above, above, row) = (above, row, two_above);
     }
-    row
+    above
 }
 
-pub fn distance<T: PartialEq>(text: &[T], query: &[T]) -> u32 {
-    last_row(text, query)[query.len()]
+pub fn distance<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> u32 {
+    last_row(text, query, swaps)[query.len()]
 }
 
 pub fn random_text(rng: &mut fastrand::Rng, letters: &[char], length: usize) -> Vec<char> {
     (0..length).map(|_| letters[rng.usize(..letters.len())]).collect()
 }
 
-/// `text` after at most `edits` random edits.
+/// `text` after at most `edits` random edits, swaps among them.
 pub fn edited(rng: &mut fastrand::Rng, letters: &[char], text: &[char], edits: usize) -> Vec<char> {
     let mut text = text.to_vec();
     for _ in 0..edits {
         let at = rng.usize(..=text.len());
+        if at + 1 < text.len() && rng.usize(..3) == 0 {
+            text.swap(at, at + 1);
+            continue;
+        }
         let (removed, added) = [(1, 0), (0, 1), (1, 1)][rng.usize(..3)];
         text.splice(at..(at + removed).min(text.len()), random_text(rng, letters, added));
     }

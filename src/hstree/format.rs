@@ -22,6 +22,7 @@ pub(super) struct Root {
     pub positions: Column,
     pub spellings: Blobs,
     pub payloads: Blobs,
+    pub columns: Blobs,
     pub alphabet: Alphabet,
     /// In order of length, then width.
     pub groups: Vec<GroupEntry>,
@@ -53,8 +54,9 @@ impl Root {
         for column in [self.id_gaps, self.weights, self.positions] {
             column.encode(&mut out);
         }
-        self.spellings.encode(&mut out);
-        self.payloads.encode(&mut out);
+        for blobs in [self.spellings, self.payloads, self.columns] {
+            blobs.encode(&mut out);
+        }
         out.u8(self.alphabet.symbols().len() as u8);
         for &symbol in self.alphabet.symbols() {
             out.u16(symbol as u16);
@@ -73,6 +75,7 @@ impl Root {
         let (id_gaps, weights) = (Column::decode(fields)?, Column::decode(fields)?);
         let positions = Column::decode(fields)?;
         let (spellings, payloads) = (Blobs::decode(fields)?, Blobs::decode(fields)?);
+        let columns = Blobs::decode(fields)?;
         let symbols = (0..fields.u8()?).map(|_| char::from_u32(fields.u16()?.into()));
         let alphabet = Alphabet::new(symbols.collect::<Option<_>>()?);
 
@@ -95,6 +98,7 @@ impl Root {
             positions,
             spellings,
             payloads,
+            columns,
             alphabet,
             groups,
         })

@@ -2,12 +2,12 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::format::Group;
+use super::format::{Group, Root};
 use super::run::{Place, Run};
 use crate::error::Result;
 use crate::matches::Match;
 use crate::query::SearchStats;
-use crate::record::{Entry, Loss, Record};
+use crate::record::{Columns, Entry, Hit, Loss, Record};
 use crate::storage::{BATCH, BlobCursor, Blobs, Column, Reader, Sorter, Workspace, with_reader};
 
 /// Up to this many records, reading their ids and weights out of order stays in memory.
@@ -17,6 +17,7 @@ const FEW_RECORDS: u32 = 1 << 22;
 struct Extras {
     spellings: BlobCursor,
     payloads: BlobCursor,
+    columns: BlobCursor,
 }
 
 impl Extras {
@@ -29,8 +30,9 @@ impl Extras {
 
 impl Run {
     fn extras(&self) -> Extras {
-        let spellings = BlobCursor::new(self.root.spellings);
-        Extras { spellings, payloads: BlobCursor::new(self.root.payloads) }
+        let Root { spellings, payloads, columns, .. } = self.root;
+        let [spellings, payloads, columns] = [spellings, payloads, columns].map(BlobCursor::new);
+        Extras { spellings, payloads, columns }
     }
 
     #[inline]
@@ -74,6 +76,10 @@ impl Run {
         })
     }
 
+    pub fn id(&self, ordinal: u32) -> Result<u64> {
+        with_reader!(&self.file, |reader| self.id_of(&reader, ordinal))
+    }
+
     pub fn record(&self, ordinal: u32) -> Result<Record> {
         with_reader!(&self.file, |reader| {
             let position = self.root.positions.get(&reader, ordinal.into())?;
@@ -101,39 +107,43 @@ impl Run {
             (self.id_of(reader, ordinal)?, self.root.weights.get(reader, ordinal.into())?);
         let (spelling, payload) =
             (extras.spelling(reader, ordinal)?, extras.payloads.get(reader, ordinal)?);
+        let columns = extras.columns.get(reader, ordinal)?;
         Ok(then(Entry {
             id,
             weight,
             key,
             spelling: spelling.as_deref(),
             payload: payload.as_deref(),
+            columns: columns.as_deref().map(Columns),
         }))
     }
 
-    /// Hands over the text of each match, and its payload if wanted, in order.
+    /// Gives each hit the text and the columns of its match, and the payload if wanted.
     pub fn fetch<'a>(
         &self,
         mut matches: impl Iterator<Item = &'a Match> + Clone,
+        mut hits: impl Iterator<Item = &'a mut Hit>,
         with_payloads: bool,
-        mut deliver: impl FnMut(String, Option<Vec<u8>>),
     ) -> Result<SearchStats> {
         let mut extras = self.extras();
         let payloads = if with_payloads { self.root.payloads } else { Blobs::default() };
         with_reader!(&self.file, |reader| {
             loop {
-                for blobs in [self.root.spellings, payloads] {
+                for blobs in [self.root.spellings, payloads, self.root.columns] {
                     blobs.announce(&reader, matches.clone().take(BATCH).map(|found| found.ordinal));
                 }
                 let mut fetched = 0;
-                for found in matches.by_ref().take(BATCH) {
-                    let mut text = String::new();
+                for (found, hit) in matches.by_ref().take(BATCH).zip(&mut hits) {
                     match extras.spelling(&reader, found.ordinal)? {
-                        Some(spelling) => text = spelling,
-                        None => self.read_key(&reader, found.place.into(), &mut text)?,
+                        Some(spelling) => hit.text = spelling,
+                        None => self.read_key(&reader, found.place.into(), &mut hit.text)?,
                     }
-                    let payload =
-                        with_payloads.then(|| extras.payloads.get(&reader, found.ordinal));
-                    deliver(text, payload.transpose()?.flatten());
+                    if with_payloads {
+                        hit.payload = extras.payloads.get(&reader, found.ordinal)?;
+                    }
+                    if let Some(columns) = extras.columns.get(&reader, found.ordinal)? {
+                        hit.columns = Columns::decode(Some(Columns(&columns)));
+                    }
                     fetched += 1;
                 }
                 if fetched < BATCH {
@@ -154,9 +164,10 @@ impl Run {
             // Keys lie in order of text, the rest in order of id. Unless the rest is cheap to
             // read at random, the keys are sorted to match.
             let root = &self.root;
-            let has_columns = root.id_gaps.bits > 0 || root.weights.bits > 0;
-            let needs_order = !(root.spellings.is_empty() && root.payloads.is_empty())
-                || (has_columns && root.records > FEW_RECORDS);
+            let has_numbers = root.id_gaps.bits > 0 || root.weights.bits > 0;
+            let needs_order =
+                ![root.spellings, root.payloads, root.columns].iter().all(|b| b.is_empty())
+                    || (has_numbers && root.records > FEW_RECORDS);
             let (mut sorter, mut record) =
                 (Sorter::new(workspace, workspace.percent(40)), Vec::new());
             let mut extras = self.extras();

@@ -39,6 +39,15 @@ impl Stamp {
     pub fn of(size: u64, tail: &[u8]) -> Self {
         Self { size, digest: tail.last_chunk().map_or(0, |&last| u32::from_le_bytes(last)) }
     }
+
+    /// For a file as it is now.
+    pub fn read(files: &dyn FileSystem, path: &Path) -> Result<Self> {
+        let (file, mut tail) = (open_named(files, path)?, [0; CHECKSUM_SIZE]);
+        let size = file.size().doing("read it", path)?;
+        file.read_at(size.saturating_sub(CHECKSUM_SIZE as u64), &mut tail)
+            .doing("read it", path)?;
+        Ok(Self::of(size, &tail))
+    }
 }
 
 /// The checksum that page `number` of a paged file ends in. A page in the wrong place fails it.
@@ -134,7 +143,12 @@ impl BlockFile {
     const ALL_COLD: u32 = 1024;
 
     /// Opens a sealed file. It reads only the footer.
-    pub fn open(files: &dyn FileSystem, path: &Path, stamp: Stamp, mode: &ReadMode) -> Result<Self> {
+    pub fn open(
+        files: &dyn FileSystem,
+        path: &Path,
+        stamp: Stamp,
+        mode: &ReadMode,
+    ) -> Result<Self> {
         let mut bytes = [0; Footer::SIZE];
         let file = open_stamped(files, path, stamp, false, &mut bytes)?;
         let footer_at = stamp.size - Footer::SIZE as u64;
@@ -197,7 +211,10 @@ impl BlockFile {
             let bytes = match &self.access {
                 Access::Mapped(mapped) => &mapped.mapping.bytes()[offset as usize..][..size],
                 Access::Cached(cached) => {
-                    cached.file.read_at(offset, &mut buffer[..size]).doing("read it", &self.path)?;
+                    cached
+                        .file
+                        .read_at(offset, &mut buffer[..size])
+                        .doing("read it", &self.path)?;
                     &buffer[..size]
                 }
             };

@@ -5,7 +5,7 @@ use std::path::Path;
 use byteorder::{ByteOrder, LittleEndian};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::record::Entry;
+use crate::record::{Columns, Entry, fits_a_key};
 
 /// The version that this release writes, and the newest that it reads.
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -43,6 +43,11 @@ impl Encoder {
         self.bytes(&[value])
     }
 
+    /// Appends the size of `bytes`, then `bytes`.
+    pub fn sized(&mut self, bytes: &[u8]) -> &mut Self {
+        self.u32(bytes.len() as u32).bytes(bytes)
+    }
+
     /// Appends the CRC-32 of all that came before.
     pub fn seal(&mut self) -> &mut Self {
         self.u32(crc32fast::hash(&self.0))
@@ -61,6 +66,12 @@ impl<'a> Decoder<'a> {
         self.0.split_off(..count)
     }
 
+    /// As [`Encoder::sized`] wrote them.
+    #[inline]
+    pub fn sized(&mut self) -> Option<&'a [u8]> {
+        self.u32().and_then(|size| self.bytes(size as usize))
+    }
+
     #[inline]
     pub fn u8(&mut self) -> Option<u8> {
         self.0.split_off_first().copied()
@@ -70,6 +81,7 @@ impl<'a> Decoder<'a> {
 const HAS_WEIGHT: u8 = 1;
 const HAS_SPELLING: u8 = 2;
 const HAS_PAYLOAD: u8 = 4;
+const HAS_COLUMNS: u8 = 8;
 
 impl Encoder {
     /// Appends all of `entry` but its id. The key comes last, and ends where the bytes do.
@@ -78,12 +90,14 @@ impl Encoder {
         let flag = |present: bool, flag: u8| if present { flag } else { 0 };
         self.u8(flag(entry.weight != 0, HAS_WEIGHT)
             | flag(entry.spelling.is_some(), HAS_SPELLING)
-            | flag(entry.payload.is_some(), HAS_PAYLOAD));
+            | flag(entry.payload.is_some(), HAS_PAYLOAD)
+            | flag(entry.columns.is_some(), HAS_COLUMNS));
         if entry.weight != 0 {
             self.u64(entry.weight);
         }
-        for bytes in [entry.spelling.map(str::as_bytes), entry.payload].into_iter().flatten() {
-            self.u32(bytes.len() as u32).bytes(bytes);
+        let columns = entry.columns.map(|columns| columns.0);
+        for bytes in [entry.spelling.map(str::as_bytes), entry.payload, columns].iter().flatten() {
+            self.sized(bytes);
         }
         self.bytes(entry.key.as_bytes())
     }
@@ -93,15 +107,17 @@ impl<'a> Decoder<'a> {
     /// Takes all that is left as the entry numbered `id`.
     #[inline]
     pub fn entry(mut self, id: u64) -> Option<Entry<'a>> {
-        let flags = self.u8().filter(|&flags| flags <= HAS_WEIGHT | HAS_SPELLING | HAS_PAYLOAD)?;
+        let flags = self.u8().filter(|&flags| flags < 2 * HAS_COLUMNS)?;
         let weight = if flags & HAS_WEIGHT == 0 { 0 } else { self.u64()? };
         let mut optional = |flag: u8| match flags & flag {
             0 => Some(None),
-            _ => self.u32().and_then(|size| self.bytes(size as usize)).map(Some),
+            _ => self.sized().map(Some),
         };
         let (spelling, payload) = (optional(HAS_SPELLING)?, optional(HAS_PAYLOAD)?);
+        let columns = optional(HAS_COLUMNS)?.map(Columns);
         let spelling = spelling.map(str::from_utf8).transpose().ok()?;
-        Some(Entry { id, weight, key: str::from_utf8(self.0).ok()?, spelling, payload })
+        let key = str::from_utf8(self.0).ok().filter(|key| fits_a_key(key))?;
+        Some(Entry { id, weight, key, spelling, payload, columns })
     }
 }
 

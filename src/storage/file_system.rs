@@ -18,6 +18,9 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     /// Opens a file for reading. It stays readable if it is removed meanwhile.
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
+    /// Opens a file that exists, to append to it.
+    fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>>;
+
     /// Atomically replaces `to`.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
@@ -58,7 +61,7 @@ pub(crate) trait File: Debug + Send + Sync {
     /// Hints that `bytes` will be read soon. It returns without waiting for them.
     fn will_need(&self, _bytes: Range<u64>) {}
 
-    /// All of the file, which nothing will append to any more.
+    /// All that the file holds now. What is appended later need not show.
     fn map(&self) -> io::Result<Box<dyn Mapping>>;
 }
 

@@ -10,6 +10,7 @@ mod codec;
 mod column;
 mod file_system;
 mod mapped;
+mod memory;
 mod os;
 mod reader;
 mod schedule;
@@ -18,12 +19,17 @@ mod spool;
 mod workspace;
 
 pub(crate) use blobs::{BlobCursor, Blobs, BlobsWriter};
-pub(crate) use block_file::{Access, BLOCK_SIZE, BlockFile, ReadMode, Stamp, with_reader};
+pub(crate) use block_file::{
+    Access, BLOCK_SIZE, BlockFile, ReadMode, Stamp, open_named, open_stamped, with_reader,
+};
 pub(crate) use block_writer::BlockWriter;
 pub(crate) use cache::BlockCache;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version};
 pub(crate) use column::{Column, ColumnSpool, Packer, bits_for};
-pub(crate) use file_system::{FileSystem, Lock};
+#[cfg(test)]
+pub(crate) use file_system::Mapping;
+pub(crate) use file_system::{File, FileSystem, Lock};
+pub(crate) use memory::MemoryFileSystem;
 pub(crate) use os::OsFileSystem;
 pub(crate) use reader::{BATCH, Reader, Span};
 pub(crate) use sort::{EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter};

@@ -25,6 +25,10 @@ impl FileSystem for OsFileSystem {
         Ok(Box::new(fs::File::open(path)?))
     }
 
+    fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(OpenOptions::new().read(true).append(true).open(path)?))
+    }
+
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         fs::rename(from, to)
     }
@@ -113,8 +117,8 @@ impl File for fs::File {
 
     #[allow(unsafe_code)]
     fn map(&self) -> io::Result<Box<dyn Mapping>> {
-        // SAFETY: a mapping is sound while no one changes its bytes. Only finished data files are
-        // mapped, and those are never written to or truncated, only unlinked.
+        // SAFETY: a mapping is sound while no one changes its bytes. The files of an index are
+        // only appended to or unlinked, never overwritten or truncated.
         let map = unsafe { Mmap::map(self)? };
         #[cfg(unix)]
         let _ = map.advise(memmap2::Advice::Random);

@@ -24,6 +24,8 @@ pub(crate) struct Budget {
     /// `None` for as many as there are cores.
     pub threads: Option<NonZero<usize>>,
     pub temp_directory: Option<PathBuf>,
+    /// Only tests lower it: far below any real budget, so that small inputs spill.
+    pub most_buffers: usize,
 }
 
 impl Budget {
@@ -32,7 +34,7 @@ impl Budget {
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { memory: 2048 * MIB, threads: None, temp_directory: None }
+        Self { memory: 2048 * MIB, threads: None, temp_directory: None, most_buffers: usize::MAX }
     }
 }
 
@@ -61,7 +63,7 @@ impl Workspace {
         let pool = (ThreadPoolBuilder::new().num_threads(threads).build())
             .map_err(|error| Error::io(directory, "start threads", std::io::Error::other(error)))?;
         // An eighth is left for what the allocator keeps after buffers have been freed.
-        let buffers = (budget.memory - RESERVED - threads * MIB) / 8 * 7;
+        let buffers = ((budget.memory - RESERVED - threads * MIB) / 8 * 7).min(budget.most_buffers);
         let temp_directory = budget.temp_directory.as_deref().unwrap_or(directory).into();
         let workspace = Self { files, temp_directory, buffers, pool: Arc::new(pool) };
         if budget.temp_directory.is_some() {
@@ -71,10 +73,9 @@ impl Workspace {
         Ok(workspace)
     }
 
-    /// The same with buffers far below any real budget, so that small tests spill.
-    #[cfg(test)]
-    pub fn with_buffers(self, buffers: usize) -> Self {
-        Self { buffers, ..self }
+    /// The same with `percent` of the buffers.
+    pub fn share(&self, percent: usize) -> Self {
+        Self { buffers: self.percent(percent), ..self.clone() }
     }
 
     pub fn files(&self) -> &dyn FileSystem {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::manifest::Manifest;
 use crate::error::{Error, ErrorKind, IoContext, Result};
-use crate::storage::{Budget, FileSystem, Lock, OsFileSystem, Workspace};
+use crate::storage::{Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, Workspace};
 
 const MANIFEST: &str = "editdex.manifest";
 const NEXT_MANIFEST: &str = "editdex.manifest.next";
@@ -19,22 +19,26 @@ const LARGEST_MANIFEST: u64 = 16 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     Run,
+    Tombstones,
+    Log,
 }
 
 impl Kind {
-    const ALL: [Self; 1] = [Self::Run];
+    const ALL: [Self; 3] = [Self::Run, Self::Tombstones, Self::Log];
 
     fn name(self, number: u64) -> String {
         let extension = match self {
             Self::Run => "run",
+            Self::Tombstones => "dead",
+            Self::Log => "log",
         };
         format!("{number:06}.{extension}")
     }
 
-    /// The number in `name`, if it is the name of a numbered file.
-    fn number_in(name: &str) -> Option<u64> {
-        let number = name.split_once('.')?.0.parse().ok()?;
-        Self::ALL.iter().any(|kind| kind.name(number) == name).then_some(number)
+    /// The number and the kind in `name`, if it is the name of a numbered file.
+    fn parse(name: &str) -> Option<(u64, Self)> {
+        let number = name.split_once('.')?.0.parse::<i64>().ok()?.try_into().ok()?;
+        Some((number, Self::ALL.into_iter().find(|kind| kind.name(number) == name)?))
     }
 }
 
@@ -53,16 +57,20 @@ pub(super) enum Contents {
 #[derive(Clone, Debug)]
 pub(crate) struct Directory {
     files: Arc<dyn FileSystem>,
-    path: PathBuf,
+    path: Arc<Path>,
 }
 
 impl Directory {
     pub fn new(files: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { files, path: path.to_owned() }
+        Self { files, path: path.into() }
     }
 
     pub fn on_disk(path: &Path) -> Self {
         Self::new(Arc::new(OsFileSystem), path)
+    }
+
+    pub fn in_memory() -> Self {
+        Self::new(Arc::new(MemoryFileSystem::default()), Path::new("(in memory)"))
     }
 
     pub fn path(&self) -> &Path {
@@ -103,12 +111,18 @@ impl Directory {
         })
     }
 
-    /// Creates the directory, durably.
-    pub(super) fn create(&self) -> Result<()> {
-        self.files.create_directory(&self.path).doing("create it", &self.path)?;
+    /// Makes the directory's name durable, after creating it if it `is_missing`.
+    pub(super) fn create(&self, is_missing: bool) -> Result<()> {
+        if is_missing {
+            self.files.create_directory(&self.path).doing("create it", &self.path)?;
+        }
         let parent = self.path.parent().filter(|parent| !parent.as_os_str().is_empty());
         let parent = parent.unwrap_or(Path::new("."));
-        self.files.sync_directory(parent).doing("sync it", parent)
+        match self.files.sync_directory(parent) {
+            // A directory that was handed to us may lie in one that we cannot read.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            other => other.doing("sync it", parent),
+        }
     }
 
     pub(super) fn lock(&self, wait: bool) -> Result<Lock> {
@@ -147,33 +161,54 @@ impl Directory {
     pub(super) fn commit(&self, manifest: &Manifest) -> Result<()> {
         let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(MANIFEST));
         let _ = self.files.remove(&next);
-        let mut file = self.files.create(&next).doing("create it", &next)?;
-        file.append(&manifest.encode()).doing("write to it", &next)?;
-        file.sync().doing("sync it", &next)?;
+        self.write_file(&next, &manifest.encode())?;
         // The new files must be in the directory before the manifest that names them is.
         self.sync()?;
         self.files.rename(&next, &path).doing("replace it", &path)?;
         self.sync()
     }
 
+    /// Creates a file and syncs it.
+    pub(super) fn write_file(&self, path: &Path, bytes: &[u8]) -> Result<()> {
+        let mut file = self.files.create(path).doing("create it", path)?;
+        file.append(bytes).doing("write to it", path)?;
+        file.sync().doing("sync it", path)
+    }
+
     pub(super) fn sync(&self) -> Result<()> {
         self.files.sync_directory(&self.path).doing("sync it", &self.path)
     }
 
-    /// The highest number that a file in the directory has.
-    pub(super) fn highest_file(&self) -> Result<u64> {
+    /// The numbered files, in order.
+    pub(super) fn numbered_files(&self) -> Result<Vec<(u64, Kind)>> {
         let names = self.files.list(&self.path).doing("list it", &self.path)?;
-        Ok(names.iter().filter_map(|name| Kind::number_in(name)).max().unwrap_or(0))
+        let mut files: Vec<_> = names.iter().filter_map(|name| Kind::parse(name)).collect();
+        files.sort_by_key(|&(number, _)| number);
+        Ok(files)
     }
 
-    /// Removes the numbered files that `keep` declines. The caller holds the lock. What cannot
-    /// be removed only wastes space, and is tried again by the next writer.
-    pub(super) fn sweep(&self, keep: impl Fn(u64) -> bool) {
-        for name in self.files.list(&self.path).unwrap_or_default() {
-            if Kind::number_in(&name).map_or(name == NEXT_MANIFEST, |number| !keep(number)) {
-                let _ = self.files.remove(&self.path.join(name));
+    /// Removes the numbered files that are `obsolete`. The caller holds the lock. What cannot be
+    /// removed only wastes space, and is tried again by the next writer.
+    pub(super) fn remove_files(&self, obsolete: impl Fn(u64) -> bool) {
+        for (number, kind) in self.numbered_files().unwrap_or_default() {
+            if obsolete(number) {
+                let _ = self.files.remove(&self.path_of(kind, number));
             }
         }
+    }
+
+    /// Removes what a writer that died has left, and returns the first file number that is free.
+    /// The caller has just taken the lock.
+    pub(super) fn tidy(&self, manifest: Option<&Manifest>) -> Result<u64> {
+        let highest = self.numbered_files()?.last().map_or(0, |&(number, _)| number);
+        // That writer may have died before the manifest's name was durable. In a new directory it
+        // is the lock's name that must be: without it, leftovers would look like a stranger's files.
+        self.sync()?;
+        if let Some(manifest) = manifest {
+            self.remove_files(|number| !manifest.names(number));
+            let _ = self.files.remove(&self.path.join(NEXT_MANIFEST));
+        }
+        Ok(manifest.map_or(0, |manifest| manifest.next_file).max(highest + 1))
     }
 
     /// Removes the traces of a first build that failed, whose lock the caller still holds.

@@ -1,11 +1,35 @@
-//! An index as a whole: its directory, its manifest and the states that readers see.
+//! An index as a whole: its directory, the states that readers see, and the changes between them.
+//!
+//! `docs/durability.md` gives the promises, and the order of writes that keeps them.
 
+mod admission;
+mod backup;
 mod build;
+mod column_names;
+mod committer;
+mod delta;
 mod directory;
+mod latest;
+mod log;
 mod manifest;
+mod merging;
+mod new_files;
+mod part;
 mod parts_writer;
+mod salvage;
+mod site;
+mod staging;
 mod state;
+mod tombstones;
+mod writing;
 
 pub(crate) use build::Build;
 pub(crate) use directory::Directory;
+pub(crate) use latest::Latest;
+pub(crate) use manifest::Settings;
+pub(crate) use part::{Part, Scratch};
+pub(crate) use salvage::salvage;
+pub use staging::Applied;
+pub(crate) use staging::Staging;
 pub(crate) use state::State;
+pub(crate) use writing::{WriteSettings, Writing};

@@ -1,7 +1,9 @@
-//! Takes entries in any order and writes them as runs: one, unless there are billions.
+//! Takes entries in any order and writes them as parts: one, unless there are billions.
 
-use super::directory::{Directory, Kind};
+use super::directory::Kind;
 use super::manifest::PartFiles;
+use super::new_files::NewFiles;
+use super::part::Part;
 use crate::error::Result;
 use crate::hstree::{MAX_RUN_RECORDS, write_run};
 use crate::progress::Observer;
@@ -13,13 +15,12 @@ pub(super) struct PartsWriter {
     workspace: Workspace,
     entries: EntrySorter,
     census: SymbolCensus,
-    pub records_per_run: u32,
 }
 
 impl PartsWriter {
-    pub fn new(workspace: Workspace) -> Self {
-        let entries = EntrySorter::new(&workspace, workspace.percent(45));
-        Self { workspace, entries, census: SymbolCensus::new(), records_per_run: MAX_RUN_RECORDS }
+    pub fn new(workspace: &Workspace) -> Self {
+        let entries = EntrySorter::new(workspace, workspace.percent(45));
+        Self { workspace: workspace.clone(), entries, census: SymbolCensus::new() }
     }
 
     /// An entry replaces any earlier one with its id.
@@ -28,29 +29,67 @@ impl PartsWriter {
         self.entries.push(entry)
     }
 
-    /// Writes and syncs the runs, numbered by `next_file`.
+    /// Adds the live records of `parts`.
+    pub fn add_parts(&mut self, parts: &[Part]) -> Result<()> {
+        let workspace = self.workspace.clone();
+        parts.iter().try_for_each(|part| {
+            part.for_each_entry(&workspace, |entry| self.add(entry.map_err(|loss| loss.error)?))
+        })
+    }
+
+    /// Writes and syncs the parts.
     pub fn finish(
         self,
-        directory: &Directory,
-        mut next_file: impl FnMut() -> u64,
+        files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Self { workspace, entries, census, records_per_run } = self;
+        self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)
+    }
+
+    fn finish_in_runs_of(
+        self,
+        most: u32,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<PartFiles>> {
+        let Self { workspace, entries, census } = self;
         let (mut entries, mut parts) = (entries.finish()?, Vec::new());
         while entries.remaining() > 0 {
-            let run = next_file();
-            let out = BlockWriter::create(&workspace, &directory.path_of(Kind::Run, run))?;
-            let (size, records) = write_run(
-                &workspace,
-                &mut entries,
-                records_per_run,
-                census.alphabet(),
-                out,
-                observer,
-            )?;
+            let mut records = 0;
+            let body = files.add(Kind::Run, |path| {
+                let out = BlockWriter::create(&workspace, path)?;
+                let run =
+                    write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
+                records = run.1.into();
+                Ok(run.0)
+            })?;
             // What remained may all have been replaced.
-            parts.extend((records > 0).then_some(PartFiles { run, size, records }));
+            parts.extend((records > 0).then_some(PartFiles { body, records, tombstones: None }));
         }
         Ok(parts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Record;
+    use crate::storage::{Budget, ReadMode};
+    use crate::store::Directory;
+    use crate::text::Fold;
+
+    #[test]
+    fn more_records_than_a_run_can_hold_make_several_runs() {
+        let directory = Directory::in_memory();
+        let mut writer = PartsWriter::new(&directory.workspace(&Budget::default()).unwrap());
+        for id in (0..200).chain([199]) {
+            Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
+        }
+        let mut files = NewFiles::new(&directory, 1);
+        let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
+        assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
+        let mode = ReadMode { cache: None, schedule: true };
+        let second = Part::open(&directory, parts[1], &mode, &[]).unwrap();
+        assert_eq!((second.find(99).unwrap(), second.find(100).unwrap()), (None, Some(0)));
     }
 }

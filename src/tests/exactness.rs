@@ -4,8 +4,8 @@ use fastrand::Rng;
 
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
-use crate::hstree::Scratch;
 use crate::search::search_with;
+use crate::store::Scratch;
 use crate::{Builder, OpenOptions, Record, Resources, SearchStats, Strategy};
 
 fn check(shape: &Shape, count: usize, queries: usize) {

@@ -1,4 +1,10 @@
 //! Tests of the whole engine that need its inner seams. Those that do not are in `tests/`.
 
+mod building;
+mod damage;
 mod exactness;
+mod faults;
+mod faulty_files;
+mod model;
 mod oracle;
+mod updates;

@@ -39,6 +39,9 @@ impl Shape {
             let mut record = Record::new(self.text(rng, &records)).id(3 * at + rng.u64(..3));
             record.weight = rng.u64(..3);
             record.payload = (at % 7 == 0).then(|| vec![at as u8; rng.usize(..40)]);
+            if at % 11 == 3 {
+                record = record.column("code", at.to_string()).column("", "");
+            }
             records.push(record);
         }
         records
@@ -69,13 +72,14 @@ pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) ->
     let mut hits: Vec<(u32, Hit)> = Vec::new();
     for record in records {
         let text: Vec<char> = record.text.chars().collect();
-        let (distance, longer) = (distance(&text, &wanted), text.len().max(wanted.len()) as u32);
+        let (distance, longer) =
+            (distance(&text, &wanted, false), text.len().max(wanted.len()) as u32);
         if terms.max_edits.is_none_or(|edits| distance <= edits)
             && terms.max_ratio.is_none_or(|ratio| distance <= ratio.edits_in(longer))
         {
-            let Record { id, text, weight, payload } = record.clone();
+            let Record { id, text, weight, payload, columns } = record.clone();
             let divisor = if terms.rank == Rank::Ratio { longer.max(1) } else { 1 };
-            hits.push((divisor, Hit { id: id.unwrap(), distance, text, weight, payload }));
+            hits.push((divisor, Hit { id: id.unwrap(), distance, text, weight, payload, columns }));
         }
     }
     hits.sort_by(|(a_divisor, a), (b_divisor, b)| {

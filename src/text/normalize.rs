@@ -6,7 +6,7 @@ use caseless::Caseless;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::record::{Entry, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record};
+use crate::record::{Columns, Entry, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record, fits_a_key};
 
 /// Differences between texts that an index ignores. Combine them with `|`.
 ///
@@ -54,16 +54,13 @@ impl Fold {
         store: impl FnOnce(Entry<'_>) -> Result<T>,
     ) -> Result<T> {
         let payload = record.payload.as_deref();
-        if let Some(size) = payload.map(<[u8]>::len).filter(|&size| size > MAX_PAYLOAD_SIZE) {
-            let message = format!(
-                "the payload has {size} bytes, over the limit of {MAX_PAYLOAD_SIZE}; \
-                 store it elsewhere and keep a reference"
-            );
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
+        check_size(payload.map_or(0, <[u8]>::len), "the payload has")?;
+        let columns = (!record.columns.is_empty()).then(|| Columns::encode(&record.columns));
+        check_size(columns.as_ref().map_or(0, Vec::len), "the columns have")?;
+        let columns = columns.as_deref().map(Columns);
         let key = self.key(&record.text, "text")?;
         let spelling = (key != record.text).then_some(record.text.as_str());
-        store(Entry { id, weight: record.weight, key: &key, spelling, payload })
+        store(Entry { id, weight: record.weight, key: &key, spelling, payload, columns })
     }
 
     fn normalize(self, text: &str) -> Cow<'_, str> {
@@ -125,20 +122,27 @@ fn unaccented(symbol: char) -> Option<char> {
     })
 }
 
-fn check_length(text: &str, what: &str) -> Result<()> {
-    if text.len() <= MAX_TEXT_LENGTH {
+fn check_size(size: usize, what_has: &str) -> Result<()> {
+    if size <= MAX_PAYLOAD_SIZE {
         return Ok(());
     }
-    match text.chars().count() {
-        ..=MAX_TEXT_LENGTH => Ok(()),
-        length => Err(Error::new(
-            ErrorKind::Limit,
-            format!(
-                "the {what} has {length} code points, over the limit of {MAX_TEXT_LENGTH}; \
-                 shorten or split it"
-            ),
-        )),
+    let message = format!(
+        "{what_has} {size} bytes, over the limit of {MAX_PAYLOAD_SIZE}; \
+         store it elsewhere and keep a reference"
+    );
+    Err(Error::new(ErrorKind::Limit, message))
+}
+
+fn check_length(text: &str, what: &str) -> Result<()> {
+    if fits_a_key(text) {
+        return Ok(());
     }
+    let length = text.chars().count();
+    let message = format!(
+        "the {what} has {length} code points, over the limit of {MAX_TEXT_LENGTH}; \
+         shorten or split it"
+    );
+    Err(Error::new(ErrorKind::Limit, message))
 }
 
 #[cfg(test)]

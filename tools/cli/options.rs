@@ -2,12 +2,14 @@
 
 use std::num::{IntErrorKind, NonZero};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
-use editdex::{Fold, Index, OpenOptions, Resources};
+use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
 
 use crate::failure::{Failure, Result};
 use crate::input::MAX_LINE_SIZE;
+use crate::progress::Bars;
 
 const DEFAULT_CACHE: usize = 256 << 20;
 
@@ -138,9 +140,42 @@ impl ReadOptions {
     }
 }
 
-/// Opens an index to go through all of it. A mapping would end up resident as a whole.
-pub fn open_for_scan(path: &Path) -> Result<Index> {
-    Ok(OpenOptions::new().cached(4 << 20).open(path)?)
+/// For going through all of an index. A mapping would end up resident as a whole.
+pub fn scan_options() -> OpenOptions {
+    OpenOptions::new().cached(4 << 20)
+}
+
+/// How an index is changed.
+#[derive(Args)]
+pub struct WriterOptions {
+    /// If another writer has the index, wait for it
+    #[arg(long)]
+    wait: bool,
+
+    #[command(flatten)]
+    pub resources: ResourceOptions,
+}
+
+impl WriterOptions {
+    pub fn open(
+        &self,
+        path: &Path,
+        durability: Durability,
+        bars: &Arc<Bars>,
+    ) -> Result<(Index, Writer)> {
+        // Only a stated bound on memory is worth the slower lookups.
+        let reading =
+            if self.resources.memory.is_some() { scan_options() } else { OpenOptions::new() };
+        let (index, bars) = (reading.open(path)?, Arc::clone(bars));
+        let options = WriteOptions::new().wait(self.wait).durability(durability);
+        let options = options.resources(self.resources.resources());
+        match options.on_progress(move |at| bars.building(at)).open(&index) {
+            Err(error) if error.kind() == ErrorKind::Locked => {
+                Err(Failure::Failed(format!("{error}, or add --wait")))
+            }
+            writer => Ok((index, writer?)),
+        }
+    }
 }
 
 #[cfg(test)]

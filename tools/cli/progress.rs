@@ -1,6 +1,6 @@
 //! A bar for each phase of a long job. It shows only on a terminal, and only after a moment.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use editdex::{Phase, Progress};
@@ -18,8 +18,13 @@ pub struct Bars {
 }
 
 impl Bars {
-    pub fn new() -> Self {
-        Self { started: Instant::now(), current: Mutex::new(None) }
+    pub fn new() -> Arc<Self> {
+        Arc::new(Self { started: Instant::now(), current: Mutex::new(None) })
+    }
+
+    /// Takes the bar off the screen.
+    pub fn clear(&self) {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 
     /// Shows that `done` bytes of input have been read, of `total` if that is known.

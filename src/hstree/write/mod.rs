@@ -4,7 +4,7 @@
 //! and the bytes do not depend on it. Shares of the workspace, in percent:
 //!
 //! ```text
-//! sorting    the caller's entries 45, keys 42, columns and blobs 8
+//! sorting    the caller's entries 45, keys 42, columns and blobs 11
 //! indexing   keys 42, positions 8, one group 40
 //! ```
 
@@ -69,7 +69,7 @@ fn write_records(
 ) -> Result<(Root, SortedRecords)> {
     let mut keys = Sorter::new(workspace, workspace.percent(42));
     let (mut id_gaps, mut weights) = (ColumnSpool::new(workspace), ColumnSpool::new(workspace));
-    let (mut spellings, mut payloads) = (BlobsWriter::new(workspace), BlobsWriter::new(workspace));
+    let [mut spellings, mut payloads, mut columns] = [(); 3].map(|()| BlobsWriter::new(workspace));
     let (mut records, mut first_id, mut key) = (0_u32, None, Vec::new());
     let mut remaining = entries.remaining();
     let mut meter = Meter::start(observer, Phase::Sorting, remaining);
@@ -79,6 +79,7 @@ fn write_records(
         weights.push(entry.weight)?;
         spellings.push(entry.spelling.map(str::as_bytes))?;
         payloads.push(entry.payload)?;
+        columns.push(entry.columns.map(|columns| columns.0))?;
 
         key.clear();
         key.resize(SHAPE_SIZE, 0);
@@ -99,6 +100,7 @@ fn write_records(
         weights: weights.write(out)?,
         spellings: spellings.write(out)?,
         payloads: payloads.write(out)?,
+        columns: columns.write(out)?,
         alphabet,
         positions: Column::default(),
         groups: Vec::new(),

@@ -6,11 +6,10 @@ use clap::Args;
 use editdex::{BuildOptions, ErrorKind, Index};
 use indicatif::HumanBytes;
 
-use super::counted;
-use crate::failure::{Failure, Result, note};
+use super::{counted, report};
+use crate::failure::{Failure, Result};
 use crate::input::read_all;
 use crate::options::{Folded, ResourceOptions, fold};
-use crate::output::printable;
 use crate::progress::Bars;
 
 /// Build an index from files of texts
@@ -46,13 +45,9 @@ impl Build {
             0 => String::new(),
             count => format!(" ({count} more were replaced by later ones with their ids)"),
         };
-        note(format_args!(
-            "{}: {}{replaced}, {}, built in {:.1} s",
-            printable(&self.index.to_string_lossy()),
-            counted(summary.records, "record"),
-            HumanBytes(summary.bytes),
-            started.elapsed().as_secs_f64()
-        ));
+        let (records, size) = (counted(summary.records, "record"), HumanBytes(summary.bytes));
+        let seconds = started.elapsed().as_secs_f64();
+        report(&self.index, format_args!("{records}{replaced}, {size}, built in {seconds:.1} s"));
         Ok(())
     }
 }
@@ -64,13 +59,13 @@ pub fn build(
     options: BuildOptions,
     resources: &ResourceOptions,
 ) -> Result<(Index, u64)> {
-    let bars = Arc::new(Bars::new());
+    let bars = Bars::new();
     let observer = Arc::clone(&bars);
     let options =
         options.resources(resources.resources()).on_progress(move |at| observer.building(at));
     let mut builder = options.start(path).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => {
-            Failure::Failed(error.to_string().replace("force the build", "add --force"))
+            Failure::Failed(error.to_string().replace("remove it first", "add --force"))
         }
         _ => error.into(),
     })?;

@@ -1,10 +1,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use editdex::{ErrorKind, Loss};
 
-use crate::failure::Result;
-use crate::options::{ResourceOptions, open_for_scan};
-use crate::output::{Form, Formatter, Printer};
+use super::counted;
+use crate::failure::{Failure, Result, note};
+use crate::options::{ResourceOptions, scan_options};
+use crate::output::{Form, Formatter, Printer, printable};
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]
@@ -17,19 +19,51 @@ pub struct Export {
     #[arg(long, value_name = "FORM", default_value = "jsonl")]
     output: Form,
 
+    /// Print what can be read of a damaged index, and tell what had to be skipped
+    #[arg(long)]
+    salvage: bool,
+
     #[command(flatten)]
     resources: ResourceOptions,
 }
 
 impl Export {
     pub fn run(self) -> Result<()> {
-        let snapshot = open_for_scan(&self.index)?.snapshot();
-        let formatter = Formatter { form: self.output, weights: snapshot.summary().has_weights };
+        let resources = self.resources.resources();
+        let (summary, records, losses) = if self.salvage {
+            let (records, losses) = scan_options().salvage(&self.index, &resources)?;
+            (None, records, losses)
+        } else {
+            let whole = scan_options().open(&self.index).map(|index| index.snapshot());
+            let whole = whole.and_then(|whole| Ok((whole.summary(), whole.records(&resources)?)));
+            let (summary, records) = whole.map_err(|error| match error.kind() {
+                ErrorKind::Damaged => Failure::Failed(format!("{error}, or add --salvage")),
+                _ => error.into(),
+            })?;
+            (Some(summary), records, Vec::new())
+        };
+        let formatter = Formatter::new(self.output, summary.as_ref());
         let mut printer = Printer::new(self.output, &formatter.record_columns());
-        for record in snapshot.records(&self.resources.resources())? {
+        let mut saved = 0;
+        for record in records {
             let record = record?;
             printer.print(|out| formatter.record(&record, out))?;
+            saved += 1;
         }
-        printer.flush()
+        printer.flush()?;
+        self.report_losses(saved, &losses)
+    }
+
+    fn report_losses(&self, saved: u64, losses: &[Loss]) -> Result<()> {
+        if losses.is_empty() {
+            return Ok(());
+        }
+        for Loss { error, records, .. } in losses {
+            let what = if *records == 0 { "a part".into() } else { counted(*records, "record") };
+            note(format_args!("skipped {what}: {}", printable(&error.to_string())));
+        }
+        let (index, saved) = (self.index.display(), counted(saved, "record"));
+        let remedy = "build a new index from them";
+        Err(Failure::Failed(format!("{index}: damaged; {saved} could be saved; {remedy}")))
     }
 }

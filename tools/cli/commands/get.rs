@@ -25,7 +25,7 @@ pub struct Get {
 impl Get {
     pub fn run(self) -> Result<()> {
         let snapshot = Index::open(&self.index)?.snapshot();
-        let formatter = Formatter { form: self.output, weights: snapshot.summary().has_weights };
+        let formatter = Formatter::new(self.output, Some(&snapshot.summary()));
         let mut printer = Printer::new(self.output, &formatter.record_columns());
         for id in self.ids {
             match snapshot.get(id)? {

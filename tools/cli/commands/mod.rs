@@ -1,24 +1,35 @@
 //! The subcommands, one to a file.
 
+mod apply;
+mod backup;
 mod build;
+mod compact;
+mod delete;
 mod export;
 mod get;
+mod insert;
 mod search;
 mod stats;
 mod verify;
 
 use clap::Subcommand;
 
-use crate::failure::Result;
+use crate::failure::{Result, note};
+use crate::output::printable;
 
 #[derive(Subcommand)]
 pub enum Command {
     Build(build::Build),
     Search(search::Search),
+    Insert(insert::Insert),
+    Delete(delete::Delete),
+    Apply(apply::Apply),
     Get(get::Get),
     Export(export::Export),
     Stats(stats::Stats),
     Verify(verify::Verify),
+    Compact(compact::Compact),
+    Backup(backup::Backup),
 }
 
 impl Command {
@@ -26,10 +37,15 @@ impl Command {
         match self {
             Self::Build(command) => command.run(),
             Self::Search(command) => command.run(),
+            Self::Insert(command) => command.run(),
+            Self::Delete(command) => command.run(),
+            Self::Apply(command) => command.run(),
             Self::Get(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Stats(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Compact(command) => command.run(),
+            Self::Backup(command) => command.run(),
         }
     }
 }
@@ -37,4 +53,9 @@ impl Command {
 /// "1 record", "1,500 records".
 fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
+/// Tells the user what a command has done to the index at `path`.
+fn report(path: &std::path::Path, what: impl std::fmt::Display) {
+    note(format_args!("{}: {what}", printable(&path.to_string_lossy())));
 }

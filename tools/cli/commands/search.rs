@@ -87,7 +87,7 @@ impl Search {
         let queries = self.queries()?;
         let (snapshot, _directory) = self.open()?;
         let form = Form::or_default(self.output);
-        let formatter = Formatter { form, weights: snapshot.summary().has_weights };
+        let formatter = Formatter::new(form, Some(&snapshot.summary()));
         let template = self.template().payloads(form == Form::Jsonl);
 
         let started = Instant::now();

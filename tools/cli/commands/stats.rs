@@ -34,11 +34,15 @@ impl Stats {
             ("fold", fold.into()),
             ("weights", summary.has_weights.into()),
             ("payloads", summary.has_payloads.into()),
+            ("columns", summary.columns.into()),
             ("runs", summary.runs.into()),
+            ("delta_records", summary.delta_records.into()),
+            ("deleted_records", summary.deleted_records.into()),
+            ("log_bytes", summary.log_bytes.into()),
             ("bytes", summary.bytes.into()),
             ("format_version", summary.format_version.into()),
         ];
-        let formatter = Formatter { form: Form::or_default(self.output), weights: false };
+        let formatter = Formatter::new(Form::or_default(self.output), None);
         let mut printer = Printer::new(formatter.form, &["name", "value"]);
         printer.print(|out| formatter.values(&values, out))?;
         printer.flush()

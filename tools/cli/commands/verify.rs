@@ -2,10 +2,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::counted;
-use crate::failure::{Result, note};
-use crate::options::{ResourceOptions, open_for_scan};
-use crate::output::printable;
+use super::{counted, report};
+use crate::failure::Result;
+use crate::options::{ResourceOptions, scan_options};
 
 /// Check every checksum and structure of an index
 #[derive(Args)]
@@ -20,10 +19,9 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<()> {
-        let snapshot = open_for_scan(&self.index)?.snapshot();
+        let snapshot = scan_options().open(&self.index)?.snapshot();
         snapshot.verify(&self.resources.resources())?;
-        let name = self.index.to_string_lossy();
-        note(format_args!("{}: sound, {}", printable(&name), counted(snapshot.len(), "record")));
+        report(&self.index, format_args!("sound, {}", counted(snapshot.len(), "record")));
         Ok(())
     }
 }

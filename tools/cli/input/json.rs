@@ -16,6 +16,7 @@ struct Fields {
     weight: Option<u64>,
     payload: Option<String>,
     payload_base64: Option<String>,
+    columns: Option<serde_json::Map<String, serde_json::Value>>,
 }
 
 #[derive(Deserialize)]
@@ -35,7 +36,19 @@ impl TryFrom<Fields> for JsonRecord {
             ),
             (Some(_), Some(_)) => return Err("both payload and payload_base64 are given".into()),
         };
+        for (name, value) in fields.columns.into_iter().flatten() {
+            record = record.column(name, cell_of(value));
+        }
         Ok(Self(record))
+    }
+}
+
+/// A string as it is, null as nothing, and any other value as JSON.
+pub fn cell_of(value: serde_json::Value) -> String {
+    match value {
+        serde_json::Value::String(text) => text,
+        serde_json::Value::Null => String::new(),
+        other => other.to_string(),
     }
 }
 

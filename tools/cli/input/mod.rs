@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use editdex::Record;
 
+pub use self::json::{JsonRecord, object as json_object};
 pub use self::lines::{Lines, MAX_LINE_SIZE};
 use crate::failure::{Failure, Result};
 use crate::progress::Bars;

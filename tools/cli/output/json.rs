@@ -16,10 +16,22 @@ struct Fields<'a> {
     payload: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     payload_base64: Option<String>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "as_object")]
+    columns: &'a [(String, String)],
+}
+
+fn as_object<S: Serializer>(pairs: &[(String, String)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
 impl<'a> Fields<'a> {
-    fn new(id: u64, text: &'a str, weight: u64, bytes: Option<&'a [u8]>) -> Self {
+    fn new(
+        id: u64,
+        text: &'a str,
+        weight: u64,
+        bytes: Option<&'a [u8]>,
+        columns: &'a [(String, String)],
+    ) -> Self {
         let payload = bytes.and_then(|bytes| str::from_utf8(bytes).ok());
         let payload_base64 = bytes.filter(|_| payload.is_none()).map(|b| BASE64_STANDARD.encode(b));
         Self {
@@ -29,6 +41,7 @@ impl<'a> Fields<'a> {
             weight: (weight != 0).then_some(weight),
             payload,
             payload_base64,
+            columns,
         }
     }
 }
@@ -41,7 +54,10 @@ fn line(value: &impl Serialize, out: &mut Vec<u8>) {
 
 pub fn record(record: &Record, out: &mut Vec<u8>) {
     let id = record.id.unwrap_or(0);
-    line(&Fields::new(id, &record.text, record.weight, record.payload.as_deref()), out);
+    line(
+        &Fields::new(id, &record.text, record.weight, record.payload.as_deref(), &record.columns),
+        out,
+    );
 }
 
 pub fn hits(query: &str, hits: &[Hit], out: &mut Vec<u8>) {
@@ -55,7 +71,7 @@ pub fn hits(query: &str, hits: &[Hit], out: &mut Vec<u8>) {
     fn each_hit<S: Serializer>(hits: &[Hit], serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(hits.iter().map(|hit| Fields {
             distance: Some(hit.distance),
-            ..Fields::new(hit.id, &hit.text, hit.weight, hit.payload.as_deref())
+            ..Fields::new(hit.id, &hit.text, hit.weight, hit.payload.as_deref(), &hit.columns)
         }))
     }
 

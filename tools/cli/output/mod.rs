@@ -7,7 +7,7 @@ mod table;
 use std::io::{self, IsTerminal, Write};
 
 use clap::ValueEnum;
-use editdex::{Hit, Record};
+use editdex::{Hit, Record, Summary};
 
 use self::rows::Row;
 use self::table::Table;
@@ -34,46 +34,66 @@ impl Form {
 }
 
 /// Turns results into bytes for a [`Printer`]. Any thread may use it.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Formatter {
     pub form: Form,
     /// Whether rows have a column for the weight.
-    pub weights: bool,
+    weights: bool,
+    /// The kept columns of the index.
+    kept: Vec<String>,
 }
 
 impl Formatter {
-    pub fn hit_columns(self) -> Vec<&'static str> {
-        ["query", "id", "distance", "text"]
-            .into_iter()
-            .chain(self.weights.then_some("weight"))
-            .collect()
+    /// For the records of the index that `summary` is of.
+    pub fn new(form: Form, summary: Option<&Summary>) -> Self {
+        let kept = summary.map_or_else(Vec::new, |summary| summary.columns.clone());
+        Self { form, weights: summary.is_none_or(|summary| summary.has_weights), kept }
     }
 
-    pub fn hits(self, query: &str, hits: &[Hit], out: &mut Vec<u8>) {
+    fn columns_after<'a>(&'a self, first: &[&'a str]) -> Vec<&'a str> {
+        let rest =
+            self.weights.then_some("weight").into_iter().chain(self.kept.iter().map(|n| &**n));
+        first.iter().copied().chain(rest).collect()
+    }
+
+    /// Adds the cells that only some indexes have.
+    #[inline]
+    fn details<'a>(&self, row: Row<'a>, weight: u64, columns: &[(String, String)]) -> Row<'a> {
+        let row = if self.weights { row.number(weight) } else { row };
+        self.kept.iter().fold(row, |row, name| {
+            row.text(columns.iter().find(|(other, _)| other == name).map_or("", |(_, value)| value))
+        })
+    }
+
+    pub fn hit_columns(&self) -> Vec<&str> {
+        self.columns_after(&["query", "id", "distance", "text"])
+    }
+
+    pub fn hits(&self, query: &str, hits: &[Hit], out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::hits(query, hits, out);
         }
         for hit in hits {
             let row = Row::new(self.form, out).text(query).number(hit.id);
             let row = row.number(hit.distance.into()).text(&hit.text);
-            if self.weights { row.number(hit.weight).end() } else { row.end() }
+            self.details(row, hit.weight, &hit.columns).end();
         }
     }
 
-    pub fn record_columns(self) -> Vec<&'static str> {
-        ["id", "text"].into_iter().chain(self.weights.then_some("weight")).collect()
+    pub fn record_columns(&self) -> Vec<&str> {
+        self.columns_after(&["id", "text"])
     }
 
-    pub fn record(self, record: &Record, out: &mut Vec<u8>) {
+    pub fn record(&self, record: &Record, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::record(record, out);
         }
         let row = Row::new(self.form, out).number(record.id.unwrap_or(0)).text(&record.text);
-        if self.weights { row.number(record.weight).end() } else { row.end() }
+        self.details(row, record.weight, &record.columns).end();
     }
 
     /// One row of named values.
-    pub fn values(self, values: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
+    pub fn values(&self, values: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::object(values, out);
         }

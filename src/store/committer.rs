@@ -1,0 +1,224 @@
+//! Every change to an open index: appending to the log, flushing it, and replacing parts.
+
+use std::sync::Arc;
+
+use super::directory::Kind;
+use super::latest::Latest;
+use super::log::{Changes, LogWriter};
+use super::manifest::{Manifest, PartFiles};
+use super::new_files::NewFiles;
+use super::part::Part;
+use super::parts_writer::PartsWriter;
+use super::state::State;
+use crate::error::{Error, Result};
+use crate::storage::Workspace;
+
+/// The writer and its merges take turns at it, under a mutex.
+pub(super) struct Committer {
+    pub state: Arc<State>,
+    latest: Arc<Latest>,
+    /// Always empty: the source of numbers.
+    files: NewFiles,
+    log: Option<LogWriter>,
+    /// The numbers of the parts that are being merged.
+    pub merging: Vec<u64>,
+    /// After a failed write nothing is known of the files, so nothing more is written.
+    failure: Option<Error>,
+}
+
+impl Committer {
+    /// The caller has just taken the lock.
+    pub fn open(latest: Arc<Latest>, workspace: &Workspace) -> Result<Self> {
+        let state = Arc::new(latest.get().reloaded()?);
+        let State { directory, manifest, .. } = &*state;
+        let files = NewFiles::new(directory, directory.tidy(Some(manifest))?);
+        let log = manifest.log.map(|log| LogWriter::resume(directory, log)).transpose()?;
+        let is_unsealed = matches!(log, Some(None));
+        latest.publish(Arc::clone(&state), true);
+        let log = log.flatten();
+        let mut committer = Self { state, latest, files, log, merging: Vec::new(), failure: None };
+        if is_unsealed {
+            committer.flush(workspace, false)?;
+        }
+        Ok(committer)
+    }
+
+    pub fn new_files(&self) -> NewFiles {
+        self.files.another()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.again()))
+    }
+
+    /// Notes a failure, so that every later change is refused.
+    pub fn watch<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        let advice = ", with a new writer";
+        outcome
+            .inspect_err(|error| _ = self.failure.get_or_insert_with(|| error.again().and(advice)))
+    }
+
+    /// Makes a change, unless an earlier one has failed.
+    pub fn attempt<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.check()?;
+        let outcome = change(self);
+        self.watch(outcome)
+    }
+
+    fn publish(&mut self, state: State) {
+        self.state = Arc::new(state);
+        self.latest.publish(Arc::clone(&self.state), true);
+    }
+
+    /// Logs a batch, and then shows it to readers.
+    pub fn append(&mut self, body: &[u8], sync: bool) -> Result<()> {
+        let mut log = match self.log.take() {
+            Some(log) => log,
+            None => {
+                let mut files = self.new_files();
+                let log = files.add_log()?;
+                let manifest = Manifest { log: Some(log.file()), ..(*self.state.manifest).clone() };
+                self.commit((*self.state).clone(), manifest, files)?;
+                log
+            }
+        };
+        let mut state = (*self.state).clone();
+        state.apply(Changes::decode(body).as_slice(), log.end_after(body))?;
+        log.append(body)?;
+        if sync {
+            log.sync()?;
+        }
+        self.log = Some(log);
+        self.publish(state);
+        Ok(())
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        self.log.as_mut().map_or(Ok(()), LogWriter::sync)
+    }
+
+    /// Syncs the log and says so in the manifest, so that any loss of it will be noticed.
+    pub fn seal(&mut self) -> Result<()> {
+        self.sync()?;
+        let log = self.log.as_ref().map(LogWriter::file);
+        if log == self.state.manifest.log {
+            return Ok(());
+        }
+        let manifest = Manifest { log, ..(*self.state.manifest).clone() };
+        self.commit((*self.state).clone(), manifest, self.new_files())
+    }
+
+    /// Moves what the log holds into a run and tombstone files.
+    pub fn flush(&mut self, workspace: &Workspace, with_new_log: bool) -> Result<()> {
+        let mut files = self.new_files();
+        let mut writer = PartsWriter::new(workspace);
+        writer.add_parts(self.state.stored_and_delta().1)?;
+        let new = self.open_parts(writer.finish(&mut files, None)?)?;
+        let log = with_new_log.then(|| files.add_log()).transpose()?;
+        self.commit_without_delta((*self.state).clone(), new, log, files)
+    }
+
+    pub fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
+        let State { directory, mode, .. } = &*self.state;
+        parts.into_iter().map(|files| Part::open(directory, files, mode, &[])).collect()
+    }
+
+    /// Commits the stored parts of `state` with all their tombstones, and `new` beside them.
+    pub fn commit_without_delta(
+        &mut self,
+        state: State,
+        new: Vec<Part>,
+        log: Option<LogWriter>,
+        mut files: NewFiles,
+    ) -> Result<()> {
+        let stored = state.stored_and_delta().0.iter().filter(|part| part.live_records() > 0);
+        let mut parts = stored.cloned().chain(new).collect::<Vec<_>>();
+        parts.iter_mut().try_for_each(|part| flush_tombstones(part, &mut files))?;
+        let manifest = Manifest {
+            highest_id: state.highest_id,
+            columns: state.columns.clone(),
+            log: log.as_ref().map(LogWriter::file),
+            ..(*state.manifest).clone()
+        };
+        self.log = log;
+        self.commit(State { parts, log_end: 0, log_changes: 0, ..state }, manifest, files)
+    }
+
+    /// Puts `merged` in the place of `sources`, whose records it holds but for their tombstones.
+    pub fn replace(
+        &mut self,
+        sources: &[Part],
+        merged: Vec<PartFiles>,
+        mut files: NewFiles,
+    ) -> Result<()> {
+        let (mut merged, mut state) = (self.open_parts(merged)?, (*self.state).clone());
+        // What has been deleted since the merge began must be deleted again in its result. That
+        // which only the log knows of stays recent: a crash may yet take it back.
+        let (mut flushed, mut recent) = (Vec::new(), Vec::new());
+        for source in sources {
+            let at = state.parts.iter().position(|part| Arc::ptr_eq(&part.body, &source.body));
+            let slots: Vec<u64> = match at.map(|at| state.parts.remove(at).dead) {
+                Some(dead) => {
+                    dead.recent
+                        .iter()
+                        .try_for_each(|&slot| source.body.id(slot).map(|id| recent.push(id)))?;
+                    dead.flushed_slots().filter(|&slot| !source.dead.contains(slot)).collect()
+                }
+                // A flush has dropped the part, because none of it was left.
+                None => {
+                    (0..source.body.facts().records).filter(|&s| !source.dead.contains(s)).collect()
+                }
+            };
+            slots
+                .into_iter()
+                .try_for_each(|slot| source.body.id(slot).map(|id| flushed.push(id)))?;
+        }
+        for part in &mut merged {
+            delete_from(part, &flushed)?;
+            flush_tombstones(part, &mut files)?;
+            delete_from(part, &recent)?;
+        }
+        state.parts.splice(..0, merged);
+        let manifest = (*state.manifest).clone();
+        self.commit(state, manifest, files)
+    }
+
+    /// Commits `manifest` with the parts of `state`, and removes the files that it no longer names.
+    fn commit(&mut self, state: State, manifest: Manifest, files: NewFiles) -> Result<()> {
+        let parts = state.parts.iter().filter_map(|part| part.files).collect();
+        let (made, next_file) = files.release();
+        let manifest = Arc::new(Manifest { parts, next_file, ..manifest });
+        state.directory.commit(&manifest)?;
+        let old = Arc::clone(&self.state.manifest);
+        self.publish(State { manifest, ..state });
+        let State { directory, manifest, .. } = &*self.state;
+        directory.remove_files(|file| {
+            (old.names(file) || made.contains(&file)) && !manifest.names(file)
+        });
+        Ok(())
+    }
+}
+
+impl Drop for Committer {
+    fn drop(&mut self) {
+        self.latest.publish(Arc::clone(&self.state), false);
+    }
+}
+
+fn delete_from(part: &mut Part, ids: &[u64]) -> Result<()> {
+    let slots = ids.iter().filter_map(|&id| part.find(id).transpose());
+    let slots = slots.collect::<Result<Vec<_>>>()?;
+    part.dead.add(slots);
+    Ok(())
+}
+
+/// Writes a new tombstone file for a run that has more tombstones than its file.
+fn flush_tombstones(part: &mut Part, files: &mut NewFiles) -> Result<()> {
+    part.dead.pack(part.body.facts().records);
+    if std::mem::take(&mut part.dead.is_unsaved)
+        && let (Some(own), Some(all)) = (&mut part.files, &part.dead.flushed)
+    {
+        own.tombstones = Some(files.add_bytes(Kind::Tombstones, &all.encode())?);
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+//! Which runs to merge, and the merge itself.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::committer::Committer;
+use super::new_files::NewFiles;
+use super::part::Part;
+use super::parts_writer::PartsWriter;
+use crate::error::Result;
+use crate::hstree::MAX_RUN_RECORDS;
+use crate::progress::Observer;
+use crate::storage::Workspace;
+
+pub(super) fn locked(committer: &Mutex<Committer>) -> MutexGuard<'_, Committer> {
+    committer.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs that have been set aside for one merge.
+pub(super) struct Merge {
+    /// With only the tombstones that the manifest has. A record that a batch in the log deletes
+    /// must stay, for that batch may not have been synced.
+    sources: Vec<Part>,
+    files: NewFiles,
+}
+
+impl Merge {
+    /// The merge that is due, if at least `fewest_idle` runs are in no other.
+    pub fn due(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
+        committer.check().ok()?;
+        let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
+        let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
+            .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
+            .collect();
+        idle.sort_by_key(live_bytes);
+        let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
+        idle.truncate(count);
+        committer.merging.extend(idle.iter().map(number_of));
+        Some(Self { sources: idle, files: committer.new_files() })
+    }
+
+    /// Holds the mutex only to commit. A failure is left with the committer too.
+    pub fn run(
+        self,
+        committer: &Mutex<Committer>,
+        workspace: &Workspace,
+        observer: Option<&Observer>,
+    ) -> Result<()> {
+        let Self { sources, mut files } = self;
+        let mut writer = PartsWriter::new(workspace);
+        let merged = writer.add_parts(&sources).and_then(|()| writer.finish(&mut files, observer));
+        let mut committer = locked(committer);
+        committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
+        committer.attempt(|committer| committer.replace(&sources, merged?, files))
+    }
+}
+
+fn number_of(part: &Part) -> u64 {
+    part.files.map_or(0, |files| files.body.number)
+}
+
+fn live_bytes(part: &Part) -> u64 {
+    part.files.map_or(0, |files| files.body.stamp.size / files.records.max(1) * part.live_records())
+}
+
+/// How many of `runs`, which are in order of size, to merge from the smallest on.
+///
+/// A run is merged with all smaller ones once they come to half as much again as itself, as two of
+/// its own size do. Sizes then grow geometrically: there are few runs, and a record is rewritten
+/// once each time that its run about triples. A run is also merged once a quarter of it is dead.
+fn count_to_merge(runs: &[Part]) -> Option<usize> {
+    let (mut smaller, mut count) = (0_u64, None);
+    for (at, run) in runs.iter().enumerate() {
+        // Larger runs would come out of a merge as several again.
+        let can_grow = run.live_records() < u64::from(MAX_RUN_RECORDS / 4);
+        let is_outweighed = can_grow && at > 0 && 2 * smaller >= 3 * live_bytes(run);
+        if is_outweighed || 4 * run.dead.len() >= run.body.facts().records {
+            count = Some(at + 1);
+        }
+        smaller += live_bytes(run);
+    }
+    count
+}

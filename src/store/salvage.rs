@@ -1,0 +1,111 @@
+//! Reads what can be read of a damaged index, and tells what cannot.
+
+use super::directory::{Directory, Kind};
+use super::log::LogTail;
+use super::manifest::{DataFile, Manifest, PartFiles};
+use super::part::{Body, Part};
+use super::tombstones::Tombstones;
+use crate::error::{Error, ErrorKind, Result};
+use crate::record::Loss;
+use crate::storage::{Budget, EntrySorter, ReadMode, SortedEntries, Stamp};
+
+#[derive(Default)]
+struct Losses(Vec<Loss>);
+
+impl Losses {
+    /// The records of one bad block make one loss.
+    fn add(&mut self, loss: Loss) {
+        let message = loss.error.to_string();
+        match self.0.iter_mut().rev().take(8).find(|known| known.error.to_string() == message) {
+            Some(known) => known.records += loss.records,
+            None => self.0.push(loss),
+        }
+    }
+
+    /// Notes damage, and passes any other failure on.
+    fn bear<T>(&mut self, outcome: Result<T>, records: u64, effect: &str) -> Result<Option<T>> {
+        match outcome {
+            Err(error) if matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Io) => {
+                self.add(Loss { error: error.and(effect), records });
+                Ok(None)
+            }
+            other => other.map(Some),
+        }
+    }
+}
+
+pub(crate) fn salvage(
+    directory: &Directory,
+    mode: &ReadMode,
+    budget: &Budget,
+) -> Result<(SortedEntries, Vec<Loss>)> {
+    let (workspace, mut losses) = (directory.reader_workspace(budget)?, Losses::default());
+    let manifest = match directory.read_manifest() {
+        Err(error) if error.kind() != ErrorKind::NewerFormat => {
+            guess(directory, mode, error, &mut losses)?
+        }
+        other => other?,
+    };
+    let mut parts = Vec::new();
+    for &files in &manifest.parts {
+        let bare = Part::open(directory, PartFiles { tombstones: None, ..files }, mode, &[]);
+        let Some(bare) = losses.bear(bare, files.records, "")? else { continue };
+        let whole = Part::open(directory, files, mode, std::slice::from_ref(&bare));
+        match losses.bear(whole, 0, " (deleted records have come back)")? {
+            Some(whole) => parts.push(whole),
+            // Of two records with one id the later wins, and that must not be a deleted one.
+            None => parts.insert(0, Part { dead: Tombstones::default(), ..bare }),
+        }
+    }
+    let tail = manifest.log.map(|log| LogTail::read(directory, log, 0)).transpose();
+    let tail = losses.bear(tail, 0, " (the latest changes are lost)")?.flatten();
+    let replay = tail.as_ref().map(LogTail::replay).unwrap_or_default();
+    for damage in replay.damage {
+        losses.bear::<()>(Err(damage), 0, " (its changes are lost)")?;
+    }
+
+    let mut latest = std::collections::BTreeMap::new();
+    for changes in &replay.batches {
+        latest.extend(changes.deleted().map(|id| (id, None)));
+        latest.extend(changes.inserted().map(|entry| (entry.id, Some(entry))));
+    }
+    let mut sorter = EntrySorter::new(&workspace, workspace.percent(55));
+    for part in &parts {
+        part.for_each_entry(&workspace, |entry| {
+            match entry {
+                Ok(entry) if !latest.contains_key(&entry.id) => sorter.push(entry)?,
+                Ok(_) => {}
+                Err(loss) => losses.add(loss),
+            }
+            Ok(())
+        })?;
+    }
+    latest.into_values().flatten().try_for_each(|entry| sorter.push(entry))?;
+    Ok((sorter.finish()?, losses.0))
+}
+
+/// Stands in for a manifest that cannot be read: every data file that is there, the oldest first.
+fn guess(
+    directory: &Directory,
+    mode: &ReadMode,
+    why: Error,
+    losses: &mut Losses,
+) -> Result<Manifest> {
+    let files = directory.numbered_files().unwrap_or_default();
+    if !files.iter().any(|&(_, kind)| kind == Kind::Run) {
+        return Err(why);
+    }
+    let effect = " (the log is lost, and deleted or replaced records may have come back)";
+    losses.add(Loss { error: why.and(effect), records: 0 });
+    let mut parts = Vec::new();
+    for (number, kind) in files.into_iter().filter(|&(_, kind)| kind == Kind::Run) {
+        let part =
+            Stamp::read(directory.files(), &directory.path_of(kind, number)).and_then(|stamp| {
+                let body = DataFile { number, stamp };
+                let records = Body::open(directory, body, mode)?.facts().records;
+                Ok(PartFiles { body, records, tombstones: None })
+            });
+        parts.extend(losses.bear(part, 0, "")?);
+    }
+    Ok(Manifest { parts, ..Manifest::default() })
+}

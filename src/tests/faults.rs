@@ -1,0 +1,183 @@
+//! For every N: call N to the file system fails, once or for good, or the power is cut there.
+
+use fastrand::Rng;
+
+use super::faulty_files::FaultyFiles;
+use super::model::{Model, build, eager_writer, for_each_layout, one_thread, records_of};
+use super::oracle::Shape;
+use crate::{Batch, BuildOptions, Durability, ErrorKind, OpenOptions, Record, Result};
+
+/// Batches that fill the log, outgrow it and cause merges, with the records after each.
+struct Script {
+    start: FaultyFiles,
+    batches: Vec<Batch>,
+    states: Vec<Vec<Record>>,
+    durability: Durability,
+}
+
+/// How many batches are promised to be there, and how many may be.
+#[derive(Clone, Copy, Debug, Default)]
+struct Reached {
+    durable: usize,
+    tried: usize,
+}
+
+impl Script {
+    fn new(options: BuildOptions, durability: Durability) -> Self {
+        let (mut rng, shape) = (Rng::with_seed(11), Shape::new("abc", 4..=5, 0));
+        let (start, first) = (FaultyFiles::default(), shape.records(&mut rng, 60));
+        build(start.directory(), options, &first).unwrap();
+        let (mut model, mut states) = (Model::of(&first), vec![first]);
+        let batches = [2, 3, 4, 3, 12, 1, 5, 2, 3].map(|size| {
+            let batch = model.change(&mut rng, &shape, size).0;
+            states.push(model.records());
+            batch
+        });
+        Self { start, batches: batches.into(), states, durability }
+    }
+
+    fn run(&self, files: &FaultyFiles, reached: &mut Reached) -> Result<()> {
+        let options = eager_writer(5, false).durability(self.durability);
+        for batches in self.batches.chunks(7) {
+            let index = OpenOptions::new().open_in(&files.directory())?;
+            let mut writer = options.clone().open(&index)?;
+            for batch in batches {
+                reached.tried += 1;
+                if let Err(error) = writer.apply(batch.clone()) {
+                    assert!(writer.apply(Batch::new().insert("refused")).is_err());
+                    return Err(error);
+                }
+                if self.durability == Durability::Synced {
+                    reached.durable = reached.tried;
+                }
+            }
+            if reached.tried == self.batches.len() {
+                writer.compact()?;
+            }
+            writer.close()?;
+            reached.durable = reached.tried;
+        }
+        Ok(())
+    }
+
+    /// Returns the records, which are those after some whole batch.
+    fn assert_whole(&self, files: &FaultyFiles, reached: Reached) -> Vec<Record> {
+        let snapshot = OpenOptions::new().open_in(&files.directory()).unwrap().snapshot();
+        let records = records_of(&snapshot).unwrap();
+        assert!(self.states[reached.durable..=reached.tried].contains(&records), "{reached:?}");
+        records
+    }
+
+    /// The script with the calls in `failing` failed, unless it makes fewer.
+    fn failed_at(&self, failing: std::ops::Range<u64>) -> Option<(FaultyFiles, Reached)> {
+        let (files, mut reached) = (self.start.copy(), Reached::default());
+        files.fail(failing.clone());
+        let outcome = self.run(&files, &mut reached);
+        assert_eq!(outcome.map_or_else(|error| error.kind(), |()| ErrorKind::Io), ErrorKind::Io);
+        let did_fail = files.calls() > failing.start;
+        files.fail(0..0);
+        did_fail.then_some((files, reached))
+    }
+}
+
+/// Opens a writer and inserts a record. Returns once that is acknowledged.
+fn recover(files: &FaultyFiles) -> Result<()> {
+    let index = OpenOptions::new().open_in(&files.directory())?;
+    let mut writer = eager_writer(5, false).open(&index)?;
+    writer.apply(Batch::new().insert(marker()))?;
+    // As if the process died here.
+    files.fail(0..u64::MAX);
+    Ok(())
+}
+
+fn marker() -> Record {
+    Record::new("after recovery").id(1 << 40)
+}
+
+fn assert_recovers(files: &FaultyFiles, mut records: Vec<Record>, rng: &mut Rng) {
+    recover(files).unwrap();
+    let index = OpenOptions::new().open_in(&files.after_power_cut(rng).directory()).unwrap();
+    records.push(marker());
+    assert_eq!(records_of(&index.snapshot()).unwrap(), records);
+    index.snapshot().verify(&one_thread()).unwrap();
+}
+
+for_each_layout!(one_call_fails);
+
+fn one_call_fails(options: BuildOptions) {
+    let (script, mut rng) = (Script::new(options, Durability::Synced), Rng::with_seed(1));
+    let runs = (0..).map_while(|call| script.failed_at(call..call + 1));
+    let calls = runs.map(|(files, reached)| {
+        assert_recovers(&files, script.assert_whole(&files, reached), &mut rng);
+    });
+    assert!(calls.count() > 100);
+}
+
+for_each_layout!(the_disk_stays_full_or_the_power_is_cut);
+
+fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions) {
+    for durability in [Durability::Synced, Durability::Unsynced] {
+        let (script, mut rng) = (Script::new(options.clone(), durability), Rng::with_seed(2));
+        for (files, reached) in (0..).map_while(|call| script.failed_at(call..u64::MAX)) {
+            script.assert_whole(&files, reached);
+            for _ in 0..3 {
+                script.assert_whole(&files.after_power_cut(&mut rng), reached);
+            }
+            let files = files.after_power_cut(&mut rng);
+            assert_recovers(&files, script.assert_whole(&files, reached), &mut rng);
+        }
+    }
+}
+
+for_each_layout!(recovery_fails_too);
+
+fn recovery_fails_too(options: BuildOptions) {
+    let (script, mut rng) = (Script::new(options, Durability::Synced), Rng::with_seed(3));
+    for (files, reached) in (0..).step_by(13).map_while(|call| script.failed_at(call..u64::MAX)) {
+        let crashed = files.after_power_cut(&mut rng);
+        let records = script.assert_whole(&crashed, reached);
+        for call in 0.. {
+            let files = crashed.copy();
+            files.fail(call..if call % 2 == 0 { u64::MAX } else { call + 1 });
+            let is_acknowledged = recover(&files).is_ok();
+            let directory = files.after_power_cut(&mut rng).directory();
+            let index = OpenOptions::new().open_in(&directory).unwrap();
+            let mut found = records_of(&index.snapshot()).unwrap();
+            assert!(found.pop_if(|last| *last == marker()).is_some() || !is_acknowledged);
+            assert_eq!(found, records);
+            if is_acknowledged && call % 2 == 0 {
+                break;
+            }
+        }
+    }
+}
+
+for_each_layout!(a_build_appears_whole_or_not_at_all);
+
+fn a_build_appears_whole_or_not_at_all(options: BuildOptions) {
+    let (mut rng, shape) = (Rng::with_seed(4), Shape::new("abc", 4..=5, 1));
+    let (old, new) = (shape.records(&mut rng, 20), shape.records(&mut rng, 50));
+    let options = options.replace(true).resources(one_thread());
+    let (nothing, existing) = (FaultyFiles::default(), FaultyFiles::default());
+    build(existing.directory(), options.clone(), &old).unwrap();
+    for (start, before) in [(nothing, None), (existing, Some(old))] {
+        for call in 0.. {
+            let files = start.copy();
+            files.fail(call..u64::MAX);
+            let is_built = build(files.directory(), options.clone(), &new).is_ok();
+            let files = files.after_power_cut(&mut rng);
+            let found = match OpenOptions::new().open_in(&files.directory()) {
+                Err(error) if error.kind() == ErrorKind::NotAnIndex => None,
+                other => Some(records_of(&other.unwrap().snapshot()).unwrap()),
+            };
+            assert!(found.as_ref() == Some(&new) || (!is_built && found == before), "call {call}");
+
+            // The next build clears away what this one left.
+            let index = build(files.directory(), options.clone(), &new).unwrap();
+            assert_eq!(files.files().len(), 2 + index.snapshot().0.manifest.files().count());
+            if is_built {
+                break;
+            }
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Random batches, flushes, merges, reopens and held snapshots, against a map and a plain scan.
+
+use fastrand::Rng;
+
+use super::model::{Model, build, eager_writer, for_each_layout, one_thread, records_of};
+use super::oracle::Shape;
+use crate::store::Directory;
+use crate::{BuildOptions, OpenOptions};
+
+for_each_layout!(random_histories);
+
+fn random_histories(options: BuildOptions) {
+    for seed in 0..4 {
+        let (mut rng, shape) = (Rng::with_seed(seed), Shape::new("abcж", 0..=9, 3));
+        let first = shape.records(&mut rng, [0, 1500, 40, 400][seed as usize]);
+        let (directory, mut model) = (Directory::in_memory(), Model::of(&first));
+        let mut index = build(directory.clone(), options.clone(), &first).unwrap();
+        let writer_options = eager_writer([8, 90, 20, 30][seed as usize], seed % 2 == 1);
+        let mut writer = writer_options.clone().open(&index).unwrap();
+        // As another process sees the index.
+        let follower = OpenOptions::new().cached(0).open_in(&directory).unwrap();
+        let mut held = (index.snapshot(), model.clone());
+
+        for step in 0..200 {
+            let size = [1, 3, 8, 25, 120][rng.usize(..5).min(rng.usize(..7))];
+            let (batch, expected) = model.change(&mut rng, &shape, size);
+            assert_eq!(writer.apply(batch).unwrap(), expected, "seed {seed}, step {step}");
+            match rng.usize(..40) {
+                0 => writer.compact().unwrap(),
+                1..4 => {
+                    writer.close().unwrap();
+                    index = OpenOptions::new().open_in(&directory).unwrap();
+                    writer = writer_options.clone().open(&index).unwrap();
+                }
+                4..6 => {
+                    held.1.assert_answers(&held.0, &mut rng, &shape);
+                    let copy = Directory::in_memory();
+                    held.0.0.back_up(&copy).unwrap();
+                    let copy = OpenOptions::new().open_in(&copy).unwrap().snapshot();
+                    assert_eq!(records_of(&copy).unwrap(), held.1.records());
+                    copy.verify(&one_thread()).unwrap();
+                    held = (index.snapshot(), model.clone());
+                }
+                6..20 => {
+                    follower.reload().unwrap();
+                    model.assert_answers(&follower.snapshot(), &mut rng, &shape);
+                }
+                _ => {}
+            }
+            model.assert_answers(&index.snapshot(), &mut rng, &shape);
+        }
+        writer.close().unwrap();
+        assert_eq!(records_of(&index.snapshot()).unwrap(), model.records());
+        index.snapshot().verify(&one_thread()).unwrap();
+    }
+}
+
+#[test]
+fn a_writer_that_outruns_its_merges_does_not_pile_up_runs() {
+    let index = crate::Index::in_memory().unwrap();
+    let mut writer = eager_writer(5, true).open(&index).unwrap();
+    for batch in 0..400 {
+        writer.apply((0..5).map(|at| format!("{batch} {at}")).collect()).unwrap();
+        assert!(index.snapshot().summary().runs <= 24);
+    }
+    writer.close().unwrap();
+    assert!(index.snapshot().summary().runs <= 8);
+}

@@ -1,0 +1,36 @@
+use std::path::PathBuf;
+
+use clap::Args;
+use editdex::Durability;
+use indicatif::HumanBytes;
+
+use super::{counted, report};
+use crate::failure::Result;
+use crate::options::WriterOptions;
+use crate::progress::Bars;
+
+/// Rewrite an index in its smallest and fastest form
+#[derive(Args)]
+#[command(after_help = "Example:\n  editdex compact words.edx")]
+pub struct Compact {
+    /// The index
+    index: PathBuf,
+
+    #[command(flatten)]
+    write: WriterOptions,
+}
+
+impl Compact {
+    pub fn run(self) -> Result<()> {
+        let bars = Bars::new();
+        let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
+        let before = HumanBytes(index.snapshot().summary().bytes);
+        writer.compact()?;
+        writer.close()?;
+        bars.clear();
+        let summary = index.snapshot().summary();
+        let (records, after) = (counted(summary.records, "record"), HumanBytes(summary.bytes));
+        report(&self.index, format_args!("{records}, from {before} to {after}"));
+        Ok(())
+    }
+}
