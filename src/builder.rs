@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::index::{Index, OpenOptions};
+use crate::layout::Layout;
 use crate::progress::{Observer, Progress};
 use crate::record::Record;
 use crate::storage::Budget;
@@ -81,6 +82,13 @@ impl BuildOptions {
     #[must_use]
     pub fn fold(mut self, fold: Fold) -> Self {
         self.settings.fold = fold;
+        self
+    }
+
+    /// Chooses the structure that holds the records.
+    #[must_use]
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.settings.layout = layout;
         self
     }
 

@@ -26,6 +26,8 @@ pub enum ErrorKind {
     Limit,
     /// An option has a value that cannot work.
     InvalidOption,
+    /// The index was not built with what the call needs.
+    Unsupported,
 }
 
 /// A failure. It displays as one line that names the file, the place and the remedy.

@@ -36,6 +36,7 @@ mod search;
 
 mod store;
 
+mod bedtree;
 mod hstree;
 
 mod storage;
@@ -43,6 +44,7 @@ mod storage;
 mod distance;
 
 mod error;
+mod layout;
 mod matches;
 mod progress;
 mod query;
@@ -53,9 +55,11 @@ mod text;
 #[cfg(test)]
 mod tests;
 
+pub use bedtree::TreeSummary;
 pub use builder::{BuildOptions, Builder, Resources};
 pub use error::{Error, ErrorKind, Result};
 pub use index::{Index, OpenOptions};
+pub use layout::{BedOptions, Layout, Order};
 pub use progress::{Phase, Progress};
 pub use query::{Query, Rank, SearchStats, Strategy};
 pub use ratio::Ratio;

@@ -12,15 +12,15 @@ pub(crate) struct Match {
     pub distance: u32,
     /// The length of the record's key, in code points.
     pub length: u32,
-    /// The record's number within its part, in order of id. Tombstones name records by it.
+    /// These two say where the part keeps the record. Only the part can interpret them.
     pub ordinal: u32,
-    /// Where the part keeps the record's key. Only the part can interpret it.
     pub place: u64,
 }
 
 /// Receives matches, and says how far away one may be and still matter.
 pub(crate) trait Sink {
-    /// The largest distance of interest for a key of `length` code points. It never rises.
+    /// The largest distance of interest for a key of `length` code points. It never rises, and is
+    /// no lower for a longer key.
     fn limit(&self, length: u32) -> u32;
 
     /// The largest distance of interest for a key of any length. It never rises.

@@ -123,6 +123,8 @@ pub enum Strategy {
     Scan,
     /// Use the HS-Tree wherever it is deep enough for the distance.
     HsTree,
+    /// Use the bounds of a Bed-tree's order.
+    BedTree,
 }
 
 /// The work that searches did. Add several up with `+=`.

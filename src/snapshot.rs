@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::bedtree::{BedTree, TreeSummary};
 use crate::builder::Resources;
 use crate::error::Result;
+use crate::layout::Layout;
 use crate::query::{Query, SearchStats};
 use crate::record::{Hit, Record};
 use crate::search::search;
@@ -81,6 +83,8 @@ impl Snapshot {
         Summary {
             format_version: FORMAT_VERSION,
             fold: state.manifest.settings.fold,
+            layout: state.manifest.settings.layout,
+            tree: stored.iter().find_map(|part| part.body.tree()).map(BedTree::summary),
             records: self.len(),
             highest_id: state.highest_id,
             longest_text: facts().map(|facts| facts.longest).max().unwrap_or(0),
@@ -105,6 +109,10 @@ pub struct Summary {
     pub format_version: u32,
     /// The differences between texts that it ignores.
     pub fold: Fold,
+    /// The layout, as the build asked for it.
+    pub layout: Layout,
+    /// The shape of its Bed-tree, if it has one with records in it.
+    pub tree: Option<TreeSummary>,
     /// The number of records.
     pub records: u64,
     /// The highest id ever used, or 0.

@@ -73,6 +73,10 @@ impl Needle {
         self
     }
 
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+
     pub fn len(&self) -> u32 {
         self.length as u32
     }

@@ -3,7 +3,6 @@
 //! Where two structures hold the same facts in different orders, each fact is hashed and the sums
 //! are compared, so nothing needs sorting.
 
-use std::hash::{BuildHasher, Hash, RandomState};
 use std::ops::Range;
 
 use super::format::Group;
@@ -13,24 +12,7 @@ use super::segment_map::hash;
 use super::shape::{Node, Side, bytes_of};
 use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
 use crate::error::Result;
-use crate::storage::{Reader, with_reader};
-
-/// Zero, unless the facts added differ from the facts removed.
-#[derive(Default)]
-struct Balance {
-    hasher: RandomState,
-    sum: u64,
-}
-
-impl Balance {
-    fn add(&mut self, fact: impl Hash) {
-        self.sum = self.sum.wrapping_add(self.hasher.hash_one(fact));
-    }
-
-    fn remove(&mut self, fact: impl Hash) {
-        self.sum = self.sum.wrapping_sub(self.hasher.hash_one(fact));
-    }
-}
+use crate::storage::{Balance, Reader, with_reader};
 
 impl Run {
     /// Checks every checksum, then the index. Reading every entry checks the rest.
@@ -62,9 +44,9 @@ impl Run {
                     );
                 }
             }
-            match rows.sum {
-                0 => Ok(()),
-                _ => Err(reader.damaged("the map from ids to rows disagrees with the rows")),
+            match rows.is_even() {
+                true => Ok(()),
+                false => Err(reader.damaged("the map from ids to rows disagrees with the rows")),
             }
         })
     }
@@ -172,6 +154,6 @@ impl ListChecker<'_> {
                 Ok(())
             })?;
         }
-        Ok(facts.sum == 0)
+        Ok(facts.is_even())
     }
 }

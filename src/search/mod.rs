@@ -8,9 +8,9 @@ use std::cell::RefCell;
 use self::deepening::Deepening;
 use self::ranking::Ranking;
 use crate::distance::InstructionSet;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::matches::{Round, Sink};
-use crate::query::{Query, SearchStats};
+use crate::query::{Query, SearchStats, Strategy};
 use crate::record::Hit;
 use crate::store::{Scratch, State};
 
@@ -28,6 +28,7 @@ pub(crate) fn search_with(
     scratch: &mut Scratch,
     stats: &mut SearchStats,
 ) -> Result<Vec<Hit>> {
+    check_strategy(state, query.terms.strategy)?;
     let key = state.manifest.settings.fold.key(&query.text, "query")?;
     let length = key.chars().count() as u32;
     if query.terms.count() == Some(0) {
@@ -35,7 +36,9 @@ pub(crate) fn search_with(
     }
     let longest = state.parts.iter().map(|part| part.body.facts().longest).fold(length, u32::max);
     let mut ranking = Ranking::new(query.terms, length, longest);
-    let mut deepening = Deepening::new(query.terms.count(), state.records());
+    // A Bed-tree is searched best first, in one round.
+    let mut deepening =
+        Deepening::new(query.terms.count().filter(|_| !state.is_tree()), state.records());
     while let Some(distances) = deepening.next_round(ranking.reach()) {
         let round = Round { distances, strategy: query.terms.strategy, swaps: false };
         for (number, part) in state.parts.iter().enumerate() {
@@ -62,4 +65,14 @@ pub(crate) fn search_with(
         *stats += part.body.fetch(matches, own, !query.terms.skip_payloads)?;
     }
     Ok(hits)
+}
+
+fn check_strategy(state: &State, strategy: Strategy) -> Result<()> {
+    let lacking = match strategy {
+        Strategy::HsTree if state.is_tree() => "HS-Tree",
+        Strategy::BedTree if !state.is_tree() => "Bed-tree",
+        _ => return Ok(()),
+    };
+    let message = format!("it has no {lacking}; use another strategy, or build it with one");
+    Err(Error::at(ErrorKind::Unsupported, state.directory.path(), message))
 }

@@ -21,8 +21,7 @@ use crate::query::SearchStats;
 /// The size of a block of a sealed file.
 pub(crate) const BLOCK_SIZE: usize = 4096;
 
-pub(crate) const SMALLEST_PAGE: usize = 1 << 10;
-pub(crate) const LARGEST_PAGE: usize = 1 << 16;
+pub(super) const SMALLEST_PAGE: usize = 1 << 10;
 
 pub(crate) const CHECKSUM_SIZE: usize = 4;
 

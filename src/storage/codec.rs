@@ -43,6 +43,15 @@ impl Encoder {
         self.bytes(&[value])
     }
 
+    /// Seven bits to a byte, the lowest first. The top bit of a byte says that more follow.
+    pub fn varint(&mut self, mut value: u64) -> &mut Self {
+        while value >= 0x80 {
+            self.u8(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.u8(value as u8)
+    }
+
     /// Appends the size of `bytes`, then `bytes`.
     pub fn sized(&mut self, bytes: &[u8]) -> &mut Self {
         self.u32(bytes.len() as u32).bytes(bytes)
@@ -64,6 +73,19 @@ impl<'a> Decoder<'a> {
     #[inline]
     pub fn bytes(&mut self, count: usize) -> Option<&'a [u8]> {
         self.0.split_off(..count)
+    }
+
+    #[inline]
+    pub fn varint(&mut self) -> Option<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.u8()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(value);
+            }
+        }
+        None
     }
 
     /// As [`Encoder::sized`] wrote them.

@@ -2,13 +2,12 @@
 
 use super::directory::{Directory, Kind};
 use super::log::{Changes, Inserts};
-use super::manifest::{DataFile, Manifest, PartFiles};
+use super::manifest::{Manifest, PartFiles};
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::site::Site;
 use super::state::State;
-use crate::error::{IoContext, Result};
-use crate::storage::{BlockFile, Reader, with_reader};
+use crate::error::Result;
 
 impl State {
     /// It reads through the files that the state holds open, so it needs nothing of the writer.
@@ -17,7 +16,7 @@ impl State {
         let (stored, delta) = self.stored_and_delta();
         let (mut parts, mut deleted, mut inserted) = (Vec::new(), Vec::new(), Inserts::default());
         for part in stored {
-            parts.extend(copy_part(part, &mut site.files)?);
+            parts.extend(copy_part(part, self.manifest.settings.body_kind(), &mut site.files)?);
             for &slot in part.dead.recent.iter() {
                 deleted.push(part.body.id(slot)?);
             }
@@ -35,22 +34,10 @@ impl State {
     }
 }
 
-fn copy_part(part: &Part, files: &mut NewFiles) -> Result<Option<PartFiles>> {
+fn copy_part(part: &Part, kind: Kind, files: &mut NewFiles) -> Result<Option<PartFiles>> {
     let (Some(own), Some(file)) = (part.files, part.body.file()) else { return Ok(None) };
-    let body = copy_file(file, Kind::Run, files)?;
+    let body = files.add_copy(kind, file)?;
     let tombstones =
         part.dead.flushed.as_ref().map(|dead| files.add_bytes(Kind::Tombstones, &dead.encode()));
     Ok(Some(PartFiles { body, tombstones: tombstones.transpose()?, ..own }))
-}
-
-fn copy_file(file: &BlockFile, kind: Kind, files: &mut NewFiles) -> Result<DataFile> {
-    // A copy of damage is no backup.
-    with_reader!(file, |reader| reader.check_all_blocks())?;
-    let directory = files.directory().clone();
-    files.add(kind, |path| {
-        let mut copy = directory.files().create(path).doing("create it", path)?;
-        file.copy_to(&mut *copy, path)?;
-        copy.sync().doing("sync it", path)?;
-        Ok(file.stamp())
-    })
 }

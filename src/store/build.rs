@@ -24,7 +24,8 @@ impl Build {
         replace: bool,
         budget: &Budget,
     ) -> Result<Self> {
-        let parts = PartsWriter::new(&directory.workspace(budget)?);
+        settings.check()?;
+        let parts = PartsWriter::new(&directory.workspace(budget)?, settings);
         let admission = Admission::new(settings.fold, 0, Default::default());
         Ok(Self { parts, settings, admission, site: Site::claim(directory, replace)? })
     }

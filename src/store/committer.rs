@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::directory::Kind;
 use super::latest::Latest;
 use super::log::{Changes, LogWriter};
-use super::manifest::{Manifest, PartFiles};
+use super::manifest::Manifest;
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
+use super::tree_update::update_tree;
 use crate::error::{Error, Result};
 use crate::storage::Workspace;
 
@@ -108,32 +109,28 @@ impl Committer {
         self.commit((*self.state).clone(), manifest, self.new_files())
     }
 
-    /// Moves what the log holds into a run and tombstone files.
+    /// Moves what the log holds into the data files.
     pub fn flush(&mut self, workspace: &Workspace, with_new_log: bool) -> Result<()> {
-        let mut files = self.new_files();
-        let mut writer = PartsWriter::new(workspace);
-        writer.add_parts(self.state.stored_and_delta().1)?;
-        let new = self.open_parts(writer.finish(&mut files, None)?)?;
+        let (mut files, state) = (self.new_files(), (*self.state).clone());
+        let (stored, delta) = state.stored_and_delta();
+        let parts = if state.is_tree() {
+            update_tree(&state, delta, workspace, &mut files)?
+        } else {
+            [stored, &PartsWriter::rewrite(&state, delta, workspace, &mut files, None)?].concat()
+        };
         let log = with_new_log.then(|| files.add_log()).transpose()?;
-        self.commit_without_delta((*self.state).clone(), new, log, files)
+        self.commit_without_delta(State { parts, ..state }, log, files)
     }
 
-    pub fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
-        let State { directory, mode, .. } = &*self.state;
-        parts.into_iter().map(|files| Part::open(directory, files, mode, &[])).collect()
-    }
-
-    /// Commits the stored parts of `state` with all their tombstones, and `new` beside them.
+    /// Commits `state`, all of whose parts are stored, with its tombstones and an empty log.
     pub fn commit_without_delta(
         &mut self,
-        state: State,
-        new: Vec<Part>,
+        mut state: State,
         log: Option<LogWriter>,
         mut files: NewFiles,
     ) -> Result<()> {
-        let stored = state.stored_and_delta().0.iter().filter(|part| part.live_records() > 0);
-        let mut parts = stored.cloned().chain(new).collect::<Vec<_>>();
-        parts.iter_mut().try_for_each(|part| flush_tombstones(part, &mut files))?;
+        state.parts.retain(|part| part.live_records() > 0);
+        state.parts.iter_mut().try_for_each(|part| flush_tombstones(part, &mut files))?;
         let manifest = Manifest {
             highest_id: state.highest_id,
             columns: state.columns.clone(),
@@ -141,17 +138,17 @@ impl Committer {
             ..(*state.manifest).clone()
         };
         self.log = log;
-        self.commit(State { parts, log_end: 0, log_changes: 0, ..state }, manifest, files)
+        self.commit(State { log_end: 0, log_changes: 0, ..state }, manifest, files)
     }
 
     /// Puts `merged` in the place of `sources`, whose records it holds but for their tombstones.
     pub fn replace(
         &mut self,
         sources: &[Part],
-        merged: Vec<PartFiles>,
+        mut merged: Vec<Part>,
         mut files: NewFiles,
     ) -> Result<()> {
-        let (mut merged, mut state) = (self.open_parts(merged)?, (*self.state).clone());
+        let mut state = (*self.state).clone();
         // What has been deleted since the merge began must be deleted again in its result. That
         // which only the log knows of stays recent: a crash may yet take it back.
         let (mut flushed, mut recent) = (Vec::new(), Vec::new());

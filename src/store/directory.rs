@@ -19,16 +19,18 @@ const LARGEST_MANIFEST: u64 = 16 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     Run,
+    Tree,
     Tombstones,
     Log,
 }
 
 impl Kind {
-    const ALL: [Self; 3] = [Self::Run, Self::Tombstones, Self::Log];
+    const ALL: [Self; 4] = [Self::Run, Self::Tree, Self::Tombstones, Self::Log];
 
     fn name(self, number: u64) -> String {
         let extension = match self {
             Self::Run => "run",
+            Self::Tree => "bed",
             Self::Tombstones => "dead",
             Self::Log => "log",
         };

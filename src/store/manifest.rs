@@ -3,7 +3,10 @@
 use std::path::Path;
 
 use super::column_names::ColumnNames;
+use super::directory::Kind;
+use crate::bedtree::{decode_options, encode_options};
 use crate::error::{Error, Result};
+use crate::layout::Layout;
 use crate::storage::{Decoder, Encoder, FORMAT_VERSION, Stamp, check_version};
 use crate::text::Fold;
 
@@ -13,6 +16,39 @@ const MAGIC: &[u8; 8] = b"EDXINDEX";
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Settings {
     pub fold: Fold,
+    pub layout: Layout,
+}
+
+impl Settings {
+    fn encode(self, out: &mut Encoder) {
+        out.u8(self.fold.to_bits());
+        match self.layout {
+            Layout::HsTree => _ = out.u8(0),
+            Layout::BedTree(options) => encode_options(&options, out.u8(1)),
+        }
+    }
+
+    fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
+        let fold = Fold::from_bits(fields.u8()?)?;
+        let layout = match fields.u8()? {
+            0 => Layout::HsTree,
+            1 => Layout::BedTree(decode_options(fields)?),
+            _ => return None,
+        };
+        Some(Self { fold, layout })
+    }
+
+    pub fn check(self) -> Result<()> {
+        match self.layout {
+            Layout::HsTree => Ok(()),
+            Layout::BedTree(options) => options.check(),
+        }
+    }
+
+    /// The kind of the files that hold the records.
+    pub(super) fn body_kind(self) -> Kind {
+        if self.layout == Layout::HsTree { Kind::Run } else { Kind::Tree }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -74,7 +110,7 @@ impl Manifest {
 
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::default();
-        out.bytes(MAGIC).u32(FORMAT_VERSION).u8(self.settings.fold.to_bits());
+        self.settings.encode(out.bytes(MAGIC).u32(FORMAT_VERSION));
         out.u64(self.next_file).u64(self.highest_id);
         self.columns.encode(&mut out);
         match self.log {
@@ -108,7 +144,7 @@ impl Manifest {
     }
 
     fn decode_fields(fields: &mut Decoder<'_>) -> Option<Self> {
-        let settings = Settings { fold: Fold::from_bits(fields.u8()?)? };
+        let settings = Settings::decode(fields)?;
         let (next_file, highest_id) = (fields.u64()?, fields.u64()?);
         let columns = ColumnNames::decode(fields)?;
         let log = match fields.u64()? {
@@ -134,6 +170,7 @@ impl Manifest {
         let mut files: Vec<u64> = self.files().chain([0]).collect();
         files.sort_unstable();
         files.extend([self.next_file, 1 << 63]);
-        files.is_sorted_by(|a, b| a < b)
+        let is_one_tree = matches!(self.parts[..], [] | [PartFiles { tombstones: None, .. }]);
+        files.is_sorted_by(|a, b| a < b) && (self.settings.layout == Layout::HsTree || is_one_tree)
     }
 }

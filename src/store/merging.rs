@@ -1,11 +1,12 @@
 //! Which runs to merge, and the merge itself.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::committer::Committer;
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::parts_writer::PartsWriter;
+use super::state::State;
 use crate::error::Result;
 use crate::hstree::MAX_RUN_RECORDS;
 use crate::progress::Observer;
@@ -46,8 +47,9 @@ impl Merge {
         observer: Option<&Observer>,
     ) -> Result<()> {
         let Self { sources, mut files } = self;
-        let mut writer = PartsWriter::new(workspace);
-        let merged = writer.add_parts(&sources).and_then(|()| writer.finish(&mut files, observer));
+        let state = Arc::clone(&locked(committer).state);
+        let state = State { parts: Vec::new(), ..Arc::unwrap_or_clone(state) };
+        let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
         let mut committer = locked(committer);
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
         committer.attempt(|committer| committer.replace(&sources, merged?, files))

@@ -21,6 +21,7 @@ mod site;
 mod staging;
 mod state;
 mod tombstones;
+mod tree_update;
 mod writing;
 
 pub(crate) use build::Build;

@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::directory::{Directory, Kind};
 use super::log::LogWriter;
 use super::manifest::DataFile;
-use crate::error::Result;
-use crate::storage::Stamp;
+use crate::error::{IoContext, Result};
+use crate::storage::{BlockFile, Reader, Stamp, with_reader};
 
 pub(super) struct NewFiles {
     directory: Directory,
@@ -26,10 +26,6 @@ impl NewFiles {
     pub fn another(&self) -> Self {
         let (directory, next_number) = (self.directory.clone(), Arc::clone(&self.next_number));
         Self { directory, next_number, made: Vec::new() }
-    }
-
-    pub fn directory(&self) -> &Directory {
-        &self.directory
     }
 
     fn number(&mut self) -> u64 {
@@ -53,6 +49,18 @@ impl NewFiles {
         self.add(kind, |path| {
             directory.write_file(path, bytes)?;
             Ok(Stamp::of(bytes.len() as u64, bytes))
+        })
+    }
+
+    pub fn add_copy(&mut self, kind: Kind, file: &BlockFile) -> Result<DataFile> {
+        // A copy would pass damage on unnoticed.
+        with_reader!(file, |reader| reader.check_all_blocks())?;
+        let directory = self.directory.clone();
+        self.add(kind, |path| {
+            let mut copy = directory.files().create(path).doing("create it", path)?;
+            file.copy_to(&mut *copy, path)?;
+            copy.sync().doing("sync it", path)?;
+            Ok(file.stamp())
         })
     }
 

@@ -6,9 +6,11 @@ use super::delta::Chunk;
 use super::directory::{Directory, Kind};
 use super::manifest::{DataFile, PartFiles};
 use super::tombstones::{Ordinals, Slot, Tombstones};
+use crate::bedtree::BedTree;
 use crate::distance::{InstructionSet, Needle};
 use crate::error::{Error, Result};
 use crate::hstree::{self, Run};
+use crate::layout::Layout;
 use crate::matches::{Match, Round, Sink};
 use crate::query::SearchStats;
 use crate::record::{Entry, Hit, Loss, Record};
@@ -26,6 +28,7 @@ pub(crate) struct Part {
 #[derive(Debug)]
 pub(crate) enum Body {
     Run(Box<Run>),
+    Tree(Box<BedTree>),
     Delta(Chunk),
 }
 
@@ -55,6 +58,7 @@ impl Part {
     /// Opens the files, but for those that one of `known` has open.
     pub(super) fn open(
         directory: &Directory,
+        layout: Layout,
         files: PartFiles,
         mode: &ReadMode,
         known: &[Self],
@@ -62,7 +66,7 @@ impl Part {
         let known = known.iter().find(|part| part.files.is_some_and(|old| old.body == files.body));
         let body = match known {
             Some(part) => Arc::clone(&part.body),
-            None => Arc::new(Body::open(directory, files.body, mode)?),
+            None => Arc::new(Body::open(directory, layout, files.body, mode)?),
         };
         if let Some(file) = body.file().filter(|_| body.facts().records != files.records) {
             return Err(Error::damaged(file.path(), "its header disagrees with the manifest"));
@@ -78,8 +82,11 @@ impl Part {
         Ok(Self { body, files: Some(files), dead: Tombstones { flushed, ..Tombstones::default() } })
     }
 
-    pub(super) fn of_chunk(chunk: Chunk) -> Self {
-        Self { body: Arc::new(Body::Delta(chunk)), files: None, dead: Tombstones::default() }
+    /// A part with no tombstones.
+    pub(super) fn of_body(body: Body, file: Option<DataFile>) -> Self {
+        let records = body.facts().records;
+        let files = file.map(|body| PartFiles { body, records, tombstones: None });
+        Self { body: Arc::new(body), files, dead: Tombstones::default() }
     }
 
     #[inline]
@@ -89,7 +96,7 @@ impl Part {
 
     #[inline]
     pub fn is_dead(&self, found: &Match) -> bool {
-        self.dead.contains(found.ordinal.into())
+        self.dead.contains(if self.body.tree().is_some() { found.id } else { found.ordinal.into() })
     }
 
     /// The slot of the live record that has `id`.
@@ -108,6 +115,10 @@ impl Part {
             Body::Run(run) => run.for_each_entry(workspace, |entry| match entry {
                 Ok((ordinal, _)) if self.dead.contains(ordinal.into()) => Ok(()),
                 other => visit(other.map(|(_, entry)| entry)),
+            }),
+            Body::Tree(tree) => tree.for_each_entry(|entry| match entry {
+                Ok(entry) if self.dead.contains(entry.id) => Ok(()),
+                other => visit(other),
             }),
             Body::Delta(_) => self.delta_entries().try_for_each(|entry| visit(Ok(entry))),
         }
@@ -133,6 +144,9 @@ impl Part {
         let sink = &mut Living { part: (self.dead.len() > 0).then_some(self), sink };
         match &*self.body {
             Body::Run(run) => run.search(key, length, round, &mut scratch.run, sink),
+            Body::Tree(tree) => {
+                tree.search(scratch.needle.set(key), round, &mut scratch.survivors, sink)
+            }
             Body::Delta(chunk) => {
                 let verified =
                     chunk.search(scratch.needle.set(key), round, &mut scratch.survivors, sink);
@@ -169,10 +183,29 @@ impl<S: Sink> Sink for Living<'_, S> {
 }
 
 impl Body {
-    pub(super) fn open(directory: &Directory, file: DataFile, mode: &ReadMode) -> Result<Self> {
-        let path = directory.path_of(Kind::Run, file.number);
-        let file = BlockFile::open(directory.files(), &path, file.stamp, mode)?;
-        Ok(Self::Run(Box::new(Run::open(file)?)))
+    pub(super) fn open(
+        directory: &Directory,
+        layout: Layout,
+        file: DataFile,
+        mode: &ReadMode,
+    ) -> Result<Self> {
+        let (files, DataFile { number, stamp }) = (directory.files(), file);
+        Ok(match layout {
+            Layout::HsTree => {
+                let file =
+                    BlockFile::open(files, &directory.path_of(Kind::Run, number), stamp, mode)?;
+                Self::Run(Box::new(Run::open(file)?))
+            }
+            Layout::BedTree(options) => {
+                let path = directory.path_of(Kind::Tree, number);
+                let file = BlockFile::open_paged(files, &path, stamp, options.page_size, mode)?;
+                Self::Tree(Box::new(BedTree::open(file)?))
+            }
+        })
+    }
+
+    pub fn tree(&self) -> Option<&BedTree> {
+        if let Self::Tree(tree) = self { Some(tree) } else { None }
     }
 
     #[inline]
@@ -183,6 +216,12 @@ impl Body {
                 longest: run.longest(),
                 has_weights: run.has_weights(),
                 has_payloads: run.has_payloads(),
+            },
+            Self::Tree(tree) => Facts {
+                records: tree.records(),
+                longest: tree.longest(),
+                has_weights: tree.has_weights(),
+                has_payloads: tree.has_payloads(),
             },
             Self::Delta(chunk) => Facts {
                 records: chunk.records(),
@@ -196,14 +235,16 @@ impl Body {
     pub(super) fn file(&self) -> Option<&BlockFile> {
         match self {
             Self::Run(run) => Some(run.file()),
+            Self::Tree(tree) => Some(tree.file()),
             Self::Delta(_) => None,
         }
     }
 
-    /// The slot of the record that has `id`, which is its ordinal.
+    /// The slot of the record that has `id`: its ordinal, or in a Bed-tree its id.
     pub(super) fn find(&self, id: u64) -> Result<Option<Slot>> {
         match self {
             Self::Run(run) => Ok(run.find(id)?.map(Slot::from)),
+            Self::Tree(tree) => tree.with_entry(id, |_| id),
             Self::Delta(chunk) => Ok(chunk.find(id).map(Slot::from)),
         }
     }
@@ -211,6 +252,7 @@ impl Body {
     pub(super) fn id(&self, slot: Slot) -> Result<u64> {
         match self {
             Self::Run(run) => run.id(slot as u32),
+            Self::Tree(_) => Ok(slot),
             Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map_or(0, |entry| entry.id)),
         }
     }
@@ -218,6 +260,7 @@ impl Body {
     pub(super) fn record(&self, slot: Slot) -> Result<Option<Record>> {
         match self {
             Self::Run(run) => run.record(slot as u32).map(Some),
+            Self::Tree(tree) => tree.with_entry(slot, |entry| entry.to_record()),
             Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map(Entry::to_record)),
         }
     }
@@ -232,6 +275,7 @@ impl Body {
     ) -> Result<SearchStats> {
         match self {
             Self::Run(run) => run.fetch(matches, hits, with_payloads),
+            Self::Tree(tree) => tree.fetch(matches, hits, with_payloads),
             Self::Delta(chunk) => {
                 for (entry, hit) in matches.filter_map(|found| chunk.entry(found.ordinal)).zip(hits)
                 {
@@ -246,6 +290,7 @@ impl Body {
     pub(super) fn check(&self) -> Result<()> {
         match self {
             Self::Run(run) => run.check(),
+            Self::Tree(tree) => tree.check(),
             Self::Delta(_) => Ok(()),
         }
     }

@@ -1,26 +1,30 @@
 //! Takes entries in any order and writes them as parts: one, unless there are billions.
 
 use super::directory::Kind;
-use super::manifest::PartFiles;
+use super::manifest::{PartFiles, Settings};
 use super::new_files::NewFiles;
 use super::part::Part;
-use crate::error::Result;
+use super::state::State;
+use crate::bedtree::write_tree;
+use crate::error::{IoContext, Result};
 use crate::hstree::{MAX_RUN_RECORDS, write_run};
+use crate::layout::{BedOptions, Layout};
 use crate::progress::Observer;
 use crate::record::Entry;
-use crate::storage::{BlockWriter, EntrySorter, Workspace};
+use crate::storage::{BlockWriter, EntrySorter, PageWriter, Workspace};
 use crate::text::SymbolCensus;
 
 pub(super) struct PartsWriter {
     workspace: Workspace,
     entries: EntrySorter,
     census: SymbolCensus,
+    settings: Settings,
 }
 
 impl PartsWriter {
-    pub fn new(workspace: &Workspace) -> Self {
+    pub fn new(workspace: &Workspace, settings: Settings) -> Self {
         let entries = EntrySorter::new(workspace, workspace.percent(45));
-        Self { workspace: workspace.clone(), entries, census: SymbolCensus::new() }
+        Self { workspace: workspace.clone(), entries, census: SymbolCensus::new(), settings }
     }
 
     /// An entry replaces any earlier one with its id.
@@ -29,12 +33,20 @@ impl PartsWriter {
         self.entries.push(entry)
     }
 
-    /// Adds the live records of `parts`.
-    pub fn add_parts(&mut self, parts: &[Part]) -> Result<()> {
-        let workspace = self.workspace.clone();
-        parts.iter().try_for_each(|part| {
-            part.for_each_entry(&workspace, |entry| self.add(entry.map_err(|loss| loss.error)?))
-        })
+    /// Writes the live records of `parts` of `state` as new parts, which it opens. Of two records
+    /// with one id, that of the later part is kept.
+    pub fn rewrite(
+        state: &State,
+        parts: &[Part],
+        workspace: &Workspace,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<Part>> {
+        let mut writer = Self::new(workspace, state.manifest.settings);
+        for part in parts {
+            part.for_each_entry(workspace, |entry| writer.add(entry.map_err(|loss| loss.error)?))?;
+        }
+        state.open_parts(writer.finish(files, observer)?)
     }
 
     /// Writes and syncs the parts.
@@ -43,7 +55,31 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)
+        match self.settings.layout {
+            Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer),
+            Layout::BedTree(options) => self.finish_as_tree(options, files, observer),
+        }
+    }
+
+    fn finish_as_tree(
+        self,
+        options: BedOptions,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<PartFiles>> {
+        let Self { workspace, entries, census, .. } = self;
+        let (mut entries, mut records) = (entries.finish()?, 0);
+        let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
+            return Ok(Vec::new());
+        };
+        let body = files.add(Kind::Tree, |path| {
+            let file = workspace.files().create(path).doing("create it", path)?;
+            let out = PageWriter::new(file, path, options.page_size, None);
+            let tree = write_tree(&workspace, &mut entries, options, mean_length, out, observer)?;
+            records = tree.1;
+            Ok(tree.0)
+        })?;
+        Ok(vec![PartFiles { body, records, tombstones: None }])
     }
 
     fn finish_in_runs_of(
@@ -52,7 +88,7 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Self { workspace, entries, census } = self;
+        let Self { workspace, entries, census, .. } = self;
         let (mut entries, mut parts) = (entries.finish()?, Vec::new());
         while entries.remaining() > 0 {
             let mut records = 0;
@@ -81,7 +117,10 @@ mod tests {
     #[test]
     fn more_records_than_a_run_can_hold_make_several_runs() {
         let directory = Directory::in_memory();
-        let mut writer = PartsWriter::new(&directory.workspace(&Budget::default()).unwrap());
+        let mut writer = PartsWriter::new(
+            &directory.workspace(&Budget::default()).unwrap(),
+            Settings::default(),
+        );
         for id in (0..200).chain([199]) {
             Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
         }
@@ -89,7 +128,7 @@ mod tests {
         let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
         assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
         let mode = ReadMode { cache: None, schedule: true };
-        let second = Part::open(&directory, parts[1], &mode, &[]).unwrap();
+        let second = Part::open(&directory, Layout::HsTree, parts[1], &mode, &[]).unwrap();
         assert_eq!((second.find(99).unwrap(), second.find(100).unwrap()), (None, Some(0)));
     }
 }

@@ -6,6 +6,7 @@ use super::manifest::{DataFile, Manifest, PartFiles};
 use super::part::{Body, Part};
 use super::tombstones::Tombstones;
 use crate::error::{Error, ErrorKind, Result};
+use crate::layout::{BedOptions, Layout};
 use crate::record::Loss;
 use crate::storage::{Budget, EntrySorter, ReadMode, SortedEntries, Stamp};
 
@@ -40,17 +41,18 @@ pub(crate) fn salvage(
     budget: &Budget,
 ) -> Result<(SortedEntries, Vec<Loss>)> {
     let (workspace, mut losses) = (directory.reader_workspace(budget)?, Losses::default());
-    let manifest = match directory.read_manifest() {
+    let (manifest, mut parts) = match directory.read_manifest() {
         Err(error) if error.kind() != ErrorKind::NewerFormat => {
-            guess(directory, mode, error, &mut losses)?
+            (Manifest::default(), guess(directory, mode, error, &mut losses)?)
         }
-        other => other?,
+        other => (other?, Vec::new()),
     };
-    let mut parts = Vec::new();
+    let layout = manifest.settings.layout;
     for &files in &manifest.parts {
-        let bare = Part::open(directory, PartFiles { tombstones: None, ..files }, mode, &[]);
+        let bare =
+            Part::open(directory, layout, PartFiles { tombstones: None, ..files }, mode, &[]);
         let Some(bare) = losses.bear(bare, files.records, "")? else { continue };
-        let whole = Part::open(directory, files, mode, std::slice::from_ref(&bare));
+        let whole = Part::open(directory, layout, files, mode, std::slice::from_ref(&bare));
         match losses.bear(whole, 0, " (deleted records have come back)")? {
             Some(whole) => parts.push(whole),
             // Of two records with one id the later wins, and that must not be a deleted one.
@@ -90,22 +92,30 @@ fn guess(
     mode: &ReadMode,
     why: Error,
     losses: &mut Losses,
-) -> Result<Manifest> {
-    let files = directory.numbered_files().unwrap_or_default();
-    if !files.iter().any(|&(_, kind)| kind == Kind::Run) {
+) -> Result<Vec<Part>> {
+    let mut files = directory.numbered_files().unwrap_or_default();
+    files.retain(|(_, kind)| matches!(kind, Kind::Run | Kind::Tree));
+    if files.is_empty() {
         return Err(why);
     }
     let effect = " (the log is lost, and deleted or replaced records may have come back)";
     losses.add(Loss { error: why.and(effect), records: 0 });
     let mut parts = Vec::new();
-    for (number, kind) in files.into_iter().filter(|&(_, kind)| kind == Kind::Run) {
-        let part =
+    for (number, kind) in files {
+        let body =
             Stamp::read(directory.files(), &directory.path_of(kind, number)).and_then(|stamp| {
-                let body = DataFile { number, stamp };
-                let records = Body::open(directory, body, mode)?.facts().records;
-                Ok(PartFiles { body, records, tombstones: None })
+                let open = |layout: Layout| {
+                    Body::open(directory, layout, DataFile { number, stamp }, mode)
+                };
+                let with_pages =
+                    |bits: u32| open(Layout::BedTree(BedOptions::new().page_size(1 << bits)));
+                match kind {
+                    Kind::Run => open(Layout::HsTree),
+                    _ => (11..=16)
+                        .fold(with_pages(10), |tree, bits| tree.or_else(|_| with_pages(bits))),
+                }
             });
-        parts.extend(losses.bear(part, 0, "")?);
+        parts.extend(losses.bear(body, 0, "")?.map(|body| Part::of_body(body, None)));
     }
-    Ok(Manifest { parts, ..Manifest::default() })
+    Ok(parts)
 }

@@ -5,8 +5,10 @@
 
 use super::admission::Admission;
 use super::log::{Changes, Inserts};
+use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
+use super::tree_update::update_tree;
 use super::writing::{LOG_BYTES, Writing};
 use crate::error::Result;
 use crate::record::Record;
@@ -112,7 +114,7 @@ fn fits_the_log(writing: &Writing, inserts: &Inserts, deletes: usize) -> bool {
 }
 
 fn spill(writing: &Writing, small: &mut Inserts) -> Result<PartsWriter> {
-    let mut writer = PartsWriter::new(&writing.half_workspace());
+    let mut writer = PartsWriter::new(&writing.half_workspace(), writing.state().manifest.settings);
     std::mem::take(small).iter().try_for_each(|entry| writer.add(entry))?;
     Ok(writer)
 }
@@ -130,19 +132,26 @@ fn commit_as_part(
         if committer.state.log_changes > 0 {
             committer.flush(&writing.half_workspace(), false)?;
         }
-        let (new, mut state) = (committer.open_parts(new)?, (*committer.state).clone());
+        let (new, mut state) = (committer.state.open_parts(new)?, (*committer.state).clone());
         state.delete(deleted.iter().copied())?;
-        for part in &new {
-            let records = part.body.facts().records;
-            for first in (0..records).step_by(IDS_AT_A_TIME) {
-                let slots = first..records.min(first + IDS_AT_A_TIME as u64);
-                let ids = slots.map(|slot| part.body.id(slot)).collect::<Result<Vec<_>>>()?;
-                let highest = state.highest_id;
-                state.delete(ids.into_iter().take_while(|&id| id <= highest))?;
-                // A set of ordinals takes a bit a record where recent tombstones take 64.
-                state.parts.iter_mut().for_each(|part| part.dead.pack(part.body.facts().records));
-            }
+        if state.is_tree() {
+            state.parts = update_tree(&state, &new, &writing.half_workspace(), &mut files)?;
+        } else {
+            new.iter().try_for_each(|run| delete_replaced(&mut state, run))?;
+            state.parts.extend(new);
         }
-        committer.commit_without_delta(finish(state), new, None, files)
+        committer.commit_without_delta(finish(state), None, files)
     })
+}
+
+fn delete_replaced(state: &mut State, run: &Part) -> Result<()> {
+    let (records, highest) = (run.body.facts().records, state.highest_id);
+    for first in (0..records).step_by(IDS_AT_A_TIME) {
+        let slots = first..records.min(first + IDS_AT_A_TIME as u64);
+        let ids = slots.map(|slot| run.body.id(slot)).collect::<Result<Vec<_>>>()?;
+        state.delete(ids.into_iter().take_while(|&id| id <= highest))?;
+        // A set of ordinals takes a bit a record where recent tombstones take 64.
+        state.parts.iter_mut().for_each(|part| part.dead.pack(part.body.facts().records));
+    }
+    Ok(())
 }

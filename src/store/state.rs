@@ -7,10 +7,11 @@ use super::column_names::ColumnNames;
 use super::delta::Chunk;
 use super::directory::Directory;
 use super::log::{Changes, LogTail};
-use super::manifest::Manifest;
-use super::part::Part;
+use super::manifest::{Manifest, PartFiles};
+use super::part::{Body, Part};
 use super::tombstones::Slot;
 use crate::error::{Error, Result};
+use crate::layout::Layout;
 use crate::record::{Entry, Record};
 use crate::storage::{Budget, EntrySorter, ReadMode, SortedEntries};
 
@@ -73,7 +74,9 @@ impl State {
             Self { manifest: Arc::new(manifest), ..self.clone() }
         } else {
             let parts = manifest.parts.iter();
-            let parts = parts.map(|&files| Part::open(directory, files, mode, &self.parts));
+            let parts = parts.map(|&files| {
+                Part::open(directory, manifest.settings.layout, files, mode, &self.parts)
+            });
             let parts = parts.collect::<Result<_>>()?;
             Self::of(directory, mode, manifest, parts)
         };
@@ -135,7 +138,21 @@ impl State {
         let mut entries: Vec<_> =
             absorbed.iter().flat_map(Part::delta_entries).chain(new).collect();
         entries.sort_by_key(|entry| entry.id);
-        self.parts.extend((records > 0).then(|| Part::of_chunk(Chunk::of(entries))));
+        self.parts
+            .extend((records > 0).then(|| Part::of_body(Body::Delta(Chunk::of(entries)), None)));
+    }
+
+    pub(super) fn open_part(&self, files: PartFiles) -> Result<Part> {
+        Part::open(&self.directory, self.manifest.settings.layout, files, &self.mode, &[])
+    }
+
+    pub(super) fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
+        parts.into_iter().map(|files| self.open_part(files)).collect()
+    }
+
+    #[inline]
+    pub fn is_tree(&self) -> bool {
+        self.manifest.settings.layout != Layout::HsTree
     }
 
     /// The parts that are on disk, and the chunks of the delta.

@@ -6,6 +6,7 @@ use std::thread::JoinHandle;
 use super::committer::Committer;
 use super::latest::Latest;
 use super::merging::{Merge, locked};
+use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
 use crate::error::{Error, ErrorKind, Result};
@@ -115,16 +116,20 @@ impl Writing {
         let (workspace, observer) = (&self.workspace, self.settings.observer.as_ref());
         self.committer().attempt(|committer| {
             let state = (*committer.state).clone();
+            let has_garbage = |part: &Part| {
+                part.dead.len() > 0
+                    || part.body.tree().is_some_and(|tree| tree.summary().garbage_pages > 0)
+            };
             if state.manifest.log.is_none()
                 && state.parts.len() <= 1
-                && state.parts.iter().all(|part| part.dead.len() == 0)
+                && !state.parts.iter().any(has_garbage)
             {
                 return Ok(());
             }
-            let (mut files, mut writer) = (committer.new_files(), PartsWriter::new(workspace));
-            writer.add_parts(&state.parts)?;
-            let new = committer.open_parts(writer.finish(&mut files, observer)?)?;
-            committer.commit_without_delta(State { parts: Vec::new(), ..state }, new, None, files)
+            let mut files = committer.new_files();
+            let parts =
+                PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
+            committer.commit_without_delta(State { parts, ..state }, None, files)
         })
     }
 

@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 
+use super::model::{build, small_pages};
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
 use crate::search::search_with;
-use crate::store::Scratch;
-use crate::{Builder, OpenOptions, Record, Resources, SearchStats, Strategy};
+use crate::store::{Directory, Scratch};
+use crate::{Builder, OpenOptions, Order, Record, Resources, SearchStats, Strategy};
 
 fn check(shape: &Shape, count: usize, queries: usize) {
     let mut rng = Rng::with_seed(count as u64);
@@ -23,10 +24,15 @@ fn check(shape: &Shape, count: usize, queries: usize) {
     assert_eq!(exported, records);
 
     let cached = OpenOptions::new().cached(0).open(directory.path()).unwrap().snapshot();
+    let trees = [Order::Dictionary, Order::GramCount, Order::GramLocation]
+        .map(|order| build(Directory::in_memory(), small_pages(order), &records).unwrap());
     let mut scratches: Vec<Scratch> = InstructionSet::available().map(Scratch::new).collect();
     for _ in 0..queries {
         let query = shape.query(&mut rng, &records);
         let expected = scan(&records, &query);
+        for tree in &trees {
+            assert_eq!(tree.search(&query).unwrap(), expected, "{query:?}");
+        }
         for strategy in [Strategy::Auto, Strategy::Scan, Strategy::HsTree] {
             let query = query.clone().strategy(strategy);
             assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");

@@ -7,23 +7,45 @@ use fastrand::Rng;
 use super::oracle::{Shape, scan};
 use crate::store::Directory;
 use crate::{
-    Applied, Batch, BuildOptions, Index, Record, Resources, Result, Snapshot, WriteOptions,
+    Applied, Batch, BedOptions, BuildOptions, Index, Layout, Order, Record, Resources, Result,
+    Snapshot, WriteOptions,
 };
 
 /// Defines a module with a test of `$check` for each layout, so that they run side by side.
 macro_rules! for_each_layout {
     ($check:ident) => {
         mod $check {
-            use $crate::BuildOptions;
+            use $crate::tests::model::small_pages;
+            use $crate::{BuildOptions, Order};
 
             #[test]
             fn hs_tree() {
                 super::$check(BuildOptions::new());
             }
+
+            #[test]
+            fn dictionary() {
+                super::$check(small_pages(Order::Dictionary));
+            }
+
+            #[test]
+            fn gram_count() {
+                super::$check(small_pages(Order::GramCount));
+            }
+
+            #[test]
+            fn gram_location() {
+                super::$check(small_pages(Order::GramLocation));
+            }
         }
     };
 }
 pub(super) use for_each_layout;
+
+/// A Bed-tree whose pages split and merge often.
+pub fn small_pages(order: Order) -> BuildOptions {
+    BuildOptions::new().layout(Layout::BedTree(BedOptions::new().order(order).page_size(1024)))
+}
 
 pub fn one_thread() -> Resources {
     Resources::new().threads(1)

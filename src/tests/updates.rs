@@ -2,10 +2,12 @@
 
 use fastrand::Rng;
 
-use super::model::{Model, build, eager_writer, for_each_layout, one_thread, records_of};
+use super::model::{
+    Model, build, eager_writer, for_each_layout, one_thread, records_of, small_pages,
+};
 use super::oracle::Shape;
 use crate::store::Directory;
-use crate::{BuildOptions, OpenOptions};
+use crate::{Batch, BuildOptions, OpenOptions, Order, TreeSummary};
 
 for_each_layout!(random_histories);
 
@@ -65,4 +67,28 @@ fn a_writer_that_outruns_its_merges_does_not_pile_up_runs() {
     }
     writer.close().unwrap();
     assert!(index.snapshot().summary().runs <= 8);
+}
+
+#[test]
+fn a_tree_grows_and_shrinks_by_a_few_pages_a_change() {
+    let index = build(Directory::in_memory(), small_pages(Order::Dictionary), &[]).unwrap();
+    let shape = || index.snapshot().summary().tree.unwrap();
+    let (mut writer, mut rng) = (eager_writer(1, false).open(&index).unwrap(), Rng::with_seed(1));
+    let mut text = || (0..100).map(|_| rng.alphabetic()).collect::<String>();
+    writer.apply(Batch::new().insert(text())).unwrap();
+    for _ in 0..1_500 {
+        let before = shape();
+        writer.apply(Batch::new().insert(text())).unwrap();
+        let total = |shape: TreeSummary| shape.pages + shape.garbage_pages;
+        // Each of the two trees may split at every level and get a new root.
+        assert!(total(shape()) <= total(before) + 4 * u64::from(before.height) + 3);
+        assert!(shape().garbage_pages <= shape().pages);
+    }
+    assert!(shape().height >= 4);
+    for id in 2..=1_501 {
+        writer.apply(Batch::new().delete(id)).unwrap();
+        assert!(shape().pages < 8 || shape().used_bytes > shape().pages * 1024 / 4);
+    }
+    assert_eq!(shape().height, 1);
+    index.snapshot().verify(&one_thread()).unwrap();
 }

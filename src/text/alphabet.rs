@@ -50,6 +50,10 @@ impl SymbolCensus {
         }
     }
 
+    pub fn total(&self) -> u64 {
+        self.0.iter().sum()
+    }
+
     /// The commonest code points, the commonest first.
     pub fn alphabet(&self) -> Alphabet {
         let mut seen: Vec<char> = ('\0'..='\u{ffff}').filter(|&c| self.0[c as usize] > 0).collect();

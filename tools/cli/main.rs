@@ -4,6 +4,7 @@ mod answering;
 mod commands;
 mod failure;
 mod input;
+mod layout;
 mod options;
 mod output;
 mod progress;

@@ -9,6 +9,7 @@ use indicatif::HumanBytes;
 use super::{counted, report};
 use crate::failure::{Failure, Result};
 use crate::input::read_all;
+use crate::layout::LayoutOptions;
 use crate::options::{Folded, ResourceOptions, fold};
 use crate::progress::Bars;
 
@@ -33,12 +34,16 @@ pub struct Build {
 
     #[command(flatten)]
     resources: ResourceOptions,
+
+    #[command(flatten)]
+    layout: LayoutOptions,
 }
 
 impl Build {
     pub fn run(self) -> Result<()> {
         let started = Instant::now();
-        let options = BuildOptions::new().fold(fold(&self.fold)).replace(self.force);
+        let options =
+            self.layout.apply(BuildOptions::new().fold(fold(&self.fold)).replace(self.force))?;
         let (index, read) = build(&self.index, &self.inputs, options, &self.resources)?;
         let summary = index.snapshot().summary();
         let replaced = match read - summary.records {

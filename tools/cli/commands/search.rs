@@ -80,6 +80,7 @@ enum StrategyName {
     Auto,
     Scan,
     HsTree,
+    BedTree,
 }
 
 impl Search {
@@ -161,6 +162,7 @@ impl Search {
                 StrategyName::Auto => Strategy::Auto,
                 StrategyName::Scan => Strategy::Scan,
                 StrategyName::HsTree => Strategy::HsTree,
+                StrategyName::BedTree => Strategy::BedTree,
             });
         if let Some(edits) = self.max_edits {
             query = query.max_edits(u32::try_from(edits).unwrap_or(u32::MAX));

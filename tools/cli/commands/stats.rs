@@ -1,9 +1,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::{Fold, Index};
+use editdex::{Fold, Index, Layout};
 
 use crate::failure::Result;
+use crate::layout::order_name;
 use crate::output::{Form, Formatter, Printer};
 
 /// Tell what an index holds
@@ -27,10 +28,11 @@ impl Stats {
             (false, true) => "accents",
             (true, true) => "case,accents",
         };
-        let values = [
+        let mut values = vec![
             ("records", summary.records.into()),
             ("highest_id", summary.highest_id.into()),
             ("longest_text", summary.longest_text.into()),
+            ("layout", if summary.layout == Layout::HsTree { "hs" } else { "bed" }.into()),
             ("fold", fold.into()),
             ("weights", summary.has_weights.into()),
             ("payloads", summary.has_payloads.into()),
@@ -42,6 +44,25 @@ impl Stats {
             ("bytes", summary.bytes.into()),
             ("format_version", summary.format_version.into()),
         ];
+        if let Some(tree) = summary.tree {
+            let options = tree.options;
+            let fill = tree.used_bytes as f64 / (tree.pages * options.page_size as u64) as f64;
+            values.extend([
+                ("order", options.order.map(order_name).into()),
+                ("page_size", options.page_size.into()),
+                ("height", tree.height.into()),
+                ("pages", tree.pages.into()),
+                ("fill", ((fill * 1000.0).round() / 1000.0).into()),
+                ("garbage_pages", tree.garbage_pages.into()),
+            ]);
+            let grams = [
+                ("gram_length", options.gram_length),
+                ("buckets", options.buckets),
+                ("bits", options.bits),
+            ];
+            values
+                .extend(grams.into_iter().filter_map(|(name, value)| Some((name, value?.into()))));
+        }
         let formatter = Formatter::new(Form::or_default(self.output), None);
         let mut printer = Printer::new(formatter.form, &["name", "value"]);
         printer.print(|out| formatter.values(&values, out))?;
