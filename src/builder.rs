@@ -4,6 +4,7 @@ use std::fmt;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::error::Result;
 use crate::index::{Index, OpenOptions};
@@ -22,7 +23,7 @@ impl Resources {
     /// The least that [`Resources::memory`] accepts.
     pub const MIN_MEMORY: usize = Budget::MIN_MEMORY;
 
-    /// 2 GiB of memory and all cores.
+    /// All cores and 2 GiB of memory, or a third of the process's limit if that is less.
     pub fn new() -> Self {
         Self::default()
     }
@@ -38,6 +39,14 @@ impl Resources {
     #[must_use]
     pub fn threads(mut self, count: usize) -> Self {
         self.0.threads = NonZero::new(count);
+        self
+    }
+
+    /// Makes the job fail, with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped), soon after
+    /// `flag` is set. What it had not committed is undone.
+    #[must_use]
+    pub fn stop_on(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.0.stop = flag;
         self
     }
 
@@ -89,6 +98,13 @@ impl BuildOptions {
     #[must_use]
     pub fn layout(mut self, layout: Layout) -> Self {
         self.settings.layout = layout;
+        self
+    }
+
+    /// With `true`, adds a trie, which makes completion fast. It needs [`Layout::HsTree`].
+    #[must_use]
+    pub fn trie(mut self, trie: bool) -> Self {
+        self.settings.trie = trie;
         self
     }
 

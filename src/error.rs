@@ -28,6 +28,8 @@ pub enum ErrorKind {
     InvalidOption,
     /// The index was not built with what the call needs.
     Unsupported,
+    /// The flag of [`Resources::stop_on`](crate::Resources::stop_on) was set.
+    Stopped,
 }
 
 /// A failure. It displays as one line that names the file, the place and the remedy.

@@ -29,7 +29,9 @@
 // In layers: each group imports only from those after it.
 mod builder;
 mod index;
+mod join;
 mod snapshot;
+mod typeahead;
 mod writer;
 
 mod search;
@@ -38,6 +40,7 @@ mod store;
 
 mod bedtree;
 mod hstree;
+mod trie;
 
 mod storage;
 
@@ -59,12 +62,14 @@ pub use bedtree::TreeSummary;
 pub use builder::{BuildOptions, Builder, Resources};
 pub use error::{Error, ErrorKind, Result};
 pub use index::{Index, OpenOptions};
+pub use join::Join;
 pub use layout::{BedOptions, Layout, Order};
 pub use progress::{Phase, Progress};
 pub use query::{Query, Rank, SearchStats, Strategy};
 pub use ratio::Ratio;
-pub use record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record};
+pub use record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
 pub use snapshot::{Records, Snapshot, Summary};
 pub use store::Applied;
 pub use text::Fold;
+pub use typeahead::Typeahead;
 pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};

@@ -1,8 +1,11 @@
 //! How an index structure hands what it finds to whoever ranks it.
 
 use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::query::Strategy;
+use crate::error::Result;
+use crate::query::{CutOff, Strategy};
+use crate::record::Hit;
 
 /// A record within the distance asked for, before its text has been fetched.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +18,22 @@ pub(crate) struct Match {
     /// These two say where the part keeps the record. Only the part can interpret them.
     pub ordinal: u32,
     pub place: u64,
+}
+
+impl Match {
+    /// A hit that has yet to be given its text, for a query of `query_length` code points.
+    #[inline]
+    pub fn to_bare_hit(self, query_length: u32) -> Hit {
+        let longer = self.length.max(query_length);
+        Hit { id: self.id, distance: self.distance, weight: self.weight, longer, ..Hit::default() }
+    }
+
+    /// Makes `hit` the same, but keeps the buffer of its text.
+    #[inline]
+    pub fn reset(self, hit: &mut Hit, query_length: u32) {
+        hit.text.clear();
+        *hit = Hit { text: std::mem::take(&mut hit.text), ..self.to_bare_hit(query_length) };
+    }
 }
 
 /// Receives matches, and says how far away one may be and still matter.
@@ -37,4 +56,55 @@ pub(crate) struct Round {
     pub strategy: Strategy,
     /// Whether a swap of neighbours is one edit.
     pub swaps: bool,
+}
+
+/// Takes a record and its key. The record's distance means nothing.
+pub(crate) type KeyVisitor<'a> = &'a mut dyn FnMut(Match, &str) -> Result<()>;
+
+/// The join of some records of one part with all of another, or of the same.
+pub(crate) struct Pairing<'a> {
+    pub cut_off: CutOff,
+    pub round: Round,
+    /// Whether the two parts are one. Each pair is then reported once, and none with itself.
+    pub is_same: bool,
+    /// Once it is set, no more pairs are wanted.
+    pub stop: &'a AtomicBool,
+    /// Takes the left record and the right one, which has their distance.
+    pub emit: &'a mut dyn FnMut(&Match, Match),
+}
+
+impl Pairing<'_> {
+    #[inline]
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// A sink for the partners of `left`.
+    #[inline]
+    pub fn partners_of<'s>(&'s mut self, left: &'s Match) -> impl Sink + 's {
+        Partners { cut_off: self.cut_off, left, emit: self.emit }
+    }
+}
+
+struct Partners<'a> {
+    cut_off: CutOff,
+    left: &'a Match,
+    emit: &'a mut dyn FnMut(&Match, Match),
+}
+
+impl Sink for Partners<'_> {
+    #[inline]
+    fn limit(&self, length: u32) -> u32 {
+        self.cut_off.limit(length, self.left.length)
+    }
+
+    #[inline]
+    fn reach(&self) -> u32 {
+        self.cut_off.reach(self.left.length)
+    }
+
+    #[inline]
+    fn accept(&mut self, found: Match) {
+        (self.emit)(self.left, found);
+    }
 }

@@ -1,8 +1,8 @@
-//! How a long build tells its caller where it is.
+//! How a long job tells its caller where it is.
 
 use std::sync::Arc;
 
-/// A step of a build, after its input has been read.
+/// A step of a long job. A build has the first three, after its input has been read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
@@ -12,6 +12,8 @@ pub enum Phase {
     Indexing,
     /// Writing the map from ids to texts and syncing.
     Finishing,
+    /// Finding the partners of the left records of a join.
+    Joining,
 }
 
 /// How far a [`Phase`] has come, in records.
@@ -33,6 +35,7 @@ pub(crate) struct Meter {
     observer: Option<Observer>,
     progress: Progress,
     reported: u64,
+    step: u64,
 }
 
 impl Meter {
@@ -40,16 +43,22 @@ impl Meter {
 
     pub fn start(observer: Option<&Observer>, phase: Phase, total: u64) -> Self {
         let progress = Progress { phase, done: 0, total };
-        let mut meter = Self { observer: observer.cloned(), progress, reported: 0 };
+        let mut meter =
+            Self { observer: observer.cloned(), progress, reported: 0, step: Self::REPORT_EVERY };
         meter.report();
         meter
+    }
+
+    /// For work that is slow enough to be told of at each call.
+    pub fn reporting_every_step(self) -> Self {
+        Self { step: 0, ..self }
     }
 
     #[inline]
     pub fn advance(&mut self, records: u64) {
         self.progress.done += records;
         let Progress { done, total, .. } = self.progress;
-        if done - self.reported >= Self::REPORT_EVERY || done == total {
+        if done - self.reported >= self.step || done == total {
             self.report();
         }
     }

@@ -30,14 +30,40 @@ pub(crate) struct Terms {
     pub top: Option<usize>,
     pub rank: Rank,
     pub strategy: Strategy,
+    pub swaps: bool,
     pub skip_payloads: bool,
 }
 
 impl Terms {
+    pub fn cut_off(&self) -> CutOff {
+        CutOff { edits: self.max_edits.unwrap_or(u32::MAX), ratio: self.max_ratio }
+    }
+
     /// The number of hits to keep, if it is bounded.
     pub fn count(&self) -> Option<usize> {
         let has_cut_off = self.max_edits.is_some() || self.max_ratio.is_some();
         self.top.or((!has_cut_off).then_some(DEFAULT_TOP))
+    }
+}
+
+/// How far apart two texts may be. Both bounds are inclusive.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CutOff {
+    pub edits: u32,
+    pub ratio: Option<Ratio>,
+}
+
+impl CutOff {
+    /// The most edits between texts of these lengths.
+    #[inline]
+    pub fn limit(self, one: u32, other: u32) -> u32 {
+        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_in(one.max(other))))
+    }
+
+    /// The most edits between a text of `length` and any other.
+    #[inline]
+    pub fn reach(self, length: u32) -> u32 {
+        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_from(length)))
     }
 }
 
@@ -86,6 +112,14 @@ impl Query {
         self
     }
 
+    /// With `true`, a swap of two neighbours is one edit rather than two. No part of the text is
+    /// edited twice: the distance is that of the optimal string alignment.
+    #[must_use]
+    pub fn transpositions(mut self, counted_once: bool) -> Self {
+        self.terms.swaps = counted_once;
+        self
+    }
+
     /// Overrides the planner. It changes the time taken, never the answer.
     #[must_use]
     pub fn strategy(mut self, strategy: Strategy) -> Self {
@@ -125,6 +159,10 @@ pub enum Strategy {
     HsTree,
     /// Use the bounds of a Bed-tree's order.
     BedTree,
+    /// Follow ranges of nodes down the trie, one edit at a time.
+    Range,
+    /// Complete by META's matchings in the trie. It is for completion alone.
+    Meta,
 }
 
 /// The work that searches did. Add several up with `+=`.

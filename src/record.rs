@@ -104,6 +104,29 @@ pub struct Hit {
     pub payload: Option<Vec<u8>>,
     /// The record's columns.
     pub columns: Vec<(String, String)>,
+    /// For a completion, how many code points of `text` the query stands for: the length of the
+    /// closest prefix, or of the longest if several are as close.
+    pub prefix_length: Option<u32>,
+    /// The length of the longer of the two keys.
+    pub(crate) longer: u32,
+}
+
+impl Hit {
+    /// The distance over the length of the longer text, or 0 for two empty texts. Equal fractions
+    /// give equal numbers, and others do not.
+    pub fn ratio(&self) -> f64 {
+        f64::from(self.distance) / f64::from(self.longer.max(1))
+    }
+}
+
+/// Two records that a join found. The `distance` of each is that between them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pair {
+    /// The record of the index that the join was started on.
+    pub left: Hit,
+    /// Its partner.
+    pub right: Hit,
 }
 
 /// A record as an index stores it: within the limits, numbered, and its text normalized.

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use crate::bedtree::{BedTree, TreeSummary};
 use crate::builder::Resources;
 use crate::error::Result;
+use crate::join::Join;
 use crate::layout::Layout;
 use crate::query::{Query, SearchStats};
 use crate::record::{Hit, Record};
@@ -16,6 +17,7 @@ use crate::search::search;
 use crate::storage::{FORMAT_VERSION, SortedEntries};
 use crate::store::{Directory, Part, State};
 use crate::text::Fold;
+use crate::typeahead::Typeahead;
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
 #[derive(Clone)]
@@ -42,6 +44,23 @@ impl Snapshot {
     /// The hits of each query, found on all cores (or on the rayon pool that it is called in).
     pub fn search_many(&self, queries: &[Query]) -> Result<Vec<Vec<Hit>>> {
         queries.par_iter().map(|query| self.search(query)).collect()
+    }
+
+    /// The records that start most like the text of `query`. The distance of each is that to its
+    /// closest prefix. Any index can do this; one with a trie is much faster.
+    pub fn complete(&self, query: &Query) -> Result<Vec<Hit>> {
+        self.typeahead(query).hits()
+    }
+
+    /// Starts to complete a text as it is typed, from the text of `query` on.
+    pub fn typeahead(&self, query: &Query) -> Typeahead {
+        Typeahead::new(self, query)
+    }
+
+    /// Prepares to find the pairs of records that are as close as `terms` asks, whose text is not
+    /// used. It is a self-join, unless [`Join::with`] names another snapshot.
+    pub fn join<'a>(&self, terms: &Query) -> Join<'a> {
+        Join::new(self, terms)
     }
 
     /// The record that has `id`.
@@ -84,6 +103,7 @@ impl Snapshot {
             format_version: FORMAT_VERSION,
             fold: state.manifest.settings.fold,
             layout: state.manifest.settings.layout,
+            has_trie: state.manifest.settings.trie,
             tree: stored.iter().find_map(|part| part.body.tree()).map(BedTree::summary),
             records: self.len(),
             highest_id: state.highest_id,
@@ -111,6 +131,8 @@ pub struct Summary {
     pub fold: Fold,
     /// The layout, as the build asked for it.
     pub layout: Layout,
+    /// Whether it has a trie.
+    pub has_trie: bool,
     /// The shape of its Bed-tree, if it has one with records in it.
     pub tree: Option<TreeSummary>,
     /// The number of records.

@@ -163,7 +163,13 @@ impl Writer {
 
     /// Rewrites the index as a build of its records would leave it: smallest and fastest.
     pub fn compact(&mut self) -> Result<()> {
-        self.0.compact()
+        self.0.compact(false)
+    }
+
+    /// Compacts the index and gives it a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie)
+    /// would have.
+    pub fn compact_with_trie(&mut self) -> Result<()> {
+        self.0.compact(true)
     }
 
     /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does

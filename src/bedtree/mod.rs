@@ -8,6 +8,7 @@ mod check;
 mod header;
 mod id_leaf;
 mod inner;
+mod join;
 mod order;
 mod page;
 mod search;
@@ -17,6 +18,7 @@ mod update;
 mod write;
 
 pub(crate) use header::{decode_options, encode_options};
+pub(crate) use join::Branch;
 pub(crate) use tree::BedTree;
 pub use tree::TreeSummary;
 pub(crate) use write::write_tree;

@@ -10,7 +10,7 @@ use super::text_leaf::TextLeaf;
 use super::tree::BedTree;
 use crate::distance::{Needle, Tally};
 use crate::error::Result;
-use crate::matches::{Match, Round, Sink};
+use crate::matches::{Round, Sink};
 use crate::query::{SearchStats, Strategy};
 use crate::storage::{Reader, with_reader};
 
@@ -152,15 +152,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
             if let Some(distance) = self.needle.distance(&key, length, limit, round.swaps)
                 && distance >= *round.distances.start()
             {
-                let (id, weight) = leaf.id_and_weight(ordinal as usize);
-                self.sink.accept(Match {
-                    id,
-                    weight,
-                    distance,
-                    length,
-                    ordinal,
-                    place: page.number,
-                });
+                self.sink.accept(leaf.match_at(ordinal as usize, length, distance));
             }
         }
         Ok(())

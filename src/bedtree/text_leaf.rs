@@ -9,6 +9,7 @@ use super::order::{Code, Interval, StringOrder};
 use super::page::{Key, Kind, Overflow, Page, wrong_page};
 use crate::distance::{InstructionSet, Tally};
 use crate::error::Result;
+use crate::matches::Match;
 use crate::record::fits_a_key;
 use crate::storage::{Decoder, Encoder, Reader};
 
@@ -99,7 +100,13 @@ impl<'a> TextLeaf<'a> {
     }
 
     #[inline]
-    pub fn id_and_weight(&self, slot: usize) -> (u64, u64) {
+    pub fn match_at(&self, slot: usize, length: u32, distance: u32) -> Match {
+        let (id, weight) = self.id_and_weight(slot);
+        Match { id, weight, distance, length, ordinal: slot as u32, place: self.number }
+    }
+
+    #[inline]
+    fn id_and_weight(&self, slot: usize) -> (u64, u64) {
         let number = |array: &[u8], width: usize| match width {
             0 => 0,
             _ => LittleEndian::read_uint(&array[slot * width..], width),

@@ -183,6 +183,7 @@ pub(crate) fn write_tree(
     let (mut texts, mut sorted) = (Loader::new(TextLeaves(order)), by_code.finish()?);
     let mut meter = Meter::start(observer, Phase::Indexing, header.records);
     while let Some(record) = sorted.next()? {
+        workspace.go_on()?;
         let (numbers, key) = record[CODE_SIZE..].split_at(16);
         let (id, weight) = (BigEndian::read_u64(numbers), BigEndian::read_u64(&numbers[8..]));
         texts.push(pages.text_item(id, weight, &String::from_utf8_lossy(key))?, &mut pages)?;

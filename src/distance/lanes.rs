@@ -37,6 +37,8 @@ pub(crate) struct Goal {
     pub direction: Direction,
     /// Measure to the closest prefix of the query as read in `direction`, not to all of it.
     pub partial: bool,
+    /// Whether a swap of neighbours is one edit.
+    pub swaps: bool,
 }
 
 /// The rows that came within the limit.
@@ -72,12 +74,14 @@ pub(crate) struct Verifier {
     /// The bottom line of the last stripe, by column.
     line: Vec<Stored>,
     masks: Vec<Stored>,
+    /// By column, 1 where the last symbol of the last stripe may be the first of a swap.
+    half_swaps: Vec<Stored>,
 }
 
 impl Verifier {
     pub fn new(instructions: InstructionSet) -> Self {
         let tiles = Box::new(Tiles([[0; LANES * STRIPE]; 4]));
-        Self { instructions, tiles, line: Vec::new(), masks: Vec::new() }
+        Self { instructions, tiles, line: Vec::new(), masks: Vec::new(), half_swaps: Vec::new() }
     }
 
     pub fn instructions(&self) -> InstructionSet {
@@ -90,15 +94,19 @@ impl Verifier {
             return Distances::NONE;
         };
         if self.line.len() <= pattern.len() {
-            self.line.resize(pattern.len() + 1, Stored::ZERO);
-            self.masks.resize(pattern.len() + 1, Stored::ZERO);
+            for by_column in [&mut self.line, &mut self.masks, &mut self.half_swaps] {
+                by_column.resize(pattern.len() + 1, Stored::ZERO);
+            }
         }
         let instructions = self.instructions;
         let batch = Batch { memory: self, pattern, goal, band, rows };
-        match pattern.width() {
-            Width::One => instructions.run(OfWidth::<1>(batch)),
-            Width::Two => instructions.run(OfWidth::<2>(batch)),
-            Width::Four => instructions.run(OfWidth::<4>(batch)),
+        match (pattern.width(), goal.swaps) {
+            (Width::One, false) => instructions.run(OfWidth::<1, false>(batch)),
+            (Width::Two, false) => instructions.run(OfWidth::<2, false>(batch)),
+            (Width::Four, false) => instructions.run(OfWidth::<4, false>(batch)),
+            (Width::One, true) => instructions.run(OfWidth::<1, true>(batch)),
+            (Width::Two, true) => instructions.run(OfWidth::<2, true>(batch)),
+            (Width::Four, true) => instructions.run(OfWidth::<4, true>(batch)),
         }
     }
 }
@@ -116,15 +124,14 @@ impl Band {
     fn of(goal: Goal, columns: usize) -> Option<Self> {
         let limit = (goal.limit as usize).min(goal.length.max(columns)) as isize;
         let end = columns as isize - goal.length as isize;
+        // A swap looks one diagonal further, on either side.
+        let margin = isize::from(goal.swaps);
         if goal.partial {
-            return (end >= -limit).then_some(Self {
-                low: -limit,
-                high: limit,
-                limit: limit as u16,
-            });
+            let band = Self { low: -limit - margin, high: limit + margin, limit: limit as u16 };
+            return (end >= -limit).then_some(band);
         }
         // A step away from the diagonals between start and end has to be paid for twice.
-        let slack = (limit - end.abs()) / 2;
+        let slack = (limit - end.abs()) / 2 + margin;
         let band = Self { low: end.min(0) - slack, high: end.max(0) + slack, limit: limit as u16 };
         (end.abs() <= limit).then_some(band)
     }
@@ -138,15 +145,20 @@ struct Batch<'a> {
     rows: &'a [&'a [u8]],
 }
 
-struct OfWidth<'a, const W: usize>(Batch<'a>);
+struct OfWidth<'a, const W: usize, const SWAPS: bool>(Batch<'a>);
 
-impl<const W: usize> Kernel for OfWidth<'_, W> {
+impl<const W: usize, const SWAPS: bool> Kernel for OfWidth<'_, W, SWAPS> {
     type Output = Distances;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Batch { memory: Verifier { tiles, line, masks, .. }, pattern, goal, band, rows } =
-            self.0;
+        let Batch {
+            memory: Verifier { tiles, line, masks, half_swaps, .. },
+            pattern,
+            goal,
+            band,
+            rows,
+        } = self.0;
         let columns = pattern.len();
         let symbols = pattern.bytes(goal.direction).as_chunks::<W>().0;
         let (distinct, slots) = pattern.distinct(goal.direction);
@@ -166,6 +178,9 @@ impl<const W: usize> Kernel for OfWidth<'_, W> {
                 cell = simd.add(cell, simd.splat(1));
                 *stored = simd.store(cell);
             }
+            if SWAPS {
+                half_swaps[filled + 1..=right].fill(Stored::ZERO);
+            }
             filled = right;
 
             let unused_bits = fill_tiles::<W>(tiles, rows, goal, top, height);
@@ -183,10 +198,13 @@ impl<const W: usize> Kernel for OfWidth<'_, W> {
                 Some(&slots[left..right])
             };
             // With constants for a full stripe, a step is an eighth shorter.
+            let half_swaps = &mut half_swaps[left + 1..=right];
             if height == STRIPE {
-                Stripe::new(simd, &mut corner[0], STRIPE, 0).sweep(masks, slots, cells);
+                Stripe::<S, SWAPS>::new(simd, &mut corner[0], STRIPE, 0)
+                    .sweep(masks, slots, cells, half_swaps);
             } else {
-                Stripe::new(simd, &mut corner[0], height, unused_bits).sweep(masks, slots, cells);
+                Stripe::<S, SWAPS>::new(simd, &mut corner[0], height, unused_bits)
+                    .sweep(masks, slots, cells, half_swaps);
             }
 
             if goal.partial {
@@ -283,17 +301,20 @@ fn match_quads<S: Simd, const W: usize, const QUADS: usize>(
 }
 
 /// One column of a stripe, as Myers keeps it: where cells rise and fall going down.
-struct Stripe<S: Simd> {
+struct Stripe<S: Simd, const SWAPS: bool> {
     simd: S,
     rises: S::Vector,
     falls: S::Vector,
     above: S::Vector,
     bottom: S::Vector,
+    /// Only swaps need these two of the column before.
+    level: S::Vector,
+    matches: S::Vector,
     last_bit: u32,
     unused_bits: u32,
 }
 
-impl<S: Simd> Stripe<S> {
+impl<S: Simd, const SWAPS: bool> Stripe<S, SWAPS> {
     /// Starts at the column of `corner`, which moves from the line above to the bottom line.
     #[inline(always)]
     fn new(simd: S, corner: &mut Stored, height: usize, unused_bits: u32) -> Self {
@@ -301,26 +322,34 @@ impl<S: Simd> Stripe<S> {
         let bottom = simd.add(above, simd.splat(height as u16));
         *corner = simd.store(bottom);
         let (rises, falls) = (simd.splat(u16::MAX), simd.splat(0));
-        Self { simd, rises, falls, above, bottom, last_bit: height as u32 - 1, unused_bits }
+        let (level, matches, last_bit) = (rises, falls, height as u32 - 1);
+        Self { simd, rises, falls, above, bottom, level, matches, last_bit, unused_bits }
     }
 
     /// Steps through `cells`. Each has the mask that `slots` names, or else the next one.
     #[inline(always)]
-    fn sweep(mut self, masks: &[Stored], slots: Option<&[u16]>, cells: &mut [Stored]) {
+    fn sweep(
+        mut self,
+        masks: &[Stored],
+        slots: Option<&[u16]>,
+        cells: &mut [Stored],
+        half_swaps: &mut [Stored],
+    ) {
+        let columns = cells.iter_mut().zip(half_swaps);
         if let Some(slots) = slots {
-            for (cell, &slot) in cells.iter_mut().zip(slots) {
-                self.step(&masks[usize::from(slot)], cell);
+            for ((cell, half_swap), &slot) in columns.zip(slots) {
+                self.step(&masks[usize::from(slot)], cell, half_swap);
             }
         } else {
-            for (cell, mask) in cells.iter_mut().zip(masks) {
-                self.step(mask, cell);
+            for ((cell, half_swap), mask) in columns.zip(masks) {
+                self.step(mask, cell, half_swap);
             }
         }
     }
 
     /// Moves one column right. `cell` holds the line above, and is left holding the bottom line.
     #[inline(always)]
-    fn step(&mut self, matches: &Stored, cell: &mut Stored) {
+    fn step(&mut self, matches: &Stored, cell: &mut Stored, half_swap: &mut Stored) {
         let Self { simd, rises, falls, .. } = *self;
         let one = simd.splat(1);
         let above = simd.load(&cell.0);
@@ -328,10 +357,19 @@ impl<S: Simd> Stripe<S> {
         let falls_in = simd.shift_right(change, 15);
         let rises_in = simd.shift_right(simd.add(change, one), 1);
 
-        let matches = simd.or(simd.shift_right(simd.load(&matches.0), self.unused_bits), falls_in);
-        let carried = simd.xor(simd.add(simd.and(matches, rises), rises), rises);
+        let matches = simd.shift_right(simd.load(&matches.0), self.unused_bits);
+        let free = simd.or(matches, falls_in);
+        let carried = simd.xor(simd.add(simd.and(free, rises), rises), rises);
         // Where a cell equals its upper left neighbour.
-        let level = simd.or(simd.or(carried, matches), falls);
+        let mut level = simd.or(simd.or(carried, free), falls);
+        if SWAPS {
+            // Hyyrö's term: the two symbols match crosswise, and the cell between them rose.
+            let half = simd.and(simd.not(self.level), matches);
+            let shifted = simd.or(simd.add(half, half), simd.load(&half_swap.0));
+            *half_swap = simd.store(simd.and(simd.shift_right(half, self.last_bit), one));
+            level = simd.or(level, simd.and(shifted, self.matches));
+            (self.level, self.matches) = (level, matches);
+        }
         let rises_across = simd.or(falls, simd.not(simd.or(level, rises)));
         let falls_across = simd.and(rises, level);
 
@@ -371,7 +409,7 @@ mod tests {
             Direction::Backward => text.iter().rev().copied().collect(),
         };
         let distance = |text: &Vec<char>| {
-            let line = last_row(&read(text), &read(query), false);
+            let line = last_row(&read(text), &read(query), goal.swaps);
             if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
         };
         let expected: Vec<_> =
@@ -407,7 +445,12 @@ mod tests {
                 .collect();
             let limit = if case % 50 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 5) };
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
-            check(width, &query, &texts, Goal { length, limit, direction, partial: rng.bool() });
+            check(
+                width,
+                &query,
+                &texts,
+                Goal { length, limit, direction, partial: rng.bool(), swaps: rng.bool() },
+            );
         }
     }
 
@@ -416,7 +459,8 @@ mod tests {
         let longest = crate::record::MAX_TEXT_LENGTH;
         for (rows, columns) in [(longest, 0), (longest, 40), (0, longest), (40, longest)] {
             let direction = Direction::Forward;
-            let goal = Goal { length: rows, limit: u32::MAX, direction, partial: false };
+            let goal =
+                Goal { length: rows, limit: u32::MAX, direction, partial: false, swaps: true };
             check(Width::One, &vec!['a'; columns], &[vec!['b'; rows]], goal);
         }
     }

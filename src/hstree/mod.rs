@@ -4,7 +4,9 @@
 //! `format-spec/run.md` gives the bytes.
 
 mod check;
+mod complete;
 mod format;
+mod join;
 mod lists;
 mod records;
 mod run;
@@ -13,6 +15,7 @@ mod segment_map;
 mod shape;
 mod write;
 
+pub(crate) use join::Stretch;
 pub(crate) use run::Run;
 pub(crate) use search::Scratch;
 pub(crate) use write::{MAX_RUN_RECORDS, write_run};

@@ -50,7 +50,12 @@ impl Run {
     }
 
     #[inline]
-    fn read_key(&self, reader: &impl Reader, place: Place, key: &mut String) -> Result<()> {
+    pub(super) fn read_key(
+        &self,
+        reader: &impl Reader,
+        place: Place,
+        key: &mut String,
+    ) -> Result<()> {
         let group = self.group(reader, place.group)?;
         (self.root.alphabet.decode(group.entry.width, &reader.read(group.row(place.row))?, key))
             .ok_or_else(|| group.damaged(reader, "a symbol is unknown"))
@@ -80,15 +85,67 @@ impl Run {
         with_reader!(&self.file, |reader| self.id_of(&reader, ordinal))
     }
 
+    /// The record at `place`, as a match at `distance`.
+    #[inline]
+    pub(super) fn match_at(
+        &self,
+        reader: &impl Reader,
+        place: Place,
+        distance: u32,
+    ) -> Result<Match> {
+        let group = self.group(reader, place.group)?;
+        let ordinal = self.ordinal_at(reader, group, place.row)?;
+        let (id, weight) =
+            (self.id_of(reader, ordinal)?, self.root.weights.get(reader, ordinal.into())?);
+        Ok(Match {
+            id,
+            weight,
+            distance,
+            length: group.entry.length.into(),
+            ordinal,
+            place: place.into(),
+        })
+    }
+
+    /// Hands over the record of each of `ordinals`, as a match at `distance`.
+    pub fn locate(
+        &self,
+        ordinals: &[u32],
+        distance: u32,
+        mut visit: impl FnMut(Match),
+    ) -> Result<SearchStats> {
+        with_reader!(&self.file, |reader| {
+            for ordinals in ordinals.chunks(BATCH) {
+                reader.announce(
+                    ordinals.iter().map(|&ordinal| self.root.positions.span_of(ordinal.into())),
+                );
+                for &ordinal in ordinals {
+                    let place = self.place_of(&reader, ordinal)?;
+                    let (id, weight) = (
+                        self.id_of(&reader, ordinal)?,
+                        self.root.weights.get(&reader, ordinal.into())?,
+                    );
+                    let length = self.root.groups[place.group].length.into();
+                    visit(Match { id, weight, distance, length, ordinal, place: place.into() });
+                }
+            }
+            Ok(reader.finish())
+        })
+    }
+
+    fn place_of(&self, reader: &impl Reader, ordinal: u32) -> Result<Place> {
+        let position = self.root.positions.get(reader, ordinal.into())?;
+        if position.max(ordinal.into()) >= self.root.records.into() {
+            return Err(reader.damaged(format!("record {ordinal} has no row")));
+        }
+        let groups = &self.root.groups;
+        let group = groups.partition_point(|group| group.first_position <= position as u32) - 1;
+        Ok(Place { group, row: position as u32 - groups[group].first_position })
+    }
+
     pub fn record(&self, ordinal: u32) -> Result<Record> {
         with_reader!(&self.file, |reader| {
-            let position = self.root.positions.get(&reader, ordinal.into())?;
-            if position >= self.root.records.into() {
-                return Err(reader.damaged(format!("record {ordinal} has no row")));
-            }
-            let groups = &self.root.groups;
-            let group = groups.partition_point(|group| group.first_position <= position as u32) - 1;
-            let place = Place { group, row: position as u32 - groups[group].first_position };
+            let place = self.place_of(&reader, ordinal)?;
             let mut key = String::new();
             self.read_key(&reader, place, &mut key)?;
             self.with_entry(&reader, &mut self.extras(), ordinal, &key, |entry| entry.to_record())

@@ -1,76 +1,87 @@
 //! Answers a query from one state of an index: rounds of search over its parts, into one ranking.
 
 mod deepening;
+mod descending;
+mod groups;
+mod join;
 mod ranking;
 
-use std::cell::RefCell;
+use std::cell::Cell;
 
 use self::deepening::Deepening;
+pub(crate) use self::descending::Descents;
+pub(crate) use self::groups::Groups;
+pub(crate) use self::join::Joiner;
 use self::ranking::Ranking;
 use crate::distance::InstructionSet;
 use crate::error::{Error, ErrorKind, Result};
 use crate::matches::{Round, Sink};
-use crate::query::{Query, SearchStats, Strategy};
+use crate::query::{Query, Rank, SearchStats, Strategy, Terms};
 use crate::record::Hit;
 use crate::store::{Scratch, State};
 
-thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::new(Scratch::new(InstructionSet::chosen()));
+/// Lends `work` this thread's buffers. A join's receiver may search too, and then gets its own.
+fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
+    thread_local! {
+        static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+    }
+    let mut scratch =
+        SCRATCH.take().unwrap_or_else(|| Scratch::new(InstructionSet::chosen()).into());
+    let outcome = work(&mut scratch);
+    SCRATCH.set(Some(scratch));
+    outcome
 }
 
 pub(crate) fn search(state: &State, query: &Query, stats: &mut SearchStats) -> Result<Vec<Hit>> {
-    SCRATCH.with_borrow_mut(|scratch| search_with(state, query, scratch, stats))
+    check_strategy(state, query.terms.strategy, false)?;
+    let key = state.manifest.settings.fold.key(&query.text, "query")?;
+    with_scratch(|scratch| search_key(state, &key, query.terms, scratch, stats))
 }
 
-pub(crate) fn search_with(
+pub(crate) fn search_key(
     state: &State,
-    query: &Query,
+    key: &str,
+    terms: Terms,
     scratch: &mut Scratch,
     stats: &mut SearchStats,
 ) -> Result<Vec<Hit>> {
-    check_strategy(state, query.terms.strategy)?;
-    let key = state.manifest.settings.fold.key(&query.text, "query")?;
-    let length = key.chars().count() as u32;
-    if query.terms.count() == Some(0) {
+    if terms.count() == Some(0) {
         return Ok(Vec::new());
     }
+    let length = key.chars().count() as u32;
     let longest = state.parts.iter().map(|part| part.body.facts().longest).fold(length, u32::max);
-    let mut ranking = Ranking::new(query.terms, length, longest);
+    let mut ranking = Ranking::new(terms, length, longest);
+    if terms.strategy == Strategy::Range {
+        // A trie picks the best of one distance by weight, which ranking by ratio does not follow.
+        let count =
+            terms.count().filter(|_| terms.rank == Rank::Distance && terms.max_ratio.is_none());
+        let terms = Terms { top: count.or(Some(usize::MAX)), ..terms };
+        Descents::default().search(state, (key, terms, false), scratch, &mut ranking, stats)?;
+        return ranking.into_hits(state, !terms.skip_payloads, stats);
+    }
     // A Bed-tree is searched best first, in one round.
-    let mut deepening =
-        Deepening::new(query.terms.count().filter(|_| !state.is_tree()), state.records());
+    let mut deepening = Deepening::new(terms.count().filter(|_| !state.is_tree()), state.records());
     while let Some(distances) = deepening.next_round(ranking.reach()) {
-        let round = Round { distances, strategy: query.terms.strategy, swaps: false };
+        let round = Round { distances, strategy: terms.strategy, swaps: terms.swaps };
         for (number, part) in state.parts.iter().enumerate() {
             ranking.enter_part(number);
-            let work = part.search(&key, length, &round, scratch, &mut ranking)?;
+            let work = part.search(key, length, &round, scratch, &mut ranking)?;
             deepening.spend(&work);
             *stats += work;
         }
     }
-
-    let ranked = ranking.into_sorted();
-    let mut hits: Vec<Hit> = (ranked.iter().map(|ranked| &ranked.found))
-        .map(|found| Hit {
-            id: found.id,
-            distance: found.distance,
-            weight: found.weight,
-            ..Hit::default()
-        })
-        .collect();
-    for (number, part) in (0..).zip(&state.parts) {
-        let matches = ranked.iter().filter(|ranked| ranked.part == number);
-        let own = hits.iter_mut().zip(&ranked).filter(|(_, ranked)| ranked.part == number);
-        let (matches, own) = (matches.map(|ranked| &ranked.found), own.map(|(hit, _)| hit));
-        *stats += part.body.fetch(matches, own, !query.terms.skip_payloads)?;
-    }
-    Ok(hits)
+    ranking.into_hits(state, !terms.skip_payloads, stats)
 }
 
-fn check_strategy(state: &State, strategy: Strategy) -> Result<()> {
+fn check_strategy(state: &State, strategy: Strategy, is_completion: bool) -> Result<()> {
     let lacking = match strategy {
+        Strategy::Meta if !is_completion => {
+            let message = "the meta strategy only completes; use another to search or join";
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
         Strategy::HsTree if state.is_tree() => "HS-Tree",
         Strategy::BedTree if !state.is_tree() => "Bed-tree",
+        Strategy::Range | Strategy::Meta if !state.manifest.settings.trie => "trie",
         _ => return Ok(()),
     };
     let message = format!("it has no {lacking}; use another strategy, or build it with one");

@@ -3,15 +3,18 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
+use crate::error::Result;
 use crate::matches::{Match, Sink};
-use crate::query::{Rank, Terms};
+use crate::query::{CutOff, Rank, SearchStats, Terms};
 use crate::ratio::Ratio;
+use crate::record::Hit;
+use crate::store::State;
 
 /// A match in the order of hits: the best is the least.
-pub(super) struct Ranked {
+struct Ranked {
     score: u64,
-    pub part: u32,
-    pub found: Match,
+    part: u32,
+    found: Match,
 }
 
 impl Ranked {
@@ -47,10 +50,9 @@ pub(super) struct Ranking {
     rank: Rank,
     query_length: u32,
     count: usize,
-    /// The cut-offs, which the worst of `best` tightens. They stay inclusive: a match that ties
+    /// The worst of `best` tightens it. It stays inclusive: a match that ties
     /// with the worst may still beat it on weight or id.
-    max_edits: u32,
-    max_ratio: Option<Ratio>,
+    cut_off: CutOff,
     part: u32,
     /// The matches, until there are `count` of them. Then they move to `best`.
     all: Vec<Ranked>,
@@ -64,8 +66,7 @@ impl Ranking {
             rank: terms.rank,
             query_length,
             count: terms.count().unwrap_or(usize::MAX),
-            max_edits: terms.max_edits.unwrap_or(u32::MAX).min(longest),
-            max_ratio: terms.max_ratio,
+            cut_off: CutOff { edits: terms.cut_off().edits.min(longest), ..terms.cut_off() },
             part: 0,
             all: Vec::new(),
             best: BinaryHeap::new(),
@@ -77,18 +78,32 @@ impl Ranking {
         self.part = number as u32;
     }
 
-    pub fn into_sorted(self) -> Vec<Ranked> {
+    /// The hits in order, with their texts fetched from the parts of `state`.
+    #[inline]
+    pub fn into_hits(
+        self,
+        state: &State,
+        with_payloads: bool,
+        stats: &mut SearchStats,
+    ) -> Result<Vec<Hit>> {
         let mut ranked = if self.best.is_empty() { self.all } else { self.best.into_vec() };
         ranked.sort_unstable();
-        ranked
+        let mut hits: Vec<Hit> = ranked.iter().map(|ranked| ranked.found.to_bare_hit(self.query_length)).collect();
+        for (number, part) in (0..).zip(&state.parts) {
+            let matches = ranked.iter().filter(|ranked| ranked.part == number);
+            let own = hits.iter_mut().zip(&ranked).filter(|(_, ranked)| ranked.part == number);
+            let (matches, own) = (matches.map(|ranked| &ranked.found), own.map(|(hit, _)| hit));
+            *stats += part.body.fetch(matches, own, with_payloads)?;
+        }
+        Ok(hits)
     }
 
     fn tighten(&mut self) {
         let Some(Ranked { found, .. }) = self.best.peek() else { return };
         match self.rank {
-            Rank::Distance => self.max_edits = found.distance,
+            Rank::Distance => self.cut_off.edits = found.distance,
             Rank::Ratio => {
-                self.max_ratio =
+                self.cut_off.ratio =
                     Some(Ratio::of(found.distance, found.length.max(self.query_length)));
             }
         }
@@ -98,14 +113,12 @@ impl Ranking {
 impl Sink for Ranking {
     #[inline]
     fn limit(&self, length: u32) -> u32 {
-        let by_ratio = self.max_ratio.map(|ratio| ratio.edits_in(length.max(self.query_length)));
-        self.max_edits.min(by_ratio.unwrap_or(u32::MAX))
+        self.cut_off.limit(length, self.query_length)
     }
 
     #[inline]
     fn reach(&self) -> u32 {
-        let by_ratio = self.max_ratio.map(|ratio| ratio.edits_from(self.query_length));
-        self.max_edits.min(by_ratio.unwrap_or(u32::MAX))
+        self.cut_off.reach(self.query_length)
     }
 
     #[inline]

@@ -11,11 +11,11 @@ use crate::error::{IoContext, Result};
 
 /// Linux caches a file in pages as large as the writes that made it, and a mapping of 2 MiB pages
 /// misses the TLB far less.
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 const SMALL_BUFFER: usize = 64 * BLOCK_SIZE;
 
 pub(crate) struct BlockWriter {
-    file: Box<dyn File>,
+    file: Option<Box<dyn File>>,
     path: PathBuf,
     buffer: Vec<u8>,
     buffer_size: usize,
@@ -25,15 +25,21 @@ pub(crate) struct BlockWriter {
 
 impl BlockWriter {
     pub fn create(workspace: &Workspace, path: &Path) -> Result<Self> {
+        let file = workspace.files().create(path).doing("create it", path)?;
+        Ok(Self { file: Some(file), path: path.to_owned(), ..Self::discarding(workspace) })
+    }
+
+    /// Writes nothing, and only works out the stamp.
+    pub fn discarding(workspace: &Workspace) -> Self {
         let buffer_size = if workspace.percent(3) >= HUGE_PAGE { HUGE_PAGE } else { SMALL_BUFFER };
-        Ok(Self {
-            file: workspace.files().create(path).doing("create it", path)?,
-            path: path.to_owned(),
+        Self {
+            file: None,
+            path: PathBuf::new(),
             buffer: Vec::with_capacity(buffer_size),
             buffer_size,
             written: 0,
             checksums: Spool::new(workspace, workspace.percent(1)),
-        })
+        }
     }
 
     /// Where the next byte goes.
@@ -67,7 +73,7 @@ impl BlockWriter {
         self.append(&[0; END_PADDING])?;
         self.align()?;
         self.flush()?;
-        let mut append = |bytes: &[u8]| self.file.append(bytes).doing("write to it", &self.path);
+        let mut append = |bytes: &[u8]| write(&mut self.file, &self.path, bytes);
         let mut contents = crc32fast::Hasher::new();
         self.checksums.for_each_chunk(1, |checksums| {
             contents.update(checksums);
@@ -76,7 +82,7 @@ impl BlockWriter {
         let (blocks, contents) = (self.written / BLOCK_SIZE as u64, contents.finalize());
         let footer = Footer { blocks, root, contents }.encode();
         append(&footer)?;
-        self.file.sync().doing("sync it", &self.path)?;
+        self.file.map_or(Ok(()), |mut file| file.sync()).doing("sync it", &self.path)?;
         Ok(Stamp::of(self.written + self.checksums.size() + footer.len() as u64, &footer))
     }
 
@@ -84,11 +90,15 @@ impl BlockWriter {
         for block in self.buffer.chunks(BLOCK_SIZE) {
             self.checksums.append(&crc32fast::hash(block).to_le_bytes())?;
         }
-        self.file.append(&self.buffer).doing("write to it", &self.path)?;
+        write(&mut self.file, &self.path, &self.buffer)?;
         self.written += self.buffer.len() as u64;
         self.buffer.clear();
         Ok(())
     }
+}
+
+fn write(file: &mut Option<Box<dyn File>>, path: &Path, bytes: &[u8]) -> Result<()> {
+    file.as_mut().map_or(Ok(()), |file| file.append(bytes)).doing("write to it", path)
 }
 
 impl Append for BlockWriter {

@@ -65,6 +65,14 @@ impl FileSystem for OsFileSystem {
     }
 }
 
+/// The most memory that the process is allowed to take, if it is limited.
+pub(super) fn memory_limit() -> Option<usize> {
+    #[cfg(unix)]
+    return rustix::process::getrlimit(rustix::process::Resource::Data).current?.try_into().ok();
+    #[cfg(not(unix))]
+    None
+}
+
 #[derive(Debug)]
 struct HeldLock(fs::File);
 

@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::block_file::{CHECKSUM_SIZE, Stamp, page_checksum};
+use super::block_writer::HUGE_PAGE;
 use super::file_system::File;
 use crate::error::{IoContext, Result};
-
-const BUFFER_SIZE: usize = 512 << 10;
 
 pub(crate) struct PageWriter {
     file: Box<dyn File>,
@@ -43,7 +42,7 @@ impl PageWriter {
 
     /// Appends a page that starts with `contents`, and returns its number.
     pub fn put(&mut self, contents: &[u8]) -> Result<u64> {
-        if self.buffer.len() >= BUFFER_SIZE {
+        if self.buffer.len() >= HUGE_PAGE {
             self.flush()?;
         }
         let (number, start) = (self.pages(), self.buffer.len());

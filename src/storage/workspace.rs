@@ -3,10 +3,12 @@
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::file_system::{File, FileSystem};
+use super::os::memory_limit;
 use crate::error::{Error, ErrorKind, IoContext, Result};
 
 const MIB: usize = 1 << 20;
@@ -24,6 +26,7 @@ pub(crate) struct Budget {
     /// `None` for as many as there are cores.
     pub threads: Option<NonZero<usize>>,
     pub temp_directory: Option<PathBuf>,
+    pub stop: Arc<AtomicBool>,
     /// Only tests lower it: far below any real budget, so that small inputs spill.
     pub most_buffers: usize,
 }
@@ -34,7 +37,13 @@ impl Budget {
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { memory: 2048 * MIB, threads: None, temp_directory: None, most_buffers: usize::MAX }
+        let allowed = memory_limit().map_or(usize::MAX, |limit| (limit / 3).max(Self::MIN_MEMORY));
+        Self {
+            memory: allowed.min(2048 * MIB),
+            threads: None,
+            temp_directory: None, stop: Arc::default(),
+            most_buffers: usize::MAX,
+        }
     }
 }
 
@@ -45,6 +54,7 @@ pub(crate) struct Workspace {
     temp_directory: Arc<Path>,
     buffers: usize,
     pool: Arc<ThreadPool>,
+    stop: Arc<AtomicBool>,
 }
 
 impl Workspace {
@@ -65,7 +75,7 @@ impl Workspace {
         // An eighth is left for what the allocator keeps after buffers have been freed.
         let buffers = ((budget.memory - RESERVED - threads * MIB) / 8 * 7).min(budget.most_buffers);
         let temp_directory = budget.temp_directory.as_deref().unwrap_or(directory).into();
-        let workspace = Self { files, temp_directory, buffers, pool: Arc::new(pool) };
+        let workspace = Self { files, temp_directory, buffers, pool: Arc::new(pool), stop: Arc::clone(&budget.stop) };
         if budget.temp_directory.is_some() {
             // Better to learn now than at the first spill, hours into a build.
             workspace.temporary()?;
@@ -76,6 +86,13 @@ impl Workspace {
     /// The same with `percent` of the buffers.
     pub fn share(&self, percent: usize) -> Self {
         Self { buffers: self.percent(percent), ..self.clone() }
+    }
+
+    /// Fails once the user wants the job to end. Every long loop comes by here.
+    #[inline]
+    pub fn go_on(&self) -> Result<()> {
+        let stopped = || Error::new(ErrorKind::Stopped, "stopped on request; start it again");
+        if self.stop.load(Ordering::Relaxed) { Err(stopped()) } else { Ok(()) }
     }
 
     pub fn files(&self) -> &dyn FileSystem {

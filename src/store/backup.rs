@@ -39,5 +39,7 @@ fn copy_part(part: &Part, kind: Kind, files: &mut NewFiles) -> Result<Option<Par
     let body = files.add_copy(kind, file)?;
     let tombstones =
         part.dead.flushed.as_ref().map(|dead| files.add_bytes(Kind::Tombstones, &dead.encode()));
-    Ok(Some(PartFiles { body, tombstones: tombstones.transpose()?, ..own }))
+    let trie =
+        part.trie.as_ref().map(|trie| files.add_copy(Kind::Trie, trie.file())).transpose()?;
+    Ok(Some(PartFiles { body, trie, tombstones: tombstones.transpose()?, ..own }))
 }

@@ -5,7 +5,8 @@
 
 use super::log::Inserts;
 use crate::distance::{InstructionSet, Needle, Tally};
-use crate::matches::{Match, Round, Sink};
+use crate::error::Result;
+use crate::matches::{KeyVisitor, Match, Round, Sink};
 use crate::record::Entry;
 
 #[derive(Debug, Default)]
@@ -56,6 +57,13 @@ impl Chunk {
     /// In order of ordinal.
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
         self.entries.iter()
+    }
+
+    pub fn for_each_key(&self, visit: KeyVisitor<'_>) -> Result<()> {
+        (0..).zip(self.entries()).try_for_each(|(ordinal, Entry { id, weight, key, .. })| {
+            let length = key.chars().count() as u32;
+            visit(Match { id, weight, distance: 0, length, ordinal, place: 0 }, key)
+        })
     }
 
     /// Gives `sink` the records of `round`, and returns how many distances that took.

@@ -20,17 +20,19 @@ const LARGEST_MANIFEST: u64 = 16 << 20;
 pub(crate) enum Kind {
     Run,
     Tree,
+    Trie,
     Tombstones,
     Log,
 }
 
 impl Kind {
-    const ALL: [Self; 4] = [Self::Run, Self::Tree, Self::Tombstones, Self::Log];
+    const ALL: [Self; 5] = [Self::Run, Self::Tree, Self::Trie, Self::Tombstones, Self::Log];
 
     fn name(self, number: u64) -> String {
         let extension = match self {
             Self::Run => "run",
             Self::Tree => "bed",
+            Self::Trie => "trie",
             Self::Tombstones => "dead",
             Self::Log => "log",
         };

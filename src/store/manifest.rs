@@ -5,7 +5,7 @@ use std::path::Path;
 use super::column_names::ColumnNames;
 use super::directory::Kind;
 use crate::bedtree::{decode_options, encode_options};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::layout::Layout;
 use crate::storage::{Decoder, Encoder, FORMAT_VERSION, Stamp, check_version};
 use crate::text::Fold;
@@ -17,30 +17,36 @@ const MAGIC: &[u8; 8] = b"EDXINDEX";
 pub(crate) struct Settings {
     pub fold: Fold,
     pub layout: Layout,
+    pub trie: bool,
 }
 
 impl Settings {
     fn encode(self, out: &mut Encoder) {
         out.u8(self.fold.to_bits());
         match self.layout {
-            Layout::HsTree => _ = out.u8(0),
-            Layout::BedTree(options) => encode_options(&options, out.u8(1)),
+            Layout::HsTree => _ = out.u8(self.trie.into()),
+            Layout::BedTree(options) => encode_options(&options, out.u8(2)),
         }
     }
 
     fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
         let fold = Fold::from_bits(fields.u8()?)?;
-        let layout = match fields.u8()? {
-            0 => Layout::HsTree,
-            1 => Layout::BedTree(decode_options(fields)?),
+        let (layout, trie) = match fields.u8()? {
+            kind @ (0 | 1) => (Layout::HsTree, kind == 1),
+            2 => (Layout::BedTree(decode_options(fields)?), false),
             _ => return None,
         };
-        Some(Self { fold, layout })
+        Some(Self { fold, layout, trie })
     }
 
     pub fn check(self) -> Result<()> {
         match self.layout {
             Layout::HsTree => Ok(()),
+            Layout::BedTree(_) if self.trie => {
+                let message =
+                    "a trie belongs to the hs layout, not to a Bed-tree; do without one of them";
+                Err(Error::new(ErrorKind::InvalidOption, message))
+            }
             Layout::BedTree(options) => options.check(),
         }
     }
@@ -85,6 +91,7 @@ pub(crate) struct PartFiles {
     /// Deleted ones included.
     pub records: u64,
     pub tombstones: Option<DataFile>,
+    pub trie: Option<DataFile>,
 }
 
 impl Manifest {
@@ -94,7 +101,7 @@ impl Manifest {
     }
 
     pub fn data_files(&self) -> impl Iterator<Item = DataFile> {
-        self.parts.iter().flat_map(|part| [Some(part.body), part.tombstones]).flatten()
+        self.parts.iter().flat_map(|part| [Some(part.body), part.tombstones, part.trie]).flatten()
     }
 
     pub fn names(&self, number: u64) -> bool {
@@ -120,7 +127,7 @@ impl Manifest {
         out.u32(self.parts.len() as u32);
         for part in &self.parts {
             out.u64(part.records);
-            for file in [Some(part.body), part.tombstones] {
+            for file in [Some(part.body), part.tombstones, part.trie] {
                 match file {
                     Some(DataFile { number, stamp }) => {
                         out.u64(number).u64(stamp.size).u32(stamp.digest)
@@ -160,7 +167,7 @@ impl Manifest {
                     Some(Some(DataFile { number, stamp }))
                 }
             };
-            Some(PartFiles { records, body: file()??, tombstones: file()? })
+            Some(PartFiles { records, body: file()??, tombstones: file()?, trie: file()? })
         });
         let parts = parts.collect::<Option<_>>()?;
         fields.0.is_empty().then_some(Self { settings, next_file, highest_id, columns, log, parts })
@@ -171,6 +178,8 @@ impl Manifest {
         files.sort_unstable();
         files.extend([self.next_file, 1 << 63]);
         let is_one_tree = matches!(self.parts[..], [] | [PartFiles { tombstones: None, .. }]);
-        files.is_sorted_by(|a, b| a < b) && (self.settings.layout == Layout::HsTree || is_one_tree)
+        files.is_sorted_by(|a, b| a < b)
+            && self.parts.iter().all(|part| part.trie.is_some() == self.settings.trie)
+            && (self.settings.layout == Layout::HsTree || is_one_tree)
     }
 }

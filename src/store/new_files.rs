@@ -28,6 +28,10 @@ impl NewFiles {
         Self { directory, next_number, made: Vec::new() }
     }
 
+    pub fn directory(&self) -> &Directory {
+        &self.directory
+    }
+
     fn number(&mut self) -> u64 {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
         self.made.push(number);

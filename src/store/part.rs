@@ -7,14 +7,15 @@ use super::directory::{Directory, Kind};
 use super::manifest::{DataFile, PartFiles};
 use super::tombstones::{Ordinals, Slot, Tombstones};
 use crate::bedtree::BedTree;
-use crate::distance::{InstructionSet, Needle};
 use crate::error::{Error, Result};
-use crate::hstree::{self, Run};
+use crate::hstree::Run;
 use crate::layout::Layout;
-use crate::matches::{Match, Round, Sink};
+use crate::matches::Match;
+use crate::progress::Observer;
 use crate::query::SearchStats;
 use crate::record::{Entry, Hit, Loss, Record};
-use crate::storage::{BlockFile, ReadMode, Workspace};
+use crate::storage::{BlockFile, BlockWriter, ReadMode, Reader, Stamp, Workspace, with_reader};
+use crate::trie::{Trie, TrieWriter};
 
 /// No two parts of a state have a live record with the same id.
 #[derive(Clone, Debug)]
@@ -23,6 +24,7 @@ pub(crate) struct Part {
     /// `None` for a chunk of the delta.
     pub files: Option<PartFiles>,
     pub dead: Tombstones,
+    pub trie: Option<Arc<Trie>>,
 }
 
 #[derive(Debug)]
@@ -38,20 +40,6 @@ pub(crate) struct Facts {
     pub longest: u32,
     pub has_weights: bool,
     pub has_payloads: bool,
-}
-
-/// The buffers of a search, kept from query to query.
-pub(crate) struct Scratch {
-    run: hstree::Scratch,
-    needle: Needle,
-    survivors: Vec<u32>,
-}
-
-impl Scratch {
-    pub fn new(instructions: InstructionSet) -> Self {
-        let run = hstree::Scratch::new(instructions);
-        Self { run, needle: Needle::default(), survivors: Vec::new() }
-    }
 }
 
 impl Part {
@@ -79,14 +67,62 @@ impl Part {
                 .transpose()?
                 .map(Arc::new),
         };
-        Ok(Self { body, files: Some(files), dead: Tombstones { flushed, ..Tombstones::default() } })
+        let open_trie = |DataFile { number, stamp }| {
+            let path = directory.path_of(Kind::Trie, number);
+            BlockFile::open(directory.files(), &path, stamp, mode)
+                .and_then(Trie::open)
+                .map(Arc::new)
+        };
+        let trie = match known {
+            Some(Self { files: Some(old), trie, .. }) if old.trie == files.trie => trie.clone(),
+            _ => files.trie.map(open_trie).transpose()?,
+        };
+        Ok(Self {
+            body,
+            files: Some(files),
+            dead: Tombstones { flushed, ..Tombstones::default() },
+            trie,
+        })
+    }
+
+    /// Writes the trie of all its records, the dead ones too.
+    pub(super) fn write_trie(
+        &self,
+        workspace: &Workspace,
+        out: BlockWriter,
+        observer: Option<&Observer>,
+    ) -> Result<Stamp> {
+        let (all, mut trie) =
+            (Self { dead: Tombstones::default(), ..self.clone() }, TrieWriter::new(workspace));
+        for piece in all.pieces()? {
+            all.for_each_in(&piece, &mut |record, key| {
+                trie.add(key, record.ordinal, record.weight)
+            })?;
+        }
+        trie.finish(out, observer)
+    }
+
+    /// Checks every checksum, and that the structures agree with the keys.
+    pub(super) fn check(&self, workspace: &Workspace) -> Result<()> {
+        match &*self.body {
+            Body::Run(run) => run.check()?,
+            Body::Tree(tree) => tree.check()?,
+            Body::Delta(_) => {}
+        }
+        let Some(file) = self.trie.as_ref().map(|trie| trie.file()) else { return Ok(()) };
+        with_reader!(file, |reader| reader.check_all_blocks())?;
+        // The keys determine every byte of a trie.
+        if self.write_trie(workspace, BlockWriter::discarding(workspace), None)? != file.stamp() {
+            return Err(Error::damaged(file.path(), "it is not the trie of its run"));
+        }
+        Ok(())
     }
 
     /// A part with no tombstones.
     pub(super) fn of_body(body: Body, file: Option<DataFile>) -> Self {
         let records = body.facts().records;
-        let files = file.map(|body| PartFiles { body, records, tombstones: None });
-        Self { body: Arc::new(body), files, dead: Tombstones::default() }
+        let files = file.map(|body| PartFiles { body, records, tombstones: None, trie: None });
+        Self { body: Arc::new(body), files, dead: Tombstones::default(), trie: None }
     }
 
     #[inline]
@@ -129,56 +165,6 @@ impl Part {
         let chunk = if let Body::Delta(chunk) = &*self.body { Some(chunk) } else { None };
         let entries = (0..).zip(chunk.into_iter().flat_map(Chunk::entries));
         entries.filter(|&(slot, _)| !self.dead.contains(slot)).map(|(_, entry)| entry)
-    }
-
-    /// Gives `sink` the live records of `round` for `key`, which has `length` code points.
-    #[inline]
-    pub fn search(
-        &self,
-        key: &str,
-        length: u32,
-        round: &Round,
-        scratch: &mut Scratch,
-        sink: &mut impl Sink,
-    ) -> Result<SearchStats> {
-        let sink = &mut Living { part: (self.dead.len() > 0).then_some(self), sink };
-        match &*self.body {
-            Body::Run(run) => run.search(key, length, round, &mut scratch.run, sink),
-            Body::Tree(tree) => {
-                tree.search(scratch.needle.set(key), round, &mut scratch.survivors, sink)
-            }
-            Body::Delta(chunk) => {
-                let verified =
-                    chunk.search(scratch.needle.set(key), round, &mut scratch.survivors, sink);
-                Ok(SearchStats { verified, ..SearchStats::default() })
-            }
-        }
-    }
-}
-
-/// Keeps deleted records from a sink.
-struct Living<'a, S> {
-    /// `None` if it has no tombstones.
-    part: Option<&'a Part>,
-    sink: &'a mut S,
-}
-
-impl<S: Sink> Sink for Living<'_, S> {
-    #[inline]
-    fn limit(&self, length: u32) -> u32 {
-        self.sink.limit(length)
-    }
-
-    #[inline]
-    fn reach(&self) -> u32 {
-        self.sink.reach()
-    }
-
-    #[inline]
-    fn accept(&mut self, found: Match) {
-        if !self.part.is_some_and(|part| part.is_dead(&found)) {
-            self.sink.accept(found);
-        }
     }
 }
 
@@ -283,15 +269,6 @@ impl Body {
                 }
                 Ok(SearchStats::default())
             }
-        }
-    }
-
-    /// Checks every checksum, and that the structures agree with the keys.
-    pub(super) fn check(&self) -> Result<()> {
-        match self {
-            Self::Run(run) => run.check(),
-            Self::Tree(tree) => tree.check(),
-            Self::Delta(_) => Ok(()),
         }
     }
 }

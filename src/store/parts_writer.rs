@@ -11,7 +11,7 @@ use crate::hstree::{MAX_RUN_RECORDS, write_run};
 use crate::layout::{BedOptions, Layout};
 use crate::progress::Observer;
 use crate::record::Entry;
-use crate::storage::{BlockWriter, EntrySorter, PageWriter, Workspace};
+use crate::storage::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Workspace};
 use crate::text::SymbolCensus;
 
 pub(super) struct PartsWriter {
@@ -55,10 +55,24 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        match self.settings.layout {
-            Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer),
-            Layout::BedTree(options) => self.finish_as_tree(options, files, observer),
+        let (Settings { layout, trie, .. }, workspace) = (self.settings, self.workspace.clone());
+        let mut parts = match layout {
+            Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
+            Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
+        };
+        for part in parts.iter_mut().filter(|_| trie) {
+            // A mapping would end up resident as a whole.
+            let mode = ReadMode {
+                cache: Some(BlockCache::new(workspace.percent(10).min(16 << 20)).into()),
+                schedule: true,
+            };
+            let run = Part::open(files.directory(), layout, *part, &mode, &[])?;
+            let write = |path: &_| {
+                run.write_trie(&workspace, BlockWriter::create(&workspace, path)?, observer)
+            };
+            part.trie = Some(files.add(Kind::Trie, write)?);
         }
+        Ok(parts)
     }
 
     fn finish_as_tree(
@@ -79,7 +93,7 @@ impl PartsWriter {
             records = tree.1;
             Ok(tree.0)
         })?;
-        Ok(vec![PartFiles { body, records, tombstones: None }])
+        Ok(vec![PartFiles { body, records, tombstones: None, trie: None }])
     }
 
     fn finish_in_runs_of(
@@ -100,7 +114,12 @@ impl PartsWriter {
                 Ok(run.0)
             })?;
             // What remained may all have been replaced.
-            parts.extend((records > 0).then_some(PartFiles { body, records, tombstones: None }));
+            parts.extend((records > 0).then_some(PartFiles {
+                body,
+                records,
+                tombstones: None,
+                trie: None,
+            }));
         }
         Ok(parts)
     }
@@ -110,7 +129,7 @@ impl PartsWriter {
 mod tests {
     use super::*;
     use crate::Record;
-    use crate::storage::{Budget, ReadMode};
+    use crate::storage::Budget;
     use crate::store::Directory;
     use crate::text::Fold;
 

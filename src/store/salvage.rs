@@ -48,7 +48,7 @@ pub(crate) fn salvage(
         other => (other?, Vec::new()),
     };
     let layout = manifest.settings.layout;
-    for &files in &manifest.parts {
+    for files in manifest.parts.iter().map(|&files| PartFiles { trie: None, ..files }) {
         let bare =
             Part::open(directory, layout, PartFiles { tombstones: None, ..files }, mode, &[]);
         let Some(bare) = losses.bear(bare, files.records, "")? else { continue };

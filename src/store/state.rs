@@ -194,7 +194,7 @@ impl State {
     pub fn verify(&self, budget: &Budget) -> Result<()> {
         let workspace = self.directory.reader_workspace(budget)?;
         for (number, part) in self.parts.iter().enumerate() {
-            part.body.check()?;
+            part.check(&workspace)?;
             part.for_each_entry(&workspace, |entry| {
                 let id = entry.map_err(|loss| loss.error)?.id;
                 let mut is_sound = id <= self.highest_id;

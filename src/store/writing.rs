@@ -5,6 +5,7 @@ use std::thread::JoinHandle;
 
 use super::committer::Committer;
 use super::latest::Latest;
+use super::manifest::Settings;
 use super::merging::{Merge, locked};
 use super::part::Part;
 use super::parts_writer::PartsWriter;
@@ -111,16 +112,21 @@ impl Writing {
     }
 
     /// Rewrites everything as one part, with no log and no garbage.
-    pub fn compact(&mut self) -> Result<()> {
+    pub fn compact(&mut self, add_trie: bool) -> Result<()> {
+        let old = self.state().manifest.settings;
+        let settings = Settings { trie: old.trie || add_trie, ..old };
+        settings.check()?;
         self.await_merger();
         let (workspace, observer) = (&self.workspace, self.settings.observer.as_ref());
         self.committer().attempt(|committer| {
-            let state = (*committer.state).clone();
+            let mut state = (*committer.state).clone();
+            Arc::make_mut(&mut state.manifest).settings = settings;
             let has_garbage = |part: &Part| {
                 part.dead.len() > 0
                     || part.body.tree().is_some_and(|tree| tree.summary().garbage_pages > 0)
             };
-            if state.manifest.log.is_none()
+            if settings == old
+                && state.manifest.log.is_none()
                 && state.parts.len() <= 1
                 && !state.parts.iter().any(has_garbage)
             {

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::model::{build, small_pages};
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
-use crate::search::search_with;
+use crate::search::search_key;
 use crate::store::{Directory, Scratch};
 use crate::{Builder, OpenOptions, Order, Record, Resources, SearchStats, Strategy};
 
@@ -37,7 +37,13 @@ fn check(shape: &Shape, count: usize, queries: usize) {
             let query = query.clone().strategy(strategy);
             assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");
             for scratch in &mut scratches {
-                let hits = search_with(&mapped.0, &query, scratch, &mut SearchStats::default());
+                let hits = search_key(
+                    &mapped.0,
+                    &query.text,
+                    query.terms,
+                    scratch,
+                    &mut SearchStats::default(),
+                );
                 assert_eq!(hits.unwrap(), expected, "{query:?}");
             }
         }

@@ -1,10 +1,12 @@
 //! Tests of the whole engine that need its inner seams. Those that do not are in `tests/`.
 
 mod building;
+mod completion;
 mod damage;
 mod exactness;
 mod faults;
 mod faulty_files;
+mod joins;
 mod model;
 mod oracle;
 mod updates;

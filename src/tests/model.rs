@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::oracle::{Shape, scan};
+use super::oracle::{Shape, complete, scan};
 use crate::store::Directory;
 use crate::{
     Applied, Batch, BedOptions, BuildOptions, Index, Layout, Order, Record, Resources, Result,
@@ -21,6 +21,11 @@ macro_rules! for_each_layout {
             #[test]
             fn hs_tree() {
                 super::$check(BuildOptions::new());
+            }
+
+            #[test]
+            fn with_trie() {
+                super::$check(BuildOptions::new().trie(true));
             }
 
             #[test]
@@ -127,7 +132,9 @@ impl Model {
         let records = self.records();
         assert_eq!(snapshot.len(), records.len() as u64);
         assert_eq!(snapshot.summary().highest_id, self.highest_id);
-        for _ in 0..3 {
+        let prefix = shape.completion(rng, &records);
+        assert_eq!(snapshot.complete(&prefix).unwrap(), complete(&records, &prefix), "{prefix:?}");
+        for _ in 0..2 {
             let (query, id) = (shape.query(rng, &records), self.some_id(rng));
             assert_eq!(snapshot.search(&query).unwrap(), scan(&records, &query), "{query:?}");
             assert_eq!(snapshot.get(id).unwrap().as_ref(), self.by_id.get(&id));

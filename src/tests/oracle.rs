@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use fastrand::Rng;
 
-use crate::distance::reference::{distance, edited, random_text};
-use crate::{Hit, Query, Rank, Ratio, Record};
+use crate::distance::reference::{distance, edited, last_row, random_text};
+use crate::{Hit, Pair, Query, Rank, Ratio, Record};
 
 /// A kind of data. Its letters are the same in NFC.
 #[derive(Clone, Debug)]
@@ -47,6 +47,15 @@ impl Shape {
         records
     }
 
+    /// The start of a query, with any mix of cut-off and count.
+    pub fn completion(&self, rng: &mut Rng, records: &[Record]) -> Query {
+        let mut query = self.query(rng, records).rank(Rank::Distance);
+        query.terms.max_ratio = None;
+        query.with_text(
+            query.text.chars().take(rng.usize(..2 + 2 * self.lengths.end())).collect::<String>(),
+        )
+    }
+
     /// A query with any mix of cut-offs, count and ranking.
     pub fn query(&self, rng: &mut Rng, records: &[Record]) -> Query {
         let mut query = Query::new(self.text(rng, records));
@@ -62,24 +71,69 @@ impl Shape {
         if matches!(mix, 5 | 8..=10) {
             query = query.top([0, 1, 3, 40, usize::MAX][rng.usize(..5)]);
         }
-        query.rank(if rng.usize(..3) == 0 { Rank::Ratio } else { Rank::Distance })
+        query.transpositions(rng.usize(..3) == 0).rank(if rng.usize(..3) == 0 {
+            Rank::Ratio
+        } else {
+            Rank::Distance
+        })
     }
 }
 
 /// The answer by the definition, for records whose texts are their keys.
 pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) -> Vec<Hit> {
+    rank(records, query, |text, wanted| (distance(text, wanted, query.terms.swaps), None))
+}
+
+pub fn complete(records: &[Record], query: &Query) -> Vec<Hit> {
+    rank(records, query, |text, wanted| {
+        let prefixes = last_row(wanted, text, query.terms.swaps).into_iter().zip(0..);
+        let closest =
+            prefixes.min_by_key(|&(distance, length)| (distance, Reverse(length))).unwrap();
+        (closest.0, Some(closest.1))
+    })
+}
+
+/// The pairs of a join, in the order of [`Join::pairs`](crate::Join::pairs).
+pub fn join(left: &[Record], right: Option<&[Record]>, terms: &Query) -> Vec<Pair> {
+    let terms =
+        if terms.terms.top.is_some() { terms.clone() } else { terms.clone().rank(Rank::Distance) };
+    let pairs_of = |record: &Record| {
+        let is_partner = |other: &&Record| {
+            right.is_some()
+                || other.id > record.id
+                || (terms.terms.top.is_some() && other.id < record.id)
+        };
+        let own = scan([record], &Query::new(&record.text)).remove(0);
+        let partners =
+            scan(right.unwrap_or(left).iter().filter(is_partner), &terms.with_text(&record.text));
+        partners
+            .into_iter()
+            .map(move |right| Pair { left: Hit { distance: right.distance, longer: right.longer, ..own.clone() }, right })
+    };
+    left.iter().flat_map(pairs_of).collect()
+}
+
+/// `measure` gives the distance from a text to the query, and the length of its prefix.
+fn rank<'a>(
+    records: impl IntoIterator<Item = &'a Record>,
+    query: &Query,
+    measure: impl Fn(&[char], &[char]) -> (u32, Option<u32>),
+) -> Vec<Hit> {
     let (wanted, terms): (Vec<char>, _) = (query.text.chars().collect(), query.terms);
     let mut hits: Vec<(u32, Hit)> = Vec::new();
     for record in records {
         let text: Vec<char> = record.text.chars().collect();
-        let (distance, longer) =
-            (distance(&text, &wanted, false), text.len().max(wanted.len()) as u32);
+        let ((distance, prefix_length), longer) =
+            (measure(&text, &wanted), text.len().max(wanted.len()) as u32);
         if terms.max_edits.is_none_or(|edits| distance <= edits)
             && terms.max_ratio.is_none_or(|ratio| distance <= ratio.edits_in(longer))
         {
             let Record { id, text, weight, payload, columns } = record.clone();
             let divisor = if terms.rank == Rank::Ratio { longer.max(1) } else { 1 };
-            hits.push((divisor, Hit { id: id.unwrap(), distance, text, weight, payload, columns }));
+            hits.push((
+                divisor,
+                Hit { id: id.unwrap(), distance, text, weight, payload, columns, prefix_length, longer },
+            ));
         }
     }
     hits.sort_by(|(a_divisor, a), (b_divisor, b)| {

@@ -144,6 +144,17 @@ impl Alphabet {
         }
     }
 
+    /// The code points of `row`, up to any symbol that stands for none.
+    #[inline]
+    pub fn symbols_of(&self, width: Width, row: &[u8]) -> impl Iterator<Item = char> {
+        row.chunks_exact(width.bytes()).map_while(|symbol| match *symbol {
+            [code] => self.symbols.get(usize::from(code)).copied(),
+            _ => {
+                char::from_u32(symbol.iter().rev().fold(0, |all, &byte| all << 8 | u32::from(byte)))
+            }
+        })
+    }
+
     /// Appends the key that `row` spells to `key`. Fails if a symbol stands for no code point.
     pub fn decode(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
         key.reserve(row.len());

@@ -63,6 +63,19 @@ impl Fold {
         store(Entry { id, weight: record.weight, key: &key, spelling, payload, columns })
     }
 
+    /// How many code points of `text` it takes to make the first `length` of its `key`. Marks that
+    /// belong to the last of them are included.
+    pub(crate) fn span_of_key_prefix(self, text: &str, key: &str, length: u32) -> u32 {
+        if text == key || text.is_ascii() {
+            return length;
+        }
+        let ends: Vec<usize> = text.char_indices().map(|(at, _)| at).chain([text.len()]).collect();
+        let key_length = |&end: &usize| self.normalize(&text[..end]).chars().count() as u32;
+        let shortest = ends.partition_point(|end| key_length(end) < length);
+        let longest = ends.partition_point(|end| key_length(end) <= length) - 1;
+        shortest.max(longest).min(ends.len() - 1) as u32
+    }
+
     fn normalize(self, text: &str) -> Cow<'_, str> {
         let (case, accents) = (self.contains(Self::CASE), self.contains(Self::ACCENTS));
         if text.is_ascii() {

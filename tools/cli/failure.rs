@@ -60,3 +60,8 @@ impl From<editdex::Error> for Failure {
 pub fn note(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
+
+/// "1 record", "1,500 records".
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}

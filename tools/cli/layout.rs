@@ -28,6 +28,10 @@ pub struct LayoutOptions {
     #[arg(long)]
     layout: Option<LayoutName>,
 
+    /// Add a trie, which makes completion fast
+    #[arg(long)]
+    trie: bool,
+
     /// The order of the strings in a Bed-tree [default: what suits the texts]
     #[arg(long)]
     order: Option<OrderName>,
@@ -51,7 +55,7 @@ pub struct LayoutOptions {
 
 impl LayoutOptions {
     pub fn apply(&self, options: BuildOptions) -> Result<BuildOptions> {
-        let mut bed = BedOptions::new();
+        let (options, mut bed) = (options.trie(self.trie), BedOptions::new());
         bed.order = self.order.map(|order| match order {
             OrderName::Dictionary => Order::Dictionary,
             OrderName::GramCount => Order::GramCount,

@@ -8,6 +8,8 @@ mod layout;
 mod options;
 mod output;
 mod progress;
+mod prompt;
+mod querying;
 
 use std::process::ExitCode;
 

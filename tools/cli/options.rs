@@ -65,6 +65,7 @@ pub fn fold(folded: &[Folded]) -> Fold {
 
 /// What a long job may use.
 #[derive(Args, Default)]
+#[command(next_help_heading = "Resources")]
 pub struct ResourceOptions {
     /// Bound the memory of the whole process; the rest goes to temporary files [default: 2GiB]
     #[arg(long, value_name = "SIZE", value_parser = size)]
@@ -113,6 +114,7 @@ enum Switch {
 
 /// How an index is read.
 #[derive(Args)]
+#[command(next_help_heading = "Tuning")]
 pub struct ReadOptions {
     /// How to read the index [default: mmap, or cached with --cache]
     #[arg(long)]
@@ -169,7 +171,7 @@ impl WriterOptions {
         let (index, bars) = (reading.open(path)?, Arc::clone(bars));
         let options = WriteOptions::new().wait(self.wait).durability(durability);
         let options = options.resources(self.resources.resources());
-        match options.on_progress(move |at| bars.building(at)).open(&index) {
+        match options.on_progress(move |at| bars.working(at)).open(&index) {
             Err(error) if error.kind() == ErrorKind::Locked => {
                 Err(Failure::Failed(format!("{error}, or add --wait")))
             }

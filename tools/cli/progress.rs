@@ -32,10 +32,11 @@ impl Bars {
         self.show("reading", if total.is_some() { BYTES } else { BYTES_OF_UNKNOWN }, done, total);
     }
 
-    pub fn building(&self, progress: Progress) {
+    pub fn working(&self, progress: Progress) {
         let name = match progress.phase {
             Phase::Sorting => "sorting",
             Phase::Indexing => "indexing",
+            Phase::Joining => "joining",
             _ => "finishing",
         };
         self.show(name, RECORDS, progress.done, Some(progress.total));

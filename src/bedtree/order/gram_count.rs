@@ -36,8 +36,16 @@ impl GramCount {
 
     /// The edits that it takes to bring the counts of `interval` within the ranges of `other`.
     #[inline]
-    fn edits(&self, interval: &Interval, other: impl Fn(usize) -> (u32, u32), swaps: bool) -> u32 {
-        let (mut surplus, mut lack) = (0, 0);
+    fn edits(
+        &self,
+        interval: &Interval,
+        other: impl Fn(usize) -> (u32, u32),
+        (shortest, longest): (u32, u32),
+        swaps: bool,
+    ) -> u32 {
+        // The longer of two strings has that many more grams in surplus than it lacks.
+        let mut surplus = shortest.saturating_sub(interval.longest.into());
+        let mut lack = u32::from(interval.shortest).saturating_sub(longest);
         for bucket in 0..self.buckets {
             let (least, most) = other(bucket);
             surplus += u32::from(interval.low[bucket]).saturating_sub(most);
@@ -69,11 +77,18 @@ impl StringOrder for GramCount {
     }
 
     fn lower_bound(&self, query: &str, swaps: bool) -> LowerBound<'_> {
-        let counts = self.counts(query);
-        Box::new(move |interval, _| self.edits(interval, |at| (counts[at], counts[at]), swaps))
+        let (counts, length) = (self.counts(query), query.chars().count() as u32);
+        Box::new(move |interval, _| {
+            self.edits(interval, |at| (counts[at], counts[at]), (length, length), swaps)
+        })
     }
 
     fn pair_bound(&self, a: &Interval, b: &Interval, _limit: u32, swaps: bool) -> u32 {
-        self.edits(a, |at| (b.low[at].into(), self.most(b.high[at])), swaps)
+        self.edits(
+            a,
+            |at| (b.low[at].into(), self.most(b.high[at])),
+            (b.shortest.into(), b.longest.into()),
+            swaps,
+        )
     }
 }

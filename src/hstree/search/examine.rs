@@ -134,14 +134,19 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         tools.clear();
         let length = target.group.length();
         let limit = target.limit.min(sink.limit(length as u32));
-        let goal = Goal { length, limit, direction: Direction::Forward, partial: false };
+        let goal = Goal {
+            length,
+            limit,
+            direction: Direction::Forward,
+            partial: false,
+            swaps: target.swaps,
+        };
         Self { run, target, floor, goal, filter: None, tools, sink }
     }
 
     /// Examines sorted ranges of left and of right ranks, each row once.
     pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
-        let is_scan =
-            left.first().is_some_and(|range| range.len() == self.target.group.entry.rows as usize);
+        let is_scan = left.first().is_some_and(|range| range.len() >= self.target.rows as usize);
         if is_scan || self.goal.length <= STRIPE {
             self.sweep(Side::Left, left, &[])?;
         } else {
@@ -158,7 +163,8 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     /// Queues the rows of `ranges` that may match and are not among `skipped`, verifying them
     /// whenever the queue is long.
     fn sweep(&mut self, side: Side, ranges: &[Range<u32>], skipped: &[Range<u32>]) -> Result<()> {
-        for range in ranges {
+        let wanted = if side == Side::Left { self.target.rows } else { u32::MAX };
+        for range in ranges.iter().map(|range| range.start.min(wanted)..range.end.min(wanted)) {
             let is_long = range.end - range.start > SHORT_LIST;
             let mut start = range.start;
             while start < range.end && self.goal.limit >= self.floor {
@@ -204,6 +210,9 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         let Tools { ranks, rows, .. } = &mut *self.tools;
         for ranks in ranks.chunks_mut(BATCH) {
             group.ranks_to_rows(reader, side, ranks)?;
+        }
+        if self.target.rows < group.entry.rows {
+            ranks.retain(|&row| row < self.target.rows);
         }
         if !skipped.is_empty() {
             ranks.retain(|row| {

@@ -43,20 +43,18 @@ impl Gatherer {
         for list in probes.lists(side, edge, shifts) {
             ranges.push(target.group.range_of(target.reader, list)?);
         }
-        if plan.nodes.len() == 1 {
-            return Ok(());
+        if plan.nodes.len() > 1 {
+            self.read_addresses(target, side, plan, probes)?;
+            if plan.needed() == 1 {
+                self.addresses.retain(|address| !ranges.iter().any(|edge| edge.contains(address)));
+            } else {
+                self.keep_frequent(target.group.entry.rows, plan.needed(), ranges);
+                ranges.clear();
+            }
+            self.addresses.sort_unstable();
+            self.addresses.dedup();
+            self.open_close_halves(target, side, plan.share - 1, verifier, ranges)?;
         }
-
-        self.read_addresses(target, side, plan, probes)?;
-        if plan.needed() == 1 {
-            self.addresses.retain(|address| !ranges.iter().any(|edge| edge.contains(address)));
-        } else {
-            self.keep_frequent(target.group.entry.rows, plan.needed(), ranges);
-            ranges.clear();
-        }
-        self.addresses.sort_unstable();
-        self.addresses.dedup();
-        self.open_close_halves(target, side, plan.share - 1, verifier, ranges)?;
 
         // Lists that follow each other become one range, which the signatures may then filter.
         ranges.sort_unstable_by_key(|range| range.start);
@@ -132,9 +130,14 @@ impl Gatherer {
         ranges: &mut Vec<Range<u32>>,
     ) -> Result<()> {
         let Target { reader, group, .. } = *target;
-        let half = side.half(group.length());
-        let goal =
-            Goal { length: half.len(), limit: edits, direction: side.direction(), partial: true };
+        let (mut half, swaps) = (side.half(group.length()), target.swaps);
+        // A swap across the middle counts against neither half, so the symbol there is left out.
+        match side {
+            Side::Left => half.end -= usize::from(swaps),
+            Side::Right => half.start += usize::from(swaps),
+        }
+        let direction = side.direction();
+        let goal = Goal { length: half.len(), limit: edits, direction, partial: true, swaps };
         for addresses in self.addresses.chunks(BATCH) {
             addresses.clone_into(&mut self.rows);
             group.ranks_to_rows(reader, side, &mut self.rows)?;

@@ -23,7 +23,7 @@ use self::gather::Gatherer;
 use self::plan::{Opening, Plan};
 use self::probes::Probes;
 use super::format::Group;
-use super::run::Run;
+use super::run::{Place, Run};
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
 use crate::error::Result;
@@ -70,6 +70,9 @@ struct Target<'a, R> {
     pattern: &'a Pattern,
     /// The distance that the filters must not lose a row within.
     limit: u32,
+    swaps: bool,
+    /// Only the rows before this one are wanted.
+    rows: u32,
 }
 
 impl Run {
@@ -83,16 +86,20 @@ impl Run {
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
-            let verified = self.search_groups(&reader, key, length, round, scratch, sink)?;
+            let groups =
+                self.groups_nearest_first(length).map(|group| Place { group, row: u32::MAX });
+            let verified =
+                self.search_groups(&reader, (key, length), groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })
         })
     }
 
-    fn search_groups(
+    /// Searches the group of each of `ends`, up to its row. They come nearest in length first.
+    pub(super) fn search_groups(
         &self,
         reader: &impl Reader,
-        key: &str,
-        length: u32,
+        (key, length): (&str, u32),
+        mut ends: impl Iterator<Item = Place>,
         round: &Round,
         scratch: &mut Scratch,
         sink: &mut impl Sink,
@@ -107,11 +114,10 @@ impl Run {
                 || unset[width].take().map(|pattern| pattern.set(key, &self.root.alphabet));
             *encoded[width].get_or_init(encode)
         };
-        let mut groups = self.groups_nearest_first(length);
         tools.verified = 0;
         loop {
             let mut wave = ArrayVec::<_, WAVE>::new();
-            for group_number in groups.by_ref() {
+            for Place { group: group_number, row: rows } in ends.by_ref() {
                 let entry = &self.root.groups[group_number];
                 let row_length = u32::from(entry.length);
                 if row_length.abs_diff(length) > ceiling.min(sink.reach()) {
@@ -128,7 +134,16 @@ impl Run {
                     && u32::from(fits_narrower) + length.saturating_sub(row_length) <= limit
                 {
                     let group = self.group(reader, group_number)?;
-                    wave.push(Target { reader, group, group_number, pattern, limit });
+                    let rows = rows.min(entry.rows);
+                    wave.push(Target {
+                        reader,
+                        group,
+                        group_number,
+                        pattern,
+                        limit,
+                        swaps: round.swaps,
+                        rows,
+                    });
                     if wave.is_full() {
                         break;
                     }
@@ -164,7 +179,7 @@ impl Run {
                 opening.map(|opening| plan::choose(target, opening, &mut lane.probes, sample));
             lane.ranges.iter_mut().for_each(Vec::clear);
             match plan.transpose()? {
-                None | Some(Plan::Scan) => lane.ranges[0].push(0..target.group.entry.rows),
+                None | Some(Plan::Scan) => lane.ranges[0].push(0..target.rows),
                 Some(Plan::Tree(plans)) => {
                     for ((side, plan), ranges) in
                         Side::BOTH.into_iter().zip(&plans).zip(&mut lane.ranges)
@@ -197,7 +212,7 @@ impl Run {
 
     /// The groups by how much their length differs from `length`. The closest texts tend to be
     /// in the first ones, and finding them early tightens the limit for the rest.
-    fn groups_nearest_first(&self, length: u32) -> impl Iterator<Item = usize> {
+    pub(super) fn groups_nearest_first(&self, length: u32) -> impl Iterator<Item = usize> {
         let groups = &self.root.groups;
         let mut above = groups.partition_point(|group| u32::from(group.length) < length);
         let mut below = above;

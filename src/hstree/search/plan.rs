@@ -89,7 +89,7 @@ impl Opening {
         strategy: Strategy,
         probes: &mut Probes,
     ) -> Option<Self> {
-        let (rows, shares) = (target.group.entry.rows, target.limit + 1);
+        let (rows, shares) = (target.rows, target.limit + 1);
         let may_scan = strategy != Strategy::HsTree;
         probes.clear();
         if strategy == Strategy::Scan
@@ -101,7 +101,8 @@ impl Opening {
         let balanced = [shares / 2, shares.div_ceil(2)].map(SidePlan::balanced);
         // The windows of any cut add up to about this.
         let difference = target.pattern.len().abs_diff(target.group.length()) as u32;
-        let count = (target.limit.pow(2) - difference.pow(2)) / 2 + shares;
+        let count =
+            ((target.limit.pow(2) - difference.pow(2)) / 2 + shares) << u32::from(target.swaps);
         let costs = Costs::new(target);
         let is_in_doubt = may_scan && costs.scan(rows, 0.0) < 2.0 * costs.probes(count);
         if !is_in_doubt {
@@ -126,7 +127,7 @@ pub(super) fn choose<R: Reader>(
     mut sample_survival: impl FnMut() -> Result<f32>,
 ) -> Result<Plan> {
     let Opening { balanced, mut costs, may_scan, .. } = opening;
-    let (rows, shares) = (target.group.entry.rows, target.limit + 1);
+    let (rows, shares) = (target.rows, target.limit + 1);
     let leaves = (1 << target.group.levels) / 2;
     let second_step = costs.probes(4 * opening.probes + 16);
     let mut survival = None;

@@ -68,6 +68,7 @@ pub(super) struct Probes {
     results: [[[(u32, u32); 2 * MAX_LEAVES]; NODES]; 2],
     lists: Vec<List>,
     pending: Vec<Pending>,
+    swapped: Vec<u8>,
 }
 
 impl Probes {
@@ -90,8 +91,20 @@ impl Probes {
         let (query, width) = (target.pattern.bytes(side.direction()), target.pattern.width());
         for place in new.places() {
             let start = segment.start + place - MAX_SHIFT as usize;
-            let hash = hash(&query[bytes_of(start..start + segment.len(), width.bytes())]);
-            self.pending.push(Pending { side, node, place: place as u8, hash });
+            let (width, end) = (width.bytes(), start + segment.len());
+            let (piece, place) = (&query[bytes_of(start..end, width)], place as u8);
+            self.pending.push(Pending { side, node, place, hash: hash(piece) });
+            // A swap across the end of a segment counts against the next one. This one is then
+            // intact but for its last symbol, which the query has one place later.
+            if target.swaps
+                && let Some(next) = query.get(bytes_of(end..end + 1, width))
+                && !piece.ends_with(next)
+            {
+                self.swapped.clear();
+                self.swapped.extend_from_slice(&piece[..piece.len() - width]);
+                self.swapped.extend_from_slice(next);
+                self.pending.push(Pending { side, node, place, hash: hash(&self.swapped) });
+            }
         }
     }
 
@@ -108,8 +121,11 @@ impl Probes {
             let before = self.lists.len() as u32;
             group.map(side, node).probe(reader, hash, &mut self.lists)?;
             let after = self.lists.len() as u32;
-            self.results[side as usize][node.index()][usize::from(place)] = (before, after);
-            self.found[side as usize][node.index()].0 |= u16::from(after > before) << place;
+            let found = &mut self.found[side as usize][node.index()].0;
+            let result = &mut self.results[side as usize][node.index()][usize::from(place)];
+            // The two probes of one shift follow each other.
+            *result = (if *found >> place & 1 == 1 { result.0 } else { before }, after);
+            *found |= u16::from(after > before) << place;
         }
         Ok(())
     }

@@ -40,6 +40,7 @@ impl<T: Number> NumberSorter<T> {
 
     #[inline]
     pub fn push(&mut self, number: T) -> Result<()> {
+        self.workspace.go_on()?;
         let most = self.memory / size_of::<T>();
         if self.batch.len() >= most {
             self.spill()?;

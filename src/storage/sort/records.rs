@@ -114,6 +114,7 @@ impl Sorter {
 
     #[inline]
     pub fn push(&mut self, record: &[u8]) -> Result<()> {
+        self.workspace.go_on()?;
         let Batch { arena, handles, .. } = &self.batch;
         if arena.len() + record.len() > arena.capacity() || handles.len() == handles.capacity() {
             self.make_room(record.len())?;

@@ -1,12 +1,13 @@
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use editdex::{Batch, Durability};
+use editdex::Durability;
 use serde::Deserialize;
+use serde_json::value::RawValue;
 
 use crate::failure::{Failure, Result};
-use crate::input::{JsonRecord, Lines, json_object};
+use crate::input::{Lines, Problem, json_object, strict_record};
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -31,9 +32,10 @@ pub struct Apply {
 
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields, expecting = "an object with delete or insert")]
-struct Changes {
+struct Changes<'a> {
     delete: Vec<u64>,
-    insert: Vec<JsonRecord>,
+    #[serde(borrow)]
+    insert: Vec<&'a RawValue>,
 }
 
 impl Apply {
@@ -41,21 +43,36 @@ impl Apply {
         let durability = if self.no_sync { Durability::Unsynced } else { Durability::Synced };
         let bars = Bars::new();
         let (_, mut writer) = self.write.open(&self.index, durability, &bars)?;
-        let mut lines = Lines::open(Path::new("-"), self.write.resources.line_limit())?;
-        while let Some(line) = lines.next()?.map(str::trim) {
-            if line.is_empty() {
-                continue;
+        let mut lines = Lines::of_standard_input(self.write.resources.line_limit());
+        loop {
+            let place = format!("standard input: line {}", lines.number() + 1);
+            let bad = |(Problem::BadRow(why) | Problem::Fatal(why) | Problem::Misfit(why))| {
+                Failure::Failed(format!("{place}: {why}"))
+            };
+            let changes: Changes<'_> = match lines.next().map_err(bad)?.map(str::trim) {
+                None => return Ok(writer.close()?),
+                Some("") => continue,
+                Some(line) if line.starts_with('{') => json_object(line, EXAMPLE).map_err(bad)?,
+                Some(_) => {
+                    return Err(bad(Problem::BadRow(format!(
+                        "it is not a JSON object; write it like {EXAMPLE}"
+                    ))));
+                }
+            };
+            let mut transaction = writer.transaction();
+            changes.delete.into_iter().for_each(|id| transaction.delete(id));
+            for record in changes.insert {
+                let inserted = transaction.insert(strict_record(record).map_err(bad)?);
+                inserted.map_err(|error| Failure::at(&place, error))?;
             }
-            let changes: Changes = json_object(line, EXAMPLE).map_err(|why| lines.fail(why))?;
-            let batch: Batch = changes.insert.into_iter().map(|record| record.0).collect();
-            let batch = changes.delete.into_iter().fold(batch, Batch::delete);
-            writer.apply(batch).map_err(|error| Failure::at(lines.place(), error))?;
+            transaction.commit()?;
             bars.clear();
-            // To end quietly here would pass off unapplied lines as a success.
+            // To end quietly here would pass off the lines that are left as applied.
             writeln!(io::stdout(), "{{\"applied\":{}}}", lines.number()).map_err(|error| {
-                lines.fail(format!("applied, but cannot say so: {error}; apply the lines after it"))
+                bad(Problem::Fatal(format!(
+                    "applied, but cannot say so: {error}; apply the lines after it"
+                )))
             })?;
         }
-        Ok(writer.close()?)
     }
 }

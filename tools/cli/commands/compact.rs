@@ -16,6 +16,10 @@ pub struct Compact {
     /// The index
     index: PathBuf,
 
+    /// Also give the index a trie, which makes completion fast
+    #[arg(long)]
+    trie: bool,
+
     #[command(flatten)]
     write: WriterOptions,
 }
@@ -25,7 +29,7 @@ impl Compact {
         let bars = Bars::new();
         let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
         let before = HumanBytes(index.snapshot().summary().bytes);
-        writer.compact()?;
+        if self.trie { writer.compact_with_trie() } else { writer.compact() }?;
         writer.close()?;
         bars.clear();
         let summary = index.snapshot().summary();

@@ -6,7 +6,7 @@ use editdex::{ErrorKind, Loss};
 use super::counted;
 use crate::failure::{Failure, Result, note};
 use crate::options::{ResourceOptions, scan_options};
-use crate::output::{Form, Formatter, Printer, printable};
+use crate::output::{Form, Formatter, OutputOptions, Printer, printable};
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]
@@ -15,13 +15,12 @@ pub struct Export {
     /// The index
     index: PathBuf,
 
-    /// The form of the results; only jsonl has payloads
-    #[arg(long, value_name = "FORM", default_value = "jsonl")]
-    output: Form,
-
     /// Print what can be read of a damaged index, and tell what had to be skipped
     #[arg(long)]
     salvage: bool,
+
+    #[command(flatten)]
+    output: OutputOptions,
 
     #[command(flatten)]
     resources: ResourceOptions,
@@ -42,12 +41,12 @@ impl Export {
             })?;
             (Some(summary), records, Vec::new())
         };
-        let formatter = Formatter::new(self.output, summary.as_ref());
-        let mut printer = Printer::new(self.output, &formatter.record_columns());
+        let formatter = Formatter::new(self.output.form_or(Form::Jsonl), summary.as_ref());
+        let mut printer = Printer::new(formatter.form, &formatter.record_columns(false));
         let mut saved = 0;
         for record in records {
             let record = record?;
-            printer.print(|out| formatter.record(&record, out))?;
+            printer.print(|out| formatter.record(None, &record, out))?;
             saved += 1;
         }
         printer.flush()?;

@@ -4,7 +4,7 @@ use clap::Args;
 use editdex::Index;
 
 use crate::failure::{Result, note};
-use crate::output::{Form, Formatter, Printer};
+use crate::output::{Form, Formatter, OutputOptions, Printer};
 
 /// Print records by their ids
 #[derive(Args)]
@@ -17,19 +17,18 @@ pub struct Get {
     #[arg(required = true, value_name = "ID")]
     ids: Vec<u64>,
 
-    /// The form of the results; only jsonl has payloads
-    #[arg(long, value_name = "FORM", default_value = "jsonl")]
-    output: Form,
+    #[command(flatten)]
+    output: OutputOptions,
 }
 
 impl Get {
     pub fn run(self) -> Result<()> {
         let snapshot = Index::open(&self.index)?.snapshot();
-        let formatter = Formatter::new(self.output, Some(&snapshot.summary()));
-        let mut printer = Printer::new(self.output, &formatter.record_columns());
+        let formatter = Formatter::new(self.output.form_or(Form::Jsonl), Some(&snapshot.summary()));
+        let mut printer = Printer::new(formatter.form, &formatter.record_columns(false));
         for id in self.ids {
             match snapshot.get(id)? {
-                Some(record) => printer.print(|out| formatter.record(&record, out))?,
+                Some(record) => printer.print(|out| formatter.record(None, &record, out))?,
                 None => note(format_args!("no record has id {id}")),
             }
         }

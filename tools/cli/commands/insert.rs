@@ -5,7 +5,7 @@ use editdex::Durability;
 
 use super::{counted, report};
 use crate::failure::Result;
-use crate::input::read_all;
+use crate::input::{InputOptions, Reading, read_all};
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -17,12 +17,15 @@ pub struct Insert {
     /// The index
     index: PathBuf,
 
-    /// Files with one text a line, or JSON Lines; - is standard input
+    /// Files in any format that an index can be built from; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
     #[command(flatten)]
     write: WriterOptions,
+
+    #[command(flatten)]
+    input: InputOptions,
 }
 
 impl Insert {
@@ -31,11 +34,13 @@ impl Insert {
         let (_, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
         let mut transaction = writer.transaction();
         let line_limit = self.write.resources.line_limit();
-        read_all(&self.inputs, line_limit, &bars, |record| transaction.insert(record).map(drop))?;
+        let reading = Reading { line_limit, ..Reading::new(&self.input) };
+        let counts = read_all(&self.inputs, &reading, &bars, |record| transaction.insert(record))?;
         let applied = transaction.commit()?;
         bars.clear();
-        let (inserted, replaced) = (counted(applied.inserted, "record"), applied.replaced);
-        report(&self.index, format_args!("{inserted} inserted, {replaced} replaced"));
+        let (inserted, rows) =
+            (counted(applied.inserted, "record"), counts.describe(applied.replaced));
+        report(&self.index, format_args!("{inserted} inserted; {rows}"));
         Ok(writer.close()?)
     }
 }

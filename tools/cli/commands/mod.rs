@@ -4,23 +4,29 @@ mod apply;
 mod backup;
 mod build;
 mod compact;
+mod complete;
 mod delete;
 mod export;
+mod generate;
 mod get;
 mod insert;
+mod join;
 mod search;
 mod stats;
 mod verify;
 
 use clap::Subcommand;
 
-use crate::failure::{Result, note};
+pub use self::build::build;
+use crate::failure::{Result, counted, note};
 use crate::output::printable;
 
 #[derive(Subcommand)]
 pub enum Command {
     Build(build::Build),
     Search(search::Search),
+    Complete(complete::Complete),
+    Join(join::Join),
     Insert(insert::Insert),
     Delete(delete::Delete),
     Apply(apply::Apply),
@@ -30,6 +36,8 @@ pub enum Command {
     Verify(verify::Verify),
     Compact(compact::Compact),
     Backup(backup::Backup),
+    Completions(generate::Completions),
+    Man(generate::Man),
 }
 
 impl Command {
@@ -37,6 +45,8 @@ impl Command {
         match self {
             Self::Build(command) => command.run(),
             Self::Search(command) => command.run(),
+            Self::Complete(command) => command.run(),
+            Self::Join(command) => command.run(),
             Self::Insert(command) => command.run(),
             Self::Delete(command) => command.run(),
             Self::Apply(command) => command.run(),
@@ -46,13 +56,10 @@ impl Command {
             Self::Verify(command) => command.run(),
             Self::Compact(command) => command.run(),
             Self::Backup(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
         }
     }
-}
-
-/// "1 record", "1,500 records".
-fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }
 
 /// Tells the user what a command has done to the index at `path`.

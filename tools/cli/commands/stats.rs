@@ -5,7 +5,7 @@ use editdex::{Fold, Index, Layout};
 
 use crate::failure::Result;
 use crate::layout::order_name;
-use crate::output::{Form, Formatter, Printer};
+use crate::output::{Formatter, OutputOptions, Printer};
 
 /// Tell what an index holds
 #[derive(Args)]
@@ -14,9 +14,8 @@ pub struct Stats {
     /// The index
     index: PathBuf,
 
-    /// The form of the results [default: table on a terminal, else tsv]
-    #[arg(long, value_name = "FORM")]
-    output: Option<Form>,
+    #[command(flatten)]
+    output: OutputOptions,
 }
 
 impl Stats {
@@ -33,6 +32,7 @@ impl Stats {
             ("highest_id", summary.highest_id.into()),
             ("longest_text", summary.longest_text.into()),
             ("layout", if summary.layout == Layout::HsTree { "hs" } else { "bed" }.into()),
+            ("trie", summary.has_trie.into()),
             ("fold", fold.into()),
             ("weights", summary.has_weights.into()),
             ("payloads", summary.has_payloads.into()),
@@ -63,7 +63,7 @@ impl Stats {
             values
                 .extend(grams.into_iter().filter_map(|(name, value)| Some((name, value?.into()))));
         }
-        let formatter = Formatter::new(Form::or_default(self.output), None);
+        let formatter = Formatter::new(self.output.form(), None);
         let mut printer = Printer::new(formatter.form, &["name", "value"]);
         printer.print(|out| formatter.values(&values, out))?;
         printer.flush()

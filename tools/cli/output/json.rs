@@ -4,82 +4,110 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use editdex::{Hit, Record};
 use serde::{Serialize, Serializer};
 
-#[derive(Serialize)]
-struct Fields<'a> {
-    id: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    distance: Option<u32>,
-    text: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    weight: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    payload: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    payload_base64: Option<String>,
-    #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "as_object")]
-    columns: &'a [(String, String)],
+/// An object that is being written.
+struct Object<'a> {
+    out: &'a mut Vec<u8>,
+    is_empty: bool,
 }
 
-fn as_object<S: Serializer>(pairs: &[(String, String)], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
-}
+impl<'a> Object<'a> {
+    fn open(out: &'a mut Vec<u8>) -> Self {
+        out.push(b'{');
+        Self { out, is_empty: true }
+    }
 
-impl<'a> Fields<'a> {
-    fn new(
-        id: u64,
-        text: &'a str,
+    /// The name is `prefix` and `name`, neither of which needs escapes.
+    fn name(&mut self, prefix: &str, name: &str) -> &mut Vec<u8> {
+        let comma = if std::mem::take(&mut self.is_empty) { "\"" } else { ",\"" };
+        [comma, prefix, name, "\":"].iter().for_each(|piece| self.out.extend(piece.as_bytes()));
+        self.out
+    }
+
+    fn prefixed(mut self, prefix: &str, name: &str, value: Option<impl Serialize>) -> Self {
+        if let Some(value) = value {
+            // Writing strings and numbers to memory cannot fail.
+            let _ = serde_json::to_writer(self.name(prefix, name), &value);
+        }
+        self
+    }
+
+    fn field(self, name: &str, value: impl Serialize) -> Self {
+        self.prefixed("", name, Some(value))
+    }
+
+    /// Those of the weight, the payload and the columns that are set.
+    fn details(
+        self,
+        prefix: &str,
         weight: u64,
-        bytes: Option<&'a [u8]>,
-        columns: &'a [(String, String)],
+        bytes: Option<&[u8]>,
+        columns: &[(String, String)],
     ) -> Self {
         let payload = bytes.and_then(|bytes| str::from_utf8(bytes).ok());
-        let payload_base64 = bytes.filter(|_| payload.is_none()).map(|b| BASE64_STANDARD.encode(b));
-        Self {
-            id,
-            distance: None,
-            text,
-            weight: (weight != 0).then_some(weight),
-            payload,
-            payload_base64,
-            columns,
+        let encoded =
+            bytes.filter(|_| payload.is_none()).map(|bytes| BASE64_STANDARD.encode(bytes));
+        let object = self.prefixed(prefix, "weight", (weight != 0).then_some(weight));
+        let mut object =
+            object.prefixed(prefix, "payload", payload).prefixed(prefix, "payload_base64", encoded);
+        if !columns.is_empty() {
+            let pairs = columns.iter().map(|(name, value)| (name, value));
+            let _ = serde_json::Serializer::new(object.name(prefix, "columns")).collect_map(pairs);
         }
+        object
+    }
+
+    fn details_of(self, prefix: &str, hit: &Hit) -> Self {
+        self.details(prefix, hit.weight, hit.payload.as_deref(), &hit.columns)
+    }
+
+    fn close(self, after: &[u8]) {
+        self.out.push(b'}');
+        self.out.extend(after);
     }
 }
 
-fn line(value: &impl Serialize, out: &mut Vec<u8>) {
-    // Writing strings and numbers to memory cannot fail.
-    let _ = serde_json::to_writer(&mut *out, value);
-    out.push(b'\n');
+pub fn record(group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
+    let object = Object::open(out)
+        .prefixed("", "group", group)
+        .field("id", record.id)
+        .field("text", &record.text);
+    object.details("", record.weight, record.payload.as_deref(), &record.columns).close(b"\n");
 }
 
-pub fn record(record: &Record, out: &mut Vec<u8>) {
-    let id = record.id.unwrap_or(0);
-    line(
-        &Fields::new(id, &record.text, record.weight, record.payload.as_deref(), &record.columns),
-        out,
+pub fn hits(query: &Record, hits: &[Hit], out: &mut Vec<u8>) {
+    let mut answer = Object::open(out).field("query", &query.text).details(
+        "",
+        0,
+        query.payload.as_deref(),
+        &query.columns,
     );
+    answer.name("", "hits").push(b'[');
+    for (hit, after) in hits.iter().zip((0..hits.len()).rev()) {
+        let object = Object::open(answer.out)
+            .field("id", hit.id)
+            .field("distance", hit.distance)
+            .field("text", &hit.text);
+        let object = object.details_of("", hit).prefixed("", "prefix_length", hit.prefix_length);
+        object.close(if after > 0 { b"," } else { b"" });
+    }
+    answer.out.push(b']');
+    answer.close(b"\n");
 }
 
-pub fn hits(query: &str, hits: &[Hit], out: &mut Vec<u8>) {
-    #[derive(Serialize)]
-    struct Answer<'a> {
-        query: &'a str,
-        #[serde(serialize_with = "each_hit")]
-        hits: &'a [Hit],
-    }
-
-    fn each_hit<S: Serializer>(hits: &[Hit], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(hits.iter().map(|hit| Fields {
-            distance: Some(hit.distance),
-            ..Fields::new(hit.id, &hit.text, hit.weight, hit.payload.as_deref(), &hit.columns)
-        }))
-    }
-
-    line(&Answer { query, hits }, out);
+pub fn pair(left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
+    let object =
+        Object::open(out).field("left", left.id).field("right", right.map(|right| right.id));
+    let object =
+        object.field("distance", right.map(|right| right.distance)).field("left_text", &left.text);
+    let object =
+        object.field("right_text", right.map(|right| &right.text)).details_of("left_", left);
+    right.into_iter().fold(object, |object, right| object.details_of("right_", right)).close(b"\n");
 }
 
 /// An object with its fields in the order given.
 pub fn object(fields: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
-    let _ = serde_json::Serializer::new(&mut *out).collect_map(fields.iter().map(|(k, v)| (k, v)));
-    out.push(b'\n');
+    fields
+        .iter()
+        .fold(Object::open(out), |object, (name, value)| object.field(name, value))
+        .close(b"\n");
 }

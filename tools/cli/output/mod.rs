@@ -1,17 +1,19 @@
 //! Writes results as a table, TSV, CSV or JSON Lines.
 
+mod differences;
+mod formatter;
 mod json;
 mod rows;
 mod table;
 
 use std::io::{self, IsTerminal, Write};
 
-use clap::ValueEnum;
-use editdex::{Hit, Record, Summary};
+use clap::{Args, ValueEnum};
 
+pub use self::formatter::Formatter;
 use self::rows::Row;
 use self::table::Table;
-pub use self::table::printable;
+pub use self::table::{printable, wants_colour};
 use crate::failure::{Failure, Result};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -22,88 +24,39 @@ pub enum Form {
     Tsv,
     /// Comma-separated, safe to open in a spreadsheet
     Csv,
+    #[value(skip)]
+    RawCsv,
     /// One JSON object a line
     Jsonl,
 }
 
-impl Form {
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// The form of the results [default: jsonl for records, else table on a terminal, else tsv]
+    #[arg(long, value_name = "FORM")]
+    output: Option<Form>,
+
+    /// In CSV, do not put an apostrophe before cells that a spreadsheet would run as formulas
+    #[arg(long)]
+    raw: bool,
+}
+
+impl OutputOptions {
+    pub fn form_or(&self, default: Form) -> Form {
+        match self.output.unwrap_or(default) {
+            Form::Csv if self.raw => Form::RawCsv,
+            other => other,
+        }
+    }
+
     /// The form asked for, or else the one that suits where standard output goes.
-    pub fn or_default(asked: Option<Self>) -> Self {
-        asked.unwrap_or(if io::stdout().is_terminal() { Self::Table } else { Self::Tsv })
-    }
-}
-
-/// Turns results into bytes for a [`Printer`]. Any thread may use it.
-#[derive(Clone)]
-pub struct Formatter {
-    pub form: Form,
-    /// Whether rows have a column for the weight.
-    weights: bool,
-    /// The kept columns of the index.
-    kept: Vec<String>,
-}
-
-impl Formatter {
-    /// For the records of the index that `summary` is of.
-    pub fn new(form: Form, summary: Option<&Summary>) -> Self {
-        let kept = summary.map_or_else(Vec::new, |summary| summary.columns.clone());
-        Self { form, weights: summary.is_none_or(|summary| summary.has_weights), kept }
+    pub fn form(&self) -> Form {
+        self.form_or(if io::stdout().is_terminal() { Form::Table } else { Form::Tsv })
     }
 
-    fn columns_after<'a>(&'a self, first: &[&'a str]) -> Vec<&'a str> {
-        let rest =
-            self.weights.then_some("weight").into_iter().chain(self.kept.iter().map(|n| &**n));
-        first.iter().copied().chain(rest).collect()
-    }
-
-    /// Adds the cells that only some indexes have.
-    #[inline]
-    fn details<'a>(&self, row: Row<'a>, weight: u64, columns: &[(String, String)]) -> Row<'a> {
-        let row = if self.weights { row.number(weight) } else { row };
-        self.kept.iter().fold(row, |row, name| {
-            row.text(columns.iter().find(|(other, _)| other == name).map_or("", |(_, value)| value))
-        })
-    }
-
-    pub fn hit_columns(&self) -> Vec<&str> {
-        self.columns_after(&["query", "id", "distance", "text"])
-    }
-
-    pub fn hits(&self, query: &str, hits: &[Hit], out: &mut Vec<u8>) {
-        if self.form == Form::Jsonl {
-            return json::hits(query, hits, out);
-        }
-        for hit in hits {
-            let row = Row::new(self.form, out).text(query).number(hit.id);
-            let row = row.number(hit.distance.into()).text(&hit.text);
-            self.details(row, hit.weight, &hit.columns).end();
-        }
-    }
-
-    pub fn record_columns(&self) -> Vec<&str> {
-        self.columns_after(&["id", "text"])
-    }
-
-    pub fn record(&self, record: &Record, out: &mut Vec<u8>) {
-        if self.form == Form::Jsonl {
-            return json::record(record, out);
-        }
-        let row = Row::new(self.form, out).number(record.id.unwrap_or(0)).text(&record.text);
-        self.details(row, record.weight, &record.columns).end();
-    }
-
-    /// One row of named values.
-    pub fn values(&self, values: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
-        if self.form == Form::Jsonl {
-            return json::object(values, out);
-        }
-        for (name, value) in values {
-            let row = Row::new(self.form, out).text(name);
-            match value.as_str() {
-                Some(text) => row.text(text).end(),
-                None => row.text(&value.to_string()).end(),
-            }
-        }
+    pub fn is_given(&self) -> bool {
+        self.output.is_some()
     }
 }
 
@@ -117,12 +70,21 @@ pub struct Printer {
 impl Printer {
     const FLUSH_AT: usize = 64 << 10;
 
-    pub fn new(form: Form, columns: &[&str]) -> Self {
+    pub fn new(form: Form, columns: &[impl AsRef<str>]) -> Self {
         let mut pending = Vec::new();
         if form != Form::Jsonl {
-            columns.iter().fold(Row::new(form, &mut pending), |row, name| row.text(name)).end();
+            columns
+                .iter()
+                .fold(Row::new(form, &mut pending), |row, name| row.text(name.as_ref()))
+                .end();
         }
         Self { pending, table: (form == Form::Table).then(|| Table::new(columns)), has_rows: false }
+    }
+
+    /// Has a table leave unmarked what follows the part of a text that its query stands for.
+    pub fn of_completions(mut self) -> Self {
+        self.table.iter_mut().for_each(|table| table.is_of_completions = true);
+        self
     }
 
     /// Prints the whole lines that `format` appends.

@@ -15,7 +15,7 @@ impl<'a> Row<'a> {
 
     #[inline]
     fn end_cell(self) -> Self {
-        self.out.push(if self.form == Form::Csv { b',' } else { b'\t' });
+        self.out.push(if matches!(self.form, Form::Csv | Form::RawCsv) { b',' } else { b'\t' });
         self
     }
 
@@ -28,7 +28,7 @@ impl<'a> Row<'a> {
     #[inline]
     pub fn text(self, text: &str) -> Self {
         match self.form {
-            Form::Csv => csv_cell(text, self.out),
+            form @ (Form::Csv | Form::RawCsv) => csv_cell(text, form, self.out),
             form => tsv_cell(text, form, self.out),
         }
         self.end_cell()
@@ -60,11 +60,11 @@ fn tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
     }
 }
 
-fn csv_cell(text: &str, out: &mut Vec<u8>) {
+fn csv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
     // A spreadsheet would run such a cell as a formula; an apostrophe makes it text.
     let is_formula =
         text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    let guard = if is_formula { "'" } else { "" };
+    let guard = if is_formula && form == Form::Csv { "'" } else { "" };
     // Some spreadsheets split at semicolons or tabs, which would start a new, unguarded cell.
     if text.contains([',', '"', '\n', '\r', ';', '\t']) {
         out.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes());

@@ -1,13 +1,28 @@
 //! Aligns rows for a terminal.
 
 use std::borrow::Cow;
+use std::io::IsTerminal;
 
 use unicode_width::UnicodeWidthStr;
+
+use super::differences::differing;
 
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
 const WIDEST_COLUMN: usize = 60;
 
-const NUMBER_COLUMNS: [&str; 5] = ["id", "distance", "weight", "left", "right"];
+const NUMBER_COLUMNS: [&str; 8] =
+    ["id", "distance", "weight", "left", "right", "group", "left_weight", "right_weight"];
+
+const DIFFERS: &str = "\x1b[1;31m";
+const PLAIN: &str = "\x1b[0m";
+
+/// By the conventions of NO_COLOR and CLICOLOR_FORCE.
+pub fn wants_colour() -> bool {
+    let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    let is_able =
+        std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
+    !is_set("NO_COLOR") && (is_able || is_set("CLICOLOR_FORCE"))
+}
 
 /// `text`, with the characters that a terminal would act on written as escapes.
 pub fn printable(text: &str) -> Cow<'_, str> {
@@ -25,11 +40,36 @@ pub struct Table {
     /// The width of each column, and whether it holds numbers. Rows are printed as they come, so
     /// a column may widen but never narrows.
     columns: Vec<(usize, bool)>,
+    /// For each column, the one that its letters are compared with to colour them.
+    compared_with: Vec<Option<usize>>,
+    pub is_of_completions: bool,
 }
 
 impl Table {
-    pub fn new(names: &[&str]) -> Self {
-        Self { columns: names.iter().map(|name| (0, NUMBER_COLUMNS.contains(name))).collect() }
+    pub fn new(names: &[impl AsRef<str>]) -> Self {
+        let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+        let mut compared_with = vec![None; names.len()];
+        match names[..] {
+            _ if !wants_colour() => {}
+            ["query", ..] => compared_with[3] = Some(0),
+            ["left", ..] => compared_with[3..5].copy_from_slice(&[Some(4), Some(3)]),
+            _ => {}
+        }
+        let columns = names.iter().map(|name| (0, NUMBER_COLUMNS.contains(name))).collect();
+        Self { columns, compared_with, is_of_completions: false }
+    }
+
+    fn colour(&self, cell: &str, other: &str, out: &mut String) {
+        let (text, query): (Vec<char>, Vec<char>) =
+            (cell.chars().collect(), other.chars().collect());
+        let mut is_coloured = false;
+        for (symbol, differs) in text.iter().zip(differing(&query, &text, self.is_of_completions)) {
+            if std::mem::replace(&mut is_coloured, differs) != differs {
+                out.push_str(if differs { DIFFERS } else { PLAIN });
+            }
+            out.push(*symbol);
+        }
+        out.push_str(if is_coloured { PLAIN } else { "" });
     }
 
     /// Lays out whole lines of TSV.
@@ -45,11 +85,18 @@ impl Table {
         let mut out = String::new();
         for row in &rows {
             let mut owed = 0;
-            for (cell, &(width, is_number)) in row.iter().zip(&self.columns) {
+            // Neither the header nor a row without a match has a distance.
+            let is_match = row.get(2).is_some_and(|distance| distance.parse::<u32>().is_ok());
+            for ((cell, &(width, is_number)), other) in
+                row.iter().zip(&self.columns).zip(&self.compared_with)
+            {
                 let padding = width.saturating_sub(cell.width());
                 let (before, after) = if is_number { (padding, 0) } else { (0, padding) };
                 out.extend(std::iter::repeat_n(' ', owed + before));
-                out.push_str(cell);
+                match other.and_then(|at| row.get(at)).filter(|_| is_match) {
+                    Some(other) => self.colour(cell, other, &mut out),
+                    None => out.push_str(cell),
+                }
                 owed = after + 2;
             }
             out.push('\n');

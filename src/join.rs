@@ -1,0 +1,139 @@
+//! Matches whole lists against each other.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::progress::{Observer, Progress};
+use crate::query::{Query, SearchStats, Terms};
+use crate::record::{Hit, Pair};
+use crate::search::{Groups, Joiner};
+use crate::snapshot::Snapshot;
+
+/// A join that is ready to run, from [`Snapshot::join`].
+///
+/// With a cut-off alone it finds every pair within it, once; in a self-join the left has the lower
+/// id. With a count it finds the best partners of each left record, other than itself. It runs on
+/// all cores, or on the rayon pool that it is called in.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// use editdex::{Index, Query};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["Jim Gray", "Mike Stone", "Jim Grey"].into_iter().collect())?;
+/// let join = index.snapshot().join(&Query::default().max_edits(1));
+/// assert_eq!(join.pairs()?[0].right.text, "Jim Grey");
+/// assert_eq!(join.groups()?, [[1, 3]]);
+/// # Ok(()) }
+/// ```
+#[must_use = "a join does nothing until it is run"]
+pub struct Join<'a> {
+    left: Snapshot,
+    right: Option<Snapshot>,
+    terms: Terms,
+    observer: Option<Observer>,
+    unmatched: Option<Box<Unmatched<'a>>>,
+    cancelled: Option<&'a AtomicBool>,
+}
+
+type Unmatched<'a> = dyn Fn(&Hit) -> ControlFlow<()> + Send + Sync + 'a;
+
+impl<'a> Join<'a> {
+    pub(crate) fn new(left: &Snapshot, terms: &Query) -> Self {
+        let (left, terms) = (left.clone(), terms.terms);
+        Self { left, right: None, terms, observer: None, unmatched: None, cancelled: None }
+    }
+
+    /// Takes the partners from `right`, which must fold text in the same way.
+    pub fn with(self, right: &Snapshot) -> Self {
+        Self { right: Some(right.clone()), ..self }
+    }
+
+    /// Calls `observer` now and then.
+    pub fn on_progress(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// In a join with a count, calls `receiver` with each left record that has no partner.
+    pub fn on_unmatched(
+        self,
+        receiver: impl Fn(&Hit) -> ControlFlow<()> + Send + Sync + 'a,
+    ) -> Self {
+        Self { unmatched: Some(Box::new(receiver)), ..self }
+    }
+
+    /// Ends the join early, without an error, once `flag` is set. The join sets it too if it fails
+    /// or a receiver breaks.
+    pub fn stop_on(self, flag: &'a AtomicBool) -> Self {
+        Self { cancelled: Some(flag), ..self }
+    }
+
+    fn run<T>(&self, run: impl FnOnce(Joiner<'_>) -> T) -> T {
+        run(Joiner {
+            left: &self.left.0,
+            right: self.right.as_ref().map(|right| &*right.0),
+            terms: self.terms,
+            observer: self.observer.as_ref(),
+            unmatched: self.unmatched.as_ref().map(|receiver| &**receiver as _),
+            stop: self.cancelled.unwrap_or(&AtomicBool::new(false)),
+        })
+    }
+
+    /// Streams the pairs to `receiver`, a few at a time, in no order, from several threads at
+    /// once, until it breaks. The memory does not depend on how many there are. The partners of
+    /// one record in a join with a count come together, the best first.
+    pub fn for_each(
+        &self,
+        receiver: impl Fn(&[Pair]) -> ControlFlow<()> + Sync,
+    ) -> Result<SearchStats> {
+        self.run(|joiner| joiner.pairs(&receiver))
+    }
+
+    /// All pairs, in order of the left id, and then the best partner first (without a count, by
+    /// distance).
+    pub fn pairs(&self) -> Result<Vec<Pair>> {
+        let all = Mutex::new(Vec::new());
+        self.for_each(|pairs| {
+            all.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(pairs);
+            ControlFlow::Continue(())
+        })?;
+        let mut all = all.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let is_ranked = self.terms.top.is_some();
+        let rank = |right: &Hit| (right.distance, !right.weight, right.id);
+        all.sort_by_key(|pair| (pair.left.id, (!is_ranked).then(|| rank(&pair.right))));
+        Ok(all)
+    }
+
+    /// The ids of each group of records that the pairs of a self-join connect, in order. A record
+    /// without a partner is in none.
+    pub fn groups(&self) -> Result<Vec<Vec<u64>>> {
+        self.groups_counting(&mut SearchStats::default())
+    }
+
+    /// As [`Join::groups`], and adds the work that it took to `stats`.
+    pub fn groups_counting(&self, stats: &mut SearchStats) -> Result<Vec<Vec<u64>>> {
+        if self.right.is_some() {
+            let message = "groups are made of the records of one index; join it with itself";
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
+        let groups = Mutex::new(Groups::default());
+        *stats += self.run(|joiner| {
+            joiner.ids(|pairs| {
+                let mut groups = groups.lock().unwrap_or_else(PoisonError::into_inner);
+                pairs.for_each(|ids| groups.connect(ids));
+            })
+        })?;
+        Ok(groups.into_inner().unwrap_or_else(PoisonError::into_inner).into_sorted())
+    }
+}
+
+impl fmt::Debug for Join<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Join").field("left", &self.left).field("right", &self.right))
+            .field("terms", &self.terms)
+            .finish_non_exhaustive()
+    }
+}

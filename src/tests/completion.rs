@@ -1,0 +1,80 @@
+//! Completion and the range-based search against their definitions.
+
+use fastrand::Rng;
+
+use super::model::build;
+use super::oracle::{Shape, complete, scan};
+use crate::store::Directory;
+use crate::{BuildOptions, Fold, OpenOptions, Query, Record, Strategy};
+
+const STRATEGIES: [Strategy; 4] = [Strategy::Auto, Strategy::Scan, Strategy::Range, Strategy::Meta];
+
+fn check(shape: &Shape, count: usize, queries: usize) {
+    let (mut rng, directory) = (Rng::with_seed(count as u64), Directory::in_memory());
+    let records = shape.records(&mut rng, count);
+    let mapped = build(directory.clone(), BuildOptions::new().trie(true), &records).unwrap();
+    let cached = OpenOptions::new().cached(0).open_in(&directory).unwrap();
+    for case in 0..queries {
+        let snapshot = if case % 4 == 0 { cached.snapshot() } else { mapped.snapshot() };
+        let query = shape.query(&mut rng, &records).strategy(Strategy::Range);
+        assert_eq!(snapshot.search(&query).unwrap(), scan(&records, &query), "{query:?}");
+
+        let query = shape.completion(&mut rng, &records);
+        let mut typists = STRATEGIES.map(|it| snapshot.typeahead(&query.clone().strategy(it)));
+        for _ in 0..5 {
+            let (action, letter) =
+                (rng.usize(..8), shape.letters[rng.usize(..shape.letters.len())]);
+            let other = shape.text(&mut rng, &records);
+            let answers = typists.each_mut().map(|typing| match action {
+                0..4 => typing.push(letter),
+                4..6 => typing.pop(),
+                6 => typing.push_str(&format!("{letter}?")),
+                _ => typing.set(&other),
+            });
+            let query = query.with_text(typists[0].text());
+            let expected = complete(&records, &query);
+            for (answer, strategy) in answers.into_iter().zip(STRATEGIES) {
+                assert_eq!(answer.unwrap(), expected, "{strategy:?} {query:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_handful_of_records() {
+    (0..30).for_each(|count| check(&Shape::new("ab", 0..=count / 3, 3), count, 25));
+}
+
+#[test]
+fn short_texts_of_two_letters() {
+    check(&Shape::new("ab", 0..=12, 3), 3_000, 120);
+}
+
+#[test]
+fn wide_levels_and_many_scripts() {
+    let letters: String = "aeжβش😀".repeat(40).chars().chain('\u{4e00}'..'\u{4f40}').collect();
+    check(&Shape::new(&letters, 1..=6, 2), 5_000, 60);
+    check(&Shape::new("abcdefghijkl", 3..=8, 3), 5_001, 60);
+}
+
+#[test]
+fn long_texts() {
+    check(&Shape::new("abc", 60..=75, 9), 200, 25);
+}
+
+#[test]
+fn an_accent_that_is_typed_changes_the_letter_before_it() {
+    let records = ["cafeteria", "Cafe\u{301}s", "Straße"].map(Record::new);
+    let options = BuildOptions::new().trie(true).fold(Fold::CASE);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    for strategy in STRATEGIES {
+        let mut typing = snapshot.typeahead(&Query::new("caf").max_edits(0).strategy(strategy));
+        let found = |hits: Vec<crate::Hit>| {
+            Vec::from_iter(hits.iter().map(|hit| (hit.id, hit.prefix_length)))
+        };
+        assert_eq!(found(typing.push('e').unwrap()), [(1, Some(4))]);
+        assert_eq!(found(typing.push('\u{301}').unwrap()), [(2, Some(5))]);
+        assert_eq!(found(typing.pop().unwrap()), [(1, Some(4))]);
+        assert_eq!(found(typing.set("stras").unwrap()), [(3, Some(5))]);
+    }
+}

@@ -1,0 +1,199 @@
+//! The range-based search: the dynamic program, run on ranges of nodes at once.
+//!
+//! The cell (j, e) holds the nodes within e edits of the query's first j symbols:
+//!
+//! ```text
+//! cell(j, e) = children of cell(j - 1, e) that have the query's symbol j      a match
+//!            + children of cell(j - 1, e - 1)                                 a substitution
+//!            + children of cell(j, e - 1)                                     an insertion
+//!            + cell(j - 1, e - 1)                                             a deletion
+//! ```
+//!
+//! An edit takes a whole range one level down in one step, however many nodes it has. Only a match
+//! picks single nodes. A new symbol adds a column and a further edit a row, so neither redoes any.
+
+use std::ops::Range;
+
+use super::Ask;
+use super::nodes::Nodes;
+use crate::error::Result;
+use crate::storage::Reader;
+
+/// In order, disjoint, and none empty.
+type Ranges = Vec<Range<u64>>;
+
+#[derive(Default)]
+struct Cell {
+    /// The nodes that a match or a swap has led to.
+    matched: Ranges,
+    /// All of its nodes, and their children. Completion can do without for the last column.
+    reached: Option<(Ranges, Ranges)>,
+}
+
+#[derive(Default)]
+pub(super) struct Table {
+    /// By the number of symbols, then by the number of edits.
+    columns: Vec<Vec<Cell>>,
+    size: usize,
+}
+
+impl Table {
+    /// Forgets all that depends on more than the first `symbols` symbols.
+    pub fn keep(&mut self, symbols: usize) {
+        let dropped = self.columns.drain(self.columns.len().min(symbols + 1)..).flatten();
+        self.size -= dropped
+            .map(|cell| 1 + cell.matched.len() + cell.reached.map_or(0, |it| it.0.len()))
+            .sum::<usize>();
+    }
+
+    /// The ranks of the keys within the distance asked for.
+    pub fn ranks_within<R: Reader>(
+        &mut self,
+        nodes: &Nodes<'_, R>,
+        codes: &[Option<u32>],
+        ask: &Ask<'_>,
+        widest: usize,
+    ) -> Result<Option<Ranges>> {
+        let (length, edits) = (codes.len(), ask.distance as usize);
+        self.columns.resize_with(length + 1, Vec::new);
+        for j in 0..=length {
+            if self.columns[j].len() == edits {
+                if self.size > widest {
+                    return Ok(None);
+                }
+                self.add_cell(nodes, &codes[..j], edits, ask.swaps)?;
+            }
+        }
+        let mut ranks = Vec::new();
+        if ask.is_completion {
+            // The best prefix ends in a match, and what is left of the query is deleted.
+            for deleted in 0..=edits.min(length) {
+                let matched = &self.columns[length - deleted][edits - deleted].matched;
+                nodes.for_each(matched, nodes.root.first_ranks, |range| {
+                    range
+                        .clone()
+                        .try_for_each(|node| nodes.ranks_below(node).map(|it| ranks.push(it)))
+                })?;
+            }
+        } else {
+            self.reach(nodes, length, edits)?;
+            nodes.for_each(self.reached(length, edits).0, nodes.root.first_ranks, |range| {
+                for node in range.clone() {
+                    ranks.extend(Some(nodes.ranks_at(node)?).filter(|ranks| !ranks.is_empty()));
+                }
+                Ok(())
+            })?;
+        }
+        Ok(Some(united(ranks)))
+    }
+
+    fn reached(&self, j: usize, edits: usize) -> (&[Range<u64>], &[Range<u64>]) {
+        let cell = self.columns.get(j).and_then(|column| column.get(edits));
+        cell.and_then(|cell| cell.reached.as_ref()).map_or((&[], &[]), |(own, below)| (own, below))
+    }
+
+    /// Adds the cell for `codes` and `edits`, with its matches alone.
+    fn add_cell<R: Reader>(
+        &mut self,
+        nodes: &Nodes<'_, R>,
+        codes: &[Option<u32>],
+        edits: usize,
+        swaps: bool,
+    ) -> Result<()> {
+        let (j, mut matched) = (codes.len(), vec![Nodes::<R>::ROOT]);
+        if let [.., last] = *codes {
+            self.reach(nodes, j - 1, edits)?;
+            matched = with_code(nodes, self.reached(j - 1, edits).1, last)?;
+        }
+        if let ([.., before, last], true, 1..) = (codes, swaps, edits) {
+            let halfway = with_code(nodes, self.reached(j - 2, edits - 1).1, *last)?;
+            matched = union(&matched, &with_code(nodes, &children(nodes, &halfway)?, *before)?);
+        }
+        self.size += 1 + matched.len();
+        self.columns[j].push(Cell { matched, reached: None });
+        Ok(())
+    }
+
+    /// Works out all nodes of the cells of column `j`, up to `most_edits`.
+    fn reach<R: Reader>(
+        &mut self,
+        nodes: &Nodes<'_, R>,
+        j: usize,
+        most_edits: usize,
+    ) -> Result<()> {
+        for edits in 0..=most_edits {
+            if self.columns[j][edits].reached.is_none() {
+                let (deleted, substituted) = self.reached(j.wrapping_sub(1), edits.wrapping_sub(1));
+                let inserted = self.reached(j, edits.wrapping_sub(1)).1;
+                let edited = union(&union(deleted, substituted), inserted);
+                let own = union(&edited, &self.columns[j][edits].matched);
+                self.size += own.len();
+                let below = children(nodes, &own)?;
+                self.columns[j][edits].reached = Some((own, below));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Adds a range that starts no earlier than the last.
+#[inline(always)]
+fn push(ranges: &mut Ranges, range: Range<u64>) {
+    match ranges.last_mut() {
+        _ if range.is_empty() => {}
+        Some(last) if range.start <= last.end => last.end = last.end.max(range.end),
+        _ => ranges.push(range),
+    }
+}
+
+fn children<R: Reader>(nodes: &Nodes<'_, R>, parents: &[Range<u64>]) -> Result<Ranges> {
+    let mut children = Vec::with_capacity(parents.len());
+    nodes.for_each(parents, nodes.root.first_children, |range| {
+        nodes.children(range).map(|it| push(&mut children, it))
+    })?;
+    Ok(children)
+}
+
+fn with_code<R: Reader>(
+    nodes: &Nodes<'_, R>,
+    ranges: &[Range<u64>],
+    code: Option<u32>,
+) -> Result<Ranges> {
+    let mut found = Vec::new();
+    if let Some(code) = code {
+        nodes.for_each(ranges, nodes.root.codes, |range| {
+            nodes.with_code(range, code, |node| push(&mut found, node..node + 1))
+        })?;
+    }
+    Ok(found)
+}
+
+fn union(mut a: &[Range<u64>], mut b: &[Range<u64>]) -> Ranges {
+    let mut all = Vec::with_capacity(a.len() + b.len());
+    while let ([first_a, ..], [first_b, ..]) = (a, b) {
+        let from_a = usize::from(first_a.start <= first_b.start);
+        push(&mut all, [first_b, first_a][from_a].clone());
+        (a, b) = (&a[from_a..], &b[1 - from_a..]);
+    }
+    a.iter().chain(b).for_each(|range| push(&mut all, range.clone()));
+    all
+}
+
+/// `ranges` may be in any order, and overlap.
+pub(super) fn united(mut ranges: Vec<Range<u64>>) -> Ranges {
+    ranges.sort_unstable_by_key(|range| range.start);
+    union(&ranges, &[])
+}
+
+pub(super) fn without(all: &[Range<u64>], taken: &[Range<u64>]) -> Ranges {
+    let (mut left, mut taken) = (Vec::new(), taken.iter().peekable());
+    for &Range { mut start, end } in all {
+        // Each range that is taken lies within one of `all`.
+        while let Some(hole) = taken.next_if(|hole| hole.start < end) {
+            push(&mut left, start..hole.start);
+            start = start.max(hole.end);
+        }
+        push(&mut left, start..end);
+    }
+    left
+}

@@ -1,0 +1,131 @@
+//! Cuts JSON Lines, or one JSON array of any size, into its values without parsing them.
+
+use std::io::BufRead;
+
+use super::Problem;
+use super::buffered::Buffered;
+use super::lines::{Lines, as_text, too_long, unreadable};
+
+const DEEPEST_NESTING: usize = 128;
+
+pub(super) enum Values {
+    Lines(Lines),
+    Stream(Stream),
+}
+
+/// The elements of an array, or values that follow each other without one.
+pub(super) struct Stream {
+    bytes: Buffered,
+    limit: usize,
+    value: Vec<u8>,
+    is_in_array: bool,
+    line: u64,
+    first_line: u64,
+    previous: u8,
+}
+
+impl Values {
+    pub fn of_stream(bytes: Buffered, limit: usize) -> Self {
+        Self::Stream(Stream {
+            bytes,
+            limit,
+            value: Vec::new(),
+            is_in_array: false,
+            line: 1,
+            first_line: 1,
+            previous: 0,
+        })
+    }
+
+    /// A blank line is an empty value.
+    pub fn next(&mut self) -> Result<Option<&str>, Problem> {
+        match self {
+            Self::Lines(lines) => Ok(lines.next()?.map(str::trim)),
+            Self::Stream(stream) => stream.next()?.map(as_text).transpose(),
+        }
+    }
+
+    pub fn line(&self) -> u64 {
+        match self {
+            Self::Lines(lines) => lines.number(),
+            Self::Stream(stream) => stream.first_line,
+        }
+    }
+
+    pub fn has_next_at_hand(&self) -> bool {
+        match self {
+            Self::Lines(lines) => lines.has_next_at_hand(),
+            Self::Stream(stream) => !stream.bytes.at_hand().trim_ascii().is_empty(),
+        }
+    }
+}
+
+impl Stream {
+    #[inline]
+    fn peek(&mut self) -> Result<Option<u8>, Problem> {
+        Ok(self.bytes.fill_buf().map_err(unreadable)?.first().copied())
+    }
+
+    #[inline]
+    fn pass(&mut self, byte: u8) {
+        self.bytes.consume(1);
+        self.line += u64::from(byte == b'\r' || (byte == b'\n' && self.previous != b'\r'));
+        self.previous = byte;
+    }
+
+    /// Passes what lies between values, and tells whether one follows.
+    fn seek(&mut self) -> Result<bool, Problem> {
+        for _ in 0..self.limit {
+            self.first_line = self.line;
+            let Some(byte) = self.peek()? else {
+                let cut_short = || {
+                    Problem::Fatal("the array is never closed; check that the file is whole".into())
+                };
+                return if self.is_in_array { Err(cut_short()) } else { Ok(false) };
+            };
+            match (byte, self.is_in_array) {
+                (b' ' | b'\t' | b'\r' | b'\n', _) | (b',', true) => {}
+                (b'[', false) | (b']', true) => self.is_in_array = !self.is_in_array,
+                _ => return Ok(true),
+            }
+            self.pass(byte);
+        }
+        Err(too_long("the space between two values", self.limit))
+    }
+
+    fn next(&mut self) -> Result<Option<&[u8]>, Problem> {
+        if !self.seek()? {
+            return Ok(None);
+        }
+        self.value.clear();
+        let (mut depth, mut is_in_string, mut is_escaped) = (0_usize, false, false);
+        while let Some(byte) = self.peek()? {
+            let is_bare = depth == 0 && !is_in_string && !self.value.is_empty();
+            if is_bare && (byte.is_ascii_whitespace() || b",]".contains(&byte)) {
+                break;
+            }
+            self.pass(byte);
+            self.value.push(byte);
+            match byte {
+                _ if std::mem::take(&mut is_escaped) => {}
+                b'\\' if is_in_string => is_escaped = true,
+                b'"' => is_in_string = !is_in_string,
+                b'[' | b'{' if !is_in_string => depth += 1,
+                b']' | b'}' if !is_in_string => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+            if depth > DEEPEST_NESTING {
+                return Err(Problem::Fatal(format!(
+                    "it is nested deeper than the limit of {DEEPEST_NESTING}; give an array of texts or of flat objects"
+                )));
+            }
+            if self.value.len() > self.limit {
+                return Err(too_long("the value", self.limit));
+            }
+            if depth == 0 && !is_in_string && b"\"]}".contains(&byte) {
+                break;
+            }
+        }
+        Ok(Some(&self.value))
+    }
+}

@@ -1,0 +1,153 @@
+//! Which cells each kind of result has.
+
+use editdex::{Hit, Record, Summary};
+
+use super::rows::Row;
+use super::{Form, json};
+use crate::input::same_name;
+
+/// The cells that only the records of some inputs have.
+#[derive(Clone, Default)]
+struct Details {
+    has_weights: bool,
+    kept: Vec<String>,
+}
+
+impl Details {
+    fn of(summary: &Summary) -> Self {
+        Self { has_weights: summary.has_weights, kept: summary.columns.clone() }
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.has_weights.then_some("weight").into_iter().chain(self.kept.iter().map(|name| &**name))
+    }
+
+    #[inline]
+    fn add<'a>(&self, row: Row<'a>, weight: u64, columns: &[(String, String)]) -> Row<'a> {
+        let row = if self.has_weights { row.number(weight) } else { row };
+        self.kept.iter().fold(row, |row, name| {
+            let exact = columns.iter().find(|(other, _)| other == name);
+            let own = exact.or_else(|| columns.iter().find(|(other, _)| same_name(other, name)));
+            row.text(own.map_or("", |(_, value)| value))
+        })
+    }
+
+    fn leave_empty<'a>(&self, row: Row<'a>) -> Row<'a> {
+        self.names().fold(row, |row, _| row.text(""))
+    }
+}
+
+/// Turns results into bytes for a [`Printer`](super::Printer). Any thread may use it.
+#[derive(Clone)]
+pub struct Formatter {
+    pub form: Form,
+    /// Of the records that are found.
+    found: Details,
+    /// Of the queries, or of the left records of a join.
+    asking: Details,
+}
+
+impl Formatter {
+    /// For the records of the index that `summary` is of. Without one, they are given weights.
+    pub fn new(form: Form, summary: Option<&Summary>) -> Self {
+        let found = summary.map_or(Details { has_weights: true, kept: Vec::new() }, Details::of);
+        Self { form, found, asking: Details::default() }
+    }
+
+    pub fn with_query_columns(self, kept: Vec<String>) -> Self {
+        Self { asking: Details { has_weights: false, kept }, ..self }
+    }
+
+    pub fn with_left(self, summary: &Summary) -> Self {
+        Self { asking: Details::of(summary), ..self }
+    }
+
+    pub fn hit_columns(&self) -> Vec<String> {
+        let mut names: Vec<String> = ["query", "id", "distance", "text"]
+            .into_iter()
+            .chain(self.found.names())
+            .map(String::from)
+            .collect();
+        for name in self.asking.names() {
+            let is_taken = names.iter().any(|other| same_name(other, name));
+            names.push(if is_taken { format!("query_{name}") } else { name.into() });
+        }
+        names
+    }
+
+    /// With `keep_unmatched`, a query without hits still has a row.
+    pub fn hits(&self, query: &Record, hits: &[Hit], keep_unmatched: bool, out: &mut Vec<u8>) {
+        if self.form == Form::Jsonl {
+            return json::hits(query, hits, out);
+        }
+        for hit in hits {
+            let row = Row::new(self.form, out).text(&query.text).number(hit.id);
+            let row = self.found.add(
+                row.number(hit.distance.into()).text(&hit.text),
+                hit.weight,
+                &hit.columns,
+            );
+            self.asking.add(row, 0, &query.columns).end();
+        }
+        if hits.is_empty() && keep_unmatched {
+            let row = Row::new(self.form, out).text(&query.text).text("").text("").text("");
+            self.asking.add(self.found.leave_empty(row), 0, &query.columns).end();
+        }
+    }
+
+    pub fn pair_columns(&self) -> Vec<String> {
+        let first = ["left", "right", "distance", "left_text", "right_text"].map(String::from);
+        let left = self.asking.names().map(|name| format!("left_{name}"));
+        first
+            .into_iter()
+            .chain(left)
+            .chain(self.found.names().map(|name| format!("right_{name}")))
+            .collect()
+    }
+
+    #[inline]
+    pub fn pair(&self, left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
+        if self.form == Form::Jsonl {
+            return json::pair(left, right, out);
+        }
+        let row = Row::new(self.form, out).number(left.id);
+        let row = match right {
+            Some(right) => row.number(right.id).number(right.distance.into()),
+            None => row.text("").text(""),
+        };
+        let row = row.text(&left.text).text(right.map_or("", |right| &right.text));
+        let row = self.asking.add(row, left.weight, &left.columns);
+        match right {
+            Some(right) => self.found.add(row, right.weight, &right.columns).end(),
+            None => self.found.leave_empty(row).end(),
+        }
+    }
+
+    pub fn record_columns(&self, in_groups: bool) -> Vec<&str> {
+        in_groups
+            .then_some("group")
+            .into_iter()
+            .chain(["id", "text"])
+            .chain(self.found.names())
+            .collect()
+    }
+
+    pub fn record(&self, group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
+        if self.form == Form::Jsonl {
+            return json::record(group, record, out);
+        }
+        let row = group.into_iter().chain(record.id).fold(Row::new(self.form, out), Row::number);
+        self.found.add(row.text(&record.text), record.weight, &record.columns).end();
+    }
+
+    /// One row for each named value.
+    pub fn values(&self, values: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
+        if self.form == Form::Jsonl {
+            return json::object(values, out);
+        }
+        for (name, value) in values {
+            let shown = value.as_str().map_or_else(|| value.to_string(), String::from);
+            Row::new(self.form, out).text(name).text(&shown).end();
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The live prompt of `complete`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crossterm::cursor::{MoveToColumn, MoveUp};
+use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+use crossterm::style::{Attribute, Print, SetAttribute};
+use crossterm::terminal::{self, Clear, ClearType};
+use crossterm::{execute, queue};
+use editdex::{Hit, Typeahead};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::failure::{Failure, Result};
+use crate::output::{printable, wants_colour};
+
+/// How soon a signal is noticed.
+const POLL: Duration = Duration::from_millis(100);
+
+/// Puts the terminal back as it was, however the prompt ends.
+struct RawMode;
+
+impl RawMode {
+    fn enter() -> io::Result<Self> {
+        terminal::enable_raw_mode()?;
+        let guard = Self;
+        execute!(io::stdout(), event::EnableBracketedPaste)?;
+        Ok(guard)
+    }
+}
+
+impl Drop for RawMode {
+    fn drop(&mut self) {
+        let _ = execute!(
+            io::stdout(),
+            MoveToColumn(0),
+            Clear(ClearType::FromCursorDown),
+            event::DisableBracketedPaste
+        );
+        let _ = terminal::disable_raw_mode();
+    }
+}
+
+/// Completes as the user types. Enter prints the chosen text.
+pub fn prompt(mut typing: Typeahead) -> Result<()> {
+    let is_signalled = Arc::new(AtomicBool::new(false));
+    #[cfg(unix)]
+    let hang_up = &[signal_hook::consts::SIGHUP];
+    #[cfg(not(unix))]
+    let hang_up = &[];
+    for &signal in signal_hook::consts::TERM_SIGNALS.iter().chain(hang_up) {
+        signal_hook::flag::register(signal, Arc::clone(&is_signalled)).map_err(Failure::output)?;
+    }
+    let raw_mode = RawMode::enter().map_err(Failure::output)?;
+    let (mut text, mut chosen) = (String::new(), 0);
+    let answer = 'typing: loop {
+        let started = Instant::now();
+        let (hits, took) = (typing.set(&text)?, started.elapsed());
+        while text == typing.text() {
+            draw(&text, &hits, chosen, took).map_err(Failure::output)?;
+            let (code, is_control) = match next_event(&is_signalled).map_err(Failure::output)? {
+                None => return Err(Failure::Failed("stopped by a signal".into())),
+                Some(Event::Key(KeyEvent { code, modifiers, kind, .. }))
+                    if kind != KeyEventKind::Release =>
+                {
+                    (code, modifiers == KeyModifiers::CONTROL)
+                }
+                Some(Event::Paste(pasted)) => {
+                    text.extend(pasted.chars().filter(|symbol| !symbol.is_control()));
+                    continue;
+                }
+                Some(_) => continue,
+            };
+            match (code, is_control) {
+                (KeyCode::Esc, _) | (KeyCode::Char('c' | 'd'), true) => break 'typing None,
+                (KeyCode::Enter, _) | (KeyCode::Char('j'), true) => {
+                    break 'typing hits.get(chosen).cloned();
+                }
+                (KeyCode::Up, _) => chosen = chosen.saturating_sub(1),
+                (KeyCode::Down, _) => chosen = (chosen + 1).min(hits.len().saturating_sub(1)),
+                (KeyCode::Tab, _) => text = hits.get(chosen).map_or(text, |hit| hit.text.clone()),
+                (KeyCode::Backspace, _) | (KeyCode::Char('h'), true) => _ = text.pop(),
+                (KeyCode::Char('u'), true) => text.clear(),
+                (KeyCode::Char(symbol), false) => text.push(symbol),
+                _ => {}
+            }
+        }
+        chosen = 0;
+    };
+    drop(raw_mode);
+    answer
+        .map_or(Ok(()), |hit| writeln!(io::stdout(), "{}", printable(&hit.text)))
+        .map_err(Failure::output)
+}
+
+/// `None` once a signal has asked the program to end.
+fn next_event(is_signalled: &AtomicBool) -> io::Result<Option<Event>> {
+    while !is_signalled.load(Ordering::Relaxed) {
+        if event::poll(POLL)? {
+            return event::read().map(Some);
+        }
+    }
+    Ok(None)
+}
+
+/// As many of `symbols` as fit `room`, which is left with what they do not take.
+fn fitting(symbols: impl Iterator<Item = char>, room: &mut usize) -> String {
+    symbols
+        .map_while(|symbol| {
+            room.checked_sub(symbol.width().unwrap_or(0)).map(|left| *room = left).map(|()| symbol)
+        })
+        .collect()
+}
+
+/// Draws from the line of the cursor down, and leaves the cursor after the text. No line wraps.
+fn draw(text: &str, hits: &[Hit], chosen: usize, took: Duration) -> io::Result<()> {
+    let (columns, rows) =
+        terminal::size().ok().filter(|&(columns, _)| columns > 0).unwrap_or((80, 24));
+    let (columns, mut out) = (usize::from(columns), Vec::new());
+    let style = |attribute| {
+        if wants_colour() { SetAttribute(attribute).to_string() } else { String::new() }
+    };
+    let (bold, dim, plain) = (
+        style(Attribute::Bold) + &style(Attribute::Underlined),
+        style(Attribute::Dim),
+        style(Attribute::Reset),
+    );
+    let end: String = fitting(printable(text).chars().rev(), &mut columns.saturating_sub(3))
+        .chars()
+        .rev()
+        .collect();
+    queue!(out, MoveToColumn(0), Clear(ClearType::FromCursorDown), Print(format!("> {end}")))?;
+
+    let room_for_hits = usize::from(rows).saturating_sub(2);
+    let shown = hits
+        .iter()
+        .enumerate()
+        .skip((chosen + 1).saturating_sub(room_for_hits))
+        .take(room_for_hits);
+    for (at, hit) in shown.clone() {
+        let length = hit.prefix_length.unwrap_or(0) as usize;
+        let (matched, rest) = hit
+            .text
+            .split_at(hit.text.char_indices().nth(length).map_or(hit.text.len(), |(at, _)| at));
+        let lead = format!("{} {:>2}  ", if at == chosen { '*' } else { ' ' }, hit.distance);
+        let mut room = columns.saturating_sub(1);
+        let [lead, matched, rest] =
+            [&lead, matched, rest].map(|it| fitting(printable(it).chars(), &mut room));
+        write!(out, "\r\n{dim}{lead}{plain}{bold}{matched}{plain}{rest}")?;
+    }
+    let status = format!("{:.3} ms. Enter chooses, Esc leaves.", took.as_secs_f64() * 1e3);
+    write!(out, "\r\n{dim}{}{plain}", fitting(status.chars(), &mut columns.saturating_sub(1)))?;
+    queue!(out, MoveUp(shown.len() as u16 + 1), MoveToColumn(2 + end.width() as u16))?;
+    io::stdout().write_all(&out).and_then(|()| io::stdout().flush())
+}

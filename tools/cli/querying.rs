@@ -1,0 +1,204 @@
+//! What `search`, `complete` and `join` share: their options, and opening an index or a file.
+
+use std::num::NonZero;
+use std::path::Path;
+use std::time::Instant;
+
+use clap::{Args, ValueEnum};
+use editdex::{BuildOptions, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
+use tempfile::TempDir;
+
+use crate::commands::build;
+use crate::failure::{Failure, Result, note};
+use crate::input::{InputOptions, Reading, is_number, is_standard_input, same_name};
+use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold};
+use crate::output::{Form, OutputOptions};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum StrategyName {
+    Auto,
+    Scan,
+    HsTree,
+    BedTree,
+    Range,
+    Meta,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum RankName {
+    Distance,
+    Ratio,
+}
+
+#[derive(Args)]
+pub struct RatioOptions {
+    /// Keep matches whose edits are at most this share of the longer text, such as 0.2
+    #[arg(long, value_name = "R")]
+    pub max_ratio: Option<Ratio>,
+
+    /// What orders the matches
+    #[arg(long, default_value = "distance")]
+    rank: RankName,
+}
+
+impl RatioOptions {
+    pub fn apply(&self, query: Query) -> Query {
+        let query = self.max_ratio.into_iter().fold(query, Query::max_ratio);
+        query.rank(match self.rank {
+            RankName::Distance => Rank::Distance,
+            RankName::Ratio => Rank::Ratio,
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct QueryOptions {
+    /// Keep matches within this many edits
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub max_edits: Option<usize>,
+
+    /// Keep the best K matches of each text
+    #[arg(long, value_name = "K", value_parser = count)]
+    pub top: Option<usize>,
+
+    /// Count a swap of two neighbours as one edit
+    #[arg(long)]
+    transpositions: bool,
+
+    /// Where INDEX is a file of texts, ignore these differences
+    #[arg(long, value_delimiter = ',', value_name = "WHAT")]
+    fold: Vec<Folded>,
+
+    #[command(flatten)]
+    pub input: InputOptions,
+
+    #[command(flatten)]
+    pub output: OutputOptions,
+
+    /// End standard error with a line of JSON that tells the work done
+    #[arg(long)]
+    stats: bool,
+
+    #[command(flatten)]
+    read: ReadOptions,
+
+    /// How to find candidates; the matches are the same
+    #[arg(long, default_value = "auto")]
+    strategy: StrategyName,
+
+    /// Use at most this many threads [default: the cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZero<usize>>,
+}
+
+/// An open index, with the temporary directory that holds it if it was built for this command.
+pub struct Opened {
+    pub snapshot: Snapshot,
+    _directory: Option<TempDir>,
+}
+
+/// Whether `path` is an input to index first, rather than an index.
+pub fn is_input(path: &Path) -> bool {
+    is_standard_input(path) || path.metadata().is_ok_and(|at| !at.is_dir())
+}
+
+#[derive(Default)]
+pub struct Totals {
+    pub queries: u64,
+    pub hits: u64,
+    pub work: SearchStats,
+}
+
+impl QueryOptions {
+    pub fn template(&self) -> Query {
+        let query =
+            Query::default().transpositions(self.transpositions).strategy(match self.strategy {
+                StrategyName::Auto => Strategy::Auto,
+                StrategyName::Scan => Strategy::Scan,
+                StrategyName::HsTree => Strategy::HsTree,
+                StrategyName::BedTree => Strategy::BedTree,
+                StrategyName::Range => Strategy::Range,
+                StrategyName::Meta => Strategy::Meta,
+            });
+        let edits = self.max_edits.map(|edits| u32::try_from(edits).unwrap_or(u32::MAX));
+        let query =
+            self.top.into_iter().fold(edits.into_iter().fold(query, Query::max_edits), Query::top);
+        query.payloads(self.output.form() == Form::Jsonl)
+    }
+
+    pub fn threads(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+        self.threads.map_or_else(cores, |threads| threads.get().min(4 * cores()))
+    }
+
+    pub fn pool(&self) -> Result<rayon::ThreadPool> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build();
+        pool.map_err(|why| Failure::Failed(format!("{why}; try --threads 1")))
+    }
+
+    /// How to read one of the command's inputs. It `is_shared` if there are two.
+    pub fn reading(&self, is_shared: bool) -> Reading {
+        Reading { is_shared, ..Reading::new(&self.input) }
+    }
+
+    /// Opens an index, or indexes a file. That is folded as `partner` is, unless the options say.
+    pub fn open(
+        &self,
+        path: &Path,
+        reading: &Reading,
+        partner: Option<&Snapshot>,
+        wants_trie: bool,
+    ) -> Result<Opened> {
+        let options = self.read.open_options()?;
+        if !is_input(path) {
+            let snapshot = options.open(path)?.snapshot();
+            if !self.fold.is_empty() && snapshot.summary().fold != fold(&self.fold) {
+                let (index, remedy) = (path.display(), "drop --fold, or build the index with it");
+                return Err(Failure::Usage(format!(
+                    "{index}: it was built with another --fold; {remedy}"
+                )));
+            }
+            return Ok(Opened { snapshot, _directory: None });
+        }
+        let directory = tempfile::Builder::new().prefix("editdex-").tempdir().map_err(|error| {
+            Failure::Failed(format!("cannot create a temporary directory: {error}; check TMPDIR"))
+        })?;
+        let building =
+            BuildOptions::new().fold(partner.map_or(fold(&self.fold), |it| it.summary().fold));
+        let building = match self.strategy {
+            StrategyName::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
+            strategy => building
+                .trie(wants_trie || matches!(strategy, StrategyName::Range | StrategyName::Meta)),
+        };
+        let resources = ResourceOptions { threads: self.threads, ..ResourceOptions::default() };
+        build(directory.path(), &[path.to_owned()], reading, building, &resources)?;
+        let snapshot = options.open(directory.path())?.snapshot();
+        // Where open files outlive their names, removing them now leaves nothing behind on Ctrl-C.
+        Ok(Opened { snapshot, _directory: (!cfg!(unix)).then_some(directory) })
+    }
+
+    /// Options that serve two inputs may be lost on one, but a column must be in one of them.
+    pub fn check_kept(&self, found: &[String]) -> Result<()> {
+        let is_missing = |wanted: &&String| {
+            !is_number(wanted) && !found.iter().any(|name| same_name(name, wanted))
+        };
+        self.input.keep.iter().find(is_missing).map_or(Ok(()), |wanted| {
+            Err(Failure::Failed(format!("--keep: no input has a column \"{wanted}\"; check its spelling, or keep it when the index is built")))
+        })
+    }
+
+    pub fn report(&self, Totals { queries, hits, work }: Totals, started: Instant) {
+        if self.stats {
+            note(serde_json::json!({
+                "queries": queries,
+                "hits": hits,
+                "verified": work.verified,
+                "blocks_requested": work.blocks_requested,
+                "blocks_read": work.blocks_read,
+                "read_calls": work.read_calls,
+                "cache_hits": work.cache_hits(),
+                "seconds": started.elapsed().as_secs_f64(),
+            }));
+        }
+    }
+}
