@@ -58,6 +58,11 @@ mod text;
 #[cfg(test)]
 mod tests;
 
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/library.md")]
+struct ExamplesInTheDocs;
+
 pub use bedtree::TreeSummary;
 pub use builder::{BuildOptions, Builder, Resources};
 pub use error::{Error, ErrorKind, Result};

@@ -32,7 +32,9 @@ impl Match {
     #[inline]
     pub fn reset(self, hit: &mut Hit, query_length: u32) {
         hit.text.clear();
-        *hit = Hit { text: std::mem::take(&mut hit.text), ..self.to_bare_hit(query_length) };
+        hit.columns.clear();
+        (hit.id, hit.distance, hit.weight) = (self.id, self.distance, self.weight);
+        (hit.payload, hit.longer) = (None, self.length.max(query_length));
     }
 }
 

@@ -143,6 +143,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
             Tally::most_flips(self.limit(waiting.longest.into()), waiting.length_gap.into());
         self.slots.clear();
         leaf.sift(self.needle.tally(), flips, self.slots);
+        self.slots.iter().for_each(|&slot| leaf.prefetch_key(slot as usize));
         for at in 0..self.slots.len() {
             let ordinal = self.slots[at];
             let key = leaf.key(reader, ordinal as usize)?;

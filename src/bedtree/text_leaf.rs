@@ -7,7 +7,7 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use super::order::{Code, Interval, StringOrder};
 use super::page::{Key, Kind, Overflow, Page, wrong_page};
-use crate::distance::{InstructionSet, Tally};
+use crate::distance::{InstructionSet, Tally, prefetch};
 use crate::error::Result;
 use crate::matches::Match;
 use crate::record::fits_a_key;
@@ -118,6 +118,11 @@ impl<'a> TextLeaf<'a> {
     fn cell(&self, slot: usize) -> Option<&'a [u8]> {
         let end = |slot: usize| self.ends.get(slot).map(|&end| u16::from_le_bytes(end).into());
         self.cells.get(slot.checked_sub(1).map_or(Some(0), end)?..end(slot)?)
+    }
+
+    #[inline]
+    pub fn prefetch_key(&self, slot: usize) {
+        self.cell(slot).inspect(|cell| prefetch(cell.as_ptr()));
     }
 
     #[inline]

@@ -150,17 +150,17 @@ impl<K: Kind> Loader<K> {
     }
 }
 
-/// Writes `entries`, whose keys have `mean_length`, as a new tree. Returns the stamp of the file
+/// Writes `entries` as a new tree. Returns the stamp of the file
 /// and the number of records. It takes 42 percent of the workspace.
 pub(crate) fn write_tree(
     workspace: &Workspace,
     entries: &mut SortedEntries,
     options: BedOptions,
-    mean_length: u64,
+    mean_length_and_symbols: (u64, usize),
     out: PageWriter,
     observer: Option<&Observer>,
 ) -> Result<(Stamp, u64)> {
-    let mut header = Header::empty(choose(options, mean_length));
+    let mut header = Header::empty(choose(options, mean_length_and_symbols));
     let order = &*order_of(&header.options);
     let mut pages = Pages { out, usage: Usage::default(), order };
 

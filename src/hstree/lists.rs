@@ -60,10 +60,7 @@ impl Group {
         if side == Side::Left {
             return Ok(());
         }
-        reader.announce(ranks.iter().map(|&rank| self.right_order.span_of(rank.into())));
-        for rank in ranks.iter_mut() {
-            *rank = self.right_order.get(reader, (*rank).into())? as u32;
-        }
+        self.right_order.look_up(reader, self.entry.rows, ranks)?;
         self.check_ranks(reader, ranks)
     }
 

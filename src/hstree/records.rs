@@ -43,7 +43,17 @@ impl Run {
 
     #[inline]
     pub(super) fn ordinal_at(&self, reader: &impl Reader, group: &Group, row: u32) -> Result<u32> {
-        match group.ordinals.get(reader, row.into())? as u32 {
+        self.check_ordinal(reader, group, group.ordinals.get(reader, row.into())? as u32)
+    }
+
+    #[inline]
+    pub(super) fn check_ordinal(
+        &self,
+        reader: &impl Reader,
+        group: &Group,
+        ordinal: u32,
+    ) -> Result<u32> {
+        match ordinal {
             ordinal if ordinal < self.root.records => Ok(ordinal),
             _ => Err(group.damaged(reader, "a row belongs to no record")),
         }

@@ -88,7 +88,8 @@ impl Ranking {
     ) -> Result<Vec<Hit>> {
         let mut ranked = if self.best.is_empty() { self.all } else { self.best.into_vec() };
         ranked.sort_unstable();
-        let mut hits: Vec<Hit> = ranked.iter().map(|ranked| ranked.found.to_bare_hit(self.query_length)).collect();
+        let mut hits: Vec<Hit> =
+            ranked.iter().map(|ranked| ranked.found.to_bare_hit(self.query_length)).collect();
         for (number, part) in (0..).zip(&state.parts) {
             let matches = ranked.iter().filter(|ranked| ranked.part == number);
             let own = hits.iter_mut().zip(&ranked).filter(|(_, ranked)| ranked.part == number);

@@ -69,6 +69,34 @@ impl Column {
         Ok(self.unpack(&reader.read(self.span_of(row))?, bit as usize))
     }
 
+    /// The values of two rows, with one read if they are near. `second` is not the lower.
+    #[inline(always)]
+    pub fn get_both(self, reader: &impl Reader, first: u64, second: u64) -> Result<[u64; 2]> {
+        let (bits, apart) = (usize::from(self.bits), second.wrapping_sub(first));
+        if bits == 0 || apart > 16 {
+            return Ok([self.get(reader, first)?, self.get(reader, second)?]);
+        }
+        let bit = first as usize % 8 * bits % 8;
+        let other_bit = bit + apart as usize * bits;
+        let bytes = reader.read(Span { size: other_bit / 8 + 8, ..self.span_of(first) })?;
+        Ok([self.unpack(&bytes, bit), self.unpack(&bytes, other_bit)])
+    }
+
+    /// Replaces each of `rows`, which are below `count`, by its value, which fits 32 bits.
+    #[inline]
+    pub fn look_up(self, reader: &impl Reader, count: u32, rows: &mut [u32]) -> Result<()> {
+        if let Some(all) =
+            reader.window(self.span(0..count.into()), rows.len()).filter(|_| self.bits > 0)
+        {
+            let bits = usize::from(self.bits);
+            rows.iter_mut().for_each(|row| *row = self.unpack(all, *row as usize * bits) as u32);
+            return Ok(());
+        }
+        reader.announce(rows.iter().map(|&row| self.span_of(row.into())));
+        rows.iter_mut()
+            .try_for_each(|row| self.get(reader, (*row).into()).map(|it| *row = it as u32))
+    }
+
     /// Appends `rows` of a column whose values fit 32 bits.
     #[inline]
     pub fn extend(

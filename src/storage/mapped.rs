@@ -142,6 +142,8 @@ impl Reader for MappedReader<'_> {
 
     #[inline(always)]
     fn announce(&self, spans: impl Iterator<Item = Span>) {
+        // While recent queries have found everything in memory, looking is not worth its time.
+        let may_be_missing = self.file.is_scheduled() && self.file.cold_share() > 0.0;
         let mut missing = Vec::new();
         for span in spans {
             let start = span.offset as usize;
@@ -151,13 +153,29 @@ impl Reader for MappedReader<'_> {
                 prefetch(first);
                 prefetch(last);
             }
-            if !self.is_ready(span) && self.file.is_scheduled() {
+            if may_be_missing && !self.is_ready(span) {
                 self.note_missing(span, &mut missing);
             }
         }
         if missing.len() > 1 {
             self.fetch(missing);
         }
+    }
+
+    #[inline]
+    fn window(&self, span: Span, requests: usize) -> Option<&[u8]> {
+        let (first, last) = self.file.blocks_of(span);
+        let words = self.used.get(first as usize / 64..=last as usize / 64)?;
+        let is_whole = |(word, at): (&AtomicU64, u64)| {
+            let before = if at == first / 64 { !(u64::MAX << (first % 64)) } else { 0 };
+            let after = if at == last / 64 { u64::MAX << (last % 64) << 1 } else { 0 };
+            word.load(Relaxed) | before | after == u64::MAX
+        };
+        if words.len() > 2 * requests || !words.iter().zip(first / 64..).all(is_whole) {
+            return None;
+        }
+        self.counters.add_requested(requests as u64);
+        self.data.get(span.offset as usize..)?.get(..span.size)
     }
 
     #[inline]

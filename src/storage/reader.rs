@@ -71,6 +71,12 @@ pub(crate) trait Reader {
     /// cache. It is a hint, so failures are left for [`Reader::read`] to meet.
     fn announce(&self, spans: impl Iterator<Item = Span>);
 
+    /// All of `span` for `requests` scattered reads, if that costs no copy and no check. It spares
+    /// each of them its own bookkeeping.
+    fn window(&self, _span: Span, _requests: usize) -> Option<&[u8]> {
+        None
+    }
+
     /// Ends the query and tells what it read.
     fn finish(self) -> SearchStats;
 

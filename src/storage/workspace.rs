@@ -41,7 +41,8 @@ impl Default for Budget {
         Self {
             memory: allowed.min(2048 * MIB),
             threads: None,
-            temp_directory: None, stop: Arc::default(),
+            temp_directory: None,
+            stop: Arc::default(),
             most_buffers: usize::MAX,
         }
     }
@@ -75,7 +76,13 @@ impl Workspace {
         // An eighth is left for what the allocator keeps after buffers have been freed.
         let buffers = ((budget.memory - RESERVED - threads * MIB) / 8 * 7).min(budget.most_buffers);
         let temp_directory = budget.temp_directory.as_deref().unwrap_or(directory).into();
-        let workspace = Self { files, temp_directory, buffers, pool: Arc::new(pool), stop: Arc::clone(&budget.stop) };
+        let workspace = Self {
+            files,
+            temp_directory,
+            buffers,
+            pool: Arc::new(pool),
+            stop: Arc::clone(&budget.stop),
+        };
         if budget.temp_directory.is_some() {
             // Better to learn now than at the first spill, hours into a build.
             workspace.temporary()?;

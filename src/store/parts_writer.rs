@@ -89,7 +89,8 @@ impl PartsWriter {
         let body = files.add(Kind::Tree, |path| {
             let file = workspace.files().create(path).doing("create it", path)?;
             let out = PageWriter::new(file, path, options.page_size, None);
-            let tree = write_tree(&workspace, &mut entries, options, mean_length, out, observer)?;
+            let texts = (mean_length, census.alphabet().symbols().len());
+            let tree = write_tree(&workspace, &mut entries, options, texts, out, observer)?;
             records = tree.1;
             Ok(tree.0)
         })?;

@@ -106,9 +106,10 @@ pub fn join(left: &[Record], right: Option<&[Record]>, terms: &Query) -> Vec<Pai
         let own = scan([record], &Query::new(&record.text)).remove(0);
         let partners =
             scan(right.unwrap_or(left).iter().filter(is_partner), &terms.with_text(&record.text));
-        partners
-            .into_iter()
-            .map(move |right| Pair { left: Hit { distance: right.distance, longer: right.longer, ..own.clone() }, right })
+        partners.into_iter().map(move |right| Pair {
+            left: Hit { distance: right.distance, longer: right.longer, ..own.clone() },
+            right,
+        })
     };
     left.iter().flat_map(pairs_of).collect()
 }
@@ -132,7 +133,16 @@ fn rank<'a>(
             let divisor = if terms.rank == Rank::Ratio { longer.max(1) } else { 1 };
             hits.push((
                 divisor,
-                Hit { id: id.unwrap(), distance, text, weight, payload, columns, prefix_length, longer },
+                Hit {
+                    id: id.unwrap(),
+                    distance,
+                    text,
+                    weight,
+                    payload,
+                    columns,
+                    prefix_length,
+                    longer,
+                },
             ));
         }
     }

@@ -67,6 +67,8 @@ impl SymbolCensus {
 #[derive(Debug)]
 pub(crate) struct Alphabet {
     symbols: Vec<char>,
+    /// By code: the symbol if it is ASCII, or else a byte that is not.
+    ascii: [u8; 256],
     /// For the high byte of a code point, its entry in `pages`. Entry 0 has no codes.
     page_of: [u8; 256],
     pages: Vec<[u8; 256]>,
@@ -86,7 +88,10 @@ impl Alphabet {
             }
             pages[usize::from(page_of[high])][low] = code;
         }
-        Self { symbols, page_of, pages }
+        let ascii = std::array::from_fn(|code| {
+            symbols.get(code).map_or(0x80, |&it| it.min('\u{80}') as u8)
+        });
+        Self { symbols, ascii, page_of, pages }
     }
 
     pub fn symbols(&self) -> &[char] {
@@ -156,8 +161,25 @@ impl Alphabet {
     }
 
     /// Appends the key that `row` spells to `key`. Fails if a symbol stands for no code point.
+    #[inline]
     pub fn decode(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
+        let (start, mut all_bits) = (key.len(), 0);
         key.reserve(row.len());
+        if width == Width::One {
+            // Most keys are ASCII, which needs no branch for each symbol.
+            for byte in row.iter().map(|&code| self.ascii[usize::from(code)]) {
+                all_bits |= byte;
+                key.push(char::from(byte & 0x7f));
+            }
+            if all_bits < 0x80 {
+                return Some(());
+            }
+            key.truncate(start);
+        }
+        self.decode_any(width, row, key)
+    }
+
+    fn decode_any(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
         match width {
             Width::One => {
                 for &code in row {

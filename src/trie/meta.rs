@@ -80,7 +80,9 @@ impl Matchings {
             }]);
         }
         for typed in self.sets.len()..=codes.len() {
-            let Some(set) = self.next_set(nodes, &codes[..typed], ask.swaps, widest)? else { return Ok(None) };
+            let Some(set) = self.next_set(nodes, &codes[..typed], ask.swaps, widest)? else {
+                return Ok(None);
+            };
             self.sets.push(set);
         }
         let active = self.active(codes.len() as u32, ask.distance);

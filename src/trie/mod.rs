@@ -101,9 +101,10 @@ impl Descent {
         if ask.distance == 0 {
             self.move_to(nodes, ask.key)?;
         }
-        // Left to choose, a search gives up once a scan of the run would have been quicker.
+        // A search gives up once a scan of the run would have been quicker. A forced one goes further.
         let records = nodes.root.records as usize;
-        let widest = if ask.strategy == Strategy::Auto { records / 4 + 4096 } else { 64 * (records + 1024) };
+        let widest =
+            if ask.strategy == Strategy::Auto { 2 * records + 4096 } else { 64 * (records + 1024) };
         let widest = widest.min(WIDEST_DESCENT);
         let within = match ask.strategy {
             Strategy::Meta => self.matchings.ranks_within(nodes, &self.codes, ask, widest)?,

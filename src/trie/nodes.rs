@@ -37,9 +37,10 @@ impl<R: Reader> Nodes<'_, R> {
 
     #[inline(always)]
     pub fn children(&self, nodes: &Range<u64>) -> Result<Range<u64>> {
-        let first = |node: u64| self.root.first_children.get(self.reader, node);
-        let end = first(nodes.end)?.min(self.root.nodes);
-        Ok(first(nodes.start)?.min(end)..end)
+        let [start, end] =
+            self.root.first_children.get_both(self.reader, nodes.start, nodes.end)?;
+        let end = end.min(self.root.nodes);
+        Ok(start.min(end)..end)
     }
 
     /// The ranks of the keys that start with `node`.

@@ -12,6 +12,7 @@
 //! An edit takes a whole range one level down in one step, however many nodes it has. Only a match
 //! picks single nodes. A new symbol adds a column and a further edit a row, so neither redoes any.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::Ask;
@@ -159,7 +160,7 @@ fn with_code<R: Reader>(
     ranges: &[Range<u64>],
     code: Option<u32>,
 ) -> Result<Ranges> {
-    let mut found = Vec::new();
+    let mut found = Vec::with_capacity(ranges.len() / 2);
     if let Some(code) = code {
         nodes.for_each(ranges, nodes.root.codes, |range| {
             nodes.with_code(range, code, |node| push(&mut found, node..node + 1))
@@ -168,19 +169,29 @@ fn with_code<R: Reader>(
     Ok(found)
 }
 
-fn union(mut a: &[Range<u64>], mut b: &[Range<u64>]) -> Ranges {
-    let mut all = Vec::with_capacity(a.len() + b.len());
-    while let ([first_a, ..], [first_b, ..]) = (a, b) {
-        let from_a = usize::from(first_a.start <= first_b.start);
-        push(&mut all, [first_b, first_a][from_a].clone());
-        (a, b) = (&a[from_a..], &b[1 - from_a..]);
+fn union(a: &[Range<u64>], b: &[Range<u64>]) -> Ranges {
+    let (mut all, mut count) = (vec![0..0; a.len() + b.len()], 0_usize);
+    let (mut in_a, mut in_b, mut current) = (0, 0, 0..0);
+    // Neither which list is next nor whether two ranges touch can be predicted, so neither branches.
+    for _ in 0..all.len() {
+        let [from_a, from_b] =
+            [a.get(in_a), b.get(in_b)].map(|it| it.unwrap_or(&(u64::MAX..u64::MAX)));
+        let is_from_a = from_a.start <= from_b.start;
+        let next = select_unpredictable(is_from_a, from_a, from_b);
+        (in_a, in_b) = (in_a + usize::from(is_from_a), in_b + usize::from(!is_from_a));
+        let is_apart = (next.start > current.end) | (count == 0);
+        current =
+            select_unpredictable(is_apart, next.start, current.start)..current.end.max(next.end);
+        count += usize::from(is_apart);
+        all[count - 1] = current.clone();
     }
-    a.iter().chain(b).for_each(|range| push(&mut all, range.clone()));
+    all.truncate(count);
     all
 }
 
 /// `ranges` may be in any order, and overlap.
 pub(super) fn united(mut ranges: Vec<Range<u64>>) -> Ranges {
+    ranges.retain(|range| !range.is_empty());
     ranges.sort_unstable_by_key(|range| range.start);
     union(&ranges, &[])
 }

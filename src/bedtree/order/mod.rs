@@ -70,14 +70,17 @@ pub(super) trait StringOrder: std::fmt::Debug + Send + Sync {
     }
 }
 
-/// Fills in what `options` leave open, for keys of `mean_length` code points.
-pub(super) fn choose(options: BedOptions, mean_length: u64) -> BedOptions {
+/// Fills in what `options` leave open, for keys of `mean_length` code points, of which `symbols`
+/// are distinct. `docs/performance.md` has the measurements behind it.
+pub(super) fn choose(options: BedOptions, (mean_length, symbols): (u64, usize)) -> BedOptions {
     let order = options.order.unwrap_or(Order::GramCount);
     let (gram_length, buckets, bits) = match order {
         Order::Dictionary => return options.order(order),
-        Order::GramCount if mean_length < 24 => (1, 16, 3),
+        // The few letters of a sequence must not share buckets.
+        Order::GramCount if symbols <= 8 => (1, 32, 8),
+        Order::GramCount if mean_length < 200 => (1, 8, 8),
         Order::GramCount => (1, 16, 8),
-        Order::GramLocation => (2, 4, 8),
+        Order::GramLocation => (1, 8, 8),
     };
     BedOptions {
         gram_length: options.gram_length.or(Some(gram_length)),

@@ -8,7 +8,7 @@ use super::Target;
 use super::costs::SHORT_LIST;
 use crate::distance::{
     BLOCK_ROWS, Direction, Goal, InstructionSet, LANES, PlaneBlock, PlaneFilter, RowSet, STRIPE,
-    Verifier,
+    Verifier, prefetch,
 };
 use crate::error::Result;
 use crate::hstree::format::Group;
@@ -248,11 +248,11 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     fn report(&mut self, close: &[(u32, u32)]) -> Result<()> {
         let Target { reader, group, group_number, .. } = *self.target;
         let (run, length) = (self.run, u32::from(group.entry.length));
-        reader.announce(close.iter().map(|&(row, _)| group.ordinals.span_of(row.into())));
-        let mut ordinals = ArrayVec::<u32, BATCH>::new();
-        for &(row, _) in close {
-            ordinals.push(run.ordinal_at(reader, group, row)?);
-        }
+        let mut ordinals: ArrayVec<u32, BATCH> = close.iter().map(|&(row, _)| row).collect();
+        group.ordinals.look_up(reader, group.entry.rows, &mut ordinals)?;
+        ordinals
+            .iter()
+            .try_for_each(|&ordinal| run.check_ordinal(reader, group, ordinal).map(drop))?;
         for column in [run.root.id_gaps, run.root.weights].iter().filter(|column| column.bits > 0) {
             reader.announce(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
         }
@@ -285,35 +285,49 @@ pub(super) fn measure_rows<R: Reader>(
     let span = |&row: &u32| group.row_for_verifier(row, from, goal.length);
     let stride = group.entry.stride();
     let is_dense = stride <= 256 && rows.windows(2).all(|pair| pair[0] + 1 == pair[1]);
-    if let (true, [first, .., last]) = (is_dense, rows) {
-        // One read serves all, and the processor fetches ahead by itself.
-        let (first, last) = (span(first), span(last));
-        let all = Span { size: (last.offset - first.offset) as usize + last.size, ..first };
-        reader.read_ahead(all);
-        let bytes = reader.read(all)?;
-        for start in (0..rows.len()).step_by(LANES) {
-            let mut slices = ArrayVec::<_, LANES>::new();
-            slices.extend((start..rows.len().min(start + LANES)).map(|at| &bytes[at * stride..]));
-            verifier.measure(pattern, goal, &slices).for_each(|(lane, d)| within(start + lane, d));
+    let from_to = |first: u32, last: u32| {
+        let (first, last) = (span(&first), span(&last));
+        Span { size: (last.offset - first.offset) as usize + last.size, ..first }
+    };
+    // `bytes` start with the row `first`.
+    let mut measure_in = |bytes: &[u8], first: u32| {
+        for (batch, rows) in rows.chunks(LANES).enumerate() {
+            let mut slices = [bytes; LANES];
+            for (slice, &row) in slices.iter_mut().zip(rows) {
+                *slice = &bytes[(row - first) as usize * stride..];
+            }
+            let distances = verifier.measure(pattern, goal, &slices[..rows.len()]);
+            distances.for_each(|(lane, distance)| within(batch * LANES + lane, distance));
         }
+    };
+    if let (true, &[first, .., last]) = (is_dense, rows) {
+        // One read serves all, and the processor fetches ahead by itself.
+        reader.read_ahead(from_to(first, last));
+        measure_in(&reader.read(from_to(first, last))?, first);
         return Ok(());
     }
 
     // Most rows fail within their first few stripes.
     let opening = goal.length.min(3 * STRIPE);
-    let opening_at =
-        if goal.direction == Direction::Forward { from } else { from + goal.length - opening };
-    reader.announce(rows.iter().map(|&row| group.row_for_verifier(row, opening_at, opening)));
+    let skipped = if goal.direction == Direction::Forward { 0 } else { goal.length - opening };
+    if let Some(all) = reader.window(from_to(0, group.entry.rows - 1), rows.len()) {
+        let width = group.entry.width.bytes();
+        for opening_at in rows.iter().map(|&row| row as usize * stride + skipped * width) {
+            prefetch(all.as_ptr().wrapping_add(opening_at));
+            prefetch(all.as_ptr().wrapping_add(opening_at + opening.max(STRIPE) * width - 1));
+        }
+        measure_in(all, 0);
+        return Ok(());
+    }
+    reader.announce(rows.iter().map(|&row| group.row_for_verifier(row, from + skipped, opening)));
     for (batch, rows) in rows.chunks(LANES).enumerate() {
         let mut guards = ArrayVec::<_, LANES>::new();
         for row in rows {
             guards.push(reader.read(span(row))?);
         }
-        let mut slices = ArrayVec::<&[u8], LANES>::new();
-        slices.extend(guards.iter().map(|guard| &**guard));
-        verifier
-            .measure(pattern, goal, &slices)
-            .for_each(|(lane, d)| within(batch * LANES + lane, d));
+        let slices: ArrayVec<&[u8], LANES> = guards.iter().map(|guard| &**guard).collect();
+        let distances = verifier.measure(pattern, goal, &slices);
+        distances.for_each(|(lane, distance)| within(batch * LANES + lane, distance));
     }
     Ok(())
 }

@@ -171,7 +171,9 @@ fn failure(name: &str, line: u64, problem: Problem) -> Failure {
 
 /// Tells the user of a guess that was made about the input `name`.
 fn remark(name: &str, what: impl Display) {
-    note(printable(&format!("{name}: {what}")));
+    if !cfg!(test) {
+        note(printable(&format!("{name}: {what}")));
+    }
 }
 
 /// Hands every record of `paths` to `add`.
@@ -198,4 +200,65 @@ pub fn read_all(
         (counts, earlier_files) = (input.counts, earlier_files + input.progress.bytes());
     }
     Ok(counts)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SEEDS: [&str; 7] = [
+        "sep=;\ntitle\n\nid;name;n\n1;\"a\"\"b\r\nc\";1.200\n2; é ;3\n",
+        "id,name,n\r1,\"x, y\" ,1E+3\r",
+        "the 500\nnew york 20\n",
+        "[{\"name\":\"a\\\"\",\"id\":1,\"columns\":{\"n\":[]}}, \"b\", null]",
+        "{\"text\":\"a\",\"payload_base64\":\"/w==\"}\n",
+        ">one\nACGT\n;x\nAC\n>two\n",
+        "@one\nACGT\n+\n@III\n",
+    ];
+
+    #[test]
+    fn no_mutation_of_an_input_causes_a_panic() {
+        let cases =
+            std::env::var("EDITDEX_FUZZ_CASES").map_or(3_000, |cases| cases.parse().unwrap());
+        let directory = tempfile::tempdir().unwrap();
+        for seed in 0..cases {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut bytes = rng.choice(SEEDS).unwrap().as_bytes().to_vec();
+            for _ in 0..rng.usize(..6) {
+                let (at, other) =
+                    (rng.usize(..=bytes.len()), rng.choice(SEEDS).unwrap().as_bytes());
+                let new =
+                    if rng.usize(..4) == 0 { rng.u8(..) } else { other[rng.usize(..other.len())] };
+                bytes.splice(at..bytes.len().min(at + rng.usize(..4)), vec![new; rng.usize(..3)]);
+            }
+            let path = directory.path().join(
+                rng.choice(["a", "a.csv", "a.tsv", "a.json", "a.jsonl", "a.fa", "a.fq"]).unwrap(),
+            );
+            std::fs::write(&path, &bytes).unwrap();
+            let mut column = || {
+                rng.choice([None, None, Some("name"), Some("2"), Some("0"), Some("n")])
+                    .unwrap()
+                    .map(String::from)
+            };
+            let (column, weight_column, keep) =
+                (column(), column(), column().into_iter().collect());
+            let (no_header, delimiter) =
+                (rng.usize(..4) == 0, rng.choice([None, None, None, Some(b' ')]).unwrap());
+            let options = InputOptions {
+                column,
+                weight_column,
+                keep,
+                no_header,
+                delimiter,
+                ..InputOptions::default()
+            };
+            let reading = Reading { is_shared: rng.bool(), ..Reading::new(&options) };
+            let read = || {
+                Input::open(&path, &reading)
+                    .map(|mut it| std::iter::from_fn(|| it.next(true).ok()?).count())
+            };
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
+            assert!(outcome.is_ok(), "{path:?} {:?}", String::from_utf8_lossy(&bytes));
+        }
+    }
 }

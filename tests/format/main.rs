@@ -1,0 +1,77 @@
+//! Indexes that format version 1 wrote: they open for ever, and no change to their bytes is harmful.
+
+mod mutation;
+
+use std::path::Path;
+
+use editdex::{Batch, BuildOptions, Index, Query, Record, Resources, Strategy};
+use mutation::{FIXTURES, Files};
+
+fn fixtures() -> &'static Path {
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-v1"))
+}
+
+#[test]
+fn they_open_answer_and_take_changes() {
+    let exported = std::fs::read_to_string(fixtures().join("records.jsonl")).unwrap();
+    let expected: Vec<serde_json::Value> =
+        exported.lines().map(|it| serde_json::from_str(it).unwrap()).collect();
+    for name in FIXTURES {
+        let directory = tempfile::tempdir().unwrap();
+        Files::read(&fixtures().join(name)).write(directory.path());
+        let index = Index::open(directory.path()).unwrap();
+        let snapshot = index.snapshot();
+        snapshot.verify(&Resources::new()).unwrap();
+        let records: Vec<Record> =
+            snapshot.records(&Resources::new()).unwrap().map(Result::unwrap).collect();
+        assert_eq!((records.len(), snapshot.summary().delta_records), (expected.len(), 1));
+        for (record, expected) in records.iter().zip(&expected) {
+            assert_eq!(
+                (record.id, record.weight),
+                (expected["id"].as_u64(), expected["weight"].as_u64().unwrap_or(0))
+            );
+            assert_eq!(record.text, expected["text"]);
+            let strategy = if name == "hs" { Strategy::HsTree } else { Strategy::Auto };
+            let query = Query::new(format!("{}?", record.text)).max_edits(1).strategy(strategy);
+            for hits in [snapshot.search(&query).unwrap(), snapshot.complete(&query).unwrap()] {
+                assert!(hits.iter().any(|hit| Some(hit.id) == record.id), "{name}: {record:?}");
+            }
+        }
+        assert_eq!(
+            index.get(80_003).unwrap(),
+            Some(Record::new("😀 ok").id(80_003).payload([0xff, 0]))
+        );
+        assert_eq!(
+            index.get(80_002).unwrap(),
+            Some(Record::new("Zoë").id(80_002).column("code", "007"))
+        );
+
+        let mut writer = index.writer().unwrap();
+        writer.apply(Batch::new().delete_text("REPLACED")).unwrap();
+        writer.compact().unwrap();
+        assert_eq!(index.snapshot().len() + 1, snapshot.len());
+    }
+}
+
+#[test]
+fn a_build_writes_the_bytes_that_it_did() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut builder = BuildOptions::new().trie(true).start(directory.path()).unwrap();
+    ["ten", "tan", "ten", "tin", "tons"]
+        .into_iter()
+        .for_each(|text| _ = builder.add(text).unwrap());
+    builder.finish().unwrap();
+    assert!(Files::read(directory.path()) == Files::read(&fixtures().join("plain")));
+}
+
+/// `tools/fuzz` does the same under a coverage-guided fuzzer.
+#[test]
+fn no_mutation_with_right_checksums_causes_a_panic() {
+    let cases = std::env::var("EDITDEX_FUZZ_CASES").map_or(600, |cases| cases.parse().unwrap());
+    for seed in 0..cases {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let recipe: Vec<u8> = (0..1 + 5 * rng.usize(1..4)).map(|_| rng.u8(..)).collect();
+        let outcome = std::panic::catch_unwind(|| mutation::exercise(fixtures(), &recipe));
+        assert!(outcome.is_ok(), "recipe {recipe:?}");
+    }
+}
