@@ -1,0 +1,323 @@
+#!/usr/bin/env python3
+"""List the live records of an index as `editdex export` does: read_index.py INDEX.
+
+Written from format-spec/ alone, to show that it is enough. It holds the whole index in memory,
+and needs the `zstandard` package.
+"""
+
+import base64
+import json
+import struct
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from zlib import crc32
+
+import zstandard
+
+BED_TREE_LAYOUT = 2
+BLOCK_SIZE = 4096
+FOOTER_SIZE = 40
+BLOB_PAGE_SIZE = 2048
+LOG_HEADER = struct.Struct("<IIQI")
+
+
+class UnreadableError(Exception):
+    """The index is damaged, or of a version that this script does not know."""
+
+
+@dataclass
+class Record:
+    text: str
+    weight: int = 0
+    payload: bytes | None = None
+    columns: bytes | None = None
+
+
+def require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise UnreadableError(f"the index is damaged: {problem}")
+
+
+def little_endian(data: bytes) -> int:
+    return int.from_bytes(data, "little")
+
+
+def checked(data: bytes, what: str, crc_from: int = 0) -> bytes:
+    """Return what comes before the checksum that `data` ends in."""
+    is_sound = len(data) >= 4 and crc32(data[:-4], crc_from) == little_endian(data[-4:])
+    require(is_sound, f"{what} fails its checksum")
+    return data[:-4]
+
+
+@dataclass
+class Cursor:
+    data: bytes
+    offset: int = 0
+
+    def remaining(self) -> int:
+        return len(self.data) - self.offset
+
+    def take(self, size: int) -> bytes:
+        require(0 <= size <= self.remaining(), "a field is out of bounds")
+        self.offset += size
+        return self.data[self.offset - size : self.offset]
+
+    def unsigned(self, bits: int) -> int:
+        return little_endian(self.take(bits // 8))
+
+    def sized(self) -> bytes:
+        return self.take(self.unsigned(32))
+
+    def varint(self) -> int:
+        value = shift = 0
+        while (byte := self.unsigned(8)) & 0x80:
+            value |= (byte & 0x7F) << shift
+            shift += 7
+        return value | byte << shift
+
+    def magic_and_version(self, magic: bytes) -> None:
+        require(self.take(8) == magic, f"{magic.decode()} is missing")
+        version = self.unsigned(32)
+        if version > 1:
+            raise UnreadableError(f"format version {version} is newer than this script knows")
+        require(version == 1, "its version is 0")
+
+    def column(self, length: int) -> list[int]:
+        """Read a reference to a column, and return the values that it refers to."""
+        offset, width = self.unsigned(64), self.unsigned(8)
+        require(width <= 56 or width == 64, f"a column is {width} bits wide")
+        packed = Cursor(self.data, offset).take((length * width + 7) // 8)
+        starts = (index * width for index in range(length))
+        mask = (1 << width) - 1
+        return [little_endian(packed[bit // 8 : bit // 8 + 8]) >> bit % 8 & mask for bit in starts]
+
+
+def read_entry(data: bytes) -> Record:
+    entry = Cursor(data)
+    flags = entry.unsigned(8)
+    require(flags < 16, "an entry has unknown flags")
+    weight = entry.unsigned(64) if flags & 1 else 0
+    spelling, payload, columns = (entry.sized() if flags & flag else None for flag in (2, 4, 8))
+    key = entry.take(entry.remaining())
+    return Record((key if spelling is None else spelling).decode(), weight, payload, columns)
+
+
+def open_sealed_file(file: bytes) -> Cursor:
+    """Check every block, and return a cursor at the root."""
+    footer = Cursor(checked(file[-FOOTER_SIZE:], "a footer"))
+    footer.magic_and_version(b"EDXBLOCK")
+    blocks, root_offset, _root_size, contents = struct.unpack("<QQII", footer.take(24))
+    require(len(file) == blocks * (BLOCK_SIZE + 4) + FOOTER_SIZE, "a file has the wrong size")
+    data, checksums = file[: blocks * BLOCK_SIZE], file[blocks * BLOCK_SIZE : -FOOTER_SIZE]
+    require(crc32(checksums) == contents, "a table of checksums fails its checksum")
+    for number, (checksum,) in enumerate(struct.iter_unpack("<I", checksums)):
+        block = data[number * BLOCK_SIZE : (number + 1) * BLOCK_SIZE]
+        require(crc32(block) == checksum, f"block {number} of a run or trie fails its checksum")
+    return Cursor(data, root_offset)
+
+
+def read_blobs(root: Cursor, count: int) -> list[bytes | None]:
+    ends = root.column(count)
+    page_ends = root.column((ends[-1] // 2 + BLOB_PAGE_SIZE - 1) // BLOB_PAGE_SIZE)
+    stored = Cursor(root.data, first_page := root.unsigned(64))
+    pages = []
+    for page_end in page_ends:
+        page = stored.take(first_page + page_end - stored.offset)
+        if len(page) < BLOB_PAGE_SIZE:
+            page = zstandard.decompress(page, BLOB_PAGE_SIZE)
+        require(len(page) == BLOB_PAGE_SIZE, "a page of blobs has the wrong size")
+        pages.append(page)
+    whole = Cursor(b"".join(pages))
+    return [whole.take(end // 2 - whole.offset) if end & 1 else None for end in ends]
+
+
+def read_rows(root: Cursor) -> Iterator[str]:
+    alphabet = [root.unsigned(16) for _ in range(root.unsigned(8))]
+    for _ in range(root.unsigned(32)):
+        length, width, count, header_offset, _header_size = struct.unpack("<HBIQH", root.take(17))
+        require(width in (1, 2, 4), f"a group has the width {width}")
+        rows = Cursor(root.data, Cursor(root.data, header_offset).unsigned(64))
+        for _ in range(count):
+            symbols = [rows.unsigned(8 * width) for _ in range(length)]
+            yield "".join(chr(alphabet[symbol] if width == 1 else symbol) for symbol in symbols)
+
+
+def read_tombstones(file: bytes, count: int) -> set[int]:
+    words = [word for (word,) in struct.iter_unpack("<I", checked(file, "a file of tombstones"))]
+    if len(words) == (count + 31) // 32:
+        return {ordinal for ordinal in range(count) if words[ordinal // 32] >> ordinal % 32 & 1}
+    return set(words)
+
+
+def read_run(file: bytes, tombstones: bytes | None, count: int) -> Iterator[tuple[int, Record]]:
+    root = open_sealed_file(file)
+    require(root.unsigned(32) == count, "a run has the wrong number of records")
+    first_id = root.unsigned(64)
+    id_gaps, weights, positions = (root.column(count) for _ in range(3))
+    spellings, payloads, columns = (read_blobs(root, count) for _ in range(3))
+    rows = list(read_rows(root))
+    dead = set() if tombstones is None else read_tombstones(tombstones, count)
+    for ordinal, spelling in enumerate(spellings):
+        if ordinal not in dead:
+            text = rows[positions[ordinal]] if spelling is None else spelling.decode()
+            record = Record(text, weights[ordinal], payloads[ordinal], columns[ordinal])
+            yield first_id + ordinal + id_gaps[ordinal], record
+
+
+@dataclass
+class BedTree:
+    file: bytes
+    page_size: int
+
+    def page(self, number: int) -> bytes:
+        page = Cursor(self.file, number * self.page_size).take(self.page_size)
+        return checked(page, f"page {number} of the Bed-tree", number % 2**32)
+
+    def overflow(self, cell: bytes) -> bytes:
+        first_page, size = struct.unpack("<QI", cell)
+        page_count = -(-size // (self.page_size - 4))
+        return b"".join(self.page(first_page + index) for index in range(page_count))[:size]
+
+    @staticmethod
+    def child_page(cursor: Cursor) -> int:
+        number, _first_id, _lengths = cursor.unsigned(64), cursor.take(8), cursor.take(4)
+        for _code in range(3):
+            cursor.take(cursor.unsigned(8))
+        return number
+
+    def records_below(self, number: int, level: int) -> Iterator[tuple[int, Record]]:
+        page = Cursor(self.page(number))
+        # Levels that must fall rule out a cycle of pages.
+        require(page.unsigned(8) == level, f"page {number} of the Bed-tree has the wrong level")
+        count = page.unsigned(16)
+        body = Cursor(page.take(page.unsigned(16)))
+        if level > 0:
+            for _ in range(count):
+                yield from self.records_below(self.child_page(body), level - 1)
+            return
+        record_id = body.unsigned(64)
+        for _ in range(count):
+            record_id += body.varint()
+            size, kind = divmod(body.varint(), 4)
+            require(kind < 3, f"page {number} of the Bed-tree has an unknown tag")
+            cell = self.overflow(body.take(size)) if kind == 2 else body.take(size)
+            yield record_id, Record(cell.decode()) if kind == 0 else read_entry(cell)
+
+    def records(self, count: int) -> Iterator[tuple[int, Record]]:
+        root = Cursor(self.page(len(self.file) // self.page_size - 1))
+        root.magic_and_version(b"EDXBTREE")
+        _history, _options, _flags, records, _usage = struct.unpack("<I5sBQ16s", root.take(34))
+        require(records == count, "the Bed-tree has the wrong number of records")
+        if count > 0:
+            _text_level, _text_page = root.unsigned(8), self.child_page(root)
+            id_level, id_page = root.unsigned(8), self.child_page(root)
+            yield from self.records_below(id_page, id_level)
+
+
+def sound_log_header(log: bytes, offset: int, salt: int) -> tuple[int, int, int] | None:
+    """Return the size, the body checksum and `synced`, if a sound header is at `offset`."""
+    if offset + LOG_HEADER.size > len(log):
+        return None
+    size, body_checksum, synced, checksum = LOG_HEADER.unpack_from(log, offset)
+    covered = struct.pack("<IQ", salt, offset) + log[offset : offset + 16]
+    is_sound = size > 0 and synced <= offset and crc32(covered) == checksum
+    return (size, body_checksum, synced) if is_sound else None
+
+
+def read_batches(log: bytes, salt: int, sealed: int) -> Iterator[Cursor]:
+    end = 0
+    while header := sound_log_header(log, end, salt):
+        size, body_checksum, _synced = header
+        body = log[end + LOG_HEADER.size : end + LOG_HEADER.size + size]
+        if len(body) < size or crc32(body) != body_checksum:
+            break
+        yield Cursor(body)
+        end += LOG_HEADER.size + size
+    # A crash can tear only what was not yet synced.
+    later_headers = (sound_log_header(log, offset, salt) for offset in range(end + 1, len(log)))
+    was_synced = sealed > end or any(later and later[2] > end for later in later_headers)
+    require(not was_synced, f"the log has no sound record at offset {end}")
+
+
+def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
+    number = manifest.unsigned(64)
+    if number == 0:
+        return None
+    size, digest = manifest.unsigned(64), manifest.take(4)
+    path = index / f"{number:06}.{suffix}"
+    # A Bed-tree may have grown by pages that no manifest has committed.
+    file = path.read_bytes()[: size if suffix == "bed" else None]
+    require(len(file) == size and file[-4:] == digest, f"{path.name} does not match the manifest")
+    return file
+
+
+def read_index(index: Path) -> dict[int, Record]:
+    manifest = Cursor(checked((index / "editdex.manifest").read_bytes(), "the manifest"))
+    manifest.magic_and_version(b"EDXINDEX")
+    fold, layout = manifest.take(2)
+    require(fold < 4 and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
+    page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
+    _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
+    _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]
+    log_number = manifest.unsigned(64)
+    salt, sealed = struct.unpack("<IQ", manifest.take(12)) if log_number else (0, 0)
+
+    records: dict[int, Record] = {}
+    for _ in range(manifest.unsigned(32)):
+        count = manifest.unsigned(64)
+        body = read_named_file(index, manifest, "bed" if page_size else "run") or b""
+        tombstones = read_named_file(index, manifest, "dead")
+        if trie := read_named_file(index, manifest, "trie"):
+            open_sealed_file(trie)
+        if page_size:
+            records.update(BedTree(body, page_size).records(count))
+        else:
+            records.update(read_run(body, tombstones, count))
+
+    log = (index / f"{log_number:06}.log").read_bytes() if log_number else b""
+    for batch in read_batches(log, salt, sealed):
+        for _ in range(batch.unsigned(32)):
+            records.pop(batch.unsigned(64), None)
+        while batch.remaining():
+            record_id = batch.unsigned(64)
+            records[record_id] = read_entry(batch.sized())
+    return records
+
+
+def json_line(record_id: int, record: Record) -> bytes:
+    quote = json.JSONEncoder(ensure_ascii=False).encode
+    line = f'{{"id":{record_id},"text":{quote(record.text)}'
+    if record.weight:
+        line += f',"weight":{record.weight}'
+    if record.payload is not None:
+        try:
+            line += f',"payload":{quote(record.payload.decode())}'
+        except UnicodeDecodeError:
+            line += f',"payload_base64":"{base64.b64encode(record.payload).decode()}"'
+    if record.columns:
+        # Names may repeat, which a dict would hide.
+        strings = [quote(string.decode()) for string in record.columns.split(b"\xff")[:-1]]
+        pairs = map(":".join, zip(strings[::2], strings[1::2], strict=True))
+        line += ',"columns":{' + ",".join(pairs) + "}"
+    return f"{line}}}\n".encode()
+
+
+def main() -> None:
+    if len(sys.argv) != 2:
+        print("usage: read_index.py INDEX", file=sys.stderr)
+        sys.exit(2)
+    try:
+        records = read_index(Path(sys.argv[1]))
+        lines = [json_line(record_id, records[record_id]) for record_id in sorted(records)]
+    except (UnreadableError, OSError) as error:
+        sys.exit(f"read_index.py: {error}")
+    except (ValueError, IndexError, OverflowError, struct.error, zstandard.ZstdError) as error:
+        # Illegal values behind sound checksums surface as Python's own errors.
+        sys.exit(f"read_index.py: the index is damaged: {error}")
+    sys.stdout.buffer.writelines(lines)
+
+
+if __name__ == "__main__":
+    main()
