@@ -19,7 +19,7 @@ impl Run {
     pub fn open(file: BlockFile) -> Result<Self> {
         let root = with_reader!(&file, |reader| {
             reader.announce(std::iter::once(file.root()));
-            let root = Root::decode(reader.read(file.root())?.as_ref());
+            let root = Root::decode(&reader.read(file.root())?);
             let at = file.root().offset;
             root.ok_or_else(|| reader.damaged(format!("the header at byte {at} is wrong")))
         })?;

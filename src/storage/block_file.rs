@@ -111,6 +111,8 @@ pub(crate) enum Access {
 macro_rules! with_reader {
     ($file:expr, |$reader:ident| $body:expr) => {
         match $file.access() {
+            // This reader's guards are references, but the other's must be borrowed.
+            #[allow(clippy::needless_borrow)]
             $crate::storage::Access::Mapped(mapped) => {
                 let $reader = mapped.reader($file);
                 $body

@@ -38,11 +38,16 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     fn list(&self, path: &Path) -> io::Result<Vec<String>>;
 
     /// Locks a file, creating it if need be. Without `wait`, gives `None` if it is locked.
-    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Lock>>;
+    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>>;
 }
 
 /// Held until it is dropped or the process dies.
-pub(crate) type Lock = Box<dyn Debug + Send + Sync>;
+pub(crate) trait Lock: Debug + Send + Sync {
+    /// Whether its path still leads to the file that is locked.
+    fn is_in_place(&self) -> bool {
+        true
+    }
+}
 
 pub(crate) trait File: Debug + Send + Sync {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;

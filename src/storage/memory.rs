@@ -27,6 +27,8 @@ struct Locks {
 #[derive(Debug)]
 struct HeldLock(Arc<Locks>, PathBuf);
 
+impl Lock for HeldLock {}
+
 impl Drop for HeldLock {
     fn drop(&mut self) {
         locked(&self.0.held).remove(&self.1);
@@ -83,12 +85,12 @@ impl FileSystem for MemoryFileSystem {
         Ok(locked(&self.files).keys().filter_map(name).collect())
     }
 
-    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Lock>> {
+    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
         locked(&self.files).entry(path.to_owned()).or_default();
         let Locks { held, released } = &*self.locks;
         let held = released.wait_while(locked(held), |held| wait && held.contains(path));
         let is_taken = held.unwrap_or_else(PoisonError::into_inner).insert(path.to_owned());
-        Ok(is_taken.then(|| Box::new(HeldLock(Arc::clone(&self.locks), path.to_owned())) as Lock))
+        Ok(is_taken.then(|| Box::new(HeldLock(Arc::clone(&self.locks), path.to_owned())) as _))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs::{self, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use memmap2::Mmap;
 
@@ -54,11 +54,11 @@ impl FileSystem for OsFileSystem {
         fs::read_dir(path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
     }
 
-    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Lock>> {
+    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
         let file =
             OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
         match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
-            Ok(()) => Ok(Some(Box::new(HeldLock(file)))),
+            Ok(()) => Ok(Some(Box::new(HeldLock(file, path.to_owned())))),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(error),
         }
@@ -74,7 +74,23 @@ pub(super) fn memory_limit() -> Option<usize> {
 }
 
 #[derive(Debug)]
-struct HeldLock(fs::File);
+struct HeldLock(fs::File, PathBuf);
+
+impl Lock for HeldLock {
+    fn is_in_place(&self) -> bool {
+        // Elsewhere a file that is open cannot be replaced.
+        #[cfg(not(unix))]
+        let identity = |_: fs::Metadata| ();
+        #[cfg(unix)]
+        let identity = |file: fs::Metadata| {
+            use std::os::unix::fs::MetadataExt;
+            (file.dev(), file.ino())
+        };
+        let [held, named] =
+            [self.0.metadata(), fs::metadata(&self.1)].map(|it| it.map(identity).ok());
+        held.is_some() && held == named
+    }
+}
 
 impl Drop for HeldLock {
     fn drop(&mut self) {

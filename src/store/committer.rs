@@ -12,13 +12,13 @@ use super::parts_writer::PartsWriter;
 use super::state::State;
 use super::tree_update::update_tree;
 use crate::error::{Error, Result};
-use crate::storage::Workspace;
+use crate::storage::{Lock, Workspace};
 
 /// The writer and its merges take turns at it, under a mutex.
 pub(super) struct Committer {
     pub state: Arc<State>,
     latest: Arc<Latest>,
-    /// Always empty: the source of numbers.
+    /// Always empty: the source of numbers, and the holder of the lock.
     files: NewFiles,
     log: Option<LogWriter>,
     /// The numbers of the parts that are being merged.
@@ -28,11 +28,11 @@ pub(super) struct Committer {
 }
 
 impl Committer {
-    /// The caller has just taken the lock.
-    pub fn open(latest: Arc<Latest>, workspace: &Workspace) -> Result<Self> {
+    /// It keeps `lock`, which has just been taken.
+    pub fn open(latest: Arc<Latest>, lock: Arc<dyn Lock>, workspace: &Workspace) -> Result<Self> {
         let state = Arc::new(latest.get().reloaded()?);
         let State { directory, manifest, .. } = &*state;
-        let files = NewFiles::new(directory, directory.tidy(Some(manifest))?);
+        let files = NewFiles::new(directory, lock, directory.tidy(Some(manifest))?);
         let log = manifest.log.map(|log| LogWriter::resume(directory, log)).transpose()?;
         let is_unsealed = matches!(log, Some(None));
         latest.publish(Arc::clone(&state), true);
@@ -89,6 +89,7 @@ impl Committer {
         if sync {
             log.sync()?;
         }
+        self.files.check_lock()?;
         self.log = Some(log);
         self.publish(state);
         Ok(())
@@ -183,7 +184,7 @@ impl Committer {
     /// Commits `manifest` with the parts of `state`, and removes the files that it no longer names.
     fn commit(&mut self, state: State, manifest: Manifest, files: NewFiles) -> Result<()> {
         let parts = state.parts.iter().filter_map(|part| part.files).collect();
-        let (made, next_file) = files.release();
+        let (made, next_file) = files.release()?;
         let manifest = Arc::new(Manifest { parts, next_file, ..manifest });
         state.directory.commit(&manifest)?;
         let old = Arc::clone(&self.state.manifest);

@@ -41,7 +41,7 @@ impl Kind {
 
     /// The number and the kind in `name`, if it is the name of a numbered file.
     fn parse(name: &str) -> Option<(u64, Self)> {
-        let number = name.split_once('.')?.0.parse::<i64>().ok()?.try_into().ok()?;
+        let number = name.split_once('.')?.0.parse().ok().filter(|&number| number < 1 << 62)?;
         Some((number, Self::ALL.into_iter().find(|kind| kind.name(number) == name)?))
     }
 }
@@ -129,11 +129,18 @@ impl Directory {
         }
     }
 
-    pub(super) fn lock(&self, wait: bool) -> Result<Lock> {
+    pub(super) fn lock(&self, wait: bool) -> Result<Arc<dyn Lock>> {
         let path = self.path.join(LOCK);
         let busy = "another writer has the index; try again when it has finished";
-        (self.files.lock(&path, wait).doing("lock it", &path)?)
-            .ok_or_else(|| Error::at(ErrorKind::Locked, &self.path, busy))
+        let lock = (self.files.lock(&path, wait).doing("lock it", &path)?)
+            .ok_or_else(|| Error::at(ErrorKind::Locked, &self.path, busy))?;
+        self.check_lock(&*lock).map(|()| lock.into())
+    }
+
+    /// Fails if the path has come to mean another directory, which `lock` does not guard.
+    pub(super) fn check_lock(&self, lock: &dyn Lock) -> Result<()> {
+        let gone = "it or its lock file was removed or replaced during the write; try again";
+        lock.is_in_place().then_some(()).ok_or_else(|| Error::at(ErrorKind::Io, &self.path, gone))
     }
 
     pub(super) fn read_manifest(&self) -> Result<Manifest> {
@@ -145,7 +152,7 @@ impl Directory {
                     Contents::Index => return Err(Error::io(&path, "open it", error)),
                     Contents::Nothing => "no such index; check the path, or build one there",
                     Contents::Leftovers => {
-                        "it has no manifest, as if a build did not finish; build it again"
+                        "it has no manifest, as if a build did not finish; salvage what it holds, or build it again"
                     }
                     _ => "not an index: it holds no editdex.manifest; check the path, or build one",
                 };

@@ -156,6 +156,8 @@ pub(super) struct LogTail {
     log: LogFile,
     start: u64,
     bytes: Vec<u8>,
+    /// Whether the log ends before `start`.
+    pub has_shrunk: bool,
 }
 
 /// What a tail holds.
@@ -175,7 +177,7 @@ impl LogTail {
         let size = file.size().doing("read it", &path)?.min(LARGEST_LOG);
         let mut bytes = vec![0; size.saturating_sub(start) as usize];
         file.read_at(start, &mut bytes).doing("read it", &path)?;
-        Ok(Self { path, log, start, bytes })
+        Ok(Self { path, log, start, bytes, has_shrunk: size < start })
     }
 
     /// The size and checksum of the body at `offset`, and how far the log was synced before it.

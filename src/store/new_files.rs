@@ -7,25 +7,30 @@ use super::directory::{Directory, Kind};
 use super::log::LogWriter;
 use super::manifest::DataFile;
 use crate::error::{IoContext, Result};
-use crate::storage::{BlockFile, Reader, Stamp, with_reader};
+use crate::storage::{BlockFile, Lock, Reader, Stamp, with_reader};
 
 pub(super) struct NewFiles {
     directory: Directory,
+    lock: Arc<dyn Lock>,
     /// Shared by all who write to the directory at one time.
     next_number: Arc<AtomicU64>,
     made: Vec<u64>,
 }
 
 impl NewFiles {
-    pub fn new(directory: &Directory, first_number: u64) -> Self {
+    pub fn new(directory: &Directory, lock: Arc<dyn Lock>, first_number: u64) -> Self {
         let next_number = Arc::new(first_number.into());
-        Self { directory: directory.clone(), next_number, made: Vec::new() }
+        Self { directory: directory.clone(), lock, next_number, made: Vec::new() }
     }
 
     /// An empty set that takes its numbers from the same counter.
     pub fn another(&self) -> Self {
-        let (directory, next_number) = (self.directory.clone(), Arc::clone(&self.next_number));
-        Self { directory, next_number, made: Vec::new() }
+        let (lock, next_number) = (Arc::clone(&self.lock), Arc::clone(&self.next_number));
+        Self { directory: self.directory.clone(), lock, next_number, made: Vec::new() }
+    }
+
+    pub fn check_lock(&self) -> Result<()> {
+        self.directory.check_lock(&*self.lock)
     }
 
     pub fn directory(&self) -> &Directory {
@@ -74,14 +79,15 @@ impl NewFiles {
     }
 
     /// Gives the files up to a commit. Returns their numbers, and one above all handed out.
-    pub fn release(mut self) -> (Vec<u64>, u64) {
-        (std::mem::take(&mut self.made), self.next_number.load(Ordering::Relaxed))
+    pub fn release(mut self) -> Result<(Vec<u64>, u64)> {
+        self.check_lock()?;
+        Ok((std::mem::take(&mut self.made), self.next_number.load(Ordering::Relaxed)))
     }
 }
 
 impl Drop for NewFiles {
     fn drop(&mut self) {
-        if !self.made.is_empty() {
+        if !self.made.is_empty() && self.lock.is_in_place() {
             self.directory.remove_files(|number| self.made.contains(&number));
         }
     }

@@ -144,7 +144,7 @@ mod tests {
         for id in (0..200).chain([199]) {
             Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
         }
-        let mut files = NewFiles::new(&directory, 1);
+        let mut files = NewFiles::new(&directory, directory.lock(false).unwrap(), 1);
         let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
         assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
         let mode = ReadMode { cache: None, schedule: true };

@@ -1,5 +1,7 @@
 //! A directory that is being filled with a new index, whole or not at all.
 
+use std::sync::Arc;
+
 use super::directory::{Contents, Directory};
 use super::manifest::Manifest;
 use super::new_files::NewFiles;
@@ -16,7 +18,7 @@ pub(super) struct Site {
 struct Claim {
     directory: Directory,
     found: Contents,
-    _lock: Lock,
+    lock: Arc<dyn Lock>,
 }
 
 impl Site {
@@ -48,14 +50,14 @@ impl Site {
             // Files without a manifest may be all that is left of an index, so the same holds.
             None
         };
-        let files = NewFiles::new(directory, directory.tidy(manifest.as_ref())?);
-        Ok(Self { files, claim: Claim { directory: directory.clone(), found, _lock: lock } })
+        let files = NewFiles::new(directory, Arc::clone(&lock), directory.tidy(manifest.as_ref())?);
+        Ok(Self { files, claim: Claim { directory: directory.clone(), found, lock } })
     }
 
     /// Makes `manifest` the index, whatever its `next_file`, and removes all other files.
     pub fn commit(self, manifest: Manifest) -> Result<()> {
         let Self { files, mut claim } = self;
-        let manifest = Manifest { next_file: files.release().1, ..manifest };
+        let manifest = Manifest { next_file: files.release()?.1, ..manifest };
         claim.found = Contents::Index;
         claim.directory.commit(&manifest)?;
         claim.directory.remove_files(|number| !manifest.names(number));
@@ -65,7 +67,7 @@ impl Site {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        if matches!(self.found, Contents::Nothing | Contents::Empty) {
+        if matches!(self.found, Contents::Nothing | Contents::Empty) && self.lock.is_in_place() {
             self.directory.abandon(self.found == Contents::Nothing);
         }
     }

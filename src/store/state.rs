@@ -82,6 +82,11 @@ impl State {
         };
         if let Some(log) = state.manifest.log {
             let tail = LogTail::read(directory, log, state.log_end)?;
+            if tail.has_shrunk {
+                // An older copy of the directory has been put back.
+                let bare = Self { manifest: Arc::default(), ..state.clone() };
+                return bare.advanced_to((*state.manifest).clone());
+            }
             let replay = tail.replay();
             if let Some(damage) = replay.damage.into_iter().next() {
                 return Err(damage);

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::directory::Kind;
 use super::log::Inserts;
-use super::manifest::{DataFile, PartFiles};
+use super::manifest::PartFiles;
 use super::new_files::NewFiles;
 use super::part::{Body, Part};
 use super::parts_writer::PartsWriter;
@@ -33,14 +32,20 @@ pub(super) fn update_tree(
             _ => rewrite(new, files),
         };
     };
+    // A writer that died may have left a torn end, which must not become part of the file.
+    let path = tree.file().path();
+    let size =
+        state.directory.files().open(path).and_then(|file| file.size()).doing("read it", path)?;
     // Each descent of a long series would write most of the leaves again.
     let changes = part.dead.len() + new.iter().map(Part::live_records).sum::<u64>();
-    if changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64) {
+    if size != tree.file().stamp().size
+        || changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64)
+    {
         return rewrite(&[stored, new].concat(), files);
     }
 
     let mut updater =
-        Updater { state, part: part.clone(), files, deleted: &[], inserted: Inserts::default() };
+        Updater { state, part: part.clone(), deleted: &[], inserted: Inserts::default() };
     for deleted in part.dead.recent.chunks(CHANGES_AT_A_TIME) {
         updater.descend()?;
         updater.deleted = deleted;
@@ -69,7 +74,6 @@ struct Updater<'a> {
     state: &'a State,
     /// Readers see none of its new pages before the manifest has its new stamp.
     part: Part,
-    files: &'a mut NewFiles,
     deleted: &'a [u64],
     inserted: Inserts,
 }
@@ -86,17 +90,9 @@ impl Updater<'_> {
             return Ok(());
         };
         let State { directory, mode, manifest, .. } = self.state;
-        let reopen = |body: DataFile| {
-            let path = directory.path_of(Kind::Tree, body.number);
-            directory.files().reopen(&path).doing("open it", &path).map(|file| (file, path))
-        };
-        let (mut file, mut path) = reopen(body)?;
-        // A writer that died may have left a torn end, which must not become part of the file.
-        if file.size().doing("read it", &path)? != body.stamp.size {
-            body = self.files.add_copy(Kind::Tree, tree.file())?;
-            (file, path) = reopen(body)?;
-        }
-        let out = PageWriter::new(file, &path, tree.file().block_size(), Some(body.stamp));
+        let path = tree.file().path();
+        let file = directory.files().reopen(path).doing("open it", path)?;
+        let out = PageWriter::new(file, path, tree.file().block_size(), Some(body.stamp));
         body.stamp = tree.update(&changes, out)?;
         self.part =
             Part::of_body(Body::open(directory, manifest.settings.layout, body, mode)?, Some(body));

@@ -12,7 +12,7 @@ use super::parts_writer::PartsWriter;
 use super::state::State;
 use crate::error::{Error, ErrorKind, Result};
 use crate::progress::Observer;
-use crate::storage::{Budget, Lock, Workspace};
+use crate::storage::{Budget, Workspace};
 
 /// With this many runs waiting behind a merge, the writer merges them itself.
 const MOST_IDLE_RUNS: usize = 8;
@@ -51,7 +51,6 @@ pub(crate) struct Writing {
     /// All of the budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
     merger: Option<JoinHandle<()>>,
-    _lock: Lock,
 }
 
 impl Writing {
@@ -59,8 +58,8 @@ impl Writing {
         let directory = latest.get().directory.clone();
         let workspace = directory.workspace(&settings.budget)?;
         let lock = directory.lock(settings.wait)?;
-        let committer = Arc::new(Mutex::new(Committer::open(latest, &workspace)?));
-        Ok(Self { committer, settings, workspace, merger: None, _lock: lock })
+        let committer = Arc::new(Mutex::new(Committer::open(latest, lock, &workspace)?));
+        Ok(Self { committer, settings, workspace, merger: None })
     }
 
     pub(super) fn committer(&self) -> MutexGuard<'_, Committer> {
@@ -152,7 +151,7 @@ impl Writing {
 impl Drop for Writing {
     fn drop(&mut self) {
         let _ = self.close();
-        // The lock must outlive every write.
+        // The merger shares the lock, which must be free when this returns.
         self.await_merger();
     }
 }

@@ -5,11 +5,13 @@ use std::path::PathBuf;
 use fastrand::Rng;
 
 use super::faulty_files::FaultyFiles;
-use super::model::{Model, build, eager_writer, for_each_layout, one_thread, records_of};
+use super::model::{
+    Model, build, eager_writer, for_each_layout, one_thread, records_of, small_pages,
+};
 use super::oracle::{Shape, scan};
 use crate::storage::{Budget, ReadMode};
 use crate::store::salvage;
-use crate::{Batch, BuildOptions, ErrorKind, Index, OpenOptions, Record, Records};
+use crate::{Batch, BuildOptions, ErrorKind, Index, OpenOptions, Order, Record, Records};
 
 /// A closed index with a file of each kind.
 pub fn sample(options: BuildOptions, rng: &mut Rng, shape: &Shape) -> (FaultyFiles, Vec<Record>) {
@@ -137,4 +139,37 @@ fn a_newer_format_is_not_taken_for_damage() {
     bytes[end..].copy_from_slice(&checksum.to_le_bytes());
     files.tamper(&path, Some(bytes));
     assert_eq!(open(&files).unwrap_err().kind(), ErrorKind::NewerFormat);
+}
+
+#[test]
+fn a_reader_notices_that_an_older_copy_was_put_back() {
+    let (files, path, log, ends) = unsealed();
+    let index = open(&files).unwrap();
+    files.tamper(&path, Some(log[..ends[0]].to_vec()));
+    assert!(index.reload().unwrap());
+    assert_eq!(index.snapshot().len(), 1);
+}
+
+#[test]
+fn damage_in_a_garbage_page_does_not_keep_writers_out_after_a_crash() {
+    let (mut rng, shape) = (Rng::with_seed(8), Shape::new("abcd", 5..=6, 2));
+    let files = FaultyFiles::default();
+    let index =
+        build(files.directory(), small_pages(Order::Dictionary), &shape.records(&mut rng, 900))
+            .unwrap();
+    let old_root = file_with(&files, "bed").1.len() - 1;
+    let mut writer = eager_writer(2, false).open(&index).unwrap();
+    ["a", "b", "c"]
+        .into_iter()
+        .for_each(|text| _ = writer.apply(Batch::new().insert(text)).unwrap());
+    let (files, (path, mut bytes)) = (files.copy(), file_with(&files, "bed"));
+    bytes[old_root] ^= 1;
+    bytes.extend(b"a torn end");
+    files.tamper(&path, Some(bytes));
+    let index = open(&files).unwrap();
+    index.writer().unwrap().close().unwrap();
+    assert_eq!(
+        (index.snapshot().len(), index.snapshot().verify(&one_thread()).is_ok()),
+        (903, true)
+    );
 }

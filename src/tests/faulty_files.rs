@@ -21,13 +21,16 @@ struct Disk {
     inodes: Vec<Inode>,
     names: BTreeMap<PathBuf, usize>,
     durable_names: BTreeMap<PathBuf, usize>,
-    /// Since the directory was synced: a name removed, a name given, or both at once.
-    pending: Vec<(Option<PathBuf>, Option<(PathBuf, usize)>)>,
+    /// Since the directory was synced.
+    pending: Vec<Renaming>,
     directory_exists: bool,
     directory_is_durable: bool,
     calls: u64,
     failing: Range<u64>,
 }
+
+/// A name removed, a name given, or both at once.
+type Renaming = (Option<PathBuf>, Option<(PathBuf, usize)>);
 
 #[derive(Clone, Debug, Default)]
 struct Inode {
@@ -182,7 +185,7 @@ impl FileSystem for FaultyFiles {
         disk.directory_exists.then(|| names.collect()).ok_or(ErrorKind::NotFound.into())
     }
 
-    fn lock(&self, path: &Path, _wait: bool) -> io::Result<Option<Lock>> {
+    fn lock(&self, path: &Path, _wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
         let mut disk = self.call()?;
         if !disk.names.contains_key(path) {
             self.new_file(&mut disk, Some(path));
@@ -240,3 +243,5 @@ impl Mapping for Vec<u8> {
         self
     }
 }
+
+impl Lock for () {}

@@ -128,3 +128,18 @@ fn kills_during_apply_lose_no_batch_and_break_no_reader() {
         sandbox.run("verify index");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_writer_whose_directory_is_replaced_stops_and_harms_nothing() {
+    let sandbox = Sandbox::new().with("words.txt", "one\n");
+    sandbox.run("build index words.txt");
+    let mut writer = start(&sandbox, "apply index");
+    converse(&mut writer, r#"{"insert":[{"text":"two"}]}"#);
+    std::fs::remove_dir_all(sandbox.path("index")).unwrap();
+    sandbox.run("build index words.txt --trie");
+    writeln!(writer.stdin.as_mut().unwrap(), r#"{{"insert":[{{"text":"lost"}}]}}"#).unwrap();
+    let output = writer.wait_with_output().unwrap();
+    assert!(output.status.code() == Some(1) && output.stdout.is_empty(), "{output:?}");
+    assert_eq!(sandbox.run("export index --output csv"), "id,text\n1,one\n");
+}

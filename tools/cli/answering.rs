@@ -110,13 +110,18 @@ impl Questions {
         let early = if self.queries.is_none() { Some(open_index()?) } else { None };
         let mut for_queries = reading.clone();
         for_queries.is_interactive = true;
+        if reading.is_shared {
+            (for_queries.options.id_column, for_queries.options.weight_column) = (None, None);
+        }
         for_queries.options.column = self.query_column.or(for_queries.options.column);
         let input = file.map(|path| Input::open(path, &for_queries)).transpose()?;
         let opened = early.map_or_else(open_index, Ok)?;
 
         let (summary, kept) =
             (opened.snapshot.summary(), input.as_ref().map(Input::kept).unwrap_or_default());
-        options.check_kept(&[&summary.columns[..], &kept].concat())?;
+        if summary.records > 0 {
+            options.check_kept(&[&summary.columns[..], &kept].concat())?;
+        }
         let formatter =
             Formatter::new(options.output.form(), Some(&summary)).with_query_columns(kept);
         let queries = input

@@ -80,7 +80,9 @@ impl Join {
         let (left, right) = (&left.snapshot, right.as_ref().map(|right| &right.snapshot));
 
         let (ours, theirs) = (left.summary(), right.unwrap_or(left).summary());
-        options.check_kept(&[&ours.columns[..], &theirs.columns].concat())?;
+        if ours.records.min(theirs.records) > 0 {
+            options.check_kept(&[&ours.columns[..], &theirs.columns].concat())?;
+        }
         let formatter = Formatter::new(options.output.form(), Some(&theirs)).with_left(&ours);
         let mut join = right
             .into_iter()

@@ -85,7 +85,8 @@ impl<C: Cells> Table<C> {
             Self { source, options, plan: Plan::default(), sampled, cells: Vec::new(), line: 0 };
         if table.rows().next().is_some() {
             let header = table.take_header(name);
-            table.plan = table.plan(header, reading.is_shared).map_err(|problem| (1, problem))?;
+            table.plan =
+                table.plan(name, header, reading.is_shared).map_err(|problem| (1, problem))?;
         }
         Ok(table)
     }
@@ -147,7 +148,12 @@ impl<C: Cells> Table<C> {
         self.sampled.drain(..=at).next_back()?.1.ok()
     }
 
-    fn plan(&self, header: Option<Vec<String>>, is_shared: bool) -> Result<Plan, Problem> {
+    fn plan(
+        &self,
+        name: &str,
+        header: Option<Vec<String>>,
+        is_shared: bool,
+    ) -> Result<Plan, Problem> {
         let widest = self.rows().map(|(_, cells)| width(cells)).max().unwrap_or(0);
         let has_header = header.is_some();
         let names =
@@ -167,6 +173,13 @@ impl<C: Cells> Table<C> {
         let [id, weight] =
             [id_column, weight_column].map(|column| column.as_ref().map_or(Ok(None), place));
         let (id, weight) = (id?, weight?);
+        for (column, _) in
+            [(id_column, id), (weight_column, weight)].into_iter().filter(|it| it.1.is_none())
+        {
+            column.iter().for_each(|it| {
+                remark(name, format_args!("it has no column {}, and is read without", excerpt(it)))
+            });
+        }
         let named = |at: usize| {
             (
                 Some(names[at].trim().to_owned())
