@@ -1,0 +1,132 @@
+"""Shards on a cluster of worker processes against a single index."""
+
+import gzip
+import os
+import signal
+import threading
+import time
+
+import dask.bag
+import dask.dataframe
+import editdex
+import editdex.dask
+import pandas
+import pytest
+from distributed import Client, LocalCluster
+
+
+@pytest.fixture(scope="module", autouse=True)
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def rows(frame):
+    frame = frame.to_pandas() if isinstance(frame, editdex.Columns) else frame.compute()
+    return list(frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None))
+
+
+def assert_same_answers(sharded, single, queries):
+    assert len(sharded) == len(single)
+    for terms in [{}, {"max_edits": 1}, {"top": 3, "rank": "ratio", "transpositions": True}]:
+        expected = single.search_many(queries, **terms, as_columns=True)
+        assert rows(sharded.search_many(queries, **terms)) == rows(expected)
+    for terms in [{"max_edits": 1}, {"top": 2, "max_ratio": 0.5}]:
+        expected = single.join(**terms, as_columns=True)
+        assert sorted(rows(sharded.join(**terms))) == sorted(rows(expected))
+
+
+def test_a_series_with_missing_values(words, queries, tmp_path):
+    column = pandas.Series([None if at % 50 == 49 else word for at, word in enumerate(words)])
+    sharded = editdex.dask.build(tmp_path / "a", dask.dataframe.from_pandas(column, npartitions=3))
+    single = editdex.build(None, column)
+    assert_same_answers(sharded, single, queries)
+
+    bag = dask.bag.from_sequence(queries, npartitions=2)
+    assert rows(sharded.search_many(bag)) == rows(single.search_many(queries, as_columns=True))
+    across = editdex.dask.build(tmp_path / "b", bag).join(sharded, max_edits=1)
+    expected = editdex.build(None, queries).join(single, max_edits=1, as_columns=True)
+    assert sorted(rows(across)) == sorted(rows(expected))
+
+
+def test_ids_that_repeat_across_shards_and_updates(words, queries, tmp_path):
+    table = pandas.DataFrame({"text": words}).assign(
+        id=lambda it: it.index * 7 % 1100, weight=lambda it: it.index % 3
+    )
+    source = dask.dataframe.from_pandas(table, npartitions=3)
+    editdex.dask.build(tmp_path, source, column="text", id_column="id", weight_column="weight")
+    sharded = editdex.dask.ShardedIndex(tmp_path)
+    single = editdex.build(None, table.to_dict("records"))
+    inserts = ["new", editdex.Record("replaced", id=7, payload=b"x"), None, {"text": "b", "id": 3}]
+    changes = {"insert": inserts, "delete": [3, 14, 500, 10**6]}
+    assert sharded.apply(**changes) == single.apply(**changes).ids
+    assert [sharded.get(id) for id in (7, 14)] == [single.get(7), None]
+    assert_same_answers(sharded, single, queries)
+
+
+def test_files_and_a_build_that_fails(tmp_path):
+    (tmp_path / "a.txt").write_bytes(b" one \r\n\r\ntwo")
+    (tmp_path / "b.jsonl.gz").write_bytes(gzip.compress(b'{"text":"ten","weight":4}\n'))
+    (tmp_path / "bad.txt").write_bytes(b"fine\nb\xffd\n")
+    path, files = tmp_path / "index", [tmp_path / "a.txt", tmp_path / "b.jsonl.gz"]
+    editdex.dask.build(path, files)
+    with pytest.raises(editdex.AlreadyExistsError):
+        editdex.dask.build(path, files)
+    with pytest.raises(editdex.TextError, match=r"bad\.txt: line 2"):
+        editdex.dask.build(path, [files[0], tmp_path / "bad.txt"], force=True)
+    found = editdex.dask.ShardedIndex(path).search_many(["ten"]).compute()
+    assert list(zip(found["id"], found["text"], strict=True)) == [
+        (3, "ten"),
+        (2, "two"),
+        (1, "one"),
+    ]
+    assert len(editdex.dask.build(path, files[:1], force=True)) == 2
+    assert len(list(path.iterdir())) == 2
+
+
+def with_a_worker_killed(client, task, work):
+    """Runs `work`, and kills a worker of this cluster while it is in the middle of `task`."""
+    client.wait_for_workers(2)
+    processes, killed, done = client.run(os.getpid), [], threading.Event()
+
+    def kill():
+        while not killed and not done.is_set():
+            workers = client.cluster.scheduler.workers
+            for address, process in processes.items():
+                if any(str(it.key).startswith(task) for it in list(workers[address].processing)):
+                    time.sleep(0.05)
+                    os.kill(process, signal.SIGKILL)
+                    killed.append(process)
+                    break
+            time.sleep(0.005)
+
+    killer = threading.Thread(target=kill)
+    killer.start()
+    try:
+        return work()
+    finally:
+        done.set()
+        killer.join()
+        assert killed
+
+
+def test_a_worker_dies_during_a_build_and_during_a_join(client, many_words, tmp_path):
+    words = [word for word in many_words if len(word) > 5]
+    source = dask.dataframe.from_pandas(pandas.Series(words), npartitions=4)
+    sharded = with_a_worker_killed(client, "build", lambda: editdex.dask.build(tmp_path, source))
+    pairs = with_a_worker_killed(client, "join", lambda: rows(sharded.join(max_edits=2)))
+    expected = editdex.build(None, words).join(max_edits=2, as_columns=True)
+    assert sorted(pairs) == sorted(rows(expected))
+    assert len(pairs) > 1000
