@@ -1,16 +1,23 @@
-//! Times one program on one task, and prints `SECONDS HITS`.
+//! The parts of the benchmarks that are in Rust. The first group print `SECONDS HITS`.
 //!
 //! ```text
-//! peers symspell  CORPUS QUERIES EDITS
-//! peers fst       CORPUS QUERIES EDITS
-//! peers editdex   INDEX  QUERIES EDITS|top
-//! peers fst-build CORPUS OUTPUT
+//! peers symspell     CORPUS QUERIES EDITS
+//! peers fst          CORPUS QUERIES EDITS
+//! peers fst-complete CORPUS QUERIES COUNT
+//! peers fst-build    CORPUS OUTPUT
+//! peers editdex      INDEX  QUERIES EDITS|top
+//!
+//! peers keystrokes   INDEX QUERIES          the 99th percentile of a completion, in µs
+//! peers churn        INDEX CORPUS QUERIES   see `latency::churn`
+//! peers generate     WORDS NAMES COUNT      seeded strings made of lines of the two files
 //! ```
+
+mod latency;
 
 use std::error::Error;
 use std::fs::{self, File};
 use std::hint::black_box;
-use std::io::BufWriter;
+use std::io::{self, BufWriter, Write};
 use std::time::Instant;
 
 use fst::{IntoStreamer, Streamer};
@@ -26,6 +33,10 @@ fn main() -> Result<()> {
         ["fst", corpus, queries, edits] => fst(corpus, queries, edits.parse()?)?,
         ["editdex", index, queries, task] => editdex(index, queries, task)?,
         ["fst-build", corpus, output] => fst_build(corpus, output)?,
+        ["fst-complete", corpus, queries, count] => fst_complete(corpus, queries, count.parse()?)?,
+        ["keystrokes", index, queries] => return latency::keystrokes(index, queries),
+        ["churn", index, corpus, queries] => return latency::churn(index, corpus, queries),
+        ["generate", words, names, count] => return generate(words, names, count.parse()?),
         _ => return Err("usage: see the head of src/main.rs".into()),
     };
     println!("{seconds} {hits}");
@@ -74,6 +85,20 @@ fn fst(corpus: &str, queries: &str, edits: u8) -> Result<(f64, usize)> {
     })
 }
 
+/// Raises the distance until `count` are found, but not past 3, and takes the first that come.
+fn fst_complete(corpus: &str, queries: &str, count: usize) -> Result<(f64, usize)> {
+    let set = fst::Set::from_iter(sorted(&fs::read_to_string(corpus)?))?;
+    let by_distance = [0, 1, 2, 3].map(|edits| LevenshteinAutomatonBuilder::new(edits, false));
+    best_pass(queries, |query| {
+        let mut found = by_distance.iter().map(|automata| {
+            let automaton = automata.build_prefix_dfa(query);
+            let mut matches = set.search(&automaton).into_stream();
+            (0..count).take_while(|_| black_box(matches.next()).is_some()).count()
+        });
+        Ok(found.find(|&found| found == count).unwrap_or(0))
+    })
+}
+
 fn fst_build(corpus: &str, output: &str) -> Result<(f64, usize)> {
     let started = Instant::now();
     let text = fs::read_to_string(corpus)?;
@@ -91,4 +116,19 @@ fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
         edits => editdex::Query::default().max_edits(edits.parse()?),
     };
     best_pass(queries, |query| Ok(black_box(snapshot.search(&template.with_text(query))?).len()))
+}
+
+/// A word and a name, and now and then another word: 28.7 bytes a line on average.
+fn generate(words: &str, names: &str, count: u64) -> Result<()> {
+    let (words, names) = (fs::read_to_string(words)?, fs::read_to_string(names)?);
+    let (words, names): (Vec<_>, Vec<_>) = (words.lines().collect(), names.lines().collect());
+    let (mut rng, mut out) = (fastrand::Rng::with_seed(1), BufWriter::new(io::stdout().lock()));
+    for _ in 0..count {
+        write!(out, "{} {}", words[rng.usize(..words.len())], names[rng.usize(..names.len())])?;
+        if rng.u8(..100) < 42 {
+            write!(out, " {}", words[rng.usize(..words.len())])?;
+        }
+        writeln!(out)?;
+    }
+    Ok(out.flush()?)
 }

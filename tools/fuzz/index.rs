@@ -1,0 +1,16 @@
+//! Fuzzes the manifest, the log, tombstones, runs, tries and pages. From the repository's root:
+//!
+//! ```text
+//! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none index -- \
+//!     -max_len=64 -timeout=10 -malloc_limit_mb=64
+//! ```
+//!
+//! An input is a recipe of changes to one of the indexes in `tests/data/format-v1`.
+#![no_main]
+
+#[path = "../../tests/format/mutation.rs"]
+mod mutation;
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/format-v1");
+
+libfuzzer_sys::fuzz_target!(|recipe: &[u8]| mutation::exercise(FIXTURES.as_ref(), recipe));
