@@ -4,10 +4,11 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::builder::{BuildOptions, Resources};
+use crate::builder::BuildOptions;
 use crate::error::Result;
 use crate::query::Query;
 use crate::record::{Hit, Loss, Record};
+use crate::resources::Resources;
 use crate::snapshot::{Records, Snapshot};
 use crate::storage::{BlockCache, ReadMode};
 use crate::store::{Directory, Latest, State, salvage};

@@ -30,6 +30,7 @@
 mod builder;
 mod index;
 mod join;
+mod resources;
 mod snapshot;
 mod typeahead;
 mod writer;
@@ -64,7 +65,7 @@ mod tests;
 struct ExamplesInTheDocs;
 
 pub use bedtree::TreeSummary;
-pub use builder::{BuildOptions, Builder, Resources};
+pub use builder::{BuildOptions, Builder};
 pub use error::{Error, ErrorKind, Result};
 pub use index::{Index, OpenOptions};
 pub use join::Join;
@@ -73,6 +74,7 @@ pub use progress::{Phase, Progress};
 pub use query::{Query, Rank, SearchStats, Strategy};
 pub use ratio::Ratio;
 pub use record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
+pub use resources::Resources;
 pub use snapshot::{Records, Snapshot, Summary};
 pub use store::Applied;
 pub use text::Fold;

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::bedtree::{BedTree, TreeSummary};
-use crate::builder::Resources;
 use crate::error::Result;
 use crate::join::Join;
 use crate::layout::Layout;
 use crate::query::{Query, SearchStats};
 use crate::record::{Hit, Record};
+use crate::resources::Resources;
 use crate::search::search;
 use crate::storage::{FORMAT_VERSION, SortedEntries};
 use crate::store::{Directory, Part, State};

@@ -3,12 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::builder::Resources;
 use crate::error::Result;
 use crate::index::Index;
 use crate::progress::Progress;
 use crate::query::{Query, SearchStats};
 use crate::record::Record;
+use crate::resources::Resources;
 use crate::search::search;
 use crate::store::{Applied, Staging, WriteSettings, Writing};
 

@@ -129,7 +129,7 @@ def time_queries(
     texts: Sequence[str],
     *flags: Argument,
     command: str = "search",
-    seconds: float = 0.3,
+    seconds: float = 0.1,
 ) -> Timing:
     """Times the command line, printing included, on one thread unless `flags` say otherwise.
 
@@ -146,12 +146,13 @@ def time_queries(
 
     warm(directory)
     first = best_stats(1, 1)
-    if first["seconds"] > 5 * seconds:
+    if first["seconds"] > 15 * seconds:
         taken = first["seconds"]
     else:
-        one = min(first["seconds"], best_stats(1, 2)["seconds"])
-        more = max(2, min(100, round(seconds / one)))
-        taken = (best_stats(1 + more, 3)["seconds"] - one) / more
+        one = min(first["seconds"], best_stats(1, 4)["seconds"])
+        # The first pass of a quick query is mostly first reads.
+        more = max(1, min(100, round(2 * seconds / one)))
+        taken = (best_stats(1 + more, 5)["seconds"] - one) / more
     return Timing(taken / len(texts) * 1e6, int(first["hits"]), first["verified"] / len(texts))
 
 

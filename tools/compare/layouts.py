@@ -63,7 +63,7 @@ def layouts() -> None:
             directory = target if order else index(name)
             records = int(output_of(EDITDEX, "stats", directory).split()[3])
             for edits in all_edits:
-                timing = time_queries(directory, texts, "--max-edits", edits, seconds=0.2)
+                timing = time_queries(directory, texts, "--max-edits", edits, seconds=0.02)
                 check(
                     f"hits on {name} in {order}", timing.hits, hits.setdefault(edits, timing.hits)
                 )

@@ -43,15 +43,20 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// The best of three passes over the queries, after one to warm up, and the hits of a pass.
+/// The seconds and the hits of a pass over the queries: the best of five timings, after a pass to
+/// warm up. Each timing lasts as long as one of the command line, so that noise hits both alike.
 fn best_pass(queries: &str, mut answer: impl FnMut(&str) -> Result<usize>) -> Result<(f64, usize)> {
     let queries = fs::read_to_string(queries)?;
     let mut pass = || queries.lines().map(&mut answer).sum::<Result<usize>>();
     let (hits, mut best) = (pass()?, f64::MAX);
-    for _ in 0..3 {
+    for _ in 0..5 {
         let started = Instant::now();
-        pass()?;
-        best = best.min(started.elapsed().as_secs_f64());
+        let mut passes = 0.0;
+        while started.elapsed().as_secs_f64() < 0.1 {
+            pass()?;
+            passes += 1.0;
+        }
+        best = best.min(started.elapsed().as_secs_f64() / passes);
     }
     Ok((best, hits))
 }
