@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none index -- \
-//!     -max_len=64 -timeout=10 -malloc_limit_mb=64
+//!     -max_len=64 -len_control=0 -timeout=10 -malloc_limit_mb=64
 //! ```
 //!
 //! An input is a recipe of changes to one of the indexes in `tests/data/format-v1`.

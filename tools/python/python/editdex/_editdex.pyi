@@ -2,6 +2,8 @@ from collections.abc import Iterator, Sequence
 from os import PathLike
 from typing import Any, TypeAlias, final
 
+__all__ = ["Handle", "Hit", "Record", "Table", "Writing", "build"]
+
 _Path: TypeAlias = str | PathLike[str]
 _Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str]
 _Limits: TypeAlias = tuple[int | None, int, _Path | None]
