@@ -173,3 +173,49 @@ fn damage_in_a_garbage_page_does_not_keep_writers_out_after_a_crash() {
         (903, true)
     );
 }
+
+#[test]
+fn a_failure_of_a_background_merge_reaches_the_writer() {
+    let records: Vec<_> = (0..2_000).map(|number| Record::new(format!("{number:09}"))).collect();
+    let files = FaultyFiles::default();
+    build(files.directory(), BuildOptions::new(), &records).unwrap();
+    let (path, mut bytes) = file_with(&files, "run");
+    bytes[100] ^= 1;
+    files.tamper(&path, Some(bytes));
+    let mut writer = eager_writer(5, true).open(&open(&files).unwrap()).unwrap();
+    // Half of the run is then dead, so it is merged, and only that reads its rows.
+    writer.apply((1..=1_000).fold(Batch::new(), Batch::delete)).unwrap();
+    assert_eq!(writer.close().unwrap_err().kind(), ErrorKind::Damaged);
+    assert_eq!(open(&files).unwrap().snapshot().len(), 1_000);
+}
+
+#[test]
+fn a_page_pointer_that_is_cyclic_or_wild_is_an_error() {
+    let (sound, shape) = (FaultyFiles::default(), Shape::new("abcd", 5..=6, 2));
+    build(
+        sound.directory(),
+        small_pages(Order::Dictionary),
+        &shape.records(&mut Rng::with_seed(9), 900),
+    )
+    .unwrap();
+    let (path, bytes) = file_with(&sound, "bed");
+    // The top of the text tree is the last page before the root page.
+    let top = bytes.len() / 1024 - 2;
+    for target in [top as u64, top as u64 + 1, u64::MAX] {
+        let (files, mut bytes) = (sound.copy(), bytes.clone());
+        let page = &mut bytes[top * 1024..][..1024];
+        page[5..13].copy_from_slice(&target.to_le_bytes());
+        let mut checksum = crc32fast::Hasher::new_with_initial(top as u32);
+        checksum.update(&page[..1020]);
+        page[1020..].copy_from_slice(&checksum.finalize().to_le_bytes());
+        files.tamper(&path, Some(bytes));
+        let snapshot = open(&files).unwrap().snapshot();
+        let everything = snapshot.search(&crate::Query::new("a").max_edits(99)).map(drop);
+        for error in [everything, snapshot.verify(&one_thread())].map(Result::unwrap_err) {
+            assert!(
+                error.kind() == ErrorKind::Damaged && !error.to_string().contains("checksum"),
+                "{error}"
+            );
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::faulty_files::FaultyFiles;
 use super::model::{
     Model, build, eager_writer, for_each_layout, one_thread, records_of, small_pages,
 };
@@ -91,4 +92,25 @@ fn a_tree_grows_and_shrinks_by_a_few_pages_a_change() {
     }
     assert_eq!(shape().height, 1);
     index.snapshot().verify(&one_thread()).unwrap();
+}
+
+for_each_layout!(churn_under_a_held_snapshot_leaves_few_files_and_little_garbage);
+
+fn churn_under_a_held_snapshot_leaves_few_files_and_little_garbage(options: BuildOptions) {
+    let records = Shape::new("abcdef", 8..=9, 2).records(&mut Rng::with_seed(2), 3_000);
+    let files = FaultyFiles::default();
+    let index = build(files.directory(), options, &records).unwrap();
+    let size = || files.files().values().map(Vec::len).sum::<usize>();
+    let (held, compact_size) = (index.snapshot(), size());
+    let mut writer = eager_writer(200, true).open(&index).unwrap();
+    for batch in (0..5).flat_map(|_| records.chunks(100)) {
+        writer.apply(batch.iter().cloned().collect()).unwrap();
+    }
+    writer.close().unwrap();
+    assert!(
+        2 * size() <= 5 * compact_size && files.files().len() < 24,
+        "{} of {compact_size}",
+        size()
+    );
+    assert_eq!(records_of(&held).unwrap(), records);
 }
