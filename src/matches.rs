@@ -21,14 +21,8 @@ pub(crate) struct Match {
 }
 
 impl Match {
-    /// A hit that has yet to be given its text, for a query of `query_length` code points.
-    #[inline]
-    pub fn to_bare_hit(self, query_length: u32) -> Hit {
-        let longer = self.length.max(query_length);
-        Hit { id: self.id, distance: self.distance, weight: self.weight, longer, ..Hit::default() }
-    }
-
-    /// Makes `hit` the same, but keeps the buffer of its text.
+    /// Makes `hit` this record, for a query of `query_length` code points. It has yet to be given
+    /// its text, and keeps the buffer for that.
     #[inline]
     pub fn reset(self, hit: &mut Hit, query_length: u32) {
         hit.text.clear();

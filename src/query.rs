@@ -47,7 +47,7 @@ impl Terms {
 }
 
 /// How far apart two texts may be. Both bounds are inclusive.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct CutOff {
     pub edits: u32,
     pub ratio: Option<Ratio>,

@@ -14,6 +14,7 @@ use crate::query::{Query, SearchStats};
 use crate::record::{Hit, Record};
 use crate::resources::Resources;
 use crate::search::search;
+use crate::searcher::Searcher;
 use crate::storage::{FORMAT_VERSION, SortedEntries};
 use crate::store::{Directory, Part, State};
 use crate::text::Fold;
@@ -33,12 +34,14 @@ impl Snapshot {
     /// The hits of `query`, the best first. They are exactly those that comparing it with every
     /// record would give.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
-        self.search_counting(query, &mut SearchStats::default())
+        let mut hits = Vec::new();
+        search(&self.0, &query.text, query.terms, &mut hits, &mut SearchStats::default())?;
+        Ok(hits)
     }
 
-    /// As [`Snapshot::search`], and adds the work that it took to `stats`.
-    pub fn search_counting(&self, query: &Query, stats: &mut SearchStats) -> Result<Vec<Hit>> {
-        search(&self.0, query, stats)
+    /// Prepares to search for many texts on the same `terms`, whose own text is not used.
+    pub fn searcher(&self, terms: &Query) -> Searcher {
+        Searcher::new(self, terms)
     }
 
     /// The hits of each query, found on all cores (or on the rayon pool that it is called in).

@@ -203,8 +203,8 @@ impl Transaction<'_> {
 
     /// As [`Batch::delete_text`].
     pub fn delete_text(&mut self, text: &str) -> Result<()> {
-        let query = Query::new(text).max_edits(0).payloads(false);
-        let hits = search(&self.0.state(), &query, &mut SearchStats::default())?;
+        let (terms, mut hits) = (Query::default().max_edits(0).payloads(false).terms, Vec::new());
+        search(&self.0.state(), text, terms, &mut hits, &mut SearchStats::default())?;
         hits.iter().for_each(|hit| self.delete(hit.id));
         Ok(())
     }

@@ -21,6 +21,8 @@ pub(crate) struct Pattern {
     backward: Vec<u8>,
     foreign: usize,
     counts: OnceCell<ClassCounts>,
+    /// By direction, then by byte of a symbol: that byte of the first symbols, after a margin.
+    openings: [OnceCell<[[u8; 2 * Self::MARGIN]; 4]>; 2],
     /// The distinct symbols, as little-endian numbers. Empty for a short query.
     distinct: Vec<u32>,
     /// For each position its symbol's entry in `distinct`: forward, then backward.
@@ -31,6 +33,8 @@ impl Pattern {
     /// Up to this length a query repeats too few symbols for `distinct` to pay.
     const SHORT: usize = 16;
 
+    const MARGIN: usize = 32;
+
     pub fn new(width: Width) -> Self {
         Self {
             width,
@@ -38,6 +42,7 @@ impl Pattern {
             backward: Vec::new(),
             foreign: 0,
             counts: OnceCell::new(),
+            openings: Default::default(),
             distinct: Vec::new(),
             slots: Vec::new(),
         }
@@ -49,6 +54,7 @@ impl Pattern {
         self.backward.clear();
         self.backward.extend(self.forward.iter().rev());
         self.counts = OnceCell::new();
+        self.openings = Default::default();
         self.distinct.clear();
         self.slots.clear();
         if self.len() > Self::SHORT {
@@ -106,6 +112,37 @@ impl Pattern {
             Direction::Forward => &self.forward,
             Direction::Backward => &self.backward,
         }
+    }
+
+    /// The eight bytes from `offset` on, as a little-endian number, with zeros past the end.
+    #[inline]
+    pub(super) fn word_at(&self, offset: usize) -> u64 {
+        let rest = self.forward.get(offset..).unwrap_or_default();
+        match (rest.first_chunk(), self.forward.last_chunk()) {
+            (Some(&word), _) => u64::from_le_bytes(word),
+            (_, Some(&last)) => u64::from_le_bytes(last).unbounded_shr(64 - 8 * rest.len() as u32),
+            _ => rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        }
+    }
+
+    /// For each byte of a symbol, that byte of the 16 symbols from `start` on, which is from
+    /// -32 to 16. Places outside the query hold anything.
+    #[inline(always)]
+    pub(super) fn opening<const W: usize>(
+        &self,
+        direction: Direction,
+        start: isize,
+    ) -> [[u8; 16]; W] {
+        let bytes = self.openings[direction as usize].get_or_init(|| {
+            let mut bytes = [[0; 2 * Self::MARGIN]; 4];
+            let symbols = self.bytes(direction).as_chunks::<W>().0;
+            for (at, symbol) in (Self::MARGIN..2 * Self::MARGIN).zip(symbols) {
+                (0..W).for_each(|byte| bytes[byte][at] = symbol[byte]);
+            }
+            bytes
+        });
+        let start = Self::MARGIN.wrapping_add_signed(start);
+        std::array::from_fn(|byte| bytes[byte][start..start + 16].as_chunks().0[0])
     }
 
     pub fn class_counts(&self) -> &ClassCounts {

@@ -4,9 +4,14 @@
 //! asks a question of 512 rows. The filter reads only the planes that it needs: for a word, the
 //! nine or so features that the query has.
 
+use std::ops::Range;
+
+use byteorder::{ByteOrder, LittleEndian};
+
 use super::pattern::Pattern;
 use super::signature::{SIGNATURE_BITS, Scheme};
 use super::simd::{InstructionSet, Kernel, Simd, prefetch};
+use super::transpose::transpose;
 
 /// The number of rows in a block.
 pub(crate) const BLOCK_ROWS: usize = 512;
@@ -17,27 +22,13 @@ pub(crate) type PlaneBlock = [u8; SIGNATURE_BITS * PLANE_BYTES];
 
 /// Lays up to [`BLOCK_ROWS`] signatures out as a block.
 pub(crate) fn transpose_into_planes(signatures: &[u64]) -> PlaneBlock {
-    let mut block = [0; size_of::<PlaneBlock>()];
-    for (word, rows) in signatures.chunks(64).enumerate() {
-        let mut square = [0; 64];
-        square[..rows.len()].copy_from_slice(rows);
-        // Swap the off-diagonal quarters of ever smaller squares.
-        let mut mask = u64::MAX;
-        for size in [32, 16, 8, 4, 2, 1] {
-            mask ^= mask << size;
-            for squares in square.chunks_exact_mut(2 * size) {
-                let (upper, lower) = squares.split_at_mut(size);
-                for (upper, lower) in upper.iter_mut().zip(lower) {
-                    let differing = ((*upper >> size) ^ *lower) & mask;
-                    *upper ^= differing << size;
-                    *lower ^= differing;
-                }
-            }
-        }
-        for (plane, bits) in square.into_iter().enumerate() {
-            block[plane * PLANE_BYTES + word * 8..][..8].copy_from_slice(&bits.to_le_bytes());
-        }
+    let mut squares = [[0; BLOCK_ROWS / 64]; SIGNATURE_BITS];
+    for (row, &signature) in signatures.iter().enumerate() {
+        squares[row % 64][row / 64] = signature;
     }
+    transpose(&mut squares);
+    let mut block = [0; size_of::<PlaneBlock>()];
+    LittleEndian::write_u64_into(squares.as_flattened(), &mut block);
     block
 }
 
@@ -47,6 +38,24 @@ pub(crate) struct RowSet {
     pub first: u32,
     pub from: u16,
     pub to: u16,
+}
+
+impl RowSet {
+    /// `rows`, block by block.
+    #[inline]
+    pub fn covering(mut rows: Range<u32>) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let from = (!rows.is_empty()).then_some(rows.start % BLOCK_ROWS as u32)?;
+            let first = rows.start - from;
+            rows.start = rows.end.min(first + BLOCK_ROWS as u32);
+            Some(Self { first, from: from as u16, to: (rows.start - first) as u16 })
+        })
+    }
+
+    #[inline]
+    pub fn rows(self) -> Range<u32> {
+        self.first + u32::from(self.from)..self.first + u32::from(self.to)
+    }
 }
 
 /// Rejects the rows that disagree with the query on more than `budget` of some planes.
@@ -190,7 +199,7 @@ impl Kernel for Application<'_> {
             }
             // Visiting only the words that have survivors spares unpredictable branches.
             let stored = simd.store(alive);
-            let mut bytes = !simd.equal_bytes(&stored.0, 0);
+            let mut bytes = !simd.equal_bytes(&stored.0, [0; 16]);
             while bytes != 0 {
                 let word = bytes.trailing_zeros() / 8;
                 bytes &= !(0xff << (word * 8));

@@ -1,5 +1,8 @@
 //! The plain dynamic program that the tests hold every fast path against.
 
+use super::{Pattern, STRIPE};
+use crate::text::{Alphabet, Width};
+
 /// The distances from `text` to each prefix of `query`, the whole query last.
 pub fn last_row<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> Vec<u32> {
     let mut above: Vec<u32> = (0..=query.len() as u32).collect();
@@ -38,4 +41,36 @@ pub fn edited(rng: &mut fastrand::Rng, letters: &[char], text: &[char], edits: u
         text.splice(at..(at + removed).min(text.len()), random_text(rng, letters, added));
     }
     text
+}
+
+/// A width and a few letters of it, in turn. The wide ones differ from each other in one byte only.
+pub fn letters_of(case: usize) -> (Width, &'static [char]) {
+    match case % 4 {
+        0 => (Width::One, &['a', 'b']),
+        1 => (Width::One, &['a', 'b', 'c']),
+        2 => (Width::Two, &['\u{161}', '\u{261}', '\u{162}']),
+        _ => (Width::Four, &['\u{10161}', '\u{161}', '\u{10162}']),
+    }
+}
+
+fn alphabet() -> Alphabet {
+    // The codes of the letters differ in their low bits alone, and in their high bits alone.
+    let unused = ('A'..'P').chain(['c']);
+    Alphabet::new(['a', 'b'].into_iter().chain(unused).collect())
+}
+
+impl Pattern {
+    pub fn of(width: Width, query: &[char]) -> Self {
+        let mut pattern = Self::new(width);
+        pattern.set(&String::from_iter(query), &alphabet());
+        pattern
+    }
+}
+
+/// `text` as a row, with symbols after it that must not matter.
+pub fn row_of(rng: &mut fastrand::Rng, width: Width, text: &[char]) -> Vec<u8> {
+    let mut row = Vec::new();
+    alphabet().encode_as(width, &String::from_iter(text), &mut row);
+    row.extend((0..STRIPE * width.bytes()).map(|_| rng.u8(..2)));
+    row
 }

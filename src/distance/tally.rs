@@ -73,7 +73,7 @@ impl<const SIZE: usize> Kernel for Sifting<'_, SIZE> {
                 };
                 *pass = u8::from(flips <= self.flips);
             }
-            let mut passed = simd.equal_bytes(&passes, 1);
+            let mut passed = simd.equal_bytes(&passes, [1; 16]);
             while passed != 0 {
                 self.survivors.push(first + passed.trailing_zeros());
                 passed &= passed - 1;

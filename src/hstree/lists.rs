@@ -64,6 +64,19 @@ impl Group {
         self.check_ranks(reader, ranks)
     }
 
+    /// Appends the row numbers of consecutive right ranks.
+    #[inline]
+    pub fn read_right_order(
+        &self,
+        reader: &impl Reader,
+        ranks: Range<u32>,
+        rows: &mut Vec<u32>,
+    ) -> Result<()> {
+        let before = rows.len();
+        self.right_order.extend(reader, ranks, rows)?;
+        self.check_ranks(reader, &rows[before..])
+    }
+
     /// The word of list starts that begins with the byte of `rank`.
     #[inline]
     pub fn list_starts_at(&self, side: Side, rank: u32) -> Span {

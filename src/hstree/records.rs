@@ -104,17 +104,21 @@ impl Run {
         distance: u32,
     ) -> Result<Match> {
         let group = self.group(reader, place.group)?;
-        let ordinal = self.ordinal_at(reader, group, place.row)?;
+        self.match_of(reader, self.ordinal_at(reader, group, place.row)?, place, distance)
+    }
+
+    #[inline(always)]
+    pub(super) fn match_of(
+        &self,
+        reader: &impl Reader,
+        ordinal: u32,
+        place: Place,
+        distance: u32,
+    ) -> Result<Match> {
         let (id, weight) =
             (self.id_of(reader, ordinal)?, self.root.weights.get(reader, ordinal.into())?);
-        Ok(Match {
-            id,
-            weight,
-            distance,
-            length: group.entry.length.into(),
-            ordinal,
-            place: place.into(),
-        })
+        let length = self.root.groups[place.group].length.into();
+        Ok(Match { id, weight, distance, length, ordinal, place: place.into() })
     }
 
     /// Hands over the record of each of `ordinals`, as a match at `distance`.
@@ -131,12 +135,7 @@ impl Run {
                 );
                 for &ordinal in ordinals {
                     let place = self.place_of(&reader, ordinal)?;
-                    let (id, weight) = (
-                        self.id_of(&reader, ordinal)?,
-                        self.root.weights.get(&reader, ordinal.into())?,
-                    );
-                    let length = self.root.groups[place.group].length.into();
-                    visit(Match { id, weight, distance, length, ordinal, place: place.into() });
+                    visit(self.match_of(&reader, ordinal, place, distance)?);
                 }
             }
             Ok(reader.finish())

@@ -15,6 +15,11 @@ impl Side {
     pub const BOTH: [Self; 2] = [Self::Left, Self::Right];
 
     #[inline]
+    pub fn other(self) -> Self {
+        Self::BOTH[1 - self as usize]
+    }
+
+    #[inline]
     pub fn direction(self) -> Direction {
         match self {
             Self::Left => Direction::Forward,

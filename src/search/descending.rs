@@ -1,7 +1,7 @@
 //! Searches that go down the tries one edit at a time: completion, and the range-based top-k.
 
 use super::ranking::Ranking;
-use super::{check_strategy, with_scratch};
+use super::{Buffers, check_strategy, with_buffers};
 use crate::error::{Error, ErrorKind, Result};
 use crate::matches::{Round, Sink};
 use crate::query::{Rank, SearchStats, Strategy, Terms};
@@ -33,10 +33,11 @@ impl Descents {
         let fold = state.manifest.settings.fold;
         let key = fold.key(text, "query")?;
         let length = key.chars().count() as u32;
-        with_scratch(|scratch| {
-            let mut ranking = Ranking::new(terms, length, length);
-            self.search(state, (&key, terms, true), scratch, &mut ranking, stats)?;
-            let mut hits = ranking.into_hits(state, !terms.skip_payloads, stats)?;
+        with_buffers(|Buffers { scratch, ranking }| {
+            ranking.start(terms, length, length);
+            self.search(state, (&key, terms, true), scratch, ranking, stats)?;
+            let mut hits = Vec::new();
+            ranking.finish(state, &mut hits, stats)?;
             let needle = scratch.needle.set(&key);
             for hit in &mut hits {
                 let own_key = fold.key(&hit.text, "text")?;

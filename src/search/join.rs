@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::{check_strategy, search_key, with_scratch};
+use super::{check_strategy, search_key, with_buffers};
 use crate::error::{Error, ErrorKind, Result};
 use crate::matches::{Match, Pairing, Round};
 use crate::progress::{Meter, Observer, Phase};
@@ -127,7 +127,7 @@ impl Joiner<'_> {
                     stop: self.stop,
                     emit,
                 };
-                stats += with_scratch(|scratch| part.join(piece, other, pairing, scratch))?;
+                stats += with_buffers(|it| part.join(piece, other, pairing, &mut it.scratch))?;
                 flush(&mut matches);
             }
             outcome.map(|()| stats)
@@ -200,11 +200,12 @@ impl Joiner<'_> {
                 if self.stop.load(Ordering::Relaxed) {
                     return Ok(());
                 }
-                let mut hits =
-                    with_scratch(|it| search_key(self.right(), key, terms, it, &mut stats))?;
+                let mut hits = Vec::new();
+                with_buffers(|it| search_key(self.right(), key, terms, it, &mut hits, &mut stats))?;
                 hits.retain(|hit| self.right.is_some() || hit.id != record.id);
                 hits.truncate(count);
-                let mut left = record.to_bare_hit(0);
+                let mut left = Hit::default();
+                record.reset(&mut left, 0);
                 part.body.fetch(
                     [&record].into_iter(),
                     [&mut left].into_iter(),

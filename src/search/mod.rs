@@ -16,48 +16,69 @@ use self::ranking::Ranking;
 use crate::distance::InstructionSet;
 use crate::error::{Error, ErrorKind, Result};
 use crate::matches::{Round, Sink};
-use crate::query::{Query, Rank, SearchStats, Strategy, Terms};
+use crate::query::{Rank, SearchStats, Strategy, Terms};
 use crate::record::Hit;
 use crate::store::{Scratch, State};
 
-/// Lends `work` this thread's buffers. A join's receiver may search too, and then gets its own.
-fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
-    thread_local! {
-        static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+/// The memory that a query works in.
+pub(crate) struct Buffers {
+    scratch: Scratch,
+    ranking: Ranking,
+}
+
+impl Buffers {
+    pub fn new(instructions: InstructionSet) -> Self {
+        Self { scratch: Scratch::new(instructions), ranking: Ranking::default() }
     }
-    let mut scratch =
-        SCRATCH.take().unwrap_or_else(|| Scratch::new(InstructionSet::chosen()).into());
-    let outcome = work(&mut scratch);
-    SCRATCH.set(Some(scratch));
+}
+
+/// Lends `work` this thread's buffers. A join's receiver may search too, and then gets its own.
+fn with_buffers<T>(work: impl FnOnce(&mut Buffers) -> T) -> T {
+    thread_local! {
+        static BUFFERS: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
+    }
+    let mut buffers =
+        BUFFERS.take().unwrap_or_else(|| Buffers::new(InstructionSet::chosen()).into());
+    let outcome = work(&mut buffers);
+    BUFFERS.set(Some(buffers));
     outcome
 }
 
-pub(crate) fn search(state: &State, query: &Query, stats: &mut SearchStats) -> Result<Vec<Hit>> {
-    check_strategy(state, query.terms.strategy, false)?;
-    let key = state.manifest.settings.fold.key(&query.text, "query")?;
-    with_scratch(|scratch| search_key(state, &key, query.terms, scratch, stats))
+/// Puts the answer at the start of `hits`, whose memory it reuses, and returns its length.
+pub(crate) fn search(
+    state: &State,
+    text: &str,
+    terms: Terms,
+    hits: &mut Vec<Hit>,
+    stats: &mut SearchStats,
+) -> Result<usize> {
+    check_strategy(state, terms.strategy, false)?;
+    let key = state.manifest.settings.fold.key(text, "query")?;
+    with_buffers(|buffers| search_key(state, &key, terms, buffers, hits, stats))
 }
 
+/// As [`search`], for a text that has been normalized.
 pub(crate) fn search_key(
     state: &State,
     key: &str,
     terms: Terms,
-    scratch: &mut Scratch,
+    Buffers { scratch, ranking }: &mut Buffers,
+    hits: &mut Vec<Hit>,
     stats: &mut SearchStats,
-) -> Result<Vec<Hit>> {
+) -> Result<usize> {
     if terms.count() == Some(0) {
-        return Ok(Vec::new());
+        return Ok(0);
     }
     let length = key.chars().count() as u32;
     let longest = state.parts.iter().map(|part| part.body.facts().longest).fold(length, u32::max);
-    let mut ranking = Ranking::new(terms, length, longest);
+    ranking.start(terms, length, longest);
     if terms.strategy == Strategy::Range {
         // A trie picks the best of one distance by weight, which ranking by ratio does not follow.
         let count =
             terms.count().filter(|_| terms.rank == Rank::Distance && terms.max_ratio.is_none());
         let terms = Terms { top: count.or(Some(usize::MAX)), ..terms };
-        Descents::default().search(state, (key, terms, false), scratch, &mut ranking, stats)?;
-        return ranking.into_hits(state, !terms.skip_payloads, stats);
+        Descents::default().search(state, (key, terms, false), scratch, ranking, stats)?;
+        return ranking.finish(state, hits, stats);
     }
     // A Bed-tree is searched best first, in one round.
     let mut deepening = Deepening::new(terms.count().filter(|_| !state.is_tree()), state.records());
@@ -65,12 +86,12 @@ pub(crate) fn search_key(
         let round = Round { distances, strategy: terms.strategy, swaps: terms.swaps };
         for (number, part) in state.parts.iter().enumerate() {
             ranking.enter_part(number);
-            let work = part.search(key, length, &round, scratch, &mut ranking)?;
+            let work = part.search(key, length, &round, scratch, ranking)?;
             deepening.spend(&work);
             *stats += work;
         }
     }
-    ranking.into_hits(state, !terms.skip_payloads, stats)
+    ranking.finish(state, hits, stats)
 }
 
 fn check_strategy(state: &State, strategy: Strategy, is_completion: bool) -> Result<()> {

@@ -46,10 +46,16 @@ impl PartialEq for Ranked {
 
 impl Eq for Ranked {}
 
+/// A ranking that has held more matches than this gives their memory back.
+const MOST_KEPT: usize = 1 << 16;
+
+/// It is reused from query to query, to keep its buffers.
+#[derive(Default)]
 pub(super) struct Ranking {
     rank: Rank,
     query_length: u32,
     count: usize,
+    with_payloads: bool,
     /// The worst of `best` tightens it. It stays inclusive: a match that ties
     /// with the worst may still beat it on weight or id.
     cut_off: CutOff,
@@ -57,20 +63,20 @@ pub(super) struct Ranking {
     /// The matches, until there are `count` of them. Then they move to `best`.
     all: Vec<Ranked>,
     best: BinaryHeap<Ranked>,
+    /// At the end, the places in `all` in the order of hits.
+    order: Vec<u64>,
 }
 
 impl Ranking {
     /// No text and no query is longer than `longest`, so no distance is either.
-    pub fn new(terms: Terms, query_length: u32, longest: u32) -> Self {
-        Self {
-            rank: terms.rank,
-            query_length,
-            count: terms.count().unwrap_or(usize::MAX),
-            cut_off: CutOff { edits: terms.cut_off().edits.min(longest), ..terms.cut_off() },
-            part: 0,
-            all: Vec::new(),
-            best: BinaryHeap::new(),
-        }
+    #[inline]
+    pub fn start(&mut self, terms: Terms, query_length: u32, longest: u32) {
+        (self.rank, self.query_length, self.part) = (terms.rank, query_length, 0);
+        self.count = terms.count().unwrap_or(usize::MAX);
+        self.with_payloads = !terms.skip_payloads;
+        self.cut_off = CutOff { edits: terms.cut_off().edits.min(longest), ..terms.cut_off() };
+        self.all.clear();
+        self.best.clear();
     }
 
     /// Says which part the next matches come from.
@@ -78,25 +84,61 @@ impl Ranking {
         self.part = number as u32;
     }
 
-    /// The hits in order, with their texts fetched from the parts of `state`.
+    /// Puts the hits in order at the start of `hits`, with their texts fetched from the parts of
+    /// `state`, and returns their number.
     #[inline]
-    pub fn into_hits(
-        self,
+    pub fn finish(
+        &mut self,
         state: &State,
-        with_payloads: bool,
+        hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
-    ) -> Result<Vec<Hit>> {
-        let mut ranked = if self.best.is_empty() { self.all } else { self.best.into_vec() };
-        ranked.sort_unstable();
-        let mut hits: Vec<Hit> =
-            ranked.iter().map(|ranked| ranked.found.to_bare_hit(self.query_length)).collect();
-        for (number, part) in (0..).zip(&state.parts) {
-            let matches = ranked.iter().filter(|ranked| ranked.part == number);
-            let own = hits.iter_mut().zip(&ranked).filter(|(_, ranked)| ranked.part == number);
-            let (matches, own) = (matches.map(|ranked| &ranked.found), own.map(|(hit, _)| hit));
-            *stats += part.body.fetch(matches, own, with_payloads)?;
+    ) -> Result<usize> {
+        if !self.best.is_empty() {
+            self.all = std::mem::take(&mut self.best).into_vec();
         }
-        Ok(hits)
+        let count = self.all.len();
+        if count == 0 {
+            return Ok(0);
+        }
+        self.sort();
+        hits.resize_with(hits.len().max(count), Hit::default);
+        let ranked = self.order.iter().map(|&at| &self.all[at as usize]);
+        for (hit, ranked) in hits.iter_mut().zip(ranked.clone()) {
+            ranked.found.reset(hit, self.query_length);
+        }
+        for (number, part) in (0..).zip(&state.parts) {
+            let matches = ranked.clone().filter(|ranked| ranked.part == number);
+            let own = hits.iter_mut().zip(ranked.clone()).filter(|(_, it)| it.part == number);
+            let (matches, own) = (matches.map(|ranked| &ranked.found), own.map(|(hit, _)| hit));
+            *stats += part.body.fetch(matches, own, self.with_payloads)?;
+        }
+        if count > MOST_KEPT {
+            *self = Self::default();
+        }
+        Ok(count)
+    }
+
+    /// Fills `order`. Where a match's key and place fit one number, which is usual, sorting those
+    /// is several times quicker.
+    fn sort(&mut self) {
+        let Self { all, order, .. } = self;
+        let bits_in = |field: fn(&Ranked) -> u64| {
+            u64::BITS - all.iter().fold(0, |bits, ranked| bits | field(ranked)).leading_zeros()
+        };
+        let (weight_bits, id_bits) = (bits_in(|it| it.found.weight), bits_in(|it| it.found.id));
+        let place_bits = usize::BITS - all.len().leading_zeros();
+        order.clear();
+        if bits_in(|it| it.score) + weight_bits + id_bits + place_bits > u64::BITS {
+            all.sort_unstable();
+            order.extend(0..all.len() as u64);
+            return;
+        }
+        order.extend(all.iter().zip(0..).map(|(Ranked { score, found, .. }, at)| {
+            let lightness = !found.weight & ((1 << weight_bits) - 1);
+            ((score << weight_bits | lightness) << id_bits | found.id) << place_bits | at
+        }));
+        order.sort_unstable();
+        order.iter_mut().for_each(|packed| *packed &= (1 << place_bits) - 1);
     }
 
     fn tighten(&mut self) {

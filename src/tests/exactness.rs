@@ -5,8 +5,8 @@ use fastrand::Rng;
 use super::model::{build, small_pages};
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
-use crate::search::search_key;
-use crate::store::{Directory, Scratch};
+use crate::search::{Buffers, search_key};
+use crate::store::Directory;
 use crate::{Builder, OpenOptions, Order, Record, Resources, SearchStats, Strategy};
 
 fn check(shape: &Shape, count: usize, queries: usize) {
@@ -26,7 +26,8 @@ fn check(shape: &Shape, count: usize, queries: usize) {
     let cached = OpenOptions::new().cached(0).open(directory.path()).unwrap().snapshot();
     let trees = [Order::Dictionary, Order::GramCount, Order::GramLocation]
         .map(|order| build(Directory::in_memory(), small_pages(order), &records).unwrap());
-    let mut scratches: Vec<Scratch> = InstructionSet::available().map(Scratch::new).collect();
+    let mut all_buffers: Vec<Buffers> = InstructionSet::available().map(Buffers::new).collect();
+    let (mut hits, stats) = (Vec::new(), &mut SearchStats::default());
     for _ in 0..queries {
         let query = shape.query(&mut rng, &records);
         let expected = scan(&records, &query);
@@ -36,15 +37,10 @@ fn check(shape: &Shape, count: usize, queries: usize) {
         for strategy in [Strategy::Auto, Strategy::Scan, Strategy::HsTree] {
             let query = query.clone().strategy(strategy);
             assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");
-            for scratch in &mut scratches {
-                let hits = search_key(
-                    &mapped.0,
-                    &query.text,
-                    query.terms,
-                    scratch,
-                    &mut SearchStats::default(),
-                );
-                assert_eq!(hits.unwrap(), expected, "{query:?}");
+            for buffers in &mut all_buffers {
+                let count =
+                    search_key(&mapped.0, &query.text, query.terms, buffers, &mut hits, stats);
+                assert_eq!(hits[..count.unwrap()], expected, "{query:?}");
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::Args;
-use editdex::{Hit, Query, Record, Snapshot, Typeahead};
+use editdex::{Hit, Query, Record, SearchStats, Searcher, Snapshot, Typeahead};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
@@ -127,10 +127,11 @@ impl Questions {
         let queries = input
             .map_or_else(|| Queries::Given((1..).zip(self.texts)), |it| Queries::Read(it.into()));
         let (snapshot, keep_unmatched) = (&opened.snapshot, self.keep_unmatched);
-        let typists = is_completion.then(Mutex::default);
+        let idle = Mutex::default();
         let started = Instant::now();
-        let totals = Answerer { snapshot, template, formatter, keep_unmatched, typists }
-            .answer_all(queries, options)?;
+        let totals =
+            Answerer { snapshot, template, formatter, keep_unmatched, is_completion, idle }
+                .answer_all(queries, options)?;
         options.report(totals, started);
         Ok(())
     }
@@ -145,19 +146,44 @@ struct Answers {
     failures: Vec<(usize, u64, editdex::Error)>,
 }
 
+/// What one thread answers with. It reuses its memory, and a completion its work too.
+enum Handle {
+    Searching(Searcher),
+    Completing(Typeahead, Vec<Hit>),
+}
+
+impl Handle {
+    fn answer(&mut self, text: &str) -> editdex::Result<&[Hit]> {
+        match self {
+            Self::Searching(searcher) => searcher.search(text),
+            Self::Completing(typeahead, hits) => {
+                *hits = typeahead.set(text)?;
+                Ok(hits)
+            }
+        }
+    }
+
+    fn take_stats(&mut self) -> SearchStats {
+        match self {
+            Self::Searching(searcher) => searcher.take_stats(),
+            Self::Completing(typeahead, _) => typeahead.take_stats(),
+        }
+    }
+}
+
 struct Answerer<'a> {
     snapshot: &'a Snapshot,
     template: Query,
     formatter: Formatter,
     keep_unmatched: bool,
-    /// For completion, the idle handles. Each reuses its work if a query extends its last.
-    typists: Option<Mutex<Vec<Typeahead>>>,
+    is_completion: bool,
+    idle: Mutex<Vec<Handle>>,
 }
 
 impl Answerer<'_> {
     fn answer_all(&self, mut queries: Queries, options: &QueryOptions) -> Result<Totals> {
         let printer = Printer::new(self.formatter.form, &self.formatter.hit_columns());
-        let mut printer = if self.typists.is_some() { printer.of_completions() } else { printer };
+        let mut printer = if self.is_completion { printer.of_completions() } else { printer };
         let threads = options.threads();
         let (mut totals, mut batch, mut batch_size) = (Totals::default(), Vec::new(), threads);
         // One query needs no threads, and starting them would take longer than answering it.
@@ -197,39 +223,32 @@ impl Answerer<'_> {
                 }
                 return read.map(|()| totals);
             }
-            let fitting = BATCH_OUTPUT * batch.len() / printed.max(1);
-            batch_size = fitting.min(4 * batch_size).min(LARGEST_BATCH).max(threads);
+            // Threads wait for each other after each batch. One alone gains more by staying in its cache.
+            let share = if threads == 1 { 32 } else { 1 };
+            let fitting = (BATCH_OUTPUT * batch.len() / printed.max(1)).min(LARGEST_BATCH) / share;
+            batch_size = fitting.min(4 * batch_size).max(threads);
         }
     }
 
     fn answer(&self, queries: &[(u64, Record)]) -> Answers {
-        let idle = || {
-            self.typists.as_ref().map(|idle| idle.lock().unwrap_or_else(PoisonError::into_inner))
-        };
-        let mut typist = idle()
-            .map(|mut idle| idle.pop().unwrap_or_else(|| self.snapshot.typeahead(&self.template)));
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut handle = idle().pop().unwrap_or_else(|| match self.is_completion {
+            true => Handle::Completing(self.snapshot.typeahead(&self.template), Vec::new()),
+            false => Handle::Searching(self.snapshot.searcher(&self.template)),
+        });
         let mut answers = Answers::default();
         for (number, query) in queries {
-            let hits: editdex::Result<Vec<Hit>> = match &mut typist {
-                Some(typist) => typist.set(&query.text),
-                None => self.snapshot.search_counting(
-                    &self.template.with_text(&query.text),
-                    &mut answers.totals.work,
-                ),
-            };
-            match hits {
+            match handle.answer(&query.text) {
                 Ok(hits) => {
-                    self.formatter.hits(query, &hits, self.keep_unmatched, &mut answers.output);
+                    self.formatter.hits(query, hits, self.keep_unmatched, &mut answers.output);
                     answers.totals.queries += 1;
                     answers.totals.hits += hits.len() as u64;
                 }
                 Err(error) => answers.failures.push((answers.output.len(), *number, error)),
             }
         }
-        if let Some((mut typist, mut idle)) = typist.zip(idle()) {
-            answers.totals.work += typist.take_stats();
-            idle.push(typist);
-        }
+        answers.totals.work = handle.take_stats();
+        idle().push(handle);
         answers
     }
 }

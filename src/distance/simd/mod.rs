@@ -42,8 +42,8 @@ pub(crate) trait Simd: Copy {
     fn is_zero(self, vector: Self::Vector) -> bool;
     /// Bit i tells whether lane i is at most `limit`.
     fn at_most(self, vector: Self::Vector, limit: u16) -> u32;
-    /// Bit i tells whether `bytes[i]` is `byte`.
-    fn equal_bytes(self, bytes: &[u8; 64], byte: u8) -> u64;
+    /// Bit i tells whether `bytes[i]` is `piece[i % 16]`.
+    fn equal_bytes(self, bytes: &[u8; 64], piece: [u8; 16]) -> u64;
 
     #[inline(always)]
     fn not(self, vector: Self::Vector) -> Self::Vector {

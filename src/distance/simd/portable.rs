@@ -76,8 +76,8 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
-    fn equal_bytes(self, bytes: &[u8; 64], byte: u8) -> u64 {
-        pack_flags(&from_fn::<u8, 64, _>(|at| u8::from(bytes[at] == byte)))
+    fn equal_bytes(self, bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
+        pack_flags(&from_fn::<u8, 64, _>(|at| u8::from(bytes[at] == piece[at % 16])))
     }
 }
 

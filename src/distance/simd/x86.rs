@@ -64,9 +64,9 @@ impl Simd for Avx512 {
         fn at_most(vector: __m512i, limit: u16) -> u32 {
             _mm512_cmple_epu16_mask(vector, _mm512_set1_epi16(limit as i16))
         }
-        fn equal_bytes(bytes: &[u8; 64], byte: u8) -> u64 {
-            let bytes = transmute::<[u8; 64], __m512i>(*bytes);
-            _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8(byte as i8))
+        fn equal_bytes(bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
+            let piece = _mm512_broadcast_i32x4(transmute::<[u8; 16], __m128i>(piece));
+            _mm512_cmpeq_epi8_mask(transmute::<[u8; 64], __m512i>(*bytes), piece)
         }
     }
 }
@@ -108,9 +108,10 @@ impl Simd for Avx2 {
             let bytes = _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(low, high));
             _mm256_movemask_epi8(bytes) as u32
         }
-        fn equal_bytes(bytes: &[u8; 64], byte: u8) -> u64 {
-            let (bytes, byte) = (transmute::<[u8; 64], Pair>(*bytes), [_mm256_set1_epi8(byte as i8); 2]);
-            let [low, high] = both!(_mm256_cmpeq_epi8, bytes, byte);
+        fn equal_bytes(bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
+            let piece = [_mm256_broadcastsi128_si256(transmute::<[u8; 16], __m128i>(piece)); 2];
+            let bytes = transmute::<[u8; 64], Pair>(*bytes);
+            let [low, high] = both!(_mm256_cmpeq_epi8, bytes, piece);
             let (low, high) = (_mm256_movemask_epi8(low), _mm256_movemask_epi8(high));
             u64::from(low as u32) | u64::from(high as u32) << 32
         }

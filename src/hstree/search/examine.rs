@@ -7,14 +7,14 @@ use arrayvec::ArrayVec;
 use super::Target;
 use super::costs::SHORT_LIST;
 use crate::distance::{
-    BLOCK_ROWS, Direction, Goal, InstructionSet, LANES, PlaneBlock, PlaneFilter, RowSet, STRIPE,
-    Verifier, prefetch,
+    BLOCK_ROWS, Direction, Goal, InstructionSet, PlaneBlock, PlaneFilter, RowSet, STRIPE, Verifier,
+    prefetch,
 };
 use crate::error::Result;
 use crate::hstree::format::Group;
-use crate::hstree::run::{Place, Run};
+use crate::hstree::run::Place;
 use crate::hstree::shape::Side;
-use crate::matches::{Match, Sink};
+use crate::matches::Sink;
 use crate::storage::{BATCH, Reader, Span};
 
 /// How many blocks of signatures are filtered at a time.
@@ -45,6 +45,20 @@ impl Tools {
         self.rows.clear();
     }
 
+    /// Those of `ranks` that pass `filter`. They lie in at most [`PLANE_BATCH`] blocks.
+    pub fn filter_range(
+        &mut self,
+        reader: &impl Reader,
+        planes: u64,
+        filter: &PlaneFilter,
+        ranks: Range<u32>,
+    ) -> Result<&mut [u32]> {
+        self.clear();
+        self.unfiltered.extend(RowSet::covering(ranks));
+        self.filter(reader, planes, filter)?;
+        Ok(&mut self.ranks)
+    }
+
     /// Moves the ranks of `unfiltered` that pass `filter` to `ranks`.
     fn filter(&mut self, reader: &impl Reader, planes: u64, filter: &PlaneFilter) -> Result<()> {
         let spans = self.unfiltered.iter().map(|set| Group::plane_block(planes, set.first));
@@ -63,7 +77,7 @@ impl Tools {
 }
 
 /// The signature filter for `limit`, if the group has signatures and they would pay.
-fn useful_filter<R>(target: &Target<'_, R>, limit: u32) -> Option<PlaneFilter> {
+pub(super) fn useful_filter<R>(target: &Target<'_, R>, limit: u32) -> Option<PlaneFilter> {
     let Target { group, pattern, .. } = *target;
     Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit))
         .filter(PlaneFilter::is_useful)
@@ -110,7 +124,6 @@ pub(super) fn first_reads(
 }
 
 pub(super) struct Examiner<'a, R, S> {
-    run: &'a Run,
     target: &'a Target<'a, R>,
     /// Closer rows were reported in an earlier round.
     floor: u32,
@@ -125,7 +138,6 @@ pub(super) struct Examiner<'a, R, S> {
 impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     #[inline]
     pub fn new(
-        run: &'a Run,
         target: &'a Target<'a, R>,
         floor: u32,
         tools: &'a mut Tools,
@@ -141,7 +153,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
             partial: false,
             swaps: target.swaps,
         };
-        Self { run, target, floor, goal, filter: None, tools, sink }
+        Self { target, floor, goal, filter: None, tools, sink }
     }
 
     /// Examines sorted ranges of left and of right ranks, each row once.
@@ -166,15 +178,14 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         let wanted = if side == Side::Left { self.target.rows } else { u32::MAX };
         for range in ranges.iter().map(|range| range.start.min(wanted)..range.end.min(wanted)) {
             let is_long = range.end - range.start > SHORT_LIST;
-            let mut start = range.start;
-            while start < range.end && self.goal.limit >= self.floor {
-                let first = start - start % BLOCK_ROWS as u32;
-                let end = range.end.min(first + BLOCK_ROWS as u32);
+            for set in RowSet::covering(range) {
+                if self.goal.limit < self.floor {
+                    break;
+                }
                 if is_long && self.can_filter(side) {
-                    let (from, to) = ((start - first) as u16, (end - first) as u16);
-                    self.tools.unfiltered.push(RowSet { first, from, to });
+                    self.tools.unfiltered.push(set);
                 } else {
-                    self.tools.ranks.extend(start..end);
+                    self.tools.ranks.extend(set.rows());
                 }
                 if self.tools.unfiltered.len() == PLANE_BATCH || self.tools.ranks.len() >= BATCH {
                     self.queue_rows(side, skipped)?;
@@ -182,7 +193,6 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
                         self.verify()?;
                     }
                 }
-                start = end;
             }
         }
         self.queue_rows(side, skipped)
@@ -237,40 +247,41 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
                 }
             })?;
             if !close.is_empty() {
-                self.report(&close)?;
+                report(self.target, &close, self.sink)?;
+                let limit = self.sink.limit(self.goal.length as u32);
+                if limit < self.goal.limit {
+                    (self.goal.limit, self.filter) = (limit, None);
+                }
             }
         }
         self.tools.rows.clear();
         Ok(())
     }
-
-    /// `close` has row numbers and distances.
-    fn report(&mut self, close: &[(u32, u32)]) -> Result<()> {
-        let Target { reader, group, group_number, .. } = *self.target;
-        let (run, length) = (self.run, u32::from(group.entry.length));
-        let mut ordinals: ArrayVec<u32, BATCH> = close.iter().map(|&(row, _)| row).collect();
-        group.ordinals.look_up(reader, group.entry.rows, &mut ordinals)?;
-        ordinals
-            .iter()
-            .try_for_each(|&ordinal| run.check_ordinal(reader, group, ordinal).map(drop))?;
-        for column in [run.root.id_gaps, run.root.weights].iter().filter(|column| column.bits > 0) {
-            reader.announce(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
-        }
-        for (&(row, distance), &ordinal) in close.iter().zip(&ordinals) {
-            let (id, weight) =
-                (run.id_of(reader, ordinal)?, run.root.weights.get(reader, ordinal.into())?);
-            let place = Place { group: group_number, row }.into();
-            self.sink.accept(Match { id, weight, distance, length, ordinal, place });
-        }
-        let limit = self.sink.limit(length);
-        if limit < self.goal.limit {
-            (self.goal.limit, self.filter) = (limit, None);
-        }
-        Ok(())
-    }
 }
 
-/// Measures `rows` from their symbol `from` on, and hands over the place in `rows` and the
+/// Gives `sink` the records of up to [`BATCH`] row numbers, each at its distance.
+#[inline]
+pub(super) fn report<R: Reader>(
+    target: &Target<'_, R>,
+    close: &[(u32, u32)],
+    sink: &mut impl Sink,
+) -> Result<()> {
+    let Target { run, reader, group, group_number, .. } = *target;
+    let mut ordinals = ArrayVec::<u32, BATCH>::new();
+    ordinals.extend(close.iter().map(|&(row, _)| row));
+    group.ordinals.look_up(reader, group.entry.rows, &mut ordinals)?;
+    ordinals.iter().try_for_each(|&ordinal| run.check_ordinal(reader, group, ordinal).map(drop))?;
+    for column in [run.root.id_gaps, run.root.weights].iter().filter(|column| column.bits > 0) {
+        reader.announce(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
+    }
+    for (&(row, distance), &ordinal) in close.iter().zip(&ordinals) {
+        let place = Place { group: group_number, row };
+        sink.accept(run.match_of(reader, ordinal, place, distance)?);
+    }
+    Ok(())
+}
+
+/// Measures up to [`BATCH`] `rows` from their symbol `from` on, and hands over the place in `rows` and the
 /// distance of each that is within the goal's limit.
 #[inline]
 pub(super) fn measure_rows<R: Reader>(
@@ -291,14 +302,9 @@ pub(super) fn measure_rows<R: Reader>(
     };
     // `bytes` start with the row `first`.
     let mut measure_in = |bytes: &[u8], first: u32| {
-        for (batch, rows) in rows.chunks(LANES).enumerate() {
-            let mut slices = [bytes; LANES];
-            for (slice, &row) in slices.iter_mut().zip(rows) {
-                *slice = &bytes[(row - first) as usize * stride..];
-            }
-            let distances = verifier.measure(pattern, goal, &slices[..rows.len()]);
-            distances.for_each(|(lane, distance)| within(batch * LANES + lane, distance));
-        }
+        let mut slices = ArrayVec::<&[u8], BATCH>::new();
+        slices.extend(rows.iter().map(|&row| &bytes[(row - first) as usize * stride..]));
+        verifier.measure(pattern, goal, &slices, &mut within);
     };
     if let (true, &[first, .., last]) = (is_dense, rows) {
         // One read serves all, and the processor fetches ahead by itself.
@@ -320,14 +326,12 @@ pub(super) fn measure_rows<R: Reader>(
         return Ok(());
     }
     reader.announce(rows.iter().map(|&row| group.row_for_verifier(row, from + skipped, opening)));
-    for (batch, rows) in rows.chunks(LANES).enumerate() {
-        let mut guards = ArrayVec::<_, LANES>::new();
-        for row in rows {
-            guards.push(reader.read(span(row))?);
-        }
-        let slices: ArrayVec<&[u8], LANES> = guards.iter().map(|guard| &**guard).collect();
-        let distances = verifier.measure(pattern, goal, &slices);
-        distances.for_each(|(lane, distance)| within(batch * LANES + lane, distance));
+    let mut guards = ArrayVec::<_, BATCH>::new();
+    for row in rows {
+        guards.push(reader.read(span(row))?);
     }
+    let mut slices = ArrayVec::<&[u8], BATCH>::new();
+    slices.extend(guards.iter().map(|guard| &**guard));
+    verifier.measure(pattern, goal, &slices, within);
     Ok(())
 }

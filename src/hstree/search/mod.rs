@@ -6,10 +6,13 @@
 //! 1. ask for the probes of the likeliest plan;
 //! 2. choose a plan, and gather the ranges of ranks that it leaves;
 //! 3. filter those by their signatures, verify the rest, and report the matches.
+//!
+//! Within one edit most groups take the shorter way of [`halves`].
 
 mod costs;
 mod examine;
 mod gather;
+mod halves;
 mod plan;
 mod probes;
 
@@ -20,6 +23,7 @@ use arrayvec::ArrayVec;
 
 use self::examine::{Examiner, Tools};
 use self::gather::Gatherer;
+use self::halves::Halves;
 use self::plan::{Opening, Plan};
 use self::probes::Probes;
 use super::format::Group;
@@ -28,7 +32,7 @@ use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
 use crate::error::Result;
 use crate::matches::{Round, Sink};
-use crate::query::SearchStats;
+use crate::query::{SearchStats, Strategy};
 use crate::storage::{Reader, with_reader};
 use crate::text::Width;
 
@@ -39,6 +43,7 @@ const WAVE: usize = 6;
 pub(crate) struct Scratch {
     patterns: [Pattern; 3],
     lanes: Vec<Lane>,
+    halves: Halves,
     gatherer: Gatherer,
     tools: Tools,
 }
@@ -56,6 +61,7 @@ impl Scratch {
         Self {
             patterns: Width::ALL.map(Pattern::new),
             lanes: (0..WAVE).map(|_| Lane::default()).collect(),
+            halves: Halves::default(),
             gatherer: Gatherer::default(),
             tools: Tools::new(instructions),
         }
@@ -64,6 +70,7 @@ impl Scratch {
 
 /// What every stage of the search of one group knows.
 struct Target<'a, R> {
+    run: &'a Run,
     reader: &'a R,
     group: &'a Group,
     group_number: usize,
@@ -104,7 +111,7 @@ impl Run {
         scratch: &mut Scratch,
         sink: &mut impl Sink,
     ) -> Result<u64> {
-        let Scratch { patterns, lanes, gatherer, tools } = scratch;
+        let Scratch { patterns, lanes, halves, gatherer, tools } = scratch;
         let (floor, ceiling) = (*round.distances.start(), *round.distances.end());
         // The query is encoded for a width when a group of that width comes up.
         let unset = patterns.each_mut().map(|pattern| Cell::new(Some(pattern)));
@@ -136,6 +143,7 @@ impl Run {
                     let group = self.group(reader, group_number)?;
                     let rows = rows.min(entry.rows);
                     wave.push(Target {
+                        run: self,
                         reader,
                         group,
                         group_number,
@@ -149,15 +157,18 @@ impl Run {
                     }
                 }
             }
-            self.search_wave(&wave, round, lanes, gatherer, tools, sink)?;
-            if !wave.is_full() {
+            let is_last = !wave.is_full();
+            if round.strategy != Strategy::Scan {
+                halves.search(&mut wave, floor, tools, sink)?;
+            }
+            Self::search_wave(&wave, round, lanes, gatherer, tools, sink)?;
+            if is_last {
                 return Ok(tools.verified);
             }
         }
     }
 
     fn search_wave<R: Reader>(
-        &self,
         wave: &[Target<'_, R>],
         round: &Round,
         lanes: &mut [Lane],
@@ -203,7 +214,7 @@ impl Run {
 
         for (target, Lane { ranges: [left, right], .. }) in wave.iter().zip(&*lanes) {
             if !(left.is_empty() && right.is_empty()) {
-                Examiner::new(self, target, *round.distances.start(), tools, sink)
+                Examiner::new(target, *round.distances.start(), tools, sink)
                     .examine(left, right)?;
             }
         }

@@ -120,7 +120,8 @@ fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
         "top" => editdex::Query::default().top(10),
         edits => editdex::Query::default().max_edits(edits.parse()?),
     };
-    best_pass(queries, |query| Ok(black_box(snapshot.search(&template.with_text(query))?).len()))
+    let mut searcher = snapshot.searcher(&template);
+    best_pass(queries, |query| Ok(black_box(searcher.search(query)?).len()))
 }
 
 /// A word and a name, and now and then another word: 28.7 bytes a line on average.

@@ -1,0 +1,238 @@
+//! Edit distance from one query to many rows of one length, by whichever kernel is quickest.
+
+use arrayvec::ArrayVec;
+
+use super::diagonals::{self, ByDiagonal, Diagonals};
+use super::goal::{Band, Goal};
+use super::pattern::Pattern;
+use super::simd::{InstructionSet, Stored};
+use super::slices::{self, SLICED_ROWS, Slices};
+use super::stripes::{self, Stripes};
+use super::tiles::{Distances, LANES, Tiles};
+use crate::text::Width;
+
+/// The working memory of the kernels.
+pub(crate) struct Verifier {
+    instructions: InstructionSet,
+    tiles: Box<Tiles>,
+    diagonals: Box<[ByDiagonal; 2]>,
+    stripes: stripes::Memory,
+    slices: slices::Memory,
+}
+
+impl Verifier {
+    pub fn new(instructions: InstructionSet) -> Self {
+        Self {
+            instructions,
+            tiles: Box::new(Tiles::ZERO),
+            diagonals: Box::new([[Stored::ZERO; _]; 2]),
+            stripes: stripes::Memory::default(),
+            slices: slices::Memory::default(),
+        }
+    }
+
+    pub fn instructions(&self) -> InstructionSet {
+        self.instructions
+    }
+
+    /// Hands over the place in `rows` and the distance of each that is within the goal's limit.
+    /// Each row is followed by [`STRIPE`](super::STRIPE) symbols.
+    #[inline]
+    pub fn measure(
+        &mut self,
+        pattern: &Pattern,
+        goal: Goal,
+        rows: &[&[u8]],
+        mut within: impl FnMut(usize, u32),
+    ) {
+        let Some(band) = Band::of(goal, pattern.len()) else { return };
+        for (first, rows) in (0..).step_by(SLICED_ROWS).zip(rows.chunks(SLICED_ROWS)) {
+            if !slices::suits(pattern, goal, band, rows.len()) {
+                for (first, rows) in (first..).step_by(LANES).zip(rows.chunks(LANES)) {
+                    let distances = self.measure_tile(pattern, goal, band, rows);
+                    distances.for_each(|(lane, distance)| within(first + lane, distance));
+                }
+                continue;
+            }
+            for places in self.sift(pattern, goal, band, rows).chunks(LANES) {
+                let rows: ArrayVec<_, LANES> = places.iter().map(|&at| rows[at]).collect();
+                let distances = self.measure_tile(pattern, goal, band, &rows);
+                distances.for_each(|(lane, distance)| within(first + places[lane], distance));
+            }
+        }
+    }
+
+    /// The places of the rows that may be within the limit, in order.
+    fn sift(
+        &mut self,
+        pattern: &Pattern,
+        goal: Goal,
+        band: Band,
+        rows: &[&[u8]],
+    ) -> ArrayVec<usize, SLICED_ROWS> {
+        let (memory, length) = (&mut self.slices, goal.length);
+        let alive = match goal.swaps {
+            true => self.instructions.run(Slices::<true> { memory, pattern, length, band, rows }),
+            false => self.instructions.run(Slices::<false> { memory, pattern, length, band, rows }),
+        };
+        let mut places: ArrayVec<_, SLICED_ROWS> = alive.rows().collect();
+        places.sort_unstable();
+        places
+    }
+
+    /// Measures from one to [`LANES`] rows.
+    fn measure_tile(
+        &mut self,
+        pattern: &Pattern,
+        goal: Goal,
+        band: Band,
+        rows: &[&[u8]],
+    ) -> Distances {
+        let Self { instructions, tiles, .. } = self;
+        macro_rules! run {
+            ($kernel:ident with $memory:expr) => {
+                match (pattern.width(), goal.swaps) {
+                    (Width::One, false) => run!($kernel, 1, false, $memory),
+                    (Width::Two, false) => run!($kernel, 2, false, $memory),
+                    (Width::Four, false) => run!($kernel, 4, false, $memory),
+                    (Width::One, true) => run!($kernel, 1, true, $memory),
+                    (Width::Two, true) => run!($kernel, 2, true, $memory),
+                    (Width::Four, true) => run!($kernel, 4, true, $memory),
+                }
+            };
+            ($kernel:ident, $width:literal, $swaps:literal, $memory:expr) => {{
+                let memory = $memory;
+                instructions.run($kernel::<$width, $swaps> {
+                    tiles,
+                    memory,
+                    pattern,
+                    goal,
+                    band,
+                    rows,
+                })
+            }};
+        }
+        if diagonals::suits(goal, band) {
+            run!(Diagonals with &mut *self.diagonals)
+        } else {
+            run!(Stripes with &mut self.stripes)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::distance::Direction;
+    use crate::distance::reference::{edited, last_row, letters_of, random_text, row_of};
+
+    /// Returns how many of `texts` are within the limit.
+    fn check(
+        rng: &mut Rng,
+        width: Width,
+        query: &[char],
+        texts: &[Vec<char>],
+        goal: Goal,
+    ) -> usize {
+        let pattern = Pattern::of(width, query);
+        let rows: Vec<Vec<u8>> = texts.iter().map(|text| row_of(rng, width, text)).collect();
+        let rows: Vec<&[u8]> = rows.iter().map(Vec::as_slice).collect();
+        let read = |text: &[char]| match goal.direction {
+            Direction::Forward => text.to_vec(),
+            Direction::Backward => text.iter().rev().copied().collect(),
+        };
+        let distance = |text: &Vec<char>| {
+            let line = last_row(&read(text), &read(query), goal.swaps);
+            if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
+        };
+        let expected: Vec<_> =
+            texts.iter().map(distance).enumerate().filter(|&(_, d)| d <= goal.limit).collect();
+        for instructions in InstructionSet::available() {
+            let (mut found, mut verifier) = (Vec::new(), Verifier::new(instructions));
+            verifier.measure(&pattern, goal, &rows, |at, distance| found.push((at, distance)));
+            assert_eq!(found, expected, "{instructions:?} {goal:?} {query:?} {texts:?}");
+            // A sieve that let everything through would pass the check above.
+            if let Some(band) = Band::of(goal, query.len())
+                && slices::suits(&pattern, goal, band, rows.len())
+                && rows.len() <= SLICED_ROWS
+            {
+                let kept = verifier.sift(&pattern, goal, band, &rows).len();
+                assert!(kept == expected.len() || kept <= LANES);
+            }
+        }
+        expected.len()
+    }
+
+    /// `count` texts of the length of `base`, each up to `edits` or so from it.
+    fn near(
+        rng: &mut Rng,
+        letters: &[char],
+        base: &[char],
+        count: usize,
+        edits: usize,
+    ) -> Vec<Vec<char>> {
+        let text = |at: usize| {
+            let mut text = edited(rng, letters, base, at % (edits + 1));
+            text.resize(base.len(), letters[0]);
+            text
+        };
+        (0..count).map(text).collect()
+    }
+
+    #[test]
+    fn every_lane_agrees_with_the_plain_program() {
+        let mut rng = Rng::with_seed(1);
+        for case in 0..16_000 {
+            let (width, letters) = letters_of(case);
+            let length = rng.usize(..[6, 18, 18, 36, 100][case / 4 % 5]);
+            let base = random_text(&mut rng, letters, length);
+            let edits = rng.usize(..2 + length / 2);
+            let query = edited(&mut rng, &[letters, &['😀']].concat(), &base, edits);
+            let count = rng.usize(1..=LANES);
+            let texts = near(&mut rng, letters, &base, count, 6);
+            let limit = if case % 50 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 5) };
+            let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
+            let goal = Goal { length, limit, direction, partial: rng.bool(), swaps: rng.bool() };
+            check(&mut rng, width, &query, &texts, goal);
+        }
+    }
+
+    #[test]
+    fn every_slice_agrees_with_the_plain_program() {
+        let (mut rng, mut within) = (Rng::with_seed(4), 0);
+        for case in 0..400 {
+            let (width, letters) = letters_of(case % 2);
+            let length = rng.usize(if case % 8 == 0 { 0..20 } else { 17..50 });
+            let base = random_text(&mut rng, letters, length);
+            let mut query = edited(&mut rng, &[letters, &['😀']].concat(), &base, case % 9);
+            query.resize((query.len() + rng.usize(..8)).saturating_sub(4).max(17), 'a');
+            let count = rng.usize(100..300);
+            let texts = near(&mut rng, letters, &base, count, 20);
+            let (limit, swaps) = (rng.u32(..20), rng.bool());
+            let goal = Goal { length, limit, direction: Direction::Forward, partial: false, swaps };
+            within += check(&mut rng, width, &query, &texts, goal);
+        }
+        assert!(within > 10_000);
+    }
+
+    #[test]
+    fn the_largest_distance_fits_its_lane() {
+        let longest = crate::record::MAX_TEXT_LENGTH;
+        for (rows, columns) in
+            [(longest, 0), (longest, 40), (0, longest), (40, longest), (3, longest)]
+        {
+            let direction = Direction::Forward;
+            let goal =
+                Goal { length: rows, limit: u32::MAX, direction, partial: false, swaps: true };
+            check(
+                &mut Rng::with_seed(5),
+                Width::One,
+                &vec!['a'; columns],
+                &[vec!['b'; rows]],
+                goal,
+            );
+        }
+    }
+}
