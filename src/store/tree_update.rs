@@ -8,6 +8,7 @@ use super::new_files::NewFiles;
 use super::part::{Body, Part};
 use super::parts_writer::PartsWriter;
 use super::state::State;
+use crate::bedtree::BedTree;
 use crate::error::{IoContext, Result};
 use crate::storage::{PageWriter, Workspace};
 
@@ -32,13 +33,9 @@ pub(super) fn update_tree(
             _ => rewrite(new, files),
         };
     };
-    // A writer that died may have left a torn end, which must not become part of the file.
-    let path = tree.file().path();
-    let size =
-        state.directory.files().open(path).and_then(|file| file.size()).doing("read it", path)?;
     // Each descent of a long series would write most of the leaves again.
     let changes = part.dead.len() + new.iter().map(Part::live_records).sum::<u64>();
-    if size != tree.file().stamp().size
+    if has_torn_end(state, tree)?
         || changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64)
     {
         return rewrite(&[stored, new].concat(), files);
@@ -68,6 +65,14 @@ pub(super) fn update_tree(
     } else {
         Ok(updated)
     }
+}
+
+/// Whether the file goes on past the root page, as a writer that failed or died may leave it. Those
+/// bytes must not become part of the tree, and only a rewrite removes them.
+pub(super) fn has_torn_end(state: &State, tree: &BedTree) -> Result<bool> {
+    let path = tree.file().path();
+    let size = state.directory.files().open(path).and_then(|file| file.size());
+    Ok(size.doing("read it", path)? != tree.file().stamp().size)
 }
 
 struct Updater<'a> {

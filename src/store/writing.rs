@@ -7,9 +7,9 @@ use super::committer::Committer;
 use super::latest::Latest;
 use super::manifest::Settings;
 use super::merging::{Merge, locked};
-use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
+use super::tree_update::has_torn_end;
 use crate::error::{Error, ErrorKind, Result};
 use crate::progress::Observer;
 use crate::storage::{Budget, Workspace};
@@ -120,15 +120,7 @@ impl Writing {
         self.committer().attempt(|committer| {
             let mut state = (*committer.state).clone();
             Arc::make_mut(&mut state.manifest).settings = settings;
-            let has_garbage = |part: &Part| {
-                part.dead.len() > 0
-                    || part.body.tree().is_some_and(|tree| tree.summary().garbage_pages > 0)
-            };
-            if settings == old
-                && state.manifest.log.is_none()
-                && state.parts.len() <= 1
-                && !state.parts.iter().any(has_garbage)
-            {
+            if settings == old && is_compact(&state)? {
                 return Ok(());
             }
             let mut files = committer.new_files();
@@ -154,6 +146,18 @@ impl Drop for Writing {
         // The merger shares the lock, which must be free when this returns.
         self.await_merger();
     }
+}
+
+/// Whether a rewrite would leave the files as they are.
+fn is_compact(state: &State) -> Result<bool> {
+    Ok(match (state.manifest.log, &state.parts[..]) {
+        (None, []) => true,
+        (None, [part]) => match part.body.tree() {
+            Some(tree) => tree.summary().garbage_pages == 0 && !has_torn_end(state, tree)?,
+            None => part.dead.len() == 0,
+        },
+        _ => false,
+    })
 }
 
 fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {

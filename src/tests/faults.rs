@@ -181,3 +181,31 @@ fn a_build_appears_whole_or_not_at_all(options: BuildOptions) {
         }
     }
 }
+
+for_each_layout!(compacting_removes_what_a_failed_batch_has_left);
+
+fn compacting_removes_what_a_failed_batch_has_left(options: BuildOptions) {
+    let records = Shape::new("abc", 4..=5, 0).records(&mut Rng::with_seed(5), 60);
+    let start = FaultyFiles::default();
+    build(start.directory(), options, &records).unwrap();
+    let open = |files: &FaultyFiles| OpenOptions::new().open_in(&files.directory()).unwrap();
+    for call in 0.. {
+        let files = start.copy();
+        let mut writer = eager_writer(5, false).open(&open(&files)).unwrap();
+        files.fail(call..u64::MAX);
+        // It is too large for the log, so no log tells the next writer of it.
+        let is_applied = writer.apply(["new"; 12].into_iter().collect()).is_ok();
+        drop(writer);
+        files.fail(0..0);
+
+        let index = open(&files);
+        eager_writer(5, false).open(&index).unwrap().compact().unwrap();
+        let mut data = files.files();
+        data.retain(|path, _| !path.ends_with("editdex.manifest"));
+        let size = data.values().map(Vec::len).sum::<usize>();
+        assert_eq!(size as u64, index.snapshot().summary().bytes, "call {call}");
+        if is_applied {
+            break;
+        }
+    }
+}
