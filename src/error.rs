@@ -28,7 +28,8 @@ pub enum ErrorKind {
     InvalidOption,
     /// The index was not built with what the call needs.
     Unsupported,
-    /// The flag of [`Resources::stop_on`](crate::Resources::stop_on) was set.
+    /// The flag of [`Resources::stop_on`](crate::Resources::stop_on) or of
+    /// [`Join::stop_on`](crate::Join::stop_on) was set.
     Stopped,
 }
 
@@ -66,6 +67,11 @@ impl Error {
         let mut error = Self::new(kind, message);
         error.0.path = Some(path.to_owned());
         error
+    }
+
+    #[cold]
+    pub(crate) fn stopped() -> Self {
+        Self::new(ErrorKind::Stopped, "stopped on request; start it again")
     }
 
     /// The same failure, for a later call that it also stops.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -65,10 +65,18 @@ impl<'a> Join<'a> {
         Self { unmatched: Some(Box::new(receiver)), ..self }
     }
 
-    /// Ends the join early, without an error, once `flag` is set. The join sets it too if it fails
-    /// or a receiver breaks.
+    /// Ends the join soon after `flag` is set. [`Join::for_each`] then returns as if its receiver had
+    /// broken; [`Join::pairs`] and [`Join::groups`] fail with [`ErrorKind::Stopped`].
+    ///
+    /// Give each run a flag of its own: the join may set it too, if it fails or a receiver breaks.
     pub fn stop_on(self, flag: &'a AtomicBool) -> Self {
         Self { cancelled: Some(flag), ..self }
+    }
+
+    /// What a stopped join has collected may not be all.
+    fn check_not_stopped(&self) -> Result<()> {
+        let is_stopped = self.cancelled.is_some_and(|flag| flag.load(Ordering::Relaxed));
+        if is_stopped { Err(Error::stopped()) } else { Ok(()) }
     }
 
     fn run<T>(&self, run: impl FnOnce(Joiner<'_>) -> T) -> T {
@@ -100,6 +108,7 @@ impl<'a> Join<'a> {
             all.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(pairs);
             ControlFlow::Continue(())
         })?;
+        self.check_not_stopped()?;
         let mut all = all.into_inner().unwrap_or_else(PoisonError::into_inner);
         let is_ranked = self.terms.top.is_some();
         let rank = |right: &Hit| (right.distance, !right.weight, right.id);
@@ -126,6 +135,7 @@ impl<'a> Join<'a> {
                 pairs.for_each(|ids| groups.connect(ids));
             })
         })?;
+        self.check_not_stopped()?;
         Ok(groups.into_inner().unwrap_or_else(PoisonError::into_inner).into_sorted())
     }
 }
@@ -135,5 +145,21 @@ impl fmt::Debug for Join<'_> {
         (f.debug_struct("Join").field("left", &self.left).field("right", &self.right))
             .field("terms", &self.terms)
             .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Index;
+
+    #[test]
+    fn a_stopped_join_does_not_pass_off_a_part_as_the_whole() {
+        let index = Index::in_memory().unwrap();
+        index.writer().unwrap().apply(["ten", "tan"].into_iter().collect()).unwrap();
+        let flag = AtomicBool::new(true);
+        let join = index.snapshot().join(&Query::default().max_edits(1)).stop_on(&flag);
+        assert_eq!(join.pairs().unwrap_err().kind(), ErrorKind::Stopped);
+        assert_eq!(join.groups().unwrap_err().kind(), ErrorKind::Stopped);
     }
 }

@@ -98,8 +98,7 @@ impl Workspace {
     /// Fails once the user wants the job to end. Every long loop comes by here.
     #[inline]
     pub fn go_on(&self) -> Result<()> {
-        let stopped = || Error::new(ErrorKind::Stopped, "stopped on request; start it again");
-        if self.stop.load(Ordering::Relaxed) { Err(stopped()) } else { Ok(()) }
+        if self.stop.load(Ordering::Relaxed) { Err(Error::stopped()) } else { Ok(()) }
     }
 
     pub fn files(&self) -> &dyn FileSystem {
