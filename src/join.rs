@@ -3,9 +3,10 @@
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::poison::IgnorePoison;
 use crate::progress::{Observer, Progress};
 use crate::query::{Query, SearchStats, Terms};
 use crate::record::{Hit, Pair};
@@ -105,11 +106,11 @@ impl<'a> Join<'a> {
     pub fn pairs(&self) -> Result<Vec<Pair>> {
         let all = Mutex::new(Vec::new());
         self.for_each(|pairs| {
-            all.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(pairs);
+            all.lock().ignore_poison().extend_from_slice(pairs);
             ControlFlow::Continue(())
         })?;
         self.check_not_stopped()?;
-        let mut all = all.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut all = all.into_inner().ignore_poison();
         let is_ranked = self.terms.top.is_some();
         let rank = |right: &Hit| (right.distance, !right.weight, right.id);
         all.sort_by_key(|pair| (pair.left.id, (!is_ranked).then(|| rank(&pair.right))));
@@ -131,12 +132,12 @@ impl<'a> Join<'a> {
         let groups = Mutex::new(Groups::default());
         *stats += self.run(|joiner| {
             joiner.ids(|pairs| {
-                let mut groups = groups.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut groups = groups.lock().ignore_poison();
                 pairs.for_each(|ids| groups.connect(ids));
             })
         })?;
         self.check_not_stopped()?;
-        Ok(groups.into_inner().unwrap_or_else(PoisonError::into_inner).into_sorted())
+        Ok(groups.into_inner().ignore_poison().into_sorted())
     }
 }
 

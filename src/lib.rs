@@ -50,6 +50,7 @@ mod distance;
 mod error;
 mod layout;
 mod matches;
+mod poison;
 mod progress;
 mod query;
 mod ratio;

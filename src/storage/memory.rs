@@ -3,13 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex};
 
 use super::file_system::{File, FileSystem, Lock, Mapping};
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::poison::IgnorePoison;
 
 /// Every directory exists in it.
 #[derive(Debug, Default)]
@@ -31,14 +28,14 @@ impl Lock for HeldLock {}
 
 impl Drop for HeldLock {
     fn drop(&mut self) {
-        locked(&self.0.held).remove(&self.1);
+        self.0.held.lock().ignore_poison().remove(&self.1);
         self.0.released.notify_all();
     }
 }
 
 impl FileSystem for MemoryFileSystem {
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        let mut files = locked(&self.files);
+        let mut files = self.files.lock().ignore_poison();
         if files.contains_key(path) {
             return Err(ErrorKind::AlreadyExists.into());
         }
@@ -50,7 +47,9 @@ impl FileSystem for MemoryFileSystem {
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(locked(&self.files).get(path).ok_or(ErrorKind::NotFound)?.clone()))
+        Ok(Box::new(
+            self.files.lock().ignore_poison().get(path).ok_or(ErrorKind::NotFound)?.clone(),
+        ))
     }
 
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -58,14 +57,14 @@ impl FileSystem for MemoryFileSystem {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let mut files = locked(&self.files);
+        let mut files = self.files.lock().ignore_poison();
         let file = files.remove(from).ok_or(ErrorKind::NotFound)?;
         files.insert(to.to_owned(), file);
         Ok(())
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        locked(&self.files).remove(path).map(drop).ok_or(ErrorKind::NotFound.into())
+        self.files.lock().ignore_poison().remove(path).map(drop).ok_or(ErrorKind::NotFound.into())
     }
 
     fn create_directory(&self, _path: &Path) -> io::Result<()> {
@@ -82,14 +81,15 @@ impl FileSystem for MemoryFileSystem {
 
     fn list(&self, path: &Path) -> io::Result<Vec<String>> {
         let name = |file: &PathBuf| Some(file.strip_prefix(path).ok()?.to_str()?.to_owned());
-        Ok(locked(&self.files).keys().filter_map(name).collect())
+        Ok(self.files.lock().ignore_poison().keys().filter_map(name).collect())
     }
 
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
-        locked(&self.files).entry(path.to_owned()).or_default();
+        self.files.lock().ignore_poison().entry(path.to_owned()).or_default();
         let Locks { held, released } = &*self.locks;
-        let held = released.wait_while(locked(held), |held| wait && held.contains(path));
-        let is_taken = held.unwrap_or_else(PoisonError::into_inner).insert(path.to_owned());
+        let held =
+            released.wait_while(held.lock().ignore_poison(), |held| wait && held.contains(path));
+        let is_taken = held.ignore_poison().insert(path.to_owned());
         Ok(is_taken.then(|| Box::new(HeldLock(Arc::clone(&self.locks), path.to_owned())) as _))
     }
 }
@@ -103,7 +103,7 @@ struct Bytes(Arc<Vec<u8>>);
 
 impl std::fmt::Debug for MemoryFile {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        locked(&self.0).fmt(f)
+        self.0.lock().ignore_poison().fmt(f)
     }
 }
 
@@ -115,7 +115,7 @@ impl std::fmt::Debug for Bytes {
 
 impl File for MemoryFile {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        Arc::make_mut(&mut locked(&self.0).0).extend_from_slice(bytes);
+        Arc::make_mut(&mut self.0.lock().ignore_poison().0).extend_from_slice(bytes);
         Ok(())
     }
 
@@ -124,16 +124,16 @@ impl File for MemoryFile {
     }
 
     fn size(&self) -> io::Result<u64> {
-        Ok(locked(&self.0).0.len() as u64)
+        Ok(self.0.lock().ignore_poison().0.len() as u64)
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let bytes = locked(&self.0);
+        let bytes = self.0.lock().ignore_poison();
         io::Read::read_exact(&mut bytes.0.get(offset as usize..).unwrap_or_default(), buffer)
     }
 
     fn map(&self) -> io::Result<Box<dyn Mapping>> {
-        Ok(Box::new(locked(&self.0).clone()))
+        Ok(Box::new(self.0.lock().ignore_poison().clone()))
     }
 }
 

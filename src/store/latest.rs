@@ -1,9 +1,10 @@
 //! The newest state that this process knows of, shared by an index, its clones and its writer.
 
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, RwLock};
 
 use super::state::State;
 use crate::error::Result;
+use crate::poison::IgnorePoison;
 
 #[derive(Debug)]
 pub(crate) struct Latest(RwLock<Known>);
@@ -21,7 +22,7 @@ impl Latest {
     }
 
     fn known(&self) -> Known {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.0.read().ignore_poison().clone()
     }
 
     pub fn get(&self) -> Arc<State> {
@@ -30,7 +31,7 @@ impl Latest {
 
     /// For the writer. It says whether it goes on after this.
     pub(super) fn publish(&self, state: Arc<State>, has_writer: bool) {
-        let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let mut known = self.0.write().ignore_poison();
         let old = std::mem::replace(&mut *known, Known { state, has_writer });
         // Dropping the last holder of a state unmaps files, which no reader should wait for.
         drop(known);
@@ -52,7 +53,7 @@ impl Latest {
             if !is_new {
                 return Ok(false);
             }
-            let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
+            let mut known = self.0.write().ignore_poison();
             if Arc::ptr_eq(&known.state, &old) {
                 known.state = Arc::new(new);
                 return Ok(true);

@@ -1,6 +1,6 @@
 //! Which runs to merge, and the merge itself.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::committer::Committer;
 use super::new_files::NewFiles;
@@ -9,12 +9,9 @@ use super::parts_writer::PartsWriter;
 use super::state::State;
 use crate::error::Result;
 use crate::hstree::MAX_RUN_RECORDS;
+use crate::poison::IgnorePoison;
 use crate::progress::Observer;
 use crate::storage::Workspace;
-
-pub(super) fn locked(committer: &Mutex<Committer>) -> MutexGuard<'_, Committer> {
-    committer.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Runs that have been set aside for one merge.
 pub(super) struct Merge {
@@ -47,10 +44,10 @@ impl Merge {
         observer: Option<&Observer>,
     ) -> Result<()> {
         let Self { sources, mut files } = self;
-        let state = Arc::clone(&locked(committer).state);
+        let state = Arc::clone(&committer.lock().ignore_poison().state);
         let state = State { parts: Vec::new(), ..Arc::unwrap_or_clone(state) };
         let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
-        let mut committer = locked(committer);
+        let mut committer = committer.lock().ignore_poison();
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
         committer.attempt(|committer| committer.replace(&sources, merged?, files))
     }

@@ -6,11 +6,12 @@ use std::thread::JoinHandle;
 use super::committer::Committer;
 use super::latest::Latest;
 use super::manifest::Settings;
-use super::merging::{Merge, locked};
+use super::merging::Merge;
 use super::parts_writer::PartsWriter;
 use super::state::State;
 use super::tree_update::has_torn_end;
 use crate::error::{Error, ErrorKind, Result};
+use crate::poison::IgnorePoison;
 use crate::progress::Observer;
 use crate::storage::{Budget, Workspace};
 
@@ -63,7 +64,7 @@ impl Writing {
     }
 
     pub(super) fn committer(&self) -> MutexGuard<'_, Committer> {
-        locked(&self.committer)
+        self.committer.lock().ignore_poison()
     }
 
     pub(super) fn half_workspace(&self) -> Workspace {
@@ -161,6 +162,6 @@ fn is_compact(state: &State) -> Result<bool> {
 }
 
 fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {
-    let next = || Merge::due(&mut locked(committer), 1);
+    let next = || Merge::due(&mut committer.lock().ignore_poison(), 1);
     while next().is_some_and(|merge| merge.run(committer, workspace, observer).is_ok()) {}
 }
