@@ -150,8 +150,8 @@ impl<K: Kind> Loader<K> {
     }
 }
 
-/// Writes `entries` as a new tree. Returns the stamp of the file
-/// and the number of records. It takes 42 percent of the workspace.
+/// Writes `entries` as a new tree. Returns the stamp of the file and the number of records. It
+/// takes 42 percent of the workspace.
 pub(crate) fn write_tree(
     workspace: &Workspace,
     entries: &mut SortedEntries,

@@ -2,12 +2,13 @@
 
 use super::directory::{Directory, Kind};
 use super::log::{Changes, Inserts};
-use super::manifest::{Manifest, PartFiles};
+use super::manifest::{DataFile, Manifest, PartFiles};
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::site::Site;
 use super::state::State;
-use crate::error::Result;
+use crate::error::{IoContext, Result};
+use crate::storage::{BlockFile, Reader, with_reader};
 
 impl State {
     /// It reads through the files that the state holds open, so it needs nothing of the writer.
@@ -16,7 +17,7 @@ impl State {
         let (stored, delta) = self.stored_and_delta();
         let (mut parts, mut deleted, mut inserted) = (Vec::new(), Vec::new(), Inserts::default());
         for part in stored {
-            parts.extend(copy_part(part, self.manifest.settings.body_kind(), &mut site.files)?);
+            parts.extend(copy_part(part, &mut site.files)?);
             for &slot in part.dead.recent.iter() {
                 deleted.push(part.body.id(slot)?);
             }
@@ -34,12 +35,22 @@ impl State {
     }
 }
 
-fn copy_part(part: &Part, kind: Kind, files: &mut NewFiles) -> Result<Option<PartFiles>> {
+fn copy_part(part: &Part, files: &mut NewFiles) -> Result<Option<PartFiles>> {
     let (Some(own), Some(file)) = (part.files, part.body.file()) else { return Ok(None) };
-    let body = files.add_copy(kind, file)?;
+    let kind = if part.body.tree().is_some() { Kind::Tree } else { Kind::Run };
+    let body = copy_file(file, kind, files)?;
     let tombstones =
-        part.dead.flushed.as_ref().map(|dead| files.add_bytes(Kind::Tombstones, &dead.encode()));
-    let trie =
-        part.trie.as_ref().map(|trie| files.add_copy(Kind::Trie, trie.file())).transpose()?;
-    Ok(Some(PartFiles { body, trie, tombstones: tombstones.transpose()?, ..own }))
+        part.dead.flushed.as_ref().map(|dead| files.add_tombstones(dead)).transpose()?;
+    let trie = part.trie.as_ref().map(|trie| copy_file(trie.file(), Kind::Trie, files));
+    Ok(Some(PartFiles { body, tombstones, trie: trie.transpose()?, ..own }))
+}
+
+fn copy_file(file: &BlockFile, kind: Kind, files: &mut NewFiles) -> Result<DataFile> {
+    // A copy would pass damage on unnoticed.
+    with_reader!(file, |reader| reader.check_all_blocks())?;
+    let (number, path) = files.reserve(kind);
+    let mut copy = files.directory().files().create(&path).doing("create it", &path)?;
+    file.copy_to(&mut *copy, &path)?;
+    copy.sync().doing("sync it", &path)?;
+    Ok(DataFile { number, stamp: file.stamp() })
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::directory::Kind;
 use super::latest::Latest;
 use super::log::{Changes, LogWriter};
 use super::manifest::Manifest;
@@ -216,7 +215,7 @@ fn flush_tombstones(part: &mut Part, files: &mut NewFiles) -> Result<()> {
     if std::mem::take(&mut part.dead.is_unsaved)
         && let (Some(own), Some(all)) = (&mut part.files, &part.dead.flushed)
     {
-        own.tombstones = Some(files.add_bytes(Kind::Tombstones, &all.encode())?);
+        own.tombstones = Some(files.add_tombstones(all)?);
     }
     Ok(())
 }

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use super::column_names::ColumnNames;
-use super::directory::Kind;
 use crate::bedtree::{decode_options, encode_options};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::Layout;
@@ -50,11 +49,6 @@ impl Settings {
             Layout::BedTree(options) => options.check(),
         }
     }
-
-    /// The kind of the files that hold the records.
-    pub(super) fn body_kind(self) -> Kind {
-        if self.layout == Layout::HsTree { Kind::Run } else { Kind::Tree }
-    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -92,6 +86,13 @@ pub(crate) struct PartFiles {
     pub records: u64,
     pub tombstones: Option<DataFile>,
     pub trie: Option<DataFile>,
+}
+
+impl PartFiles {
+    /// With no tombstones and no trie.
+    pub fn bare(body: DataFile, records: u64) -> Self {
+        Self { body, records, tombstones: None, trie: None }
+    }
 }
 
 impl Manifest {

@@ -1,13 +1,15 @@
 //! Files on their way into an index. They are removed again unless a commit is tried.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::directory::{Directory, Kind};
 use super::log::LogWriter;
 use super::manifest::DataFile;
-use crate::error::{IoContext, Result};
-use crate::storage::{BlockFile, Lock, Reader, Stamp, with_reader};
+use super::tombstones::Ordinals;
+use crate::error::Result;
+use crate::storage::{Lock, Stamp};
 
 pub(super) struct NewFiles {
     directory: Directory,
@@ -43,34 +45,16 @@ impl NewFiles {
         number
     }
 
-    /// Has `write` create and sync a file at the path that it is given.
-    pub fn add(
-        &mut self,
-        kind: Kind,
-        write: impl FnOnce(&std::path::Path) -> Result<Stamp>,
-    ) -> Result<DataFile> {
+    /// The number and the path of a file that the caller is about to create and sync.
+    pub fn reserve(&mut self, kind: Kind) -> (u64, PathBuf) {
         let number = self.number();
-        Ok(DataFile { number, stamp: write(&self.directory.path_of(kind, number))? })
+        (number, self.directory.path_of(kind, number))
     }
 
-    pub fn add_bytes(&mut self, kind: Kind, bytes: &[u8]) -> Result<DataFile> {
-        let directory = self.directory.clone();
-        self.add(kind, |path| {
-            directory.write_file(path, bytes)?;
-            Ok(Stamp::of(bytes.len() as u64, bytes))
-        })
-    }
-
-    pub fn add_copy(&mut self, kind: Kind, file: &BlockFile) -> Result<DataFile> {
-        // A copy would pass damage on unnoticed.
-        with_reader!(file, |reader| reader.check_all_blocks())?;
-        let directory = self.directory.clone();
-        self.add(kind, |path| {
-            let mut copy = directory.files().create(path).doing("create it", path)?;
-            file.copy_to(&mut *copy, path)?;
-            copy.sync().doing("sync it", path)?;
-            Ok(file.stamp())
-        })
+    pub fn add_tombstones(&mut self, dead: &Ordinals) -> Result<DataFile> {
+        let ((number, path), bytes) = (self.reserve(Kind::Tombstones), dead.encode());
+        self.directory.write_file(&path, &bytes)?;
+        Ok(DataFile { number, stamp: Stamp::of(bytes.len() as u64, &bytes) })
     }
 
     pub fn add_log(&mut self) -> Result<LogWriter> {

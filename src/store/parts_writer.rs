@@ -1,7 +1,7 @@
 //! Takes entries in any order and writes them as parts: one, unless there are billions.
 
 use super::directory::Kind;
-use super::manifest::{PartFiles, Settings};
+use super::manifest::{DataFile, PartFiles, Settings};
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::state::State;
@@ -67,10 +67,10 @@ impl PartsWriter {
                 schedule: true,
             };
             let run = Part::open(files.directory(), layout, *part, &mode, &[])?;
-            let write = |path: &_| {
-                run.write_trie(&workspace, BlockWriter::create(&workspace, path)?, observer)
-            };
-            part.trie = Some(files.add(Kind::Trie, write)?);
+            let (number, path) = files.reserve(Kind::Trie);
+            let out = BlockWriter::create(&workspace, &path)?;
+            part.trie =
+                Some(DataFile { number, stamp: run.write_trie(&workspace, out, observer)? });
         }
         Ok(parts)
     }
@@ -82,19 +82,16 @@ impl PartsWriter {
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
         let Self { workspace, entries, census, .. } = self;
-        let (mut entries, mut records) = (entries.finish()?, 0);
+        let mut entries = entries.finish()?;
         let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
             return Ok(Vec::new());
         };
-        let body = files.add(Kind::Tree, |path| {
-            let file = workspace.files().create(path).doing("create it", path)?;
-            let out = PageWriter::new(file, path, options.page_size, None);
-            let texts = (mean_length, census.alphabet().symbols().len());
-            let tree = write_tree(&workspace, &mut entries, options, texts, out, observer)?;
-            records = tree.1;
-            Ok(tree.0)
-        })?;
-        Ok(vec![PartFiles { body, records, tombstones: None, trie: None }])
+        let (number, path) = files.reserve(Kind::Tree);
+        let file = workspace.files().create(&path).doing("create it", &path)?;
+        let out = PageWriter::new(file, &path, options.page_size, None);
+        let texts = (mean_length, census.alphabet().symbols().len());
+        let (stamp, records) = write_tree(&workspace, &mut entries, options, texts, out, observer)?;
+        Ok(vec![PartFiles::bare(DataFile { number, stamp }, records)])
     }
 
     fn finish_in_runs_of(
@@ -106,21 +103,14 @@ impl PartsWriter {
         let Self { workspace, entries, census, .. } = self;
         let (mut entries, mut parts) = (entries.finish()?, Vec::new());
         while entries.remaining() > 0 {
-            let mut records = 0;
-            let body = files.add(Kind::Run, |path| {
-                let out = BlockWriter::create(&workspace, path)?;
-                let run =
-                    write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
-                records = run.1.into();
-                Ok(run.0)
-            })?;
+            let (number, path) = files.reserve(Kind::Run);
+            let out = BlockWriter::create(&workspace, &path)?;
+            let (stamp, records) =
+                write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
             // What remained may all have been replaced.
-            parts.extend((records > 0).then_some(PartFiles {
-                body,
-                records,
-                tombstones: None,
-                trie: None,
-            }));
+            if records > 0 {
+                parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
+            }
         }
         Ok(parts)
     }
