@@ -1,7 +1,7 @@
 //! Copies one state of an index to a new directory.
 
+use super::changes::{Changes, Inserts};
 use super::directory::{Directory, Kind};
-use super::log::{Changes, Inserts};
 use super::manifest::{DataFile, Manifest, PartFiles};
 use super::new_files::NewFiles;
 use super::part::Part;

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::changes::Changes;
 use super::latest::Latest;
-use super::log::{Changes, LogWriter};
+use super::log::LogWriter;
 use super::manifest::Manifest;
 use super::new_files::NewFiles;
 use super::part::Part;

@@ -3,7 +3,7 @@
 //! The delta is a few immutable chunks, each a part like any other. A batch adds one, and small
 //! ones are merged as the digits of a binary counter carry, so that a snapshot copies nothing.
 
-use super::log::Inserts;
+use super::changes::Inserts;
 use crate::distance::{InstructionSet, Needle, Tally};
 use crate::error::Result;
 use crate::matches::{KeyVisitor, Match, Round, Sink};

@@ -5,6 +5,7 @@
 mod admission;
 mod backup;
 mod build;
+mod changes;
 mod column_names;
 mod committer;
 mod delta;

@@ -4,7 +4,7 @@
 //! sorted on disk and committed by the manifest, so a batch of any size is atomic.
 
 use super::admission::Admission;
-use super::log::{Changes, Inserts};
+use super::changes::{Changes, Inserts};
 use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;

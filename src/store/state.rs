@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::changes::Changes;
 use super::column_names::ColumnNames;
 use super::delta::Chunk;
 use super::directory::Directory;
-use super::log::{Changes, LogTail};
+use super::log::LogTail;
 use super::manifest::{Manifest, PartFiles};
 use super::part::{Body, Part};
 use super::tombstones::Slot;

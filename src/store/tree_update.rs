@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::log::Inserts;
+use super::changes::Inserts;
 use super::manifest::PartFiles;
 use super::new_files::NewFiles;
 use super::part::{Body, Part};
