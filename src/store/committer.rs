@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::changes::Changes;
 use super::latest::Latest;
 use super::log::LogWriter;
-use super::manifest::Manifest;
+use super::manifest::{LogFile, Manifest};
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
+use super::tombstones::Slot;
 use super::tree_update::update_tree;
 use crate::error::{Error, Result};
 use crate::storage::{Lock, Workspace};
@@ -78,8 +79,7 @@ impl Committer {
             None => {
                 let mut files = self.new_files();
                 let log = files.add_log()?;
-                let manifest = Manifest { log: Some(log.file()), ..(*self.state.manifest).clone() };
-                self.commit((*self.state).clone(), manifest, files)?;
+                self.commit_log(Some(log.file()), files)?;
                 log
             }
         };
@@ -106,8 +106,7 @@ impl Committer {
         if log == self.state.manifest.log {
             return Ok(());
         }
-        let manifest = Manifest { log, ..(*self.state.manifest).clone() };
-        self.commit((*self.state).clone(), manifest, self.new_files())
+        self.commit_log(log, self.new_files())
     }
 
     /// Moves what the log holds into the data files.
@@ -155,21 +154,18 @@ impl Committer {
         let (mut flushed, mut recent) = (Vec::new(), Vec::new());
         for source in sources {
             let at = state.parts.iter().position(|part| Arc::ptr_eq(&part.body, &source.body));
-            let slots: Vec<u64> = match at.map(|at| state.parts.remove(at).dead) {
+            let was_live = |slot: &Slot| !source.dead.contains(*slot);
+            match at.map(|at| state.parts.remove(at).dead) {
                 Some(dead) => {
-                    dead.recent
-                        .iter()
-                        .try_for_each(|&slot| source.body.id(slot).map(|id| recent.push(id)))?;
-                    dead.flushed_slots().filter(|&slot| !source.dead.contains(slot)).collect()
+                    flushed.extend(ids_at(source, dead.flushed_slots().filter(was_live))?);
+                    recent.extend(ids_at(source, dead.recent.iter().copied())?);
                 }
                 // A flush has dropped the part, because none of it was left.
                 None => {
-                    (0..source.body.facts().records).filter(|&s| !source.dead.contains(s)).collect()
+                    let all = 0..source.body.facts().records;
+                    flushed.extend(ids_at(source, all.filter(was_live))?);
                 }
-            };
-            slots
-                .into_iter()
-                .try_for_each(|slot| source.body.id(slot).map(|id| flushed.push(id)))?;
+            }
         }
         for part in &mut merged {
             delete_from(part, &flushed)?;
@@ -179,6 +175,12 @@ impl Committer {
         state.parts.splice(..0, merged);
         let manifest = (*state.manifest).clone();
         self.commit(state, manifest, files)
+    }
+
+    /// Changes only what the manifest says of the log.
+    fn commit_log(&mut self, log: Option<LogFile>, files: NewFiles) -> Result<()> {
+        let manifest = Manifest { log, ..(*self.state.manifest).clone() };
+        self.commit((*self.state).clone(), manifest, files)
     }
 
     /// Commits `manifest` with the parts of `state`, and removes the files that it no longer names.
@@ -201,6 +203,10 @@ impl Drop for Committer {
     fn drop(&mut self) {
         self.latest.publish(Arc::clone(&self.state), false);
     }
+}
+
+fn ids_at(part: &Part, slots: impl Iterator<Item = Slot>) -> Result<Vec<u64>> {
+    slots.map(|slot| part.body.id(slot)).collect()
 }
 
 fn delete_from(part: &mut Part, ids: &[u64]) -> Result<()> {
