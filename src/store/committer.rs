@@ -1,19 +1,29 @@
-//! Every change to an open index: appending to the log, flushing it, and replacing parts.
+//! Every change to an open index: appending to the log, flushing it, adding and replacing parts.
 
 use std::sync::Arc;
 
 use super::changes::Changes;
+use super::column_names::ColumnNames;
 use super::latest::Latest;
 use super::log::LogWriter;
-use super::manifest::{LogFile, Manifest};
+use super::manifest::{LogFile, Manifest, PartFiles, Settings};
 use super::new_files::NewFiles;
 use super::part::Part;
 use super::parts_writer::PartsWriter;
 use super::state::State;
 use super::tombstones::Slot;
-use super::tree_update::update_tree;
+use super::tree_update::{has_torn_end, update_tree};
 use crate::error::{Error, Result};
+use crate::progress::Observer;
 use crate::storage::{Lock, Workspace};
+
+/// All but the entries of a batch that is too large for the log.
+pub(super) struct LargeBatch<'a> {
+    pub deleted: &'a [u64],
+    /// These two are those of the index after the batch.
+    pub highest_id: u64,
+    pub columns: ColumnNames,
+}
 
 /// The writer and its merges take turns at it, under a mutex.
 pub(super) struct Committer {
@@ -53,18 +63,16 @@ impl Committer {
         self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.again()))
     }
 
-    /// Notes a failure, so that every later change is refused.
-    pub fn watch<T>(&mut self, outcome: Result<T>) -> Result<T> {
-        let advice = ", with a new writer";
-        outcome
-            .inspect_err(|error| _ = self.failure.get_or_insert_with(|| error.again().and(advice)))
+    /// Notes a failure, so that every later change is refused, and hands it back.
+    pub fn fail(&mut self, error: Error) -> Error {
+        self.failure.get_or_insert_with(|| error.again().and(", with a new writer"));
+        error
     }
 
     /// Makes a change, unless an earlier one has failed.
     pub fn attempt<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.check()?;
-        let outcome = change(self);
-        self.watch(outcome)
+        change(self).map_err(|error| self.fail(error))
     }
 
     fn publish(&mut self, state: State) {
@@ -122,8 +130,48 @@ impl Committer {
         self.commit_without_delta(State { parts, ..state }, log, files)
     }
 
+    /// Commits `batch`, whose entries have been written as the parts `new` among `files`.
+    pub fn add_large(
+        &mut self,
+        batch: LargeBatch<'_>,
+        new: Vec<PartFiles>,
+        workspace: &Workspace,
+        mut files: NewFiles,
+    ) -> Result<()> {
+        // A reader replays the log after the parts, so it must hold nothing older than they are.
+        if self.state.log_changes > 0 {
+            self.flush(workspace, false)?;
+        }
+        let LargeBatch { deleted, highest_id, columns } = batch;
+        let (new, mut state) = (self.state.open_parts(new)?, (*self.state).clone());
+        state.delete(deleted.iter().copied())?;
+        if state.is_tree() {
+            state.parts = update_tree(&state, &new, workspace, &mut files)?;
+        } else {
+            new.iter().try_for_each(|run| state.delete_replaced_by(run))?;
+            state.parts.extend(new);
+        }
+        self.commit_without_delta(State { highest_id, columns, ..state }, None, files)
+    }
+
+    /// Rewrites everything as a build with `settings` would have. No merge is under way.
+    pub fn compact(
+        &mut self,
+        settings: Settings,
+        workspace: &Workspace,
+        observer: Option<&Observer>,
+    ) -> Result<()> {
+        if settings == self.state.manifest.settings && is_compact(&self.state)? {
+            return Ok(());
+        }
+        let (mut files, mut state) = (self.new_files(), (*self.state).clone());
+        Arc::make_mut(&mut state.manifest).settings = settings;
+        let parts = PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
+        self.commit_without_delta(State { parts, ..state }, None, files)
+    }
+
     /// Commits `state`, all of whose parts are stored, with its tombstones and an empty log.
-    pub fn commit_without_delta(
+    fn commit_without_delta(
         &mut self,
         mut state: State,
         log: Option<LogWriter>,
@@ -203,6 +251,18 @@ impl Drop for Committer {
     fn drop(&mut self) {
         self.latest.publish(Arc::clone(&self.state), false);
     }
+}
+
+/// Whether a rewrite would leave the files as they are.
+fn is_compact(state: &State) -> Result<bool> {
+    Ok(match (state.manifest.log, &state.parts[..]) {
+        (None, []) => true,
+        (None, [part]) => match part.body.tree() {
+            Some(tree) => tree.summary().garbage_pages == 0 && !has_torn_end(state, tree)?,
+            None => part.dead.len() == 0,
+        },
+        _ => false,
+    })
 }
 
 fn ids_at(part: &Part, slots: impl Iterator<Item = Slot>) -> Result<Vec<u64>> {

@@ -1,5 +1,9 @@
 //! An index as a whole: its directory, the states that readers see, and the changes between them.
 //!
+//! A batch goes down one way: `staging` gathers it, `writing` takes it to the log or writes it as
+//! parts, `committer` makes it the next state, and `directory` makes that durable. A build goes
+//! from `build` through `parts_writer` to the commit of its `site`.
+//!
 //! `docs/durability.md` gives the promises, and the order of writes that keeps them.
 
 mod admission;

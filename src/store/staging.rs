@@ -3,18 +3,16 @@
 //! A small one becomes a record of the log. One that outgrows the log becomes a part of its own,
 //! sorted on disk and committed by the manifest, so a batch of any size is atomic.
 
+use std::sync::Arc;
+
 use super::admission::Admission;
-use super::changes::{Changes, Inserts};
-use super::part::Part;
+use super::changes::Inserts;
+use super::committer::LargeBatch;
 use super::parts_writer::PartsWriter;
 use super::state::State;
-use super::tree_update::update_tree;
-use super::writing::{LOG_BYTES, Writing};
+use super::writing::Writing;
 use crate::error::Result;
 use crate::record::Record;
-
-/// How many replaced ids are looked up at a time.
-const IDS_AT_A_TIME: usize = 1 << 16;
 
 /// What a batch did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,6 +31,7 @@ pub(crate) struct Staging<'w> {
     admission: Admission,
     deleted: Vec<u64>,
     inserted: u64,
+    /// The entries are in `small` until they outgrow the log, and then all in `large`.
     small: Inserts,
     large: Option<PartsWriter>,
 }
@@ -47,7 +46,7 @@ impl<'w> Staging<'w> {
     }
 
     /// The state that the deletes apply to.
-    pub fn state(&self) -> std::sync::Arc<State> {
+    pub fn state(&self) -> Arc<State> {
         self.writing.state()
     }
 
@@ -58,49 +57,30 @@ impl<'w> Staging<'w> {
     pub fn insert(&mut self, record: &Record) -> Result<u64> {
         let Self { writing, small, large, .. } = self;
         let id = self.admission.admit(record, |entry| {
-            let stored = match large {
-                Some(large) => large.add(entry),
-                None => {
-                    small.push(entry);
-                    if fits_the_log(writing, small, 0) {
-                        return Ok(());
-                    }
-                    spill(writing, small).map(|writer| *large = Some(writer))
-                }
-            };
-            stored.or_else(|error| writing.committer().watch(Err(error)))
+            if let Some(large) = large {
+                return large.add(entry).map_err(|error| writing.fail(error));
+            }
+            small.push(entry);
+            if !writing.fits_the_log(small, 0) {
+                *large = Some(writing.spill(std::mem::take(small))?);
+            }
+            Ok(())
         })?;
         self.inserted += 1;
         Ok(id)
     }
 
     pub fn commit(self) -> Result<Applied> {
-        let Self { writing, admission, mut deleted, inserted, mut small, large } = self;
-        writing.committer().check()?;
+        let Self { writing, admission, deleted, inserted, small, large } = self;
+        writing.check()?;
         let (highest_id, columns) = admission.finish()?;
-        let before = writing.state();
-        deleted.sort_unstable();
-        deleted.dedup();
-        let is_live = |id: u64| before.find(id).map(|found| found.map(|_| id)).transpose();
-        let deleted = deleted.into_iter().filter_map(is_live).collect::<Result<Vec<_>>>()?;
-        let kept = before.records() - deleted.len() as u64;
-        drop(before);
-
-        if large.is_some() || !fits_the_log(writing, &small, deleted.len()) {
-            let new = large.map_or_else(|| spill(writing, &mut small), Ok);
-            let outcome = new.and_then(|new| {
-                commit_as_part(writing, new, &deleted, |state| State {
-                    highest_id,
-                    columns,
-                    ..state
-                })
-            });
-            writing.committer().watch(outcome)?;
-        } else if inserted > 0 || !deleted.is_empty() {
-            let body = Changes::encode(&deleted, &small);
-            writing.committer().attempt(|it| it.append(&body, writing.settings.sync))?;
-        } else if writing.settings.sync {
-            writing.sync()?;
+        let deleted = live_among(&writing.state(), deleted)?;
+        let kept = writing.state().records() - deleted.len() as u64;
+        if large.is_none() && writing.fits_the_log(&small, deleted.len()) {
+            writing.append(&deleted, &small)?;
+        } else {
+            let entries = large.map_or_else(|| writing.spill(small), Ok)?;
+            writing.add_large(entries, LargeBatch { deleted: &deleted, highest_id, columns })?;
         }
         let replaced = kept + inserted - writing.state().records();
         writing.maintain();
@@ -108,50 +88,10 @@ impl<'w> Staging<'w> {
     }
 }
 
-fn fits_the_log(writing: &Writing, inserts: &Inserts, deletes: usize) -> bool {
-    inserts.len() + deletes as u64 <= writing.settings.log_changes
-        && inserts.size() as u64 <= LOG_BYTES
-}
-
-fn spill(writing: &Writing, small: &mut Inserts) -> Result<PartsWriter> {
-    let mut writer = PartsWriter::new(&writing.half_workspace(), writing.state().manifest.settings);
-    std::mem::take(small).iter().try_for_each(|entry| writer.add(entry))?;
-    Ok(writer)
-}
-
-/// `finish` adds what the batch has taught the state.
-fn commit_as_part(
-    writing: &Writing,
-    new: PartsWriter,
-    deleted: &[u64],
-    finish: impl FnOnce(State) -> State,
-) -> Result<()> {
-    let mut files = writing.committer().new_files();
-    let new = new.finish(&mut files, writing.settings.observer.as_ref())?;
-    writing.committer().attempt(|committer| {
-        if committer.state.log_changes > 0 {
-            committer.flush(&writing.half_workspace(), false)?;
-        }
-        let (new, mut state) = (committer.state.open_parts(new)?, (*committer.state).clone());
-        state.delete(deleted.iter().copied())?;
-        if state.is_tree() {
-            state.parts = update_tree(&state, &new, &writing.half_workspace(), &mut files)?;
-        } else {
-            new.iter().try_for_each(|run| delete_replaced(&mut state, run))?;
-            state.parts.extend(new);
-        }
-        committer.commit_without_delta(finish(state), None, files)
-    })
-}
-
-fn delete_replaced(state: &mut State, run: &Part) -> Result<()> {
-    let (records, highest) = (run.body.facts().records, state.highest_id);
-    for first in (0..records).step_by(IDS_AT_A_TIME) {
-        let slots = first..records.min(first + IDS_AT_A_TIME as u64);
-        let ids = slots.map(|slot| run.body.id(slot)).collect::<Result<Vec<_>>>()?;
-        state.delete(ids.into_iter().take_while(|&id| id <= highest))?;
-        // A set of ordinals takes a bit a record where recent tombstones take 64.
-        state.parts.iter_mut().for_each(|part| part.dead.pack(part.body.facts().records));
-    }
-    Ok(())
+/// Those of `ids` that a record has, in order and each once.
+fn live_among(state: &State, mut ids: Vec<u64>) -> Result<Vec<u64>> {
+    ids.sort_unstable();
+    ids.dedup();
+    let if_live = |id: u64| state.find(id).map(|found| found.map(|_| id)).transpose();
+    ids.into_iter().filter_map(if_live).collect()
 }

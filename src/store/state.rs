@@ -16,6 +16,9 @@ use crate::layout::Layout;
 use crate::record::{Entry, Record};
 use crate::storage::{Budget, EntrySorter, ReadMode, SortedEntries};
 
+/// How many replaced ids are looked up at a time.
+const IDS_AT_A_TIME: usize = 1 << 16;
+
 #[derive(Clone, Debug)]
 pub(crate) struct State {
     pub directory: Directory,
@@ -132,6 +135,19 @@ impl State {
         Ok(())
     }
 
+    /// Deletes the records that those of `run` are to replace. All its own parts are runs.
+    pub(super) fn delete_replaced_by(&mut self, run: &Part) -> Result<()> {
+        let (records, highest) = (run.body.facts().records, self.highest_id);
+        for first in (0..records).step_by(IDS_AT_A_TIME) {
+            let slots = first..records.min(first + IDS_AT_A_TIME as u64);
+            let ids = slots.map(|slot| run.body.id(slot)).collect::<Result<Vec<_>>>()?;
+            self.delete(ids.into_iter().take_while(|&id| id <= highest))?;
+            // A set of ordinals takes a bit a record where recent tombstones take 64.
+            self.parts.iter_mut().for_each(|part| part.dead.pack(part.body.facts().records));
+        }
+        Ok(())
+    }
+
     fn add_to_delta(&mut self, new: Vec<Entry<'_>>) {
         let (mut kept, mut records) = (self.parts.len(), new.len() as u64);
         while kept > self.stored_and_delta().0.len()
@@ -148,12 +164,10 @@ impl State {
             .extend((records > 0).then(|| Part::of_body(Body::Delta(Chunk::of(entries)), None)));
     }
 
-    pub(super) fn open_part(&self, files: PartFiles) -> Result<Part> {
-        Part::open(&self.directory, self.manifest.settings.layout, files, &self.mode, &[])
-    }
-
     pub(super) fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
-        parts.into_iter().map(|files| self.open_part(files)).collect()
+        let layout = self.manifest.settings.layout;
+        let open = |files| Part::open(&self.directory, layout, files, &self.mode, &[]);
+        parts.into_iter().map(open).collect()
     }
 
     #[inline]

@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 
-use super::committer::Committer;
+use super::changes::{Changes, Inserts};
+use super::committer::{Committer, LargeBatch};
 use super::latest::Latest;
 use super::manifest::Settings;
 use super::merging::Merge;
 use super::parts_writer::PartsWriter;
 use super::state::State;
-use super::tree_update::has_torn_end;
 use crate::error::{Error, ErrorKind, Result};
 use crate::poison::IgnorePoison;
 use crate::progress::Observer;
@@ -19,7 +19,7 @@ use crate::storage::{Budget, Workspace};
 const MOST_IDLE_RUNS: usize = 8;
 
 /// The most bytes in the log, and so in the delta, before it is flushed.
-pub(super) const LOG_BYTES: u64 = 2 << 20;
+const LOG_BYTES: u64 = 2 << 20;
 
 #[derive(Clone)]
 pub(crate) struct WriteSettings {
@@ -48,7 +48,7 @@ impl Default for WriteSettings {
 
 pub(crate) struct Writing {
     committer: Arc<Mutex<Committer>>,
-    pub(super) settings: WriteSettings,
+    settings: WriteSettings,
     /// All of the budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
     merger: Option<JoinHandle<()>>,
@@ -63,11 +63,11 @@ impl Writing {
         Ok(Self { committer, settings, workspace, merger: None })
     }
 
-    pub(super) fn committer(&self) -> MutexGuard<'_, Committer> {
+    fn committer(&self) -> MutexGuard<'_, Committer> {
         self.committer.lock().ignore_poison()
     }
 
-    pub(super) fn half_workspace(&self) -> Workspace {
+    fn half_workspace(&self) -> Workspace {
         self.workspace.share(50)
     }
 
@@ -75,8 +75,50 @@ impl Writing {
         Arc::clone(&self.committer().state)
     }
 
-    pub fn sync(&mut self) -> Result<()> {
+    pub fn sync(&self) -> Result<()> {
         self.committer().attempt(Committer::sync)
+    }
+
+    /// Fails if an earlier write has.
+    pub(super) fn check(&self) -> Result<()> {
+        self.committer().check()
+    }
+
+    /// As [`Committer::fail`].
+    pub(super) fn fail(&self, error: Error) -> Error {
+        self.committer().fail(error)
+    }
+
+    pub(super) fn fits_the_log(&self, inserts: &Inserts, deletes: usize) -> bool {
+        inserts.len() + deletes as u64 <= self.settings.log_changes
+            && inserts.size() as u64 <= LOG_BYTES
+    }
+
+    /// Commits a batch that fits the log.
+    pub(super) fn append(&self, deleted: &[u64], inserts: &Inserts) -> Result<()> {
+        let sync = self.settings.sync;
+        if deleted.is_empty() && inserts.len() == 0 {
+            return if sync { self.sync() } else { Ok(()) };
+        }
+        let body = Changes::encode(deleted, inserts);
+        self.committer().attempt(|it| it.append(&body, sync))
+    }
+
+    /// Starts the parts of a batch that has outgrown the log.
+    pub(super) fn spill(&self, inserts: Inserts) -> Result<PartsWriter> {
+        let mut entries = PartsWriter::new(&self.half_workspace(), self.state().manifest.settings);
+        inserts
+            .iter()
+            .try_for_each(|entry| entries.add(entry))
+            .map_err(|error| self.fail(error))?;
+        Ok(entries)
+    }
+
+    /// Commits such a batch. Its parts are written outside the mutex, so that merges go on.
+    pub(super) fn add_large(&self, entries: PartsWriter, batch: LargeBatch<'_>) -> Result<()> {
+        let mut files = self.committer().new_files();
+        let parts = entries.finish(&mut files, self.settings.observer.as_ref());
+        self.committer().attempt(|it| it.add_large(batch, parts?, &self.half_workspace(), files))
     }
 
     /// Flushes and merges what is due after a batch. That batch is durable whatever happens here,
@@ -104,10 +146,10 @@ impl Writing {
         }
     }
 
-    pub(super) fn await_merger(&mut self) {
+    fn await_merger(&mut self) {
         if self.merger.take().is_some_and(|merger| merger.join().is_err()) {
             let panicked = Error::new(ErrorKind::Io, "a merge panicked; report it, and try again");
-            let _ = self.committer().watch::<()>(Err(panicked));
+            self.fail(panicked);
         }
     }
 
@@ -117,18 +159,8 @@ impl Writing {
         let settings = Settings { trie: old.trie || add_trie, ..old };
         settings.check()?;
         self.await_merger();
-        let (workspace, observer) = (&self.workspace, self.settings.observer.as_ref());
-        self.committer().attempt(|committer| {
-            let mut state = (*committer.state).clone();
-            Arc::make_mut(&mut state.manifest).settings = settings;
-            if settings == old && is_compact(&state)? {
-                return Ok(());
-            }
-            let mut files = committer.new_files();
-            let parts =
-                PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
-            committer.commit_without_delta(State { parts, ..state }, None, files)
-        })
+        let observer = self.settings.observer.as_ref();
+        self.committer().attempt(|it| it.compact(settings, &self.workspace, observer))
     }
 
     /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
@@ -147,18 +179,6 @@ impl Drop for Writing {
         // The merger shares the lock, which must be free when this returns.
         self.await_merger();
     }
-}
-
-/// Whether a rewrite would leave the files as they are.
-fn is_compact(state: &State) -> Result<bool> {
-    Ok(match (state.manifest.log, &state.parts[..]) {
-        (None, []) => true,
-        (None, [part]) => match part.body.tree() {
-            Some(tree) => tree.summary().garbage_pages == 0 && !has_torn_end(state, tree)?,
-            None => part.dead.len() == 0,
-        },
-        _ => false,
-    })
 }
 
 fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {
