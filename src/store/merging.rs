@@ -22,18 +22,15 @@ pub(super) struct Merge {
 }
 
 impl Merge {
-    /// The merge that is due, if at least `fewest_idle` runs are in no other.
-    pub fn due(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
-        committer.check().ok()?;
-        let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
-        let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
-            .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
-            .collect();
-        idle.sort_by_key(live_bytes);
-        let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
-        idle.truncate(count);
-        committer.merging.extend(idle.iter().map(number_of));
-        Some(Self { sources: idle, files: committer.new_files() })
+    pub fn is_due(committer: &Committer) -> bool {
+        due_sources(committer, 1).is_some()
+    }
+
+    /// Claims the merge that is due, if at least `fewest_idle` runs are in no other.
+    pub fn claim(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
+        let sources = due_sources(committer, fewest_idle)?;
+        committer.merging.extend(sources.iter().map(number_of));
+        Some(Self { sources, files: committer.new_files() })
     }
 
     /// Holds the mutex only to commit. A failure is left with the committer too.
@@ -51,6 +48,18 @@ impl Merge {
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
         committer.attempt(|committer| committer.replace(&sources, merged?, files))
     }
+}
+
+fn due_sources(committer: &Committer, fewest_idle: usize) -> Option<Vec<Part>> {
+    committer.check().ok()?;
+    let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
+    let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
+        .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
+        .collect();
+    idle.sort_by_key(live_bytes);
+    let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
+    idle.truncate(count);
+    Some(idle)
 }
 
 fn number_of(part: &Part) -> u64 {

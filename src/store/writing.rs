@@ -131,11 +131,18 @@ impl Writing {
             return;
         }
         if self.merger.as_ref().is_some_and(|merger| !merger.is_finished()) {
-            let merge = Merge::due(&mut self.committer(), MOST_IDLE_RUNS);
+            let merge = Merge::claim(&mut self.committer(), MOST_IDLE_RUNS);
             let _ = merge.map(|merge| merge.run(&self.committer, &self.half_workspace(), None));
             return;
         }
         self.await_merger();
+        if Merge::is_due(&self.committer()) {
+            self.start_merger();
+        }
+    }
+
+    /// Merges on this thread if it cannot have another.
+    fn start_merger(&mut self) {
         let (committer, workspace) = (Arc::clone(&self.committer), self.half_workspace());
         let merge = move || merge_all_due(&committer, &workspace, None);
         let thread = std::thread::Builder::new().name("editdex merge".into());
@@ -182,6 +189,26 @@ impl Drop for Writing {
 }
 
 fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {
-    let next = || Merge::due(&mut committer.lock().ignore_poison(), 1);
+    let next = || Merge::claim(&mut committer.lock().ignore_poison(), 1);
     while next().is_some_and(|merge| merge.run(committer, workspace, observer).is_ok()) {}
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Staging;
+    use crate::{Index, Record};
+
+    #[test]
+    fn a_thread_is_started_only_for_a_merge_that_is_due() {
+        let settings = WriteSettings { log_changes: 1, ..WriteSettings::default() };
+        let mut writing = Writing::open(Index::in_memory().unwrap().latest, settings).unwrap();
+        let has_merger = ["one", "two", "six"].map(|text| {
+            let mut batch = Staging::new(&mut writing);
+            batch.insert(&Record::new(text)).unwrap();
+            batch.commit().unwrap();
+            writing.merger.is_some()
+        });
+        assert_eq!(has_merger, [false, false, true]);
+    }
 }
