@@ -174,7 +174,7 @@ impl Writer {
 
     /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does
     /// the same, but cannot report a failure.
-    pub fn close(mut self) -> Result<()> {
+    pub fn close(self) -> Result<()> {
         self.0.close()
     }
 }

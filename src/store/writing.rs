@@ -52,6 +52,7 @@ pub(crate) struct Writing {
     /// All of the budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
     merger: Option<JoinHandle<()>>,
+    is_closed: bool,
 }
 
 impl Writing {
@@ -60,7 +61,7 @@ impl Writing {
         let workspace = directory.workspace(&settings.budget)?;
         let lock = directory.lock(settings.wait)?;
         let committer = Arc::new(Mutex::new(Committer::open(latest, lock, &workspace)?));
-        Ok(Self { committer, settings, workspace, merger: None })
+        Ok(Self { committer, settings, workspace, merger: None, is_closed: false })
     }
 
     fn committer(&self) -> MutexGuard<'_, Committer> {
@@ -172,9 +173,16 @@ impl Writing {
 
     /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
     /// seals the log.
-    pub fn close(&mut self) -> Result<()> {
-        self.sync()?;
+    pub fn close(mut self) -> Result<()> {
+        self.finish()
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.is_closed = true;
+        let synced = self.sync();
+        // The merger shares the lock, which must be free afterwards whatever has failed.
         self.await_merger();
+        synced?;
         merge_all_due(&self.committer, &self.workspace, self.settings.observer.as_ref());
         self.committer().attempt(Committer::seal)
     }
@@ -182,9 +190,9 @@ impl Writing {
 
 impl Drop for Writing {
     fn drop(&mut self) {
-        let _ = self.close();
-        // The merger shares the lock, which must be free when this returns.
-        self.await_merger();
+        if !self.is_closed {
+            let _ = self.finish();
+        }
     }
 }
 
