@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
 use crate::error::Result;
 use crate::index::{Index, OpenOptions};
@@ -27,7 +26,7 @@ use crate::text::Fold;
 /// builder.finish()?;
 /// # Ok(()) }
 /// ```
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct BuildOptions {
     settings: Settings,
     replace: bool,
@@ -78,7 +77,7 @@ impl BuildOptions {
     /// Calls `observer` now and then during [`Builder::finish`].
     #[must_use]
     pub fn on_progress(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        Self { observer: Some(Arc::new(observer)), ..self }
+        Self { observer: Some(Observer::new(observer)), ..self }
     }
 
     /// Starts to build an index in the directory `path`, which is created if need be.
@@ -94,16 +93,6 @@ impl BuildOptions {
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
         let build = Build::start(&directory, self.settings, self.replace, &self.resources.0)?;
         Ok(Builder { build, directory, observer: self.observer })
-    }
-}
-
-impl fmt::Debug for BuildOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (f.debug_struct("BuildOptions")
-            .field("settings", &self.settings)
-            .field("replace", &self.replace))
-        .field("resources", &self.resources)
-        .finish_non_exhaustive()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::poison::IgnorePoison;
@@ -55,7 +55,7 @@ impl<'a> Join<'a> {
 
     /// Calls `observer` now and then.
     pub fn on_progress(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        Self { observer: Some(Arc::new(observer)), ..self }
+        Self { observer: Some(Observer::new(observer)), ..self }
     }
 
     /// In a join with a count, calls `receiver` with each left record that has no partner.

@@ -1,5 +1,6 @@
 //! How a long job tells its caller where it is.
 
+use std::fmt;
 use std::sync::Arc;
 
 /// A step of a long job. A build has the first three, after its input has been read.
@@ -28,7 +29,21 @@ pub struct Progress {
     pub total: u64,
 }
 
-pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
+/// The caller's function that is told of progress.
+#[derive(Clone)]
+pub(crate) struct Observer(Arc<dyn Fn(Progress) + Send + Sync>);
+
+impl Observer {
+    pub fn new(tell: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(tell))
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
+}
 
 /// Counts the records of one phase, and tells the observer now and then.
 pub(crate) struct Meter {
@@ -69,8 +84,8 @@ impl Meter {
 
     fn report(&mut self) {
         self.reported = self.progress.done;
-        if let Some(observer) = &self.observer {
-            observer(self.progress);
+        if let Some(Observer(tell)) = &self.observer {
+            tell(self.progress);
         }
     }
 }

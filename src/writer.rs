@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::index::Index;
-use crate::progress::Progress;
+use crate::progress::{Observer, Progress};
 use crate::query::{Query, SearchStats};
 use crate::record::Record;
 use crate::resources::Resources;
@@ -13,7 +13,7 @@ use crate::search::search;
 use crate::store::{Applied, Staging, WriteSettings, Writing};
 
 /// How to write to an index.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct WriteOptions(pub(crate) WriteSettings);
 
 /// When a batch is safe from a power cut. A batch is atomic under either.
@@ -58,22 +58,13 @@ impl WriteOptions {
     /// Calls `observer` now and then while a call waits for a large part to be written.
     #[must_use]
     pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        self.0.observer = Some(Arc::new(observer));
+        self.0.observer = Some(Observer::new(observer));
         self
     }
 
     /// Becomes the one writer of `index`. Its batches show in `index` and its clones at once.
     pub fn open(self, index: &Index) -> Result<Writer> {
         Writing::open(Arc::clone(&index.latest), self.0).map(Writer)
-    }
-}
-
-impl fmt::Debug for WriteOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let WriteSettings { wait, sync, budget, .. } = &self.0;
-        (f.debug_struct("WriteOptions").field("wait", wait).field("sync", sync))
-            .field("budget", budget)
-            .finish_non_exhaustive()
     }
 }
 

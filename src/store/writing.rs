@@ -21,7 +21,7 @@ const MOST_IDLE_RUNS: usize = 8;
 /// The most bytes in the log, and so in the delta, before it is flushed.
 const LOG_BYTES: u64 = 2 << 20;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct WriteSettings {
     pub budget: Budget,
     pub wait: bool,
