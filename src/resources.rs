@@ -12,15 +12,13 @@ use crate::storage::Budget;
 pub struct Resources(pub(crate) Budget);
 
 impl Resources {
-    /// The least that [`Resources::memory`] accepts.
-    pub const MIN_MEMORY: usize = Budget::MIN_MEMORY;
-
     /// All cores and 2 GiB of memory, or a third of the process's limit if that is less.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Bounds the memory, whatever the data. What does not fit goes to temporary files.
+    /// Bounds the memory, whatever the data. What does not fit goes to temporary files. A job
+    /// refuses to start with less than 32 MiB.
     #[must_use]
     pub fn memory(mut self, bytes: usize) -> Self {
         self.0.memory = bytes;

@@ -13,6 +13,8 @@ use crate::error::{Error, ErrorKind, IoContext, Result};
 
 const MIB: usize = 1 << 20;
 
+const MIN_MEMORY: usize = 32 * MIB;
+
 /// For the program itself, its input buffers, the largest record and the compressors.
 const RESERVED: usize = 14 * MIB;
 
@@ -31,13 +33,9 @@ pub(crate) struct Budget {
     pub most_buffers: usize,
 }
 
-impl Budget {
-    pub const MIN_MEMORY: usize = 32 * MIB;
-}
-
 impl Default for Budget {
     fn default() -> Self {
-        let allowed = memory_limit().map_or(usize::MAX, |limit| (limit / 3).max(Self::MIN_MEMORY));
+        let allowed = memory_limit().map_or(usize::MAX, |limit| (limit / 3).max(MIN_MEMORY));
         Self {
             memory: allowed.min(2048 * MIB),
             threads: None,
@@ -61,11 +59,11 @@ pub(crate) struct Workspace {
 impl Workspace {
     /// Temporary files go to `directory` unless the budget names another.
     pub fn new(files: Arc<dyn FileSystem>, directory: &Path, budget: &Budget) -> Result<Self> {
-        if budget.memory < Budget::MIN_MEMORY {
+        if budget.memory < MIN_MEMORY {
             let message = format!(
                 "a memory budget of {} bytes is too small; give at least {}MiB",
                 budget.memory,
-                Budget::MIN_MEMORY / MIB
+                MIN_MEMORY / MIB
             );
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
