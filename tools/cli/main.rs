@@ -3,6 +3,7 @@
 mod answering;
 mod commands;
 mod failure;
+mod indexing;
 mod input;
 mod layout;
 mod options;

@@ -1,17 +1,16 @@
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
-use editdex::{BuildOptions, ErrorKind, Index};
+use editdex::BuildOptions;
 use indicatif::HumanBytes;
 
 use super::{counted, report};
-use crate::failure::{Failure, Result};
-use crate::input::{Counts, InputOptions, Reading, read_all};
+use crate::failure::Result;
+use crate::indexing::build;
+use crate::input::{InputOptions, Reading};
 use crate::layout::LayoutOptions;
 use crate::options::{Folded, ResourceOptions, fold};
-use crate::progress::Bars;
 
 /// Build an index from files of texts
 #[derive(Args)]
@@ -58,25 +57,4 @@ impl Build {
         report(&self.index, format_args!("{records}, {size}, built in {seconds:.1} s; {rows}"));
         Ok(())
     }
-}
-
-pub fn build(
-    path: &Path,
-    inputs: &[PathBuf],
-    reading: &Reading,
-    options: BuildOptions,
-    resources: &ResourceOptions,
-) -> Result<(Index, Counts)> {
-    let bars = Bars::new();
-    let observer = Arc::clone(&bars);
-    let options =
-        options.resources(resources.resources()).on_progress(move |at| observer.working(at));
-    let mut builder = options.start(path).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => {
-            Failure::Failed(error.to_string().replace("remove it first", "add --force"))
-        }
-        _ => error.into(),
-    })?;
-    let counts = read_all(inputs, reading, &bars, |record| builder.add(record))?;
-    Ok((builder.finish()?, counts))
 }

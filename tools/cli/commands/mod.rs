@@ -17,7 +17,6 @@ mod verify;
 
 use clap::Subcommand;
 
-pub use self::build::build;
 use crate::failure::{Result, counted, note};
 use crate::output::printable;
 
