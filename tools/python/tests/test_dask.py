@@ -71,7 +71,9 @@ def test_ids_that_repeat_across_shards_and_updates(words, queries, tmp_path):
     single = editdex.build(None, table.to_dict("records"))
     inserts = ["new", editdex.Record("replaced", id=7, payload=b"x"), None, {"text": "b", "id": 3}]
     changes = {"insert": inserts, "delete": [3, 14, 500, 10**6]}
-    assert sharded.apply(**changes) == single.apply(**changes).ids
+    assert sharded.apply(**changes) == single.apply(**changes)
+    assert sharded.insert(["newer"]) == single.insert(["newer"])
+    assert sharded.delete([21, 21, 14]) == single.delete([21, 21, 14]) == 1
     assert [sharded.get(id) for id in (7, 14)] == [single.get(7), None]
     assert_same_answers(sharded, single, queries)
 

@@ -12,6 +12,7 @@ from .. import _arguments, _index
 from .._arguments import Rank, Ratio
 from .._editdex import Record
 from .._errors import OptionError, UnsupportedError
+from .._writer import Applied
 from . import _manifest, _sources, _tasks
 
 QUERIES_A_TASK = 20_000
@@ -128,8 +129,8 @@ class ShardedIndex:
     def get(self, id: int) -> Record | None:
         return next((held[id] for held in self._on_each(_tasks.held, [id]) if held), None)
 
-    def apply(self, *, insert: Iterable[Any] = (), delete: Iterable[int] = ()) -> list[int | None]:
-        """Deletes and then inserts, and returns the id of each inserted item.
+    def apply(self, *, insert: Iterable[Any] = (), delete: Iterable[int] = ()) -> Applied:
+        """Deletes and then inserts, as `editdex.Index.apply`.
 
         The batch is atomic on each shard, not across them: after a failure some shards may have
         it and others not. Only one client may change the index at a time.
@@ -152,10 +153,10 @@ class ShardedIndex:
                 if own or held
             )
         )
-        return ids
+        return Applied(ids, len(deleted & homes.keys()))
 
     def insert(self, records: Iterable[Any]) -> list[int | None]:
-        return self.apply(insert=records)
+        return self.apply(insert=records).ids
 
-    def delete(self, ids: Iterable[int]) -> None:
-        self.apply(delete=ids)
+    def delete(self, ids: Iterable[int]) -> int:
+        return self.apply(delete=ids).deleted
