@@ -28,6 +28,11 @@ def count(name: str, value: int | None, largest: int = LARGEST_COUNT) -> int | N
     return min(value, largest)
 
 
+def size(name: str, value: int | None) -> int | None:
+    """A number of bytes."""
+    return count(name, value, 1 << 62)
+
+
 def terms(
     max_edits: int | None = None,
     max_ratio: Ratio | None = None,

@@ -21,7 +21,7 @@ class Index:
 
     def __init__(self, path: Path, *, cache: int | None = None) -> None:
         """With `cache`, reads through a cache of that many bytes rather than a mapping."""
-        self._handle = Handle(path, _arguments.count("cache", cache, 1 << 62))
+        self._handle = Handle(path, _arguments.size("cache", cache))
         self._path: str | None = os.path.abspath(path)
         self._cache = cache
 
@@ -248,7 +248,7 @@ def build(
         raise OptionError("first_id is 0; numbering starts at 1 or above")
     folds = fold.split(",") if isinstance(fold, str) else list(fold)
     structure = layout, order, page_size, trie, folds
-    limits = _arguments.count("memory", memory, 1 << 62), _arguments.threads(threads), temp_dir
+    limits = _arguments.size("memory", memory), _arguments.threads(threads), temp_dir
     index = Index.__new__(Index)
     index._handle = _editdex.build(
         path, _arguments.chunks(records), structure, limits, force, first_id

@@ -27,9 +27,7 @@ class Writer:
         # Waiting here, rather than in the lock, lets Ctrl-C through.
         while True:
             try:
-                self._writing = Writing(
-                    handle, sync, (_arguments.count("memory", memory, 1 << 62), 0, None)
-                )
+                self._writing = Writing(handle, sync, (_arguments.size("memory", memory), 0, None))
                 return
             except LockedError:
                 if not wait:
