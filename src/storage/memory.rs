@@ -47,9 +47,8 @@ impl FileSystem for MemoryFileSystem {
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(
-            self.files.lock().ignore_poison().get(path).ok_or(ErrorKind::NotFound)?.clone(),
-        ))
+        let files = self.files.lock().ignore_poison();
+        Ok(Box::new(files.get(path).ok_or(ErrorKind::NotFound)?.clone()))
     }
 
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>> {

@@ -138,7 +138,7 @@ impl Committer {
         workspace: &Workspace,
         mut files: NewFiles,
     ) -> Result<()> {
-        // A reader replays the log after the parts, so it must hold nothing older than they are.
+        // This commit leaves no log, so the batches before it must be stored first.
         if self.state.log_changes > 0 {
             self.flush(workspace, false)?;
         }

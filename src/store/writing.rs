@@ -108,10 +108,9 @@ impl Writing {
     /// Starts the parts of a batch that has outgrown the log.
     pub(super) fn spill(&self, inserts: Inserts) -> Result<PartsWriter> {
         let mut entries = PartsWriter::new(&self.half_workspace(), self.state().manifest.settings);
-        inserts
-            .iter()
-            .try_for_each(|entry| entries.add(entry))
-            .map_err(|error| self.fail(error))?;
+        for entry in inserts.iter() {
+            entries.add(entry).map_err(|error| self.fail(error))?;
+        }
         Ok(entries)
     }
 
