@@ -1,6 +1,6 @@
 //! Which runs to merge, and the merge itself.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::committer::Committer;
 use super::new_files::NewFiles;
@@ -9,12 +9,9 @@ use super::parts_writer::PartsWriter;
 use super::state::State;
 use crate::error::Result;
 use crate::hstree::MAX_RUN_RECORDS;
+use crate::poison::IgnorePoison;
 use crate::progress::Observer;
 use crate::storage::Workspace;
-
-pub(super) fn locked(committer: &Mutex<Committer>) -> MutexGuard<'_, Committer> {
-    committer.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Runs that have been set aside for one merge.
 pub(super) struct Merge {
@@ -25,18 +22,15 @@ pub(super) struct Merge {
 }
 
 impl Merge {
-    /// The merge that is due, if at least `fewest_idle` runs are in no other.
-    pub fn due(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
-        committer.check().ok()?;
-        let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
-        let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
-            .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
-            .collect();
-        idle.sort_by_key(live_bytes);
-        let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
-        idle.truncate(count);
-        committer.merging.extend(idle.iter().map(number_of));
-        Some(Self { sources: idle, files: committer.new_files() })
+    pub fn is_due(committer: &Committer) -> bool {
+        due_sources(committer, 1).is_some()
+    }
+
+    /// Claims the merge that is due, if at least `fewest_idle` runs are in no other.
+    pub fn claim(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
+        let sources = due_sources(committer, fewest_idle)?;
+        committer.merging.extend(sources.iter().map(number_of));
+        Some(Self { sources, files: committer.new_files() })
     }
 
     /// Holds the mutex only to commit. A failure is left with the committer too.
@@ -47,13 +41,25 @@ impl Merge {
         observer: Option<&Observer>,
     ) -> Result<()> {
         let Self { sources, mut files } = self;
-        let state = Arc::clone(&locked(committer).state);
+        let state = Arc::clone(&committer.lock().ignore_poison().state);
         let state = State { parts: Vec::new(), ..Arc::unwrap_or_clone(state) };
         let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
-        let mut committer = locked(committer);
+        let mut committer = committer.lock().ignore_poison();
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
         committer.attempt(|committer| committer.replace(&sources, merged?, files))
     }
+}
+
+fn due_sources(committer: &Committer, fewest_idle: usize) -> Option<Vec<Part>> {
+    committer.check().ok()?;
+    let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
+    let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
+        .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
+        .collect();
+    idle.sort_by_key(live_bytes);
+    let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
+    idle.truncate(count);
+    Some(idle)
 }
 
 fn number_of(part: &Part) -> u64 {

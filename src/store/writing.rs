@@ -3,14 +3,15 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 
-use super::committer::Committer;
+use super::changes::{Changes, Inserts};
+use super::committer::{Committer, LargeBatch};
 use super::latest::Latest;
 use super::manifest::Settings;
-use super::merging::{Merge, locked};
-use super::part::Part;
+use super::merging::Merge;
 use super::parts_writer::PartsWriter;
 use super::state::State;
 use crate::error::{Error, ErrorKind, Result};
+use crate::poison::IgnorePoison;
 use crate::progress::Observer;
 use crate::storage::{Budget, Workspace};
 
@@ -18,9 +19,9 @@ use crate::storage::{Budget, Workspace};
 const MOST_IDLE_RUNS: usize = 8;
 
 /// The most bytes in the log, and so in the delta, before it is flushed.
-pub(super) const LOG_BYTES: u64 = 2 << 20;
+const LOG_BYTES: u64 = 2 << 20;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct WriteSettings {
     pub budget: Budget,
     pub wait: bool,
@@ -47,10 +48,11 @@ impl Default for WriteSettings {
 
 pub(crate) struct Writing {
     committer: Arc<Mutex<Committer>>,
-    pub(super) settings: WriteSettings,
+    settings: WriteSettings,
     /// All of the budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
     merger: Option<JoinHandle<()>>,
+    is_closed: bool,
 }
 
 impl Writing {
@@ -59,14 +61,14 @@ impl Writing {
         let workspace = directory.workspace(&settings.budget)?;
         let lock = directory.lock(settings.wait)?;
         let committer = Arc::new(Mutex::new(Committer::open(latest, lock, &workspace)?));
-        Ok(Self { committer, settings, workspace, merger: None })
+        Ok(Self { committer, settings, workspace, merger: None, is_closed: false })
     }
 
-    pub(super) fn committer(&self) -> MutexGuard<'_, Committer> {
-        locked(&self.committer)
+    fn committer(&self) -> MutexGuard<'_, Committer> {
+        self.committer.lock().ignore_poison()
     }
 
-    pub(super) fn half_workspace(&self) -> Workspace {
+    fn half_workspace(&self) -> Workspace {
         self.workspace.share(50)
     }
 
@@ -74,8 +76,49 @@ impl Writing {
         Arc::clone(&self.committer().state)
     }
 
-    pub fn sync(&mut self) -> Result<()> {
+    pub fn sync(&self) -> Result<()> {
         self.committer().attempt(Committer::sync)
+    }
+
+    /// Fails if an earlier write has.
+    pub(super) fn check(&self) -> Result<()> {
+        self.committer().check()
+    }
+
+    /// As [`Committer::fail`].
+    pub(super) fn fail(&self, error: Error) -> Error {
+        self.committer().fail(error)
+    }
+
+    pub(super) fn fits_the_log(&self, inserts: &Inserts, deletes: usize) -> bool {
+        inserts.len() + deletes as u64 <= self.settings.log_changes
+            && inserts.size() as u64 <= LOG_BYTES
+    }
+
+    /// Commits a batch that fits the log.
+    pub(super) fn append(&self, deleted: &[u64], inserts: &Inserts) -> Result<()> {
+        let sync = self.settings.sync;
+        if deleted.is_empty() && inserts.len() == 0 {
+            return if sync { self.sync() } else { Ok(()) };
+        }
+        let body = Changes::encode(deleted, inserts);
+        self.committer().attempt(|it| it.append(&body, sync))
+    }
+
+    /// Starts the parts of a batch that has outgrown the log.
+    pub(super) fn spill(&self, inserts: Inserts) -> Result<PartsWriter> {
+        let mut entries = PartsWriter::new(&self.half_workspace(), self.state().manifest.settings);
+        for entry in inserts.iter() {
+            entries.add(entry).map_err(|error| self.fail(error))?;
+        }
+        Ok(entries)
+    }
+
+    /// Commits such a batch. Its parts are written outside the mutex, so that merges go on.
+    pub(super) fn add_large(&self, entries: PartsWriter, batch: LargeBatch<'_>) -> Result<()> {
+        let mut files = self.committer().new_files();
+        let parts = entries.finish(&mut files, self.settings.observer.as_ref());
+        self.committer().attempt(|it| it.add_large(batch, parts?, &self.half_workspace(), files))
     }
 
     /// Flushes and merges what is due after a batch. That batch is durable whatever happens here,
@@ -88,11 +131,18 @@ impl Writing {
             return;
         }
         if self.merger.as_ref().is_some_and(|merger| !merger.is_finished()) {
-            let merge = Merge::due(&mut self.committer(), MOST_IDLE_RUNS);
+            let merge = Merge::claim(&mut self.committer(), MOST_IDLE_RUNS);
             let _ = merge.map(|merge| merge.run(&self.committer, &self.half_workspace(), None));
             return;
         }
         self.await_merger();
+        if Merge::is_due(&self.committer()) {
+            self.start_merger();
+        }
+    }
+
+    /// Merges on this thread if it cannot have another.
+    fn start_merger(&mut self) {
         let (committer, workspace) = (Arc::clone(&self.committer), self.half_workspace());
         let merge = move || merge_all_due(&committer, &workspace, None);
         let thread = std::thread::Builder::new().name("editdex merge".into());
@@ -103,10 +153,10 @@ impl Writing {
         }
     }
 
-    pub(super) fn await_merger(&mut self) {
+    fn await_merger(&mut self) {
         if self.merger.take().is_some_and(|merger| merger.join().is_err()) {
             let panicked = Error::new(ErrorKind::Io, "a merge panicked; report it, and try again");
-            let _ = self.committer().watch::<()>(Err(panicked));
+            self.fail(panicked);
         }
     }
 
@@ -116,33 +166,22 @@ impl Writing {
         let settings = Settings { trie: old.trie || add_trie, ..old };
         settings.check()?;
         self.await_merger();
-        let (workspace, observer) = (&self.workspace, self.settings.observer.as_ref());
-        self.committer().attempt(|committer| {
-            let mut state = (*committer.state).clone();
-            Arc::make_mut(&mut state.manifest).settings = settings;
-            let has_garbage = |part: &Part| {
-                part.dead.len() > 0
-                    || part.body.tree().is_some_and(|tree| tree.summary().garbage_pages > 0)
-            };
-            if settings == old
-                && state.manifest.log.is_none()
-                && state.parts.len() <= 1
-                && !state.parts.iter().any(has_garbage)
-            {
-                return Ok(());
-            }
-            let mut files = committer.new_files();
-            let parts =
-                PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
-            committer.commit_without_delta(State { parts, ..state }, None, files)
-        })
+        let observer = self.settings.observer.as_ref();
+        self.committer().attempt(|it| it.compact(settings, &self.workspace, observer))
     }
 
     /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
     /// seals the log.
-    pub fn close(&mut self) -> Result<()> {
-        self.sync()?;
+    pub fn close(mut self) -> Result<()> {
+        self.finish()
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.is_closed = true;
+        let synced = self.sync();
+        // The merger shares the lock, which must be free afterwards whatever has failed.
         self.await_merger();
+        synced?;
         merge_all_due(&self.committer, &self.workspace, self.settings.observer.as_ref());
         self.committer().attempt(Committer::seal)
     }
@@ -150,13 +189,33 @@ impl Writing {
 
 impl Drop for Writing {
     fn drop(&mut self) {
-        let _ = self.close();
-        // The merger shares the lock, which must be free when this returns.
-        self.await_merger();
+        if !self.is_closed {
+            let _ = self.finish();
+        }
     }
 }
 
 fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {
-    let next = || Merge::due(&mut locked(committer), 1);
+    let next = || Merge::claim(&mut committer.lock().ignore_poison(), 1);
     while next().is_some_and(|merge| merge.run(committer, workspace, observer).is_ok()) {}
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Staging;
+    use crate::{Index, Record};
+
+    #[test]
+    fn a_thread_is_started_only_for_a_merge_that_is_due() {
+        let settings = WriteSettings { log_changes: 1, ..WriteSettings::default() };
+        let mut writing = Writing::open(Index::in_memory().unwrap().latest, settings).unwrap();
+        let has_merger = ["one", "two", "six"].map(|text| {
+            let mut batch = Staging::new(&mut writing);
+            batch.insert(&Record::new(text)).unwrap();
+            batch.commit().unwrap();
+            writing.merger.is_some()
+        });
+        assert_eq!(has_merger, [false, false, true]);
+    }
 }
