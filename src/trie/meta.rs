@@ -5,11 +5,10 @@
 //! after it, on either side, is all edits. The active matchings in pre-order are the *compact
 //! tree*. Going through it with a stack of ancestors tells which depths have been searched already.
 
-use std::cell::Cell;
 use std::ops::Range;
 
 use super::Ask;
-use super::nodes::Nodes;
+use super::nodes::{Nodes, ROOT};
 use super::ranges::united;
 use crate::error::Result;
 use crate::storage::Reader;
@@ -35,6 +34,12 @@ impl Matching {
     }
 }
 
+/// The matchings that put their nodes within `threshold` of the first `symbols` symbols.
+fn active(sets: &[Vec<Matching>], symbols: u32, threshold: u32) -> impl Iterator<Item = &Matching> {
+    let sets = &sets[symbols.saturating_sub(threshold) as usize..=symbols as usize];
+    sets.iter().flatten().filter(move |matching| matching.deduced(symbols, 0) <= threshold)
+}
+
 #[derive(Default)]
 pub(super) struct Matchings {
     /// All matchings within `threshold`, by their number of symbols.
@@ -43,14 +48,14 @@ pub(super) struct Matchings {
     /// How many symbols the query had when it needed that threshold.
     raised_at: usize,
     /// How many matchings the present search has looked at, over all its thresholds.
-    spent: Cell<usize>,
+    spent: usize,
 }
 
 impl Matchings {
     /// Forgets all that depends on more than the first `symbols` symbols.
     pub fn keep(&mut self, symbols: usize) {
         self.sets.truncate(symbols + 1);
-        self.spent.set(self.sets.iter().map(Vec::len).sum());
+        self.spent = self.sets.iter().map(Vec::len).sum();
         if symbols < self.raised_at {
             *self = Self::default();
         }
@@ -72,9 +77,9 @@ impl Matchings {
         }
         if self.sets.is_empty() {
             self.sets.push(vec![Matching {
-                node: 0,
+                node: ROOT,
                 depth: 0,
-                ranks: nodes.ranks_below(0)?,
+                ranks: nodes.ranks_below(ROOT)?,
                 symbols: 0,
                 edits: 0,
             }]);
@@ -85,19 +90,13 @@ impl Matchings {
             };
             self.sets.push(set);
         }
-        let active = self.active(codes.len() as u32, ask.distance);
+        let active = active(&self.sets, codes.len() as u32, ask.distance);
         Ok(Some(united(active.map(|matching| matching.ranks.clone()).collect())))
-    }
-
-    /// The matchings that put their nodes within `threshold` of the first `symbols` symbols.
-    fn active(&self, symbols: u32, threshold: u32) -> impl Iterator<Item = &Matching> {
-        let sets = &self.sets[symbols.saturating_sub(threshold) as usize..=symbols as usize];
-        sets.iter().flatten().filter(move |matching| matching.deduced(symbols, 0) <= threshold)
     }
 
     /// The matchings of the last of `codes`, or `None` once the search has looked at `most`.
     fn next_set<R: Reader>(
-        &self,
+        &mut self,
         nodes: &Nodes<'_, R>,
         codes: &[Option<u32>],
         swaps: bool,
@@ -113,9 +112,7 @@ impl Matchings {
                 return Ok(None);
             };
             for Matching { node, depth, edits, .. } in halfway {
-                let (children, mut child) = (nodes.children(&(node..node + 1))?, None);
-                nodes.with_code(&children, before, |node| child = Some(node))?;
-                if let Some(node) = child {
+                for node in nodes.children_with(&[node], |&it| it..it + 1, Some(before))? {
                     set.push(Matching {
                         node,
                         depth: depth + 1,
@@ -132,24 +129,25 @@ impl Matchings {
     /// The nodes that have `code`, and whose parents are within `threshold` of the first `symbols`
     /// symbols. It reads only matchings that stood before, so no symbol is used twice.
     fn deduce<R: Reader>(
-        &self,
+        &mut self,
         nodes: &Nodes<'_, R>,
         symbols: u32,
         code: Option<u32>,
         threshold: u32,
         most: usize,
     ) -> Result<Option<Vec<Matching>>> {
-        let is_spent = |more: usize| self.spent.replace(self.spent.get() + more) > most;
-        if is_spent(1 + threshold as usize) {
+        self.spent += 1 + threshold as usize;
+        if self.spent > most {
             return Ok(None);
         }
         let Some(code) = code else { return Ok(Some(Vec::new())) };
-        let mut tree: Vec<&Matching> = self.active(symbols, threshold).collect();
+        let mut tree: Vec<&Matching> = active(&self.sets, symbols, threshold).collect();
         tree.sort_by_key(|matching| matching.pre_order());
-        self.spent.update(|spent| spent + tree.len());
+        self.spent += tree.len();
 
         // Each ancestor: where its ranks end, and the deepest level that has been searched under it.
         let (mut ancestors, mut found) = (Vec::<(u64, u32)>::new(), Vec::new());
+        let mut on_level = Vec::new();
         for matching in &tree {
             while ancestors.pop_if(|(end, _)| *end <= matching.ranks.start).is_some() {}
             let searched = ancestors.last().map_or(0, |&(_, depth)| depth);
@@ -165,15 +163,17 @@ impl Matchings {
                     break;
                 }
                 if depth > searched {
-                    nodes.with_code(&level, code, |node| found.push((node, depth)))?;
+                    nodes.with_code(&level, code, &mut on_level)?;
+                    found.extend(on_level.drain(..).map(|node| (node, depth)));
                 }
-                if is_spent(1) || found.len() > most {
+                self.spent += 1;
+                if self.spent > most || found.len() > most {
                     return Ok(None);
                 }
             }
         }
 
-        self.spent.update(|spent| spent + found.len());
+        self.spent += found.len();
         let new = |(node, depth)| {
             Ok(Matching {
                 node,

@@ -59,11 +59,8 @@ pub(crate) struct Descent {
 impl Trie {
     /// Reads the header and nothing else.
     pub fn open(file: BlockFile) -> Result<Self> {
-        let root = with_reader!(&file, |reader| {
-            let root = Root::decode(&reader.read(file.root())?, file.data_size());
-            let at = file.root().offset;
-            root.ok_or_else(|| reader.damaged(format!("the header at byte {at} is wrong")))
-        })?;
+        let decode = |bytes: &[u8]| Root::decode(bytes, file.data_size());
+        let root = with_reader!(&file, |reader| reader.header(file.root(), decode))?;
         Ok(Self { file, root })
     }
 

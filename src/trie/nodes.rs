@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
+
 use super::format::Root;
 use crate::error::Result;
 use crate::storage::{BATCH, Column, Reader, Span};
@@ -9,14 +11,14 @@ use crate::storage::{BATCH, Column, Reader, Span};
 /// Up to this many nodes, looking at each is quicker than two binary searches of a list.
 const SCANNED: u64 = 512;
 
+pub(super) const ROOT: u64 = 0;
+
 pub(super) struct Nodes<'a, R> {
     pub reader: &'a R,
     pub root: &'a Root,
 }
 
 impl<R: Reader> Nodes<'_, R> {
-    pub const ROOT: Range<u64> = 0..1;
-
     /// The first of `rows` whose value is at least `value`.
     fn search(&self, column: Column, rows: Range<u64>, value: u64) -> Result<u64> {
         let Range { mut start, mut end } = rows;
@@ -60,58 +62,85 @@ impl<R: Reader> Nodes<'_, R> {
         Ok(ranks.start..end.clamp(ranks.start, ranks.end))
     }
 
-    /// Hands over those of `nodes` that have the symbol `code`, in order.
+    /// The children of `parents` that have the symbol `code`, in order.
     #[inline(always)]
-    pub fn with_code(
+    pub fn children_with<P>(
         &self,
-        nodes: &Range<u64>,
-        code: u32,
-        mut visit: impl FnMut(u64),
-    ) -> Result<()> {
-        if nodes.end - nodes.start > SCANNED {
-            return self.in_list(nodes, code, &mut visit);
+        parents: &[P],
+        as_range: impl Fn(&P) -> Range<u64>,
+        code: Option<u32>,
+    ) -> Result<Vec<u64>> {
+        let mut found = Vec::new();
+        let Some(code) = code else { return Ok(found) };
+        for parents in parents.chunks(BATCH) {
+            self.announce(self.root.first_children, parents.iter().map(|it| as_range(it).start));
+            let mut children = ArrayVec::<_, BATCH>::new();
+            for parent in parents {
+                children.push(self.children(&as_range(parent))?);
+            }
+            self.announce(self.root.codes, children.iter().map(|nodes| nodes.start));
+            children.iter().try_for_each(|nodes| self.with_code(nodes, code, &mut found))?;
         }
-        let Column { offset, bits } = self.root.codes;
-        let (width, count) = (usize::from(bits / 8), (nodes.end - nodes.start) as usize);
-        let offset = offset.wrapping_add(nodes.start * width as u64);
-        if width > 1 {
-            let codes = self.reader.read(Span { offset, size: count * width })?;
-            let is_wanted = |(_, own): &(u64, &[u8])| *own == &code.to_le_bytes()[..width];
-            nodes
-                .clone()
-                .zip(codes.chunks(width))
-                .filter(is_wanted)
-                .for_each(|(node, _)| visit(node));
-            return Ok(());
+        Ok(found)
+    }
+
+    /// Appends those of `nodes` that have the symbol `code`, in order.
+    #[inline(always)]
+    pub fn with_code(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
+        let (Column { offset, bits }, count) = (self.root.codes, nodes.end - nodes.start);
+        if count > SCANNED || bits > 8 {
+            return self.with_code_slowly(nodes, code, found);
         }
-        // Eight codes at a time. Most ranges are the few children of one node.
-        let codes = self.reader.read(Span { offset, size: count.next_multiple_of(8) })?;
-        for (first, &eight) in nodes.clone().step_by(8).zip(codes.as_chunks().0) {
+        // Eight codes at a time. Most ranges are the few children of one node, and whether one of
+        // those has the code cannot be predicted, so the first to have it takes no branch.
+        let size = (count as usize).next_multiple_of(8).max(8);
+        let codes = self.reader.read(Span { offset: offset.wrapping_add(nodes.start), size })?;
+        for (first, &eight) in (nodes.start..).step_by(8).zip(codes.as_chunks().0) {
             const LOW_BITS: u64 = 0x7f7f_7f7f_7f7f_7f7f;
             let differing = u64::from_le_bytes(eight) ^ u64::from_le_bytes([code as u8; 8]);
             let mut equal = !(((differing & LOW_BITS) + LOW_BITS) | differing | LOW_BITS);
-            equal &= u64::MAX >> (64 - 8 * (nodes.end - first).min(8));
-            while equal != 0 {
-                visit(first + u64::from(equal.trailing_zeros() / 8));
-                equal &= equal - 1;
+            equal &= !u64::MAX.unbounded_shl(8 * (nodes.end - first) as u32);
+            loop {
+                let before = found.len();
+                found.push(first + u64::from(equal.trailing_zeros() / 8));
+                found.truncate(before + usize::from(equal != 0));
+                equal &= equal.wrapping_sub(1);
+                if equal == 0 {
+                    break;
+                }
             }
         }
         Ok(())
     }
 
+    /// As [`Self::with_code`], for many nodes or wide codes.
     #[inline(never)]
-    fn in_list(&self, nodes: &Range<u64>, code: u32, visit: &mut dyn FnMut(u64)) -> Result<()> {
+    fn with_code_slowly(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
+        let Column { offset, bits } = self.root.codes;
+        let (width, count) = (usize::from(bits / 8), nodes.end - nodes.start);
+        if count <= SCANNED {
+            let offset = offset.wrapping_add(nodes.start * width as u64);
+            let codes = self.reader.read(Span { offset, size: count as usize * width })?;
+            let is_wanted = |(_, own): &(u64, &[u8])| *own == &code.to_le_bytes()[..width];
+            found.extend(nodes.clone().zip(codes.chunks(width)).filter(is_wanted).map(|it| it.0));
+            return Ok(());
+        }
         let Root { lists, list_ends, .. } = *self.root;
         let start =
             code.checked_sub(1).map_or(Ok(0), |it| list_ends.get(self.reader, it.into()))?;
         let end = list_ends.get(self.reader, code.into())?.min(self.root.nodes);
         for at in self.search(lists, start..end, nodes.start)?..end {
             match lists.get(self.reader, at)? {
-                node if nodes.contains(&node) => visit(node),
+                node if nodes.contains(&node) => found.push(node),
                 _ => break,
             }
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    pub fn announce(&self, column: Column, rows: impl Iterator<Item = u64>) {
+        self.reader.announce(rows.map(|row| column.span_of(row)));
     }
 
     /// Hands over `ranges`, after announcing what `column` has for the start of each.
@@ -123,7 +152,7 @@ impl<R: Reader> Nodes<'_, R> {
         mut visit: impl FnMut(&Range<u64>) -> Result<()>,
     ) -> Result<()> {
         for ranges in ranges.chunks(BATCH) {
-            self.reader.announce(ranges.iter().map(|range| column.span_of(range.start)));
+            self.announce(column, ranges.iter().map(|range| range.start));
             ranges.iter().try_for_each(&mut visit)?;
         }
         Ok(())

@@ -16,18 +16,19 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::Ask;
-use super::nodes::Nodes;
+use super::nodes::{Nodes, ROOT};
 use crate::error::Result;
-use crate::storage::Reader;
+use crate::storage::{BATCH, Reader};
 
 /// In order, disjoint, and none empty.
 type Ranges = Vec<Range<u64>>;
 
 #[derive(Default)]
 struct Cell {
-    /// The nodes that a match or a swap has led to.
-    matched: Ranges,
-    /// All of its nodes, and their children. Completion can do without for the last column.
+    /// The nodes that a match or a swap has led to, in order.
+    matched: Vec<u64>,
+    /// All of its nodes, and their children. Only a further edit needs them, so the last row,
+    /// which is by far the largest, does without.
     reached: Option<(Ranges, Ranges)>,
 }
 
@@ -70,11 +71,12 @@ impl Table {
             // The best prefix ends in a match, and what is left of the query is deleted.
             for deleted in 0..=edits.min(length) {
                 let matched = &self.columns[length - deleted][edits - deleted].matched;
-                nodes.for_each(matched, nodes.root.first_ranks, |range| {
-                    range
-                        .clone()
-                        .try_for_each(|node| nodes.ranks_below(node).map(|it| ranks.push(it)))
-                })?;
+                for matched in matched.chunks(BATCH) {
+                    nodes.announce(nodes.root.first_ranks, matched.iter().copied());
+                    matched
+                        .iter()
+                        .try_for_each(|&it| nodes.ranks_below(it).map(|it| ranks.push(it)))?;
+                }
             }
         } else {
             self.reach(nodes, length, edits)?;
@@ -101,33 +103,46 @@ impl Table {
         edits: usize,
         swaps: bool,
     ) -> Result<()> {
-        let (j, mut matched) = (codes.len(), vec![Nodes::<R>::ROOT]);
+        let (j, mut matched) = (codes.len(), vec![ROOT]);
         if let [.., last] = *codes {
-            self.reach(nodes, j - 1, edits)?;
-            matched = with_code(nodes, self.reached(j - 1, edits).1, last)?;
+            if edits > 0 {
+                self.reach(nodes, j - 1, edits - 1)?;
+            }
+            let (edited, before) = (self.edited(j - 1, edits), &self.columns[j - 1][edits].matched);
+            matched = merged(
+                nodes.children_with(&edited, Range::clone, last)?,
+                nodes.children_with(before, single, last)?,
+            );
         }
         if let ([.., before, last], true, 1..) = (codes, swaps, edits) {
-            let halfway = with_code(nodes, self.reached(j - 2, edits - 1).1, *last)?;
-            matched = union(&matched, &with_code(nodes, &children(nodes, &halfway)?, *before)?);
+            let halfway =
+                nodes.children_with(self.reached(j - 2, edits - 1).0, Range::clone, *last)?;
+            matched = merged(matched, nodes.children_with(&halfway, single, *before)?);
         }
         self.size += 1 + matched.len();
         self.columns[j].push(Cell { matched, reached: None });
         Ok(())
     }
 
-    /// Works out all nodes of the cells of column `j`, up to `most_edits`.
+    /// The nodes of a cell that an edit leads to, from the row before.
+    fn edited(&self, j: usize, edits: usize) -> Ranges {
+        let (deleted, substituted) = self.reached(j.wrapping_sub(1), edits.wrapping_sub(1));
+        union(&union(deleted, substituted), self.reached(j, edits.wrapping_sub(1)).1)
+    }
+
+    /// Works out all nodes of the cells up to column `last` and row `most_edits`.
     fn reach<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        j: usize,
+        last: usize,
         most_edits: usize,
     ) -> Result<()> {
-        for edits in 0..=most_edits {
+        let is_done = |column: &Vec<Cell>| column[most_edits].reached.is_some();
+        let first = self.columns[..=last].iter().rposition(is_done).map_or(0, |done| done + 1);
+        for (j, edits) in (first..=last).flat_map(|j| (0..=most_edits).map(move |it| (j, it))) {
             if self.columns[j][edits].reached.is_none() {
-                let (deleted, substituted) = self.reached(j.wrapping_sub(1), edits.wrapping_sub(1));
-                let inserted = self.reached(j, edits.wrapping_sub(1)).1;
-                let edited = union(&union(deleted, substituted), inserted);
-                let own = union(&edited, &self.columns[j][edits].matched);
+                let matched: Ranges = self.columns[j][edits].matched.iter().map(single).collect();
+                let own = union(&self.edited(j, edits), &matched);
                 self.size += own.len();
                 let below = children(nodes, &own)?;
                 self.columns[j][edits].reached = Some((own, below));
@@ -135,6 +150,11 @@ impl Table {
         }
         Ok(())
     }
+}
+
+#[inline(always)]
+fn single(&node: &u64) -> Range<u64> {
+    node..node + 1
 }
 
 /// Adds a range that starts no earlier than the last.
@@ -155,18 +175,19 @@ fn children<R: Reader>(nodes: &Nodes<'_, R>, parents: &[Range<u64>]) -> Result<R
     Ok(children)
 }
 
-fn with_code<R: Reader>(
-    nodes: &Nodes<'_, R>,
-    ranges: &[Range<u64>],
-    code: Option<u32>,
-) -> Result<Ranges> {
-    let mut found = Vec::with_capacity(ranges.len() / 2);
-    if let Some(code) = code {
-        nodes.for_each(ranges, nodes.root.codes, |range| {
-            nodes.with_code(range, code, |node| push(&mut found, node..node + 1))
-        })?;
+/// The nodes of two lists that are in order, each once.
+fn merged(a: Vec<u64>, b: Vec<u64>) -> Vec<u64> {
+    if a.is_empty() || b.is_empty() {
+        return if a.is_empty() { b } else { a };
     }
-    Ok(found)
+    let (mut all, mut in_a, mut in_b) = (Vec::with_capacity(a.len() + b.len()), 0, 0);
+    while let (Some(&from_a), Some(&from_b)) = (a.get(in_a), b.get(in_b)) {
+        all.push(from_a.min(from_b));
+        (in_a, in_b) = (in_a + usize::from(from_a <= from_b), in_b + usize::from(from_b <= from_a));
+    }
+    all.extend_from_slice(&a[in_a..]);
+    all.extend_from_slice(&b[in_b..]);
+    all
 }
 
 fn union(a: &[Range<u64>], b: &[Range<u64>]) -> Ranges {
