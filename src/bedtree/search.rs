@@ -101,11 +101,14 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
 
     /// Returns how many distances it computed.
     fn run(mut self) -> Result<u64> {
-        let (reader, mut wave) = (self.reader, Vec::new());
+        let (reader, mut wave) = (self.reader, Vec::<Waiting>::new());
         let mut allowance = Allowance::of(reader);
         while self.next_wave(&mut wave) {
             announce(reader, wave.iter().map(|waiting| waiting.page));
-            for waiting in wave.drain(..) {
+            for (at, &waiting) in wave.iter().enumerate() {
+                if let Some(later) = wave.get(at + 2) {
+                    TextLeaf::announce_tallies(reader, later.page);
+                }
                 allowance.spend(reader)?;
                 match waiting.level {
                     _ if waiting.bound > self.limit(waiting.longest.into()) => {}
@@ -121,6 +124,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
 
     /// Takes pages of one level and one bound. Returns `false` once none can hold a match.
     fn next_wave(&mut self, wave: &mut Vec<Waiting>) -> bool {
+        wave.clear();
         wave.extend(self.stack.drain(self.stack.len().saturating_sub(WAVE)..));
         let Some(&Reverse(first)) = self.heap.peek().filter(|_| wave.is_empty()) else {
             return !wave.is_empty();
@@ -147,7 +151,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
         for at in 0..self.slots.len() {
             let ordinal = self.slots[at];
             let key = leaf.key(reader, ordinal as usize)?;
-            let length = key.chars().count() as u32;
+            let length = if key.is_ascii() { key.len() } else { key.chars().count() } as u32;
             let limit = self.limit(length);
             self.verified += u64::from(length.abs_diff(self.needle.len()) <= limit);
             if let Some(distance) = self.needle.distance(&key, length, limit, round.swaps)

@@ -11,7 +11,7 @@ use crate::distance::{InstructionSet, Tally, prefetch};
 use crate::error::Result;
 use crate::matches::Match;
 use crate::record::fits_a_key;
-use crate::storage::{Decoder, Encoder, Reader};
+use crate::storage::{Decoder, Encoder, Reader, Span};
 
 /// Starts a cell that points to an overflow. UTF-8 has no such byte.
 const OVERFLOW_MARK: u8 = 0xff;
@@ -85,6 +85,13 @@ impl<'a> TextLeaf<'a> {
         parse().ok_or_else(|| wrong_page(reader, page.number))
     }
 
+    /// Asks for as much of a page as the tallies and the ends of long keys take.
+    #[inline]
+    pub fn announce_tallies(reader: &impl Reader, page: u64) {
+        let page = reader.file().span_of(page);
+        reader.announce(Span { size: page.size.min(4096) / 6, ..page }.lines());
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -122,7 +129,10 @@ impl<'a> TextLeaf<'a> {
 
     #[inline]
     pub fn prefetch_key(&self, slot: usize) {
-        self.cell(slot).inspect(|cell| prefetch(cell.as_ptr()));
+        if let Some([first, .., last]) = self.cell(slot) {
+            prefetch(first);
+            prefetch(last);
+        }
     }
 
     #[inline]

@@ -18,6 +18,17 @@ pub(crate) struct Span {
     pub size: usize,
 }
 
+impl Span {
+    /// It in pieces of a cache line. Of a longer span, an announcement brings only the start into
+    /// the processor's cache.
+    #[inline(always)]
+    pub fn lines(self) -> impl Iterator<Item = Self> {
+        let line =
+            move |at: usize| Self { offset: self.offset + at as u64, size: 64.min(self.size - at) };
+        (0..self.size).step_by(64).map(line)
+    }
+}
+
 /// What one reader has done.
 #[derive(Default)]
 pub(super) struct Counters {
@@ -82,6 +93,13 @@ pub(crate) trait Reader {
 
     fn damaged(&self, what: impl std::fmt::Display) -> Error {
         Error::damaged(self.file().path(), what)
+    }
+
+    /// Reads a header. That `decode` refuses it is damage.
+    fn header<T>(&self, span: Span, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<T> {
+        self.announce(std::iter::once(span));
+        let wrong = || self.damaged(format!("the header at byte {} is wrong", span.offset));
+        decode(&self.read(span)?).ok_or_else(wrong)
     }
 
     /// Reads every block, so that each is held against its checksum.

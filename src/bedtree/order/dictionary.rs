@@ -21,14 +21,17 @@ struct Pattern {
 impl Pattern {
     /// `None` if the strings differ in length: then nothing is known of their symbols.
     fn of(interval: &Interval) -> Option<Self> {
-        // A code may end within a symbol, and its padding looks like NUL.
-        fn symbols(code: &Code) -> impl Iterator<Item = char> {
-            let whole = code[LENGTH_SIZE..].utf8_chunks().next().map_or("", |chunk| chunk.valid());
-            whole.chars().take_while(|&symbol| symbol != '\0')
-        }
         let length = (interval.shortest == interval.longest).then_some(interval.longest.into())?;
+        let [low, high] = [&interval.low, &interval.high].map(|code| &code[LENGTH_SIZE..]);
+        // Nothing is known after the first symbol that differs, which has at most four bytes.
+        let shared = low.iter().zip(high).take_while(|(low, high)| low == high).count();
+        // A code may end within a symbol, and its padding looks like NUL.
+        let [low, high] = [low, high].map(|bytes| {
+            let chunk = bytes[..bytes.len().min(shared + 4)].utf8_chunks().next();
+            chunk.map_or("", |chunk| chunk.valid()).chars().take_while(|&symbol| symbol != '\0')
+        });
         let mut known = ArrayVec::new();
-        for (low, high) in symbols(&interval.low).zip(symbols(&interval.high)).take(length) {
+        for (low, high) in low.zip(high).take(length) {
             known.push((low, high));
             if low != high {
                 break;
@@ -41,22 +44,30 @@ impl Pattern {
     ///
     /// Once a path has passed the known symbols of either, only the lengths that remain cost it.
     fn distance(&self, other: &Self, limit: u32, swaps: bool) -> u32 {
-        let (a, b, far) = (&self.known, &other.known, limit.min(u16::MAX.into()) as usize + 1);
+        let (a, b, gap) = (&self.known, &other.known, self.length.abs_diff(other.length));
+        // Substituting all that is known of either is one way.
+        let far = (limit as usize).saturating_add(1).min(gap + a.len().min(b.len()));
+        let Some(slack) = far.checked_sub(gap + 1).map(|spare| spare / 2) else {
+            return far as u32;
+        };
+        // How far a cheaper path can stray from the main diagonal.
+        let left = slack + self.length.saturating_sub(other.length);
+        let right = slack + other.length.saturating_sub(self.length);
         let meet = |x: (char, char), y: (char, char)| x.0 <= y.1 && y.0 <= x.1;
         let rest = |i: usize, j: usize| (self.length - i).abs_diff(other.length - j);
-        let (mut rows, mut best) = ([[0_u16; MOST_KNOWN + 1]; 3], far);
+        let (mut rows, mut best) = ([[0_u8; MOST_KNOWN + 1]; 3], far);
         for i in 0..=a.len() {
             let (row, above, two_above) = (i % 3, (i + 2) % 3, (i + 1) % 3);
             let mut least = far;
-            for j in (i + 1).saturating_sub(far)..(i + far).min(b.len() + 1) {
+            for j in i.saturating_sub(left)..(i + right).min(b.len()) + 1 {
                 let cell = |row: usize, j: usize| usize::from(rows[row][j]);
                 let mut cost = i.max(j);
                 if i > 0 && j > 0 {
                     cost = cell(above, j - 1) + usize::from(!meet(a[i - 1], b[j - 1]));
-                    if j + 1 < i + far {
+                    if j < i + right {
                         cost = cost.min(cell(above, j) + 1);
                     }
-                    if j + far > i + 1 {
+                    if j + left > i {
                         cost = cost.min(cell(row, j - 1) + 1);
                     }
                     if swaps
@@ -68,7 +79,7 @@ impl Pattern {
                         cost = cost.min(cell(two_above, j - 2) + 1);
                     }
                 }
-                rows[row][j] = cost as u16;
+                rows[row][j] = cost as u8;
                 least = least.min(cost + rest(i, j));
                 if i == a.len() || j == b.len() {
                     best = best.min(cost + rest(i, j));
