@@ -22,7 +22,7 @@ impl Details {
         self.has_weights.then_some("weight").into_iter().chain(self.kept.iter().map(|name| &**name))
     }
 
-    #[inline]
+    #[inline(always)]
     fn add<'a>(&self, row: Row<'a>, weight: u64, columns: &[(String, String)]) -> Row<'a> {
         let row = if self.has_weights { row.number(weight) } else { row };
         self.kept.iter().fold(row, |row, name| {

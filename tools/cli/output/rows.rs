@@ -19,13 +19,22 @@ impl<'a> Row<'a> {
         self
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(self, number: u64) -> Self {
-        self.out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+        match u32::try_from(number) {
+            Ok(small @ ..100_000_000) => {
+                let digits = eight_digits(small);
+                let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
+                let text = (digits | u64::from_le_bytes([b'0'; 8])) >> (8 * zeros);
+                self.out.extend_from_slice(&text.to_le_bytes());
+                self.out.truncate(self.out.len() - zeros);
+            }
+            _ => self.out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
+        }
         self.end_cell()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn text(self, text: &str) -> Self {
         match self.form {
             form @ (Form::Csv | Form::RawCsv) => csv_cell(text, form, self.out),
@@ -42,10 +51,54 @@ impl<'a> Row<'a> {
     }
 }
 
-#[inline]
+/// The decimal digits of a number below 10^8, one in each byte, the leading one lowest.
+#[inline(always)]
+fn eight_digits(number: u32) -> u64 {
+    // Each step divides all parts at once, by multiplying with a reciprocal.
+    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
+    let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
+    let twos = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
+    tens | (twos - 10 * tens) << 8
+}
+
+/// Without an early exit the compiler checks many bytes at a time.
+#[inline(always)]
+fn needs_escapes(bytes: &[u8]) -> bool {
+    bytes.iter().fold(false, |any, &byte| any | (byte < b' ') | (byte == b'\\'))
+}
+
+/// Appends from `N` to twice `N` bytes as two pieces that overlap, unless they need escapes.
+/// Copies of a fixed size need no call.
+#[inline(always)]
+fn plain_short<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
+    let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) else {
+        return false;
+    };
+    if needs_escapes([*first, *last].as_flattened()) {
+        return false;
+    }
+    out.extend_from_slice(first);
+    out.truncate(out.len() + bytes.len() - 2 * N);
+    out.extend_from_slice(last);
+    true
+}
+
+#[inline(always)]
 fn tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
-    // Without an early exit the compiler checks many bytes at a time.
-    if !text.bytes().fold(false, |any, byte| any | (byte < b' ') | (byte == b'\\')) {
+    let is_done = match text.len() {
+        2..4 => plain_short::<2>(text.as_bytes(), out),
+        4..8 => plain_short::<4>(text.as_bytes(), out),
+        8..=16 => plain_short::<8>(text.as_bytes(), out),
+        _ => false,
+    };
+    if !is_done {
+        any_tsv_cell(text, form, out);
+    }
+}
+
+fn any_tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
+    if !needs_escapes(text.as_bytes()) {
         return out.extend_from_slice(text.as_bytes());
     }
     for byte in text.bytes() {
@@ -70,5 +123,23 @@ fn csv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
         out.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes());
     } else {
         out.extend(guard.bytes().chain(text.bytes()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_ways_write_what_the_plain_ones_do() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let edges = (0..20).flat_map(|power| [10_u64.pow(power) - 1, 10_u64.pow(power)]);
+        for number in (0..10_000).map(|four| four * 10_001).chain(0..10_000).chain(edges) {
+            let letter = |_| rng.choice("abcdefgh é\t\\".chars().collect::<Vec<_>>()).unwrap();
+            let (text, mut out) = ((0..number % 19).map(letter).collect::<String>(), Vec::new());
+            Row::new(Form::Tsv, &mut out).number(number).text(&text).end();
+            let escaped = text.replace('\\', r"\\").replace('\t', r"\t");
+            assert_eq!(String::from_utf8(out).unwrap(), format!("{number}\t{escaped}\n"));
+        }
     }
 }
