@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::matches::Stop;
 use crate::poison::IgnorePoison;
 use crate::progress::{Observer, Progress};
 use crate::query::{Query, SearchStats, Terms};
@@ -68,8 +69,6 @@ impl<'a> Join<'a> {
 
     /// Ends the join soon after `flag` is set. [`Join::for_each`] then returns as if its receiver had
     /// broken; [`Join::pairs`] and [`Join::groups`] fail with [`ErrorKind::Stopped`].
-    ///
-    /// Give each run a flag of its own: the join may set it too, if it fails or a receiver breaks.
     pub fn stop_on(self, flag: &'a AtomicBool) -> Self {
         Self { cancelled: Some(flag), ..self }
     }
@@ -87,7 +86,7 @@ impl<'a> Join<'a> {
             terms: self.terms,
             observer: self.observer.as_ref(),
             unmatched: self.unmatched.as_ref().map(|receiver| &**receiver as _),
-            stop: self.cancelled.unwrap_or(&AtomicBool::new(false)),
+            stop: Stop::on(self.cancelled),
         })
     }
 
@@ -120,24 +119,24 @@ impl<'a> Join<'a> {
     /// The ids of each group of records that the pairs of a self-join connect, in order. A record
     /// without a partner is in none.
     pub fn groups(&self) -> Result<Vec<Vec<u64>>> {
-        self.groups_counting(&mut SearchStats::default())
+        self.groups_with_stats().map(|(groups, _)| groups)
     }
 
-    /// As [`Join::groups`], and adds the work that it took to `stats`.
-    pub fn groups_counting(&self, stats: &mut SearchStats) -> Result<Vec<Vec<u64>>> {
+    /// As [`Join::groups`], with the work that it took.
+    pub fn groups_with_stats(&self) -> Result<(Vec<Vec<u64>>, SearchStats)> {
         if self.right.is_some() {
             let message = "groups are made of the records of one index; join it with itself";
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
         let groups = Mutex::new(Groups::default());
-        *stats += self.run(|joiner| {
+        let stats = self.run(|joiner| {
             joiner.ids(|pairs| {
                 let mut groups = groups.lock().ignore_poison();
                 pairs.for_each(|ids| groups.connect(ids));
             })
         })?;
         self.check_not_stopped()?;
-        Ok(groups.into_inner().ignore_poison().into_sorted())
+        Ok((groups.into_inner().ignore_poison().into_sorted(), stats))
     }
 }
 
@@ -162,5 +161,15 @@ mod tests {
         let join = index.snapshot().join(&Query::default().max_edits(1)).stop_on(&flag);
         assert_eq!(join.pairs().unwrap_err().kind(), ErrorKind::Stopped);
         assert_eq!(join.groups().unwrap_err().kind(), ErrorKind::Stopped);
+    }
+
+    #[test]
+    fn a_receiver_that_breaks_leaves_the_callers_flag_alone() {
+        let index = Index::in_memory().unwrap();
+        index.writer().unwrap().apply(["ten", "tan"].into_iter().collect()).unwrap();
+        let flag = AtomicBool::new(false);
+        let join = index.snapshot().join(&Query::default().max_edits(1)).stop_on(&flag);
+        join.for_each(|_| ControlFlow::Break(())).unwrap();
+        assert_eq!(join.pairs().unwrap().len(), 1);
     }
 }

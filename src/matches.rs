@@ -57,14 +57,35 @@ pub(crate) struct Round {
 /// Takes a record and its key. The record's distance means nothing.
 pub(crate) type KeyVisitor<'a> = &'a mut dyn FnMut(Match, &str) -> Result<()>;
 
+/// Says when a join is to end early.
+pub(crate) struct Stop<'a> {
+    /// The caller's flag, which other work may share, so the join only reads it.
+    cancelled: Option<&'a AtomicBool>,
+    halted: AtomicBool,
+}
+
+impl<'a> Stop<'a> {
+    pub fn on(cancelled: Option<&'a AtomicBool>) -> Self {
+        Self { cancelled, halted: AtomicBool::new(false) }
+    }
+
+    pub fn halt(&self) {
+        self.halted.store(true, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.cancelled.into_iter().chain([&self.halted]).any(|flag| flag.load(Ordering::Relaxed))
+    }
+}
+
 /// The join of some records of one part with all of another, or of the same.
 pub(crate) struct Pairing<'a> {
     pub cut_off: CutOff,
     pub round: Round,
     /// Whether the two parts are one. Each pair is then reported once, and none with itself.
     pub is_same: bool,
-    /// Once it is set, no more pairs are wanted.
-    pub stop: &'a AtomicBool,
+    pub stop: &'a Stop<'a>,
     /// Takes the left record and the right one, which has their distance.
     pub emit: &'a mut dyn FnMut(&Match, Match),
 }
@@ -72,7 +93,7 @@ pub(crate) struct Pairing<'a> {
 impl Pairing<'_> {
     #[inline]
     pub fn is_stopped(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
+        self.stop.is_due()
     }
 
     /// A sink for the partners of `left`.

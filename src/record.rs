@@ -70,6 +70,12 @@ impl From<&str> for Record {
     }
 }
 
+impl From<&String> for Record {
+    fn from(text: &String) -> Self {
+        Self::new(text)
+    }
+}
+
 impl From<String> for Record {
     fn from(text: String) -> Self {
         Self::new(text)

@@ -4,8 +4,6 @@ use std::fmt::Debug;
 
 use editdex::*;
 
-fn moves<T: Debug + Send>() {}
-
 fn is_shared<T: Debug + Send + Sync>() {}
 
 fn is_a_value<T: Clone + Debug + Send + Sync + 'static>() {}
@@ -17,5 +15,5 @@ fn every_public_type_can_be_printed_and_sent_to_another_thread() {
     is_a_value::<(Layout, Order, Fold, Rank, Ratio, Strategy, Durability)>();
     is_a_value::<(Applied, Summary, TreeSummary, SearchStats, Progress, Phase, ErrorKind)>();
     is_shared::<(Builder, Writer, Transaction<'_>, Join<'_>, Records, Error, Loss)>();
-    moves::<Typeahead>();
+    is_shared::<(Searcher, Typeahead)>();
 }

@@ -9,7 +9,7 @@ use std::ops::{BitAnd, BitOr, BitXor, Not, Range};
 
 use super::goal::{Band, Goal};
 use super::pattern::{Direction, Pattern};
-use super::simd::{Kernel, Simd};
+use super::simd::{Kernel, Simd, prefetch};
 use super::tiles::LANES;
 use super::transpose::transpose;
 use crate::text::Width;
@@ -119,6 +119,7 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
         let mut alive = Slice(from_fn(|word| {
             !u64::MAX.unbounded_shl((rows.len() + WORDS - 1 - word) as u32 / WORDS as u32)
         }));
+        let following = rows[rows.len() - 1].as_ptr();
         let mut planes = [[0; WORDS]; 64];
 
         for top in (0..length).step_by(8) {
@@ -129,6 +130,8 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
             let end = (top + 8).saturating_add_signed(band.high).min(columns);
             steps.resize(end, Step { rises: Slice::ALL, falls: Slice::NONE });
             for (line, bits) in (top..length).zip(planes.as_chunks().0) {
+                // In a scan the next rows follow these, and can be on their way meanwhile.
+                (0..6).for_each(|at| prefetch(following.wrapping_add(64 * (6 * line + at))));
                 std::mem::swap(&mut matches, &mut matches_above);
                 find_symbols(bits, distinct, matches);
                 let column_of = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);

@@ -21,7 +21,7 @@ struct Extras {
 }
 
 impl Extras {
-    #[inline]
+    #[inline(always)]
     fn spelling(&mut self, reader: &impl Reader, ordinal: u32) -> Result<Option<String>> {
         let spelling = self.spellings.get(reader, ordinal)?.map(String::from_utf8).transpose();
         spelling.map_err(|_| reader.damaged(format!("the text of record {ordinal} is not UTF-8")))
@@ -59,7 +59,7 @@ impl Run {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read_key(
         &self,
         reader: &impl Reader,

@@ -17,12 +17,7 @@ pub(crate) struct Run {
 impl Run {
     /// Reads the root header and nothing else.
     pub fn open(file: BlockFile) -> Result<Self> {
-        let root = with_reader!(&file, |reader| {
-            reader.announce(std::iter::once(file.root()));
-            let root = Root::decode(&reader.read(file.root())?);
-            let at = file.root().offset;
-            root.ok_or_else(|| reader.damaged(format!("the header at byte {at} is wrong")))
-        })?;
+        let root = with_reader!(&file, |reader| reader.header(file.root(), Root::decode))?;
         let groups = root.groups.iter().map(|_| OnceLock::new()).collect();
         Ok(Self { file, root, groups })
     }
@@ -59,10 +54,8 @@ impl Run {
     #[cold]
     fn load_group(&self, reader: &impl Reader, number: usize) -> Result<&Group> {
         let entry = self.root.groups[number];
-        let group = Group::decode(entry, &reader.read(entry.header)?, self.file.data_size());
-        let at = entry.header.offset;
-        let group =
-            group.ok_or_else(|| reader.damaged(format!("the header at byte {at} is wrong")))?;
+        let group = reader
+            .header(entry.header, |bytes| Group::decode(entry, bytes, self.file.data_size()))?;
         Ok(self.groups[number].get_or_init(|| Box::new(group)))
     }
 }

@@ -99,7 +99,7 @@ impl SegmentMap {
     }
 
     /// Hands over the slots from `first` on, empty ones too, for as long as `visit` wants more.
-    #[inline]
+    #[inline(always)]
     fn walk(
         &self,
         reader: &impl Reader,

@@ -1,14 +1,14 @@
 //! Joins two states, or one with itself: piece by piece, on all threads.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::{check_strategy, search_key, with_buffers};
 use crate::error::{Error, ErrorKind, Result};
-use crate::matches::{Match, Pairing, Round};
+use crate::matches::{Match, Pairing, Round, Stop};
+use crate::poison::IgnorePoison;
 use crate::progress::{Meter, Observer, Phase};
 use crate::query::{SearchStats, Strategy, Terms};
 use crate::record::{Hit, Pair};
@@ -27,7 +27,7 @@ pub(crate) struct Joiner<'a> {
     pub terms: Terms,
     pub observer: Option<&'a Observer>,
     pub unmatched: Option<Receiver<'a, Hit>>,
-    pub stop: &'a AtomicBool,
+    pub stop: Stop<'a>,
 }
 
 impl Joiner<'_> {
@@ -69,24 +69,20 @@ impl Joiner<'_> {
         let done = Mutex::new((SearchStats::default(), meter.reporting_every_step()));
         // In order, rather than by halves, so that the threads read the same lists.
         pieces.iter().par_bridge().try_for_each(|(number, piece, records)| {
-            if !self.stop.load(Ordering::Relaxed) {
-                let stats = work(*number, piece).inspect_err(|_| self.halt())?;
-                let (total, meter) = &mut *done.lock().unwrap_or_else(PoisonError::into_inner);
+            if !self.stop.is_due() {
+                let stats = work(*number, piece).inspect_err(|_| self.stop.halt())?;
+                let (total, meter) = &mut *done.lock().ignore_poison();
                 *total += stats;
                 meter.advance(*records);
             }
             Ok(())
         })?;
-        Ok(done.into_inner().unwrap_or_else(PoisonError::into_inner).0)
-    }
-
-    fn halt(&self) {
-        self.stop.store(true, Ordering::Relaxed);
+        Ok(done.into_inner().ignore_poison().0)
     }
 
     fn deliver<T: ?Sized>(&self, receiver: Receiver<'_, T>, what: &T) {
-        if !self.stop.load(Ordering::Relaxed) && receiver(what).is_break() {
-            self.halt();
+        if !self.stop.is_due() && receiver(what).is_break() {
+            self.stop.halt();
         }
     }
 
@@ -105,8 +101,8 @@ impl Joiner<'_> {
             for other in others {
                 let mut flush = |matches: &mut Vec<[Match; 2]>| {
                     if outcome.is_ok() && !matches.is_empty() {
-                        outcome =
-                            take([part, other], matches, &mut buffer).inspect_err(|_| self.halt());
+                        outcome = take([part, other], matches, &mut buffer)
+                            .inspect_err(|_| self.stop.halt());
                     }
                     matches.clear();
                 };
@@ -124,7 +120,7 @@ impl Joiner<'_> {
                     cut_off: self.terms.cut_off(),
                     round,
                     is_same,
-                    stop: self.stop,
+                    stop: &self.stop,
                     emit,
                 };
                 stats += with_buffers(|it| part.join(piece, other, pairing, &mut it.scratch))?;
@@ -197,7 +193,7 @@ impl Joiner<'_> {
             let (part, mut stats, mut pairs) =
                 (&self.left.parts[number], SearchStats::default(), Vec::new());
             part.for_each_in(piece, &mut |record, key| {
-                if self.stop.load(Ordering::Relaxed) {
+                if self.stop.is_due() {
                     return Ok(());
                 }
                 let mut hits = Vec::new();

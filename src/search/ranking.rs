@@ -103,13 +103,14 @@ impl Ranking {
         self.sort();
         hits.resize_with(hits.len().max(count), Hit::default);
         let ranked = self.order.iter().map(|&at| &self.all[at as usize]);
-        for (hit, ranked) in hits.iter_mut().zip(ranked.clone()) {
-            ranked.found.reset(hit, self.query_length);
-        }
         for (number, part) in (0..).zip(&state.parts) {
-            let matches = ranked.clone().filter(|ranked| ranked.part == number);
+            let matches = ranked.clone().filter(|it| it.part == number).map(|it| &it.found);
             let own = hits.iter_mut().zip(ranked.clone()).filter(|(_, it)| it.part == number);
-            let (matches, own) = (matches.map(|ranked| &ranked.found), own.map(|(hit, _)| hit));
+            // Each hit is reset just before it is filled, while it is in the processor's cache.
+            let own = own.map(|(hit, ranked)| {
+                ranked.found.reset(hit, self.query_length);
+                hit
+            });
             *stats += part.body.fetch(matches, own, self.with_payloads)?;
         }
         if count > MOST_KEPT {

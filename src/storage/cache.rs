@@ -7,12 +7,13 @@
 
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Mutex, MutexGuard, OnceLock, RwLock, RwLockReadGuard};
 
 use lru::LruCache;
 
 use super::block_file::{BLOCK_SIZE, SMALLEST_PAGE};
 use crate::distance::prefetch;
+use crate::poison::IgnorePoison;
 
 /// What a block takes beyond its bytes: alignment, frame, list node, table entry and hints.
 const OVERHEAD: usize = 224;
@@ -109,7 +110,7 @@ impl BlockCache {
     }
 
     fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+        self.ledger.lock().ignore_poison()
     }
 
     #[inline(always)]
@@ -173,7 +174,7 @@ impl BlockCache {
         ledger.frames_made = ledger.frames_made.max(number + 1);
         block.fill(bytes);
         // A reader with a stale hint holds a free frame only until it sees the key.
-        let mut slot = frame.block.write().unwrap_or_else(PoisonError::into_inner);
+        let mut slot = frame.block.write().ignore_poison();
         frame.address.store(block.buffer[block.start.into()..].as_ptr().addr(), Relaxed);
         *slot = block;
         frame.key.store(key, Relaxed);

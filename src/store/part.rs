@@ -121,7 +121,7 @@ impl Part {
     /// A part with no tombstones.
     pub(super) fn of_body(body: Body, file: Option<DataFile>) -> Self {
         let records = body.facts().records;
-        let files = file.map(|body| PartFiles { body, records, tombstones: None, trie: None });
+        let files = file.map(|body| PartFiles::bare(body, records));
         Self { body: Arc::new(body), files, dead: Tombstones::default(), trie: None }
     }
 

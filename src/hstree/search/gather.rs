@@ -45,14 +45,13 @@ impl Gatherer {
         }
         if plan.nodes.len() > 1 {
             self.read_addresses(target, side, plan, probes)?;
-            if plan.needed() == 1 {
-                self.addresses.retain(|address| !ranges.iter().any(|edge| edge.contains(address)));
-            } else {
+            // A cut seldom names an address twice, and its list is then merged with itself below.
+            if plan.needed() > 1 {
                 self.keep_frequent(target.group.entry.rows, plan.needed(), ranges);
                 ranges.clear();
+                self.addresses.sort_unstable();
+                self.addresses.dedup();
             }
-            self.addresses.sort_unstable();
-            self.addresses.dedup();
             self.open_close_halves(target, side, plan.share - 1, verifier, ranges)?;
         }
 

@@ -65,6 +65,9 @@ impl Halves {
         self.pick_rows(wave, tools)?;
         self.compare(wave, floor, &mut tools.verified)?;
         for (target, close) in wave.iter().zip(&mut self.close) {
+            if close.is_empty() {
+                continue;
+            }
             // A row may share both halves.
             close.sort_unstable();
             close.dedup();
@@ -112,7 +115,8 @@ impl Halves {
             }
         }
         self.sharers.retain(|sharers| is_taken[sharers.target]);
-        reader.announce(self.sharers.iter().map(|it| it.first_read(wave[it.target].group)));
+        let first_read = |sharers: &Sharers| sharers.first_read(wave[sharers.target].group);
+        reader.announce(self.sharers.iter().map(first_read));
         Ok(())
     }
 
@@ -122,7 +126,8 @@ impl Halves {
         for sharers in &mut self.sharers {
             let (target, before) = (&wave[sharers.target], self.rows.len());
             let (&Target { reader, group, .. }, side) = (target, sharers.side);
-            if sharers.piece(group).is_some() {
+            if let Some(piece) = sharers.piece(group) {
+                reader.announce(piece.lines().skip(1).take(8));
                 continue;
             }
             let filter = sharers.planes(group).and_then(|planes| {
@@ -160,8 +165,8 @@ impl Halves {
             let (stride, close) = (group.entry.stride(), &mut self.close[sharers.target]);
             let other_half = sharers.side.other().half(group.length());
             let query = OneEdit::new(pattern, group.length(), other_half.start, swaps);
-            let mut note = |row: u32, distance: Option<u32>| {
-                if let Some(distance) = distance.filter(|&distance| distance >= floor) {
+            let mut note = |row: u32, distance: u32| {
+                if distance >= floor {
                     reader.announce(std::iter::once(group.ordinals.span_of(row.into())));
                     close.push((row, distance));
                 }
@@ -170,13 +175,17 @@ impl Halves {
                 *verified += picked.len() as u64;
                 for &row in &self.rows[picked] {
                     let bytes = reader.read(Span { size: stride + SLACK, ..group.row(row) })?;
-                    note(row, query.distance(&bytes));
+                    if let Some(distance) = query.distance(&bytes) {
+                        note(row, distance);
+                    }
                 }
             } else if let Some(piece) = sharers.piece(group) {
                 *verified += sharers.ranks.len() as u64;
                 let bytes = &*reader.read(piece)?;
                 for (at, row) in sharers.ranks.clone().enumerate() {
-                    note(row, query.distance(&bytes[at * stride..]));
+                    if let Some(distance) = query.distance(&bytes[at * stride..]) {
+                        note(row, distance);
+                    }
                 }
             }
         }

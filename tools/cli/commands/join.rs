@@ -143,8 +143,8 @@ fn print_groups(
     formatter: &Formatter,
     bars: &Bars,
 ) -> Result<Totals> {
-    let mut totals = Totals::default();
-    let groups = join.groups_counting(&mut totals.work)?;
+    let (groups, work) = join.groups_with_stats()?;
+    let mut totals = Totals { work, ..Totals::default() };
     bars.clear();
     let mut printer = Printer::new(formatter.form, &formatter.record_columns(true));
     for group in &groups {
