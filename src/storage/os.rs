@@ -57,11 +57,16 @@ impl FileSystem for OsFileSystem {
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
         let file =
             OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
-        match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
-            Ok(()) => Ok(Some(Box::new(HeldLock(file, path.to_owned())))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(error),
+        loop {
+            match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+                Ok(()) => break,
+                Err(TryLockError::WouldBlock) => return Ok(None),
+                // The standard library tries again after a signal for most calls, but not for these.
+                Err(TryLockError::Error(error)) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(TryLockError::Error(error)) => return Err(error),
+            }
         }
+        Ok(Some(Box::new(HeldLock { file, path: path.to_owned(), process: std::process::id() })))
     }
 }
 
@@ -74,7 +79,18 @@ pub(super) fn memory_limit() -> Option<usize> {
 }
 
 #[derive(Debug)]
-struct HeldLock(fs::File, PathBuf);
+struct HeldLock {
+    file: fs::File,
+    path: PathBuf,
+    /// A forked child shares the lock, so the system would let both write, and either unlock.
+    process: u32,
+}
+
+impl HeldLock {
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+}
 
 impl Lock for HeldLock {
     fn is_in_place(&self) -> bool {
@@ -87,15 +103,17 @@ impl Lock for HeldLock {
             (file.dev(), file.ino())
         };
         let [held, named] =
-            [self.0.metadata(), fs::metadata(&self.1)].map(|it| it.map(identity).ok());
-        held.is_some() && held == named
+            [self.file.metadata(), fs::metadata(&self.path)].map(|it| it.map(identity).ok());
+        held.is_some() && held == named && !self.is_inherited()
     }
 }
 
 impl Drop for HeldLock {
     fn drop(&mut self) {
         // Closing is not enough while a child that another thread has just forked shares the file.
-        let _ = self.0.unlock();
+        if !self.is_inherited() {
+            let _ = self.file.unlock();
+        }
     }
 }
 
@@ -159,5 +177,64 @@ impl Mapping for Mmap {
     fn will_need(&self, bytes: Range<usize>) {
         let length = bytes.end.min(self.len()).saturating_sub(bytes.start);
         let _ = self.advise_range(memmap2::Advice::WillNeed, bytes.start, length);
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+#[allow(unsafe_code)]
+mod tests {
+    use std::ffi::c_int;
+    use std::os::unix::thread::{JoinHandleExt, RawPthread};
+    use std::time::Duration;
+
+    use rustix::process::{Pid, Signal, WaitOptions, waitpid};
+
+    use super::*;
+
+    // The standard library can neither fork, nor handle a signal, nor send one to a thread.
+    unsafe extern "C" {
+        fn signal(number: c_int, handler: extern "C" fn(c_int)) -> usize;
+        fn siginterrupt(number: c_int, interrupts: c_int) -> c_int;
+        fn pthread_kill(thread: RawPthread, number: c_int) -> c_int;
+        fn fork() -> c_int;
+        fn _exit(status: c_int) -> !;
+    }
+
+    #[test]
+    fn a_signal_does_not_end_the_wait_for_a_lock() {
+        extern "C" fn ignore(_: c_int) {}
+        let number = Signal::USR1.as_raw();
+        // SAFETY: the handler does nothing, and nothing else here uses this signal.
+        unsafe {
+            signal(number, ignore);
+            siginterrupt(number, 1);
+        }
+        let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
+        let waiter = std::thread::spawn(move || OsFileSystem.lock(&path, true));
+        for _ in 0..20 {
+            std::thread::sleep(Duration::from_millis(5));
+            // SAFETY: the thread has not been joined.
+            unsafe { pthread_kill(waiter.as_pthread_t(), number) };
+        }
+        drop(held);
+        assert!(waiter.join().unwrap().unwrap().is_some());
+    }
+
+    #[test]
+    fn a_forked_child_neither_holds_nor_releases_its_parents_lock() {
+        let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
+        // SAFETY: the child only makes system calls and frees memory, which the C library allows.
+        let child = unsafe { fork() };
+        if child == 0 {
+            let holds_it = held.is_in_place();
+            drop(held);
+            // SAFETY: it ends the child before that returns into the test harness.
+            unsafe { _exit(holds_it.into()) }
+        }
+        let (_, status) = waitpid(Pid::from_raw(child), WaitOptions::empty()).unwrap().unwrap();
+        let is_free = OsFileSystem.lock(&path, false).unwrap().is_some();
+        assert_eq!((status.exit_status(), is_free, held.is_in_place()), (Some(0), false, true));
     }
 }
