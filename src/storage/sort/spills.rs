@@ -6,6 +6,7 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
+use std::io;
 use std::ops::Range;
 
 use byteorder::{ByteOrder, LittleEndian};
@@ -89,7 +90,7 @@ impl Spills {
             let fan_in = (memory / self.largest_frame).saturating_sub(3).max(2);
             let starts = std::iter::once(0).chain(self.ends.iter().copied());
             let spills: Vec<Range<u64>> = starts.zip(&self.ends).map(|(a, &b)| a..b).collect();
-            let mut merge = Merge::new(self.file);
+            let mut merge = Merge::new(self.file, self.largest_frame);
             if spills.len() <= fan_in {
                 merge.open(&spills)?;
                 return Ok(merge);
@@ -114,8 +115,9 @@ pub(super) struct Merge {
 }
 
 impl Merge {
-    fn new(file: TempFile) -> Self {
-        let frames = FrameReader { file, zstd: Decompressor::default(), stored: Vec::new() };
+    fn new(file: TempFile, largest_frame: usize) -> Self {
+        let frames =
+            FrameReader { file, largest_frame, zstd: Decompressor::default(), stored: Vec::new() };
         Self { frames, cursors: BinaryHeap::new(), started: false }
     }
 
@@ -144,6 +146,7 @@ impl Merge {
 
 struct FrameReader {
     file: TempFile,
+    largest_frame: usize,
     zstd: Decompressor<'static>,
     stored: Vec<u8>,
 }
@@ -154,14 +157,23 @@ impl FrameReader {
         let mut header = [0; FRAME_HEADER];
         self.file.read_at(offset, &mut header)?;
         let [stored, plain] = [0, 4].map(|at| LittleEndian::read_u32(&header[at..]) as usize);
+        // No checksum covers the header, and zstd takes no bytes at all for a sound input.
+        let most_stored = zstd::zstd_safe::compress_bound(self.largest_frame);
+        self.expect(stored <= most_stored && (1..=self.largest_frame).contains(&plain))?;
         self.stored.clear();
         self.stored.reserve_exact(stored);
         self.stored.resize(stored, 0);
         self.file.read_at(offset + FRAME_HEADER as u64, &mut self.stored)?;
         frame.clear();
         frame.reserve_exact(plain.max(FRAME_SIZE));
-        self.file.context(self.zstd.decompress_to_buffer(&self.stored, frame))?;
+        let size = self.file.context(self.zstd.decompress_to_buffer(&self.stored, frame))?;
+        self.expect(size == plain)?;
         Ok(offset + (FRAME_HEADER + stored) as u64)
+    }
+
+    fn expect(&self, is_sound: bool) -> Result<()> {
+        let damaged = || io::Error::new(io::ErrorKind::InvalidData, "it is damaged");
+        self.file.context(is_sound.then_some(()).ok_or_else(damaged))
     }
 }
 
@@ -216,3 +228,26 @@ impl PartialEq for Cursor {
 }
 
 impl Eq for Cursor {}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::storage::{Budget, MemoryFileSystem};
+
+    #[test]
+    fn a_damaged_frame_header_is_an_error() {
+        let files = Arc::new(MemoryFileSystem::default());
+        let workspace = Workspace::new(files, Path::new("."), &Budget::default()).unwrap();
+        for [stored, plain] in [[0, 0], [0, 7], [u32::MAX, 7], [0, u32::MAX]] {
+            let mut spills = Spills::new(&workspace).unwrap();
+            spills.file.append([stored, plain].map(u32::to_le_bytes).as_flattened()).unwrap();
+            spills.push(b"ten").unwrap();
+            spills.end_spill().unwrap();
+            let error = spills.merge(&workspace, 1 << 20).err().unwrap();
+            assert!(error.to_string().contains("damaged"), "{error}");
+        }
+    }
+}
