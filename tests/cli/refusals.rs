@@ -92,3 +92,36 @@ fn a_damaged_index_is_named_and_salvaged() {
     outcome.fails(1, &["2,794 records could be saved"]);
     assert!(outcome.err.starts_with("skipped 206 records") && outcome.out.lines().count() == 2794);
 }
+
+#[test]
+fn a_zstd_window_must_fit_the_memory() {
+    let packed = |window_log: u32| {
+        let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+        encoder.window_log(window_log).unwrap();
+        std::io::Write::write_all(&mut encoder, b"one\n").unwrap();
+        encoder.finish().unwrap()
+    };
+    let build = |flags: &str, bytes| Sandbox::new().feed(&format!("build index - {flags}"), bytes);
+    build("", packed(27)).succeeds();
+    build("--memory 32MiB", packed(23)).succeeds();
+    build("--memory 32MiB", packed(24)).fails(1, &["8 MiB", "--memory", "zstd -dc"]);
+    build("", packed(28)).fails(1, &["128 MiB", "zstd -dc"]);
+    build("", [packed(20), packed(28)].concat()).fails(1, &["line 2", "128 MiB", "zstd -dc"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_workbook_is_not_blamed_for_the_temporary_directory() {
+    let sandbox = Sandbox::new().with("book.xlsx", workbook(&[&["name"], &["one"]]));
+    let mut command = sandbox.command("build index book.xlsx");
+    command.env("TMPDIR", "missing");
+    Sandbox::finish(command, "").fails(1, &["book.xlsx", "missing", "TMPDIR"]);
+}
+
+#[test]
+fn a_row_of_a_workbook_is_refused_with_the_limit_that_it_passed() {
+    let cell = "a".repeat(30_000);
+    let sandbox = Sandbox::new().with("book.xlsx", workbook(&[&["name"], &[&*cell; 5]]));
+    let outcome = sandbox.feed("build index book.xlsx --memory 32MiB", "");
+    outcome.fails(1, &["line 2", "131072 bytes"]);
+}

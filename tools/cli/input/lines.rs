@@ -24,7 +24,11 @@ pub struct Lines {
 }
 
 pub(super) fn unreadable(error: io::Error) -> Problem {
-    Problem::Fatal(format!("cannot read on: {error}; check that the file is whole"))
+    Problem::Fatal(match error.kind() {
+        // A limit of ours has been passed, and the error has its own remedy.
+        io::ErrorKind::FileTooLarge => error.to_string(),
+        _ => format!("cannot read on: {error}; check that the file is whole"),
+    })
 }
 
 /// `what` is over `limit` bytes.

@@ -101,7 +101,7 @@ pub struct Input {
 impl Input {
     /// `-` is standard input.
     pub fn open(path: &Path, reading: &Reading) -> Result<Self> {
-        let source = Source::open(path, reading.is_interactive)?;
+        let source = Source::open(path, reading)?;
         let (name, progress) = (source.name.clone(), source.progress.clone());
         let rows = format::open(source, reading)
             .map_err(|(line, problem)| failure(&name, line, problem))?;

@@ -6,11 +6,18 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use zstd::zstd_safe::zstd_sys::ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge;
+
 use super::buffered::Buffered;
+use super::lines::MAX_LINE_SIZE;
+use super::options::Reading;
 use crate::failure::{Failure, Result};
 
 /// A file that was compressed twice by mistake still reads. One that unpacks into itself does not.
 const MOST_LAYERS: usize = 3;
+
+/// It serves all that `zstd` writes without `--long` or `--ultra`.
+const LEAST_WINDOW: usize = 8 << 20;
 
 pub struct Source {
     pub name: String,
@@ -35,6 +42,42 @@ struct Counting<R>(R, Progress);
 impl<R: Read> Read for Counting<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.0.read(out).inspect(|&size| _ = self.1.0.fetch_add(size as u64, Ordering::Relaxed))
+    }
+}
+
+/// Unpacks zstd. Each frame says how much of its output must be kept in memory: its window.
+struct Unzstd {
+    decoder: zstd::Decoder<'static, Buffered>,
+    line_limit: usize,
+}
+
+impl Unzstd {
+    fn new(bytes: Buffered, line_limit: usize) -> io::Result<Self> {
+        let mut it = Self { decoder: zstd::Decoder::with_buffer(bytes)?, line_limit };
+        it.decoder.window_log_max(it.window_log())?;
+        Ok(it)
+    }
+
+    /// An eighth of `--memory` at most, and without that zstd's own limit of 128 MiB.
+    fn window_log(&self) -> u32 {
+        (2 * self.line_limit).max(LEAST_WINDOW).ilog2()
+    }
+}
+
+impl Read for Unzstd {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.decoder.read(out).map_err(|error| {
+            let cause = error.get_ref().and_then(|cause| cause.downcast_ref::<zstd::Error>());
+            if !cause.is_some_and(|cause| cause.is(ZSTD_error_frameParameter_windowTooLarge)) {
+                return error;
+            }
+            let size = 1 << (self.window_log() - 20);
+            let raise = if self.line_limit < MAX_LINE_SIZE { "raise --memory, or " } else { "" };
+            let why = format!(
+                "its zstd window is over the limit of {size} MiB; {raise}pipe it through zstd -dc --long=31"
+            );
+            io::Error::new(io::ErrorKind::FileTooLarge, why)
+        })
     }
 }
 
@@ -64,9 +107,9 @@ pub fn size_of(path: &Path) -> Result<Option<u64>> {
 
 impl Source {
     /// Only a stream can be interactive.
-    pub fn open(path: &Path, may_be_interactive: bool) -> Result<Self> {
+    pub fn open(path: &Path, reading: &Reading) -> Result<Self> {
         let (progress, is_interactive) =
-            (Progress::default(), size_of(path)?.is_none() && may_be_interactive);
+            (Progress::default(), size_of(path)?.is_none() && reading.is_interactive);
         let (name, mut bytes) = if is_standard_input(path) {
             (
                 "standard input".into(),
@@ -86,7 +129,7 @@ impl Source {
                 }
                 // The second is a skippable frame, which parallel compressors start with.
                 [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                    let decoder = zstd::Decoder::with_buffer(bytes);
+                    let decoder = Unzstd::new(bytes, reading.line_limit);
                     Buffered::new(decoder.map_err(|error| unreadable(path, &error))?, false)
                 }
                 _ => break,

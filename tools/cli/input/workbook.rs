@@ -2,14 +2,15 @@
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, BufRead, Read, Seek, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::buffered::Buffered;
 use super::columns::{excerpt, find, listed};
-use super::lines::{too_long, unreadable};
+use super::lines::{MAX_LINE_SIZE, unreadable};
 use super::options::Reading;
 use super::table::{Cells, MOST_COLUMNS};
 use super::{Problem, remark};
@@ -23,7 +24,8 @@ const MOST_COMPRESSION: u64 = 200;
 /// Excel allows 32,767 characters in a cell.
 const LONGEST_ELEMENT: usize = 1 << 20;
 
-type Message = Result<(u64, Vec<String>), Problem>;
+/// A line, and its cells.
+type Message = (u64, Result<Vec<String>, Problem>);
 
 /// The parser borrows its workbook, so both live on a thread that sends the rows.
 pub(super) struct Sheet {
@@ -37,21 +39,37 @@ fn not_a_workbook(why: impl Display) -> Problem {
     ))
 }
 
+/// A zip file is read from its end, which a stream does not allow.
+fn copy_of(mut bytes: Buffered) -> Result<File, Problem> {
+    let no_room = |error: io::Error| {
+        let directory = std::env::temp_dir();
+        Problem::Misfit(format!(
+            "cannot copy it to {}: {error}; set TMPDIR to a directory with room for it",
+            directory.display()
+        ))
+    };
+    let mut file = tempfile::tempfile().map_err(no_room)?;
+    while let size @ 1.. = bytes.fill_buf().map_err(unreadable)?.len() {
+        file.write_all(bytes.at_hand()).map_err(no_room)?;
+        bytes.consume(size);
+    }
+    Ok(file)
+}
+
 impl Sheet {
-    pub fn open(mut bytes: Buffered, name: &str, reading: &Reading) -> Result<Self, Problem> {
-        // A zip file is read from its end.
-        let mut file = tempfile::tempfile().map_err(unreadable)?;
-        io::copy(&mut bytes, &mut file).map_err(unreadable)?;
+    pub fn open(bytes: Buffered, name: &str, reading: &Reading) -> Result<Self, Problem> {
+        let mut file = copy_of(bytes)?;
         refuse_bombs(&mut file)?;
         file.rewind().map_err(unreadable)?;
         let (sender, rows) = sync_channel(64);
         let (name, wanted, limit) =
             (name.to_owned(), reading.options.sheet.clone(), reading.line_limit);
         let read = move || {
-            let outcome =
-                std::panic::catch_unwind(|| send_rows(file, &name, wanted, limit, &sender));
+            let mut line = 0;
+            let send = || send_rows(file, &name, wanted, limit, &sender, &mut line);
+            let outcome = catch_unwind(AssertUnwindSafe(send));
             let outcome = outcome.unwrap_or_else(|_| Err(not_a_workbook("it is malformed")));
-            let _ = outcome.map_err(|problem| sender.send(Err(problem)));
+            let _ = outcome.map_err(|problem| sender.send((line, Err(problem))));
         };
         std::thread::Builder::new().spawn(read).map_err(unreadable)?;
         Ok(Self { rows, line: 0 })
@@ -60,8 +78,9 @@ impl Sheet {
 
 impl Cells for Sheet {
     fn next(&mut self, cells: &mut Vec<String>) -> Result<bool, Problem> {
-        let Ok(row) = self.rows.recv() else { return Ok(false) };
-        (self.line, *cells) = row?;
+        let Ok((line, row)) = self.rows.recv() else { return Ok(false) };
+        self.line = line;
+        *cells = row?;
         Ok(true)
     }
 
@@ -110,6 +129,7 @@ fn send_rows(
     wanted: Option<String>,
     limit: usize,
     sender: &SyncSender<Message>,
+    line: &mut u64,
 ) -> Result<(), Problem> {
     let mut workbook: Xlsx<_> = Xlsx::new(io::BufReader::new(file)).map_err(not_a_workbook)?;
     let sheet = match wanted {
@@ -140,21 +160,28 @@ fn send_rows(
         }
     };
     let mut reader = workbook.worksheet_cells_reader(&sheet).map_err(not_a_workbook)?;
-    let (mut line, mut cells, mut size) = (0, Vec::new(), 0);
+    // Many rows may be on their way at once.
+    let (mut cells, mut size, most) = (Vec::new(), 0, limit / 16);
     loop {
         let cell = reader.next_cell().map_err(not_a_workbook)?;
         let place = cell.as_ref().map(|cell| cell.get_position());
-        if place.is_none_or(|(row, _)| u64::from(row) + 1 != line) && !cells.is_empty() {
+        if place.is_none_or(|(row, _)| u64::from(row) + 1 != *line) && !cells.is_empty() {
             size = 0;
-            if sender.send(Ok((line, std::mem::take(&mut cells)))).is_err() {
+            if sender.send((*line, Ok(std::mem::take(&mut cells)))).is_err() {
                 return Ok(());
             }
         }
         let Some((cell, (row, column))) = cell.zip(place) else { return Ok(()) };
         let (text, column) = (text_of(cell.get_value()), column as usize);
-        (line, size) = (u64::from(row) + 1, size + text.len());
-        if size > limit / 16 || column >= MOST_COLUMNS {
-            return Err(too_long("a row", limit));
+        (*line, size) = (u64::from(row) + 1, size + text.len());
+        if column >= MOST_COLUMNS {
+            return Err(not_a_workbook(format_args!("it has over {MOST_COLUMNS} columns")));
+        }
+        if size > most {
+            let raise = if limit < MAX_LINE_SIZE { "raise --memory, or " } else { "" };
+            return Err(Problem::Fatal(format!(
+                "the row is over the limit of {most} bytes; {raise}save the sheet as CSV"
+            )));
         }
         cells.resize(cells.len().max(column + 1), String::new());
         cells[column] = text;
