@@ -1,7 +1,7 @@
 //! Fuzzes the manifest, the log, tombstones, runs, tries and pages. From the repository's root:
 //!
 //! ```text
-//! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none index -- \
+//! cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none index -- \
 //!     -max_len=64 -len_control=0 -timeout=10 -malloc_limit_mb=64
 //! ```
 //!
@@ -13,4 +13,4 @@ mod mutation;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/format-v1");
 
-libfuzzer_sys::fuzz_target!(|recipe: &[u8]| mutation::exercise(FIXTURES.as_ref(), recipe));
+libfuzzer_sys::fuzz_target!(|recipe: &[u8]| drop(mutation::exercise(FIXTURES.as_ref(), recipe)));

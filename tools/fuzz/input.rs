@@ -1,0 +1,216 @@
+//! Fuzzes how the command line detects and parses its input. From the repository's root:
+//!
+//! ```text
+//! tools/fuzz/seed-input tools/fuzz/corpus/input
+//! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none input -- \
+//!     -dict=tools/fuzz/input.dict -max_len=2048 -timeout=10 -malloc_limit_mb=256 \
+//!     -entropic_scale_per_exec_time=1
+//! ```
+//!
+//! A case is one byte for each choice of [`Case::parse`], and then the contents of a file.
+#![no_main]
+
+#[allow(dead_code, unused_imports)]
+#[path = "../cli/input/mod.rs"]
+mod input;
+#[allow(dead_code)]
+#[path = "../cli/failure.rs"]
+mod loud_failure;
+#[allow(dead_code)]
+#[path = "../cli/progress.rs"]
+mod progress;
+
+/// Remarks on each case would bury the fuzzer's own lines.
+mod failure {
+    pub use crate::loud_failure::{Failure, Result, counted};
+
+    pub fn note(_: impl std::fmt::Display) {}
+}
+
+mod output {
+    pub fn printable(text: &str) -> &str {
+        text
+    }
+}
+
+use std::io::{Cursor, Write};
+use std::path::Path;
+
+use clap::ValueEnum;
+use editdex::Record;
+use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use input::{Input, InputOptions, MAX_LINE_SIZE, Reading};
+
+/// More than is read ahead for a guess, so that what follows comes buffer by buffer.
+const LARGE: usize = 300 << 10;
+
+/// Each part of a workbook, and what it holds if the case does not say.
+const PARTS: [(&str, &str); 7] = [
+    ("xl/worksheets/sheet1.xml", ""),
+    ("xl/sharedStrings.xml", "<sst><si><t>name</t></si><si><t>ten</t></si></sst>"),
+    (
+        "xl/styles.xml",
+        r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="46"/></cellXfs></styleSheet>"#,
+    ),
+    (
+        "xl/workbook.xml",
+        r#"<workbook><sheets><sheet name="a" r:id="a"/><sheet name="name" r:id="b"/></sheets></workbook>"#,
+    ),
+    (
+        "xl/_rels/workbook.xml.rels",
+        r#"<Relationships>
+        <Relationship Id="a" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet" Target="worksheets/sheet1.xml"/>
+        <Relationship Id="b" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet" Target="worksheets/sheet2.xml"/>
+        </Relationships>"#,
+    ),
+    (
+        "xl/worksheets/sheet2.xml",
+        "<worksheet><sheetData><row><c><v>7</v></c></row></sheetData></worksheet>",
+    ),
+    (
+        "_rels/.rels",
+        r#"<Relationships><Relationship Id="a" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/officeDocument" Target="xl/workbook.xml"/></Relationships>"#,
+    ),
+];
+
+/// What is made of the contents. Mutations alone would hardly get there.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    AsIs,
+    Workbook,
+    Utf16,
+    Repeated,
+}
+
+/// Compresses one member or frame.
+type Packer = fn(&[u8]) -> Vec<u8>;
+
+struct Case<'a> {
+    suffix: &'static str,
+    form: Form,
+    packer: Option<Packer>,
+    reading: Reading,
+    contents: &'a [u8],
+}
+
+struct Choices<'a>(&'a [u8]);
+
+impl Choices<'_> {
+    /// The digit 0 picks the first, so that seeds can be written as text.
+    fn pick<T: Clone>(&mut self, among: &[T]) -> Option<T> {
+        let byte = self.0.split_off_first()?.wrapping_sub(b'0');
+        Some(among[usize::from(byte) % among.len()].clone())
+    }
+
+    /// All bytes but the digits from 1 pick none, so that options do not crowd out detection.
+    fn maybe<T: Clone>(&mut self, among: &[T]) -> Option<Option<T>> {
+        let byte = self.0.split_off_first()?.wrapping_sub(b'1');
+        Some(among.get(usize::from(byte)).cloned())
+    }
+
+    fn column(&mut self) -> Option<Option<String>> {
+        let names = ["name", "id", "n", "1", "2", "3", "0", "header", ""];
+        Some(self.maybe(&names)?.map(String::from))
+    }
+
+    fn flag(&mut self) -> Option<bool> {
+        self.pick(&[false, true])
+    }
+}
+
+impl<'a> Case<'a> {
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut it = Choices(bytes);
+        let suffix = it.pick(&["", ".csv", ".tsv", ".jsonl", ".json", ".fa", ".fq", ".CSV.gz"])?;
+        let form = it.maybe(&[Form::Workbook, Form::Utf16, Form::Repeated])?.unwrap_or(Form::AsIs);
+        let packer = it.maybe(&[gzip as Packer, zstd])?;
+        let encodings = [UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252, SHIFT_JIS, GB18030, ISO_2022_JP];
+        let options = InputOptions {
+            column: it.column()?,
+            id_column: it.column()?,
+            weight_column: it.column()?,
+            keep: it.column()?.into_iter().collect(),
+            sheet: it.column()?,
+            format: it.maybe(ValueEnum::value_variants())?,
+            encoding: it.maybe(&encodings)?,
+            delimiter: it.maybe(b" ,;\ta")?,
+            no_header: it.flag()?,
+            keep_spaces: it.flag()?,
+            skip_bad_rows: it.flag()?,
+        };
+        let reading = Reading {
+            is_shared: it.flag()?,
+            is_interactive: it.flag()?,
+            line_limit: it.maybe(&[32, 256])?.unwrap_or(MAX_LINE_SIZE),
+            options,
+        };
+        Some(Self { suffix, form, packer, reading, contents: it.0 })
+    }
+
+    fn file(&self) -> Vec<u8> {
+        match self.form {
+            Form::AsIs => self.contents.into(),
+            Form::Workbook => workbook(self.contents),
+            Form::Utf16 => (String::from_utf8_lossy(self.contents).encode_utf16())
+                .flat_map(u16::to_le_bytes)
+                .collect(),
+            // The first line is repeated, and the others come after it.
+            Form::Repeated => {
+                let first = self.contents.split_inclusive(|&byte| byte == b'\n').next();
+                let first = first.unwrap_or(b"\n");
+                [&first.repeat(LARGE / first.len()), self.contents].concat()
+            }
+        }
+    }
+
+    /// The records with their lines, and the message that ended them.
+    fn read(&self, path: &Path, file: &[u8]) -> (Vec<(u64, Record)>, String) {
+        std::fs::write(path, file).unwrap();
+        let mut records = Vec::new();
+        let outcome = Input::open(path, &self.reading).and_then(|mut input| {
+            while let Some(record) = input.next(true)? {
+                records.push((input.line(), record));
+            }
+            Ok(input.kept())
+        });
+        (records, format!("{outcome:?}"))
+    }
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn zstd(bytes: &[u8]) -> Vec<u8> {
+    zstd::bulk::compress(bytes, 1).unwrap()
+}
+
+/// Form feeds, which XML cannot hold, part `contents` into the [`PARTS`].
+fn workbook(contents: &[u8]) -> Vec<u8> {
+    let mut given = contents.split(|&byte| byte == b'\x0c');
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    for (name, usual) in PARTS {
+        archive.start_file(name, stored).unwrap();
+        let xml = given.next().filter(|xml| !xml.is_empty());
+        archive.write_all(xml.unwrap_or(usual.as_bytes())).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+/// Reading may fail, but may not panic, hang or take much memory. Compression changes nothing.
+fn exercise(bytes: &[u8]) {
+    let Some(case) = Case::parse(bytes) else { return };
+    let path = tempfile::Builder::new().prefix("fuzz").suffix(case.suffix).tempfile().unwrap();
+    let file = case.file();
+    let plain = case.read(path.path(), &file);
+    if let Some(pack) = case.packer {
+        let (head, tail) = file.split_at(file.len() / 3);
+        assert_eq!(plain, case.read(path.path(), &[pack(head), pack(tail)].concat()));
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| exercise(bytes));
