@@ -1,10 +1,10 @@
 //! Why a command stopped, and how that is told.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
-use crate::output::printable;
+use crate::messages::{note, printable};
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
@@ -54,14 +54,4 @@ impl From<editdex::Error> for Failure {
             _ => Self::Failed(error.to_string()),
         }
     }
-}
-
-/// Writes a line to standard error. Unlike `eprintln!`, it survives a closed pipe.
-pub fn note(line: impl Display) {
-    let _ = writeln!(io::stderr(), "{line}");
-}
-
-/// "1 record", "1,500 records".
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }

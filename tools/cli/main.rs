@@ -6,6 +6,7 @@ mod failure;
 mod indexing;
 mod input;
 mod layout;
+mod messages;
 mod options;
 mod output;
 mod progress;

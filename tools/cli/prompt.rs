@@ -14,7 +14,8 @@ use editdex::{Hit, Typeahead};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::failure::{Failure, Result};
-use crate::output::{printable, wants_colour};
+use crate::messages::printable;
+use crate::output::wants_colour;
 
 /// How soon a signal is noticed.
 const POLL: Duration = Duration::from_millis(100);

@@ -8,9 +8,10 @@ use clap::{Args, ValueEnum};
 use editdex::{BuildOptions, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
 use tempfile::TempDir;
 
-use crate::failure::{Failure, Result, note};
+use crate::failure::{Failure, Result};
 use crate::indexing::build;
 use crate::input::{InputOptions, Reading, is_number, is_standard_input, same_name};
+use crate::messages::note;
 use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold};
 use crate::output::{Form, OutputOptions};
 

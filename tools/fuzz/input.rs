@@ -4,34 +4,24 @@
 //! tools/fuzz/seed-input tools/fuzz/corpus/input
 //! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none input -- \
 //!     -dict=tools/fuzz/input.dict -max_len=2048 -timeout=10 -malloc_limit_mb=256 \
-//!     -entropic_scale_per_exec_time=1
+//!     -entropic_scale_per_exec_time=1 -close_fd_mask=2
 //! ```
 //!
 //! A case is one byte for each choice of [`Case::parse`], and then the contents of a file.
 #![no_main]
 
+#[allow(dead_code)]
+#[path = "../cli/failure.rs"]
+mod failure;
 #[allow(dead_code, unused_imports)]
 #[path = "../cli/input/mod.rs"]
 mod input;
 #[allow(dead_code)]
-#[path = "../cli/failure.rs"]
-mod loud_failure;
+#[path = "../cli/messages.rs"]
+mod messages;
 #[allow(dead_code)]
 #[path = "../cli/progress.rs"]
 mod progress;
-
-/// Remarks on each case would bury the fuzzer's own lines.
-mod failure {
-    pub use crate::loud_failure::{Failure, Result, counted};
-
-    pub fn note(_: impl std::fmt::Display) {}
-}
-
-mod output {
-    pub fn printable(text: &str) -> &str {
-        text
-    }
-}
 
 use std::io::{Cursor, Write};
 use std::path::Path;

@@ -4,9 +4,10 @@ use clap::Args;
 use editdex::{ErrorKind, Loss};
 
 use super::counted;
-use crate::failure::{Failure, Result, note};
+use crate::failure::{Failure, Result};
+use crate::messages::{note, printable};
 use crate::options::{ResourceOptions, scan_options};
-use crate::output::{Form, Formatter, OutputOptions, Printer, printable};
+use crate::output::{Form, Formatter, OutputOptions, Printer};
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]

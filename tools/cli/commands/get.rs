@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use clap::Args;
 use editdex::Index;
 
-use crate::failure::{Result, note};
+use crate::failure::Result;
+use crate::messages::note;
 use crate::output::{Form, Formatter, OutputOptions, Printer};
 
 /// Print records by their ids

@@ -17,8 +17,8 @@ mod verify;
 
 use clap::Subcommand;
 
-use crate::failure::{Result, counted, note};
-use crate::output::printable;
+use crate::failure::Result;
+use crate::messages::{counted, note, printable};
 
 #[derive(Subcommand)]
 pub enum Command {

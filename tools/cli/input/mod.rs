@@ -32,8 +32,8 @@ pub use self::lines::{Lines, MAX_LINE_SIZE};
 pub use self::options::{InputOptions, Reading};
 use self::source::Source;
 pub use self::source::is_standard_input;
-use crate::failure::{Failure, Result, counted, note};
-use crate::output::printable;
+use crate::failure::{Failure, Result};
+use crate::messages::{counted, note, printable};
 use crate::progress::Bars;
 
 /// How many skipped bad rows are told of one by one.

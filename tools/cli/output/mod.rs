@@ -13,7 +13,7 @@ use clap::{Args, ValueEnum};
 pub use self::formatter::Formatter;
 use self::rows::Row;
 use self::table::Table;
-pub use self::table::{printable, wants_colour};
+pub use self::table::wants_colour;
 use crate::failure::{Failure, Result};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

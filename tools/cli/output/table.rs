@@ -6,6 +6,7 @@ use std::io::IsTerminal;
 use unicode_width::UnicodeWidthStr;
 
 use super::differences::differing;
+use crate::messages::printable;
 
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
 const WIDEST_COLUMN: usize = 60;
@@ -22,18 +23,6 @@ pub fn wants_colour() -> bool {
     let is_able =
         std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
     !is_set("NO_COLOR") && (is_able || is_set("CLICOLOR_FORCE"))
-}
-
-/// `text`, with the characters that a terminal would act on written as escapes.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let is_harmful = |c: char| c.is_control() || reorders(c);
-    if !text.contains(is_harmful) {
-        return text.into();
-    }
-    let shown =
-        |c: char| if is_harmful(c) { c.escape_default().to_string() } else { c.to_string() };
-    text.chars().map(shown).collect::<String>().into()
 }
 
 pub struct Table {
