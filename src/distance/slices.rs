@@ -22,6 +22,9 @@ pub(super) const SLICED_ROWS: usize = 64 * WORDS;
 /// A call costs about as much as stripes do for this many rows.
 const FEWEST_ROWS: usize = 3 * LANES;
 
+/// The most bytes that a call asks for on behalf of the next.
+const MOST_AHEAD: usize = 64 << 10;
+
 pub(super) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> bool {
     rows > FEWEST_ROWS
         && pattern.width() == Width::One
@@ -119,7 +122,13 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
         let mut alive = Slice(from_fn(|word| {
             !u64::MAX.unbounded_shl((rows.len() + WORDS - 1 - word) as u32 / WORDS as u32)
         }));
+        // In a scan the next rows follow these, about as far apart, and can be on their way
+        // meanwhile. Few calls end before half the lines.
         let following = rows[rows.len() - 1].as_ptr();
+        let spread = following.addr().saturating_sub(rows[0].as_ptr().addr());
+        let (ahead, pace) =
+            (spread.min(MOST_AHEAD), spread.min(MOST_AHEAD) / 32 / length.max(1) + 1);
+        let mut upcoming = (0..ahead).step_by(64).map(|at| following.wrapping_add(at));
         let mut planes = [[0; WORDS]; 64];
 
         for top in (0..length).step_by(8) {
@@ -130,8 +139,7 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
             let end = (top + 8).saturating_add_signed(band.high).min(columns);
             steps.resize(end, Step { rises: Slice::ALL, falls: Slice::NONE });
             for (line, bits) in (top..length).zip(planes.as_chunks().0) {
-                // In a scan the next rows follow these, and can be on their way meanwhile.
-                (0..6).for_each(|at| prefetch(following.wrapping_add(64 * (6 * line + at))));
+                upcoming.by_ref().take(pace).for_each(prefetch);
                 std::mem::swap(&mut matches, &mut matches_above);
                 find_symbols(bits, distinct, matches);
                 let column_of = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);
@@ -167,9 +175,14 @@ fn find_symbols(bits: &[[u64; WORDS]; 8], symbols: &[u32], matches: &mut [Slice]
         let (low, high) = (Slice(low), Slice(high));
         *pair = [!(low | high), low & !high, high & !low, low & high];
     }
+    let mut nibbles = [[Slice::NONE; 16]; 2];
+    for (nibble, [low, high]) in nibbles.iter_mut().zip(pairs.as_chunks().0) {
+        for (value, rows) in nibble.iter_mut().enumerate() {
+            *rows = low[value % 4] & high[value / 4];
+        }
+    }
     for (matches, &symbol) in matches.iter_mut().zip(symbols) {
-        let pair = |at: usize| &pairs[at][symbol as usize >> (2 * at) & 3];
-        *matches = (*pair(0) & *pair(1)) & (*pair(2) & *pair(3));
+        *matches = nibbles[0][symbol as usize % 16] & nibbles[1][symbol as usize / 16 % 16];
     }
 }
 

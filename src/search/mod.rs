@@ -4,6 +4,7 @@ mod deepening;
 mod descending;
 mod groups;
 mod join;
+mod radix;
 mod ranking;
 
 use std::cell::Cell;

@@ -3,6 +3,7 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
+use super::radix::RadixSort;
 use crate::error::Result;
 use crate::matches::{Match, Sink};
 use crate::query::{CutOff, Rank, SearchStats, Terms};
@@ -65,6 +66,7 @@ pub(super) struct Ranking {
     best: BinaryHeap<Ranked>,
     /// At the end, the places in `all` in the order of hits.
     order: Vec<u64>,
+    radix: RadixSort,
 }
 
 impl Ranking {
@@ -122,14 +124,15 @@ impl Ranking {
     /// Fills `order`. Where a match's key and place fit one number, which is usual, sorting those
     /// is several times quicker.
     fn sort(&mut self) {
-        let Self { all, order, .. } = self;
+        let Self { all, order, radix, .. } = self;
         let bits_in = |field: fn(&Ranked) -> u64| {
             u64::BITS - all.iter().fold(0, |bits, ranked| bits | field(ranked)).leading_zeros()
         };
         let (weight_bits, id_bits) = (bits_in(|it| it.found.weight), bits_in(|it| it.found.id));
         let place_bits = usize::BITS - all.len().leading_zeros();
         order.clear();
-        if bits_in(|it| it.score) + weight_bits + id_bits + place_bits > u64::BITS {
+        let all_bits = bits_in(|it| it.score) + weight_bits + id_bits + place_bits;
+        if all_bits > u64::BITS {
             all.sort_unstable();
             order.extend(0..all.len() as u64);
             return;
@@ -138,7 +141,7 @@ impl Ranking {
             let lightness = !found.weight & ((1 << weight_bits) - 1);
             ((score << weight_bits | lightness) << id_bits | found.id) << place_bits | at
         }));
-        order.sort_unstable();
+        radix.sort(order, place_bits..all_bits);
         order.iter_mut().for_each(|packed| *packed &= (1 << place_bits) - 1);
     }
 

@@ -156,6 +156,17 @@ def time_queries(
     return Timing(taken / len(texts) * 1e6, int(first["hits"]), first["verified"] / len(texts))
 
 
+def time_in_turns(
+    directory: Path, texts: Sequence[str], *variants: list[Argument], command: str = "search"
+) -> list[float]:
+    """The best µs of each list of flags. They take turns, so that a slow spell falls on all."""
+    rounds = [
+        [time_queries(directory, texts, *it, command=command).microseconds for it in variants]
+        for _ in range(3)
+    ]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def time_peer(peer: str, data: Path, texts: Sequence[str], task: int | str) -> Timing:
     seconds, hits = output_of(PEERS, peer, data, write_lines("queries.txt", texts), task).split()
     return Timing(float(seconds) / len(texts) * 1e6, int(hits))

@@ -18,6 +18,7 @@ from harness import (
     run,
     size_of,
     table,
+    time_in_turns,
     time_peer,
     time_queries,
     write_lines,
@@ -106,11 +107,13 @@ def complete() -> None:
         slow = output_of(PEERS, "keystrokes", directory, write_lines("queries.txt", keys))
         share = next(directory.glob("*.trie")).stat().st_size / corpus(name).stat().st_size
         row(name, auto.microseconds, float(slow), meta.microseconds, scan.microseconds, share)
-    row(
-        "words: fst",
-        time_peer("fst-complete", corpus("words"), keystrokes("words", 300), 10).microseconds,
-        *[""] * 4,
-    )
+
+    table("words, a keystroke", "fst µs", "editdex µs", "times faster")
+    directory, keys = index("words", "--trie"), keystrokes("words", 300)
+    theirs = time_peer("fst-complete", corpus("words"), keys, 10).microseconds
+    times = time_in_turns(directory, keys, [], ["--max-edits", 3], command="complete")
+    for reach, taken in zip(["at any distance", "within 3 edits, as fst"], times, strict=True):
+        row(reach, theirs, taken, theirs / taken)
 
     table("top 10, µs", "auto", "range", "cdist")
     for name in ["words", "names"]:

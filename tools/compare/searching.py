@@ -24,6 +24,7 @@ from harness import (
     size_of,
     table,
     task_flags,
+    time_in_turns,
     time_peer,
     time_queries,
     warm,
@@ -86,14 +87,12 @@ def search() -> None:
     for name, task, peers in WORK_LIST:
         texts = lines_of(queries(name))[: QUERIES_A_CALL if peers == ["cdist"] else None]
         peer, theirs = time_best_peer(name, task, peers, texts)
-        ours = time_queries(index(name), texts, *task_flags(task)).microseconds
+        flags = task_flags(task)
+        ours, tree = time_in_turns(index(name), texts, flags, [*flags, "--strategy", "hs-tree"])
+        scan = time_queries(index(name), texts, *flags, "--strategy", "scan").microseconds
         library = time_peer("editdex", index(name), texts, task).microseconds
         with patch.dict(os.environ, EDITDEX_SIMD="off"):
-            portable = time_queries(index(name), texts, *task_flags(task)).microseconds
-        forced = min(
-            time_queries(index(name), texts, *task_flags(task), "--strategy", strategy).microseconds
-            for strategy in ["scan", "hs-tree"]
-        )
+            portable = time_queries(index(name), texts, *flags).microseconds
         lead = theirs.microseconds / ours
         row(
             label(name, task),
@@ -103,7 +102,7 @@ def search() -> None:
             f"**{figure(lead)}**",
             library,
             portable,
-            ours / forced,
+            ours / min(tree, scan),
         )
         leads.append((label(name, task), peer, lead))
     (ROOT / "docs/speed.svg").write_text(draw(leads), encoding="utf-8")
@@ -111,9 +110,8 @@ def search() -> None:
     table("work", "µs", "two threads: times faster", "`--transpositions`: times slower")
     for name, edits in [("words", 2), ("titles", 8), ("dna", 8)]:
         texts, flags = lines_of(queries(name)), task_flags(edits)
-        variants: list[list[str]] = [[], ["--threads", "2"], ["--transpositions"]]
-        one, two, swaps = (
-            time_queries(index(name), texts, *flags, *more).microseconds for more in variants
+        one, two, swaps = time_in_turns(
+            index(name), texts, flags, [*flags, "--threads", 2], [*flags, "--transpositions"]
         )
         row(label(name, edits), one, one / two, swaps / one)
 

@@ -22,6 +22,7 @@ impl<'a> Row<'a> {
     #[inline(always)]
     pub fn number(self, number: u64) -> Self {
         match u32::try_from(number) {
+            Ok(digit @ ..10) => self.out.push(b'0' + digit as u8),
             Ok(small @ ..100_000_000) => {
                 let digits = eight_digits(small);
                 let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
@@ -89,7 +90,8 @@ fn tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
     let is_done = match text.len() {
         2..4 => plain_short::<2>(text.as_bytes(), out),
         4..8 => plain_short::<4>(text.as_bytes(), out),
-        8..=16 => plain_short::<8>(text.as_bytes(), out),
+        8..16 => plain_short::<8>(text.as_bytes(), out),
+        16..=32 => plain_short::<16>(text.as_bytes(), out),
         _ => false,
     };
     if !is_done {
@@ -135,8 +137,10 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let edges = (0..20).flat_map(|power| [10_u64.pow(power) - 1, 10_u64.pow(power)]);
         for number in (0..10_000).map(|four| four * 10_001).chain(0..10_000).chain(edges) {
-            let letter = |_| rng.choice("abcdefgh é\t\\".chars().collect::<Vec<_>>()).unwrap();
-            let (text, mut out) = ((0..number % 19).map(letter).collect::<String>(), Vec::new());
+            let letter = |_| {
+                rng.choice("abcdefghijklmnopqrstuvw é\t\\".chars().collect::<Vec<_>>()).unwrap()
+            };
+            let (text, mut out) = ((0..number % 37).map(letter).collect::<String>(), Vec::new());
             Row::new(Form::Tsv, &mut out).number(number).text(&text).end();
             let escaped = text.replace('\\', r"\\").replace('\t', r"\t");
             assert_eq!(String::from_utf8(out).unwrap(), format!("{number}\t{escaped}\n"));
