@@ -75,14 +75,15 @@ impl<'w> Staging<'w> {
         writing.check()?;
         let (highest_id, columns) = admission.finish()?;
         let deleted = live_among(&writing.state(), deleted)?;
-        let kept = writing.state().records() - deleted.len() as u64;
+        // The counts of records come from headers, which in a damaged part may be wrong.
+        let kept = writing.state().records().saturating_sub(deleted.len() as u64);
         if large.is_none() && writing.fits_the_log(&small, deleted.len()) {
             writing.append(&deleted, &small)?;
         } else {
             let entries = large.map_or_else(|| writing.spill(small), Ok)?;
             writing.add_large(entries, LargeBatch { deleted: &deleted, highest_id, columns })?;
         }
-        let replaced = kept + inserted - writing.state().records();
+        let replaced = kept.saturating_add(inserted).saturating_sub(writing.state().records());
         writing.maintain();
         Ok(Applied { inserted, replaced, deleted: deleted.len() as u64 })
     }

@@ -189,10 +189,22 @@ impl State {
     pub(super) fn find(&self, id: u64) -> Result<Option<(usize, Slot)>> {
         for (number, part) in self.parts.iter().enumerate() {
             if let Some(slot) = part.find(id)? {
-                return Ok(Some((number, slot)));
+                return self.check_id(id).map(|()| Some((number, slot)));
             }
         }
         Ok(None)
+    }
+
+    /// Changes pass over ids above the highest, so a record with one could never be deleted.
+    fn check_id(&self, id: u64) -> Result<()> {
+        if id > self.highest_id {
+            return Err(self.damaged(format!("id {id} is above the highest")));
+        }
+        Ok(())
+    }
+
+    fn damaged(&self, what: String) -> Error {
+        Error::damaged(self.directory.path(), what)
     }
 
     pub fn get(&self, id: u64) -> Result<Option<Record>> {
@@ -217,12 +229,12 @@ impl State {
             part.check(&workspace)?;
             part.for_each_entry(&workspace, |entry| {
                 let id = entry.map_err(|loss| loss.error)?.id;
-                let mut is_sound = id <= self.highest_id;
                 for earlier in &self.parts[..number] {
-                    is_sound &= earlier.find(id)?.is_none();
+                    if earlier.find(id)?.is_some() {
+                        return Err(self.damaged(format!("id {id} is used twice")));
+                    }
                 }
-                let what = || format!("id {id} is used twice, or is above the highest");
-                is_sound.then_some(()).ok_or_else(|| Error::damaged(self.directory.path(), what()))
+                self.check_id(id)
             })?;
         }
         Ok(())

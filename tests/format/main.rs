@@ -75,3 +75,10 @@ fn no_mutation_with_right_checksums_causes_a_panic() {
         assert!(outcome.is_ok(), "recipe {recipe:?}");
     }
 }
+
+/// The delete was logged and counted, but took no effect.
+#[test]
+fn deleting_a_record_whose_id_is_above_the_highest_is_an_error() {
+    let error = mutation::exercise(fixtures(), &[95, 0, 36, 187, 196, 187]).unwrap();
+    assert!(error.to_string().contains("above the highest"), "{error}");
+}
