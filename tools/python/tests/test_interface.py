@@ -87,6 +87,15 @@ def test_errors_are_specific(tmp_path):
         editdex.Index(tmp_path / "index")
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with SIGINT ignored, and Python then leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_calls_that_would_take_hours(many_words, tmp_path):
     index = editdex.build(None, many_words)
     slow = ["qxzj" * 500] * 1_000_000
