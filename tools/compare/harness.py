@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).resolve().parents[2]
 WORK = Path(os.environ.get("EDITDEX_WORK", ROOT / "target/compare")).resolve()
@@ -150,8 +151,9 @@ def time_queries(
         taken = first["seconds"]
     else:
         one = min(first["seconds"], best_stats(1, 4)["seconds"])
-        # The first pass of a quick query is mostly first reads.
-        more = max(1, min(100, round(2 * seconds / one)))
+        # The first pass of a quick query is mostly first reads. With few more, the noise of that
+        # pass would be most of the difference.
+        more = max(4, min(100, round(2 * seconds / one)))
         taken = (best_stats(1 + more, 5)["seconds"] - one) / more
     return Timing(taken / len(texts) * 1e6, int(first["hits"]), first["verified"] / len(texts))
 
@@ -159,12 +161,15 @@ def time_queries(
 def time_in_turns(
     directory: Path, texts: Sequence[str], *variants: list[Argument], command: str = "search"
 ) -> list[float]:
-    """The best µs of each list of flags. They take turns, so that a slow spell falls on all."""
+    """The median µs of each list of flags. They take turns, so that a slow spell falls on all.
+
+    The least would flatter: each timing is a difference, which noise can also make smaller.
+    """
     rounds = [
         [time_queries(directory, texts, *it, command=command).microseconds for it in variants]
         for _ in range(3)
     ]
-    return [min(times) for times in zip(*rounds, strict=True)]
+    return [median(times) for times in zip(*rounds, strict=True)]
 
 
 def time_peer(peer: str, data: Path, texts: Sequence[str], task: int | str) -> Timing:
