@@ -134,8 +134,8 @@ def time_queries(
 ) -> Timing:
     """Times the command line, printing included, on one thread unless `flags` say otherwise.
 
-    Start-up and first reads are left out by taking one pass away from several, which take about
-    `seconds`. A pass that takes much longer than that is timed once, as it is.
+    Start-up and first reads are left out by taking one pass away from several, which take at
+    least `seconds`. A pass that takes much longer than that is timed once, as it is.
     """
     threads: list[Argument] = [] if "--threads" in flags else ["--threads", 1]
 
@@ -151,9 +151,10 @@ def time_queries(
         taken = first["seconds"]
     else:
         one = min(first["seconds"], best_stats(1, 4)["seconds"])
-        # The first pass of a quick query is mostly first reads. With few more, the noise of that
-        # pass would be most of the difference.
-        more = max(4, min(100, round(2 * seconds / one)))
+        # The first pass of a quick query is mostly first reads. The others must outweigh its noise.
+        more = max(4, round(2 * seconds / one))
+        while best_stats(1 + more, 1)["seconds"] < 3 * one + seconds:
+            more *= 2
         taken = (best_stats(1 + more, 5)["seconds"] - one) / more
     return Timing(taken / len(texts) * 1e6, int(first["hits"]), first["verified"] / len(texts))
 

@@ -18,6 +18,7 @@ from harness import (
     run,
     size_of,
     table,
+    task_flags,
     time_in_turns,
     time_peer,
     time_queries,
@@ -111,7 +112,8 @@ def complete() -> None:
     table("words, a keystroke", "fst µs", "editdex µs", "times faster")
     directory, keys = index("words", "--trie"), keystrokes("words", 300)
     theirs = time_peer("fst-complete", corpus("words"), keys, 10).microseconds
-    times = time_in_turns(directory, keys, [], ["--max-edits", 3], command="complete")
+    ten = task_flags("top")
+    times = time_in_turns(directory, keys, ten, [*ten, "--max-edits", 3], command="complete")
     for reach, taken in zip(["at any distance", "within 3 edits, as fst"], times, strict=True):
         row(reach, theirs, taken, theirs / taken)
 
