@@ -79,8 +79,10 @@ impl Table {
                 }
             }
         } else {
-            self.reach(nodes, length, edits)?;
-            nodes.for_each(self.reached(length, edits).0, nodes.root.first_ranks, |range| {
+            if edits > 0 {
+                self.reach(nodes, length, edits - 1)?;
+            }
+            nodes.for_each(&self.all_of(length, edits), nodes.root.first_ranks, |range| {
                 for node in range.clone() {
                     ranks.extend(Some(nodes.ranks_at(node)?).filter(|ranks| !ranks.is_empty()));
                 }
@@ -130,6 +132,12 @@ impl Table {
         union(&union(deleted, substituted), self.reached(j, edits.wrapping_sub(1)).1)
     }
 
+    /// All nodes of a cell, once the row before has been reached.
+    fn all_of(&self, j: usize, edits: usize) -> Ranges {
+        let matched: Ranges = self.columns[j][edits].matched.iter().map(single).collect();
+        union(&self.edited(j, edits), &matched)
+    }
+
     /// Works out all nodes of the cells up to column `last` and row `most_edits`.
     fn reach<R: Reader>(
         &mut self,
@@ -141,8 +149,7 @@ impl Table {
         let first = self.columns[..=last].iter().rposition(is_done).map_or(0, |done| done + 1);
         for (j, edits) in (first..=last).flat_map(|j| (0..=most_edits).map(move |it| (j, it))) {
             if self.columns[j][edits].reached.is_none() {
-                let matched: Ranges = self.columns[j][edits].matched.iter().map(single).collect();
-                let own = union(&self.edited(j, edits), &matched);
+                let own = self.all_of(j, edits);
                 self.size += own.len();
                 let below = children(nodes, &own)?;
                 self.columns[j][edits].reached = Some((own, below));
