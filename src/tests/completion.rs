@@ -10,8 +10,13 @@ use crate::{BuildOptions, Fold, OpenOptions, Query, Record, Strategy};
 const STRATEGIES: [Strategy; 4] = [Strategy::Auto, Strategy::Scan, Strategy::Range, Strategy::Meta];
 
 fn check(shape: &Shape, count: usize, queries: usize) {
+    check_beside(&[], shape, count, queries);
+}
+
+fn check_beside(others: &[String], shape: &Shape, count: usize, queries: usize) {
     let (mut rng, directory) = (Rng::with_seed(count as u64), Directory::in_memory());
-    let records = shape.records(&mut rng, count);
+    let mut records = shape.records(&mut rng, count);
+    records.extend(others.iter().zip(3 * count as u64..).map(|(it, id)| Record::new(it).id(id)));
     let mapped = build(directory.clone(), BuildOptions::new().trie(true), &records).unwrap();
     let cached = OpenOptions::new().cached(0).open_in(&directory).unwrap();
     for case in 0..queries {
@@ -55,6 +60,16 @@ fn wide_levels_and_many_scripts() {
     let letters: String = "aeжβش😀".repeat(40).chars().chain('\u{4e00}'..'\u{4f40}').collect();
     check(&Shape::new(&letters, 1..=6, 2), 5_000, 60);
     check(&Shape::new("abcdefghijkl", 3..=8, 3), 5_001, 60);
+}
+
+#[test]
+fn codes_that_differ_only_in_their_highest_bits() {
+    for (symbols, queries) in [(1 << 8, 40), (1 << 16, 12)] {
+        let all: Vec<char> = ('\u{f0000}'..).take(symbols + 2).collect();
+        let letters = String::from_iter([0, 1, symbols, symbols + 1].map(|code| all[code]));
+        let others: Vec<String> = all.chunks(16).map(String::from_iter).collect();
+        check_beside(&others, &Shape::new(&letters, 1..=6, 2), 2_000, queries);
+    }
 }
 
 #[test]

@@ -87,22 +87,36 @@ impl<R: Reader> Nodes<'_, R> {
     /// Appends those of `nodes` that have the symbol `code`, in order.
     #[inline(always)]
     pub fn with_code(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
-        let (Column { offset, bits }, count) = (self.root.codes, nodes.end - nodes.start);
-        if count > SCANNED || bits > 8 {
-            return self.with_code_slowly(nodes, code, found);
+        match self.root.codes.bits {
+            _ if nodes.end - nodes.start > SCANNED => self.look_in_list(nodes, code, found),
+            8 => self.scan_codes::<8>(nodes, code, found),
+            16 => self.scan_codes::<16>(nodes, code, found),
+            _ => self.scan_codes::<32>(nodes, code, found),
         }
-        // Eight codes at a time. Most ranges are the few children of one node, and whether one of
-        // those has the code cannot be predicted, so the first to have it takes no branch.
-        let size = (count as usize).next_multiple_of(8).max(8);
-        let codes = self.reader.read(Span { offset: offset.wrapping_add(nodes.start), size })?;
-        for (first, &eight) in (nodes.start..).step_by(8).zip(codes.as_chunks().0) {
-            const LOW_BITS: u64 = 0x7f7f_7f7f_7f7f_7f7f;
-            let differing = u64::from_le_bytes(eight) ^ u64::from_le_bytes([code as u8; 8]);
-            let mut equal = !(((differing & LOW_BITS) + LOW_BITS) | differing | LOW_BITS);
-            equal &= !u64::MAX.unbounded_shl(8 * (nodes.end - first) as u32);
+    }
+
+    /// Compares a word of codes at a time. Most ranges are the few children of one node, and whether
+    /// one of those has the code cannot be predicted, so the first to have it takes no branch.
+    #[inline(always)]
+    fn scan_codes<const BITS: u32>(
+        &self,
+        nodes: &Range<u64>,
+        code: u32,
+        found: &mut Vec<u64>,
+    ) -> Result<()> {
+        let ones = u64::MAX / (u64::MAX >> (64 - BITS));
+        let (wanted, low_bits) = (ones.wrapping_mul(code.into()), !(ones << (BITS - 1)));
+        let (width, count) = (BITS as usize / 8, (nodes.end - nodes.start) as usize);
+        let offset = self.root.codes.offset.wrapping_add(nodes.start * width as u64);
+        let size = (count * width).next_multiple_of(8).max(8);
+        let codes = self.reader.read(Span { offset, size })?;
+        for (first, &word) in (nodes.start..).step_by(8 / width).zip(codes.as_chunks().0) {
+            let differing = u64::from_le_bytes(word) ^ wanted;
+            let mut equal = !(((differing & low_bits) + low_bits) | differing | low_bits);
+            equal &= !u64::MAX.unbounded_shl(BITS * (nodes.end - first) as u32);
             loop {
                 let before = found.len();
-                found.push(first + u64::from(equal.trailing_zeros() / 8));
+                found.push(first + u64::from(equal.trailing_zeros() / BITS));
                 found.truncate(before + usize::from(equal != 0));
                 equal &= equal.wrapping_sub(1);
                 if equal == 0 {
@@ -113,18 +127,9 @@ impl<R: Reader> Nodes<'_, R> {
         Ok(())
     }
 
-    /// As [`Self::with_code`], for many nodes or wide codes.
+    /// Finds `nodes` in the list of all that have `code`.
     #[inline(never)]
-    fn with_code_slowly(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
-        let Column { offset, bits } = self.root.codes;
-        let (width, count) = (usize::from(bits / 8), nodes.end - nodes.start);
-        if count <= SCANNED {
-            let offset = offset.wrapping_add(nodes.start * width as u64);
-            let codes = self.reader.read(Span { offset, size: count as usize * width })?;
-            let is_wanted = |(_, own): &(u64, &[u8])| *own == &code.to_le_bytes()[..width];
-            found.extend(nodes.clone().zip(codes.chunks(width)).filter(is_wanted).map(|it| it.0));
-            return Ok(());
-        }
+    fn look_in_list(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
         let Root { lists, list_ends, .. } = *self.root;
         let start =
             code.checked_sub(1).map_or(Ok(0), |it| list_ends.get(self.reader, it.into()))?;
