@@ -26,37 +26,20 @@
 //! The library prints nothing and does not panic on input or on damaged files. With
 //! `default-features = false` it builds without the dependencies of the `editdex` command.
 
-// In layers: each group imports only from those after it.
-mod builder;
-mod index;
-mod join;
-mod resources;
-mod searcher;
-mod snapshot;
-mod typeahead;
-mod writer;
+// The layers, from the top. Each imports only from those after it.
+mod api;
 
 mod search;
 
 mod store;
 
-mod bedtree;
-mod hstree;
-mod trie;
+mod structures;
 
-mod storage;
+mod io;
 
 mod distance;
 
-mod error;
-mod layout;
-mod matches;
-mod poison;
-mod progress;
-mod query;
-mod ratio;
-mod record;
-mod text;
+mod model;
 
 #[cfg(test)]
 mod tests;
@@ -66,20 +49,16 @@ mod tests;
 #[doc = include_str!("../docs/library.md")]
 struct ExamplesInTheDocs;
 
-pub use bedtree::TreeSummary;
-pub use builder::{BuildOptions, Builder};
-pub use error::{Error, ErrorKind, Result};
-pub use index::{Index, OpenOptions};
-pub use join::Join;
-pub use layout::{BedOptions, Layout, Order};
-pub use progress::{Phase, Progress};
-pub use query::{Query, Rank, SearchStats, Strategy};
-pub use ratio::Ratio;
-pub use record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
-pub use resources::Resources;
-pub use searcher::Searcher;
-pub use snapshot::{Records, Snapshot, Summary};
+pub use api::{
+    Batch, BuildOptions, Builder, Durability, Index, Join, OpenOptions, Records, Resources,
+    Searcher, Snapshot, Summary, Transaction, Typeahead, WriteOptions, Writer,
+};
+pub use model::error::{Error, ErrorKind, Result};
+pub use model::layout::{BedOptions, Layout, Order};
+pub use model::progress::{Phase, Progress};
+pub use model::query::{Query, Rank, SearchStats, Strategy};
+pub use model::ratio::Ratio;
+pub use model::record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
+pub use model::text::Fold;
 pub use store::Applied;
-pub use text::Fold;
-pub use typeahead::Typeahead;
-pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};
+pub use structures::bedtree::TreeSummary;

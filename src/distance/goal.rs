@@ -1,6 +1,7 @@
 //! What the verifier is asked to measure, and the part of the matrix that this takes.
 
 use super::pattern::Direction;
+use crate::model::metric::Metric;
 
 /// What to measure.
 #[derive(Clone, Copy, Debug)]
@@ -13,7 +14,7 @@ pub(crate) struct Goal {
     /// Measure to the closest prefix of the query as read in `direction`, not to all of it.
     pub partial: bool,
     /// Whether a swap of neighbours is one edit.
-    pub swaps: bool,
+    pub metric: Metric,
 }
 
 /// The diagonals (column minus line) that a path within the limit can touch.
@@ -31,7 +32,7 @@ impl Band {
         let limit = (goal.limit as usize).min(goal.length.max(columns)) as isize;
         let end = columns as isize - goal.length as isize;
         // A swap looks one diagonal further, on either side.
-        let margin = isize::from(goal.swaps);
+        let margin = isize::from(goal.metric.has_swaps());
         if goal.partial {
             let band = Self { low: -limit - margin, high: limit + margin, limit: limit as u16 };
             return (end >= -limit).then_some(band);

@@ -6,7 +6,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::tally::Tally;
+use super::filters::tally::Tally;
+use crate::model::metric::Metric;
 
 const ASCII: usize = 128;
 
@@ -87,13 +88,13 @@ impl Needle {
 
     /// The distance to `text`, which has `length` code points, if it is within `limit`.
     #[inline]
-    pub fn distance(&mut self, text: &str, length: u32, limit: u32, swaps: bool) -> Option<u32> {
+    pub fn distance(&mut self, text: &str, length: u32, limit: u32, metric: Metric) -> Option<u32> {
         let (Self { masks, words, length: lines, .. }, columns) = (self, length as usize);
         let limit = (limit as usize).min(columns.max(*lines));
         if *lines <= 64 {
-            whole(Short { masks, word: Word::START, swaps }, *lines, text, columns, limit)
+            whole(Short { masks, word: Word::START, metric }, *lines, text, columns, limit)
         } else {
-            whole(Long::start(masks, words, swaps), *lines, text, columns, limit)
+            whole(Long::start(masks, words, metric), *lines, text, columns, limit)
         }
     }
 
@@ -104,14 +105,14 @@ impl Needle {
         &mut self,
         text: impl Iterator<Item = char>,
         limit: u32,
-        swaps: bool,
+        metric: Metric,
     ) -> Option<Prefix> {
         let Self { masks, words, length: lines, .. } = self;
         let limit = (limit as usize).min(*lines);
         if *lines <= 64 {
-            prefix(Short { masks, word: Word::START, swaps }, *lines, text, limit)
+            prefix(Short { masks, word: Word::START, metric }, *lines, text, limit)
         } else {
-            prefix(Long::start(masks, words, swaps), *lines, text, limit)
+            prefix(Long::start(masks, words, metric), *lines, text, limit)
         }
     }
 }
@@ -204,9 +205,9 @@ impl Word {
     const START: Self = Self { rises: u64::MAX, falls: 0, level: u64::MAX, matches: 0 };
 
     #[inline(always)]
-    fn step(&mut self, matches: u64, carry: Carry, swaps: bool) -> Carry {
+    fn step(&mut self, matches: u64, carry: Carry, metric: Metric) -> Carry {
         let Self { rises, falls, .. } = *self;
-        let half_swapped = if swaps { !self.level & matches } else { 0 };
+        let half_swapped = if metric.has_swaps() { !self.level & matches } else { 0 };
         let swapped = (half_swapped << 1 | carry.swap) & self.matches;
         let free = matches | carry.fall;
         let level = ((free & rises).wrapping_add(rises) ^ rises) | free | falls | swapped;
@@ -233,13 +234,13 @@ trait Column {
 struct Short<'a> {
     masks: &'a Masks,
     word: Word,
-    swaps: bool,
+    metric: Metric,
 }
 
 impl Column for Short<'_> {
     #[inline(always)]
     fn step(&mut self, symbol: char, _: RangeInclusive<usize>) {
-        self.word.step(self.masks.of(symbol, 0), Carry::TOP, self.swaps);
+        self.word.step(self.masks.of(symbol, 0), Carry::TOP, self.metric);
     }
 
     #[inline(always)]
@@ -252,13 +253,13 @@ struct Long<'a> {
     masks: &'a Masks,
     /// Those that the band has reached.
     words: &'a mut Vec<Word>,
-    swaps: bool,
+    metric: Metric,
 }
 
 impl<'a> Long<'a> {
-    fn start(masks: &'a Masks, words: &'a mut Vec<Word>, swaps: bool) -> Self {
+    fn start(masks: &'a Masks, words: &'a mut Vec<Word>, metric: Metric) -> Self {
         words.clear();
-        Self { masks, words, swaps }
+        Self { masks, words, metric }
     }
 }
 
@@ -270,7 +271,7 @@ impl Column for Long<'_> {
         self.words.resize(end, Word::START);
         let mut carry = Carry::TOP;
         for at in lines.start().saturating_sub(1) / 64..end {
-            carry = self.words[at].step(self.masks.of(symbol, at), carry, self.swaps);
+            carry = self.words[at].step(self.masks.of(symbol, at), carry, self.metric);
         }
     }
 
@@ -295,16 +296,16 @@ mod tests {
             let (kept, edits) = (length - rng.usize(..=length) * (case % 3 / 2), rng.usize(..12));
             let query = edited(&mut rng, letters, &text[..kept], edits);
             let limit = if case % 31 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 3) };
-            let swaps = rng.bool();
-            let row = last_row(&query, &text, swaps);
+            let metric = Metric::random(&mut rng);
+            let row = last_row(&query, &text, metric);
             needle.set(&String::from_iter(&query));
 
-            let found = needle.distance(&String::from_iter(&text), length as u32, limit, swaps);
+            let found = needle.distance(&String::from_iter(&text), length as u32, limit, metric);
             assert_eq!(found, Some(row[length]).filter(|&d| d <= limit), "{query:?} {text:?}");
             let prefixes =
                 row.iter().zip(0..).map(|(&distance, length)| Prefix { distance, length });
             let closest = prefixes.min_by_key(|prefix| (prefix.distance, !prefix.length));
-            let found = needle.closest_prefix(text.iter().copied(), limit, swaps);
+            let found = needle.closest_prefix(text.iter().copied(), limit, metric);
             assert_eq!(
                 found,
                 closest.filter(|p| p.distance <= limit),

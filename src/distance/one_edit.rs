@@ -4,6 +4,7 @@
 //! ends. Eight bytes of the row, held against the query both ways, are enough to reject nearly all.
 
 use super::pattern::{Direction, Pattern};
+use crate::model::metric::Metric;
 
 /// How many bytes must follow a row in its slice; their values do not matter.
 pub(crate) const SLACK: usize = 8;
@@ -13,7 +14,7 @@ pub(crate) struct OneEdit<'a> {
     /// The sizes of a row and of a symbol, in bytes.
     stride: usize,
     width: usize,
-    swaps: bool,
+    metric: Metric,
     /// Where the eight bytes start, and which of them belong to the row.
     offset: usize,
     mask: u64,
@@ -28,7 +29,7 @@ impl<'a> OneEdit<'a> {
     /// For rows of `length` symbols, which is at most one from the query's. They are likeliest to
     /// differ from the query from their symbol `from` on.
     #[inline]
-    pub fn new(pattern: &'a Pattern, length: usize, from: usize, swaps: bool) -> Self {
+    pub fn new(pattern: &'a Pattern, length: usize, from: usize, metric: Metric) -> Self {
         let (query, width) = (pattern.bytes(Direction::Forward), pattern.width().bytes());
         let (stride, offset) = (length * width, from * width);
         // Bytes that the query lacks lie on the side of the edit where they are not looked at.
@@ -40,12 +41,12 @@ impl<'a> OneEdit<'a> {
             query,
             stride,
             width,
-            swaps,
+            metric,
             offset,
             mask: !u64::MAX.unbounded_shl(8 * (stride - offset) as u32),
             from_start: pattern.word_at(offset),
             from_end,
-            edited_bits: (8 * width as u32) << u32::from(swaps),
+            edited_bits: (8 * width as u32) << u32::from(metric.has_swaps()),
         }
     }
 
@@ -82,7 +83,7 @@ impl<'a> OneEdit<'a> {
                 && has_end(2 * width)
         };
         let is_close = has_end(if is_same_length { width } else { 0 })
-            || (self.swaps && is_same_length && is_swap());
+            || (self.metric.has_swaps() && is_same_length && is_swap());
         is_close.then_some(1)
     }
 }
@@ -96,17 +97,17 @@ mod tests {
     fn it_agrees_with_the_plain_program_wherever_it_looks_first() {
         let (mut rng, mut close) = (fastrand::Rng::with_seed(3), 0);
         for case in 0..60_000 {
-            let ((width, letters), swaps) = (letters_of(case), rng.bool());
+            let ((width, letters), metric) = (letters_of(case), Metric::random(&mut rng));
             let length = rng.usize(1..[4, 12, 30][case / 4 % 3]);
             let text = random_text(&mut rng, letters, length);
             let query = edited(&mut rng, &[letters, &['😀']].concat(), &text, case / 12 % 4);
             if query.len().abs_diff(length) > 1 {
                 continue;
             }
-            let expected = Some(distance(&text, &query, swaps)).filter(|&edits| edits <= 1);
+            let expected = Some(distance(&text, &query, metric)).filter(|&edits| edits <= 1);
             let (pattern, row) = (Pattern::of(width, &query), row_of(&mut rng, width, &text));
-            let found = OneEdit::new(&pattern, length, rng.usize(..length), swaps).distance(&row);
-            assert_eq!(found, expected, "{text:?} {query:?} {swaps}");
+            let found = OneEdit::new(&pattern, length, rng.usize(..length), metric).distance(&row);
+            assert_eq!(found, expected, "{text:?} {query:?} {metric:?}");
             close += usize::from(expected == Some(1));
         }
         assert!(close > 10_000);

@@ -2,8 +2,8 @@
 
 use std::cell::OnceCell;
 
-use super::signature::ClassCounts;
-use crate::text::{Alphabet, Width};
+use super::filters::signature::ClassCounts;
+use crate::model::text::{Alphabet, Width};
 
 /// The end from which texts are read. Two texts are as far apart backward as forward.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

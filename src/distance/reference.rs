@@ -1,17 +1,23 @@
 //! The plain dynamic program that the tests hold every fast path against.
 
 use super::{Pattern, STRIPE};
-use crate::text::{Alphabet, Width};
+use crate::model::metric::Metric;
+use crate::model::text::{Alphabet, Width};
 
 /// The distances from `text` to each prefix of `query`, the whole query last.
-pub fn last_row<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> Vec<u32> {
+pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u32> {
     let mut above: Vec<u32> = (0..=query.len() as u32).collect();
     let (mut row, mut two_above) = (above.clone(), above.clone());
     for (i, symbol) in text.iter().enumerate() {
         row[0] = i as u32 + 1;
         for (j, other) in query.iter().enumerate() {
             row[j + 1] = (above[j] + u32::from(symbol != other)).min(above[j + 1].min(row[j]) + 1);
-            if swaps && i > 0 && j > 0 && *symbol == query[j - 1] && text[i - 1] == *other {
+            if metric.has_swaps()
+                && i > 0
+                && j > 0
+                && *symbol == query[j - 1]
+                && text[i - 1] == *other
+            {
                 row[j + 1] = row[j + 1].min(two_above[j - 1] + 1);
             }
         }
@@ -20,8 +26,8 @@ pub fn last_row<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> Vec<u32> 
     above
 }
 
-pub fn distance<T: PartialEq>(text: &[T], query: &[T], swaps: bool) -> u32 {
-    last_row(text, query, swaps)[query.len()]
+pub fn distance<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> u32 {
+    last_row(text, query, metric)[query.len()]
 }
 
 pub fn random_text(rng: &mut fastrand::Rng, letters: &[char], length: usize) -> Vec<char> {

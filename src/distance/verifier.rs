@@ -2,14 +2,14 @@
 
 use arrayvec::ArrayVec;
 
-use super::diagonals::{self, ByDiagonal, Diagonals};
 use super::goal::{Band, Goal};
+use super::kernels::diagonals::{self, ByDiagonal, Diagonals};
+use super::kernels::slices::{self, SLICED_ROWS, Slices};
+use super::kernels::stripes::{self, Stripes};
+use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
 use super::simd::{InstructionSet, Stored};
-use super::slices::{self, SLICED_ROWS, Slices};
-use super::stripes::{self, Stripes};
-use super::tiles::{Distances, LANES, Tiles};
-use crate::text::Width;
+use crate::model::text::Width;
 
 /// The working memory of the kernels.
 pub(crate) struct Verifier {
@@ -71,7 +71,7 @@ impl Verifier {
         rows: &[&[u8]],
     ) -> ArrayVec<usize, SLICED_ROWS> {
         let (memory, length) = (&mut self.slices, goal.length);
-        let alive = match goal.swaps {
+        let alive = match goal.metric.has_swaps() {
             true => self.instructions.run(Slices::<true> { memory, pattern, length, band, rows }),
             false => self.instructions.run(Slices::<false> { memory, pattern, length, band, rows }),
         };
@@ -91,7 +91,7 @@ impl Verifier {
         let Self { instructions, tiles, .. } = self;
         macro_rules! run {
             ($kernel:ident with $memory:expr) => {
-                match (pattern.width(), goal.swaps) {
+                match (pattern.width(), goal.metric.has_swaps()) {
                     (Width::One, false) => run!($kernel, 1, false, $memory),
                     (Width::Two, false) => run!($kernel, 2, false, $memory),
                     (Width::Four, false) => run!($kernel, 4, false, $memory),
@@ -127,6 +127,7 @@ mod tests {
     use super::*;
     use crate::distance::Direction;
     use crate::distance::reference::{edited, last_row, letters_of, random_text, row_of};
+    use crate::model::metric::Metric;
 
     /// Returns how many of `texts` are within the limit.
     fn check(
@@ -144,7 +145,7 @@ mod tests {
             Direction::Backward => text.iter().rev().copied().collect(),
         };
         let distance = |text: &Vec<char>| {
-            let line = last_row(&read(text), &read(query), goal.swaps);
+            let line = last_row(&read(text), &read(query), goal.metric);
             if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
         };
         let expected: Vec<_> =
@@ -194,7 +195,13 @@ mod tests {
             let texts = near(&mut rng, letters, &base, count, 6);
             let limit = if case % 50 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 5) };
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
-            let goal = Goal { length, limit, direction, partial: rng.bool(), swaps: rng.bool() };
+            let goal = Goal {
+                length,
+                limit,
+                direction,
+                partial: rng.bool(),
+                metric: Metric::random(&mut rng),
+            };
             check(&mut rng, width, &query, &texts, goal);
         }
     }
@@ -210,8 +217,9 @@ mod tests {
             query.resize((query.len() + rng.usize(..8)).saturating_sub(4).max(17), 'a');
             let count = rng.usize(100..300);
             let texts = near(&mut rng, letters, &base, count, 20);
-            let (limit, swaps) = (rng.u32(..20), rng.bool());
-            let goal = Goal { length, limit, direction: Direction::Forward, partial: false, swaps };
+            let (limit, metric) = (rng.u32(..20), Metric::random(&mut rng));
+            let goal =
+                Goal { length, limit, direction: Direction::Forward, partial: false, metric };
             within += check(&mut rng, width, &query, &texts, goal);
         }
         assert!(within > 10_000);
@@ -219,13 +227,18 @@ mod tests {
 
     #[test]
     fn the_largest_distance_fits_its_lane() {
-        let longest = crate::record::MAX_TEXT_LENGTH;
+        let longest = crate::model::record::MAX_TEXT_LENGTH;
         for (rows, columns) in
             [(longest, 0), (longest, 40), (0, longest), (40, longest), (3, longest)]
         {
             let direction = Direction::Forward;
-            let goal =
-                Goal { length: rows, limit: u32::MAX, direction, partial: false, swaps: true };
+            let goal = Goal {
+                length: rows,
+                limit: u32::MAX,
+                direction,
+                partial: false,
+                metric: Metric::Osa,
+            };
             check(
                 &mut Rng::with_seed(5),
                 Width::One,

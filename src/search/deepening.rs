@@ -7,7 +7,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::query::SearchStats;
+use crate::model::query::SearchStats;
 
 /// A round that touches this share of the records is followed by the last.
 const GIVE_UP_AT: u64 = 16;

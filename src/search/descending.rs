@@ -2,12 +2,12 @@
 
 use super::ranking::Ranking;
 use super::{Buffers, check_strategy, with_buffers};
-use crate::error::{Error, ErrorKind, Result};
-use crate::matches::{Round, Sink};
-use crate::query::{Rank, SearchStats, Strategy, Terms};
-use crate::record::Hit;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::matches::{Round, Sink};
+use crate::model::query::{Rank, SearchStats, Strategy, Terms};
+use crate::model::record::Hit;
 use crate::store::{Part, Scratch, State};
-use crate::trie::{Ask, Descent};
+use crate::structures::trie::{Descent, TrieStep};
 
 /// Without a trie, the first distances are still worth a pass each over a run, which skips most
 /// rows while the limit is low.
@@ -41,7 +41,7 @@ impl Descents {
             let needle = scratch.needle.set(&key);
             for hit in &mut hits {
                 let own_key = fold.key(&hit.text, "text")?;
-                let prefix = needle.closest_prefix(own_key.chars(), hit.distance, terms.swaps);
+                let prefix = needle.closest_prefix(own_key.chars(), hit.distance, terms.metric);
                 hit.prefix_length = prefix
                     .map(|prefix| fold.span_of_key_prefix(&hit.text, &own_key, prefix.length));
             }
@@ -59,14 +59,14 @@ impl Descents {
         ranking: &mut Ranking,
         stats: &mut SearchStats,
     ) -> Result<()> {
-        let Terms { strategy, swaps, .. } = terms;
+        let Terms { strategy, metric, .. } = terms;
         let (symbols, count) =
             (key.chars().collect::<Vec<_>>(), terms.count().unwrap_or(usize::MAX));
         if count == 0 {
             return Ok(());
         }
         let mut pass = |part: &Part, distances, ranking: &mut Ranking| {
-            let round = Round { distances, strategy, swaps };
+            let round = Round { distances, strategy, metric };
             match is_completion {
                 true => part.complete(scratch.needle.set(key), &round, ranking),
                 false => part.search(key, symbols.len() as u32, &round, scratch, ranking),
@@ -81,13 +81,13 @@ impl Descents {
         let mut floors = vec![(0, uses_tries); state.parts.len()];
         let mut distance = 0;
         while distance <= ranking.reach() && floors.iter().any(|&(floor, _)| floor == distance) {
-            let ask = Ask {
+            let step = TrieStep {
                 key: &symbols,
                 distance,
                 sure_distance,
                 count,
                 is_completion,
-                swaps,
+                metric,
                 strategy,
             };
             for (number, (part, (floor, has_trie))) in
@@ -97,7 +97,8 @@ impl Descents {
                     continue;
                 }
                 ranking.enter_part(number);
-                *has_trie = *has_trie && part.descend(&mut self.0[number], &ask, ranking, stats)?;
+                *has_trie =
+                    *has_trie && part.descend(&mut self.0[number], &step, ranking, stats)?;
                 let is_cheap = has_count
                     && distance < CHEAP_PASSES
                     && part.files.is_some()

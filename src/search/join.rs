@@ -6,12 +6,12 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::{check_strategy, search_key, with_buffers};
-use crate::error::{Error, ErrorKind, Result};
-use crate::matches::{Match, Pairing, Round, Stop};
-use crate::poison::IgnorePoison;
-use crate::progress::{Meter, Observer, Phase};
-use crate::query::{SearchStats, Strategy, Terms};
-use crate::record::{Hit, Pair};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::matches::{Match, Pairing, Round, Stop};
+use crate::model::poison::IgnorePoison;
+use crate::model::progress::{Meter, Observer, Phase};
+use crate::model::query::{SearchStats, Strategy, Terms};
+use crate::model::record::{Hit, Pair};
 use crate::store::{Part, Piece, State};
 
 /// Pairs are handed over when there are this many, or their texts have this many code points.
@@ -91,7 +91,7 @@ impl Joiner<'_> {
         &self,
         take: impl Fn([&Part; 2], &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync,
     ) -> Result<SearchStats> {
-        let Terms { strategy, swaps, .. } = self.terms;
+        let Terms { strategy, metric, .. } = self.terms;
         self.for_each_piece(|number, piece| {
             let (part, mut stats) = (&self.left.parts[number], SearchStats::default());
             let (mut matches, mut symbols, mut buffer, mut outcome) =
@@ -114,7 +114,7 @@ impl Joiner<'_> {
                         flush(&mut matches);
                     }
                 };
-                let round = Round { distances: 0..=u32::MAX, strategy, swaps };
+                let round = Round { distances: 0..=u32::MAX, strategy, metric };
                 let is_same = self.right.is_none() && std::ptr::eq(part, other);
                 let pairing = Pairing {
                     cut_off: self.terms.cut_off(),

@@ -15,10 +15,10 @@ pub(crate) use self::groups::Groups;
 pub(crate) use self::join::Joiner;
 use self::ranking::Ranking;
 use crate::distance::InstructionSet;
-use crate::error::{Error, ErrorKind, Result};
-use crate::matches::{Round, Sink};
-use crate::query::{Rank, SearchStats, Strategy, Terms};
-use crate::record::Hit;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::matches::{Round, Sink};
+use crate::model::query::{Rank, SearchStats, Strategy, Terms};
+use crate::model::record::Hit;
 use crate::store::{Scratch, State};
 
 /// The memory that a query works in.
@@ -84,7 +84,7 @@ pub(crate) fn search_key(
     // A Bed-tree is searched best first, in one round.
     let mut deepening = Deepening::new(terms.count().filter(|_| !state.is_tree()), state.records());
     while let Some(distances) = deepening.next_round(ranking.reach()) {
-        let round = Round { distances, strategy: terms.strategy, swaps: terms.swaps };
+        let round = Round { distances, strategy: terms.strategy, metric: terms.metric };
         for (number, part) in state.parts.iter().enumerate() {
             ranking.enter_part(number);
             let work = part.search(key, length, &round, scratch, ranking)?;

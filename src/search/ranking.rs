@@ -4,11 +4,11 @@ use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use super::radix::RadixSort;
-use crate::error::Result;
-use crate::matches::{Match, Sink};
-use crate::query::{CutOff, Rank, SearchStats, Terms};
-use crate::ratio::Ratio;
-use crate::record::Hit;
+use crate::model::error::Result;
+use crate::model::matches::{Match, Sink};
+use crate::model::query::{CutOff, Rank, SearchStats, Terms};
+use crate::model::ratio::Ratio;
+use crate::model::record::Hit;
 use crate::store::State;
 
 /// A match in the order of hits: the best is the least.

@@ -6,38 +6,20 @@
 //!
 //! `docs/durability.md` gives the promises, and the order of writes that keeps them.
 
-mod admission;
-mod backup;
-mod build;
-mod changes;
-mod column_names;
-mod committer;
-mod delta;
-mod directory;
-mod latest;
-mod log;
-mod manifest;
-mod merging;
-mod new_files;
-mod part;
-mod part_search;
-mod parts_writer;
-mod salvage;
-mod site;
-mod staging;
-mod state;
-mod tombstones;
-mod tree_update;
-mod writing;
+mod index;
+mod staged_batch;
+mod upkeep;
+mod write;
+mod writer;
 
-pub(crate) use build::Build;
-pub(crate) use directory::Directory;
-pub(crate) use latest::Latest;
-pub(crate) use manifest::Settings;
-pub(crate) use part::Part;
-pub(crate) use part_search::{Piece, Scratch};
-pub(crate) use salvage::salvage;
-pub use staging::Applied;
-pub(crate) use staging::Staging;
-pub(crate) use state::State;
-pub(crate) use writing::{WriteSettings, Writing};
+pub(crate) use index::directory::Directory;
+pub(crate) use index::latest::Latest;
+pub(crate) use index::manifest::Settings;
+pub(crate) use index::part::Part;
+pub(crate) use index::part_search::{Piece, Scratch};
+pub(crate) use index::state::State;
+pub use staged_batch::Applied;
+pub(crate) use staged_batch::Staging;
+pub(crate) use upkeep::salvage::salvage;
+pub(crate) use write::build::Build;
+pub(crate) use writer::{WriteSettings, Writing};

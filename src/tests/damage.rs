@@ -9,7 +9,7 @@ use super::model::{
     Model, build, eager_writer, for_each_layout, one_thread, records_of, small_pages,
 };
 use super::oracle::{Shape, scan};
-use crate::storage::{Budget, ReadMode};
+use crate::io::{Budget, ReadMode};
 use crate::store::salvage;
 use crate::{Batch, BuildOptions, ErrorKind, Index, OpenOptions, Order, Record, Records};
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
 
-use crate::storage::{File, FileSystem, Lock, Mapping};
+use crate::io::{File, FileSystem, Lock, Mapping};
 use crate::store::Directory;
 
 const DIRECTORY: &str = "/disk/index";

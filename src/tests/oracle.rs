@@ -81,12 +81,12 @@ impl Shape {
 
 /// The answer by the definition, for records whose texts are their keys.
 pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) -> Vec<Hit> {
-    rank(records, query, |text, wanted| (distance(text, wanted, query.terms.swaps), None))
+    rank(records, query, |text, wanted| (distance(text, wanted, query.terms.metric), None))
 }
 
 pub fn complete(records: &[Record], query: &Query) -> Vec<Hit> {
     rank(records, query, |text, wanted| {
-        let prefixes = last_row(wanted, text, query.terms.swaps).into_iter().zip(0..);
+        let prefixes = last_row(wanted, text, query.terms.metric).into_iter().zip(0..);
         let closest =
             prefixes.min_by_key(|&(distance, length)| (distance, Reverse(length))).unwrap();
         (closest.0, Some(closest.1))

@@ -1,0 +1,131 @@
+//! Builds an index from a stream of records.
+
+use std::fmt;
+use std::path::Path;
+
+use crate::api::index::{Index, OpenOptions};
+use crate::api::resources::Resources;
+use crate::model::error::Result;
+use crate::model::layout::Layout;
+use crate::model::progress::{Observer, Progress};
+use crate::model::record::Record;
+use crate::model::text::Fold;
+use crate::store::{Build, Directory, Settings};
+
+/// How to build an index.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// # let directory = tempfile::tempdir().unwrap();
+/// # let path = directory.path().join("places.edx");
+/// use editdex::{BuildOptions, Fold, Resources};
+///
+/// let options = BuildOptions::new().fold(Fold::CASE | Fold::ACCENTS);
+/// let mut builder = options.resources(Resources::new().memory(256 << 20)).start(path)?;
+/// builder.add("Łódź")?;
+/// builder.finish()?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct BuildOptions {
+    settings: Settings,
+    replace: bool,
+    resources: Resources,
+    observer: Option<Observer>,
+}
+
+impl BuildOptions {
+    /// No folding, no replacing, and the default [`Resources`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the differences between texts that the index ignores.
+    #[must_use]
+    pub fn fold(mut self, fold: Fold) -> Self {
+        self.settings.fold = fold;
+        self
+    }
+
+    /// Chooses the structure that holds the records.
+    #[must_use]
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.settings.layout = layout;
+        self
+    }
+
+    /// With `true`, adds a trie, which makes completion fast. It needs [`Layout::HsTree`].
+    #[must_use]
+    pub fn trie(mut self, trie: bool) -> Self {
+        self.settings.trie = trie;
+        self
+    }
+
+    /// Lets the build replace an index that is at the path. It stays readable until the new one is
+    /// complete. Anything that is not an index is never replaced.
+    #[must_use]
+    pub fn replace(self, replace: bool) -> Self {
+        Self { replace, ..self }
+    }
+
+    /// Bounds the memory and the threads. The index has the same bytes whatever they are.
+    #[must_use]
+    pub fn resources(self, resources: Resources) -> Self {
+        Self { resources, ..self }
+    }
+
+    /// Calls `observer` now and then during [`Builder::finish`].
+    #[must_use]
+    pub fn on_progress(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Observer::new(observer)), ..self }
+    }
+
+    /// Starts to build an index in the directory `path`, which is created if need be.
+    pub fn start(self, path: impl AsRef<Path>) -> Result<Builder> {
+        self.start_in(Directory::on_disk(path.as_ref()))
+    }
+
+    /// Starts to build an index that lives in memory, and vanishes with its last handle.
+    pub fn start_in_memory(self) -> Result<Builder> {
+        self.start_in(Directory::in_memory())
+    }
+
+    pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
+        let build = Build::start(&directory, self.settings, self.replace, &self.resources.0)?;
+        Ok(Builder { build, directory, observer: self.observer })
+    }
+}
+
+/// A build under way. The index appears when [`Builder::finish`] succeeds; a builder that is
+/// dropped leaves things as they were.
+pub struct Builder {
+    build: Build,
+    directory: Directory,
+    observer: Option<Observer>,
+}
+
+impl Builder {
+    /// Starts to build an index in the directory `path`, with the default [`BuildOptions`].
+    pub fn new(path: impl AsRef<Path>) -> Result<Self> {
+        BuildOptions::new().start(path)
+    }
+
+    /// Adds a record, or replaces the one that has its id, and returns the id.
+    ///
+    /// After an error of kind [`Limit`](crate::ErrorKind::Limit) the build can go on.
+    pub fn add(&mut self, record: impl Into<Record>) -> Result<u64> {
+        self.build.add(&record.into())
+    }
+
+    /// Writes the index, makes it durable, and opens it.
+    pub fn finish(self) -> Result<Index> {
+        self.build.finish(self.observer.as_ref())?;
+        OpenOptions::new().open_in(&self.directory)
+    }
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").finish_non_exhaustive()
+    }
+}

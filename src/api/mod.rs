@@ -1,0 +1,22 @@
+//! The types that programs hold: thin handles on the store and the search.
+//!
+//! A type that is made from another adds its constructor to that one, as `writer.rs` adds
+//! `Index::writer`, so that the imports run one way.
+
+mod builder;
+mod index;
+mod join;
+mod resources;
+mod searcher;
+mod snapshot;
+mod typeahead;
+mod writer;
+
+pub use builder::{BuildOptions, Builder};
+pub use index::{Index, OpenOptions};
+pub use join::Join;
+pub use resources::Resources;
+pub use searcher::Searcher;
+pub use snapshot::{Records, Snapshot, Summary};
+pub use typeahead::Typeahead;
+pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};

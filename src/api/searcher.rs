@@ -1,0 +1,56 @@
+//! Many searches on the same terms, with no allocation for each.
+
+use std::fmt;
+
+use crate::api::snapshot::Snapshot;
+use crate::model::error::Result;
+use crate::model::query::{Query, SearchStats, Terms};
+use crate::model::record::Hit;
+use crate::search::search;
+
+/// Answers one text after another, from [`Snapshot::searcher`]. It gives what
+/// [`Snapshot::search`] would, but sooner, because each answer reuses the memory of the last. It
+/// keeps as much memory as its largest answer took.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// use editdex::{BuildOptions, Query};
+///
+/// let mut builder = BuildOptions::new().start_in_memory()?;
+/// builder.add("receive")?;
+/// let mut searcher = builder.finish()?.snapshot().searcher(&Query::default().max_edits(2));
+/// assert_eq!(searcher.search("recieve")?[0].text, "receive");
+/// assert!(searcher.search("send")?.is_empty());
+/// # Ok(()) }
+/// ```
+pub struct Searcher {
+    snapshot: Snapshot,
+    terms: Terms,
+    /// The last answer, and after it what is left of longer ones.
+    hits: Vec<Hit>,
+    stats: SearchStats,
+}
+
+impl Searcher {
+    pub(crate) fn new(snapshot: &Snapshot, terms: &Query) -> Self {
+        let (hits, stats) = Default::default();
+        Self { snapshot: snapshot.clone(), terms: terms.terms, hits, stats }
+    }
+
+    /// The hits of `text`, the best first.
+    pub fn search(&mut self, text: &str) -> Result<&[Hit]> {
+        let count = search(&self.snapshot.0, text, self.terms, &mut self.hits, &mut self.stats)?;
+        Ok(&self.hits[..count])
+    }
+
+    /// The work done since the last call of this.
+    pub fn take_stats(&mut self) -> SearchStats {
+        std::mem::take(&mut self.stats)
+    }
+}
+
+impl fmt::Debug for Searcher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Searcher").field("terms", &self.terms).finish_non_exhaustive()
+    }
+}

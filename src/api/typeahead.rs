@@ -1,0 +1,90 @@
+//! Completion from key to key.
+
+use std::fmt;
+
+use crate::api::snapshot::Snapshot;
+use crate::model::error::Result;
+use crate::model::query::{Query, SearchStats};
+use crate::model::record::Hit;
+use crate::search::Descents;
+
+/// A text that is being typed, from [`Snapshot::typeahead`]. Each change returns what
+/// [`Snapshot::complete`] would for the new text. With a trie, it reuses the work done for all
+/// that the change has left alone.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// use editdex::{BuildOptions, Query};
+///
+/// let mut builder = BuildOptions::new().trie(true).start_in_memory()?;
+/// builder.add("solve")?;
+/// builder.add("throw")?;
+/// let mut typing = builder.finish()?.snapshot().typeahead(&Query::new("s").top(1));
+/// typing.push('s')?;
+/// let hit = &typing.push('o')?[0];
+/// assert_eq!((hit.text.as_str(), hit.distance, hit.prefix_length), ("solve", 1, Some(2)));
+/// # Ok(()) }
+/// ```
+pub struct Typeahead {
+    snapshot: Snapshot,
+    query: Query,
+    descents: Descents,
+    stats: SearchStats,
+}
+
+impl Typeahead {
+    pub(crate) fn new(snapshot: &Snapshot, query: &Query) -> Self {
+        let (descents, stats) = Default::default();
+        Self { snapshot: snapshot.clone(), query: query.clone(), descents, stats }
+    }
+
+    /// What has been typed.
+    pub fn text(&self) -> &str {
+        &self.query.text
+    }
+
+    /// The completions of the text as it is.
+    pub fn hits(&mut self) -> Result<Vec<Hit>> {
+        self.descents.complete(
+            &self.snapshot.0,
+            &self.query.text,
+            self.query.terms,
+            &mut self.stats,
+        )
+    }
+
+    /// Types one code point.
+    pub fn push(&mut self, symbol: char) -> Result<Vec<Hit>> {
+        self.query.text.push(symbol);
+        self.hits()
+    }
+
+    /// Pastes at the end.
+    pub fn push_str(&mut self, text: &str) -> Result<Vec<Hit>> {
+        self.query.text.push_str(text);
+        self.hits()
+    }
+
+    /// Takes the last code point back, if there is one.
+    pub fn pop(&mut self) -> Result<Vec<Hit>> {
+        self.query.text.pop();
+        self.hits()
+    }
+
+    /// Replaces the text.
+    pub fn set(&mut self, text: &str) -> Result<Vec<Hit>> {
+        text.clone_into(&mut self.query.text);
+        self.hits()
+    }
+
+    /// The work done since the last call of this.
+    pub fn take_stats(&mut self) -> SearchStats {
+        std::mem::take(&mut self.stats)
+    }
+}
+
+impl fmt::Debug for Typeahead {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Typeahead").field("query", &self.query).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,213 @@
+//! Changes an index in atomic, durable batches.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::api::index::Index;
+use crate::api::resources::Resources;
+use crate::model::error::Result;
+use crate::model::progress::{Observer, Progress};
+use crate::model::query::{Query, SearchStats};
+use crate::model::record::Record;
+use crate::search::search;
+use crate::store::{Applied, Staging, WriteSettings, Writing};
+
+/// How to write to an index.
+#[derive(Clone, Debug, Default)]
+pub struct WriteOptions(pub(crate) WriteSettings);
+
+/// When a batch is safe from a power cut. A batch is atomic under either.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// When the call that applies it returns.
+    #[default]
+    Synced,
+    /// After [`Writer::sync`] or [`Writer::close`]. Until then it survives the death of the
+    /// process, but a crash of the machine may take the latest batches back.
+    Unsynced,
+}
+
+impl WriteOptions {
+    /// Syncs every batch, does not wait for another writer, and has the default [`Resources`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// With `true`, waits for another writer to finish, rather than failing at once.
+    #[must_use]
+    pub fn wait(mut self, wait: bool) -> Self {
+        self.0.wait = wait;
+        self
+    }
+
+    /// Chooses when batches are synced.
+    #[must_use]
+    pub fn durability(mut self, durability: Durability) -> Self {
+        self.0.sync = durability == Durability::Synced;
+        self
+    }
+
+    /// Bounds what large batches and merges use, between them.
+    #[must_use]
+    pub fn resources(mut self, resources: Resources) -> Self {
+        self.0.budget = resources.0;
+        self
+    }
+
+    /// Calls `observer` now and then while a call waits for a large part to be written.
+    #[must_use]
+    pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.0.observer = Some(Observer::new(observer));
+        self
+    }
+
+    /// Becomes the one writer of `index`. Its batches show in `index` and its clones at once.
+    pub fn open(self, index: &Index) -> Result<Writer> {
+        Writing::open(Arc::clone(&index.latest), self.0).map(Writer)
+    }
+}
+
+/// Deletes and inserts that happen together or not at all.
+///
+/// The deletes apply to the index as it was before the batch, and the inserts follow in order.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    ids: Vec<u64>,
+    texts: Vec<String>,
+    records: Vec<Record>,
+}
+
+impl Batch {
+    /// A batch that changes nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Inserts a record, in place of any that has its id.
+    #[must_use]
+    pub fn insert(mut self, record: impl Into<Record>) -> Self {
+        self.records.push(record.into());
+        self
+    }
+
+    /// Deletes the record that has `id`, if there is one.
+    #[must_use]
+    pub fn delete(mut self, id: u64) -> Self {
+        self.ids.push(id);
+        self
+    }
+
+    /// Deletes every record at distance 0 from `text`: equal to it after NFC and the index's fold.
+    #[must_use]
+    pub fn delete_text(mut self, text: impl Into<String>) -> Self {
+        self.texts.push(text.into());
+        self
+    }
+}
+
+/// A batch that inserts each record.
+impl<R: Into<Record>> FromIterator<R> for Batch {
+    fn from_iter<I: IntoIterator<Item = R>>(records: I) -> Self {
+        Self { records: records.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+}
+
+/// The one writer of an index. It holds a lock of the operating system until it is dropped.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// use editdex::{Batch, Index, Query, Record};
+///
+/// let index = Index::in_memory()?;
+/// let mut writer = index.writer()?;
+/// writer.apply(Batch::new().insert(Record::new("relieve").id(7)))?;
+/// writer.apply(Batch::new().delete(7).insert("retrieve"))?;
+/// assert_eq!(index.search(&Query::new("recieve"))?[0].id, 8);
+/// writer.close()
+/// # }
+/// ```
+///
+/// If a write fails, the batch is there whole or not at all, and every later call fails too.
+/// Drop the writer and open another to go on. A record that is past a limit is no such failure.
+pub struct Writer(Writing);
+
+impl Writer {
+    /// Applies `batch`. When it returns, the batch is durable and shows in new snapshots.
+    pub fn apply(&mut self, batch: Batch) -> Result<Applied> {
+        let mut transaction = self.transaction();
+        batch.ids.into_iter().for_each(|id| transaction.delete(id));
+        batch.texts.iter().try_for_each(|text| transaction.delete_text(text))?;
+        batch.records.into_iter().try_for_each(|record| transaction.insert(record).map(drop))?;
+        transaction.commit()
+    }
+
+    /// Starts a batch that need not fit in memory, and that tells the id of each record.
+    pub fn transaction(&mut self) -> Transaction<'_> {
+        Transaction(Staging::new(&mut self.0))
+    }
+
+    /// Makes all batches so far durable. Only [`Durability::Unsynced`] needs it.
+    pub fn sync(&mut self) -> Result<()> {
+        self.0.sync()
+    }
+
+    /// Rewrites the index as a build of its records would leave it: smallest and fastest.
+    pub fn compact(&mut self) -> Result<()> {
+        self.0.compact(false)
+    }
+
+    /// Compacts the index and gives it a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie)
+    /// would have.
+    pub fn compact_with_trie(&mut self) -> Result<()> {
+        self.0.compact(true)
+    }
+
+    /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does
+    /// the same, but cannot report a failure.
+    pub fn close(self) -> Result<()> {
+        self.0.close()
+    }
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").finish_non_exhaustive()
+    }
+}
+
+/// A [`Batch`] of any size, given piece by piece. Dropped without a commit, it leaves no trace.
+#[must_use = "nothing changes until `commit` is called"]
+pub struct Transaction<'w>(Staging<'w>);
+
+impl Transaction<'_> {
+    /// As [`Batch::insert`], and returns the id. After an error of kind
+    /// [`Limit`](crate::ErrorKind::Limit) the transaction can go on.
+    pub fn insert(&mut self, record: impl Into<Record>) -> Result<u64> {
+        self.0.insert(&record.into())
+    }
+
+    /// As [`Batch::delete`].
+    pub fn delete(&mut self, id: u64) {
+        self.0.delete(id);
+    }
+
+    /// As [`Batch::delete_text`].
+    pub fn delete_text(&mut self, text: &str) -> Result<()> {
+        let (terms, mut hits) = (Query::default().max_edits(0).payloads(false).terms, Vec::new());
+        search(&self.0.state(), text, terms, &mut hits, &mut SearchStats::default())?;
+        hits.iter().for_each(|hit| self.delete(hit.id));
+        Ok(())
+    }
+
+    /// As [`Writer::apply`].
+    pub fn commit(self) -> Result<Applied> {
+        self.0.commit()
+    }
+}
+
+impl fmt::Debug for Transaction<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").finish_non_exhaustive()
+    }
+}

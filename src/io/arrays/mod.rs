@@ -1,0 +1,4 @@
+//! Arrays that are stored in a block file: of packed numbers, and of compressed byte strings.
+
+pub(super) mod blobs;
+pub(super) mod packed;

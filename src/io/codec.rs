@@ -1,0 +1,170 @@
+//! Little-endian fields of headers, and the rule for format versions.
+
+use std::path::Path;
+
+use byteorder::{ByteOrder, LittleEndian};
+
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::record::{Columns, Entry, fits_a_key};
+
+/// The version that this release writes, and the newest that it reads.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+
+/// Call it once the checksum over `version` has passed, so that damage is not taken for novelty.
+pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
+    match version {
+        FORMAT_VERSION => Ok(()),
+        0 => Err(Error::damaged(path, "its format version is 0")),
+        _ => Err(Error::at(
+            ErrorKind::NewerFormat,
+            path,
+            format!(
+                "its header says format version {version}, and this release reads up to \
+                 {FORMAT_VERSION}; upgrade editdex"
+            ),
+        )),
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Encoder(pub Vec<u8>);
+
+/// Each method gives `None` if too few bytes are left.
+#[derive(Debug)]
+pub(crate) struct Decoder<'a>(pub &'a [u8]);
+
+impl Encoder {
+    pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        self.0.extend_from_slice(bytes);
+        self
+    }
+
+    pub fn u8(&mut self, value: u8) -> &mut Self {
+        self.bytes(&[value])
+    }
+
+    /// Seven bits to a byte, the lowest first. The top bit of a byte says that more follow.
+    pub fn varint(&mut self, mut value: u64) -> &mut Self {
+        while value >= 0x80 {
+            self.u8(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.u8(value as u8)
+    }
+
+    /// Appends the size of `bytes`, then `bytes`.
+    pub fn sized(&mut self, bytes: &[u8]) -> &mut Self {
+        self.u32(bytes.len() as u32).bytes(bytes)
+    }
+
+    /// Appends the CRC-32 of all that came before.
+    pub fn seal(&mut self) -> &mut Self {
+        self.u32(crc32fast::hash(&self.0))
+    }
+}
+
+impl<'a> Decoder<'a> {
+    /// The fields of something that ends in its CRC-32, if that is right.
+    pub fn sealed(bytes: &'a [u8]) -> Option<Self> {
+        let (fields, checksum) = bytes.split_last_chunk::<4>()?;
+        (crc32fast::hash(fields) == LittleEndian::read_u32(checksum)).then_some(Self(fields))
+    }
+
+    #[inline]
+    pub fn bytes(&mut self, count: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..count)
+    }
+
+    #[inline]
+    pub fn varint(&mut self) -> Option<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.u8()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(value);
+            }
+        }
+        None
+    }
+
+    /// As [`Encoder::sized`] wrote them.
+    #[inline]
+    pub fn sized(&mut self) -> Option<&'a [u8]> {
+        self.u32().and_then(|size| self.bytes(size as usize))
+    }
+
+    #[inline]
+    pub fn u8(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+}
+
+const HAS_WEIGHT: u8 = 1;
+const HAS_SPELLING: u8 = 2;
+const HAS_PAYLOAD: u8 = 4;
+const HAS_COLUMNS: u8 = 8;
+
+impl Encoder {
+    /// Appends all of `entry` but its id. The key comes last, and ends where the bytes do.
+    #[inline]
+    pub fn entry(&mut self, entry: Entry<'_>) -> &mut Self {
+        let flag = |present: bool, flag: u8| if present { flag } else { 0 };
+        self.u8(flag(entry.weight != 0, HAS_WEIGHT)
+            | flag(entry.spelling.is_some(), HAS_SPELLING)
+            | flag(entry.payload.is_some(), HAS_PAYLOAD)
+            | flag(entry.columns.is_some(), HAS_COLUMNS));
+        if entry.weight != 0 {
+            self.u64(entry.weight);
+        }
+        let columns = entry.columns.map(|columns| columns.0);
+        for bytes in [entry.spelling.map(str::as_bytes), entry.payload, columns].iter().flatten() {
+            self.sized(bytes);
+        }
+        self.bytes(entry.key.as_bytes())
+    }
+}
+
+impl<'a> Decoder<'a> {
+    /// Takes all that is left as the entry numbered `id`.
+    #[inline]
+    pub fn entry(mut self, id: u64) -> Option<Entry<'a>> {
+        let flags = self.u8().filter(|&flags| flags < 2 * HAS_COLUMNS)?;
+        let weight = if flags & HAS_WEIGHT == 0 { 0 } else { self.u64()? };
+        let mut optional = |flag: u8| match flags & flag {
+            0 => Some(None),
+            _ => self.sized().map(Some),
+        };
+        let (spelling, payload) = (optional(HAS_SPELLING)?, optional(HAS_PAYLOAD)?);
+        let columns = optional(HAS_COLUMNS)?.map(Columns);
+        let spelling = spelling.map(str::from_utf8).transpose().ok()?;
+        let key = str::from_utf8(self.0).ok().filter(|key| fits_a_key(key))?;
+        Some(Entry { id, weight, key, spelling, payload, columns })
+    }
+}
+
+macro_rules! integers {
+    ($($type:ident $read:ident $write:ident;)*) => {$(
+        impl Encoder {
+            #[inline]
+            pub fn $type(&mut self, value: $type) -> &mut Self {
+                let mut bytes = [0; size_of::<$type>()];
+                LittleEndian::$write(&mut bytes, value);
+                self.bytes(&bytes)
+            }
+        }
+
+        impl Decoder<'_> {
+            #[inline]
+            pub fn $type(&mut self) -> Option<$type> {
+                self.bytes(size_of::<$type>()).map(LittleEndian::$read)
+            }
+        }
+    )*};
+}
+
+integers! {
+    u16 read_u16 write_u16;
+    u32 read_u32 write_u32;
+    u64 read_u64 write_u64;
+}

@@ -1,0 +1,5 @@
+//! The file-system seam, and the real and the in-memory file system behind it.
+
+pub(super) mod memory;
+pub(super) mod os;
+pub(super) mod seam;

@@ -1,0 +1,240 @@
+//! The real file system. All code that depends on the platform is here.
+
+use std::fs::{self, OpenOptions, TryLockError};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use memmap2::Mmap;
+
+use super::seam::{File, FileSystem, Lock, Mapping};
+
+#[derive(Debug)]
+pub(crate) struct OsFileSystem;
+
+impl FileSystem for OsFileSystem {
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(OpenOptions::new().read(true).append(true).create_new(true).open(path)?))
+    }
+
+    fn temporary(&self, directory: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(tempfile::tempfile_in(directory)?))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(fs::File::open(path)?))
+    }
+
+    fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(OpenOptions::new().read(true).append(true).open(path)?))
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to)
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        fs::remove_file(path)
+    }
+
+    fn create_directory(&self, path: &Path) -> io::Result<()> {
+        fs::create_dir(path)
+    }
+
+    fn remove_directory(&self, path: &Path) -> io::Result<()> {
+        fs::remove_dir(path)
+    }
+
+    fn sync_directory(&self, path: &Path) -> io::Result<()> {
+        // Other platforms cannot open a directory as a file.
+        if cfg!(unix) { fs::File::open(path)?.sync_all() } else { Ok(()) }
+    }
+
+    fn list(&self, path: &Path) -> io::Result<Vec<String>> {
+        fs::read_dir(path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
+    }
+
+    fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
+        let file =
+            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
+        loop {
+            match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+                Ok(()) => break,
+                Err(TryLockError::WouldBlock) => return Ok(None),
+                // The standard library tries again after a signal for most calls, but not for these.
+                Err(TryLockError::Error(error)) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(TryLockError::Error(error)) => return Err(error),
+            }
+        }
+        Ok(Some(Box::new(HeldLock { file, path: path.to_owned(), process: std::process::id() })))
+    }
+}
+
+/// The most memory that the process is allowed to take, if it is limited.
+pub(crate) fn memory_limit() -> Option<usize> {
+    #[cfg(unix)]
+    return rustix::process::getrlimit(rustix::process::Resource::Data).current?.try_into().ok();
+    #[cfg(not(unix))]
+    None
+}
+
+#[derive(Debug)]
+struct HeldLock {
+    file: fs::File,
+    path: PathBuf,
+    /// A forked child shares the lock, so the system would let both write, and either unlock.
+    process: u32,
+}
+
+impl HeldLock {
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+}
+
+impl Lock for HeldLock {
+    fn is_in_place(&self) -> bool {
+        // Elsewhere a file that is open cannot be replaced.
+        #[cfg(not(unix))]
+        let identity = |_: fs::Metadata| ();
+        #[cfg(unix)]
+        let identity = |file: fs::Metadata| {
+            use std::os::unix::fs::MetadataExt;
+            (file.dev(), file.ino())
+        };
+        let [held, named] =
+            [self.file.metadata(), fs::metadata(&self.path)].map(|it| it.map(identity).ok());
+        held.is_some() && held == named && !self.is_inherited()
+    }
+}
+
+impl Drop for HeldLock {
+    fn drop(&mut self) {
+        // Closing is not enough while a child that another thread has just forked shares the file.
+        if !self.is_inherited() {
+            let _ = self.file.unlock();
+        }
+    }
+}
+
+impl File for fs::File {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(bytes)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        self.sync_data()
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+
+    #[cfg(unix)]
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        std::os::unix::fs::FileExt::read_exact_at(self, buffer, offset)
+    }
+
+    #[cfg(windows)]
+    fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
+        while !buffer.is_empty() {
+            match std::os::windows::fs::FileExt::seek_read(self, buffer, offset)? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                read => (offset, buffer) = (offset + read as u64, &mut buffer[read..]),
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(target_os = "linux")]
+    fn expect_random_reads(&self) {
+        let _ = rustix::fs::fadvise(self, 0, None, rustix::fs::Advice::Random);
+    }
+
+    #[cfg(target_os = "linux")]
+    fn will_need(&self, bytes: Range<u64>) {
+        let length = std::num::NonZeroU64::new(bytes.end - bytes.start);
+        let _ = rustix::fs::fadvise(self, bytes.start, length, rustix::fs::Advice::WillNeed);
+    }
+
+    #[allow(unsafe_code)]
+    fn map(&self) -> io::Result<Box<dyn Mapping>> {
+        // SAFETY: a mapping is sound while no one changes its bytes. The files of an index are
+        // only appended to or unlinked, never overwritten or truncated.
+        let map = unsafe { Mmap::map(self)? };
+        #[cfg(unix)]
+        let _ = map.advise(memmap2::Advice::Random);
+        Ok(Box::new(map))
+    }
+}
+
+impl Mapping for Mmap {
+    fn bytes(&self) -> &[u8] {
+        self
+    }
+
+    #[cfg(unix)]
+    fn will_need(&self, bytes: Range<usize>) {
+        let length = bytes.end.min(self.len()).saturating_sub(bytes.start);
+        let _ = self.advise_range(memmap2::Advice::WillNeed, bytes.start, length);
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+#[allow(unsafe_code)]
+mod tests {
+    use std::ffi::c_int;
+    use std::os::unix::thread::{JoinHandleExt, RawPthread};
+    use std::time::Duration;
+
+    use rustix::process::{Pid, Signal, WaitOptions, waitpid};
+
+    use super::*;
+
+    // The standard library can neither fork, nor handle a signal, nor send one to a thread.
+    unsafe extern "C" {
+        fn signal(number: c_int, handler: extern "C" fn(c_int)) -> usize;
+        fn siginterrupt(number: c_int, interrupts: c_int) -> c_int;
+        fn pthread_kill(thread: RawPthread, number: c_int) -> c_int;
+        fn fork() -> c_int;
+        fn _exit(status: c_int) -> !;
+    }
+
+    #[test]
+    fn a_signal_does_not_end_the_wait_for_a_lock() {
+        extern "C" fn ignore(_: c_int) {}
+        let number = Signal::USR1.as_raw();
+        // SAFETY: the handler does nothing, and nothing else here uses this signal.
+        unsafe {
+            signal(number, ignore);
+            siginterrupt(number, 1);
+        }
+        let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
+        let waiter = std::thread::spawn(move || OsFileSystem.lock(&path, true));
+        for _ in 0..20 {
+            std::thread::sleep(Duration::from_millis(5));
+            // SAFETY: the thread has not been joined.
+            unsafe { pthread_kill(waiter.as_pthread_t(), number) };
+        }
+        drop(held);
+        assert!(waiter.join().unwrap().unwrap().is_some());
+    }
+
+    #[test]
+    fn a_forked_child_neither_holds_nor_releases_its_parents_lock() {
+        let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
+        // SAFETY: the child only makes system calls and frees memory, which the C library allows.
+        let child = unsafe { fork() };
+        if child == 0 {
+            let holds_it = held.is_in_place();
+            drop(held);
+            // SAFETY: it ends the child before that returns into the test harness.
+            unsafe { _exit(holds_it.into()) }
+        }
+        let (_, status) = waitpid(Pid::from_raw(child), WaitOptions::empty()).unwrap().unwrap();
+        let is_free = OsFileSystem.lock(&path, false).unwrap().is_some();
+        assert_eq!((status.exit_status(), is_free, held.is_in_place()), (Some(0), false, true));
+    }
+}

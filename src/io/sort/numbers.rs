@@ -1,0 +1,77 @@
+//! Sorts integers, on the calling thread.
+
+use super::spills::Spills;
+use crate::io::spill::workspace::{Workspace, reserve_within};
+use crate::model::error::Result;
+
+/// An integer whose big-endian bytes sort as it does.
+pub(crate) trait Number: Copy + Ord {
+    fn to_record(self) -> impl AsRef<[u8]>;
+    fn from_record(record: &[u8]) -> Self;
+}
+
+macro_rules! numbers {
+    ($($type:ident $read:ident),*) => {$(
+        impl Number for $type {
+            fn to_record(self) -> impl AsRef<[u8]> {
+                self.to_be_bytes()
+            }
+
+            fn from_record(record: &[u8]) -> Self {
+                <byteorder::BigEndian as byteorder::ByteOrder>::$read(record)
+            }
+        }
+    )*};
+}
+
+numbers!(u64 read_u64, u128 read_u128);
+
+pub(crate) struct NumberSorter<T> {
+    workspace: Workspace,
+    memory: usize,
+    batch: Vec<T>,
+    spills: Option<Spills>,
+}
+
+impl<T: Number> NumberSorter<T> {
+    pub fn new(workspace: &Workspace, memory: usize) -> Self {
+        Self { workspace: workspace.clone(), memory, batch: Vec::new(), spills: None }
+    }
+
+    #[inline]
+    pub fn push(&mut self, number: T) -> Result<()> {
+        self.workspace.check_cancelled()?;
+        let most = self.memory / size_of::<T>();
+        if self.batch.len() >= most {
+            self.spill()?;
+        }
+        reserve_within(&mut self.batch, 1, most);
+        self.batch.push(number);
+        Ok(())
+    }
+
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        self.batch.sort_unstable();
+        let spills = Spills::in_slot(&mut self.spills, &self.workspace)?;
+        self.batch.drain(..).try_for_each(|number| spills.push(number.to_record().as_ref()))?;
+        spills.end_spill()
+    }
+
+    /// Hands over the numbers, the least first.
+    pub fn for_each(mut self, mut visit: impl FnMut(T) -> Result<()>) -> Result<()> {
+        if self.spills.is_some() {
+            self.spill()?;
+        }
+        let Some(spills) = self.spills else {
+            self.batch.sort_unstable();
+            return self.batch.into_iter().try_for_each(visit);
+        };
+        drop(self.batch);
+        let mut merge = spills.merge(&self.workspace, self.memory)?;
+        while let Some(record) = merge.next()? {
+            visit(T::from_record(record))?;
+        }
+        Ok(())
+    }
+}

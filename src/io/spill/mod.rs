@@ -1,0 +1,5 @@
+//! The memory budget of a long job, and buffers that move to a temporary file when it is spent.
+
+pub(super) mod shares;
+pub(super) mod spool;
+pub(super) mod workspace;

@@ -1,0 +1,75 @@
+//! How a long job divides its memory budget: every share, with its reason.
+//!
+//! A buffer that fills its share moves to a temporary file, so a share decides the speed of a job
+//! and never its result. The assertions at the end list the buffers that are alive together.
+
+/// A percentage of the memory that a [`Workspace`](super::workspace::Workspace) has for buffers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Share(usize);
+
+impl Share {
+    /// The writer's own work, and a merge in the background. They run at once, so each has half.
+    pub const WRITER_OR_MERGE: Self = Self(50);
+
+    /// Sorts the entries of a new part by id. They are whole records, so it is the largest.
+    pub const ENTRY_SORT: Self = Self(45);
+    /// Sorts the keys of a run back into the order of their ids, to read it for a merge or export.
+    pub const RUN_SCAN: Self = Self(40);
+    /// Sorts the entries of an export or a salvage by id. It takes what the scan leaves.
+    pub const EXPORT_SORT: Self = Self(55);
+    /// Sorts the keys of a new run or Bed-tree. It fills while the entry sort drains.
+    pub const KEY_SORT: Self = Self(42);
+    /// Sorts the position of each key by its record's ordinal, at 8 bytes a record.
+    pub const POSITION_SORT: Self = Self(8);
+
+    /// The rows of the one group that is being written. They are read several times.
+    pub const GROUP_ROWS: Self = Self(12);
+    /// Sorts a group's right halves, each with its row number and its signature.
+    pub const RIGHT_HALF_SORT: Self = Self(14);
+    /// The distinct halves of one side of a group. Every node of the side reads them.
+    pub const HALVES: Self = Self(5);
+    /// Sorts a node's segments by hash, and then holds its table. The threads divide it.
+    pub const NODE_SORT: Self = Self(18);
+    /// The lists of a node on their way into its table. The threads divide it.
+    pub const NODE_LISTS: Self = Self(4);
+    /// The packed address lists of a node. The threads divide it.
+    pub const NODE_ADDRESSES: Self = Self(2);
+
+    /// The cache through which a new run is read to make its trie.
+    pub const TRIE_SOURCE_CACHE: Self = Self(10);
+    /// Sorts the keys of a trie.
+    pub const TRIE_KEY_SORT: Self = Self(40);
+    /// Sorts the nodes of a trie by level. It fills while the key sort drains.
+    pub const TRIE_NODE_SORT: Self = Self(30);
+    /// Sorts the nodes of a trie by their symbol. It fills while the node sort drains.
+    pub const TRIE_SYMBOL_SORT: Self = Self(40);
+
+    /// A buffer that is written once and read once, in order, so it loses little by spilling.
+    pub const STREAM: Self = Self(1);
+    /// The most that the write buffer of a block file may take, if it is to be a huge page.
+    pub const WRITE_BUFFER: Self = Self(3);
+
+    /// This share of `bytes`.
+    pub const fn of(self, bytes: usize) -> usize {
+        bytes / 100 * self.0
+    }
+}
+
+const _: () = {
+    use Share as S;
+    let stream = S::STREAM.0;
+    // The writer beside a merge.
+    assert!(2 * S::WRITER_OR_MERGE.0 <= 100);
+    // Reading runs, for a merge or an export.
+    assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
+    assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);
+    // Writing a run's records: ids and weights are a stream each, and each of three blobs is three.
+    assert!(S::ENTRY_SORT.0 + S::KEY_SORT.0 + 11 * stream <= 100);
+    // Writing a run's groups: first the two sides of a group, and then its nodes.
+    let run = S::KEY_SORT.0 + S::POSITION_SORT.0 + 2 * S::HALVES.0 + S::WRITE_BUFFER.0 + stream;
+    assert!(run + S::GROUP_ROWS.0 + S::RIGHT_HALF_SORT.0 + 2 * stream <= 100);
+    assert!(run + S::NODE_SORT.0 + S::NODE_LISTS.0 + S::NODE_ADDRESSES.0 <= 100);
+    // Writing a trie, one sort into the next.
+    let trie = S::TRIE_SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
+    assert!(trie + S::TRIE_KEY_SORT.0 <= 100 && trie + S::TRIE_SYMBOL_SORT.0 <= 100);
+};

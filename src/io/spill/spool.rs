@@ -1,0 +1,100 @@
+//! Bytes that are written once and then read in order, kept in memory for as long as they fit.
+
+use super::workspace::{TempFile, Workspace, reserve_within};
+use crate::model::error::Result;
+
+/// The size of reads and writes once a spool is on disk.
+const CHUNK_SIZE: usize = 128 << 10;
+
+/// Somewhere that bytes are appended to.
+pub(crate) trait Append {
+    fn append(&mut self, bytes: &[u8]) -> Result<()>;
+}
+
+pub(crate) struct Spool {
+    workspace: Workspace,
+    /// What has not gone to `file`.
+    tail: Vec<u8>,
+    memory: usize,
+    file: Option<TempFile>,
+}
+
+impl Spool {
+    pub fn new(workspace: &Workspace, memory: usize) -> Self {
+        Self { workspace: workspace.clone(), tail: Vec::new(), memory, file: None }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.spilled() + self.tail.len() as u64
+    }
+
+    fn spilled(&self) -> u64 {
+        self.file.as_ref().map_or(0, TempFile::size)
+    }
+
+    /// Fills `buffer` from bytes that have been appended.
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let spilled = self.spilled();
+        let on_disk = spilled.saturating_sub(offset).min(buffer.len() as u64) as usize;
+        let (head, rest) = buffer.split_at_mut(on_disk);
+        if let Some(file) = &self.file {
+            file.read_at(offset, head)?;
+        }
+        rest.copy_from_slice(&self.tail[offset.saturating_sub(spilled) as usize..][..rest.len()]);
+        Ok(())
+    }
+
+    /// Hands over all bytes in order, in chunks of a whole number of `unit`s.
+    pub fn for_each_chunk(
+        &self,
+        unit: usize,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let step = (CHUNK_SIZE / unit).max(1) * unit;
+        if self.file.is_none() {
+            return self.tail.chunks(step).try_for_each(visit);
+        }
+        let mut buffer = vec![0; step];
+        for offset in (0..self.size()).step_by(step) {
+            let chunk = &mut buffer[..(self.size() - offset).min(step as u64) as usize];
+            self.read_at(offset, chunk)?;
+            visit(chunk)?;
+        }
+        Ok(())
+    }
+
+    /// Hands over the bytes as records of `size` bytes each.
+    #[inline]
+    pub fn for_each_record(
+        &self,
+        size: usize,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.for_each_chunk(size, |chunk| chunk.chunks_exact(size).try_for_each(&mut visit))
+    }
+
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(self.workspace.temporary()?),
+        };
+        file.append(&self.tail)?;
+        self.memory = self.memory.min(CHUNK_SIZE);
+        self.tail.clear();
+        self.tail.shrink_to(self.memory);
+        Ok(())
+    }
+}
+
+impl Append for Spool {
+    #[inline]
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.tail.len() + bytes.len() > self.memory {
+            self.spill()?;
+        }
+        reserve_within(&mut self.tail, bytes.len(), self.memory);
+        self.tail.extend_from_slice(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,12 @@
+//! Plain types that every layer shares. Nothing here does I/O or computes a distance.
+
+pub(crate) mod error;
+pub(crate) mod layout;
+pub(crate) mod matches;
+pub(crate) mod metric;
+pub(crate) mod poison;
+pub(crate) mod progress;
+pub(crate) mod query;
+pub(crate) mod ratio;
+pub(crate) mod record;
+pub(crate) mod text;

@@ -1,0 +1,197 @@
+//! What a search asks for, and what it cost.
+
+use std::ops::AddAssign;
+
+use crate::model::metric::Metric;
+use crate::model::ratio::Ratio;
+
+/// How many hits a query returns when it has neither a cut-off nor a count.
+const DEFAULT_TOP: usize = 10;
+
+/// A text and how close its hits must be.
+///
+/// Each of [`max_edits`](Self::max_edits), [`max_ratio`](Self::max_ratio) and [`top`](Self::top)
+/// that is given applies. With none of them the query asks for the ten closest records.
+///
+/// ```
+/// let query = editdex::Query::new("recieve").max_edits(2).top(5);
+/// let another = query.with_text("acheive");
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Query {
+    pub(crate) text: String,
+    pub(crate) terms: Terms,
+}
+
+/// Everything in a query but its text.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Terms {
+    pub max_edits: Option<u32>,
+    pub max_ratio: Option<Ratio>,
+    pub top: Option<usize>,
+    pub rank: Rank,
+    pub strategy: Strategy,
+    pub metric: Metric,
+    pub skip_payloads: bool,
+}
+
+impl Terms {
+    pub fn cut_off(&self) -> CutOff {
+        CutOff { edits: self.max_edits.unwrap_or(u32::MAX), ratio: self.max_ratio }
+    }
+
+    /// The number of hits to keep, if it is bounded.
+    pub fn count(&self) -> Option<usize> {
+        let has_cut_off = self.max_edits.is_some() || self.max_ratio.is_some();
+        self.top.or((!has_cut_off).then_some(DEFAULT_TOP))
+    }
+}
+
+/// How far apart two texts may be. Both bounds are inclusive.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct CutOff {
+    pub edits: u32,
+    pub ratio: Option<Ratio>,
+}
+
+impl CutOff {
+    /// The most edits between texts of these lengths.
+    #[inline]
+    pub fn limit(self, one: u32, other: u32) -> u32 {
+        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_in(one.max(other))))
+    }
+
+    /// The most edits between a text of `length` and any other.
+    #[inline]
+    pub fn reach(self, length: u32) -> u32 {
+        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_from(length)))
+    }
+}
+
+impl Query {
+    /// Asks for the records closest to `text`.
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), terms: Terms::default() }
+    }
+
+    /// The same query for another text.
+    #[must_use]
+    pub fn with_text(&self, text: impl Into<String>) -> Self {
+        Self { text: text.into(), terms: self.terms }
+    }
+
+    /// The text that is searched for.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Keeps only records within this many insertions, deletions and substitutions.
+    #[must_use]
+    pub fn max_edits(mut self, edits: u32) -> Self {
+        self.terms.max_edits = Some(edits);
+        self
+    }
+
+    /// Keeps only records whose distance is at most this share of the longer text's length.
+    #[must_use]
+    pub fn max_ratio(mut self, ratio: Ratio) -> Self {
+        self.terms.max_ratio = Some(ratio);
+        self
+    }
+
+    /// Keeps only the first `count` hits.
+    #[must_use]
+    pub fn top(mut self, count: usize) -> Self {
+        self.terms.top = Some(count);
+        self
+    }
+
+    /// Chooses what orders the hits.
+    #[must_use]
+    pub fn rank(mut self, rank: Rank) -> Self {
+        self.terms.rank = rank;
+        self
+    }
+
+    /// With `true`, a swap of two neighbours is one edit rather than two. No part of the text is
+    /// edited twice: the distance is that of the optimal string alignment.
+    #[must_use]
+    pub fn transpositions(mut self, counted_once: bool) -> Self {
+        self.terms.metric = if counted_once { Metric::Osa } else { Metric::Levenshtein };
+        self
+    }
+
+    /// Overrides the planner. It changes the time taken, never the answer.
+    #[must_use]
+    pub fn strategy(mut self, strategy: Strategy) -> Self {
+        self.terms.strategy = strategy;
+        self
+    }
+
+    /// With `false`, hits come without their payloads, which saves decompressing them.
+    #[must_use]
+    pub fn payloads(mut self, wanted: bool) -> Self {
+        self.terms.skip_payloads = !wanted;
+        self
+    }
+}
+
+/// What orders hits. Ties go to the heavier record, then to the lower id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rank {
+    /// Fewest edits first.
+    #[default]
+    Distance,
+    /// Lowest [`Ratio`] first.
+    Ratio,
+}
+
+/// How candidates are found. Every strategy gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Whatever is estimated to be cheapest, chosen for each length of text.
+    #[default]
+    Auto,
+    /// Look at the signature of every text of a fitting length.
+    Scan,
+    /// Use the HS-Tree wherever it is deep enough for the distance.
+    HsTree,
+    /// Use the bounds of a Bed-tree's order.
+    BedTree,
+    /// Follow ranges of nodes down the trie, one edit at a time.
+    Range,
+    /// Complete by META's matchings in the trie. It is for completion alone.
+    Meta,
+}
+
+/// The work that searches did. Add several up with `+=`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SearchStats {
+    /// Texts whose distance to the query was computed.
+    pub verified: u64,
+    /// Requests for a block of the index, repeats included.
+    pub blocks_requested: u64,
+    /// Blocks that were fetched from the file and checked, rather than found in memory.
+    pub blocks_read: u64,
+    /// Calls to the operating system that fetched them, or page faults in a mapped index.
+    pub read_calls: u64,
+}
+
+impl SearchStats {
+    /// Requests for a block that needed no read of their own.
+    pub fn cache_hits(&self) -> u64 {
+        self.blocks_requested.saturating_sub(self.blocks_read)
+    }
+}
+
+impl AddAssign for SearchStats {
+    fn add_assign(&mut self, other: Self) {
+        self.verified += other.verified;
+        self.blocks_requested += other.blocks_requested;
+        self.blocks_read += other.blocks_read;
+        self.read_calls += other.read_calls;
+    }
+}

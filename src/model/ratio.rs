@@ -1,0 +1,117 @@
+//! Cut-offs that grow with the length of the texts, kept as exact fractions.
+
+use std::str::FromStr;
+
+use crate::model::error::{Error, ErrorKind, Result};
+
+/// A fraction from 0 to 1: the edit distance over the length of the longer text.
+///
+/// It is exact. `"0.58"` is 58/100, so it admits 29 edits in 50 letters, which floating-point
+/// arithmetic would round down to 28.
+///
+/// ```
+/// # fn main() -> editdex::Result<()> {
+/// assert_eq!("0.25".parse::<editdex::Ratio>()?, editdex::Ratio::new(1, 4)?);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Ratio {
+    numerator: u64,
+    denominator: u64,
+}
+
+impl Ratio {
+    /// The fraction `numerator / denominator`. It fails unless that lies from 0 to 1.
+    pub fn new(numerator: u64, denominator: u64) -> Result<Self> {
+        if denominator == 0 || numerator > denominator {
+            return Err(invalid(&format!("{numerator}/{denominator}")));
+        }
+        Ok(Self { numerator, denominator })
+    }
+
+    /// The ratio of `distance` edits when the longer text has `length` code points.
+    pub(crate) fn of(distance: u32, length: u32) -> Self {
+        Self { numerator: distance.into(), denominator: length.max(1).into() }
+    }
+
+    /// The most edits that it admits when the longer text has `length` code points.
+    pub(crate) fn edits_in(self, length: u32) -> u32 {
+        (u128::from(self.numerator) * u128::from(length) / u128::from(self.denominator)) as u32
+    }
+
+    /// The most edits that it admits between a query of `length` code points and any text.
+    ///
+    /// A text at distance d is at most d longer, so d <= r (length + d).
+    pub(crate) fn edits_from(self, length: u32) -> u32 {
+        (u128::from(self.numerator) * u128::from(length))
+            .checked_div(u128::from(self.denominator - self.numerator))
+            .and_then(|edits| u32::try_from(edits).ok())
+            .unwrap_or(u32::MAX)
+    }
+}
+
+impl PartialEq for Ratio {
+    fn eq(&self, other: &Self) -> bool {
+        u128::from(self.numerator) * u128::from(other.denominator)
+            == u128::from(other.numerator) * u128::from(self.denominator)
+    }
+}
+
+impl Eq for Ratio {}
+
+/// Reads a decimal such as `0.2` or `.2`, or a fraction such as `1/3`.
+impl FromStr for Ratio {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let number = |digits: &str| {
+            digits.bytes().all(|byte| byte.is_ascii_digit()).then(|| digits.parse::<u64>().ok())?
+        };
+        let fraction = || match text.split_once('/') {
+            Some((numerator, denominator)) => Some((number(numerator)?, number(denominator)?)),
+            None => {
+                let (whole, decimals) = text.split_once('.').unwrap_or((text, ""));
+                let denominator = 10_u64.checked_pow(u32::try_from(decimals.len()).ok()?)?;
+                Some((number(&format!("{whole}{decimals}"))?, denominator))
+            }
+        };
+        fraction().and_then(|(n, d)| Self::new(n, d).ok()).ok_or_else(|| invalid(text))
+    }
+}
+
+/// Takes the number as it prints, so that `0.58` is 58/100.
+impl TryFrom<f64> for Ratio {
+    type Error = Error;
+
+    fn try_from(value: f64) -> Result<Self> {
+        value.to_string().parse().or_else(|_| format!("{value:.19}").parse())
+    }
+}
+
+fn invalid(text: &str) -> Error {
+    let remedy = "give a number from 0 to 1 with at most 19 decimals, such as 0.2 or 1/3";
+    Error::new(ErrorKind::InvalidOption, format!("{text:?} is not a ratio; {remedy}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimals_are_exact() {
+        assert_eq!("0.58".parse::<Ratio>().unwrap().edits_in(50), 29);
+        assert_eq!(Ratio::try_from(0.58).unwrap().edits_in(50), 29);
+        assert_eq!("1/3".parse::<Ratio>().unwrap().edits_in(9), 3);
+        assert_eq!(Ratio::try_from(1e-30).unwrap().edits_in(65_535), 0);
+    }
+
+    #[test]
+    fn only_fractions_from_zero_to_one_parse() {
+        for good in ["0", "1", "1.", ".5", "1.000", "0/7"] {
+            assert!(good.parse::<Ratio>().is_ok(), "{good}");
+        }
+        for bad in ["", ".", "80", "1.01", "-0.1", "+0.1", "0,2", "1/0", "NaN", "0.2.1"] {
+            assert!(bad.parse::<Ratio>().is_err(), "{bad}");
+        }
+    }
+}

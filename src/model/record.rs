@@ -1,0 +1,210 @@
+//! What goes into an index and what comes out.
+
+use std::borrow::Cow;
+
+use crate::model::error::{Error, ErrorKind, Result};
+
+/// The most code points that a text or a query may have.
+pub const MAX_TEXT_LENGTH: usize = 65_535;
+
+/// The most bytes that a payload may have.
+pub const MAX_PAYLOAD_SIZE: usize = 1 << 20;
+
+/// A text to be searched for, and what travels with it.
+///
+/// ```
+/// let record = editdex::Record::new("relieve").id(7).weight(90).payload("verb");
+/// assert_eq!(record.id, Some(7));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// `None` asks for the number after the highest id used so far. A record that is read from
+    /// an index always has one.
+    pub id: Option<u64>,
+    /// The text, exactly as it was given.
+    pub text: String,
+    /// Among equally close records the heavier comes first.
+    pub weight: u64,
+    /// Bytes that are stored and returned, but not searched.
+    pub payload: Option<Vec<u8>>,
+    /// Names and values that are stored and returned, but not searched: the other cells of a row.
+    pub columns: Vec<(String, String)>,
+}
+
+impl Record {
+    /// A record with weight 0, no payload and the next free id.
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), ..Self::default() }
+    }
+
+    /// Sets the id. Writing an id that exists replaces that record.
+    #[must_use]
+    pub fn id(self, id: u64) -> Self {
+        Self { id: Some(id), ..self }
+    }
+
+    /// Sets the weight.
+    #[must_use]
+    pub fn weight(self, weight: u64) -> Self {
+        Self { weight, ..self }
+    }
+
+    /// Sets the payload.
+    #[must_use]
+    pub fn payload(self, payload: impl Into<Vec<u8>>) -> Self {
+        Self { payload: Some(payload.into()), ..self }
+    }
+
+    /// Adds a column. The columns of a record may take as many bytes as its payload may.
+    #[must_use]
+    pub fn column(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.columns.push((name.into(), value.into()));
+        self
+    }
+}
+
+impl From<&str> for Record {
+    fn from(text: &str) -> Self {
+        Self::new(text)
+    }
+}
+
+impl From<&String> for Record {
+    fn from(text: &String) -> Self {
+        Self::new(text)
+    }
+}
+
+impl From<String> for Record {
+    fn from(text: String) -> Self {
+        Self::new(text)
+    }
+}
+
+/// Whether `text` is within [`MAX_TEXT_LENGTH`].
+#[inline]
+pub(crate) fn fits_a_key(text: &str) -> bool {
+    text.len() <= MAX_TEXT_LENGTH || text.chars().count() <= MAX_TEXT_LENGTH
+}
+
+/// The id of a record that was given none.
+pub(crate) fn next_id(highest: u64) -> Result<u64> {
+    let message = || format!("no id is left above {highest}; give the record an id");
+    highest.checked_add(1).ok_or_else(|| Error::new(ErrorKind::Limit, message()))
+}
+
+/// A record that a query found.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The record's id.
+    pub id: u64,
+    /// The number of edits between the query and the text.
+    pub distance: u32,
+    /// The text, exactly as it was given.
+    pub text: String,
+    /// The record's weight.
+    pub weight: u64,
+    /// The record's payload, unless the query asked to leave it out.
+    pub payload: Option<Vec<u8>>,
+    /// The record's columns.
+    pub columns: Vec<(String, String)>,
+    /// For a completion, how many code points of `text` the query stands for: the length of the
+    /// closest prefix, or of the longest if several are as close.
+    pub prefix_length: Option<u32>,
+    /// The length of the longer of the two keys.
+    pub(crate) longer: u32,
+}
+
+impl Hit {
+    /// The distance over the length of the longer text, or 0 for two empty texts. Equal fractions
+    /// give equal numbers, and others do not.
+    pub fn ratio(&self) -> f64 {
+        f64::from(self.distance) / f64::from(self.longer.max(1))
+    }
+}
+
+/// Two records that a join found. The `distance` of each is that between them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pair {
+    /// The record of the index that the join was started on.
+    pub left: Hit,
+    /// Its partner.
+    pub right: Hit,
+}
+
+/// A record as an index stores it: within the limits, numbered, and its text normalized.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Entry<'a> {
+    pub id: u64,
+    pub weight: u64,
+    /// The normalized text, which distances are measured on.
+    pub key: &'a str,
+    /// The text as it was given, where that is not the key.
+    pub spelling: Option<&'a str>,
+    pub payload: Option<&'a [u8]>,
+    pub columns: Option<Columns<'a>>,
+}
+
+/// The columns of a record as they are stored: each name, then its value, ended by this byte,
+/// which UTF-8 does not use.
+const CELL_END: u8 = 0xff;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Columns<'a>(pub &'a [u8]);
+
+impl<'a> Columns<'a> {
+    pub fn encode(columns: &[(String, String)]) -> Vec<u8> {
+        let cells = columns.iter().flat_map(|(name, value)| [name, value]);
+        cells.flat_map(|cell| cell.bytes().chain([CELL_END])).collect()
+    }
+
+    pub fn pairs(self) -> impl Iterator<Item = (Cow<'a, str>, Cow<'a, str>)> {
+        let mut cells = self.0.split(|&byte| byte == CELL_END).map(String::from_utf8_lossy);
+        std::iter::from_fn(move || cells.next().zip(cells.next()))
+    }
+
+    #[inline]
+    pub fn decode(columns: Option<Self>) -> Vec<(String, String)> {
+        let owned = |(name, value): (Cow<'_, str>, Cow<'_, str>)| (name.into(), value.into());
+        columns.map_or_else(Vec::new, |columns| columns.pairs().map(owned).collect())
+    }
+}
+
+impl Entry<'_> {
+    pub fn to_record(self) -> Record {
+        Record {
+            id: Some(self.id),
+            text: self.spelling.unwrap_or(self.key).to_owned(),
+            weight: self.weight,
+            payload: self.payload.map(<[u8]>::to_vec),
+            columns: Columns::decode(self.columns),
+        }
+    }
+
+    /// Gives `hit` what a search does not find out by itself.
+    pub fn fill_in(self, hit: &mut Hit, with_payload: bool) {
+        hit.text = self.spelling.unwrap_or(self.key).to_owned();
+        hit.payload = self.payload.filter(|_| with_payload).map(<[u8]>::to_vec);
+        hit.columns = Columns::decode(self.columns);
+    }
+}
+
+/// A part of a damaged index that could not be read.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Loss {
+    /// The file, the place and the fault.
+    pub error: Error,
+    /// How many records were there. It is 0 if the damage hit something other than records, or
+    /// their number is not known.
+    pub records: u64,
+}
+
+impl Loss {
+    pub(crate) fn of_one(error: Error) -> Self {
+        Self { error, records: 1 }
+    }
+}

@@ -1,0 +1,108 @@
+//! Records that only the log holds, kept in memory where queries can find them.
+//!
+//! The delta is a few immutable chunks, each a part like any other. A batch adds one, and small
+//! ones are merged as the digits of a binary counter carry, so that a snapshot copies nothing.
+
+use super::log_batch::Inserts;
+use crate::distance::{InstructionSet, Needle, Tally};
+use crate::model::error::Result;
+use crate::model::matches::{KeyVisitor, Match, Round, Sink};
+use crate::model::record::Entry;
+
+#[derive(Debug, Default)]
+pub(crate) struct Chunk {
+    entries: Inserts,
+    /// By ordinal, which is the order of ids: the id, and where its entry starts.
+    ids: Vec<(u64, usize)>,
+    /// These three are in order of length.
+    lengths: Vec<u32>,
+    tallies: Vec<[u8; 8]>,
+    ordinals: Vec<u32>,
+    pub has_weights: bool,
+    pub has_payloads: bool,
+}
+
+impl Chunk {
+    /// `entries` are in order of id.
+    pub fn of<'a>(entries: impl IntoIterator<Item = Entry<'a>>) -> Self {
+        let (mut chunk, mut by_length) = (Self::default(), Vec::new());
+        for (ordinal, entry) in (0..).zip(entries) {
+            chunk.ids.push((entry.id, chunk.entries.push(entry)));
+            chunk.has_weights |= entry.weight > 0;
+            chunk.has_payloads |= entry.payload.is_some();
+            let tally = Tally::of(entry.key).to_bytes();
+            by_length.push((entry.key.chars().count() as u32, tally, ordinal));
+        }
+        by_length.sort_unstable_by_key(|&(length, ..)| length);
+        (chunk.lengths, chunk.tallies, chunk.ordinals) = by_length.into_iter().collect();
+        chunk
+    }
+
+    pub fn records(&self) -> u64 {
+        self.entries.len()
+    }
+
+    pub fn longest(&self) -> u32 {
+        self.lengths.last().copied().unwrap_or(0)
+    }
+
+    pub fn find(&self, id: u64) -> Option<u32> {
+        self.ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|ordinal| ordinal as u32)
+    }
+
+    pub fn entry(&self, ordinal: u32) -> Option<Entry<'_>> {
+        self.entries.at(self.ids.get(ordinal as usize)?.1)
+    }
+
+    /// In order of ordinal.
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.entries.iter()
+    }
+
+    pub fn for_each_key(&self, visit: KeyVisitor<'_>) -> Result<()> {
+        (0..).zip(self.entries()).try_for_each(|(ordinal, Entry { id, weight, key, .. })| {
+            let length = key.chars().count() as u32;
+            visit(Match { id, weight, distance: 0, length, ordinal, place: 0 }, key)
+        })
+    }
+
+    /// Gives `sink` the records of `round`, and returns how many distances that took.
+    pub fn search(
+        &self,
+        needle: &mut Needle,
+        round: &Round,
+        survivors: &mut Vec<u32>,
+        sink: &mut impl Sink,
+    ) -> u64 {
+        let (floor, ceiling) = (*round.distances.start(), *round.distances.end());
+        let reach = sink.reach().min(ceiling);
+        let mut start = self.lengths.partition_point(|&l| l < needle.len().saturating_sub(reach));
+        let mut verified = 0;
+        while let Some(&length) = self.lengths.get(start)
+            && length <= needle.len().saturating_add(reach)
+        {
+            let end = start + self.lengths[start..].partition_point(|&other| other == length);
+            let flips =
+                Tally::most_flips(sink.limit(length).min(ceiling), length.abs_diff(needle.len()));
+            survivors.clear();
+            needle.tally().sift(
+                InstructionSet::chosen(),
+                &self.tallies[start..end],
+                flips,
+                survivors,
+            );
+            verified += survivors.len() as u64;
+            for ordinal in survivors.iter().map(|&at| self.ordinals[start + at as usize]) {
+                let limit = sink.limit(length).min(ceiling);
+                if let Some(Entry { id, weight, key, .. }) = self.entry(ordinal)
+                    && let Some(distance) = needle.distance(key, length, limit, round.metric)
+                    && distance >= floor
+                {
+                    sink.accept(Match { id, weight, distance, length, ordinal, place: 0 });
+                }
+            }
+            start = end;
+        }
+        verified
+    }
+}

@@ -1,0 +1,80 @@
+//! The bytes of a batch: the body of a log record, as `format-spec/updates.md` gives it.
+
+use crate::io::{Decoder, Encoder};
+use crate::model::record::Entry;
+
+/// A batch as the log holds it: the ids to delete, then the entries to insert.
+#[derive(Clone, Copy)]
+pub(crate) struct Changes<'a> {
+    deleted: &'a [[u8; 8]],
+    inserted: &'a [u8],
+}
+
+impl<'a> Changes<'a> {
+    pub fn encode(deleted: &[u64], inserted: &Inserts) -> Vec<u8> {
+        let mut out = Encoder::default();
+        out.u32(deleted.len() as u32);
+        deleted.iter().for_each(|&id| _ = out.u64(id));
+        out.bytes(&inserted.bytes.0);
+        out.0
+    }
+
+    pub fn decode(body: &'a [u8]) -> Option<Self> {
+        let mut fields = Decoder(body);
+        let count = fields.u32()? as usize;
+        let (deleted, inserted) = (fields.bytes(count.checked_mul(8)?)?.as_chunks().0, fields.0);
+        while !fields.0.is_empty() {
+            next_entry(&mut fields)?;
+        }
+        Some(Self { deleted, inserted })
+    }
+
+    pub fn deleted(self) -> impl Iterator<Item = u64> {
+        self.deleted.iter().map(|&id| u64::from_le_bytes(id))
+    }
+
+    pub fn inserted(self) -> impl Iterator<Item = Entry<'a>> {
+        let mut fields = Decoder(self.inserted);
+        std::iter::from_fn(move || next_entry(&mut fields))
+    }
+}
+
+fn next_entry<'a>(fields: &mut Decoder<'a>) -> Option<Entry<'a>> {
+    let id = fields.u64()?;
+    Decoder(fields.sized()?).entry(id)
+}
+
+/// The entries of a batch, in the order in which they came.
+#[derive(Debug, Default)]
+pub(crate) struct Inserts {
+    bytes: Encoder,
+    count: u64,
+}
+
+impl Inserts {
+    /// Returns where the entry starts.
+    pub fn push(&mut self, entry: Entry<'_>) -> usize {
+        let start = self.size();
+        self.bytes.u64(entry.id).u32(0).entry(entry);
+        let size = (self.size() - start - 12) as u32;
+        self.bytes.0[start + 8..][..4].copy_from_slice(&size.to_le_bytes());
+        self.count += 1;
+        start
+    }
+
+    pub fn at(&self, start: usize) -> Option<Entry<'_>> {
+        next_entry(&mut Decoder(&self.bytes.0[start..]))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
+        Changes { deleted: &[], inserted: &self.bytes.0 }.inserted()
+    }
+
+    pub fn len(&self) -> u64 {
+        self.count
+    }
+
+    pub fn size(&self) -> usize {
+        self.bytes.0.len()
+    }
+}

@@ -1,0 +1,186 @@
+//! The list of the files that make up an index. The bytes are in `format-spec/README.md`.
+
+use std::path::Path;
+
+use super::column_names::ColumnNames;
+use crate::io::{Decoder, Encoder, FORMAT_VERSION, Stamp, check_version};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::layout::Layout;
+use crate::model::text::Fold;
+use crate::structures::bedtree::{decode_options, encode_options};
+
+const MAGIC: &[u8; 8] = b"EDXINDEX";
+
+/// What is chosen when an index is built.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Settings {
+    pub fold: Fold,
+    pub layout: Layout,
+    pub trie: bool,
+}
+
+impl Settings {
+    fn encode(self, out: &mut Encoder) {
+        out.u8(self.fold.to_bits());
+        match self.layout {
+            Layout::HsTree => _ = out.u8(self.trie.into()),
+            Layout::BedTree(options) => encode_options(&options, out.u8(2)),
+        }
+    }
+
+    fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
+        let fold = Fold::from_bits(fields.u8()?)?;
+        let (layout, trie) = match fields.u8()? {
+            kind @ (0 | 1) => (Layout::HsTree, kind == 1),
+            2 => (Layout::BedTree(decode_options(fields)?), false),
+            _ => return None,
+        };
+        Some(Self { fold, layout, trie })
+    }
+
+    pub fn check(self) -> Result<()> {
+        match self.layout {
+            Layout::HsTree => Ok(()),
+            Layout::BedTree(_) if self.trie => {
+                let message =
+                    "a trie belongs to the hs layout, not to a Bed-tree; do without one of them";
+                Err(Error::new(ErrorKind::InvalidOption, message))
+            }
+            Layout::BedTree(options) => options.check(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Manifest {
+    pub settings: Settings,
+    /// No file of the index has ever had this number or a higher one.
+    pub next_file: u64,
+    /// These two leave out what the log adds.
+    pub highest_id: u64,
+    pub columns: ColumnNames,
+    pub log: Option<LogFile>,
+    pub parts: Vec<PartFiles>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LogFile {
+    pub number: u64,
+    /// A random number under each checksum, so that no payload and no other log can pass for a
+    /// record of this one.
+    pub salt: u32,
+    /// The log is known to have been synced up to here.
+    pub sealed: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct DataFile {
+    pub number: u64,
+    pub stamp: Stamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct PartFiles {
+    pub body: DataFile,
+    /// Deleted ones included.
+    pub records: u64,
+    pub tombstones: Option<DataFile>,
+    pub trie: Option<DataFile>,
+}
+
+impl PartFiles {
+    /// With no tombstones and no trie.
+    pub fn bare(body: DataFile, records: u64) -> Self {
+        Self { body, records, tombstones: None, trie: None }
+    }
+}
+
+impl Manifest {
+    /// The numbers of its files.
+    pub fn files(&self) -> impl Iterator<Item = u64> {
+        self.data_files().map(|file| file.number).chain(self.log.map(|log| log.number))
+    }
+
+    pub fn data_files(&self) -> impl Iterator<Item = DataFile> {
+        self.parts.iter().flat_map(|part| [Some(part.body), part.tombstones, part.trie]).flatten()
+    }
+
+    pub fn names(&self, number: u64) -> bool {
+        self.files().any(|file| file == number)
+    }
+
+    /// Whether the two differ at most in how far their log is sealed.
+    pub fn has_files_of(&self, other: &Self) -> bool {
+        let log = |manifest: &Self| manifest.log.map(|log| (log.number, log.salt));
+        (self.settings, self.highest_id, &self.parts, log(self))
+            == (other.settings, other.highest_id, &other.parts, log(other))
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = Encoder::default();
+        self.settings.encode(out.bytes(MAGIC).u32(FORMAT_VERSION));
+        out.u64(self.next_file).u64(self.highest_id);
+        self.columns.encode(&mut out);
+        match self.log {
+            Some(LogFile { number, salt, sealed }) => out.u64(number).u32(salt).u64(sealed),
+            None => out.u64(0),
+        };
+        out.u32(self.parts.len() as u32);
+        for part in &self.parts {
+            out.u64(part.records);
+            for file in [Some(part.body), part.tombstones, part.trie] {
+                match file {
+                    Some(DataFile { number, stamp }) => {
+                        out.u64(number).u64(stamp.size).u32(stamp.digest)
+                    }
+                    None => out.u64(0),
+                };
+            }
+        }
+        out.seal();
+        out.0
+    }
+
+    pub fn decode(bytes: &[u8], path: &Path) -> Result<Self> {
+        let wrong = |what: &str| Error::damaged(path, format!("its {} bytes {what}", bytes.len()));
+        let mut fields =
+            Decoder::sealed(bytes).ok_or_else(|| wrong("do not match their checksum"))?;
+        let version = fields.bytes(MAGIC.len()).filter(|magic| magic == MAGIC).and(fields.u32());
+        check_version(path, version.ok_or_else(|| wrong("are not a manifest"))?)?;
+        (Self::decode_fields(&mut fields).filter(Self::is_sound))
+            .ok_or_else(|| wrong("hold an illegal value"))
+    }
+
+    fn decode_fields(fields: &mut Decoder<'_>) -> Option<Self> {
+        let settings = Settings::decode(fields)?;
+        let (next_file, highest_id) = (fields.u64()?, fields.u64()?);
+        let columns = ColumnNames::decode(fields)?;
+        let log = match fields.u64()? {
+            0 => None,
+            number => Some(LogFile { number, salt: fields.u32()?, sealed: fields.u64()? }),
+        };
+        let parts = (0..fields.u32()?).map(|_| {
+            let records = fields.u64()?;
+            let mut file = || match fields.u64()? {
+                0 => Some(None),
+                number => {
+                    let stamp = Stamp { size: fields.u64()?, digest: fields.u32()? };
+                    Some(Some(DataFile { number, stamp }))
+                }
+            };
+            Some(PartFiles { records, body: file()??, tombstones: file()?, trie: file()? })
+        });
+        let parts = parts.collect::<Option<_>>()?;
+        fields.0.is_empty().then_some(Self { settings, next_file, highest_id, columns, log, parts })
+    }
+
+    fn is_sound(&self) -> bool {
+        let mut files: Vec<u64> = self.files().chain([0]).collect();
+        files.sort_unstable();
+        files.extend([self.next_file, 1 << 63]);
+        let is_one_tree = matches!(self.parts[..], [] | [PartFiles { tombstones: None, .. }]);
+        files.is_sorted_by(|a, b| a < b)
+            && self.parts.iter().all(|part| part.trie.is_some() == self.settings.trie)
+            && (self.settings.layout == Layout::HsTree || is_one_tree)
+    }
+}

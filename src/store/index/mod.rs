@@ -1,0 +1,13 @@
+//! What an index is: the files in its directory, and the state that a reader makes of them.
+
+pub(super) mod column_names;
+pub(super) mod delta;
+pub(super) mod directory;
+pub(super) mod latest;
+pub(super) mod log;
+pub(super) mod log_batch;
+pub(super) mod manifest;
+pub(super) mod part;
+pub(super) mod part_search;
+pub(super) mod state;
+pub(super) mod tombstones;

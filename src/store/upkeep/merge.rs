@@ -1,0 +1,90 @@
+//! Which runs to merge, and the merge itself.
+
+use std::sync::{Arc, Mutex};
+
+use crate::io::Workspace;
+use crate::model::error::Result;
+use crate::model::poison::IgnorePoison;
+use crate::model::progress::Observer;
+use crate::store::index::part::Part;
+use crate::store::index::state::State;
+use crate::store::write::committer::Committer;
+use crate::store::write::new_files::NewFiles;
+use crate::store::write::parts_writer::PartsWriter;
+use crate::structures::hstree::MAX_RUN_RECORDS;
+
+/// Runs that have been set aside for one merge.
+pub(crate) struct Merge {
+    /// With only the tombstones that the manifest has. A record that a batch in the log deletes
+    /// must stay, for that batch may not have been synced.
+    sources: Vec<Part>,
+    files: NewFiles,
+}
+
+impl Merge {
+    pub fn is_due(committer: &Committer) -> bool {
+        due_sources(committer, 1).is_some()
+    }
+
+    /// Claims the merge that is due, if at least `fewest_idle` runs are in no other.
+    pub fn claim(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
+        let sources = due_sources(committer, fewest_idle)?;
+        committer.merging.extend(sources.iter().map(number_of));
+        Some(Self { sources, files: committer.new_files() })
+    }
+
+    /// Holds the mutex only to commit. A failure is left with the committer too.
+    pub fn run(
+        self,
+        committer: &Mutex<Committer>,
+        workspace: &Workspace,
+        observer: Option<&Observer>,
+    ) -> Result<()> {
+        let Self { sources, mut files } = self;
+        let state = Arc::clone(&committer.lock().ignore_poison().state);
+        let state = State { parts: Vec::new(), ..Arc::unwrap_or_clone(state) };
+        let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
+        let mut committer = committer.lock().ignore_poison();
+        committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
+        committer.attempt(|committer| committer.replace(&sources, merged?, files))
+    }
+}
+
+fn due_sources(committer: &Committer, fewest_idle: usize) -> Option<Vec<Part>> {
+    committer.check().ok()?;
+    let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
+    let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
+        .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
+        .collect();
+    idle.sort_by_key(live_bytes);
+    let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
+    idle.truncate(count);
+    Some(idle)
+}
+
+fn number_of(part: &Part) -> u64 {
+    part.files.map_or(0, |files| files.body.number)
+}
+
+fn live_bytes(part: &Part) -> u64 {
+    part.files.map_or(0, |files| files.body.stamp.size / files.records.max(1) * part.live_records())
+}
+
+/// How many of `runs`, which are in order of size, to merge from the smallest on.
+///
+/// A run is merged with all smaller ones once they come to half as much again as itself, as two of
+/// its own size do. Sizes then grow geometrically: there are few runs, and a record is rewritten
+/// once each time that its run about triples. A run is also merged once a quarter of it is dead.
+fn count_to_merge(runs: &[Part]) -> Option<usize> {
+    let (mut smaller, mut count) = (0_u64, None);
+    for (at, run) in runs.iter().enumerate() {
+        // Larger runs would come out of a merge as several again.
+        let can_grow = run.live_records() < u64::from(MAX_RUN_RECORDS / 4);
+        let is_outweighed = can_grow && at > 0 && 2 * smaller >= 3 * live_bytes(run);
+        if is_outweighed || 4 * run.dead.len() >= run.body.facts().records {
+            count = Some(at + 1);
+        }
+        smaller += live_bytes(run);
+    }
+    count
+}

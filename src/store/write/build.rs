@@ -1,0 +1,44 @@
+//! Builds a new index from records.
+
+use super::admission::Admission;
+use super::new_index::NewIndexDirectory;
+use super::parts_writer::PartsWriter;
+use crate::io::Budget;
+use crate::model::error::Result;
+use crate::model::progress::Observer;
+use crate::model::record::Record;
+use crate::store::index::directory::Directory;
+use crate::store::index::manifest::{Manifest, Settings};
+
+pub(crate) struct Build {
+    parts: PartsWriter,
+    settings: Settings,
+    admission: Admission,
+    site: NewIndexDirectory,
+}
+
+impl Build {
+    pub fn start(
+        directory: &Directory,
+        settings: Settings,
+        replace: bool,
+        budget: &Budget,
+    ) -> Result<Self> {
+        settings.check()?;
+        let parts = PartsWriter::new(&directory.workspace(budget)?, settings);
+        let admission = Admission::new(settings.fold, 0, Default::default());
+        Ok(Self { parts, settings, admission, site: NewIndexDirectory::claim(directory, replace)? })
+    }
+
+    /// Returns the record's id. A record past a limit is refused, and the build can go on.
+    pub fn add(&mut self, record: &Record) -> Result<u64> {
+        self.admission.admit(record, |entry| self.parts.add(entry))
+    }
+
+    pub fn finish(self, observer: Option<&Observer>) -> Result<()> {
+        let Self { parts, settings, admission, mut site } = self;
+        let (highest_id, columns) = admission.finish()?;
+        let parts = parts.finish(&mut site.files, observer)?;
+        site.commit(Manifest { settings, highest_id, columns, parts, ..Manifest::default() })
+    }
+}

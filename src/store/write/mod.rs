@@ -1,0 +1,9 @@
+//! How an index is written: new files first, and then one commit that names them.
+
+pub(super) mod admission;
+pub(super) mod build;
+pub(super) mod committer;
+pub(super) mod new_files;
+pub(super) mod new_index;
+pub(super) mod parts_writer;
+pub(super) mod tree_update;

@@ -1,0 +1,147 @@
+//! Takes entries in any order and writes them as parts: one, unless there are billions.
+
+use super::new_files::NewFiles;
+use crate::io::Share;
+use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Workspace};
+use crate::model::error::{IoContext, Result};
+use crate::model::layout::{BedOptions, Layout};
+use crate::model::progress::Observer;
+use crate::model::record::Entry;
+use crate::model::text::SymbolCensus;
+use crate::store::index::directory::Kind;
+use crate::store::index::manifest::{DataFile, PartFiles, Settings};
+use crate::store::index::part::Part;
+use crate::store::index::state::State;
+use crate::structures::bedtree::write_tree;
+use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
+
+pub(crate) struct PartsWriter {
+    workspace: Workspace,
+    entries: EntrySorter,
+    census: SymbolCensus,
+    settings: Settings,
+}
+
+impl PartsWriter {
+    pub fn new(workspace: &Workspace, settings: Settings) -> Self {
+        let entries = EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT));
+        Self { workspace: workspace.clone(), entries, census: SymbolCensus::new(), settings }
+    }
+
+    /// An entry replaces any earlier one with its id.
+    pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
+        self.census.count(entry.key);
+        self.entries.push(entry)
+    }
+
+    /// Writes the live records of `parts` of `state` as new parts, which it opens. Of two records
+    /// with one id, that of the later part is kept.
+    pub fn rewrite(
+        state: &State,
+        parts: &[Part],
+        workspace: &Workspace,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<Part>> {
+        let mut writer = Self::new(workspace, state.manifest.settings);
+        for part in parts {
+            part.for_each_entry(workspace, |entry| writer.add(entry.map_err(|loss| loss.error)?))?;
+        }
+        state.open_parts(writer.finish(files, observer)?)
+    }
+
+    /// Writes and syncs the parts.
+    pub fn finish(
+        self,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<PartFiles>> {
+        let (Settings { layout, trie, .. }, workspace) = (self.settings, self.workspace.clone());
+        let mut parts = match layout {
+            Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
+            Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
+        };
+        for part in parts.iter_mut().filter(|_| trie) {
+            // A mapping would end up resident as a whole.
+            let mode = ReadMode {
+                cache: Some(
+                    BlockCache::new(workspace.bytes(Share::TRIE_SOURCE_CACHE).min(16 << 20)).into(),
+                ),
+                schedule: true,
+            };
+            let run = Part::open(files.directory(), layout, *part, &mode, &[])?;
+            let (number, path) = files.reserve(Kind::Trie);
+            let out = BlockWriter::create(&workspace, &path)?;
+            part.trie =
+                Some(DataFile { number, stamp: run.write_trie(&workspace, out, observer)? });
+        }
+        Ok(parts)
+    }
+
+    fn finish_as_tree(
+        self,
+        options: BedOptions,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<PartFiles>> {
+        let Self { workspace, entries, census, .. } = self;
+        let mut entries = entries.finish()?;
+        let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
+            return Ok(Vec::new());
+        };
+        let (number, path) = files.reserve(Kind::Tree);
+        let file = workspace.files().create(&path).doing("create it", &path)?;
+        let out = PageWriter::new(file, &path, options.page_size, None);
+        let texts = (mean_length, census.alphabet().symbols().len());
+        let (stamp, records) = write_tree(&workspace, &mut entries, options, texts, out, observer)?;
+        Ok(vec![PartFiles::bare(DataFile { number, stamp }, records)])
+    }
+
+    fn finish_in_runs_of(
+        self,
+        most: u32,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<Vec<PartFiles>> {
+        let Self { workspace, entries, census, .. } = self;
+        let (mut entries, mut parts) = (entries.finish()?, Vec::new());
+        while entries.remaining() > 0 {
+            let (number, path) = files.reserve(Kind::Run);
+            let out = BlockWriter::create(&workspace, &path)?;
+            let (stamp, records) =
+                write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
+            // What remained may all have been replaced.
+            if records > 0 {
+                parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
+            }
+        }
+        Ok(parts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Record;
+    use crate::io::Budget;
+    use crate::model::text::Fold;
+    use crate::store::Directory;
+
+    #[test]
+    fn more_records_than_a_run_can_hold_make_several_runs() {
+        let directory = Directory::in_memory();
+        let mut writer = PartsWriter::new(
+            &directory.workspace(&Budget::default()).unwrap(),
+            Settings::default(),
+        );
+        for id in (0..200).chain([199]) {
+            Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
+        }
+        let mut files = NewFiles::new(&directory, directory.lock(false).unwrap(), 1);
+        let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
+        assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
+        let mode = ReadMode { cache: None, schedule: true };
+        let second = Part::open(&directory, Layout::HsTree, parts[1], &mode, &[]).unwrap();
+        assert_eq!((second.find(99).unwrap(), second.find(100).unwrap()), (None, Some(0)));
+    }
+}
