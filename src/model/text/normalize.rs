@@ -1,6 +1,8 @@
 //! The key of a text: NFC, with the differences that an index ignores taken out.
 
 use std::borrow::Cow;
+use std::fmt;
+use std::str::FromStr;
 
 use caseless::Caseless;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
@@ -23,6 +25,14 @@ impl Fold {
     /// Diacritics and strokes are dropped: `Łódź` equals `Lodz`. Marks that are letters of their
     /// script, such as Indic vowel signs and Japanese voicing marks, stay.
     pub const ACCENTS: Self = Self(2);
+
+    /// Every fold that has a name, as [`str::parse`] takes it.
+    pub const NAMED: &[(&str, Self)] = &[("case", Self::CASE), ("accents", Self::ACCENTS)];
+
+    /// The names of the single folds that this one combines. [`Fold::NONE`] has none.
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        Self::NAMED.iter().filter(move |&&(_, fold)| self.contains(fold)).map(|&(name, _)| name)
+    }
 
     /// Whether everything that `other` ignores is ignored.
     pub fn contains(self, other: Self) -> bool {
@@ -104,6 +114,39 @@ impl std::ops::BitOr for Fold {
     }
 }
 
+/// What [`Fold::NONE`] is called.
+const NO_FOLD: &str = "none";
+
+/// Writes the names with commas between them, or `none`.
+impl fmt::Display for Fold {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::NONE => f.pad(NO_FOLD),
+            _ => f.pad(&self.names().collect::<Vec<_>>().join(",")),
+        }
+    }
+}
+
+/// Reads names with commas between them, or `none`. An unknown name is an
+/// [`ErrorKind::InvalidOption`] that lists the known ones.
+impl FromStr for Fold {
+    type Err = Error;
+
+    fn from_str(names: &str) -> Result<Self> {
+        if names == NO_FOLD {
+            return Ok(Self::NONE);
+        }
+        names.split(',').try_fold(Self::NONE, |all, name| {
+            if let Some(&(_, fold)) = Self::NAMED.iter().find(|&&(known, _)| known == name) {
+                return Ok(all | fold);
+            }
+            let known: Vec<&str> = Self::NAMED.iter().map(|&(known, _)| known).collect();
+            let message = format!("fold is {name:?}; give one of {known:?}");
+            Err(Error::new(ErrorKind::InvalidOption, message))
+        })
+    }
+}
+
 /// What is left of a decomposed code point without accents.
 fn unaccented(symbol: char) -> Option<char> {
     Some(match symbol {
@@ -176,6 +219,15 @@ mod tests {
         ] {
             assert_eq!(fold.normalize(text), key);
         }
+    }
+
+    #[test]
+    fn a_fold_is_read_back_from_its_names() {
+        for names in ["none", "case", "accents", "case,accents"] {
+            assert_eq!(names.parse::<Fold>().unwrap().to_string(), names);
+        }
+        let error = "case,x".parse::<Fold>().unwrap_err();
+        assert_eq!(error.to_string(), r#"fold is "x"; give one of ["case", "accents"]"#);
     }
 
     #[test]
