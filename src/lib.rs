@@ -27,6 +27,10 @@
 //! `default-features = false` it builds without the dependencies of the `editdex` command.
 
 // The layers, from the top. Each imports only from those after it.
+#[cfg(feature = "tables")]
+#[doc(hidden)]
+pub mod tables;
+
 mod api;
 
 mod search;

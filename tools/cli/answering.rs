@@ -1,16 +1,18 @@
 //! Answers a stream of queries on several threads, and prints the answers in order.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::Args;
+use editdex::tables::read::{Input, is_standard_input};
+use editdex::tables::write::{Formatter, Printer};
 use editdex::{Hit, Query, Record, SearchStats, Searcher, Snapshot, Typeahead};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
-use crate::input::{Input, is_standard_input};
-use crate::output::{Formatter, Printer};
+use crate::output::printer;
 use crate::querying::{QueryOptions, Totals, is_input};
 
 /// A batch is sized so that its answers take about this many bytes.
@@ -58,7 +60,7 @@ impl Queries {
     fn refused(&mut self, number: u64, error: editdex::Error) -> Result<()> {
         match self {
             Self::Given(_) => Err(Failure::at(format!("query {number}"), error)),
-            Self::Read(input) => input.refused(number, error),
+            Self::Read(input) => Ok(input.refused(number, error)?),
         }
     }
 
@@ -67,7 +69,7 @@ impl Queries {
         &mut self,
         size: usize,
         batch: &mut Vec<(u64, Record)>,
-        printer: &mut Printer,
+        printer: &mut Printer<io::Stdout>,
     ) -> Result<()> {
         batch.clear();
         let mut bytes = 0;
@@ -182,7 +184,7 @@ struct Answerer<'a> {
 
 impl Answerer<'_> {
     fn answer_all(&self, mut queries: Queries, options: &QueryOptions) -> Result<Totals> {
-        let printer = Printer::new(self.formatter.form, &self.formatter.hit_columns());
+        let printer = printer(self.formatter.form, &self.formatter.hit_columns());
         let mut printer = if self.is_completion { printer.of_completions() } else { printer };
         let threads = options.threads();
         let (mut totals, mut batch, mut batch_size) = (Totals::default(), Vec::new(), threads);

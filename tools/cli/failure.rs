@@ -4,7 +4,11 @@ use std::fmt::Display;
 use std::io;
 use std::process::ExitCode;
 
-use crate::messages::{note, printable};
+use editdex::tables::read::ReadError;
+use editdex::tables::write::WriteError;
+use editdex::tables::{Front, Message, printable};
+
+use crate::messages::note;
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
@@ -36,6 +40,11 @@ impl Failure {
         }
     }
 
+    /// A failure to read an input, with options spelled as flags.
+    pub fn worded(message: &Message) -> Self {
+        Self::Failed(message.worded_for(Front::CommandLine).into())
+    }
+
     pub fn report(self) -> ExitCode {
         let (message, status) = match self {
             Self::Usage(message) => (message, 2),
@@ -53,5 +62,23 @@ impl From<editdex::Error> for Failure {
             editdex::ErrorKind::InvalidOption => Self::Usage(error.to_string()),
             _ => Self::Failed(error.to_string()),
         }
+    }
+}
+
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Index(error) => error.into(),
+            ReadError::Unreadable(_, message)
+            | ReadError::Malformed(message)
+            | ReadError::Misfit(message)
+            | ReadError::OverLimit(message) => Self::worded(&message),
+        }
+    }
+}
+
+impl From<WriteError> for Failure {
+    fn from(WriteError(error): WriteError) -> Self {
+        Self::output(error)
     }
 }

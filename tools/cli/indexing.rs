@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use editdex::tables::read::{Counts, Reading, read_all};
 use editdex::{BuildOptions, ErrorKind, Index};
 
 use crate::failure::{Failure, Result};
-use crate::input::{Counts, Reading, read_all};
 use crate::options::ResourceOptions;
 use crate::progress::Bars;
 
@@ -27,6 +27,11 @@ pub fn build(
         }
         _ => error.into(),
     })?;
-    let counts = read_all(inputs, reading, &bars, |record| builder.add(record))?;
+    let counts = read_all(
+        inputs,
+        reading,
+        |done, total| bars.reading(done, total),
+        |record| builder.add(record),
+    )?;
     Ok((builder.finish()?, counts))
 }

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
+use editdex::tables::read::line_limit;
 use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
 
 use crate::failure::{Failure, Result};
-use crate::input::MAX_LINE_SIZE;
 use crate::progress::Bars;
 
 const DEFAULT_CACHE: usize = 256 << 20;
@@ -94,7 +94,7 @@ impl ResourceOptions {
 
     /// The longest line that can be read, and parsed, within the memory.
     pub fn line_limit(&self) -> usize {
-        self.memory.map_or(MAX_LINE_SIZE, |memory| (memory / 16).min(MAX_LINE_SIZE))
+        line_limit(self.memory)
     }
 }
 

@@ -10,11 +10,11 @@ use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifier
 use crossterm::style::{Attribute, Print, SetAttribute};
 use crossterm::terminal::{self, Clear, ClearType};
 use crossterm::{execute, queue};
+use editdex::tables::printable;
 use editdex::{Hit, Typeahead};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::failure::{Failure, Result};
-use crate::messages::printable;
 use crate::output::wants_colour;
 
 /// How soon a signal is noticed.

@@ -5,15 +5,17 @@ use std::path::Path;
 use std::time::Instant;
 
 use clap::{Args, ValueEnum};
+use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
+use editdex::tables::write::Form;
 use editdex::{BuildOptions, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
 use tempfile::TempDir;
 
 use crate::failure::{Failure, Result};
 use crate::indexing::build;
-use crate::input::{InputOptions, Reading, is_number, is_standard_input, same_name};
+use crate::input::InputFlags;
 use crate::messages::note;
 use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold};
-use crate::output::{Form, OutputOptions};
+use crate::output::OutputOptions;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum StrategyName {
@@ -71,7 +73,7 @@ pub struct QueryOptions {
     fold: Vec<Folded>,
 
     #[command(flatten)]
-    pub input: InputOptions,
+    pub input: InputFlags,
 
     #[command(flatten)]
     pub output: OutputOptions,
@@ -139,7 +141,7 @@ impl QueryOptions {
 
     /// How to read one of the command's inputs. It `is_shared` if there are two.
     pub fn reading(&self, is_shared: bool) -> Reading {
-        Reading { is_shared, ..Reading::new(&self.input) }
+        Reading { is_shared, ..self.input.reading() }
     }
 
     /// Opens an index, or indexes a file. That is folded as `partner` is, unless the options say.

@@ -1,35 +1,21 @@
-//! Fuzzes how the command line detects and parses its input. From the repository's root:
+//! Fuzzes how users' files are detected and parsed. From the repository's root:
 //!
 //! ```text
 //! tools/fuzz/seed-input tools/fuzz/corpus/input
 //! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none input -- \
 //!     -dict=tools/fuzz/input.dict -max_len=2048 -timeout=10 -malloc_limit_mb=256 \
-//!     -entropic_scale_per_exec_time=1 -close_fd_mask=2
+//!     -entropic_scale_per_exec_time=1
 //! ```
 //!
 //! A case is one byte for each choice of [`Case::parse`], and then the contents of a file.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../cli/failure.rs"]
-mod failure;
-#[allow(dead_code, unused_imports)]
-#[path = "../cli/input/mod.rs"]
-mod input;
-#[allow(dead_code)]
-#[path = "../cli/messages.rs"]
-mod messages;
-#[allow(dead_code)]
-#[path = "../cli/progress.rs"]
-mod progress;
-
 use std::io::{Cursor, Write};
 use std::path::Path;
 
-use clap::ValueEnum;
 use editdex::Record;
+use editdex::tables::read::{Format, Input, InputOptions, MAX_LINE_SIZE, Reading};
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use input::{Input, InputOptions, MAX_LINE_SIZE, Reading};
 
 /// More than is read ahead for a guess, so that what follows comes buffer by buffer.
 const LARGE: usize = 300 << 10;
@@ -121,7 +107,7 @@ impl<'a> Case<'a> {
             weight_column: it.column()?,
             keep: it.column()?.into_iter().collect(),
             sheet: it.column()?,
-            format: it.maybe(ValueEnum::value_variants())?,
+            format: it.maybe(&Format::ALL)?,
             encoding: it.maybe(&encodings)?,
             delimiter: it.maybe(b" ,;\ta")?,
             no_header: it.flag()?,
@@ -132,7 +118,7 @@ impl<'a> Case<'a> {
             is_shared: it.flag()?,
             is_interactive: it.flag()?,
             line_limit: it.maybe(&[32, 256])?.unwrap_or(MAX_LINE_SIZE),
-            options,
+            ..Reading::new(options, drop)
         };
         Some(Self { suffix, form, packer, reading, contents: it.0 })
     }

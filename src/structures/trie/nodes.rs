@@ -33,7 +33,7 @@ impl<R: Reader> Nodes<'_, R> {
         let Root { code_points, symbols, .. } = *self.root;
         let code = self.search(code_points, 0..symbols.into(), symbol.into())?;
         let is_found =
-            code < symbols.into() && code_points.get(self.reader, code)? == symbol.into();
+            code < symbols.into() && code_points.get(self.reader, code)? == u64::from(symbol);
         Ok(is_found.then_some(code as u32))
     }
 

@@ -3,11 +3,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
+use editdex::tables::read::{Lines, Problem, json_object, strict_record};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use crate::failure::{Failure, Result};
-use crate::input::{Lines, Problem, json_object, strict_record};
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -46,15 +46,13 @@ impl Apply {
         let mut lines = Lines::of_standard_input(self.write.resources.line_limit());
         loop {
             let place = format!("standard input: line {}", lines.number() + 1);
-            let bad = |(Problem::BadRow(why) | Problem::Fatal(why) | Problem::Misfit(why))| {
-                Failure::Failed(format!("{place}: {why}"))
-            };
-            let changes: Changes<'_> = match lines.next().map_err(bad)?.map(str::trim) {
+            let bad = |problem: Problem| Failure::worded(&problem.message().at(&place));
+            let changes: Changes<'_> = match lines.next_line().map_err(bad)?.map(str::trim) {
                 None => return Ok(writer.close()?),
                 Some("") => continue,
                 Some(line) if line.starts_with('{') => json_object(line, EXAMPLE).map_err(bad)?,
                 Some(_) => {
-                    return Err(bad(Problem::BadRow(format!(
+                    return Err(bad(Problem::bad_row(format!(
                         "it is not a JSON object; write it like {EXAMPLE}"
                     ))));
                 }
@@ -69,7 +67,7 @@ impl Apply {
             bars.clear();
             // To end quietly here would pass off the lines that are left as applied.
             writeln!(io::stdout(), "{{\"applied\":{}}}", lines.number()).map_err(|error| {
-                bad(Problem::Fatal(format!(
+                bad(Problem::fatal(format!(
                     "applied, but cannot say so: {error}; apply the lines after it"
                 )))
             })?;

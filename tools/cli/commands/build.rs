@@ -3,12 +3,14 @@ use std::time::Instant;
 
 use clap::Args;
 use editdex::BuildOptions;
+use editdex::tables::counted;
+use editdex::tables::read::Reading;
 use indicatif::HumanBytes;
 
-use super::{counted, report};
+use super::report;
 use crate::failure::Result;
 use crate::indexing::build;
-use crate::input::{InputOptions, Reading};
+use crate::input::InputFlags;
 use crate::layout::LayoutOptions;
 use crate::options::{Folded, ResourceOptions, fold};
 
@@ -33,7 +35,7 @@ pub struct Build {
     force: bool,
 
     #[command(flatten)]
-    input: InputOptions,
+    input: InputFlags,
 
     #[command(flatten)]
     resources: ResourceOptions,
@@ -47,8 +49,7 @@ impl Build {
         let started = Instant::now();
         let options =
             self.layout.apply(BuildOptions::new().fold(fold(&self.fold)).replace(self.force))?;
-        let reading =
-            Reading { line_limit: self.resources.line_limit(), ..Reading::new(&self.input) };
+        let reading = Reading { line_limit: self.resources.line_limit(), ..self.input.reading() };
         let (index, counts) = build(&self.index, &self.inputs, &reading, options, &self.resources)?;
         let summary = index.snapshot().summary();
         let (records, size) = (counted(summary.records, "record"), HumanBytes(summary.bytes));

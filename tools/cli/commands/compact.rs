@@ -2,9 +2,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
+use editdex::tables::counted;
 use indicatif::HumanBytes;
 
-use super::{counted, report};
+use super::report;
 use crate::failure::Result;
 use crate::options::WriterOptions;
 use crate::progress::Bars;

@@ -1,9 +1,10 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use editdex::tables::counted;
 use editdex::{Batch, Durability};
 
-use super::{counted, report};
+use super::report;
 use crate::failure::Result;
 use crate::options::WriterOptions;
 use crate::progress::Bars;

@@ -1,13 +1,15 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use editdex::tables::counted;
+use editdex::tables::printable;
+use editdex::tables::write::{Form, Formatter};
 use editdex::{ErrorKind, Loss};
 
-use super::counted;
 use crate::failure::{Failure, Result};
-use crate::messages::{note, printable};
+use crate::messages::note;
 use crate::options::{ResourceOptions, scan_options};
-use crate::output::{Form, Formatter, OutputOptions, Printer};
+use crate::output::{OutputOptions, printer};
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]
@@ -43,7 +45,7 @@ impl Export {
             (Some(summary), records, Vec::new())
         };
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), summary.as_ref());
-        let mut printer = Printer::new(formatter.form, &formatter.record_columns(false));
+        let mut printer = printer(formatter.form, &formatter.record_columns(false));
         let mut saved = 0;
         for record in records {
             let record = record?;

@@ -2,10 +2,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Index;
+use editdex::tables::write::{Form, Formatter};
 
 use crate::failure::Result;
 use crate::messages::note;
-use crate::output::{Form, Formatter, OutputOptions, Printer};
+use crate::output::{OutputOptions, printer};
 
 /// Print records by their ids
 #[derive(Args)]
@@ -26,13 +27,13 @@ impl Get {
     pub fn run(self) -> Result<()> {
         let snapshot = Index::open(&self.index)?.snapshot();
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), Some(&snapshot.summary()));
-        let mut printer = Printer::new(formatter.form, &formatter.record_columns(false));
+        let mut printer = printer(formatter.form, &formatter.record_columns(false));
         for id in self.ids {
             match snapshot.get(id)? {
                 Some(record) => printer.print(|out| formatter.record(None, &record, out))?,
                 None => note(format_args!("no record has id {id}")),
             }
         }
-        printer.flush()
+        Ok(printer.flush()?)
     }
 }

@@ -2,10 +2,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
+use editdex::tables::counted;
+use editdex::tables::read::{Reading, read_all};
 
-use super::{counted, report};
+use super::report;
 use crate::failure::Result;
-use crate::input::{InputOptions, Reading, read_all};
+use crate::input::InputFlags;
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -25,7 +27,7 @@ pub struct Insert {
     write: WriterOptions,
 
     #[command(flatten)]
-    input: InputOptions,
+    input: InputFlags,
 }
 
 impl Insert {
@@ -34,8 +36,13 @@ impl Insert {
         let (_, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
         let mut transaction = writer.transaction();
         let line_limit = self.write.resources.line_limit();
-        let reading = Reading { line_limit, ..Reading::new(&self.input) };
-        let counts = read_all(&self.inputs, &reading, &bars, |record| transaction.insert(record))?;
+        let reading = Reading { line_limit, ..self.input.reading() };
+        let counts = read_all(
+            &self.inputs,
+            &reading,
+            |done, total| bars.reading(done, total),
+            |record| transaction.insert(record),
+        )?;
         let applied = transaction.commit()?;
         bars.clear();
         let (inserted, rows) =

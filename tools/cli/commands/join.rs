@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::{ArgGroup, Args};
+use editdex::tables::read::is_standard_input;
+use editdex::tables::write::{Formatter, Printer, WriteError};
 use editdex::{Hit, Snapshot};
 
 use crate::failure::{Failure, Result};
-use crate::input::is_standard_input;
-use crate::output::{Formatter, Printer};
+use crate::output::printer;
 use crate::progress::Bars;
 use crate::querying::{QueryOptions, RatioOptions, Totals, is_input};
 
@@ -47,9 +48,9 @@ pub struct Join {
 
 /// The printer, as the threads share it.
 struct Output {
-    printer: Printer,
+    printer: Printer<io::Stdout>,
     rows: u64,
-    outcome: Result<()>,
+    outcome: Result<(), WriteError>,
 }
 
 impl Join {
@@ -109,7 +110,7 @@ fn print_pairs(
     formatter: &Formatter,
     keep_unmatched: bool,
 ) -> Result<Totals> {
-    let printer = Printer::new(formatter.form, &formatter.pair_columns());
+    let printer = printer(formatter.form, &formatter.pair_columns());
     let output = Mutex::new(Output { printer, rows: 0, outcome: Ok(()) });
     let print = |rows: &[u8], count: usize| {
         let output = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);
@@ -146,7 +147,7 @@ fn print_groups(
     let (groups, work) = join.groups_with_stats()?;
     let mut totals = Totals { work, ..Totals::default() };
     bars.clear();
-    let mut printer = Printer::new(formatter.form, &formatter.record_columns(true));
+    let mut printer = printer(formatter.form, &formatter.record_columns(true));
     for group in &groups {
         for record in group.iter().filter_map(|&id| snapshot.get(id).transpose()) {
             let record = record?;
@@ -154,5 +155,6 @@ fn print_groups(
             totals.hits += 1;
         }
     }
-    printer.flush().map(|()| totals)
+    printer.flush()?;
+    Ok(totals)
 }

@@ -16,9 +16,10 @@ mod stats;
 mod verify;
 
 use clap::Subcommand;
+use editdex::tables::printable;
 
 use crate::failure::Result;
-use crate::messages::{counted, note, printable};
+use crate::messages::note;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -1,11 +1,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use editdex::tables::write::Formatter;
 use editdex::{Fold, Index, Layout};
 
 use crate::failure::Result;
 use crate::layout::order_name;
-use crate::output::{Formatter, OutputOptions, Printer};
+use crate::output::{OutputOptions, printer};
 
 /// Tell what an index holds
 #[derive(Args)]
@@ -64,8 +65,8 @@ impl Stats {
                 .extend(grams.into_iter().filter_map(|(name, value)| Some((name, value?.into()))));
         }
         let formatter = Formatter::new(self.output.form(), None);
-        let mut printer = Printer::new(formatter.form, &["name", "value"]);
+        let mut printer = printer(formatter.form, &["name", "value"]);
         printer.print(|out| formatter.values(&values, out))?;
-        printer.flush()
+        Ok(printer.flush()?)
     }
 }

@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use editdex::tables::counted;
 
-use super::{counted, report};
+use super::report;
 use crate::failure::Result;
 use crate::options::{ResourceOptions, scan_options};
 

@@ -2,13 +2,12 @@
 
 use std::io::{self, BufRead};
 
-use editdex::Record;
-
 use super::buffered::Buffered;
-use super::options::InputOptions;
-use super::{Problem, Row, Rows};
-
-pub const MAX_LINE_SIZE: usize = 64 << 20;
+use super::error::{PassedLimit, Problem};
+use super::options::{InputOptions, MAX_LINE_SIZE};
+use super::rows::{Row, Rows};
+use crate::model::record::Record;
+use crate::tables::wording::Message;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -24,23 +23,26 @@ pub struct Lines {
 }
 
 pub(super) fn unreadable(error: io::Error) -> Problem {
-    Problem::Fatal(match error.kind() {
-        // A limit of ours has been passed, and the error has its own remedy.
-        io::ErrorKind::FileTooLarge => error.to_string(),
-        _ => format!("cannot read on: {error}; check that the file is whole"),
-    })
+    match error.downcast() {
+        Ok(PassedLimit(why)) => Problem::Fatal(why),
+        Err(error) => {
+            let why = format!("cannot read on: {error}; check that the file is whole");
+            Problem::Unreadable(error.kind(), why.into())
+        }
+    }
 }
 
 /// `what` is over `limit` bytes.
 pub(super) fn too_long(what: &str, limit: usize) -> Problem {
-    Problem::Fatal(match limit {
-        MAX_LINE_SIZE => {
-            format!("{what} is over the limit of 64 MiB; check that the file is what you meant")
-        }
-        _ => {
-            format!("{what} is over the {limit} bytes that --memory leaves for it; raise --memory")
-        }
-    })
+    match limit {
+        MAX_LINE_SIZE => Problem::fatal(format!(
+            "{what} is over the limit of 64 MiB; check that the file is what you meant"
+        )),
+        _ => Problem::Fatal(Message::new(|front| {
+            let memory = front.option("memory");
+            format!("{what} is over the {limit} bytes that {memory} leaves for it; raise {memory}")
+        })),
+    }
 }
 
 pub(super) fn as_text(bytes: &[u8]) -> Result<&str, Problem> {
@@ -51,10 +53,13 @@ pub(super) fn as_text(bytes: &[u8]) -> Result<&str, Problem> {
         (_, Some(nul)) => nul,
     };
     let (column, byte) = (at + 1, bytes[at]);
-    Err(Problem::BadRow(format!(
-        "byte {column} (0x{byte:02x}) is not UTF-8 text; mend it, or name the file's encoding as \
-         in --encoding windows-1252"
-    )))
+    Err(Problem::BadRow(Message::new(|front| {
+        let example = front.setting("encoding", "windows-1252");
+        format!(
+            "byte {column} (0x{byte:02x}) is not UTF-8 text; mend it, or name the file's encoding \
+             as in {example}"
+        )
+    })))
 }
 
 impl Lines {
@@ -72,7 +77,7 @@ impl Lines {
         self.number
     }
 
-    /// Whether [`Self::next`] would return without waiting for input.
+    /// Whether [`Self::next_line`] would return without waiting for input.
     pub(super) fn has_next_at_hand(&self) -> bool {
         let buffer = self.bytes.at_hand();
         let rest = buffer.strip_prefix(b"\n").filter(|_| self.after_return).unwrap_or(buffer);
@@ -81,7 +86,7 @@ impl Lines {
 
     /// The next line without its end, which is a line feed, a carriage return or both.
     #[inline]
-    pub fn next(&mut self) -> Result<Option<&str>, Problem> {
+    pub fn next_line(&mut self) -> Result<Option<&str>, Problem> {
         self.next_bytes()?.map(as_text).transpose()
     }
 
@@ -131,7 +136,7 @@ impl Rows for PlainRows {
     fn next(&mut self) -> Result<Option<Row>, Problem> {
         let row =
             |text: &str| if text.is_empty() { Row::Blank } else { Row::Record(Record::new(text)) };
-        Ok(self.0.next()?.map(|line| row(self.1.trim(line))))
+        Ok(self.0.next_line()?.map(|line| row(self.1.trim(line))))
     }
 
     fn line(&self) -> u64 {

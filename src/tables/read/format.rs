@@ -2,28 +2,31 @@
 
 use super::buffered::SAMPLE_SIZE;
 use super::delimited::{Delimited, Dialect};
+use super::encoding;
+use super::error::Problem;
 use super::json::{JsonRows, looks_like_record};
 use super::json_values::Values;
 use super::lines::{Lines, PlainRows};
 use super::options::{Format, Reading};
+use super::rows::Rows;
 use super::sequences::Sequences;
 use super::source::Source;
 use super::table::Table;
 use super::workbook::Sheet;
-use super::{Problem, Rows, encoding, remark};
+use crate::tables::wording::Message;
 
 /// A problem comes with its line.
 pub(super) fn open(mut source: Source, reading: &Reading) -> Result<Box<dyn Rows>, (u64, Problem)> {
     let (options, at_start) = (&reading.options, |problem| (1, problem));
     let opening = source.bytes.sample(8);
     if opening.starts_with(b"PK\x03\x04") || options.format == Some(Format::Xlsx) {
-        let sheet = Sheet::open(source.bytes, &source.name, reading).map_err(at_start)?;
-        return Ok(Box::new(Table::open(sheet, &source.name, reading)?));
+        let sheet = Sheet::open(source.bytes, &source.notes, reading).map_err(at_start)?;
+        return Ok(Box::new(Table::open(sheet, &source.notes, reading)?));
     }
     refuse_known_binary(opening).map_err(at_start)?;
 
-    let Source { name, extension, bytes, .. } = source;
-    let mut text = encoding::decode(bytes, &name, options.encoding);
+    let Source { notes, extension, bytes, .. } = source;
+    let mut text = encoding::decode(bytes, &notes, options.encoding);
     let (is_whole, sample) = (text.sample(SAMPLE_SIZE).len() < SAMPLE_SIZE, text.at_hand());
     refuse_binary(sample)?;
     let sample = String::from_utf8_lossy(sample);
@@ -36,10 +39,10 @@ pub(super) fn open(mut source: Source, reading: &Reading) -> Result<Box<dyn Rows
         Some(Format::Csv | Format::Tsv) => Some(Dialect::detect(sample, format, reading)),
         None if wants_table(sample, reading) => Some(Dialect::detect(sample, None, reading)),
         None if is_frequency_list(sample) => {
-            remark(
-                &name,
-                "each line ends in a number, which is read as part of its text; if it is a count, add --weight-column 2",
-            );
+            notes.remark(Message::new(|front| {
+let weights = front.setting("weight-column", "2");
+format!("each line ends in a number, which is read as part of its text; if it is a count, add {weights}")
+}));
             None
         }
         _ => None,
@@ -47,22 +50,24 @@ pub(super) fn open(mut source: Source, reading: &Reading) -> Result<Box<dyn Rows
     let is_pretty = format == Some(Format::Jsonl) && sample.trim_start().starts_with('[');
     let (limit, options) = (reading.line_limit, options.clone());
     Ok(match (dialect, format) {
-        (Some(dialect), _) => {
-            Box::new(Table::open(Delimited::new(Lines::new(text, limit), dialect), &name, reading)?)
-        }
+        (Some(dialect), _) => Box::new(Table::open(
+            Delimited::new(Lines::new(text, limit), dialect),
+            &notes,
+            reading,
+        )?),
         (_, Some(Format::Jsonl)) if !is_pretty => {
-            Box::new(JsonRows::new(Values::Lines(Lines::new(text, limit)), &name, reading))
+            Box::new(JsonRows::new(Values::Lines(Lines::new(text, limit)), &notes, reading))
         }
         (_, Some(Format::Jsonl | Format::Json)) => {
-            Box::new(JsonRows::new(Values::of_stream(text, limit), &name, reading))
+            Box::new(JsonRows::new(Values::of_stream(text, limit), &notes, reading))
         }
         (_, Some(format @ (Format::Fasta | Format::Fastq))) => {
             Box::new(Sequences::new(Lines::new(text, limit), format, reading).map_err(at_start)?)
         }
         _ if options.columns().next().is_some() && !reading.is_shared => {
-            return Err(at_start(Problem::Misfit(
-                "plain lines have no columns; drop --format".into(),
-            )));
+            return Err(at_start(Problem::Misfit(Message::new(|front| {
+                format!("plain lines have no columns; drop {}", front.option("format"))
+            }))));
         }
         _ => Box::new(PlainRows(Lines::new(text, limit), options)),
     })
@@ -138,7 +143,7 @@ fn refuse_known_binary(opening: &[u8]) -> Result<(), Problem> {
         (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
     ];
     let found = known.iter().find(|(magic, _)| opening.starts_with(magic));
-    found.map_or(Ok(()), |(_, what)| Err(Problem::Fatal(format!("it is {what}"))))
+    found.map_or(Ok(()), |(_, what)| Err(Problem::fatal(format!("it is {what}"))))
 }
 
 /// A stray control character makes a bad row at most. Many make a file that is not text.
@@ -153,8 +158,9 @@ fn refuse_binary(sample: &[u8]) -> Result<(), (u64, Problem)> {
     let line = 1 + memchr::memchr_iter(b'\n', &sample[..first]).count() as u64;
     Err((
         line,
-        Problem::Fatal(
-            "it is a binary file, not text; check the path, or give its --encoding".into(),
-        ),
+        Problem::Fatal(Message::new(|front| {
+            let encoding = front.option("encoding");
+            format!("it is a binary file, not text; check the path, or give its {encoding}")
+        })),
     ))
 }

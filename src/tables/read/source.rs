@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use zstd::zstd_safe::zstd_sys::ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge;
 
 use super::buffered::Buffered;
-use super::lines::MAX_LINE_SIZE;
-use super::options::Reading;
-use crate::failure::{Failure, Result};
+use super::error::{PassedLimit, ReadError};
+use super::notes::Notes;
+use super::options::{Reading, raise_memory_or};
+use crate::tables::wording::Message;
 
 /// A file that was compressed twice by mistake still reads. One that unpacks into itself does not.
 const MOST_LAYERS: usize = 3;
@@ -20,7 +21,7 @@ const MOST_LAYERS: usize = 3;
 const LEAST_WINDOW: usize = 8 << 20;
 
 pub struct Source {
-    pub name: String,
+    pub notes: Notes,
     /// In lower case, and without those of compression.
     pub extension: String,
     pub bytes: Buffered,
@@ -72,11 +73,11 @@ impl Read for Unzstd {
                 return error;
             }
             let size = 1 << (self.window_log() - 20);
-            let raise = if self.line_limit < MAX_LINE_SIZE { "raise --memory, or " } else { "" };
-            let why = format!(
-                "its zstd window is over the limit of {size} MiB; {raise}pipe it through zstd -dc --long=31"
-            );
-            io::Error::new(io::ErrorKind::FileTooLarge, why)
+let why = Message::new(|front| {
+let raise = raise_memory_or(self.line_limit, front);
+format!("its zstd window is over the limit of {size} MiB; {raise}pipe it through zstd -dc --long=31")
+});
+io::Error::other(PassedLimit(why))
         })
     }
 }
@@ -85,29 +86,28 @@ pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-fn unreadable(path: &Path, error: &io::Error) -> Failure {
+fn unreadable(path: &Path, error: &io::Error) -> ReadError {
     let name = path.display();
-    Failure::Failed(format!("{name}: cannot read it: {error}; check the path and its permissions"))
+    let why = format!("{name}: cannot read it: {error}; check the path and its permissions");
+    ReadError::Unreadable(error.kind(), why.into())
 }
 
 /// The size of an input, unless it is a stream.
-pub fn size_of(path: &Path) -> Result<Option<u64>> {
+pub fn size_of(path: &Path) -> Result<Option<u64>, ReadError> {
     if is_standard_input(path) {
         return Ok(None);
     }
     let metadata = path.metadata().map_err(|error| unreadable(path, &error))?;
     if metadata.is_dir() {
-        return Err(Failure::Failed(format!(
-            "{}: it is a directory; name the files in it",
-            path.display()
-        )));
+        let why = format!("{}: it is a directory; name the files in it", path.display());
+        return Err(ReadError::Unreadable(io::ErrorKind::IsADirectory, why.into()));
     }
     Ok(metadata.is_file().then_some(metadata.len()))
 }
 
 impl Source {
     /// Only a stream can be interactive.
-    pub fn open(path: &Path, reading: &Reading) -> Result<Self> {
+    pub fn open(path: &Path, reading: &Reading) -> Result<Self, ReadError> {
         let (progress, is_interactive) =
             (Progress::default(), size_of(path)?.is_none() && reading.is_interactive);
         let (name, mut bytes) = if is_standard_input(path) {
@@ -138,6 +138,7 @@ impl Source {
         let file_name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let mut extensions = file_name.split('.').skip(1).collect::<Vec<_>>().into_iter().rev();
         let extension = extensions.find(|it| !["gz", "gzip", "bgz", "zst", "zstd"].contains(it));
-        Ok(Self { name, extension: extension.unwrap_or_default().into(), bytes, progress })
+        let notes = Notes { name, on_note: Arc::clone(&reading.on_note) };
+        Ok(Self { notes, extension: extension.unwrap_or_default().into(), bytes, progress })
     }
 }

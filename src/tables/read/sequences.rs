@@ -1,11 +1,12 @@
 //! FASTA and FASTQ. The sequence is the text, and its header the payload.
 
-use editdex::{MAX_TEXT_LENGTH, Record};
-
 use super::columns::find;
+use super::error::Problem;
 use super::lines::{Lines, too_long};
 use super::options::{Format, Reading};
-use super::{Problem, Row, Rows};
+use super::rows::{Row, Rows};
+use crate::model::record::{MAX_TEXT_LENGTH, Record};
+use crate::tables::wording::Message;
 
 pub(super) struct Sequences {
     lines: Lines,
@@ -23,9 +24,10 @@ impl Sequences {
         if !reading.is_shared {
             options.keep.iter().try_for_each(|column| is_header(column).map(drop))?;
             if options.columns().count() > options.keep.len() {
-                return Err(Problem::Misfit(
-                    "sequences have no columns to choose; only --keep header applies".into(),
-                ));
+                return Err(Problem::Misfit(Message::new(|front| {
+                    let keep = front.setting("keep", "header");
+                    format!("sequences have no columns to choose; only {keep} applies")
+                })));
             }
         }
         let keeps_header = options.keep.iter().any(|column| is_header(column).is_ok());
@@ -43,9 +45,12 @@ impl Sequences {
                     self.ahead = Some((self.line, header.to_vec()))
                 }
                 Some(_) => {
-                    return Err(Problem::Fatal(format!(
-                        "a record should start here, with {mark}; check the file, or give its --format"
-                    )));
+                    return Err(Problem::Fatal(Message::new(|front| {
+                        let format = front.option("format");
+                        format!(
+                            "a record should start here, with {mark}; check the file, or give its {format}"
+                        )
+                    })));
                 }
             }
         }
@@ -94,7 +99,7 @@ impl Sequences {
             qualities += line.trim_ascii().len();
         }
         let why = || format!("the record has {length} letters but not as many qualities; mend it");
-        if qualities == length { Ok(()) } else { Err(Problem::BadRow(why())) }
+        if qualities == length { Ok(()) } else { Err(Problem::bad_row(why())) }
     }
 }
 
@@ -106,7 +111,7 @@ impl Rows for Sequences {
             self.skip_qualities(length)?;
         }
         if length > MAX_TEXT_LENGTH {
-            return Err(Problem::BadRow(format!(
+            return Err(Problem::bad_row(format!(
                 "the sequence has {length} letters, over the limit of {MAX_TEXT_LENGTH}; split it"
             )));
         }

@@ -1,12 +1,11 @@
 //! Aligns rows for a terminal.
 
 use std::borrow::Cow;
-use std::io::IsTerminal;
 
 use unicode_width::UnicodeWidthStr;
 
 use super::differences::differing;
-use crate::messages::printable;
+use crate::tables::wording::printable;
 
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
 const WIDEST_COLUMN: usize = 60;
@@ -16,14 +15,6 @@ const NUMBER_COLUMNS: [&str; 8] =
 
 const DIFFERS: &str = "\x1b[1;31m";
 const PLAIN: &str = "\x1b[0m";
-
-/// By the conventions of NO_COLOR and CLICOLOR_FORCE.
-pub fn wants_colour() -> bool {
-    let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    let is_able =
-        std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
-    !is_set("NO_COLOR") && (is_able || is_set("CLICOLOR_FORCE"))
-}
 
 pub struct Table {
     /// The width of each column, and whether it holds numbers. Rows are printed as they come, so
@@ -35,11 +26,11 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new(names: &[impl AsRef<str>]) -> Self {
+    pub fn new(names: &[impl AsRef<str>], is_coloured: bool) -> Self {
         let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
         let mut compared_with = vec![None; names.len()];
         match names[..] {
-            _ if !wants_colour() => {}
+            _ if !is_coloured => {}
             ["query", ..] => compared_with[3] = Some(0),
             ["left", ..] => compared_with[3..5].copy_from_slice(&[Some(4), Some(3)]),
             _ => {}

@@ -1,7 +1,8 @@
 //! Finds the columns that the options ask for among those that an input has.
 
-use super::Problem;
+use super::error::Problem;
 use super::numbers::{Flaw, whole_number};
+use crate::tables::wording::Message;
 
 const NAMES_LISTED: usize = 30;
 
@@ -55,18 +56,19 @@ pub fn find(names: &[impl AsRef<str>], wanted: &str, what: &str) -> Result<usize
             format!("it has no {what} {}; {advice}", excerpt(wanted))
         }
     };
-    Err(Problem::Misfit(format!("{why} of: {}", listed(names))))
+    Err(Problem::misfit(format!("{why} of: {}", listed(names))))
 }
 
 pub fn id(cell: &str, has_decimal_comma: bool) -> Result<u64, Problem> {
     whole_number(cell, has_decimal_comma).map_err(|flaw| {
-        let why = match flaw {
-            Flaw::NotWhole => {
-                "is not a whole number from 0 up; carry such codes with --keep instead"
-            }
-            Flaw::Rounded(_) => "has been rounded by a spreadsheet; save that column as text",
-        };
-        Problem::BadRow(format!("the id {} {why}", excerpt(cell)))
+let id = excerpt(cell);
+match flaw {
+Flaw::NotWhole => Problem::BadRow(Message::new(|front| {
+let keep = front.option("keep");
+format!("the id {id} is not a whole number from 0 up; carry such codes with {keep} instead")
+})),
+Flaw::Rounded(_) => Problem::bad_row(format!("the id {id} has been rounded by a spreadsheet; save that column as text")),
+}
     })
 }
 
@@ -74,7 +76,7 @@ pub fn weight(cell: &str, has_decimal_comma: bool) -> Result<u64, Problem> {
     match whole_number(cell, has_decimal_comma) {
         Ok(weight) | Err(Flaw::Rounded(weight)) => Ok(weight),
         _ if cell.trim().is_empty() => Ok(0),
-        _ => Err(Problem::BadRow(format!(
+        _ => Err(Problem::bad_row(format!(
             "the weight {} is not a whole number from 0 up; mend it",
             excerpt(cell)
         ))),

@@ -4,12 +4,12 @@ use std::io::Cursor;
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-use super::Problem;
 use super::buffered::Buffered;
 use super::columns::{is_number, same_name};
-use super::lines::{Lines, MAX_LINE_SIZE, as_text, too_long};
+use super::error::Problem;
+use super::lines::{Lines, as_text, too_long};
 use super::numbers::whole_number;
-use super::options::{Format, InputOptions, Reading};
+use super::options::{Format, InputOptions, MAX_LINE_SIZE, Reading};
 use super::table::{Cells, MOST_COLUMNS, ROWS_SAMPLED};
 
 /// Of two that fit a file equally well, the first is less likely to be part of a text.
@@ -251,7 +251,7 @@ impl Cells for Delimited {
             // The rest of a bad row has to be read too, to find where the next one starts.
             match as_text(&cell) {
                 Ok(_) if cells.len() == MOST_COLUMNS => {
-                    problem = Some(Problem::BadRow(format!(
+                    problem = Some(Problem::bad_row(format!(
                         "it has over {MOST_COLUMNS} cells; check the delimiter"
                     )))
                 }

@@ -10,10 +10,12 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::buffered::Buffered;
 use super::columns::{excerpt, find, listed};
-use super::lines::{MAX_LINE_SIZE, unreadable};
-use super::options::Reading;
+use super::error::Problem;
+use super::lines::unreadable;
+use super::notes::Notes;
+use super::options::{Reading, raise_memory_or};
 use super::table::{Cells, MOST_COLUMNS};
-use super::{Problem, remark};
+use crate::tables::wording::Message;
 
 /// A sheet is streamed, but the strings and styles that all sheets share are held in memory.
 const SHARED_BYTES: u64 = 192 << 20;
@@ -25,16 +27,16 @@ const MOST_COMPRESSION: u64 = 200;
 const LONGEST_ELEMENT: usize = 1 << 20;
 
 /// A line, and its cells.
-type Message = (u64, Result<Vec<String>, Problem>);
+type SentRow = (u64, Result<Vec<String>, Problem>);
 
 /// The parser borrows its workbook, so both live on a thread that sends the rows.
 pub(super) struct Sheet {
-    rows: Receiver<Message>,
+    rows: Receiver<SentRow>,
     line: u64,
 }
 
 fn not_a_workbook(why: impl Display) -> Problem {
-    Problem::Fatal(format!(
+    Problem::fatal(format!(
         "it cannot be read as an .xlsx workbook ({why}); save it again, as .xlsx or CSV"
     ))
 }
@@ -43,7 +45,7 @@ fn not_a_workbook(why: impl Display) -> Problem {
 fn copy_of(mut bytes: Buffered) -> Result<File, Problem> {
     let no_room = |error: io::Error| {
         let directory = std::env::temp_dir();
-        Problem::Misfit(format!(
+        Problem::misfit(format!(
             "cannot copy it to {}: {error}; set TMPDIR to a directory with room for it",
             directory.display()
         ))
@@ -57,16 +59,17 @@ fn copy_of(mut bytes: Buffered) -> Result<File, Problem> {
 }
 
 impl Sheet {
-    pub fn open(bytes: Buffered, name: &str, reading: &Reading) -> Result<Self, Problem> {
+    pub fn open(bytes: Buffered, notes: &Notes, reading: &Reading) -> Result<Self, Problem> {
         let mut file = copy_of(bytes)?;
         refuse_bombs(&mut file)?;
         file.rewind().map_err(unreadable)?;
         let (sender, rows) = sync_channel(64);
-        let (name, wanted, limit) =
-            (name.to_owned(), reading.options.sheet.clone(), reading.line_limit);
+        let notes = notes.clone();
+        let wanted = reading.options.sheet.clone();
+        let limit = reading.line_limit;
         let read = move || {
             let mut line = 0;
-            let send = || send_rows(file, &name, wanted, limit, &sender, &mut line);
+            let send = || send_rows(file, &notes, wanted, limit, &sender, &mut line);
             let outcome = catch_unwind(AssertUnwindSafe(send));
             let outcome = outcome.unwrap_or_else(|_| Err(not_a_workbook("it is malformed")));
             let _ = outcome.map_err(|problem| sender.send((line, Err(problem))));
@@ -114,7 +117,7 @@ fn refuse_bombs(file: &mut File) -> Result<(), Problem> {
                 || shared > SHARED_BYTES
                 || size > (16 << 20) + part.compressed_size().saturating_mul(MOST_COMPRESSION)
             {
-                return Err(Problem::Fatal(format!(
+                return Err(Problem::fatal(format!(
                     "its part {name} unpacks to more than the limit for a workbook; save the sheet as CSV"
                 )));
             }
@@ -125,10 +128,10 @@ fn refuse_bombs(file: &mut File) -> Result<(), Problem> {
 
 fn send_rows(
     file: File,
-    name: &str,
+    notes: &Notes,
     wanted: Option<String>,
     limit: usize,
-    sender: &SyncSender<Message>,
+    sender: &SyncSender<SentRow>,
     line: &mut u64,
 ) -> Result<(), Problem> {
     let mut workbook: Xlsx<_> = Xlsx::new(io::BufReader::new(file)).map_err(not_a_workbook)?;
@@ -148,13 +151,10 @@ fn send_rows(
             let Some(first) = names.first() else { return Ok(()) };
             if names.len() > 1 {
                 let all = listed(&workbook.sheet_names());
-                remark(
-                    name,
-                    format_args!(
-                        "reading the sheet {}; --sheet chooses among {all}",
-                        excerpt(first)
-                    ),
-                );
+                notes.remark(Message::new(|front| {
+                    let option = front.option("sheet");
+                    format!("reading the sheet {}; {option} chooses among {all}", excerpt(first))
+                }));
             }
             first.clone()
         }
@@ -178,10 +178,10 @@ fn send_rows(
             return Err(not_a_workbook(format_args!("it has over {MOST_COLUMNS} columns")));
         }
         if size > most {
-            let raise = if limit < MAX_LINE_SIZE { "raise --memory, or " } else { "" };
-            return Err(Problem::Fatal(format!(
-                "the row is over the limit of {most} bytes; {raise}save the sheet as CSV"
-            )));
+            return Err(Problem::Fatal(Message::new(|front| {
+                let raise = raise_memory_or(limit, front);
+                format!("the row is over the limit of {most} bytes; {raise}save the sheet as CSV")
+            })));
         }
         cells.resize(cells.len().max(column + 1), String::new());
         cells[column] = text;

@@ -9,24 +9,29 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::buffered::{Buffered, SAMPLE_SIZE};
-use super::remark;
+use super::notes::Notes;
+use crate::tables::wording::Message;
 
-pub fn decode(mut bytes: Buffered, name: &str, stated: Option<&'static Encoding>) -> Buffered {
+pub fn decode(mut bytes: Buffered, notes: &Notes, stated: Option<&'static Encoding>) -> Buffered {
     let sample = bytes.sample(SAMPLE_SIZE);
     let (marked, mark_size) = Encoding::for_bom(sample).unzip();
     let unmarked_utf16 = || {
         let encoding = utf16_order(sample)?;
-        remark(
-            name,
-            format_args!("read as {}, which is a guess; --encoding overrides it", encoding.name()),
-        );
+        remark_on_guess(notes, encoding);
         Some(encoding)
     };
     // A mark is surer than a flag, which may be meant for another input too.
     let state = marked.or(stated).or_else(unmarked_utf16).map_or(State::AsciiSoFar, State::of);
     bytes.consume(mark_size.unwrap_or(0));
     let is_interactive = bytes.is_interactive;
-    Buffered::new(Transcoder { bytes, name: name.to_owned(), state }, is_interactive)
+    Buffered::new(Transcoder { bytes, notes: notes.clone(), state }, is_interactive)
+}
+
+fn remark_on_guess(notes: &Notes, encoding: &'static Encoding) {
+    notes.remark(Message::new(|front| {
+        let option = front.option("encoding");
+        format!("read as {}, which is a guess; {option} overrides it", encoding.name())
+    }));
 }
 
 /// UTF-16 without a mark shows by the zero byte beside each line end and each ASCII letter.
@@ -91,7 +96,7 @@ impl State {
 
 struct Transcoder {
     bytes: Buffered,
-    name: String,
+    notes: Notes,
     state: State,
 }
 
@@ -115,13 +120,7 @@ impl Read for Transcoder {
                     self.bytes.sample(ascii + SAMPLE_SIZE);
                     let encoding = guess(self.bytes.at_hand(), self.bytes.has_all());
                     if encoding != UTF_8 {
-                        let name = encoding.name();
-                        remark(
-                            &self.name,
-                            format_args!(
-                                "read as {name}, which is a guess; --encoding overrides it"
-                            ),
-                        );
+                        remark_on_guess(&self.notes, encoding);
                     }
                     self.state = State::of(encoding);
                 }

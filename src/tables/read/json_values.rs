@@ -2,8 +2,8 @@
 
 use std::io::BufRead;
 
-use super::Problem;
 use super::buffered::Buffered;
+use super::error::Problem;
 use super::lines::{Lines, as_text, too_long, unreadable};
 
 const DEEPEST_NESTING: usize = 128;
@@ -40,7 +40,7 @@ impl Values {
     /// A blank line is an empty value.
     pub fn next(&mut self) -> Result<Option<&str>, Problem> {
         match self {
-            Self::Lines(lines) => Ok(lines.next()?.map(str::trim)),
+            Self::Lines(lines) => Ok(lines.next_line()?.map(str::trim)),
             Self::Stream(stream) => stream.next()?.map(as_text).transpose(),
         }
     }
@@ -115,7 +115,7 @@ impl Stream {
                 _ => {}
             }
             if depth > DEEPEST_NESTING {
-                return Err(Problem::Fatal(format!(
+                return Err(Problem::fatal(format!(
                     "it is nested deeper than the limit of {DEEPEST_NESTING}; give an array of texts or of flat objects"
                 )));
             }

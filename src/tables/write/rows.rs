@@ -1,6 +1,6 @@
 //! One row of TSV or CSV. A table is made from TSV, whose escapes it shows as they are.
 
-use super::Form;
+use super::form::Form;
 
 pub struct Row<'a> {
     form: Form,

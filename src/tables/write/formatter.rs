@@ -1,10 +1,11 @@
 //! Which cells each kind of result has.
 
-use editdex::{Hit, Record, Summary};
-
+use super::form::Form;
+use super::json;
 use super::rows::Row;
-use super::{Form, json};
-use crate::input::same_name;
+use crate::api::Summary;
+use crate::model::record::{Hit, Record};
+use crate::tables::read::same_name;
 
 /// The cells that only the records of some inputs have.
 #[derive(Clone, Default)]
@@ -37,7 +38,7 @@ impl Details {
     }
 }
 
-/// Turns results into bytes for a [`Printer`](super::Printer). Any thread may use it.
+/// Turns results into bytes for a printer. Any thread may use it.
 #[derive(Clone)]
 pub struct Formatter {
     pub form: Form,

@@ -1,87 +1,36 @@
-//! Reads records and queries from files as people save them.
-//!
-//! ```text
-//! source    bytes from a file or standard input, decompressed
-//! encoding  UTF-8 from whatever they were
-//! format    which reader takes them: plain lines, a table, a workbook, JSON or sequences
-//! ```
+//! The records of an input, with its bad rows counted or refused.
 
-mod buffered;
-mod columns;
-mod delimited;
-mod encoding;
-mod format;
-mod json;
-mod json_values;
-mod lines;
-mod numbers;
-mod options;
-mod sequences;
-mod source;
-mod table;
-mod workbook;
-
-use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use editdex::{ErrorKind, Record};
+use super::error::{Problem, ReadError, or_skip};
+use super::format;
+use super::notes::Notes;
+use super::options::Reading;
+use super::rows::{Row, Rows};
+use super::source::{self, Source};
+use crate::model::error::{Error, ErrorKind};
+use crate::model::record::Record;
+use crate::tables::wording::{Message, counted};
 
-pub use self::columns::{is_number, same_name};
-pub use self::json::{json_object, strict_record};
-pub use self::lines::{Lines, MAX_LINE_SIZE};
-pub use self::options::{InputOptions, Reading};
-use self::source::Source;
-pub use self::source::is_standard_input;
-use crate::failure::{Failure, Result};
-use crate::messages::{counted, note, printable};
-use crate::progress::Bars;
+type Result<T> = std::result::Result<T, ReadError>;
 
 /// How many skipped bad rows are told of one by one.
 const BAD_ROWS_SHOWN: u64 = 10;
-
-/// Why a row gave no record. Each says the cause and the remedy, but not the place.
-#[derive(Debug)]
-pub enum Problem {
-    /// The rows after it can be read.
-    BadRow(String),
-    Fatal(String),
-    /// The options do not fit the file.
-    Misfit(String),
-}
-
-enum Row {
-    Record(Record),
-    Blank,
-}
-
-/// The rows of one input, in one format.
-trait Rows {
-    fn next(&mut self) -> Result<Option<Row>, Problem>;
-
-    /// The line on which the last row starts.
-    fn line(&self) -> u64;
-
-    /// Whether [`Rows::next`] would return without waiting for input.
-    fn has_next_at_hand(&self) -> bool;
-
-    /// The columns that its records may have.
-    fn kept(&self) -> Vec<String> {
-        Vec::new()
-    }
-}
 
 /// What became of the rows.
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
     pub records: u64,
     pub blank: u64,
+    /// How many of the blank rows were a JSON `null`, which Python may take for a missing value.
+    pub null: u64,
     pub bad: u64,
 }
 
 impl Counts {
     /// "12 rows read, 1 skipped (1 blank, 0 bad), 2 replaced".
     pub fn describe(self, replaced: u64) -> String {
-        let Self { records, blank, bad } = self;
+        let Self { records, blank, bad, .. } = self;
         let read = counted(records + blank + bad, "row");
         let why =
             if blank + bad > 0 { format!(" ({blank} blank, {bad} bad)") } else { String::new() };
@@ -91,7 +40,7 @@ impl Counts {
 
 /// The records of one input, in order.
 pub struct Input {
-    name: String,
+    notes: Notes,
     rows: Box<dyn Rows>,
     progress: source::Progress,
     skips_bad_rows: bool,
@@ -102,16 +51,17 @@ impl Input {
     /// `-` is standard input.
     pub fn open(path: &Path, reading: &Reading) -> Result<Self> {
         let source = Source::open(path, reading)?;
-        let (name, progress) = (source.name.clone(), source.progress.clone());
+        let notes = source.notes.clone();
+        let progress = source.progress.clone();
         let rows = format::open(source, reading)
-            .map_err(|(line, problem)| failure(&name, line, problem))?;
+            .map_err(|(line, problem)| problem.at(&notes.name, line))?;
         let skips_bad_rows = reading.options.skip_bad_rows;
-        Ok(Self { name, rows, progress, skips_bad_rows, counts: Counts::default() })
+        Ok(Self { notes, rows, progress, skips_bad_rows, counts: Counts::default() })
     }
 
     pub fn report_skipped(&self) {
         if self.counts.bad > 0 {
-            remark(&self.name, format_args!("{} skipped", counted(self.counts.bad, "bad row")));
+            self.notes.remark(format!("{} skipped", counted(self.counts.bad, "bad row")));
         }
     }
 
@@ -133,55 +83,47 @@ impl Input {
                     return Ok(Some(record));
                 }
                 Ok(Some(Row::Blank)) => self.counts.blank += 1,
-                Err(Problem::BadRow(why)) => self.skip(self.line(), why)?,
-                Err(problem) => return Err(failure(&self.name, self.line(), problem)),
+                Ok(Some(Row::Null)) => {
+                    self.counts.blank += 1;
+                    self.counts.null += 1;
+                }
+                Err(Problem::BadRow(why)) if self.skips_bad_rows => self.skip(self.line(), &why),
+                Err(problem) => return Err(problem.at(&self.notes.name, self.line())),
             }
         }
         Ok(None)
     }
 
-    fn skip(&mut self, line: u64, why: String) -> Result<()> {
-        if !self.skips_bad_rows {
-            return Err(failure(&self.name, line, Problem::BadRow(why)));
-        }
+    fn skip(&mut self, line: u64, why: &Message) {
         self.counts.bad += 1;
         if self.counts.bad <= BAD_ROWS_SHOWN {
-            remark(&self.name, format_args!("line {line}: skipped: {why}"));
+            self.notes.remark(why.at(format_args!("line {line}: skipped")));
         }
-        Ok(())
     }
 
-    /// Deals with the library's refusal of the record on `line`.
-    pub fn refused(&mut self, line: u64, error: editdex::Error) -> Result<()> {
+    /// Deals with the library's refusal of the record on `line`, as with any other bad row.
+    pub fn refused(&mut self, line: u64, error: Error) -> Result<()> {
         if error.kind() != ErrorKind::Limit {
-            return Err(error.into());
+            return Err(ReadError::Index(error));
         }
         self.counts.records -= 1;
-        self.skip(line, error.to_string())
+        let why = error.to_string().into();
+        if !self.skips_bad_rows {
+            let place = format!("{}: line {line}", self.notes.name);
+            return Err(ReadError::OverLimit(or_skip(&why).at(place)));
+        }
+        self.skip(line, &why);
+        Ok(())
     }
 }
 
-fn failure(name: &str, line: u64, problem: Problem) -> Failure {
-    Failure::Failed(match problem {
-        Problem::BadRow(why) => format!("{name}: line {line}: {why}, or add --skip-bad-rows"),
-        Problem::Fatal(why) => format!("{name}: line {}: {why}", line.max(1)),
-        Problem::Misfit(why) => format!("{name}: {why}"),
-    })
-}
-
-/// Tells the user of a guess that was made about the input `name`.
-fn remark(name: &str, what: impl Display) {
-    if !cfg!(test) {
-        note(printable(&format!("{name}: {what}")));
-    }
-}
-
-/// Hands every record of `paths` to `add`.
+/// Hands every record of `paths` to `add`. Now and then it tells `on_progress` how many bytes have
+/// been read, and of how many if that is known.
 pub fn read_all(
     paths: &[PathBuf],
     reading: &Reading,
-    bars: &Bars,
-    mut add: impl FnMut(Record) -> editdex::Result<u64>,
+    mut on_progress: impl FnMut(u64, Option<u64>),
+    mut add: impl FnMut(Record) -> std::result::Result<u64, Error>,
 ) -> Result<Counts> {
     const RECORDS_BETWEEN_UPDATES: u64 = 1 << 10;
     // A missing file is better reported now than after hours of reading the others.
@@ -194,7 +136,7 @@ pub fn read_all(
         while let Some(record) = input.next(true)? {
             add(record).map(drop).or_else(|error| input.refused(input.line(), error))?;
             if input.counts.records % RECORDS_BETWEEN_UPDATES == 0 {
-                bars.reading(earlier_files + input.progress.bytes(), total);
+                on_progress(earlier_files + input.progress.bytes(), total);
             }
         }
         (counts, earlier_files) = (input.counts, earlier_files + input.progress.bytes());
@@ -205,6 +147,7 @@ pub fn read_all(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::tables::read::options::InputOptions;
 
     const SEEDS: [&str; 7] = [
         "sep=;\ntitle\n\nid;name;n\n1;\"a\"\"b\r\nc\";1.200\n2; é ;3\n",
@@ -252,7 +195,7 @@ mod tests {
                 delimiter,
                 ..InputOptions::default()
             };
-            let reading = Reading { is_shared: rng.bool(), ..Reading::new(&options) };
+            let reading = Reading { is_shared: rng.bool(), ..Reading::new(options, drop) };
             let read = || {
                 Input::open(&path, &reading)
                     .map(|mut it| std::iter::from_fn(|| it.next(true).ok()?).count())

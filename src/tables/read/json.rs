@@ -3,15 +3,18 @@
 use std::fmt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use editdex::Record;
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::columns::{self, excerpt, find, listed};
+use super::error::Problem;
 use super::json_values::Values;
+use super::notes::Notes;
 use super::options::Reading;
+use super::rows::{Row, Rows};
 use super::table::MOST_COLUMNS;
-use super::{Problem, Row, Rows, remark};
+use crate::model::record::Record;
+use crate::tables::wording::Message;
 
 const EXAMPLE: &str = r#"{"id":7,"text":"ten"}"#;
 
@@ -57,7 +60,7 @@ pub fn json_object<'a, T: Deserialize<'a>>(json: &'a str, example: &str) -> Resu
         // The parser counts lines of its own, and quotes values of any length.
         let why = error.to_string().replace(" at line 1 column", " at column");
         let why: String = why.chars().take(LONGEST_REASON).collect();
-        Problem::BadRow(format!("{why}; write it like {example}"))
+        Problem::bad_row(format!("{why}; write it like {example}"))
     })
 }
 
@@ -83,7 +86,7 @@ impl<'a> Object<'a> {
         id: Option<&RawValue>,
         weight: Option<&RawValue>,
     ) -> Result<Record, Problem> {
-        let bad = |why: String| Problem::BadRow(format!("{why}; write it like {EXAMPLE}"));
+        let bad = |why: String| Problem::bad_row(format!("{why}; write it like {EXAMPLE}"));
         if text.get().starts_with(['[', '{']) {
             return Err(bad(format!("the text is {}, not a string", excerpt(text.get()))));
         }
@@ -119,7 +122,7 @@ pub fn strict_record(json: &RawValue) -> Result<Record, Problem> {
         (Some(name), _) => format!("a record has no field {}", excerpt(name)),
         _ => "a record needs a text".into(),
     };
-    Err(Problem::BadRow(format!("{why}; write it like {EXAMPLE}")))
+    Err(Problem::bad_row(format!("{why}; write it like {EXAMPLE}")))
 }
 
 /// Whether `line` is a JSON object with something in it.
@@ -134,7 +137,7 @@ pub(super) struct JsonRows {
 
 /// Picks the fields of each object.
 struct Chooser {
-    name: String,
+    notes: Notes,
     reading: Reading,
     /// Until a record has been read, a missing field is the fault of the options, not of a row.
     has_read_one: bool,
@@ -142,11 +145,12 @@ struct Chooser {
 }
 
 impl JsonRows {
-    pub fn new(values: Values, name: &str, reading: &Reading) -> Self {
-        let (name, reading) = (name.to_owned(), reading.clone());
+    pub fn new(values: Values, notes: &Notes, reading: &Reading) -> Self {
+        let notes = notes.clone();
+        let reading = reading.clone();
         Self {
             values,
-            chooser: Chooser { name, reading, has_read_one: false, has_told_of_unused: false },
+            chooser: Chooser { notes, reading, has_read_one: false, has_told_of_unused: false },
         }
     }
 }
@@ -180,13 +184,16 @@ impl Chooser {
                 at
             }
             _ if self.has_read_one || free.is_empty() => {
-                return Err(Problem::BadRow(format!("it has no text; write it like {EXAMPLE}")));
+                return Err(Problem::bad_row(format!("it has no text; write it like {EXAMPLE}")));
             }
             _ => {
-                return Err(Problem::Fatal(format!(
-                    "it has no field \"text\"; choose the text's with --column: {}",
-                    listed(names)
-                )));
+                return Err(Problem::Fatal(Message::new(|front| {
+                    let column = front.option("column");
+                    format!(
+                        "it has no field \"text\"; choose the text's with {column}: {}",
+                        listed(names)
+                    )
+                })));
             }
         };
         self.has_read_one = true;
@@ -201,16 +208,16 @@ impl Chooser {
         if let Some(&unused) =
             free.iter().find(|&&at| at != text).filter(|_| !self.has_told_of_unused)
         {
-            remark(
-                &self.name,
-                format_args!(
-                    "fields such as {} are not stored; --keep carries them",
-                    excerpt(&names[unused])
-                ),
-            );
+            self.notes.remark(Message::new(|front| {
+                let field = excerpt(&names[unused]);
+                format!(
+                    "fields such as {field} are not stored; {} carries them",
+                    front.option("keep")
+                )
+            }));
             self.has_told_of_unused = true;
         }
-        Ok(if value(text).get() == "null" { Row::Blank } else { Row::Record(record) })
+        Ok(if value(text).get() == "null" { Row::Null } else { Row::Record(record) })
     }
 }
 
@@ -220,7 +227,7 @@ impl Rows for JsonRows {
         Ok(Some(match json.as_bytes().first() {
             None => Row::Blank,
             Some(b'{') => self.chooser.record(&json_object(json, EXAMPLE)?)?,
-            _ if json == "null" => Row::Blank,
+            _ if json == "null" => Row::Null,
             _ => Row::Record(Object::default().record(json_object(json, EXAMPLE)?, None, None)?),
         }))
     }

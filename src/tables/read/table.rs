@@ -2,12 +2,14 @@
 
 use std::collections::VecDeque;
 
-use editdex::Record;
-
 use super::columns::{self, excerpt, find, is_number, listed, same_name};
+use super::error::Problem;
+use super::notes::Notes;
 use super::numbers::whole_number;
 use super::options::{InputOptions, Reading};
-use super::{Problem, Row, Rows, remark};
+use super::rows::{Row, Rows};
+use crate::model::record::Record;
+use crate::tables::wording::Message;
 
 /// As many as a spreadsheet can have.
 pub(super) const MOST_COLUMNS: usize = 16_384;
@@ -16,7 +18,7 @@ pub(super) const MOST_COLUMNS: usize = 16_384;
 pub(super) const ROWS_SAMPLED: usize = 100;
 const BYTES_SAMPLED: usize = 1 << 20;
 
-pub(super) trait Cells {
+pub(super) trait Cells: Send {
     /// Replaces `cells` with those of the next row, if there is one.
     fn next(&mut self, cells: &mut Vec<String>) -> Result<bool, Problem>;
 
@@ -57,7 +59,7 @@ fn width(cells: &[String]) -> usize {
 }
 
 impl<C: Cells> Table<C> {
-    pub fn open(mut source: C, name: &str, reading: &Reading) -> Result<Self, (u64, Problem)> {
+    pub fn open(mut source: C, notes: &Notes, reading: &Reading) -> Result<Self, (u64, Problem)> {
         let (mut sampled, mut bytes) = (VecDeque::new(), 0);
         while sampled.len() < ROWS_SAMPLED
             && bytes < BYTES_SAMPLED
@@ -67,7 +69,9 @@ impl<C: Cells> Table<C> {
             match source.next(&mut cells) {
                 Ok(false) => break,
                 Ok(true) if sampled.is_empty() && width(&cells) == 0 => {}
-                Err(problem @ (Problem::Fatal(_) | Problem::Misfit(_))) => {
+                Err(
+                    problem @ (Problem::Fatal(_) | Problem::Misfit(_) | Problem::Unreadable(..)),
+                ) => {
                     return Err((source.line(), problem));
                 }
                 Err(Problem::BadRow(why)) if sampled.is_empty() && !reading.options.no_header => {
@@ -84,9 +88,9 @@ impl<C: Cells> Table<C> {
         let mut table =
             Self { source, options, plan: Plan::default(), sampled, cells: Vec::new(), line: 0 };
         if table.rows().next().is_some() {
-            let header = table.take_header(name);
+            let header = table.take_header(notes);
             table.plan =
-                table.plan(name, header, reading.is_shared).map_err(|problem| (1, problem))?;
+                table.plan(notes, header, reading.is_shared).map_err(|problem| (1, problem))?;
         }
         Ok(table)
     }
@@ -102,7 +106,7 @@ impl<C: Cells> Table<C> {
     }
 
     /// Drops any title rows, and takes the header out of the sample if there is one.
-    fn take_header(&mut self, name: &str) -> Option<Vec<String>> {
+    fn take_header(&mut self, notes: &Notes) -> Option<Vec<String>> {
         let names: Vec<&str> = self.options.columns().filter(|column| !is_number(column)).collect();
         let named_in = |cells: &[String]| {
             names.iter().filter(|name| cells.iter().any(|cell| same_name(cell, name))).count()
@@ -129,28 +133,26 @@ impl<C: Cells> Table<C> {
         });
         let (line, shown) = (self.sampled[at].0, excerpt(&cells[..width(cells)].join(", ")));
         if names.is_empty() && (is_asked_for || (cells.len() > 1 && numbers.next().is_some())) {
-            remark(
-                name,
-                format_args!(
+            notes.remark(format!(
                     "line {line} has a number like those below it, so it is read as a record, not as a header"
                 ),
             );
             return None;
         }
         if names.is_empty() || (is_named && at > 0) {
-            remark(
-                name,
-                format_args!(
-                    "line {line} is taken as the header ({shown}); with --no-header it is a record"
-                ),
-            );
+            notes.remark(Message::new(|front| {
+                let no_header = front.switch("no-header");
+                format!(
+                    "line {line} is taken as the header ({shown}); with {no_header} it is a record"
+                )
+            }));
         }
         self.sampled.drain(..=at).next_back()?.1.ok()
     }
 
     fn plan(
         &self,
-        name: &str,
+        notes: &Notes,
         header: Option<Vec<String>>,
         is_shared: bool,
     ) -> Result<Plan, Problem> {
@@ -177,7 +179,7 @@ impl<C: Cells> Table<C> {
             [(id_column, id), (weight_column, weight)].into_iter().filter(|it| it.1.is_none())
         {
             column.iter().for_each(|it| {
-                remark(name, format_args!("it has no column {}, and is read without", excerpt(it)))
+                notes.remark(format!("it has no column {}, and is read without", excerpt(it)))
             });
         }
         let named = |at: usize| {
@@ -212,9 +214,10 @@ impl<C: Cells> Table<C> {
                     .filter(|_| !has_header)
                     .map_or(&names[..], |(_, cells)| cells);
                 let all = listed(first);
-                return Err(Problem::Misfit(format!(
-                    "it has several columns; choose the text's with --column: {all}"
-                )));
+                return Err(Problem::Misfit(Message::new(|front| {
+                    let column = front.option("column");
+                    format!("it has several columns; choose the text's with {column}: {all}")
+                })));
             }
         };
         Ok(Plan {
@@ -242,7 +245,7 @@ impl<C: Cells> Rows for Table<C> {
         let (plan, comma) = (&self.plan, self.source.has_decimal_comma());
         if width(&self.cells) > plan.width {
             let (cells, columns) = (width(&self.cells), plan.width);
-            return Err(Problem::BadRow(format!(
+            return Err(Problem::bad_row(format!(
                 "it has {cells} cells under a header of {columns}; put a text that holds the delimiter in quotes"
             )));
         }

@@ -1,8 +1,9 @@
 //! Results as JSON Lines.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use editdex::{Hit, Record};
 use serde::{Serialize, Serializer};
+
+use crate::model::record::{Hit, Record};
 
 /// An object that is being written.
 struct Object<'a> {
