@@ -1,90 +1,111 @@
-//! Whether a row is within one edit of a query, by comparing bytes.
+//! Tests whether a row is within one edit of a query, by comparing bytes.
 //!
-//! Before the edit the two agree when aligned at their starts, and after it when aligned at their
-//! ends. Eight bytes of the row, held against the query both ways, are enough to reject nearly all.
+//! If one edit separates two texts, then before the edit they agree when aligned at their starts,
+//! and after it they agree when aligned at their ends. That gives a quick test on a **window** of
+//! eight bytes of the row, which rejects nearly all rows without a loop:
+//!
+//! ```text
+//! first = the first bit of the window that differs from the query, aligned at the start
+//! last  = the last bit of the window that differs from the query, aligned at the end
+//! if last is further beyond first than one edit is wide: reject
+//! otherwise skip the common prefix, then one edit, and compare what remains
+//! ```
 
 use super::pattern::{Direction, Pattern};
 use crate::model::metric::Metric;
 
-/// How many bytes must follow a row in its slice; their values do not matter.
+/// How many bytes must follow a row in its slice, so that a window can be loaded anywhere in the
+/// row. Their values do not matter.
 pub(crate) const SLACK: usize = 8;
 
+/// A query, prepared for rows of one length.
 pub(crate) struct OneEdit<'a> {
     query: &'a [u8],
-    /// The sizes of a row and of a symbol, in bytes.
-    stride: usize,
-    width: usize,
+    row_bytes: usize,
+    symbol_bytes: usize,
     metric: Metric,
-    /// Where the eight bytes start, and which of them belong to the row.
-    offset: usize,
-    mask: u64,
-    /// What the query has there when aligned at the start, and at the end.
-    from_start: u64,
-    from_end: u64,
-    /// How many bits an edit may spoil.
-    edited_bits: u32,
+    /// The offset of the window in a row, in bytes.
+    window_offset: usize,
+    /// The bits of the window that lie within the row.
+    window_mask: u64,
+    /// What the query has in the window when the two texts are aligned at their starts.
+    start_aligned: u64,
+    /// What the query has in the window when the two texts are aligned at their ends.
+    end_aligned: u64,
+    /// How many bits of the row one edit can change: those of one symbol, or of two for a swap.
+    edit_bits: u32,
 }
 
 impl<'a> OneEdit<'a> {
-    /// For rows of `length` symbols, which is at most one from the query's. They are likeliest to
-    /// differ from the query from their symbol `from` on.
+    /// Prepares for rows of `length` symbols, which must be within one of the query's length.
+    ///
+    /// The window starts at the symbol `window_start`. Any position in the row gives the right
+    /// answer; the quickest is where the rows are likeliest to differ from the query.
     #[inline]
-    pub fn new(pattern: &'a Pattern, length: usize, from: usize, metric: Metric) -> Self {
-        let (query, width) = (pattern.bytes(Direction::Forward), pattern.width().bytes());
-        let (stride, offset) = (length * width, from * width);
-        // Bytes that the query lacks lie on the side of the edit where they are not looked at.
-        let from_end = match (offset + query.len()).checked_sub(stride) {
-            Some(at) => pattern.word_at(at),
-            None => pattern.word_at(0) << (8 * width),
+    pub fn new(pattern: &'a Pattern, length: usize, window_start: usize, metric: Metric) -> Self {
+        let query = pattern.bytes(Direction::Forward);
+        let symbol_bytes = pattern.width().bytes();
+        let row_bytes = length * symbol_bytes;
+        let window_offset = window_start * symbol_bytes;
+        let end_aligned = match (window_offset + query.len()).checked_sub(row_bytes) {
+            Some(offset) => pattern.word_at(offset),
+            // The window starts one symbol before the shorter query does. That symbol of the row
+            // cannot lie after the edit, so it may be compared with anything.
+            None => pattern.word_at(0) << (8 * symbol_bytes),
         };
         Self {
             query,
-            stride,
-            width,
+            row_bytes,
+            symbol_bytes,
             metric,
-            offset,
-            mask: !u64::MAX.unbounded_shl(8 * (stride - offset) as u32),
-            from_start: pattern.word_at(offset),
-            from_end,
-            edited_bits: (8 * width as u32) << u32::from(metric.has_swaps()),
+            window_offset,
+            window_mask: !u64::MAX.unbounded_shl(8 * (row_bytes - window_offset) as u32),
+            start_aligned: pattern.word_at(window_offset),
+            end_aligned,
+            edit_bits: (8 * symbol_bytes as u32) << u32::from(metric.has_swaps()),
         }
     }
 
-    /// The distance to the row that `bytes` start with, if it is 0 or 1.
+    /// Returns the distance to the row that `bytes` start with, if it is 0 or 1.
     #[inline(always)]
     pub fn distance(&self, bytes: &[u8]) -> Option<u32> {
-        let word = u64::from_le_bytes(*bytes[self.offset..].first_chunk()?);
-        let (early, late) = (word ^ self.from_start, (word ^ self.from_end) & self.mask);
-        let before_the_edit = early.wrapping_sub(1) & !early;
-        if late.unbounded_shr(self.edited_bits) > before_the_edit {
+        let window = u64::from_le_bytes(*bytes[self.window_offset..].first_chunk()?);
+        let start_differences = window ^ self.start_aligned;
+        let end_differences = (window ^ self.end_aligned) & self.window_mask;
+        // All the bits below the lowest difference.
+        let common_prefix = start_differences.wrapping_sub(1) & !start_differences;
+        if end_differences.unbounded_shr(self.edit_bits) > common_prefix {
             return None;
         }
-        self.compare(&bytes[..self.stride])
+        self.compare_whole(&bytes[..self.row_bytes])
     }
 
-    fn compare(&self, row: &[u8]) -> Option<u32> {
-        let Self { query, width, .. } = *self;
-        let shorter = row.len().min(query.len());
-        let is_equal = |(a, b): &(&u8, &u8)| a == b;
-        // Widths are powers of two.
-        let start = row.iter().zip(query).take_while(is_equal).count() & !(width - 1);
-        if start == row.len().max(query.len()) {
+    /// Decides exactly, for a row that the window did not reject.
+    fn compare_whole(&self, row: &[u8]) -> Option<u32> {
+        let Self { query, symbol_bytes, .. } = *self;
+        let equal_bytes = row.iter().zip(query).take_while(|(a, b)| a == b).count();
+        // Round down to a whole symbol, whose size is a power of two.
+        let prefix = equal_bytes & !(symbol_bytes - 1);
+        if prefix == row.len().max(query.len()) {
             return Some(0);
         }
-        let is_same_length = row.len() == query.len();
-        let has_end = |edited: usize| {
-            let rest = shorter - start - edited;
+        // Whether the rest of the shorter text, after skipping some bytes, ends both texts.
+        let rest_is_equal = |skipped: usize| {
+            let rest = row.len().min(query.len()) - prefix - skipped;
             row[row.len() - rest..] == query[query.len() - rest..]
         };
         let is_swap = || {
-            let symbol = |at: usize| start + at * width..start + (at + 1) * width;
+            let symbol = |at: usize| prefix + at * symbol_bytes..prefix + (at + 1) * symbol_bytes;
             row.get(symbol(1)) == query.get(symbol(0))
                 && row.get(symbol(0)) == query.get(symbol(1))
-                && has_end(2 * width)
+                && rest_is_equal(2 * symbol_bytes)
         };
-        let is_close = has_end(if is_same_length { width } else { 0 })
-            || (self.metric.has_swaps() && is_same_length && is_swap());
-        is_close.then_some(1)
+        let is_one_edit = if row.len() == query.len() {
+            rest_is_equal(symbol_bytes) || (self.metric.has_swaps() && is_swap())
+        } else {
+            rest_is_equal(0)
+        };
+        is_one_edit.then_some(1)
     }
 }
 
@@ -94,10 +115,12 @@ mod tests {
     use crate::distance::reference::{distance, edited, letters_of, random_text, row_of};
 
     #[test]
-    fn it_agrees_with_the_plain_program_wherever_it_looks_first() {
-        let (mut rng, mut close) = (fastrand::Rng::with_seed(3), 0);
+    fn every_window_agrees_with_the_plain_program() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut close = 0;
         for case in 0..60_000 {
-            let ((width, letters), metric) = (letters_of(case), Metric::random(&mut rng));
+            let (width, letters) = letters_of(case);
+            let metric = Metric::random(&mut rng);
             let length = rng.usize(1..[4, 12, 30][case / 4 % 3]);
             let text = random_text(&mut rng, letters, length);
             let query = edited(&mut rng, &[letters, &['😀']].concat(), &text, case / 12 % 4);
@@ -105,7 +128,8 @@ mod tests {
                 continue;
             }
             let expected = Some(distance(&text, &query, metric)).filter(|&edits| edits <= 1);
-            let (pattern, row) = (Pattern::of(width, &query), row_of(&mut rng, width, &text));
+            let pattern = Pattern::of(width, &query);
+            let row = row_of(&mut rng, width, &text);
             let found = OneEdit::new(&pattern, length, rng.usize(..length), metric).distance(&row);
             assert_eq!(found, expected, "{text:?} {query:?} {metric:?}");
             close += usize::from(expected == Some(1));

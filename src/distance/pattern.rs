@@ -1,11 +1,11 @@
-//! A query, encoded for comparison with rows of one width.
+//! A query, encoded like the rows of one width, with the views of it that the kernels need.
 
 use std::cell::OnceCell;
 
-use super::filters::signature::ClassCounts;
+use super::class_counts::ClassCounts;
 use crate::model::text::{Alphabet, Width};
 
-/// The end from which texts are read. Two texts are as far apart backward as forward.
+/// The end from which texts are read. Reversing both texts does not change their distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
     Forward,
@@ -13,63 +13,80 @@ pub(crate) enum Direction {
     Backward,
 }
 
-/// A query as a row. It is reused from query to query, to keep its buffers.
+/// A query of up to this many symbols repeats too few of them for a [`SymbolTable`] to pay.
+const MAX_LENGTH_WITHOUT_TABLE: usize = 16;
+
+/// How many of the query's first symbols a [`Head`] holds, and how much padding precedes them.
+const HEAD_SYMBOLS: usize = 32;
+
+/// The start of the query, split by byte: array b has byte b of each symbol. Padding comes first,
+/// so that a window may begin before the query does.
+type Head = [[u8; 2 * HEAD_SYMBOLS]; 4];
+
+/// A query in the form of a row. One value is reused from query to query, to keep its buffers.
 #[derive(Debug)]
 pub(crate) struct Pattern {
     width: Width,
     forward: Vec<u8>,
     backward: Vec<u8>,
-    foreign: usize,
-    counts: OnceCell<ClassCounts>,
-    /// By direction, then by byte of a symbol: that byte of the first symbols, after a margin.
-    openings: [OnceCell<[[u8; 2 * Self::MARGIN]; 4]>; 2],
-    /// The distinct symbols, as little-endian numbers. Empty for a short query.
-    distinct: Vec<u32>,
-    /// For each position its symbol's entry in `distinct`: forward, then backward.
+    foreign_symbols: usize,
+    class_counts: OnceCell<ClassCounts>,
+    /// One for each direction, made on first use.
+    heads: [OnceCell<Head>; 2],
+    /// The symbols of the [`SymbolTable`].
+    distinct_symbols: Vec<u32>,
+    /// The slots of the [`SymbolTable`] for reading forward, followed by those for backward.
     slots: Vec<u16>,
 }
 
+/// The query as indexes into a list of its distinct symbols. With it a kernel compares the rows
+/// with each symbol once, however often the query repeats it. A short query has an empty table.
+pub(super) struct SymbolTable<'a> {
+    /// The distinct symbols, as little-endian numbers.
+    pub symbols: &'a [u32],
+    /// For each position in the query, the index of its symbol in `symbols`.
+    pub slots: &'a [u16],
+}
+
 impl Pattern {
-    /// Up to this length a query repeats too few symbols for `distinct` to pay.
-    const SHORT: usize = 16;
-
-    const MARGIN: usize = 32;
-
+    /// Creates an empty query for rows of `width`.
     pub fn new(width: Width) -> Self {
         Self {
             width,
             forward: Vec::new(),
             backward: Vec::new(),
-            foreign: 0,
-            counts: OnceCell::new(),
-            openings: Default::default(),
-            distinct: Vec::new(),
+            foreign_symbols: 0,
+            class_counts: OnceCell::new(),
+            heads: Default::default(),
+            distinct_symbols: Vec::new(),
             slots: Vec::new(),
         }
     }
 
+    /// Replaces the query with `key`, encoded for rows that use `alphabet`.
     pub fn set(&mut self, key: &str, alphabet: &Alphabet) -> &Self {
         self.forward.clear();
-        self.foreign = alphabet.encode_as(self.width, key, &mut self.forward);
+        self.foreign_symbols = alphabet.encode_as(self.width, key, &mut self.forward);
         self.backward.clear();
         self.backward.extend(self.forward.iter().rev());
-        self.counts = OnceCell::new();
-        self.openings = Default::default();
-        self.distinct.clear();
+        self.class_counts = OnceCell::new();
+        self.heads = Default::default();
+        self.distinct_symbols.clear();
         self.slots.clear();
-        if self.len() > Self::SHORT {
-            self.number_symbols();
+        if self.len() > MAX_LENGTH_WITHOUT_TABLE {
+            self.build_symbol_table();
         }
         self
     }
 
-    fn number_symbols(&mut self) {
-        let Self { forward, distinct, slots, .. } = self;
+    fn build_symbol_table(&mut self) {
+        let Self { forward, distinct_symbols: distinct, slots, .. } = self;
         if self.width == Width::One {
-            let mut slot_of = [u16::MAX; 256];
+            const UNSEEN: u16 = u16::MAX;
+            let mut slot_of_code = [UNSEEN; 256];
             slots.extend(forward.iter().map(|&code| {
-                let slot = &mut slot_of[usize::from(code)];
-                if *slot == u16::MAX {
+                let slot = &mut slot_of_code[usize::from(code)];
+                if *slot == UNSEEN {
                     *slot = distinct.len() as u16;
                     distinct.push(code.into());
                 }
@@ -100,10 +117,11 @@ impl Pattern {
         self.forward.len() >> self.width as usize
     }
 
-    /// How many of the symbols occur in no row of this width. Each costs an edit of its own.
+    /// How many of the query's symbols this width cannot encode. No row of the width has such a
+    /// symbol, so each costs an edit of its own.
     #[inline]
     pub fn foreign(&self) -> usize {
-        self.foreign
+        self.foreign_symbols
     }
 
     #[inline]
@@ -114,45 +132,49 @@ impl Pattern {
         }
     }
 
-    /// The eight bytes from `offset` on, as a little-endian number, with zeros past the end.
+    /// Returns the eight bytes from `offset` on as a little-endian number, with zeros past the end.
     #[inline]
     pub(super) fn word_at(&self, offset: usize) -> u64 {
         let rest = self.forward.get(offset..).unwrap_or_default();
         match (rest.first_chunk(), self.forward.last_chunk()) {
             (Some(&word), _) => u64::from_le_bytes(word),
+            // Near the end, load the last eight bytes and shift out those before `offset`.
             (_, Some(&last)) => u64::from_le_bytes(last).unbounded_shr(64 - 8 * rest.len() as u32),
             _ => rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
         }
     }
 
-    /// For each byte of a symbol, that byte of the 16 symbols from `start` on, which is from
-    /// -32 to 16. Places outside the query hold anything.
+    /// Returns the 16 symbols from position `start` on, split by byte: array b has byte b of each.
+    ///
+    /// `W` is the width in bytes, and `start` is from -32 to 16. Positions outside the query hold
+    /// arbitrary symbols.
     #[inline(always)]
-    pub(super) fn opening<const W: usize>(
+    pub(super) fn head_window<const W: usize>(
         &self,
         direction: Direction,
         start: isize,
     ) -> [[u8; 16]; W] {
-        let bytes = self.openings[direction as usize].get_or_init(|| {
-            let mut bytes = [[0; 2 * Self::MARGIN]; 4];
+        let head = self.heads[direction as usize].get_or_init(|| {
+            let mut head: Head = [[0; _]; _];
             let symbols = self.bytes(direction).as_chunks::<W>().0;
-            for (at, symbol) in (Self::MARGIN..2 * Self::MARGIN).zip(symbols) {
-                (0..W).for_each(|byte| bytes[byte][at] = symbol[byte]);
+            for (at, symbol) in (HEAD_SYMBOLS..2 * HEAD_SYMBOLS).zip(symbols) {
+                (0..W).for_each(|byte| head[byte][at] = symbol[byte]);
             }
-            bytes
+            head
         });
-        let start = Self::MARGIN.wrapping_add_signed(start);
-        std::array::from_fn(|byte| bytes[byte][start..start + 16].as_chunks().0[0])
+        let start = HEAD_SYMBOLS.wrapping_add_signed(start);
+        std::array::from_fn(|byte| head[byte][start..start + 16].as_chunks().0[0])
     }
 
     pub fn class_counts(&self) -> &ClassCounts {
-        self.counts.get_or_init(|| ClassCounts::of(self.width, &self.forward))
+        self.class_counts.get_or_init(|| ClassCounts::of(self.width, &self.forward))
     }
 
-    /// The distinct symbols and, for each position read in `direction`, which of them it has.
+    /// Returns the table whose slots follow the query as read in `direction`.
     #[inline]
-    pub(super) fn distinct(&self, direction: Direction) -> (&[u32], &[u16]) {
+    pub(super) fn symbol_table(&self, direction: Direction) -> SymbolTable<'_> {
         let (forward, backward) = self.slots.split_at(self.slots.len() / 2);
-        (&self.distinct, if direction == Direction::Forward { forward } else { backward })
+        let slots = if direction == Direction::Forward { forward } else { backward };
+        SymbolTable { symbols: &self.distinct_symbols, slots }
     }
 }

@@ -1,17 +1,21 @@
-//! The plain dynamic program that the tests hold every fast path against.
+//! The plain dynamic program that the tests compare every fast path with, and random texts to
+//! compare them on.
 
 use super::{Pattern, STRIPE};
 use crate::model::metric::Metric;
 use crate::model::text::{Alphabet, Width};
 
-/// The distances from `text` to each prefix of `query`, the whole query last.
+/// Returns the distances from `text` to each prefix of `query`, the whole query last.
 pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u32> {
     let mut above: Vec<u32> = (0..=query.len() as u32).collect();
-    let (mut row, mut two_above) = (above.clone(), above.clone());
+    let mut two_above = above.clone();
+    let mut row = above.clone();
     for (i, symbol) in text.iter().enumerate() {
         row[0] = i as u32 + 1;
         for (j, other) in query.iter().enumerate() {
-            row[j + 1] = (above[j] + u32::from(symbol != other)).min(above[j + 1].min(row[j]) + 1);
+            let substituted = above[j] + u32::from(symbol != other);
+            let skipped = above[j + 1].min(row[j]) + 1;
+            row[j + 1] = substituted.min(skipped);
             if metric.has_swaps()
                 && i > 0
                 && j > 0
@@ -34,7 +38,7 @@ pub fn random_text(rng: &mut fastrand::Rng, letters: &[char], length: usize) -> 
     (0..length).map(|_| letters[rng.usize(..letters.len())]).collect()
 }
 
-/// `text` after at most `edits` random edits, swaps among them.
+/// Returns `text` after at most `edits` random edits, swaps among them.
 pub fn edited(rng: &mut fastrand::Rng, letters: &[char], text: &[char], edits: usize) -> Vec<char> {
     let mut text = text.to_vec();
     for _ in 0..edits {
@@ -49,7 +53,8 @@ pub fn edited(rng: &mut fastrand::Rng, letters: &[char], text: &[char], edits: u
     text
 }
 
-/// A width and a few letters of it, in turn. The wide ones differ from each other in one byte only.
+/// Returns a width and a few letters of that width, cycling with `case`. The wide letters differ in
+/// one byte only, which catches a kernel that skips a byte.
 pub fn letters_of(case: usize) -> (Width, &'static [char]) {
     match case % 4 {
         0 => (Width::One, &['a', 'b']),
@@ -60,12 +65,14 @@ pub fn letters_of(case: usize) -> (Width, &'static [char]) {
 }
 
 fn alphabet() -> Alphabet {
-    // The codes of the letters differ in their low bits alone, and in their high bits alone.
-    let unused = ('A'..'P').chain(['c']);
-    Alphabet::new(['a', 'b'].into_iter().chain(unused).collect())
+    // The filler gives `a`, `b` and `c` the codes 0x00, 0x01 and 0x11. So one pair differs in the low
+    // nibble alone and one in the high nibble alone, and the slices kernel must decode both.
+    let rest = ('A'..'P').chain(['c']);
+    Alphabet::new(['a', 'b'].into_iter().chain(rest).collect())
 }
 
 impl Pattern {
+    /// Encodes `query` with the alphabet that [`row_of`] uses.
     pub fn of(width: Width, query: &[char]) -> Self {
         let mut pattern = Self::new(width);
         pattern.set(&String::from_iter(query), &alphabet());
@@ -73,7 +80,7 @@ impl Pattern {
     }
 }
 
-/// `text` as a row, with symbols after it that must not matter.
+/// Encodes `text` as a row, followed by random padding that must not affect any result.
 pub fn row_of(rng: &mut fastrand::Rng, width: Width, text: &[char]) -> Vec<u8> {
     let mut row = Vec::new();
     alphabet().encode_as(width, &String::from_iter(text), &mut row);

@@ -1,21 +1,26 @@
 //! Edit distance from one query to many rows of one length, by whichever kernel is quickest.
+//!
+//! The rows are taken 256 at a time. Where it pays, the slices kernel first rejects most of them.
+//! The rest are measured 32 at a time, by the diagonals kernel if it suits and else by stripes.
 
 use arrayvec::ArrayVec;
 
 use super::goal::{Band, Goal};
-use super::kernels::diagonals::{self, ByDiagonal, Diagonals};
-use super::kernels::slices::{self, SLICED_ROWS, Slices};
+use super::kernels::bit_slice::SLICED_ROWS;
+use super::kernels::diagonals::{self, Diagonals};
+use super::kernels::slices::{self, Slices};
 use super::kernels::stripes::{self, Stripes};
 use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
-use super::simd::{InstructionSet, Stored};
+use super::simd::InstructionSet;
 use crate::model::text::Width;
 
-/// The working memory of the kernels.
+/// Computes distances to rows. It owns the working memory of the kernels, so that a search
+/// allocates none.
 pub(crate) struct Verifier {
     instructions: InstructionSet,
     tiles: Box<Tiles>,
-    diagonals: Box<[ByDiagonal; 2]>,
+    diagonals: Box<diagonals::Memory>,
     stripes: stripes::Memory,
     slices: slices::Memory,
 }
@@ -25,7 +30,7 @@ impl Verifier {
         Self {
             instructions,
             tiles: Box::new(Tiles::ZERO),
-            diagonals: Box::new([[Stored::ZERO; _]; 2]),
+            diagonals: Box::new(diagonals::Memory::ZERO),
             stripes: stripes::Memory::default(),
             slices: slices::Memory::default(),
         }
@@ -35,49 +40,53 @@ impl Verifier {
         self.instructions
     }
 
-    /// Hands over the place in `rows` and the distance of each that is within the goal's limit.
-    /// Each row is followed by [`STRIPE`](super::STRIPE) symbols.
+    /// Calls `on_match` with the index and the distance of each of `rows` that is within the
+    /// goal's limit, in order.
+    ///
+    /// Each slice starts with a row of the goal's length, followed by at least
+    /// [`STRIPE`](super::STRIPE) symbols of any value.
     #[inline]
     pub fn measure(
         &mut self,
         pattern: &Pattern,
         goal: Goal,
         rows: &[&[u8]],
-        mut within: impl FnMut(usize, u32),
+        mut on_match: impl FnMut(usize, u32),
     ) {
         let Some(band) = Band::of(goal, pattern.len()) else { return };
         for (first, rows) in (0..).step_by(SLICED_ROWS).zip(rows.chunks(SLICED_ROWS)) {
             if !slices::suits(pattern, goal, band, rows.len()) {
                 for (first, rows) in (first..).step_by(LANES).zip(rows.chunks(LANES)) {
                     let distances = self.measure_tile(pattern, goal, band, rows);
-                    distances.for_each(|(lane, distance)| within(first + lane, distance));
+                    distances.for_each(|(lane, distance)| on_match(first + lane, distance));
                 }
                 continue;
             }
-            for places in self.sift(pattern, goal, band, rows).chunks(LANES) {
-                let rows: ArrayVec<_, LANES> = places.iter().map(|&at| rows[at]).collect();
+            for indexes in self.prefilter(pattern, goal, band, rows).chunks(LANES) {
+                let rows: ArrayVec<_, LANES> = indexes.iter().map(|&at| rows[at]).collect();
                 let distances = self.measure_tile(pattern, goal, band, &rows);
-                distances.for_each(|(lane, distance)| within(first + places[lane], distance));
+                distances.for_each(|(lane, distance)| on_match(first + indexes[lane], distance));
             }
         }
     }
 
-    /// The places of the rows that may be within the limit, in order.
-    fn sift(
+    /// Runs the slices kernel, and returns the indexes of the rows that pass it, in order.
+    fn prefilter(
         &mut self,
         pattern: &Pattern,
         goal: Goal,
         band: Band,
         rows: &[&[u8]],
     ) -> ArrayVec<usize, SLICED_ROWS> {
-        let (memory, length) = (&mut self.slices, goal.length);
+        let memory = &mut self.slices;
+        let length = goal.length;
         let alive = match goal.metric.has_swaps() {
             true => self.instructions.run(Slices::<true> { memory, pattern, length, band, rows }),
             false => self.instructions.run(Slices::<false> { memory, pattern, length, band, rows }),
         };
-        let mut places: ArrayVec<_, SLICED_ROWS> = alive.rows().collect();
-        places.sort_unstable();
-        places
+        let mut indexes: ArrayVec<_, SLICED_ROWS> = alive.rows().collect();
+        indexes.sort_unstable();
+        indexes
     }
 
     /// Measures from one to [`LANES`] rows.
@@ -89,6 +98,7 @@ impl Verifier {
         rows: &[&[u8]],
     ) -> Distances {
         let Self { instructions, tiles, .. } = self;
+        // Runs the copy of a kernel that is compiled for this width and metric.
         macro_rules! run {
             ($kernel:ident with $memory:expr) => {
                 match (pattern.width(), goal.metric.has_swaps()) {
@@ -129,7 +139,8 @@ mod tests {
     use crate::distance::reference::{edited, last_row, letters_of, random_text, row_of};
     use crate::model::metric::Metric;
 
-    /// Returns how many of `texts` are within the limit.
+    /// Compares the verifier with the plain program, on every instruction set. Returns how many of
+    /// `texts` are within the limit.
     fn check(
         rng: &mut Rng,
         width: Width,
@@ -151,22 +162,23 @@ mod tests {
         let expected: Vec<_> =
             texts.iter().map(distance).enumerate().filter(|&(_, d)| d <= goal.limit).collect();
         for instructions in InstructionSet::available() {
-            let (mut found, mut verifier) = (Vec::new(), Verifier::new(instructions));
+            let mut found = Vec::new();
+            let mut verifier = Verifier::new(instructions);
             verifier.measure(&pattern, goal, &rows, |at, distance| found.push((at, distance)));
             assert_eq!(found, expected, "{instructions:?} {goal:?} {query:?} {texts:?}");
-            // A sieve that let everything through would pass the check above.
+            // A prefilter that let everything through would pass the check above.
             if let Some(band) = Band::of(goal, query.len())
                 && slices::suits(&pattern, goal, band, rows.len())
                 && rows.len() <= SLICED_ROWS
             {
-                let kept = verifier.sift(&pattern, goal, band, &rows).len();
+                let kept = verifier.prefilter(&pattern, goal, band, &rows).len();
                 assert!(kept == expected.len() || kept <= LANES);
             }
         }
         expected.len()
     }
 
-    /// `count` texts of the length of `base`, each up to `edits` or so from it.
+    /// Makes `count` texts by editing `base` up to `edits` times and then restoring its length.
     fn near(
         rng: &mut Rng,
         letters: &[char],
@@ -208,7 +220,8 @@ mod tests {
 
     #[test]
     fn every_slice_agrees_with_the_plain_program() {
-        let (mut rng, mut within) = (Rng::with_seed(4), 0);
+        let mut rng = Rng::with_seed(4);
+        let mut within = 0;
         for case in 0..400 {
             let (width, letters) = letters_of(case % 2);
             let length = rng.usize(if case % 8 == 0 { 0..20 } else { 17..50 });
@@ -217,7 +230,8 @@ mod tests {
             query.resize((query.len() + rng.usize(..8)).saturating_sub(4).max(17), 'a');
             let count = rng.usize(100..300);
             let texts = near(&mut rng, letters, &base, count, 20);
-            let (limit, metric) = (rng.u32(..20), Metric::random(&mut rng));
+            let limit = rng.u32(..20);
+            let metric = Metric::random(&mut rng);
             let goal =
                 Goal { length, limit, direction: Direction::Forward, partial: false, metric };
             within += check(&mut rng, width, &query, &texts, goal);

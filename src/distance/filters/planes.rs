@@ -1,23 +1,40 @@
-//! The signature filter, on signatures stored as bit planes.
+//! The signature filter, on signatures that are stored as bit planes.
 //!
-//! A block holds 512 signatures as 64 planes, one for each feature, so one vector instruction
-//! asks a question of 512 rows. The filter reads only the planes that it needs: for a word, the
-//! nine or so features that the query has.
+//! A **block** holds the [signatures](super::signature) of 512 rows, transposed: **plane** i has
+//! bit i of every signature. One vector instruction thus tests a feature of 512 rows, and the
+//! filter reads only the planes that it needs. For a word, those are the nine or so features that
+//! the query has.
+//!
+//! Think of editing the query into a row. Each edit loses at most one feature and gains at most
+//! one, so the two kinds of disagreement are counted in separate **passes**, each with a
+//! **budget**. A row that exceeds either budget is over the limit.
+//!
+//! ```text
+//! for each block:
+//!     alive = the rows of the block that were asked for
+//!     for each pass, the more selective first:
+//!         for each plane of the pass:
+//!             add 1 to the counter of each row that disagrees with the query in this plane
+//!             remove from alive the rows whose counter exceeds the budget
+//!         skip the other pass if so few rows are alive that verifying them is cheaper
+//!     report the rows that are alive
+//! ```
 
 use std::ops::Range;
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use super::signature::{SIGNATURE_BITS, Scheme};
+use super::signature::{FULL_SHARE, SIGNATURE_BITS, Scheme};
 use crate::distance::pattern::Pattern;
 use crate::distance::simd::{InstructionSet, Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
 
-/// The number of rows in a block.
+/// The number of rows in a block, which is the number of bits in a vector.
 pub(crate) const BLOCK_ROWS: usize = 512;
 
 const PLANE_BYTES: usize = BLOCK_ROWS / 8;
 
+/// The 64 planes of a block, as they are stored.
 pub(crate) type PlaneBlock = [u8; SIGNATURE_BITS * PLANE_BYTES];
 
 /// Lays up to [`BLOCK_ROWS`] signatures out as a block.
@@ -32,16 +49,18 @@ pub(crate) fn transpose_into_planes(signatures: &[u64]) -> PlaneBlock {
     block
 }
 
-/// Rows `from..to` of a block whose first row has the number `first`.
+/// Consecutive rows within one block.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RowSet {
+    /// The number of the block's first row, a multiple of [`BLOCK_ROWS`].
     pub first: u32,
+    /// The rows are `from..to`, counted from the start of the block.
     pub from: u16,
     pub to: u16,
 }
 
 impl RowSet {
-    /// `rows`, block by block.
+    /// Splits `rows` at the boundaries between blocks.
     #[inline]
     pub fn covering(mut rows: Range<u32>) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {
@@ -56,32 +75,71 @@ impl RowSet {
     pub fn rows(self) -> Range<u32> {
         self.first + u32::from(self.from)..self.first + u32::from(self.to)
     }
+
+    /// Returns a plane in which the bits of these rows are set.
+    #[inline(always)]
+    fn to_plane(self) -> [u8; PLANE_BYTES] {
+        let mut plane = [0; PLANE_BYTES];
+        for (word, bytes) in plane.as_chunks_mut().0.iter_mut().enumerate() {
+            let bits_from = |row: u16| {
+                u64::MAX.checked_shl(u32::from(row).saturating_sub(word as u32 * 64)).unwrap_or(0)
+            };
+            *bytes = (bits_from(self.from) & !bits_from(self.to)).to_le_bytes();
+        }
+        plane
+    }
 }
 
-/// Rejects the rows that disagree with the query on more than `budget` of some planes.
+/// A test that rejects the rows that disagree with the query in more than `budget` of `planes`.
 #[derive(Debug)]
 struct Pass {
     planes: Planes,
-    count: u32,
-    /// All ones if the query has these features, so that a clear bit disagrees; else zero.
+    plane_count: u32,
+    /// All ones if the query has the features of these planes, and zero if it lacks them. The
+    /// exclusive or of a plane with this marks the rows that disagree.
     query_bits: u16,
     budget: u32,
-    /// On how many of the planes the average row disagrees, in 255ths.
+    /// How many disagreements the average row has, times [`FULL_SHARE`].
     expected: u32,
 }
 
 impl Pass {
     fn can_reject(&self) -> bool {
-        self.count > self.budget
+        self.plane_count > self.budget
+    }
+
+    /// Whether the average row uses up more than half of the budget. Otherwise too few rows exceed
+    /// the budget to pay for the pass.
+    fn is_useful(&self) -> bool {
+        self.can_reject() && self.expected * 2 > self.budget * u32::from(FULL_SHARE)
+    }
+
+    /// By how much the average row exceeds the budget, for each plane that the pass reads.
+    fn selectivity(&self) -> f32 {
+        let excess = self.expected as f32 - f32::from(FULL_SHARE) * self.budget as f32;
+        excess / (self.plane_count + 1) as f32
     }
 }
 
-/// A set of planes, which it yields with those on which most rows disagree first.
+/// An iterator over a set of planes, from either end.
+///
+/// A pass reads first the planes in which most rows disagree, so that it can stop early. A scheme
+/// lists its features from the rarest to the commonest, so that is one of the two ends.
 #[derive(Clone, Copy, Debug)]
 struct Planes {
     /// Bit i stands for plane `i ^ flip`.
     bits: u64,
     flip: u32,
+}
+
+impl Planes {
+    fn rarest_first(features: u64) -> Self {
+        Self { bits: features, flip: 0 }
+    }
+
+    fn commonest_first(features: u64) -> Self {
+        Self { bits: features.reverse_bits(), flip: SIGNATURE_BITS as u32 - 1 }
+    }
 }
 
 impl Iterator for Planes {
@@ -100,115 +158,114 @@ impl Iterator for Planes {
 pub(crate) struct PlaneFilter {
     first: Pass,
     second: Pass,
-    /// With no more survivors than this, measuring them is cheaper than the second pass.
-    few: u32,
+    /// If no more rows of a block than this survive the first pass, verifying them is cheaper than
+    /// the second pass.
+    few_survivors: u32,
 }
 
 impl PlaneFilter {
-    /// For rows of `length` symbols; `limit` is at least their difference in length.
+    /// Prepares the filter for rows of `length` symbols. The `limit` must be at least the
+    /// difference between that and the query's length.
     pub fn new(scheme: &Scheme, pattern: &Pattern, length: usize, limit: u32) -> Self {
         let signature = scheme.sign(pattern.class_counts());
-        // Turning the query into the row, an edit that only lengthens it takes no feature away,
-        // and one that only shortens it adds none.
-        let spare = |forced: usize| limit.saturating_sub(forced as u32);
-        let held = Planes { bits: signature, flip: 0 };
         let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
-        let (held_count, held_share) =
-            held.fold((0, 0), |(n, sum), plane| (n + 1, sum + share(plane)));
-        let (had, lacked) = (signature & scheme.seen_lacking, !signature & scheme.seen);
+        let (query_features, query_share) = Planes::rarest_first(signature)
+            .fold((0, 0), |(count, sum), plane| (count + 1, sum + share(plane)));
+
+        // A longer row forces insertions, which lose no feature. A shorter row forces deletions,
+        // which gain none. Planes in which all rows agree with the query are not worth reading.
+        let forced_insertions = length.saturating_sub(pattern.len()) as u32;
+        let forced_deletions = pattern.len().saturating_sub(length) as u32;
+        let losable = signature & scheme.sometimes_false;
+        let gainable = !signature & scheme.sometimes_true;
         let lost = Pass {
-            planes: Planes { bits: had, flip: 0 },
-            count: had.count_ones(),
+            planes: Planes::rarest_first(losable),
+            plane_count: losable.count_ones(),
             query_bits: u16::MAX,
-            budget: spare(length.saturating_sub(pattern.len())),
-            expected: 255 * held_count - held_share,
+            budget: limit.saturating_sub(forced_insertions),
+            expected: u32::from(FULL_SHARE) * query_features - query_share,
         };
         let gained = Pass {
-            planes: Planes { bits: lacked.reverse_bits(), flip: SIGNATURE_BITS as u32 - 1 },
-            count: lacked.count_ones(),
+            planes: Planes::commonest_first(gainable),
+            plane_count: gainable.count_ones(),
             query_bits: 0,
-            budget: spare(pattern.len().saturating_sub(length)),
-            expected: scheme.total_share - held_share,
+            budget: limit.saturating_sub(forced_deletions),
+            expected: scheme.total_share - query_share,
         };
 
-        // Start with the pass that exceeds its budget by the most for each plane that it reads.
-        let promise = |pass: &Pass| {
-            (pass.expected as f32 - 255.0 * pass.budget as f32) / (pass.count + 1) as f32
+        let (first, second) = if lost.selectivity() >= gained.selectivity() {
+            (lost, gained)
+        } else {
+            (gained, lost)
         };
-        let (first, second) =
-            if promise(&lost) >= promise(&gained) { (lost, gained) } else { (gained, lost) };
-        let few = second.count * 2 / length.clamp(8, 32) as u32;
-        Self { first, second, few }
+        // Reading a plane is taken to cost as much as verifying two symbols of a row. A short row
+        // has a fixed cost, and the verifier gives up on a long one early, hence the clamp.
+        let verified_symbols = length.clamp(8, 32) as u32;
+        let few_survivors = second.plane_count * 2 / verified_symbols;
+        Self { first, second, few_survivors }
     }
 
-    /// Whether running the filter is worth more than it costs.
+    /// Whether the filter is expected to reject enough rows to pay for running it.
     pub fn is_useful(&self) -> bool {
-        let useful = |pass: &Pass| pass.can_reject() && pass.expected * 2 > pass.budget * 255;
-        useful(&self.first) || useful(&self.second)
+        self.first.is_useful() || self.second.is_useful()
     }
 
-    /// Appends the numbers of the rows that may be within the limit, in order.
+    /// Appends to `survivors` the numbers of the rows that may be within the limit, in order.
     pub fn apply(
         &self,
         instructions: InstructionSet,
         blocks: &[(&PlaneBlock, RowSet)],
         survivors: &mut Vec<u32>,
     ) {
-        instructions.run(Application { filter: self, blocks, survivors });
+        instructions.run(FilterBlocks { filter: self, blocks, survivors });
     }
 }
 
-struct Application<'a> {
+/// The kernel of [`PlaneFilter::apply`].
+struct FilterBlocks<'a> {
     filter: &'a PlaneFilter,
     blocks: &'a [(&'a PlaneBlock, RowSet)],
     survivors: &'a mut Vec<u32>,
 }
 
-impl Kernel for Application<'_> {
+impl Kernel for FilterBlocks<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         /// How many blocks ahead to prefetch. The planes that are read follow no stride that the
         /// processor could guess.
-        const AHEAD: usize = 3;
+        const BLOCKS_AHEAD: usize = 3;
+
         let Self { filter, blocks, survivors } = self;
-        let likely = 8 + 4 * filter.first.budget as usize;
-        for at in 0..blocks.len() + AHEAD {
-            if let Some((block, _)) = blocks.get(at) {
-                for plane in filter.first.planes.take(likely) {
+        // A pass usually ends early, after about this many planes.
+        let likely_planes = 8 + 4 * filter.first.budget as usize;
+        for ahead in 0..blocks.len() + BLOCKS_AHEAD {
+            if let Some((block, _)) = blocks.get(ahead) {
+                for plane in filter.first.planes.take(likely_planes) {
                     prefetch(&plane_of(block, plane)[0]);
                 }
             }
-            let Some(&(block, rows)) = blocks.get(at.wrapping_sub(AHEAD)) else { continue };
-            let alive = if usize::from(rows.to - rows.from) == BLOCK_ROWS {
+            let Some(&(block, rows)) = blocks.get(ahead.wrapping_sub(BLOCKS_AHEAD)) else {
+                continue;
+            };
+            let wanted = if usize::from(rows.to - rows.from) == BLOCK_ROWS {
                 simd.splat(u16::MAX)
             } else {
-                simd.load(&bits_of(rows))
+                simd.load(&rows.to_plane())
             };
-            let mut alive = sift(simd, &filter.first, block, alive);
+            let mut alive = run_pass(simd, &filter.first, block, wanted);
             if simd.is_zero(alive) {
                 continue;
             }
-            let mut count = 0;
+            let mut alive_count = 0;
             for &word in simd.store(alive).0.as_chunks().0 {
-                count += u64::from_le_bytes(word).count_ones();
+                alive_count += u64::from_le_bytes(word).count_ones();
             }
-            if count > filter.few {
-                alive = sift(simd, &filter.second, block, alive);
+            if alive_count > filter.few_survivors {
+                alive = run_pass(simd, &filter.second, block, alive);
             }
-            // Visiting only the words that have survivors spares unpredictable branches.
-            let stored = simd.store(alive);
-            let mut bytes = !simd.equal_bytes(&stored.0, [0; 16]);
-            while bytes != 0 {
-                let word = bytes.trailing_zeros() / 8;
-                bytes &= !(0xff << (word * 8));
-                let mut bits = u64::from_le_bytes(stored.0.as_chunks().0[word as usize]);
-                while bits != 0 {
-                    survivors.push(rows.first + word * 64 + bits.trailing_zeros());
-                    bits &= bits - 1;
-                }
-            }
+            push_rows(simd, alive, rows.first, survivors);
         }
     }
 }
@@ -218,58 +275,69 @@ fn plane_of(block: &PlaneBlock, plane: u32) -> &[u8; PLANE_BYTES] {
     &block.as_chunks().0[plane as usize % SIGNATURE_BITS]
 }
 
+/// Appends `first_row + i` to `rows` for each bit i that is set in `plane`.
 #[inline(always)]
-fn bits_of(rows: RowSet) -> [u8; PLANE_BYTES] {
-    let mut bits = [0; PLANE_BYTES];
-    for (word, bytes) in bits.as_chunks_mut().0.iter_mut().enumerate() {
-        let from_on = |row: u16| {
-            u64::MAX.checked_shl(u32::from(row).saturating_sub(word as u32 * 64)).unwrap_or(0)
-        };
-        *bytes = (from_on(rows.from) & !from_on(rows.to)).to_le_bytes();
+fn push_rows<S: Simd>(simd: S, plane: S::Vector, first_row: u32, rows: &mut Vec<u32>) {
+    // Visiting only the 64-bit words that are not zero spares unpredictable branches.
+    let stored = simd.store(plane);
+    let mut nonzero_bytes = !simd.equal_bytes(&stored.0, [0; 16]);
+    while nonzero_bytes != 0 {
+        let word = nonzero_bytes.trailing_zeros() / 8;
+        nonzero_bytes &= !(0xff << (word * 8));
+        let mut bits = u64::from_le_bytes(stored.0.as_chunks().0[word as usize]);
+        while bits != 0 {
+            rows.push(first_row + word * 64 + bits.trailing_zeros());
+            bits &= bits - 1;
+        }
     }
-    bits
 }
 
-/// The rows of `alive` that survive `pass`.
+/// Returns the rows of `alive` that survive `pass`, using counters just wide enough for its budget.
 #[inline(always)]
-fn sift<S: Simd>(simd: S, pass: &Pass, block: &PlaneBlock, alive: S::Vector) -> S::Vector {
+fn run_pass<S: Simd>(simd: S, pass: &Pass, block: &PlaneBlock, alive: S::Vector) -> S::Vector {
     match pass.budget {
         _ if !pass.can_reject() => alive,
-        ..4 => count_down::<S, 2>(simd, pass, block, alive),
-        4..16 => count_down::<S, 4>(simd, pass, block, alive),
-        _ => count_down::<S, 6>(simd, pass, block, alive),
+        ..4 => count_disagreements::<S, 2>(simd, pass, block, alive),
+        4..16 => count_disagreements::<S, 4>(simd, pass, block, alive),
+        _ => count_disagreements::<S, 6>(simd, pass, block, alive),
     }
 }
 
-/// Gives each row a counter of `BITS` bits, one vector a bit, that overflows on the disagreement
-/// that exceeds the budget. Planes are added four at a time, by carry-save adders.
+/// Returns the rows of `alive` that survive `pass`, whose budget must fit in `BITS` bits.
+///
+/// Each row has a binary counter, and vector i holds digit i of all the counters. A counter starts
+/// at the complement of the budget, so it overflows on the first disagreement beyond the budget.
+/// Planes are added four at a time by carry-save adders, as in the Harley-Seal population count.
 #[inline(always)]
-fn count_down<S: Simd, const BITS: usize>(
+fn count_disagreements<S: Simd, const BITS: usize>(
     simd: S,
     pass: &Pass,
     block: &PlaneBlock,
     mut alive: S::Vector,
 ) -> S::Vector {
-    let (zero, query_bits) = (simd.splat(0), simd.splat(pass.query_bits));
-    let mut counter = [zero; BITS];
-    for (bit, digit) in counter.iter_mut().enumerate() {
+    let zero = simd.splat(0);
+    let query_bits = simd.splat(pass.query_bits);
+    let mut digits = [zero; BITS];
+    for (bit, digit) in digits.iter_mut().enumerate() {
+        // All ones where the budget has a 0, and zero where it has a 1.
         *digit = simd.splat((pass.budget >> bit & 1).wrapping_sub(1) as u16);
     }
     let mut planes = pass.planes;
-    for step in 0..pass.count.div_ceil(4) {
-        let mut inputs = [zero; 4];
-        for input in &mut inputs {
+    for step in 0..pass.plane_count.div_ceil(4) {
+        let mut disagreeing = [zero; 4];
+        for rows in &mut disagreeing {
             if let Some(plane) = planes.next() {
-                *input = simd.xor(simd.load(plane_of(block, plane)), query_bits);
+                *rows = simd.xor(simd.load(plane_of(block, plane)), query_bits);
             }
         }
-        let first_twos = add_into(simd, &mut counter[0], inputs[0], inputs[1]);
-        let second_twos = add_into(simd, &mut counter[0], inputs[2], inputs[3]);
-        let mut carry = add_into(simd, &mut counter[1], first_twos, second_twos);
-        for digit in &mut counter[2..] {
+        let first_twos = full_add(simd, &mut digits[0], disagreeing[0], disagreeing[1]);
+        let second_twos = full_add(simd, &mut digits[0], disagreeing[2], disagreeing[3]);
+        let mut carry = full_add(simd, &mut digits[1], first_twos, second_twos);
+        for digit in &mut digits[2..] {
             (*digit, carry) = (simd.xor(*digit, carry), simd.and(*digit, carry));
         }
         alive = simd.and(alive, simd.not(carry));
+        // The test is a branch that is hard to predict, so it is made only every eight planes.
         if step % 2 == 1 && simd.is_zero(alive) {
             break;
         }
@@ -277,9 +345,9 @@ fn count_down<S: Simd, const BITS: usize>(
     alive
 }
 
-/// Adds `a` and `b` to `digit`, bit by bit, and returns the carries.
+/// A full adder for each of 512 bits: adds `a` and `b` to `digit`, and returns the carries.
 #[inline(always)]
-fn add_into<S: Simd>(simd: S, digit: &mut S::Vector, a: S::Vector, b: S::Vector) -> S::Vector {
+fn full_add<S: Simd>(simd: S, digit: &mut S::Vector, a: S::Vector, b: S::Vector) -> S::Vector {
     let odd = simd.xor(a, b);
     let carry = simd.or(simd.and(a, b), simd.and(odd, *digit));
     *digit = simd.xor(odd, *digit);
@@ -301,7 +369,8 @@ mod tests {
         let alphabet = Alphabet::new(all.clone());
         let mut dropped = 0;
         for case in 0..600 {
-            let (letters, width) = (&all[..[2, 4, 26, 70][case % 4]], Width::ALL[case % 3]);
+            let letters = &all[..[2, 4, 26, 70][case % 4]];
+            let width = Width::ALL[case % 3];
             let length = rng.usize(1..[5, 12, 40, 90, 8][case % 5]);
             let base = random_text(&mut rng, letters, length);
             let texts: Vec<Vec<char>> = (0..rng.usize(1..=BLOCK_ROWS))

@@ -1,64 +1,26 @@
-//! Signatures: 64 facts about how often kinds of symbol occur in a row.
+//! Signatures: 64 facts about how often classes of symbols occur in a row.
 //!
-//! Symbols are merged into classes. A feature (c, n) holds for a row in which class c occurs more
-//! than n times. An edit changes at most two counts, one up and one down, by one each, so it makes
-//! at most one feature true and at most one false.
+//! A **feature** (c, n) holds for a row in which class c occurs more than n times. A row's
+//! **signature** has one bit for each of 64 features, and a **scheme** says which features those
+//! are.
+//!
+//! An edit raises at most one count by one and lowers at most one count by one. So it makes at most
+//! one feature true and at most one false, and the bits in which two signatures differ give a lower
+//! bound on the distance. [`super::planes`] applies that bound.
 
-use crate::model::text::Width;
+use crate::distance::class_counts::{CLASSES, ClassCounts};
 
 pub(crate) const SIGNATURE_BITS: usize = 64;
 
-const CLASSES: usize = 40;
+/// The [`Feature::share`] of a feature that every row has.
+pub(super) const FULL_SHARE: u8 = u8::MAX;
 
-/// One-byte codes are in order of frequency; this many have a class to themselves.
-const SOLE_CLASSES: usize = 24;
-
-const CLASS_OF_CODE: [u8; 256] = {
-    let mut classes = [0; 256];
-    let mut code = 0;
-    while code < 256 {
-        let shared = CLASSES - SOLE_CLASSES;
-        classes[code] =
-            if code < SOLE_CLASSES { code } else { SOLE_CLASSES + (code - SOLE_CLASSES) % shared }
-                as u8;
-        code += 1;
-    }
-    classes
-};
-
-/// How often each class occurs in a row. The length is a power of two to spare bounds checks.
-#[derive(Debug)]
-pub(crate) struct ClassCounts([u16; CLASSES.next_power_of_two()]);
-
-impl ClassCounts {
-    #[inline]
-    pub fn of(width: Width, row: &[u8]) -> Self {
-        let mut counts = [0_u16; CLASSES.next_power_of_two()];
-        let mut count = |class: usize| counts[class % counts.len()] += 1;
-        match width {
-            Width::One => {
-                row.iter().for_each(|&code| count(CLASS_OF_CODE[usize::from(code)].into()));
-            }
-            // The letters of a script are neighbours, so they fall into different classes.
-            Width::Two => (row.as_chunks().0.iter())
-                .for_each(|&unit| count(usize::from(u16::from_le_bytes(unit)) % CLASSES)),
-            Width::Four => (row.as_chunks().0.iter())
-                .for_each(|&unit| count(u32::from_le_bytes(unit) as usize % CLASSES)),
-        }
-        Self(counts)
-    }
-
-    #[inline]
-    fn get(&self, class: u8) -> u16 {
-        self.0[usize::from(class) % self.0.len()]
-    }
-}
-
-/// "Class `class` occurs more than `above` times."
+/// The statement "class `class` occurs more than `above` times".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Feature {
     pub class: u8,
-    /// For how many rows in 255 it holds. It guides the filter's order of work, not its verdict.
+    /// The fraction of sampled rows for which the statement holds, in 255ths, rounded up. The
+    /// filter uses it to choose which features to test, so a wrong value costs time, not matches.
     pub share: u8,
     pub above: u16,
 }
@@ -67,63 +29,74 @@ pub(crate) struct Feature {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Scheme {
     features: [Feature; SIGNATURE_BITS],
-    /// The features that some rows were seen to have, and those that some were seen to lack.
-    pub seen: u64,
-    pub seen_lacking: u64,
-    pub total_share: u32,
+    /// A bit for each feature whose share is not zero.
+    pub(super) sometimes_true: u64,
+    /// A bit for each feature whose share is not full.
+    pub(super) sometimes_false: u64,
+    /// The sum of the shares of all features.
+    pub(super) total_share: u32,
 }
 
 impl Scheme {
-    /// `None` if a class is unknown or a feature repeats, which would count one edit twice.
+    /// Checks features that were read from a file. Returns `None` if a class is unknown, or if a
+    /// feature repeats, because the filter would then count one edit twice and lose matches.
     pub fn new(features: [Feature; SIGNATURE_BITS]) -> Option<Self> {
         let mut keys = features.map(|feature| (feature.class, feature.above));
         keys.sort_unstable();
-        let distinct = keys.windows(2).all(|pair| pair[0] != pair[1]);
-        (distinct && usize::from(keys[SIGNATURE_BITS - 1].0) < CLASSES).then(|| Self::of(features))
+        let are_distinct = keys.windows(2).all(|pair| pair[0] != pair[1]);
+        let (highest_class, _) = keys[SIGNATURE_BITS - 1];
+        (are_distinct && usize::from(highest_class) < CLASSES).then(|| Self::from_valid(features))
     }
 
-    fn of(features: [Feature; SIGNATURE_BITS]) -> Self {
-        let other_than = |share: u8| {
-            features
-                .iter()
-                .rev()
+    fn from_valid(features: [Feature; SIGNATURE_BITS]) -> Self {
+        let with_share_other_than = |share: u8| {
+            (features.iter().rev())
                 .fold(0, |bits, feature| bits << 1 | u64::from(feature.share != share))
         };
-        let total_share = features.iter().map(|feature| u32::from(feature.share)).sum();
-        Self { features, seen: other_than(0), seen_lacking: other_than(u8::MAX), total_share }
+        Self {
+            features,
+            sometimes_true: with_share_other_than(0),
+            sometimes_false: with_share_other_than(FULL_SHARE),
+            total_share: features.iter().map(|feature| u32::from(feature.share)).sum(),
+        }
     }
 
-    /// The features that split `sample`, which is not empty, most evenly.
+    /// Chooses the features that split `sample` most evenly, because those tell the most rows
+    /// apart. The sample must not be empty.
     pub fn choose(sample: &[ClassCounts]) -> Self {
-        const NEAR: u16 = SIGNATURE_BITS as u16 / 2;
-        let mut ranked = Vec::new();
+        /// How far from a class's median count its thresholds are tried. That range alone could
+        /// fill a signature, and thresholds beyond it split the sample no more evenly.
+        const MAX_FROM_MEDIAN: u16 = SIGNATURE_BITS as u16 / 2;
+
+        let mut candidates = Vec::new();
         for class in 0..CLASSES as u8 {
             let mut counts: Vec<u16> = sample.iter().map(|counts| counts.get(class)).collect();
             counts.sort_unstable();
-            let median = counts[counts.len() / 2];
-            let rarest = counts[counts.len() - 1].min(median.saturating_add(NEAR));
-            // Going one past the largest count gives every class two features, so 64 in all.
-            for above in counts[0].saturating_sub(1).max(median.saturating_sub(NEAR))
-                ..=rarest.saturating_add(1)
-            {
-                let holds = counts.len() - counts.partition_point(|&count| count <= above);
-                let unevenness = (2 * holds).abs_diff(counts.len());
-                let share = (holds * 255).div_ceil(counts.len()) as u8;
-                ranked
-                    .push(((unevenness, above.abs_diff(median)), Feature { class, share, above }));
+            let rows = counts.len();
+            let median = counts[rows / 2];
+            let lowest = counts[0].saturating_sub(1).max(median.saturating_sub(MAX_FROM_MEDIAN));
+            let highest = counts[rows - 1].min(median.saturating_add(MAX_FROM_MEDIAN));
+            // Going one past the highest count gives every class at least two candidates, so
+            // there are always enough to fill a signature.
+            for above in lowest..=highest.saturating_add(1) {
+                let rows_with_feature = rows - counts.partition_point(|&count| count <= above);
+                let unevenness = (2 * rows_with_feature).abs_diff(rows);
+                let share = (rows_with_feature * usize::from(FULL_SHARE)).div_ceil(rows) as u8;
+                let rank = (unevenness, above.abs_diff(median));
+                candidates.push((rank, Feature { class, share, above }));
             }
         }
-        ranked.sort_by_key(|&(rank, _)| rank);
-        let mut features: [Feature; SIGNATURE_BITS] = std::array::from_fn(|bit| ranked[bit].1);
+        candidates.sort_by_key(|&(rank, _)| rank);
+        let mut features: [Feature; SIGNATURE_BITS] = std::array::from_fn(|bit| candidates[bit].1);
         features.sort_by_key(|feature| feature.share);
-        Self::of(features)
+        Self::from_valid(features)
     }
 
     pub fn features(&self) -> &[Feature; SIGNATURE_BITS] {
         &self.features
     }
 
-    /// Bit i tells whether feature i holds.
+    /// Computes the signature of a row with these counts. Bit i tells whether feature i holds.
     #[inline]
     pub fn sign(&self, counts: &ClassCounts) -> u64 {
         let holds = |feature: &Feature| u64::from(counts.get(feature.class) > feature.above);

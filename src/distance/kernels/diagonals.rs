@@ -1,29 +1,59 @@
 //! Edit distance from one query to 32 short rows at once, for a low limit.
 //!
-//! It is Ukkonen's method: for each number of edits and each diagonal, how far down a row a path
-//! can get. A 16-bit lane holds that as so many low bits, so the furthest of several is their
-//! `or`, and one addition slides it along a run of matches. The work depends on the limit, not on
-//! the lengths.
+//! This is Ukkonen's diagonal transition method. For each number of edits e and each diagonal d it
+//! finds the **reach**: the furthest line that a path with at most e edits gets to on d. The work
+//! depends on the limit, not on the lengths.
+//!
+//! ```text
+//! for e in 0..=limit:
+//!     for each diagonal d that e edits can get to, and the remaining edits can return from:
+//!         line = max(reach[e-1][d-1],        skip a symbol of the query
+//!                    reach[e-1][d] + 1,      substitute
+//!                    reach[e-1][d+1] + 1)    skip a symbol of the row
+//!         while the symbols after (line, line + d) match: line += 1
+//!         reach[e][d] = line
+//! the distance is the least e whose reach on the final diagonal is the last line
+//! ```
+//!
+//! Each row has a 16-bit lane, which holds a reach of n in unary, as n low bits. So `max` is `or`,
+//! and adding one is a shift. The inner loop disappears too: with `x = reach | matches`, the new
+//! reach is the run of ones at the bottom of x, which is `x & !(x + 1)`.
+//!
+//! A path may run past the end of either text, over arbitrary symbols. That is harmless, because
+//! cells never decrease along a diagonal, whatever the texts are extended with.
 
-use super::tiles::{Distances, LANES, STRIPE, Tiles};
+use super::tiles::{Distances, STRIPE, Tiles, used_lanes};
 use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::Pattern;
 use crate::distance::simd::{Kernel, Simd, Stored};
 
-/// With a wider band than this, stripes are quicker.
-const MOST_DIAGONALS: usize = 7;
+/// With a wider band than this, the stripes kernel is quicker.
+const MAX_DIAGONALS: usize = 7;
 
+/// Whether this kernel can serve `goal`, and is the quickest that can.
 pub(crate) fn suits(goal: Goal, band: Band) -> bool {
-    (1..=STRIPE).contains(&goal.length) && band.high - band.low < MOST_DIAGONALS as isize
+    (1..=STRIPE).contains(&goal.length) && band.high - band.low < MAX_DIAGONALS as isize
 }
 
-/// By diagonal, from the one below the band to the one above.
-pub(crate) type ByDiagonal = [Stored; MOST_DIAGONALS + 2];
+/// A vector for each diagonal of the band, and a spare one on either side.
+type ByDiagonal = [Stored; MAX_DIAGONALS + 2];
 
-/// For symbols of `W` bytes.
+/// The kernel's working memory.
+pub(crate) struct Memory {
+    /// On diagonal d, bit i (after the padding) tells whether symbol i of the row equals symbol
+    /// i + d of the query.
+    matches: ByDiagonal,
+    reach: ByDiagonal,
+}
+
+impl Memory {
+    pub const ZERO: Self = Self { matches: [Stored::ZERO; _], reach: [Stored::ZERO; _] };
+}
+
+/// The kernel, for symbols of `W` bytes.
 pub(crate) struct Diagonals<'a, const W: usize, const SWAPS: bool> {
     pub tiles: &'a mut Tiles,
-    pub memory: &'a mut [ByDiagonal; 2],
+    pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
     pub goal: Goal,
     pub band: Band,
@@ -35,61 +65,81 @@ impl<const W: usize, const SWAPS: bool> Kernel for Diagonals<'_, W, SWAPS> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory: [matches, reached], pattern, goal, band, rows } = self;
-        let unused_bits = tiles.fill::<W>(rows, goal, 0, goal.length);
-        let at = |diagonal: isize| (diagonal - band.low + 1) as usize;
-        let (zero, one) = (simd.splat(0), simd.splat(1));
+        let Self { tiles, memory: Memory { matches, reach }, pattern, goal, band, rows } = self;
+        let padding = tiles.fill::<W>(rows, goal, 0, goal.length);
+        let slot = |diagonal: isize| (diagonal - band.low + 1) as usize;
         for diagonal in band.low..=band.high {
-            let pieces = pattern.opening::<W>(goal.direction, diagonal - unused_bits as isize);
-            tiles.compare(simd, rows.len(), pieces, &mut matches[at(diagonal)]);
+            let window = pattern.head_window::<W>(goal.direction, diagonal - padding as isize);
+            tiles.compare(simd, rows.len(), window, &mut matches[slot(diagonal)]);
         }
-        let (end, limit) = (pattern.len() as isize - goal.length as isize, band.limit as isize);
-        let last_bit = unused_bits + goal.length as u32 - 1;
-        let (mut distances, mut arrived) = (simd.splat(band.limit + 1), zero);
-        // The diagonals that a path with one edit fewer can be on, and still arrive.
-        let mut before = 0..0;
+
+        let zero = simd.splat(0);
+        let one = simd.splat(1);
+        let final_diagonal = pattern.len() as isize - goal.length as isize;
+        let limit = band.limit as isize;
+        let last_line_bit = padding + goal.length as u32 - 1;
+        // The furthest reach so far on a diagonal where the path may end.
+        let mut final_reach = zero;
+        // Each round in which a row has reached its last line takes one off, leaving its distance.
+        let mut distances = simd.splat(band.limit + 1);
+        // The diagonals of the previous round, which are the valid entries of `reach`.
+        let mut previous = 0..0;
+
         for edits in 0..=limit {
-            let spare = if goal.partial { isize::MAX / 2 } else { limit - edits };
-            let diagonals = (-edits).max(end - spare)..edits.min(end + spare) + 1;
+            // A path to a prefix of the query need not return to the final diagonal.
+            let max_return = if goal.partial { isize::MAX / 2 } else { limit - edits };
+            let lowest = (-edits).max(final_diagonal - max_return);
+            let highest = edits.min(final_diagonal + max_return);
+            let diagonals = lowest..highest + 1;
+
+            // `lower`, `same` and `higher` are the previous round's reach on the diagonals d - 1,
+            // d and d + 1. `reach` is updated in place, so `lower` is carried along.
             let mut lower = zero;
-            if before.contains(&(diagonals.start - 1)) {
-                lower = simd.load(&reached[at(diagonals.start - 1)].0);
+            if previous.contains(&(lowest - 1)) {
+                lower = simd.load(&reach[slot(lowest - 1)].0);
             }
             for diagonal in diagonals.clone() {
-                let (mut own, mut higher) = (zero, zero);
-                if before.contains(&diagonal) {
-                    own = simd.load(&reached[at(diagonal)].0);
+                let mut same = zero;
+                if previous.contains(&diagonal) {
+                    same = simd.load(&reach[slot(diagonal)].0);
                 }
-                if before.contains(&(diagonal + 1)) {
-                    higher = simd.load(&reached[at(diagonal + 1)].0);
+                let mut higher = zero;
+                if previous.contains(&(diagonal + 1)) {
+                    higher = simd.load(&reach[slot(diagonal + 1)].0);
                 }
-                let mut furthest = simd.splat((1 << unused_bits) - 1);
+
+                // The first round starts on line 0, just past the padding.
+                let mut furthest = simd.splat((1 << padding) - 1);
                 if edits > 0 {
                     furthest = lower;
                 }
-                // A substitution, and leaving out a symbol of the row, each go one line down.
-                if before.contains(&diagonal) || before.contains(&(diagonal + 1)) {
-                    let either = simd.or(own, higher);
+                // A substitution, and skipping a symbol of the row, each go one line down.
+                if previous.contains(&diagonal) || previous.contains(&(diagonal + 1)) {
+                    let either = simd.or(same, higher);
                     furthest = simd.or(furthest, simd.or(simd.add(either, either), one));
                 }
-                if SWAPS && before.contains(&diagonal) {
-                    let second = simd.shift_right(simd.load(&matches[at(diagonal - 1)].0), 1);
-                    let crosswise = simd.and(simd.load(&matches[at(diagonal + 1)].0), second);
-                    let swapped = simd.and(simd.add(own, one), crosswise);
+                // A swap goes two lines down, if the next two symbols match crosswise. The
+                // substitution has set the bit of the first line, so this adds that of the second.
+                if SWAPS && previous.contains(&diagonal) {
+                    let second = simd.shift_right(simd.load(&matches[slot(diagonal - 1)].0), 1);
+                    let crosswise = simd.and(simd.load(&matches[slot(diagonal + 1)].0), second);
+                    let swapped = simd.and(simd.add(same, one), crosswise);
                     furthest = simd.or(furthest, simd.add(swapped, swapped));
                 }
-                let free = simd.or(furthest, simd.load(&matches[at(diagonal)].0));
-                let slid = simd.and(free, simd.not(simd.add(free, one)));
-                reached[at(diagonal)] = simd.store(slid);
-                if diagonal == end || (goal.partial && diagonal < end) {
-                    arrived = simd.or(arrived, slid);
+
+                let passable = simd.or(furthest, simd.load(&matches[slot(diagonal)].0));
+                let extended = simd.and(passable, simd.not(simd.add(passable, one)));
+                reach[slot(diagonal)] = simd.store(extended);
+                if diagonal == final_diagonal || (goal.partial && diagonal < final_diagonal) {
+                    final_reach = simd.or(final_reach, extended);
                 }
-                lower = own;
+                lower = same;
             }
-            distances = simd.sub(distances, simd.and(simd.shift_right(arrived, last_bit), one));
-            before = diagonals;
+            let has_arrived = simd.and(simd.shift_right(final_reach, last_line_bit), one);
+            distances = simd.sub(distances, has_arrived);
+            previous = diagonals;
         }
-        let within = simd.at_most(distances, band.limit) & u32::MAX >> (LANES - rows.len());
+        let within = simd.at_most(distances, band.limit) & used_lanes(rows.len());
         Distances { within, values: simd.store(distances) }
     }
 }

@@ -1,5 +1,18 @@
-//! The vector kernels that compute the distances of many rows of one length at once.
+//! The vector kernels, which compare one query with many rows of one length at once.
+//!
+//! In all of them the row runs down the side of the matrix and the query along the top. Rows of
+//! one length have the same band, so one sequence of instructions serves them all.
+//!
+//! | kernel | rows at once | a row has | suits |
+//! | --- | --: | --- | --- |
+//! | [`diagonals`] | 32 | a 16-bit lane | short rows and a low limit |
+//! | [`stripes`] | 32 | a 16-bit lane | any length and limit |
+//! | [`slices`] | 256 | one bit | rejecting most of many long rows, before `stripes` |
+//!
+//! [`tiles`] compares symbols for the kernels that work in lanes, and [`bit_slice`] has the values
+//! that `slices` computes with.
 
+pub(super) mod bit_slice;
 pub(super) mod diagonals;
 pub(super) mod slices;
 pub(super) mod stripes;

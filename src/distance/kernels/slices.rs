@@ -1,12 +1,26 @@
-//! Rejects most of 256 long rows at once, by the plain dynamic program with one bit for each row.
+//! Rejects long rows that are over the limit, 256 at a time, by a bit-sliced dynamic program.
 //!
-//! Myers' step spends most of its work on carrying between the cells of a word. Here a word holds
-//! the same cell of many matrices, so a cell takes eight logical operations and nothing else, and
-//! no cell outside the band is touched. The price is that the rows have to be turned on their side.
+//! Myers' recurrence packs many cells of one matrix into a word, and spends most of its work on
+//! carrying between them. Here a [`Slice`] holds the same cell of 256 matrices. A cell then takes
+//! eight logical operations on the deltas of its neighbours, and no cell outside the band is
+//! touched. The price is that the bytes of the rows must first be transposed into slices.
+//!
+//! ```text
+//! for each 8 lines:
+//!     transpose those 8 bytes of every row into 64 slices, one for each bit
+//!     for each of the lines:
+//!         for each distinct symbol of the query, find the rows that have it on this line
+//!         compute the deltas of the band's cells, from left to right
+//!         add the diagonal delta on the final diagonal to each row's counter
+//!         reject the rows whose counter is over the limit
+//!     stop if no row is left, or so few that the stripes kernel is quicker
+//! ```
+//!
+//! The kernel gives no distances, and may stop early, so the rows that pass still need verifying.
 
-use std::array::from_fn;
-use std::ops::{BitAnd, BitOr, BitXor, Not, Range};
+use std::ops::Range;
 
+use super::bit_slice::{Counters, Slice, WORDS};
 use super::tiles::LANES;
 use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::{Direction, Pattern};
@@ -14,87 +28,55 @@ use crate::distance::simd::{Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
 use crate::model::text::Width;
 
-const WORDS: usize = 4;
+/// A call costs about as much as the stripes kernel takes for this many rows.
+const BREAK_EVEN_ROWS: usize = 3 * LANES;
 
-/// How many rows one call takes.
-pub(crate) const SLICED_ROWS: usize = 64 * WORDS;
+/// How many lines are transposed at a time: the bytes of a `u64`.
+const LINES_AT_ONCE: usize = 8;
 
-/// A call costs about as much as stripes do for this many rows.
-const FEWEST_ROWS: usize = 3 * LANES;
+/// How many values a one-byte symbol can have. A table of this size that is indexed by a `u8`
+/// needs no bounds check.
+const CODES: usize = 256;
 
-/// The most bytes that a call asks for on behalf of the next.
-const MOST_AHEAD: usize = 64 << 10;
+/// The most bytes that a call prefetches on behalf of the next.
+const MAX_PREFETCH_BYTES: usize = 64 << 10;
 
+const CACHE_LINE: usize = 64;
+
+/// Whether this kernel can serve `goal`, and is worth running on so many rows.
 pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> bool {
-    rows > FEWEST_ROWS
+    rows > BREAK_EVEN_ROWS
         && pattern.width() == Width::One
-        && !pattern.distinct(Direction::Forward).0.is_empty()
-        && (goal.direction, goal.partial) == (Direction::Forward, false)
+        && !pattern.symbol_table(Direction::Forward).symbols.is_empty()
+        && goal.direction == Direction::Forward
+        && !goal.partial
+        // With a higher limit, every row is within it.
         && usize::from(band.limit) < goal.length.max(pattern.len())
 }
 
-/// One bit for each row. The compiler makes a vector of it.
+/// The rows in which a cell is one more, and one less, than its left neighbour.
 #[derive(Clone, Copy)]
-#[repr(align(32))]
-pub(crate) struct Slice([u64; WORDS]);
-
-impl Slice {
-    const NONE: Self = Self([0; WORDS]);
-    const ALL: Self = Self([u64::MAX; WORDS]);
-
-    pub fn rows(self) -> impl Iterator<Item = usize> {
-        (0..WORDS).flat_map(move |word| {
-            let without_lowest = |&bits: &u64| Some(bits & bits.wrapping_sub(1));
-            let rests = std::iter::successors(Some(self.0[word]), without_lowest);
-            rests.map_while(move |bits| {
-                (bits != 0).then(|| bits.trailing_zeros() as usize * WORDS + word)
-            })
-        })
-    }
+struct HorizontalDelta {
+    plus: Slice,
+    minus: Slice,
 }
 
-macro_rules! operators {
-    ($($trait:ident $name:ident),*) => {$(
-        impl $trait for Slice {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $name(self, other: Self) -> Self {
-                Self(from_fn(|word| self.0[word].$name(other.0[word])))
-            }
-        }
-    )*};
-}
-
-operators!(BitAnd bitand, BitOr bitor, BitXor bitxor);
-
-impl Not for Slice {
-    type Output = Self;
-
-    #[inline(always)]
-    fn not(self) -> Self {
-        self ^ Self::ALL
-    }
-}
-
-/// Where a cell is one more, or one less, than its left neighbour.
-#[derive(Clone, Copy)]
-struct Step {
-    rises: Slice,
-    falls: Slice,
-}
-
+/// The kernel's working memory.
 #[derive(Default)]
 pub(crate) struct Memory {
-    /// The last line, by column.
-    steps: Vec<Step>,
-    /// By distinct symbol of the query, the rows that have it on this line, and on the one above.
+    /// By position in the query, the deltas of the last line.
+    line: Vec<HorizontalDelta>,
+    /// By distinct symbol of the query, the rows that have it. There is one table for the current
+    /// line and one for the line above.
     matches: [Vec<Slice>; 2],
-    /// For swaps, by diagonal of the band: where its last cell equals the one before.
-    levels: Vec<Slice>,
+    /// By diagonal of the band, the rows in which its last diagonal delta was 0. Only swaps use it.
+    diagonal_zeros: Vec<Slice>,
 }
 
-/// Gives the rows that may be within the limit. They are those that are, unless they are few.
+/// The kernel, for rows of `length` one-byte symbols.
+///
+/// It returns every row that is within the limit. It returns others too only when it stops early,
+/// and then at most [`LANES`] rows in all.
 pub(crate) struct Slices<'a, const SWAPS: bool> {
     pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
@@ -108,58 +90,58 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
 
     #[inline(always)]
     fn run<S: Simd>(self, _: S) -> Slice {
-        let Self { memory: Memory { steps, matches, levels }, pattern, length, band, rows } = self;
-        let (columns, (distinct, slots)) = (pattern.len(), pattern.distinct(Direction::Forward));
-        steps.clear();
-        matches.iter_mut().for_each(|matches| matches.resize(256, Slice::NONE));
-        let [mut matches, mut matches_above] = matches.each_mut().map(|it| &mut it[..256]);
+        let Self { memory, pattern, length, band, rows } = self;
+        let Memory { line: deltas, matches, diagonal_zeros } = memory;
+        let columns = pattern.len();
+        let final_diagonal = columns as isize - length as isize;
+        let table = pattern.symbol_table(Direction::Forward);
+        deltas.clear();
+        matches.iter_mut().for_each(|matches| matches.resize(CODES, Slice::NONE));
+        let [mut matches, mut matches_above] = matches.each_mut().map(|table| &mut table[..CODES]);
         if SWAPS {
-            levels.clear();
-            levels.resize((band.high - band.low + 1) as usize, Slice::ALL);
+            diagonal_zeros.clear();
+            diagonal_zeros.resize((band.high - band.low + 1) as usize, Slice::ALL);
         }
-        // Cells never fall along a diagonal, and the one that ends in the answer starts at this.
-        let mut rises = Counter::allowing(usize::from(band.limit) - columns.abs_diff(length));
-        let mut alive = Slice(from_fn(|word| {
-            !u64::MAX.unbounded_shl((rows.len() + WORDS - 1 - word) as u32 / WORDS as u32)
-        }));
-        // In a scan the next rows follow these, about as far apart, and can be on their way
-        // meanwhile. Few calls end before half the lines.
-        let following = rows[rows.len() - 1].as_ptr();
-        let spread = following.addr().saturating_sub(rows[0].as_ptr().addr());
-        let (ahead, pace) =
-            (spread.min(MOST_AHEAD), spread.min(MOST_AHEAD) / 32 / length.max(1) + 1);
-        let mut upcoming = (0..ahead).step_by(64).map(|at| following.wrapping_add(at));
-        let mut planes = [[0; WORDS]; 64];
+        // The first cell of the final diagonal is the difference in length.
+        let mut edits = Counters::with_budget(usize::from(band.limit) - columns.abs_diff(length));
+        let mut alive = Slice::first(rows.len());
+        let (mut upcoming, prefetches_per_line) = plan_prefetches(rows, length);
+        let mut bit_planes = [[0; WORDS]; 64];
 
-        for top in (0..length).step_by(8) {
-            for (word, row) in planes.as_flattened_mut().iter_mut().zip(rows) {
-                *word = u64::from_le_bytes(row[top..top + 8].as_chunks().0[0]);
+        for top in (0..length).step_by(LINES_AT_ONCE) {
+            for (word, row) in bit_planes.as_flattened_mut().iter_mut().zip(rows) {
+                *word = u64::from_le_bytes(row[top..top + LINES_AT_ONCE].as_chunks().0[0]);
             }
-            transpose(&mut planes);
-            let end = (top + 8).saturating_add_signed(band.high).min(columns);
-            steps.resize(end, Step { rises: Slice::ALL, falls: Slice::NONE });
-            for (line, bits) in (top..length).zip(planes.as_chunks().0) {
-                upcoming.by_ref().take(pace).for_each(prefetch);
+            transpose(&mut bit_planes);
+            // Right of the band, a cell is taken to be one more than its left neighbour.
+            let band_end = (top + LINES_AT_ONCE).saturating_add_signed(band.high).min(columns);
+            deltas.resize(band_end, HorizontalDelta { plus: Slice::ALL, minus: Slice::NONE });
+
+            for (line, symbol_bits) in (top..length).zip(bit_planes.as_chunks().0) {
+                upcoming.by_ref().take(prefetches_per_line).for_each(prefetch);
                 std::mem::swap(&mut matches, &mut matches_above);
-                find_symbols(bits, distinct, matches);
-                let column_of = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);
-                let followed = column_of(columns as isize - length as isize + 1);
+                find_symbols(symbol_bits, table.symbols, matches);
+                let position = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);
+                let past_final = position(final_diagonal + 1);
                 let mut sweep = Sweep::<SWAPS> {
-                    holds_or_falls: Slice::NONE,
-                    falls: Slice::NONE,
-                    first_diagonal: line as isize + band.low,
-                    steps,
-                    slots,
+                    vertical_not_plus: Slice::NONE,
+                    vertical_minus: Slice::NONE,
+                    band_start: line as isize + band.low,
+                    deltas,
+                    slots: table.slots,
                     matches,
                     matches_above,
-                    levels,
+                    diagonal_zeros,
                 };
-                let level = sweep.through(column_of(band.low)..followed);
-                sweep.through(followed..column_of(band.high + 1));
-                alive = alive & !rises.add(!level);
+                let final_diagonal_zero = sweep.advance(position(band.low)..past_final);
+                sweep.advance(past_final..position(band.high + 1));
+                alive = alive & !edits.increment(!final_diagonal_zero);
             }
-            let count: u32 = alive.0.iter().map(|word| word.count_ones()).sum();
-            if count == 0 || (count as usize <= LANES && 2 * top < length) {
+
+            // The stripes kernel starts again from the top, so handing one tile of rows over to
+            // it pays only in the first half.
+            let alive_count = alive.count();
+            if alive_count == 0 || (alive_count as usize <= LANES && 2 * top < length) {
                 break;
             }
         }
@@ -167,12 +149,29 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
     }
 }
 
-/// Fills `matches` with the rows whose symbol, given bit by bit, is each of `symbols`.
+/// Returns the cache lines to prefetch for the next call, and how many of them to request on each
+/// line of the matrix.
+///
+/// In a scan the next rows follow these and span about as many bytes. Few calls end before half of
+/// the lines, so the requests are spread over that half.
+#[inline(always)]
+fn plan_prefetches(rows: &[&[u8]], length: usize) -> (impl Iterator<Item = *const u8>, usize) {
+    let last_row = rows[rows.len() - 1].as_ptr();
+    let span = last_row.addr().saturating_sub(rows[0].as_ptr().addr()).min(MAX_PREFETCH_BYTES);
+    let cache_lines = (0..span).step_by(CACHE_LINE).map(move |at| last_row.wrapping_add(at));
+    (cache_lines, span / (CACHE_LINE / 2) / length.max(1) + 1)
+}
+
+/// Sets `matches[i]` to the rows whose symbol is `symbols[i]`. `bits[b]` has bit b of each row's
+/// symbol.
+///
+/// This is a decoder in stages: first the rows with each value of each pair of bits, then of each
+/// nibble. A symbol then costs one `and` of two nibbles.
 #[inline(always)]
 fn find_symbols(bits: &[[u64; WORDS]; 8], symbols: &[u32], matches: &mut [Slice]) {
     let mut pairs = [[Slice::NONE; 4]; 4];
     for (pair, &[low, high]) in pairs.iter_mut().zip(bits.as_chunks().0) {
-        let (low, high) = (Slice(low), Slice(high));
+        let [low, high] = [Slice(low), Slice(high)];
         *pair = [!(low | high), low & !high, high & !low, low & high];
     }
     let mut nibbles = [[Slice::NONE; 16]; 2];
@@ -186,67 +185,57 @@ fn find_symbols(bits: &[[u64; WORDS]; 8], symbols: &[u32], matches: &mut [Slice]
     }
 }
 
-/// One line of the matrices, from left to right.
+/// Computes one line of the matrices, from left to right.
 struct Sweep<'a, const SWAPS: bool> {
-    /// How the last cell compares with the one above it. Left of the band it is one more.
-    holds_or_falls: Slice,
-    falls: Slice,
-    /// The column at which the band's lowest diagonal meets this line.
-    first_diagonal: isize,
-    steps: &'a mut [Step],
+    /// The rows in which the last cell's vertical delta is not +1, and those in which it is -1.
+    /// Both start empty, because left of the band the delta is taken to be +1. The first is kept
+    /// negated, which saves operations.
+    vertical_not_plus: Slice,
+    vertical_minus: Slice,
+    /// The position in the query at which the band's lowest diagonal meets this line.
+    band_start: isize,
+    /// The deltas of the line above, which the sweep replaces with those of this line.
+    deltas: &'a mut [HorizontalDelta],
+    /// For each position in the query, its index in `matches` and `matches_above`.
     slots: &'a [u16],
     matches: &'a [Slice],
     matches_above: &'a [Slice],
-    levels: &'a mut [Slice],
+    diagonal_zeros: &'a mut [Slice],
 }
 
 impl<const SWAPS: bool> Sweep<'_, SWAPS> {
-    /// Returns where the last of `columns` equals its upper left neighbour.
+    /// Computes the cells of the query's `positions`. Returns the rows in which the last of those
+    /// cells equals its upper left neighbour, or all rows if there is no cell.
     #[inline(always)]
-    fn through(&mut self, columns: Range<usize>) -> Slice {
-        let mut level = Slice::ALL;
-        let cells = self.steps[columns.clone()].iter_mut().zip(&self.slots[columns.clone()]);
-        for (column, (step, &slot)) in columns.zip(cells) {
-            let Step { rises, falls } = *step;
-            level = self.matches[usize::from(slot as u8)] | falls | self.falls;
+    fn advance(&mut self, positions: Range<usize>) -> Slice {
+        let mut diagonal_zero = Slice::ALL;
+        let cells = self.deltas[positions.clone()].iter_mut().zip(&self.slots[positions.clone()]);
+        for (position, (delta, &slot)) in positions.zip(cells) {
+            let above = *delta;
+            // A cell equals its upper left neighbour if the symbols match, or if the cell above
+            // or the cell to the left is one less than that neighbour.
+            diagonal_zero =
+                self.matches[usize::from(slot as u8)] | above.minus | self.vertical_minus;
             if SWAPS {
-                let before = &mut self.levels[(column as isize - self.first_diagonal) as usize];
-                let other = self.slots[column.saturating_sub(1)];
-                let crosswise = self.matches[usize::from(other as u8)]
+                // It also does if two symbols match crosswise, and the neighbour's own diagonal
+                // delta was 1.
+                let previous =
+                    &mut self.diagonal_zeros[(position as isize - self.band_start) as usize];
+                let left_slot = self.slots[position.saturating_sub(1)];
+                let crosswise = self.matches[usize::from(left_slot as u8)]
                     & self.matches_above[usize::from(slot as u8)];
-                level = level | (crosswise & !*before);
-                *before = level;
+                diagonal_zero = diagonal_zero | (crosswise & !*previous);
+                *previous = diagonal_zero;
             }
-            *step = Step {
-                rises: self.falls | (self.holds_or_falls & !level),
-                falls: level & !self.holds_or_falls,
+            // The horizontal delta is the diagonal one minus the left cell's vertical delta, and
+            // the vertical delta is the diagonal one minus the upper cell's horizontal delta.
+            *delta = HorizontalDelta {
+                plus: self.vertical_minus | (self.vertical_not_plus & !diagonal_zero),
+                minus: diagonal_zero & !self.vertical_not_plus,
             };
-            (self.holds_or_falls, self.falls) = ((level | rises) & !falls, level & rises);
+            self.vertical_not_plus = (diagonal_zero | above.plus) & !above.minus;
+            self.vertical_minus = diagonal_zero & above.plus;
         }
-        level
-    }
-}
-
-/// A number for each row, one slice a bit.
-struct Counter {
-    digits: [Slice; 16],
-    bits: usize,
-}
-
-impl Counter {
-    /// It overflows on the addition after the `most`-th.
-    #[inline(always)]
-    fn allowing(most: usize) -> Self {
-        let digits = from_fn(|bit| if most >> bit & 1 == 0 { Slice::ALL } else { Slice::NONE });
-        Self { digits, bits: (usize::BITS - most.leading_zeros()) as usize }
-    }
-
-    /// Adds one for the rows of `carry`, and returns those that overflow.
-    #[inline(always)]
-    fn add(&mut self, mut carry: Slice) -> Slice {
-        for digit in &mut self.digits[..self.bits] {
-            (*digit, carry) = (*digit ^ carry, *digit & carry);
-        }
-        carry
+        diagonal_zero
     }
 }

@@ -1,36 +1,53 @@
 //! Edit distance from one query to 32 rows of any length at once.
 //!
-//! Each row has a 16-bit lane. Its matrix has the row down the side and the query along the top,
-//! and is filled in stripes of 16 lines by Myers' bit-parallel step:
+//! Each row has a 16-bit lane. Its matrix is filled in **stripes** of 16 lines, from the top down.
+//! Within a stripe, a lane holds the vertical deltas of one column, and Myers' bit-parallel
+//! recurrence (explained in `needle::myers`) moves it to the next. Between stripes, only the values
+//! of the bottom line are kept.
 //!
 //! ```text
 //! for each stripe:
 //!     copy the stripe's 16 symbols of every row into a tile
 //!     compare the tile with each query symbol: the 512 result bits are the 32 match masks
-//!     for each column that the band allows: one step, giving the stripe's bottom line
+//!     for each column in which the stripe meets the band:
+//!         take one step, which turns the cell above the stripe into the cell at its bottom
 //!     stop if no row can come within the limit any more
 //! ```
 //!
-//! All rows have one length, so they share the band. Cells outside it are taken as a path of
-//! insertions or deletions would leave them. That never understates a distance, and a path within
-//! the limit never leaves the band.
+//! A cell outside the band is taken to be one more than its neighbour above or to the left. That is
+//! the cost of a real path, so it is never too low.
 
-use super::tiles::{Distances, LANES, STRIPE, Tiles};
+use std::ops::Range;
+
+use super::tiles::{Distances, STRIPE, Tiles, used_lanes};
 use crate::distance::goal::{Band, Goal};
-use crate::distance::pattern::{Direction, Pattern};
+use crate::distance::pattern::{Direction, Pattern, SymbolTable};
 use crate::distance::simd::{Kernel, Simd, Stored};
 
-/// Each is by column.
+/// The kernel's working memory.
 #[derive(Default)]
 pub(crate) struct Memory {
-    /// The bottom line of the last stripe.
+    /// By column, the bottom line of the last stripe.
     line: Vec<Stored>,
+    /// The match masks of the current stripe, as [`Query::match_masks`] leaves them.
     masks: Vec<Stored>,
-    /// 1 where the last symbol of the last stripe may be the first of a swap.
-    half_swaps: Vec<Stored>,
+    /// By column, 1 where a swap may start on the bottom line of the last stripe.
+    swap_starts: Vec<Stored>,
 }
 
-/// For symbols of `W` bytes.
+impl Memory {
+    /// Makes room for the columns `0..=query_length`.
+    #[inline(always)]
+    fn reserve(&mut self, query_length: usize) {
+        if self.line.len() <= query_length {
+            for by_column in [&mut self.line, &mut self.masks, &mut self.swap_starts] {
+                by_column.resize(query_length + 1, Stored::ZERO);
+            }
+        }
+    }
+}
+
+/// The kernel, for symbols of `W` bytes.
 pub(crate) struct Stripes<'a, const W: usize, const SWAPS: bool> {
     pub tiles: &'a mut Tiles,
     pub memory: &'a mut Memory,
@@ -45,20 +62,18 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory: Memory { line, masks, half_swaps }, pattern, goal, band, rows } =
-            self;
-        if line.len() <= pattern.len() {
-            for by_column in [&mut *line, masks, half_swaps] {
-                by_column.resize(pattern.len() + 1, Stored::ZERO);
-            }
-        }
+        let Self { tiles, memory, pattern, goal, band, rows } = self;
         let columns = pattern.len();
-        let symbols = pattern.bytes(goal.direction).as_chunks::<W>().0;
-        let (distinct, slots) = pattern.distinct(goal.direction);
-        let mut within = u32::MAX >> (LANES - rows.len());
-        let mut best = simd.splat(if goal.partial { 0 } else { columns as u16 });
+        memory.reserve(columns);
+        let Memory { line, masks, swap_starts } = memory;
+        let query = Query::<W>::new(pattern, goal.direction);
+        let mut within = used_lanes(rows.len());
+        // A lower bound on each distance, which is exact after the last stripe. Empty rows have no
+        // stripe, so it starts as their distance.
+        let mut distances = simd.splat(if goal.partial { 0 } else { columns as u16 });
         line[0] = Stored::ZERO;
-        let mut filled = 0;
+        // The last column of `line` that has a value.
+        let mut last_filled = 0;
 
         for top in (0..goal.length).step_by(STRIPE) {
             let height = STRIPE.min(goal.length - top);
@@ -66,152 +81,211 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
             // The stripe computes the columns after `left`, up to and including `right`.
             let left = top.saturating_add_signed(band.low);
             let right = bottom.saturating_add_signed(band.high).min(columns);
-            let mut cell = simd.load(&line[filled].0);
-            for stored in &mut line[filled + 1..=right] {
+
+            // The band has moved right, so extend the line above the stripe that far.
+            let mut cell = simd.load(&line[last_filled].0);
+            for stored in &mut line[last_filled + 1..=right] {
                 cell = simd.add(cell, simd.splat(1));
                 *stored = simd.store(cell);
             }
             if SWAPS {
-                half_swaps[filled + 1..=right].fill(Stored::ZERO);
+                swap_starts[last_filled + 1..=right].fill(Stored::ZERO);
             }
-            filled = right;
+            last_filled = right;
 
-            let unused_bits = tiles.fill::<W>(rows, goal, top, height);
-            let (corner, cells) = line[left..=right].split_at_mut(1);
-            let slots = if distinct.is_empty() || distinct.len() >= cells.len() {
-                for (mask, &symbol) in masks.iter_mut().zip(&symbols[left..right]) {
-                    tiles.compare(simd, rows.len(), symbol.map(|byte| [byte; STRIPE]), mask);
-                }
-                None
-            } else {
-                for (mask, &symbol) in masks.iter_mut().zip(distinct) {
-                    let symbol = symbol_bytes::<W>(symbol, goal.direction);
-                    tiles.compare(simd, rows.len(), symbol.map(|byte| [byte; STRIPE]), mask);
-                }
-                Some(&slots[left..right])
-            };
-            // With constants for a full stripe, a step is an eighth shorter.
-            let half_swaps = &mut half_swaps[left + 1..=right];
+            let padding = tiles.fill::<W>(rows, goal, top, height);
+            let slots = query.match_masks(simd, tiles, rows.len(), left..right, masks);
+            let (left_cell, cells) = line[left..=right].split_at_mut(1);
+            let swap_starts = &mut swap_starts[left + 1..=right];
+            // A full stripe gets its own copy of the loop, in which the height and the padding
+            // are constants. That makes a step an eighth shorter.
             if height == STRIPE {
-                Stripe::<S, SWAPS>::new(simd, &mut corner[0], STRIPE, 0)
-                    .sweep(masks, slots, cells, half_swaps);
+                Column::<S, SWAPS>::new(simd, &mut left_cell[0], STRIPE, 0).sweep(
+                    masks,
+                    slots,
+                    cells,
+                    swap_starts,
+                );
             } else {
-                Stripe::<S, SWAPS>::new(simd, &mut corner[0], height, unused_bits)
-                    .sweep(masks, slots, cells, half_swaps);
+                Column::<S, SWAPS>::new(simd, &mut left_cell[0], height, padding).sweep(
+                    masks,
+                    slots,
+                    cells,
+                    swap_starts,
+                );
             }
 
             if goal.partial {
                 // Every path crosses this line, and its cost never falls afterwards.
-                best = simd.load(&line[left].0);
+                distances = simd.load(&line[left].0);
                 for cell in &line[left + 1..=right] {
-                    best = simd.min(best, simd.load(&cell.0));
+                    distances = simd.min(distances, simd.load(&cell.0));
                 }
             } else if let Some(column) = (bottom + columns).checked_sub(goal.length) {
-                // Cells never fall along a diagonal, and this one ends in the answer.
-                best = simd.load(&line[column].0);
+                // This cell is on the final diagonal, along which cells never decrease.
+                distances = simd.load(&line[column].0);
             } else {
+                // The final diagonal enters the matrix further down.
                 continue;
             }
-            within &= simd.at_most(best, band.limit);
+            within &= simd.at_most(distances, band.limit);
             if within == 0 {
                 break;
             }
         }
-        Distances { within, values: simd.store(best) }
+        Distances { within, values: simd.store(distances) }
     }
 }
 
-#[inline(always)]
-fn symbol_bytes<const W: usize>(symbol: u32, direction: Direction) -> [u8; W] {
-    let mut bytes: [u8; W] = std::array::from_fn(|at| symbol.to_le_bytes()[at]);
-    if direction == Direction::Backward {
-        bytes.reverse();
-    }
-    bytes
+/// The query as read in one direction, in symbols of `W` bytes.
+struct Query<'a, const W: usize> {
+    symbols: &'a [[u8; W]],
+    table: SymbolTable<'a>,
+    direction: Direction,
 }
 
-/// One column of a stripe, as Myers keeps it: where cells rise and fall going down.
-struct Stripe<S: Simd, const SWAPS: bool> {
+impl<'a, const W: usize> Query<'a, W> {
+    #[inline(always)]
+    fn new(pattern: &'a Pattern, direction: Direction) -> Self {
+        let symbols = pattern.bytes(direction).as_chunks().0;
+        Self { symbols, table: pattern.symbol_table(direction), direction }
+    }
+
+    /// Fills `masks` with the places at which the `rows` rows of `tiles` have the query's symbols
+    /// at `positions`.
+    ///
+    /// If the query has fewer distinct symbols than that, there is a mask for each distinct symbol,
+    /// and the result gives each position's index in `masks`. Otherwise there is a mask for each
+    /// position, in order, and the result is `None`.
+    #[inline(always)]
+    fn match_masks<S: Simd>(
+        &self,
+        simd: S,
+        tiles: &Tiles,
+        rows: usize,
+        positions: Range<usize>,
+        masks: &mut [Stored],
+    ) -> Option<&'a [u16]> {
+        let distinct = self.table.symbols;
+        if distinct.is_empty() || distinct.len() >= positions.len() {
+            for (mask, &symbol) in masks.iter_mut().zip(&self.symbols[positions]) {
+                tiles.compare(simd, rows, symbol.map(|byte| [byte; STRIPE]), mask);
+            }
+            return None;
+        }
+        for (mask, &symbol) in masks.iter_mut().zip(distinct) {
+            let mut bytes: [u8; W] = std::array::from_fn(|at| symbol.to_le_bytes()[at]);
+            if self.direction == Direction::Backward {
+                bytes.reverse();
+            }
+            tiles.compare(simd, rows, bytes.map(|byte| [byte; STRIPE]), mask);
+        }
+        Some(&self.table.slots[positions])
+    }
+}
+
+/// The current column of a stripe, for all lanes.
+struct Column<S: Simd, const SWAPS: bool> {
     simd: S,
-    rises: S::Vector,
-    falls: S::Vector,
+    /// A bit for each line on which the vertical delta is +1, and for each on which it is -1.
+    vertical_plus: S::Vector,
+    vertical_minus: S::Vector,
+    /// The values of the cell just above the stripe, and of the stripe's bottom cell.
     above: S::Vector,
     bottom: S::Vector,
-    /// Only swaps need these two of the column before.
-    level: S::Vector,
+    /// The diagonal deltas of 0 and the match mask, which the next column needs for swaps alone.
+    diagonal_zero: S::Vector,
     matches: S::Vector,
-    last_bit: u32,
-    unused_bits: u32,
+    /// The bit of the stripe's bottom line.
+    bottom_bit: u32,
+    /// How many low bits of a match mask come before the stripe's first line.
+    padding: u32,
 }
 
-impl<S: Simd, const SWAPS: bool> Stripe<S, SWAPS> {
-    /// Starts at the column of `corner`, which moves from the line above to the bottom line.
+impl<S: Simd, const SWAPS: bool> Column<S, SWAPS> {
+    /// Starts at the stripe's left edge, where cells grow by one in each line. `cell` holds that
+    /// column's value above the stripe, and is left holding its value on the bottom line.
     #[inline(always)]
-    fn new(simd: S, corner: &mut Stored, height: usize, unused_bits: u32) -> Self {
-        let above = simd.load(&corner.0);
+    fn new(simd: S, cell: &mut Stored, height: usize, padding: u32) -> Self {
+        let above = simd.load(&cell.0);
         let bottom = simd.add(above, simd.splat(height as u16));
-        *corner = simd.store(bottom);
-        let (rises, falls) = (simd.splat(u16::MAX), simd.splat(0));
-        let (level, matches, last_bit) = (rises, falls, height as u32 - 1);
-        Self { simd, rises, falls, above, bottom, level, matches, last_bit, unused_bits }
+        *cell = simd.store(bottom);
+        Self {
+            simd,
+            vertical_plus: simd.splat(u16::MAX),
+            vertical_minus: simd.splat(0),
+            above,
+            bottom,
+            diagonal_zero: simd.splat(u16::MAX),
+            matches: simd.splat(0),
+            bottom_bit: height as u32 - 1,
+            padding,
+        }
     }
 
-    /// Steps through `cells`. Each has the mask that `slots` names, or else the next one.
+    /// Advances through the columns of `cells`, with what [`Query::match_masks`] gave for them.
     #[inline(always)]
     fn sweep(
         mut self,
         masks: &[Stored],
         slots: Option<&[u16]>,
         cells: &mut [Stored],
-        half_swaps: &mut [Stored],
+        swap_starts: &mut [Stored],
     ) {
-        let columns = cells.iter_mut().zip(half_swaps);
+        let columns = cells.iter_mut().zip(swap_starts);
         if let Some(slots) = slots {
-            for ((cell, half_swap), &slot) in columns.zip(slots) {
-                self.step(&masks[usize::from(slot)], cell, half_swap);
+            for ((cell, swap_start), &slot) in columns.zip(slots) {
+                self.advance(&masks[usize::from(slot)], cell, swap_start);
             }
         } else {
-            for ((cell, half_swap), mask) in columns.zip(masks) {
-                self.step(mask, cell, half_swap);
+            for ((cell, swap_start), mask) in columns.zip(masks) {
+                self.advance(mask, cell, swap_start);
             }
         }
     }
 
-    /// Moves one column right. `cell` holds the line above, and is left holding the bottom line.
+    /// Moves one column right. `cell` and `swap_start` describe the new column's line above the
+    /// stripe, and are left describing its bottom line.
+    ///
+    /// Adding a vector to itself shifts it left by one bit, which is one line down.
     #[inline(always)]
-    fn step(&mut self, matches: &Stored, cell: &mut Stored, half_swap: &mut Stored) {
-        let Self { simd, rises, falls, .. } = *self;
+    fn advance(&mut self, matches: &Stored, cell: &mut Stored, swap_start: &mut Stored) {
+        let Self { simd, vertical_plus, vertical_minus, .. } = *self;
         let one = simd.splat(1);
+        // The horizontal delta above the stripe is -1, 0 or +1. Turn it into two carry bits.
         let above = simd.load(&cell.0);
-        let change = simd.sub(above, self.above);
-        let falls_in = simd.shift_right(change, 15);
-        let rises_in = simd.shift_right(simd.add(change, one), 1);
+        let delta_above = simd.sub(above, self.above);
+        let minus_carry = simd.shift_right(delta_above, 15);
+        let plus_carry = simd.shift_right(simd.add(delta_above, one), 1);
 
-        let matches = simd.shift_right(simd.load(&matches.0), self.unused_bits);
-        let free = simd.or(matches, falls_in);
-        let carried = simd.xor(simd.add(simd.and(free, rises), rises), rises);
-        // Where a cell equals its upper left neighbour.
-        let mut level = simd.or(simd.or(carried, free), falls);
+        let matches = simd.shift_right(simd.load(&matches.0), self.padding);
+        let seeds = simd.or(matches, minus_carry);
+        let sum = simd.add(simd.and(seeds, vertical_plus), vertical_plus);
+        let propagated = simd.xor(sum, vertical_plus);
+        let mut diagonal_zero = simd.or(simd.or(propagated, seeds), vertical_minus);
         if SWAPS {
-            // Hyyrö's term: the two symbols match crosswise, and the cell between them rose.
-            let half = simd.and(simd.not(self.level), matches);
-            let shifted = simd.or(simd.add(half, half), simd.load(&half_swap.0));
-            *half_swap = simd.store(simd.and(simd.shift_right(half, self.last_bit), one));
-            level = simd.or(level, simd.and(shifted, self.matches));
-            (self.level, self.matches) = (level, matches);
+            // Hyyrö's term: two symbols match crosswise, and the upper left neighbour's diagonal
+            // delta was 1.
+            let starts = simd.and(simd.not(self.diagonal_zero), matches);
+            let starts_above = simd.or(simd.add(starts, starts), simd.load(&swap_start.0));
+            *swap_start = simd.store(simd.and(simd.shift_right(starts, self.bottom_bit), one));
+            diagonal_zero = simd.or(diagonal_zero, simd.and(starts_above, self.matches));
+            self.diagonal_zero = diagonal_zero;
+            self.matches = matches;
         }
-        let rises_across = simd.or(falls, simd.not(simd.or(level, rises)));
-        let falls_across = simd.and(rises, level);
+        let horizontal_plus =
+            simd.or(vertical_minus, simd.not(simd.or(diagonal_zero, vertical_plus)));
+        let horizontal_minus = simd.and(vertical_plus, diagonal_zero);
 
-        let rise = simd.and(simd.shift_right(rises_across, self.last_bit), one);
-        let fall = simd.and(simd.shift_right(falls_across, self.last_bit), one);
-        self.bottom = simd.add(self.bottom, simd.sub(rise, fall));
+        let bottom_plus = simd.and(simd.shift_right(horizontal_plus, self.bottom_bit), one);
+        let bottom_minus = simd.and(simd.shift_right(horizontal_minus, self.bottom_bit), one);
+        self.bottom = simd.add(self.bottom, simd.sub(bottom_plus, bottom_minus));
         *cell = simd.store(self.bottom);
 
-        let rises_across = simd.or(simd.add(rises_across, rises_across), rises_in);
-        let falls_across = simd.or(simd.add(falls_across, falls_across), falls_in);
-        self.rises = simd.or(falls_across, simd.not(simd.or(level, rises_across)));
-        self.falls = simd.and(rises_across, level);
+        let plus_above = simd.or(simd.add(horizontal_plus, horizontal_plus), plus_carry);
+        let minus_above = simd.or(simd.add(horizontal_minus, horizontal_minus), minus_carry);
+        self.vertical_plus = simd.or(minus_above, simd.not(simd.or(diagonal_zero, plus_above)));
+        self.vertical_minus = simd.and(plus_above, diagonal_zero);
         self.above = above;
     }
 }

@@ -1,27 +1,40 @@
-//! Sixteen symbols of 32 rows, laid out so that comparing them gives each row a 16-bit lane.
+//! Compares 16 symbols of each of 32 rows with the query, giving each row a 16-bit match mask.
 //!
-//! The match masks come from comparisons, not from tables, so there is nothing to set up for a
-//! query and the size of the alphabet does not matter.
+//! A **tile** holds 16 bytes of each row, one row after another. Comparing its 512 bytes gives 512
+//! bits, and read as a vector those are 32 **lanes** of 16 bits, one for each row. A wider symbol
+//! takes a tile for each of its bytes, and matches where all the tiles do.
+//!
+//! The masks come from comparisons, not from a table as in most bit-parallel code. So there is
+//! nothing to set up for a query, and the size of the alphabet does not matter.
 
 use crate::distance::goal::Goal;
 use crate::distance::pattern::Direction;
 use crate::distance::simd::{Simd, Stored};
 
-/// How many rows a tile holds.
+/// How many rows a tile holds: one for each lane of a vector.
 pub(crate) const LANES: usize = 32;
 
-/// How many symbols are taken at a time. As many must follow a row in its slice;
-/// their values do not matter.
+/// How many symbols of a row a tile holds: one for each bit of a lane.
+///
+/// That many are always copied, so that many must follow a row in its slice. Their values do not
+/// matter.
 pub(crate) const STRIPE: usize = 16;
 
-/// The rows of a tile that came within the limit.
+/// Returns a bit for each lane that is in use when a tile has `rows` rows, which is at least one.
+#[inline(always)]
+pub(super) fn used_lanes(rows: usize) -> u32 {
+    u32::MAX >> (LANES - rows)
+}
+
+/// The result of a kernel. It iterates over the lane and distance of each row within the limit.
 pub(crate) struct Distances {
+    /// A bit for each lane whose row is within the limit.
     pub within: u32,
+    /// The distances, by lane. Those of other lanes mean nothing.
     pub values: Stored,
 }
 
 impl Iterator for Distances {
-    /// The row's lane, and its distance.
     type Item = (usize, u32);
 
     #[inline]
@@ -32,15 +45,19 @@ impl Iterator for Distances {
     }
 }
 
-/// For each byte of a symbol, that byte of the 16 symbols of all 32 rows.
+/// A tile for each byte of the widest symbol.
 #[repr(align(64))]
 pub(crate) struct Tiles([[u8; LANES * STRIPE]; 4]);
 
 impl Tiles {
     pub const ZERO: Self = Self([[0; LANES * STRIPE]; 4]);
 
-    /// Copies the symbols `top..top + height` of each row, counted in the goal's direction. Returns
-    /// how many places of each lane come before them.
+    /// Copies the symbols `top..top + height` of each row, counted in the goal's direction. `W` is
+    /// the width of a symbol in bytes.
+    ///
+    /// Returns the **padding**: how many low bits of each lane come before those symbols. Fewer
+    /// than 16 symbols are copied together with what follows them in memory, and reading backward
+    /// puts that first.
     #[inline(always)]
     pub fn fill<const W: usize>(
         &mut self,
@@ -52,16 +69,16 @@ impl Tiles {
         let backward = goal.direction == Direction::Backward;
         let start = if backward { goal.length - top - height } else { top };
         for (lane, row) in rows.iter().enumerate().take(LANES) {
-            let piece = &row[start * W..][..STRIPE * W];
+            let symbols = &row[start * W..][..STRIPE * W];
             for (byte, tile) in self.0[..W].iter_mut().enumerate() {
                 let byte = if backward { W - 1 - byte } else { byte };
                 let mut gathered = [0; STRIPE];
-                for (value, symbol) in gathered.iter_mut().zip(piece.as_chunks::<W>().0) {
+                for (value, symbol) in gathered.iter_mut().zip(symbols.as_chunks::<W>().0) {
                     *value = symbol[byte];
                 }
-                // As one number, or the compiler moves the bytes one at a time.
+                // Unless the bytes are one number, the compiler moves them one at a time.
                 let gathered =
-                    u128::from_ne_bytes(if W == 1 { piece.as_chunks().0[0] } else { gathered });
+                    u128::from_ne_bytes(if W == 1 { symbols.as_chunks().0[0] } else { gathered });
                 let oriented = if backward { gathered.swap_bytes() } else { gathered };
                 tile.as_chunks_mut().0[lane] = oriented.to_ne_bytes();
             }
@@ -69,35 +86,37 @@ impl Tiles {
         if backward { (STRIPE - height) as u32 } else { 0 }
     }
 
-    /// Sets, in each of the first `rows` lanes, the bits of the places that agree with `pieces`:
-    /// for each byte of a symbol, that byte of 16 symbols.
+    /// Compares each of the first `rows` rows with the 16 symbols of `window`, in which array b
+    /// has byte b of each symbol. Bit i of a lane of `masks` tells whether the two agree in place
+    /// i. The lanes of other rows are left with arbitrary values.
     #[inline(always)]
     pub fn compare<S: Simd, const W: usize>(
         &self,
         simd: S,
         rows: usize,
-        pieces: [[u8; STRIPE]; W],
+        window: [[u8; STRIPE]; W],
         masks: &mut Stored,
     ) {
-        // Three sizes, each unrolled, are quicker than a test for every four lanes.
+        // Three sizes, each unrolled, are quicker than a loop that tests after every quad.
         match rows {
-            ..=4 => self.compare_quads::<S, W, 1>(simd, pieces, masks),
-            5..=16 => self.compare_quads::<S, W, 4>(simd, pieces, masks),
-            _ => self.compare_quads::<S, W, 8>(simd, pieces, masks),
+            ..=4 => self.compare_quads::<S, W, 1>(simd, window, masks),
+            5..=16 => self.compare_quads::<S, W, 4>(simd, window, masks),
+            _ => self.compare_quads::<S, W, 8>(simd, window, masks),
         }
     }
 
+    /// Compares the first `QUADS` quads. A quad is the four rows whose bytes fill one vector.
     #[inline(always)]
     fn compare_quads<S: Simd, const W: usize, const QUADS: usize>(
         &self,
         simd: S,
-        pieces: [[u8; STRIPE]; W],
+        window: [[u8; STRIPE]; W],
         masks: &mut Stored,
     ) {
         for (quad, four_lanes) in masks.0.as_chunks_mut::<8>().0[..QUADS].iter_mut().enumerate() {
             let mut equal = u64::MAX;
-            for (tile, &piece) in self.0.iter().zip(&pieces) {
-                equal &= simd.equal_bytes(&tile.as_chunks().0[quad], piece);
+            for (tile, &bytes) in self.0.iter().zip(&window) {
+                equal &= simd.equal_bytes(&tile.as_chunks().0[quad], bytes);
             }
             *four_lanes = equal.to_le_bytes();
         }

@@ -1,7 +1,8 @@
 //! 512-bit vectors behind a safe trait, and the choice of instruction set at run time.
 //!
-//! Each kernel is written once against [`Simd`]. A value of an implementing type proves that the
-//! processor has its instructions, so using one is safe.
+//! Each [`Kernel`] is written once against [`Simd`], and [`InstructionSet::run`] compiles a copy
+//! of it for each instruction set. A value of a type that implements `Simd` can only be made once
+//! the processor is known to have its instructions, so using one is safe.
 #![allow(unsafe_code)]
 
 mod portable;
@@ -24,12 +25,13 @@ impl Stored {
     }
 }
 
-/// Operations on 32 lanes of 16 bits. Arithmetic wraps.
+/// Operations on vectors of 32 unsigned lanes of 16 bits. Arithmetic wraps within each lane.
 pub(crate) trait Simd: Copy {
     type Vector: Copy;
 
     fn load(self, bytes: &[u8; 64]) -> Self::Vector;
     fn store(self, vector: Self::Vector) -> Stored;
+    /// Returns a vector with the same value in every lane.
     fn splat(self, lane: u16) -> Self::Vector;
     fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
@@ -37,13 +39,13 @@ pub(crate) trait Simd: Copy {
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
-    /// `bits` is below 16.
+    /// Shifts zeros into each lane. `bits` must be below 16.
     fn shift_right(self, vector: Self::Vector, bits: u32) -> Self::Vector;
     fn is_zero(self, vector: Self::Vector) -> bool;
-    /// Bit i tells whether lane i is at most `limit`.
+    /// Returns a mask in which bit i tells whether lane i is at most `limit`.
     fn at_most(self, vector: Self::Vector, limit: u16) -> u32;
-    /// Bit i tells whether `bytes[i]` is `piece[i % 16]`.
-    fn equal_bytes(self, bytes: &[u8; 64], piece: [u8; 16]) -> u64;
+    /// Returns a mask in which bit i tells whether `bytes[i]` equals `repeated[i % 16]`.
+    fn equal_bytes(self, bytes: &[u8; 64], repeated: [u8; 16]) -> u64;
 
     #[inline(always)]
     fn not(self, vector: Self::Vector) -> Self::Vector {
@@ -55,8 +57,11 @@ pub(crate) trait Simd: Copy {
 pub(crate) trait Kernel {
     type Output;
 
-    /// This and all that it calls must be `#[inline(always)]`, and use no closure that touches a
-    /// vector: only code inlined into the dispatcher is compiled with its instructions.
+    /// Carries out the computation.
+    ///
+    /// This method and all that it calls must be `#[inline(always)]`, and use no closure that
+    /// touches a vector. Only code that is inlined into the dispatcher is compiled with the vector
+    /// instructions; anything else is still correct, but much slower.
     fn run<S: Simd>(self, simd: S) -> Self::Output;
 }
 
@@ -71,7 +76,7 @@ pub(crate) enum InstructionSet {
 }
 
 impl InstructionSet {
-    /// All that this processor has, the slowest first.
+    /// Lists the instruction sets that this processor has, the slowest first.
     pub fn available() -> impl Iterator<Item = Self> {
         [
             Some(Self::Portable),
@@ -84,16 +89,18 @@ impl InstructionSet {
         .flatten()
     }
 
-    /// The fastest, but none above the one that the variable `EDITDEX_SIMD` names.
+    /// Returns the instruction set that the environment variable `EDITDEX_SIMD` names, if the
+    /// processor has it, and otherwise the fastest. The choice is made once for the process.
     pub fn chosen() -> Self {
         static CHOSEN: OnceLock<InstructionSet> = OnceLock::new();
         *CHOSEN.get_or_init(|| {
-            let cap = std::env::var("EDITDEX_SIMD").unwrap_or_default();
-            let named = Self::available().find(|set| set.name() == cap);
+            let wanted = std::env::var("EDITDEX_SIMD").unwrap_or_default();
+            let named = Self::available().find(|set| set.name() == wanted);
             named.or(Self::available().last()).unwrap_or(Self::Portable)
         })
     }
 
+    /// The value of `EDITDEX_SIMD` that selects this instruction set.
     pub fn name(self) -> &'static str {
         match self {
             Self::Portable => "off",
@@ -104,6 +111,7 @@ impl InstructionSet {
         }
     }
 
+    /// Runs the copy of `kernel` that is compiled for this instruction set.
     #[inline]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self {

@@ -7,6 +7,7 @@ use super::{Kernel, Simd, Stored};
 #[derive(Clone, Copy)]
 struct Portable;
 
+/// Runs `kernel` out of line, so that its large body is not copied into every dispatcher.
 #[inline(never)]
 pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
     kernel.run(Portable)
@@ -14,6 +15,7 @@ pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
 
 type Lanes = [u16; 32];
 
+/// Defines methods that apply an operation to each pair of lanes.
 macro_rules! lanewise {
     ($($name:ident: $operation:expr;)*) => {$(
         #[inline(always)]
@@ -76,15 +78,16 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
-    fn equal_bytes(self, bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
-        pack_flags(&from_fn::<u8, 64, _>(|at| u8::from(bytes[at] == piece[at % 16])))
+    fn equal_bytes(self, bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
+        pack_flags(&from_fn::<u8, 64, _>(|at| u8::from(bytes[at] == repeated[at % 16])))
     }
 }
 
-/// One bit for each of up to 64 bytes that are 0 or 1.
+/// Packs up to 64 bytes, each 0 or 1, into one bit each.
 #[inline(always)]
 fn pack_flags(flags: &[u8]) -> u64 {
-    // The product has the flag of byte i at bit 56 + i, and no two partial products collide.
+    // Multiplying eight flags by this gathers them in the top byte. The product has the flag of
+    // byte i at bit 56 + i, and no two partial products collide.
     const GATHER: u64 = 0x0102_0408_1020_4080;
     let mut mask = 0;
     for (at, &eight) in flags.as_chunks().0.iter().enumerate() {

@@ -5,7 +5,8 @@ use std::mem::transmute;
 
 use super::{Kernel, Simd, Stored};
 
-/// Defines a token that only `detect` can make, and `run`, which compiles a kernel for it.
+/// Defines a token: a type whose values prove that the processor has the listed features, because
+/// only `detect` can make one. The token's `run` compiles a kernel with those features enabled.
 macro_rules! token {
     ($name:ident: $($feature:tt),*) => {
         #[derive(Clone, Copy, Debug)]
@@ -64,15 +65,17 @@ impl Simd for Avx512 {
         fn at_most(vector: __m512i, limit: u16) -> u32 {
             _mm512_cmple_epu16_mask(vector, _mm512_set1_epi16(limit as i16))
         }
-        fn equal_bytes(bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
-            let piece = _mm512_broadcast_i32x4(transmute::<[u8; 16], __m128i>(piece));
-            _mm512_cmpeq_epi8_mask(transmute::<[u8; 64], __m512i>(*bytes), piece)
+        fn equal_bytes(bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
+            let repeated = _mm512_broadcast_i32x4(transmute::<[u8; 16], __m128i>(repeated));
+            _mm512_cmpeq_epi8_mask(transmute::<[u8; 64], __m512i>(*bytes), repeated)
         }
     }
 }
 
+/// A 512-bit vector as two AVX2 registers, the low half first.
 type Pair = [__m256i; 2];
 
+/// Applies an intrinsic to both halves of two pairs.
 macro_rules! both {
     ($operation:ident, $a:expr, $b:expr) => {
         [$operation($a[0], $b[0]), $operation($a[1], $b[1])]
@@ -102,17 +105,19 @@ impl Simd for Avx2 {
         }
         fn at_most(vector: Pair, limit: u16) -> u32 {
             let limit = [_mm256_set1_epi16(limit as i16); 2];
+            // AVX2 has no unsigned comparison, but x <= limit exactly if min(x, limit) == x.
             let capped = both!(_mm256_min_epu16, vector, limit);
             let [low, high] = both!(_mm256_cmpeq_epi16, capped, vector);
             // Packing interleaves the 128-bit halves of its operands; the permutation undoes that.
             let bytes = _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(low, high));
             _mm256_movemask_epi8(bytes) as u32
         }
-        fn equal_bytes(bytes: &[u8; 64], piece: [u8; 16]) -> u64 {
-            let piece = [_mm256_broadcastsi128_si256(transmute::<[u8; 16], __m128i>(piece)); 2];
+        fn equal_bytes(bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
+            let repeated = [_mm256_broadcastsi128_si256(transmute::<[u8; 16], __m128i>(repeated)); 2];
             let bytes = transmute::<[u8; 64], Pair>(*bytes);
-            let [low, high] = both!(_mm256_cmpeq_epi8, bytes, piece);
-            let (low, high) = (_mm256_movemask_epi8(low), _mm256_movemask_epi8(high));
+            let [low, high] = both!(_mm256_cmpeq_epi8, bytes, repeated);
+            let low = _mm256_movemask_epi8(low);
+            let high = _mm256_movemask_epi8(high);
             u64::from(low as u32) | u64::from(high as u32) << 32
         }
     }
