@@ -9,7 +9,7 @@ use super::format::Group;
 use super::records::read_ahead;
 use super::run::Run;
 use super::segment_map::hash;
-use super::shape::{Node, Side, bytes_of};
+use super::shape::{Node, Side, byte_range};
 use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
 use crate::io::{MultisetHash, Reader, with_reader};
 use crate::model::error::Result;
@@ -65,18 +65,18 @@ fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
         let ranks = first..rows.min(first + BLOCK_ROWS as u32);
         numbers.splice(.., ranks.clone());
         group.ranks_to_rows(reader, side, &mut numbers)?;
-        reader.prefetch(numbers.iter().map(|&number| group.row(number)));
+        reader.prefetch(numbers.iter().map(|&number| group.row_span(number)));
         signatures.clear();
         for (rank, &number) in ranks.zip(&numbers) {
             // Each row must have one rank.
             lists.facts.add(rank);
             lists.facts.remove(number);
-            let row = reader.read(group.row(number))?;
+            let row = reader.read(group.row_span(number))?;
             signatures.extend(group.scheme.iter().map(|s| s.sign(&ClassCounts::of(width, &row))));
             if group.levels == 0 {
                 continue;
             }
-            row[bytes_of(side.half(group.length()), width.bytes())].clone_into(&mut half);
+            row[byte_range(side.half(group.length()), width.bytes())].clone_into(&mut half);
             if side == Side::Right {
                 half.reverse();
             }
@@ -84,13 +84,13 @@ fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
                 return fail("the level-1 lists disagree with the rows");
             }
             if half != previous {
-                list = group.list_at(reader, side, rank)?;
+                list = group.level1_list(reader, side, rank)?;
                 lists.add(&half, &previous, list.clone());
                 std::mem::swap(&mut half, &mut previous);
             }
         }
         if let Some(planes) = group.side(side).planes
-            && *reader.read(Group::plane_block(planes, first))?
+            && *reader.read(Group::plane_block_span(planes, first))?
                 != transpose_into_planes(&signatures)
         {
             return fail("the signatures disagree with the rows");
@@ -116,7 +116,7 @@ impl ListChecker<'_> {
     fn add(&mut self, half: &[u8], previous: &[u8], ranks: Range<u32>) {
         let width = self.group.entry.width.bytes();
         for node in Node::all(self.group.levels) {
-            let bytes = bytes_of(node.segment(half.len() / width), width);
+            let bytes = byte_range(node.segment(half.len() / width), width);
             let hash = hash(&half[bytes.clone()]);
             if !node.is_edge() {
                 self.facts.add((node.index(), hash, ranks.start));
@@ -138,7 +138,7 @@ impl ListChecker<'_> {
         for node in Node::all(group.levels) {
             let map = group.map(side, node);
             map.for_each(reader, |hash, list| {
-                let range = group.range_of(reader, list)?;
+                let range = group.list_range(reader, list)?;
                 if node.is_edge() {
                     facts.remove((node.index(), hash, range));
                 } else if list.count == 1 {

@@ -2,7 +2,7 @@
 //! that share the symbols that it was reached on.
 
 use super::format::Group;
-use super::run::{Place, Run};
+use super::run::{RowLocation, Run};
 use crate::distance::Needle;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
@@ -27,7 +27,7 @@ impl Run {
                         break;
                     }
                     let (group, mut taken) = (self.group(&reader, number)?, 0);
-                    let bytes = reader.read(group.row(row))?;
+                    let bytes = reader.read(group.row_span(row))?;
                     let symbols =
                         self.root.alphabet.symbols_of(entry.width, &bytes).inspect(|_| taken += 1);
                     let closest = needle.closest_prefix(symbols, limit, round.metric);
@@ -44,7 +44,7 @@ impl Run {
                         for row in row..end {
                             sink.accept(self.match_at(
                                 &reader,
-                                Place { group: number, row },
+                                RowLocation { group: number, row },
                                 prefix.distance,
                             )?);
                         }
@@ -59,8 +59,9 @@ impl Run {
 
 /// The first row after `first` that does not start with `prefix`. It is usually near.
 fn end_of_rows_with(reader: &impl Reader, group: &Group, first: u32, prefix: &[u8]) -> Result<u32> {
-    let has_prefix =
-        |row: u32| Ok(row < group.entry.rows && reader.read(group.row(row))?.starts_with(prefix));
+    let has_prefix = |row: u32| {
+        Ok(row < group.entry.rows && reader.read(group.row_span(row))?.starts_with(prefix))
+    };
     let (mut last, mut step) = (first, 1);
     while has_prefix(last + step)? {
         (last, step) = (last + step, 2 * step);

@@ -151,22 +151,22 @@ impl Group {
     }
 
     #[inline]
-    pub fn row(&self, row: u32) -> Span {
+    pub fn row_span(&self, row: u32) -> Span {
         let stride = self.entry.stride();
         Span { offset: self.rows_offset + u64::from(row) * stride as u64, size: stride }
     }
 
     /// The symbols of a row from `from` on, with the slack that the verifier wants after them.
     #[inline]
-    pub fn row_for_verifier(&self, row: u32, from: usize, length: usize) -> Span {
+    pub fn verifier_span(&self, row: u32, from: usize, length: usize) -> Span {
         let width = self.entry.width.bytes();
-        let offset = self.row(row).offset + (from * width) as u64;
+        let offset = self.row_span(row).offset + (from * width) as u64;
         Span { offset, size: (length + STRIPE) * width }
     }
 
     /// The block of signatures that holds `rank`, among `planes`.
     #[inline]
-    pub fn plane_block(planes: u64, rank: u32) -> Span {
+    pub fn plane_block_span(planes: u64, rank: u32) -> Span {
         let size = size_of::<PlaneBlock>();
         Span { offset: planes + u64::from(rank / BLOCK_ROWS as u32) * size as u64, size }
     }

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::format::Group;
-use super::run::{Place, Run};
-use super::search::Scratch;
+use super::run::{RowLocation, Run};
+use super::search::{GroupRows, Scratch};
 use super::segment_map::hash;
 use super::shape::{Node, Side};
 use crate::distance::{InstructionSet, Needle, Tally};
@@ -65,13 +65,13 @@ impl<'a, R: Reader> Operand<'a, R> {
         let Keys { rows, text, ends, tallies, .. } = keys;
         rows.splice(.., ranks.clone());
         self.group.ranks_to_rows(self.reader, side, rows)?;
-        self.reader.prefetch(rows.iter().map(|&row| self.group.row(row)));
+        self.reader.prefetch(rows.iter().map(|&row| self.group.row_span(row)));
         text.clear();
         ends.clear();
         tallies.clear();
         for &row in rows.iter() {
             let start = text.len();
-            self.run.read_key(self.reader, Place { group: self.number, row }, text)?;
+            self.run.read_key(self.reader, RowLocation { group: self.number, row }, text)?;
             ends.push(text.len());
             tallies.push(Tally::of(&text[start..]).to_bytes());
         }
@@ -81,7 +81,7 @@ impl<'a, R: Reader> Operand<'a, R> {
 
     #[inline]
     fn record(&self, row: u32, distance: u32) -> Result<Match> {
-        self.run.match_at(self.reader, Place { group: self.number, row }, distance)
+        self.run.match_at(self.reader, RowLocation { group: self.number, row }, distance)
     }
 
     /// It depends on the group alone, so that all stretches go about a pair of groups in one way.
@@ -90,7 +90,8 @@ impl<'a, R: Reader> Operand<'a, R> {
         let mut total = 0;
         for sample in 0..SAMPLES {
             let rank = (sample * u64::from(self.group.entry.rows) / SAMPLES) as u32;
-            total += self.group.list_at(self.reader, Side::BOTH[sample as usize % 2], rank)?.len();
+            total +=
+                self.group.level1_list(self.reader, Side::BOTH[sample as usize % 2], rank)?.len();
             if total > SAMPLES as usize * LONG_LIST {
                 return Ok(false);
             }
@@ -135,8 +136,8 @@ impl Run {
     ) -> Result<()> {
         let (group, mut key) = (self.group(reader, stretch.group)?, String::new());
         for row in stretch.ranks.clone() {
-            let place = Place { group: stretch.group, row };
-            reader.read_ahead(group.row(row));
+            let place = RowLocation { group: stretch.group, row };
+            reader.read_ahead(group.row_span(row));
             key.clear();
             self.read_key(reader, place, &mut key)?;
             visit(self.match_at(reader, place, 0)?, &key)?;
@@ -180,12 +181,12 @@ impl Run {
             if !by_rows.is_empty() {
                 let round = pairing.round.clone();
                 self.visit_rows(&reader, stretch, &mut |record, key| {
-                    let (own, is_same) = (Place::from(record.place), pairing.is_same);
+                    let (own, is_same) = (RowLocation::from(record.place), pairing.is_same);
                     let ends = by_rows.iter().map(|&group| {
                         if is_same && group == own.group {
-                            own
+                            GroupRows { group, end: own.row }
                         } else {
-                            Place { group, row: u32::MAX }
+                            GroupRows::all(group)
                         }
                     });
                     if !pairing.is_stopped() {
@@ -298,5 +299,5 @@ fn ranges_with_half(
     of.group.map(side, Node::HALF).probe(of.reader, hash(&bytes), &mut lists)?;
     lists
         .into_iter()
-        .try_for_each(|list| of.group.range_of(of.reader, list).map(|it| ranges.push(it)))
+        .try_for_each(|list| of.group.list_range(of.reader, list).map(|it| ranges.push(it)))
 }

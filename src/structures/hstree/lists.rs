@@ -5,7 +5,7 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::format::Group;
-use super::segment_map::{List, SegmentMap};
+use super::segment_map::{ListRef, SegmentMap};
 use super::shape::Side;
 use crate::io::{Reader, Span};
 use crate::model::error::{Error, Result};
@@ -29,7 +29,7 @@ impl Group {
 
     /// The ranks of an edge node's list, or the entries of an address list.
     #[inline]
-    pub fn range_of(&self, reader: &impl Reader, list: List) -> Result<Range<u32>> {
+    pub fn list_range(&self, reader: &impl Reader, list: ListRef) -> Result<Range<u32>> {
         match list.start.checked_add(list.count) {
             Some(end) if end <= self.entry.rows => Ok(list.start..end),
             _ => Err(self.damaged(reader, "a list is too long")),
@@ -42,10 +42,10 @@ impl Group {
         &self,
         reader: &impl Reader,
         map: &SegmentMap,
-        list: List,
+        list: ListRef,
         addresses: &mut Vec<u32>,
     ) -> Result<()> {
-        let (entries, before) = (self.range_of(reader, list)?, addresses.len());
+        let (entries, before) = (self.list_range(reader, list)?, addresses.len());
         if list.count == 1 {
             addresses.push(list.start);
             return Ok(());
@@ -79,15 +79,20 @@ impl Group {
 
     /// The word of list starts that begins with the byte of `rank`.
     #[inline]
-    pub fn list_starts_at(&self, side: Side, rank: u32) -> Span {
+    pub fn list_starts_span(&self, side: Side, rank: u32) -> Span {
         Span { offset: self.side(side).list_starts + u64::from(rank / 8), size: 8 }
     }
 
     /// The level-1 inverted list at `address`: the ranks of the rows that share its half.
-    pub fn list_at(&self, reader: &impl Reader, side: Side, address: u32) -> Result<Range<u32>> {
+    pub fn level1_list(
+        &self,
+        reader: &impl Reader,
+        side: Side,
+        address: u32,
+    ) -> Result<Range<u32>> {
         let mut end = address + 1;
         while end < self.entry.rows {
-            let word = LittleEndian::read_u64(&reader.read(self.list_starts_at(side, end))?);
+            let word = LittleEndian::read_u64(&reader.read(self.list_starts_span(side, end))?);
             match word >> (end % 8) {
                 0 => end += 64 - end % 8,
                 starts => {

@@ -3,7 +3,7 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::format::{Group, Root};
-use super::run::{Place, Run};
+use super::run::{RowLocation, Run};
 use crate::io::Share;
 use crate::io::{BATCH, BlobCursor, Blobs, Column, Reader, Sorter, Workspace, with_reader};
 use crate::model::error::Result;
@@ -64,12 +64,16 @@ impl Run {
     pub(super) fn read_key(
         &self,
         reader: &impl Reader,
-        place: Place,
+        place: RowLocation,
         key: &mut String,
     ) -> Result<()> {
         let group = self.group(reader, place.group)?;
-        (self.root.alphabet.decode(group.entry.width, &reader.read(group.row(place.row))?, key))
-            .ok_or_else(|| group.damaged(reader, "a symbol is unknown"))
+        (self.root.alphabet.decode(
+            group.entry.width,
+            &reader.read(group.row_span(place.row))?,
+            key,
+        ))
+        .ok_or_else(|| group.damaged(reader, "a symbol is unknown"))
     }
 
     /// The ordinal of the record that has `id`, if the run holds one.
@@ -101,19 +105,19 @@ impl Run {
     pub(super) fn match_at(
         &self,
         reader: &impl Reader,
-        place: Place,
+        place: RowLocation,
         distance: u32,
     ) -> Result<Match> {
         let group = self.group(reader, place.group)?;
-        self.match_of(reader, self.ordinal_at(reader, group, place.row)?, place, distance)
+        self.match_for_ordinal(reader, self.ordinal_at(reader, group, place.row)?, place, distance)
     }
 
     #[inline(always)]
-    pub(super) fn match_of(
+    pub(super) fn match_for_ordinal(
         &self,
         reader: &impl Reader,
         ordinal: u32,
-        place: Place,
+        place: RowLocation,
         distance: u32,
     ) -> Result<Match> {
         let (id, weight) =
@@ -136,21 +140,21 @@ impl Run {
                 );
                 for &ordinal in ordinals {
                     let place = self.place_of(&reader, ordinal)?;
-                    visit(self.match_of(&reader, ordinal, place, distance)?);
+                    visit(self.match_for_ordinal(&reader, ordinal, place, distance)?);
                 }
             }
             Ok(reader.finish())
         })
     }
 
-    fn place_of(&self, reader: &impl Reader, ordinal: u32) -> Result<Place> {
+    fn place_of(&self, reader: &impl Reader, ordinal: u32) -> Result<RowLocation> {
         let position = self.root.positions.get(reader, ordinal.into())?;
         if position.max(ordinal.into()) >= self.root.records.into() {
             return Err(reader.damaged(format!("record {ordinal} has no row")));
         }
         let groups = &self.root.groups;
         let group = groups.partition_point(|group| group.first_position <= position as u32) - 1;
-        Ok(Place { group, row: position as u32 - groups[group].first_position })
+        Ok(RowLocation { group, row: position as u32 - groups[group].first_position })
     }
 
     pub fn record(&self, ordinal: u32) -> Result<Record> {
@@ -283,10 +287,10 @@ impl Run {
                 }
             };
             for row in 0..entry.rows {
-                reader.read_ahead(group.row(row));
+                reader.read_ahead(group.row_span(row));
                 read_ahead(reader, group.ordinals, row);
                 key.clear();
-                let ordinal = (self.read_key(reader, Place { group: number, row }, &mut key))
+                let ordinal = (self.read_key(reader, RowLocation { group: number, row }, &mut key))
                     .and_then(|()| self.ordinal_at(reader, group, row));
                 visit(ordinal.map(|ordinal| (ordinal, key.as_str())).map_err(Loss::of_one))?;
             }

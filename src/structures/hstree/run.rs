@@ -62,19 +62,19 @@ impl Run {
 
 /// Where a key is, as a [`Match`](crate::model::matches::Match) carries it.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
+pub(super) struct RowLocation {
     pub group: usize,
     pub row: u32,
 }
 
-impl From<Place> for u64 {
+impl From<RowLocation> for u64 {
     #[inline]
-    fn from(place: Place) -> Self {
+    fn from(place: RowLocation) -> Self {
         (place.group as u64) << 32 | u64::from(place.row)
     }
 }
 
-impl From<u64> for Place {
+impl From<u64> for RowLocation {
     #[inline]
     fn from(place: u64) -> Self {
         Self { group: (place >> 32) as usize, row: place as u32 }

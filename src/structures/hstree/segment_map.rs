@@ -43,7 +43,7 @@ pub(super) fn hash(segment: &[u8]) -> u32 {
 /// For an edge node, `count` consecutive ranks from `start`. For any other node, `count` entries
 /// of its address lists from `start`, except that a single address is `start` itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct List {
+pub(super) struct ListRef {
     pub start: u32,
     pub count: u32,
 }
@@ -94,7 +94,7 @@ impl SegmentMap {
 
     /// What a probe for `hash` reads first.
     #[inline]
-    pub fn span_of(&self, hash: u32) -> Span {
+    pub fn probe_span(&self, hash: u32) -> Span {
         self.window(self.home(hash))
     }
 
@@ -104,7 +104,7 @@ impl SegmentMap {
         &self,
         reader: &impl Reader,
         first: u32,
-        mut visit: impl FnMut(u32, List) -> bool,
+        mut visit: impl FnMut(u32, ListRef) -> bool,
     ) -> Result<()> {
         let (size, rank_bits) = (usize::from(self.slot_size), self.addresses.bits);
         let value_mask = u64::MAX >> (64 - 8 * (size - HASH_SIZE));
@@ -116,7 +116,7 @@ impl SegmentMap {
                 let (start, count) = (value & ((1 << rank_bits) - 1), value >> rank_bits);
                 if !visit(
                     LittleEndian::read_u32(bytes),
-                    List { start: start as u32, count: count as u32 },
+                    ListRef { start: start as u32, count: count as u32 },
                 ) {
                     return Ok(());
                 }
@@ -128,7 +128,7 @@ impl SegmentMap {
 
     /// Appends the lists of the segments that have `hash`.
     #[inline]
-    pub fn probe(&self, reader: &impl Reader, hash: u32, lists: &mut Vec<List>) -> Result<()> {
+    pub fn probe(&self, reader: &impl Reader, hash: u32, lists: &mut Vec<ListRef>) -> Result<()> {
         self.walk(reader, self.home(hash), |stored, list| {
             if stored == hash && list.count > 0 {
                 lists.push(list);
@@ -141,7 +141,7 @@ impl SegmentMap {
     pub fn for_each(
         &self,
         reader: &impl Reader,
-        mut visit: impl FnMut(u32, List) -> Result<()>,
+        mut visit: impl FnMut(u32, ListRef) -> Result<()>,
     ) -> Result<()> {
         let (mut slot, mut next_free, mut last_hash, mut outcome) = (0, 0, 0, Ok(()));
         self.walk(reader, 0, |hash, list| {
@@ -176,7 +176,7 @@ impl SegmentMapWriter {
     }
 
     #[inline]
-    pub fn push(&mut self, hash: u32, list: List) -> Result<()> {
+    pub fn push(&mut self, hash: u32, list: ListRef) -> Result<()> {
         self.longest = self.longest.max(list.count);
         let mut bytes = [0; Self::LIST_SIZE];
         LittleEndian::write_u32_into(&[hash, list.start, list.count], &mut bytes);

@@ -1,90 +1,97 @@
-//! HS-Search over a run.
+//! Finds the records of a run within a distance of a query: the paper's HS-Search.
 //!
-//! The groups of a fitting length go through three stages, several groups at a time, so that the
-//! reads of one stage wait for memory or the disk together:
+//! Each group whose length is close enough to the query's goes through three stages:
 //!
-//! 1. ask for the probes of the likeliest plan;
-//! 2. choose a plan, and gather the ranges of ranks that it leaves;
-//! 3. filter those by their signatures, verify the rest, and report the matches.
+//! 1. **Probe.** Look pieces of the query up in the group's segment maps ([`probes`]).
+//! 2. **Plan.** From the sizes of the lists found, choose between the tree and a scan ([`plan`],
+//!    [`costs`]), and turn that choice into ranges of candidate ranks ([`candidates`]).
+//! 3. **Examine.** Filter the candidates by their signatures ([`signatures`]), verify the rest and
+//!    report the matches ([`verify`]). [`examine`] drives both.
 //!
-//! Within one edit most groups take the shorter way of [`halves`].
+//! Several groups go through each stage together, so that their reads wait for memory or the disk
+//! at the same time. Within one edit, most groups skip the stages for the shortcut in
+//! [`one_edit`]. `docs/architecture.md` argues why no stage loses a match.
 
+mod candidates;
 mod costs;
 mod examine;
-mod gather;
-mod halves;
+mod group_search;
+mod one_edit;
 mod plan;
 mod probes;
+mod signatures;
+mod verify;
 
-use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use self::examine::{Examiner, Tools};
-use self::gather::Gatherer;
-use self::halves::Halves;
-use self::plan::{Opening, Plan};
+use self::candidates::CandidateGenerator;
+use self::examine::{ExamineBuffers, Examiner};
+use self::group_search::{GROUP_BATCH, GroupSearch};
+use self::one_edit::OneEditSearch;
+use self::plan::{InitialPlan, Plan};
 use self::probes::Probes;
-use super::format::Group;
-use super::run::{Place, Run};
+use super::run::Run;
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::matches::{Round, Sink};
-use crate::model::metric::Metric;
 use crate::model::query::{SearchStats, Strategy};
-use crate::model::text::Width;
+use crate::model::text::{Alphabet, Width};
 
-/// How many groups go through the stages together.
-const WAVE: usize = 6;
+const WIDTHS: usize = Width::ALL.len();
 
-/// The buffers of a search, kept from query to query so that it allocates nothing.
+/// The buffers of a search. They are kept from query to query, so that a search stops allocating
+/// once they have grown.
 pub(crate) struct Scratch {
-    patterns: [Pattern; 3],
-    lanes: Vec<Lane>,
-    halves: Halves,
-    gatherer: Gatherer,
-    tools: Tools,
+    /// A buffer for the query at each width of row.
+    patterns: [Pattern; WIDTHS],
+    /// One entry for each group of a batch.
+    group_buffers: Vec<GroupBuffers>,
+    one_edit: OneEditSearch,
+    generator: CandidateGenerator,
+    examine: ExamineBuffers,
 }
 
-/// What one group of a wave carries from stage to stage.
+/// What one group of a batch carries from stage to stage.
 #[derive(Default)]
-struct Lane {
+struct GroupBuffers {
     probes: Probes,
-    /// The ranks to examine on each side.
-    ranges: [Vec<Range<u32>>; 2],
+    /// The ranks to examine, on the left side and on the right.
+    candidates: [Vec<Range<u32>>; 2],
 }
 
 impl Scratch {
     pub fn new(instructions: InstructionSet) -> Self {
         Self {
             patterns: Width::ALL.map(Pattern::new),
-            lanes: (0..WAVE).map(|_| Lane::default()).collect(),
-            halves: Halves::default(),
-            gatherer: Gatherer::default(),
-            tools: Tools::new(instructions),
+            group_buffers: (0..GROUP_BATCH).map(|_| GroupBuffers::default()).collect(),
+            one_edit: OneEditSearch::default(),
+            generator: CandidateGenerator::default(),
+            examine: ExamineBuffers::new(instructions),
         }
     }
 }
 
-/// What every stage of the search of one group knows.
-struct Target<'a, R> {
-    run: &'a Run,
-    reader: &'a R,
-    group: &'a Group,
-    group_number: usize,
-    pattern: &'a Pattern,
-    /// The distance that the filters must not lose a row within.
-    limit: u32,
-    metric: Metric,
-    /// Only the rows before this one are wanted.
-    rows: u32,
+/// The rows of one group that are to be searched: those with a number below `end`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct GroupRows {
+    pub group: usize,
+    pub end: u32,
+}
+
+impl GroupRows {
+    #[inline]
+    pub fn all(group: usize) -> Self {
+        Self { group, end: u32::MAX }
+    }
 }
 
 impl Run {
-    /// Gives `sink` the records of `round` for `key`, which has `length` code points.
+    /// Gives `sink` each record whose distance to `key` is in the range of `round` and within the
+    /// sink's limit. `key` has `length` code points.
     pub fn search(
         &self,
         key: &str,
@@ -94,142 +101,91 @@ impl Run {
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
-            let groups =
-                self.groups_nearest_first(length).map(|group| Place { group, row: u32::MAX });
+            let groups = self.groups_nearest_first(length).map(GroupRows::all);
             let verified =
                 self.search_groups(&reader, (key, length), groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })
         })
     }
 
-    /// Searches the group of each of `ends`, up to its row. They come nearest in length first.
+    /// Searches `groups` as [`Run::search`] does, and returns how many rows were verified.
+    ///
+    /// The groups must come nearest in length first, because the search ends at the first one
+    /// whose length is out of reach.
     pub(super) fn search_groups(
         &self,
         reader: &impl Reader,
         (key, length): (&str, u32),
-        mut ends: impl Iterator<Item = Place>,
+        mut groups: impl Iterator<Item = GroupRows>,
         round: &Round,
         scratch: &mut Scratch,
         sink: &mut impl Sink,
     ) -> Result<u64> {
-        let Scratch { patterns, lanes, halves, gatherer, tools } = scratch;
-        let (floor, ceiling) = (*round.distances.start(), *round.distances.end());
-        // The query is encoded for a width when a group of that width comes up.
-        let unset = patterns.each_mut().map(|pattern| Cell::new(Some(pattern)));
-        let encoded = [const { OnceCell::new() }; 3];
-        let pattern_of = |width: usize| -> Option<&Pattern> {
-            let encode =
-                || unset[width].take().map(|pattern| pattern.set(key, &self.root.alphabet));
-            *encoded[width].get_or_init(encode)
-        };
-        tools.verified = 0;
+        let Scratch { patterns, group_buffers, one_edit, generator, examine } = scratch;
+        let min_distance = *round.distances.start();
+        let max_distance = *round.distances.end();
+        let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
+        examine.verified = 0;
         loop {
-            let mut wave = ArrayVec::<_, WAVE>::new();
-            for Place { group: group_number, row: rows } in ends.by_ref() {
+            let mut batch = ArrayVec::<_, GROUP_BATCH>::new();
+            for GroupRows { group: group_number, end } in groups.by_ref() {
                 let entry = &self.root.groups[group_number];
                 let row_length = u32::from(entry.length);
-                if row_length.abs_diff(length) > ceiling.min(sink.reach()) {
+                if row_length.abs_diff(length) > max_distance.min(sink.reach()) {
                     break;
                 }
-                let limit = sink.limit(row_length).min(ceiling).min(row_length.max(length));
+                // No distance exceeds the longer length, which keeps an unbounded limit small.
+                let limit = sink.limit(row_length).min(max_distance).min(row_length.max(length));
                 let width = entry.width as usize;
-                let Some(pattern) = pattern_of(width).filter(|_| limit >= floor) else { continue };
-                // A symbol that only one side has takes an edit of its own, beyond those that
-                // lengthen that side. A wide row has one that the narrower widths cannot hold.
-                let fits_narrower =
-                    width > 0 && pattern_of(width - 1).is_some_and(|p| p.foreign() == 0);
-                if pattern.foreign() as u32 + row_length.saturating_sub(length) <= limit
-                    && u32::from(fits_narrower) + length.saturating_sub(row_length) <= limit
+                let Some(pattern) = patterns.get(width).filter(|_| limit >= min_distance) else {
+                    continue;
+                };
+                // Two lower bounds can rule out the whole group. Each symbol of the query that no
+                // such row can hold must be replaced or deleted, on top of the insertions that a
+                // longer row needs. And a wide row has a symbol that narrower rows cannot hold: if
+                // the query has none, that symbol must be written in, on top of any deletions.
+                let query_is_narrower =
+                    width > 0 && patterns.get(width - 1).is_some_and(|it| it.foreign() == 0);
+                if pattern.foreign() as u32 + row_length.saturating_sub(length) > limit
+                    || u32::from(query_is_narrower) + length.saturating_sub(row_length) > limit
                 {
-                    let group = self.group(reader, group_number)?;
-                    let rows = rows.min(entry.rows);
-                    wave.push(Target {
-                        run: self,
-                        reader,
-                        group,
-                        group_number,
-                        pattern,
-                        limit,
-                        metric: round.metric,
-                        rows,
-                    });
-                    if wave.is_full() {
-                        break;
-                    }
+                    continue;
+                }
+                batch.push(GroupSearch {
+                    run: self,
+                    reader,
+                    group: self.group(reader, group_number)?,
+                    group_number,
+                    pattern,
+                    limit,
+                    metric: round.metric,
+                    row_end: end.min(entry.rows),
+                });
+                if batch.is_full() {
+                    break;
                 }
             }
-            let is_last = !wave.is_full();
+            let is_last_batch = !batch.is_full();
             if round.strategy != Strategy::Scan {
-                halves.search(&mut wave, floor, tools, sink)?;
+                one_edit.search(&mut batch, min_distance, examine, sink)?;
             }
-            Self::search_wave(&wave, round, lanes, gatherer, tools, sink)?;
-            if is_last {
-                return Ok(tools.verified);
+            search_batch(&batch, round, group_buffers, generator, examine, sink)?;
+            if is_last_batch {
+                return Ok(examine.verified);
             }
         }
     }
 
-    fn search_wave<R: Reader>(
-        wave: &[Target<'_, R>],
-        round: &Round,
-        lanes: &mut [Lane],
-        gatherer: &mut Gatherer,
-        tools: &mut Tools,
-        sink: &mut impl Sink,
-    ) -> Result<()> {
-        let Some(&Target { reader, .. }) = wave.first() else { return Ok(()) };
-        let openings: ArrayVec<_, WAVE> = (wave.iter().zip(&mut *lanes))
-            .map(|(target, lane)| Opening::new(target, round.strategy, &mut lane.probes))
-            .collect();
-        reader.prefetch(
-            wave.iter().zip(&*lanes).flat_map(|(target, lane)| lane.probes.spans(target.group)),
-        );
-
-        for ((target, lane), opening) in wave.iter().zip(&mut *lanes).zip(openings) {
-            let sample = || examine::sample_survival(target, tools);
-            let plan =
-                opening.map(|opening| plan::choose(target, opening, &mut lane.probes, sample));
-            lane.ranges.iter_mut().for_each(Vec::clear);
-            match plan.transpose()? {
-                None | Some(Plan::Scan) => lane.ranges[0].push(0..target.rows),
-                Some(Plan::Tree(plans)) => {
-                    for ((side, plan), ranges) in
-                        Side::BOTH.into_iter().zip(&plans).zip(&mut lane.ranges)
-                    {
-                        gatherer.gather(
-                            target,
-                            side,
-                            plan,
-                            &lane.probes,
-                            &mut tools.verifier,
-                            ranges,
-                        )?;
-                    }
-                }
-            }
-        }
-        reader.prefetch(
-            (wave.iter().zip(&*lanes))
-                .flat_map(|(target, lane)| examine::first_reads(target.group, &lane.ranges)),
-        );
-
-        for (target, Lane { ranges: [left, right], .. }) in wave.iter().zip(&*lanes) {
-            if !(left.is_empty() && right.is_empty()) {
-                Examiner::new(target, *round.distances.start(), tools, sink)
-                    .examine(left, right)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The groups by how much their length differs from `length`. The closest texts tend to be
-    /// in the first ones, and finding them early tightens the limit for the rest.
+    /// The numbers of all groups, ordered by how much their length differs from `length`. The
+    /// closest keys tend to be in the first ones, and finding them early tightens the limit for
+    /// the rest.
     pub(super) fn groups_nearest_first(&self, length: u32) -> impl Iterator<Item = usize> {
         let groups = &self.root.groups;
+        // The groups `below..above` have been yielded, and that range grows at its nearer end.
         let mut above = groups.partition_point(|group| u32::from(group.length) < length);
         let mut below = above;
-        let difference = move |at: usize| {
-            groups.get(at).map_or(u32::MAX, |group| u32::from(group.length).abs_diff(length))
+        let difference = move |number: usize| {
+            groups.get(number).map_or(u32::MAX, |group| u32::from(group.length).abs_diff(length))
         };
         (0..groups.len()).map(move |_| {
             if difference(above) <= difference(below.wrapping_sub(1)) {
@@ -240,5 +196,94 @@ impl Run {
                 below
             }
         })
+    }
+}
+
+/// Takes the groups of `batch` through the three stages. Each stage ends by prefetching what the
+/// next will read first, for all the groups at once.
+fn search_batch<R: Reader>(
+    batch: &[GroupSearch<'_, R>],
+    round: &Round,
+    group_buffers: &mut [GroupBuffers],
+    generator: &mut CandidateGenerator,
+    examine: &mut ExamineBuffers,
+    sink: &mut impl Sink,
+) -> Result<()> {
+    let Some(&GroupSearch { reader, .. }) = batch.first() else { return Ok(()) };
+
+    // Stage 1: queue the probes of the likeliest plan.
+    let initial_plans: ArrayVec<_, GROUP_BATCH> = (batch.iter().zip(&mut *group_buffers))
+        .map(|(search, buffers)| InitialPlan::new(search, round.strategy, &mut buffers.probes))
+        .collect();
+    reader.prefetch(
+        (batch.iter().zip(&*group_buffers))
+            .flat_map(|(search, buffers)| buffers.probes.queued_spans(search.group)),
+    );
+
+    // Stage 2: choose the plan, and generate its candidates.
+    for ((search, buffers), initial) in batch.iter().zip(&mut *group_buffers).zip(initial_plans) {
+        let GroupBuffers { probes, candidates } = buffers;
+        let plan = match initial {
+            Some(initial) => {
+                let sample_pass_rate = || examine.signatures.sample_pass_rate(search);
+                plan::choose(search, initial, probes, sample_pass_rate)?
+            }
+            None => Plan::Scan,
+        };
+        candidates.iter_mut().for_each(Vec::clear);
+        match plan {
+            Plan::Scan => candidates[Side::Left as usize].push(0..search.row_end),
+            Plan::Tree(plans) => {
+                for ((side, plan), ranges) in Side::BOTH.into_iter().zip(&plans).zip(candidates) {
+                    generator.generate(
+                        search,
+                        side,
+                        plan,
+                        probes,
+                        &mut examine.verifier,
+                        ranges,
+                    )?;
+                }
+            }
+        }
+    }
+    reader.prefetch(
+        (batch.iter().zip(&*group_buffers))
+            .flat_map(|(search, buffers)| examine::first_reads(search.group, &buffers.candidates)),
+    );
+
+    // Stage 3: filter and verify the candidates, and report the matches.
+    for (search, buffers) in batch.iter().zip(&*group_buffers) {
+        let [left, right] = &buffers.candidates;
+        if !(left.is_empty() && right.is_empty()) {
+            Examiner::new(search, *round.distances.start(), examine, sink).examine(left, right)?;
+        }
+    }
+    Ok(())
+}
+
+/// Encodes the query for a width when a group of that width first comes up. Most runs have rows
+/// of one width only.
+struct LazyPatterns<'a> {
+    key: &'a str,
+    alphabet: &'a Alphabet,
+    /// Each width's pattern is either here, still holding an earlier query, or in `encoded`.
+    stale: [Option<&'a mut Pattern>; WIDTHS],
+    encoded: [Option<&'a Pattern>; WIDTHS],
+}
+
+impl<'a> LazyPatterns<'a> {
+    #[inline]
+    fn new(key: &'a str, alphabet: &'a Alphabet, buffers: &'a mut [Pattern; WIDTHS]) -> Self {
+        Self { key, alphabet, stale: buffers.each_mut().map(Some), encoded: [None; WIDTHS] }
+    }
+
+    /// The query at the width `Width::ALL[width]`. The result is never `None`.
+    #[inline]
+    fn get(&mut self, width: usize) -> Option<&'a Pattern> {
+        if let Some(pattern) = self.stale[width].take() {
+            self.encoded[width] = Some(pattern.set(self.key, self.alphabet));
+        }
+        self.encoded[width]
     }
 }

@@ -1,287 +1,363 @@
-//! Chooses, for one query and one group, between a cut of the tree, the count filter and a scan.
+//! Chooses how to search one group for one query: by a cut of the tree, by the count filter, or by
+//! a scan. Every plan finds every match, so the choice affects only the time.
 //!
-//! With t edits allowed, take any a + b = t + 1: a match has fewer than a edits in its left half
-//! or fewer than b in its right. So each side is searched on its own, with its *share* a or b.
+//! With t edits allowed, take any a + b = t + 1. A match has fewer than a edits in its left half
+//! or fewer than b in its right, since otherwise it would have more than t. So each side is
+//! searched on its own, and a or b is called its *share*.
+//!
 //! The choice is made from the list sizes that the segment maps give, before any list is opened.
 
 use arrayvec::ArrayVec;
 
-use super::Target;
 use super::costs::Costs;
-use super::probes::{Probes, Shifts};
+use super::group_search::GroupSearch;
+use super::probes::{Probes, ShiftSet};
 use crate::distance::LANES;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::query::Strategy;
-use crate::structures::hstree::shape::{MAX_LEAVES, Node, Side};
+use crate::structures::hstree::shape::{MAX_LEAVES, MAX_NODES, Node, Side};
 
-/// A plan that would hold more addresses than this in memory is not considered.
-const MOST_ADDRESSES: u32 = 1 << 20;
+/// A longer address list than this is priced as infinite, and so is a count filter over more
+/// addresses, because the addresses would all be held in memory.
+const MAX_ADDRESSES: u32 = 1 << 20;
+
+/// A step of planning is taken only if the plan that it might replace costs this many times more
+/// than the step. The estimates are too rough to chase a smaller gain.
+const REQUIRED_GAIN: f32 = 2.0;
+
+/// The count filter is assumed to keep at least this fraction of its addresses for each further
+/// node that must match, because the segments of real keys are far from independent.
+const MIN_MATCH_CHANCE: f32 = 0.15;
 
 pub(super) enum Plan {
+    /// Examine every row of the group.
     Scan,
+    /// Examine the rows that the plan of the left side or that of the right side finds.
     Tree([SidePlan; 2]),
 }
 
-/// Finds the halves with fewer than `share` edits, by nodes that tile the half.
+/// Nodes that cover a half without overlap, in order from the end of the row inwards.
+type Tiling = ArrayVec<Node, MAX_LEAVES>;
+
+/// How to find the rows whose half on one side has fewer than `share` edits.
 ///
-/// With as many nodes as the share it is a cut: one of them is intact. With more it is the
-/// paper's count filter: that many more are.
+/// An edit spoils at most one of the nodes, so the others are *intact*: their segments occur in
+/// the query. With as many nodes as the share, the plan is a *cut*, and one node is intact. With
+/// more nodes it is the paper's *count filter*, and each extra node is one more intact node. A
+/// share of 0 has no nodes and finds nothing.
 #[derive(Clone, Debug, Default)]
 pub(super) struct SidePlan {
-    pub nodes: ArrayVec<Node, MAX_LEAVES>,
+    pub nodes: Tiling,
     pub share: u32,
 }
 
 impl SidePlan {
-    /// The cut that halves the share at every level.
+    /// The cut that divides the share evenly between the children at every level.
     fn balanced(share: u32) -> Self {
-        fn cut(node: Node, pieces: u32, nodes: &mut ArrayVec<Node, MAX_LEAVES>) {
+        fn cut(node: Node, pieces: u32, nodes: &mut Tiling) {
             match (pieces, node.children()) {
                 (0, _) => {}
                 (1, _) => nodes.push(node),
-                // Nodes near the edge have the fewest shifts, so the short ones go there.
-                (_, [first, second]) => {
-                    cut(first, pieces.div_ceil(2), nodes);
-                    cut(second, pieces / 2, nodes);
+                // Short segments match many rows. The odd piece goes to the outer child, because
+                // nodes near the end of the row are probed at the fewest shifts.
+                (_, [outer, inner]) => {
+                    cut(outer, pieces.div_ceil(2), nodes);
+                    cut(inner, pieces / 2, nodes);
                 }
             }
         }
-        let mut plan = Self { nodes: ArrayVec::new(), share };
+        let mut plan = Self { nodes: Tiling::new(), share };
         cut(Node::HALF, share, &mut plan.nodes);
         plan
     }
 
-    /// How many of the nodes a half must match.
-    pub fn needed(&self) -> u32 {
+    /// How many distinct nodes of a half must be found in the query. It is 1 for a cut.
+    pub fn required_matches(&self) -> u32 {
         self.nodes.len() as u32 + 1 - self.share
     }
 
-    /// Each node, with the shifts at which to look for it.
+    /// Each node, with its window: the shifts at which to look for its segment in the query.
     ///
-    /// Go along the half, and keep the edits so far less the nodes so far. It ends at `-needed`
-    /// or lower, and each new low is an intact node. At the k-th, the edits before the node are
-    /// k - 1 fewer than the nodes before it.
+    /// Go along a half that has fewer edits than the share, and track the edits so far minus the
+    /// nodes so far. That count starts at 0 and ends at `-required_matches` or lower, and each new
+    /// low is an intact node. At the k-th new low, the edits before the node are k - 1 fewer than
+    /// the nodes before it. Letting k run from 1 to `required_matches` bounds those edits.
     #[inline]
-    pub fn windows<R>(&self, target: &Target<'_, R>) -> impl Iterator<Item = (Node, Shifts)> {
-        (0_u32..).zip(&self.nodes).map(move |(before, &node)| {
-            let fewest = (before + 1).saturating_sub(self.needed());
-            (node, Shifts::after_edits(target, fewest, before.min(self.share - 1)))
+    pub fn windows<R>(
+        &self,
+        search: &GroupSearch<'_, R>,
+    ) -> impl Iterator<Item = (Node, ShiftSet)> {
+        (0_u32..).zip(&self.nodes).map(move |(nodes_before, &node)| {
+            let min_edits = (nodes_before + 1).saturating_sub(self.required_matches());
+            let max_edits = nodes_before.min(self.share - 1);
+            (node, ShiftSet::after_edits(search, min_edits, max_edits))
         })
     }
 }
 
-/// The first plan to be considered, and what is known before any read.
-pub(super) struct Opening {
+/// The plan that is tried first, with what can be estimated before anything is read.
+pub(super) struct InitialPlan {
+    /// A balanced cut of each side, with the share divided evenly between the sides.
     balanced: [SidePlan; 2],
-    probes: u32,
+    /// About how many probes the balanced cuts take.
+    probe_count: u32,
     costs: Costs,
+    /// False if the caller has asked for the tree wherever it can be used.
     may_scan: bool,
-    /// Whether a scan might cost less than even the first probes.
-    is_in_doubt: bool,
+    /// Whether a scan might be about as cheap as the probes alone. If so, the probes have not
+    /// been queued yet.
+    scan_may_win: bool,
 }
 
-impl Opening {
-    /// `None` if only a scan will do. Unless in doubt, it asks for the first probes.
+impl InitialPlan {
+    /// Resets `probes` for this group and queues those of the balanced cuts, unless a scan may
+    /// make them needless. Returns `None` if the group is to be scanned.
     #[inline]
     pub fn new<R: Reader>(
-        target: &Target<'_, R>,
+        search: &GroupSearch<'_, R>,
         strategy: Strategy,
         probes: &mut Probes,
     ) -> Option<Self> {
-        let (rows, shares) = (target.rows, target.limit + 1);
+        let total_share = search.total_share();
         let may_scan = strategy != Strategy::HsTree;
         probes.clear();
-        if strategy == Strategy::Scan
-            || shares > (1 << target.group.levels) / 2 * 2
-            || (may_scan && rows as usize <= LANES)
+        let tree_is_too_shallow = total_share > 2 * search.max_share();
+        let fits_one_verifier_pass = search.row_end as usize <= LANES;
+        if strategy == Strategy::Scan || tree_is_too_shallow || (may_scan && fits_one_verifier_pass)
         {
             return None;
         }
-        let balanced = [shares / 2, shares.div_ceil(2)].map(SidePlan::balanced);
-        // The windows of any cut add up to about this.
-        let difference = target.pattern.len().abs_diff(target.group.length()) as u32;
-        let count = ((target.limit.pow(2) - difference.pow(2)) / 2 + shares)
-            << u32::from(target.metric.has_swaps());
-        let costs = Costs::new(target);
-        let is_in_doubt = may_scan && costs.scan(rows, 0.0) < 2.0 * costs.probes(count);
-        if !is_in_doubt {
-            ask_for(&balanced, target, probes);
+        let balanced = [total_share / 2, total_share.div_ceil(2)].map(SidePlan::balanced);
+        // The windows of any cut add up to about this many shifts. With swaps, each shift takes
+        // two probes.
+        let difference = search.pattern.len().abs_diff(search.group.length()) as u32;
+        let shifts = (search.limit.pow(2) - difference.pow(2)) / 2 + total_share;
+        let probe_count = shifts << u32::from(search.metric.has_swaps());
+        let costs = Costs::new(search);
+        // A scan is at its cheapest if the signatures let no row through.
+        let scan_may_win =
+            may_scan && costs.scan(search.row_end, 0.0) < REQUIRED_GAIN * costs.probes(probe_count);
+        if !scan_may_win {
+            queue_probes(&balanced, search, probes);
         }
-        Some(Self { balanced, probes: count, costs, may_scan, is_in_doubt })
+        Some(Self { balanced, probe_count, costs, may_scan, scan_may_win })
     }
 }
 
-#[inline]
-fn ask_for<R>(plans: &[SidePlan; 2], target: &Target<'_, R>, probes: &mut Probes) {
-    for (side, plan) in Side::BOTH.into_iter().zip(plans) {
-        plan.windows(target).for_each(|(node, shifts)| probes.step(target, side, node, shifts));
-    }
-}
-
-/// Takes each step of planning only if it costs less than the best plan so far.
+/// Chooses the plan, and leaves in `probes` every list that the plan needs.
+///
+/// Planning takes reads of its own, so it goes in steps, and stops as soon as the best plan so far
+/// is too cheap for the next step to pay:
+///
+/// 1. Make the probes of the balanced cuts, unless a scan is about as cheap as they are.
+/// 2. Price a scan. `sample_pass_rate` tells what fraction of the rows pass the signature filter.
+/// 3. Make every probe that any plan needs, and price all plans.
 pub(super) fn choose<R: Reader>(
-    target: &Target<'_, R>,
-    opening: Opening,
+    search: &GroupSearch<'_, R>,
+    initial: InitialPlan,
     probes: &mut Probes,
-    mut sample_survival: impl FnMut() -> Result<f32>,
+    mut sample_pass_rate: impl FnMut() -> Result<f32>,
 ) -> Result<Plan> {
-    let Opening { balanced, mut costs, may_scan, .. } = opening;
-    let (rows, shares) = (target.rows, target.limit + 1);
-    let leaves = (1 << target.group.levels) / 2;
-    let second_step = costs.probes(4 * opening.probes + 16);
-    let mut survival = None;
-    if opening.is_in_doubt {
-        if costs.scan(rows, *survival.insert(sample_survival()?))
-            < 2.0 * costs.probes(opening.probes)
-        {
+    let InitialPlan { balanced, probe_count, mut costs, may_scan, scan_may_win } = initial;
+    let mut sampled_pass_rate = None;
+    if scan_may_win {
+        let pass_rate = *sampled_pass_rate.insert(sample_pass_rate()?);
+        if costs.scan(search.row_end, pass_rate) < REQUIRED_GAIN * costs.probes(probe_count) {
             return Ok(Plan::Scan);
         }
-        ask_for(&balanced, target, probes);
-        target.reader.prefetch(probes.spans(target.group));
+        queue_probes(&balanced, search, probes);
+        search.reader.prefetch(probes.queued_spans(search.group));
     }
 
-    probes.run(target)?;
-    if probes.found_little() {
+    probes.run_queued(search)?;
+    if probes.found_few_entries() {
         return Ok(Plan::Tree(balanced));
     }
-    let cost_of_both = |costs: Costs, probes: &Probes| -> f32 {
-        let planner = |side: Side| Planner { target, side, probes, costs };
+    let balanced_cost = |costs: Costs, probes: &Probes| -> f32 {
+        let planner = |side: Side| SidePlanner { search, side, probes, costs };
         Side::BOTH.into_iter().zip(&balanced).map(|(side, plan)| planner(side).cost(plan)).sum()
     };
-    if cost_of_both(costs, probes) < second_step {
+    let full_planning_cost = costs.full_planning(probe_count);
+    if balanced_cost(costs, probes) < full_planning_cost {
         return Ok(Plan::Tree(balanced));
     }
 
-    let survival = survival.map_or_else(sample_survival, Ok)?;
-    costs.learn_survival(survival);
-    let scan = if may_scan { costs.scan(rows, survival) } else { f32::MAX };
-    let mut best = (cost_of_both(costs, probes), balanced);
-    if scan.min(best.0) > 2.0 * second_step {
-        ask_for_all(target, probes);
-        target.reader.prefetch(probes.spans(target.group));
-        probes.run(target)?;
-        let [left, right] =
-            Side::BOTH.map(|side| Planner { target, side, probes, costs }.best_by_share());
-        for share in shares.saturating_sub(leaves)..=shares.min(leaves) {
-            let (left, right) = (&left[share as usize], &right[(shares - share) as usize]);
-            if left.0 + right.0 < best.0 {
-                best = (left.0 + right.0, [left.1.clone(), right.1.clone()]);
-            }
+    let pass_rate = sampled_pass_rate.map_or_else(sample_pass_rate, Ok)?;
+    costs.set_pass_rate(pass_rate);
+    let scan_cost = if may_scan { costs.scan(search.row_end, pass_rate) } else { f32::MAX };
+    let mut best = Priced { cost: balanced_cost(costs, probes), plan: balanced };
+
+    if scan_cost.min(best.cost) > REQUIRED_GAIN * full_planning_cost {
+        queue_all_probes(search, probes);
+        search.reader.prefetch(probes.queued_spans(search.group));
+        probes.run_queued(search)?;
+        improve_tree_plan(search, probes, costs, &mut best);
+    }
+    Ok(if best.cost < scan_cost { Plan::Tree(best.plan) } else { Plan::Scan })
+}
+
+/// A plan, or part of one, with its expected time in nanoseconds.
+struct Priced<T> {
+    cost: f32,
+    plan: T,
+}
+
+/// Tries every way to divide the total share between the sides, and replaces `best` by any that is
+/// cheaper. The probes of [`queue_all_probes`] must have been made.
+fn improve_tree_plan<R>(
+    search: &GroupSearch<'_, R>,
+    probes: &Probes,
+    costs: Costs,
+    best: &mut Priced<[SidePlan; 2]>,
+) {
+    let [left_plans, right_plans] =
+        Side::BOTH.map(|side| SidePlanner { search, side, probes, costs }.cheapest_by_share());
+    let total_share = search.total_share();
+    let max_share = search.max_share();
+    for left_share in total_share.saturating_sub(max_share)..=total_share.min(max_share) {
+        let left = &left_plans[left_share as usize];
+        let right = &right_plans[(total_share - left_share) as usize];
+        let cost = left.cost + right.cost;
+        if cost < best.cost {
+            *best = Priced { cost, plan: [left.plan.clone(), right.plan.clone()] };
         }
     }
-    Ok(if best.0 < scan { Plan::Tree(best.1) } else { Plan::Scan })
 }
 
-/// Asks for every probe that some plan needs.
-fn ask_for_all<R>(target: &Target<'_, R>, probes: &mut Probes) {
-    let levels = target.group.levels;
-    // A cut that reaches some depth has more nodes than that.
-    for node in Node::all(levels).take_while(|node| u32::from(node.depth()) <= target.limit) {
-        let leaves_before = node.place() << (levels - 1 - node.depth());
-        let shifts = Shifts::after_edits(target, 0, leaves_before as u32);
-        Side::BOTH.into_iter().for_each(|side| probes.step(target, side, node, shifts));
+/// Queues the probes that `plans` need.
+#[inline]
+fn queue_probes<R>(plans: &[SidePlan; 2], search: &GroupSearch<'_, R>, probes: &mut Probes) {
+    for (side, plan) in Side::BOTH.into_iter().zip(plans) {
+        plan.windows(search).for_each(|(node, shifts)| probes.queue(search, side, node, shifts));
     }
 }
 
-/// Prices the plans of one side.
-struct Planner<'a, R> {
-    target: &'a Target<'a, R>,
+/// Queues every probe that any plan could need.
+fn queue_all_probes<R>(search: &GroupSearch<'_, R>, probes: &mut Probes) {
+    let levels = search.group.levels;
+    // A cut with a node at depth d has at least d + 1 nodes, and no share exceeds limit + 1.
+    for node in Node::all(levels).take_while(|node| u32::from(node.depth()) <= search.limit) {
+        // The window is widest when all that comes before the node is cut into leaves.
+        let leaves_before = node.index_in_level() << (levels - 1 - node.depth());
+        let shifts = ShiftSet::after_edits(search, 0, leaves_before as u32);
+        Side::BOTH.into_iter().for_each(|side| probes.queue(search, side, node, shifts));
+    }
+}
+
+/// Prices the plans of one side, from the lists that the probes have found.
+struct SidePlanner<'a, R> {
+    search: &'a GroupSearch<'a, R>,
     side: Side,
     probes: &'a Probes,
     costs: Costs,
 }
 
-/// By node, then by the number of nodes before it in the cut.
-type NodeCosts = [[f32; MAX_LEAVES]; 2 * MAX_LEAVES];
+/// The memoized costs of nodes in a cut, by [`Node::index`] and then by the number of nodes that
+/// come before it, which decides its window. NaN marks a cost that is not yet known.
+type NodeCosts = [[f32; MAX_LEAVES]; MAX_NODES];
 
-impl<R> Planner<'_, R> {
-    /// The cost of a node of a cut.
-    fn node_cost(&self, node: Node, shifts: Shifts) -> f32 {
-        let cost = |count: u32| match count {
-            _ if node.is_edge() => self.costs.range(self.side, count),
-            ..=MOST_ADDRESSES => self.costs.tested_addresses(self.side, count),
+impl<R> SidePlanner<'_, R> {
+    /// The cost of following up every list that a node of a cut has within `shifts`.
+    fn node_cost(&self, node: Node, shifts: ShiftSet) -> f32 {
+        let list_cost = |count: u32| match count {
+            _ if node.is_edge() => self.costs.examine_range(self.side, count),
+            ..=MAX_ADDRESSES => self.costs.read_and_test_addresses(self.side, count),
             _ => f32::INFINITY,
         };
-        self.probes.lists(self.side, node, shifts).map(|list| cost(list.count)).sum()
+        self.probes.lists(self.side, node, shifts).map(|list| list_cost(list.count)).sum()
     }
 
+    /// The cost of carrying out `plan`, without that of its probes.
     fn cost(&self, plan: &SidePlan) -> f32 {
-        let windows = plan.windows(self.target);
-        if plan.needed() == 1 {
+        let windows = plan.windows(self.search);
+        if plan.required_matches() == 1 {
             return windows.map(|(node, shifts)| self.node_cost(node, shifts)).sum();
         }
-        let (mut cost, mut addresses) = (0.0, 0_u32);
+        // The count filter reads the address lists of the inner nodes. The edge node's lists are
+        // plain ranges, which take no reading.
+        let mut counting_cost = 0.0;
+        let mut addresses = 0_u32;
         for (node, shifts) in windows.filter(|(node, _)| !node.is_edge()) {
             for list in self.probes.lists(self.side, node, shifts) {
-                cost += self.costs.counted_addresses(list.count);
+                counting_cost += self.costs.read_addresses(list.count);
                 addresses = addresses.saturating_add(list.count);
             }
         }
-        if addresses > MOST_ADDRESSES {
+        if addresses > MAX_ADDRESSES {
             return f32::INFINITY;
         }
-        // Each further node that must match thins the addresses out, by chance or by less.
-        let chance = (addresses as f32 / self.target.group.entry.rows as f32).clamp(0.15, 1.0);
-        let survivors = addresses as f32 * chance.powi(plan.needed() as i32 - 1) / 2.0;
-        let equal_half = self.node_cost(Node::HALF, Shifts::after_edits(self.target, 0, 0));
-        cost + self.costs.half_tests(self.side, survivors) + equal_half
+        // Each further node that must match thins the addresses out, at best as chance would.
+        let rows = self.search.group.entry.rows;
+        let chance = (addresses as f32 / rows as f32).clamp(MIN_MATCH_CHANCE, 1.0);
+        let survivors = addresses as f32 * chance.powi(plan.required_matches() as i32 - 1) / 2.0;
+        // The rows whose half equals the query's pass every filter, and must all be examined.
+        let equal_half_cost = self.node_cost(Node::HALF, ShiftSet::after_edits(self.search, 0, 0));
+        counting_cost + self.costs.half_tests(self.side, survivors) + equal_half_cost
     }
 
-    /// The cheapest plan for each share, once every probe has been made.
-    fn best_by_share(&self) -> ArrayVec<(f32, SidePlan), { MAX_LEAVES + 1 }> {
-        let (levels, limit) = (self.target.group.levels, self.target.limit);
-        let most = (limit + 1).min(1 << (levels - 1));
-        let mut node_costs = [[f32::NAN; MAX_LEAVES]; 2 * MAX_LEAVES];
-        let mut best = ArrayVec::from_iter([(0.0, SidePlan::default())]);
-        for share in 1..=most {
-            let mut plan = SidePlan { nodes: ArrayVec::new(), share };
-            let mut cost =
-                self.cheapest_cut(Node::HALF, 0, share, &mut node_costs, &mut plan.nodes);
-            for depth in
-                (1..levels).filter(|&depth| share < 1 << depth && u32::from(depth) <= limit)
-            {
-                let counting = SidePlan { nodes: Node::at_depth(depth).collect(), share };
-                let counting_cost = self.cost(&counting);
-                if counting_cost < cost {
-                    (cost, plan) = (counting_cost, counting);
+    /// The cheapest plan for each share from 0 up: the best cut, or the count filter on one level.
+    fn cheapest_by_share(&self) -> ArrayVec<Priced<SidePlan>, { MAX_LEAVES + 1 }> {
+        let mut node_costs = [[f32::NAN; MAX_LEAVES]; MAX_NODES];
+        let mut by_share = ArrayVec::from_iter([Priced { cost: 0.0, plan: SidePlan::default() }]);
+        for share in 1..=self.search.total_share().min(self.search.max_share()) {
+            let mut plan = SidePlan { nodes: Tiling::new(), share };
+            let cost = self.cheapest_cut(Node::HALF, 0, share, &mut node_costs, &mut plan.nodes);
+            let mut best = Priced { cost, plan };
+            // The count filter needs a level that was probed and has more nodes than the share.
+            let can_count =
+                |&depth: &u8| share < 1 << depth && u32::from(depth) <= self.search.limit;
+            for depth in (1..self.search.group.levels).filter(can_count) {
+                let plan = SidePlan { nodes: Node::at_depth(depth).collect(), share };
+                let cost = self.cost(&plan);
+                if cost < best.cost {
+                    best = Priced { cost, plan };
                 }
             }
-            best.push((cost, plan));
+            by_share.push(best);
         }
-        best
+        by_share
     }
 
-    /// Appends the cheapest `pieces` nodes that tile `node`, when `before` nodes come first.
+    /// Appends to `nodes` the cheapest way to tile `node` with `pieces` nodes, and returns its
+    /// cost. `nodes_before` nodes of the cut lie between the end of the row and `node`.
+    ///
+    /// One piece is the node itself. For more, it tries each way to divide the pieces between the
+    /// two children, and recurses.
     fn cheapest_cut(
         &self,
         node: Node,
-        before: u32,
+        nodes_before: u32,
         pieces: u32,
         node_costs: &mut NodeCosts,
-        nodes: &mut ArrayVec<Node, MAX_LEAVES>,
+        nodes: &mut Tiling,
     ) -> f32 {
         if pieces == 1 {
             nodes.push(node);
-            let cost = &mut node_costs[node.index()][before as usize];
+            let cost = &mut node_costs[node.index()][nodes_before as usize];
             if cost.is_nan() {
-                *cost = self.node_cost(node, Shifts::after_edits(self.target, before, before));
+                let shifts = ShiftSet::after_edits(self.search, nodes_before, nodes_before);
+                *cost = self.node_cost(node, shifts);
             }
             return *cost;
         }
-        let [first, second] = node.children();
-        let most = 1 << (self.target.group.levels - 1 - first.depth());
-        let mut best: Option<(f32, ArrayVec<Node, MAX_LEAVES>)> = None;
-        for split in pieces.saturating_sub(most).max(1)..=most.min(pieces - 1) {
-            let mut cut = ArrayVec::new();
-            let cost = self.cheapest_cut(first, before, split, node_costs, &mut cut)
-                + self.cheapest_cut(second, before + split, pieces - split, node_costs, &mut cut);
-            if best.as_ref().is_none_or(|best| cost < best.0) {
-                best = Some((cost, cut));
+        let [outer, inner] = node.children();
+        let child_leaves = 1 << (self.search.group.levels - 1 - outer.depth());
+        let mut best: Option<Priced<Tiling>> = None;
+        for outer_pieces in
+            pieces.saturating_sub(child_leaves).max(1)..=child_leaves.min(pieces - 1)
+        {
+            let inner_pieces = pieces - outer_pieces;
+            let before_inner = nodes_before + outer_pieces;
+            let mut cut = Tiling::new();
+            let cost = self.cheapest_cut(outer, nodes_before, outer_pieces, node_costs, &mut cut)
+                + self.cheapest_cut(inner, before_inner, inner_pieces, node_costs, &mut cut);
+            if best.as_ref().is_none_or(|best| cost < best.cost) {
+                best = Some(Priced { cost, plan: cut });
             }
         }
-        let (cost, cut) = best.unwrap_or((f32::INFINITY, ArrayVec::new()));
-        nodes.extend(cut);
-        cost
+        let best = best.unwrap_or(Priced { cost: f32::INFINITY, plan: Tiling::new() });
+        nodes.extend(best.plan);
+        best.cost
     }
 }

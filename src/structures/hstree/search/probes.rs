@@ -1,147 +1,184 @@
-//! Looks pieces of the query up in the segment maps of one group, each piece once.
+//! Looks pieces of the query up in the segment maps of one group, and remembers what was found.
+//!
+//! A *probe* asks whether any row has a given piece of the query as its segment at one node. Its
+//! *shift* is where the piece starts in the query, minus where the segment starts in the row, both
+//! counted from the end that the side starts at. Probes are queued first and made later, so that
+//! their reads can be prefetched together. None is made twice, however many plans need it.
 
-use super::Target;
+use super::group_search::GroupSearch;
 use crate::distance::LANES;
 use crate::io::{Reader, Span};
 use crate::model::error::Result;
 use crate::structures::hstree::format::Group;
-use crate::structures::hstree::segment_map::{List, hash};
-use crate::structures::hstree::shape::{MAX_LEAVES, Node, Side, bytes_of};
+use crate::structures::hstree::segment_map::{ListRef, hash};
+use crate::structures::hstree::shape::{MAX_LEAVES, MAX_NODES, Node, Side, byte_range};
 
-/// A segment is looked for at most this far from its own place.
+/// The largest shift in either direction. Each step of a shift takes an edit before the segment,
+/// and a half is searched for fewer edits than it has leaves.
 const MAX_SHIFT: i32 = MAX_LEAVES as i32 - 1;
 
-const NODES: usize = 2 * MAX_LEAVES - 1;
+/// Lists with no more entries than this in all take about two passes of the verifier, which is
+/// less than looking for a better plan would take.
+const FEW_ENTRIES: u64 = 2 * LANES as u64;
 
-/// A set of shifts: where a piece of the query starts, less where the segment starts.
+/// A set of shifts. The shift `s` is the bit `s + MAX_SHIFT`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Shifts(u16);
+pub(super) struct ShiftSet(u16);
 
-impl Shifts {
-    /// The shifts that an intact segment can have if `fewest..=most` edits come before it.
+impl ShiftSet {
+    /// The shifts that an intact segment can have if `min_edits..=max_edits` edits come before it.
     ///
-    /// Those edits must pay for the shift, and the others for what then remains of the
-    /// difference in length.
+    /// With the limit t, and the query longer than the row by D, a shift d must meet three bounds:
+    ///
+    /// - |d| ≤ `max_edits`, because the edits before the segment cause the shift.
+    /// - |D − d| ≤ t − `min_edits`, because the edits after it make up the rest of D.
+    /// - |d| + |D − d| ≤ t, so d lies between 0 and D, or at most (t − |D|) / 2 outside.
     #[inline]
-    pub fn after_edits<R>(target: &Target<'_, R>, fewest: u32, most: u32) -> Self {
-        let (limit, most) = (target.limit as i32, (most as i32).min(MAX_SHIFT));
-        let difference = target.pattern.len() as i32 - target.group.length() as i32;
-        let (rest, slack) = (limit - fewest as i32, (limit - difference.abs()) / 2);
-        let low = (-most).max(difference - rest).max(difference.min(0) - slack);
-        let high = most.min(difference + rest).min(difference.max(0) + slack);
+    pub fn after_edits<R>(search: &GroupSearch<'_, R>, min_edits: u32, max_edits: u32) -> Self {
+        let limit = search.limit as i32;
+        let difference = search.pattern.len() as i32 - search.group.length() as i32;
+        let edits_before = (max_edits as i32).min(MAX_SHIFT);
+        let edits_after = limit - min_edits as i32;
+        let slack = (limit - difference.abs()) / 2;
+        let low = (-edits_before).max(difference - edits_after).max(difference.min(0) - slack);
+        let high = edits_before.min(difference + edits_after).min(difference.max(0) + slack);
         Self::between(low, high)
     }
 
+    /// The shifts `low..=high`, as far as they are within [`MAX_SHIFT`].
     #[inline]
     fn between(low: i32, high: i32) -> Self {
-        let (low, high) = (low.max(-MAX_SHIFT), high.min(MAX_SHIFT));
+        let low = low.max(-MAX_SHIFT);
+        let high = high.min(MAX_SHIFT);
         Self(if low > high { 0 } else { ((1 << (high - low + 1)) - 1) << (low + MAX_SHIFT) })
     }
 
-    /// Each shift plus [`MAX_SHIFT`].
+    /// The numbers of the set bits, lowest first.
     #[inline]
-    fn places(self) -> impl Iterator<Item = usize> {
-        let mut rest = self.0;
+    fn bits(self) -> impl Iterator<Item = usize> {
+        let mut remaining = self.0;
         std::iter::from_fn(move || {
-            let place = (rest != 0).then(|| rest.trailing_zeros() as usize)?;
-            rest &= rest - 1;
-            Some(place)
+            let bit = (remaining != 0).then(|| remaining.trailing_zeros() as usize)?;
+            remaining &= remaining - 1;
+            Some(bit)
         })
     }
 }
 
 #[derive(Clone, Copy)]
-struct Pending {
+struct QueuedProbe {
     side: Side,
     node: Node,
-    place: u8,
+    /// The probe's shift, as its bit in a [`ShiftSet`].
+    shift_bit: u8,
+    /// The hash of the piece of the query.
     hash: u32,
 }
 
+/// A value for each side and node, indexed by `side as usize` and then by [`Node::index`].
+type PerNode<T> = [[T; MAX_NODES]; 2];
+
+/// The probes of one query in one group.
 #[derive(Default)]
 pub(super) struct Probes {
-    /// By side and node.
-    asked: [[Shifts; NODES]; 2],
-    /// Those of `asked` that found a list.
-    found: [[Shifts; NODES]; 2],
-    /// By side, node and shift: which of `lists` the probe found.
-    results: [[[(u32, u32); 2 * MAX_LEAVES]; NODES]; 2],
-    lists: Vec<List>,
-    pending: Vec<Pending>,
-    swapped: Vec<u8>,
+    /// The shifts that have been queued, whether or not they have been probed yet.
+    requested: PerNode<ShiftSet>,
+    /// The shifts at which a probe found a list.
+    found: PerNode<ShiftSet>,
+    /// For the bit of each shift in `found`, where its lists start and end in `lists`. The other
+    /// entries are stale, since clearing them for each group would take too long.
+    list_ranges: PerNode<[(u32, u32); u16::BITS as usize]>,
+    lists: Vec<ListRef>,
+    queue: Vec<QueuedProbe>,
+    /// A buffer for a piece of the query with a swap undone.
+    unswapped: Vec<u8>,
 }
 
 impl Probes {
-    /// Forgets the last group.
+    /// Forgets the probes of the previous group.
     pub fn clear(&mut self) {
-        (self.asked, self.found) = Default::default();
+        self.requested = Default::default();
+        self.found = Default::default();
         self.lists.clear();
-        self.pending.clear();
+        self.queue.clear();
     }
 
-    /// Notes probes for [`Self::run`] to make.
+    /// Queues a probe of `node` at each of `shifts`, except where one has been queued before or
+    /// the piece would reach outside the query.
     #[inline]
-    pub fn step<R>(&mut self, target: &Target<'_, R>, side: Side, node: Node, shifts: Shifts) {
-        let segment = node.segment(side.half(target.group.length()).len());
-        let (start, end) = (segment.start as i32, segment.end as i32);
-        let inside_query = Shifts::between(-start, target.pattern.len() as i32 - end);
-        let asked = &mut self.asked[side as usize][node.index()];
-        let new = Shifts(shifts.0 & inside_query.0 & !asked.0);
-        asked.0 |= new.0;
-        let (query, width) = (target.pattern.bytes(side.direction()), target.pattern.width());
-        for place in new.places() {
-            let start = segment.start + place - MAX_SHIFT as usize;
-            let (width, end) = (width.bytes(), start + segment.len());
-            let (piece, place) = (&query[bytes_of(start..end, width)], place as u8);
-            self.pending.push(Pending { side, node, place, hash: hash(piece) });
-            // A swap across the end of a segment counts against the next one. This one is then
-            // intact but for its last symbol, which the query has one place later.
-            if target.metric.has_swaps()
-                && let Some(next) = query.get(bytes_of(end..end + 1, width))
-                && !piece.ends_with(next)
+    pub fn queue<R>(
+        &mut self,
+        search: &GroupSearch<'_, R>,
+        side: Side,
+        node: Node,
+        shifts: ShiftSet,
+    ) {
+        let segment = node.segment(side.half(search.group.length()).len());
+        let symbols_after = search.pattern.len() as i32 - segment.end as i32;
+        let inside_query = ShiftSet::between(-(segment.start as i32), symbols_after);
+        let requested = &mut self.requested[side as usize][node.index()];
+        let new_shifts = ShiftSet(shifts.0 & inside_query.0 & !requested.0);
+        requested.0 |= new_shifts.0;
+
+        let query = search.pattern.bytes(side.direction());
+        let width = search.pattern.width().bytes();
+        for bit in new_shifts.bits() {
+            let start = segment.start + bit - MAX_SHIFT as usize;
+            let end = start + segment.len();
+            let piece = &query[byte_range(start..end, width)];
+            let shift_bit = bit as u8;
+            self.queue.push(QueuedProbe { side, node, shift_bit, hash: hash(piece) });
+            // A swap across the end of a segment is charged to the next segment. This one then
+            // counts as intact, although the query has its last symbol one place later. So a
+            // second probe looks for the piece with that symbol put back.
+            if search.metric.has_swaps()
+                && let Some(next_symbol) = query.get(byte_range(end..end + 1, width))
+                && !piece.ends_with(next_symbol)
             {
-                self.swapped.clear();
-                self.swapped.extend_from_slice(&piece[..piece.len() - width]);
-                self.swapped.extend_from_slice(next);
-                self.pending.push(Pending { side, node, place, hash: hash(&self.swapped) });
+                self.unswapped.clear();
+                self.unswapped.extend_from_slice(&piece[..piece.len() - width]);
+                self.unswapped.extend_from_slice(next_symbol);
+                self.queue.push(QueuedProbe { side, node, shift_bit, hash: hash(&self.unswapped) });
             }
         }
     }
 
-    /// What the probes asked for will read.
+    /// What the queued probes will read first. The caller prefetches these before running them.
     #[inline]
-    pub fn spans(&self, group: &Group) -> impl Iterator<Item = Span> {
-        self.pending.iter().map(|probe| group.map(probe.side, probe.node).span_of(probe.hash))
+    pub fn queued_spans(&self, group: &Group) -> impl Iterator<Item = Span> {
+        self.queue.iter().map(|probe| group.map(probe.side, probe.node).probe_span(probe.hash))
     }
 
-    /// Makes the probes asked for, which have been announced.
-    pub fn run<R: Reader>(&mut self, target: &Target<'_, R>) -> Result<()> {
-        let Target { reader, group, .. } = *target;
-        for Pending { side, node, place, hash } in self.pending.drain(..) {
-            let before = self.lists.len() as u32;
+    /// Makes the queued probes, and records the lists that they find.
+    pub fn run_queued<R: Reader>(&mut self, search: &GroupSearch<'_, R>) -> Result<()> {
+        let GroupSearch { reader, group, .. } = *search;
+        for QueuedProbe { side, node, shift_bit, hash } in self.queue.drain(..) {
+            let start = self.lists.len() as u32;
             group.map(side, node).probe(reader, hash, &mut self.lists)?;
-            let after = self.lists.len() as u32;
+            let end = self.lists.len() as u32;
             let found = &mut self.found[side as usize][node.index()].0;
-            let result = &mut self.results[side as usize][node.index()][usize::from(place)];
-            // The two probes of one shift follow each other.
-            *result = (if *found >> place & 1 == 1 { result.0 } else { before }, after);
-            *found |= u16::from(after > before) << place;
+            let range = &mut self.list_ranges[side as usize][node.index()][usize::from(shift_bit)];
+            // With swaps a shift may have two probes. They are next to each other in the queue,
+            // so the second one only has to extend the range of the first.
+            let is_continued = *found >> shift_bit & 1 == 1;
+            *range = (if is_continued { range.0 } else { start }, end);
+            *found |= u16::from(end > start) << shift_bit;
         }
         Ok(())
     }
 
-    /// Whether all lists together are too short for another plan to be worth looking for.
+    /// Whether the lists found so far are too short for another plan to be worth looking for.
     #[inline]
-    pub fn found_little(&self) -> bool {
-        self.lists.iter().map(|list| u64::from(list.count)).sum::<u64>() <= 2 * LANES as u64
+    pub fn found_few_entries(&self) -> bool {
+        self.lists.iter().map(|list| u64::from(list.count)).sum::<u64>() <= FEW_ENTRIES
     }
 
-    /// The lists that the probes of `shifts` found.
+    /// The lists that the probes of `node` found at `shifts`. Those probes must have been made.
     #[inline]
-    pub fn lists(&self, side: Side, node: Node, shifts: Shifts) -> impl Iterator<Item = List> {
-        let results = &self.results[side as usize][node.index()];
-        let found = Shifts(shifts.0 & self.found[side as usize][node.index()].0);
-        (found.places().map(|place| results[place]))
+    pub fn lists(&self, side: Side, node: Node, shifts: ShiftSet) -> impl Iterator<Item = ListRef> {
+        let ranges = &self.list_ranges[side as usize][node.index()];
+        let found = ShiftSet(shifts.0 & self.found[side as usize][node.index()].0);
+        (found.bits().map(|bit| ranges[bit]))
             .flat_map(|(start, end)| self.lists[start as usize..end as usize].iter().copied())
     }
 }

@@ -14,7 +14,7 @@ use crate::model::error::Result;
 use crate::model::progress::Meter;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{Group, GroupEntry, SideIndex, rank_bits};
-use crate::structures::hstree::shape::{Side, bytes_of, levels_for};
+use crate::structures::hstree::shape::{Side, byte_range, levels_for};
 
 /// How many rows the signature's features are chosen from.
 const SAMPLE_ROWS: u32 = 1024;
@@ -114,7 +114,7 @@ fn write_left(
     out: &mut BlockWriter,
 ) -> Result<(Halves, Sorter)> {
     let (width, stride) = (group.entry.width, group.entry.stride());
-    let middle = bytes_of(Side::Left.half(group.length()), width.bytes()).end;
+    let middle = byte_range(Side::Left.half(group.length()), width.bytes()).end;
     let mut left = SideWriter::new(workspace, group, Side::Left, out)?;
     let mut right_order = Sorter::new(workspace, workspace.bytes(Share::RIGHT_HALF_SORT));
     let (mut signatures, mut record, mut number) = (Vec::new(), Vec::new(), 0_u32);

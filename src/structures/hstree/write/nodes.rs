@@ -8,8 +8,8 @@ use crate::io::{Append, BlockWriter, NumberSorter, Packer, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{Group, rank_bits};
-use crate::structures::hstree::segment_map::{List, SegmentMap, SegmentMapWriter, hash};
-use crate::structures::hstree::shape::{Node, bytes_of};
+use crate::structures::hstree::segment_map::{ListRef, SegmentMap, SegmentMapWriter, hash};
+use crate::structures::hstree::shape::{Node, byte_range};
 
 /// With fewer distinct halves than this, handing a node to a thread takes longer than writing it.
 const PARALLEL_FROM: u64 = 2048;
@@ -43,7 +43,7 @@ impl Halves {
     /// Hands over each half's segment at `node`, and its address.
     #[inline]
     fn for_each(&self, node: Node, mut visit: impl FnMut(&[u8], u32) -> Result<()>) -> Result<()> {
-        let bytes = bytes_of(node.segment(self.length), self.width);
+        let bytes = byte_range(node.segment(self.length), self.width);
         self.spool.for_each_record(self.record_size(), |record| {
             visit(&record[4..][bytes.clone()], LittleEndian::read_u32(record))
         })
@@ -119,7 +119,7 @@ impl NodeWriter<'_> {
         })?;
         push(&current, start, self.rows)?;
         sorter.for_each(|packed| {
-            let list = List { start: (packed >> 32) as u32, count: packed as u32 };
+            let list = ListRef { start: (packed >> 32) as u32, count: packed as u32 };
             lists.push((packed >> 64) as u32, list)
         })
     }
@@ -136,7 +136,7 @@ impl NodeWriter<'_> {
         })?;
 
         let (mut packer, mut entries) = (Packer::new(rank_bits(self.rows)), 0);
-        let mut current: Option<(u32, List)> = None;
+        let mut current: Option<(u32, ListRef)> = None;
         sorter.for_each(|packed| {
             let (hash, address) = ((packed >> 32) as u32, packed as u32);
             match &mut current {
@@ -150,7 +150,7 @@ impl NodeWriter<'_> {
                     (list.count, entries) = (list.count + 1, entries + 1);
                     packer.push(address.into(), addresses)
                 }
-                _ => (current.replace((hash, List { start: address, count: 1 })))
+                _ => (current.replace((hash, ListRef { start: address, count: 1 })))
                     .map_or(Ok(()), |(hash, list)| lists.push(hash, list)),
             }
         })?;
