@@ -36,10 +36,6 @@ impl Verifier {
         }
     }
 
-    pub fn instructions(&self) -> InstructionSet {
-        self.instructions
-    }
-
     /// Calls `on_match` with the index and the distance of each of `rows` that is within the
     /// goal's limit, in order.
     ///
