@@ -7,6 +7,19 @@ use std::{fmt, io};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, for programs that react to some failures and report the rest.
+///
+/// ```
+/// use editdex::{ErrorKind, Index};
+///
+/// # let directory = tempfile::tempdir().unwrap();
+/// # let path = directory.path().join("words.edx");
+/// let index = match Index::open(&path) {
+///     Err(error) if error.kind() == ErrorKind::NotAnIndex => Index::create(&path)?,
+///     opened => opened?,
+/// };
+/// assert!(index.snapshot().is_empty());
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -34,6 +47,12 @@ pub enum ErrorKind {
 }
 
 /// A failure. It displays as one line that names the file, the place and the remedy.
+///
+/// ```
+/// let error = editdex::Index::open("missing.edx").unwrap_err();
+/// assert_eq!(error.path(), Some("missing.edx".as_ref()));
+/// assert_eq!(error.to_string(), "missing.edx: no such index; check the path, or build one there");
+/// ```
 // Boxed, so that the `Result` of every read on the hot path stays in registers.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
@@ -43,6 +62,8 @@ struct Details {
     kind: ErrorKind,
     path: Option<PathBuf>,
     message: String,
+    /// The last of the remedies, where a front may know a better one: see [`Error::with_override`].
+    way_to_override: Option<&'static str>,
     source: Option<io::Error>,
 }
 
@@ -57,9 +78,27 @@ impl Error {
         self.0.path.as_deref()
     }
 
+    /// For a refusal that [`BuildOptions::replace`](crate::BuildOptions::replace) would lift, names
+    /// the caller's own way to ask for that, such as `add --force`. Other errors stay as they are.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_override(mut self, way: &'static str) -> Self {
+        self.0.way_to_override = self.0.way_to_override.and(Some(way));
+        self
+    }
+
+    /// A refusal to overwrite the index, or the remains of one, at `path`.
+    #[cold]
+    pub(crate) fn would_overwrite(path: &Path, message: impl Into<String>) -> Self {
+        let mut error = Self::at(ErrorKind::AlreadyExists, path, message);
+        error.0.way_to_override = Some("remove it first");
+        error
+    }
+
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, path: None, message: message.into(), source: None }))
+        let message = message.into();
+        Self(Box::new(Details { kind, path: None, message, way_to_override: None, source: None }))
     }
 
     #[cold]
@@ -74,34 +113,35 @@ impl Error {
         Self::new(ErrorKind::Stopped, "stopped on request; start it again")
     }
 
-    /// The same failure, for a later call that it also stops.
+    /// A copy of this failure, to return from later calls that fail for the same reason.
     #[cold]
     pub(crate) fn again(&self) -> Self {
-        let Details { kind, path, message, source } = &*self.0;
-        let source = source.as_ref().map(|source| source.kind().into());
-        Self(Box::new(Details {
-            kind: *kind,
-            path: path.clone(),
-            message: message.clone(),
-            source,
-        }))
+        // An `io::Error` cannot be cloned, so its copy keeps only the system's number or the kind.
+        let source = self.0.source.as_ref().map(|source| match source.raw_os_error() {
+            Some(number) => io::Error::from_raw_os_error(number),
+            None => source.kind().into(),
+        });
+        let path = self.0.path.clone();
+        let message = self.0.message.clone();
+        Self(Box::new(Details { path, message, source, ..*self.0 }))
     }
 
-    /// Adds to the remedy.
+    /// Appends `advice` to the message, which ends in the remedy.
     #[cold]
     pub(crate) fn and(mut self, advice: &str) -> Self {
         self.0.message += advice;
         self
     }
 
-    /// `what` names the place and the fault: "block 3 does not match its checksum".
+    /// Damage to the file at `path`. `what` names the place and the fault, as in "block 3 does not
+    /// match its checksum".
     #[cold]
     pub(crate) fn damaged(path: &Path, what: impl fmt::Display) -> Self {
         let remedy = "restore the index from a backup or build it again";
         Self::at(ErrorKind::Damaged, path, format!("damaged: {what}; {remedy}"))
     }
 
-    /// `action` completes "cannot ...".
+    /// A call that the operating system refused. `action` completes the words "cannot ...".
     #[cold]
     pub(crate) fn io(path: &Path, action: &str, source: io::Error) -> Self {
         use io::ErrorKind as Io;
@@ -123,7 +163,8 @@ impl fmt::Display for Error {
         if let Some(path) = self.path() {
             write!(f, "{}: ", path.display())?;
         }
-        f.write_str(&self.0.message)
+        f.write_str(&self.0.message)?;
+        self.0.way_to_override.map_or(Ok(()), |way| write!(f, ", or {way}"))
     }
 }
 

@@ -3,6 +3,15 @@
 use crate::model::error::{Error, ErrorKind, Result};
 
 /// The structure of an index. Every call works on both, and gives the same answers.
+///
+/// ```
+/// use editdex::{BuildOptions, Layout};
+///
+/// let layout: Layout = "bed".parse()?;
+/// let index = BuildOptions::new().layout(layout).start_in_memory()?.finish()?;
+/// assert_eq!(index.snapshot().summary().layout.to_string(), "bed");
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Layout {
@@ -14,6 +23,11 @@ pub enum Layout {
 }
 
 /// The order of the strings in a Bed-tree. It decides which pages a query can skip.
+///
+/// ```
+/// assert_eq!("gram-count".parse::<editdex::Order>()?, editdex::Order::GramCount);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Order {
@@ -26,6 +40,16 @@ pub enum Order {
 }
 
 /// How to lay a Bed-tree out. What is not set is chosen to suit the texts.
+///
+/// ```
+/// use editdex::{BedOptions, BuildOptions, Layout, Order};
+///
+/// let bed = BedOptions::new().order(Order::GramCount).page_size(16 << 10);
+/// let mut builder = BuildOptions::new().layout(Layout::BedTree(bed)).start_in_memory()?;
+/// builder.add("GATTACA")?;
+/// builder.finish()?;
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BedOptions {
@@ -65,6 +89,7 @@ impl BedOptions {
         Self { page_size, ..self }
     }
 
+    /// Refuses values that are out of range, or that the chosen order has no use for.
     pub(crate) fn check(&self) -> Result<()> {
         let within = |value: Option<u8>, most: u8| value.is_none_or(|v| (1..=most).contains(&v));
         let most_buckets = if self.order == Some(Order::GramLocation) { 24 } else { 48 };

@@ -1,4 +1,8 @@
 //! How an index structure hands what it finds to whoever ranks it.
+//!
+//! A structure is given a [`Round`], which says what to look for, and a [`Sink`], which takes each
+//! [`Match`]. The sink also tells the structure how close a record must be to matter, so a top-k
+//! search narrows as it goes without the structure knowing about ranking.
 
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,37 +20,42 @@ pub(crate) struct Match {
     pub distance: u32,
     /// The length of the record's key, in code points.
     pub length: u32,
-    /// These two say where the part keeps the record. Only the part can interpret them.
+    /// The record's number within its part, or within its leaf in a Bed-tree.
     pub ordinal: u32,
+    /// Where the part keeps the record's key. Only that part's structure can interpret it.
     pub place: u64,
 }
 
 impl Match {
-    /// Makes `hit` this record, for a query of `query_length` code points. It has yet to be given
-    /// its text, and keeps the buffer for that.
+    /// Turns `hit` into this match, for a query of `query_length` code points. The hit's text and
+    /// columns are left empty for the part to fill in, and keep their buffers for that.
     #[inline]
     pub fn reset(self, hit: &mut Hit, query_length: u32) {
+        hit.id = self.id;
+        hit.distance = self.distance;
+        hit.weight = self.weight;
+        hit.longer = self.length.max(query_length);
         hit.text.clear();
         hit.columns.clear();
-        (hit.id, hit.distance, hit.weight) = (self.id, self.distance, self.weight);
-        (hit.payload, hit.longer) = (None, self.length.max(query_length));
+        hit.payload = None;
     }
 }
 
-/// Receives matches, and says how far away one may be and still matter.
+/// Receives matches, and says how far away a match may be and still matter.
 pub(crate) trait Sink {
-    /// The largest distance of interest for a key of `length` code points. It never rises, and is
-    /// no lower for a longer key.
+    /// The largest distance of interest for a key of `length` code points. The limit never rises
+    /// during a search, and is no lower for a longer key.
     fn limit(&self, length: u32) -> u32;
 
-    /// The largest distance of interest for a key of any length. It never rises.
+    /// The largest distance of interest for a key of any length. The reach never rises either.
     fn reach(&self) -> u32;
 
+    /// Takes a match that was within the limit when the structure last asked.
     fn accept(&mut self, found: Match);
 }
 
-/// One pass over a part, which reports each record whose distance lies in `distances` and within
-/// the sink's limit, once.
+/// One pass over a part. The pass reports, once each, the records whose distance lies both in
+/// `distances` and within the sink's limit.
 #[derive(Clone, Debug)]
 pub(crate) struct Round {
     pub distances: RangeInclusive<u32>,
@@ -54,13 +63,14 @@ pub(crate) struct Round {
     pub metric: Metric,
 }
 
-/// Takes a record and its key. The record's distance means nothing.
+/// Takes each record of a scan with its key. There is no query, so the match's distance is 0.
 pub(crate) type KeyVisitor<'a> = &'a mut dyn FnMut(Match, &str) -> Result<()>;
 
-/// Says when a join is to end early.
+/// Tells the threads of a job to end early, at the caller's wish or because one of them has to.
 pub(crate) struct Stop<'a> {
-    /// The caller's flag, which other work may share, so the join only reads it.
+    /// The caller's flag. Other work may share the flag, so the job never sets it.
     cancelled: Option<&'a AtomicBool>,
+    /// The job's own flag, for a failure or a receiver that has had enough.
     halted: AtomicBool,
 }
 
@@ -69,24 +79,27 @@ impl<'a> Stop<'a> {
         Self { cancelled, halted: AtomicBool::new(false) }
     }
 
+    /// Ends the job from within.
     pub fn halt(&self) {
         self.halted.store(true, Ordering::Relaxed);
     }
 
+    /// Whether the job has been cancelled or halted.
     #[inline]
     pub fn is_due(&self) -> bool {
         self.cancelled.into_iter().chain([&self.halted]).any(|flag| flag.load(Ordering::Relaxed))
     }
 }
 
-/// The join of some records of one part with all of another, or of the same.
+/// One task of a join: some records of a left part against all records of a right part.
 pub(crate) struct Pairing<'a> {
     pub cut_off: CutOff,
     pub round: Round,
-    /// Whether the two parts are one. Each pair is then reported once, and none with itself.
+    /// Whether the left part is also the right part. Each pair is then reported once, and no record
+    /// is paired with itself.
     pub is_same: bool,
     pub stop: &'a Stop<'a>,
-    /// Takes the left record and the right one, which has their distance.
+    /// Takes each pair. The right match carries the distance between the two.
     pub emit: &'a mut dyn FnMut(&Match, Match),
 }
 
@@ -96,7 +109,7 @@ impl Pairing<'_> {
         self.stop.is_due()
     }
 
-    /// A sink for the partners of `left`.
+    /// A sink that emits each match as a partner of `left`, so that a search can serve a join.
     #[inline]
     pub fn partners_of<'s>(&'s mut self, left: &'s Match) -> impl Sink + 's {
         Partners { cut_off: self.cut_off, left, emit: self.emit }

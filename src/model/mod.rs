@@ -4,6 +4,7 @@ pub(crate) mod error;
 pub(crate) mod layout;
 pub(crate) mod matches;
 pub(crate) mod metric;
+pub(crate) mod names;
 pub(crate) mod poison;
 pub(crate) mod progress;
 pub(crate) mod query;

@@ -4,6 +4,14 @@ use std::fmt;
 use std::sync::Arc;
 
 /// A step of a long job. A build has the first three, after its input has been read.
+///
+/// ```
+/// let options = editdex::BuildOptions::new().on_progress(|progress| {
+///     if progress.phase == editdex::Phase::Finishing {
+///         eprintln!("almost there");
+///     }
+/// });
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
@@ -18,14 +26,21 @@ pub enum Phase {
 }
 
 /// How far a [`Phase`] has come, in records.
+///
+/// ```
+/// let options = editdex::BuildOptions::new().on_progress(|progress: editdex::Progress| {
+///     eprintln!("{:?}: {} of {}", progress.phase, progress.done, progress.total);
+/// });
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
     /// The step under way.
     pub phase: Phase,
-    /// Records that it has dealt with.
+    /// The records that the step has dealt with so far.
     pub done: u64,
-    /// Records that it has to deal with in all.
+    /// The records that the step has to deal with in all.
     pub total: u64,
 }
 
@@ -49,7 +64,9 @@ impl fmt::Debug for Observer {
 pub(crate) struct Meter {
     observer: Option<Observer>,
     progress: Progress,
+    /// The count that the observer was last told.
     reported: u64,
+    /// How many more records must be done before the observer is told again.
     step: u64,
 }
 
@@ -64,7 +81,7 @@ impl Meter {
         meter
     }
 
-    /// For work that is slow enough to be told of at each call.
+    /// Reports after every advance, for work whose records each take long.
     pub fn reporting_every_step(self) -> Self {
         Self { step: 0, ..self }
     }

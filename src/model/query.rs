@@ -23,7 +23,7 @@ pub struct Query {
     pub(crate) terms: Terms,
 }
 
-/// Everything in a query but its text.
+/// The terms of a query: everything that it asks for but its text.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Terms {
     pub max_edits: Option<u32>,
@@ -55,13 +55,14 @@ pub(crate) struct CutOff {
 }
 
 impl CutOff {
-    /// The most edits between texts of these lengths.
+    /// The most edits that the cut-off admits between two texts of these lengths.
     #[inline]
-    pub fn limit(self, one: u32, other: u32) -> u32 {
-        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_in(one.max(other))))
+    pub fn limit(self, length: u32, other_length: u32) -> u32 {
+        let longer = length.max(other_length);
+        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_in(longer)))
     }
 
-    /// The most edits between a text of `length` and any other.
+    /// The most edits that the cut-off admits between a text of `length` and any other text.
     #[inline]
     pub fn reach(self, length: u32) -> u32 {
         self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_from(length)))
@@ -137,6 +138,17 @@ impl Query {
 }
 
 /// What orders hits. Ties go to the heavier record, then to the lower id.
+///
+/// ```
+/// use editdex::{Index, Query, Rank};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["ab", "abcdefg"].into_iter().collect())?;
+/// let best = |rank| index.search(&Query::new("abcd").rank(rank).top(1));
+/// assert_eq!(best(Rank::Distance)?[0].text, "ab"); // 2 edits in 4 letters
+/// assert_eq!(best(Rank::Ratio)?[0].text, "abcdefg"); // 3 edits in 7
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rank {
@@ -148,6 +160,16 @@ pub enum Rank {
 }
 
 /// How candidates are found. Every strategy gives the same answer.
+///
+/// ```
+/// use editdex::{Index, Query, Strategy};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["receive", "relieve"].into_iter().collect())?;
+/// let query = Query::new("recieve");
+/// assert_eq!(index.search(&query)?, index.search(&query.strategy(Strategy::Scan))?);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {
@@ -167,6 +189,19 @@ pub enum Strategy {
 }
 
 /// The work that searches did. Add several up with `+=`.
+///
+/// ```
+/// use editdex::{Index, Query, SearchStats};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["receive"].into_iter().collect())?;
+/// let mut searcher = index.snapshot().searcher(&Query::default().max_edits(2));
+/// searcher.search("recieve")?;
+/// let mut total = SearchStats::default();
+/// total += searcher.take_stats();
+/// assert_eq!(total.verified, 1);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SearchStats {

@@ -21,7 +21,12 @@ pub struct Ratio {
 }
 
 impl Ratio {
-    /// The fraction `numerator / denominator`. It fails unless that lies from 0 to 1.
+    /// The fraction `numerator / denominator`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidOption`] unless the fraction lies from 0 to 1. Parsing and converting
+    /// fail in the same way.
     pub fn new(numerator: u64, denominator: u64) -> Result<Self> {
         if denominator == 0 || numerator > denominator {
             return Err(invalid(&format!("{numerator}/{denominator}")));
@@ -34,14 +39,15 @@ impl Ratio {
         Self { numerator: distance.into(), denominator: length.max(1).into() }
     }
 
-    /// The most edits that it admits when the longer text has `length` code points.
+    /// The most edits that this ratio admits when the longer text has `length` code points.
     pub(crate) fn edits_in(self, length: u32) -> u32 {
         (u128::from(self.numerator) * u128::from(length) / u128::from(self.denominator)) as u32
     }
 
-    /// The most edits that it admits between a query of `length` code points and any text.
+    /// The most edits that this ratio admits between a query of `length` code points and any text.
     ///
-    /// A text at distance d is at most d longer, so d <= r (length + d).
+    /// A text at distance d is at most d longer than the query, so a ratio r admits it only if
+    /// d <= r (length + d), that is, d <= r length / (1 - r).
     pub(crate) fn edits_from(self, length: u32) -> u32 {
         (u128::from(self.numerator) * u128::from(length))
             .checked_div(u128::from(self.denominator - self.numerator))

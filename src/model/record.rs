@@ -95,6 +95,17 @@ pub(crate) fn next_id(highest: u64) -> Result<u64> {
 }
 
 /// A record that a query found.
+///
+/// ```
+/// use editdex::{Index, Query};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["Zürich"].into_iter().collect())?;
+/// let hit = &index.search(&Query::new("Zurich"))?[0];
+/// assert_eq!((hit.id, hit.distance, hit.text.as_str()), (1, 1, "Zürich"));
+/// assert_eq!(hit.ratio(), 1.0 / 6.0);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Hit {
@@ -126,6 +137,16 @@ impl Hit {
 }
 
 /// Two records that a join found. The `distance` of each is that between them.
+///
+/// ```
+/// use editdex::{Index, Query};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["Gray", "Grey"].into_iter().collect())?;
+/// let pair = &index.snapshot().join(&Query::default().max_edits(1)).pairs()?[0];
+/// assert_eq!((pair.left.id, pair.right.id, pair.right.distance), (1, 2, 1));
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Pair {
@@ -148,10 +169,10 @@ pub(crate) struct Entry<'a> {
     pub columns: Option<Columns<'a>>,
 }
 
-/// The columns of a record as they are stored: each name, then its value, ended by this byte,
-/// which UTF-8 does not use.
+/// Ends each stored name and value. UTF-8 never uses this byte, so nothing needs escaping.
 const CELL_END: u8 = 0xff;
 
+/// The columns of a record as they are stored: each name and then its value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Columns<'a>(pub &'a [u8]);
 
@@ -184,7 +205,7 @@ impl Entry<'_> {
         }
     }
 
-    /// Gives `hit` what a search does not find out by itself.
+    /// Gives `hit` this entry's text and columns, and its payload if that is wanted.
     pub fn fill_in(self, hit: &mut Hit, with_payload: bool) {
         hit.text = self.spelling.unwrap_or(self.key).to_owned();
         hit.payload = self.payload.filter(|_| with_payload).map(<[u8]>::to_vec);
@@ -193,12 +214,25 @@ impl Entry<'_> {
 }
 
 /// A part of a damaged index that could not be read.
+///
+/// ```
+/// use editdex::{Index, OpenOptions, Resources};
+///
+/// # let directory = tempfile::tempdir().unwrap();
+/// # let path = directory.path().join("words.edx");
+/// # Index::create(&path)?;
+/// let (records, losses) = OpenOptions::new().salvage(&path, &Resources::new())?;
+/// for loss in losses {
+///     eprintln!("{} records are lost: {}", loss.records, loss.error);
+/// }
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Loss {
     /// The file, the place and the fault.
     pub error: Error,
-    /// How many records were there. It is 0 if the damage hit something other than records, or
+    /// How many records were lost. The count is 0 if the damage hit something other than records, or
     /// their number is not known.
     pub records: u64,
 }
