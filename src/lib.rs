@@ -66,3 +66,10 @@ pub use model::record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Reco
 pub use model::text::Fold;
 pub use store::Applied;
 pub use structures::bedtree::TreeSummary;
+
+/// What the command line and the Python package share beyond the API. None of it is promised.
+#[doc(hidden)]
+pub mod fronts {
+    pub use crate::api::Statistic;
+    pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
+}

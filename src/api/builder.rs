@@ -61,8 +61,8 @@ impl BuildOptions {
         self
     }
 
-    /// Lets the build replace an index that is at the path. It stays readable until the new one is
-    /// complete. Anything that is not an index is never replaced.
+    /// Lets the build replace an index that is at the path, or one that has lost its manifest. The
+    /// old index stays until the new one is complete. Anything else is never replaced.
     #[must_use]
     pub fn replace(self, replace: bool) -> Self {
         Self { replace, ..self }
@@ -81,11 +81,23 @@ impl BuildOptions {
     }
 
     /// Starts to build an index in the directory `path`, which is created if need be.
+    ///
+    /// # Errors
+    ///
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the path holds something that the
+    /// build may not replace, and [`Locked`](crate::ErrorKind::Locked) if another writer has it.
+    /// [`InvalidOption`](crate::ErrorKind::InvalidOption) for options that do not go together, or
+    /// too little memory. [`Io`](crate::ErrorKind::Io) if the directory cannot be written.
     pub fn start(self, path: impl AsRef<Path>) -> Result<Builder> {
         self.start_in(Directory::on_disk(path.as_ref()))
     }
 
     /// Starts to build an index that lives in memory, and vanishes with its last handle.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](crate::ErrorKind::InvalidOption) for options that do not go together, or
+    /// too little memory.
     pub fn start_in_memory(self) -> Result<Builder> {
         self.start_in(Directory::in_memory())
     }
@@ -96,8 +108,40 @@ impl BuildOptions {
     }
 }
 
+impl Index {
+    /// Creates an empty index in the directory `path`. [`BuildOptions`] offers more choices.
+    ///
+    /// # Errors
+    ///
+    /// As [`BuildOptions::start`].
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        BuildOptions::new().start(path)?.finish()
+    }
+
+    /// Creates an empty index that has no directory, and vanishes with its last handle.
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](crate::ErrorKind::Io) if the system refuses a thread.
+    pub fn in_memory() -> Result<Self> {
+        BuildOptions::new().start_in_memory()?.finish()
+    }
+}
+
 /// A build under way. The index appears when [`Builder::finish`] succeeds; a builder that is
 /// dropped leaves things as they were.
+///
+/// ```
+/// use editdex::{Builder, Record};
+///
+/// # let directory = tempfile::tempdir().unwrap();
+/// # let path = directory.path().join("firms.edx");
+/// let mut builder = Builder::new(&path)?;
+/// assert_eq!(builder.add("Acme")?, 1);
+/// builder.add(Record::new("Bolt & Sons").id(70).column("country", "GB"))?;
+/// assert_eq!(builder.finish()?.snapshot().len(), 2);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 pub struct Builder {
     build: Build,
     directory: Directory,
@@ -106,18 +150,32 @@ pub struct Builder {
 
 impl Builder {
     /// Starts to build an index in the directory `path`, with the default [`BuildOptions`].
+    ///
+    /// # Errors
+    ///
+    /// As [`BuildOptions::start`].
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
         BuildOptions::new().start(path)
     }
 
     /// Adds a record, or replaces the one that has its id, and returns the id.
     ///
-    /// After an error of kind [`Limit`](crate::ErrorKind::Limit) the build can go on.
+    /// # Errors
+    ///
+    /// [`Limit`](crate::ErrorKind::Limit) if the text, the payload or the columns are too large, or
+    /// no id is left. The build can go on after that, but not after [`Io`](crate::ErrorKind::Io),
+    /// for a temporary file, or [`Stopped`](crate::ErrorKind::Stopped).
     pub fn add(&mut self, record: impl Into<Record>) -> Result<u64> {
         self.build.add(&record.into())
     }
 
     /// Writes the index, makes it durable, and opens it.
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](crate::ErrorKind::Io) if the index cannot be written,
+    /// [`Stopped`](crate::ErrorKind::Stopped) on request, or the error that ended an earlier
+    /// [`Builder::add`]. The path then holds what it did before, or the whole new index.
     pub fn finish(self) -> Result<Index> {
         self.build.finish(self.observer.as_ref())?;
         OpenOptions::new().open_in(&self.directory)

@@ -43,12 +43,22 @@ pub struct Join<'a> {
 
 type Unmatched<'a> = dyn Fn(&Hit) -> ControlFlow<()> + Send + Sync + 'a;
 
-impl<'a> Join<'a> {
-    pub(crate) fn new(left: &Snapshot, terms: &Query) -> Self {
-        let (left, terms) = (left.clone(), terms.terms);
-        Self { left, right: None, terms, observer: None, unmatched: None, cancelled: None }
+impl Snapshot {
+    /// Prepares to find the pairs of records that are as close as `terms` asks, whose text is not
+    /// used. The join is a self-join, unless [`Join::with`] names another snapshot.
+    pub fn join<'a>(&self, terms: &Query) -> Join<'a> {
+        Join {
+            left: self.clone(),
+            right: None,
+            terms: terms.terms,
+            observer: None,
+            unmatched: None,
+            cancelled: None,
+        }
     }
+}
 
+impl<'a> Join<'a> {
     /// Takes the partners from `right`, which must fold text in the same way.
     pub fn with(self, right: &Snapshot) -> Self {
         Self { right: Some(right.clone()), ..self }
@@ -73,7 +83,7 @@ impl<'a> Join<'a> {
         Self { cancelled: Some(flag), ..self }
     }
 
-    /// What a stopped join has collected may not be all.
+    /// Fails if the join was stopped, because what it has collected may then be incomplete.
     fn check_not_stopped(&self) -> Result<()> {
         let is_stopped = self.cancelled.is_some_and(|flag| flag.load(Ordering::Relaxed));
         if is_stopped { Err(Error::stopped()) } else { Ok(()) }
@@ -93,6 +103,14 @@ impl<'a> Join<'a> {
     /// Streams the pairs to `receiver`, a few at a time, in no order, from several threads at
     /// once, until it breaks. The memory does not depend on how many there are. The partners of
     /// one record in a join with a count come together, the best first.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](ErrorKind::InvalidOption) if the join has neither a cut-off nor a
+    /// count, or a strategy that cannot serve it. [`Unsupported`](ErrorKind::Unsupported) if
+    /// the two indexes fold text differently, or the strategy's structure is missing.
+    /// [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file cannot be
+    /// read.
     pub fn for_each(
         &self,
         receiver: impl Fn(&[Pair]) -> ControlFlow<()> + Sync,
@@ -102,6 +120,10 @@ impl<'a> Join<'a> {
 
     /// All pairs, in order of the left id, and then the best partner first (without a count, by
     /// distance).
+    ///
+    /// # Errors
+    ///
+    /// As [`Join::for_each`], or [`Stopped`](ErrorKind::Stopped).
     pub fn pairs(&self) -> Result<Vec<Pair>> {
         let all = Mutex::new(Vec::new());
         self.for_each(|pairs| {
@@ -118,11 +140,20 @@ impl<'a> Join<'a> {
 
     /// The ids of each group of records that the pairs of a self-join connect, in order. A record
     /// without a partner is in none.
+    ///
+    /// # Errors
+    ///
+    /// As [`Join::pairs`], and [`InvalidOption`](ErrorKind::InvalidOption) after
+    /// [`Join::with`].
     pub fn groups(&self) -> Result<Vec<Vec<u64>>> {
         self.groups_with_stats().map(|(groups, _)| groups)
     }
 
     /// As [`Join::groups`], with the work that it took.
+    ///
+    /// # Errors
+    ///
+    /// As [`Join::groups`].
     pub fn groups_with_stats(&self) -> Result<(Vec<Vec<u64>>, SearchStats)> {
         if self.right.is_some() {
             let message = "groups are made of the records of one index; join it with itself";

@@ -9,6 +9,7 @@ mod join;
 mod resources;
 mod searcher;
 mod snapshot;
+mod summary;
 mod typeahead;
 mod writer;
 
@@ -17,6 +18,7 @@ pub use index::{Index, OpenOptions};
 pub use join::Join;
 pub use resources::Resources;
 pub use searcher::Searcher;
-pub use snapshot::{Records, Snapshot, Summary};
+pub use snapshot::{Records, Snapshot};
+pub use summary::{Statistic, Summary};
 pub use typeahead::Typeahead;
 pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};

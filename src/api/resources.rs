@@ -8,6 +8,16 @@ use std::sync::atomic::AtomicBool;
 use crate::io::Budget;
 
 /// What a long job may use: a build, a merge, an export or a check.
+///
+/// ```
+/// use std::sync::Arc;
+/// use std::sync::atomic::AtomicBool;
+///
+/// let cancel = Arc::new(AtomicBool::new(false));
+/// let resources = editdex::Resources::new().memory(256 << 20).threads(2).stop_on(cancel.clone());
+/// editdex::Index::in_memory()?.snapshot().verify(&resources)?;
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Resources(pub(crate) Budget);
 
@@ -36,7 +46,7 @@ impl Resources {
     /// `flag` is set. What it had not committed is undone.
     #[must_use]
     pub fn stop_on(mut self, flag: Arc<AtomicBool>) -> Self {
-        self.0.stop = flag;
+        self.0.stop = Some(flag);
         self
     }
 
@@ -44,7 +54,9 @@ impl Resources {
     /// directory, and one that reads in the system's.
     #[must_use]
     pub fn temp_dir(mut self, directory: impl Into<PathBuf>) -> Self {
-        self.0.temp_directory = Some(directory.into());
+        // A relative path is resolved now, so that it does not follow the working directory.
+        let directory = directory.into();
+        self.0.temp_directory = Some(std::path::absolute(&directory).unwrap_or(directory));
         self
     }
 }

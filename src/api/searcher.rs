@@ -26,18 +26,25 @@ use crate::search::search;
 pub struct Searcher {
     snapshot: Snapshot,
     terms: Terms,
-    /// The last answer, and after it what is left of longer ones.
+    /// The last answer, followed by the hits of longer earlier ones, whose buffers are reused.
     hits: Vec<Hit>,
     stats: SearchStats,
 }
 
-impl Searcher {
-    pub(crate) fn new(snapshot: &Snapshot, terms: &Query) -> Self {
-        let (hits, stats) = Default::default();
-        Self { snapshot: snapshot.clone(), terms: terms.terms, hits, stats }
+impl Snapshot {
+    /// Prepares to search for many texts on the same `terms`, whose own text is not used.
+    pub fn searcher(&self, terms: &Query) -> Searcher {
+        let stats = SearchStats::default();
+        Searcher { snapshot: self.clone(), terms: terms.terms, hits: Vec::new(), stats }
     }
+}
 
+impl Searcher {
     /// The hits of `text`, the best first.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::search`].
     pub fn search(&mut self, text: &str) -> Result<&[Hit]> {
         let count = search(&self.snapshot.0, text, self.terms, &mut self.hits, &mut self.stats)?;
         Ok(&self.hits[..count])

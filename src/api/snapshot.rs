@@ -1,26 +1,28 @@
 //! Everything that can be read from one state of an index.
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use crate::api::join::Join;
 use crate::api::resources::Resources;
-use crate::api::searcher::Searcher;
-use crate::api::typeahead::Typeahead;
-use crate::io::{FORMAT_VERSION, SortedEntries};
+use crate::api::summary::Summary;
+use crate::io::SortedEntries;
 use crate::model::error::Result;
-use crate::model::layout::Layout;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::{Hit, Record};
-use crate::model::text::Fold;
-use crate::search::search;
-use crate::store::{Directory, Part, State};
-use crate::structures::bedtree::{BedTree, TreeSummary};
+use crate::search::{BatchSearch, search};
+use crate::store::{Directory, State};
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
+///
+/// ```
+/// let index = editdex::Index::in_memory()?;
+/// let before = index.snapshot();
+/// index.writer()?.apply(["new"].into_iter().collect())?;
+/// assert_eq!((before.len(), index.snapshot().len()), (0, 1));
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Snapshot(pub(crate) Arc<State>);
 
@@ -33,40 +35,50 @@ impl fmt::Debug for Snapshot {
 impl Snapshot {
     /// The hits of `query`, the best first. They are exactly those that comparing it with every
     /// record would give.
+    ///
+    /// # Errors
+    ///
+    /// [`Limit`](crate::ErrorKind::Limit) if the text is longer than
+    /// [`MAX_TEXT_LENGTH`](crate::MAX_TEXT_LENGTH).
+    /// [`InvalidOption`](crate::ErrorKind::InvalidOption) or
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) if the query's strategy cannot search this
+    /// index. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
+    /// cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
         let mut hits = Vec::new();
         search(&self.0, &query.text, query.terms, &mut hits, &mut SearchStats::default())?;
         Ok(hits)
     }
 
-    /// Prepares to search for many texts on the same `terms`, whose own text is not used.
-    pub fn searcher(&self, terms: &Query) -> Searcher {
-        Searcher::new(self, terms)
-    }
-
-    /// The hits of each query, found on all cores (or on the rayon pool that it is called in).
+    /// The hits of each query, found on all cores (or on the rayon pool that this is called in).
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::search`], for the first query that fails.
     pub fn search_many(&self, queries: &[Query]) -> Result<Vec<Vec<Hit>>> {
-        queries.par_iter().map(|query| self.search(query)).collect()
+        let mut all = Vec::with_capacity(queries.len());
+        let query_at = |position: usize| Some((queries[position].text(), &queries[position]));
+        let keep = |lists: Vec<Vec<Hit>>| {
+            all.extend(lists);
+            ControlFlow::Continue(())
+        };
+        let threads = rayon::current_num_threads();
+        let outcome = self.batch_search().run(queries.len(), threads, query_at, Vec::new, keep);
+        outcome.map(|()| all).map_err(|failure| failure.error)
     }
 
-    /// The records that start most like the text of `query`. The distance of each is that to its
-    /// closest prefix. Any index can do this; one with a trie is much faster.
-    pub fn complete(&self, query: &Query) -> Result<Vec<Hit>> {
-        self.typeahead(query).hits()
-    }
-
-    /// Starts to complete a text as it is typed, from the text of `query` on.
-    pub fn typeahead(&self, query: &Query) -> Typeahead {
-        Typeahead::new(self, query)
-    }
-
-    /// Prepares to find the pairs of records that are as close as `terms` asks, whose text is not
-    /// used. It is a self-join, unless [`Join::with`] names another snapshot.
-    pub fn join<'a>(&self, terms: &Query) -> Join<'a> {
-        Join::new(self, terms)
+    /// The batch search that the command line and the Python package are built on.
+    #[doc(hidden)]
+    pub fn batch_search<'a>(&self) -> BatchSearch<'a> {
+        BatchSearch::new(Arc::clone(&self.0))
     }
 
     /// The record that has `id`.
+    ///
+    /// # Errors
+    ///
+    /// [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file cannot be
+    /// read.
     pub fn get(&self, id: u64) -> Result<Option<Record>> {
         self.0.get(id)
     }
@@ -83,86 +95,67 @@ impl Snapshot {
 
     /// All records in order of id. The index is read and sorted, within `resources`, before the
     /// first is returned.
+    ///
+    /// # Errors
+    ///
+    /// [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file cannot be
+    /// read or a temporary one written. [`InvalidOption`](crate::ErrorKind::InvalidOption) if the
+    /// memory is too little, and [`Stopped`](crate::ErrorKind::Stopped) on request.
     pub fn records(&self, resources: &Resources) -> Result<Records> {
         self.0.sorted_entries(&resources.0).map(|entries| Records(Some(entries)))
     }
 
     /// Checks every checksum, and that the structures agree with the records. The error names the
     /// first damaged file and place.
+    ///
+    /// # Errors
+    ///
+    /// [`Damaged`](crate::ErrorKind::Damaged) for what it finds, and [`Io`](crate::ErrorKind::Io)
+    /// if a file cannot be read. [`InvalidOption`](crate::ErrorKind::InvalidOption) if the memory
+    /// is too little, and [`Stopped`](crate::ErrorKind::Stopped) on request.
     pub fn verify(&self, resources: &Resources) -> Result<()> {
         self.0.verify(&resources.0)
     }
 
     /// Writes this state as a new index in the directory `path`, while any writer goes on.
+    ///
+    /// # Errors
+    ///
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the path holds an index, the remains
+    /// of one, or anything else. [`Locked`](crate::ErrorKind::Locked) if a build is writing there.
+    /// [`Damaged`](crate::ErrorKind::Damaged) if this index is, and [`Io`](crate::ErrorKind::Io) if
+    /// the copy cannot be written. Nothing is left of a copy that failed.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.0.back_up(&Directory::on_disk(path.as_ref()))
+        self.backup_with(path, &Resources::new())
     }
 
-    /// What the index holds. It reads nothing.
+    /// As [`Snapshot::backup`], and heeds [`Resources::stop_on`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::backup`], or [`Stopped`](crate::ErrorKind::Stopped).
+    pub fn backup_with(&self, path: impl AsRef<Path>, resources: &Resources) -> Result<()> {
+        self.0.back_up(&Directory::on_disk(path.as_ref()), &resources.0)
+    }
+
+    /// What the index holds. No file is read for it.
     pub fn summary(&self) -> Summary {
-        let (state, (stored, delta)) = (&*self.0, self.0.stored_and_delta());
-        let facts = || state.parts.iter().map(|part| part.body.facts());
-        Summary {
-            format_version: FORMAT_VERSION,
-            fold: state.manifest.settings.fold,
-            layout: state.manifest.settings.layout,
-            has_trie: state.manifest.settings.trie,
-            tree: stored.iter().find_map(|part| part.body.tree()).map(BedTree::summary),
-            records: self.len(),
-            highest_id: state.highest_id,
-            longest_text: facts().map(|facts| facts.longest).max().unwrap_or(0),
-            has_weights: facts().any(|facts| facts.has_weights),
-            has_payloads: facts().any(|facts| facts.has_payloads),
-            columns: state.columns.as_slice().to_vec(),
-            runs: stored.len(),
-            delta_records: delta.iter().map(Part::live_records).sum(),
-            deleted_records: stored.iter().map(|part| part.dead.len()).sum(),
-            log_bytes: state.log_end,
-            bytes: state.manifest.data_files().map(|file| file.stamp.size).sum::<u64>()
-                + state.log_end,
-        }
+        Summary::of(&self.0)
     }
 }
 
-/// What an index holds.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Summary {
-    /// The version of the format on disk.
-    pub format_version: u32,
-    /// The differences between texts that it ignores.
-    pub fold: Fold,
-    /// The layout, as the build asked for it.
-    pub layout: Layout,
-    /// Whether it has a trie.
-    pub has_trie: bool,
-    /// The shape of its Bed-tree, if it has one with records in it.
-    pub tree: Option<TreeSummary>,
-    /// The number of records.
-    pub records: u64,
-    /// The highest id ever used, or 0.
-    pub highest_id: u64,
-    /// No stored text is longer, in code points after normalizing.
-    pub longest_text: u32,
-    /// Whether a stored record has a weight other than 0.
-    pub has_weights: bool,
-    /// Whether a stored record has a payload.
-    pub has_payloads: bool,
-    /// The names of the columns that its records have had, in order of first use.
-    pub columns: Vec<String>,
-    /// The number of runs, each of which a query has to search.
-    pub runs: usize,
-    /// The records that are in the log and in memory, but in no run yet.
-    pub delta_records: u64,
-    /// Garbage: deleted and replaced records that still take space in runs.
-    pub deleted_records: u64,
-    /// The size of the log.
-    pub log_bytes: u64,
-    /// The size of its data files and its log.
-    pub bytes: u64,
-}
-
-/// The records of a [`Snapshot`], in order of id. It ends after an error.
+/// The records of a [`Snapshot`], in order of id. The iterator ends after an error.
+///
+/// ```
+/// use editdex::{Index, Resources};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["one", "two"].into_iter().collect())?;
+/// for record in index.snapshot().records(&Resources::new())? {
+///     println!("{}", record?.text);
+/// }
+/// # Ok::<(), editdex::Error>(())
+/// ```
 pub struct Records(pub(crate) Option<SortedEntries>);
 
 impl Iterator for Records {

@@ -32,18 +32,40 @@ pub struct Typeahead {
     stats: SearchStats,
 }
 
-impl Typeahead {
-    pub(crate) fn new(snapshot: &Snapshot, query: &Query) -> Self {
-        let (descents, stats) = Default::default();
-        Self { snapshot: snapshot.clone(), query: query.clone(), descents, stats }
+impl Snapshot {
+    /// The records that start most like the text of `query`. The distance of each is that to its
+    /// closest prefix. Any index can do this; one with a trie is much faster.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::search`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a query
+    /// with a ratio.
+    pub fn complete(&self, query: &Query) -> Result<Vec<Hit>> {
+        self.typeahead(query).hits()
     }
 
+    /// Starts to complete a text as it is typed, from the text of `query` on.
+    pub fn typeahead(&self, query: &Query) -> Typeahead {
+        Typeahead {
+            snapshot: self.clone(),
+            query: query.clone(),
+            descents: Descents::default(),
+            stats: SearchStats::default(),
+        }
+    }
+}
+
+impl Typeahead {
     /// What has been typed.
     pub fn text(&self) -> &str {
         &self.query.text
     }
 
     /// The completions of the text as it is.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::complete`].
     pub fn hits(&mut self) -> Result<Vec<Hit>> {
         self.descents.complete(
             &self.snapshot.0,
@@ -54,24 +76,40 @@ impl Typeahead {
     }
 
     /// Types one code point.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::complete`]. The text is changed all the same.
     pub fn push(&mut self, symbol: char) -> Result<Vec<Hit>> {
         self.query.text.push(symbol);
         self.hits()
     }
 
     /// Pastes at the end.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::complete`]. The text is changed all the same.
     pub fn push_str(&mut self, text: &str) -> Result<Vec<Hit>> {
         self.query.text.push_str(text);
         self.hits()
     }
 
     /// Takes the last code point back, if there is one.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::complete`]. The text is changed all the same.
     pub fn pop(&mut self) -> Result<Vec<Hit>> {
         self.query.text.pop();
         self.hits()
     }
 
     /// Replaces the text.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::complete`]. The text is changed all the same.
     pub fn set(&mut self, text: &str) -> Result<Vec<Hit>> {
         text.clone_into(&mut self.query.text);
         self.hits()

@@ -5,18 +5,38 @@ use std::sync::Arc;
 
 use crate::api::index::Index;
 use crate::api::resources::Resources;
-use crate::model::error::Result;
+use crate::model::error::{ErrorKind, Result};
 use crate::model::progress::{Observer, Progress};
-use crate::model::query::{Query, SearchStats};
 use crate::model::record::Record;
-use crate::search::search;
-use crate::store::{Applied, Staging, WriteSettings, Writing};
+use crate::search::for_each_equal;
+use crate::store::{Applied, IndexWriter, StagedBatch, WriteSettings};
 
 /// How to write to an index.
+///
+/// ```
+/// use editdex::{Index, Resources, WriteOptions};
+///
+/// let index = Index::in_memory()?;
+/// let options = WriteOptions::new().wait(true).resources(Resources::new().memory(64 << 20));
+/// options.open(&index)?.apply(["new"].into_iter().collect())?;
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct WriteOptions(pub(crate) WriteSettings);
 
 /// When a batch is safe from a power cut. A batch is atomic under either.
+///
+/// ```
+/// use editdex::{Batch, Durability, Index, WriteOptions};
+///
+/// let index = Index::in_memory()?;
+/// let mut writer = WriteOptions::new().durability(Durability::Unsynced).open(&index)?;
+/// for text in ["one", "two"] {
+///     writer.apply(Batch::new().insert(text))?;
+/// }
+/// writer.sync()?; // one sync for both batches
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
@@ -35,6 +55,7 @@ impl WriteOptions {
     }
 
     /// With `true`, waits for another writer to finish, rather than failing at once.
+    /// [`Resources::stop_on`] ends the wait. A thread must not wait for a writer that it holds itself.
     #[must_use]
     pub fn wait(mut self, wait: bool) -> Self {
         self.0.wait = wait;
@@ -63,14 +84,43 @@ impl WriteOptions {
     }
 
     /// Becomes the one writer of `index`. Its batches show in `index` and its clones at once.
+    ///
+    /// # Errors
+    ///
+    /// [`Locked`](ErrorKind::Locked) if another writer has the index.
+    /// [`Io`](ErrorKind::Io) if the directory cannot be written, and those of
+    /// [`Index::reload`]. [`InvalidOption`](ErrorKind::InvalidOption) if the memory is too
+    /// little, and [`Stopped`](ErrorKind::Stopped) on request.
     pub fn open(self, index: &Index) -> Result<Writer> {
-        Writing::open(Arc::clone(&index.latest), self.0).map(Writer)
+        IndexWriter::open(Arc::clone(&index.latest), self.0).map(Writer)
+    }
+}
+
+impl Index {
+    /// Becomes the one writer of the index, with the default [`WriteOptions`].
+    ///
+    /// # Errors
+    ///
+    /// As [`WriteOptions::open`].
+    pub fn writer(&self) -> Result<Writer> {
+        WriteOptions::new().open(self)
     }
 }
 
 /// Deletes and inserts that happen together or not at all.
 ///
 /// The deletes apply to the index as it was before the batch, and the inserts follow in order.
+///
+/// ```
+/// use editdex::{Batch, Index};
+///
+/// let index = Index::in_memory()?;
+/// let mut writer = index.writer()?;
+/// writer.apply(["recieve", "send"].into_iter().collect())?;
+/// writer.apply(Batch::new().delete_text("recieve").insert("receive"))?;
+/// assert_eq!(index.get(3)?.unwrap().text, "receive");
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Batch {
     ids: Vec<u64>,
@@ -130,10 +180,18 @@ impl<R: Into<Record>> FromIterator<R> for Batch {
 ///
 /// If a write fails, the batch is there whole or not at all, and every later call fails too.
 /// Drop the writer and open another to go on. A record that is past a limit is no such failure.
-pub struct Writer(Writing);
+pub struct Writer(IndexWriter);
 
 impl Writer {
     /// Applies `batch`. When it returns, the batch is durable and shows in new snapshots.
+    ///
+    /// # Errors
+    ///
+    /// [`Limit`](ErrorKind::Limit) if a record or a text is too large; nothing has changed,
+    /// and the writer can go on. [`Io`](ErrorKind::Io),
+    /// [`Damaged`](ErrorKind::Damaged) or [`Stopped`](ErrorKind::Stopped) if this
+    /// write or an earlier one failed, a merge included. [`Io`](ErrorKind::Io) in a process
+    /// forked from the one that opened the writer.
     pub fn apply(&mut self, batch: Batch) -> Result<Applied> {
         let mut transaction = self.transaction();
         batch.ids.into_iter().for_each(|id| transaction.delete(id));
@@ -144,27 +202,45 @@ impl Writer {
 
     /// Starts a batch that need not fit in memory, and that tells the id of each record.
     pub fn transaction(&mut self) -> Transaction<'_> {
-        Transaction(Staging::new(&mut self.0))
+        Transaction(StagedBatch::new(&mut self.0))
     }
 
     /// Makes all batches so far durable. Only [`Durability::Unsynced`] needs it.
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](ErrorKind::Io) if the log cannot be synced, or the error of an earlier write.
     pub fn sync(&mut self) -> Result<()> {
         self.0.sync()
     }
 
     /// Rewrites the index as a build of its records would leave it: smallest and fastest.
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](ErrorKind::Io), [`Damaged`](ErrorKind::Damaged) or
+    /// [`Stopped`](ErrorKind::Stopped), as for [`Writer::apply`]. No record is lost.
     pub fn compact(&mut self) -> Result<()> {
         self.0.compact(false)
     }
 
     /// Compacts the index and gives it a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie)
     /// would have.
+    ///
+    /// # Errors
+    ///
+    /// As [`Writer::compact`], and [`InvalidOption`](ErrorKind::InvalidOption) for a
+    /// Bed-tree.
     pub fn compact_with_trie(&mut self) -> Result<()> {
         self.0.compact(true)
     }
 
     /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does
     /// the same, but cannot report a failure.
+    ///
+    /// # Errors
+    ///
+    /// As [`Writer::sync`], or the error of a merge. The lock is released all the same.
     pub fn close(self) -> Result<()> {
         self.0.close()
     }
@@ -177,12 +253,27 @@ impl fmt::Debug for Writer {
 }
 
 /// A [`Batch`] of any size, given piece by piece. Dropped without a commit, it leaves no trace.
+///
+/// ```
+/// let mut writer = editdex::Index::in_memory()?.writer()?;
+/// let mut transaction = writer.transaction();
+/// for number in 1..=100 {
+///     assert_eq!(transaction.insert(format!("item {number}"))?, number);
+/// }
+/// assert_eq!(transaction.commit()?.inserted, 100);
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[must_use = "nothing changes until `commit` is called"]
-pub struct Transaction<'w>(Staging<'w>);
+pub struct Transaction<'w>(StagedBatch<'w>);
 
 impl Transaction<'_> {
-    /// As [`Batch::insert`], and returns the id. After an error of kind
-    /// [`Limit`](crate::ErrorKind::Limit) the transaction can go on.
+    /// As [`Batch::insert`], and returns the id.
+    ///
+    /// # Errors
+    ///
+    /// [`Limit`](ErrorKind::Limit) if the record is too large, after which the transaction
+    /// can go on. [`Io`](ErrorKind::Io) or [`Stopped`](ErrorKind::Stopped) while a
+    /// large batch is sorted, after which it cannot.
     pub fn insert(&mut self, record: impl Into<Record>) -> Result<u64> {
         self.0.insert(&record.into())
     }
@@ -193,14 +284,28 @@ impl Transaction<'_> {
     }
 
     /// As [`Batch::delete_text`].
+    ///
+    /// # Errors
+    ///
+    /// [`Limit`](ErrorKind::Limit) if the text is too long, after which the transaction can
+    /// go on. [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file
+    /// cannot be read.
     pub fn delete_text(&mut self, text: &str) -> Result<()> {
-        let (terms, mut hits) = (Query::default().max_edits(0).payloads(false).terms, Vec::new());
-        search(&self.0.state(), text, terms, &mut hits, &mut SearchStats::default())?;
-        hits.iter().for_each(|hit| self.delete(hit.id));
-        Ok(())
+        let outcome = for_each_equal(&self.0.state(), text, |id| self.0.delete(id));
+        // A search that failed midway has deleted some of the records, which must not be committed.
+        if let Err(error) = &outcome
+            && error.kind() != ErrorKind::Limit
+        {
+            self.0.fail(error);
+        }
+        outcome
     }
 
     /// As [`Writer::apply`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Writer::apply`], or the error that ended an earlier call of this transaction.
     pub fn commit(self) -> Result<Applied> {
         self.0.commit()
     }

@@ -22,6 +22,7 @@ pub(crate) use blocks::writer::BlockWriter;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version};
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::os::OsFileSystem;
+pub(crate) use fs::pinned::PinnedFileSystem;
 #[cfg(test)]
 pub(crate) use fs::seam::Mapping;
 pub(crate) use fs::seam::{File, FileSystem, Lock};

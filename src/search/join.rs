@@ -5,7 +5,9 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::{check_strategy, search_key, with_buffers};
+use super::buffers::with_buffers;
+use super::rounds::search_key;
+use super::strategy::check_for_search;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::matches::{Match, Pairing, Round, Stop};
 use crate::model::poison::IgnorePoison;
@@ -49,7 +51,7 @@ impl Joiner<'_> {
                 build both with one fold";
             return Err(Error::at(ErrorKind::Unsupported, self.right().directory.path(), message));
         }
-        check_strategy(self.right(), strategy, false)
+        check_for_search(self.right(), strategy)
     }
 
     /// Has `work` done on every piece of the left state, with the number of its part.
@@ -60,7 +62,7 @@ impl Joiner<'_> {
         self.check()?;
         let mut pieces = Vec::new();
         for (number, part) in self.left.parts.iter().enumerate() {
-            let own = part.pieces()?;
+            let own = part.body.pieces()?;
             let (records, count) = (part.live_records(), own.len() as u64);
             let share = |at: u64| (at + 1) * records / count - at * records / count;
             pieces.extend((0..).zip(own).map(|(at, piece)| (number, piece, share(at))));
@@ -154,7 +156,7 @@ impl Joiner<'_> {
         let with_payloads = !self.terms.skip_payloads;
         self.for_each_match(|[left, right], matches, pairs| {
             // Payloads can be large, so few are held at a time.
-            let has_payloads = [left, right].iter().any(|part| part.body.facts().has_payloads);
+            let has_payloads = [left, right].iter().any(|part| part.body.stats().has_payloads);
             for matches in
                 matches.chunks(if with_payloads && has_payloads { 16 } else { usize::MAX })
             {

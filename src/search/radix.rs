@@ -1,10 +1,11 @@
-//! Sorts numbers by some of their bits, in time proportional to their count.
+//! A least-significant-digit radix sort, which takes time in proportion to the count of numbers.
 
 use std::ops::Range;
 
 /// With fewer numbers than this, comparing them is quicker.
 const FEWEST: usize = 128;
 
+/// The counters of a digit this wide still fit the processor's first cache.
 const WIDEST_DIGIT: u32 = 11;
 
 #[derive(Default)]
@@ -14,7 +15,7 @@ pub(super) struct RadixSort {
 }
 
 impl RadixSort {
-    /// `numbers` have no bit above `bits`, and are in order of the bits below.
+    /// Sorts `numbers`, which have no bit set above `bits` and are already in order of the bits below.
     pub fn sort(&mut self, numbers: &mut Vec<u64>, bits: Range<u32>) {
         if numbers.len() < FEWEST {
             return numbers.sort_unstable();
@@ -27,6 +28,7 @@ impl RadixSort {
             starts.clear();
             starts.resize(1 << width, 0);
             numbers.iter().for_each(|&number| starts[digit(number)] += 1);
+            // Each digit's count becomes the position at which its numbers start.
             starts.iter_mut().fold(0, |before, start| before + std::mem::replace(start, before));
             for &number in numbers.iter() {
                 let place = &mut starts[digit(number)];

@@ -1,9 +1,9 @@
-//! Keeps the best matches of all parts, and tells them how far they still have to look.
+//! Keeps the best matches of all parts, tells the parts how far they still have to look, and at the
+//! end turns the matches into hits.
 
-use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
-use super::radix::RadixSort;
+use super::ranked::{MatchOrder, Ranked, SpilledMatches};
 use crate::model::error::Result;
 use crate::model::matches::{Match, Sink};
 use crate::model::query::{CutOff, Rank, SearchStats, Terms};
@@ -11,74 +11,83 @@ use crate::model::ratio::Ratio;
 use crate::model::record::Hit;
 use crate::store::State;
 
-/// A match in the order of hits: the best is the least.
-struct Ranked {
-    score: u64,
-    part: u32,
-    found: Match,
+/// The most matches that a ranking with bounded memory holds, and that any keeps room for between
+/// queries. Tests have it low, so that small answers take the way through the disk.
+const MOST_HELD: usize = if cfg!(test) { 48 } else { 1 << 16 };
+
+/// A page has at most this many hits, and keys of about this many code points.
+const HITS_IN_A_PAGE: usize = 1024;
+const SYMBOLS_IN_A_PAGE: usize = 256 << 10;
+
+/// The size of a page whose hits have payloads or columns. Those may take a mebibyte each, and
+/// their size is not known before they are fetched.
+const LARGE_HITS_IN_A_PAGE: usize = 32;
+
+/// Whether a ranking may hold any number of matches.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Memory {
+    /// The caller wants all hits at once, so the matches are small beside the answer.
+    Unbounded,
+    /// The caller takes the hits in pages, and matches past [`MOST_HELD`] go to disk.
+    Bounded,
 }
 
-impl Ranked {
-    #[inline]
-    fn key(&self) -> (u64, Reverse<u64>, u64) {
-        (self.score, Reverse(self.found.weight), self.found.id)
-    }
+/// Consecutive hits of one query. Every query has at least one page, which is empty only if the
+/// query has no hits.
+#[derive(Debug)]
+pub struct Page<'a> {
+    /// The hits, the best first. The receiver may take them.
+    pub hits: &'a mut [Hit],
+    /// Whether the answer starts with this page.
+    pub is_first: bool,
+    /// Whether the answer ends with this page.
+    pub is_last: bool,
 }
 
-impl Ord for Ranked {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.key().cmp(&other.key())
-    }
-}
+/// Takes the pages of one answer in order. An error ends the answer.
+pub(super) trait PageVisitor: FnMut(Page<'_>) -> Result<()> {}
 
-impl PartialOrd for Ranked {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
+impl<F: FnMut(Page<'_>) -> Result<()>> PageVisitor for F {}
 
-impl PartialEq for Ranked {
-    fn eq(&self, other: &Self) -> bool {
-        self.key() == other.key()
-    }
-}
-
-impl Eq for Ranked {}
-
-/// A ranking that has held more matches than this gives their memory back.
-const MOST_KEPT: usize = 1 << 16;
-
-/// It is reused from query to query, to keep its buffers.
+/// One ranking serves query after query, so that its buffers are allocated once.
 #[derive(Default)]
 pub(super) struct Ranking {
     rank: Rank,
     query_length: u32,
+    /// How many hits are wanted.
     count: usize,
     with_payloads: bool,
-    /// The worst of `best` tightens it. It stays inclusive: a match that ties
-    /// with the worst may still beat it on weight or id.
+    /// The query's cut-off, tightened to the worst of the best `count` matches once there are that
+    /// many. It stays inclusive, because a match that ties may still win on weight or id.
     cut_off: CutOff,
+    /// The position of the part that is being searched.
     part: u32,
-    /// The matches, until there are `count` of them. Then they move to `best`.
-    all: Vec<Ranked>,
+    /// The matches in no order, until there are `capacity` of them. Then they move to `best` if that
+    /// is all that are wanted, and otherwise to `spilled`.
+    unordered: Vec<Ranked>,
+    capacity: usize,
+    /// The best `count` matches so far, with the worst on top.
     best: BinaryHeap<Ranked>,
-    /// At the end, the places in `all` in the order of hits.
-    order: Vec<u64>,
-    radix: RadixSort,
+    /// The matches that have gone to disk, or why they could not: a sink cannot fail at once.
+    spilled: Option<Box<Result<SpilledMatches>>>,
+    order: MatchOrder,
 }
 
 impl Ranking {
-    /// No text and no query is longer than `longest`, so no distance is either.
+    /// Starts on a query. No distance can be above `longest`.
     #[inline]
-    pub fn start(&mut self, terms: Terms, query_length: u32, longest: u32) {
-        (self.rank, self.query_length, self.part) = (terms.rank, query_length, 0);
+    pub fn start(&mut self, terms: Terms, query_length: u32, longest: u32, memory: Memory) {
+        self.rank = terms.rank;
+        self.query_length = query_length;
         self.count = terms.count().unwrap_or(usize::MAX);
         self.with_payloads = !terms.skip_payloads;
         self.cut_off = CutOff { edits: terms.cut_off().edits.min(longest), ..terms.cut_off() };
-        self.all.clear();
+        self.part = 0;
+        self.unordered.clear();
+        self.capacity =
+            if memory == Memory::Bounded { self.count.min(MOST_HELD) } else { self.count };
         self.best.clear();
+        self.spilled = None;
     }
 
     /// Says which part the next matches come from.
@@ -86,73 +95,122 @@ impl Ranking {
         self.part = number as u32;
     }
 
-    /// Puts the hits in order at the start of `hits`, with their texts fetched from the parts of
-    /// `state`, and returns their number.
+    /// Puts the hits in order at the start of `hits`, and returns their number. The ranking was
+    /// started with [`Memory::Unbounded`], or has not spilled.
     #[inline]
-    pub fn finish(
+    pub fn fetch_all(
         &mut self,
         state: &State,
         hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
     ) -> Result<usize> {
-        if !self.best.is_empty() {
-            self.all = std::mem::take(&mut self.best).into_vec();
-        }
-        let count = self.all.len();
+        let count = self.gather_held();
         if count == 0 {
             return Ok(0);
         }
-        self.sort();
-        hits.resize_with(hits.len().max(count), Hit::default);
-        let ranked = self.order.iter().map(|&at| &self.all[at as usize]);
-        for (number, part) in (0..).zip(&state.parts) {
-            let matches = ranked.clone().filter(|it| it.part == number).map(|it| &it.found);
-            let own = hits.iter_mut().zip(ranked.clone()).filter(|(_, it)| it.part == number);
-            // Each hit is reset just before it is filled, while it is in the processor's cache.
-            let own = own.map(|(hit, ranked)| {
-                ranked.found.reset(hit, self.query_length);
-                hit
-            });
-            *stats += part.body.fetch(matches, own, self.with_payloads)?;
-        }
-        if count > MOST_KEPT {
+        let fetcher = self.fetcher(state);
+        let positions = self.order.sort(&mut self.unordered);
+        fetcher.fetch(positions.iter().map(|&at| &self.unordered[at as usize]), hits, stats)?;
+        if count > MOST_HELD {
             *self = Self::default();
         }
         Ok(count)
     }
 
-    /// Fills `order`. Where a match's key and place fit one number, which is usual, sorting those
-    /// is several times quicker.
-    fn sort(&mut self) {
-        let Self { all, order, radix, .. } = self;
-        let bits_in = |field: fn(&Ranked) -> u64| {
-            u64::BITS - all.iter().fold(0, |bits, ranked| bits | field(ranked)).leading_zeros()
-        };
-        let (weight_bits, id_bits) = (bits_in(|it| it.found.weight), bits_in(|it| it.found.id));
-        let place_bits = usize::BITS - all.len().leading_zeros();
-        order.clear();
-        let all_bits = bits_in(|it| it.score) + weight_bits + id_bits + place_bits;
-        if all_bits > u64::BITS {
-            all.sort_unstable();
-            order.extend(0..all.len() as u64);
-            return;
+    /// Hands over the hits in order, a page at a time. `hits` is the memory of the pages.
+    #[inline]
+    pub fn fetch_in_pages(
+        &mut self,
+        state: &State,
+        hits: &mut Vec<Hit>,
+        stats: &mut SearchStats,
+        mut visit: impl PageVisitor,
+    ) -> Result<()> {
+        if self.spilled.is_none() && self.gather_held() <= LARGE_HITS_IN_A_PAGE {
+            let count = self.fetch_all(state, hits, stats)?;
+            return visit(Page { hits: &mut hits[..count], is_first: true, is_last: true });
         }
-        order.extend(all.iter().zip(0..).map(|(Ranked { score, found, .. }, at)| {
-            let lightness = !found.weight & ((1 << weight_bits) - 1);
-            ((score << weight_bits | lightness) << id_bits | found.id) << place_bits | at
-        }));
-        radix.sort(order, place_bits..all_bits);
-        order.iter_mut().for_each(|packed| *packed &= (1 << place_bits) - 1);
+        self.fetch_several_pages(state, hits, stats, &mut visit)
     }
 
-    fn tighten(&mut self) {
-        let Some(Ranked { found, .. }) = self.best.peek() else { return };
-        match self.rank {
-            Rank::Distance => self.cut_off.edits = found.distance,
-            Rank::Ratio => {
-                self.cut_off.ratio =
-                    Some(Ratio::of(found.distance, found.length.max(self.query_length)));
+    fn fetch_several_pages(
+        &mut self,
+        state: &State,
+        hits: &mut Vec<Hit>,
+        stats: &mut SearchStats,
+        visit: &mut dyn PageVisitor,
+    ) -> Result<()> {
+        let fetcher = self.fetcher(state);
+        let page_size = fetcher.page_size();
+        let Some(spilled) = self.spilled.take() else {
+            let pages = self.order.sort(&mut self.unordered).chunks(page_size);
+            let last = pages.len() - 1;
+            for (number, positions) in pages.enumerate() {
+                let matches = positions.iter().map(|&at| &self.unordered[at as usize]);
+                let hits = fetcher.fetch(matches, hits, stats)?;
+                visit(Page { hits, is_first: number == 0, is_last: number == last })?;
             }
+            return Ok(());
+        };
+
+        let mut spilled = (*spilled)?;
+        self.unordered.drain(..).try_for_each(|ranked| spilled.push(ranked))?;
+        let mut remaining = spilled.len().min(self.count);
+        let mut is_first = true;
+        let page = &mut self.unordered;
+        spilled.for_each(|ranked| {
+            if remaining == 0 {
+                return Ok(());
+            }
+            remaining -= 1;
+            page.push(ranked);
+            if page.len() == page_size || remaining == 0 {
+                let hits = fetcher.fetch(page.iter(), hits, stats)?;
+                visit(Page { hits, is_first, is_last: remaining == 0 })?;
+                is_first = false;
+                page.clear();
+            }
+            Ok(())
+        })
+    }
+
+    /// Puts all matches that are in memory in `unordered`, and returns their number.
+    #[inline]
+    fn gather_held(&mut self) -> usize {
+        if !self.best.is_empty() {
+            self.unordered = std::mem::take(&mut self.best).into_vec();
+        }
+        self.unordered.len()
+    }
+
+    #[inline]
+    fn fetcher<'a>(&self, state: &'a State) -> Fetcher<'a> {
+        Fetcher { state, query_length: self.query_length, with_payloads: self.with_payloads }
+    }
+
+    /// Narrows the search to the matches that are at least as close as `worst`.
+    fn tighten(&mut self, worst: Match) {
+        match self.rank {
+            Rank::Distance => self.cut_off.edits = worst.distance,
+            Rank::Ratio => {
+                let longer = worst.length.max(self.query_length);
+                self.cut_off.ratio = Some(Ratio::of(worst.distance, longer));
+            }
+        }
+    }
+
+    #[cold]
+    fn spill(&mut self) {
+        let spilled = &mut **self.spilled.get_or_insert_with(|| SpilledMatches::new().into());
+        let mut matches = self.unordered.drain(..);
+        let Ok(sorted) = spilled else { return };
+        let pushed = matches.try_for_each(|ranked| sorted.push(ranked));
+        let worst = sorted.as_close_as(self.count);
+        drop(matches);
+        match (pushed, worst) {
+            (Err(error), _) => *spilled = Err(error),
+            (Ok(()), Some(worst)) => self.tighten(worst),
+            (Ok(()), None) => {}
         }
     }
 }
@@ -172,7 +230,8 @@ impl Sink for Ranking {
     fn accept(&mut self, found: Match) {
         let score = match self.rank {
             Rank::Distance => found.distance.into(),
-            // Fractions of 16-bit numbers that differ at all differ by more than 2^-32.
+            // The ratio in fixed point. Two fractions of 16-bit numbers that differ at all differ by
+            // more than 2^-32, so this orders them exactly.
             Rank::Ratio => {
                 (u64::from(found.distance) << 32)
                     / u64::from(found.length.max(self.query_length).max(1))
@@ -180,17 +239,64 @@ impl Sink for Ranking {
         };
         let ranked = Ranked { score, part: self.part, found };
         if self.best.is_empty() {
-            self.all.push(ranked);
-            if self.all.len() < self.count {
+            self.unordered.push(ranked);
+            if self.unordered.len() < self.capacity {
                 return;
             }
-            self.best = std::mem::take(&mut self.all).into();
+            if self.capacity < self.count {
+                return self.spill();
+            }
+            self.best = std::mem::take(&mut self.unordered).into();
         } else {
             let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) else {
                 return;
             };
             *worst = ranked;
         }
-        self.tighten();
+        if let Some(&Ranked { found: worst, .. }) = self.best.peek() {
+            self.tighten(worst);
+        }
+    }
+}
+
+/// Turns matches into hits, by fetching their texts from the parts that found them.
+struct Fetcher<'a> {
+    state: &'a State,
+    query_length: u32,
+    with_payloads: bool,
+}
+
+impl Fetcher<'_> {
+    /// How many hits are sure to fit a bounded amount of memory.
+    fn page_size(&self) -> usize {
+        let parts = || self.state.parts.iter().map(|part| part.body.stats());
+        let has_payloads = self.with_payloads && parts().any(|part| part.has_payloads);
+        if has_payloads || !self.state.columns.as_slice().is_empty() {
+            return LARGE_HITS_IN_A_PAGE;
+        }
+        let longest = parts().map(|part| part.longest).fold(self.query_length, u32::max);
+        (SYMBOLS_IN_A_PAGE / longest.max(1) as usize).min(HITS_IN_A_PAGE)
+    }
+
+    /// Makes the start of `hits` the hits of `matches`, and returns that start.
+    #[inline]
+    fn fetch<'m, 'h>(
+        &self,
+        matches: impl ExactSizeIterator<Item = &'m Ranked> + Clone,
+        hits: &'h mut Vec<Hit>,
+        stats: &mut SearchStats,
+    ) -> Result<&'h mut [Hit]> {
+        hits.resize_with(hits.len().max(matches.len()), Hit::default);
+        for (number, part) in (0..).zip(&self.state.parts) {
+            let own_matches = matches.clone().filter(|it| it.part == number).map(|it| &it.found);
+            let own_hits = hits.iter_mut().zip(matches.clone()).filter(|(_, it)| it.part == number);
+            // Each hit is reset just before it is filled, while it is in the processor's cache.
+            let own_hits = own_hits.map(|(hit, ranked)| {
+                ranked.found.reset(hit, self.query_length);
+                hit
+            });
+            *stats += part.body.fetch(own_matches, own_hits, self.with_payloads)?;
+        }
+        Ok(&mut hits[..matches.len()])
     }
 }

@@ -1,8 +1,11 @@
 //! An index as a whole: its directory, the states that readers see, and the changes between them.
 //!
-//! A batch goes down one way: `staging` gathers it, `writing` takes it to the log or writes it as
-//! parts, `committer` makes it the next state, and `directory` makes that durable. A build goes
-//! from `build` through `parts_writer` to the commit of its `site`.
+//! The store is a log-structured merge tree. `index` says what is on disk and how a reader opens
+//! it, `write` makes new files and commits them, and `upkeep` merges, copies and salvages.
+//!
+//! A batch takes one path: a [`StagedBatch`] gathers it, the [`IndexWriter`] appends it to the log or
+//! writes it as new parts, the committer makes it the next [`State`], and the [`Directory`] makes
+//! that durable. A [`Build`] writes its parts in the same way, into a directory that it has claimed.
 //!
 //! `docs/durability.md` gives the promises, and the order of writes that keeps them.
 
@@ -12,14 +15,15 @@ mod upkeep;
 mod write;
 mod writer;
 
+pub(crate) use index::body::Piece;
 pub(crate) use index::directory::Directory;
-pub(crate) use index::latest::Latest;
+pub(crate) use index::latest::LatestState;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
-pub(crate) use index::part_search::{Piece, Scratch};
+pub(crate) use index::part_search::Scratch;
 pub(crate) use index::state::State;
 pub use staged_batch::Applied;
-pub(crate) use staged_batch::Staging;
+pub(crate) use staged_batch::StagedBatch;
 pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
-pub(crate) use writer::{WriteSettings, Writing};
+pub(crate) use writer::{IndexWriter, WriteSettings};

@@ -1,68 +1,98 @@
 //! A batch on its way into an index.
 //!
-//! A small one becomes a record of the log. One that outgrows the log becomes a part of its own,
-//! sorted on disk and committed by the manifest, so a batch of any size is atomic.
+//! A small batch becomes one record of the log. A batch that outgrows the log becomes a part of its
+//! own, sorted on disk and committed by the manifest, so a batch of any size is atomic.
 
 use std::sync::Arc;
 
-use super::index::log_batch::Inserts;
+use super::index::log_batch::EntryBuffer;
 use super::index::state::State;
 use super::write::admission::Admission;
 use super::write::committer::LargeBatch;
+use super::write::deleted_ids::{DeletedIds, IdsToDelete};
 use super::write::parts_writer::PartsWriter;
-use super::writer::Writing;
-use crate::model::error::Result;
+use super::writer::IndexWriter;
+use crate::model::error::{Error, Result};
 use crate::model::record::Record;
 
 /// What a batch did.
+///
+/// ```
+/// use editdex::{Batch, Index, Record};
+///
+/// let mut writer = Index::in_memory()?.writer()?;
+/// writer.apply(["one", "two"].into_iter().collect())?;
+/// let applied = writer.apply(Batch::new().delete(1).delete(9).insert(Record::new("too").id(2)))?;
+/// assert_eq!((applied.inserted, applied.replaced, applied.deleted), (1, 1, 1));
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Applied {
-    /// The records that it inserted, whether or not they replaced others.
+    /// The records that the batch inserted, whether or not they replaced others.
     pub inserted: u64,
     /// How many of those took the place of a record with the same id.
     pub replaced: u64,
-    /// The records that it deleted. An id that no record had does not count.
+    /// The records that the batch deleted. An id that no record had does not count.
     pub deleted: u64,
 }
 
-pub(crate) struct Staging<'w> {
-    writing: &'w mut Writing,
+pub(crate) struct StagedBatch<'w> {
+    writer: &'w mut IndexWriter,
     admission: Admission,
-    deleted: Vec<u64>,
+    /// `None` until the first delete.
+    deleted: Option<IdsToDelete>,
+    /// Why an id could not be noted for deletion. The commit reports it.
+    failure: Option<Error>,
     inserted: u64,
-    /// The entries are in `small` until they outgrow the log, and then all in `large`.
-    small: Inserts,
+    /// The entries are in `small` until they outgrow the log, and from then on all in `large`.
+    small: EntryBuffer,
     large: Option<PartsWriter>,
 }
 
-impl<'w> Staging<'w> {
-    pub fn new(writing: &'w mut Writing) -> Self {
-        let state = writing.state();
-        let admission =
-            Admission::new(state.manifest.settings.fold, state.highest_id, state.columns.clone());
-        let small = Inserts::default();
-        Self { writing, admission, deleted: Vec::new(), inserted: 0, small, large: None }
+impl<'w> StagedBatch<'w> {
+    pub fn new(writer: &'w mut IndexWriter) -> Self {
+        let state = writer.state();
+        let fold = state.manifest.settings.fold;
+        Self {
+            writer,
+            admission: Admission::new(fold, state.highest_id, state.columns.clone()),
+            deleted: None,
+            failure: None,
+            inserted: 0,
+            small: EntryBuffer::default(),
+            large: None,
+        }
     }
 
     /// The state that the deletes apply to.
     pub fn state(&self) -> Arc<State> {
-        self.writing.state()
+        self.writer.state()
     }
 
     pub fn delete(&mut self, id: u64) {
-        self.deleted.push(id);
+        if self.failure.is_none() {
+            let workspace = || self.writer.half_workspace();
+            let ids = self.deleted.get_or_insert_with(|| IdsToDelete::new(&workspace()));
+            self.failure = ids.push(id).err();
+        }
     }
 
+    /// Dooms the batch, because some of the ids that it was to delete could not be found out.
+    pub fn fail(&mut self, error: &Error) {
+        self.failure.get_or_insert_with(|| error.again());
+    }
+
+    /// Returns the record's id.
     pub fn insert(&mut self, record: &Record) -> Result<u64> {
-        let Self { writing, small, large, .. } = self;
+        let Self { writer, small, large, .. } = self;
         let id = self.admission.admit(record, |entry| {
             if let Some(large) = large {
-                return large.add(entry).map_err(|error| writing.fail(error));
+                return large.add(entry).map_err(|error| writer.fail(error));
             }
             small.push(entry);
-            if !writing.fits_the_log(small, 0) {
-                *large = Some(writing.spill(std::mem::take(small))?);
+            if !writer.fits_the_log(small, 0) {
+                *large = Some(writer.start_large_batch(std::mem::take(small))?);
             }
             Ok(())
         })?;
@@ -71,28 +101,25 @@ impl<'w> Staging<'w> {
     }
 
     pub fn commit(self) -> Result<Applied> {
-        let Self { writing, admission, deleted, inserted, small, large } = self;
-        writing.check()?;
+        let Self { writer, admission, deleted, failure, inserted, small, large } = self;
+        writer.check()?;
+        failure.map_or(Ok(()), Err)?;
         let (highest_id, columns) = admission.finish()?;
-        let deleted = live_among(&writing.state(), deleted)?;
+        let deleted = match deleted {
+            Some(ids) => ids.finish(&writer.state())?,
+            None => DeletedIds::default(),
+        };
         // The counts of records come from headers, which in a damaged part may be wrong.
-        let kept = writing.state().records().saturating_sub(deleted.len() as u64);
-        if large.is_none() && writing.fits_the_log(&small, deleted.len()) {
-            writing.append(&deleted, &small)?;
+        let kept = writer.state().records().saturating_sub(deleted.len());
+        if large.is_none() && writer.fits_the_log(&small, deleted.len()) {
+            writer.append(&deleted.to_vec()?, &small)?;
         } else {
-            let entries = large.map_or_else(|| writing.spill(small), Ok)?;
-            writing.add_large(entries, LargeBatch { deleted: &deleted, highest_id, columns })?;
+            let entries = large.map_or_else(|| writer.start_large_batch(small), Ok)?;
+            writer.add_large(entries, LargeBatch { deleted: &deleted, highest_id, columns })?;
         }
-        let replaced = kept.saturating_add(inserted).saturating_sub(writing.state().records());
-        writing.maintain();
-        Ok(Applied { inserted, replaced, deleted: deleted.len() as u64 })
+        // Each insert that did not raise the count of records has replaced one.
+        let replaced = kept.saturating_add(inserted).saturating_sub(writer.state().records());
+        writer.maintain();
+        Ok(Applied { inserted, replaced, deleted: deleted.len() })
     }
-}
-
-/// Those of `ids` that a record has, in order and each once.
-fn live_among(state: &State, mut ids: Vec<u64>) -> Result<Vec<u64>> {
-    ids.sort_unstable();
-    ids.dedup();
-    let if_live = |id: u64| state.find(id).map(|found| found.map(|_| id)).transpose();
-    ids.into_iter().filter_map(if_live).collect()
 }

@@ -1,22 +1,25 @@
 //! The one writer of an index: it holds the lock, and keeps the index healthy as batches come.
+//!
+//! After a batch, the writer flushes the log if it is full, and starts a merge in the background if
+//! one is due. Every change goes through the [`Committer`], which the merge thread shares.
 
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 
-use super::index::latest::Latest;
-use super::index::log_batch::{Changes, Inserts};
+use super::index::latest::LatestState;
+use super::index::log_batch::{EntryBuffer, LoggedBatch};
 use super::index::manifest::Settings;
 use super::index::state::State;
 use super::upkeep::merge::Merge;
 use super::write::committer::{Committer, LargeBatch};
 use super::write::parts_writer::PartsWriter;
-use crate::io::Share;
-use crate::io::{Budget, Workspace};
+use crate::io::{Budget, Share, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::Observer;
 
-/// With this many runs waiting behind a merge, the writer merges them itself.
+/// With this many runs waiting behind a merge, the writer merges them itself. That slows a writer
+/// that outruns the merges, and so bounds the number of runs that a query has to search.
 const MOST_IDLE_RUNS: usize = 8;
 
 /// The most bytes in the log, and so in the delta, before it is flushed.
@@ -25,7 +28,9 @@ const LOG_BYTES: u64 = 2 << 20;
 #[derive(Clone, Debug)]
 pub(crate) struct WriteSettings {
     pub budget: Budget,
+    /// Whether to wait for another writer's lock.
     pub wait: bool,
+    /// Whether to sync the log after each batch.
     pub sync: bool,
     pub observer: Option<Observer>,
     /// The most inserts and deletes in the log before it is flushed. Only tests change it.
@@ -47,67 +52,99 @@ impl Default for WriteSettings {
     }
 }
 
-pub(crate) struct Writing {
+pub(crate) struct IndexWriter {
     committer: Arc<Mutex<Committer>>,
+    latest: Arc<LatestState>,
+    /// The process that opened the writer. A child that it forks has a copy, which must do nothing.
+    process: u32,
     settings: WriteSettings,
-    /// All of the budget. A merge in the background has half, and leaves the writer half.
+    /// The whole budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
     merger: Option<JoinHandle<()>>,
     is_closed: bool,
 }
 
-impl Writing {
-    pub fn open(latest: Arc<Latest>, settings: WriteSettings) -> Result<Self> {
+impl IndexWriter {
+    pub fn open(latest: Arc<LatestState>, settings: WriteSettings) -> Result<Self> {
         let directory = latest.get().directory.clone();
         let workspace = directory.workspace(&settings.budget)?;
-        let lock = directory.lock(settings.wait)?;
-        let committer = Arc::new(Mutex::new(Committer::open(latest, lock, &workspace)?));
-        Ok(Self { committer, settings, workspace, merger: None, is_closed: false })
+        let lock = match settings.wait {
+            true => directory.wait_for_lock(&settings.budget)?,
+            false => directory.try_lock()?,
+        };
+        let committer = Committer::open(Arc::clone(&latest), lock, &workspace)?;
+        Ok(Self {
+            committer: Arc::new(Mutex::new(committer)),
+            latest,
+            process: std::process::id(),
+            settings,
+            workspace,
+            merger: None,
+            is_closed: false,
+        })
     }
 
-    fn committer(&self) -> MutexGuard<'_, Committer> {
-        self.committer.lock().ignore_poison()
+    /// Fails in a forked child. The child shares the parent's log and lock, so one byte from it would
+    /// spoil the parent's later batches; and the mutex may be held by a thread that it does not have.
+    fn check_process(&self) -> Result<()> {
+        if self.process == std::process::id() {
+            return Ok(());
+        }
+        let message = "this writer belongs to the process that this one was forked from; open a \
+            writer here once that one is closed";
+        Err(Error::at(ErrorKind::Io, self.state().directory.path(), message))
     }
 
-    fn half_workspace(&self) -> Workspace {
+    /// Every change starts here, so none is made from another process.
+    fn committer(&self) -> Result<MutexGuard<'_, Committer>> {
+        self.check_process()?;
+        Ok(self.committer.lock().ignore_poison())
+    }
+
+    /// The memory for the writer's own work, or for a merge beside it.
+    pub fn half_workspace(&self) -> Workspace {
         self.workspace.limited_to(Share::WRITER_OR_MERGE)
     }
 
+    /// The state after the last commit.
     pub fn state(&self) -> Arc<State> {
-        Arc::clone(&self.committer().state)
+        self.latest.get()
     }
 
     pub fn sync(&self) -> Result<()> {
-        self.committer().attempt(Committer::sync)
+        self.committer()?.attempt(Committer::sync)
     }
 
     /// Fails if an earlier write has.
     pub fn check(&self) -> Result<()> {
-        self.committer().check()
+        self.committer()?.check()
     }
 
-    /// As [`Committer::fail`].
+    /// Notes a failure, so that every later change is refused, and hands it back.
     pub fn fail(&self, error: Error) -> Error {
-        self.committer().fail(error)
+        match self.committer() {
+            Ok(mut committer) => committer.fail(error),
+            Err(_) => error,
+        }
     }
 
-    pub fn fits_the_log(&self, inserts: &Inserts, deletes: usize) -> bool {
-        inserts.len() + deletes as u64 <= self.settings.log_changes
-            && inserts.size() as u64 <= LOG_BYTES
+    pub fn fits_the_log(&self, inserts: &EntryBuffer, deletes: u64) -> bool {
+        inserts.len() + deletes <= self.settings.log_changes && inserts.size() as u64 <= LOG_BYTES
     }
 
     /// Commits a batch that fits the log.
-    pub fn append(&self, deleted: &[u64], inserts: &Inserts) -> Result<()> {
+    pub fn append(&self, deleted: &[u64], inserts: &EntryBuffer) -> Result<()> {
         let sync = self.settings.sync;
         if deleted.is_empty() && inserts.len() == 0 {
             return if sync { self.sync() } else { Ok(()) };
         }
-        let body = Changes::encode(deleted, inserts);
-        self.committer().attempt(|it| it.append(&body, sync))
+        let body = LoggedBatch::encode(deleted, inserts);
+        self.committer()?.attempt(|it| it.append(&body, sync))
     }
 
-    /// Starts the parts of a batch that has outgrown the log.
-    pub fn spill(&self, inserts: Inserts) -> Result<PartsWriter> {
+    /// Starts the parts of a batch that has outgrown the log, with the entries that it has so far.
+    pub fn start_large_batch(&self, inserts: EntryBuffer) -> Result<PartsWriter> {
+        self.check_process()?;
         let mut entries = PartsWriter::new(&self.half_workspace(), self.state().manifest.settings);
         for entry in inserts.iter() {
             entries.add(entry).map_err(|error| self.fail(error))?;
@@ -115,36 +152,43 @@ impl Writing {
         Ok(entries)
     }
 
-    /// Commits such a batch. Its parts are written outside the mutex, so that merges go on.
+    /// Commits a large batch. Its parts are written outside the mutex, so that merges go on.
     pub fn add_large(&self, entries: PartsWriter, batch: LargeBatch<'_>) -> Result<()> {
-        let mut files = self.committer().new_files();
+        let mut files = self.committer()?.attempt(|it| it.new_files())?;
         let parts = entries.finish(&mut files, self.settings.observer.as_ref());
-        self.committer().attempt(|it| it.add_large(batch, parts?, &self.half_workspace(), files))
+        self.committer()?.attempt(|it| it.add_large(batch, parts?, &self.half_workspace(), files))
     }
 
     /// Flushes and merges what is due after a batch. That batch is durable whatever happens here,
     /// so a failure is left with the committer for the next call to report.
     pub fn maintain(&mut self) {
-        let State { log_changes, log_end, .. } = *self.state();
-        if log_changes >= self.settings.log_changes || log_end >= LOG_BYTES {
-            let _ = self.committer().attempt(|it| it.flush(&self.half_workspace(), true));
-        } else if log_changes > 0 {
-            return;
-        }
-        if self.merger.as_ref().is_some_and(|merger| !merger.is_finished()) {
-            let merge = Merge::claim(&mut self.committer(), MOST_IDLE_RUNS);
-            let _ = merge.map(|merge| merge.run(&self.committer, &self.half_workspace(), None));
-            return;
-        }
-        self.await_merger();
-        if Merge::is_due(&self.committer()) {
-            self.start_merger();
-        }
+        let _ = self.flush_and_merge();
     }
 
-    /// Merges on this thread if it cannot have another.
+    fn flush_and_merge(&mut self) -> Result<()> {
+        let State { log_changes, log_end, .. } = *self.state();
+        if log_changes >= self.settings.log_changes || log_end >= LOG_BYTES {
+            self.committer()?.attempt(|it| it.flush(&self.half_workspace(), true))?;
+        } else if log_changes > 0 {
+            // The batch went to the log, so the runs are as they were.
+            return Ok(());
+        }
+        if self.merger.as_ref().is_some_and(|merger| !merger.is_finished()) {
+            let merge = Merge::claim(&mut *self.committer()?, MOST_IDLE_RUNS);
+            return merge
+                .map_or(Ok(()), |it| it.run(&self.committer, &self.half_workspace(), None));
+        }
+        self.await_merger();
+        if Merge::is_due(&*self.committer()?) {
+            self.start_merger();
+        }
+        Ok(())
+    }
+
+    /// Starts the merge thread. If the system refuses a thread, the merges are made on this one.
     fn start_merger(&mut self) {
-        let (committer, workspace) = (Arc::clone(&self.committer), self.half_workspace());
+        let committer = Arc::clone(&self.committer);
+        let workspace = self.half_workspace();
         let merge = move || merge_all_due(&committer, &workspace, None);
         let thread = std::thread::Builder::new().name("editdex merge".into());
         let spawned = self.settings.merge_in_background.then(|| thread.spawn(merge.clone()));
@@ -166,9 +210,10 @@ impl Writing {
         let old = self.state().manifest.settings;
         let settings = Settings { trie: old.trie || add_trie, ..old };
         settings.check()?;
+        self.check_process()?;
         self.await_merger();
         let observer = self.settings.observer.as_ref();
-        self.committer().attempt(|it| it.compact(settings, &self.workspace, observer))
+        self.committer()?.attempt(|it| it.compact(settings, &self.workspace, observer))
     }
 
     /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
@@ -179,16 +224,21 @@ impl Writing {
 
     fn finish(&mut self) -> Result<()> {
         self.is_closed = true;
+        if let Err(error) = self.check_process() {
+            // A forked child has none of the threads that dropping these would wait for or wake.
+            std::mem::forget((self.merger.take(), self.workspace.clone()));
+            return Err(error);
+        }
         let synced = self.sync();
         // The merger shares the lock, which must be free afterwards whatever has failed.
         self.await_merger();
         synced?;
         merge_all_due(&self.committer, &self.workspace, self.settings.observer.as_ref());
-        self.committer().attempt(Committer::seal)
+        self.committer()?.attempt(Committer::seal)
     }
 }
 
-impl Drop for Writing {
+impl Drop for IndexWriter {
     fn drop(&mut self) {
         if !self.is_closed {
             let _ = self.finish();
@@ -204,19 +254,37 @@ fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::Staging;
+    use crate::store::StagedBatch;
     use crate::{Index, Record};
 
     #[test]
     fn a_thread_is_started_only_for_a_merge_that_is_due() {
         let settings = WriteSettings { log_changes: 1, ..WriteSettings::default() };
-        let mut writing = Writing::open(Index::in_memory().unwrap().latest, settings).unwrap();
+        let mut writer = IndexWriter::open(Index::in_memory().unwrap().latest, settings).unwrap();
         let has_merger = ["one", "two", "six"].map(|text| {
-            let mut batch = Staging::new(&mut writing);
+            let mut batch = StagedBatch::new(&mut writer);
             batch.insert(&Record::new(text)).unwrap();
             batch.commit().unwrap();
-            writing.merger.is_some()
+            writer.merger.is_some()
         });
         assert_eq!(has_merger, [false, false, true]);
+    }
+
+    #[test]
+    fn a_forked_childs_copy_of_the_writer_writes_no_byte() {
+        let index = Index::in_memory().unwrap();
+        let mut writer = IndexWriter::open(index.latest.clone(), WriteSettings::default()).unwrap();
+        let insert = |writer: &mut IndexWriter| {
+            let mut batch = StagedBatch::new(writer);
+            batch.insert(&Record::new("text")).and_then(|_| batch.commit())
+        };
+        insert(&mut writer).unwrap();
+        writer.process += 1;
+        assert!(insert(&mut writer).unwrap_err().to_string().contains("forked"));
+        assert!(writer.compact(false).is_err() && writer.sync().is_err());
+
+        writer.process -= 1;
+        insert(&mut writer).unwrap();
+        assert_eq!(writer.state().reloaded().unwrap().records(), 2);
     }
 }

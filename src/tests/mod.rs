@@ -1,5 +1,6 @@
 //! Tests of the whole engine that need its inner seams. Those that do not are in `tests/`.
 
+mod batches;
 mod building;
 mod completion;
 mod damage;
@@ -9,4 +10,5 @@ mod faulty_files;
 mod joins;
 mod model;
 mod oracle;
+mod stopping;
 mod updates;

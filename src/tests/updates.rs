@@ -8,7 +8,7 @@ use super::model::{
 };
 use super::oracle::Shape;
 use crate::store::Directory;
-use crate::{Batch, BuildOptions, OpenOptions, Order, TreeSummary};
+use crate::{Batch, BuildOptions, OpenOptions, Order, Record, TreeSummary, WriteOptions};
 
 for_each_layout!(random_histories);
 
@@ -38,7 +38,7 @@ fn random_histories(options: BuildOptions) {
                 4..6 => {
                     held.1.assert_answers(&held.0, &mut rng, &shape);
                     let copy = Directory::in_memory();
-                    held.0.0.back_up(&copy).unwrap();
+                    held.0.0.back_up(&copy, &one_thread().0).unwrap();
                     let copy = OpenOptions::new().open_in(&copy).unwrap().snapshot();
                     assert_eq!(records_of(&copy).unwrap(), held.1.records());
                     copy.verify(&one_thread()).unwrap();
@@ -113,4 +113,24 @@ fn churn_under_a_held_snapshot_leaves_few_files_and_little_garbage(options: Buil
         size()
     );
     assert_eq!(records_of(&held).unwrap(), records);
+}
+
+for_each_layout!(a_delete_of_more_ids_than_fit_in_memory);
+
+fn a_delete_of_more_ids_than_fit_in_memory(options: BuildOptions) {
+    // The counts lie on either side of that at which a Bed-tree is rewritten rather than updated.
+    for copies in [20_000, 36_000] {
+        let text = |id: u64| if id % 100 == 7 { format!("kept {id}") } else { "x".into() };
+        let records: Vec<_> = (1..=copies).map(|id| Record::new(text(id)).id(id)).collect();
+        let index = build(Directory::in_memory(), options.clone(), &records).unwrap();
+        let mut resources = one_thread();
+        resources.0.most_buffers = 400_000;
+        let mut writer = WriteOptions::new().resources(resources).open(&index).unwrap();
+        let again = Record::new("x").id(1);
+        let batch = Batch::new().delete(2).delete(7).delete_text("x").insert(again.clone());
+        assert_eq!(writer.apply(batch).unwrap().deleted, copies - copies / 100 + 1);
+
+        let kept = records.into_iter().filter(|it| it.text != "x" && it.id != Some(7));
+        assert!([again].into_iter().chain(kept).eq(records_of(&index.snapshot()).unwrap()));
+    }
 }

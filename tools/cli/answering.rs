@@ -1,24 +1,27 @@
 //! Answers a stream of queries on several threads, and prints the answers in order.
 
 use std::io;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::Args;
+use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
 use editdex::tables::read::{Input, is_standard_input};
 use editdex::tables::write::{Formatter, Printer};
-use editdex::{Hit, Query, Record, SearchStats, Searcher, Snapshot, Typeahead};
-use rayon::prelude::*;
+use editdex::{Query, Record};
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
 use crate::querying::{QueryOptions, Totals, is_input};
 
-/// A batch is sized so that its answers take about this many bytes.
-const BATCH_OUTPUT: usize = 4 << 20;
-
+/// The most queries, and bytes of them, that are read before they are answered. The threads wait
+/// for each other after each batch, so batches are large.
 const LARGEST_BATCH: usize = 8192;
+const BATCH_BYTES: usize = 2 << 20;
+
+/// One thread has none to wait for, and is faster if its queries stay in the processor's cache.
+const BATCH_FOR_ONE_THREAD: usize = 256;
 
 /// An index and what is asked of it.
 #[derive(Args)]
@@ -73,7 +76,7 @@ impl Queries {
     ) -> Result<()> {
         batch.clear();
         let mut bytes = 0;
-        while batch.len() < size && bytes < BATCH_OUTPUT {
+        while batch.len() < size && bytes < BATCH_BYTES {
             let mut next = self.next(false)?;
             if next.is_none() && batch.is_empty() {
                 // Whoever writes the queries may be waiting for the answers so far.
@@ -81,14 +84,20 @@ impl Queries {
                 next = self.next(true)?;
             }
             let Some(query) = next else { break };
-            bytes += query.1.text.len();
+            bytes += size_of_record(&query.1);
             batch.push(query);
         }
         Ok(())
     }
 }
 
+fn size_of_record(record: &Record) -> usize {
+    let columns = record.columns.iter().map(|(name, value)| name.len() + value.len());
+    record.text.len() + record.payload.as_ref().map_or(0, Vec::len) + columns.sum::<usize>()
+}
+
 impl Questions {
+    /// Whether the queries would come from standard input.
     pub fn are_typed(&self) -> bool {
         self.texts.is_empty() && self.queries.is_none() && !is_standard_input(&self.index)
     }
@@ -108,7 +117,8 @@ impl Questions {
         }
         let reading = options.reading(file.is_some() && is_input(&self.index));
         let open_index = || options.open(&self.index, &reading, None, false);
-        // A stream may be silent for long, and a file that is missing is better found out at once.
+        // Standard input may be silent for long, so the index is opened before it. A file of queries
+        // is opened first, so that a missing one is reported before an input is indexed.
         let early = if self.queries.is_none() { Some(open_index()?) } else { None };
         let mut for_queries = reading.clone();
         for_queries.is_interactive = true;
@@ -119,8 +129,8 @@ impl Questions {
         let input = file.map(|path| Input::open(path, &for_queries)).transpose()?;
         let opened = early.map_or_else(open_index, Ok)?;
 
-        let (summary, kept) =
-            (opened.snapshot.summary(), input.as_ref().map(Input::kept).unwrap_or_default());
+        let summary = opened.snapshot.summary();
+        let kept = input.as_ref().map(Input::kept).unwrap_or_default();
         if summary.records > 0 {
             options.check_kept(&[&summary.columns[..], &kept].concat())?;
         }
@@ -128,129 +138,105 @@ impl Questions {
             Formatter::new(options.output.form(), Some(&summary)).with_query_columns(kept);
         let queries = input
             .map_or_else(|| Queries::Given((1..).zip(self.texts)), |it| Queries::Read(it.into()));
-        let (snapshot, keep_unmatched) = (&opened.snapshot, self.keep_unmatched);
-        let idle = Mutex::default();
+        let printer = printer(formatter.form, &formatter.hit_columns());
+        let answerer = Answerer {
+            search: opened.snapshot.batch_search().completing(is_completion),
+            template,
+            formatter,
+            keep_unmatched: self.keep_unmatched,
+            printer: if is_completion { printer.of_completions() } else { printer },
+            totals: Totals::default(),
+        };
         let started = Instant::now();
-        let totals =
-            Answerer { snapshot, template, formatter, keep_unmatched, is_completion, idle }
-                .answer_all(queries, options)?;
-        options.report(totals, started);
+        options.report(answerer.answer_all(queries, options)?, started);
         Ok(())
     }
 }
 
-/// The answers to consecutive queries.
-#[derive(Default)]
-struct Answers {
+/// The printed answers to some consecutive queries of a batch.
+struct Rows<'a> {
+    formatter: &'a Formatter,
+    keep_unmatched: bool,
+    batch: &'a [(u64, Record)],
     output: Vec<u8>,
-    totals: Totals,
-    /// Each query that failed: how much of the output comes before it, its number, and why.
-    failures: Vec<(usize, u64, editdex::Error)>,
+    queries: u64,
+    hits: u64,
 }
 
-/// What one thread answers with. It reuses its memory, and a completion its work too.
-enum Handle {
-    Searching(Searcher),
-    Completing(Typeahead, Vec<Hit>),
-}
-
-impl Handle {
-    fn answer(&mut self, text: &str) -> editdex::Result<&[Hit]> {
-        match self {
-            Self::Searching(searcher) => searcher.search(text),
-            Self::Completing(typeahead, hits) => {
-                *hits = typeahead.set(text)?;
-                Ok(hits)
-            }
-        }
+impl Answers for Rows<'_> {
+    fn add(&mut self, position: usize, page: Page<'_>) {
+        self.formatter.hits(&self.batch[position].1, &page, self.keep_unmatched, &mut self.output);
+        self.queries += u64::from(page.is_last);
+        self.hits += page.hits.len() as u64;
     }
 
-    fn take_stats(&mut self) -> SearchStats {
-        match self {
-            Self::Searching(searcher) => searcher.take_stats(),
-            Self::Completing(typeahead, _) => typeahead.take_stats(),
-        }
+    fn bytes_held(&self) -> usize {
+        self.output.len()
     }
 }
 
 struct Answerer<'a> {
-    snapshot: &'a Snapshot,
+    search: BatchSearch<'a>,
     template: Query,
     formatter: Formatter,
     keep_unmatched: bool,
-    is_completion: bool,
-    idle: Mutex<Vec<Handle>>,
+    printer: Printer<io::Stdout>,
+    totals: Totals,
 }
 
 impl Answerer<'_> {
-    fn answer_all(&self, mut queries: Queries, options: &QueryOptions) -> Result<Totals> {
-        let printer = printer(self.formatter.form, &self.formatter.hit_columns());
-        let mut printer = if self.is_completion { printer.of_completions() } else { printer };
+    fn answer_all(mut self, mut queries: Queries, options: &QueryOptions) -> Result<Totals> {
         let threads = options.threads();
-        let (mut totals, mut batch, mut batch_size) = (Totals::default(), Vec::new(), threads);
+        let batch_size = if threads == 1 { BATCH_FOR_ONE_THREAD } else { LARGEST_BATCH };
+        let mut batch = Vec::new();
         // One query needs no threads, and starting them would take longer than answering it.
         let mut pool = None;
         loop {
-            let read = queries.read_batch(batch_size, &mut batch, &mut printer);
-            let answers = if threads > 1 && batch.len() > 1 {
-                let pool = match &pool {
-                    Some(pool) => pool,
-                    None => pool.insert(options.pool()?),
-                };
-                let pieces = batch.par_chunks(batch.len().div_ceil(16 * threads));
-                pool.install(|| pieces.map(|piece| self.answer(piece)).collect())
-            } else {
-                vec![self.answer(&batch)]
-            };
-
-            let mut printed = 0;
-            for Answers { output, totals: more, failures } in answers {
-                let mut start = 0;
-                for (end, number, error) in failures {
-                    printer.print(|out| out.extend_from_slice(&output[start..end]))?;
-                    printer.flush_rows()?;
-                    queries.refused(number, error)?;
-                    start = end;
-                }
-                printer.print(|out| out.extend_from_slice(&output[start..]))?;
-                printed += output.len();
-                totals.queries += more.queries;
-                totals.hits += more.hits;
-                totals.work += more.work;
+            // The queries before a bad row are answered before that is reported.
+            let read = queries.read_batch(batch_size, &mut batch, &mut self.printer);
+            if threads > 1 && batch.len() > 1 && pool.is_none() {
+                pool = Some(options.pool()?);
+            }
+            let mut unanswered = &batch[..];
+            while let Some(failure) = match pool.as_ref().filter(|_| unanswered.len() > 1) {
+                Some(pool) => pool.install(|| self.answer(unanswered, threads))?,
+                None => self.answer(unanswered, 1)?,
+            } {
+                self.printer.flush_rows()?;
+                queries.refused(unanswered[failure.position].0, failure.error)?;
+                unanswered = &unanswered[failure.position + 1..];
             }
             if read.is_err() || batch.is_empty() {
-                printer.flush()?;
+                self.printer.flush()?;
                 if let Queries::Read(input) = &queries {
                     input.report_skipped();
                 }
-                return read.map(|()| totals);
+                return read.map(|()| Totals { work: self.search.stats(), ..self.totals });
             }
-            // Threads wait for each other after each batch. One alone gains more by staying in its cache.
-            let share = if threads == 1 { 32 } else { 1 };
-            let fitting = (BATCH_OUTPUT * batch.len() / printed.max(1)).min(LARGEST_BATCH) / share;
-            batch_size = fitting.min(4 * batch_size).max(threads);
         }
     }
 
-    fn answer(&self, queries: &[(u64, Record)]) -> Answers {
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut handle = idle().pop().unwrap_or_else(|| match self.is_completion {
-            true => Handle::Completing(self.snapshot.typeahead(&self.template), Vec::new()),
-            false => Handle::Searching(self.snapshot.searcher(&self.template)),
-        });
-        let mut answers = Answers::default();
-        for (number, query) in queries {
-            match handle.answer(&query.text) {
-                Ok(hits) => {
-                    self.formatter.hits(query, hits, self.keep_unmatched, &mut answers.output);
-                    answers.totals.queries += 1;
-                    answers.totals.hits += hits.len() as u64;
-                }
-                Err(error) => answers.failures.push((answers.output.len(), *number, error)),
-            }
-        }
-        answers.totals.work = handle.take_stats();
-        idle().push(handle);
-        answers
+    /// Prints the answers of `batch` up to the first query that fails, and returns that failure.
+    fn answer(&mut self, batch: &[(u64, Record)], threads: usize) -> Result<Option<BatchFailure>> {
+        let Self { search, template, formatter, keep_unmatched, printer, totals } = self;
+        let query_at = |position: usize| Some((batch[position].1.text.as_str(), &*template));
+        let new_rows = || Rows {
+            formatter,
+            keep_unmatched: *keep_unmatched,
+            batch,
+            output: Vec::new(),
+            queries: 0,
+            hits: 0,
+        };
+        let mut printed = Ok(());
+        let print = |rows: Rows<'_>| {
+            totals.queries += rows.queries;
+            totals.hits += rows.hits;
+            printed = printer.print(|out| out.extend_from_slice(&rows.output));
+            if printed.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let failure = search.run(batch.len(), threads, query_at, new_rows, print).err();
+        printed?;
+        Ok(failure)
     }
 }

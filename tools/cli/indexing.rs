@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use editdex::tables::read::{Counts, Reading, read_all};
-use editdex::{BuildOptions, ErrorKind, Index};
+use editdex::{BuildOptions, Index};
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::options::ResourceOptions;
 use crate::progress::Bars;
 
@@ -21,12 +21,7 @@ pub fn build(
     let observer = Arc::clone(&bars);
     let options =
         options.resources(resources.resources()).on_progress(move |at| observer.working(at));
-    let mut builder = options.start(path).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => {
-            Failure::Failed(error.to_string().replace("remove it first", "add --force"))
-        }
-        _ => error.into(),
-    })?;
+    let mut builder = options.start(path).map_err(|error| error.with_override("add --force"))?;
     let counts = read_all(
         inputs,
         reading,

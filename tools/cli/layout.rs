@@ -1,40 +1,25 @@
 //! The options that choose the structure of a new index.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use editdex::{BedOptions, BuildOptions, Layout, Order};
 
 use crate::failure::{Failure, Result};
-use crate::options::size;
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum LayoutName {
-    /// HS-Trees: the fastest to search
-    Hs,
-    /// One Bed-tree: smaller, and updated page by page
-    Bed,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum OrderName {
-    Dictionary,
-    GramCount,
-    GramLocation,
-}
+use crate::options::{one_of, size};
 
 #[derive(Args)]
 #[command(next_help_heading = "Layout")]
 pub struct LayoutOptions {
-    /// The structure of the index [default: hs]
-    #[arg(long)]
-    layout: Option<LayoutName>,
+    /// The structure: hs is the fastest to search; bed is smaller, and updated page by page [default: hs]
+    #[arg(long, value_parser = one_of::<Layout>(Layout::NAMES))]
+    layout: Option<Layout>,
 
     /// Add a trie, which makes completion fast
     #[arg(long)]
     trie: bool,
 
     /// The order of the strings in a Bed-tree [default: what suits the texts]
-    #[arg(long)]
-    order: Option<OrderName>,
+    #[arg(long, value_parser = one_of::<Order>(Order::NAMES))]
+    order: Option<Order>,
 
     /// The size of a Bed-tree's pages, from 1KiB to 64KiB [default: 4KiB]
     #[arg(long, value_name = "SIZE", value_parser = size)]
@@ -55,15 +40,14 @@ pub struct LayoutOptions {
 
 impl LayoutOptions {
     pub fn apply(&self, options: BuildOptions) -> Result<BuildOptions> {
-        let (options, mut bed) = (options.trie(self.trie), BedOptions::new());
-        bed.order = self.order.map(|order| match order {
-            OrderName::Dictionary => Order::Dictionary,
-            OrderName::GramCount => Order::GramCount,
-            OrderName::GramLocation => Order::GramLocation,
-        });
+        let options = options.trie(self.trie);
+        let mut bed = BedOptions::new();
+        bed.order = self.order;
         bed.page_size = self.page_size.unwrap_or(bed.page_size);
-        (bed.gram_length, bed.buckets, bed.bits) = (self.gram_length, self.buckets, self.bits);
-        if self.layout == Some(LayoutName::Bed) {
+        bed.gram_length = self.gram_length;
+        bed.buckets = self.buckets;
+        bed.bits = self.bits;
+        if matches!(self.layout, Some(Layout::BedTree(_))) {
             return Ok(options.layout(Layout::BedTree(bed)));
         }
         if bed != BedOptions::new() || self.page_size.is_some() {
@@ -72,13 +56,5 @@ impl LayoutOptions {
             return Err(Failure::Usage(message.into()));
         }
         Ok(options)
-    }
-}
-
-pub fn order_name(order: Order) -> &'static str {
-    match order {
-        Order::GramCount => "gram-count",
-        Order::GramLocation => "gram-location",
-        _ => "dictionary",
     }
 }

@@ -2,8 +2,10 @@
 
 use std::num::{IntErrorKind, NonZero};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::Arc;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use editdex::tables::read::line_limit;
 use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
@@ -13,7 +15,10 @@ use crate::progress::Bars;
 
 const DEFAULT_CACHE: usize = 256 << 20;
 
-/// The library takes an unknown value for no cap; a user would rather hear of the slip.
+/// What a query command needs beside its cache: the program, the queries and the answers in waiting.
+const BESIDE_CACHE: usize = 24 << 20;
+
+/// Refuses a misspelt `EDITDEX_SIMD`. The library would ignore it, and a user would rather know.
 pub fn check_environment() -> Result<()> {
     match std::env::var_os("EDITDEX_SIMD") {
         Some(value) if !["", "off", "avx2", "avx512"].iter().any(|known| value == *known) => {
@@ -21,6 +26,14 @@ pub fn check_environment() -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Reads one of the library's enums by its `names`, which the help then lists.
+pub fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = editdex::Error> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }
 
 /// Reads a size such as `256MiB`, `1.5GB` or `64k`.
@@ -130,19 +143,24 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
-    pub fn open_options(&self) -> Result<OpenOptions> {
+    /// A bound on the command's `memory` asks for a cache, unless the flags say otherwise.
+    pub fn open_options(&self, memory: Option<usize>) -> Result<OpenOptions> {
         let options = OpenOptions::new().schedule(self.schedule == Switch::On);
         match (self.io, self.cache) {
             (Some(Io::Mmap), Some(_)) => {
                 Err(Failure::Usage("--cache has no effect with --io mmap; drop one of them".into()))
             }
-            (Some(Io::Mmap) | None, None) => Ok(options),
-            (_, cache) => Ok(options.cached(cache.unwrap_or(DEFAULT_CACHE))),
+            (Some(Io::Mmap), None) => Ok(options),
+            (None, None) if memory.is_none() => Ok(options),
+            (_, cache) => {
+                let within_memory = memory.map(|bytes| bytes.saturating_sub(BESIDE_CACHE) / 2);
+                Ok(options.cached(cache.or(within_memory).unwrap_or(DEFAULT_CACHE)))
+            }
         }
     }
 }
 
-/// For going through all of an index. A mapping would end up resident as a whole.
+/// How to open an index that is read from end to end. A mapping would end up resident as a whole.
 pub fn scan_options() -> OpenOptions {
     OpenOptions::new().cached(4 << 20)
 }
@@ -165,10 +183,11 @@ impl WriterOptions {
         durability: Durability,
         bars: &Arc<Bars>,
     ) -> Result<(Index, Writer)> {
-        // Only a stated bound on memory is worth the slower lookups.
+        // Lookups through a cache are slower, which is worth it only under a stated bound on memory.
         let reading =
             if self.resources.memory.is_some() { scan_options() } else { OpenOptions::new() };
-        let (index, bars) = (reading.open(path)?, Arc::clone(bars));
+        let index = reading.open(path)?;
+        let bars = Arc::clone(bars);
         let options = WriteOptions::new().wait(self.wait).durability(durability);
         let options = options.resources(self.resources.resources());
         match options.on_progress(move |at| bars.working(at)).open(&index) {

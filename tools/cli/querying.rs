@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::path::Path;
 use std::time::Instant;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
 use editdex::tables::write::Form;
 use editdex::{BuildOptions, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
@@ -14,24 +14,8 @@ use crate::failure::{Failure, Result};
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::messages::note;
-use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold};
+use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold, one_of, size};
 use crate::output::OutputOptions;
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum StrategyName {
-    Auto,
-    Scan,
-    HsTree,
-    BedTree,
-    Range,
-    Meta,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum RankName {
-    Distance,
-    Ratio,
-}
 
 #[derive(Args)]
 pub struct RatioOptions {
@@ -40,17 +24,14 @@ pub struct RatioOptions {
     pub max_ratio: Option<Ratio>,
 
     /// What orders the matches
-    #[arg(long, default_value = "distance")]
-    rank: RankName,
+    #[arg(long, default_value_t, value_parser = one_of::<Rank>(Rank::NAMES))]
+    rank: Rank,
 }
 
 impl RatioOptions {
     pub fn apply(&self, query: Query) -> Query {
         let query = self.max_ratio.into_iter().fold(query, Query::max_ratio);
-        query.rank(match self.rank {
-            RankName::Distance => Rank::Distance,
-            RankName::Ratio => Rank::Ratio,
-        })
+        query.rank(self.rank)
     }
 }
 
@@ -86,12 +67,16 @@ pub struct QueryOptions {
     read: ReadOptions,
 
     /// How to find candidates; the matches are the same
-    #[arg(long, default_value = "auto")]
-    strategy: StrategyName,
+    #[arg(long, default_value_t, value_parser = one_of::<Strategy>(Strategy::NAMES))]
+    strategy: Strategy,
 
     /// Use at most this many threads [default: the cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZero<usize>>,
+
+    /// Bound the memory: index a file within it, and read an index through a cache that fits it
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory: Option<usize>,
 }
 
 /// An open index, with the temporary directory that holds it if it was built for this command.
@@ -113,22 +98,21 @@ pub struct Totals {
 }
 
 impl QueryOptions {
+    /// The terms that the flags give every query.
     pub fn template(&self) -> Query {
-        let query =
-            Query::default().transpositions(self.transpositions).strategy(match self.strategy {
-                StrategyName::Auto => Strategy::Auto,
-                StrategyName::Scan => Strategy::Scan,
-                StrategyName::HsTree => Strategy::HsTree,
-                StrategyName::BedTree => Strategy::BedTree,
-                StrategyName::Range => Strategy::Range,
-                StrategyName::Meta => Strategy::Meta,
-            });
-        let edits = self.max_edits.map(|edits| u32::try_from(edits).unwrap_or(u32::MAX));
-        let query =
-            self.top.into_iter().fold(edits.into_iter().fold(query, Query::max_edits), Query::top);
+        let mut query =
+            Query::default().transpositions(self.transpositions).strategy(self.strategy);
+        if let Some(edits) = self.max_edits {
+            query = query.max_edits(u32::try_from(edits).unwrap_or(u32::MAX));
+        }
+        if let Some(count) = self.top {
+            query = query.top(count);
+        }
+        // Only JSON Lines shows payloads, so the other forms are spared decompressing them.
         query.payloads(self.output.form() == Form::Jsonl)
     }
 
+    /// The threads to use. Far more than the cores would only cost memory, so those are not started.
     pub fn threads(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
         self.threads.map_or_else(cores, |threads| threads.get().min(4 * cores()))
@@ -144,7 +128,8 @@ impl QueryOptions {
         Reading { is_shared, ..self.input.reading() }
     }
 
-    /// Opens an index, or indexes a file. That is folded as `partner` is, unless the options say.
+    /// Opens an index, or indexes a file for this command. A file is folded as `partner` is, if the
+    /// command has already opened one, and otherwise as `--fold` says.
     pub fn open(
         &self,
         path: &Path,
@@ -152,11 +137,12 @@ impl QueryOptions {
         partner: Option<&Snapshot>,
         wants_trie: bool,
     ) -> Result<Opened> {
-        let options = self.read.open_options()?;
+        let options = self.read.open_options(self.memory)?;
         if !is_input(path) {
             let snapshot = options.open(path)?.snapshot();
             if !self.fold.is_empty() && snapshot.summary().fold != fold(&self.fold) {
-                let (index, remedy) = (path.display(), "drop --fold, or build the index with it");
+                let index = path.display();
+                let remedy = "drop --fold, or build the index with it";
                 return Err(Failure::Usage(format!(
                     "{index}: it was built with another --fold; {remedy}"
                 )));
@@ -169,18 +155,20 @@ impl QueryOptions {
         let building =
             BuildOptions::new().fold(partner.map_or(fold(&self.fold), |it| it.summary().fold));
         let building = match self.strategy {
-            StrategyName::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
-            strategy => building
-                .trie(wants_trie || matches!(strategy, StrategyName::Range | StrategyName::Meta)),
+            Strategy::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
+            strategy => {
+                building.trie(wants_trie || matches!(strategy, Strategy::Range | Strategy::Meta))
+            }
         };
-        let resources = ResourceOptions { threads: self.threads, ..ResourceOptions::default() };
+        let resources =
+            ResourceOptions { memory: self.memory, threads: self.threads, temp_dir: None };
         build(directory.path(), &[path.to_owned()], reading, building, &resources)?;
         let snapshot = options.open(directory.path())?.snapshot();
         // Where open files outlive their names, removing them now leaves nothing behind on Ctrl-C.
         Ok(Opened { snapshot, _directory: (!cfg!(unix)).then_some(directory) })
     }
 
-    /// Options that serve two inputs may be lost on one, but a column must be in one of them.
+    /// Refuses a `--keep` column that is not among `found`, the columns of both inputs together.
     pub fn check_kept(&self, found: &[String]) -> Result<()> {
         let is_missing = |wanted: &&String| {
             !is_number(wanted) && !found.iter().any(|name| same_name(name, wanted))

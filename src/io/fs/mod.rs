@@ -2,4 +2,5 @@
 
 pub(super) mod memory;
 pub(super) mod os;
+pub(super) mod pinned;
 pub(super) mod seam;

@@ -26,6 +26,17 @@ macro_rules! numbers {
 
 numbers!(u64 read_u64, u128 read_u128);
 
+/// Several words, compared from the first to the last.
+impl<const WORDS: usize> Number for [u64; WORDS] {
+    fn to_record(self) -> impl AsRef<[u8]> {
+        self.map(u64::to_be_bytes).concat()
+    }
+
+    fn from_record(record: &[u8]) -> Self {
+        std::array::from_fn(|word| u64::from_record(&record[8 * word..]))
+    }
+}
+
 pub(crate) struct NumberSorter<T> {
     workspace: Workspace,
     memory: usize,

@@ -11,6 +11,11 @@ impl Share {
     /// The writer's own work, and a merge in the background. They run at once, so each has half.
     pub const WRITER_OR_MERGE: Self = Self(50);
 
+    /// Sorts the ids that a batch deletes, at 8 bytes each, beside the sort of its entries.
+    pub const DELETED_IDS: Self = Self(25);
+    /// Sorts the matches of one query that has very many hits.
+    pub const MATCH_SORT: Self = Self(50);
+
     /// Sorts the entries of a new part by id. They are whole records, so it is the largest.
     pub const ENTRY_SORT: Self = Self(45);
     /// Sorts the keys of a run back into the order of their ids, to read it for a merge or export.
@@ -60,6 +65,8 @@ const _: () = {
     let stream = S::STREAM.0;
     // The writer beside a merge.
     assert!(2 * S::WRITER_OR_MERGE.0 <= 100);
+    // A batch that deletes and inserts.
+    assert!(S::DELETED_IDS.0 + S::ENTRY_SORT.0 + stream <= 100);
     // Reading runs, for a merge or an export.
     assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
     assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);

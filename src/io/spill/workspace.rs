@@ -29,7 +29,7 @@ pub(crate) struct Budget {
     /// `None` for as many as there are cores.
     pub threads: Option<NonZero<usize>>,
     pub temp_directory: Option<PathBuf>,
-    pub stop: Arc<AtomicBool>,
+    pub stop: Option<Arc<AtomicBool>>,
     /// Only tests lower it: far below any real budget, so that small inputs spill.
     pub most_buffers: usize,
 }
@@ -41,9 +41,17 @@ impl Default for Budget {
             memory: allowed.min(2048 * MIB),
             threads: None,
             temp_directory: None,
-            stop: Arc::default(),
+            stop: None,
             most_buffers: usize::MAX,
         }
+    }
+}
+
+impl Budget {
+    /// Fails once the user wants the job to end, for work that needs no [`Workspace`].
+    pub fn check_cancelled(&self) -> Result<()> {
+        let is_set = self.stop.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed));
+        if is_set { Err(Error::stopped()) } else { Ok(()) }
     }
 }
 
@@ -80,7 +88,7 @@ impl Workspace {
             temp_directory,
             buffers,
             pool: Arc::new(pool),
-            stop: Arc::clone(&budget.stop),
+            stop: budget.stop.clone().unwrap_or_default(),
         };
         if budget.temp_directory.is_some() {
             // Better to learn now than at the first spill, hours into a build.

@@ -6,7 +6,7 @@ use crate::io::{Decoder, Encoder};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::Entry;
 
-/// These keep the manifest small.
+/// The manifest holds the names and is rewritten at each commit, so these limits keep it small.
 const MOST_NAMES: usize = 1024;
 const LONGEST_NAME: usize = 1024;
 
@@ -20,11 +20,11 @@ impl ColumnNames {
 
     /// Adds the new names of `entry`, or none if that would pass a limit.
     #[inline]
-    pub fn learn(&mut self, entry: Entry<'_>) -> Result<()> {
+    pub fn add_names_of(&mut self, entry: Entry<'_>) -> Result<()> {
         let Some(columns) = entry.columns else { return Ok(()) };
         let known = self.0.len();
         for (at, (name, _)) in columns.pairs().enumerate() {
-            // The rows of a table have their names in one order.
+            // The rows of a table have their names in one order, so the same position is tried first.
             if self.0.get(at).into_iter().chain(&*self.0).any(|other| *other == name) {
                 continue;
             }

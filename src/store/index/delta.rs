@@ -1,20 +1,22 @@
-//! Records that only the log holds, kept in memory where queries can find them.
+//! The delta, or memtable: records that only the log holds, kept where queries can find them.
 //!
-//! The delta is a few immutable chunks, each a part like any other. A batch adds one, and small
-//! ones are merged as the digits of a binary counter carry, so that a snapshot copies nothing.
+//! The delta is a few immutable chunks, each a part like any other, so a snapshot copies nothing. A
+//! batch adds one chunk, which absorbs those before it that are not much larger. Sizes therefore grow
+//! geometrically, and there are only logarithmically many chunks.
 
-use super::log_batch::Inserts;
+use super::log_batch::EntryBuffer;
 use crate::distance::{InstructionSet, Needle, Tally};
 use crate::model::error::Result;
 use crate::model::matches::{KeyVisitor, Match, Round, Sink};
 use crate::model::record::Entry;
 
 #[derive(Debug, Default)]
-pub(crate) struct Chunk {
-    entries: Inserts,
-    /// By ordinal, which is the order of ids: the id, and where its entry starts.
+pub(crate) struct DeltaChunk {
+    entries: EntryBuffer,
+    /// For each ordinal, the record's id and where in `entries` it starts. The ids are in order.
     ids: Vec<(u64, usize)>,
-    /// These three are in order of length.
+    /// The length of each key, in order. `tallies` and `ordinals` are parallel to it, so that a
+    /// search filters the keys of one length as one slice.
     lengths: Vec<u32>,
     tallies: Vec<[u8; 8]>,
     ordinals: Vec<u32>,
@@ -22,10 +24,11 @@ pub(crate) struct Chunk {
     pub has_payloads: bool,
 }
 
-impl Chunk {
-    /// `entries` are in order of id.
+impl DeltaChunk {
+    /// Makes a chunk of `entries`, which are in order of id.
     pub fn of<'a>(entries: impl IntoIterator<Item = Entry<'a>>) -> Self {
-        let (mut chunk, mut by_length) = (Self::default(), Vec::new());
+        let mut chunk = Self::default();
+        let mut by_length = Vec::new();
         for (ordinal, entry) in (0..).zip(entries) {
             chunk.ids.push((entry.id, chunk.entries.push(entry)));
             chunk.has_weights |= entry.weight > 0;
@@ -46,6 +49,7 @@ impl Chunk {
         self.lengths.last().copied().unwrap_or(0)
     }
 
+    /// The ordinal of the record that has `id`.
     pub fn find(&self, id: u64) -> Option<u32> {
         self.ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|ordinal| ordinal as u32)
     }
@@ -54,7 +58,7 @@ impl Chunk {
         self.entries.at(self.ids.get(ordinal as usize)?.1)
     }
 
-    /// In order of ordinal.
+    /// All entries, in order of ordinal.
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
         self.entries.iter()
     }
@@ -66,7 +70,8 @@ impl Chunk {
         })
     }
 
-    /// Gives `sink` the records of `round`, and returns how many distances that took.
+    /// Gives `sink` the records of `round`, and returns how many distances that took. Each length
+    /// within reach is filtered by its tallies, and the survivors are verified one by one.
     pub fn search(
         &self,
         needle: &mut Needle,
@@ -74,7 +79,8 @@ impl Chunk {
         survivors: &mut Vec<u32>,
         sink: &mut impl Sink,
     ) -> u64 {
-        let (floor, ceiling) = (*round.distances.start(), *round.distances.end());
+        let floor = *round.distances.start();
+        let ceiling = *round.distances.end();
         let reach = sink.reach().min(ceiling);
         let mut start = self.lengths.partition_point(|&l| l < needle.len().saturating_sub(reach));
         let mut verified = 0;

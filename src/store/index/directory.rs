@@ -1,59 +1,31 @@
-//! The directory of an index: the names of its files, its lock, and how a change is committed.
+//! The directory of an index: what it holds, its lock, and how a change is committed.
 
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::file_names::{FileKind, LOCK, MANIFEST, NEXT_MANIFEST, UNFINISHED};
 use super::manifest::Manifest;
-use crate::io::{Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, Workspace};
+use crate::io::{Budget, FileSystem, Lock, MemoryFileSystem, PinnedFileSystem, Workspace};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
-
-const MANIFEST: &str = "editdex.manifest";
-const NEXT_MANIFEST: &str = "editdex.manifest.next";
-const LOCK: &str = "editdex.lock";
 
 /// A manifest is a few hundred bytes. Anything this large is not read into memory.
 const LARGEST_MANIFEST: u64 = 16 << 20;
 
-/// What a numbered file holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Run,
-    Tree,
-    Trie,
-    Tombstones,
-    Log,
-}
-
-impl Kind {
-    const ALL: [Self; 5] = [Self::Run, Self::Tree, Self::Trie, Self::Tombstones, Self::Log];
-
-    fn name(self, number: u64) -> String {
-        let extension = match self {
-            Self::Run => "run",
-            Self::Tree => "bed",
-            Self::Trie => "trie",
-            Self::Tombstones => "dead",
-            Self::Log => "log",
-        };
-        format!("{number:06}.{extension}")
-    }
-
-    /// The number and the kind in `name`, if it is the name of a numbered file.
-    fn parse(name: &str) -> Option<(u64, Self)> {
-        let number = name.split_once('.')?.0.parse().ok().filter(|&number| number < 1 << 62)?;
-        Some((number, Self::ALL.into_iter().find(|kind| kind.name(number) == name)?))
-    }
-}
+/// The longest pause between two tries for a lock, when the wait may be cancelled.
+const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(20);
 
 /// What is at a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Contents {
     Nothing,
     Empty,
-    /// What a build leaves if it is killed.
-    Leftovers,
+    /// What a first build leaves if it is killed. No record in it was ever committed.
+    UnfinishedBuild,
     Index,
+    /// The files of an index without its manifest. A salvage can still read their records.
+    OrphanedFiles,
     /// A file, or a directory of someone else's files.
     Foreign,
 }
@@ -61,20 +33,39 @@ pub(crate) enum Contents {
 #[derive(Clone, Debug)]
 pub(crate) struct Directory {
     files: Arc<dyn FileSystem>,
+    /// The path as the user gave it, which messages show.
     path: Arc<Path>,
+    /// `files` by its own type, if the directory is on disk.
+    pinned: Option<Arc<PinnedFileSystem>>,
 }
 
 impl Directory {
     pub fn new(files: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { files, path: path.into() }
+        Self { files, path: path.into(), pinned: None }
     }
 
+    /// The directory that `path` leads to now, whatever the path may come to mean.
     pub fn on_disk(path: &Path) -> Self {
-        Self::new(Arc::new(OsFileSystem), path)
+        Self::pinned_by(PinnedFileSystem::new(path), path)
+    }
+
+    fn pinned_by(files: PinnedFileSystem, path: &Path) -> Self {
+        let files = Arc::new(files);
+        Self { pinned: Some(Arc::clone(&files)), ..Self::new(files, path) }
     }
 
     pub fn in_memory() -> Self {
         Self::new(Arc::new(MemoryFileSystem::default()), Path::new("(in memory)"))
+    }
+
+    /// The directory that the path leads to now, if a symbolic link on it has been changed.
+    pub fn after_link_change(&self) -> Option<Self> {
+        Some(Self::pinned_by(self.pinned.as_ref()?.after_link_change()?, &self.path))
+    }
+
+    /// Whether two directories with one path also lead to one place.
+    pub fn is_pinned_like(&self, other: &Self) -> bool {
+        self.pinned == other.pinned
     }
 
     pub fn path(&self) -> &Path {
@@ -85,10 +76,11 @@ impl Directory {
         &*self.files
     }
 
-    pub fn path_of(&self, kind: Kind, number: u64) -> PathBuf {
-        self.path.join(kind.name(number))
+    pub fn path_of(&self, kind: FileKind, number: u64) -> PathBuf {
+        self.path.join(kind.file_name(number))
     }
 
+    /// A workspace for a writer, whose temporary files go beside the index by default.
     pub fn workspace(&self, budget: &Budget) -> Result<Workspace> {
         Workspace::new(Arc::clone(&self.files), &self.path, budget)
     }
@@ -107,11 +99,17 @@ impl Directory {
             other => other.doing("list it", &self.path)?,
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
-        Ok(match names.len() {
-            0 => Contents::Empty,
-            _ if has(MANIFEST) => Contents::Index,
-            _ if has(LOCK) => Contents::Leftovers,
-            _ => Contents::Foreign,
+        let has_numbered_files = names.iter().any(|name| FileKind::parse(name).is_some());
+        Ok(if names.is_empty() {
+            Contents::Empty
+        } else if has(MANIFEST) {
+            Contents::Index
+        } else if has(UNFINISHED) || (has(LOCK) && !has_numbered_files) {
+            Contents::UnfinishedBuild
+        } else if has(LOCK) {
+            Contents::OrphanedFiles
+        } else {
+            Contents::Foreign
         })
     }
 
@@ -129,7 +127,29 @@ impl Directory {
         }
     }
 
-    pub fn lock(&self, wait: bool) -> Result<Arc<dyn Lock>> {
+    /// Takes the writer's lock, or fails at once if another writer has it.
+    pub fn try_lock(&self) -> Result<Arc<dyn Lock>> {
+        self.lock(false)
+    }
+
+    /// Takes the writer's lock as soon as it is free, unless the job is cancelled first.
+    pub fn wait_for_lock(&self, budget: &Budget) -> Result<Arc<dyn Lock>> {
+        if budget.stop.is_none() {
+            return self.lock(true);
+        }
+        // The system's own wait cannot be interrupted, so this one polls.
+        let mut pause = Duration::from_micros(500);
+        loop {
+            match self.try_lock() {
+                Err(error) if error.kind() == ErrorKind::Locked => budget.check_cancelled()?,
+                outcome => return outcome,
+            }
+            std::thread::sleep(pause);
+            pause = (2 * pause).min(LONGEST_LOCK_PAUSE);
+        }
+    }
+
+    fn lock(&self, wait: bool) -> Result<Arc<dyn Lock>> {
         let path = self.path.join(LOCK);
         let busy = "another writer has the index; try again when it has finished";
         let lock = (self.files.lock(&path, wait).doing("lock it", &path)?)
@@ -151,8 +171,9 @@ impl Directory {
                 let why = match self.contents()? {
                     Contents::Index => return Err(Error::io(&path, "open it", error)),
                     Contents::Nothing => "no such index; check the path, or build one there",
-                    Contents::Leftovers => {
-                        "it has no manifest, as if a build did not finish; salvage what it holds, or build it again"
+                    Contents::UnfinishedBuild | Contents::OrphanedFiles => {
+                        "it has no manifest, as if a build did not finish; salvage what it holds, \
+                         or build it again"
                     }
                     _ => "not an index: it holds no editdex.manifest; check the path, or build one",
                 };
@@ -165,9 +186,9 @@ impl Directory {
         Manifest::decode(&bytes, &path)
     }
 
-    /// Makes `manifest` the state of the index, durably. The files that it names are synced.
+    /// Makes `manifest` the state of the index, durably. The caller has synced the files that it names.
     ///
-    /// If it fails, either manifest may be the one that survives a crash, so the files of both
+    /// If the commit fails, either manifest may be the one that survives a crash, so the files of both
     /// must stay.
     pub fn commit(&self, manifest: &Manifest) -> Result<()> {
         let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(MANIFEST));
@@ -190,10 +211,10 @@ impl Directory {
         self.files.sync_directory(&self.path).doing("sync it", &self.path)
     }
 
-    /// The numbered files, in order.
-    pub fn numbered_files(&self) -> Result<Vec<(u64, Kind)>> {
+    /// The numbered files, in order of number.
+    pub fn numbered_files(&self) -> Result<Vec<(u64, FileKind)>> {
         let names = self.files.list(&self.path).doing("list it", &self.path)?;
-        let mut files: Vec<_> = names.iter().filter_map(|name| Kind::parse(name)).collect();
+        let mut files: Vec<_> = names.iter().filter_map(|name| FileKind::parse(name)).collect();
         files.sort_by_key(|&(number, _)| number);
         Ok(files)
     }
@@ -209,22 +230,41 @@ impl Directory {
     }
 
     /// Removes what a writer that died has left, and returns the first file number that is free.
-    /// The caller has just taken the lock.
-    pub fn tidy(&self, manifest: Option<&Manifest>) -> Result<u64> {
+    /// The caller has just taken the lock. Without a manifest to go by, nothing is removed.
+    pub fn recover(&self, manifest: Option<&Manifest>) -> Result<u64> {
         let highest = self.numbered_files()?.last().map_or(0, |&(number, _)| number);
-        // That writer may have died before the manifest's name was durable. In a new directory it
-        // is the lock's name that must be: without it, leftovers would look like a stranger's files.
+        // That writer may have died before the manifest's name was durable. In a new directory, the
+        // names of the lock and the mark must be durable before those of any data files are.
         self.sync()?;
         if let Some(manifest) = manifest {
             self.remove_files(|number| !manifest.names(number));
             let _ = self.files.remove(&self.path.join(NEXT_MANIFEST));
+            self.remove_unfinished_mark();
         }
         Ok(manifest.map_or(0, |manifest| manifest.next_file).max(highest + 1))
     }
 
+    /// Notes that no file here holds a committed record, so that a later build may remove them all.
+    pub fn mark_as_unfinished(&self) -> Result<()> {
+        let path = self.path.join(UNFINISHED);
+        match self.files.create(&path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+            other => other.map(drop).doing("create it", &path),
+        }
+    }
+
+    /// A mark that cannot be removed is harmless beside a manifest, and the next writer tries again.
+    pub fn remove_unfinished_mark(&self) {
+        let _ = self.files.remove(&self.path.join(UNFINISHED));
+    }
+
     /// Removes the traces of a first build that failed, whose lock the caller still holds.
     pub fn abandon(&self, with_directory: bool) {
-        let _ = self.files.remove(&self.path.join(LOCK));
+        // The marks must outlast any data file that could not be removed.
+        if self.numbered_files().is_ok_and(|files| files.is_empty()) {
+            self.remove_unfinished_mark();
+            let _ = self.files.remove(&self.path.join(LOCK));
+        }
         if with_directory {
             let _ = self.files.remove_directory(&self.path);
         }

@@ -7,55 +7,61 @@ use crate::model::error::Result;
 use crate::model::poison::IgnorePoison;
 
 #[derive(Debug)]
-pub(crate) struct Latest(RwLock<Known>);
+pub(crate) struct LatestState(RwLock<Published>);
 
 #[derive(Clone, Debug)]
-struct Known {
+struct Published {
     state: Arc<State>,
-    /// Whether this process's writer holds the lock, so that nothing newer can exist.
-    has_writer: bool,
+    /// The process whose writer published the state and still holds the lock. That process knows
+    /// that nothing newer exists. A child that it has forked has a copy, and does not.
+    writing_process: Option<u32>,
 }
 
-impl Latest {
+impl LatestState {
     pub fn new(state: State) -> Self {
-        Self(RwLock::new(Known { state: Arc::new(state), has_writer: false }))
+        Self(RwLock::new(Published { state: Arc::new(state), writing_process: None }))
     }
 
-    fn known(&self) -> Known {
+    fn published(&self) -> Published {
         self.0.read().ignore_poison().clone()
     }
 
     pub fn get(&self) -> Arc<State> {
-        self.known().state
+        self.published().state
     }
 
-    /// For the writer. It says whether it goes on after this.
-    pub fn publish(&self, state: Arc<State>, has_writer: bool) {
-        let mut known = self.0.write().ignore_poison();
-        let old = std::mem::replace(&mut *known, Known { state, has_writer });
+    /// Shows `state` to readers. The writer gives its process, or `None` once it has finished.
+    pub fn publish(&self, state: Arc<State>, writing_process: Option<u32>) {
+        let mut published = self.0.write().ignore_poison();
+        let old = std::mem::replace(&mut *published, Published { state, writing_process });
         // Dropping the last holder of a state unmaps files, which no reader should wait for.
-        drop(known);
+        drop(published);
         drop(old);
     }
 
-    /// Catches up with other processes, and tells whether there was anything new. It holds no
-    /// lock while it reads.
+    /// Catches up with other processes, and tells whether there was anything new. No lock is held
+    /// while files are read, so the work is done again if another thread has published meanwhile.
     pub fn reload(&self) -> Result<bool> {
         let first = self.get();
         loop {
-            let Known { state: old, has_writer } = self.known();
-            if has_writer {
+            let Published { state: old, writing_process } = self.published();
+            if writing_process == Some(std::process::id()) {
                 return Ok(false);
             }
-            let new = old.reloaded()?;
-            let is_new =
-                !new.manifest.has_files_of(&first.manifest) || new.log_end != first.log_end;
-            if !is_new {
+            // Pointing a link at a new index is a usual way to deploy it, so a reload follows.
+            let new = match old.directory.after_link_change() {
+                Some(directory) => State::open(&directory, &old.mode)?,
+                None => old.reloaded()?,
+            };
+            if new.directory.is_pinned_like(&first.directory)
+                && new.manifest.has_same_files(&first.manifest)
+                && new.log_end == first.log_end
+            {
                 return Ok(false);
             }
-            let mut known = self.0.write().ignore_poison();
-            if Arc::ptr_eq(&known.state, &old) {
-                known.state = Arc::new(new);
+            let mut published = self.0.write().ignore_poison();
+            if Arc::ptr_eq(&published.state, &old) {
+                published.state = Arc::new(new);
                 return Ok(true);
             }
         }

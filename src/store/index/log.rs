@@ -1,20 +1,29 @@
-//! The write-ahead log: one record for each batch. The bytes are in `format-spec/updates.md`.
+//! The write-ahead log: one record for each batch that has not reached a data file yet.
+//!
+//! A record that cannot be read is either a torn end, which a crash may leave and which is ignored,
+//! or damage, which is an error. To tell them apart, the log is *sealed*: each record's header, and
+//! the manifest when the writer closes, say how far the log had been synced by then.
+//!
+//! The bytes are in `format-spec/updates.md`.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
-use super::directory::{Directory, Kind};
-use super::log_batch::Changes;
+use super::directory::Directory;
+use super::file_names::FileKind;
+use super::log_batch::LoggedBatch;
 use super::manifest::LogFile;
 use crate::io::{Decoder, Encoder, File, open_named};
 use crate::model::error::{Error, IoContext, Result};
 
+/// The body's size and checksum, the synced size of the log, and the header's own checksum.
 const HEADER_SIZE: usize = 20;
 
 /// A writer starts a new log long before this. Anything larger is not read into memory.
 const LARGEST_LOG: u64 = 64 << 20;
 
-/// A header's checksum also covers where it is, and in which log.
+/// The checksum of a header's `fields`. It also covers the header's offset and its log's salt, so
+/// that a copy of a header in a payload, or one from another log, is not taken for a record.
 fn header_checksum(salt: u32, offset: u64, fields: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     [&salt.to_le_bytes()[..], &offset.to_le_bytes(), fields].iter().for_each(|b| hasher.update(b));
@@ -31,27 +40,27 @@ pub(crate) struct LogWriter {
 
 impl LogWriter {
     pub fn create(directory: &Directory, number: u64) -> Result<Self> {
-        let path = directory.path_of(Kind::Log, number);
+        let path = directory.path_of(FileKind::Log, number);
         let file = directory.files().create(&path).doing("create it", &path)?;
         let log = LogFile { number, salt: RandomState::new().hash_one(number) as u32, sealed: 0 };
         Ok(Self { file, path, log, size: 0 })
     }
 
-    /// Goes on with a log, unless its last writer failed to seal all of it. What lies past the
-    /// seal may be torn, or be in memory but never reach the disk.
+    /// Opens a log to append to it, or returns `None` if its last writer did not seal all of it. What
+    /// lies past the seal may be torn, or may be in the page cache and never reach the disk.
     pub fn resume(directory: &Directory, log: LogFile) -> Result<Option<Self>> {
-        let path = directory.path_of(Kind::Log, log.number);
+        let path = directory.path_of(FileKind::Log, log.number);
         let file = directory.files().reopen(&path).doing("open it", &path)?;
         let size = file.size().doing("read it", &path)?;
         Ok((size == log.sealed).then_some(Self { file, path, log, size }))
     }
 
-    /// The log, sealed as far as it has been synced.
+    /// What a manifest is to say of this log: that it is sealed as far as it has been synced.
     pub fn file(&self) -> LogFile {
         self.log
     }
 
-    /// Where the next record would end.
+    /// Where the log would end if a record with `body` were appended.
     pub fn end_after(&self, body: &[u8]) -> u64 {
         self.size + (HEADER_SIZE + body.len()) as u64
     }
@@ -84,19 +93,26 @@ pub(crate) struct LogTail {
     pub has_shrunk: bool,
 }
 
-/// What a tail holds.
+/// The batches that a [`LogTail`] holds.
 #[derive(Default)]
 pub(crate) struct Replay<'a> {
-    pub batches: Vec<Changes<'a>>,
-    /// Where the last of them ends.
+    pub batches: Vec<LoggedBatch<'a>>,
+    /// The offset in the log at which the last batch ends.
     pub end: u64,
     /// Each place where a record that had been synced cannot be read. The batches go on after it.
     pub damage: Vec<Error>,
 }
 
+struct RecordHeader {
+    body_size: usize,
+    body_checksum: u32,
+    /// How far the log had been synced when this record was appended.
+    synced: u64,
+}
+
 impl LogTail {
     pub fn read(directory: &Directory, log: LogFile, start: u64) -> Result<Self> {
-        let path = directory.path_of(Kind::Log, log.number);
+        let path = directory.path_of(FileKind::Log, log.number);
         let file = open_named(directory.files(), &path)?;
         let size = file.size().doing("read it", &path)?.min(LARGEST_LOG);
         let mut bytes = vec![0; size.saturating_sub(start) as usize];
@@ -104,27 +120,31 @@ impl LogTail {
         Ok(Self { path, log, start, bytes, has_shrunk: size < start })
     }
 
-    /// The size and checksum of the body at `offset`, and how far the log was synced before it.
-    fn header_at(&self, offset: u64) -> Option<(usize, u32, u64)> {
+    /// The header at `offset`, if a sound one is there.
+    fn header_at(&self, offset: u64) -> Option<RecordHeader> {
         let header = self.bytes.get((offset - self.start) as usize..)?.get(..HEADER_SIZE)?;
         let mut fields = Decoder(header);
-        let (size, checksum, synced) = (fields.u32()?, fields.u32()?, fields.u64()?);
-        let is_sound = size > 0
+        let body_size = fields.u32()? as usize;
+        let body_checksum = fields.u32()?;
+        let synced = fields.u64()?;
+        let is_sound = body_size > 0
             && synced <= offset
             && fields.u32()? == header_checksum(self.log.salt, offset, &header[..HEADER_SIZE - 4]);
-        is_sound.then_some((size as usize, checksum, synced))
+        is_sound.then_some(RecordHeader { body_size, body_checksum, synced })
     }
 
     /// The batch at `offset`, and where it ends.
-    fn record_at(&self, offset: u64) -> Option<(Changes<'_>, u64)> {
-        let (size, checksum, _) = self.header_at(offset)?;
-        let body = self.bytes[(offset - self.start) as usize + HEADER_SIZE..].get(..size)?;
-        let changes = Changes::decode(Some(body).filter(|b| crc32fast::hash(b) == checksum)?)?;
-        Some((changes, offset + (HEADER_SIZE + size) as u64))
+    fn record_at(&self, offset: u64) -> Option<(LoggedBatch<'_>, u64)> {
+        let RecordHeader { body_size, body_checksum, .. } = self.header_at(offset)?;
+        let body = self.bytes[(offset - self.start) as usize + HEADER_SIZE..].get(..body_size)?;
+        if crc32fast::hash(body) != body_checksum {
+            return None;
+        }
+        Some((LoggedBatch::decode(body)?, offset + (HEADER_SIZE + body_size) as u64))
     }
 
-    /// A record that cannot be read is a torn end, unless the manifest or a later record says
-    /// that it had been synced.
+    /// Reads all batches. A record that cannot be read ends the log, as a torn write, unless the
+    /// manifest or a later record says that it had been synced: then it is damage.
     pub fn replay(&self) -> Replay<'_> {
         let mut replay = Replay { end: self.start, ..Replay::default() };
         let size = self.start + self.bytes.len() as u64;
@@ -134,9 +154,8 @@ impl LogTail {
                 replay.end = end;
             }
             let at = replay.end;
-            let vouches =
-                |later: u64| self.header_at(later).is_some_and(|(.., synced)| synced > at);
-            if at >= self.log.sealed && !(at + 1..size).any(vouches) {
+            let proves_synced = |later| self.header_at(later).is_some_and(|it| it.synced > at);
+            if at >= self.log.sealed && !(at + 1..size).any(proves_synced) {
                 return replay;
             }
             let what = format!("the batch at byte {at}, which had been synced, cannot be read");

@@ -3,15 +3,18 @@
 use crate::io::{Decoder, Encoder};
 use crate::model::record::Entry;
 
+/// An entry starts with its id, in 8 bytes, and the size of its other fields, in 4.
+const ENTRY_HEADER_SIZE: usize = 12;
+
 /// A batch as the log holds it: the ids to delete, then the entries to insert.
 #[derive(Clone, Copy)]
-pub(crate) struct Changes<'a> {
+pub(crate) struct LoggedBatch<'a> {
     deleted: &'a [[u8; 8]],
     inserted: &'a [u8],
 }
 
-impl<'a> Changes<'a> {
-    pub fn encode(deleted: &[u64], inserted: &Inserts) -> Vec<u8> {
+impl<'a> LoggedBatch<'a> {
+    pub fn encode(deleted: &[u64], inserted: &EntryBuffer) -> Vec<u8> {
         let mut out = Encoder::default();
         out.u32(deleted.len() as u32);
         deleted.iter().for_each(|&id| _ = out.u64(id));
@@ -22,7 +25,9 @@ impl<'a> Changes<'a> {
     pub fn decode(body: &'a [u8]) -> Option<Self> {
         let mut fields = Decoder(body);
         let count = fields.u32()? as usize;
-        let (deleted, inserted) = (fields.bytes(count.checked_mul(8)?)?.as_chunks().0, fields.0);
+        let deleted = fields.bytes(count.checked_mul(8)?)?.as_chunks().0;
+        let inserted = fields.0;
+        // Every entry is checked here, so that iterating over them later cannot fail.
         while !fields.0.is_empty() {
             next_entry(&mut fields)?;
         }
@@ -44,19 +49,20 @@ fn next_entry<'a>(fields: &mut Decoder<'a>) -> Option<Entry<'a>> {
     Decoder(fields.sized()?).entry(id)
 }
 
-/// The entries of a batch, in the order in which they came.
+/// Entries in memory, encoded as the log holds them, in the order in which they came.
 #[derive(Debug, Default)]
-pub(crate) struct Inserts {
+pub(crate) struct EntryBuffer {
     bytes: Encoder,
     count: u64,
 }
 
-impl Inserts {
-    /// Returns where the entry starts.
+impl EntryBuffer {
+    /// Appends an entry, and returns the offset at which [`EntryBuffer::at`] finds it.
     pub fn push(&mut self, entry: Entry<'_>) -> usize {
         let start = self.size();
         self.bytes.u64(entry.id).u32(0).entry(entry);
-        let size = (self.size() - start - 12) as u32;
+        // The size is known only now, and replaces the 0 above.
+        let size = (self.size() - start - ENTRY_HEADER_SIZE) as u32;
         self.bytes.0[start + 8..][..4].copy_from_slice(&size.to_le_bytes());
         self.count += 1;
         start
@@ -67,13 +73,14 @@ impl Inserts {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
-        Changes { deleted: &[], inserted: &self.bytes.0 }.inserted()
+        LoggedBatch { deleted: &[], inserted: &self.bytes.0 }.inserted()
     }
 
     pub fn len(&self) -> u64 {
         self.count
     }
 
+    /// The size of all entries, in bytes.
     pub fn size(&self) -> usize {
         self.bytes.0.len()
     }

@@ -1,4 +1,6 @@
-//! The list of the files that make up an index. The bytes are in `format-spec/README.md`.
+//! The manifest: the list of the files that make up an index. Replacing it commits a change.
+//!
+//! The bytes are in `format-spec/README.md`.
 
 use std::path::Path;
 
@@ -6,6 +8,7 @@ use super::column_names::ColumnNames;
 use crate::io::{Decoder, Encoder, FORMAT_VERSION, Stamp, check_version};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::Layout;
+use crate::model::query::Strategy;
 use crate::model::text::Fold;
 use crate::structures::bedtree::{decode_options, encode_options};
 
@@ -38,6 +41,17 @@ impl Settings {
         Some(Self { fold, layout, trie })
     }
 
+    /// The name of the structure that `strategy` needs, if an index with these settings lacks it.
+    pub fn structure_lacking_for(self, strategy: Strategy) -> Option<&'static str> {
+        match (strategy, self.layout) {
+            (Strategy::HsTree, Layout::BedTree(_)) => Some("HS-Tree"),
+            (Strategy::BedTree, Layout::HsTree) => Some("Bed-tree"),
+            (Strategy::Range | Strategy::Meta, _) if !self.trie => Some("trie"),
+            _ => None,
+        }
+    }
+
+    /// Refuses settings that cannot work together.
     pub fn check(self) -> Result<()> {
         match self.layout {
             Layout::HsTree => Ok(()),
@@ -56,8 +70,9 @@ pub(crate) struct Manifest {
     pub settings: Settings,
     /// No file of the index has ever had this number or a higher one.
     pub next_file: u64,
-    /// These two leave out what the log adds.
+    /// The highest id ever used, apart from those in the log.
     pub highest_id: u64,
+    /// The names of the records' columns, apart from those that only the log has.
     pub columns: ColumnNames,
     pub log: Option<LogFile>,
     pub parts: Vec<PartFiles>,
@@ -73,30 +88,33 @@ pub(crate) struct LogFile {
     pub sealed: u64,
 }
 
+/// A numbered file, with the stamp by which a reader knows that it is the one that was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct DataFile {
     pub number: u64,
     pub stamp: Stamp,
 }
 
+/// The files of one stored part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PartFiles {
+    /// The run or the Bed-tree.
     pub body: DataFile,
-    /// Deleted ones included.
+    /// The number of records in the body, deleted ones included.
     pub records: u64,
     pub tombstones: Option<DataFile>,
     pub trie: Option<DataFile>,
 }
 
 impl PartFiles {
-    /// With no tombstones and no trie.
+    /// A part that has no file but its body.
     pub fn bare(body: DataFile, records: u64) -> Self {
         Self { body, records, tombstones: None, trie: None }
     }
 }
 
 impl Manifest {
-    /// The numbers of its files.
+    /// The numbers of all files that the manifest names.
     pub fn files(&self) -> impl Iterator<Item = u64> {
         self.data_files().map(|file| file.number).chain(self.log.map(|log| log.number))
     }
@@ -109,8 +127,8 @@ impl Manifest {
         self.files().any(|file| file == number)
     }
 
-    /// Whether the two differ at most in how far their log is sealed.
-    pub fn has_files_of(&self, other: &Self) -> bool {
+    /// Whether two manifests differ at most in how far their log is sealed.
+    pub fn has_same_files(&self, other: &Self) -> bool {
         let log = |manifest: &Self| manifest.log.map(|log| (log.number, log.salt));
         (self.settings, self.highest_id, &self.parts, log(self))
             == (other.settings, other.highest_id, &other.parts, log(other))
@@ -153,7 +171,8 @@ impl Manifest {
 
     fn decode_fields(fields: &mut Decoder<'_>) -> Option<Self> {
         let settings = Settings::decode(fields)?;
-        let (next_file, highest_id) = (fields.u64()?, fields.u64()?);
+        let next_file = fields.u64()?;
+        let highest_id = fields.u64()?;
         let columns = ColumnNames::decode(fields)?;
         let log = match fields.u64()? {
             0 => None,
@@ -175,6 +194,7 @@ impl Manifest {
     }
 
     fn is_sound(&self) -> bool {
+        // File numbers are distinct, above 0 and below `next_file`, which is far from overflowing.
         let mut files: Vec<u64> = self.files().chain([0]).collect();
         files.sort_unstable();
         files.extend([self.next_file, 1 << 63]);

@@ -1,8 +1,10 @@
 //! What an index is: the files in its directory, and the state that a reader makes of them.
 
+pub(super) mod body;
 pub(super) mod column_names;
 pub(super) mod delta;
 pub(super) mod directory;
+pub(super) mod file_names;
 pub(super) mod latest;
 pub(super) mod log;
 pub(super) mod log_batch;

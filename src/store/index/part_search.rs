@@ -1,18 +1,19 @@
-//! Hands each kind of search to the structure that holds a part, and hides its dead records.
+//! Hands each kind of search to the structure that holds a part, and hides deleted records.
 
-use super::part::{Body, Part};
+use super::body::{Body, Piece};
+use super::part::Part;
 use crate::distance::{InstructionSet, Needle};
 use crate::model::error::Result;
 use crate::model::matches::{KeyVisitor, Match, Pairing, Round, Sink};
 use crate::model::query::{SearchStats, Strategy};
-use crate::structures::bedtree::Branch;
-use crate::structures::hstree::{self, Stretch};
+use crate::structures::hstree;
 use crate::structures::trie::{Descent, TrieStep};
 
 /// The buffers of a search, kept from query to query.
 pub(crate) struct Scratch {
     run: hstree::Scratch,
     pub needle: Needle,
+    /// The positions of the keys that have passed a filter.
     survivors: Vec<u32>,
 }
 
@@ -23,17 +24,9 @@ impl Scratch {
     }
 }
 
-/// Some records of a part: a unit of work for a thread.
-#[derive(Clone, Debug)]
-pub(crate) enum Piece {
-    Rows(Stretch),
-    Branch(Branch),
-    Whole,
-}
-
 impl Part {
-    fn living<'a, S>(&'a self, sink: &'a mut S) -> SkipDeleted<'a, S> {
-        SkipDeleted { part: (self.dead.len() > 0).then_some(self), sink }
+    fn skip_deleted<'a, S>(&'a self, sink: &'a mut S) -> SkipDeleted<'a, S> {
+        SkipDeleted { part: (self.tombstones.len() > 0).then_some(self), sink }
     }
 
     /// Gives `sink` the live records of `round` for `key`, which has `length` code points.
@@ -46,7 +39,8 @@ impl Part {
         scratch: &mut Scratch,
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
-        let (Scratch { run: buffers, needle, survivors }, sink) = (scratch, &mut self.living(sink));
+        let Scratch { run: buffers, needle, survivors } = scratch;
+        let sink = &mut self.skip_deleted(sink);
         match &*self.body {
             Body::Run(run) => run.search(key, length, round, buffers, sink),
             Body::Tree(tree) => tree.search(needle.set(key), round, survivors, sink),
@@ -65,10 +59,10 @@ impl Part {
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
         if let Body::Run(run) = &*self.body {
-            return run.complete(needle, round, &mut self.living(sink));
+            return run.complete(needle, round, &mut self.skip_deleted(sink));
         }
         let mut verified = 0;
-        for piece in self.pieces()? {
+        for piece in self.body.pieces()? {
             self.for_each_in(&piece, &mut |record, key| {
                 let limit = sink.limit(record.length).min(*round.distances.end());
                 let closest = needle.closest_prefix(key.chars(), limit, round.metric);
@@ -82,8 +76,8 @@ impl Part {
         Ok(SearchStats { verified, ..SearchStats::default() })
     }
 
-    /// Gives `sink` the best live records at exactly the distance asked for, from the part's trie.
-    /// Returns `false`, and gives it nothing, if there is no trie or the way through it is too wide.
+    /// Gives `sink` the best live records at exactly the distance of `step`, from the part's trie.
+    /// Returns `false`, and reports nothing, if there is no trie or too much of it would be visited.
     pub fn descend(
         &self,
         descent: &mut Descent,
@@ -92,7 +86,7 @@ impl Part {
         stats: &mut SearchStats,
     ) -> Result<bool> {
         let (Body::Run(run), Some(trie)) = (&*self.body, &self.trie) else { return Ok(false) };
-        let is_live = |ordinal: u32| !self.dead.contains(ordinal.into());
+        let is_live = |ordinal: u32| !self.tombstones.contains(ordinal.into());
         let Some(ordinals) = trie.best(descent, step, &is_live, stats)? else { return Ok(false) };
         *stats += run.locate(&ordinals, step.distance, |found| {
             if found.distance <= sink.limit(found.length) {
@@ -102,29 +96,15 @@ impl Part {
         Ok(true)
     }
 
-    pub fn pieces(&self) -> Result<Vec<Piece>> {
-        Ok(match &*self.body {
-            Body::Run(run) => run.stretches().map(Piece::Rows).collect(),
-            Body::Tree(tree) => tree.branches()?.into_iter().map(Piece::Branch).collect(),
-            Body::Delta(_) => vec![Piece::Whole],
+    /// Hands over the live records of `piece`, with their keys.
+    pub fn for_each_in(&self, piece: &Piece, visit: KeyVisitor<'_>) -> Result<()> {
+        self.body.for_each_in(piece, &mut |record, key| {
+            if self.is_deleted(&record) { Ok(()) } else { visit(record, key) }
         })
     }
 
-    /// Hands over the live records of `piece`.
-    pub fn for_each_in(&self, piece: &Piece, visit: KeyVisitor<'_>) -> Result<()> {
-        let visit = &mut |record, key: &str| {
-            if self.is_dead(&record) { Ok(()) } else { visit(record, key) }
-        };
-        match (&*self.body, piece) {
-            (Body::Run(run), Piece::Rows(stretch)) => run.for_each_in(stretch, visit),
-            (Body::Tree(tree), Piece::Branch(branch)) => tree.for_each_in(branch, visit),
-            (Body::Delta(chunk), _) => chunk.for_each_key(visit),
-            _ => Ok(()),
-        }
-    }
-
     /// Reports the pairs of live records between `piece` and `other`. Where a part is joined with
-    /// itself, a pair is reported for one of its pieces.
+    /// itself, each pair is reported for only one of the pieces.
     pub fn join(
         &self,
         piece: &Piece,
@@ -133,9 +113,9 @@ impl Part {
         scratch: &mut Scratch,
     ) -> Result<SearchStats> {
         let Pairing { cut_off, round, is_same, stop, emit } = pairing;
-        let has_dead = self.dead.len() + other.dead.len() > 0;
+        let has_tombstones = self.tombstones.len() + other.tombstones.len() > 0;
         let mut emit = |left: &Match, right: Match| {
-            if !(has_dead && (self.is_dead(left) || other.is_dead(&right))) {
+            if !(has_tombstones && (self.is_deleted(left) || other.is_deleted(&right))) {
                 emit(left, right);
             }
         };
@@ -152,13 +132,15 @@ impl Part {
             {
                 tree.join(branch, other, &mut pairing(&mut emit), &mut scratch.needle)
             }
+            // Unlike structures have no join of their own, so each left record is a query.
             _ => {
                 let mut once = |left: &Match, right: Match| {
                     if !is_same || right.id < left.id {
                         emit(left, right);
                     }
                 };
-                let (mut pairing, mut stats) = (pairing(&mut once), SearchStats::default());
+                let mut pairing = pairing(&mut once);
+                let mut stats = SearchStats::default();
                 self.for_each_in(piece, &mut |left, key| {
                     if !pairing.is_stopped() {
                         stats += other.search(
@@ -179,7 +161,7 @@ impl Part {
 
 /// Keeps deleted records from a sink.
 struct SkipDeleted<'a, S> {
-    /// `None` if it has no tombstones.
+    /// `None` if the part has no tombstones, which spares each match the lookup.
     part: Option<&'a Part>,
     sink: &'a mut S,
 }
@@ -197,7 +179,7 @@ impl<S: Sink> Sink for SkipDeleted<'_, S> {
 
     #[inline]
     fn accept(&mut self, found: Match) {
-        if !self.part.is_some_and(|part| part.is_dead(&found)) {
+        if !self.part.is_some_and(|part| part.is_deleted(&found)) {
             self.sink.accept(found);
         }
     }

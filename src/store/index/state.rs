@@ -1,36 +1,39 @@
 //! One state of an index, as a reader sees it: the parts that a manifest names, and its log.
+//!
+//! A published state never changes. A writer clones it, which shares all that is large, changes the
+//! clone, and publishes that.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::body::Body;
 use super::column_names::ColumnNames;
-use super::delta::Chunk;
+use super::delta::DeltaChunk;
 use super::directory::Directory;
 use super::log::LogTail;
-use super::log_batch::Changes;
+use super::log_batch::LoggedBatch;
 use super::manifest::{Manifest, PartFiles};
-use super::part::{Body, Part};
+use super::part::Part;
 use super::tombstones::Slot;
-use crate::io::Share;
-use crate::io::{Budget, EntrySorter, ReadMode, SortedEntries};
+use crate::io::{Budget, EntrySorter, ReadMode, Share, SortedEntries, Workspace};
 use crate::model::error::{Error, Result};
-use crate::model::layout::Layout;
 use crate::model::record::{Entry, Record};
 
-/// How many replaced ids are looked up at a time.
-const IDS_AT_A_TIME: usize = 1 << 16;
+/// How many records of a long series are deleted at a time, which bounds the memory of their ids.
+pub(crate) const IDS_AT_A_TIME: usize = 1 << 16;
 
 #[derive(Clone, Debug)]
 pub(crate) struct State {
     pub directory: Directory,
     pub mode: ReadMode,
     pub manifest: Arc<Manifest>,
-    /// Those of the manifest in its order, then the chunks of the delta.
+    /// The stored parts, in the manifest's order, and then the chunks of the delta.
     pub parts: Vec<Part>,
     pub highest_id: u64,
     pub columns: ColumnNames,
-    /// How much of the log it reflects, in bytes and in inserts and deletes.
+    /// How many bytes of the log this state reflects.
     pub log_end: u64,
+    /// How many inserts and deletes those bytes hold.
     pub log_changes: u64,
 }
 
@@ -58,7 +61,7 @@ impl State {
         Self::of(directory, mode, Manifest::default(), Vec::new()).reloaded()
     }
 
-    /// The newest state. It shares what has not changed, and reads only what has.
+    /// The newest state on disk. It shares with this one what has not changed, and reads the rest.
     pub fn reloaded(&self) -> Result<Self> {
         let mut manifest = self.directory.read_manifest()?;
         loop {
@@ -73,9 +76,10 @@ impl State {
         }
     }
 
+    /// The state that `manifest` and its log give.
     fn advanced_to(&self, manifest: Manifest) -> Result<Self> {
         let Self { directory, mode, .. } = self;
-        let mut state = if manifest.has_files_of(&self.manifest) {
+        let mut state = if manifest.has_same_files(&self.manifest) {
             Self { manifest: Arc::new(manifest), ..self.clone() }
         } else {
             let parts = manifest.parts.iter();
@@ -88,7 +92,7 @@ impl State {
         if let Some(log) = state.manifest.log {
             let tail = LogTail::read(directory, log, state.log_end)?;
             if tail.has_shrunk {
-                // An older copy of the directory has been put back.
+                // An older copy of the directory has been put back, so the log is read from its start.
                 let bare = Self { manifest: Arc::default(), ..state.clone() };
                 return bare.advanced_to((*state.manifest).clone());
             }
@@ -101,28 +105,30 @@ impl State {
         Ok(state)
     }
 
-    /// Takes in batches of the log, the last of which ends at `log_end`.
-    pub fn apply(&mut self, batches: &[Changes<'_>], log_end: u64) -> Result<()> {
+    /// Applies batches of the log, the last of which ends at `log_end`.
+    pub fn apply(&mut self, batches: &[LoggedBatch<'_>], log_end: u64) -> Result<()> {
         let highest_before = self.highest_id;
+        // For each id, only the last change counts: its entry, or `None` for a delete.
         let mut latest: BTreeMap<u64, Option<Entry<'_>>> = BTreeMap::new();
         for changes in batches {
             let deleted = changes.deleted().map(|id| (id, None));
             for (id, entry) in deleted.chain(changes.inserted().map(|new| (new.id, Some(new)))) {
                 if let Some(entry) = entry {
-                    self.columns.learn(entry)?;
+                    self.columns.add_names_of(entry)?;
                     self.highest_id = self.highest_id.max(id);
                 }
                 latest.insert(id, entry);
                 self.log_changes += 1;
             }
         }
+        // An insert deletes the record that it replaces. Ids above the old highest replace nothing.
         self.delete(latest.range(..=highest_before).map(|(&id, _)| id))?;
         self.add_to_delta(latest.into_values().flatten().collect());
         self.log_end = log_end;
         Ok(())
     }
 
-    /// Gives the live records among `ids`, which are distinct, recent tombstones.
+    /// Adds a recent tombstone for each live record among `ids`, which are distinct.
     pub fn delete(&mut self, ids: impl Iterator<Item = u64>) -> Result<()> {
         let mut slots = vec![Vec::new(); self.parts.len()];
         for id in ids {
@@ -131,29 +137,41 @@ impl State {
             }
         }
         for (part, slots) in self.parts.iter_mut().zip(slots).filter(|(_, s)| !s.is_empty()) {
-            part.dead.add(slots);
+            part.tombstones.add(slots);
         }
         Ok(())
     }
 
-    /// Deletes the records that those of `run` are to replace. All its own parts are runs.
-    pub fn delete_replaced_by(&mut self, run: &Part) -> Result<()> {
-        let (records, highest) = (run.body.facts().records, self.highest_id);
+    /// As [`State::delete`], for one of many steps of a large batch, in a state that has only runs.
+    /// The tombstones are packed at once, to a bit for each record from 64 bits for each delete.
+    pub fn delete_and_pack(&mut self, ids: impl Iterator<Item = u64>) -> Result<()> {
+        self.delete(ids)?;
+        self.parts.iter_mut().for_each(|part| part.tombstones.pack(part.body.stats().records));
+        Ok(())
+    }
+
+    /// Deletes the records that those of the new `run` replace, in a state that has only runs.
+    pub fn delete_replaced_by(&mut self, run: &Part, workspace: &Workspace) -> Result<()> {
+        let records = run.body.stats().records;
         for first in (0..records).step_by(IDS_AT_A_TIME) {
+            workspace.check_cancelled()?;
             let slots = first..records.min(first + IDS_AT_A_TIME as u64);
-            let ids = slots.map(|slot| run.body.id(slot)).collect::<Result<Vec<_>>>()?;
-            self.delete(ids.into_iter().take_while(|&id| id <= highest))?;
-            // A set of ordinals takes a bit a record where recent tombstones take 64.
-            self.parts.iter_mut().for_each(|part| part.dead.pack(part.body.facts().records));
+            let mut ids = slots.map(|slot| run.body.id(slot)).collect::<Result<Vec<_>>>()?;
+            // A run's ids rise with its slots, and one above the highest so far replaces nothing.
+            ids.retain(|&id| id <= self.highest_id);
+            if ids.is_empty() {
+                break;
+            }
+            self.delete_and_pack(ids.into_iter())?;
         }
         Ok(())
     }
 
+    /// Adds a chunk with the `new` entries. It absorbs each last chunk that is at most twice its size.
     fn add_to_delta(&mut self, new: Vec<Entry<'_>>) {
-        let (mut kept, mut records) = (self.parts.len(), new.len() as u64);
-        while kept > self.stored_and_delta().0.len()
-            && self.parts[kept - 1].live_records() <= 2 * records
-        {
+        let mut kept = self.parts.len();
+        let mut records = new.len() as u64;
+        while kept > self.stored().len() && self.parts[kept - 1].live_records() <= 2 * records {
             kept -= 1;
             records += self.parts[kept].live_records();
         }
@@ -161,32 +179,35 @@ impl State {
         let mut entries: Vec<_> =
             absorbed.iter().flat_map(Part::delta_entries).chain(new).collect();
         entries.sort_by_key(|entry| entry.id);
-        self.parts
-            .extend((records > 0).then(|| Part::of_body(Body::Delta(Chunk::of(entries)), None)));
+        if !entries.is_empty() {
+            self.parts.push(Part::of_body(Body::Delta(DeltaChunk::of(entries)), None));
+        }
     }
 
+    /// Opens parts that have just been written for this index.
     pub fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
         let layout = self.manifest.settings.layout;
         let open = |files| Part::open(&self.directory, layout, files, &self.mode, &[]);
         parts.into_iter().map(open).collect()
     }
 
-    #[inline]
-    pub fn is_tree(&self) -> bool {
-        self.manifest.settings.layout != Layout::HsTree
+    /// The parts that are on disk.
+    pub fn stored(&self) -> &[Part] {
+        &self.parts[..self.parts.partition_point(|part| part.files.is_some())]
     }
 
-    /// The parts that are on disk, and the chunks of the delta.
-    pub fn stored_and_delta(&self) -> (&[Part], &[Part]) {
-        self.parts.split_at(self.parts.partition_point(|part| part.files.is_some()))
+    /// The chunks of the delta.
+    pub fn delta(&self) -> &[Part] {
+        &self.parts[self.stored().len()..]
     }
 
+    /// The number of live records.
     #[inline]
     pub fn records(&self) -> u64 {
         self.parts.iter().map(Part::live_records).sum()
     }
 
-    /// The part and the slot of the live record that has `id`.
+    /// The position of the part, and the slot in it, of the live record that has `id`.
     pub fn find(&self, id: u64) -> Result<Option<(usize, Slot)>> {
         for (number, part) in self.parts.iter().enumerate() {
             if let Some(slot) = part.find(id)? {
@@ -196,7 +217,7 @@ impl State {
         Ok(None)
     }
 
-    /// Changes pass over ids above the highest, so a record with one could never be deleted.
+    /// A batch never looks up an id above the highest, so a record with one could not be replaced.
     fn check_id(&self, id: u64) -> Result<()> {
         if id > self.highest_id {
             return Err(self.damaged(format!("id {id} is above the highest")));
@@ -212,24 +233,23 @@ impl State {
         self.find(id)?.map_or(Ok(None), |(part, slot)| self.parts[part].body.record(slot))
     }
 
+    /// All live records, in order of id.
     pub fn sorted_entries(&self, budget: &Budget) -> Result<SortedEntries> {
         let workspace = self.directory.reader_workspace(budget)?;
         let mut sorter = EntrySorter::new(&workspace, workspace.bytes(Share::EXPORT_SORT));
         for part in &self.parts {
-            part.for_each_entry(&workspace, |entry| {
-                sorter.push(entry.map_err(|loss| loss.error)?)
-            })?;
+            part.try_for_each_entry(&workspace, |entry| sorter.push(entry))?;
         }
         sorter.finish()
     }
 
-    /// The manifest, the tombstones and the log were checked when they were read.
+    /// Checks each part, and that no two have a live record with one id. The manifest, the
+    /// tombstones and the log were checked when they were read.
     pub fn verify(&self, budget: &Budget) -> Result<()> {
         let workspace = self.directory.reader_workspace(budget)?;
         for (number, part) in self.parts.iter().enumerate() {
             part.check(&workspace)?;
-            part.for_each_entry(&workspace, |entry| {
-                let id = entry.map_err(|loss| loss.error)?.id;
+            part.try_for_each_entry(&workspace, |Entry { id, .. }| {
                 for earlier in &self.parts[..number] {
                     if earlier.find(id)?.is_some() {
                         return Err(self.damaged(format!("id {id} is used twice")));

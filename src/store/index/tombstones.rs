@@ -1,20 +1,22 @@
-//! Which records of a part have been deleted or replaced.
+//! Which records of a part have been deleted or replaced. The part's own file never changes.
 
 use std::sync::Arc;
 
-use super::directory::{Directory, Kind};
+use super::directory::Directory;
+use super::file_names::FileKind;
 use super::manifest::DataFile;
 use crate::io::{Decoder, Encoder, open_stamped};
 use crate::model::error::{Error, IoContext, Result};
 
-/// A record's name within its part: see [`Body::find`](super::part::Body::find).
+/// What names a record within its part: its ordinal in a run or a chunk, and its id in a Bed-tree.
 pub(crate) type Slot = u64;
 
+/// The deleted slots of one part. A clone shares the sets, so states are cheap to copy.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Tombstones {
-    /// Those in the part's tombstone file.
+    /// The tombstones in the part's tombstone file. Only a run has one.
     pub flushed: Option<Arc<Ordinals>>,
-    /// Those that only the log knows of, in order.
+    /// The tombstones that only the log knows of, in order.
     pub recent: Arc<Vec<Slot>>,
     /// Whether `flushed` has more than the file, as it does only on the way to a commit.
     pub is_unsaved: bool,
@@ -32,11 +34,11 @@ impl Tombstones {
         self.flushed.as_ref().map_or(0, |flushed| flushed.len()) + self.recent.len() as u64
     }
 
-    /// None of `slots` is among them yet.
+    /// Adds recent tombstones for `slots`, none of which has one yet.
     pub fn add(&mut self, slots: impl IntoIterator<Item = Slot>) {
         let recent = Arc::make_mut(&mut self.recent);
         recent.extend(slots);
-        // This sort merges what is in order already.
+        // The stable sort finds the sorted stretches and merges them, in linear time.
         recent.sort();
     }
 
@@ -44,39 +46,59 @@ impl Tombstones {
         Self { flushed: self.flushed.clone(), ..Self::default() }
     }
 
-    /// Those in the file, in order.
+    /// The slots that `flushed` has, in order.
     pub fn flushed_slots(&self) -> impl Iterator<Item = Slot> {
         self.flushed.iter().flat_map(|flushed| flushed.iter()).map(Slot::from)
     }
 
-    /// Moves the recent ones into `flushed`, for a run of `records` records.
+    /// Moves the recent tombstones into `flushed`, for a run of `records` records.
+    ///
+    /// The set is copied once if readers share it, and then changed in place. A long series of
+    /// calls with rising slots, as a large batch makes, takes time in proportion to their number.
     pub fn pack(&mut self, records: u64) {
-        if !self.recent.is_empty() {
-            let all = self.flushed_slots().chain(self.recent.iter().copied());
-            let all = Ordinals::of(all.map(|slot| slot as u32), self.len(), records);
-            *self = Self { flushed: Some(Arc::new(all)), recent: Arc::default(), is_unsaved: true };
+        if self.recent.is_empty() {
+            return;
         }
+        let flushed = self.flushed.get_or_insert_with(|| Arc::new(Ordinals::List(Vec::new())));
+        Arc::make_mut(flushed).insert(&std::mem::take(&mut self.recent), records);
+        self.is_unsaved = true;
     }
 }
 
 /// A set of ordinals in whichever form is smaller. The bytes are in `format-spec/updates.md`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Ordinals {
+    /// The ordinals in order. There are fewer than a bitmap would have words.
     List(Vec<u32>),
+    /// A bit for each record of the run.
     Bitmap { words: Vec<u32>, count: u64 },
 }
 
 impl Ordinals {
-    /// `ordinals` are `count` distinct numbers below `records`.
-    fn of(ordinals: impl Iterator<Item = u32>, count: u64, records: u64) -> Self {
-        if count < records.div_ceil(32) {
-            let mut list: Vec<u32> = ordinals.collect();
-            list.sort();
-            return Self::List(list);
+    /// Adds `new`, which are in order, below `records`, and not in the set yet.
+    fn insert(&mut self, new: &[Slot], records: u64) {
+        let bitmap_words = records.div_ceil(32) as usize;
+        let new_ordinals = new.iter().map(|&slot| slot as u32);
+        let set =
+            |words: &mut [u32], ordinal: u32| words[ordinal as usize / 32] |= 1 << (ordinal % 32);
+        match self {
+            Self::List(list) if list.len() + new.len() < bitmap_words => {
+                // Only the end of the list, from the least new ordinal on, is out of order.
+                let start =
+                    list.partition_point(|&old| new.first().is_none_or(|&it| it > old.into()));
+                list.extend(new_ordinals);
+                list[start..].sort();
+            }
+            Self::List(list) => {
+                let mut words = vec![0; bitmap_words];
+                list.iter().copied().chain(new_ordinals).for_each(|it| set(&mut words, it));
+                *self = Self::Bitmap { words, count: (list.len() + new.len()) as u64 };
+            }
+            Self::Bitmap { words, count } => {
+                new_ordinals.for_each(|ordinal| set(words, ordinal));
+                *count += new.len() as u64;
+            }
         }
-        let mut words = vec![0; records.div_ceil(32) as usize];
-        ordinals.for_each(|ordinal| words[ordinal as usize / 32] |= 1 << (ordinal % 32));
-        Self::Bitmap { words, count }
     }
 
     #[inline]
@@ -102,6 +124,7 @@ impl Ordinals {
             Self::List(list) => Box::new(list.iter().copied()),
             Self::Bitmap { words, .. } => {
                 Box::new(words.iter().zip(0..).flat_map(|(&word, at)| {
+                    // Each step clears the lowest bit that is set.
                     let rests =
                         std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
                     rests
@@ -122,7 +145,7 @@ impl Ordinals {
 
     /// Reads the tombstones of a run of `records` records.
     pub fn read(directory: &Directory, file: DataFile, records: u64) -> Result<Self> {
-        let path = directory.path_of(Kind::Tombstones, file.number);
+        let path = directory.path_of(FileKind::Tombstones, file.number);
         let opened = open_stamped(directory.files(), &path, file.stamp, false, &mut [0; 4])?;
         let mut bytes = vec![0; file.stamp.size.min(records / 8 + 8) as usize];
         opened.read_at(0, &mut bytes).doing("read it", &path)?;
@@ -134,12 +157,42 @@ impl Ordinals {
         let (words, []) = Decoder::sealed(bytes)?.0.as_chunks() else { return None };
         let words: Vec<u32> = words.iter().map(|&word| u32::from_le_bytes(word)).collect();
         let last = *words.last()?;
+        // A list is always shorter than the bitmap, so the size tells the form.
         if words.len() as u64 == records.div_ceil(32) {
             let count = words.iter().map(|word| u64::from(word.count_ones())).sum();
+            // No bit may be set past that of the last record.
             let is_sound = u64::from(last) >> ((records - 1) % 32) <= 1;
             return is_sound.then_some(Self::Bitmap { words, count });
         }
         let is_sound = words.is_sorted_by(|a, b| a < b) && u64::from(last) < records;
         is_sound.then_some(Self::List(words))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn packing_in_steps_keeps_the_set_and_leaves_readers_their_own() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let records = 2_000;
+        let mut tombstones = Tombstones::default();
+        let mut expected = BTreeSet::new();
+        for _ in 0..60 {
+            let held = (tombstones.clone(), expected.clone());
+            let slots: Vec<Slot> = (0..7).map(|_| rng.u64(..records)).collect();
+            tombstones.add(slots.into_iter().filter(|&slot| expected.insert(slot)));
+            tombstones.pack(records);
+
+            let bytes = tombstones.flushed.as_ref().unwrap().encode();
+            let reread = Ordinals::decode(&bytes, records).unwrap();
+            assert!(reread.iter().map(Slot::from).eq(expected.iter().copied()));
+            assert_eq!(tombstones.len(), expected.len() as u64);
+            assert!(held.0.flushed_slots().eq(held.1));
+        }
+        assert!(matches!(tombstones.flushed.as_deref(), Some(Ordinals::Bitmap { .. })));
     }
 }

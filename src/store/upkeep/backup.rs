@@ -1,53 +1,78 @@
 //! Copies one state of an index to a new directory.
 
-use crate::io::{BlockFile, Reader, with_reader};
+use crate::io::{BlockFile, Budget, Reader, with_reader};
 use crate::model::error::{IoContext, Result};
-use crate::store::index::directory::{Directory, Kind};
-use crate::store::index::log_batch::{Changes, Inserts};
-use crate::store::index::manifest::{DataFile, Manifest, PartFiles};
+use crate::store::index::directory::Directory;
+use crate::store::index::file_names::FileKind;
+use crate::store::index::log_batch::{EntryBuffer, LoggedBatch};
+use crate::store::index::manifest::{DataFile, LogFile, Manifest, PartFiles};
 use crate::store::index::part::Part;
 use crate::store::index::state::State;
 use crate::store::write::new_files::NewFiles;
 use crate::store::write::new_index::NewIndexDirectory;
 
 impl State {
-    /// It reads through the files that the state holds open, so it needs nothing of the writer.
-    pub fn back_up(&self, to: &Directory) -> Result<()> {
-        let mut site = NewIndexDirectory::claim(to, false)?;
-        let (stored, delta) = self.stored_and_delta();
-        let (mut parts, mut deleted, mut inserted) = (Vec::new(), Vec::new(), Inserts::default());
-        for part in stored {
-            parts.extend(copy_part(part, &mut site.files)?);
-            for &slot in part.dead.recent.iter() {
+    /// Writes this state as a new index. The files are read through the handles that the state
+    /// holds open, so a writer may go on, and may even remove them.
+    pub fn back_up(&self, destination: &Directory, budget: &Budget) -> Result<()> {
+        let mut target = NewIndexDirectory::claim(destination, false)?;
+        let mut parts = Vec::new();
+        for part in self.stored() {
+            parts.extend(copy_part(part, &mut target.files, budget)?);
+        }
+        let log = self.write_log_as_one_batch(&mut target.files)?;
+        budget.check_cancelled()?;
+        target.commit(Manifest {
+            highest_id: self.highest_id,
+            columns: self.columns.clone(),
+            log,
+            parts,
+            ..(*self.manifest).clone()
+        })
+    }
+
+    /// Writes a log with the net effect of this state's own. That log cannot simply be copied: the
+    /// state does not hold it open, and the writer may have removed it.
+    fn write_log_as_one_batch(&self, files: &mut NewFiles) -> Result<Option<LogFile>> {
+        let mut deleted = Vec::new();
+        for part in self.stored() {
+            for &slot in part.tombstones.recent.iter() {
                 deleted.push(part.body.id(slot)?);
             }
         }
-        delta.iter().flat_map(Part::delta_entries).for_each(|entry| _ = inserted.push(entry));
-        let mut log = None;
-        if inserted.len() > 0 || !deleted.is_empty() {
-            let mut writer = site.files.add_log()?;
-            writer.append(&Changes::encode(&deleted, &inserted))?;
-            writer.sync()?;
-            log = Some(writer.file());
+        let mut inserted = EntryBuffer::default();
+        for entry in self.delta().iter().flat_map(Part::delta_entries) {
+            inserted.push(entry);
         }
-        let (highest_id, columns) = (self.highest_id, self.columns.clone());
-        site.commit(Manifest { highest_id, columns, log, parts, ..(*self.manifest).clone() })
+        if inserted.len() == 0 && deleted.is_empty() {
+            return Ok(None);
+        }
+        let mut log = files.add_log()?;
+        log.append(&LoggedBatch::encode(&deleted, &inserted))?;
+        log.sync()?;
+        Ok(Some(log.file()))
     }
 }
 
-fn copy_part(part: &Part, files: &mut NewFiles) -> Result<Option<PartFiles>> {
-    let (Some(own), Some(file)) = (part.files, part.body.file()) else { return Ok(None) };
-    let kind = if part.body.tree().is_some() { Kind::Tree } else { Kind::Run };
-    let body = copy_file(file, kind, files)?;
-    let tombstones =
-        part.dead.flushed.as_ref().map(|dead| files.add_tombstones(dead)).transpose()?;
-    let trie = part.trie.as_ref().map(|trie| copy_file(trie.file(), Kind::Trie, files));
-    Ok(Some(PartFiles { body, tombstones, trie: trie.transpose()?, ..own }))
+/// Copies the files of a stored part, and returns what the new manifest is to say of them.
+fn copy_part(part: &Part, files: &mut NewFiles, budget: &Budget) -> Result<Option<PartFiles>> {
+    let (Some(old), Some((kind, file))) = (part.files, part.body.file()) else { return Ok(None) };
+    let body = copy_file(file, kind, files, budget)?;
+    let flushed = part.tombstones.flushed.as_ref();
+    let tombstones = flushed.map(|ordinals| files.add_tombstones(ordinals)).transpose()?;
+    let trie = part.trie.as_ref().map(|trie| copy_file(trie.file(), FileKind::Trie, files, budget));
+    Ok(Some(PartFiles { body, tombstones, trie: trie.transpose()?, ..old }))
 }
 
-fn copy_file(file: &BlockFile, kind: Kind, files: &mut NewFiles) -> Result<DataFile> {
-    // A copy would pass damage on unnoticed.
+fn copy_file(
+    file: &BlockFile,
+    kind: FileKind,
+    files: &mut NewFiles,
+    budget: &Budget,
+) -> Result<DataFile> {
+    // A plain copy would pass damage on unnoticed.
     with_reader!(file, |reader| reader.check_all_blocks())?;
+    budget.check_cancelled()?;
     let (number, path) = files.reserve(kind);
     let mut copy = files.directory().files().create(&path).doing("create it", &path)?;
     file.copy_to(&mut *copy, &path)?;

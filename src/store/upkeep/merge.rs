@@ -1,4 +1,4 @@
-//! Which runs to merge, and the merge itself.
+//! Size-tiered merging: which runs to merge, and the merge itself.
 
 use std::sync::{Arc, Mutex};
 
@@ -15,8 +15,8 @@ use crate::structures::hstree::MAX_RUN_RECORDS;
 
 /// Runs that have been set aside for one merge.
 pub(crate) struct Merge {
-    /// With only the tombstones that the manifest has. A record that a batch in the log deletes
-    /// must stay, for that batch may not have been synced.
+    /// The runs, with only the tombstones that the manifest has. A record that a batch in the log
+    /// deletes must stay in the merged run, because a crash may yet take that batch back.
     sources: Vec<Part>,
     files: NewFiles,
 }
@@ -26,14 +26,16 @@ impl Merge {
         due_sources(committer, 1).is_some()
     }
 
-    /// Claims the merge that is due, if at least `fewest_idle` runs are in no other.
+    /// Claims the merge that is due, if at least `fewest_idle` runs are not being merged already.
     pub fn claim(committer: &mut Committer, fewest_idle: usize) -> Option<Self> {
         let sources = due_sources(committer, fewest_idle)?;
+        let files = committer.attempt(|committer| committer.new_files()).ok()?;
         committer.merging.extend(sources.iter().map(number_of));
-        Some(Self { sources, files: committer.new_files() })
+        Some(Self { sources, files })
     }
 
-    /// Holds the mutex only to commit. A failure is left with the committer too.
+    /// Writes the merged run while the writer goes on, and takes the mutex only to commit it. A
+    /// failure is also noted in the committer, so that the writer's next call reports it.
     pub fn run(
         self,
         committer: &Mutex<Committer>,
@@ -42,19 +44,21 @@ impl Merge {
     ) -> Result<()> {
         let Self { sources, mut files } = self;
         let state = Arc::clone(&committer.lock().ignore_poison().state);
+        // Without its parts, the state keeps no replaced file alive during a long merge.
         let state = State { parts: Vec::new(), ..Arc::unwrap_or_clone(state) };
         let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
         let mut committer = committer.lock().ignore_poison();
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
-        committer.attempt(|committer| committer.replace(&sources, merged?, files))
+        committer.attempt(|committer| committer.replace_merged(&sources, merged?, files))
     }
 }
 
+/// The runs that should be merged now, among those that no merge has claimed.
 fn due_sources(committer: &Committer, fewest_idle: usize) -> Option<Vec<Part>> {
     committer.check().ok()?;
     let is_idle = |part: &&Part| !committer.merging.contains(&number_of(part));
-    let mut idle: Vec<Part> = (committer.state.stored_and_delta().0.iter().filter(is_idle))
-        .map(|part| Part { dead: part.dead.without_recent(), ..part.clone() })
+    let mut idle: Vec<Part> = (committer.state.stored().iter().filter(is_idle))
+        .map(|part| Part { tombstones: part.tombstones.without_recent(), ..part.clone() })
         .collect();
     idle.sort_by_key(live_bytes);
     let count = count_to_merge(&idle).filter(|_| idle.len() >= fewest_idle)?;
@@ -66,6 +70,7 @@ fn number_of(part: &Part) -> u64 {
     part.files.map_or(0, |files| files.body.number)
 }
 
+/// An estimate of the size that a run would have without its deleted records.
 fn live_bytes(part: &Part) -> u64 {
     part.files.map_or(0, |files| files.body.stamp.size / files.records.max(1) * part.live_records())
 }
@@ -74,17 +79,18 @@ fn live_bytes(part: &Part) -> u64 {
 ///
 /// A run is merged with all smaller ones once they come to half as much again as itself, as two of
 /// its own size do. Sizes then grow geometrically: there are few runs, and a record is rewritten
-/// once each time that its run about triples. A run is also merged once a quarter of it is dead.
+/// once each time that its run about triples. A run is also merged once a quarter of it is deleted.
 fn count_to_merge(runs: &[Part]) -> Option<usize> {
-    let (mut smaller, mut count) = (0_u64, None);
+    let mut smaller_bytes = 0_u64;
+    let mut count = None;
     for (at, run) in runs.iter().enumerate() {
         // Larger runs would come out of a merge as several again.
         let can_grow = run.live_records() < u64::from(MAX_RUN_RECORDS / 4);
-        let is_outweighed = can_grow && at > 0 && 2 * smaller >= 3 * live_bytes(run);
-        if is_outweighed || 4 * run.dead.len() >= run.body.facts().records {
+        let is_outweighed = can_grow && at > 0 && 2 * smaller_bytes >= 3 * live_bytes(run);
+        if is_outweighed || 4 * run.tombstones.len() >= run.body.stats().records {
             count = Some(at + 1);
         }
-        smaller += live_bytes(run);
+        smaller_bytes += live_bytes(run);
     }
     count
 }

@@ -9,7 +9,8 @@ pub(crate) struct Admission {
     fold: Fold,
     highest_id: u64,
     columns: ColumnNames,
-    /// Why an entry failed to be stored. Others may have been lost with it.
+    /// Why an entry could not be stored. Buffered entries may have been lost with it, so the job
+    /// cannot go on.
     failure: Option<Error>,
 }
 
@@ -18,7 +19,8 @@ impl Admission {
         Self { fold, highest_id, columns, failure: None }
     }
 
-    /// Returns the record's id. One past a limit is refused, and others can follow it.
+    /// Hands `store` the record as an entry, and returns its id. A record that is past a limit is
+    /// refused, and others can follow it.
     #[inline]
     pub fn admit(
         &mut self,
@@ -30,14 +32,14 @@ impl Admission {
         }
         let id = record.id.map_or_else(|| next_id(self.highest_id), Ok)?;
         self.fold.admit(record, id, |entry| {
-            self.columns.learn(entry)?;
+            self.columns.add_names_of(entry)?;
             store(entry).inspect_err(|error| self.failure = Some(error.again()))
         })?;
         self.highest_id = self.highest_id.max(id);
         Ok(id)
     }
 
-    /// The highest id and the names of the columns.
+    /// The highest id and the names of the columns that the index has with these records.
     pub fn finish(self) -> Result<(u64, ColumnNames)> {
         self.failure.map_or(Ok((self.highest_id, self.columns)), Err)
     }

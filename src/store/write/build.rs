@@ -10,11 +10,12 @@ use crate::model::record::Record;
 use crate::store::index::directory::Directory;
 use crate::store::index::manifest::{Manifest, Settings};
 
+/// A build under way. Nothing shows in the directory as an index before [`Build::finish`].
 pub(crate) struct Build {
     parts: PartsWriter,
     settings: Settings,
     admission: Admission,
-    site: NewIndexDirectory,
+    target: NewIndexDirectory,
 }
 
 impl Build {
@@ -27,7 +28,8 @@ impl Build {
         settings.check()?;
         let parts = PartsWriter::new(&directory.workspace(budget)?, settings);
         let admission = Admission::new(settings.fold, 0, Default::default());
-        Ok(Self { parts, settings, admission, site: NewIndexDirectory::claim(directory, replace)? })
+        let target = NewIndexDirectory::claim(directory, replace)?;
+        Ok(Self { parts, settings, admission, target })
     }
 
     /// Returns the record's id. A record past a limit is refused, and the build can go on.
@@ -36,9 +38,9 @@ impl Build {
     }
 
     pub fn finish(self, observer: Option<&Observer>) -> Result<()> {
-        let Self { parts, settings, admission, mut site } = self;
+        let Self { parts, settings, admission, mut target } = self;
         let (highest_id, columns) = admission.finish()?;
-        let parts = parts.finish(&mut site.files, observer)?;
-        site.commit(Manifest { settings, highest_id, columns, parts, ..Manifest::default() })
+        let parts = parts.finish(&mut target.files, observer)?;
+        target.commit(Manifest { settings, highest_id, columns, parts, ..Manifest::default() })
     }
 }

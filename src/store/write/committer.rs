@@ -2,63 +2,77 @@
 
 use std::sync::Arc;
 
-use super::new_files::NewFiles;
+use super::deleted_ids::DeletedIds;
+use super::new_files::{NewFiles, ReleasedFiles};
 use super::parts_writer::PartsWriter;
-use super::tree_update::{has_torn_end, update_tree};
+use super::tree_update::update_tree;
 use crate::io::{Lock, Workspace};
 use crate::model::error::{Error, Result};
+use crate::model::layout::Layout;
 use crate::model::progress::Observer;
 use crate::store::index::column_names::ColumnNames;
-use crate::store::index::latest::Latest;
+use crate::store::index::latest::LatestState;
 use crate::store::index::log::LogWriter;
-use crate::store::index::log_batch::Changes;
+use crate::store::index::log_batch::LoggedBatch;
 use crate::store::index::manifest::{LogFile, Manifest, PartFiles, Settings};
 use crate::store::index::part::Part;
-use crate::store::index::state::State;
+use crate::store::index::state::{IDS_AT_A_TIME, State};
 use crate::store::index::tombstones::Slot;
 
-/// All but the entries of a batch that is too large for the log.
+/// A batch that is too large for the log, apart from its entries, which are parts by now.
 pub(crate) struct LargeBatch<'a> {
-    pub deleted: &'a [u64],
-    /// These two are those of the index after the batch.
+    pub deleted: &'a DeletedIds,
+    /// The highest id that the index has after the batch.
     pub highest_id: u64,
+    /// The names of the columns that the index has after the batch.
     pub columns: ColumnNames,
 }
 
-/// The writer and its merges take turns at it, under a mutex.
+/// Commits changes to the log and the manifest, and shows each new state to readers. The writer and
+/// the merge thread share one, behind a mutex.
 pub(crate) struct Committer {
     pub state: Arc<State>,
-    latest: Arc<Latest>,
-    /// Always empty: the source of numbers, and the holder of the lock.
+    latest: Arc<LatestState>,
+    /// An empty set, which holds the lock and the counter that all other sets share.
     files: NewFiles,
+    /// The process that holds the lock.
+    process: u32,
     log: Option<LogWriter>,
-    /// The numbers of the parts that are being merged.
+    /// The file numbers of the parts that are being merged.
     pub merging: Vec<u64>,
     /// After a failed write nothing is known of the files, so nothing more is written.
     failure: Option<Error>,
 }
 
 impl Committer {
-    /// It keeps `lock`, which has just been taken.
-    pub fn open(latest: Arc<Latest>, lock: Arc<dyn Lock>, workspace: &Workspace) -> Result<Self> {
+    /// Recovers from a writer that died, if one did. `lock` has just been taken.
+    pub fn open(
+        latest: Arc<LatestState>,
+        lock: Arc<dyn Lock>,
+        workspace: &Workspace,
+    ) -> Result<Self> {
         let state = Arc::new(latest.get().reloaded()?);
         let State { directory, manifest, .. } = &*state;
-        let files = NewFiles::new(directory, lock, directory.tidy(Some(manifest))?);
+        let files = NewFiles::new(directory, lock, directory.recover(Some(manifest))?);
         let log = manifest.log.map(|log| LogWriter::resume(directory, log)).transpose()?;
         let is_unsealed = matches!(log, Some(None));
-        latest.publish(Arc::clone(&state), true);
         let log = log.flatten();
-        let mut committer = Self { state, latest, files, log, merging: Vec::new(), failure: None };
+        let process = std::process::id();
+        latest.publish(Arc::clone(&state), Some(process));
+        let mut committer =
+            Self { state, latest, files, process, log, merging: Vec::new(), failure: None };
         if is_unsealed {
+            // Nothing may be appended after an end that could be torn, so the log is retired.
             committer.flush(workspace, false)?;
         }
         Ok(committer)
     }
 
-    pub fn new_files(&self) -> NewFiles {
+    pub fn new_files(&self) -> Result<NewFiles> {
         self.files.another()
     }
 
+    /// Fails if an earlier change has.
     pub fn check(&self) -> Result<()> {
         self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.again()))
     }
@@ -77,7 +91,7 @@ impl Committer {
 
     fn publish(&mut self, state: State) {
         self.state = Arc::new(state);
-        self.latest.publish(Arc::clone(&self.state), true);
+        self.latest.publish(Arc::clone(&self.state), Some(self.process));
     }
 
     /// Logs a batch, and then shows it to readers.
@@ -85,18 +99,20 @@ impl Committer {
         let mut log = match self.log.take() {
             Some(log) => log,
             None => {
-                let mut files = self.new_files();
+                let mut files = self.new_files()?;
                 let log = files.add_log()?;
                 self.commit_log(Some(log.file()), files)?;
                 log
             }
         };
+        // The new state is made first: if that fails, the batch must not be in the log.
         let mut state = (*self.state).clone();
-        state.apply(Changes::decode(body).as_slice(), log.end_after(body))?;
+        state.apply(LoggedBatch::decode(body).as_slice(), log.end_after(body))?;
         log.append(body)?;
         if sync {
             log.sync()?;
         }
+        // A batch in the log of a directory that has been removed must not be acknowledged.
         self.files.check_lock()?;
         self.log = Some(log);
         self.publish(state);
@@ -114,17 +130,21 @@ impl Committer {
         if log == self.state.manifest.log {
             return Ok(());
         }
-        self.commit_log(log, self.new_files())
+        self.commit_log(log, self.new_files()?)
     }
 
     /// Moves what the log holds into the data files.
     pub fn flush(&mut self, workspace: &Workspace, with_new_log: bool) -> Result<()> {
-        let (mut files, state) = (self.new_files(), (*self.state).clone());
-        let (stored, delta) = state.stored_and_delta();
-        let parts = if state.is_tree() {
-            update_tree(&state, delta, workspace, &mut files)?
-        } else {
-            [stored, &PartsWriter::rewrite(&state, delta, workspace, &mut files, None)?].concat()
+        let mut files = self.new_files()?;
+        let state = (*self.state).clone();
+        let parts = match state.manifest.settings.layout {
+            Layout::HsTree => {
+                let new = PartsWriter::rewrite(&state, state.delta(), workspace, &mut files, None)?;
+                [state.stored(), &new].concat()
+            }
+            Layout::BedTree(_) => {
+                update_tree(&state, &DeletedIds::default(), state.delta(), workspace, &mut files)?
+            }
         };
         let log = with_new_log.then(|| files.add_log()).transpose()?;
         self.commit_without_delta(State { parts, ..state }, log, files)
@@ -143,13 +163,20 @@ impl Committer {
             self.flush(workspace, false)?;
         }
         let LargeBatch { deleted, highest_id, columns } = batch;
-        let (new, mut state) = (self.state.open_parts(new)?, (*self.state).clone());
-        state.delete(deleted.iter().copied())?;
-        if state.is_tree() {
-            state.parts = update_tree(&state, &new, workspace, &mut files)?;
-        } else {
-            new.iter().try_for_each(|run| state.delete_replaced_by(run))?;
-            state.parts.extend(new);
+        let new = self.state.open_parts(new)?;
+        let mut state = (*self.state).clone();
+        match state.manifest.settings.layout {
+            Layout::HsTree => {
+                for ids in deleted.chunks() {
+                    workspace.check_cancelled()?;
+                    state.delete_and_pack(ids?.into_iter())?;
+                }
+                new.iter().try_for_each(|run| state.delete_replaced_by(run, workspace))?;
+                state.parts.extend(new);
+            }
+            Layout::BedTree(_) => {
+                state.parts = update_tree(&state, deleted, &new, workspace, &mut files)?;
+            }
         }
         self.commit_without_delta(State { highest_id, columns, ..state }, None, files)
     }
@@ -164,7 +191,8 @@ impl Committer {
         if settings == self.state.manifest.settings && is_compact(&self.state)? {
             return Ok(());
         }
-        let (mut files, mut state) = (self.new_files(), (*self.state).clone());
+        let mut files = self.new_files()?;
+        let mut state = (*self.state).clone();
         Arc::make_mut(&mut state.manifest).settings = settings;
         let parts = PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
         self.commit_without_delta(State { parts, ..state }, None, files)
@@ -189,34 +217,34 @@ impl Committer {
         self.commit(State { log_end: 0, log_changes: 0, ..state }, manifest, files)
     }
 
-    /// Puts `merged` in the place of `sources`, whose records it holds but for their tombstones.
-    pub fn replace(
+    /// Commits a merge: puts `merged` in the place of `sources`, which are the parts as they were
+    /// when the merge began.
+    pub fn replace_merged(
         &mut self,
         sources: &[Part],
         mut merged: Vec<Part>,
         mut files: NewFiles,
     ) -> Result<()> {
         let mut state = (*self.state).clone();
-        // What has been deleted since the merge began must be deleted again in its result. That
-        // which only the log knows of stays recent: a crash may yet take it back.
-        let (mut flushed, mut recent) = (Vec::new(), Vec::new());
+        // A record that was deleted while the merge ran must be deleted again in its result. A
+        // delete that only the log knows of stays recent, because a crash may yet take it back.
+        let mut recent = Vec::new();
         for source in sources {
             let at = state.parts.iter().position(|part| Arc::ptr_eq(&part.body, &source.body));
-            let was_live = |slot: &Slot| !source.dead.contains(*slot);
-            match at.map(|at| state.parts.remove(at).dead) {
-                Some(dead) => {
-                    flushed.extend(ids_at(source, dead.flushed_slots().filter(was_live))?);
-                    recent.extend(ids_at(source, dead.recent.iter().copied())?);
+            let was_live = |slot: &Slot| !source.tombstones.contains(*slot);
+            match at.map(|at| state.parts.remove(at).tombstones) {
+                Some(now) => {
+                    delete_flushed(source, now.flushed_slots().filter(was_live), &mut merged)?;
+                    recent.extend(ids_at(source, now.recent.iter().copied())?);
                 }
-                // A flush has dropped the part, because none of it was left.
+                // A flush has dropped the part, because all of its records had been deleted.
                 None => {
-                    let all = 0..source.body.facts().records;
-                    flushed.extend(ids_at(source, all.filter(was_live))?);
+                    let all = 0..source.body.stats().records;
+                    delete_flushed(source, all.filter(was_live), &mut merged)?;
                 }
             }
         }
         for part in &mut merged {
-            delete_from(part, &flushed)?;
             flush_tombstones(part, &mut files)?;
             delete_from(part, &recent)?;
         }
@@ -234,7 +262,7 @@ impl Committer {
     /// Commits `manifest` with the parts of `state`, and removes the files that it no longer names.
     fn commit(&mut self, state: State, manifest: Manifest, files: NewFiles) -> Result<()> {
         let parts = state.parts.iter().filter_map(|part| part.files).collect();
-        let (made, next_file) = files.release()?;
+        let ReleasedFiles { numbers: made, next_number: next_file } = files.release()?;
         let manifest = Arc::new(Manifest { parts, next_file, ..manifest });
         state.directory.commit(&manifest)?;
         let old = Arc::clone(&self.state.manifest);
@@ -249,7 +277,7 @@ impl Committer {
 
 impl Drop for Committer {
     fn drop(&mut self) {
-        self.latest.publish(Arc::clone(&self.state), false);
+        self.latest.publish(Arc::clone(&self.state), None);
     }
 }
 
@@ -257,30 +285,46 @@ impl Drop for Committer {
 fn is_compact(state: &State) -> Result<bool> {
     Ok(match (state.manifest.log, &state.parts[..]) {
         (None, []) => true,
-        (None, [part]) => match part.body.tree() {
-            Some(tree) => tree.summary().garbage_pages == 0 && !has_torn_end(state, tree)?,
-            None => part.dead.len() == 0,
-        },
+        (None, [part]) => part.is_compact(&state.directory)?,
         _ => false,
     })
+}
+
+/// Deletes from `merged` the records that are at `slots` in `source`, a bounded number at a time.
+fn delete_flushed(
+    source: &Part,
+    mut slots: impl Iterator<Item = Slot>,
+    merged: &mut [Part],
+) -> Result<()> {
+    loop {
+        let ids = ids_at(source, slots.by_ref().take(IDS_AT_A_TIME))?;
+        for part in &mut *merged {
+            delete_from(part, &ids)?;
+            part.tombstones.pack(part.body.stats().records);
+        }
+        if ids.len() < IDS_AT_A_TIME {
+            return Ok(());
+        }
+    }
 }
 
 fn ids_at(part: &Part, slots: impl Iterator<Item = Slot>) -> Result<Vec<u64>> {
     slots.map(|slot| part.body.id(slot)).collect()
 }
 
+/// Adds a recent tombstone for each live record of `part` among `ids`.
 fn delete_from(part: &mut Part, ids: &[u64]) -> Result<()> {
     let slots = ids.iter().filter_map(|&id| part.find(id).transpose());
     let slots = slots.collect::<Result<Vec<_>>>()?;
-    part.dead.add(slots);
+    part.tombstones.add(slots);
     Ok(())
 }
 
 /// Writes a new tombstone file for a run that has more tombstones than its file.
 fn flush_tombstones(part: &mut Part, files: &mut NewFiles) -> Result<()> {
-    part.dead.pack(part.body.facts().records);
-    if std::mem::take(&mut part.dead.is_unsaved)
-        && let (Some(own), Some(all)) = (&mut part.files, &part.dead.flushed)
+    part.tombstones.pack(part.body.stats().records);
+    if std::mem::take(&mut part.tombstones.is_unsaved)
+        && let (Some(own), Some(all)) = (&mut part.files, &part.tombstones.flushed)
     {
         own.tombstones = Some(files.add_tombstones(all)?);
     }

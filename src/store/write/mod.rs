@@ -3,6 +3,7 @@
 pub(super) mod admission;
 pub(super) mod build;
 pub(super) mod committer;
+pub(super) mod deleted_ids;
 pub(super) mod new_files;
 pub(super) mod new_index;
 pub(super) mod parts_writer;

@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::io::{Lock, Stamp};
 use crate::model::error::Result;
-use crate::store::index::directory::{Directory, Kind};
+use crate::store::index::directory::Directory;
+use crate::store::index::file_names::FileKind;
 use crate::store::index::log::LogWriter;
 use crate::store::index::manifest::DataFile;
 use crate::store::index::tombstones::Ordinals;
@@ -14,9 +15,17 @@ use crate::store::index::tombstones::Ordinals;
 pub(crate) struct NewFiles {
     directory: Directory,
     lock: Arc<dyn Lock>,
-    /// Shared by all who write to the directory at one time.
+    /// The counter that the writer and its merges all take their file numbers from.
     next_number: Arc<AtomicU64>,
+    /// The numbers of the files in this set.
     made: Vec<u64>,
+}
+
+/// Files that a commit is about to name, and that must stay even if it fails.
+pub(crate) struct ReleasedFiles {
+    pub numbers: Vec<u64>,
+    /// A number above all that have been handed out.
+    pub next_number: u64,
 }
 
 impl NewFiles {
@@ -26,9 +35,16 @@ impl NewFiles {
     }
 
     /// An empty set that takes its numbers from the same counter.
-    pub fn another(&self) -> Self {
-        let (lock, next_number) = (Arc::clone(&self.lock), Arc::clone(&self.next_number));
-        Self { directory: self.directory.clone(), lock, next_number, made: Vec::new() }
+    ///
+    /// It fails if the directory has been replaced, so that no file is made in another index.
+    pub fn another(&self) -> Result<Self> {
+        self.check_lock()?;
+        Ok(Self {
+            directory: self.directory.clone(),
+            lock: Arc::clone(&self.lock),
+            next_number: Arc::clone(&self.next_number),
+            made: Vec::new(),
+        })
     }
 
     pub fn check_lock(&self) -> Result<()> {
@@ -46,13 +62,14 @@ impl NewFiles {
     }
 
     /// The number and the path of a file that the caller is about to create and sync.
-    pub fn reserve(&mut self, kind: Kind) -> (u64, PathBuf) {
+    pub fn reserve(&mut self, kind: FileKind) -> (u64, PathBuf) {
         let number = self.number();
         (number, self.directory.path_of(kind, number))
     }
 
-    pub fn add_tombstones(&mut self, dead: &Ordinals) -> Result<DataFile> {
-        let ((number, path), bytes) = (self.reserve(Kind::Tombstones), dead.encode());
+    pub fn add_tombstones(&mut self, ordinals: &Ordinals) -> Result<DataFile> {
+        let (number, path) = self.reserve(FileKind::Tombstones);
+        let bytes = ordinals.encode();
         self.directory.write_file(&path, &bytes)?;
         Ok(DataFile { number, stamp: Stamp::of(bytes.len() as u64, &bytes) })
     }
@@ -62,10 +79,11 @@ impl NewFiles {
         LogWriter::create(&self.directory, number)
     }
 
-    /// Gives the files up to a commit. Returns their numbers, and one above all handed out.
-    pub fn release(mut self) -> Result<(Vec<u64>, u64)> {
+    /// Hands the files over to a commit, so that they are no longer removed on a drop.
+    pub fn release(mut self) -> Result<ReleasedFiles> {
         self.check_lock()?;
-        Ok((std::mem::take(&mut self.made), self.next_number.load(Ordering::Relaxed)))
+        let next_number = self.next_number.load(Ordering::Relaxed);
+        Ok(ReleasedFiles { numbers: std::mem::take(&mut self.made), next_number })
     }
 }
 

@@ -1,14 +1,13 @@
 //! Takes entries in any order and writes them as parts: one, unless there are billions.
 
 use super::new_files::NewFiles;
-use crate::io::Share;
-use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Workspace};
+use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Share, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
-use crate::store::index::directory::Kind;
+use crate::store::index::file_names::FileKind;
 use crate::store::index::manifest::{DataFile, PartFiles, Settings};
 use crate::store::index::part::Part;
 use crate::store::index::state::State;
@@ -18,6 +17,7 @@ use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
 pub(crate) struct PartsWriter {
     workspace: Workspace,
     entries: EntrySorter,
+    /// Counts the symbols of the keys, from which a run chooses its alphabet.
     census: SymbolCensus,
     settings: Settings,
 }
@@ -28,13 +28,18 @@ impl PartsWriter {
         Self { workspace: workspace.clone(), entries, census: SymbolCensus::new(), settings }
     }
 
-    /// An entry replaces any earlier one with its id.
+    /// Adds an entry, in place of any earlier one with its id.
     pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
         self.census.count(entry.key);
         self.entries.push(entry)
     }
 
-    /// Writes the live records of `parts` of `state` as new parts, which it opens. Of two records
+    /// Adds the live records of `part`.
+    pub fn add_part(&mut self, part: &Part) -> Result<()> {
+        part.try_for_each_entry(&self.workspace.clone(), |entry| self.add(entry))
+    }
+
+    /// Writes the live records of `parts` as new parts of `state`'s index, and opens those. Of two records
     /// with one id, that of the later part is kept.
     pub fn rewrite(
         state: &State,
@@ -44,9 +49,7 @@ impl PartsWriter {
         observer: Option<&Observer>,
     ) -> Result<Vec<Part>> {
         let mut writer = Self::new(workspace, state.manifest.settings);
-        for part in parts {
-            part.for_each_entry(workspace, |entry| writer.add(entry.map_err(|loss| loss.error)?))?;
-        }
+        parts.iter().try_for_each(|part| writer.add_part(part))?;
         state.open_parts(writer.finish(files, observer)?)
     }
 
@@ -56,13 +59,14 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let (Settings { layout, trie, .. }, workspace) = (self.settings, self.workspace.clone());
+        let Settings { layout, trie, .. } = self.settings;
+        let workspace = self.workspace.clone();
         let mut parts = match layout {
             Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
             Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
         };
         for part in parts.iter_mut().filter(|_| trie) {
-            // A mapping would end up resident as a whole.
+            // The run is read through a cache, because a mapping would end up resident as a whole.
             let mode = ReadMode {
                 cache: Some(
                     BlockCache::new(workspace.bytes(Share::TRIE_SOURCE_CACHE).min(16 << 20)).into(),
@@ -70,7 +74,7 @@ impl PartsWriter {
                 schedule: true,
             };
             let run = Part::open(files.directory(), layout, *part, &mode, &[])?;
-            let (number, path) = files.reserve(Kind::Trie);
+            let (number, path) = files.reserve(FileKind::Trie);
             let out = BlockWriter::create(&workspace, &path)?;
             part.trie =
                 Some(DataFile { number, stamp: run.write_trie(&workspace, out, observer)? });
@@ -89,7 +93,7 @@ impl PartsWriter {
         let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
             return Ok(Vec::new());
         };
-        let (number, path) = files.reserve(Kind::Tree);
+        let (number, path) = files.reserve(FileKind::Tree);
         let file = workspace.files().create(&path).doing("create it", &path)?;
         let out = PageWriter::new(file, &path, options.page_size, None);
         let texts = (mean_length, census.alphabet().symbols().len());
@@ -104,13 +108,14 @@ impl PartsWriter {
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
         let Self { workspace, entries, census, .. } = self;
-        let (mut entries, mut parts) = (entries.finish()?, Vec::new());
+        let mut entries = entries.finish()?;
+        let mut parts = Vec::new();
         while entries.remaining() > 0 {
-            let (number, path) = files.reserve(Kind::Run);
+            let (number, path) = files.reserve(FileKind::Run);
             let out = BlockWriter::create(&workspace, &path)?;
             let (stamp, records) =
                 write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
-            // What remained may all have been replaced.
+            // The entries that remained may all have been replaced by ones in the last run.
             if records > 0 {
                 parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
             }
@@ -137,7 +142,7 @@ mod tests {
         for id in (0..200).chain([199]) {
             Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
         }
-        let mut files = NewFiles::new(&directory, directory.lock(false).unwrap(), 1);
+        let mut files = NewFiles::new(&directory, directory.try_lock().unwrap(), 1);
         let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
         assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
         let mode = ReadMode { cache: None, schedule: true };

@@ -1,96 +1,118 @@
-//! Takes changes into the one Bed-tree of an index, page by page or by writing it anew.
+//! Takes changes into the one Bed-tree of an index, page by page or by writing the tree anew.
+//!
+//! An update in place appends copies of the pages that it changes, and a new root, to the tree's
+//! file. The old pages stay as garbage, so readers of older states are not disturbed.
 
 use std::collections::BTreeMap;
 
+use super::deleted_ids::DeletedIds;
 use super::new_files::NewFiles;
 use super::parts_writer::PartsWriter;
 use crate::io::{PageWriter, Workspace};
 use crate::model::error::{IoContext, Result};
-use crate::store::index::log_batch::Inserts;
+use crate::model::record::Entry;
+use crate::store::index::body::Body;
+use crate::store::index::log_batch::EntryBuffer;
 use crate::store::index::manifest::PartFiles;
-use crate::store::index::part::{Body, Part};
+use crate::store::index::part::Part;
 use crate::store::index::state::State;
-use crate::structures::bedtree::BedTree;
 
-/// The most changes, and bytes of them, that are held in memory and made in one descent.
+/// The most changes, and bytes of them, that are held in memory and made in one pass down the tree.
 const CHANGES_AT_A_TIME: usize = 16 << 10;
 const BYTES_AT_A_TIME: usize = 2 << 20;
 
-/// The stored parts of `state` without their dead records, and with those of `new` in their place.
+/// Returns the stored parts that the index has once its tree has lost the records that have
+/// tombstones or are among `deleted`, and has gained the records of the parts `new`.
 pub(crate) fn update_tree(
     state: &State,
+    deleted: &DeletedIds,
     new: &[Part],
     workspace: &Workspace,
     files: &mut NewFiles,
 ) -> Result<Vec<Part>> {
-    let stored = state.stored_and_delta().0;
-    let rewrite = |parts: &[Part], files: &mut NewFiles| {
-        PartsWriter::rewrite(state, parts, workspace, files, None)
-    };
-    let Some((part, tree)) = stored.first().and_then(|part| Some((part, part.body.tree()?))) else {
+    let Some((part, tree)) = state.stored().first().and_then(|it| Some((it, it.body.tree()?)))
+    else {
+        // The index is empty, so the tree that a large batch has written can be its tree.
         return match new {
             [Part { files: Some(_), .. }] => Ok(new.to_vec()),
-            _ => rewrite(new, files),
+            _ => PartsWriter::rewrite(state, new, workspace, files, None),
         };
     };
-    // Each descent of a long series would write most of the leaves again.
-    let changes = part.dead.len() + new.iter().map(Part::live_records).sum::<u64>();
-    if has_torn_end(state, tree)?
-        || changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64)
-    {
-        return rewrite(&[stored, new].concat(), files);
-    }
 
-    let mut updater =
-        Updater { state, part: part.clone(), deleted: &[], inserted: Inserts::default() };
-    for deleted in part.dead.recent.chunks(CHANGES_AT_A_TIME) {
-        updater.descend()?;
-        updater.deleted = deleted;
-    }
-    for part in new {
-        part.for_each_entry(workspace, |entry| {
-            if updater.inserted.len() >= CHANGES_AT_A_TIME as u64
-                || updater.inserted.size() >= BYTES_AT_A_TIME
-            {
-                updater.descend()?;
-            }
-            entry.map(|entry| _ = updater.inserted.push(entry)).map_err(|loss| loss.error)
+    // With more changes than pages, each of several passes would write most leaves again.
+    let inserts: u64 = new.iter().map(Part::live_records).sum();
+    let changes = part.tombstones.len() + deleted.len() + inserts;
+    let is_rewrite_cheaper = changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64);
+    if is_rewrite_cheaper || part.has_torn_end(&state.directory)? {
+        let mut writer = PartsWriter::new(workspace, state.manifest.settings);
+        // A tree hands over its records in order of id, as the test needs.
+        let mut is_deleted = deleted.membership_test();
+        part.try_for_each_entry(workspace, |entry| {
+            if is_deleted(entry.id)? { Ok(()) } else { writer.add(entry) }
         })?;
+        new.iter().try_for_each(|part| writer.add_part(part))?;
+        return state.open_parts(writer.finish(files, None)?);
     }
-    updater.descend()?;
+
+    let mut updater = TreeUpdater {
+        state,
+        part: part.clone(),
+        deleted: Vec::new(),
+        inserted: EntryBuffer::default(),
+    };
+    updater.delete(&part.tombstones.recent)?;
+    deleted.chunks().try_for_each(|ids| updater.delete(&ids?))?;
+    for part in new {
+        part.try_for_each_entry(workspace, |entry| updater.insert(entry))?;
+    }
+    updater.write_changes()?;
+
+    let summary = updater.part.body.tree().map(|tree| tree.summary());
     let updated = vec![updater.part];
-    let shape = updated[0].body.tree().map(|tree| tree.summary());
-    if shape.is_some_and(|shape| shape.garbage_pages > shape.pages) {
-        rewrite(&updated, files)
-    } else {
-        Ok(updated)
+    if summary.is_some_and(|summary| summary.garbage_pages > summary.pages) {
+        return PartsWriter::rewrite(state, &updated, workspace, files, None);
     }
+    Ok(updated)
 }
 
-/// Whether the file goes on past the root page, as a writer that failed or died may leave it. Those
-/// bytes must not become part of the tree, and only a rewrite removes them.
-pub(crate) fn has_torn_end(state: &State, tree: &BedTree) -> Result<bool> {
-    let path = tree.file().path();
-    let size = state.directory.files().open(path).and_then(|file| file.size());
-    Ok(size.doing("read it", path)? != tree.file().stamp().size)
-}
-
-struct Updater<'a> {
+/// Gathers changes, and makes them to the tree whenever it holds as many as it may.
+struct TreeUpdater<'a> {
     state: &'a State,
-    /// Readers see none of its new pages before the manifest has its new stamp.
+    /// The tree with the changes made so far. Readers see none of its new pages before the manifest
+    /// has its new stamp.
     part: Part,
-    deleted: &'a [u64],
-    inserted: Inserts,
+    deleted: Vec<u64>,
+    inserted: EntryBuffer,
 }
 
-impl Updater<'_> {
-    fn descend(&mut self) -> Result<()> {
-        let (deleted, inserted) =
-            (std::mem::take(&mut self.deleted), std::mem::take(&mut self.inserted));
-        let mut changes: BTreeMap<_, _> = deleted.iter().map(|&id| (id, None)).collect();
+impl TreeUpdater<'_> {
+    fn delete(&mut self, ids: &[u64]) -> Result<()> {
+        for ids in ids.chunks(CHANGES_AT_A_TIME) {
+            self.write_changes()?;
+            self.deleted = ids.to_vec();
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, entry: Entry<'_>) -> Result<()> {
+        if self.inserted.len() >= CHANGES_AT_A_TIME as u64
+            || self.inserted.size() >= BYTES_AT_A_TIME
+        {
+            self.write_changes()?;
+        }
+        self.inserted.push(entry);
+        Ok(())
+    }
+
+    fn write_changes(&mut self) -> Result<()> {
+        let inserted = std::mem::take(&mut self.inserted);
+        let mut changes: BTreeMap<_, _> = self.deleted.drain(..).map(|id| (id, None)).collect();
         changes.extend(inserted.iter().map(|entry| (entry.id, Some(entry))));
-        let (Some(tree), Some(PartFiles { mut body, .. }), false) =
-            (self.part.body.tree(), self.part.files, changes.is_empty())
+        if changes.is_empty() {
+            return Ok(());
+        }
+        let (Some(tree), Some(PartFiles { mut body, .. })) =
+            (self.part.body.tree(), self.part.files)
         else {
             return Ok(());
         };
@@ -99,8 +121,8 @@ impl Updater<'_> {
         let file = directory.files().reopen(path).doing("open it", path)?;
         let out = PageWriter::new(file, path, tree.file().block_size(), Some(body.stamp));
         body.stamp = tree.update(&changes, out)?;
-        self.part =
-            Part::of_body(Body::open(directory, manifest.settings.layout, body, mode)?, Some(body));
+        let updated = Body::open(directory, manifest.settings.layout, body, mode)?;
+        self.part = Part::of_body(updated, Some(body));
         Ok(())
     }
 }

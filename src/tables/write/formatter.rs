@@ -5,6 +5,7 @@ use super::json;
 use super::rows::Row;
 use crate::api::Summary;
 use crate::model::record::{Hit, Record};
+use crate::search::Page;
 use crate::tables::read::same_name;
 
 /// The cells that only the records of some inputs have.
@@ -77,11 +78,11 @@ impl Formatter {
     }
 
     /// With `keep_unmatched`, a query without hits still has a row.
-    pub fn hits(&self, query: &Record, hits: &[Hit], keep_unmatched: bool, out: &mut Vec<u8>) {
+    pub fn hits(&self, query: &Record, page: &Page<'_>, keep_unmatched: bool, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
-            return json::hits(query, hits, out);
+            return json::hits(query, page, out);
         }
-        for hit in hits {
+        for hit in &*page.hits {
             let row = Row::new(self.form, out).text(&query.text).number(hit.id);
             let row = self.found.add(
                 row.number(hit.distance.into()).text(&hit.text),
@@ -90,7 +91,7 @@ impl Formatter {
             );
             self.asking.add(row, 0, &query.columns).end();
         }
-        if hits.is_empty() && keep_unmatched {
+        if page.hits.is_empty() && keep_unmatched {
             let row = Row::new(self.form, out).text(&query.text).text("").text("").text("");
             self.asking.add(self.found.leave_empty(row), 0, &query.columns).end();
         }

@@ -4,6 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Serialize, Serializer};
 
 use crate::model::record::{Hit, Record};
+use crate::search::Page;
 
 /// An object that is being written.
 struct Object<'a> {
@@ -75,24 +76,26 @@ pub fn record(group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
     object.details("", record.weight, record.payload.as_deref(), &record.columns).close(b"\n");
 }
 
-pub fn hits(query: &Record, hits: &[Hit], out: &mut Vec<u8>) {
-    let mut answer = Object::open(out).field("query", &query.text).details(
-        "",
-        0,
-        query.payload.as_deref(),
-        &query.columns,
-    );
-    answer.name("", "hits").push(b'[');
-    for (hit, after) in hits.iter().zip((0..hits.len()).rev()) {
-        let object = Object::open(answer.out)
+/// Writes one page's share of the line that holds a query and all its hits.
+pub fn hits(query: &Record, page: &Page<'_>, out: &mut Vec<u8>) {
+    if page.is_first {
+        let answer = Object::open(out).field("query", &query.text);
+        let mut answer = answer.details("", 0, query.payload.as_deref(), &query.columns);
+        answer.name("", "hits").push(b'[');
+    }
+    for (position, hit) in page.hits.iter().enumerate() {
+        if position > 0 || !page.is_first {
+            out.push(b',');
+        }
+        let object = Object::open(out)
             .field("id", hit.id)
             .field("distance", hit.distance)
             .field("text", &hit.text);
-        let object = object.details_of("", hit).prefixed("", "prefix_length", hit.prefix_length);
-        object.close(if after > 0 { b"," } else { b"" });
+        object.details_of("", hit).prefixed("", "prefix_length", hit.prefix_length).close(b"");
     }
-    answer.out.push(b']');
-    answer.close(b"\n");
+    if page.is_last {
+        out.extend(b"]}\n");
+    }
 }
 
 pub fn pair(left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {

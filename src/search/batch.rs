@@ -1,0 +1,236 @@
+//! Answers many queries on several threads, in order, in bounded memory.
+//!
+//! This is the one batch search: `Snapshot::search_many`, the command line and the Python package
+//! differ only in the [`Answers`] that they make of the hits. Its types are public for those fronts
+//! alone, and are no promised API.
+
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use super::descents::Descents;
+use super::ordered_queue::{OrderedQueue, Piece};
+use super::ranking::Page;
+use super::rounds::search_in_pages;
+use crate::model::error::{Error, Result};
+use crate::model::matches::Stop;
+use crate::model::poison::IgnorePoison;
+use crate::model::query::{Query, SearchStats};
+use crate::model::record::Hit;
+use crate::store::State;
+
+/// A thread hands its answers on when they have this many bytes, even in the middle of a query.
+const PIECE_BYTES: usize = 256 << 10;
+
+/// The most bytes of answers that wait, for all threads together, behind a slower query.
+const MOST_WAITING_BYTES: usize = 8 << 20;
+
+/// The most queries that a thread takes at a time.
+const LONGEST_RANGE: usize = 1024;
+
+/// A batch is cut into at least this many ranges for each thread, so that all end together.
+const RANGES_PER_THREAD: usize = 16;
+
+/// What a front makes of the hits of some consecutive queries: rows of text, say, or columns.
+pub trait Answers: Send {
+    /// Takes a page of the hits of the query at `position`.
+    fn add(&mut self, position: usize, page: Page<'_>);
+
+    /// The memory that these answers take until they are delivered. A front that keeps all answers
+    /// to the end gains nothing by a bound, and leaves this at 0.
+    fn bytes_held(&self) -> usize {
+        0
+    }
+}
+
+/// A list of hits for each query.
+impl Answers for Vec<Vec<Hit>> {
+    fn add(&mut self, _position: usize, page: Page<'_>) {
+        let hits = page.hits.iter_mut().map(std::mem::take);
+        match self.last_mut() {
+            Some(earlier) if !page.is_first => earlier.extend(hits),
+            _ => self.push(hits.collect()),
+        }
+    }
+}
+
+/// Why a batch ended early. All queries before `position` have been answered.
+#[derive(Debug)]
+pub struct BatchFailure {
+    /// The position of the first query that failed.
+    pub position: usize,
+    /// Why it did.
+    pub error: Error,
+}
+
+/// Searches or completes batch after batch of queries in one snapshot.
+pub struct BatchSearch<'a> {
+    state: Arc<State>,
+    is_completion: bool,
+    cancelled: Option<&'a AtomicBool>,
+    idle_workers: Mutex<Vec<Worker>>,
+}
+
+/// What a thread keeps from one range of queries to the next.
+#[derive(Default)]
+struct Worker {
+    hits: Vec<Hit>,
+    descents: Descents,
+    stats: SearchStats,
+    /// How many queries would have filled about one piece last time. It only keeps the threads busy:
+    /// the bound on memory does not rest on it.
+    range_length: usize,
+}
+
+impl<'a> BatchSearch<'a> {
+    pub(crate) fn new(state: Arc<State>) -> Self {
+        Self { state, is_completion: false, cancelled: None, idle_workers: Mutex::default() }
+    }
+
+    /// With `true`, completes the queries. All must then have the same terms.
+    #[must_use]
+    pub fn completing(self, is_completion: bool) -> Self {
+        Self { is_completion, ..self }
+    }
+
+    /// Makes a batch fail, with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped), soon after `flag`
+    /// is set.
+    #[must_use]
+    pub fn stop_on(self, flag: &'a AtomicBool) -> Self {
+        Self { cancelled: Some(flag), ..self }
+    }
+
+    /// The work of all batches so far.
+    pub fn stats(&self) -> SearchStats {
+        let mut stats = SearchStats::default();
+        self.idle_workers.lock().ignore_poison().iter().for_each(|worker| stats += worker.stats);
+        stats
+    }
+
+    /// Answers the queries at positions `0..count`, and hands `deliver` the answers in order, until
+    /// it breaks. More `threads` than one are taken from the rayon pool that this is called in.
+    ///
+    /// `query_at` gives the text and the terms of a query, or `None` for a missing value, which has
+    /// no hits.
+    ///
+    /// # Errors
+    ///
+    /// The first query that fails, as [`Snapshot::search`](crate::Snapshot::search) would.
+    pub fn run<'q, A: Answers>(
+        &self,
+        count: usize,
+        threads: usize,
+        query_at: impl Fn(usize) -> Option<(&'q str, &'q Query)> + Sync,
+        new_answers: impl Fn() -> A + Sync,
+        mut deliver: impl FnMut(A) -> ControlFlow<()> + Send,
+    ) -> Result<(), BatchFailure> {
+        let threads = threads.clamp(1, count.max(1));
+        let stop = Stop::on(self.cancelled);
+        let mut outcome = Ok(());
+        let queue = OrderedQueue::new(MOST_WAITING_BYTES, |(answers, failure)| {
+            let mut flow = deliver(answers);
+            if let (ControlFlow::Continue(()), Some(failure)) = (flow, failure) {
+                outcome = Err(failure);
+                flow = ControlFlow::Break(());
+            }
+            flow.map_break(|()| stop.halt())
+        });
+        let job = Job { batch: self, query_at, new_answers, queue, stop: &stop };
+
+        let next_position = AtomicUsize::new(0);
+        let longest_range = count.div_ceil(RANGES_PER_THREAD * threads).clamp(1, LONGEST_RANGE);
+        let work = || {
+            let mut worker = self.idle_workers.lock().ignore_poison().pop().unwrap_or_default();
+            job.queue.closing_on_panic(|| {
+                loop {
+                    let length = worker.range_length.clamp(1, longest_range);
+                    let start = next_position.fetch_add(length, Ordering::Relaxed);
+                    let range = start..count.min(start + length);
+                    if range.is_empty() || job.answer_range(range, &mut worker).is_break() {
+                        break;
+                    }
+                }
+            });
+            self.idle_workers.lock().ignore_poison().push(worker);
+        };
+        if threads == 1 {
+            work();
+        } else {
+            rayon::scope(|scope| (0..threads).for_each(|_| scope.spawn(|_| work())));
+        }
+        drop(job);
+        outcome
+    }
+}
+
+/// What the threads of one batch share.
+struct Job<'a, Q, N, A, D> {
+    batch: &'a BatchSearch<'a>,
+    query_at: Q,
+    new_answers: N,
+    /// A failure travels with the answers before it, so that the first one is reported.
+    queue: OrderedQueue<(A, Option<BatchFailure>), D>,
+    stop: &'a Stop<'a>,
+}
+
+impl<'q, Q, N, A, D> Job<'_, Q, N, A, D>
+where
+    Q: Fn(usize) -> Option<(&'q str, &'q Query)>,
+    N: Fn() -> A,
+    A: Answers,
+    D: FnMut((A, Option<BatchFailure>)) -> ControlFlow<()>,
+{
+    /// Answers the queries of `range` and submits the answers. Breaks if the batch is to end.
+    fn answer_range(&self, range: Range<usize>, worker: &mut Worker) -> ControlFlow<()> {
+        let mut total_bytes = 0;
+        let mut submit = |answers: A, failure, is_last| {
+            let bytes = answers.bytes_held();
+            total_bytes += bytes;
+            self.queue.submit(Piece {
+                results: (answers, failure),
+                bytes,
+                range: range.clone(),
+                is_last,
+            })
+        };
+        let mut answers = (self.new_answers)();
+        for position in range.clone() {
+            let answered = self.answer(position, worker, |page| {
+                answers.add(position, page);
+                if answers.bytes_held() < PIECE_BYTES {
+                    return Ok(());
+                }
+                let full = std::mem::replace(&mut answers, (self.new_answers)());
+                submit(full, None, false).continue_value().ok_or_else(Error::stopped)
+            });
+            if let Err(error) = answered {
+                let _ = submit(answers, Some(BatchFailure { position, error }), true);
+                return ControlFlow::Break(());
+            }
+        }
+        submit(answers, None, true)?;
+        let fitting = PIECE_BYTES * range.len() / total_bytes.max(1);
+        worker.range_length = fitting.min(4 * range.len());
+        ControlFlow::Continue(())
+    }
+
+    #[inline]
+    fn answer(
+        &self,
+        position: usize,
+        Worker { hits, descents, stats, .. }: &mut Worker,
+        mut visit: impl FnMut(Page<'_>) -> Result<()>,
+    ) -> Result<()> {
+        if self.stop.is_due() {
+            return Err(Error::stopped());
+        }
+        let state = &self.batch.state;
+        match (self.query_at)(position) {
+            None => visit(Page { hits: &mut [], is_first: true, is_last: true }),
+            Some((text, query)) if self.batch.is_completion => {
+                descents.complete_in_pages(state, text, query.terms, hits, stats, visit)
+            }
+            Some((text, query)) => search_in_pages(state, text, query.terms, hits, stats, visit),
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Searches for a whole text: rounds of growing distance over all parts, into one ranking.
+
+use super::buffers::{Buffers, with_buffers};
+use super::deepening::Deepening;
+use super::descents::{Descents, Target};
+use super::ranking::{Memory, PageVisitor};
+use super::strategy::check_for_search;
+use crate::model::error::Result;
+use crate::model::matches::{Match, Round, Sink};
+use crate::model::metric::Metric;
+use crate::model::query::{Rank, SearchStats, Strategy, Terms};
+use crate::model::record::Hit;
+use crate::store::State;
+
+/// Puts the hits of `text` at the start of `hits`, whose memory is reused, and returns their number.
+pub(crate) fn search(
+    state: &State,
+    text: &str,
+    terms: Terms,
+    hits: &mut Vec<Hit>,
+    stats: &mut SearchStats,
+) -> Result<usize> {
+    check_for_search(state, terms.strategy)?;
+    let key = state.manifest.settings.fold.key(text, "query")?;
+    with_buffers(|buffers| search_key(state, &key, terms, buffers, hits, stats))
+}
+
+/// As [`search`], for a text that has been normalized.
+pub(crate) fn search_key(
+    state: &State,
+    key: &str,
+    terms: Terms,
+    buffers: &mut Buffers,
+    hits: &mut Vec<Hit>,
+    stats: &mut SearchStats,
+) -> Result<usize> {
+    rank_matches(state, key, terms, Memory::Unbounded, buffers, stats)?;
+    buffers.ranking.fetch_all(state, hits, stats)
+}
+
+/// As [`search`], in memory that does not depend on the number of hits. `hits` holds each page.
+pub(super) fn search_in_pages(
+    state: &State,
+    text: &str,
+    terms: Terms,
+    hits: &mut Vec<Hit>,
+    stats: &mut SearchStats,
+    visit: impl PageVisitor,
+) -> Result<()> {
+    check_for_search(state, terms.strategy)?;
+    let key = state.manifest.settings.fold.key(text, "query")?;
+    with_buffers(|buffers| {
+        rank_matches(state, &key, terms, Memory::Bounded, buffers, stats)?;
+        buffers.ranking.fetch_in_pages(state, hits, stats, visit)
+    })
+}
+
+/// Fills the ranking in `buffers` with the matches of `key`.
+#[inline]
+fn rank_matches(
+    state: &State,
+    key: &str,
+    terms: Terms,
+    memory: Memory,
+    Buffers { scratch, ranking }: &mut Buffers,
+    stats: &mut SearchStats,
+) -> Result<()> {
+    let length = key.chars().count() as u32;
+    let longest = state.parts.iter().map(|part| part.body.stats().longest).fold(length, u32::max);
+    ranking.start(terms, length, longest, memory);
+    if terms.count() == Some(0) {
+        return Ok(());
+    }
+    if terms.strategy == Strategy::Range {
+        // Among records at one distance, a trie picks the heaviest. A ratio would also depend on
+        // their lengths, so with a ratio the trie has to report them all.
+        let has_ratio = terms.rank == Rank::Ratio || terms.max_ratio.is_some();
+        let count = terms.count().filter(|_| !has_ratio).unwrap_or(usize::MAX);
+        let terms = Terms { top: Some(count), ..terms };
+        let target = Target { key, terms, is_completion: false };
+        return Descents::default().search(state, target, scratch, ranking, stats);
+    }
+    let gains_from_rounds = |_: &usize| state.parts.iter().any(|it| it.body.gains_from_rounds());
+    let mut deepening = Deepening::new(terms.count().filter(gains_from_rounds), state.records());
+    while let Some(distances) = deepening.next_round(ranking.reach()) {
+        let round = Round { distances, strategy: terms.strategy, metric: terms.metric };
+        for (number, part) in state.parts.iter().enumerate() {
+            ranking.enter_part(number);
+            let work = part.search(key, length, &round, scratch, ranking)?;
+            deepening.spend(&work);
+            *stats += work;
+        }
+    }
+    Ok(())
+}
+
+/// Hands over the id of each record at distance 0 from `text`, in no order, and keeps none of them.
+pub(crate) fn for_each_equal(state: &State, text: &str, visit: impl FnMut(u64)) -> Result<()> {
+    let key = state.manifest.settings.fold.key(text, "query")?;
+    let length = key.chars().count() as u32;
+    let round = Round { distances: 0..=0, strategy: Strategy::Auto, metric: Metric::Levenshtein };
+    let mut sink = EqualIds(visit);
+    with_buffers(|Buffers { scratch, .. }| {
+        let mut parts = state.parts.iter();
+        parts.try_for_each(|part| part.search(&key, length, &round, scratch, &mut sink).map(drop))
+    })
+}
+
+struct EqualIds<F>(F);
+
+impl<F: FnMut(u64)> Sink for EqualIds<F> {
+    fn limit(&self, _length: u32) -> u32 {
+        0
+    }
+
+    fn reach(&self) -> u32 {
+        0
+    }
+
+    fn accept(&mut self, found: Match) {
+        (self.0)(found.id);
+    }
+}

@@ -1,0 +1,184 @@
+//! The structure that holds the records of a part. This is where the store tells structures apart.
+
+use super::delta::DeltaChunk;
+use super::directory::Directory;
+use super::file_names::FileKind;
+use super::manifest::DataFile;
+use super::tombstones::Slot;
+use crate::io::{BlockFile, ReadMode};
+use crate::model::error::Result;
+use crate::model::layout::Layout;
+use crate::model::matches::{KeyVisitor, Match};
+use crate::model::query::SearchStats;
+use crate::model::record::{Entry, Hit, Record};
+use crate::structures::bedtree::{BedTree, Branch};
+use crate::structures::hstree::{Run, Stretch};
+
+/// A body is immutable, and knows nothing of deletes.
+#[derive(Debug)]
+pub(crate) enum Body {
+    Run(Box<Run>),
+    Tree(Box<BedTree>),
+    Delta(DeltaChunk),
+}
+
+/// Some records of a body: the unit of work that a thread takes in a join or a scan.
+#[derive(Clone, Debug)]
+pub(crate) enum Piece {
+    Rows(Stretch),
+    Branch(Branch),
+    Whole,
+}
+
+/// What a body holds, deleted records included.
+pub(crate) struct BodyStats {
+    pub records: u64,
+    /// The length of the longest key.
+    pub longest: u32,
+    pub has_weights: bool,
+    pub has_payloads: bool,
+}
+
+impl Body {
+    pub fn open(
+        directory: &Directory,
+        layout: Layout,
+        file: DataFile,
+        mode: &ReadMode,
+    ) -> Result<Self> {
+        let files = directory.files();
+        let DataFile { number, stamp } = file;
+        Ok(match layout {
+            Layout::HsTree => {
+                let file =
+                    BlockFile::open(files, &directory.path_of(FileKind::Run, number), stamp, mode)?;
+                Self::Run(Box::new(Run::open(file)?))
+            }
+            Layout::BedTree(options) => {
+                let path = directory.path_of(FileKind::Tree, number);
+                let file = BlockFile::open_paged(files, &path, stamp, options.page_size, mode)?;
+                Self::Tree(Box::new(BedTree::open(file)?))
+            }
+        })
+    }
+
+    pub fn tree(&self) -> Option<&BedTree> {
+        if let Self::Tree(tree) = self { Some(tree) } else { None }
+    }
+
+    #[inline]
+    pub fn stats(&self) -> BodyStats {
+        match self {
+            Self::Run(run) => BodyStats {
+                records: run.records().into(),
+                longest: run.longest(),
+                has_weights: run.has_weights(),
+                has_payloads: run.has_payloads(),
+            },
+            Self::Tree(tree) => BodyStats {
+                records: tree.records(),
+                longest: tree.longest(),
+                has_weights: tree.has_weights(),
+                has_payloads: tree.has_payloads(),
+            },
+            Self::Delta(chunk) => BodyStats {
+                records: chunk.records(),
+                longest: chunk.longest(),
+                has_weights: chunk.has_weights,
+                has_payloads: chunk.has_payloads,
+            },
+        }
+    }
+
+    /// The body's file and its kind. A chunk of the delta has none.
+    pub fn file(&self) -> Option<(FileKind, &BlockFile)> {
+        match self {
+            Self::Run(run) => Some((FileKind::Run, run.file())),
+            Self::Tree(tree) => Some((FileKind::Tree, tree.file())),
+            Self::Delta(_) => None,
+        }
+    }
+
+    /// Whether a top-k search is best made in rounds of growing distance. A run's filters depend on
+    /// the distance, so it is. A Bed-tree visits its pages best first, and a chunk is small.
+    #[inline]
+    pub fn gains_from_rounds(&self) -> bool {
+        matches!(self, Self::Run(_))
+    }
+
+    /// The slot of a record that a search of this body has found.
+    #[inline]
+    pub fn slot_of(&self, found: &Match) -> Slot {
+        match self {
+            // A record of a tree moves between leaves, and only its id stays the same.
+            Self::Tree(_) => found.id,
+            Self::Run(_) | Self::Delta(_) => found.ordinal.into(),
+        }
+    }
+
+    /// The slot of the record that has `id`.
+    pub fn find(&self, id: u64) -> Result<Option<Slot>> {
+        match self {
+            Self::Run(run) => Ok(run.find(id)?.map(Slot::from)),
+            Self::Tree(tree) => tree.with_entry(id, |_| id),
+            Self::Delta(chunk) => Ok(chunk.find(id).map(Slot::from)),
+        }
+    }
+
+    /// The id of the record in `slot`.
+    pub fn id(&self, slot: Slot) -> Result<u64> {
+        match self {
+            Self::Run(run) => run.id(slot as u32),
+            Self::Tree(_) => Ok(slot),
+            Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map_or(0, |entry| entry.id)),
+        }
+    }
+
+    pub fn record(&self, slot: Slot) -> Result<Option<Record>> {
+        match self {
+            Self::Run(run) => run.record(slot as u32).map(Some),
+            Self::Tree(tree) => tree.with_entry(slot, |entry| entry.to_record()),
+            Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map(Entry::to_record)),
+        }
+    }
+
+    /// Divides the records into pieces.
+    pub fn pieces(&self) -> Result<Vec<Piece>> {
+        Ok(match self {
+            Self::Run(run) => run.stretches().map(Piece::Rows).collect(),
+            Self::Tree(tree) => tree.branches()?.into_iter().map(Piece::Branch).collect(),
+            Self::Delta(_) => vec![Piece::Whole],
+        })
+    }
+
+    /// Hands over the records of `piece`, which is one of this body's, with their keys.
+    pub fn for_each_in(&self, piece: &Piece, visit: KeyVisitor<'_>) -> Result<()> {
+        match (self, piece) {
+            (Self::Run(run), Piece::Rows(stretch)) => run.for_each_in(stretch, visit),
+            (Self::Tree(tree), Piece::Branch(branch)) => tree.for_each_in(branch, visit),
+            (Self::Delta(chunk), _) => chunk.for_each_key(visit),
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives each hit the text and the columns of its match, and the payload if wanted.
+    #[inline]
+    pub fn fetch<'a>(
+        &self,
+        matches: impl Iterator<Item = &'a Match> + Clone,
+        hits: impl Iterator<Item = &'a mut Hit>,
+        with_payloads: bool,
+    ) -> Result<SearchStats> {
+        match self {
+            Self::Run(run) => run.fetch(matches, hits, with_payloads),
+            Self::Tree(tree) => tree.fetch(matches, hits, with_payloads),
+            Self::Delta(chunk) => {
+                for (entry, hit) in matches.filter_map(|found| chunk.entry(found.ordinal)).zip(hits)
+                {
+                    entry.fill_in(hit, with_payloads);
+                }
+                Ok(SearchStats::default())
+            }
+        }
+    }
+}

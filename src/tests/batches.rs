@@ -1,0 +1,96 @@
+//! The batch search against a plain scan, with answers so large that they are paged and spilled.
+
+use std::ops::ControlFlow;
+
+use fastrand::Rng;
+
+use super::model::{Model, build, eager_writer, for_each_layout};
+use super::oracle::{Shape, complete, scan};
+use crate::search::{Answers, Page};
+use crate::store::Directory;
+use crate::{BuildOptions, ErrorKind, Hit, MAX_TEXT_LENGTH, Query, Record};
+
+/// Each page with its query's position. It claims to be large, so that every page is a piece of its
+/// own and threads have to wait for their turn.
+#[derive(Default)]
+struct Pages(Vec<(usize, Vec<Hit>, bool, bool)>);
+
+impl Answers for Pages {
+    fn add(&mut self, position: usize, page: Page<'_>) {
+        self.0.push((position, page.hits.to_vec(), page.is_first, page.is_last));
+    }
+
+    fn bytes_held(&self) -> usize {
+        self.0.len() << 22
+    }
+}
+
+for_each_layout!(pages_add_up_to_the_answers_of_a_scan);
+
+fn pages_add_up_to_the_answers_of_a_scan(options: BuildOptions) {
+    let mut rng = Rng::with_seed(21);
+    let shape = Shape::new("abж", 2..=6, 2);
+    let first = shape.records(&mut rng, 400);
+    let index = build(Directory::in_memory(), options, &first).unwrap();
+    let mut model = Model::of(&first);
+    let mut writer = eager_writer(25, false).open(&index).unwrap();
+    for size in [30, 12] {
+        writer.apply(model.change(&mut rng, &shape, size).0).unwrap();
+    }
+    let records = model.records();
+
+    for case in 0..12 {
+        let is_completion = case % 2 == 1;
+        let mut terms = match is_completion {
+            true => shape.completion(&mut rng, &records),
+            false => shape.query(&mut rng, &records),
+        };
+        if case % 3 == 0 {
+            terms = terms.top(130);
+        }
+        let texts: Vec<_> = (0..20).map(|_| shape.text(&mut rng, &records)).collect();
+        let mut answers: Vec<Vec<Hit>> = Vec::new();
+        let mut is_open = false;
+        let gather = |pages: Pages| {
+            for (position, hits, is_first, is_last) in pages.0 {
+                assert_eq!(is_first, !std::mem::replace(&mut is_open, !is_last));
+                assert!(hits.len() <= 32, "the records have payloads, so pages are short");
+                answers.extend(is_first.then(Vec::new));
+                assert_eq!(position + 1, answers.len());
+                answers[position].extend(hits);
+            }
+            ControlFlow::Continue(())
+        };
+        let search = index.snapshot().batch_search().completing(is_completion);
+        let query_at = |position: usize| Some((texts[position].as_str(), &terms));
+        search.run(texts.len(), 1 + case % 3, query_at, Pages::default, gather).unwrap();
+
+        let queries = texts.iter().map(|text| terms.with_text(text));
+        let expected = queries.map(|query| match is_completion {
+            true => complete(&records, &query),
+            false => scan(&records, &query),
+        });
+        assert!(expected.eq(answers), "case {case}: {terms:?}");
+    }
+}
+
+#[test]
+fn a_batch_answers_up_to_its_first_failure_and_passes_over_missing_values() {
+    let index = build(Directory::in_memory(), BuildOptions::new(), &[Record::new("a")]).unwrap();
+    let too_long = "a".repeat(MAX_TEXT_LENGTH + 1);
+    let terms = Query::default();
+    let query_at = |position: usize| match position {
+        3 => None,
+        70 | 90 => Some((too_long.as_str(), &terms)),
+        _ => Some(("b", &terms)),
+    };
+    let mut counts = Vec::new();
+    let count_hits = |lists: Vec<Vec<Hit>>| {
+        counts.extend(lists.iter().map(Vec::len));
+        ControlFlow::Continue(())
+    };
+    let failure =
+        index.snapshot().batch_search().run(100, 3, query_at, Vec::new, count_hits).unwrap_err();
+    assert_eq!((failure.position, failure.error.kind()), (70, ErrorKind::Limit));
+    assert!(counts.into_iter().eq((0..70).map(|position| usize::from(position != 3))));
+}
