@@ -1,78 +1,94 @@
-//! Checks that the structures of a run agree with its rows, in constant memory.
+//! Checks that the index of a run agrees with its rows, in memory that does not grow with the run.
 //!
-//! Where two structures hold the same facts in different orders, each fact is hashed and the sums
-//! are compared, so nothing needs sorting.
+//! Checksums show that the bytes are those that were written. This check also catches a file that
+//! was written wrong, and so would lose matches without any error.
+//!
+//! Where two structures hold the same facts in different orders, the facts of one are added to a
+//! [`MultisetHash`] and those of the other are removed from it. They agree if nothing is left, so
+//! nothing needs sorting.
 
 use std::ops::Range;
 
 use super::format::Group;
-use super::records::read_ahead;
 use super::run::Run;
+use super::scan::read_column_ahead;
 use super::segment_map::hash;
 use super::shape::{Node, Side, byte_range};
 use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
 use crate::io::{MultisetHash, Reader, with_reader};
 use crate::model::error::Result;
 
+/// How many addresses of a list are read at a time.
+const ADDRESS_BATCH: u32 = 512;
+
 impl Run {
-    /// Checks every checksum, then the index. Reading every entry checks the rest.
+    /// Checks every checksum, and then the index. It does not decode keys or blobs, which the
+    /// caller checks by reading every entry.
     pub fn check(&self) -> Result<()> {
         with_reader!(&self.file, |reader| {
             reader.check_all_blocks()?;
-            let mut rows = MultisetHash::default();
+            // The groups and the root must give the same pairs of an ordinal and a position.
+            let mut pairs = MultisetHash::default();
             for number in 0..self.root.groups.len() {
                 let group = self.group(&reader, number)?;
                 for row in 0..group.entry.rows {
-                    read_ahead(&reader, group.ordinals, row);
+                    read_column_ahead(&reader, group.ordinals, row);
                     let position = u64::from(group.entry.first_position + row);
-                    rows.add((self.ordinal_at(&reader, group, row)?, position));
+                    pairs.add((self.ordinal_at(&reader, group, row)?, position));
                 }
                 check_side(&reader, group, Side::Left)?;
                 if group.levels > 0 {
                     check_side(&reader, group, Side::Right)?;
                 }
             }
-            let mut last_id = None;
+            let mut previous_id = None;
             for ordinal in 0..self.root.records {
-                read_ahead(&reader, self.root.positions, ordinal);
-                read_ahead(&reader, self.root.id_gaps, ordinal);
-                rows.remove((ordinal, self.root.positions.get(&reader, ordinal.into())?));
-                let id = Some(self.id_of(&reader, ordinal)?);
-                if id <= std::mem::replace(&mut last_id, id) {
-                    return Err(
-                        reader.damaged(format!("the id of record {ordinal} is out of order"))
-                    );
+                read_column_ahead(&reader, self.root.positions, ordinal);
+                read_column_ahead(&reader, self.root.id_gaps, ordinal);
+                pairs.remove((ordinal, self.root.positions.get(&reader, ordinal.into())?));
+                let id = self.read_id(&reader, ordinal)?;
+                if previous_id.is_some_and(|previous_id| id <= previous_id) {
+                    let fault = format!("the id of record {ordinal} is out of order");
+                    return Err(reader.damaged(fault));
                 }
+                previous_id = Some(id);
             }
-            match rows.is_even() {
-                true => Ok(()),
-                false => Err(reader.damaged("the map from ids to rows disagrees with the rows")),
+            if !pairs.is_even() {
+                return Err(reader.damaged("the map from ids to rows disagrees with the rows"));
             }
+            Ok(())
         })
     }
 }
 
-/// Goes through the rows in the order of one side, and holds its lists, maps and signatures
-/// against them.
+/// Goes through the rows in the order of one side, one block of signatures at a time. It works out
+/// the side's level-1 lists, signatures and segment maps again, and compares them with those stored.
 fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
-    let (rows, width) = (group.entry.rows, group.entry.width);
+    let row_count = group.entry.rows;
+    let width = group.entry.width;
     let fail = |what: &str| Err(group.damaged(reader, what));
-    let mut lists = ListChecker { group, side, facts: MultisetHash::default(), edges: Vec::new() };
-    let (mut numbers, mut signatures) = (Vec::new(), Vec::new());
-    let (mut half, mut previous, mut list) = (Vec::new(), Vec::new(), 0..0);
+    let mut expected = ExpectedMaps::new(group, side);
+    let mut row_numbers = Vec::new();
+    let mut signatures = Vec::new();
+    let mut half = Vec::new();
+    let mut previous_half = Vec::new();
+    // The stored level-1 list of `previous_half`.
+    let mut list = 0..0;
 
-    for first in (0..rows).step_by(BLOCK_ROWS) {
-        let ranks = first..rows.min(first + BLOCK_ROWS as u32);
-        numbers.splice(.., ranks.clone());
-        group.ranks_to_rows(reader, side, &mut numbers)?;
-        reader.prefetch(numbers.iter().map(|&number| group.row_span(number)));
+    for first in (0..row_count).step_by(BLOCK_ROWS) {
+        let ranks = first..row_count.min(first + BLOCK_ROWS as u32);
+        row_numbers.splice(.., ranks.clone());
+        group.ranks_to_rows(reader, side, &mut row_numbers)?;
+        reader.prefetch(row_numbers.iter().map(|&number| group.row_span(number)));
         signatures.clear();
-        for (rank, &number) in ranks.zip(&numbers) {
-            // Each row must have one rank.
-            lists.facts.add(rank);
-            lists.facts.remove(number);
+        for (rank, &number) in ranks.zip(&row_numbers) {
+            // These cancel out only if the row numbers are a permutation of the ranks.
+            expected.facts.add(rank);
+            expected.facts.remove(number);
             let row = reader.read(group.row_span(number))?;
-            signatures.extend(group.scheme.iter().map(|s| s.sign(&ClassCounts::of(width, &row))));
+            if let Some(scheme) = &group.scheme {
+                signatures.push(scheme.sign(&ClassCounts::of(width, &row)));
+            }
             if group.levels == 0 {
                 continue;
             }
@@ -80,13 +96,14 @@ fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
             if side == Side::Right {
                 half.reverse();
             }
-            if half < previous || (half == previous) != list.contains(&rank) {
+            // The halves must be sorted, and a list must end exactly where the half changes.
+            if half < previous_half || (half == previous_half) != list.contains(&rank) {
                 return fail("the level-1 lists disagree with the rows");
             }
-            if half != previous {
+            if half != previous_half {
                 list = group.level1_list(reader, side, rank)?;
-                lists.add(&half, &previous, list.clone());
-                std::mem::swap(&mut half, &mut previous);
+                expected.add_list(&half, &previous_half, list.clone());
+                std::mem::swap(&mut half, &mut previous_half);
             }
         }
         if let Some(planes) = group.side(side).planes
@@ -96,59 +113,79 @@ fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
             return fail("the signatures disagree with the rows");
         }
     }
-    if lists.agree_with_maps(reader)? {
-        Ok(())
-    } else {
-        fail("the segment maps disagree with the rows")
+    if !expected.agree_with_stored(reader)? {
+        return fail("the segment maps disagree with the rows");
     }
+    Ok(())
 }
 
-/// Works out what the segment maps of one side should hold.
-struct ListChecker<'a> {
+/// What the segment maps of one side should hold, worked out from its level-1 lists.
+struct ExpectedMaps<'a> {
     group: &'a Group,
     side: Side,
+    /// An [`EdgeList`] for each segment of an edge node, and a tuple of the node's index, the hash
+    /// and the address for each entry of an inner node.
     facts: MultisetHash,
-    /// For each edge node, the hash and the ranks of its current segment.
-    edges: Vec<(usize, u32, Range<u32>)>,
+    /// By depth, the edge node's list for the latest segment, which later halves may extend.
+    open_edge_lists: Vec<EdgeList>,
 }
 
-impl ListChecker<'_> {
-    fn add(&mut self, half: &[u8], previous: &[u8], ranks: Range<u32>) {
+/// The ranks that have one segment at an edge node.
+#[derive(Hash)]
+struct EdgeList {
+    node_index: usize,
+    hash: u32,
+    ranks: Range<u32>,
+}
+
+impl<'a> ExpectedMaps<'a> {
+    fn new(group: &'a Group, side: Side) -> Self {
+        Self { group, side, facts: MultisetHash::default(), open_edge_lists: Vec::new() }
+    }
+
+    /// Adds what the level-1 list of `half`, which has `ranks`, contributes to each node's map.
+    fn add_list(&mut self, half: &[u8], previous_half: &[u8], ranks: Range<u32>) {
         let width = self.group.entry.width.bytes();
         for node in Node::all(self.group.levels) {
-            let bytes = byte_range(node.segment(half.len() / width), width);
-            let hash = hash(&half[bytes.clone()]);
+            let segment = byte_range(node.segment(half.len() / width), width);
+            let hash = hash(&half[segment.clone()]);
             if !node.is_edge() {
                 self.facts.add((node.index(), hash, ranks.start));
                 continue;
             }
-            let started = (node.index(), hash, ranks.clone());
-            match self.edges.get_mut(usize::from(node.depth())) {
-                None => self.edges.push(started),
-                Some(edge) if half[bytes.clone()] == previous[bytes] => edge.2.end = ranks.end,
-                Some(edge) => self.facts.add(std::mem::replace(edge, started)),
+            let new_list = EdgeList { node_index: node.index(), hash, ranks: ranks.clone() };
+            match self.open_edge_lists.get_mut(usize::from(node.depth())) {
+                None => self.open_edge_lists.push(new_list),
+                Some(open) if half[segment.clone()] == previous_half[segment] => {
+                    open.ranks.end = ranks.end;
+                }
+                Some(open) => self.facts.add(std::mem::replace(open, new_list)),
             }
         }
     }
 
-    fn agree_with_maps(self, reader: &impl Reader) -> Result<bool> {
-        let Self { group, side, mut facts, edges } = self;
-        edges.into_iter().for_each(|edge| facts.add(edge));
+    /// Removes the facts that the stored maps hold, and tells whether none are left.
+    fn agree_with_stored(self, reader: &impl Reader) -> Result<bool> {
+        let Self { group, side, mut facts, open_edge_lists } = self;
+        open_edge_lists.into_iter().for_each(|list| facts.add(list));
         let mut addresses = Vec::new();
         for node in Node::all(group.levels) {
             let map = group.map(side, node);
+            let node_index = node.index();
             map.for_each(reader, |hash, list| {
                 let range = group.list_range(reader, list)?;
                 if node.is_edge() {
-                    facts.remove((node.index(), hash, range));
+                    facts.remove(EdgeList { node_index, hash, ranks: range });
                 } else if list.count == 1 {
-                    facts.remove((node.index(), hash, list.start));
+                    facts.remove((node_index, hash, list.start));
                 } else {
-                    for start in range.clone().step_by(BLOCK_ROWS) {
-                        let entries = start..range.end.min(start + BLOCK_ROWS as u32);
+                    for start in range.clone().step_by(ADDRESS_BATCH as usize) {
+                        let entries = start..range.end.min(start + ADDRESS_BATCH);
                         addresses.clear();
                         map.addresses.extend(reader, entries, &mut addresses)?;
-                        addresses.iter().for_each(|&at| facts.remove((node.index(), hash, at)));
+                        for &address in &addresses {
+                            facts.remove((node_index, hash, address));
+                        }
                     }
                 }
                 Ok(())

@@ -1,5 +1,8 @@
-//! The headers of a run: where everything is. Their size depends on the lengths of the keys, not
-//! on how many there are.
+//! The headers of a run, which say where everything else is: one root, and a header for each group.
+//!
+//! The size of the headers depends on the lengths of the keys, and not on how many keys there are.
+//! Decoding refuses any header that could make later code panic. `format-spec/run.md` specifies
+//! the bytes.
 
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
@@ -7,35 +10,49 @@ use crate::distance::{BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, S
 use crate::io::{Blobs, Column, Decoder, Encoder, Span, bits_for};
 use crate::model::text::{Alphabet, Width};
 
-/// The most rows in a group. More rows of the same shape start another.
+/// The most rows in a group, which leaves room for sums of ranks in a `u32`. Further rows of the
+/// same length and width start another group.
 pub(super) const MAX_GROUP_ROWS: u32 = 1 << 31;
 
-/// The header of the whole run. Its columns are by ordinal: a record's number in order of id.
+/// The offset that is stored for the signatures of a side that has none.
+const NO_PLANES: u64 = u64::MAX;
+
+/// The header of the whole run. Its columns and blobs are indexed by ordinal, which is a record's
+/// number in order of id.
 #[derive(Debug)]
 pub(super) struct Root {
+    /// The number of records.
     pub records: u32,
     pub first_id: u64,
-    /// How many unused ids lie between the first and this record's.
+    /// How many unused ids lie between the first id and the record's. Consecutive ids thus take no
+    /// space.
     pub id_gaps: Column,
     pub weights: Column,
-    /// The number of the record's row, counted through all groups.
+    /// The *position* of the record's row: its number when rows are counted through all groups.
     pub positions: Column,
+    /// The original text of each record whose text differs from its key.
     pub spellings: Blobs,
     pub payloads: Blobs,
+    /// The named columns that the user has stored with each record.
     pub columns: Blobs,
+    /// The code points that rows of width 1 can hold.
     pub alphabet: Alphabet,
-    /// In order of length, then width.
+    /// The groups, in order of length and then of width.
     pub groups: Vec<GroupEntry>,
 }
 
-/// The rows of one length and width.
+/// What the root says about a group, which is enough to skip the group without reading its header.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct GroupEntry {
+    /// The number of symbols in each row.
     pub length: u16,
+    /// The size of each symbol.
     pub width: Width,
+    /// The number of rows, which is at least 1.
     pub rows: u32,
-    /// How many rows the groups before it have.
+    /// How many rows the earlier groups have. It is not stored, but summed on decoding.
     pub first_position: u32,
+    /// Where the encoded [`Group`] is.
     pub header: Span,
 }
 
@@ -69,28 +86,34 @@ impl Root {
         out.0
     }
 
+    /// Returns `None` unless `bytes` are exactly one valid root.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let fields = &mut Decoder(bytes);
-        let (records, first_id) = (fields.u32()?, fields.u64()?);
-        let (id_gaps, weights) = (Column::decode(fields)?, Column::decode(fields)?);
+        let records = fields.u32()?;
+        let first_id = fields.u64()?;
+        let id_gaps = Column::decode(fields)?;
+        let weights = Column::decode(fields)?;
         let positions = Column::decode(fields)?;
-        let (spellings, payloads) = (Blobs::decode(fields)?, Blobs::decode(fields)?);
+        let spellings = Blobs::decode(fields)?;
+        let payloads = Blobs::decode(fields)?;
         let columns = Blobs::decode(fields)?;
         let symbols = (0..fields.u8()?).map(|_| char::from_u32(fields.u16()?.into()));
         let alphabet = Alphabet::new(symbols.collect::<Option<_>>()?);
 
-        let (mut groups, mut first_position) = (Vec::new(), 0_u32);
+        let mut groups = Vec::new();
+        let mut first_position = 0_u32;
         for _ in 0..fields.u32()? {
-            let (length, width) = (fields.u16()?, Width::from_bytes(fields.u8()?)?);
+            let length = fields.u16()?;
+            let width = Width::from_bytes(fields.u8()?)?;
             let rows = fields.u32().filter(|rows| (1..=MAX_GROUP_ROWS).contains(rows))?;
             let header = Span { offset: fields.u64()?, size: fields.u16()?.into() };
             groups.push(GroupEntry { length, width, rows, first_position, header });
             first_position = first_position.checked_add(rows)?;
         }
-        let is_sound = first_position == records
+        let is_valid = first_position == records
             && groups.is_sorted_by_key(|group| (group.length, group.width))
             && fields.0.is_empty();
-        is_sound.then_some(Self {
+        is_valid.then_some(Self {
             records,
             first_id,
             id_gaps,
@@ -105,36 +128,42 @@ impl Root {
     }
 }
 
-/// The header of one group: the paper's segment metadata.
+/// The header of one group, which the paper calls its segment metadata.
 ///
 /// A row's *rank* on a side is its place when the rows are sorted by that side's half. The rows
 /// are stored in left order, so a left rank is also a row number.
 #[derive(Debug)]
 pub(super) struct Group {
     pub entry: GroupEntry,
+    /// Where the rows are, sorted and end to end.
     pub rows_offset: u64,
-    /// By row number.
+    /// The ordinal of each row's record.
     pub ordinals: Column,
     /// The row number of each right rank.
     pub right_order: Column,
+    /// The number of levels in the tree of each half. A group with 0 levels has no lists, no maps
+    /// and no right order, and can only be scanned.
     pub levels: u8,
-    /// Small groups have no signatures.
+    /// The features that the bits of a signature stand for. A small group has no signatures.
     pub scheme: Option<Scheme>,
+    /// The index of the left side, and that of the right.
     pub sides: [SideIndex; 2],
 }
 
+/// Where the index of one side of a group is.
 #[derive(Debug, Default)]
 pub(super) struct SideIndex {
-    /// The signatures, by rank.
+    /// The offset of the signatures, if this side has any. They are bit planes, in order of rank.
     pub planes: Option<u64>,
-    /// A bit for each rank, set where the half differs from the one before: there a level-1
-    /// inverted list starts.
+    /// The offset of a bitmap that has a bit for each rank. The bit is set where a level-1 list
+    /// starts, which is where the half differs from that of the rank before.
     pub list_starts: u64,
-    /// By [`Node::index`].
+    /// The map of each node, by [`Node::index`].
     pub maps: Vec<SegmentMap>,
 }
 
 impl Group {
+    /// The number of symbols in each row.
     #[inline]
     pub fn length(&self) -> usize {
         self.entry.length.into()
@@ -150,21 +179,23 @@ impl Group {
         &self.side(side).maps[node.index()]
     }
 
+    /// The bytes of the row with the number `row`.
     #[inline]
     pub fn row_span(&self, row: u32) -> Span {
         let stride = self.entry.stride();
         Span { offset: self.rows_offset + u64::from(row) * stride as u64, size: stride }
     }
 
-    /// The symbols of a row from `from` on, with the slack that the verifier wants after them.
+    /// The bytes of `length` symbols of a row from `first_symbol` on, and of one more stripe. The
+    /// verifier loads whole stripes, and ignores what lies beyond the row.
     #[inline]
-    pub fn verifier_span(&self, row: u32, from: usize, length: usize) -> Span {
+    pub fn verifier_span(&self, row: u32, first_symbol: usize, length: usize) -> Span {
         let width = self.entry.width.bytes();
-        let offset = self.row_span(row).offset + (from * width) as u64;
+        let offset = self.row_span(row).offset + (first_symbol * width) as u64;
         Span { offset, size: (length + STRIPE) * width }
     }
 
-    /// The block of signatures that holds `rank`, among `planes`.
+    /// The block that holds `rank`, among the signatures that start at the offset `planes`.
     #[inline]
     pub fn plane_block_span(planes: u64, rank: u32) -> Span {
         let size = size_of::<PlaneBlock>();
@@ -180,48 +211,43 @@ impl Group {
             out.u8(feature.class).u8(feature.share).u16(feature.above);
         }
         for side in &self.sides {
-            out.u64(side.planes.unwrap_or(u64::MAX)).u64(side.list_starts);
+            out.u64(side.planes.unwrap_or(NO_PLANES)).u64(side.list_starts);
             side.maps.iter().for_each(|map| map.encode(&mut out));
         }
         out.0
     }
 
-    /// Offsets are held against `data_size` here, so that no later sum of them can overflow.
+    /// Returns `None` unless `bytes` are exactly one valid header for `entry`. Offsets are checked
+    /// against `data_size` here, so that adding to them later cannot overflow.
     pub fn decode(entry: GroupEntry, bytes: &[u8], data_size: u64) -> Option<Self> {
         let fields = &mut Decoder(bytes);
-        let inside = |offset: u64| (offset < data_size).then_some(offset);
-        let (rows_offset, ordinals) = (inside(fields.u64()?)?, Column::decode(fields)?);
+        let inside_file = |offset: u64| (offset < data_size).then_some(offset);
         let rank_bits = rank_bits(entry.rows);
-        let right_order = Column { offset: inside(fields.u64()?)?, bits: rank_bits };
+        let rows_offset = inside_file(fields.u64()?)?;
+        let ordinals = Column::decode(fields)?;
+        let right_order = Column { offset: inside_file(fields.u64()?)?, bits: rank_bits };
         let levels = fields.u8().filter(|&levels| levels <= MAX_LEVELS)?;
-        let scheme = match fields.u8()? {
-            0 => None,
-            _ => {
-                let mut features = [Feature::default(); SIGNATURE_BITS];
-                for feature in &mut features {
-                    let (class, share) = (fields.u8()?, fields.u8()?);
-                    *feature = Feature { class, share, above: fields.u16()? };
-                }
-                Some(Scheme::new(features)?)
-            }
-        };
-        let mut side = || {
+        let has_signatures = fields.u8()? != 0;
+        let scheme = if has_signatures { Some(decode_scheme(fields)?) } else { None };
+        let mut decode_side = || {
             let planes = match fields.u64()? {
-                u64::MAX => None,
-                offset => Some(inside(offset).filter(|_| scheme.is_some())?),
+                NO_PLANES => None,
+                offset => Some(inside_file(offset).filter(|_| has_signatures)?),
             };
-            let list_starts = inside(fields.u64()?)?;
+            let list_starts = inside_file(fields.u64()?)?;
             let maps = Node::all(levels).map(|_| SegmentMap::decode(fields, rank_bits, data_size));
             Some(SideIndex { planes, list_starts, maps: maps.collect::<Option<_>>()? })
         };
-        let sides = [side()?, side()?];
-        let is_sound = fields.0.is_empty()
-            && (levels == 0 || entry.length >= 1 << levels)
-            && (entry.rows == 1 || ordinals.bits >= rank_bits)
-            && ordinals.bits <= 32
-            && u64::from(entry.rows) * (entry.stride() as u64 * 8 + u64::from(ordinals.bits))
-                <= data_size * 8;
-        is_sound.then_some(Self {
+        let sides = [decode_side()?, decode_side()?];
+
+        let has_no_empty_segment = levels == 0 || entry.length >= 1 << levels;
+        // Each row has an ordinal of its own, so ordinals are at least as wide as ranks.
+        let ordinals_fit = (entry.rows == 1 || ordinals.bits >= rank_bits) && ordinals.bits <= 32;
+        // This bounds the number of rows, and so the work of a scan, by the size of the file.
+        let bits_per_row = entry.stride() as u64 * 8 + u64::from(ordinals.bits);
+        let rows_fit = u64::from(entry.rows) * bits_per_row <= data_size * 8;
+        let is_valid = fields.0.is_empty() && has_no_empty_segment && ordinals_fit && rows_fit;
+        is_valid.then_some(Self {
             entry,
             rows_offset,
             ordinals,
@@ -233,7 +259,15 @@ impl Group {
     }
 }
 
-/// The width of a rank or a row number, in a group of `rows` rows.
+fn decode_scheme(fields: &mut Decoder<'_>) -> Option<Scheme> {
+    let mut features = [Feature::default(); SIGNATURE_BITS];
+    for feature in &mut features {
+        *feature = Feature { class: fields.u8()?, share: fields.u8()?, above: fields.u16()? };
+    }
+    Scheme::new(features)
+}
+
+/// How many bits a rank or a row number takes, in a group of `rows` rows.
 pub(super) fn rank_bits(rows: u32) -> u8 {
     bits_for(u64::from(rows) - 1)
 }

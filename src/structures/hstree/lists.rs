@@ -1,4 +1,7 @@
-//! Reads the lists of a group, holding every rank against the group's size.
+//! Reads the lists of a group: address lists, level-1 lists, and the order of the right side.
+//!
+//! Every rank and row number that these functions return has been checked against the size of the
+//! group. Callers may use it as an index, even if the file is damaged.
 
 use std::ops::Range;
 
@@ -11,12 +14,17 @@ use crate::io::{Reader, Span};
 use crate::model::error::{Error, Result};
 
 impl Group {
+    /// The error for damage in this group. `what` describes the fault.
     #[cold]
     pub fn damaged(&self, reader: &impl Reader, what: &str) -> Error {
-        let (length, at) = (self.entry.length, self.entry.header.offset);
-        reader.damaged(format!("{what}, among the texts of length {length} (header at byte {at})"))
+        let length = self.entry.length;
+        let offset = self.entry.header.offset;
+        reader.damaged(format!(
+            "{what}, among the texts of length {length} (header at byte {offset})"
+        ))
     }
 
+    /// Fails unless each of `ranks`, which may also be row numbers, lies within the group.
     #[inline]
     fn check_ranks(&self, reader: &impl Reader, ranks: &[u32]) -> Result<()> {
         match ranks.iter().max() {
@@ -27,7 +35,8 @@ impl Group {
         }
     }
 
-    /// The ranks of an edge node's list, or the entries of an address list.
+    /// The range that `list` covers: ranks for an edge node, or entries of the address lists for an
+    /// inner node. A group has no more addresses than rows, so one bound serves both.
     #[inline]
     pub fn list_range(&self, reader: &impl Reader, list: ListRef) -> Result<Range<u32>> {
         match list.start.checked_add(list.count) {
@@ -36,7 +45,7 @@ impl Group {
         }
     }
 
-    /// Appends the addresses of `list`, which belongs to an inner node.
+    /// Appends the addresses of `list`, which was found in `map`, the map of an inner node.
     #[inline]
     pub fn read_addresses(
         &self,
@@ -45,16 +54,18 @@ impl Group {
         list: ListRef,
         addresses: &mut Vec<u32>,
     ) -> Result<()> {
-        let (entries, before) = (self.list_range(reader, list)?, addresses.len());
+        let entries = self.list_range(reader, list)?;
+        let old_length = addresses.len();
         if list.count == 1 {
             addresses.push(list.start);
             return Ok(());
         }
         map.addresses.extend(reader, entries, addresses)?;
-        self.check_ranks(reader, &addresses[before..])
+        self.check_ranks(reader, &addresses[old_length..])
     }
 
-    /// Turns ranks of `side` into row numbers.
+    /// Replaces each of `ranks`, which are on `side` and within the group, by its row number. A left
+    /// rank is a row number already.
     #[inline]
     pub fn ranks_to_rows(&self, reader: &impl Reader, side: Side, ranks: &mut [u32]) -> Result<()> {
         if side == Side::Left {
@@ -72,18 +83,19 @@ impl Group {
         ranks: Range<u32>,
         rows: &mut Vec<u32>,
     ) -> Result<()> {
-        let before = rows.len();
+        let old_length = rows.len();
         self.right_order.extend(reader, ranks, rows)?;
-        self.check_ranks(reader, &rows[before..])
+        self.check_ranks(reader, &rows[old_length..])
     }
 
-    /// The word of list starts that begins with the byte of `rank`.
+    /// The 64 bits of the bitmap of list starts that begin with the byte that holds `rank`.
     #[inline]
     pub fn list_starts_span(&self, side: Side, rank: u32) -> Span {
-        Span { offset: self.side(side).list_starts + u64::from(rank / 8), size: 8 }
+        Span { offset: self.side(side).list_starts + u64::from(rank / 8), size: size_of::<u64>() }
     }
 
-    /// The level-1 inverted list at `address`: the ranks of the rows that share its half.
+    /// The level-1 list at `address`: the ranks of the rows that share its half. The list ends at
+    /// the next set bit of the bitmap of list starts, or at the end of the group.
     pub fn level1_list(
         &self,
         reader: &impl Reader,
@@ -94,6 +106,7 @@ impl Group {
         while end < self.entry.rows {
             let word = LittleEndian::read_u64(&reader.read(self.list_starts_span(side, end))?);
             match word >> (end % 8) {
+                // No list starts in the rest of this word.
                 0 => end += 64 - end % 8,
                 starts => {
                     end += starts.trailing_zeros();

@@ -1,7 +1,25 @@
-//! The compact HS-Tree: an immutable run of records, indexed by the segments of their keys.
+//! The compact HS-Tree: an immutable *run* of records, indexed by the segments of their keys.
 //!
-//! `docs/architecture.md` explains the structure and why its filters lose nothing.
-//! `format-spec/run.md` gives the bytes.
+//! A run keeps its records in order of id, and a record's number in that order is its *ordinal*.
+//! The keys are stored apart, as *rows* of fixed size, sorted, in one *group* for each length and
+//! width of symbol. Each row has a left and a right *half*, and each half is cut into a binary tree
+//! of *segments* ([`shape`]).
+//!
+//! Each *side* of a group orders the rows by their half on that side, and a row's place in that
+//! order is its *rank*. The rows that share a half thus have consecutive ranks. They form a
+//! *level-1 list*, and its first rank is its *address*. Each node of the tree has a hash table from
+//! segments to the lists that have them ([`segment_map`]). Storing addresses there, rather than
+//! rows, is what makes the tree compact.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | [`mod@format`], [`shape`], [`segment_map`], [`lists`] | the stored structures |
+//! | [`run`], [`records`], [`scan`] | opening a run, and reading its records |
+//! | [`search`], [`complete`], [`join`] | queries |
+//! | [`mod@write`], [`check`] | writing a run, and checking one against its rows |
+//!
+//! `docs/architecture.md` argues why the filters lose no match, and `format-spec/run.md` specifies
+//! the bytes.
 
 mod check;
 mod complete;
@@ -10,6 +28,7 @@ mod join;
 mod lists;
 mod records;
 mod run;
+mod scan;
 mod search;
 mod segment_map;
 mod shape;

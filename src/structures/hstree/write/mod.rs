@@ -1,7 +1,11 @@
-//! Turns a sorted stream of entries into a run, for builds, flushes and merges alike.
+//! Turns a stream of entries in order of id into a run, for builds, flushes and merges alike.
 //!
-//! Every section is written in sequence from a sorted stream or a spool, so the memory is bounded
-//! and the bytes do not depend on it.
+//! 1. One pass over the entries writes all that is stored by ordinal, and feeds a sort of the keys.
+//! 2. The sorted keys are written group by group ([`group`]), and feed a sort of their positions.
+//! 3. The positions are written in order of ordinal, and the root ends the file.
+//!
+//! Every section is written in sequence, from a sorted stream or a spool. So the memory is bounded,
+//! and the bytes do not depend on how much of it there is.
 
 mod group;
 mod nodes;
@@ -10,9 +14,8 @@ use byteorder::{BigEndian, ByteOrder};
 
 use self::group::GroupWriter;
 use super::format::{GroupEntry, MAX_GROUP_ROWS, Root};
-use crate::io::Share;
 use crate::io::{
-    BlobsWriter, BlockWriter, Column, ColumnSpool, NumberSorter, Packer, SortedEntries,
+    BlobsWriter, BlockWriter, Column, ColumnSpool, NumberSorter, Packer, Share, SortedEntries,
     SortedRecords, Sorter, Stamp, Workspace, bits_for,
 };
 use crate::model::error::Result;
@@ -22,21 +25,26 @@ use crate::model::text::{Alphabet, Width};
 /// The most records in a run, so that an ordinal fits 32 bits.
 pub(crate) const MAX_RUN_RECORDS: u32 = u32::MAX;
 
-/// A key is sorted as its length and width, its row, and its ordinal.
+/// A record of the key sort is the key's *shape*, its row and its ordinal. The shape is the length
+/// in two bytes and the width in one. Numbers are big-endian, so that sorting the records as bytes
+/// gives the order of the groups, and of the rows in each.
 const SHAPE_SIZE: usize = 3;
-const ORDINAL_SIZE: usize = 4;
+/// Where the width is in a shape.
+const WIDTH_OFFSET: usize = 2;
+const ORDINAL_SIZE: usize = size_of::<u32>();
 
-/// Writes the next `most` of `entries`, or all that are left, to `out`. Returns the stamp of the
-/// file and the number of records in it.
+/// Writes the next `max_records` of `entries`, or all that are left, to `out` as a run. Returns the
+/// stamp of the finished file and the number of records in it.
 pub(crate) fn write_run(
     workspace: &Workspace,
     entries: &mut SortedEntries,
-    most: u32,
+    max_records: u32,
     alphabet: Alphabet,
     mut out: BlockWriter,
     observer: Option<&Observer>,
 ) -> Result<(Stamp, u32)> {
-    let (mut root, keys) = write_records(workspace, entries, most, alphabet, &mut out, observer)?;
+    let (mut root, keys) =
+        write_records(workspace, entries, max_records, alphabet, &mut out, observer)?;
     let ordinal_bits = bits_for(root.records.saturating_sub(1).into());
     let mut meter = Meter::start(observer, Phase::Indexing, root.records.into());
     let mut positions = NumberSorter::new(workspace, workspace.bytes(Share::POSITION_SORT));
@@ -48,28 +56,36 @@ pub(crate) fn write_run(
     let mut packer = Packer::new(ordinal_bits);
     positions.for_each(|pair| {
         meter.advance(1);
+        // The pair was sorted by its high half, the ordinal. Its low half is the position.
         packer.push(pair & u64::from(u32::MAX), &mut out)
     })?;
     packer.finish(&mut out)?;
     Ok((out.finish(&root.encode())?, root.records))
 }
 
-/// Writes what is kept in order of id, and sorts the keys.
+/// Writes the ids, weights and blobs of the records. Returns the sorted keys, and the root, which
+/// still lacks its groups and positions.
 fn write_records(
     workspace: &Workspace,
     entries: &mut SortedEntries,
-    most: u32,
+    max_records: u32,
     alphabet: Alphabet,
     out: &mut BlockWriter,
     observer: Option<&Observer>,
 ) -> Result<(Root, SortedRecords)> {
     let mut keys = Sorter::new(workspace, workspace.bytes(Share::KEY_SORT));
-    let (mut id_gaps, mut weights) = (ColumnSpool::new(workspace), ColumnSpool::new(workspace));
-    let [mut spellings, mut payloads, mut columns] = [(); 3].map(|()| BlobsWriter::new(workspace));
-    let (mut records, mut first_id, mut key) = (0_u32, None, Vec::new());
+    let mut id_gaps = ColumnSpool::new(workspace);
+    let mut weights = ColumnSpool::new(workspace);
+    let mut spellings = BlobsWriter::new(workspace);
+    let mut payloads = BlobsWriter::new(workspace);
+    let mut columns = BlobsWriter::new(workspace);
+    // The number of records so far is also the ordinal of the next.
+    let mut records = 0_u32;
+    let mut first_id = None;
+    let mut sort_record = Vec::new();
     let mut remaining = entries.remaining();
     let mut meter = Meter::start(observer, Phase::Sorting, remaining);
-    while records < most {
+    while records < max_records {
         let Some(entry) = entries.next()? else { break };
         id_gaps.push(entry.id - *first_id.get_or_insert(entry.id) - u64::from(records))?;
         weights.push(entry.weight)?;
@@ -77,16 +93,20 @@ fn write_records(
         payloads.push(entry.payload)?;
         columns.push(entry.columns.map(|columns| columns.0))?;
 
-        key.clear();
-        key.resize(SHAPE_SIZE, 0);
-        let width = alphabet.encode(entry.key, &mut key);
-        let length = (key.len() - SHAPE_SIZE) / width.bytes();
-        BigEndian::write_u16(&mut key, length as u16);
-        key[2] = width as u8;
-        key.extend(records.to_be_bytes());
-        keys.push(&key)?;
+        // The shape is known only once the key is encoded, so its place is kept free until then.
+        sort_record.clear();
+        sort_record.resize(SHAPE_SIZE, 0);
+        let width = alphabet.encode(entry.key, &mut sort_record);
+        let length = (sort_record.len() - SHAPE_SIZE) / width.bytes();
+        BigEndian::write_u16(&mut sort_record, length as u16);
+        sort_record[WIDTH_OFFSET] = width as u8;
+        sort_record.extend(records.to_be_bytes());
+        keys.push(&sort_record)?;
         records += 1;
-        meter.advance(std::mem::replace(&mut remaining, entries.remaining()) - remaining);
+
+        // Progress counts the entries consumed, which include those that later ones replaced.
+        meter.advance(remaining - entries.remaining());
+        remaining = entries.remaining();
     }
     meter.advance(remaining - entries.remaining());
     let root = Root {
@@ -104,7 +124,8 @@ fn write_records(
     Ok((root, keys.finish()?))
 }
 
-/// Writes the groups, and gives `positions` each ordinal with its position in the low half.
+/// Writes the groups, and returns their entries for the root. For each row it gives `positions` a
+/// number with the ordinal in its high 32 bits and the position in its low 32.
 fn write_groups(
     workspace: &Workspace,
     mut keys: SortedRecords,
@@ -113,11 +134,13 @@ fn write_groups(
     out: &mut BlockWriter,
     meter: &mut Meter,
 ) -> Result<Vec<GroupEntry>> {
-    let (mut groups, mut position) = (Vec::new(), 0_u32);
+    let mut groups = Vec::new();
+    let mut position = 0_u32;
     let mut next = keys.next()?;
     while let Some(first) = next {
-        let shape = [first[0], first[1], first[2]];
-        let (length, width) = (BigEndian::read_u16(first), Width::ALL[usize::from(first[2])]);
+        let shape: [u8; SHAPE_SIZE] = std::array::from_fn(|index| first[index]);
+        let length = BigEndian::read_u16(&shape);
+        let width = Width::ALL[usize::from(shape[WIDTH_OFFSET])];
         let mut group = GroupWriter::new(workspace, length, width, position, ordinal_bits);
         while let Some(key) =
             next.filter(|key| key.starts_with(&shape) && group.rows() < MAX_GROUP_ROWS)

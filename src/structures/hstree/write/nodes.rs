@@ -1,27 +1,35 @@
-//! Writes the segment maps and address lists of one side, a node on each thread.
+//! Writes the segment maps and the address lists of one side of a group.
+//!
+//! Each node reads the side's distinct halves, sorts its segments by hash, and builds its table in
+//! a spool. Nodes are built in parallel but appended in order, so the bytes do not depend on the
+//! number of threads.
 
 use byteorder::{ByteOrder, LittleEndian};
 use rayon::prelude::*;
 
-use crate::io::Share;
-use crate::io::{Append, BlockWriter, NumberSorter, Packer, Spool, Workspace};
+use crate::io::{Append, BlockWriter, NumberSorter, Packer, Share, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{Group, rank_bits};
 use crate::structures::hstree::segment_map::{ListRef, SegmentMap, SegmentMapWriter, hash};
 use crate::structures::hstree::shape::{Node, byte_range};
 
-/// With fewer distinct halves than this, handing a node to a thread takes longer than writing it.
-const PARALLEL_FROM: u64 = 2048;
+/// With fewer distinct halves than this, handing a node to a thread takes longer than building it.
+const MIN_PARALLEL_HALVES: u64 = 2048;
 
-/// The distinct halves of one side in order, each with the address of its level-1 list.
-pub(super) struct Halves {
+const ADDRESS_SIZE: usize = size_of::<u32>();
+
+/// The distinct halves of one side, in order, each with the address of its level-1 list.
+pub(super) struct DistinctHalves {
+    /// A record for each half: its address, and then its bytes.
     spool: Spool,
+    /// The number of symbols in a half.
     length: usize,
+    /// The size of a symbol in bytes.
     width: usize,
 }
 
-impl Halves {
+impl DistinctHalves {
     pub fn new(workspace: &Workspace, length: usize, width: Width) -> Self {
         Self {
             spool: Spool::new(workspace, workspace.bytes(Share::HALVES)),
@@ -37,124 +45,161 @@ impl Halves {
     }
 
     fn record_size(&self) -> usize {
-        4 + self.length * self.width
+        ADDRESS_SIZE + self.length * self.width
     }
 
-    /// Hands over each half's segment at `node`, and its address.
+    fn count(&self) -> u64 {
+        self.spool.size() / self.record_size() as u64
+    }
+
+    /// Calls `visit` with each half's segment at `node`, and with the half's address.
     #[inline]
-    fn for_each(&self, node: Node, mut visit: impl FnMut(&[u8], u32) -> Result<()>) -> Result<()> {
-        let bytes = byte_range(node.segment(self.length), self.width);
+    fn for_each_segment(
+        &self,
+        node: Node,
+        mut visit: impl FnMut(&[u8], u32) -> Result<()>,
+    ) -> Result<()> {
+        let segment = byte_range(node.segment(self.length), self.width);
         self.spool.for_each_record(self.record_size(), |record| {
-            visit(&record[4..][bytes.clone()], LittleEndian::read_u32(record))
+            visit(&record[ADDRESS_SIZE..][segment.clone()], LittleEndian::read_u32(record))
         })
     }
 }
 
-/// Returns the maps in the order of [`Node::all`].
+/// Writes every node of the side that has `halves`. Returns the maps in the order of [`Node::all`].
 pub(super) fn write_nodes(
     workspace: &Workspace,
     group: &Group,
-    halves: &Halves,
+    halves: &DistinctHalves,
     out: &mut BlockWriter,
 ) -> Result<Vec<SegmentMap>> {
-    let is_large = halves.spool.size() / halves.record_size() as u64 >= PARALLEL_FROM;
     let nodes: Vec<Node> = Node::all(group.levels).collect();
+    let is_large = halves.count() >= MIN_PARALLEL_HALVES;
     let threads = if is_large { workspace.threads().min(nodes.len()) } else { 1 };
-    let writer = NodeWriter { workspace, halves, rows: group.entry.rows, threads };
+    let builder = NodeBuilder { workspace, halves, rows: group.entry.rows, threads };
     let mut maps = Vec::new();
-    for wave in nodes.chunks(threads) {
-        let written: Vec<_> = match *wave {
-            [node] => vec![writer.write(node)],
-            _ => workspace.install(|| wave.par_iter().map(|&node| writer.write(node)).collect()),
+    // Only one node for each thread exists at a time, which bounds the memory of their spools.
+    for batch in nodes.chunks(threads) {
+        let built: Vec<_> = match *batch {
+            [node] => vec![builder.build(node)],
+            _ => workspace.install(|| batch.par_iter().map(|&node| builder.build(node)).collect()),
         };
-        for node in written {
-            let (map, table, addresses) = node?;
-            maps.push(map.placed(out.put_spool(&table)?, out.put_spool(&addresses)?));
+        for node in built {
+            let BuiltNode { map, table, addresses } = node?;
+            maps.push(map.with_offsets(out.put_spool(&table)?, out.put_spool(&addresses)?));
         }
     }
     Ok(maps)
 }
 
-struct NodeWriter<'a> {
+/// A node that is ready to be appended to the file.
+struct BuiltNode {
+    map: SegmentMap,
+    table: Spool,
+    addresses: Spool,
+}
+
+struct NodeBuilder<'a> {
     workspace: &'a Workspace,
-    halves: &'a Halves,
+    halves: &'a DistinctHalves,
+    /// The number of rows in the group.
     rows: u32,
+    /// How many nodes are built at once.
     threads: usize,
 }
 
-impl NodeWriter<'_> {
-    fn share(&self, share: Share) -> usize {
+impl NodeBuilder<'_> {
+    /// One thread's part of `share`, in bytes.
+    fn memory(&self, share: Share) -> usize {
         self.workspace.bytes(share) / self.threads
     }
 
-    /// The node's map, its table and its address lists.
-    fn write(&self, node: Node) -> Result<(SegmentMap, Spool, Spool)> {
-        let mut lists = SegmentMapWriter::new(self.workspace, self.share(Share::NODE_LISTS));
-        let mut addresses = Spool::new(self.workspace, self.share(Share::NODE_ADDRESSES));
+    fn build(&self, node: Node) -> Result<BuiltNode> {
+        let mut writer = SegmentMapWriter::new(self.workspace, self.memory(Share::NODE_LISTS));
+        let mut addresses = Spool::new(self.workspace, self.memory(Share::NODE_ADDRESSES));
         if node.is_edge() {
-            self.list_ranges(node, &mut lists)?;
+            self.add_edge_lists(node, &mut writer)?;
         } else {
-            self.list_addresses(node, &mut lists, &mut addresses)?;
+            self.add_address_lists(node, &mut writer, &mut addresses)?;
         }
-        // The sorter's share is free by now.
-        let mut table = Spool::new(self.workspace, self.share(Share::NODE_SORT));
-        Ok((lists.finish(rank_bits(self.rows), &mut table)?, table, addresses))
+        // The sort is over, so the table can have its memory.
+        let mut table = Spool::new(self.workspace, self.memory(Share::NODE_SORT));
+        let map = writer.finish(rank_bits(self.rows), &mut table)?;
+        Ok(BuiltNode { map, table, addresses })
     }
 
-    fn list_ranges(&self, node: Node, lists: &mut SegmentMapWriter) -> Result<()> {
-        let mut sorter = NumberSorter::new(self.workspace, self.share(Share::NODE_SORT));
-        let mut push = |segment: &[u8], start: u32, end: u32| match end - start {
+    /// Gives `writer` the range of ranks of each distinct segment of an edge node. The halves are
+    /// sorted and the segment is a prefix of them, so equal segments come together.
+    fn add_edge_lists(&self, node: Node, writer: &mut SegmentMapWriter) -> Result<()> {
+        // A list is sorted as one number: its hash, start and count, in 32 bits each.
+        let mut sorter = NumberSorter::new(self.workspace, self.memory(Share::NODE_SORT));
+        let mut add_list = |segment: &[u8], start: u32, end: u32| match end - start {
+            // Only the placeholder before the first segment is empty.
             0 => Ok(()),
             count => sorter.push(
                 u128::from(hash(segment)) << 64 | u128::from(start) << 32 | u128::from(count),
             ),
         };
-        let (mut current, mut start) = (Vec::new(), 0);
-        self.halves.for_each(node, |segment, address| {
-            if segment != current {
-                push(&current, std::mem::replace(&mut start, address), address)?;
-                segment.clone_into(&mut current);
+        let mut current_segment = Vec::new();
+        let mut start = 0;
+        self.halves.for_each_segment(node, |segment, address| {
+            if segment != current_segment {
+                add_list(&current_segment, start, address)?;
+                start = address;
+                segment.clone_into(&mut current_segment);
             }
             Ok(())
         })?;
-        push(&current, start, self.rows)?;
+        add_list(&current_segment, start, self.rows)?;
         sorter.for_each(|packed| {
             let list = ListRef { start: (packed >> 32) as u32, count: packed as u32 };
-            lists.push((packed >> 64) as u32, list)
+            writer.push((packed >> 64) as u32, list)
         })
     }
 
-    fn list_addresses(
+    /// Gives `writer` one list for each distinct hash among the segments of an inner node, and
+    /// packs into `addresses` those lists that have more than one address.
+    fn add_address_lists(
         &self,
         node: Node,
-        lists: &mut SegmentMapWriter,
+        writer: &mut SegmentMapWriter,
         addresses: &mut Spool,
     ) -> Result<()> {
-        let mut sorter = NumberSorter::new(self.workspace, self.share(Share::NODE_SORT));
-        self.halves.for_each(node, |segment, address| {
+        // A half is sorted as one number: its segment's hash and its address, in 32 bits each.
+        let mut sorter = NumberSorter::new(self.workspace, self.memory(Share::NODE_SORT));
+        self.halves.for_each_segment(node, |segment, address| {
             sorter.push(u64::from(hash(segment)) << 32 | u64::from(address))
         })?;
 
-        let (mut packer, mut entries) = (Packer::new(rank_bits(self.rows)), 0);
-        let mut current: Option<(u32, ListRef)> = None;
+        let mut packer = Packer::new(rank_bits(self.rows));
+        let mut packed_count = 0;
+        // The list that is being collected, with its hash.
+        let mut open: Option<(u32, ListRef)> = None;
         sorter.for_each(|packed| {
-            let (hash, address) = ((packed >> 32) as u32, packed as u32);
-            match &mut current {
-                Some((current_hash, list)) if *current_hash == hash => {
+            let hash = (packed >> 32) as u32;
+            let address = packed as u32;
+            match &mut open {
+                Some((open_hash, list)) if *open_hash == hash => {
                     if list.count == 1 {
-                        // The first address no longer fits in the slot.
-                        packer
-                            .push(std::mem::replace(&mut list.start, entries).into(), addresses)?;
-                        entries += 1;
+                        // So far `start` was the address itself. Move that to the packed lists,
+                        // and make `start` point to it.
+                        packer.push(list.start.into(), addresses)?;
+                        list.start = packed_count;
+                        packed_count += 1;
                     }
-                    (list.count, entries) = (list.count + 1, entries + 1);
+                    list.count += 1;
+                    packed_count += 1;
                     packer.push(address.into(), addresses)
                 }
-                _ => (current.replace((hash, ListRef { start: address, count: 1 })))
-                    .map_or(Ok(()), |(hash, list)| lists.push(hash, list)),
+                _ => match open.replace((hash, ListRef { start: address, count: 1 })) {
+                    Some((hash, finished)) => writer.push(hash, finished),
+                    None => Ok(()),
+                },
             }
         })?;
-        current.map_or(Ok(()), |(hash, list)| lists.push(hash, list))?;
+        if let Some((hash, finished)) = open {
+            writer.push(hash, finished)?;
+        }
         packer.finish(addresses)
     }
 }
