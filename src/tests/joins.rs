@@ -51,7 +51,7 @@ fn joins_equal_all_pairs(options: BuildOptions) {
 }
 
 #[test]
-fn lists_that_run_across_stretches() {
+fn lists_that_run_across_rank_ranges() {
     let (mut rng, shape) = (Rng::with_seed(13), Shape::new("abc", 6..=7, 1));
     let [ours, theirs] = [2_600, 900].map(|count| shape.records(&mut rng, count));
     let [left, right] = [&ours, &theirs].map(|records| {

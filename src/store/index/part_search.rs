@@ -121,8 +121,8 @@ impl Part {
         };
         let pairing = |emit| Pairing { cut_off, round: round.clone(), is_same, stop, emit };
         match (&*self.body, piece, &*other.body) {
-            (Body::Run(run), Piece::Rows(stretch), Body::Run(other)) => run.join(
-                stretch,
+            (Body::Run(run), Piece::Rows(range), Body::Run(other)) => run.join(
+                range,
                 other,
                 &mut pairing(&mut emit),
                 (&mut scratch.run, &mut scratch.needle),

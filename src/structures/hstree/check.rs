@@ -62,7 +62,7 @@ impl Run {
 }
 
 /// Goes through the rows in the order of one side, one block of signatures at a time. It works out
-/// the side's level-1 lists, signatures and segment maps again, and compares them with those stored.
+/// the side's level-1 lists, signatures and segment maps again, and compares the stored ones.
 fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
     let row_count = group.entry.rows;
     let width = group.entry.width;

@@ -34,7 +34,7 @@ mod segment_map;
 mod shape;
 mod write;
 
-pub(crate) use join::Stretch;
+pub(crate) use join::RankRange;
 pub(crate) use run::Run;
 pub(crate) use search::Scratch;
 pub(crate) use write::{MAX_RUN_RECORDS, write_run};

@@ -13,7 +13,7 @@
 
 use std::ops::Range;
 
-use super::rank_range::{MAX_RANKS, Stretch};
+use super::rank_range::{MAX_RANKS, RankRange};
 use crate::distance::{InstructionSet, Needle, Tally};
 use crate::io::Reader;
 use crate::model::error::Result;
@@ -158,7 +158,7 @@ pub(super) fn suits_list_join(
 /// side. Returns how many distances it computed.
 pub(super) fn join_lists(
     outer: &JoinedGroup<'_, impl Reader>,
-    range: &Stretch,
+    range: &RankRange,
     inner: &JoinedGroup<'_, impl Reader>,
     limit: u32,
     pairing: &mut Pairing<'_>,

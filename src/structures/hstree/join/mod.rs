@@ -14,7 +14,7 @@ mod list_join;
 mod rank_range;
 
 use self::list_join::{JoinedGroup, join_lists, suits_list_join};
-pub(crate) use self::rank_range::Stretch;
+pub(crate) use self::rank_range::RankRange;
 use super::run::{RowLocation, Run};
 use super::search::{GroupRows, Scratch};
 use crate::distance::Needle;
@@ -28,7 +28,7 @@ impl Run {
     /// run, each pair within the cut-off is reported exactly once.
     pub fn join(
         &self,
-        range: &Stretch,
+        range: &RankRange,
         other: &Self,
         pairing: &mut Pairing<'_>,
         (scratch, needle): (&mut Scratch, &mut Needle),

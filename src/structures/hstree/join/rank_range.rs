@@ -7,22 +7,22 @@ use crate::model::error::Result;
 use crate::model::matches::KeyVisitor;
 use crate::structures::hstree::run::{RowLocation, Run};
 
-/// The most ranks in a [`Stretch`], and so the most rows that a join decodes at a time.
+/// The most ranks in a [`RankRange`], and so the most rows that a join decodes at a time.
 pub(super) const MAX_RANKS: u32 = 1024;
 
 /// Consecutive ranks of one group. The ranges of a run cover each row once, whichever side their
 /// ranks are taken on. On the left side they are row numbers.
 #[derive(Clone, Debug)]
-pub(crate) struct Stretch {
+pub(crate) struct RankRange {
     pub(super) group: usize,
     pub(super) ranks: Range<u32>,
 }
 
 impl Run {
     /// Divides all the rows into ranges, in the order of the file.
-    pub fn stretches(&self) -> impl Iterator<Item = Stretch> {
+    pub fn rank_ranges(&self) -> impl Iterator<Item = RankRange> {
         self.root.groups.iter().enumerate().flat_map(|(group, entry)| {
-            (0..entry.rows).step_by(MAX_RANKS as usize).map(move |start| Stretch {
+            (0..entry.rows).step_by(MAX_RANKS as usize).map(move |start| RankRange {
                 group,
                 ranks: start..entry.rows.min(start + MAX_RANKS),
             })
@@ -30,7 +30,7 @@ impl Run {
     }
 
     /// Calls `visit` with the record and the key of each row in `range`.
-    pub fn for_each_in(&self, range: &Stretch, visit: KeyVisitor<'_>) -> Result<()> {
+    pub fn for_each_in(&self, range: &RankRange, visit: KeyVisitor<'_>) -> Result<()> {
         with_reader!(&self.file, |reader| self.visit_rows(&reader, range, visit))
     }
 
@@ -38,7 +38,7 @@ impl Run {
     pub(super) fn visit_rows(
         &self,
         reader: &impl Reader,
-        range: &Stretch,
+        range: &RankRange,
         visit: KeyVisitor<'_>,
     ) -> Result<()> {
         let group = self.group(reader, range.group)?;
