@@ -12,7 +12,7 @@ use crate::model::matches::{KeyVisitor, Match};
 use crate::model::query::SearchStats;
 use crate::model::record::{Entry, Hit, Record};
 use crate::structures::bedtree::{BedTree, Branch};
-use crate::structures::hstree::{Run, Stretch};
+use crate::structures::hstree::{RankRange, Run};
 
 /// A body is immutable, and knows nothing of deletes.
 #[derive(Debug)]
@@ -25,7 +25,7 @@ pub(crate) enum Body {
 /// Some records of a body: the unit of work that a thread takes in a join or a scan.
 #[derive(Clone, Debug)]
 pub(crate) enum Piece {
-    Rows(Stretch),
+    Rows(RankRange),
     Branch(Branch),
     Whole,
 }
@@ -145,7 +145,7 @@ impl Body {
     /// Divides the records into pieces.
     pub fn pieces(&self) -> Result<Vec<Piece>> {
         Ok(match self {
-            Self::Run(run) => run.stretches().map(Piece::Rows).collect(),
+            Self::Run(run) => run.rank_ranges().map(Piece::Rows).collect(),
             Self::Tree(tree) => tree.branches()?.into_iter().map(Piece::Branch).collect(),
             Self::Delta(_) => vec![Piece::Whole],
         })
@@ -154,7 +154,7 @@ impl Body {
     /// Hands over the records of `piece`, which is one of this body's, with their keys.
     pub fn for_each_in(&self, piece: &Piece, visit: KeyVisitor<'_>) -> Result<()> {
         match (self, piece) {
-            (Self::Run(run), Piece::Rows(stretch)) => run.for_each_in(stretch, visit),
+            (Self::Run(run), Piece::Rows(range)) => run.for_each_in(range, visit),
             (Self::Tree(tree), Piece::Branch(branch)) => tree.for_each_in(branch, visit),
             (Self::Delta(chunk), _) => chunk.for_each_key(visit),
             _ => Ok(()),
