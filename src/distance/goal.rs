@@ -14,8 +14,20 @@ pub(crate) struct Goal {
     pub direction: Direction,
     /// Whether to measure to the closest prefix of the query, as read in `direction`, rather than
     /// to all of it.
+    ///
+    /// Only filters ask for this, so under [`Metric::Indel`] they are given the Levenshtein
+    /// distance, which is a lower bound. That spares the indel kernels a second mode.
     pub partial: bool,
     pub metric: Metric,
+}
+
+impl Goal {
+    /// Returns the goal that the kernels are given in place of this one; see [`Self::partial`].
+    #[inline]
+    pub(super) fn for_kernels(self) -> Self {
+        let is_relaxed = self.partial && self.metric == Metric::Indel;
+        Self { metric: if is_relaxed { Metric::Levenshtein } else { self.metric }, ..self }
+    }
 }
 
 /// The diagonals `low..=high`, which are all that a path within the limit can touch. The row runs
@@ -24,33 +36,34 @@ pub(crate) struct Goal {
 pub(super) struct Band {
     pub low: isize,
     pub high: isize,
-    /// The goal's limit, lowered to the greatest distance that the lengths allow, so that it fits
-    /// in a lane.
-    pub limit: u16,
+    /// The goal's limit, lowered to a distance that the lengths allow. It then fits in a lane,
+    /// except under [`Metric::Indel`], where it may be twice as large.
+    pub limit: u32,
 }
 
 impl Band {
     /// Returns `None` if the lengths alone put every row over the limit.
     #[inline]
     pub fn of(goal: Goal, query_length: usize) -> Option<Self> {
-        let limit = (goal.limit as usize).min(goal.length.max(query_length)) as isize;
-        let final_diagonal = query_length as isize - goal.length as isize;
+        let Goal { length, metric, .. } = goal;
+        let final_diagonal = query_length as isize - length as isize;
         // Detecting a swap takes the comparisons of the diagonals on either side.
-        let margin = isize::from(goal.metric.has_swaps());
+        let margin = isize::from(metric.has_swaps());
         if goal.partial {
             // The path may end on any diagonal up to the final one, and pays an edit for each
             // diagonal that it moves away from 0.
-            let band = Self { low: -limit - margin, high: limit + margin, limit: limit as u16 };
-            return (final_diagonal >= -limit).then_some(band);
+            let limit = goal.limit.min(length.max(query_length) as u32);
+            let shift = metric.max_length_difference(limit) as isize;
+            let band = Self { low: -shift - margin, high: shift + margin, limit };
+            return (final_diagonal >= -shift).then_some(band);
         }
         // The path must get from diagonal 0 to the final one, at an edit for each diagonal. Each
         // diagonal that it strays beyond those costs two more: one to go, and one to come back.
-        let detour = (limit - final_diagonal.abs()) / 2 + margin;
-        let band = Self {
-            low: final_diagonal.min(0) - detour,
-            high: final_diagonal.max(0) + detour,
-            limit: limit as u16,
-        };
-        (final_diagonal.abs() <= limit).then_some(band)
+        let limit = metric.tighten(goal.limit, length as u32, query_length as u32)?;
+        let spare = metric.max_length_difference(limit) as isize - final_diagonal.abs();
+        let detour = spare / 2 + margin;
+        let low = final_diagonal.min(0) - detour;
+        let high = final_diagonal.max(0) + detour;
+        Some(Self { low, high, limit })
     }
 }

@@ -24,7 +24,8 @@
 //!
 //! # Facts that the kernels rely on
 //!
-//! 1. Vertical and horizontal deltas are -1, 0 or +1, so two bits describe a cell.
+//! 1. Vertical and horizontal deltas are -1, 0 or +1, so two bits describe a cell. Without
+//!    substitutions they are never 0, so one bit does, and a diagonal delta is 0 or 2.
 //! 2. Cells never decrease along a diagonal. So once a cell of the final diagonal is over the
 //!    limit, the answer is too.
 //! 3. A cell outside the band may be given any value that is not too low. No path within the limit

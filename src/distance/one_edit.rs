@@ -101,9 +101,10 @@ impl<'a> OneEdit<'a> {
                 && rest_is_equal(2 * symbol_bytes)
         };
         let is_one_edit = if row.len() == query.len() {
-            rest_is_equal(symbol_bytes) || (self.metric.has_swaps() && is_swap())
+            (self.metric != Metric::Indel && rest_is_equal(symbol_bytes))
+                || (self.metric.has_swaps() && is_swap())
         } else {
-            rest_is_equal(0)
+            self.metric != Metric::Hamming && rest_is_equal(0)
         };
         is_one_edit.then_some(1)
     }
@@ -118,7 +119,7 @@ mod tests {
     fn every_window_agrees_with_the_plain_program() {
         let mut rng = fastrand::Rng::with_seed(3);
         let mut close = 0;
-        for case in 0..60_000 {
+        for case in 0..100_000 {
             let (width, letters) = letters_of(case);
             let metric = Metric::random(&mut rng);
             let length = rng.usize(1..[4, 12, 30][case / 4 % 3]);

@@ -5,15 +5,31 @@ use super::{Pattern, STRIPE};
 use crate::model::metric::Metric;
 use crate::model::text::{Alphabet, Width};
 
+/// The Hamming "distance" between texts of different lengths. It is within no limit.
+pub const NO_DISTANCE: u32 = u32::MAX;
+
+pub fn is_within(distance: u32, limit: u32) -> bool {
+    distance <= limit && distance != NO_DISTANCE
+}
+
 /// Returns the distances from `text` to each prefix of `query`, the whole query last.
 pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u32> {
+    if metric == Metric::Hamming {
+        let mut row = vec![NO_DISTANCE; query.len() + 1];
+        if let Some(cell) = row.get_mut(text.len()) {
+            *cell = text.iter().zip(query).filter(|(a, b)| a != b).count() as u32;
+        }
+        return row;
+    }
+    // Without substitutions, replacing a symbol takes a deletion and an insertion.
+    let replacement_cost = if metric == Metric::Indel { 2 } else { 1 };
     let mut above: Vec<u32> = (0..=query.len() as u32).collect();
     let mut two_above = above.clone();
     let mut row = above.clone();
     for (i, symbol) in text.iter().enumerate() {
         row[0] = i as u32 + 1;
         for (j, other) in query.iter().enumerate() {
-            let substituted = above[j] + u32::from(symbol != other);
+            let substituted = above[j] + replacement_cost * u32::from(symbol != other);
             let skipped = above[j + 1].min(row[j]) + 1;
             row[j + 1] = substituted.min(skipped);
             if metric.has_swaps()

@@ -1,18 +1,22 @@
 //! Edit distance from one query to many rows of one length, by whichever kernel is quickest.
 //!
 //! The rows are taken 256 at a time. Where it pays, the slices kernel first rejects most of them.
-//! The rest are measured 32 at a time, by the diagonals kernel if it suits and else by stripes.
+//! The rest are measured 32 at a time, by the diagonals kernel if it suits, and otherwise by the
+//! metric's general kernel.
 
 use arrayvec::ArrayVec;
 
 use super::goal::{Band, Goal};
 use super::kernels::bit_slice::SLICED_ROWS;
 use super::kernels::diagonals::{self, Diagonals};
+use super::kernels::hamming::Hamming;
+use super::kernels::lcs::{self, Lcs};
 use super::kernels::slices::{self, Slices};
 use super::kernels::stripes::{self, Stripes};
 use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
-use super::simd::InstructionSet;
+use super::simd::{InstructionSet, Stored};
+use crate::model::metric::Metric;
 use crate::model::text::Width;
 
 /// Computes distances to rows. It owns the working memory of the kernels, so that a search
@@ -22,6 +26,8 @@ pub(crate) struct Verifier {
     tiles: Box<Tiles>,
     diagonals: Box<diagonals::Memory>,
     stripes: stripes::Memory,
+    lcs: lcs::Memory,
+    hamming: Box<Stored>,
     slices: slices::Memory,
 }
 
@@ -32,6 +38,8 @@ impl Verifier {
             tiles: Box::new(Tiles::ZERO),
             diagonals: Box::new(diagonals::Memory::ZERO),
             stripes: stripes::Memory::default(),
+            lcs: lcs::Memory::default(),
+            hamming: Box::new(Stored::ZERO),
             slices: slices::Memory::default(),
         }
     }
@@ -49,6 +57,7 @@ impl Verifier {
         rows: &[&[u8]],
         mut on_match: impl FnMut(usize, u32),
     ) {
+        let goal = goal.for_kernels();
         let Some(band) = Band::of(goal, pattern.len()) else { return };
         for (first, rows) in (0..).step_by(SLICED_ROWS).zip(rows.chunks(SLICED_ROWS)) {
             if !slices::suits(pattern, goal, band, rows.len()) {
@@ -76,9 +85,17 @@ impl Verifier {
     ) -> ArrayVec<usize, SLICED_ROWS> {
         let memory = &mut self.slices;
         let length = goal.length;
-        let alive = match goal.metric.has_swaps() {
-            true => self.instructions.run(Slices::<true> { memory, pattern, length, band, rows }),
-            false => self.instructions.run(Slices::<false> { memory, pattern, length, band, rows }),
+        // Runs the copy of the kernel that is compiled for the flags `SUBSTITUTIONS` and `SWAPS`.
+        macro_rules! run {
+            ($($flag:literal),*) => {
+                self.instructions.run(Slices::<$($flag),*> { memory, pattern, length, band, rows })
+            };
+        }
+        let alive = match goal.metric {
+            // Hamming does not suit the kernel, though Levenshtein would be a sound filter for it.
+            Metric::Levenshtein | Metric::Hamming => run!(true, false),
+            Metric::Osa => run!(true, true),
+            Metric::Indel => run!(false, false),
         };
         let mut indexes: ArrayVec<_, SLICED_ROWS> = alive.rows().collect();
         indexes.sort_unstable();
@@ -94,34 +111,28 @@ impl Verifier {
         rows: &[&[u8]],
     ) -> Distances {
         let Self { instructions, tiles, .. } = self;
-        // Runs the copy of a kernel that is compiled for this width and metric.
+        // Runs the copy of a kernel that is compiled for the pattern's width and the given flags.
         macro_rules! run {
-            ($kernel:ident with $memory:expr) => {
-                match (pattern.width(), goal.metric.has_swaps()) {
-                    (Width::One, false) => run!($kernel, 1, false, $memory),
-                    (Width::Two, false) => run!($kernel, 2, false, $memory),
-                    (Width::Four, false) => run!($kernel, 4, false, $memory),
-                    (Width::One, true) => run!($kernel, 1, true, $memory),
-                    (Width::Two, true) => run!($kernel, 2, true, $memory),
-                    (Width::Four, true) => run!($kernel, 4, true, $memory),
-                }
-            };
-            ($kernel:ident, $width:literal, $swaps:literal, $memory:expr) => {{
+            ($kernel:ident $(<$($flag:literal),*>)?, $memory:expr) => {{
                 let memory = $memory;
-                instructions.run($kernel::<$width, $swaps> {
-                    tiles,
-                    memory,
-                    pattern,
-                    goal,
-                    band,
-                    rows,
-                })
+                match pattern.width() {
+                    Width::One => run!(@ $kernel<1 $($(, $flag)*)?>, memory),
+                    Width::Two => run!(@ $kernel<2 $($(, $flag)*)?>, memory),
+                    Width::Four => run!(@ $kernel<4 $($(, $flag)*)?>, memory),
+                }
             }};
+            (@ $kernel:ident<$($argument:literal),*>, $memory:ident) => {
+                instructions.run($kernel::<$($argument),*> { tiles, memory: $memory, pattern, goal, band, rows })
+            };
         }
-        if diagonals::suits(goal, band) {
-            run!(Diagonals with &mut *self.diagonals)
-        } else {
-            run!(Stripes with &mut self.stripes)
+        match (goal.metric, diagonals::suits(goal, band)) {
+            (Metric::Levenshtein, true) => run!(Diagonals<true, false>, &mut *self.diagonals),
+            (Metric::Levenshtein, false) => run!(Stripes<false>, &mut self.stripes),
+            (Metric::Osa, true) => run!(Diagonals<true, true>, &mut *self.diagonals),
+            (Metric::Osa, false) => run!(Stripes<true>, &mut self.stripes),
+            (Metric::Indel, true) => run!(Diagonals<false, false>, &mut *self.diagonals),
+            (Metric::Indel, false) => run!(Lcs, &mut self.lcs),
+            (Metric::Hamming, _) => run!(Hamming, &mut self.hamming),
         }
     }
 }
@@ -132,8 +143,9 @@ mod tests {
 
     use super::*;
     use crate::distance::Direction;
-    use crate::distance::reference::{edited, last_row, letters_of, random_text, row_of};
-    use crate::model::metric::Metric;
+    use crate::distance::reference::{
+        edited, is_within, last_row, letters_of, random_text, row_of,
+    };
 
     /// Compares the verifier with the plain program, on every instruction set. Returns how many of
     /// `texts` are within the limit.
@@ -152,11 +164,15 @@ mod tests {
             Direction::Backward => text.iter().rev().copied().collect(),
         };
         let distance = |text: &Vec<char>| {
-            let line = last_row(&read(text), &read(query), goal.metric);
+            let line = last_row(&read(text), &read(query), goal.for_kernels().metric);
             if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
         };
-        let expected: Vec<_> =
-            texts.iter().map(distance).enumerate().filter(|&(_, d)| d <= goal.limit).collect();
+        let expected: Vec<_> = texts
+            .iter()
+            .map(distance)
+            .enumerate()
+            .filter(|&(_, d)| is_within(d, goal.limit))
+            .collect();
         for instructions in InstructionSet::available() {
             let mut found = Vec::new();
             let mut verifier = Verifier::new(instructions);
@@ -193,23 +209,21 @@ mod tests {
     #[test]
     fn every_lane_agrees_with_the_plain_program() {
         let mut rng = Rng::with_seed(1);
-        for case in 0..16_000 {
+        for case in 0..24_000 {
             let (width, letters) = letters_of(case);
             let length = rng.usize(..[6, 18, 18, 36, 100][case / 4 % 5]);
             let base = random_text(&mut rng, letters, length);
             let edits = rng.usize(..2 + length / 2);
-            let query = edited(&mut rng, &[letters, &['😀']].concat(), &base, edits);
+            let mut query = edited(&mut rng, &[letters, &['😀']].concat(), &base, edits);
+            let metric = Metric::random(&mut rng);
+            if metric == Metric::Hamming && rng.bool() {
+                query.resize(length, letters[0]);
+            }
             let count = rng.usize(1..=LANES);
             let texts = near(&mut rng, letters, &base, count, 6);
             let limit = if case % 50 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 5) };
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
-            let goal = Goal {
-                length,
-                limit,
-                direction,
-                partial: rng.bool(),
-                metric: Metric::random(&mut rng),
-            };
+            let goal = Goal { length, limit, direction, partial: rng.bool(), metric };
             check(&mut rng, width, &query, &texts, goal);
         }
     }
@@ -218,7 +232,7 @@ mod tests {
     fn every_slice_agrees_with_the_plain_program() {
         let mut rng = Rng::with_seed(4);
         let mut within = 0;
-        for case in 0..400 {
+        for case in 0..600 {
             let (width, letters) = letters_of(case % 2);
             let length = rng.usize(if case % 8 == 0 { 0..20 } else { 17..50 });
             let base = random_text(&mut rng, letters, length);
@@ -238,24 +252,16 @@ mod tests {
     #[test]
     fn the_largest_distance_fits_its_lane() {
         let longest = crate::model::record::MAX_TEXT_LENGTH;
-        for (rows, columns) in
-            [(longest, 0), (longest, 40), (0, longest), (40, longest), (3, longest)]
-        {
+        let lengths = [(longest, 0), (longest, 40), (0, longest), (40, longest), (3, longest)];
+        let cases = (lengths.into_iter())
+            .flat_map(|lengths| [(Metric::Osa, lengths), (Metric::Indel, lengths)])
+            .chain([(Metric::Hamming, (longest, longest))]);
+        for (metric, (length, query_length)) in cases {
             let direction = Direction::Forward;
-            let goal = Goal {
-                length: rows,
-                limit: u32::MAX,
-                direction,
-                partial: false,
-                metric: Metric::Osa,
-            };
-            check(
-                &mut Rng::with_seed(5),
-                Width::One,
-                &vec!['a'; columns],
-                &[vec!['b'; rows]],
-                goal,
-            );
+            let goal = Goal { length, limit: u32::MAX, direction, partial: false, metric };
+            let query = vec!['a'; query_length];
+            let texts = [vec!['b'; length]];
+            assert_eq!(check(&mut Rng::with_seed(5), Width::One, &query, &texts, goal), 1);
         }
     }
 }

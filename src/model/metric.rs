@@ -1,7 +1,11 @@
-//! The ways of counting edits.
+//! The ways of counting edits, and what the lengths of two texts say about their distance.
 
 /// Which edits turn one text into another, each at a cost of one.
+///
+/// No distance under `Indel` or `Hamming` is below the Levenshtein distance, because their edits
+/// are a subset of its edits. So a lower bound for `Levenshtein` holds for them too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(test), allow(dead_code))]
 pub(crate) enum Metric {
     /// Insertions, deletions and substitutions.
     #[default]
@@ -9,6 +13,10 @@ pub(crate) enum Metric {
     /// The optimal string alignment: Levenshtein's edits, and the swap of two neighbours. No part
     /// of the text is edited twice.
     Osa,
+    /// Insertions and deletions.
+    Indel,
+    /// Substitutions. Texts of different lengths have no distance.
+    Hamming,
 }
 
 impl Metric {
@@ -19,9 +27,35 @@ impl Metric {
         self == Self::Osa
     }
 
+    /// The distance between texts of these lengths that have no symbol in common. No distance
+    /// between such texts is greater, and a ratio is a distance over this.
+    #[inline(always)]
+    pub(crate) fn max_distance(self, length: u32, other_length: u32) -> u32 {
+        match self {
+            Self::Indel => length.saturating_add(other_length),
+            _ => length.max(other_length),
+        }
+    }
+
+    /// The most that `edits` edits can change the length of a text by.
+    #[inline(always)]
+    pub(crate) fn max_length_difference(self, edits: u32) -> u32 {
+        if self == Self::Hamming { 0 } else { edits }
+    }
+
+    /// Lowers `limit` to the greatest distance that texts of these lengths can have without
+    /// exceeding it. Returns `None` if the lengths alone put them over the limit.
+    #[inline(always)]
+    pub(crate) fn tighten(self, limit: u32, length: u32, other_length: u32) -> Option<u32> {
+        let limit = limit.min(self.max_distance(length, other_length));
+        let spare = self.max_length_difference(limit).checked_sub(length.abs_diff(other_length))?;
+        // Beyond those that even out the lengths, insertions and deletions come in pairs.
+        Some(if self == Self::Indel { limit - spare % 2 } else { limit })
+    }
+
     /// One of the metrics, for a property test.
     #[cfg(test)]
     pub(crate) fn random(rng: &mut fastrand::Rng) -> Self {
-        if rng.bool() { Self::Osa } else { Self::Levenshtein }
+        [Self::Levenshtein, Self::Osa, Self::Indel, Self::Hamming][rng.usize(..4)]
     }
 }

@@ -15,6 +15,8 @@
 //! the distance is the least e whose reach on the final diagonal is the last line
 //! ```
 //!
+//! For the indel distance the second term is `reach[e-1][d]`: no edit moves along a diagonal.
+//!
 //! Each row has a 16-bit lane, which holds a reach of n in unary, as n low bits. So `max` is `or`,
 //! and adding one is a shift. The inner loop disappears too: with `x = reach | matches`, the new
 //! reach is the run of ones at the bottom of x, which is `x & !(x + 1)`.
@@ -50,8 +52,9 @@ impl Memory {
     pub const ZERO: Self = Self { matches: [Stored::ZERO; _], reach: [Stored::ZERO; _] };
 }
 
-/// The kernel, for symbols of `W` bytes.
-pub(crate) struct Diagonals<'a, const W: usize, const SWAPS: bool> {
+/// The kernel, for symbols of `W` bytes. The two flags say which edits there are besides insertions
+/// and deletions.
+pub(crate) struct Diagonals<'a, const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> {
     pub tiles: &'a mut Tiles,
     pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
@@ -60,7 +63,9 @@ pub(crate) struct Diagonals<'a, const W: usize, const SWAPS: bool> {
     pub rows: &'a [&'a [u8]],
 }
 
-impl<const W: usize, const SWAPS: bool> Kernel for Diagonals<'_, W, SWAPS> {
+impl<const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel
+    for Diagonals<'_, W, SUBSTITUTIONS, SWAPS>
+{
     type Output = Distances;
 
     #[inline(always)]
@@ -81,7 +86,7 @@ impl<const W: usize, const SWAPS: bool> Kernel for Diagonals<'_, W, SWAPS> {
         // The furthest reach so far on a diagonal where the path may end.
         let mut final_reach = zero;
         // Each round in which a row has reached its last line takes one off, leaving its distance.
-        let mut distances = simd.splat(band.limit + 1);
+        let mut distances = simd.splat(limit as u16 + 1);
         // The diagonals of the previous round, which are the valid entries of `reach`.
         let mut previous = 0..0;
 
@@ -114,9 +119,14 @@ impl<const W: usize, const SWAPS: bool> Kernel for Diagonals<'_, W, SWAPS> {
                     furthest = lower;
                 }
                 // A substitution, and skipping a symbol of the row, each go one line down.
-                if previous.contains(&diagonal) || previous.contains(&(diagonal + 1)) {
-                    let either = simd.or(same, higher);
-                    furthest = simd.or(furthest, simd.or(simd.add(either, either), one));
+                if (SUBSTITUTIONS && previous.contains(&diagonal))
+                    || previous.contains(&(diagonal + 1))
+                {
+                    let moving = if SUBSTITUTIONS { simd.or(same, higher) } else { higher };
+                    furthest = simd.or(furthest, simd.or(simd.add(moving, moving), one));
+                }
+                if !SUBSTITUTIONS {
+                    furthest = simd.or(furthest, same);
                 }
                 // A swap goes two lines down, if the next two symbols match crosswise. The
                 // substitution has set the bit of the first line, so this adds that of the second.
@@ -139,7 +149,7 @@ impl<const W: usize, const SWAPS: bool> Kernel for Diagonals<'_, W, SWAPS> {
             distances = simd.sub(distances, has_arrived);
             previous = diagonals;
         }
-        let within = simd.at_most(distances, band.limit) & used_lanes(rows.len());
-        Distances { within, values: simd.store(distances) }
+        let within = simd.at_most(distances, limit as u16) & used_lanes(rows.len());
+        Distances::new(within, simd.store(distances))
     }
 }

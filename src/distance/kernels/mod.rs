@@ -7,13 +7,18 @@
 //! | --- | --: | --- | --- |
 //! | [`diagonals`] | 32 | a 16-bit lane | short rows and a low limit |
 //! | [`stripes`] | 32 | a 16-bit lane | any length and limit |
-//! | [`slices`] | 256 | one bit | rejecting most of many long rows, before `stripes` |
+//! | [`lcs`] | 32 | a 16-bit lane | the same, for the indel distance |
+//! | [`hamming`] | 32 | a 16-bit lane | the Hamming distance |
+//! | [`slices`] | 256 | one bit | rejecting most of many long rows, before `stripes` or `lcs` |
 //!
-//! [`tiles`] compares symbols for the kernels that work in lanes, and [`bit_slice`] has the values
-//! that `slices` computes with.
+//! [`tiles`] and [`match_masks`] compare symbols for the kernels that work in lanes, and
+//! [`bit_slice`] has the values that `slices` computes with.
 
 pub(super) mod bit_slice;
 pub(super) mod diagonals;
+pub(super) mod hamming;
+pub(super) mod lcs;
+mod match_masks;
 pub(super) mod slices;
 pub(super) mod stripes;
 pub(super) mod tiles;

@@ -2,8 +2,9 @@
 //!
 //! Myers' recurrence packs many cells of one matrix into a word, and spends most of its work on
 //! carrying between them. Here a [`Slice`] holds the same cell of 256 matrices. A cell then takes
-//! eight logical operations on the deltas of its neighbours, and no cell outside the band is
-//! touched. The price is that the bytes of the rows must first be transposed into slices.
+//! eight logical operations on the deltas of its neighbours, or four for the indel distance, and no
+//! cell outside the band is touched. The price is that the bytes of the rows must first be
+//! transposed into slices.
 //!
 //! ```text
 //! for each 8 lines:
@@ -26,6 +27,7 @@ use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::{Direction, Pattern};
 use crate::distance::simd::{Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
+use crate::model::metric::Metric;
 use crate::model::text::Width;
 
 /// A call costs about as much as the stripes kernel takes for this many rows.
@@ -50,8 +52,9 @@ pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> b
         && !pattern.symbol_table(Direction::Forward).symbols.is_empty()
         && goal.direction == Direction::Forward
         && !goal.partial
+        && goal.metric != Metric::Hamming
         // With a higher limit, every row is within it.
-        && usize::from(band.limit) < goal.length.max(pattern.len())
+        && band.limit < goal.metric.max_distance(goal.length as u32, pattern.len() as u32)
 }
 
 /// The rows in which a cell is one more, and one less, than its left neighbour.
@@ -73,11 +76,12 @@ pub(crate) struct Memory {
     diagonal_zeros: Vec<Slice>,
 }
 
-/// The kernel, for rows of `length` one-byte symbols.
+/// The kernel, for rows of `length` one-byte symbols. The two flags say which edits there are
+/// besides insertions and deletions.
 ///
 /// It returns every row that is within the limit. It returns others too only when it stops early,
 /// and then at most [`LANES`] rows in all.
-pub(crate) struct Slices<'a, const SWAPS: bool> {
+pub(crate) struct Slices<'a, const SUBSTITUTIONS: bool, const SWAPS: bool> {
     pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
     pub length: usize,
@@ -85,7 +89,7 @@ pub(crate) struct Slices<'a, const SWAPS: bool> {
     pub rows: &'a [&'a [u8]],
 }
 
-impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
+impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTITUTIONS, SWAPS> {
     type Output = Slice;
 
     #[inline(always)]
@@ -102,8 +106,11 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
             diagonal_zeros.clear();
             diagonal_zeros.resize((band.high - band.low + 1) as usize, Slice::ALL);
         }
-        // The first cell of the final diagonal is the difference in length.
-        let mut edits = Counters::with_budget(usize::from(band.limit) - columns.abs_diff(length));
+        // The first cell of the final diagonal is the difference in length. The counters count the
+        // diagonal deltas after it that are not 0. Without substitutions, each of those is 2.
+        let spare_edits = band.limit as usize - columns.abs_diff(length);
+        let mut edits =
+            Counters::with_budget(if SUBSTITUTIONS { spare_edits } else { spare_edits / 2 });
         let mut alive = Slice::first(rows.len());
         let (mut upcoming, prefetches_per_line) = plan_prefetches(rows, length);
         let mut bit_planes = [[0; WORDS]; 64];
@@ -123,7 +130,7 @@ impl<const SWAPS: bool> Kernel for Slices<'_, SWAPS> {
                 find_symbols(symbol_bits, table.symbols, matches);
                 let position = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);
                 let past_final = position(final_diagonal + 1);
-                let mut sweep = Sweep::<SWAPS> {
+                let mut sweep = Sweep::<SUBSTITUTIONS, SWAPS> {
                     vertical_not_plus: Slice::NONE,
                     vertical_minus: Slice::NONE,
                     band_start: line as isize + band.low,
@@ -186,7 +193,7 @@ fn find_symbols(bits: &[[u64; WORDS]; 8], symbols: &[u32], matches: &mut [Slice]
 }
 
 /// Computes one line of the matrices, from left to right.
-struct Sweep<'a, const SWAPS: bool> {
+struct Sweep<'a, const SUBSTITUTIONS: bool, const SWAPS: bool> {
     /// The rows in which the last cell's vertical delta is not +1, and those in which it is -1.
     /// Both start empty, because left of the band the delta is taken to be +1. The first is kept
     /// negated, which saves operations.
@@ -203,7 +210,7 @@ struct Sweep<'a, const SWAPS: bool> {
     diagonal_zeros: &'a mut [Slice],
 }
 
-impl<const SWAPS: bool> Sweep<'_, SWAPS> {
+impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Sweep<'_, SUBSTITUTIONS, SWAPS> {
     /// Computes the cells of the query's `positions`. Returns the rows in which the last of those
     /// cells equals its upper left neighbour, or all rows if there is no cell.
     #[inline(always)]
@@ -229,6 +236,12 @@ impl<const SWAPS: bool> Sweep<'_, SWAPS> {
             }
             // The horizontal delta is the diagonal one minus the left cell's vertical delta, and
             // the vertical delta is the diagonal one minus the upper cell's horizontal delta.
+            if !SUBSTITUTIONS {
+                // A delta that is not -1 is +1, so only the former are kept.
+                delta.minus = diagonal_zero & !self.vertical_minus;
+                self.vertical_minus = diagonal_zero & !above.minus;
+                continue;
+            }
             *delta = HorizontalDelta {
                 plus: self.vertical_minus | (self.vertical_not_plus & !diagonal_zero),
                 minus: diagonal_zero & !self.vertical_not_plus,

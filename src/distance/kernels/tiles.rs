@@ -26,12 +26,36 @@ pub(super) fn used_lanes(rows: usize) -> u32 {
     u32::MAX >> (LANES - rows)
 }
 
+/// Returns the bits of a match mask that belong to the `height` symbols that [`Tiles::fill`]
+/// copied, given the padding that it returned.
+#[inline(always)]
+pub(super) fn symbol_bits(height: usize, padding: u32) -> u16 {
+    u16::MAX >> (STRIPE - height) << padding
+}
+
 /// The result of a kernel. It iterates over the lane and distance of each row within the limit.
 pub(crate) struct Distances {
     /// A bit for each lane whose row is within the limit.
-    pub within: u32,
-    /// The distances, by lane. Those of other lanes mean nothing.
-    pub values: Stored,
+    within: u32,
+    /// A row's distance is `base + step * value`. The values of other lanes mean nothing.
+    values: Stored,
+    base: u32,
+    step: u32,
+}
+
+impl Distances {
+    /// For a kernel whose lanes hold the distances themselves.
+    #[inline(always)]
+    pub(super) fn new(within: u32, distances: Stored) -> Self {
+        Self { within, values: distances, base: 0, step: 1 }
+    }
+
+    /// For a kernel whose lanes count pairs of edits, beyond `base` single ones. Such distances
+    /// would not all fit in a lane.
+    #[inline(always)]
+    pub(super) fn in_pairs(within: u32, pairs: Stored, base: u32) -> Self {
+        Self { within, values: pairs, base, step: 2 }
+    }
 }
 
 impl Iterator for Distances {
@@ -41,7 +65,7 @@ impl Iterator for Distances {
     fn next(&mut self) -> Option<Self::Item> {
         let lane = (self.within != 0).then(|| self.within.trailing_zeros() as usize)?;
         self.within &= self.within - 1;
-        Some((lane, self.values.lane(lane).into()))
+        Some((lane, self.base + self.step * u32::from(self.values.lane(lane))))
     }
 }
 

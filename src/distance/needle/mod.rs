@@ -1,14 +1,18 @@
 //! Edit distance from one query to one text at a time, for texts that are not stored as rows.
 //!
 //! Here the query runs down the side of the matrix, so that its [`masks`] are computed once, and
-//! each symbol of the text adds a column. [`myers`] computes the deltas of a column, and this module
-//! follows a single cell through them to get actual distances.
+//! each symbol of the text adds a column. [`myers`] or [`lcs`] computes the deltas of a column, and
+//! this module follows a single cell through them to get actual distances.
 
+mod column;
+mod lcs;
 mod masks;
 mod myers;
 
+use self::column::Column;
+use self::lcs::{LcsColumn, LcsWord};
 use self::masks::{Masks, WORD_BITS};
-use self::myers::{Column, LongColumn, ShortColumn, Word};
+use self::myers::{LongColumn, MyersColumn, ShortColumn, Word};
 use super::filters::tally::Tally;
 use crate::model::metric::Metric;
 
@@ -23,6 +27,8 @@ pub(crate) struct Needle {
     masks: Masks,
     /// The buffer of a [`LongColumn`].
     words: Vec<Word>,
+    /// The buffer of an [`LcsColumn`].
+    lcs_words: Vec<LcsWord>,
 }
 
 /// The prefix of a text that is closest to the query; the longest, if several are.
@@ -65,16 +71,27 @@ impl Needle {
     pub fn distance(&mut self, text: &str, length: u32, limit: u32, metric: Metric) -> Option<u32> {
         let lines = self.length;
         let columns = length as usize;
-        let limit = (limit as usize).min(columns.max(lines));
-        if lines <= WORD_BITS {
-            whole_distance(ShortColumn::new(&self.masks, metric), lines, text, columns, limit)
-        } else {
-            let column = LongColumn::new(&self.masks, &mut self.words, metric);
-            whole_distance(column, lines, text, columns, limit)
+        let limit = metric.tighten(limit, self.len(), length)? as usize;
+        match metric {
+            Metric::Hamming => hamming_distance(&self.key, text, limit),
+            Metric::Indel => self.indel_distance(text, columns, limit),
+            _ if lines <= WORD_BITS => {
+                whole_distance(ShortColumn::new(&self.masks, metric), lines, text, columns, limit)
+            }
+            _ => {
+                let column = LongColumn::new(&self.masks, &mut self.words, metric);
+                whole_distance(column, lines, text, columns, limit)
+            }
         }
     }
 
-    /// Returns the prefix of `text` that is closest to the query, if it is within `limit`.
+    fn indel_distance(&mut self, text: &str, columns: usize, limit: usize) -> Option<u32> {
+        let column = LcsColumn::new(&self.masks, &mut self.lcs_words);
+        whole_distance(column, self.length, text, columns, limit)
+    }
+
+    /// Returns the prefix of `text` that is closest to the query, if it is within `limit`. The
+    /// metric must be Levenshtein, with or without swaps.
     ///
     /// No symbol is taken from `text` once the answer is certain, so the answer holds for every
     /// text that starts with the symbols that were taken.
@@ -85,6 +102,7 @@ impl Needle {
         limit: u32,
         metric: Metric,
     ) -> Option<Prefix> {
+        debug_assert!(matches!(metric, Metric::Levenshtein | Metric::Osa));
         let lines = self.length;
         // The empty prefix is at this distance, so the closest is no further.
         let limit = (limit as usize).min(lines);
@@ -101,10 +119,18 @@ impl Needle {
     }
 }
 
+/// Counts the positions at which two texts of one length differ, up to `limit`.
+fn hamming_distance(query: &str, text: &str, limit: usize) -> Option<u32> {
+    let mismatches = query.chars().zip(text.chars()).filter(|(a, b)| a != b);
+    let distance = mismatches.take(limit + 1).count();
+    (distance <= limit).then_some(distance as u32)
+}
+
 /// Computes the bottom right cell by following the final diagonal.
 ///
 /// That diagonal enters the matrix at a cell whose value is the difference in length, and each
-/// step along it adds a diagonal delta of 0 or 1. So the walk can stop once it is over the limit.
+/// step along it adds a diagonal delta, which is never negative. So the walk can stop once it is
+/// over the limit.
 #[inline(always)]
 fn whole_distance(
     mut column: impl Column,
@@ -145,7 +171,7 @@ fn whole_distance(
 /// ```
 #[inline(always)]
 fn closest_prefix(
-    mut column: impl Column,
+    mut column: impl MyersColumn,
     lines: usize,
     mut text: impl Iterator<Item = char>,
     mut limit: usize,
@@ -184,13 +210,13 @@ fn closest_prefix(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::distance::reference::{edited, last_row, random_text};
+    use crate::distance::reference::{edited, is_within, last_row, random_text};
 
     #[test]
     fn whole_texts_and_prefixes_agree_with_the_plain_program() {
         let mut rng = fastrand::Rng::with_seed(7);
         let mut needle = Needle::default();
-        for case in 0..30_000 {
+        for case in 0..50_000 {
             let letters: &[char] = [&['a', 'b'][..], &['a', 'ж', '😀']][case % 2];
             let length = rng.usize(..[5, 12, 70, 200][case / 2 % 4]);
             let text = random_text(&mut rng, letters, length);
@@ -204,7 +230,14 @@ mod tests {
             needle.set(&String::from_iter(&query));
 
             let found = needle.distance(&String::from_iter(&text), length as u32, limit, metric);
-            assert_eq!(found, Some(row[length]).filter(|&d| d <= limit), "{query:?} {text:?}");
+            assert_eq!(
+                found,
+                Some(row[length]).filter(|&d| is_within(d, limit)),
+                "{query:?} {text:?}"
+            );
+            if matches!(metric, Metric::Indel | Metric::Hamming) {
+                continue;
+            }
             let prefixes =
                 row.iter().zip(0..).map(|(&distance, length)| Prefix { distance, length });
             let closest = prefixes.min_by_key(|prefix| (prefix.distance, !prefix.length));

@@ -1,9 +1,8 @@
 //! One column of the matrix, advanced by Myers' bit-parallel recurrence.
 //!
-//! The column is kept as its deltas, with one bit for each position of the query. Position p
-//! belongs to line p + 1. In the usual notation, VP and VN mark the vertical deltas of +1 and -1,
-//! HP and HN the horizontal ones, D0 the diagonal deltas of 0, and Eq the positions at which the
-//! query has the column's symbol. The next column is then:
+//! In the usual notation, VP and VN mark the vertical deltas of +1 and -1, HP and HN the horizontal
+//! ones, D0 the diagonal deltas of 0, and Eq the positions at which the query has the column's
+//! symbol. The next column is then:
 //!
 //! ```text
 //! D0 = (((Eq & VP) + VP) ^ VP) | Eq | VN
@@ -22,6 +21,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::column::{Column, is_set};
 use super::masks::{Masks, WORD_BITS};
 use crate::model::metric::Metric;
 
@@ -84,25 +84,10 @@ impl Word {
     }
 }
 
-#[inline(always)]
-fn is_set(bits: u64, position: usize) -> bool {
-    bits >> (position % WORD_BITS) & 1 == 1
-}
-
-/// The current column of the matrix, starting with column 0.
-pub(super) trait Column {
-    /// Moves to the next column, which belongs to `symbol`. Only the cells of the positions in
-    /// `band` need to be computed.
-    fn advance(&mut self, symbol: char, band: RangeInclusive<usize>);
-
+/// A column that is made of [`Word`]s.
+pub(super) trait MyersColumn: Column {
     /// Returns the word that covers `position`.
     fn word(&self, position: usize) -> &Word;
-
-    /// Returns the cell of `position` minus its upper left neighbour.
-    #[inline(always)]
-    fn diagonal_delta(&self, position: usize) -> usize {
-        usize::from(!is_set(self.word(position).diagonal_zero, position))
-    }
 
     /// Given that the cell of `position` has the value `cell`, returns the value of the one above.
     #[inline(always)]
@@ -133,6 +118,13 @@ impl Column for ShortColumn<'_> {
         self.word.advance(self.masks.get(symbol, 0), Carry::FROM_ABOVE, self.metric);
     }
 
+    #[inline(always)]
+    fn diagonal_delta(&self, position: usize) -> usize {
+        usize::from(!is_set(self.word(position).diagonal_zero, position))
+    }
+}
+
+impl MyersColumn for ShortColumn<'_> {
     #[inline(always)]
     fn word(&self, _: usize) -> &Word {
         &self.word
@@ -166,6 +158,13 @@ impl Column for LongColumn<'_> {
         }
     }
 
+    #[inline(always)]
+    fn diagonal_delta(&self, position: usize) -> usize {
+        usize::from(!is_set(self.word(position).diagonal_zero, position))
+    }
+}
+
+impl MyersColumn for LongColumn<'_> {
     #[inline(always)]
     fn word(&self, position: usize) -> &Word {
         self.words.get(position / WORD_BITS).unwrap_or(&Word::INITIAL)
