@@ -1,15 +1,29 @@
-//! META: completion from the matchings alone.
+//! META: completion that keeps only the points at which the query and the trie match.
 //!
-//! A *matching* pairs a place in the query with a node that has its symbol, and knows their
-//! distance. Every other distance can be deduced from the last matching on the way: what comes
-//! after it, on either side, is all edits. The active matchings in pre-order are the *compact
-//! tree*. Going through it with a stack of ancestors tells which depths have been searched already.
+//! A *matching* pairs a query prefix with a node that ends in the same symbol, and records the
+//! edits of the best alignment that matches those two symbols. After the last match of an
+//! alignment there are only edits, as many as the longer of the two remainders. So the distance
+//! between any query prefix and any node can be *deduced* from the matchings on the node's path.
+//! A matching is *active* for a prefix if it puts its own node within the threshold of that prefix.
+//!
+//! ```text
+//! start with one matching: the empty prefix and the root, with no edits
+//! for each symbol of the query:
+//!     sort the matchings that are active for the prefix before it into pre-order
+//!     below each, as deep as its spare edits allow, find the nodes that have the symbol
+//!     make each such node a matching, with the least distance deduced for its parent
+//! the completions are the keys below the matchings that are active for the whole query
+//! ```
+//!
+//! The active matchings in pre-order are the paper's *compact tree*. Unlike the paper, this code
+//! does not update that tree in place: a new matching could then feed another, which would use one
+//! query symbol twice. Where swaps are allowed, a swapped pair of symbols also ends in a matching.
 
 use std::ops::Range;
 
-use super::TrieStep;
-use super::nodes::{Nodes, ROOT};
-use super::ranges::united;
+use super::nodes::{Nodes, ROOT, single_node};
+use super::range_set::{self, RangeSet};
+use super::step::TrieStep;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::metric::Metric;
@@ -18,108 +32,128 @@ use crate::model::metric::Metric;
 struct Matching {
     node: u64,
     depth: u32,
+    /// The ranks of the keys below the node. They tell which matchings are ancestors of others.
     ranks: Range<u64>,
-    /// The number of the query's symbols that it covers.
-    symbols: u32,
+    /// The length of the query prefix that is aligned with the node.
+    prefix_length: u32,
     edits: u32,
 }
 
 impl Matching {
+    /// A sort key that puts nodes in pre-order, in which a node directly precedes its descendants.
     fn pre_order(&self) -> (u64, u32) {
         (self.ranks.start, self.depth)
     }
 
-    /// The distance, by way of this matching, between `symbols` symbols and a node at `depth`.
-    fn deduced(&self, symbols: u32, depth: u32) -> u32 {
-        self.edits + (symbols - self.symbols).max(depth.saturating_sub(self.depth))
+    /// The cost of aligning a query prefix of `prefix_length` with a descendant at `depth`, if this
+    /// matching is the last match. Any depth up to its own stands for the matching's own node.
+    fn deduced_distance(&self, prefix_length: u32, depth: u32) -> u32 {
+        self.edits + (prefix_length - self.prefix_length).max(depth.saturating_sub(self.depth))
     }
 }
 
-/// The matchings that put their nodes within `threshold` of the first `symbols` symbols.
-fn active(sets: &[Vec<Matching>], symbols: u32, threshold: u32) -> impl Iterator<Item = &Matching> {
-    let sets = &sets[symbols.saturating_sub(threshold) as usize..=symbols as usize];
-    sets.iter().flatten().filter(move |matching| matching.deduced(symbols, 0) <= threshold)
+/// The matchings whose nodes are within `threshold` of the query prefix of `prefix_length`.
+fn active_matchings(
+    sets: &[Vec<Matching>],
+    prefix_length: u32,
+    threshold: u32,
+) -> impl Iterator<Item = &Matching> {
+    // Each query symbol after a matching costs an edit, so older sets have nothing active.
+    let recent = &sets[prefix_length.saturating_sub(threshold) as usize..=prefix_length as usize];
+    let matchings = recent.iter().flatten();
+    matchings.filter(move |matching| matching.deduced_distance(prefix_length, 0) <= threshold)
 }
 
+/// The matchings of a query, which are all the state that META needs.
 #[derive(Default)]
-pub(super) struct Matchings {
-    /// All matchings within `threshold`, by their number of symbols.
+pub(super) struct MetaSearch {
+    /// `sets[n]` holds the matchings within `threshold` for the query prefix of length `n`.
     sets: Vec<Vec<Matching>>,
     threshold: u32,
-    /// How many symbols the query had when it needed that threshold.
-    raised_at: usize,
-    /// How many matchings the present search has looked at, over all its thresholds.
-    spent: usize,
+    /// The length of the top-k query that made the threshold rise to its present value, or 0 if the
+    /// caller fixed the threshold.
+    raised_at_length: usize,
+    /// How many matchings and trie levels the present query has visited, over all its thresholds.
+    work: usize,
 }
 
-impl Matchings {
-    /// Forgets all that depends on more than the first `symbols` symbols.
-    pub fn keep(&mut self, symbols: usize) {
-        self.sets.truncate(symbols + 1);
-        self.spent = self.sets.iter().map(Vec::len).sum();
-        if symbols < self.raised_at {
+impl MetaSearch {
+    /// Drops the matchings that depend on more than the query's first `prefix_length` symbols.
+    pub fn truncate(&mut self, prefix_length: usize) {
+        self.sets.truncate(prefix_length + 1);
+        self.work = self.sets.iter().map(Vec::len).sum();
+        // The symbols that called for this threshold are gone. The new query may get by with a
+        // lower one, which is far cheaper.
+        if prefix_length < self.raised_at_length {
             *self = Self::default();
         }
     }
 
-    /// The ranks of the keys that have a prefix within the distance asked for.
+    /// Returns the ranks of the keys that have a prefix within `step.distance` of the query, whose
+    /// symbols have `codes`, or `None` if that takes more than `max_work`.
     pub fn ranks_within<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
         codes: &[Option<u32>],
         step: &TrieStep<'_>,
-        widest: usize,
-    ) -> Result<Option<Vec<Range<u64>>>> {
-        // The sets of a lower threshold are so much smaller that nothing is gained by keeping them.
-        if step.distance.max(step.sure_distance) > self.threshold {
-            self.raised_at = if step.distance > step.sure_distance { codes.len() } else { 0 };
-            self.threshold = step.distance.max(step.sure_distance);
+        max_work: usize,
+    ) -> Result<Option<RangeSet>> {
+        let needed_threshold = step.distance.max(step.sure_distance);
+        if needed_threshold > self.threshold {
+            self.threshold = needed_threshold;
+            self.raised_at_length =
+                if step.distance > step.sure_distance { codes.len() } else { 0 };
+            // The sets of a lower threshold are so much smaller that reusing them gains nothing.
             self.sets.clear();
         }
         if self.sets.is_empty() {
-            self.sets.push(vec![Matching {
-                node: ROOT,
-                depth: 0,
-                ranks: nodes.ranks_below(ROOT)?,
-                symbols: 0,
-                edits: 0,
-            }]);
+            let ranks = nodes.ranks_below(ROOT)?;
+            let root = Matching { node: ROOT, depth: 0, ranks, prefix_length: 0, edits: 0 };
+            self.sets.push(vec![root]);
         }
-        for typed in self.sets.len()..=codes.len() {
-            let Some(set) = self.next_set(nodes, &codes[..typed], step.metric, widest)? else {
+        for prefix_length in self.sets.len()..=codes.len() {
+            let prefix = &codes[..prefix_length];
+            let Some(set) = self.next_set(nodes, prefix, step.metric, max_work)? else {
                 return Ok(None);
             };
             self.sets.push(set);
         }
-        let active = active(&self.sets, codes.len() as u32, step.distance);
-        Ok(Some(united(active.map(|matching| matching.ranks.clone()).collect())))
+        let active = active_matchings(&self.sets, codes.len() as u32, step.distance);
+        Ok(Some(range_set::from_unsorted(active.map(|matching| matching.ranks.clone()).collect())))
     }
 
-    /// The matchings of the last of `codes`, or `None` once the search has looked at `most`.
+    /// Returns the matchings for the query prefix `codes`, given the sets of all shorter prefixes,
+    /// or `None` once the work exceeds `max_work`.
     fn next_set<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
         codes: &[Option<u32>],
         metric: Metric,
-        most: usize,
+        max_work: usize,
     ) -> Result<Option<Vec<Matching>>> {
-        let (symbols, last) = (codes.len() as u32, codes[codes.len() - 1]);
-        let Some(mut set) = self.deduce(nodes, symbols - 1, last, self.threshold, most)? else {
+        let prefix_length = codes.len() as u32;
+        let last = codes[codes.len() - 1];
+        let threshold = self.threshold;
+        let Some(mut set) = self.extend(nodes, prefix_length - 1, last, threshold, max_work)?
+        else {
             return Ok(None);
         };
-        if let (&[.., Some(before), _], true, 1..) = (codes, metric.has_swaps(), self.threshold) {
-            let Some(halfway) = self.deduce(nodes, symbols - 2, last, self.threshold - 1, most)?
-            else {
-                return Ok(None);
-            };
-            for Matching { node, depth, edits, .. } in halfway {
-                for node in nodes.children_with(&[node], |&it| it..it + 1, Some(before))? {
+        if let [.., Some(second_last), _] = *codes
+            && metric.has_swaps()
+            && threshold > 0
+        {
+            // A swap matches the last symbol and then the one before it, at the cost of one edit.
+            let halfway = self.extend(nodes, prefix_length - 2, last, threshold - 1, max_work)?;
+            let Some(halfway) = halfway else { return Ok(None) };
+            for parent in halfway {
+                let parents = [parent.node];
+                for node in nodes.children_with_code(&parents, single_node, Some(second_last))? {
                     set.push(Matching {
                         node,
-                        depth: depth + 1,
+                        depth: parent.depth + 1,
                         ranks: nodes.ranks_below(node)?,
-                        symbols,
-                        edits: edits + 1,
+                        prefix_length,
+                        edits: parent.edits + 1,
                     });
                 }
             }
@@ -127,76 +161,114 @@ impl Matchings {
         Ok(Some(set))
     }
 
-    /// The nodes that have `code`, and whose parents are within `threshold` of the first `symbols`
-    /// symbols. It reads only matchings that stood before, so no symbol is used twice.
-    fn deduce<R: Reader>(
+    /// Returns the matchings for the query prefix of `prefix_length` followed by the symbol `code`:
+    /// the nodes that have `code` and whose parents are within `threshold` of that prefix. Returns
+    /// `None` once the work exceeds `max_work`.
+    fn extend<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        symbols: u32,
+        prefix_length: u32,
         code: Option<u32>,
         threshold: u32,
-        most: usize,
+        max_work: usize,
     ) -> Result<Option<Vec<Matching>>> {
-        self.spent += 1 + threshold as usize;
-        if self.spent > most {
+        // Each of the recent sets counts as work even if it is empty.
+        self.work += 1 + threshold as usize;
+        if self.work > max_work {
             return Ok(None);
         }
         let Some(code) = code else { return Ok(Some(Vec::new())) };
-        let mut tree: Vec<&Matching> = active(&self.sets, symbols, threshold).collect();
-        tree.sort_by_key(|matching| matching.pre_order());
-        self.spent += tree.len();
+        let mut active: Vec<_> = active_matchings(&self.sets, prefix_length, threshold).collect();
+        active.sort_by_key(|matching| matching.pre_order());
+        self.work += active.len();
 
-        // Each ancestor: where its ranks end, and the deepest level that has been searched under it.
-        let (mut ancestors, mut found) = (Vec::<(u64, u32)>::new(), Vec::new());
-        let mut on_level = Vec::new();
-        for matching in &tree {
-            while ancestors.pop_if(|(end, _)| *end <= matching.ranks.start).is_some() {}
-            let searched = ancestors.last().map_or(0, |&(_, depth)| depth);
-            let deepest = matching.depth + 1 + threshold - matching.edits;
-            if deepest <= searched {
-                continue;
-            }
-            ancestors.push((matching.ranks.end, deepest));
-            let mut level = matching.node..matching.node + 1;
-            for depth in matching.depth + 1..=deepest {
-                level = nodes.children(&level)?;
-                if level.is_empty() {
-                    break;
-                }
-                if depth > searched {
-                    nodes.with_code(&level, code, &mut on_level)?;
-                    found.extend(on_level.drain(..).map(|node| (node, depth)));
-                }
-                self.spent += 1;
-                if self.spent > most || found.len() > most {
-                    return Ok(None);
-                }
-            }
-        }
+        let found = find_descendants(nodes, &active, code, threshold, &mut self.work, max_work)?;
+        let Some(found) = found else { return Ok(None) };
+        self.work += found.len();
 
-        self.spent += found.len();
-        let new = |(node, depth)| {
-            Ok(Matching {
-                node,
-                depth,
-                ranks: nodes.ranks_below(node)?,
-                symbols: symbols + 1,
-                edits: 0,
-            })
+        let new_matching = |(node, depth)| {
+            let ranks = nodes.ranks_below(node)?;
+            Ok(Matching { node, depth, ranks, prefix_length: prefix_length + 1, edits: 0 })
         };
-        let mut found = found.into_iter().map(new).collect::<Result<Vec<_>>>()?;
-        found.sort_unstable_by_key(Matching::pre_order);
-        let (mut tree, mut ancestors) = (tree.into_iter().peekable(), Vec::<&Matching>::new());
-        for new in &mut found {
-            let is_above = |matching: &&Matching| matching.ranks.end > new.ranks.start;
-            ancestors.retain(is_above);
-            ancestors.extend(
-                std::iter::from_fn(|| tree.next_if(|it| it.pre_order() < new.pre_order()))
-                    .filter(is_above),
-            );
-            let deduced = ancestors.iter().map(|matching| matching.deduced(symbols, new.depth - 1));
-            new.edits = deduced.min().unwrap_or(threshold);
+        let mut matchings = found.into_iter().map(new_matching).collect::<Result<Vec<_>>>()?;
+        matchings.sort_unstable_by_key(Matching::pre_order);
+        deduce_edits(&mut matchings, active, prefix_length, threshold);
+        Ok(Some(matchings))
+    }
+}
+
+/// A subtree whose upper levels have been searched for a code.
+struct SearchedSubtree {
+    /// The rank at which the subtree's keys end.
+    end_rank: u64,
+    /// The deepest level that has been searched.
+    depth: u32,
+}
+
+/// Returns each node, with its depth, that has `code` and whose parent is within `threshold` by way
+/// of one of the `active` matchings, which are in pre-order. Returns `None` once `work` or the
+/// number of nodes exceeds `max_work`.
+///
+/// A matching skips the levels that one of its ancestors has searched, so no node is found twice.
+fn find_descendants<R: Reader>(
+    nodes: &Nodes<'_, R>,
+    active: &[&Matching],
+    code: u32,
+    threshold: u32,
+    work: &mut usize,
+    max_work: usize,
+) -> Result<Option<Vec<(u64, u32)>>> {
+    let mut ancestors = Vec::<SearchedSubtree>::new();
+    let mut found = Vec::new();
+    let mut found_on_level = Vec::new();
+    for matching in active {
+        while ancestors.pop_if(|subtree| subtree.end_rank <= matching.ranks.start).is_some() {}
+        let searched_depth = ancestors.last().map_or(0, |subtree| subtree.depth);
+        // Each node between the matching and the new match costs one of the spare edits.
+        let max_depth = matching.depth + 1 + threshold - matching.edits;
+        if max_depth <= searched_depth {
+            continue;
         }
-        Ok(Some(found))
+        ancestors.push(SearchedSubtree { end_rank: matching.ranks.end, depth: max_depth });
+        let mut level = single_node(&matching.node);
+        for depth in matching.depth + 1..=max_depth {
+            level = nodes.children(&level)?;
+            if level.is_empty() {
+                break;
+            }
+            if depth > searched_depth {
+                nodes.find_code(&level, code, &mut found_on_level)?;
+                found.extend(found_on_level.drain(..).map(|node| (node, depth)));
+            }
+            *work += 1;
+            if *work > max_work || found.len() > max_work {
+                return Ok(None);
+            }
+        }
+    }
+    Ok(Some(found))
+}
+
+/// Sets the edits of each of `new_matchings` to the distance between its parent and the query
+/// prefix of `prefix_length`: the least that any of its ancestors among `active` deduces.
+///
+/// Both lists are in pre-order, so one pass over them keeps track of the ancestors.
+fn deduce_edits(
+    new_matchings: &mut [Matching],
+    active: Vec<&Matching>,
+    prefix_length: u32,
+    threshold: u32,
+) {
+    let mut active = active.into_iter().peekable();
+    let mut ancestors = Vec::<&Matching>::new();
+    for new in new_matchings {
+        // A node that is earlier in pre-order is an ancestor unless its keys have already ended.
+        let is_ancestor = |earlier: &&Matching| earlier.ranks.end > new.ranks.start;
+        ancestors.retain(is_ancestor);
+        let passed = std::iter::from_fn(|| active.next_if(|old| old.pre_order() < new.pre_order()));
+        ancestors.extend(passed.filter(is_ancestor));
+        let deduce = |ancestor: &&Matching| ancestor.deduced_distance(prefix_length, new.depth - 1);
+        // Only in a damaged file can a node that was found lack an ancestor.
+        new.edits = ancestors.iter().map(deduce).min().unwrap_or(threshold);
     }
 }

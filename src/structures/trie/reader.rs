@@ -1,0 +1,55 @@
+//! An open trie file, and the one call by which it is searched.
+
+use super::descent::Descent;
+use super::format::Header;
+use super::nodes::Nodes;
+use super::step::TrieStep;
+use super::tournament;
+use crate::io::{BlockFile, Reader, with_reader};
+use crate::model::error::Result;
+use crate::model::query::SearchStats;
+
+/// The trie of one run. Threads can share it, because a search keeps its state in a [`Descent`].
+#[derive(Debug)]
+pub(crate) struct Trie {
+    file: BlockFile,
+    header: Header,
+}
+
+impl Trie {
+    /// Opens the trie in `file`, reading only its header.
+    pub fn open(file: BlockFile) -> Result<Self> {
+        let decode = |bytes: &[u8]| Header::decode(bytes, file.data_size());
+        let header = with_reader!(&file, |reader| reader.header(file.root(), decode))?;
+        Ok(Self { file, header })
+    }
+
+    pub fn file(&self) -> &BlockFile {
+        &self.file
+    }
+
+    /// Returns the ordinals of the best live records at exactly `step.distance`, in no particular
+    /// order. The best records are the heaviest, and among equals those with the lowest ids.
+    ///
+    /// The caller must ask for each distance in turn, from 0, with the same `descent`. `None` means
+    /// that the search has outgrown its work limit, and that the caller should search the run for
+    /// this distance and the later ones.
+    pub fn best(
+        &self,
+        descent: &mut Descent,
+        step: &TrieStep<'_>,
+        is_live: &dyn Fn(u32) -> bool,
+        stats: &mut SearchStats,
+    ) -> Result<Option<Vec<u32>>> {
+        with_reader!(&self.file, |reader| {
+            let nodes = Nodes { reader: &reader, header: &self.header };
+            let best = descent.ranks_at_distance(&nodes, step).and_then(|ranks| {
+                let Some(ranks) = ranks else { return Ok(None) };
+                tournament::best_records(&nodes, &ranks, step.count, is_live).map(Some)
+            });
+            *stats += reader.finish();
+            // A failed read can leave the descent half updated, so the next search starts afresh.
+            best.inspect_err(|_| *descent = Descent::default())
+        })
+    }
+}
