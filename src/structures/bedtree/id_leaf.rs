@@ -1,36 +1,49 @@
-//! The leaves of the id tree: whole records, in order of id.
+//! The leaves of the id tree, which hold whole records in order of id.
+//!
+//! A leaf starts with a base id. Each item then has the *gap* from the previous id, a *tag* and a
+//! *cell*. The cell holds the record, and the tag gives the cell's size and its form.
 
 use super::order::{CODE_SIZE, Interval};
-use super::page::{Key, Kind, Overflow, Page, wrong_page};
+use super::overflow::Overflow;
+use super::page::{Page, PageKind, SortKey, damaged_page};
 use crate::io::{Decoder, Encoder, Reader};
 use crate::model::error::Result;
 use crate::model::record::Entry;
 
-/// What a cell holds.
+/// The low bits of a tag give the form of the cell, and the others its size.
+const FORM_BITS: u32 = 2;
+const FORM_MASK: u64 = (1 << FORM_BITS) - 1;
+
+/// The form of a cell that holds just the key, because the record has no other field.
 const BARE_KEY: u64 = 0;
+/// The form of a cell that holds an encoded [`Entry`].
 const ENTRY: u64 = 1;
+/// The form of a cell that holds an [`Overflow`], whose value is an encoded [`Entry`].
 const OVERFLOW: u64 = 2;
 
-/// A record, with its bytes owned or in a page.
+/// A record of the id tree. `Cell` is a `Vec<u8>`, or a slice that borrows from a page.
 #[derive(Clone, Copy)]
-pub(super) struct IdItem<Bytes = Vec<u8>> {
+pub(super) struct IdItem<Cell = Vec<u8>> {
     pub id: u64,
     form: u64,
-    cell: Bytes,
+    cell: Cell,
 }
 
 impl IdItem {
-    /// `spill` puts the bytes that it is given into an overflow, unless they fit a leaf.
+    /// Makes the item for `entry`. `overflow_if_long` is given the encoded entry, and writes it to
+    /// overflow pages if it is too long for a leaf.
     pub fn new(
         entry: Entry<'_>,
-        spill: impl FnOnce(&[u8]) -> Result<Option<Overflow>>,
+        overflow_if_long: impl FnOnce(&[u8]) -> Result<Option<Overflow>>,
     ) -> Result<Self> {
         let mut cell = Encoder::default();
-        let form = if let Some(overflow) = spill(&cell.entry(entry).0)? {
+        cell.entry(entry);
+        let form = if let Some(overflow) = overflow_if_long(&cell.0)? {
             cell.0.clear();
             overflow.encode(&mut cell);
             OVERFLOW
         } else if cell.0.len() == 1 + entry.key.len() {
+            // The entry is only a byte of flags and the key, so no flag is set and the byte can go.
             cell.0.remove(0);
             BARE_KEY
         } else {
@@ -39,94 +52,107 @@ impl IdItem {
         Ok(Self { id: entry.id, form, cell: cell.0 })
     }
 
-    fn form_and_size(&self) -> u64 {
-        (self.cell.len() as u64) << 2 | self.form
+    fn tag(&self) -> u64 {
+        (self.cell.len() as u64) << FORM_BITS | self.form
     }
 }
 
 impl IdItem<&[u8]> {
+    /// Decodes the record and passes it to `use_entry`. The entry cannot be returned, because it may
+    /// borrow from a temporary copy of its overflow pages.
     pub fn with_entry<T>(
         &self,
         reader: &impl Reader,
-        then: impl FnOnce(Entry<'_>) -> T,
+        use_entry: impl FnOnce(Entry<'_>) -> T,
     ) -> Result<T> {
-        let (Self { id, form, cell }, overflow) = (*self, Overflow::decode(self.cell));
-        let spilled =
-            overflow.filter(|_| form == OVERFLOW).map(|it| it.read(reader)).transpose()?;
+        let Self { id, form, cell } = *self;
+        let overflow = Overflow::decode(cell).filter(|_| form == OVERFLOW);
+        let overflow_value = overflow.map(|overflow| overflow.read(reader)).transpose()?;
         let bare = |key| Entry { id, weight: 0, key, spelling: None, payload: None, columns: None };
         let entry = match form {
             BARE_KEY => str::from_utf8(cell).ok().map(bare),
             ENTRY => Decoder(cell).entry(id),
-            _ => spilled.as_ref().and_then(|bytes| Decoder(bytes).entry(id)),
+            // An unknown form has no overflow value, and so is reported as damage.
+            _ => overflow_value.as_ref().and_then(|bytes| Decoder(bytes).entry(id)),
         };
-        entry.map(then).ok_or_else(|| reader.damaged(format!("the record with id {id} is wrong")))
+        let damaged = || reader.damaged(format!("the record with id {id} is wrong"));
+        entry.map(use_entry).ok_or_else(damaged)
     }
 }
 
-/// The items of a leaf, read in place. They end after an error.
+/// Returns the items of an id leaf, borrowing their cells from `page`. An error is the last item.
 #[inline]
 pub(super) fn items<'a, R: Reader>(
     reader: &R,
     page: &'a Page<R::Guard<'_>>,
 ) -> impl Iterator<Item = Result<IdItem<&'a [u8]>>> {
-    let (mut fields, mut left) = (Decoder(page.body()), page.count);
-    let mut id = fields.u64();
-    let mut next = move || {
-        id = id?.checked_add(fields.varint()?);
-        let form_and_size = fields.varint()?;
-        let cell = fields.bytes(usize::try_from(form_and_size >> 2).ok()?)?;
-        Some(IdItem { id: id?, form: form_and_size & 3, cell })
+    let mut decoder = Decoder(page.body());
+    let mut remaining = page.count;
+    let mut id = decoder.u64();
+    let mut decode_item = move || {
+        let gap = decoder.varint()?;
+        id = id?.checked_add(gap);
+        let tag = decoder.varint()?;
+        let cell = decoder.bytes(usize::try_from(tag >> FORM_BITS).ok()?)?;
+        Some(IdItem { id: id?, form: tag & FORM_MASK, cell })
     };
     std::iter::from_fn(move || {
-        left = left.checked_sub(1)?;
-        Some(next().ok_or_else(|| wrong_page(reader, page.number)).inspect_err(|_| left = 0))
+        remaining = remaining.checked_sub(1)?;
+        let item = decode_item().ok_or_else(|| damaged_page(reader, page.number));
+        Some(item.inspect_err(|_| remaining = 0))
     })
 }
 
-pub(super) fn key_of(id: u64) -> Key {
-    Key { code: [0; CODE_SIZE], id }
+/// The sort key of the record with `id` in the id tree.
+pub(super) fn sort_key_of(id: u64) -> SortKey {
+    SortKey { code: [0; CODE_SIZE], id }
 }
 
-/// Each item, with how far its id is above that of the one before.
+/// Pairs each item with its gap. The first item's id is the base, so its gap is 0.
 fn with_gaps(items: &[IdItem]) -> impl Iterator<Item = (u64, &IdItem)> {
-    let before = items.first().into_iter().chain(items);
-    before.zip(items).map(|(before, item)| (item.id.wrapping_sub(before.id), item))
+    let previous_items = items.first().into_iter().chain(items);
+    previous_items.zip(items).map(|(previous, item)| (item.id.wrapping_sub(previous.id), item))
 }
 
+/// The size of `value` as a varint, which has seven bits in each byte.
+fn varint_size(value: u64) -> usize {
+    (value | 1).ilog2() as usize / 7 + 1
+}
+
+/// The [`PageKind`] of the id tree's leaves.
 pub(super) struct IdLeaves;
 
-impl Kind for IdLeaves {
+impl PageKind for IdLeaves {
     type Item = IdItem;
 
-    const OVERHEAD: usize = 8;
+    /// The base id.
+    const OVERHEAD: usize = size_of::<u64>();
 
-    fn key(item: &IdItem) -> Key {
-        key_of(item.id)
+    fn sort_key(item: &IdItem) -> SortKey {
+        sort_key_of(item.id)
     }
 
     fn interval(&self, _: &[IdItem]) -> Interval {
-        Interval::UNKNOWN
+        Interval::UNUSED
     }
 
     fn sizes(items: &[IdItem]) -> Vec<usize> {
-        let varint = |value: u64| (value | 1).ilog2() as usize / 7 + 1;
-        let size = |(gap, item): (u64, &IdItem)| {
-            varint(gap) + varint(item.form_and_size()) + item.cell.len()
-        };
-        with_gaps(items).map(size).collect()
+        with_gaps(items)
+            .map(|(gap, item)| varint_size(gap) + varint_size(item.tag()) + item.cell.len())
+            .collect()
     }
 
     fn encode(items: &[IdItem], out: &mut Encoder) {
         out.u64(items[0].id);
         for (gap, item) in with_gaps(items) {
-            out.varint(gap).varint(item.form_and_size()).bytes(&item.cell);
+            out.varint(gap).varint(item.tag()).bytes(&item.cell);
         }
     }
 
     fn decode<R: Reader>(&self, reader: &R, page: &Page<R::Guard<'_>>) -> Result<Vec<IdItem>> {
-        let owned =
+        let to_owned =
             |IdItem { id, form, cell }: IdItem<&[u8]>| IdItem { id, form, cell: cell.to_vec() };
-        items(reader, page).map(|item| item.map(owned)).collect()
+        items(reader, page).map(|item| item.map(to_owned)).collect()
     }
 
     fn overflow(item: &IdItem) -> Option<Overflow> {

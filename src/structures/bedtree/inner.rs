@@ -1,63 +1,75 @@
-//! Inner pages, and the way from a root to the leaves.
+//! The inner pages of both trees. An inner page is a list of children, in order.
 
 use super::order::{CODE_SIZE, Code, Interval, StringOrder};
-use super::page::{Key, Kind, Page, wrong_page};
-use crate::io::{BATCH, Decoder, Encoder, Reader};
+use super::page::{Page, PageKind, SortKey, damaged_page};
+use crate::io::{Decoder, Encoder, Reader};
 use crate::model::error::Result;
 
-/// What a parent knows of a page.
+/// What an inner page stores about one of its children.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Child {
+    /// The number of the child's page.
     pub page: u64,
-    /// The least key below it.
-    pub first: Key,
+    /// The least sort key below the child, which separates it from the child before.
+    pub first: SortKey,
+    /// Bounds on all keys below the child, by which a search can skip it.
     pub interval: Interval,
 }
 
-/// A page with its height above the leaves.
+/// A page, with all that lies below it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Subtree {
+    /// The level of the top page.
     pub level: u8,
     pub top: Child,
 }
 
-fn trimmed(code: &Code) -> &[u8] {
-    &code[..code.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+/// Codes are stored without their trailing zeros, which for short keys are most of their bytes.
+fn without_trailing_zeros(code: &Code) -> &[u8] {
+    let size = code.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    &code[..size]
 }
 
 impl Child {
-    fn codes(&self) -> [&[u8]; 3] {
-        [&self.first.code, &self.interval.low, &self.interval.high].map(trimmed)
+    /// The size of the fields before the codes: the page, the first id and the two lengths.
+    const FIXED_SIZE: usize = 2 * size_of::<u64>() + 2 * size_of::<u16>();
+
+    /// The three codes, as they are stored. Each follows a byte that gives its size.
+    fn stored_codes(&self) -> [&[u8]; 3] {
+        [&self.first.code, &self.interval.low, &self.interval.high].map(without_trailing_zeros)
+    }
+
+    fn encoded_size(&self) -> usize {
+        Self::FIXED_SIZE + self.stored_codes().iter().map(|code| 1 + code.len()).sum::<usize>()
     }
 
     pub fn encode(&self, out: &mut Encoder) {
-        out.u64(self.page)
-            .u64(self.first.id)
-            .u16(self.interval.shortest)
-            .u16(self.interval.longest);
-        self.codes().iter().for_each(|code| _ = out.u8(code.len() as u8).bytes(code));
+        out.u64(self.page).u64(self.first.id);
+        out.u16(self.interval.shortest).u16(self.interval.longest);
+        for code in self.stored_codes() {
+            out.u8(code.len() as u8).bytes(code);
+        }
     }
 
     #[inline]
-    pub fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
-        let (page, id, shortest, longest) =
-            (fields.u64()?, fields.u64()?, fields.u16()?, fields.u16()?);
+    pub fn decode(decoder: &mut Decoder<'_>) -> Option<Self> {
+        let page = decoder.u64()?;
+        let id = decoder.u64()?;
+        let shortest = decoder.u16()?;
+        let longest = decoder.u16()?;
         let mut codes = [[0; CODE_SIZE]; 3];
         for code in &mut codes {
-            let size = fields.u8()?.into();
-            code.get_mut(..size)?.copy_from_slice(fields.bytes(size)?);
+            let size = decoder.u8()?.into();
+            code.get_mut(..size)?.copy_from_slice(decoder.bytes(size)?);
         }
         let [code, low, high] = codes;
-        Some(Self {
-            page,
-            first: Key { code, id },
-            interval: Interval { shortest, longest, low, high },
-        })
+        let interval = Interval { shortest, longest, low, high };
+        Some(Self { page, first: SortKey { code, id }, interval })
     }
 }
 
 impl Subtree {
-    /// The children of an inner page.
+    /// Returns the subtrees one level down. The top page must not be a leaf.
     pub fn children(&self, reader: &impl Reader) -> Result<Vec<Self>> {
         let mut children = Vec::new();
         for_each_child(reader, self.top.page, self.level, |top| {
@@ -65,75 +77,31 @@ impl Subtree {
         })?;
         Ok(children)
     }
-
-    /// The leaves in order, with an error in place of those that cannot be reached.
-    pub fn leaves<R: Reader>(self, reader: &R) -> impl Iterator<Item = Result<Child>> {
-        let (mut stack, mut allowance) = (vec![self], Allowance::of(reader));
-        std::iter::from_fn(move || {
-            loop {
-                let subtree = stack.pop()?;
-                if let Err(error) = allowance.spend(reader) {
-                    stack.clear();
-                    return Some(Err(error));
-                }
-                if subtree.level == 0 {
-                    return Some(Ok(subtree.top));
-                }
-                match subtree.children(reader) {
-                    Ok(children) => {
-                        prefetch(reader, children.iter().map(|child| child.top.page));
-                        stack.extend(children.into_iter().rev());
-                    }
-                    Err(error) => return Some(Err(error)),
-                }
-            }
-        })
-    }
 }
 
-/// Fetches some of `pages` together: as many as will stay in a small cache until they are read.
-#[inline]
-pub(super) fn prefetch(reader: &impl Reader, pages: impl Iterator<Item = u64>) {
-    let most = BATCH * 1024 / reader.file().block_size();
-    reader.prefetch(pages.take(most).map(|page| reader.file().span_of(page)));
-}
-
+/// Reads the inner page `number`, which is on `level`, and passes its children to `visit` in order.
 #[inline]
 pub(super) fn for_each_child(
     reader: &impl Reader,
-    page: u64,
+    number: u64,
     level: u8,
     mut visit: impl FnMut(Child),
 ) -> Result<()> {
-    let page = Page::read(reader, page, level)?;
-    let mut fields = Decoder(page.body());
-    let all = (0..page.count).try_for_each(|_| Child::decode(&mut fields).map(&mut visit));
-    all.ok_or_else(|| wrong_page(reader, page.number))
+    let page = Page::read(reader, number, level)?;
+    let mut decoder = Decoder(page.body());
+    let decoded = (0..page.count).try_for_each(|_| Child::decode(&mut decoder).map(&mut visit));
+    decoded.ok_or_else(|| damaged_page(reader, page.number))
 }
 
-/// A descent visits no page twice. Pages that share children could make it take for ever.
-pub(super) struct Allowance(u64);
-
-impl Allowance {
-    pub fn of(reader: &impl Reader) -> Self {
-        Self(reader.file().blocks())
-    }
-
-    #[inline]
-    pub fn spend(&mut self, reader: &impl Reader) -> Result<()> {
-        let left = self.0.checked_sub(1).map(|left| self.0 = left);
-        left.ok_or_else(|| reader.damaged("its pages do not form a tree"))
-    }
-}
-
+/// The [`PageKind`] of inner pages, with the order by which their intervals are combined.
 pub(super) struct InnerPages<'a>(pub &'a dyn StringOrder);
 
-impl Kind for InnerPages<'_> {
+impl PageKind for InnerPages<'_> {
     type Item = Child;
 
     const OVERHEAD: usize = 0;
 
-    fn key(child: &Child) -> Key {
+    fn sort_key(child: &Child) -> SortKey {
         child.first
     }
 
@@ -142,9 +110,7 @@ impl Kind for InnerPages<'_> {
     }
 
     fn sizes(children: &[Child]) -> Vec<usize> {
-        let size =
-            |child: &Child| child.codes().iter().fold(20, |size, code| size + 1 + code.len());
-        children.iter().map(size).collect()
+        children.iter().map(Child::encoded_size).collect()
     }
 
     fn encode(children: &[Child], out: &mut Encoder) {
@@ -152,8 +118,8 @@ impl Kind for InnerPages<'_> {
     }
 
     fn decode<R: Reader>(&self, reader: &R, page: &Page<R::Guard<'_>>) -> Result<Vec<Child>> {
-        let mut fields = Decoder(page.body());
-        let children: Option<_> = (0..page.count).map(|_| Child::decode(&mut fields)).collect();
-        children.ok_or_else(|| wrong_page(reader, page.number))
+        let mut decoder = Decoder(page.body());
+        let children: Option<_> = (0..page.count).map(|_| Child::decode(&mut decoder)).collect();
+        children.ok_or_else(|| damaged_page(reader, page.number))
     }
 }

@@ -1,10 +1,20 @@
-//! Joins two Bed-trees of one order, or one with itself, by pairs of pages.
+//! Joins two Bed-trees that have the same string order, or one tree with itself.
+//!
+//! The left tree is cut into [`Branch`]es, which threads join independently:
+//!
+//! ```text
+//! for each leaf of the branch:
+//!     descend the right tree, skipping each subtree whose interval is too far from the leaf's
+//!     for each right leaf that is reached, and each key of the left leaf:
+//!         filter the right keys by their tallies, and compute the distances of the rest
+//! ```
 
 use std::borrow::Cow;
 
-use super::inner::{Allowance, Child, Subtree, prefetch};
-use super::page::Page;
+use super::inner::{Child, Subtree};
+use super::page::{LEAF_LEVEL, Page};
 use super::text_leaf::TextLeaf;
+use super::traversal::{VisitBudget, leaves_of, prefetch_pages};
 use super::tree::BedTree;
 use crate::distance::{Needle, Tally};
 use crate::io::{Reader, with_reader};
@@ -13,53 +23,71 @@ use crate::model::layout::BedOptions;
 use crate::model::matches::{KeyVisitor, Match, Pairing};
 use crate::model::query::SearchStats;
 
-/// A tree is cut into at least this many pieces of work, if it has as many leaves.
-const BRANCHES: usize = 2048;
+/// A tree is cut into at least this many branches, if it has that many leaves, so that threads can
+/// share the work evenly.
+const MIN_BRANCHES: usize = 2048;
 
-/// A subtree of the text tree: a unit of work for a thread.
+/// A subtree of the text tree, as a unit of work for a thread. The subtree is boxed because its
+/// three codes would make every kind of work item large.
 #[derive(Clone, Debug)]
 pub(crate) struct Branch(Box<Subtree>);
 
-/// The records of a leaf.
-type Keys<'a> = Vec<(Match, Tally, Cow<'a, str>)>;
+/// A record of a text leaf, decoded once for comparison with many others.
+struct LeafRecord<'a> {
+    /// The record's id, weight, length and slot. Its distance means nothing.
+    record: Match,
+    tally: Tally,
+    key: Cow<'a, str>,
+}
 
-fn keys_of<'a>(reader: &impl Reader, leaf: &TextLeaf<'a>) -> Result<Keys<'a>> {
-    let record = |slot: usize| {
+fn records_of<'a>(reader: &impl Reader, leaf: &TextLeaf<'a>) -> Result<Vec<LeafRecord<'a>>> {
+    let decode = |slot: usize| {
         let key = leaf.key(reader, slot)?;
-        Ok((leaf.match_at(slot, key.chars().count() as u32, 0), Tally::of(&key), key))
+        let record = leaf.match_at(slot, key.chars().count() as u32, 0);
+        Ok(LeafRecord { record, tally: Tally::of(&key), key })
     };
-    (0..leaf.len()).map(record).collect()
+    (0..leaf.len()).map(decode).collect()
 }
 
 impl BedTree {
+    /// Cuts the text tree into branches, which together hold each record once. They are the pages of
+    /// the highest level that has enough of them, or else the leaves.
     pub fn branches(&self) -> Result<Vec<Branch>> {
-        let mut level: Vec<Subtree> = self.texts().copied().into_iter().collect();
+        let mut subtrees: Vec<Subtree> = self.text_tree().copied().into_iter().collect();
         with_reader!(&self.file, |reader| {
-            while level.len() < BRANCHES && level.first().is_some_and(|first| first.level > 0) {
-                let below = level.iter().map(|subtree| subtree.children(&reader));
-                level = below.collect::<Result<Vec<_>>>()?.concat();
+            while subtrees.len() < MIN_BRANCHES
+                && subtrees.first().is_some_and(|first| first.level > LEAF_LEVEL)
+            {
+                let children = subtrees.iter().map(|subtree| subtree.children(&reader));
+                subtrees = children.collect::<Result<Vec<_>>>()?.concat();
             }
         });
-        Ok(level.into_iter().map(|subtree| Branch(Box::new(subtree))).collect())
+        Ok(subtrees.into_iter().map(|subtree| Branch(Box::new(subtree))).collect())
     }
 
+    /// Passes each record of `branch` to `visit`, with its key.
     pub fn for_each_in(&self, branch: &Branch, visit: KeyVisitor<'_>) -> Result<()> {
         with_reader!(&self.file, |reader| {
-            branch.0.leaves(&reader).try_for_each(|leaf| {
-                let page = Page::read(&reader, leaf?.page, 0)?;
-                let keys = keys_of(&reader, &TextLeaf::of(&reader, &page)?)?;
-                keys.iter().try_for_each(|(record, _, key)| visit(*record, key))
-            })
+            for leaf in leaves_of(*branch.0, &reader) {
+                let page = Page::read(&reader, leaf?.page, LEAF_LEVEL)?;
+                let leaf = TextLeaf::parse(&reader, &page)?;
+                for LeafRecord { record, key, .. } in &records_of(&reader, &leaf)? {
+                    visit(*record, key)?;
+                }
+            }
+            Ok(())
         })
     }
 
-    /// Whether the intervals of the two mean the same.
+    /// Whether the two trees have the same string order, so that their intervals can be compared.
+    /// Their page sizes may differ.
     pub fn has_order_of(&self, other: &Self) -> bool {
-        let order = |tree: &Self| BedOptions { page_size: 0, ..tree.header.options };
-        order(self) == order(other)
+        let order_options = |tree: &Self| BedOptions { page_size: 0, ..tree.header.options };
+        order_options(self) == order_options(other)
     }
 
-    /// Reports the pairs between `branch` and `other`, which has the same order.
+    /// Reports to `pairing` each pair of a record of `branch` and a record of `other` that is within
+    /// its cut-off. `other` must have the same string order as this tree.
     pub fn join(
         &self,
         branch: &Branch,
@@ -67,75 +95,104 @@ impl BedTree {
         pairing: &mut Pairing<'_>,
         needle: &mut Needle,
     ) -> Result<SearchStats> {
-        with_reader!(&self.file, |reader| with_reader!(&other.file, |other_reader| {
+        with_reader!(&self.file, |left_reader| with_reader!(&other.file, |right_reader| {
             let mut verified = 0;
-            for leaf in branch.0.leaves(&reader) {
-                let ours = leaf?;
-                let page = Page::read(&reader, ours.page, 0)?;
-                let keys = keys_of(&reader, &TextLeaf::of(&reader, &page)?)?;
-                let mut stack: Vec<Subtree> = other.texts().copied().into_iter().collect();
-                let mut allowance = Allowance::of(&other_reader);
-                while let Some(theirs) = stack.pop().filter(|_| !pairing.is_stopped()) {
-                    allowance.spend(&other_reader)?;
-                    if theirs.level == 0 {
-                        let is_own = pairing.is_same && theirs.top.page == ours.page;
-                        verified +=
-                            join_leaf(&keys, &other_reader, &theirs.top, is_own, pairing, needle)?;
-                        continue;
-                    }
-                    let mut children = theirs.children(&other_reader)?;
-                    children.retain(|child| self.may_pair(&ours, &child.top, pairing));
-                    prefetch(&other_reader, children.iter().map(|child| child.top.page));
-                    stack.extend(children.into_iter().rev());
-                }
+            for leaf in leaves_of(*branch.0, &left_reader) {
+                let leaf = leaf?;
+                let page = Page::read(&left_reader, leaf.page, LEAF_LEVEL)?;
+                let records = records_of(&left_reader, &TextLeaf::parse(&left_reader, &page)?)?;
+                let left = LeftLeaf { leaf, records };
+                verified += left.join_with_tree(other, &right_reader, pairing, needle)?;
             }
-            let mut stats = SearchStats { verified, ..reader.finish() };
-            stats += other_reader.finish();
+            let mut stats = SearchStats { verified, ..left_reader.finish() };
+            stats += right_reader.finish();
             Ok(stats)
         }))
     }
-
-    fn may_pair(&self, ours: &Child, theirs: &Child, pairing: &Pairing<'_>) -> bool {
-        let (a, b) = (&ours.interval, &theirs.interval);
-        let limit = pairing.cut_off.limit(a.longest.into(), b.longest.into());
-        // In a self-join the later of two leaves reports their pairs.
-        (!pairing.is_same || theirs.first <= ours.first)
-            && a.length_gap(b.shortest.into(), b.longest.into()) <= limit
-            && self.order.pair_bound(a, b, limit, pairing.round.metric) <= limit
-    }
 }
 
-/// Holds `keys` against a leaf, which `is_own` if they come from it. Returns how many distances
-/// that took.
-fn join_leaf(
-    keys: &Keys<'_>,
-    reader: &impl Reader,
-    Child { page, interval, .. }: &Child,
-    is_own: bool,
-    pairing: &mut Pairing<'_>,
-    needle: &mut Needle,
-) -> Result<u64> {
-    let page = Page::read(reader, *page, 0)?;
-    let leaf = TextLeaf::of(reader, &page)?;
-    let (mut slots, mut verified) = (Vec::new(), 0);
-    for (record, tally, key) in keys {
-        let limit = pairing.cut_off.limit(record.length, interval.longest.into());
-        let length_gap = interval.length_gap(record.length, record.length);
-        slots.clear();
-        if length_gap <= limit {
-            leaf.sift(*tally, Tally::most_flips(limit, length_gap), &mut slots);
+/// A leaf of the left tree, with its records.
+struct LeftLeaf<'a> {
+    leaf: Child,
+    records: Vec<LeafRecord<'a>>,
+}
+
+impl LeftLeaf<'_> {
+    /// Reports the pairs between this leaf and the tree `right`, which `reader` reads. Returns the
+    /// number of distances computed.
+    fn join_with_tree(
+        &self,
+        right: &BedTree,
+        reader: &impl Reader,
+        pairing: &mut Pairing<'_>,
+        needle: &mut Needle,
+    ) -> Result<u64> {
+        let mut verified = 0;
+        let mut stack: Vec<Subtree> = right.text_tree().copied().into_iter().collect();
+        let mut budget = VisitBudget::new(reader);
+        while let Some(subtree) = stack.pop()
+            && !pairing.is_stopped()
+        {
+            budget.spend(reader)?;
+            if subtree.level == LEAF_LEVEL {
+                verified += self.join_with_leaf(&subtree.top, reader, pairing, needle)?;
+                continue;
+            }
+            let mut children = subtree.children(reader)?;
+            children.retain(|child| self.may_pair_with(&child.top, right, pairing));
+            prefetch_pages(reader, children.iter().map(|child| child.top.page));
+            stack.extend(children.into_iter().rev());
         }
-        for &slot in slots.iter().take_while(|&&slot| !is_own || slot < record.ordinal) {
-            let text = leaf.key(reader, slot as usize)?;
-            let length = text.chars().count() as u32;
-            let limit = pairing.cut_off.limit(record.length, length);
-            verified += 1;
-            if let Some(distance) =
-                needle.set(key).distance(&text, length, limit, pairing.round.metric)
-            {
-                (pairing.emit)(record, leaf.match_at(slot as usize, length, distance));
+        Ok(verified)
+    }
+
+    /// Whether this leaf may have a pair to report with a record below `child`, of the tree `right`.
+    fn may_pair_with(&self, child: &Child, right: &BedTree, pairing: &Pairing<'_>) -> bool {
+        let a = &self.leaf.interval;
+        let b = &child.interval;
+        let limit = pairing.cut_off.limit(a.longest.into(), b.longest.into());
+        // In a self-join only the later of two leaves reports their pairs, so none comes twice.
+        (!pairing.is_same || child.first <= self.leaf.first)
+            && a.length_gap(b.shortest.into(), b.longest.into()) <= limit
+            && right.order.pair_bound(a, b, limit, pairing.round.metric) <= limit
+    }
+
+    /// Reports the pairs between this leaf and the leaf `right`, which `reader` reads. Returns the
+    /// number of distances computed.
+    fn join_with_leaf(
+        &self,
+        right: &Child,
+        reader: &impl Reader,
+        pairing: &mut Pairing<'_>,
+        needle: &mut Needle,
+    ) -> Result<u64> {
+        let is_same_leaf = pairing.is_same && right.page == self.leaf.page;
+        let page = Page::read(reader, right.page, LEAF_LEVEL)?;
+        let right_leaf = TextLeaf::parse(reader, &page)?;
+        let mut slots = Vec::new();
+        let mut verified = 0;
+        for LeafRecord { record, tally, key } in &self.records {
+            let leaf_limit = pairing.cut_off.limit(record.length, right.interval.longest.into());
+            let length_gap = right.interval.length_gap(record.length, record.length);
+            if length_gap > leaf_limit {
+                continue;
+            }
+            let max_flips = Tally::most_flips(leaf_limit, length_gap);
+            slots.clear();
+            right_leaf.filter_by_tally(*tally, max_flips, &mut slots);
+            // Within one leaf, a record is paired only with those in earlier slots.
+            for &slot in slots.iter().take_while(|&&slot| !is_same_leaf || slot < record.ordinal) {
+                let right_key = right_leaf.key(reader, slot as usize)?;
+                let length = right_key.chars().count() as u32;
+                let limit = pairing.cut_off.limit(record.length, length);
+                let metric = pairing.round.metric;
+                verified += 1;
+                if let Some(distance) = needle.set(key).distance(&right_key, length, limit, metric)
+                {
+                    (pairing.emit)(record, right_leaf.match_at(slot as usize, length, distance));
+                }
             }
         }
+        Ok(verified)
     }
-    Ok(verified)
 }

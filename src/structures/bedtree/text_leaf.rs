@@ -1,27 +1,47 @@
-//! The leaves of the text tree. Each field is an array, so that a search runs through the tallies
-//! and touches nothing else of most strings.
+//! The leaves of the text tree, which hold the key, the id and the weight of each record.
+//!
+//! A leaf stores each field as an array, and a record's *slot* is its index in those arrays. The
+//! first array has the [`Tally`] of each key, a signature of its symbols. A search runs through the
+//! tallies, and for most records reads nothing else. The last array has the *cells*, each of which
+//! is a key, or points to the overflow pages that hold one.
 
 use std::borrow::Cow;
 
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::order::{Code, Interval, StringOrder};
-use super::page::{Key, Kind, Overflow, Page, wrong_page};
+use super::overflow::Overflow;
+use super::page::{Page, PageKind, SortKey, damaged_page};
 use crate::distance::{InstructionSet, Tally, prefetch};
 use crate::io::{Decoder, Encoder, Reader, Span};
 use crate::model::error::Result;
 use crate::model::matches::Match;
 use crate::model::record::fits_a_key;
 
-/// Starts a cell that points to an overflow. UTF-8 has no such byte.
+/// The first byte of a cell that points to overflow pages. No key has it, as UTF-8 never does.
 const OVERFLOW_MARK: u8 = 0xff;
 
-/// A leaf with no longer key keeps half of each tally.
-const SHORT_KEY: u16 = 24;
+/// The two sizes of a stored tally, in bytes.
+const SHORT_TALLY: usize = 4;
+const FULL_TALLY: usize = 8;
 
+/// A leaf stores short tallies if no key in it has more code points than this. For such keys they
+/// filter nearly as well as full ones.
+const MAX_LENGTH_FOR_SHORT_TALLY: u16 = 24;
+
+/// The size of the offset at which a cell ends.
+const CELL_END_SIZE: usize = size_of::<u16>();
+
+/// How much of a leaf a search prefetches: a sixth of the page, and of no more than 4 KiB. Where
+/// keys are long, that covers the tallies and the ends of the cells.
+const PREFETCHED_PART: usize = 6;
+const MAX_PREFETCHED_PAGE_SIZE: usize = 4096;
+
+/// A record of the text tree, decoded and owned.
 pub(super) struct TextItem {
     pub code: Code,
-    pub point: Interval,
+    /// The interval of this key alone.
+    pub interval: Interval,
     pub id: u64,
     pub weight: u64,
     tally: Tally,
@@ -29,7 +49,7 @@ pub(super) struct TextItem {
 }
 
 impl TextItem {
-    /// `overflow` is where `key` has been put, if it does not fit a leaf.
+    /// `overflow` says where `key` has been written, if it is too long for a leaf.
     pub fn new(
         order: &dyn StringOrder,
         id: u64,
@@ -37,13 +57,15 @@ impl TextItem {
         key: &str,
         overflow: Option<Overflow>,
     ) -> Self {
-        let (code, point) = order.locate(key, key.chars().count() as u16);
+        let (code, interval) = order.locate(key, key.chars().count() as u16);
         let mut cell = Encoder::default();
-        match overflow {
-            Some(overflow) => overflow.encode(cell.u8(OVERFLOW_MARK)),
-            None => _ = cell.bytes(key.as_bytes()),
+        if let Some(overflow) = overflow {
+            cell.u8(OVERFLOW_MARK);
+            overflow.encode(&mut cell);
+        } else {
+            cell.bytes(key.as_bytes());
         }
-        Self { code, point, id, weight, tally: Tally::of(key), cell: cell.0 }
+        Self { code, interval, id, weight, tally: Tally::of(key), cell: cell.0 }
     }
 }
 
@@ -51,82 +73,129 @@ fn overflow_in(cell: &[u8]) -> Option<Overflow> {
     cell.strip_prefix(&[OVERFLOW_MARK]).and_then(Overflow::decode)
 }
 
-/// The sizes of a tally, an id and a weight that suit all of `items`.
-fn widths(items: &[TextItem]) -> [usize; 3] {
-    let bytes_for = |all: u64| (u64::BITS - all.leading_zeros()).div_ceil(8) as usize;
-    let (ids, weights) = items.iter().fold((0, 0), |all, it| (all.0 | it.id, all.1 | it.weight));
-    let is_short = items.iter().all(|item| item.point.longest <= SHORT_KEY);
-    [if is_short { 4 } else { 8 }, bytes_for(ids), bytes_for(weights)]
+/// The sizes in bytes of each tally, id and weight of a leaf. The leaf starts with them.
+#[derive(Clone, Copy)]
+struct Widths {
+    tally: usize,
+    id: usize,
+    weight: usize,
 }
 
-/// A leaf, read in place.
+impl Widths {
+    /// Each width is stored in a byte.
+    const ENCODED_SIZE: usize = 3;
+
+    /// The smallest widths that suit all of `items`. Ids or weights that are all 0 take no bytes.
+    fn of(items: &[TextItem]) -> Self {
+        let bytes_for = |bits: u64| (u64::BITS - bits.leading_zeros()).div_ceil(8) as usize;
+        let mut id_bits = 0;
+        let mut weight_bits = 0;
+        for item in items {
+            id_bits |= item.id;
+            weight_bits |= item.weight;
+        }
+        let is_short = |item: &TextItem| item.interval.longest <= MAX_LENGTH_FOR_SHORT_TALLY;
+        let tally = if items.iter().all(is_short) { SHORT_TALLY } else { FULL_TALLY };
+        Self { tally, id: bytes_for(id_bits), weight: bytes_for(weight_bits) }
+    }
+
+    fn encode(self, out: &mut Encoder) {
+        out.u8(self.tally as u8).u8(self.id as u8).u8(self.weight as u8);
+    }
+
+    #[inline]
+    fn decode(decoder: &mut Decoder<'_>) -> Option<Self> {
+        let tally = decoder.u8()?.into();
+        let id = decoder.u8()?.into();
+        let weight = decoder.u8()?.into();
+        let is_valid = matches!(tally, SHORT_TALLY | FULL_TALLY)
+            && id <= size_of::<u64>()
+            && weight <= size_of::<u64>();
+        is_valid.then_some(Self { tally, id, weight })
+    }
+}
+
+/// A text leaf, read in place from its page.
 pub(super) struct TextLeaf<'a> {
-    number: u64,
-    widths: [usize; 3],
+    page_number: u64,
+    widths: Widths,
     tallies: &'a [u8],
-    ends: &'a [[u8; 2]],
+    /// For each slot, the offset in `cells` at which its cell ends.
+    cell_ends: &'a [[u8; CELL_END_SIZE]],
     ids: &'a [u8],
     weights: &'a [u8],
     cells: &'a [u8],
 }
 
 impl<'a> TextLeaf<'a> {
+    /// Finds the arrays in `page`. A cell is checked only when its key is read.
     #[inline]
-    pub fn of<R: Reader>(reader: &R, page: &'a Page<R::Guard<'_>>) -> Result<Self> {
-        let mut fields = Decoder(page.body());
-        let mut parse = || {
-            let widths = [fields.u8()?, fields.u8()?, fields.u8()?].map(usize::from);
-            let [4 | 8, ..=8, ..=8] = widths else { return None };
-            let mut array = |width: usize| fields.bytes(width * page.count);
-            let (tallies, ends) = (array(widths[0])?, array(2)?.as_chunks().0);
-            let (ids, weights) = (array(widths[1])?, array(widths[2])?);
-            Some(Self { number: page.number, widths, tallies, ends, ids, weights, cells: fields.0 })
+    pub fn parse<R: Reader>(reader: &R, page: &'a Page<R::Guard<'_>>) -> Result<Self> {
+        let mut decoder = Decoder(page.body());
+        let mut find_arrays = || {
+            let widths = Widths::decode(&mut decoder)?;
+            let mut array = |width: usize| decoder.bytes(width * page.count);
+            let tallies = array(widths.tally)?;
+            let cell_ends = array(CELL_END_SIZE)?.as_chunks().0;
+            let ids = array(widths.id)?;
+            let weights = array(widths.weight)?;
+            let cells = decoder.0;
+            Some(Self { page_number: page.number, widths, tallies, cell_ends, ids, weights, cells })
         };
-        parse().ok_or_else(|| wrong_page(reader, page.number))
+        find_arrays().ok_or_else(|| damaged_page(reader, page.number))
     }
 
-    /// Asks for as much of a page as the tallies and the ends of long keys take.
+    /// Starts to bring the front of a page, where a leaf has its tallies, into the CPU's cache.
     #[inline]
-    pub fn announce_tallies(reader: &impl Reader, page: u64) {
-        let page = reader.file().span_of(page);
-        reader.prefetch(Span { size: page.size.min(4096) / 6, ..page }.lines());
+    pub fn prefetch_tallies(reader: &impl Reader, page_number: u64) {
+        let page = reader.file().span_of(page_number);
+        let size = page.size.min(MAX_PREFETCHED_PAGE_SIZE) / PREFETCHED_PART;
+        reader.prefetch(Span { size, ..page }.lines());
     }
 
+    /// The number of records.
     pub fn len(&self) -> usize {
-        self.ends.len()
+        self.cell_ends.len()
     }
 
-    /// Appends the slots whose tallies differ from `tally` in at most `flips` bits.
+    /// Appends to `slots`, in order, those whose tallies differ from `tally` in at most `max_flips`
+    /// bits.
     #[inline]
-    pub fn sift(&self, tally: Tally, flips: u32, slots: &mut Vec<u32>) {
+    pub fn filter_by_tally(&self, tally: Tally, max_flips: u32, slots: &mut Vec<u32>) {
         let instructions = InstructionSet::chosen();
-        match self.widths[0] {
-            4 => tally.sift::<4>(instructions, self.tallies.as_chunks().0, flips, slots),
-            _ => tally.sift::<8>(instructions, self.tallies.as_chunks().0, flips, slots),
+        if self.widths.tally == SHORT_TALLY {
+            tally.sift::<SHORT_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
+        } else {
+            tally.sift::<FULL_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
         }
     }
 
+    /// Returns the record in `slot`, whose key has `length` code points, as a match at `distance`.
+    /// The match's place is the page and its ordinal the slot, so that its key can be found again.
     #[inline]
     pub fn match_at(&self, slot: usize, length: u32, distance: u32) -> Match {
         let (id, weight) = self.id_and_weight(slot);
-        Match { id, weight, distance, length, ordinal: slot as u32, place: self.number }
+        Match { id, weight, distance, length, ordinal: slot as u32, place: self.page_number }
     }
 
     #[inline]
     fn id_and_weight(&self, slot: usize) -> (u64, u64) {
-        let number = |array: &[u8], width: usize| match width {
+        let read = |array: &[u8], width: usize| match width {
             0 => 0,
             _ => LittleEndian::read_uint(&array[slot * width..], width),
         };
-        (number(self.ids, self.widths[1]), number(self.weights, self.widths[2]))
+        (read(self.ids, self.widths.id), read(self.weights, self.widths.weight))
     }
 
+    /// Returns `None` if there is no such slot, or if the ends of its cell are damaged.
     #[inline]
     fn cell(&self, slot: usize) -> Option<&'a [u8]> {
-        let end = |slot: usize| self.ends.get(slot).map(|&end| u16::from_le_bytes(end).into());
-        self.cells.get(slot.checked_sub(1).map_or(Some(0), end)?..end(slot)?)
+        let end_of = |slot| self.cell_ends.get(slot).map(|&end| u16::from_le_bytes(end).into());
+        let start: usize = if slot == 0 { 0 } else { end_of(slot - 1)? };
+        self.cells.get(start..end_of(slot)?)
     }
 
+    /// Starts to bring both ends of the key in `slot` into the CPU's cache.
     #[inline]
     pub fn prefetch_key(&self, slot: usize) {
         if let Some([first, .., last]) = self.cell(slot) {
@@ -135,70 +204,85 @@ impl<'a> TextLeaf<'a> {
         }
     }
 
+    /// Returns the key in `slot`. It is borrowed from the page unless it is in overflow pages.
     #[inline]
     pub fn key(&self, reader: &impl Reader, slot: usize) -> Result<Cow<'a, str>> {
-        let wrong = || wrong_page(reader, self.number);
-        let cell = self.cell(slot).ok_or_else(wrong)?;
+        let damaged = || damaged_page(reader, self.page_number);
+        let cell = self.cell(slot).ok_or_else(damaged)?;
+        // The overflow mark is not valid UTF-8, so validating the key also tells the two forms apart.
         if let Ok(key) = str::from_utf8(cell) {
             return Ok(key.into());
         }
-        let key = String::from_utf8(overflow_in(cell).ok_or_else(wrong)?.read(reader)?);
-        key.ok().filter(|key| fits_a_key(key)).map(Cow::Owned).ok_or_else(wrong)
+        let overflow = overflow_in(cell).ok_or_else(damaged)?;
+        let key = String::from_utf8(overflow.read(reader)?);
+        key.ok().filter(|key| fits_a_key(key)).map(Cow::Owned).ok_or_else(damaged)
     }
 
-    /// Whether the stored tally is that of `item`.
+    /// Whether the tally stored in `slot` is the one that was computed from the key of `item`.
     pub fn has_tally_of(&self, slot: usize, item: &TextItem) -> bool {
-        let stored = &self.tallies[slot * self.widths[0]..][..self.widths[0]];
-        stored == item.tally.to_bytes::<4>() || stored == item.tally.to_bytes::<8>()
+        let stored = &self.tallies[slot * self.widths.tally..][..self.widths.tally];
+        stored == item.tally.to_bytes::<SHORT_TALLY>()
+            || stored == item.tally.to_bytes::<FULL_TALLY>()
     }
 }
 
+/// The [`PageKind`] of the text tree's leaves. A leaf stores no codes, so decoding one needs the
+/// order to compute them again.
 pub(super) struct TextLeaves<'a>(pub &'a dyn StringOrder);
 
-impl Kind for TextLeaves<'_> {
+impl PageKind for TextLeaves<'_> {
     type Item = TextItem;
 
-    const OVERHEAD: usize = 3;
+    const OVERHEAD: usize = Widths::ENCODED_SIZE;
 
-    fn key(item: &TextItem) -> Key {
-        Key { code: item.code, id: item.id }
+    fn sort_key(item: &TextItem) -> SortKey {
+        SortKey { code: item.code, id: item.id }
     }
 
     fn interval(&self, items: &[TextItem]) -> Interval {
-        items.iter().fold(items[0].point, |all, item| self.0.union(all, &item.point))
+        items.iter().fold(items[0].interval, |all, item| self.0.union(all, &item.interval))
     }
 
     fn sizes(items: &[TextItem]) -> Vec<usize> {
-        let fixed = 2 + widths(items).iter().sum::<usize>();
-        items.iter().map(|item| fixed + item.cell.len()).collect()
+        let widths = Widths::of(items);
+        let fixed_size = widths.tally + CELL_END_SIZE + widths.id + widths.weight;
+        items.iter().map(|item| fixed_size + item.cell.len()).collect()
     }
 
     fn encode(items: &[TextItem], out: &mut Encoder) {
-        let [tally, id, weight] = widths(items);
-        out.bytes(&[tally, id, weight].map(|width| width as u8));
+        let widths = Widths::of(items);
+        widths.encode(out);
         for item in items {
-            match tally {
-                4 => out.bytes(&item.tally.to_bytes::<4>()),
-                _ => out.bytes(&item.tally.to_bytes::<8>()),
+            match widths.tally {
+                SHORT_TALLY => out.bytes(&item.tally.to_bytes::<SHORT_TALLY>()),
+                _ => out.bytes(&item.tally.to_bytes::<FULL_TALLY>()),
             };
         }
-        let mut end = 0;
+        let mut cell_end = 0;
         for item in items {
-            end += item.cell.len() as u16;
-            out.u16(end);
+            cell_end += item.cell.len() as u16;
+            out.u16(cell_end);
         }
-        items.iter().for_each(|item| _ = out.bytes(&item.id.to_le_bytes()[..id]));
-        items.iter().for_each(|item| _ = out.bytes(&item.weight.to_le_bytes()[..weight]));
-        items.iter().for_each(|item| _ = out.bytes(&item.cell));
+        for item in items {
+            out.bytes(&item.id.to_le_bytes()[..widths.id]);
+        }
+        for item in items {
+            out.bytes(&item.weight.to_le_bytes()[..widths.weight]);
+        }
+        for item in items {
+            out.bytes(&item.cell);
+        }
     }
 
     fn decode<R: Reader>(&self, reader: &R, page: &Page<R::Guard<'_>>) -> Result<Vec<TextItem>> {
-        let leaf = TextLeaf::of(reader, page)?;
-        let item = |slot: usize| {
-            let ((id, weight), key) = (leaf.id_and_weight(slot), leaf.key(reader, slot)?);
-            Ok(TextItem::new(self.0, id, weight, &key, leaf.cell(slot).and_then(overflow_in)))
+        let leaf = TextLeaf::parse(reader, page)?;
+        let decode_item = |slot: usize| {
+            let (id, weight) = leaf.id_and_weight(slot);
+            let key = leaf.key(reader, slot)?;
+            let overflow = leaf.cell(slot).and_then(overflow_in);
+            Ok(TextItem::new(self.0, id, weight, &key, overflow))
         };
-        (0..leaf.len()).map(item).collect()
+        (0..leaf.len()).map(decode_item).collect()
     }
 
     fn overflow(item: &TextItem) -> Option<Overflow> {

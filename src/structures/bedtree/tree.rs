@@ -1,18 +1,19 @@
-//! An open Bed-tree, and its records by id.
+//! An open Bed-tree, and access to its records: by id, by match, or all in order.
 
 use super::header::Header;
 use super::id_leaf;
 use super::inner::{Subtree, for_each_child};
 use super::order::{StringOrder, order_of};
-use super::page::Page;
+use super::page::{LEAF_LEVEL, Page, damaged_page};
 use super::text_leaf::TextLeaf;
+use super::traversal::leaves_of;
 use crate::io::{BlockFile, Reader, check_version, with_reader};
 use crate::model::error::Result;
-use crate::model::layout::BedOptions;
 use crate::model::matches::Match;
 use crate::model::query::SearchStats;
 use crate::model::record::{Entry, Hit, Loss};
 
+/// A Bed-tree as of one root page. Later updates to the file do not change what it reads.
 #[derive(Debug)]
 pub(crate) struct BedTree {
     pub(super) file: BlockFile,
@@ -20,33 +21,17 @@ pub(crate) struct BedTree {
     pub(super) order: Box<dyn StringOrder>,
 }
 
-/// The shape of a Bed-tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TreeSummary {
-    /// The options in force, with all that the build chose.
-    pub options: BedOptions,
-    /// The number of pages from the root to a leaf.
-    pub height: u32,
-    /// The pages in use.
-    pub pages: u64,
-    /// The bytes that those hold.
-    pub used_bytes: u64,
-    /// Pages that changes have replaced. The file is rewritten when they are the most.
-    pub garbage_pages: u64,
-}
-
 impl BedTree {
-    /// Reads the root page and nothing else.
+    /// Opens the tree in `file`, reading only its root page.
     pub fn open(file: BlockFile) -> Result<Self> {
         let (version, header) = with_reader!(&file, |reader| {
-            let is_sound = |(_, header): &(u32, Header)| {
+            let fits_the_file = |(_, header): &(u32, Header)| {
                 header.options.page_size == file.block_size()
                     && header.usage.pages < file.blocks()
                     && header.records < file.data_size()
             };
-            let header = Header::decode(&reader.read(file.root())?).filter(is_sound);
-            header.ok_or_else(|| super::page::wrong_page(&reader, file.blocks() - 1))
+            let decoded = Header::decode(&reader.read(file.root())?).filter(fits_the_file);
+            decoded.ok_or_else(|| damaged_page(&reader, file.blocks() - 1))
         })?;
         check_version(file.path(), version)?;
         Ok(Self { order: order_of(&header.options), header, file })
@@ -56,115 +41,128 @@ impl BedTree {
         &self.file
     }
 
+    /// The number of records.
     pub fn records(&self) -> u64 {
         self.header.records
     }
 
+    /// The length of the longest key, in code points.
     pub fn longest(&self) -> u32 {
-        self.texts().map_or(0, |root| root.top.interval.longest.into())
+        self.text_tree().map_or(0, |root| root.top.interval.longest.into())
     }
 
+    /// Whether any record has had a weight other than 0, even one that has since been deleted.
     pub fn has_weights(&self) -> bool {
-        self.header.seen.weights
+        self.header.fields.weights
     }
 
+    /// Whether any record has had a payload, even one that has since been deleted.
     pub fn has_payloads(&self) -> bool {
-        self.header.seen.payloads
+        self.header.fields.payloads
     }
 
-    pub fn summary(&self) -> TreeSummary {
-        let Header { options, usage, .. } = self.header;
-        TreeSummary {
-            options,
-            height: self.texts().map_or(0, |root| u32::from(root.level) + 1),
-            pages: usage.pages + 1,
-            used_bytes: usage.bytes,
-            garbage_pages: self.file.blocks() - usage.pages - 1,
-        }
+    /// Returns `None` if there are no records.
+    pub(super) fn text_tree(&self) -> Option<&Subtree> {
+        self.header.roots.as_ref().map(|roots| &roots.text_tree)
     }
 
-    pub(super) fn texts(&self) -> Option<&Subtree> {
-        self.header.roots.as_ref().map(|[texts, _]| texts)
+    /// Returns `None` if there are no records.
+    pub(super) fn id_tree(&self) -> Option<&Subtree> {
+        self.header.roots.as_ref().map(|roots| &roots.id_tree)
     }
 
-    pub(super) fn ids(&self) -> Option<&Subtree> {
-        self.header.roots.as_ref().map(|[_, ids]| ids)
+    /// Passes the record that has `id` to `use_entry`. Returns `None` if there is no such record.
+    pub fn with_entry<T>(
+        &self,
+        id: u64,
+        use_entry: impl FnOnce(Entry<'_>) -> T,
+    ) -> Result<Option<T>> {
+        with_reader!(&self.file, |reader| self.look_up(&reader, id, use_entry))
     }
 
-    /// Applies `then` to the record that has `id`, if there is one.
-    pub fn with_entry<T>(&self, id: u64, then: impl FnOnce(Entry<'_>) -> T) -> Result<Option<T>> {
-        with_reader!(&self.file, |reader| self.look_up(&reader, id, then))
-    }
-
+    /// As [`Self::with_entry`], for a caller that already has a reader.
     pub(super) fn look_up<T>(
         &self,
         reader: &impl Reader,
         id: u64,
-        then: impl FnOnce(Entry<'_>) -> T,
+        use_entry: impl FnOnce(Entry<'_>) -> T,
     ) -> Result<Option<T>> {
-        let Some(root) = self.ids() else { return Ok(None) };
-        let mut page = root.top.page;
+        let Some(root) = self.id_tree() else { return Ok(None) };
+        let mut page_number = root.top.page;
         for level in (1..=root.level).rev() {
-            let mut below = None;
-            for_each_child(reader, page, level, |child| {
-                below = (child.first.id <= id).then_some(child.page).or(below);
+            // Only the last child that starts at or before the id can hold it.
+            let mut next_page = None;
+            for_each_child(reader, page_number, level, |child| {
+                if child.first.id <= id {
+                    next_page = Some(child.page);
+                }
             })?;
-            let Some(below) = below else { return Ok(None) };
-            page = below;
+            let Some(next_page) = next_page else { return Ok(None) };
+            page_number = next_page;
         }
-        let leaf = Page::read(reader, page, 0)?;
-        let found =
-            id_leaf::items(reader, &leaf).find(|item| !item.as_ref().is_ok_and(|it| it.id < id));
-        found
-            .transpose()?
-            .filter(|item| item.id == id)
-            .map(|item| item.with_entry(reader, then))
-            .transpose()
+        let leaf = Page::read(reader, page_number, LEAF_LEVEL)?;
+        for item in id_leaf::items(reader, &leaf) {
+            let item = item?;
+            if item.id == id {
+                return item.with_entry(reader, use_entry).map(Some);
+            }
+            if item.id > id {
+                break;
+            }
+        }
+        Ok(None)
     }
 
-    /// Gives each hit the text and the columns of its match, and the payload if wanted.
+    /// Fills in each of `hits` from the corresponding one of `matches`, which this tree has found:
+    /// its text, its columns and, if `with_payloads`, its payload.
     pub fn fetch<'a>(
         &self,
         matches: impl Iterator<Item = &'a Match>,
         hits: impl Iterator<Item = &'a mut Hit>,
         with_payloads: bool,
     ) -> Result<SearchStats> {
-        let needs_record = self.header.seen.details || (with_payloads && self.has_payloads());
+        // If a hit needs nothing but its key, the text leaf that the search has just read will do,
+        // which saves a descent of the id tree.
+        let needs_id_tree =
+            self.header.fields.spellings_or_columns || (with_payloads && self.has_payloads());
         with_reader!(&self.file, |reader| {
             for (found, hit) in matches.zip(hits) {
-                if needs_record {
-                    let filled =
-                        self.look_up(&reader, found.id, |it| it.fill_in(hit, with_payloads))?;
-                    filled
-                        .ok_or_else(|| reader.damaged(format!("id {} has no record", found.id)))?;
+                if needs_id_tree {
+                    let fill_in = |entry: Entry<'_>| entry.fill_in(hit, with_payloads);
+                    if self.look_up(&reader, found.id, fill_in)?.is_none() {
+                        return Err(reader.damaged(format!("id {} has no record", found.id)));
+                    }
                 } else {
-                    let page = Page::read(&reader, found.place, 0)?;
-                    hit.text =
-                        TextLeaf::of(&reader, &page)?.key(&reader, found.ordinal as usize)?.into();
+                    let page = Page::read(&reader, found.place, LEAF_LEVEL)?;
+                    let leaf = TextLeaf::parse(&reader, &page)?;
+                    hit.text = leaf.key(&reader, found.ordinal as usize)?.into();
                 }
             }
             Ok(reader.finish())
         })
     }
 
-    /// Hands over every record in order of id, or the reason why some cannot be read.
+    /// Passes every record to `visit`, in order of id. In place of records that cannot be read it
+    /// passes a [`Loss`], and goes on unless `visit` returns an error.
     pub fn for_each_entry(
         &self,
         mut visit: impl FnMut(Result<Entry<'_>, Loss>) -> Result<()>,
     ) -> Result<()> {
         with_reader!(&self.file, |reader| {
-            for leaf in self.ids().into_iter().flat_map(|root| root.leaves(&reader)) {
-                let page = match leaf.and_then(|leaf| Page::read(&reader, leaf.page, 0)) {
+            for leaf in self.id_tree().into_iter().flat_map(|&root| leaves_of(root, &reader)) {
+                let page = match leaf.and_then(|leaf| Page::read(&reader, leaf.page, LEAF_LEVEL)) {
                     Ok(page) => page,
                     Err(error) => {
+                        // Parents keep no counts, so the number of lost records is unknown.
                         visit(Err(Loss { error, records: 0 }))?;
                         continue;
                     }
                 };
                 for item in id_leaf::items(&reader, &page) {
-                    let visited =
-                        item.and_then(|item| item.with_entry(&reader, |it| visit(Ok(it))));
-                    visited.unwrap_or_else(|error| visit(Err(Loss::of_one(error))))?;
+                    match item.and_then(|item| item.with_entry(&reader, |entry| visit(Ok(entry)))) {
+                        Ok(result_of_visit) => result_of_visit?,
+                        Err(error) => visit(Err(Loss::of_one(error)))?,
+                    }
                 }
             }
             Ok(())

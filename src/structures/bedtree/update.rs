@@ -1,175 +1,220 @@
-//! Inserts and deletes. Each page on the way to a change is written anew at the end of the file,
-//! split if it has grown too full and merged with a neighbour if it has grown too empty.
+//! Applies a batch of inserts and deletes to a Bed-tree, by copy-on-write.
+//!
+//! The changes are sorted, so one descent of each tree applies them all. Each page on the way to a
+//! change is decoded, changed and packed into new pages at the end of the file. Packing splits a
+//! page that has grown too full, and a page that has become sparse is merged with a neighbour. The
+//! new pages replace the old one in its parent, which is rewritten in turn, and so on up to the top.
 
 use std::collections::BTreeMap;
 
-use super::header::Header;
-use super::id_leaf::{IdLeaves, key_of};
+use super::header::Roots;
+use super::id_leaf::{self, IdLeaves};
 use super::inner::{Child, InnerPages, Subtree};
-use super::page::{Key, Kind, Page};
+use super::packer::PagePacker;
+use super::page::{LEAF_LEVEL, Page, PageKind, SortKey};
 use super::text_leaf::TextLeaves;
 use super::tree::BedTree;
-use super::write::Pages;
 use crate::io::{PageWriter, Reader, Stamp, with_reader};
 use crate::model::error::Result;
 use crate::model::record::Entry;
 
-/// The item to put at a key, or `None` to delete the one that is there.
-type Change<Item> = (Key, Option<Item>);
+/// Items are *sparse* if they fill less than one part in this many of a page. A split leaves pages
+/// about half full, so a third keeps one delete from undoing it.
+const SPARSE_FRACTION: usize = 3;
+
+/// A sort key, with the item to put there, or with `None` to delete the item that is there.
+type Change<Item> = (SortKey, Option<Item>);
 
 impl BedTree {
-    /// Appends to `out`, which continues this tree's file, the tree that has `changes` made.
+    /// Appends a version of this tree with `changes` applied to `out`, which must continue this
+    /// tree's file. Returns the new stamp of the file. `self` goes on showing the old version.
+    ///
+    /// `changes` maps each id to its new record, or to `None` to delete its record if there is one.
     pub fn update(
         &self,
         changes: &BTreeMap<u64, Option<Entry<'_>>>,
         out: PageWriter,
     ) -> Result<Stamp> {
         with_reader!(&self.file, |reader| {
-            let (mut header, order) = (self.header.clone(), &*self.order);
-            let mut pages = Pages { out, usage: header.usage, order };
-            let (mut by_text, mut by_id) = (BTreeMap::new(), Vec::new());
-            for (&id, &new) in changes {
-                let code_of =
-                    |old: Entry<'_>| order.locate(old.key, old.key.chars().count() as u16).0;
-                if let Some(code) = self.look_up(&reader, id, code_of)? {
-                    by_text.insert(Key { code, id }, None);
+            let order = &*self.order;
+            let mut header = self.header.clone();
+            let mut packer = PagePacker { out, usage: header.usage, order };
+            let mut text_changes = BTreeMap::new();
+            let mut id_changes = Vec::new();
+            for (&id, &new_entry) in changes {
+                // Only the old key tells where the text tree has the old record.
+                if let Some(code) = self.look_up(&reader, id, |old| order.code_of(old.key))? {
+                    text_changes.insert(SortKey { code, id }, None);
                     header.records = header.records.saturating_sub(1);
                 }
-                if let Some(entry) = new {
-                    let item = pages.text_item(id, entry.weight, entry.key)?;
-                    by_text.insert(TextLeaves::key(&item), Some(item));
+                let mut id_item = None;
+                if let Some(entry) = new_entry {
+                    // If the code is unchanged, this replaces the delete above.
+                    let text_item = packer.text_item(id, entry.weight, entry.key)?;
+                    text_changes.insert(TextLeaves::sort_key(&text_item), Some(text_item));
+                    id_item = Some(packer.id_item(entry)?);
                     header.records += 1;
-                    header.seen.note(entry);
+                    header.fields.include(entry);
                 }
-                by_id.push((key_of(id), new.map(|entry| pages.id_item(entry)).transpose()?));
+                id_changes.push((id_leaf::sort_key_of(id), id_item));
             }
-            let mut update = Update { reader: &reader, pages };
-            let texts =
-                update.tree(&TextLeaves(order), self.texts(), by_text.into_iter().collect())?;
-            let ids = update.tree(&IdLeaves, self.ids(), by_id)?;
-            update.pages.finish(Header { roots: texts.zip(ids).map(Into::into), ..header })
+
+            let mut updater = Updater { reader: &reader, packer };
+            let text_changes = text_changes.into_iter().collect();
+            let text_tree =
+                updater.update_tree(&TextLeaves(order), self.text_tree(), text_changes)?;
+            let id_tree = updater.update_tree(&IdLeaves, self.id_tree(), id_changes)?;
+            header.roots = Roots::new(text_tree, id_tree);
+            updater.packer.finish(header)
         })
     }
 }
 
-struct Update<'a, R> {
+/// Reads the pages of the old version, and writes those of the new. It cannot read a new page.
+struct Updater<'a, R> {
     reader: &'a R,
-    pages: Pages<'a>,
+    packer: PagePacker<'a>,
 }
 
-impl<R: Reader> Update<'_, R> {
-    fn tree<L: Kind>(
+impl<R: Reader> Updater<'_, R> {
+    /// Applies the sorted `changes` to the tree at `root`, whose leaves are of the kind `leaves`.
+    /// Returns the new tree. An empty tree, old or new, is `None`.
+    fn update_tree<L: PageKind>(
         &mut self,
         leaves: &L,
         root: Option<&Subtree>,
         mut changes: Vec<Change<L::Item>>,
     ) -> Result<Option<Subtree>> {
-        let (level, children) = match root {
+        let (level, pages) = match root {
             None => {
-                let (mut items, mut children) =
-                    (self.edit::<L>(Vec::new(), &mut changes), Vec::new());
-                self.pages.pack(leaves, 0, &mut items, 0, &mut children)?;
-                return self.pages.crown(children, 0);
+                let mut items = self.apply_to_leaf::<L>(Vec::new(), &mut changes);
+                let mut new_leaves = Vec::new();
+                self.packer.pack_all(leaves, LEAF_LEVEL, &mut items, &mut new_leaves)?;
+                return self.packer.build_upper_levels(new_leaves, LEAF_LEVEL);
             }
-            Some(&Subtree { level: 0, top }) => (0, vec![top]),
-            // The root is made anew from what is left of its children, so it goes if one is.
+            Some(&Subtree { level: LEAF_LEVEL, top }) => (LEAF_LEVEL, vec![top]),
+            // The top page is dropped and built again above its updated children. If only one child
+            // is left, no page is built, and the tree becomes a level lower.
             Some(&Subtree { level, top }) => {
-                (level - 1, self.take(&InnerPages(self.pages.order), &top, level)?)
+                (level - 1, self.take_items(&InnerPages(self.packer.order), &top, level)?)
             }
         };
-        let children = self.descend(leaves, children, level, &mut changes)?;
-        self.pages.crown(children, level)
+        let pages = self.update_level(leaves, pages, level, &mut changes)?;
+        self.packer.build_upper_levels(pages, level)
     }
 
-    /// Makes `changes` below `children`, which are on `level`, and returns what replaces them.
-    fn descend<L: Kind>(
+    /// Applies `changes` below `pages`, which are siblings on `level`. Returns their replacements.
+    fn update_level<L: PageKind>(
         &mut self,
         leaves: &L,
-        children: Vec<Child>,
+        pages: Vec<Child>,
         level: u8,
         changes: &mut [Change<L::Item>],
     ) -> Result<Vec<Child>> {
-        if level == 0 {
-            return self.rewrite(leaves, 0, &children, changes, |update, items, changes| {
-                Ok(update.edit::<L>(items, changes))
-            });
+        if level == LEAF_LEVEL {
+            return self.rewrite_pages(
+                leaves,
+                level,
+                &pages,
+                changes,
+                |updater, items, changes| Ok(updater.apply_to_leaf::<L>(items, changes)),
+            );
         }
-        let inner = InnerPages(self.pages.order);
-        self.rewrite(&inner, level, &children, changes, |update, children, changes| {
-            update.descend(leaves, children, level - 1, changes)
+        let inner_pages = InnerPages(self.packer.order);
+        self.rewrite_pages(&inner_pages, level, &pages, changes, |updater, children, changes| {
+            updater.update_level(leaves, children, level - 1, changes)
         })
     }
 
-    /// Has `edit` change the items of each of `children` that `changes` fall into, and packs them.
-    fn rewrite<K: Kind, Item>(
+    /// Rewrites those of the sibling `pages` that `changes` fall into, and returns the new list of
+    /// siblings. `apply` is given the items of a page and its changes, and returns its new items.
+    ///
+    /// New items are not packed at once, but kept *pending*, so that they can be merged:
+    ///
+    /// - Pending items that are sparse absorb the next page, even if that page has no changes.
+    /// - A changed page that is sparse joins the pending items before it.
+    /// - Pending items that are still sparse at the end absorb the page before them.
+    fn rewrite_pages<K: PageKind, Item>(
         &mut self,
         kind: &K,
         level: u8,
-        children: &[Child],
+        pages: &[Child],
         mut changes: &mut [Change<Item>],
-        mut edit: impl FnMut(&mut Self, Vec<K::Item>, &mut [Change<Item>]) -> Result<Vec<K::Item>>,
+        mut apply: impl FnMut(&mut Self, Vec<K::Item>, &mut [Change<Item>]) -> Result<Vec<K::Item>>,
     ) -> Result<Vec<Child>> {
-        let least = self.pages.room::<K>() / 3;
-        let is_sparse = |items: &[K::Item]| (1..least).contains(&K::sizes(items).iter().sum());
-        // `unpacked` holds the items of the last children that changed.
-        let (mut replacements, mut unpacked) = (Vec::new(), Vec::new());
-        for (at, child) in children.iter().enumerate() {
-            let next = children.get(at + 1);
-            let count =
-                changes.partition_point(|(key, _)| next.is_none_or(|next| *key < next.first));
-            let own = changes.split_off_mut(..count).unwrap_or_default();
-            let needs_more = is_sparse(&unpacked);
-            if own.is_empty() && !needs_more {
-                self.pages.pack(kind, level, &mut unpacked, 0, &mut replacements)?;
-                replacements.push(*child);
+        let min_size = self.packer.item_capacity::<K>() / SPARSE_FRACTION;
+        // An empty list is not sparse, because it needs no page at all.
+        let is_sparse = |items: &[K::Item]| (1..min_size).contains(&K::sizes(items).iter().sum());
+        let mut new_pages = Vec::new();
+        let mut pending = Vec::new();
+        for (index, page) in pages.iter().enumerate() {
+            // A page gets all remaining changes that sort before the first key of the next page.
+            let next_page = pages.get(index + 1);
+            let change_count =
+                changes.partition_point(|(key, _)| next_page.is_none_or(|next| *key < next.first));
+            let page_changes = changes.split_off_mut(..change_count).unwrap_or_default();
+
+            let is_pending_sparse = is_sparse(&pending);
+            if page_changes.is_empty() && !is_pending_sparse {
+                self.packer.pack_all(kind, level, &mut pending, &mut new_pages)?;
+                new_pages.push(*page);
                 continue;
             }
-            let mut items = self.take(kind, child, level)?;
-            if !own.is_empty() {
-                items = edit(self, items, own)?;
+            let mut items = self.take_items(kind, page, level)?;
+            if !page_changes.is_empty() {
+                items = apply(self, items, page_changes)?;
             }
-            if !needs_more && !items.is_empty() && !is_sparse(&items) {
-                self.pages.pack(kind, level, &mut unpacked, 0, &mut replacements)?;
+            let needs_no_merge = !is_pending_sparse && !items.is_empty() && !is_sparse(&items);
+            if needs_no_merge {
+                self.packer.pack_all(kind, level, &mut pending, &mut new_pages)?;
             }
-            unpacked.append(&mut items);
+            pending.append(&mut items);
         }
-        // A sparse end follows a page that has not changed, or else nothing.
-        let is_old = |child: &mut Child| child.page < self.reader.file().blocks();
-        if is_sparse(&unpacked)
-            && let Some(before) = replacements.pop_if(is_old)
+        // By the first two rules, any page just before sparse items is an unchanged one. The test
+        // makes sure of that, since a page that this update has written cannot be read back.
+        let is_old = |page: &mut Child| page.page < self.reader.file().blocks();
+        if is_sparse(&pending)
+            && let Some(previous) = new_pages.pop_if(is_old)
         {
-            unpacked.splice(..0, self.take(kind, &before, level)?);
+            pending.splice(..0, self.take_items(kind, &previous, level)?);
         }
-        self.pages.pack(kind, level, &mut unpacked, 0, &mut replacements)?;
-        Ok(replacements)
+        self.packer.pack_all(kind, level, &mut pending, &mut new_pages)?;
+        Ok(new_pages)
     }
 
-    /// The items of a page, which becomes garbage.
-    fn take<K: Kind>(&mut self, kind: &K, child: &Child, level: u8) -> Result<Vec<K::Item>> {
+    /// Returns the items of an old page, and counts that page as garbage.
+    fn take_items<K: PageKind>(
+        &mut self,
+        kind: &K,
+        child: &Child,
+        level: u8,
+    ) -> Result<Vec<K::Item>> {
         let page = Page::read(self.reader, child.page, level)?;
-        self.pages.usage.remove(1, page.body().len());
+        self.packer.usage.remove(1, page.body().len());
         kind.decode(self.reader, &page)
     }
 
-    /// Merges `changes` into the items of a leaf.
-    fn edit<L: Kind>(
+    /// Merges the sorted `changes` into the sorted `items` of a leaf, moving the new items out of
+    /// `changes`. The overflow pages of an item that is replaced or deleted become garbage.
+    fn apply_to_leaf<L: PageKind>(
         &mut self,
         items: Vec<L::Item>,
         changes: &mut [Change<L::Item>],
     ) -> Vec<L::Item> {
-        let (mut old, mut merged) = (items.into_iter().peekable(), Vec::new());
-        for (key, new) in changes {
-            merged.extend(std::iter::from_fn(|| old.next_if(|item| L::key(item) < *key)));
-            if let Some(freed) =
-                old.next_if(|item| L::key(item) == *key).as_ref().and_then(L::overflow)
-            {
-                self.pages
-                    .usage
-                    .remove(freed.pages(self.pages.out.capacity()), freed.size as usize);
+        let mut old_items = items.into_iter().peekable();
+        let mut merged = Vec::new();
+        for (key, new_item) in changes {
+            while let Some(earlier) = old_items.next_if(|item| L::sort_key(item) < *key) {
+                merged.push(earlier);
             }
-            merged.extend(new.take());
+            let removed = old_items.next_if(|item| L::sort_key(item) == *key);
+            if let Some(overflow) = removed.as_ref().and_then(L::overflow) {
+                let page_count = overflow.page_count(self.packer.out.capacity());
+                self.packer.usage.remove(page_count, overflow.size as usize);
+            }
+            merged.extend(new_item.take());
         }
-        merged.extend(old);
+        merged.extend(old_items);
         merged
     }
 }

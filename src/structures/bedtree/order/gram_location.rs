@@ -1,22 +1,35 @@
-//! Gram-location order: by the few grams whose hash and position come first in z-order.
+//! Gram-location order: keys sort by a few of their grams, each with its position.
+//!
+//! A gram's *z-value* interleaves the bits of its hash and of its position. A key *keeps* the grams
+//! with the least z-values, and its code lists them in order of position. All keys of an interval
+//! have the grams at the start of both of its codes: its *shared* grams.
+//!
+//! Within t edits, a gram that no edit touches moves by at most t positions. So a shared gram that
+//! the other string has nowhere that near must have been touched by an edit.
 
 use arrayvec::ArrayVec;
 
-use super::grams::{hashes, spoiled_by_an_edit};
-use super::{CODE_SIZE, Code, Interval, LowerBound, StringOrder};
+use super::grams::{gram_hashes, grams_changed_by_an_edit};
+use super::interval::{CODE_SIZE, Code, Interval};
+use super::string_order::{LowerBound, StringOrder};
 use crate::model::metric::Metric;
 
-/// Grams from this position on are never kept. In a code a position counts from 1, so that 0 can
-/// end the list.
+/// Only grams at positions below this can be kept. A code stores the position plus one in a byte,
+/// so that 0 can end the list.
 const POSITIONS: usize = u8::MAX as usize;
 
-const MOST_KEPT: usize = CODE_SIZE / 2;
+/// A kept gram takes two bytes of the code: its position and its hash.
+const GRAM_SIZE: usize = 2;
+
+const MAX_KEPT_GRAMS: usize = CODE_SIZE / GRAM_SIZE;
 
 #[derive(Debug)]
 pub(super) struct GramLocation {
     pub gram_length: usize,
-    pub kept: usize,
-    pub bits: usize,
+    /// How many grams a key keeps, if it has that many.
+    pub kept_grams: usize,
+    /// How many of the top bits of a gram's hash are used.
+    pub hash_bits: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,54 +39,95 @@ struct Gram {
 }
 
 impl Gram {
+    /// Interleaves the hash, in the odd bits, with the position, in the even bits.
     fn z_value(self) -> u16 {
-        let spread = |byte: u8| {
-            [(4, 0x0f0f), (2, 0x3333), (1, 0x5555)]
-                .iter()
-                .fold(u16::from(byte), |bits, (shift, mask)| (bits | bits << shift) & mask)
-        };
-        spread(self.hash) << 1 | spread(self.position as u8)
+        spread_bits(self.hash) << 1 | spread_bits(self.position as u8)
     }
 }
 
-/// The grams that all strings of `interval` start their lists with.
-fn shared_grams(interval: &Interval) -> ArrayVec<Gram, MOST_KEPT> {
-    let pairs = interval.low.as_chunks::<2>().0.iter().zip(interval.high.as_chunks().0);
-    (pairs.take_while(|(low, high)| low == high && low[0] > 0))
+/// Moves bit i of `byte` to bit 2i, by spreading out its nibbles, then its pairs, then its bits.
+#[inline]
+fn spread_bits(byte: u8) -> u16 {
+    let bits = u16::from(byte);
+    let bits = (bits | bits << 4) & 0x0f0f;
+    let bits = (bits | bits << 2) & 0x3333;
+    (bits | bits << 1) & 0x5555
+}
+
+/// Returns the grams that the codes of all keys of `interval` start with, in order of position.
+fn shared_grams(interval: &Interval) -> ArrayVec<Gram, MAX_KEPT_GRAMS> {
+    let low_grams = interval.low.as_chunks::<GRAM_SIZE>().0;
+    let high_grams = interval.high.as_chunks::<GRAM_SIZE>().0;
+    low_grams
+        .iter()
+        .zip(high_grams)
+        .take_while(|(low, high)| low == high && low[0] > 0)
         .map(|(&[position, hash], _)| Gram { position: usize::from(position) - 1, hash })
         .collect()
 }
 
 impl GramLocation {
+    /// Returns all grams of `key`, in order of position.
     fn grams(&self, key: &str) -> impl Iterator<Item = Gram> {
-        let hashes = hashes(key, self.gram_length).map(|hash| (hash >> (32 - self.bits)) as u8);
+        let shorten = |hash: u32| (hash >> (u32::BITS as usize - self.hash_bits)) as u8;
+        let hashes = gram_hashes(key, self.gram_length).map(shorten);
         hashes.enumerate().map(|(position, hash)| Gram { position, hash })
     }
 
-    /// The fewest edits that explain `grams`, if the other string can only have the grams that
-    /// `may_have` admits. With t edits, a gram that no edit spoils moves by at most t.
-    fn edits(
+    /// Returns a lower bound on the distance between a string that has `grams`, and another that
+    /// can only have the grams that `other_may_have` accepts. The bound is at most `limit + 1`.
+    ///
+    /// It tries each number of edits t from 0. A gram is *missing* if the other string cannot have
+    /// it within t positions. Missing grams that lie too far apart for one edit to touch both need
+    /// an edit each, and t is ruled out if they need more than t.
+    fn min_edits(
         &self,
         grams: &[Gram],
-        may_have: impl Fn(Gram) -> bool,
+        other_may_have: impl Fn(Gram) -> bool,
         limit: u32,
         metric: Metric,
     ) -> u32 {
-        let spoiled = spoiled_by_an_edit(self.gram_length, metric);
-        let suffices = |&edits: &usize| {
-            let (mut needed, mut explained_to) = (0, 0);
+        let grams_per_edit = grams_changed_by_an_edit(self.gram_length, metric);
+        let is_possible = |&edits: &usize| {
+            let mut needed_edits = 0;
+            // The last edit that was counted may have touched any gram before this position.
+            let mut covered_until = 0;
             for &Gram { position, hash } in grams {
-                let mut places = position.saturating_sub(edits)..=position + edits;
-                if position >= explained_to
-                    && !places.any(|position| may_have(Gram { position, hash }))
+                let mut nearby = position.saturating_sub(edits)..=position + edits;
+                if position >= covered_until
+                    && !nearby.any(|position| other_may_have(Gram { position, hash }))
                 {
-                    (needed, explained_to) = (needed + 1, position + spoiled);
+                    needed_edits += 1;
+                    covered_until = position + grams_per_edit;
                 }
             }
-            needed <= edits
+            needed_edits <= edits
         };
-        let most = grams.len().min((limit as usize).saturating_add(1));
-        (0..most).find(suffices).unwrap_or(most) as u32
+        // One edit for each gram is always possible.
+        let ceiling = grams.len().min((limit as usize).saturating_add(1));
+        (0..ceiling).find(is_possible).unwrap_or(ceiling) as u32
+    }
+
+    /// As [`Self::min_edits`], where all that is known of the other string is that its code starts
+    /// with `other_grams`.
+    fn min_edits_to_shared(
+        &self,
+        grams: &[Gram],
+        other_grams: &[Gram],
+        limit: u32,
+        metric: Metric,
+    ) -> u32 {
+        let Some(last) = other_grams.last() else { return 0 };
+        let largest_z_value = other_grams.iter().map(|gram| gram.z_value()).max().unwrap_or(0);
+        let other_may_have = |gram: Gram| {
+            match other_grams.iter().find(|other| other.position == gram.position) {
+                Some(other) => other.hash == gram.hash,
+                // Nothing is known after the last shared gram. A gram before it that is not listed
+                // was not kept, so its z-value is larger than that of every gram that was.
+                None => gram.position > last.position || gram.z_value() > largest_z_value,
+            }
+        };
+        self.min_edits(grams, other_may_have, limit, metric)
     }
 }
 
@@ -81,39 +135,34 @@ impl StringOrder for GramLocation {
     fn locate(&self, key: &str, length: u16) -> (Code, Interval) {
         let mut grams: ArrayVec<(u16, Gram), POSITIONS> =
             self.grams(key).take(POSITIONS).map(|gram| (gram.z_value(), gram)).collect();
-        if grams.len() > self.kept {
-            grams.select_nth_unstable_by_key(self.kept, |&(z_value, _)| z_value);
-            grams.truncate(self.kept);
+        if grams.len() > self.kept_grams {
+            grams.select_nth_unstable_by_key(self.kept_grams, |&(z_value, _)| z_value);
+            grams.truncate(self.kept_grams);
         }
         grams.sort_unstable_by_key(|(_, gram)| gram.position);
         let mut code = [0; CODE_SIZE];
-        for (pair, (_, gram)) in code.as_chunks_mut().0.iter_mut().zip(grams) {
-            *pair = [gram.position as u8 + 1, gram.hash];
+        for (bytes, (_, gram)) in code.as_chunks_mut::<GRAM_SIZE>().0.iter_mut().zip(grams) {
+            *bytes = [gram.position as u8 + 1, gram.hash];
         }
         (code, Interval::point(length, code))
     }
 
-    /// The query's own list would not do: the partner of a gram may have been cut from it.
     fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_> {
-        let all: Vec<Gram> = self.grams(query).take(POSITIONS + MOST_KEPT).collect();
+        // The grams that the query would keep are not enough, because the counterpart of a key's
+        // gram may not be among them. `min_edits` tries fewer edits than there are kept grams, so
+        // it never looks further than that beyond the last position that can be kept.
+        let query_grams: Vec<Gram> = self.grams(query).take(POSITIONS + MAX_KEPT_GRAMS).collect();
         Box::new(move |interval, limit| {
-            let has = |gram: Gram| all.get(gram.position) == Some(&gram);
-            self.edits(&shared_grams(interval), has, limit, metric)
+            let query_has = |gram: Gram| query_grams.get(gram.position) == Some(&gram);
+            self.min_edits(&shared_grams(interval), query_has, limit, metric)
         })
     }
 
     fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: Metric) -> u32 {
-        let one_way = |grams: &[Gram], others: &[Gram]| {
-            let Some(last) = others.last() else { return 0 };
-            let largest = others.iter().map(|other| other.z_value()).max().unwrap_or(0);
-            // A gram before the last shared one that was not kept ranks behind all that were.
-            let may_have = |gram: Gram| match others.iter().find(|o| o.position == gram.position) {
-                Some(other) => other.hash == gram.hash,
-                None => gram.position > last.position || gram.z_value() > largest,
-            };
-            self.edits(grams, may_have, limit, metric)
-        };
-        let (a, b) = (shared_grams(a), shared_grams(b));
-        one_way(&a, &b).max(one_way(&b, &a))
+        let a_grams = shared_grams(a);
+        let b_grams = shared_grams(b);
+        let from_a = self.min_edits_to_shared(&a_grams, &b_grams, limit, metric);
+        let from_b = self.min_edits_to_shared(&b_grams, &a_grams, limit, metric);
+        from_a.max(from_b)
     }
 }

@@ -1,0 +1,150 @@
+//! Builds a new Bed-tree from the leaves up, in bounded memory.
+//!
+//! The entries arrive in order of id, so the id tree is loaded as they come. Meanwhile their keys go
+//! into an external sort by code, from which the text tree is then loaded.
+
+use byteorder::{BigEndian, ByteOrder};
+
+use super::header::{Header, Roots, Usage};
+use super::id_leaf::IdLeaves;
+use super::inner::{Child, InnerPages, Subtree};
+use super::order::{CODE_SIZE, Code, order_of, with_defaults};
+use super::packer::PagePacker;
+use super::page::{LEAF_LEVEL, PageKind};
+use super::text_leaf::TextLeaves;
+use crate::io::{Encoder, PageWriter, Share, SortedEntries, Sorter, Stamp, Workspace};
+use crate::model::error::Result;
+use crate::model::layout::BedOptions;
+use crate::model::progress::{Meter, Observer, Phase};
+use crate::model::record::Entry;
+
+/// A loader writes leaves whenever it has been given about this many pages of new items.
+const BUFFERED_LEAVES: usize = 4;
+
+/// A loader writes parents for a level once this many of its pages lack one. That is more than the
+/// children of even the largest page.
+const BUFFERED_CHILDREN: usize = 4096;
+
+/// Until the input ends, a loader holds back this many pages of items on each level. Only the true
+/// last two pages of a level then share their items, and all the others are full.
+const HELD_BACK_PAGES: usize = 2;
+
+/// Writes `entries` to `out` as a new tree. Returns the stamp of the file and the number of records.
+///
+/// The mean length of the keys and their number of distinct symbols settle whatever `options` leave
+/// open. The sort takes [`Share::KEY_SORT`] of the workspace.
+pub(crate) fn write_tree(
+    workspace: &Workspace,
+    entries: &mut SortedEntries,
+    options: BedOptions,
+    (mean_length, symbols): (u64, usize),
+    out: PageWriter,
+    observer: Option<&Observer>,
+) -> Result<(Stamp, u64)> {
+    let mut header = Header::empty(with_defaults(options, mean_length, symbols));
+    let order = &*order_of(&header.options);
+    let mut packer = PagePacker { out, usage: Usage::default(), order };
+
+    let mut id_loader = Loader::new(IdLeaves);
+    let mut by_code = Sorter::new(workspace, workspace.bytes(Share::KEY_SORT));
+    let mut sort_record = Encoder::default();
+    let total = entries.remaining();
+    let mut meter = Meter::start(observer, Phase::Sorting, total);
+    while let Some(entry) = entries.next()? {
+        header.records += 1;
+        header.fields.include(entry);
+        id_loader.push(packer.id_item(entry)?, &mut packer)?;
+        encode_sort_record(&order.code_of(entry.key), entry, &mut sort_record);
+        by_code.push(&sort_record.0)?;
+        meter.advance_to(total - entries.remaining());
+    }
+    let id_tree = id_loader.finish(&mut packer)?;
+
+    let mut text_loader = Loader::new(TextLeaves(order));
+    let mut sorted = by_code.finish()?;
+    let mut meter = Meter::start(observer, Phase::Indexing, header.records);
+    while let Some(record) = sorted.next()? {
+        workspace.check_cancelled()?;
+        let (id, weight, key) = decode_sort_record(record);
+        let item = packer.text_item(id, weight, &String::from_utf8_lossy(key))?;
+        text_loader.push(item, &mut packer)?;
+        meter.advance(1);
+    }
+    let text_tree = text_loader.finish(&mut packer)?;
+
+    header.roots = Roots::new(text_tree, id_tree);
+    let records = header.records;
+    Ok((packer.finish(header)?, records))
+}
+
+/// Replaces `record` by bytes that sort as the text tree does: by code, and then by id.
+fn encode_sort_record(code: &Code, entry: Entry<'_>, record: &mut Encoder) {
+    record.0.clear();
+    record.bytes(code).bytes(&entry.id.to_be_bytes());
+    record.bytes(&entry.weight.to_be_bytes()).bytes(entry.key.as_bytes());
+}
+
+/// Returns the id, the weight and the key from the result of [`encode_sort_record`].
+fn decode_sort_record(record: &[u8]) -> (u64, u64, &[u8]) {
+    let (id, rest) = record[CODE_SIZE..].split_at(size_of::<u64>());
+    let (weight, key) = rest.split_at(size_of::<u64>());
+    (BigEndian::read_u64(id), BigEndian::read_u64(weight), key)
+}
+
+/// Builds one tree from items that come in order. It keeps only the right edge of the tree in memory.
+struct Loader<K: PageKind> {
+    leaves: K,
+    /// The items that are in no leaf yet.
+    items: Vec<K::Item>,
+    /// The approximate size of the items that have come since leaves were last written.
+    new_bytes: usize,
+    /// For each level from the leaves up, the pages that have been written but have no parent yet.
+    orphans: Vec<Vec<Child>>,
+}
+
+impl<K: PageKind> Loader<K> {
+    fn new(leaves: K) -> Self {
+        Self { leaves, items: Vec::new(), new_bytes: 0, orphans: vec![Vec::new()] }
+    }
+
+    fn push(&mut self, item: K::Item, packer: &mut PagePacker<'_>) -> Result<()> {
+        self.new_bytes += K::sizes(std::slice::from_ref(&item))[0];
+        self.items.push(item);
+        if self.new_bytes > BUFFERED_LEAVES * packer.item_capacity::<K>() {
+            self.new_bytes = 0;
+            self.write_pages(packer, false)?;
+        }
+        Ok(())
+    }
+
+    /// Writes leaves, and then parents for each level that has enough orphans. If the input
+    /// `has_ended`, nothing is held back, and orphans are left only on the top level.
+    fn write_pages(&mut self, packer: &mut PagePacker<'_>, has_ended: bool) -> Result<()> {
+        let held_back = if has_ended { 0 } else { HELD_BACK_PAGES };
+        packer.pack(&self.leaves, LEAF_LEVEL, &mut self.items, held_back, &mut self.orphans[0])?;
+        let inner_pages = InnerPages(packer.order);
+        // The loop may add a level, so it cannot run over a fixed range.
+        let mut level = 0;
+        while level < self.orphans.len() {
+            let is_top = level + 1 == self.orphans.len();
+            if self.orphans[level].len() >= BUFFERED_CHILDREN || (has_ended && !is_top) {
+                if is_top {
+                    self.orphans.push(Vec::new());
+                }
+                let (lower, upper) = self.orphans.split_at_mut(level + 1);
+                let children = &mut lower[level];
+                let parents = &mut upper[0];
+                packer.pack(&inner_pages, level as u8 + 1, children, held_back, parents)?;
+            }
+            level += 1;
+        }
+        Ok(())
+    }
+
+    /// Writes all that is left. Returns the tree, or `None` if it has no items.
+    fn finish(mut self, packer: &mut PagePacker<'_>) -> Result<Option<Subtree>> {
+        self.write_pages(packer, true)?;
+        let top_level = self.orphans.len() as u8 - 1;
+        packer.build_upper_levels(self.orphans.pop().unwrap_or_default(), top_level)
+    }
+}
