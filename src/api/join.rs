@@ -12,7 +12,7 @@ use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Observer, Progress};
 use crate::model::query::{Query, SearchStats, Terms};
 use crate::model::record::{Hit, Pair};
-use crate::search::{Groups, Joiner};
+use crate::search::Joiner;
 
 /// A join that is ready to run, from [`Snapshot::join`].
 ///
@@ -159,15 +159,9 @@ impl<'a> Join<'a> {
             let message = "groups are made of the records of one index; join it with itself";
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        let groups = Mutex::new(Groups::default());
-        let stats = self.run(|joiner| {
-            joiner.ids(|pairs| {
-                let mut groups = groups.lock().ignore_poison();
-                pairs.for_each(|ids| groups.connect(ids));
-            })
-        })?;
+        let outcome = self.run(|joiner| joiner.groups())?;
         self.check_not_stopped()?;
-        Ok((groups.into_inner().ignore_poison().into_sorted(), stats))
+        Ok(outcome)
     }
 }
 

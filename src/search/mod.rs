@@ -9,7 +9,6 @@ mod batch;
 mod buffers;
 mod deepening;
 mod descents;
-mod groups;
 mod join;
 mod ordered_queue;
 mod radix;
@@ -22,7 +21,6 @@ pub use self::batch::{Answers, BatchFailure, BatchSearch};
 #[cfg(test)]
 pub(crate) use self::buffers::Buffers;
 pub(crate) use self::descents::Descents;
-pub(crate) use self::groups::Groups;
 pub(crate) use self::join::Joiner;
 pub use self::ranking::Page;
 #[cfg(test)]

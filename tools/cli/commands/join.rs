@@ -1,3 +1,5 @@
+//! `editdex join`: prints the close pairs of one list or two, or the groups that they connect.
+
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -12,7 +14,10 @@ use editdex::{Hit, Snapshot};
 use crate::failure::{Failure, Result};
 use crate::output::printer;
 use crate::progress::Bars;
-use crate::querying::{QueryOptions, RatioOptions, Totals, is_input};
+use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, is_input};
+
+/// The room that is reserved for the row of a pair. Longer rows only make the buffer grow.
+const TYPICAL_ROW_BYTES: usize = 64;
 
 /// Find the close pairs within a list, or between two
 #[derive(Args)]
@@ -46,50 +51,27 @@ pub struct Join {
     options: QueryOptions,
 }
 
-/// The printer, as the threads share it.
-struct Output {
-    printer: Printer<io::Stdout>,
-    rows: u64,
-    outcome: Result<(), WriteError>,
-}
-
 impl Join {
     pub fn run(self) -> Result<()> {
-        let Self { index, other, options, .. } = &self;
-        if is_standard_input(index) && other.as_deref().is_some_and(is_standard_input) {
-            return Err(Failure::Usage(
-                "standard input can be only one of the two; name a file".into(),
-            ));
-        }
-        let reading = options.reading(is_input(index) && other.as_deref().is_some_and(is_input));
-        let mut for_other = reading.clone();
-        for_other.options.column = self.other_column.clone().or(for_other.options.column);
-        // An index comes first, so that a file can be folded as it is.
-        let early = other
-            .as_ref()
-            .filter(|other| !is_input(other))
-            .map(|it| options.open(it, &for_other, None, false))
-            .transpose()?;
-        let left = options.open(index, &reading, early.as_ref().map(|it| &it.snapshot), false)?;
-        let late = || {
-            other
-                .as_ref()
-                .map(|it| options.open(it, &for_other, Some(&left.snapshot), false))
-                .transpose()
-        };
-        let right = early.map_or_else(late, |right| Ok(Some(right)))?;
-        let (left, right) = (&left.snapshot, right.as_ref().map(|right| &right.snapshot));
+        let options = &self.options;
+        // A list that was indexed for this command lasts only as long as its `Opened`.
+        let (left, right) = self.open_lists()?;
+        let left = &left.snapshot;
+        let right = right.as_ref().map(|right| &right.snapshot);
 
-        let (ours, theirs) = (left.summary(), right.unwrap_or(left).summary());
-        if ours.records.min(theirs.records) > 0 {
-            options.check_kept(&[&ours.columns[..], &theirs.columns].concat())?;
+        let left_summary = left.summary();
+        let right_summary = right.unwrap_or(left).summary();
+        if left_summary.records.min(right_summary.records) > 0 {
+            options.check_kept(&[&left_summary.columns[..], &right_summary.columns].concat())?;
         }
-        let formatter = Formatter::new(options.output.form(), Some(&theirs)).with_left(&ours);
-        let mut join = right
-            .into_iter()
-            .fold(left.join(&self.ratio.apply(options.template())), editdex::Join::with);
+        let formatter =
+            Formatter::new(options.output.form(), Some(&right_summary)).with_left(&left_summary);
+        let mut join = left.join(&self.ratio.apply(options.template()));
+        if let Some(right) = right {
+            join = join.with(right);
+        }
         let bars = Bars::new();
-        // A bar would be drawn through the rows.
+        // Pairs are printed during the join, so on a terminal a bar would be drawn through them.
         if self.groups || !io::stdout().is_terminal() {
             let bars = Arc::clone(&bars);
             join = join.on_progress(move |at| bars.working(at));
@@ -103,20 +85,58 @@ impl Join {
         options.report(Totals { queries: left.len(), ..totals? }, started);
         Ok(())
     }
+
+    /// Opens the left list, and the right one if there is one.
+    fn open_lists(&self) -> Result<(Opened, Option<Opened>)> {
+        let Self { index, other, options, .. } = self;
+        if is_standard_input(index) && other.as_deref().is_some_and(is_standard_input) {
+            return Err(Failure::Usage(
+                "standard input can be only one of the two; name a file".into(),
+            ));
+        }
+        let are_both_files = is_input(index) && other.as_deref().is_some_and(is_input);
+        let left_reading = options.reading(are_both_files);
+        let Some(other) = other else {
+            return Ok((options.open(index, &left_reading, None, false)?, None));
+        };
+        let mut right_reading = left_reading.clone();
+        right_reading.options.column = self.other_column.clone().or(right_reading.options.column);
+
+        // An index is opened before a file, so that the file can be given the index's fold.
+        if is_input(other) {
+            let left = options.open(index, &left_reading, None, false)?;
+            let right = options.open(other, &right_reading, Some(&left.snapshot), false)?;
+            Ok((left, Some(right)))
+        } else {
+            let right = options.open(other, &right_reading, None, false)?;
+            let left = options.open(index, &left_reading, Some(&right.snapshot), false)?;
+            Ok((left, Some(right)))
+        }
+    }
 }
 
+/// The printer that the threads of a join share, and how it has fared.
+struct SharedOutput {
+    printer: Printer<io::Stdout>,
+    /// How many pairs have been printed. The rows of unmatched records do not count.
+    pairs: u64,
+    /// The first failure to write, after which nothing more is printed.
+    outcome: Result<(), WriteError>,
+}
+
+/// Prints the pairs as the threads find them. Each thread formats its rows before it takes the lock.
 fn print_pairs(
     join: editdex::Join<'_>,
     formatter: &Formatter,
     keep_unmatched: bool,
 ) -> Result<Totals> {
     let printer = printer(formatter.form, &formatter.pair_columns());
-    let output = Mutex::new(Output { printer, rows: 0, outcome: Ok(()) });
-    let print = |rows: &[u8], count: usize| {
+    let output = Mutex::new(SharedOutput { printer, pairs: 0, outcome: Ok(()) });
+    let print = |rows: &[u8], pairs: usize| {
         let output = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);
         if output.outcome.is_ok() {
             output.outcome = output.printer.print(|out| out.extend_from_slice(rows));
-            output.rows += count as u64;
+            output.pairs += pairs as u64;
         }
         if output.outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
@@ -127,17 +147,19 @@ fn print_pairs(
     };
     let join = if keep_unmatched { join.on_unmatched(unmatched) } else { join };
     let work = join.for_each(|pairs| {
-        let mut rows = Vec::with_capacity(64 * pairs.len());
+        let mut rows = Vec::with_capacity(TYPICAL_ROW_BYTES * pairs.len());
         pairs.iter().for_each(|pair| formatter.pair(&pair.left, Some(&pair.right), &mut rows));
         print(&rows, pairs.len())
     })?;
+    // The join still borrows the output, through its receiver of unmatched records.
     drop(join);
-    let Output { mut printer, rows, outcome } =
+    let SharedOutput { mut printer, pairs, outcome } =
         output.into_inner().unwrap_or_else(PoisonError::into_inner);
     outcome.and_then(|()| printer.flush())?;
-    Ok(Totals { queries: 0, hits: rows, work })
+    Ok(Totals { queries: 0, hits: pairs, work })
 }
 
+/// Prints the records of each group, each with the least id of its group.
 fn print_groups(
     join: &editdex::Join<'_>,
     snapshot: &Snapshot,

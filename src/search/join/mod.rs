@@ -1,0 +1,13 @@
+//! Joins two states, or one with itself, on all threads.
+//!
+//! The left state is divided into pieces, which the threads take in order. With a cut-off alone,
+//! `all_pairs` joins each piece with each right part. With a count, `best_partners` makes a top-k
+//! search for each record of the piece. `groups` connects the pairs of either kind.
+
+mod all_pairs;
+mod best_partners;
+mod groups;
+mod joiner;
+mod union_find;
+
+pub(crate) use self::joiner::Joiner;
