@@ -77,12 +77,13 @@ class Cursor:
             shift += 7
         return value | byte << shift
 
-    def magic_and_version(self, magic: bytes) -> None:
+    def magic_and_version(self, magic: bytes, newest: int = 1) -> int:
         require(self.take(8) == magic, f"{magic.decode()} is missing")
         version = self.unsigned(32)
-        if version > 1:
+        if version > newest:
             raise UnreadableError(f"format version {version} is newer than this script knows")
-        require(version == 1, "its version is 0")
+        require(version > 0, "its version is 0")
+        return version
 
     def column(self, length: int) -> list[int]:
         """Read a reference to a column, and return the values that it refers to."""
@@ -255,9 +256,10 @@ def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
 
 def read_index(index: Path) -> dict[int, Record]:
     manifest = Cursor(checked((index / "editdex.manifest").read_bytes(), "the manifest"))
-    manifest.magic_and_version(b"EDXINDEX")
+    version = manifest.magic_and_version(b"EDXINDEX", newest=2)
     fold, layout = manifest.take(2)
-    require(fold < 4 and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
+    folds = 4 if version == 1 else 128
+    require(fold < folds and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
     page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
     _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
     _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]

@@ -1,6 +1,5 @@
 //! What an index holds, and the one list of those statistics that every front prints.
 
-use crate::io::FORMAT_VERSION;
 use crate::model::layout::Layout;
 use crate::model::text::Fold;
 use crate::store::{Part, State};
@@ -74,7 +73,7 @@ impl Summary {
         let bodies = || state.parts.iter().map(|part| part.body.stats());
         let data_bytes: u64 = state.manifest.data_files().map(|file| file.stamp.size).sum();
         Self {
-            format_version: FORMAT_VERSION,
+            format_version: state.manifest.format_version(),
             fold: state.manifest.settings.fold,
             layout: state.manifest.settings.layout,
             has_trie: state.manifest.settings.trie,

@@ -7,23 +7,31 @@ use byteorder::{ByteOrder, LittleEndian};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::{Columns, Entry, fits_a_key};
 
-/// The version that this release writes, and the newest that it reads.
+/// The format version in the header of a block file or a Bed-tree. The manifest has its own, which
+/// stands for the whole index.
 pub(crate) const FORMAT_VERSION: u32 = 1;
 
-/// Call it once the checksum over `version` has passed, so that damage is not taken for novelty.
-pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
-    match version {
-        FORMAT_VERSION => Ok(()),
-        0 => Err(Error::damaged(path, "its format version is 0")),
-        _ => Err(Error::at(
-            ErrorKind::NewerFormat,
-            path,
-            format!(
-                "its header says format version {version}, and this release reads up to \
-                 {FORMAT_VERSION}; upgrade editdex"
-            ),
-        )),
+/// Refuses a file whose `version` is not from 1 to `newest`.
+///
+/// Call it after the checksum over `version` has passed, so that a damaged file is not mistaken
+/// for one from a newer release.
+pub(crate) fn check_version_up_to(path: &Path, version: u32, newest: u32) -> Result<()> {
+    if version == 0 {
+        return Err(Error::damaged(path, "its format version is 0"));
     }
+    if version > newest {
+        let message = format!(
+            "its header says format version {version}, and this release reads up to {newest}; \
+             upgrade editdex"
+        );
+        return Err(Error::at(ErrorKind::NewerFormat, path, message));
+    }
+    Ok(())
+}
+
+/// [`check_version_up_to`] for a header that holds [`FORMAT_VERSION`].
+pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
+    check_version_up_to(path, version, FORMAT_VERSION)
 }
 
 #[derive(Debug, Default)]

@@ -19,7 +19,7 @@ pub(crate) use blocks::file::{
 pub(crate) use blocks::page_writer::PageWriter;
 pub(crate) use blocks::reader::{BATCH, Reader, Span};
 pub(crate) use blocks::writer::BlockWriter;
-pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version};
+pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::os::OsFileSystem;
 pub(crate) use fs::pinned::PinnedFileSystem;

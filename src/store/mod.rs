@@ -18,6 +18,8 @@ mod writer;
 pub(crate) use index::body::Piece;
 pub(crate) use index::directory::Directory;
 pub(crate) use index::latest::LatestState;
+#[cfg(test)]
+pub(crate) use index::manifest::Manifest;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
 pub(crate) use index::part_search::Scratch;

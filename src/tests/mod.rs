@@ -7,6 +7,7 @@ mod damage;
 mod exactness;
 mod faults;
 mod faulty_files;
+mod folds;
 mod joins;
 mod model;
 mod oracle;

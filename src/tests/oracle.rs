@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::distance::reference::{distance, edited, last_row, random_text};
 use crate::{Hit, Pair, Query, Rank, Ratio, Record};
 
-/// A kind of data. Its letters are the same in NFC.
+/// A kind of data. Unless the test folds them, its letters are the same in NFC.
 #[derive(Clone, Debug)]
 pub struct Shape {
     pub letters: Vec<char>,
@@ -32,12 +32,18 @@ impl Shape {
         edited(rng, &self.letters, &relative, edits).into_iter().collect()
     }
 
-    /// Records with rising ids that have gaps, few distinct weights and some payloads.
+    /// Records with rising ids that have gaps, some payloads, and weights of which most tie. The
+    /// other weights are up to a width that varies from call to call.
     pub fn records(&self, rng: &mut Rng, count: usize) -> Vec<Record> {
         let mut records = Vec::new();
+        let heaviest = [2, 1_000, 1 << 40, u64::MAX][rng.usize(..4)];
         for at in 0..count as u64 {
             let mut record = Record::new(self.text(rng, &records)).id(3 * at + rng.u64(..3));
-            record.weight = rng.u64(..3);
+            record.weight = match rng.usize(..8) {
+                0 => heaviest,
+                1 | 2 => rng.u64(..=heaviest),
+                _ => rng.u64(..3),
+            };
             record.payload = (at % 7 == 0).then(|| vec![at as u8; rng.usize(..40)]);
             if at % 11 == 3 {
                 record = record.column("code", at.to_string()).column("", "");

@@ -63,17 +63,15 @@ pub fn count(text: &str) -> Result<usize, String> {
     }
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Folded {
-    Case,
-    Accents,
+/// Reads one name of `--fold`. Help and shell completion list the names.
+pub fn fold_name() -> impl TypedValueParser<Value = Fold> {
+    PossibleValuesParser::new(Fold::NAMED.iter().map(|&(name, _)| name))
+        .try_map(|name| name.parse())
 }
 
-pub fn fold(folded: &[Folded]) -> Fold {
-    folded.iter().fold(Fold::NONE, |fold, folded| match folded {
-        Folded::Case => fold | Fold::CASE,
-        Folded::Accents => fold | Fold::ACCENTS,
-    })
+/// Combines the values of `--fold`.
+pub fn fold(folds: &[Fold]) -> Fold {
+    folds.iter().fold(Fold::NONE, |all, &fold| all | fold)
 }
 
 /// What a long job may use.

@@ -7,14 +7,14 @@ use std::time::Instant;
 use clap::Args;
 use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
 use editdex::tables::write::Form;
-use editdex::{BuildOptions, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
+use editdex::{BuildOptions, Fold, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
 use tempfile::TempDir;
 
 use crate::failure::{Failure, Result};
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::messages::note;
-use crate::options::{Folded, ReadOptions, ResourceOptions, count, fold, one_of, size};
+use crate::options::{ReadOptions, ResourceOptions, count, fold, fold_name, one_of, size};
 use crate::output::OutputOptions;
 
 #[derive(Args)]
@@ -50,8 +50,8 @@ pub struct QueryOptions {
     transpositions: bool,
 
     /// Where INDEX is a file of texts, ignore these differences
-    #[arg(long, value_delimiter = ',', value_name = "WHAT")]
-    fold: Vec<Folded>,
+    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = fold_name())]
+    fold: Vec<Fold>,
 
     #[command(flatten)]
     pub input: InputFlags,

@@ -1,7 +1,17 @@
 //! From a user's text to the symbols that distances are measured on.
+//!
+//! A text is first normalized and folded into its *key*. A run then stores each key as a *row* of
+//! symbols of one width.
 
+mod admit;
 mod alphabet;
+mod fold;
+mod jamo;
+mod letters;
 mod normalize;
+mod separators;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use alphabet::{Alphabet, SymbolCensus, Width};
-pub use normalize::Fold;
+pub use fold::Fold;

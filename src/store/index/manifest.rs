@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use super::column_names::ColumnNames;
-use crate::io::{Decoder, Encoder, FORMAT_VERSION, Stamp, check_version};
+use crate::io::{Decoder, Encoder, Stamp, check_version_up_to};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::Layout;
 use crate::model::query::Strategy;
@@ -13,6 +13,9 @@ use crate::model::text::Fold;
 use crate::structures::bedtree::{decode_options, encode_options};
 
 const MAGIC: &[u8; 8] = b"EDXINDEX";
+
+/// The newest format version of an index that this release reads.
+const NEWEST_VERSION: u32 = 2;
 
 /// What is chosen when an index is built.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -134,9 +137,15 @@ impl Manifest {
             == (other.settings, other.highest_id, &other.parts, log(other))
     }
 
+    /// The oldest format version that can describe the index. That is the one written, so older
+    /// releases can open every index that uses nothing new.
+    pub fn format_version(&self) -> u32 {
+        if self.settings.fold.needs_format_2() { 2 } else { 1 }
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::default();
-        self.settings.encode(out.bytes(MAGIC).u32(FORMAT_VERSION));
+        self.settings.encode(out.bytes(MAGIC).u32(self.format_version()));
         out.u64(self.next_file).u64(self.highest_id);
         self.columns.encode(&mut out);
         match self.log {
@@ -164,8 +173,10 @@ impl Manifest {
         let mut fields =
             Decoder::sealed(bytes).ok_or_else(|| wrong("do not match their checksum"))?;
         let version = fields.bytes(MAGIC.len()).filter(|magic| magic == MAGIC).and(fields.u32());
-        check_version(path, version.ok_or_else(|| wrong("are not a manifest"))?)?;
-        (Self::decode_fields(&mut fields).filter(Self::is_sound))
+        let version = version.ok_or_else(|| wrong("are not a manifest"))?;
+        check_version_up_to(path, version, NEWEST_VERSION)?;
+        Self::decode_fields(&mut fields)
+            .filter(|manifest| manifest.is_sound() && manifest.format_version() <= version)
             .ok_or_else(|| wrong("hold an illegal value"))
     }
 

@@ -2,9 +2,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
-use editdex::BuildOptions;
 use editdex::tables::counted;
 use editdex::tables::read::Reading;
+use editdex::{BuildOptions, Fold};
 use indicatif::HumanBytes;
 
 use super::report;
@@ -12,7 +12,7 @@ use crate::failure::Result;
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::layout::LayoutOptions;
-use crate::options::{Folded, ResourceOptions, fold};
+use crate::options::{ResourceOptions, fold, fold_name};
 
 /// Build an index from files of texts
 #[derive(Args)]
@@ -27,8 +27,8 @@ pub struct Build {
     inputs: Vec<PathBuf>,
 
     /// Ignore these differences between texts
-    #[arg(long, value_delimiter = ',', value_name = "WHAT")]
-    fold: Vec<Folded>,
+    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = fold_name())]
+    fold: Vec<Fold>,
 
     /// Replace the index if there is one
     #[arg(long)]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
-use editdex::{Fold, Index, Layout, OpenOptions, Query, Rank, Ratio, Resources, Strategy};
+use editdex::{Index, Layout, OpenOptions, Query, Rank, Ratio, Resources, Strategy};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -205,14 +205,11 @@ impl Handle {
 
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (summary, stats) = (self.0.snapshot().summary(), PyDict::new(py));
-        let folds = [("case", Fold::CASE), ("accents", Fold::ACCENTS)].into_iter();
-        let folds: Vec<_> =
-            folds.filter(|&(_, fold)| summary.fold.contains(fold)).map(|(name, _)| name).collect();
         stats.set_item("records", summary.records)?;
         stats.set_item("highest_id", summary.highest_id)?;
         stats.set_item("layout", if summary.layout == Layout::HsTree { "hs" } else { "bed" })?;
         stats.set_item("trie", summary.has_trie)?;
-        stats.set_item("fold", folds)?;
+        stats.set_item("fold", summary.fold.names().collect::<Vec<_>>())?;
         stats.set_item("payloads", summary.has_payloads)?;
         stats.set_item("columns", summary.columns)?;
         stats.set_item("runs", summary.runs)?;

@@ -50,10 +50,7 @@ impl Structure {
                 "order and page_size belong to a Bed-tree; pass layout=\"bed\"",
             ));
         }
-        let add_fold = |all, name: &String| {
-            choice("fold", name, &[("case", Fold::CASE), ("accents", Fold::ACCENTS)])
-                .map(|fold| all | fold)
-        };
+        let add_fold = |all, name: &String| name.parse().map(|fold| all | fold).map_err(exception);
         Ok(BuildOptions::new()
             .layout(layout)
             .trie(trie)

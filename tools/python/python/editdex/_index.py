@@ -242,7 +242,8 @@ def build(
 
     `records` is an iterable of strings, `Record`s or dicts of their fields, or a pandas, Polars or
     Arrow column. Those without an id are numbered from `first_id`. A missing value makes no record
-    but uses up its number, so ids keep in step with rows. `fold` has "case", "accents" or both.
+    but uses up its number, so ids keep in step with rows. `fold` has any of "case", "accents",
+    "letters", "width", "spaces", "punctuation", "jamo" and "loose".
     """
     if _arguments.count("first_id", first_id) == 0:
         raise OptionError("first_id is 0; numbering starts at 1 or above")
