@@ -70,6 +70,6 @@ pub use structures::bedtree::TreeSummary;
 /// What the command line and the Python package share beyond the API. None of it is promised.
 #[doc(hidden)]
 pub mod fronts {
-    pub use crate::api::Statistic;
+    pub use crate::api::{Statistic, default_cache_size};
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
 }

@@ -16,7 +16,7 @@ mod writer;
 pub use builder::{BuildOptions, Builder};
 pub use index::{Index, OpenOptions};
 pub use join::Join;
-pub use resources::Resources;
+pub use resources::{Resources, default_cache_size};
 pub use searcher::Searcher;
 pub use snapshot::{Records, Snapshot};
 pub use summary::{Statistic, Summary};

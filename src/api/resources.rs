@@ -22,7 +22,8 @@ use crate::io::Budget;
 pub struct Resources(pub(crate) Budget);
 
 impl Resources {
-    /// All cores and 2 GiB of memory, or a third of the process's limit if that is less.
+    /// All cores and 2 GiB of memory, or a third of the process's limit if that is less. The limit
+    /// is the least of its container's (cgroup), `RLIMIT_DATA` and what is left of `RLIMIT_AS`.
     pub fn new() -> Self {
         Self::default()
     }
@@ -59,4 +60,10 @@ impl Resources {
         self.0.temp_directory = Some(std::path::absolute(&directory).unwrap_or(directory));
         self
     }
+}
+
+/// The size of a block cache that the user has not sized: 256 MiB, or half of the default memory
+/// budget if that is less. The two caches of a join then take no more than one job would.
+pub fn default_cache_size() -> usize {
+    (Budget::default().memory / 2).min(256 << 20)
 }

@@ -7,13 +7,12 @@ use std::sync::Arc;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use editdex::fronts::default_cache_size;
 use editdex::tables::read::line_limit;
 use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
 
 use crate::failure::{Failure, Result};
 use crate::progress::Bars;
-
-const DEFAULT_CACHE: usize = 256 << 20;
 
 /// What a query command needs beside its cache: the program, the queries and the answers in waiting.
 const BESIDE_CACHE: usize = 24 << 20;
@@ -78,7 +77,8 @@ pub fn fold(folds: &[Fold]) -> Fold {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Resources")]
 pub struct ResourceOptions {
-    /// Bound the memory of the whole process; the rest goes to temporary files [default: 2GiB]
+    /// Bound the memory of the whole process; the rest goes to temporary files [default: 2GiB, or
+    /// less in a small container]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory: Option<usize>,
 
@@ -131,7 +131,7 @@ pub struct ReadOptions {
     #[arg(long)]
     io: Option<Io>,
 
-    /// The size of the cache [default: 256MiB]
+    /// The size of the cache [default: 256MiB, or less in a small container]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     cache: Option<usize>,
 
@@ -152,7 +152,7 @@ impl ReadOptions {
             (None, None) if memory.is_none() => Ok(options),
             (_, cache) => {
                 let within_memory = memory.map(|bytes| bytes.saturating_sub(BESIDE_CACHE) / 2);
-                Ok(options.cached(cache.or(within_memory).unwrap_or(DEFAULT_CACHE)))
+                Ok(options.cached(cache.or(within_memory).unwrap_or_else(default_cache_size)))
             }
         }
     }

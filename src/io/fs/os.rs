@@ -1,4 +1,4 @@
-//! The real file system. All code that depends on the platform is here.
+//! The real file system. All file handling that depends on the platform is here.
 
 use std::fs::{self, OpenOptions, TryLockError};
 use std::io::{self, Write};
@@ -58,10 +58,12 @@ impl FileSystem for OsFileSystem {
         let file =
             OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
         loop {
-            match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+            let outcome =
+                if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() };
+            match outcome {
                 Ok(()) => break,
                 Err(TryLockError::WouldBlock) => return Ok(None),
-                // The standard library tries again after a signal for most calls, but not for these.
+                // The standard library retries most calls that a signal interrupts, but not locking.
                 Err(TryLockError::Error(error)) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(TryLockError::Error(error)) => return Err(error),
             }
@@ -70,19 +72,12 @@ impl FileSystem for OsFileSystem {
     }
 }
 
-/// The most memory that the process is allowed to take, if it is limited.
-pub(crate) fn memory_limit() -> Option<usize> {
-    #[cfg(unix)]
-    return rustix::process::getrlimit(rustix::process::Resource::Data).current?.try_into().ok();
-    #[cfg(not(unix))]
-    None
-}
-
 #[derive(Debug)]
 struct HeldLock {
     file: fs::File,
     path: PathBuf,
-    /// A forked child shares the lock, so the system would let both write, and either unlock.
+    /// The process that took the lock. A forked child shares the lock with it, so the system alone
+    /// would let both write, and let either unlock.
     process: u32,
 }
 
@@ -94,7 +89,7 @@ impl HeldLock {
 
 impl Lock for HeldLock {
     fn is_in_place(&self) -> bool {
-        // Elsewhere a file that is open cannot be replaced.
+        // Outside Unix an open file is taken to be irreplaceable, so it only has to exist.
         #[cfg(not(unix))]
         let identity = |_: fs::Metadata| ();
         #[cfg(unix)]
@@ -102,15 +97,16 @@ impl Lock for HeldLock {
             use std::os::unix::fs::MetadataExt;
             (file.dev(), file.ino())
         };
-        let [held, named] =
-            [self.file.metadata(), fs::metadata(&self.path)].map(|it| it.map(identity).ok());
+        let held = self.file.metadata().map(identity).ok();
+        let named = fs::metadata(&self.path).map(identity).ok();
         held.is_some() && held == named && !self.is_inherited()
     }
 }
 
 impl Drop for HeldLock {
     fn drop(&mut self) {
-        // Closing is not enough while a child that another thread has just forked shares the file.
+        // Closing the file would not release the lock while a child, which another thread may have
+        // just forked, still has the file open.
         if !self.is_inherited() {
             let _ = self.file.unlock();
         }
@@ -140,7 +136,10 @@ impl File for fs::File {
         while !buffer.is_empty() {
             match std::os::windows::fs::FileExt::seek_read(self, buffer, offset)? {
                 0 => return Err(io::ErrorKind::UnexpectedEof.into()),
-                read => (offset, buffer) = (offset + read as u64, &mut buffer[read..]),
+                read => {
+                    offset += read as u64;
+                    buffer = &mut buffer[read..];
+                }
             }
         }
         Ok(())
@@ -162,6 +161,7 @@ impl File for fs::File {
         // SAFETY: a mapping is sound while no one changes its bytes. The files of an index are
         // only appended to or unlinked, never overwritten or truncated.
         let map = unsafe { Mmap::map(self)? };
+        // Readers prefetch exactly what they need, so the system's read-ahead would be wasted.
         #[cfg(unix)]
         let _ = map.advise(memmap2::Advice::Random);
         Ok(Box::new(map))

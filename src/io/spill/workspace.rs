@@ -1,4 +1,7 @@
-//! What a build may use: memory, threads and a directory for temporary files.
+//! What a long job may use: memory, threads and a directory for temporary files.
+//!
+//! The user's [`Budget`] bounds the whole process. A [`Workspace`] sets aside what the program and
+//! its threads need, and hands out the rest to buffers by [`Share`].
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -7,38 +10,56 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::limits::{address_space_left, memory_limit};
 use super::shares::Share;
-use crate::io::fs::os::memory_limit;
 use crate::io::fs::seam::{File, FileSystem};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
 const MIB: usize = 1 << 20;
 
+/// The least budget. Less would leave too little for buffers after [`RESERVED`].
 const MIN_MEMORY: usize = 32 * MIB;
 
-/// For the program itself, its input buffers, the largest record and the compressors.
+/// The budget of a process that has no lower limit, unless the user gives one.
+const DEFAULT_MEMORY: usize = 2048 * MIB;
+
+/// By default a job takes the process's limit divided by this. The rest is for the program that
+/// embeds the library, for block caches, and for the files that the system keeps in memory.
+const LIMIT_DIVISOR: u64 = 3;
+
+/// The memory that no buffer gets: for the program itself, its input, the largest record, the
+/// compressors, and the write buffer of a Bed-tree.
 const RESERVED: usize = 14 * MIB;
 
-/// A thread needs a stack, a compressor and a share of the buffers that is worth having.
+/// The further memory that no buffer gets for each thread: its stack and its compressor.
+const RESERVED_PER_THREAD: usize = MIB;
+
+/// A job has at most one thread for this much of its budget. The threads divide some of the shares,
+/// and more of them would leave each too little to be of use.
 const MEMORY_PER_THREAD: usize = 16 * MIB;
 
-/// The user's limits.
+/// The address space that a thread takes without using it: 64 MiB that the GNU allocator reserves
+/// for the thread's arena, and the stack.
+const ADDRESS_SPACE_PER_THREAD: u64 = 66 << 20;
+
+/// The user's limits on a long job.
 #[derive(Clone, Debug)]
 pub(crate) struct Budget {
+    /// The most bytes that the process may take.
     pub memory: usize,
     /// `None` for as many as there are cores.
     pub threads: Option<NonZero<usize>>,
     pub temp_directory: Option<PathBuf>,
+    /// The flag that the user sets to cancel the job, if there is one.
     pub stop: Option<Arc<AtomicBool>>,
-    /// Only tests lower it: far below any real budget, so that small inputs spill.
+    /// A cap on the bytes of all buffers. Only tests lower it, so that small inputs spill.
     pub most_buffers: usize,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        let allowed = memory_limit().map_or(usize::MAX, |limit| (limit / 3).max(MIN_MEMORY));
         Self {
-            memory: allowed.min(2048 * MIB),
+            memory: default_memory(memory_limit()),
             threads: None,
             temp_directory: None,
             stop: None,
@@ -55,11 +76,25 @@ impl Budget {
     }
 }
 
-/// A [`Budget`] put to use. It is cheap to clone.
+/// The default budget of a process that may take `limit` bytes.
+fn default_memory(limit: Option<u64>) -> usize {
+    let allowed = limit.map_or(u64::MAX, |limit| limit / LIMIT_DIVISOR);
+    allowed.clamp(MIN_MEMORY as u64, DEFAULT_MEMORY as u64) as usize
+}
+
+/// One thread for each core, or fewer if they would use up a limited address space.
+fn default_threads() -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let fitting = address_space_left().map(|left| left / LIMIT_DIVISOR / ADDRESS_SPACE_PER_THREAD);
+    fitting.map_or(cores, |fitting| fitting.clamp(1, cores as u64) as usize)
+}
+
+/// A [`Budget`] put to use, with its threads started. Clones are cheap and share the threads.
 #[derive(Clone, Debug)]
 pub(crate) struct Workspace {
     files: Arc<dyn FileSystem>,
     temp_directory: Arc<Path>,
+    /// The bytes that all buffers together may hold. A [`Share`] is a percentage of this.
     buffers: usize,
     pool: Arc<ThreadPool>,
     stop: Arc<AtomicBool>,
@@ -76,12 +111,13 @@ impl Workspace {
             );
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        let wanted = budget.threads.or_else(|| std::thread::available_parallelism().ok());
-        let threads = wanted.map_or(1, NonZero::get).min(budget.memory / MEMORY_PER_THREAD);
+        let wanted = budget.threads.map_or_else(default_threads, NonZero::get);
+        let threads = wanted.min(budget.memory / MEMORY_PER_THREAD);
         let pool = (ThreadPoolBuilder::new().num_threads(threads).build())
             .map_err(|error| Error::io(directory, "start threads", std::io::Error::other(error)))?;
+        let unreserved = budget.memory - RESERVED - threads * RESERVED_PER_THREAD;
         // An eighth is left for what the allocator keeps after buffers have been freed.
-        let buffers = ((budget.memory - RESERVED - threads * MIB) / 8 * 7).min(budget.most_buffers);
+        let buffers = (unreserved / 8 * 7).min(budget.most_buffers);
         let temp_directory = budget.temp_directory.as_deref().unwrap_or(directory).into();
         let workspace = Self {
             files,
@@ -91,18 +127,18 @@ impl Workspace {
             stop: budget.stop.clone().unwrap_or_default(),
         };
         if budget.temp_directory.is_some() {
-            // Better to learn now than at the first spill, hours into a build.
+            // An unusable directory is reported now, and not at a first spill hours into the job.
             workspace.temporary()?;
         }
         Ok(workspace)
     }
 
-    /// This workspace, with only `share` of its memory.
+    /// Returns this workspace with only `share` of its memory.
     pub fn limited_to(&self, share: Share) -> Self {
         Self { buffers: self.bytes(share), ..self.clone() }
     }
 
-    /// Fails once the user wants the job to end. Every long loop comes by here.
+    /// Fails if the user has cancelled the job. Every long loop calls this, most through a sorter.
     #[inline]
     pub fn check_cancelled(&self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) { Err(Error::stopped()) } else { Ok(()) }
@@ -121,11 +157,12 @@ impl Workspace {
         self.pool.current_num_threads()
     }
 
-    /// Runs `work` where rayon's parallel iterators use this workspace's threads.
+    /// Runs `work` so that rayon's parallel iterators within it use this workspace's threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
     }
 
+    /// Creates a temporary file, which vanishes when it is dropped.
     pub fn temporary(&self) -> Result<TempFile> {
         let directory = Arc::clone(&self.temp_directory);
         let file = self.files.temporary(&directory).doing("create a temporary file", &directory)?;
@@ -133,7 +170,7 @@ impl Workspace {
     }
 }
 
-/// A nameless file, whose errors name its directory.
+/// A temporary file. It has no name, so its errors name its directory.
 pub(crate) struct TempFile {
     file: Box<dyn File>,
     directory: Arc<Path>,
@@ -154,17 +191,58 @@ impl TempFile {
         self.context(self.file.read_at(offset, buffer))
     }
 
+    /// Reports a failure of `result` as one of this file.
     pub fn context<T>(&self, result: std::io::Result<T>) -> Result<T> {
         result.doing("use a temporary file", &self.directory)
     }
 }
 
-/// Makes room for `additional` items, doubling as `Vec` does but not past `most` items. Memory
-/// that is merely reserved still counts against a process's limit.
+/// Makes room for `additional` items, doubling as `Vec` does but not past `most` items unless that
+/// many are needed. Memory that is merely reserved still counts against a process's limit.
 #[inline]
 pub(crate) fn reserve_within<T>(items: &mut Vec<T>, additional: usize, most: usize) {
+    const LEAST_CAPACITY: usize = 64;
     let needed = items.len() + additional;
     if needed > items.capacity() {
-        items.reserve_exact((items.capacity() * 2).max(64).min(most).max(needed) - items.len());
+        let doubled = (items.capacity() * 2).max(LEAST_CAPACITY);
+        items.reserve_exact(doubled.min(most).max(needed) - items.len());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_budget_is_a_third_of_the_limit_within_its_own_bounds() {
+        let limits = [None, Some(u64::MAX), Some(600 << 20), Some(0)];
+        assert_eq!(limits.map(default_memory), [2048 * MIB, 2048 * MIB, 200 * MIB, 32 * MIB]);
+    }
+
+    /// A resource limit applies to a whole process, so this test runs itself again under each.
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn the_default_budget_stays_within_the_resource_limits() {
+        const LIMIT: usize = 300 * MIB;
+        const FLAG_VARIABLE: &str = "EDITDEX_TEST_ULIMIT";
+        if let Ok(flag) = std::env::var(FLAG_VARIABLE) {
+            let memory = Budget::default().memory;
+            assert!(memory <= LIMIT / 3);
+            if flag == "-v" {
+                // Some of the address space is in use already.
+                assert!(memory < LIMIT / 3);
+                assert_eq!(default_threads(), 1);
+            }
+            return;
+        }
+        let test = std::thread::current().name().unwrap().to_owned();
+        for flag in ["-d", "-v"] {
+            let script = format!(r#"ulimit {flag} {} && exec "$0" --exact {test}"#, LIMIT / 1024);
+            let mut shell = std::process::Command::new("sh");
+            shell.args(["-c", &script]).arg(std::env::current_exe().unwrap());
+            let output = shell.env(FLAG_VARIABLE, flag).output().unwrap();
+            let report = String::from_utf8_lossy(&output.stdout);
+            assert!(output.status.success() && report.contains("1 passed"), "{output:?}");
+        }
     }
 }
