@@ -1,4 +1,6 @@
-//! Little-endian fields of headers, and the rule for format versions.
+//! Encodes and decodes the little-endian fields of headers and entries, and checks format versions.
+//!
+//! `format-spec/README.md` defines each type of field, and the entry.
 
 use std::path::Path;
 
@@ -34,10 +36,12 @@ pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
     check_version_up_to(path, version, FORMAT_VERSION)
 }
 
+/// Appends fields to a buffer. Its methods can be chained.
 #[derive(Debug, Default)]
 pub(crate) struct Encoder(pub Vec<u8>);
 
-/// Each method gives `None` if too few bytes are left.
+/// Takes fields from the front of a slice. A method returns `None` if too few bytes are left or
+/// their value is illegal, and the caller, who knows the file, reports that as damage.
 #[derive(Debug)]
 pub(crate) struct Decoder<'a>(pub &'a [u8]);
 
@@ -51,7 +55,8 @@ impl Encoder {
         self.bytes(&[value])
     }
 
-    /// Seven bits to a byte, the lowest first. The top bit of a byte says that more follow.
+    /// Appends `value` seven bits at a time, the lowest first. The top bit of a byte is set if
+    /// another byte follows.
     pub fn varint(&mut self, mut value: u64) -> &mut Self {
         while value >= 0x80 {
             self.u8(value as u8 | 0x80);
@@ -72,7 +77,7 @@ impl Encoder {
 }
 
 impl<'a> Decoder<'a> {
-    /// The fields of something that ends in its CRC-32, if that is right.
+    /// Checks the CRC-32 that `bytes` end in, and returns a decoder of the bytes before it.
     pub fn sealed(bytes: &'a [u8]) -> Option<Self> {
         let (fields, checksum) = bytes.split_last_chunk::<4>()?;
         (crc32fast::hash(fields) == LittleEndian::read_u32(checksum)).then_some(Self(fields))
@@ -96,7 +101,7 @@ impl<'a> Decoder<'a> {
         None
     }
 
-    /// As [`Encoder::sized`] wrote them.
+    /// Takes a size and that many bytes, as [`Encoder::sized`] wrote them.
     #[inline]
     pub fn sized(&mut self) -> Option<&'a [u8]> {
         self.u32().and_then(|size| self.bytes(size as usize))
@@ -108,13 +113,16 @@ impl<'a> Decoder<'a> {
     }
 }
 
+// The flags in the first byte of an entry say which of its optional fields follow.
 const HAS_WEIGHT: u8 = 1;
 const HAS_SPELLING: u8 = 2;
 const HAS_PAYLOAD: u8 = 4;
 const HAS_COLUMNS: u8 = 8;
+const ALL_FLAGS: u8 = HAS_WEIGHT | HAS_SPELLING | HAS_PAYLOAD | HAS_COLUMNS;
 
 impl Encoder {
-    /// Appends all of `entry` but its id. The key comes last, and ends where the bytes do.
+    /// Appends all of `entry` but its id. The key comes last and has no size, so the caller must
+    /// record where the entry ends.
     #[inline]
     pub fn entry(&mut self, entry: Entry<'_>) -> &mut Self {
         let flag = |present: bool, flag: u8| if present { flag } else { 0 };
@@ -137,13 +145,14 @@ impl<'a> Decoder<'a> {
     /// Takes all that is left as the entry numbered `id`.
     #[inline]
     pub fn entry(mut self, id: u64) -> Option<Entry<'a>> {
-        let flags = self.u8().filter(|&flags| flags < 2 * HAS_COLUMNS)?;
+        let flags = self.u8().filter(|&flags| flags <= ALL_FLAGS)?;
         let weight = if flags & HAS_WEIGHT == 0 { 0 } else { self.u64()? };
         let mut optional = |flag: u8| match flags & flag {
             0 => Some(None),
             _ => self.sized().map(Some),
         };
-        let (spelling, payload) = (optional(HAS_SPELLING)?, optional(HAS_PAYLOAD)?);
+        let spelling = optional(HAS_SPELLING)?;
+        let payload = optional(HAS_PAYLOAD)?;
         let columns = optional(HAS_COLUMNS)?.map(Columns);
         let spelling = spelling.map(str::from_utf8).transpose().ok()?;
         let key = str::from_utf8(self.0).ok().filter(|key| fits_a_key(key))?;
@@ -151,6 +160,7 @@ impl<'a> Decoder<'a> {
     }
 }
 
+/// Gives the encoder and the decoder a method for each integer type, named after the type.
 macro_rules! integers {
     ($($type:ident $read:ident $write:ident;)*) => {$(
         impl Encoder {

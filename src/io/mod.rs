@@ -1,5 +1,13 @@
-//! Bytes on disk: the file-system seam, checksummed block files and their two readers, and the
-//! spools and sorters that let a build work in bounded memory.
+//! Bytes on disk. Nothing here knows what a structure or an index keeps in them.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `fs` | the traits through which all files are reached, on disk or in memory |
+//! | `blocks` | checksummed files, their writers, and their readers by mapping or by cache |
+//! | `arrays` | packed integers and compressed blobs within such a file |
+//! | `codec` | the fields of headers and entries |
+//! | `spill`, `sort` | the memory budget, and buffers and sorters that stay within it |
+//! | `multiset_hash` | comparing two sections of a file in constant memory |
 
 mod arrays;
 mod blocks;
@@ -11,13 +19,17 @@ mod spill;
 
 pub(crate) use arrays::blobs::{BlobCursor, Blobs, BlobsWriter};
 pub(crate) use arrays::packed::{Column, ColumnSpool, Packer, bits_for};
+pub(crate) use blocks::access::{Access, ReadMode};
 pub(crate) use blocks::cache::BlockCache;
-pub(crate) use blocks::file::{
-    Access, BLOCK_SIZE, BlockFile, CHECKSUM_SIZE, ReadMode, Stamp, open_named, open_stamped,
-    with_reader,
-};
+pub(crate) use blocks::cached::CachedReader;
+pub(crate) use blocks::dispatch::with_reader;
+pub(crate) use blocks::file::BlockFile;
+pub(crate) use blocks::format::{BLOCK_SIZE, CHECKSUM_SIZE};
+pub(crate) use blocks::mapped::MappedReader;
 pub(crate) use blocks::page_writer::PageWriter;
-pub(crate) use blocks::reader::{BATCH, Reader, Span};
+pub(crate) use blocks::reader::{BATCH, Reader};
+pub(crate) use blocks::span::Span;
+pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
 pub(crate) use blocks::writer::BlockWriter;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
 pub(crate) use fs::memory::MemoryFileSystem;

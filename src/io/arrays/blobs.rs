@@ -1,7 +1,8 @@
-//! An optional string of bytes for each record, compressed in pages.
+//! An optional string of bytes, a *blob*, for each record, compressed in pages.
 //!
 //! The strings are laid end to end and the whole is cut into pages of one size, so a short string
-//! costs one small decompression and a long one no padding.
+//! costs one small decompression and a long one no padding. A page that does not shrink is stored
+//! as it is, which shows in its size. `format-spec/block-file.md` has the layout.
 
 use std::cell::RefCell;
 use std::io;
@@ -9,7 +10,8 @@ use std::io;
 use zstd::bulk::{Compressor, Decompressor};
 
 use super::packed::{Column, ColumnSpool};
-use crate::io::blocks::reader::{Reader, Span};
+use crate::io::blocks::reader::Reader;
+use crate::io::blocks::span::Span;
 use crate::io::blocks::writer::BlockWriter;
 use crate::io::codec::{Decoder, Encoder};
 use crate::io::spill::shares::Share;
@@ -18,16 +20,21 @@ use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::MAX_PAYLOAD_SIZE;
 
+/// The size of a page before compression. Fetching one short blob decompresses this much.
 const PAGE_SIZE: usize = 2048;
+
+/// The fastest level that still has entropy coding.
 const ZSTD_LEVEL: i32 = 1;
 
-/// Where the strings of one kind are.
+/// The place in a block file of the blobs of one kind, such as the payloads.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Blobs {
-    /// For each record, twice the end of its string, plus one if it has a string.
+    /// For each record, twice the offset at which its blob ends in the uncompressed bytes, plus one
+    /// if it has a blob. The low bit tells an empty blob from none.
     ends: Column,
     /// For each page, where it ends among the stored pages.
     page_ends: Column,
+    /// The offset in the file of the first stored page.
     pages: u64,
 }
 
@@ -39,11 +46,12 @@ impl Blobs {
     }
 
     pub fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
-        let (ends, page_ends) = (Column::decode(fields)?, Column::decode(fields)?);
+        let ends = Column::decode(fields)?;
+        let page_ends = Column::decode(fields)?;
         Some(Self { ends, page_ends, pages: fields.u64()? })
     }
 
-    /// Announces what tells whether `records` have strings.
+    /// Prefetches the entries of `ends` for `records`, which is what [`BlobCursor::get`] reads first.
     #[inline]
     pub fn prefetch(self, reader: &impl Reader, records: impl Iterator<Item = u32>) {
         if !self.is_empty() {
@@ -51,21 +59,23 @@ impl Blobs {
         }
     }
 
-    /// Whether no record has a string.
+    /// Whether no record has a blob.
     #[inline]
     pub fn is_empty(self) -> bool {
         self.ends.bits == 0
     }
 }
 
-/// Reads strings, keeping the last page for the next.
+/// Reads blobs. It keeps the last page decompressed, so reading in order decompresses each once.
 pub(crate) struct BlobCursor {
     blobs: Blobs,
+    /// Which page `page` holds, if any.
     page_number: Option<u64>,
     page: Vec<u8>,
 }
 
 thread_local! {
+    /// A zstd context is costly to make, and a cursor may live for only one hit.
     static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
 }
 
@@ -75,6 +85,7 @@ impl BlobCursor {
         Self { blobs, page_number: None, page: Vec::new() }
     }
 
+    /// Returns the blob of the record with the ordinal `record`, if it has one.
     #[inline(always)]
     pub fn get(&mut self, reader: &impl Reader, record: u32) -> Result<Option<Vec<u8>>> {
         match self.blobs.ends.get(reader, record.into())? {
@@ -83,16 +94,18 @@ impl BlobCursor {
         }
     }
 
+    /// Gathers a blob, which ends at the uncompressed offset `end`, from the pages that hold it.
     #[inline(never)]
     fn read(&mut self, reader: &impl Reader, record: u64, end: u64) -> Result<Vec<u8>> {
         let damaged = || reader.damaged(format!("the stored bytes of record {record} are wrong"));
-        let mut at = before(self.blobs.ends, reader, record)? / 2;
+        let mut at = previous_end(self.blobs.ends, reader, record)? / 2;
         let size = end.checked_sub(at).filter(|&size| size <= MAX_PAYLOAD_SIZE as u64);
         let mut bytes = Vec::with_capacity(size.ok_or_else(damaged)? as usize);
         while at < end {
-            let (number, start) = (at / PAGE_SIZE as u64, at as usize % PAGE_SIZE);
+            let number = at / PAGE_SIZE as u64;
+            let start = at as usize % PAGE_SIZE;
             if self.page_number != Some(number) {
-                self.load(reader, number)?;
+                self.load_page(reader, number)?;
             }
             let size = (PAGE_SIZE - start).min((end - at) as usize);
             bytes.extend_from_slice(&self.page[start..start + size]);
@@ -101,13 +114,14 @@ impl BlobCursor {
         Ok(bytes)
     }
 
-    fn load(&mut self, reader: &impl Reader, number: u64) -> Result<()> {
+    fn load_page(&mut self, reader: &impl Reader, number: u64) -> Result<()> {
         let offset = self.blobs.pages;
         let damaged = || reader.damaged(format!("page {number} after byte {offset} is wrong"));
-        let start = before(self.blobs.page_ends, reader, number)?;
+        let start = previous_end(self.blobs.page_ends, reader, number)?;
         let size = self.blobs.page_ends.get(reader, number)?.checked_sub(start);
         let size = size.filter(|&size| size <= PAGE_SIZE as u64).ok_or_else(damaged)? as usize;
         let stored = reader.read(Span { offset: offset.saturating_add(start), size })?;
+        // If decompression fails, the buffer must not pass for the page that it held before.
         self.page_number = None;
         self.page.resize(PAGE_SIZE, 0);
         if size == PAGE_SIZE {
@@ -122,22 +136,26 @@ impl BlobCursor {
     }
 }
 
-/// The value before `row` in a column of ends: where `row` starts.
-fn before(ends: Column, reader: &impl Reader, row: u64) -> Result<u64> {
-    row.checked_sub(1).map_or(Ok(0), |previous| ends.get(reader, previous))
+/// The value before `index` in an array of ends, or 0 for the first. Item `index` starts there.
+fn previous_end(ends: Column, reader: &impl Reader, index: u64) -> Result<u64> {
+    index.checked_sub(1).map_or(Ok(0), |previous| ends.get(reader, previous))
 }
 
+/// Collects a blob, or none, for each record in turn.
 pub(crate) struct BlobsWriter {
     ends: ColumnSpool,
+    /// The total size of the blobs so far.
     end: u64,
+    /// The page that is being filled.
     page: Vec<u8>,
     page_ends: ColumnSpool,
     pages: Spool,
+    /// Made for the first page, since many indexes have no blobs.
     zstd: Option<Compressor<'static>>,
 }
 
 impl BlobsWriter {
-    /// It takes 3 percent of the workspace.
+    /// The writer has three buffers of [`Share::STREAM`].
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             ends: ColumnSpool::new(workspace),
@@ -162,11 +180,11 @@ impl BlobsWriter {
     }
 
     fn compress(&mut self) -> io::Result<Vec<u8>> {
-        match &mut self.zstd {
+        let zstd = match &mut self.zstd {
             Some(zstd) => zstd,
             none => none.insert(Compressor::new(ZSTD_LEVEL)?),
-        }
-        .compress(&self.page)
+        };
+        zstd.compress(&self.page)
     }
 
     fn store_page(&mut self) -> Result<()> {
@@ -177,12 +195,14 @@ impl BlobsWriter {
         self.page_ends.push(self.pages.size())
     }
 
+    /// Pads the last page, writes everything to `out`, and returns where it is.
     pub fn write(mut self, out: &mut BlockWriter) -> Result<Blobs> {
         if !self.page.is_empty() {
             self.page.resize(PAGE_SIZE, 0);
             self.store_page()?;
         }
-        let (ends, page_ends) = (self.ends.write(out)?, self.page_ends.write(out)?);
+        let ends = self.ends.write(out)?;
+        let page_ends = self.page_ends.write(out)?;
         Ok(Blobs { ends, page_ends, pages: out.put_spool(&self.pages)? })
     }
 }

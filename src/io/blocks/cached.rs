@@ -1,48 +1,34 @@
 //! Reads a block file with positioned reads, through the [`BlockCache`].
+//!
+//! A data block is checked against its checksum before it enters the cache. A span within one
+//! cached block is served in place, and any other is copied.
 
 use std::ops::{Deref, Range};
-use std::sync::Arc;
 
-use super::cache::{BlockCache, Key, Pinned};
+use super::access::CachedFile;
+use super::cache::{BlockCache, BlockKey, PinnedBlock};
 use super::file::BlockFile;
-use super::reader::{Counters, Reader, Span};
+use super::reader::{Counters, Reader};
 use super::schedule::schedule;
+use super::span::Span;
 use crate::io::fs::seam::File;
 use crate::model::error::{IoContext, Result};
 use crate::model::query::SearchStats;
-
-#[derive(Debug)]
-pub(crate) struct CachedFile {
-    pub file: Box<dyn File>,
-    cache: Arc<BlockCache>,
-    first_key: Key,
-}
-
-impl CachedFile {
-    pub fn new(file: Box<dyn File>, blocks: u64, cache: Arc<BlockCache>) -> Self {
-        Self { file, first_key: cache.register(blocks), cache }
-    }
-
-    #[inline]
-    pub fn reader<'f>(&'f self, file: &'f BlockFile) -> CachedReader<'f> {
-        let Self { cache, first_key, .. } = self;
-        let (source, counters) = (&*self.file, Counters::default());
-        CachedReader { file, source, cache, first_key: *first_key, counters }
-    }
-}
 
 pub(crate) struct CachedReader<'f> {
     file: &'f BlockFile,
     source: &'f dyn File,
     cache: &'f BlockCache,
-    first_key: Key,
+    first_key: BlockKey,
     counters: Counters,
 }
 
+/// The bytes of one read.
 pub(crate) struct Guard<'a>(Bytes<'a>);
 
 enum Bytes<'a> {
-    InCache(Pinned<'a>, Range<u32>),
+    /// A block, and the range of it that was asked for.
+    InCache(PinnedBlock<'a>, Range<u32>),
     Copied(Box<[u8]>),
 }
 
@@ -58,7 +44,20 @@ impl Deref for Guard<'_> {
     }
 }
 
-impl CachedReader<'_> {
+impl<'f> CachedReader<'f> {
+    #[inline]
+    pub fn new(file: &'f BlockFile, cached: &'f CachedFile) -> Self {
+        Self {
+            file,
+            source: &*cached.file,
+            cache: &cached.cache,
+            first_key: cached.first_key,
+            counters: Counters::default(),
+        }
+    }
+
+    /// Calls `then` with a block from the cache, or else from the disk. The second case does not
+    /// go back to the cache, which may have had no room for the block.
     fn with_block<T>(&self, number: u64, then: impl FnOnce(&[u8]) -> T) -> Result<T> {
         match self.cache.get(self.first_key + number) {
             Some(block) => Ok(then(&block)),
@@ -66,17 +65,22 @@ impl CachedReader<'_> {
         }
     }
 
-    /// Reads `numbers` with one call, checks and caches them, and returns their bytes.
+    /// Reads the blocks `numbers` with one call, checks and caches them, and returns their bytes.
     fn load(&self, numbers: Range<u64>) -> Result<Vec<u8>> {
         let bytes = self.file.bytes_of(numbers.clone());
         let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
         self.source.read_at(bytes.start, &mut buffer).doing("read it", self.file.path())?;
         self.counters.add_calls(1);
         for (number, bytes) in numbers.zip(buffer.chunks(self.file.block_size())) {
-            if number < self.file.blocks() {
-                let (holder, at) = self.file.checksum_place(number);
-                let check = |holder: &[u8]| self.file.check(number, bytes, &holder[at..]);
-                if holder == number { check(bytes) } else { self.with_block(holder, check)? }?;
+            let is_data = number < self.file.blocks();
+            if is_data {
+                let (checksum_block, offset) = self.file.locate_checksum(number);
+                let check = |block: &[u8]| self.file.check_block(number, bytes, &block[offset..]);
+                if checksum_block == number {
+                    check(bytes)?;
+                } else {
+                    self.with_block(checksum_block, check)??;
+                }
                 self.counters.add_read(1);
             }
             self.cache.put(self.first_key + number, bytes);
@@ -84,19 +88,21 @@ impl CachedReader<'_> {
         Ok(buffer)
     }
 
+    /// Loads `missing` into the cache, after the blocks of checksums that are needed to check them.
     #[cold]
     fn fetch(&self, mut missing: Vec<u64>) {
         let mut checksums: Vec<u64> = (missing.iter())
-            .map(|&block| self.file.checksum_place(block).0)
+            .map(|&block| self.file.locate_checksum(block).0)
             .filter(|&block| block >= self.file.blocks())
-            .filter(|&block| !self.cache.touch(self.first_key + block, 0, 0))
+            .filter(|&block| !self.cache.prefetch(self.first_key + block, 0, 0))
             .collect();
         let reads = schedule(&mut checksums).chain(schedule(&mut missing));
-        // The first read waits for the disk anyway; the others are started behind it.
+        // The first read is made at once. The system starts the others meanwhile.
         for blocks in reads.clone().skip(1) {
             self.source.will_need(self.file.bytes_of(blocks));
         }
         for blocks in reads {
+            // A block that fails is not cached, so the read that needs it reports the error.
             let _ = self.load(blocks);
         }
     }
@@ -105,11 +111,14 @@ impl CachedReader<'_> {
     #[inline(never)]
     fn copy(&self, span: Span) -> Result<Guard<'_>> {
         if !self.file.contains(span) {
-            return Err(self.file.outside(span));
+            return Err(self.file.out_of_bounds(span));
         }
-        let ((first, last), size) = (self.file.blocks_of(span), self.file.block_size());
+        let (first, last) = self.file.blocks_of(span);
+        let size = self.file.block_size();
+        // `read` has counted the first block.
         self.counters.add_requested(last - first);
-        let (mut joined, mut start) = (Vec::with_capacity(span.size), span.offset as usize % size);
+        let mut joined = Vec::with_capacity(span.size);
+        let mut start = span.offset as usize % size;
         for number in first..=last {
             let end = size.min(start + span.size - joined.len());
             if start < end {
@@ -157,7 +166,7 @@ impl Reader for CachedReader<'_> {
             let mut start = span.offset as usize & (self.file.block_size() - 1);
             for number in first..self.file.blocks().min(last + 1) {
                 if missing.last() != Some(&number)
-                    && !self.cache.touch(self.first_key + number, start, span.size)
+                    && !self.cache.prefetch(self.first_key + number, start, span.size)
                 {
                     missing.push(number);
                 }

@@ -1,80 +1,65 @@
 //! Reads a block file in place, through a memory mapping.
+//!
+//! A block is checked against its checksum when it is first used, and is then marked in a bitmap
+//! that all threads share. After that a read costs a bounds check and two bit tests.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::access::MappedFile;
 use super::file::BlockFile;
-use super::reader::{Counters, Reader, Span};
+use super::reader::{Counters, Reader};
 use super::schedule::schedule;
+use super::span::{CACHE_LINE, Span};
 use crate::distance::prefetch;
-use crate::io::fs::seam::Mapping;
 use crate::model::error::Result;
 use crate::model::query::SearchStats;
-
-/// After this many blocks (4 GiB) have been used, all are taken for unused again. The system may
-/// have evicted them by then, and only blocks thought absent are fetched in batches.
-const REMEMBERED_BLOCKS: u64 = 1 << 20;
-
-#[derive(Debug)]
-pub(crate) struct MappedFile {
-    pub mapping: Box<dyn Mapping>,
-    /// One bit a block: it has passed its checksum, and is probably in memory.
-    used: Box<[AtomicU64]>,
-    used_count: AtomicU64,
-}
-
-impl MappedFile {
-    pub fn new(mapping: Box<dyn Mapping>, blocks: u64) -> Self {
-        let used = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        Self { mapping, used, used_count: AtomicU64::new(0) }
-    }
-
-    #[inline]
-    pub fn reader<'f>(&'f self, file: &'f BlockFile) -> MappedReader<'f> {
-        let data = &self.mapping.bytes()[..file.data_size() as usize];
-        MappedReader { file, mapped: self, data, used: &self.used, counters: Counters::default() }
-    }
-
-    fn mark_used(&self, block: u64) {
-        if self.used_count.fetch_add(1, Relaxed) % REMEMBERED_BLOCKS == REMEMBERED_BLOCKS - 1 {
-            self.used.iter().for_each(|word| word.store(0, Relaxed));
-        }
-        self.used[block as usize / 64].fetch_or(1 << (block % 64), Relaxed);
-    }
-}
 
 pub(crate) struct MappedReader<'f> {
     file: &'f BlockFile,
     mapped: &'f MappedFile,
+    /// The data blocks of the mapping. Holding the slice spares each read a virtual call.
     data: &'f [u8],
-    used: &'f [AtomicU64],
+    /// The bitmap [`MappedFile::checked`], one pointer closer.
+    checked: &'f [AtomicU64],
     counters: Counters,
 }
 
-impl MappedReader<'_> {
+impl<'f> MappedReader<'f> {
+    #[inline]
+    pub fn new(file: &'f BlockFile, mapped: &'f MappedFile) -> Self {
+        let data = &mapped.mapping.bytes()[..file.data_size() as usize];
+        Self { file, mapped, data, checked: &mapped.checked, counters: Counters::default() }
+    }
+
     #[inline(always)]
-    fn is_used(&self, block: u64) -> bool {
-        let word = self.used.get((block / 64) as usize);
+    fn is_checked(&self, block: u64) -> bool {
+        let word = self.checked.get((block / 64) as usize);
         word.is_some_and(|word| word.load(Relaxed) >> (block % 64) & 1 == 1)
     }
 
-    /// Whether `span` is short and known to be sound, as nearly all are.
+    /// Whether `span` touches at most two blocks and both are checked. Nearly all reads are such.
     #[inline(always)]
     fn is_ready(&self, span: Span) -> bool {
         let (first, last) = self.file.blocks_of(span);
-        last - first <= 1 && self.is_used(first) & self.is_used(last)
+        last - first <= 1 && self.is_checked(first) & self.is_checked(last)
     }
 
+    /// Adds to `missing` the unchecked blocks of `span`, and the blocks with their checksums.
     #[cold]
     fn note_missing(&self, span: Span, missing: &mut Vec<u64>) {
         let (first, last) = self.file.blocks_of(span);
-        for block in (first..self.file.blocks().min(last + 1)).filter(|&b| !self.is_used(b)) {
-            let (checksums, _) = self.file.checksum_place(block);
+        let blocks = first..self.file.blocks().min(last + 1);
+        for block in blocks.filter(|&block| !self.is_checked(block)) {
             missing.push(block);
-            missing.extend((checksums != block && !self.is_used(checksums)).then_some(checksums));
+            let (checksum_block, _) = self.file.locate_checksum(block);
+            if checksum_block != block && !self.is_checked(checksum_block) {
+                missing.push(checksum_block);
+            }
         }
     }
 
+    /// Has the system start reading all of `missing`, and only then waits for each to check it.
     #[cold]
     fn fetch(&self, mut missing: Vec<u64>) {
         let reads = schedule(&mut missing);
@@ -84,35 +69,41 @@ impl MappedReader<'_> {
             self.counters.add_calls(1);
         }
         for blocks in reads {
+            // A damaged block stays unmarked, so the read that needs it reports the error.
             let _ = self.check(blocks);
         }
     }
 
-    /// Returns how many of `blocks` had not been used before.
+    /// Checks and marks those of `blocks` that are unmarked. Returns how many data blocks that was.
     fn check(&self, blocks: Range<u64>) -> Result<u64> {
         let size = self.file.block_size();
-        let bytes_of = |block: u64| &self.mapped.mapping.bytes()[block as usize * size..];
-        let mut checked = 0;
-        for block in blocks.filter(|&block| !self.is_used(block)) {
-            if block < self.file.blocks() {
-                let (holder, at) = self.file.checksum_place(block);
-                self.file.check(block, &bytes_of(block)[..size], &bytes_of(holder)[at..])?;
-                checked += 1;
+        let bytes_from = |block: u64| &self.mapped.mapping.bytes()[block as usize * size..];
+        let mut count = 0;
+        for block in blocks.filter(|&block| !self.is_checked(block)) {
+            let is_data = block < self.file.blocks();
+            if is_data {
+                let (checksum_block, offset) = self.file.locate_checksum(block);
+                let stored = &bytes_from(checksum_block)[offset..];
+                self.file.check_block(block, &bytes_from(block)[..size], stored)?;
+                count += 1;
             }
-            self.mapped.mark_used(block);
+            self.mapped.mark_checked(block);
         }
-        self.counters.add_read(checked);
-        Ok(checked)
+        self.counters.add_read(count);
+        Ok(count)
     }
 
+    /// Serves a span that is long, is out of bounds or has an unchecked block.
     #[cold]
     fn read_slowly(&self, span: Span) -> Result<&[u8]> {
         if !self.file.contains(span) {
-            return Err(self.file.outside(span));
+            return Err(self.file.out_of_bounds(span));
         }
         let (first, last) = self.file.blocks_of(span);
+        // `read` has counted the first block.
         self.counters.add_requested(last - first);
         if span.size > 0 {
+            // A block that was not prefetched takes a page fault, which counts as a call.
             self.counters.add_calls(self.check(first..last + 1)?);
         }
         Ok(&self.data[span.offset as usize..][..span.size])
@@ -142,13 +133,14 @@ impl Reader for MappedReader<'_> {
 
     #[inline(always)]
     fn prefetch(&self, spans: impl Iterator<Item = Span>) {
-        // While recent queries have found everything in memory, looking is not worth its time.
+        // While recent queries have found everything in memory, the bitmap is not worth a look.
         let may_be_missing = self.file.is_scheduled() && self.file.cold_share() > 0.0;
         let mut missing = Vec::new();
         for span in spans {
             let start = span.offset as usize;
+            // A span need not be aligned, so its first 64 bytes may lie on two cache lines.
             if let Some([first, .., last]) =
-                self.data.get(start..start.wrapping_add(span.size.min(64)))
+                self.data.get(start..start.wrapping_add(span.size.min(CACHE_LINE)))
             {
                 prefetch(first);
                 prefetch(last);
@@ -157,6 +149,7 @@ impl Reader for MappedReader<'_> {
                 self.note_missing(span, &mut missing);
             }
         }
+        // A single block has nothing to overlap with, so it is left to its page fault.
         if missing.len() > 1 {
             self.fetch(missing);
         }
@@ -165,13 +158,15 @@ impl Reader for MappedReader<'_> {
     #[inline]
     fn window(&self, span: Span, requests: usize) -> Option<&[u8]> {
         let (first, last) = self.file.blocks_of(span);
-        let words = self.used.get(first as usize / 64..=last as usize / 64)?;
-        let is_whole = |(word, at): (&AtomicU64, u64)| {
+        let words = self.checked.get(first as usize / 64..=last as usize / 64)?;
+        // The first and the last word also have bits of blocks outside the span, taken here as set.
+        let is_all_checked = |(word, at): (&AtomicU64, u64)| {
             let before = if at == first / 64 { !(u64::MAX << (first % 64)) } else { 0 };
             let after = if at == last / 64 { u64::MAX << (last % 64) << 1 } else { 0 };
             word.load(Relaxed) | before | after == u64::MAX
         };
-        if words.len() > 2 * requests || !words.iter().zip(first / 64..).all(is_whole) {
+        // A plain read loads two words of the bitmap, so loading more for each request is no gain.
+        if words.len() > 2 * requests || !words.iter().zip(first / 64..).all(is_all_checked) {
             return None;
         }
         self.counters.add_requested(requests as u64);

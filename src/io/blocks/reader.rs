@@ -1,9 +1,14 @@
-//! The one way in which index structures read their files.
+//! The interface through which every index structure reads its file.
+//!
+//! A structure is written once, against [`Reader`], and so works the same on a mapping and through
+//! the cache.
 
 use std::cell::Cell;
 use std::ops::Deref;
 
-use super::file::{BLOCK_SIZE, BlockFile};
+use super::file::BlockFile;
+use super::format::BLOCK_SIZE;
+use super::span::Span;
 use crate::model::error::{Error, Result};
 use crate::model::query::SearchStats;
 
@@ -11,29 +16,17 @@ use crate::model::query::SearchStats;
 /// cache until they are read.
 pub(crate) const BATCH: usize = 256;
 
-/// A range of bytes of a block file.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Span {
-    pub offset: u64,
-    pub size: usize,
-}
+/// How many bytes a sequential pass fetches at a time. It is the scheduler's longest read.
+const READ_AHEAD_SIZE: u64 = 64 * BLOCK_SIZE as u64;
 
-impl Span {
-    /// It in pieces of a cache line. Of a longer span, an announcement brings only the start into
-    /// the processor's cache.
-    #[inline(always)]
-    pub fn lines(self) -> impl Iterator<Item = Self> {
-        let line =
-            move |at: usize| Self { offset: self.offset + at as u64, size: 64.min(self.size - at) };
-        (0..self.size).step_by(64).map(line)
-    }
-}
-
-/// What one reader has done.
+/// Counts the work of one reader, for [`SearchStats`].
 #[derive(Default)]
-pub(crate) struct Counters {
+pub(super) struct Counters {
+    /// Blocks that were asked for, with repeats.
     requested: Cell<u64>,
+    /// Data blocks that had to be fetched and checked.
     read: Cell<u64>,
+    /// Requests to the operating system, each for one or more neighbouring blocks.
     calls: Cell<u64>,
 }
 
@@ -51,6 +44,7 @@ impl Counters {
         self.calls.update(|earlier| earlier + calls);
     }
 
+    /// Returns the counts, and has `file` update its miss rate from them.
     #[inline]
     pub fn finish(self, file: &BlockFile) -> SearchStats {
         let stats = SearchStats {
@@ -59,50 +53,54 @@ impl Counters {
             read_calls: self.calls.get(),
             ..SearchStats::default()
         };
-        file.learn_from(&stats);
+        file.record_reads(&stats);
         stats
     }
 }
 
 /// One thread's view of a block file, for the length of a query.
 ///
-/// A search works in stages. Each announces the spans that it needs and then reads them.
+/// A search works in stages. Each stage first prefetches all the spans that it needs and then reads
+/// them, so that the waits for memory or for the disk overlap.
 pub(crate) trait Reader {
-    /// Keeps its bytes alive, whatever the cache evicts.
+    /// The bytes of a read. They stay valid while the guard lives, whatever the cache evicts.
     type Guard<'a>: Deref<Target = [u8]>
     where
         Self: 'a;
 
     fn file(&self) -> &BlockFile;
 
-    /// Bytes that have passed their checksum. A span outside the file is damage, not a panic.
+    /// Returns the bytes of `span`, whose blocks have passed their checksums. A span outside the
+    /// file gives an error for damage, never a panic.
     fn read(&self, span: Span) -> Result<Self::Guard<'_>>;
 
     /// Brings `spans` closer: from the disk in one batch, or from memory into the processor's
-    /// cache. It is a hint, so failures are left for [`Reader::read`] to meet.
+    /// cache. It is a hint, so it ignores failures; the later [`Reader::read`] reports them.
     fn prefetch(&self, spans: impl Iterator<Item = Span>);
 
-    /// All of `span` for `requests` scattered reads, if that costs no copy and no check. It spares
-    /// each of them its own bookkeeping.
+    /// Returns all of `span` at once, for a caller that is about to make `requests` scattered reads
+    /// in it and can then index the slice instead. Returns `None` if that would take a copy or a
+    /// checksum, or would cost more than the reads.
     fn window(&self, _span: Span, _requests: usize) -> Option<&[u8]> {
         None
     }
 
-    /// Ends the query and tells what it read.
+    /// Ends the query and returns the counts of what it read.
     fn finish(self) -> SearchStats;
 
+    /// Makes the error for damage in this file. `what` names the place and the fault.
     fn damaged(&self, what: impl std::fmt::Display) -> Error {
         Error::damaged(self.file().path(), what)
     }
 
-    /// Reads a header. That `decode` refuses it is damage.
+    /// Reads and decodes a header. A `None` from `decode` is reported as damage.
     fn header<T>(&self, span: Span, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<T> {
         self.prefetch(std::iter::once(span));
         let wrong = || self.damaged(format!("the header at byte {} is wrong", span.offset));
         decode(&self.read(span)?).ok_or_else(wrong)
     }
 
-    /// Reads every block, so that each is held against its checksum.
+    /// Reads every block, so that each is checked against its checksum.
     fn check_all_blocks(&self) -> Result<()> {
         (0..self.file().blocks()).try_for_each(|block| {
             let span = self.file().span_of(block);
@@ -111,13 +109,15 @@ pub(crate) trait Reader {
         })
     }
 
-    /// Announces what a reader going through the file in order needs next, each time that `span`
-    /// enters a new stretch of it.
+    /// Prefetches for a sequential pass, which calls this with each span before it reads it.
+    ///
+    /// The file is divided into stretches of [`READ_AHEAD_SIZE`] bytes. A span that contains the
+    /// first byte of a stretch has all of that stretch fetched, and any other does nothing.
     fn read_ahead(&self, span: Span) {
-        const STRETCH: u64 = 64 * BLOCK_SIZE as u64;
-        let next = span.offset.checked_next_multiple_of(STRETCH).unwrap_or(u64::MAX);
-        if next - span.offset < span.size as u64 {
-            self.prefetch(std::iter::once(Span { offset: next, size: STRETCH as usize }));
+        let stretch = span.offset.checked_next_multiple_of(READ_AHEAD_SIZE).unwrap_or(u64::MAX);
+        if stretch - span.offset < span.size as u64 {
+            let size = READ_AHEAD_SIZE as usize;
+            self.prefetch(std::iter::once(Span { offset: stretch, size }));
         }
     }
 }

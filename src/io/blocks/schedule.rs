@@ -1,12 +1,13 @@
-//! The I/O scheduler: the blocks that one stage of a search lacks, as few reads in file order.
+//! The I/O scheduler: turns the blocks that a stage of a search lacks into few reads, in file order.
 
 use std::ops::Range;
 
-/// Longer reads gain nothing, and the first block waits for the last.
+/// The most blocks in one read. A longer read is no faster for each block, and none of its blocks
+/// can be used before all have arrived.
 const LONGEST_READ: usize = 64;
 
-/// Drops repeats from `blocks`, sorts them and merges neighbours.
-pub(crate) fn schedule(blocks: &mut Vec<u64>) -> impl Iterator<Item = Range<u64>> + Clone + '_ {
+/// Sorts `blocks`, drops repeats, and returns each stretch of neighbours as one range to read.
+pub(super) fn schedule(blocks: &mut Vec<u64>) -> impl Iterator<Item = Range<u64>> + Clone + '_ {
     blocks.sort_unstable();
     blocks.dedup();
     (blocks.chunk_by(|a, b| a + 1 == *b))

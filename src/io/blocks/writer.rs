@@ -1,26 +1,30 @@
-//! Writes a [`BlockFile`](super::BlockFile) from start to end.
+//! Writes a sealed block file from start to end: the data, then its checksums, then the footer.
 
 use std::path::{Path, PathBuf};
 
-use super::file::{BLOCK_SIZE, END_PADDING, Footer, Stamp};
-use super::reader::Span;
-use crate::io::fs::seam::File;
+use super::format::{BLOCK_SIZE, END_PADDING, Footer};
+use super::span::Span;
+use super::stamp::Stamp;
+use crate::io::fs::seam::{File, HUGE_PAGE};
 use crate::io::spill::shares::Share;
 use crate::io::spill::spool::{Append, Spool};
 use crate::io::spill::workspace::Workspace;
 use crate::model::error::{IoContext, Result};
 
-/// Linux caches a file in pages as large as the writes that made it, and a mapping of 2 MiB pages
-/// misses the TLB far less.
-pub(crate) const HUGE_PAGE: usize = 2 << 20;
+/// The size of the write buffer when the memory budget cannot spare a [`HUGE_PAGE`].
 const SMALL_BUFFER: usize = 64 * BLOCK_SIZE;
 
+/// The file is complete and durable only once [`BlockWriter::finish`] has returned.
 pub(crate) struct BlockWriter {
+    /// `None` for a writer that discards its output.
     file: Option<Box<dyn File>>,
     path: PathBuf,
     buffer: Vec<u8>,
+    /// The buffer is flushed when it has exactly this size, which is a whole number of blocks.
     buffer_size: usize,
+    /// The number of bytes flushed so far.
     written: u64,
+    /// The checksums of the flushed blocks, which wait here until the data has ended.
     checksums: Spool,
 }
 
@@ -30,7 +34,8 @@ impl BlockWriter {
         Ok(Self { file: Some(file), path: path.to_owned(), ..Self::discarding(workspace) })
     }
 
-    /// Writes nothing, and only works out the stamp.
+    /// Makes a writer that writes nothing but still works out the stamp. Comparing stamps shows
+    /// whether an existing file has the bytes that would be written.
     pub fn discarding(workspace: &Workspace) -> Self {
         let buffer_size = if workspace.bytes(Share::WRITE_BUFFER) >= HUGE_PAGE {
             HUGE_PAGE
@@ -47,7 +52,7 @@ impl BlockWriter {
         }
     }
 
-    /// Where the next byte goes.
+    /// The offset in the file of the next byte.
     pub fn offset(&self) -> u64 {
         self.written + self.buffer.len() as u64
     }
@@ -58,14 +63,14 @@ impl BlockWriter {
         self.append(&[0; BLOCK_SIZE][..padding])
     }
 
-    /// Appends `bytes` and tells where they went.
+    /// Appends `bytes` and returns their place in the file.
     pub fn put(&mut self, bytes: &[u8]) -> Result<Span> {
         let span = Span { offset: self.offset(), size: bytes.len() };
         self.append(bytes)?;
         Ok(span)
     }
 
-    /// Appends all of `spool` and tells where it starts.
+    /// Appends all of `spool` and returns the offset at which it starts.
     pub fn put_spool(&mut self, spool: &Spool) -> Result<u64> {
         let offset = self.offset();
         spool.for_each_chunk(1, |chunk| self.append(chunk))?;
@@ -84,8 +89,8 @@ impl BlockWriter {
             contents.update(checksums);
             append(checksums)
         })?;
-        let (blocks, contents) = (self.written / BLOCK_SIZE as u64, contents.finalize());
-        let footer = Footer { blocks, root, contents }.encode();
+        let blocks = self.written / BLOCK_SIZE as u64;
+        let footer = Footer { blocks, root, contents_checksum: contents.finalize() }.encode();
         append(&footer)?;
         self.file.map_or(Ok(()), |mut file| file.sync()).doing("sync it", &self.path)?;
         Ok(Stamp::of(self.written + self.checksums.size() + footer.len() as u64, &footer))
@@ -109,6 +114,7 @@ fn write(file: &mut Option<Box<dyn File>>, path: &Path, bytes: &[u8]) -> Result<
 impl Append for BlockWriter {
     #[inline]
     fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
+        // Each round takes as many bytes as fill the buffer, for as long as there are that many.
         while let Some(head) = bytes.split_off(..self.buffer_size - self.buffer.len()) {
             self.buffer.extend_from_slice(head);
             self.flush()?;

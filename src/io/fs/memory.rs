@@ -8,13 +8,14 @@ use std::sync::{Arc, Condvar, Mutex};
 use super::seam::{File, FileSystem, Lock, Mapping};
 use crate::model::poison::IgnorePoison;
 
-/// Every directory exists in it.
+/// Files by their whole path. Directories are not tracked: every one is taken to exist.
 #[derive(Debug, Default)]
 pub(crate) struct MemoryFileSystem {
     files: Mutex<BTreeMap<PathBuf, MemoryFile>>,
     locks: Arc<Locks>,
 }
 
+/// The paths that are locked, and the signal that wakes those who wait for one.
 #[derive(Debug, Default)]
 struct Locks {
     held: Mutex<BTreeSet<PathBuf>>,
@@ -22,14 +23,17 @@ struct Locks {
 }
 
 #[derive(Debug)]
-struct HeldLock(Arc<Locks>, PathBuf);
+struct HeldLock {
+    locks: Arc<Locks>,
+    path: PathBuf,
+}
 
 impl Lock for HeldLock {}
 
 impl Drop for HeldLock {
     fn drop(&mut self) {
-        self.0.held.lock().ignore_poison().remove(&self.1);
-        self.0.released.notify_all();
+        self.locks.held.lock().ignore_poison().remove(&self.path);
+        self.locks.released.notify_all();
     }
 }
 
@@ -88,15 +92,18 @@ impl FileSystem for MemoryFileSystem {
         let Locks { held, released } = &*self.locks;
         let held =
             released.wait_while(held.lock().ignore_poison(), |held| wait && held.contains(path));
-        let is_taken = held.ignore_poison().insert(path.to_owned());
-        Ok(is_taken.then(|| Box::new(HeldLock(Arc::clone(&self.locks), path.to_owned())) as _))
+        let was_free = held.ignore_poison().insert(path.to_owned());
+        let lock = || HeldLock { locks: Arc::clone(&self.locks), path: path.to_owned() };
+        Ok(was_free.then(|| Box::new(lock()) as _))
     }
 }
 
-/// A mapping shares the bytes, so an append copies them first if there is one.
+/// A handle on a file. Its clones are further handles on the same file.
 #[derive(Clone, Default)]
 struct MemoryFile(Arc<Mutex<Bytes>>);
 
+/// The contents of a file. A mapping is a clone of this, so an append to a file that is mapped
+/// copies the bytes first and leaves the mapping as it was.
 #[derive(Clone, Default)]
 struct Bytes(Arc<Vec<u8>>);
 

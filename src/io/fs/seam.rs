@@ -1,15 +1,21 @@
 //! The seam between an index and the operating system.
 //!
-//! Everything that changes a directory goes through it, so a test can fail any call or drop what
-//! was not synced. Files are only ever appended to.
+//! Everything that changes a directory goes through these traits, so a test can fail any call, or
+//! drop what was not synced to simulate a power cut. The traits offer no way to overwrite or
+//! truncate a file, which is what makes mapping one safe.
 
 use std::fmt::Debug;
 use std::io;
 use std::ops::Range;
 use std::path::Path;
 
+/// The size in which large files are written. Linux caches a file in pages as large as the writes
+/// that made it, and a mapping of 2 MiB pages misses the TLB far less often.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
+/// The operations on directories that an index needs.
 pub(crate) trait FileSystem: Debug + Send + Sync {
-    /// Creates a file that does not exist yet.
+    /// Creates a file, and fails if it exists.
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
     /// Creates a nameless file in `directory`. It vanishes when dropped, or with the process.
@@ -21,7 +27,7 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     /// Opens a file that exists, to append to it.
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
-    /// Atomically replaces `to`.
+    /// Renames a file, and atomically replaces any that is at `to`.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
     fn remove(&self, path: &Path) -> io::Result<()>;
@@ -37,18 +43,21 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     /// The names in a directory, in no order.
     fn list(&self, path: &Path) -> io::Result<Vec<String>>;
 
-    /// Locks a file, creating it if need be. Without `wait`, gives `None` if it is locked.
+    /// Locks a file, creating it if need be. If the file is already locked, this waits for it
+    /// with `wait`, and otherwise returns `None`.
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>>;
 }
 
-/// Held until it is dropped or the process dies.
+/// An exclusive lock on a file, held until this is dropped or the process dies.
 pub(crate) trait Lock: Debug + Send + Sync {
-    /// Whether its path still leads to the file that is locked.
+    /// Whether the lock still keeps other writers out. That ends if the file is removed or
+    /// replaced, and is never so in a forked child.
     fn is_in_place(&self) -> bool {
         true
     }
 }
 
+/// An open file, which can be read anywhere and written only at its end.
 pub(crate) trait File: Debug + Send + Sync {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 
@@ -57,7 +66,7 @@ pub(crate) trait File: Debug + Send + Sync {
 
     fn size(&self) -> io::Result<u64>;
 
-    /// Fills `buffer`, or fails.
+    /// Fills all of `buffer` from `offset` on, and fails if the file is too short.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 
     /// Hints that reads will jump about, so that reading ahead is wasted.
@@ -66,13 +75,14 @@ pub(crate) trait File: Debug + Send + Sync {
     /// Hints that `bytes` will be read soon. It returns without waiting for them.
     fn will_need(&self, _bytes: Range<u64>) {}
 
-    /// All that the file holds now. What is appended later need not show.
+    /// Maps all that the file holds now. What is appended later need not show in the mapping.
     fn map(&self) -> io::Result<Box<dyn Mapping>>;
 }
 
+/// The bytes of a file in memory. They stay valid if the file is closed or removed.
 pub(crate) trait Mapping: Debug + Send + Sync {
     fn bytes(&self) -> &[u8];
 
-    /// As [`File::will_need`].
+    /// Hints that `bytes` will be read soon, as [`File::will_need`] does.
     fn will_need(&self, _bytes: Range<usize>) {}
 }

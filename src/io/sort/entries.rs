@@ -1,4 +1,7 @@
 //! Puts entries in order of id. Of several with one id, the last to arrive is kept.
+//!
+//! Each entry is sorted as a byte string: its id, then the complement of its arrival number, both
+//! big-endian, then the encoded entry. So the latest entry of an id comes first, and the rest are skipped.
 
 use byteorder::{BigEndian, ByteOrder};
 
@@ -10,11 +13,12 @@ use crate::model::record::Entry;
 
 const ID_SIZE: usize = 8;
 
-/// The size of the number that counts arrivals down.
+/// The size of the arrival number. Six bytes count more entries than any disk holds.
 const ARRIVAL_SIZE: usize = 6;
 
 pub(crate) struct EntrySorter {
     sorter: Sorter,
+    /// The record that is being encoded. It is kept to reuse its allocation.
     record: Encoder,
     count: u64,
 }
@@ -38,15 +42,17 @@ impl EntrySorter {
     }
 }
 
+/// The entries of an [`EntrySorter`], one for each id, the lowest id first.
 pub(crate) struct SortedEntries {
-    /// Dropped at its end, to give its memory back.
+    /// Dropped after its last record, so that the next phase of the job can have its memory.
     records: Option<SortedRecords>,
+    /// The record of the entry that was last returned.
     current: Vec<u8>,
     remaining: u64,
 }
 
 impl SortedEntries {
-    /// How many entries have not been passed yet, replaced ones included.
+    /// How many entries are left, counting those that will be skipped as replaced.
     pub fn remaining(&self) -> u64 {
         self.remaining
     }
@@ -58,7 +64,8 @@ impl SortedEntries {
                 return Ok(None);
             };
             self.remaining -= 1;
-            if record.first_chunk::<ID_SIZE>() != self.current.first_chunk() {
+            let has_new_id = record.first_chunk::<ID_SIZE>() != self.current.first_chunk();
+            if has_new_id {
                 record.clone_into(&mut self.current);
                 break;
             }

@@ -1,7 +1,8 @@
 //! External sorting: as much as fits is sorted in memory and spilled, and the spills are merged.
 //!
-//! The order is total, so the result does not depend on how much memory or how many threads
-//! there were.
+//! `records` sorts byte strings, `numbers` integers, and `entries` the entries of an index by id. All
+//! three keep their sorted batches, or *spills*, in `spills`. Items that compare equal are identical,
+//! so the result does not depend on how much memory or how many threads there were.
 
 mod entries;
 mod numbers;
@@ -55,7 +56,8 @@ mod tests {
         let mut expected = numbers.clone();
         expected.sort();
         for memory in [8_000, 1 << 30] {
-            let (mut sorter, mut sorted) = (NumberSorter::new(&workspace(), memory), Vec::new());
+            let mut sorter = NumberSorter::new(&workspace(), memory);
+            let mut sorted = Vec::new();
             numbers.iter().for_each(|&number| sorter.push(number).unwrap());
             let keep = |number| {
                 sorted.push(number);

@@ -1,10 +1,11 @@
-//! Sorts integers, on the calling thread.
+//! Sorts integers within a bound on memory. It uses only the calling thread, so that each thread
+//! of a job can have a sorter of its own.
 
 use super::spills::Spills;
 use crate::io::spill::workspace::{Workspace, reserve_within};
 use crate::model::error::Result;
 
-/// An integer whose big-endian bytes sort as it does.
+/// An integer whose big-endian bytes sort as it does, so that it can be spilled as a record.
 pub(crate) trait Number: Copy + Ord {
     fn to_record(self) -> impl AsRef<[u8]>;
     fn from_record(record: &[u8]) -> Self;
@@ -40,6 +41,7 @@ impl<const WORDS: usize> Number for [u64; WORDS] {
 pub(crate) struct NumberSorter<T> {
     workspace: Workspace,
     memory: usize,
+    /// The numbers since the last spill.
     batch: Vec<T>,
     spills: Option<Spills>,
 }
@@ -64,12 +66,12 @@ impl<T: Number> NumberSorter<T> {
     #[cold]
     fn spill(&mut self) -> Result<()> {
         self.batch.sort_unstable();
-        let spills = Spills::in_slot(&mut self.spills, &self.workspace)?;
+        let spills = Spills::get_or_create(&mut self.spills, &self.workspace)?;
         self.batch.drain(..).try_for_each(|number| spills.push(number.to_record().as_ref()))?;
         spills.end_spill()
     }
 
-    /// Hands over the numbers, the least first.
+    /// Visits the numbers, the least first.
     pub fn for_each(mut self, mut visit: impl FnMut(T) -> Result<()>) -> Result<()> {
         if self.spills.is_some() {
             self.spill()?;

@@ -1,4 +1,17 @@
-//! Sorts strings of bytes, on all threads of the workspace.
+//! Sorts strings of bytes, called records, within a bound on memory and on all threads of a workspace.
+//!
+//! The records of a batch lie end to end in an *arena* and never move. What is sorted is a small
+//! *handle* for each, which carries eight bytes of its record as an integer *key*:
+//!
+//! ```text
+//! sort(handles, depth):
+//!     sort the handles by key
+//!     for each stretch of handles with equal keys:
+//!         load the next eight bytes of each record as its key
+//!         sort(stretch, depth + 8)
+//! ```
+//!
+//! Comparisons thus touch only the handles, and the arena is visited only to break ties.
 
 use rayon::prelude::*;
 
@@ -10,13 +23,14 @@ use crate::model::error::Result;
 /// Fewer records than this are sorted on one thread.
 const PARALLEL_FROM: usize = 1 << 13;
 
-/// Records that agree this far are compared whole, which bounds the recursion.
+/// Records whose keys tie beyond this many bytes are compared whole. That bounds the recursion, and
+/// orders records that differ only by trailing zeros, which keys cannot tell from padding.
 const DEEPEST_KEY: usize = 512;
 
 /// How many records ahead of use to prefetch. Sorted order jumps about the arena.
-const AHEAD: usize = 12;
+const PREFETCH_DISTANCE: usize = 12;
 
-/// A record in the arena, with eight of its bytes at hand.
+/// The place of a record in the arena, and its key at the depth that the sort has reached.
 #[derive(Clone, Copy)]
 struct Handle {
     key: u64,
@@ -38,13 +52,13 @@ fn key_at(record: &[u8], depth: usize) -> u64 {
     let rest = record.get(depth..).unwrap_or_default();
     match (rest.first_chunk(), record.last_chunk()) {
         (Some(&eight), _) => u64::from_be_bytes(eight),
+        // Fewer than eight bytes are left: load the record's last eight, and shift out the extra ones.
         (None, Some(&last)) => u64::from_be_bytes(last).unbounded_shl(64 - 8 * rest.len() as u32),
         _ => rest.iter().zip((0..8).rev()).map(|(&byte, at)| u64::from(byte) << (8 * at)).sum(),
     }
 }
 
-/// Sorts handles whose records agree before `depth` and whose keys were taken there. Comparing
-/// keys alone, and fetching the next eight bytes only for ties, keeps the sort in the cache.
+/// Sorts handles whose records agree before byte `depth`, and whose keys were loaded from there.
 fn sort(handles: &mut [Handle], arena: &[u8], depth: usize) {
     let same_key = |a: &Handle, b: &Handle| a.key == b.key;
     if handles.len() >= PARALLEL_FROM && rayon::current_num_threads() > 1 {
@@ -56,6 +70,7 @@ fn sort(handles: &mut [Handle], arena: &[u8], depth: usize) {
     }
 }
 
+/// Sorts handles whose records agree before byte `depth`, but whose keys are from an earlier depth.
 #[inline]
 fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize) {
     if ties.len() < 2 {
@@ -70,14 +85,21 @@ fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize) {
     sort(ties, arena, depth);
 }
 
+/// The records that are in memory.
 #[derive(Default)]
 struct Batch {
     arena: Vec<u8>,
     handles: Vec<Handle>,
+    /// The index of the handle that [`Batch::next`] returns next.
     next: usize,
 }
 
 impl Batch {
+    /// The bytes that the arena and the handles would take with one more record of `size` bytes.
+    fn sizes_with(&self, size: usize) -> (usize, usize) {
+        (self.arena.len() + size, (self.handles.len() + 1) * size_of::<Handle>())
+    }
+
     fn sort(&mut self, workspace: &Workspace) {
         let Self { arena, handles, .. } = self;
         if handles.len() < PARALLEL_FROM {
@@ -89,7 +111,7 @@ impl Batch {
 
     #[inline]
     fn next(&mut self) -> Option<&[u8]> {
-        if let Some(ahead) = self.handles.get(self.next + AHEAD) {
+        if let Some(ahead) = self.handles.get(self.next + PREFETCH_DISTANCE) {
             let record = ahead.bytes(&self.arena);
             record.first().into_iter().chain(record.last()).for_each(|byte| prefetch(byte));
         }
@@ -98,6 +120,7 @@ impl Batch {
     }
 }
 
+/// Takes records in any order, and returns them in lexicographic order.
 pub(crate) struct Sorter {
     workspace: Workspace,
     memory: usize,
@@ -107,7 +130,7 @@ pub(crate) struct Sorter {
 
 impl Sorter {
     pub fn new(workspace: &Workspace, memory: usize) -> Self {
-        // A handle addresses 4 GiB.
+        // A handle's offset has 32 bits, so an arena cannot be larger.
         let memory = memory.min(u32::MAX as usize);
         Self { workspace: workspace.clone(), memory, batch: Batch::default(), spills: None }
     }
@@ -120,7 +143,8 @@ impl Sorter {
             self.make_room(record.len())?;
         }
         let Batch { arena, handles, .. } = &mut self.batch;
-        let (start, size) = (arena.len() as u32, record.len() as u32);
+        let start = arena.len() as u32;
+        let size = record.len() as u32;
         handles.push(Handle { key: key_at(record, 0), start, size });
         arena.extend_from_slice(record);
         Ok(())
@@ -129,24 +153,21 @@ impl Sorter {
     /// Grows the batch for one more record, or spills it if the memory is used up.
     #[cold]
     fn make_room(&mut self, size: usize) -> Result<()> {
-        let needs = |batch: &Batch| {
-            (batch.arena.len() + size, (batch.handles.len() + 1) * size_of::<Handle>())
-        };
-        let (for_arena, for_handles) = needs(&self.batch);
+        let (for_arena, for_handles) = self.batch.sizes_with(size);
         // Spilling a little early spares a series of ever smaller reallocations.
         if for_arena + for_handles > self.memory - self.memory / 16 {
             self.spill()?;
         }
-        // The two share the memory as the records so far suggest.
-        let (for_arena, for_handles) = needs(&self.batch);
+        // The arena and the handles divide the memory in the proportion that they have now.
+        let (for_arena, for_handles) = self.batch.sizes_with(size);
         let most_bytes =
             (self.memory as f64 * for_arena as f64 / (for_arena + for_handles) as f64) as usize;
         let most_handles = self.memory.saturating_sub(most_bytes) / size_of::<Handle>();
         let Batch { arena, handles, .. } = &mut self.batch;
-        if arena.capacity().max(most_bytes)
-            + handles.capacity().max(most_handles) * size_of::<Handle>()
-            > self.memory
-        {
+        // Earlier records may have had another proportion, and left one of the two too large.
+        let arena_size = arena.capacity().max(most_bytes);
+        let handles_size = handles.capacity().max(most_handles) * size_of::<Handle>();
+        if arena_size + handles_size > self.memory {
             arena.shrink_to(most_bytes);
             handles.shrink_to(most_handles);
         }
@@ -155,9 +176,10 @@ impl Sorter {
         Ok(())
     }
 
+    /// Sorts the batch, writes it to disk and empties it. Its allocations are kept.
     fn spill(&mut self) -> Result<()> {
         self.batch.sort(&self.workspace);
-        let spills = Spills::in_slot(&mut self.spills, &self.workspace)?;
+        let spills = Spills::get_or_create(&mut self.spills, &self.workspace)?;
         while let Some(record) = self.batch.next() {
             spills.push(record)?;
         }
@@ -175,6 +197,7 @@ impl Sorter {
             self.batch.sort(&self.workspace);
             return Ok(SortedRecords(Stream::Memory(self.batch)));
         };
+        // The merge takes over the batch's memory.
         drop(self.batch);
         Ok(SortedRecords(Stream::Disk(spills.merge(&self.workspace, self.memory)?)))
     }

@@ -2,6 +2,7 @@
 //!
 //! All spills of a sorter lie end to end in one temporary file, so it has one file open, or two
 //! during a merge pass. A spill is a sequence of zstd frames, each holding whole records.
+//! A merge keeps one frame of each spill in memory, and a heap picks the least of their next records.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -15,29 +16,41 @@ use zstd::bulk::{Compressor, Decompressor};
 use crate::io::spill::workspace::{TempFile, Workspace, reserve_within};
 use crate::model::error::Result;
 
+/// The most bytes of a frame before compression, unless one record alone is larger. Small frames
+/// let a merge take many spills at once.
 const FRAME_SIZE: usize = 32 << 10;
 
 /// Negative levels skip entropy coding, which would take longer than the writes that it saves.
 const ZSTD_LEVEL: i32 = -1;
 
-/// The compressed and the plain size of a frame.
+/// A frame starts with its compressed size and its plain size, a `u32` each.
 const FRAME_HEADER: usize = 8;
 
-/// The size of a record.
+/// A record starts with its size, a `u32`.
 const RECORD_HEADER: usize = 4;
 
+/// A merge needs memory for this many frames besides one for each spill: the compressed frame that
+/// is being read, and the plain and the compressed frame that a pass is writing.
+const EXTRA_FRAMES: usize = 3;
+
+/// The spills of one sorter, while they are being written.
 pub(super) struct Spills {
     file: TempFile,
     zstd: Compressor<'static>,
+    /// The records of the frame that is being filled.
     frame: Vec<u8>,
     /// Where each finished spill ends.
     ends: Vec<u64>,
+    /// The greatest plain size of any frame, which is the memory that a merge needs for each spill.
     largest_frame: usize,
 }
 
 impl Spills {
-    /// The spills in `slot`, which are started if there are none.
-    pub fn in_slot<'a>(slot: &'a mut Option<Self>, workspace: &Workspace) -> Result<&'a mut Self> {
+    /// Returns the spills in `slot`. The first call creates them, and with them the temporary file.
+    pub fn get_or_create<'a>(
+        slot: &'a mut Option<Self>,
+        workspace: &Workspace,
+    ) -> Result<&'a mut Self> {
         match slot {
             Some(spills) => Ok(spills),
             none => Ok(none.insert(Self::new(workspace)?)),
@@ -63,6 +76,7 @@ impl Spills {
         Ok(())
     }
 
+    /// Ends the current spill. The next record starts another.
     pub fn end_spill(&mut self) -> Result<()> {
         self.write_frame()?;
         self.frame = Vec::new();
@@ -86,8 +100,7 @@ impl Spills {
     /// Merges all spills within `memory`, in several passes if a frame of each would not fit.
     pub fn merge(mut self, workspace: &Workspace, memory: usize) -> Result<Merge> {
         loop {
-            // Three frames' worth goes to the compressed input and to the output of a pass.
-            let fan_in = (memory / self.largest_frame).saturating_sub(3).max(2);
+            let fan_in = (memory / self.largest_frame).saturating_sub(EXTRA_FRAMES).max(2);
             let starts = std::iter::once(0).chain(self.ends.iter().copied());
             let spills: Vec<Range<u64>> = starts.zip(&self.ends).map(|(a, &b)| a..b).collect();
             let mut merge = Merge::new(self.file, self.largest_frame);
@@ -95,9 +108,10 @@ impl Spills {
                 merge.open(&spills)?;
                 return Ok(merge);
             }
+            // One pass merges each group of spills into one spill of a new file.
             self = Self::new(workspace)?;
-            for some in spills.chunks(fan_in) {
-                merge.open(some)?;
+            for group in spills.chunks(fan_in) {
+                merge.open(group)?;
                 while let Some(record) = merge.next()? {
                     self.push(record)?;
                 }
@@ -107,10 +121,12 @@ impl Spills {
     }
 }
 
+/// Returns the records of several spills in order.
 pub(super) struct Merge {
     frames: FrameReader,
     cursors: BinaryHeap<Box<Cursor>>,
-    /// Whether the least cursor's record has been handed out.
+    /// Whether the record of the top cursor has been returned. The caller borrows that record, so
+    /// the cursor moves on only at the next call.
     started: bool,
 }
 
@@ -121,6 +137,7 @@ impl Merge {
         Self { frames, cursors: BinaryHeap::new(), started: false }
     }
 
+    /// Starts to merge the spills at these ranges of the file. Any earlier merge must have ended.
     fn open(&mut self, spills: &[Range<u64>]) -> Result<()> {
         self.started = false;
         for spill in spills {
@@ -144,10 +161,12 @@ impl Merge {
     }
 }
 
+/// Reads and decompresses frames for all the cursors of a merge.
 struct FrameReader {
     file: TempFile,
     largest_frame: usize,
     zstd: Decompressor<'static>,
+    /// The compressed bytes of the last frame.
     stored: Vec<u8>,
 }
 
@@ -157,7 +176,7 @@ impl FrameReader {
         let mut header = [0; FRAME_HEADER];
         self.file.read_at(offset, &mut header)?;
         let [stored, plain] = [0, 4].map(|at| LittleEndian::read_u32(&header[at..]) as usize);
-        // No checksum covers the header, and zstd takes no bytes at all for a sound input.
+        // No checksum covers the header, and zstd accepts an empty input, so the sizes are checked here.
         let most_stored = zstd::zstd_safe::compress_bound(self.largest_frame);
         self.expect(stored <= most_stored && (1..=self.largest_frame).contains(&plain))?;
         self.stored.clear();
@@ -171,16 +190,21 @@ impl FrameReader {
         Ok(offset + (FRAME_HEADER + stored) as u64)
     }
 
+    /// Reports the temporary file as damaged unless it `is_sound`.
     fn expect(&self, is_sound: bool) -> Result<()> {
         let damaged = || io::Error::new(io::ErrorKind::InvalidData, "it is damaged");
         self.file.context(is_sound.then_some(()).ok_or_else(damaged))
     }
 }
 
-/// A place in one spill. The cursor with the least record is the greatest, for `BinaryHeap`.
+/// A position in one spill. Cursors compare in reverse order of their records, because `BinaryHeap`
+/// puts the greatest on top.
 struct Cursor {
+    /// The range of the file with the spill's remaining frames.
     unread: Range<u64>,
+    /// The current frame, decompressed.
     frame: Vec<u8>,
+    /// The range of `frame` with the current record.
     record: Range<usize>,
 }
 
@@ -190,7 +214,7 @@ impl Cursor {
         &self.frame[self.record.clone()]
     }
 
-    /// Moves to the next record, if there is one.
+    /// Moves to the next record, and returns whether there was one.
     #[inline]
     fn advance(&mut self, frames: &mut FrameReader) -> Result<bool> {
         let mut at = self.record.end;

@@ -1,60 +1,75 @@
 //! How a long job divides its memory budget: every share, with its reason.
 //!
 //! A buffer that fills its share moves to a temporary file, so a share decides the speed of a job
-//! and never its result. The assertions at the end list the buffers that are alive together.
+//! and never its result. A buffer that holds more for each record gets a larger share. The
+//! assertions at the end list the buffers that are alive together, and keep each such set within 100.
 
 /// A percentage of the memory that a [`Workspace`](super::workspace::Workspace) has for buffers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Share(usize);
 
 impl Share {
-    /// The writer's own work, and a merge in the background. They run at once, so each has half.
+    /// For a writer's own work, or for its merge in the background. Both can run at once, so each
+    /// has half, and the other shares are then taken of that half.
     pub const WRITER_OR_MERGE: Self = Self(50);
 
     /// Sorts the ids that a batch deletes, at 8 bytes each, beside the sort of its entries.
     pub const DELETED_IDS: Self = Self(25);
-    /// Sorts the matches of one query that has very many hits.
+    /// Sorts the matches of one query that has very many hits. The other half is left for the
+    /// search itself and for the hits that are being handed over.
     pub const MATCH_SORT: Self = Self(50);
 
-    /// Sorts the entries of a new part by id. They are whole records, so it is the largest.
+    /// Sorts the entries of a new part by id. It holds whole records, and gets what is left beside
+    /// the key sort that it drains into.
     pub const ENTRY_SORT: Self = Self(45);
-    /// Sorts the keys of a run back into the order of their ids, to read it for a merge or export.
+    /// Sorts the keys of a run back into the order of their ids, for a merge or an export. It
+    /// holds keys alone, so it needs less than the sort of entries that it drains into.
     pub const RUN_SCAN: Self = Self(40);
-    /// Sorts the entries of an export or a salvage by id. It takes what the scan leaves.
+    /// Sorts the entries of an export or a salvage by id. Only the scan runs beside it, so it gets
+    /// nearly all the rest.
     pub const EXPORT_SORT: Self = Self(55);
-    /// Sorts the keys of a new run or Bed-tree. It fills while the entry sort drains.
+    /// Sorts the keys of a new run or Bed-tree. It fills while the entry sort drains, and keys are
+    /// most of a typical entry, so the two get about as much.
     pub const KEY_SORT: Self = Self(42);
-    /// Sorts the position of each key by its record's ordinal, at 8 bytes a record.
+    /// Sorts the position of each key by its record's ordinal. That takes only 8 bytes a record.
     pub const POSITION_SORT: Self = Self(8);
 
-    /// The rows of the one group that is being written. They are read several times.
+    /// The rows of the one group that is being written. They are read several times, but are only
+    /// the keys of one length.
     pub const GROUP_ROWS: Self = Self(12);
-    /// Sorts a group's right halves, each with its row number and its signature.
+    /// Sorts a group's right halves, each with its row number and its signature. Those make it
+    /// somewhat larger than the rows.
     pub const RIGHT_HALF_SORT: Self = Self(14);
-    /// The distinct halves of one side of a group. Every node of the side reads them.
+    /// The distinct halves of one side of a group. Every node of the side reads them, but in
+    /// order, and they are about half of each row. Both sides are alive at once.
     pub const HALVES: Self = Self(5);
-    /// Sorts a node's segments by hash, and then holds its table. The threads divide it.
+    /// Sorts a node's segments by hash, and then holds its table. It gets most of what the rows
+    /// and the right halves have given back. The threads divide it.
     pub const NODE_SORT: Self = Self(18);
-    /// The lists of a node on their way into its table. The threads divide it.
+    /// The lists of a node on their way into its table. There is one for each distinct segment, and
+    /// they are read once. The threads divide it.
     pub const NODE_LISTS: Self = Self(4);
-    /// The packed address lists of a node. The threads divide it.
+    /// The address lists of a node, which are bit-packed and so small. The threads divide it.
     pub const NODE_ADDRESSES: Self = Self(2);
 
-    /// The cache through which a new run is read to make its trie.
+    /// The cache through which a new run is read to make its trie. The run is read in order, so a
+    /// small cache will do.
     pub const TRIE_SOURCE_CACHE: Self = Self(10);
-    /// Sorts the keys of a trie.
+    /// Sorts the keys of a trie. No entries are held by then, so it is the largest buffer.
     pub const TRIE_KEY_SORT: Self = Self(40);
-    /// Sorts the nodes of a trie by level. It fills while the key sort drains.
+    /// Sorts the nodes of a trie by level. It fills while the key sort drains, and drains while
+    /// the symbol sort fills, so it must fit beside either.
     pub const TRIE_NODE_SORT: Self = Self(30);
-    /// Sorts the nodes of a trie by their symbol. It fills while the node sort drains.
+    /// Sorts the nodes of a trie by their symbol. It takes the place of the key sort.
     pub const TRIE_SYMBOL_SORT: Self = Self(40);
 
     /// A buffer that is written once and read once, in order, so it loses little by spilling.
     pub const STREAM: Self = Self(1);
-    /// The most that the write buffer of a block file may take, if it is to be a huge page.
+    /// The write buffer of a sealed file. The buffer is a huge page if that fits this share, and
+    /// is otherwise small. More would gain nothing.
     pub const WRITE_BUFFER: Self = Self(3);
 
-    /// This share of `bytes`.
+    /// Returns this share of `bytes`.
     pub const fn of(self, bytes: usize) -> usize {
         bytes / 100 * self.0
     }

@@ -6,15 +6,17 @@ use crate::model::error::Result;
 /// The size of reads and writes once a spool is on disk.
 const CHUNK_SIZE: usize = 128 << 10;
 
-/// Somewhere that bytes are appended to.
+/// A destination of bytes: a spool or a block file.
 pub(crate) trait Append {
     fn append(&mut self, bytes: &[u8]) -> Result<()>;
 }
 
+/// A growing buffer that moves to a temporary file when it would exceed its memory.
 pub(crate) struct Spool {
     workspace: Workspace,
-    /// What has not gone to `file`.
+    /// The bytes after those in `file`. Until the first spill, these are all the bytes.
     tail: Vec<u8>,
+    /// The size at which `tail` is spilled.
     memory: usize,
     file: Option<TempFile>,
 }
@@ -28,11 +30,12 @@ impl Spool {
         self.spilled() + self.tail.len() as u64
     }
 
+    /// How many bytes are in the temporary file.
     fn spilled(&self) -> u64 {
         self.file.as_ref().map_or(0, TempFile::size)
     }
 
-    /// Fills `buffer` from bytes that have been appended.
+    /// Fills `buffer` from `offset` on. All of those bytes must have been appended.
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let spilled = self.spilled();
         let on_disk = spilled.saturating_sub(offset).min(buffer.len() as u64) as usize;
@@ -44,7 +47,8 @@ impl Spool {
         Ok(())
     }
 
-    /// Hands over all bytes in order, in chunks of a whole number of `unit`s.
+    /// Visits all bytes in order, in chunks whose sizes are multiples of `unit`, so that no item of
+    /// that size is split.
     pub fn for_each_chunk(
         &self,
         unit: usize,
@@ -63,7 +67,7 @@ impl Spool {
         Ok(())
     }
 
-    /// Hands over the bytes as records of `size` bytes each.
+    /// Visits the bytes as records of `size` bytes each.
     #[inline]
     pub fn for_each_record(
         &self,
@@ -80,6 +84,7 @@ impl Spool {
             none => none.insert(self.workspace.temporary()?),
         };
         file.append(&self.tail)?;
+        // A spool that is on disk anyway needs only a write buffer, and gives the rest back.
         self.memory = self.memory.min(CHUNK_SIZE);
         self.tail.clear();
         self.tail.shrink_to(self.memory);

@@ -28,11 +28,15 @@ impl Width {
     }
 }
 
-/// The one-byte symbol that no row holds. It stands for code points outside the alphabet.
+/// The one-byte symbol that no stored row holds. In a query it stands for any code point outside
+/// the alphabet, and so matches nothing.
 const FOREIGN_CODE: u8 = u8::MAX;
 
-/// The two-byte symbol that no row holds, being a surrogate.
+/// The same for two-byte symbols. No stored row holds it, because it is a surrogate.
 const FOREIGN_UNIT: u16 = 0xd800;
+
+/// The least byte that is not ASCII.
+const NOT_ASCII: u8 = 0x80;
 
 /// Counts how often each code point of the Basic Multilingual Plane occurs.
 pub(crate) struct SymbolCensus(Vec<u64>);
@@ -50,11 +54,12 @@ impl SymbolCensus {
         }
     }
 
+    /// How many code points have been counted.
     pub fn total(&self) -> u64 {
         self.0.iter().sum()
     }
 
-    /// The commonest code points, the commonest first.
+    /// Makes the alphabet of the commonest code points, which get the lowest codes.
     pub fn alphabet(&self) -> Alphabet {
         let mut seen: Vec<char> = ('\0'..='\u{ffff}').filter(|&c| self.0[c as usize] > 0).collect();
         seen.sort_by_key(|&symbol| std::cmp::Reverse(self.0[symbol as usize]));
@@ -63,14 +68,17 @@ impl SymbolCensus {
     }
 }
 
-/// The code points that have one-byte codes.
+/// The code points that have one-byte codes, with tables to convert in both directions.
 #[derive(Debug)]
 pub(crate) struct Alphabet {
+    /// The code point of each code.
     symbols: Vec<char>,
-    /// By code: the symbol if it is ASCII, or else a byte that is not.
+    /// For each code, its code point if that is ASCII, and otherwise [`NOT_ASCII`].
     ascii: [u8; 256],
-    /// For the high byte of a code point, its entry in `pages`. Entry 0 has no codes.
+    /// For the high byte of a code point, the index of its table in `pages`. High bytes that the
+    /// alphabet lacks share table 0, which holds only [`FOREIGN_CODE`].
     page_of: [u8; 256],
+    /// Tables from the low byte of a code point to its code.
     pages: Vec<[u8; 256]>,
 }
 
@@ -79,7 +87,8 @@ impl Alphabet {
 
     /// `symbols` are in order of code: at most [`Self::CAPACITY`], none above U+FFFF.
     pub fn new(symbols: Vec<char>) -> Self {
-        let (mut page_of, mut pages) = ([0; 256], vec![[FOREIGN_CODE; 256]]);
+        let mut page_of = [0; 256];
+        let mut pages = vec![[FOREIGN_CODE; 256]];
         for (code, &symbol) in (0..FOREIGN_CODE).zip(&symbols) {
             let [low, high] = (symbol as u16).to_le_bytes().map(usize::from);
             if page_of[high] == 0 {
@@ -89,7 +98,7 @@ impl Alphabet {
             pages[usize::from(page_of[high])][low] = code;
         }
         let ascii = std::array::from_fn(|code| {
-            symbols.get(code).map_or(0x80, |&it| it.min('\u{80}') as u8)
+            symbols.get(code).map_or(NOT_ASCII, |&symbol| symbol.min(NOT_ASCII.into()) as u8)
         });
         Self { symbols, ascii, page_of, pages }
     }
@@ -98,6 +107,7 @@ impl Alphabet {
         &self.symbols
     }
 
+    /// The code of `symbol`, or [`FOREIGN_CODE`] if it has none.
     #[inline]
     fn code(&self, symbol: char) -> u8 {
         match self.page_of.get(symbol as usize >> 8) {
@@ -149,29 +159,33 @@ impl Alphabet {
         }
     }
 
-    /// The code points of `row`, up to any symbol that stands for none.
+    /// The code points of `row`. It stops at a symbol that stands for none, as in a damaged row.
     #[inline]
     pub fn symbols_of(&self, width: Width, row: &[u8]) -> impl Iterator<Item = char> {
         row.chunks_exact(width.bytes()).map_while(|symbol| match *symbol {
             [code] => self.symbols.get(usize::from(code)).copied(),
             _ => {
-                char::from_u32(symbol.iter().rev().fold(0, |all, &byte| all << 8 | u32::from(byte)))
+                let code_point =
+                    symbol.iter().rev().fold(0, |all, &byte| all << 8 | u32::from(byte));
+                char::from_u32(code_point)
             }
         })
     }
 
-    /// Appends the key that `row` spells to `key`. Fails if a symbol stands for no code point.
+    /// Appends the key that `row` spells to `key`. Returns `None` if a symbol stands for no code point.
     #[inline]
     pub fn decode(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
-        let (start, mut all_bits) = (key.len(), 0);
+        let start = key.len();
+        let mut all_bits = 0;
         key.reserve(row.len());
         if width == Width::One {
-            // Most keys are ASCII, which needs no branch for each symbol.
+            // Most keys are ASCII, so the row is first decoded as if it were, without a branch for
+            // each symbol. If a top bit shows that it was not, the attempt is undone.
             for byte in row.iter().map(|&code| self.ascii[usize::from(code)]) {
                 all_bits |= byte;
                 key.push(char::from(byte & 0x7f));
             }
-            if all_bits < 0x80 {
+            if all_bits < NOT_ASCII {
                 return Some(());
             }
             key.truncate(start);
@@ -179,6 +193,7 @@ impl Alphabet {
         self.decode_any(width, row, key)
     }
 
+    /// The general case of [`Self::decode`].
     fn decode_any(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
         match width {
             Width::One => {
@@ -214,7 +229,8 @@ mod tests {
         for (key, width) in
             [("", Width::One), ("жab", Width::One), ("abc", Width::Two), ("a😀", Width::Four)]
         {
-            let (mut row, mut decoded) = (Vec::new(), String::new());
+            let mut row = Vec::new();
+            let mut decoded = String::new();
             assert_eq!(alphabet.encode(key, &mut row), width);
             alphabet.decode(width, &row, &mut decoded).unwrap();
             assert_eq!(decoded, key);
