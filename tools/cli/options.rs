@@ -62,12 +62,6 @@ pub fn count(text: &str) -> Result<usize, String> {
     }
 }
 
-/// Reads one name of `--fold`. Help and shell completion list the names.
-pub fn fold_name() -> impl TypedValueParser<Value = Fold> {
-    PossibleValuesParser::new(Fold::NAMED.iter().map(|&(name, _)| name))
-        .try_map(|name| name.parse())
-}
-
 /// Combines the values of `--fold`.
 pub fn fold(folds: &[Fold]) -> Fold {
     folds.iter().fold(Fold::NONE, |all, &fold| all | fold)

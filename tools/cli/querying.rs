@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result};
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::messages::note;
-use crate::options::{ReadOptions, ResourceOptions, count, fold, fold_name, one_of, size};
+use crate::options::{ReadOptions, ResourceOptions, count, fold, one_of, size};
 use crate::output::OutputOptions;
 
 #[derive(Args)]
@@ -50,7 +50,7 @@ pub struct QueryOptions {
     transpositions: bool,
 
     /// Where INDEX is a file of texts, ignore these differences
-    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = fold_name())]
+    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = one_of::<Fold>(Fold::NAMES))]
     fold: Vec<Fold>,
 
     #[command(flatten)]

@@ -12,7 +12,7 @@ use crate::model::error::{Error, ErrorKind, Result};
 /// still carry the text as it was given. The meaning of a fold never changes between releases.
 ///
 /// An index with any fold but [`CASE`](Self::CASE) and [`ACCENTS`](Self::ACCENTS) has format
-/// version 2, which editdex 0.1.0 refuses to open.
+/// version 2. A release that reads only version 1 refuses to open it.
 ///
 /// ```
 /// # fn main() -> editdex::Result<()> {
@@ -59,8 +59,19 @@ impl Fold {
     pub const LOOSE: Self =
         Self(Self::CASE.0 | Self::LETTERS.0 | Self::WIDTH.0 | Self::PUNCTUATION.0);
 
-    /// Every fold that has a name, as [`str::parse`] takes it.
-    pub const NAMED: &[(&str, Self)] = &[
+    /// The names that [`str::parse`] takes.
+    pub const NAMES: &[&str] = &{
+        let mut names = [""; Self::NAMED.len()];
+        let mut at = 0;
+        while at < names.len() {
+            names[at] = Self::NAMED[at].0;
+            at += 1;
+        }
+        names
+    };
+
+    /// Every fold that has a name.
+    pub(crate) const NAMED: &[(&str, Self)] = &[
         ("case", Self::CASE),
         ("accents", Self::ACCENTS),
         ("letters", Self::LETTERS),
@@ -139,8 +150,7 @@ impl FromStr for Fold {
             if let Some(&(_, fold)) = Self::NAMED.iter().find(|&&(known, _)| known == name) {
                 return Ok(all | fold);
             }
-            let known: Vec<&str> = Self::NAMED.iter().map(|&(known, _)| known).collect();
-            let message = format!("fold is {name:?}; give one of {known:?}");
+            let message = format!("fold is {name:?}; give one of {:?}", Self::NAMES);
             Err(Error::new(ErrorKind::InvalidOption, message))
         })
     }

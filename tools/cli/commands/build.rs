@@ -12,7 +12,7 @@ use crate::failure::Result;
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::layout::LayoutOptions;
-use crate::options::{ResourceOptions, fold, fold_name};
+use crate::options::{ResourceOptions, fold, one_of};
 
 /// Build an index from files of texts
 #[derive(Args)]
@@ -27,7 +27,7 @@ pub struct Build {
     inputs: Vec<PathBuf>,
 
     /// Ignore these differences between texts
-    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = fold_name())]
+    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = one_of::<Fold>(Fold::NAMES))]
     fold: Vec<Fold>,
 
     /// Replace the index if there is one
