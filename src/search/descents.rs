@@ -134,7 +134,7 @@ impl Descents {
         };
         let has_count = terms.count().is_some();
         // Without a count, the search is sure to go on to the cut-off, and a trie can plan for that.
-        let sure_distance = if has_count { 0 } else { ranking.reach() };
+        let guaranteed_distance = if has_count { 0 } else { ranking.reach() };
         let uses_trie = matches!(strategy, Strategy::Auto | Strategy::Range | Strategy::Meta);
         self.0.resize_with(state.parts.len(), Descent::default);
         let mut frontiers = vec![Frontier { floor: 0, uses_trie }; state.parts.len()];
@@ -144,7 +144,7 @@ impl Descents {
             let step = TrieStep {
                 key: &symbols,
                 distance,
-                sure_distance,
+                guaranteed_distance,
                 count,
                 is_completion,
                 metric,

@@ -77,7 +77,7 @@ impl Body {
             },
             Self::Tree(tree) => BodyStats {
                 records: tree.records(),
-                longest: tree.longest(),
+                longest: tree.longest_key(),
                 has_weights: tree.has_weights(),
                 has_payloads: tree.has_payloads(),
             },

@@ -87,7 +87,9 @@ impl Part {
     ) -> Result<bool> {
         let (Body::Run(run), Some(trie)) = (&*self.body, &self.trie) else { return Ok(false) };
         let is_live = |ordinal: u32| !self.tombstones.contains(ordinal.into());
-        let Some(ordinals) = trie.best(descent, step, &is_live, stats)? else { return Ok(false) };
+        let Some(ordinals) = trie.best_records(descent, step, &is_live, stats)? else {
+            return Ok(false);
+        };
         *stats += run.locate(&ordinals, step.distance, |found| {
             if found.distance <= sink.limit(found.length) {
                 sink.accept(found);
@@ -128,7 +130,7 @@ impl Part {
                 (&mut scratch.run, &mut scratch.needle),
             ),
             (Body::Tree(tree), Piece::Branch(branch), Body::Tree(other))
-                if tree.has_order_of(other) && round.strategy != Strategy::Scan =>
+                if tree.has_same_order_as(other) && round.strategy != Strategy::Scan =>
             {
                 tree.join(branch, other, &mut pairing(&mut emit), &mut scratch.needle)
             }

@@ -96,8 +96,9 @@ impl PartsWriter {
         let (number, path) = files.reserve(FileKind::Tree);
         let file = workspace.files().create(&path).doing("create it", &path)?;
         let out = PageWriter::new(file, &path, options.page_size, None);
-        let texts = (mean_length, census.alphabet().symbols().len());
-        let (stamp, records) = write_tree(&workspace, &mut entries, options, texts, out, observer)?;
+        let symbols = census.alphabet().symbols().len();
+        let (stamp, records) =
+            write_tree(&workspace, &mut entries, options, mean_length, symbols, out, observer)?;
         Ok(vec![PartFiles::bare(DataFile { number, stamp }, records)])
     }
 

@@ -37,7 +37,8 @@ pub(crate) fn write_tree(
     workspace: &Workspace,
     entries: &mut SortedEntries,
     options: BedOptions,
-    (mean_length, symbols): (u64, usize),
+    mean_length: u64,
+    symbols: usize,
     out: PageWriter,
     observer: Option<&Observer>,
 ) -> Result<(Stamp, u64)> {

@@ -81,7 +81,7 @@ impl BedTree {
 
     /// Whether the two trees have the same string order, so that their intervals can be compared.
     /// Their page sizes may differ.
-    pub fn has_order_of(&self, other: &Self) -> bool {
+    pub fn has_same_order_as(&self, other: &Self) -> bool {
         let order_options = |tree: &Self| BedOptions { page_size: 0, ..tree.header.options };
         order_options(self) == order_options(other)
     }

@@ -47,7 +47,7 @@ impl BedTree {
     }
 
     /// The length of the longest key, in code points.
-    pub fn longest(&self) -> u32 {
+    pub fn longest_key(&self) -> u32 {
         self.text_tree().map_or(0, |root| root.top.interval.longest.into())
     }
 

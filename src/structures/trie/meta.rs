@@ -98,11 +98,11 @@ impl MetaSearch {
         step: &TrieStep<'_>,
         max_work: usize,
     ) -> Result<Option<RangeSet>> {
-        let needed_threshold = step.distance.max(step.sure_distance);
+        let needed_threshold = step.distance.max(step.guaranteed_distance);
         if needed_threshold > self.threshold {
             self.threshold = needed_threshold;
             self.raised_at_length =
-                if step.distance > step.sure_distance { codes.len() } else { 0 };
+                if step.distance > step.guaranteed_distance { codes.len() } else { 0 };
             // The sets of a lower threshold are so much smaller that reusing them gains nothing.
             self.sets.clear();
         }

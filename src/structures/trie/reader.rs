@@ -34,7 +34,7 @@ impl Trie {
     /// The caller must ask for each distance in turn, from 0, with the same `descent`. `None` means
     /// that the search has outgrown its work limit, and that the caller should search the run for
     /// this distance and the later ones.
-    pub fn best(
+    pub fn best_records(
         &self,
         descent: &mut Descent,
         step: &TrieStep<'_>,

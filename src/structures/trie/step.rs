@@ -10,7 +10,7 @@ pub(crate) struct TrieStep<'a> {
     pub distance: u32,
     /// The distance that the search will reach whatever it finds: the threshold of a query without
     /// a count, and otherwise 0. META does the work for all distances up to this one at once.
-    pub sure_distance: u32,
+    pub guaranteed_distance: u32,
     /// The most records to return.
     pub count: usize,
     /// Whether the distance is to a key's closest prefix, rather than to the whole key.
