@@ -1,7 +1,7 @@
 //! Builds a new Bed-tree from the leaves up, in bounded memory.
 //!
-//! The entries arrive in order of id, so the id tree is loaded as they come. Meanwhile their keys go
-//! into an external sort by code, from which the text tree is then loaded.
+//! The entries arrive in order of id, so the id tree is loaded as they come. Meanwhile their keys
+//! go into an external sort by code, from which the text tree is then loaded.
 
 use byteorder::{BigEndian, ByteOrder};
 
@@ -29,7 +29,8 @@ const BUFFERED_CHILDREN: usize = 4096;
 /// last two pages of a level then share their items, and all the others are full.
 const HELD_BACK_PAGES: usize = 2;
 
-/// Writes `entries` to `out` as a new tree. Returns the stamp of the file and the number of records.
+/// Writes `entries` to `out` as a new tree. Returns the stamp of the file and the number of
+/// records.
 ///
 /// The mean length of the keys and their number of distinct symbols settle whatever `options` leave
 /// open. The sort takes [`Share::KEY_SORT`] of the workspace.
@@ -92,7 +93,8 @@ fn decode_sort_record(record: &[u8]) -> (u64, u64, &[u8]) {
     (BigEndian::read_u64(id), BigEndian::read_u64(weight), key)
 }
 
-/// Builds one tree from items that come in order. It keeps only the right edge of the tree in memory.
+/// Builds one tree from items that come in order. It keeps only the right edge of the tree in
+/// memory.
 struct Loader<K: PageKind> {
     leaves: K,
     /// The items that are in no leaf yet.

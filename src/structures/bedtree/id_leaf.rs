@@ -58,8 +58,8 @@ impl IdItem {
 }
 
 impl IdItem<&[u8]> {
-    /// Decodes the record and passes it to `use_entry`. The entry cannot be returned, because it may
-    /// borrow from a temporary copy of its overflow pages.
+    /// Decodes the record and passes it to `use_entry`. The entry cannot be returned, because it
+    /// may borrow from a temporary copy of its overflow pages.
     pub fn with_entry<T>(
         &self,
         reader: &impl Reader,

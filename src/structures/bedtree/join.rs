@@ -50,8 +50,8 @@ fn records_of<'a>(reader: &impl Reader, leaf: &TextLeaf<'a>) -> Result<Vec<LeafR
 }
 
 impl BedTree {
-    /// Cuts the text tree into branches, which together hold each record once. They are the pages of
-    /// the highest level that has enough of them, or else the leaves.
+    /// Cuts the text tree into branches, which together hold each record once. They are the pages
+    /// of the highest level that has enough of them, or else the leaves.
     pub fn branches(&self) -> Result<Vec<Branch>> {
         let mut subtrees: Vec<Subtree> = self.text_tree().copied().into_iter().collect();
         with_reader!(&self.file, |reader| {
@@ -86,8 +86,8 @@ impl BedTree {
         order_options(self) == order_options(other)
     }
 
-    /// Reports to `pairing` each pair of a record of `branch` and a record of `other` that is within
-    /// its cut-off. `other` must have the same string order as this tree.
+    /// Reports to `pairing` each pair of a record of `branch` and a record of `other` that is
+    /// within its cut-off. `other` must have the same string order as this tree.
     pub fn join(
         &self,
         branch: &Branch,
@@ -146,7 +146,8 @@ impl LeftLeaf<'_> {
         Ok(verified)
     }
 
-    /// Whether this leaf may have a pair to report with a record below `child`, of the tree `right`.
+    /// Whether this leaf may have a pair to report with a record below `child`, of the tree
+    /// `right`.
     fn may_pair_with(&self, child: &Child, right: &BedTree, pairing: &Pairing<'_>) -> bool {
         let a = &self.leaf.interval;
         let b = &child.interval;

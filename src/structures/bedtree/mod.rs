@@ -9,7 +9,7 @@
 //!
 //! | modules | job |
 //! | --- | --- |
-//! | [`header`], [`page`], [`inner`], [`text_leaf`], [`id_leaf`], [`overflow`] | the kinds of page |
+//! | [`header`], [`page`], [`inner`], [`text_leaf`], [`id_leaf`], [`overflow`] | page formats |
 //! | [`tree`], [`traversal`], [`search`], [`join`], [`check`], [`summary`] | reading |
 //! | [`packer`], [`bulk_load`], [`update`] | writing |
 

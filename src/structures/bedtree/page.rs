@@ -28,8 +28,8 @@ pub(super) struct Page<Guard> {
 }
 
 impl<Guard: std::ops::Deref<Target = [u8]>> Page<Guard> {
-    /// Reads the page `number`, and fails unless it is on `expected_level`. Callers expect one level
-    /// less at each step down, so even in a damaged file no descent can go round in a circle.
+    /// Reads the page `number`, and fails unless it is on `expected_level`. Callers expect one
+    /// level less at each step down, so even in a damaged file no descent can go round in a circle.
     #[inline]
     pub fn read<'r, R: Reader<Guard<'r> = Guard>>(
         reader: &'r R,

@@ -209,7 +209,8 @@ impl<'a> TextLeaf<'a> {
     pub fn key(&self, reader: &impl Reader, slot: usize) -> Result<Cow<'a, str>> {
         let damaged = || damaged_page(reader, self.page_number);
         let cell = self.cell(slot).ok_or_else(damaged)?;
-        // The overflow mark is not valid UTF-8, so validating the key also tells the two forms apart.
+        // The overflow mark is not valid UTF-8, so validating the key also tells the two forms
+        // apart.
         if let Ok(key) = str::from_utf8(cell) {
             return Ok(key.into());
         }

@@ -3,7 +3,8 @@
 //! The changes are sorted, so one descent of each tree applies them all. Each page on the way to a
 //! change is decoded, changed and packed into new pages at the end of the file. Packing splits a
 //! page that has grown too full, and a page that has become sparse is merged with a neighbour. The
-//! new pages replace the old one in its parent, which is rewritten in turn, and so on up to the top.
+//! new pages replace the old one in its parent, which is rewritten in turn, and so on up to the
+//! top.
 
 use std::collections::BTreeMap;
 

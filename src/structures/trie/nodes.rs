@@ -165,7 +165,8 @@ impl<R: Reader> Nodes<'_, R> {
         Ok(())
     }
 
-    /// Does [`Self::find_code`] by a binary search in the sorted list of all nodes that have `code`.
+    /// Does [`Self::find_code`] by a binary search in the sorted list of all nodes that have
+    /// `code`.
     #[inline(never)]
     fn find_code_in_list(&self, nodes: &Range<u64>, code: u32, found: &mut Vec<u64>) -> Result<()> {
         let Header { lists, list_ends, .. } = *self.header;

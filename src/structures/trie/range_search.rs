@@ -14,8 +14,8 @@
 //! ```
 //!
 //! In column 0, `matched` is the root. An edit moves a whole range one level down in one step,
-//! however many nodes it has; only `matched` has to pick single nodes. A keystroke adds a column and
-//! a further edit adds a row, so no cell is computed twice.
+//! however many nodes it has; only `matched` has to pick single nodes. A keystroke adds a column
+//! and a further edit adds a row, so no cell is computed twice.
 //!
 //! A cell stores `matched` at first, and is *expanded* to its full set only when the next row needs
 //! that. The last row, which is by far the largest, is thus never stored in full.

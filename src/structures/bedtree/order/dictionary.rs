@@ -99,8 +99,8 @@ impl Pattern {
     /// but no more than `limit + 1`.
     ///
     /// This is the usual dynamic program over the known symbols, in which two ranges match if they
-    /// overlap. The cell (i, j) is the cost of aligning i symbols of `self` with j of `other`. Once a
-    /// path has used up the known symbols of either pattern, wildcards match whatever is left, so
+    /// overlap. The cell (i, j) is the cost of aligning i symbols of `self` with j of `other`. Once
+    /// a path has used up the known symbols of either pattern, wildcards match whatever is left, so
     /// the rest costs only the difference of the remaining lengths. The result is the least such
     /// total over the last row and the last column. Only a band of diagonals is computed.
     fn distance(&self, other: &Self, limit: u32, metric: Metric) -> u32 {

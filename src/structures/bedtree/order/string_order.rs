@@ -14,7 +14,8 @@ pub(crate) type LowerBound<'a> = Box<dyn Fn(&Interval, u32) -> u32 + 'a>;
 ///
 /// A bound that is too low only costs time. A bound that is too high loses matches.
 pub(crate) trait StringOrder: std::fmt::Debug + Send + Sync {
-    /// Returns the code of `key`, which has `length` code points, and the interval of that key alone.
+    /// Returns the code of `key`, which has `length` code points, and the interval of that key
+    /// alone.
     fn locate(&self, key: &str, length: u16) -> (Code, Interval);
 
     /// Widens `low` and `high` of `interval` to cover those of `other`. The default suits an order
@@ -27,8 +28,8 @@ pub(crate) trait StringOrder: std::fmt::Debug + Send + Sync {
     /// Prepares the bound for `query`, which a search then applies to many intervals.
     fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_>;
 
-    /// Returns a lower bound on the distance between any string of `a` and any string of `b`, on the
-    /// same terms as a [`LowerBound`].
+    /// Returns a lower bound on the distance between any string of `a` and any string of `b`, on
+    /// the same terms as a [`LowerBound`].
     fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: Metric) -> u32;
 
     /// Returns the smallest interval that covers both `interval` and `other`.

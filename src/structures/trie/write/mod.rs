@@ -73,7 +73,8 @@ fn encode_sort_record(key: &str, ordinal: u32, weight: u64, record: &mut Vec<u8>
     record.extend(weight.to_be_bytes());
 }
 
-/// Reverses [`encode_sort_record`]: puts the key into `key`, and returns the ordinal and the weight.
+/// Reverses [`encode_sort_record`]: puts the key into `key`, and returns the ordinal and the
+/// weight.
 fn decode_sort_record(record: &[u8], key: &mut Vec<u8>) -> (u32, u64) {
     let (rest, weight) = record.split_at(record.len() - size_of::<u64>());
     let (rest, ordinal) = rest.split_at(rest.len() - size_of::<u32>());

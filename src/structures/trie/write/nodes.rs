@@ -100,7 +100,8 @@ impl NodeBuilder {
         Ok(())
     }
 
-    /// Moves the nodes at `depth` and below from the path to the sort: no more keys start with them.
+    /// Moves the nodes at `depth` and below from the path to the sort: no more keys start with
+    /// them.
     fn complete_from(&mut self, depth: usize) -> Result<()> {
         let end_rank = self.key_count;
         let mut nodes = self.path.drain(depth..);
@@ -209,7 +210,8 @@ fn spool_inverted_lists(
     Ok((lists, list_ends))
 }
 
-/// Maps a code point to its code, by counting the lower code points in a bitmap of those that occur.
+/// Maps a code point to its code, by counting the lower code points in a bitmap of those that
+/// occur.
 struct CodeTable {
     bitmap: Vec<u64>,
     /// For each word of the bitmap, the number of bits that are set in the words before it.
