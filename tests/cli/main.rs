@@ -3,6 +3,7 @@
 mod commands;
 mod docs;
 mod inputs;
+mod memory;
 mod processes;
 mod refusals;
 

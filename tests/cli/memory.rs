@@ -1,0 +1,51 @@
+//! `--memory` and `--cache` bound a command, whatever its queries and however many its hits.
+//!
+//! Each command runs under a limit on its data segment, far below what its answer would take if it
+//! were held whole. A command that passes the limit dies of a failed allocation.
+#![cfg(target_os = "linux")]
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use super::{EDITDEX, Sandbox};
+
+const LIMIT_KIB: usize = 64 << 10;
+
+/// Runs a command under the limit, and returns the number of lines and of bytes that it prints.
+#[track_caller]
+fn run_bounded(sandbox: &Sandbox, arguments: &str) -> (usize, usize) {
+    let script = format!("ulimit -d {LIMIT_KIB} && exec \"$0\" {arguments}");
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &script, EDITDEX]).current_dir(sandbox.path("")).stdout(Stdio::piped());
+    let mut child = shell.spawn().unwrap();
+    let lines = BufReader::new(child.stdout.take().unwrap()).split(b'\n');
+    let counts = lines.fold((0, 0), |(lines, bytes), line| (lines + 1, bytes + line.unwrap().len()));
+    assert!(child.wait().unwrap().success(), "{arguments}");
+    counts
+}
+
+#[test]
+fn many_hits_after_many_misses() {
+    let queries = "a miss\n".repeat(40_000) + &"n/a\n".repeat(300);
+    let sandbox = Sandbox::new().with("same.txt", "n/a\n".repeat(20_000)).with("queries", queries);
+    sandbox.run("build index same.txt");
+    for command in ["search", "complete"] {
+        let search = format!("{command} index --queries queries --max-edits 0 --threads 2 --cache 1MiB");
+        assert_eq!(run_bounded(&sandbox, &search).0, 1 + 300 * 20_000);
+    }
+}
+
+#[test]
+fn one_text_that_most_records_have() {
+    const COPIES: usize = 600_000;
+    let sandbox = Sandbox::new().with("same.txt", "x\n".repeat(COPIES) + "other\n");
+    for layout in ["hs", "bed"] {
+        run_bounded(&sandbox, &format!("build {layout} same.txt --layout {layout} --memory 32MiB"));
+        let search = format!("search {layout} x --max-edits 0 --memory 32MiB");
+        assert_eq!(run_bounded(&sandbox, &search).0, 1 + COPIES);
+        let (lines, bytes) = run_bounded(&sandbox, &format!("{search} --top 500000 --output jsonl"));
+        assert!(lines == 1 && bytes > 500_000 * r#"{"id":1,"distance":0,"text":"x"}"#.len());
+        run_bounded(&sandbox, &format!("delete {layout} --text x --memory 32MiB"));
+        assert_eq!(sandbox.run(&format!("export {layout} --output csv")), "id,text\n600001,other\n");
+    }
+}
