@@ -69,7 +69,7 @@ impl IndexWriter {
         let directory = latest.get().directory.clone();
         let workspace = directory.workspace(&settings.budget)?;
         let lock = match settings.wait {
-            true => directory.wait_for_lock(&settings.budget)?,
+            true => directory.wait_for_lock(&workspace)?,
             false => directory.try_lock()?,
         };
         let committer = Committer::open(Arc::clone(&latest), lock, &workspace)?;

@@ -19,7 +19,8 @@ fn run_bounded(sandbox: &Sandbox, arguments: &str) -> (usize, usize) {
     shell.args(["-c", &script, EDITDEX]).current_dir(sandbox.path("")).stdout(Stdio::piped());
     let mut child = shell.spawn().unwrap();
     let lines = BufReader::new(child.stdout.take().unwrap()).split(b'\n');
-    let counts = lines.fold((0, 0), |(lines, bytes), line| (lines + 1, bytes + line.unwrap().len()));
+    let counts =
+        lines.fold((0, 0), |(lines, bytes), line| (lines + 1, bytes + line.unwrap().len()));
     assert!(child.wait().unwrap().success(), "{arguments}");
     counts
 }
@@ -30,7 +31,8 @@ fn many_hits_after_many_misses() {
     let sandbox = Sandbox::new().with("same.txt", "n/a\n".repeat(20_000)).with("queries", queries);
     sandbox.run("build index same.txt");
     for command in ["search", "complete"] {
-        let search = format!("{command} index --queries queries --max-edits 0 --threads 2 --cache 1MiB");
+        let search =
+            format!("{command} index --queries queries --max-edits 0 --threads 2 --cache 1MiB");
         assert_eq!(run_bounded(&sandbox, &search).0, 1 + 300 * 20_000);
     }
 }
@@ -43,9 +45,13 @@ fn one_text_that_most_records_have() {
         run_bounded(&sandbox, &format!("build {layout} same.txt --layout {layout} --memory 32MiB"));
         let search = format!("search {layout} x --max-edits 0 --memory 32MiB");
         assert_eq!(run_bounded(&sandbox, &search).0, 1 + COPIES);
-        let (lines, bytes) = run_bounded(&sandbox, &format!("{search} --top 500000 --output jsonl"));
+        let (lines, bytes) =
+            run_bounded(&sandbox, &format!("{search} --top 500000 --output jsonl"));
         assert!(lines == 1 && bytes > 500_000 * r#"{"id":1,"distance":0,"text":"x"}"#.len());
         run_bounded(&sandbox, &format!("delete {layout} --text x --memory 32MiB"));
-        assert_eq!(sandbox.run(&format!("export {layout} --output csv")), "id,text\n600001,other\n");
+        assert_eq!(
+            sandbox.run(&format!("export {layout} --output csv")),
+            "id,text\n600001,other\n"
+        );
     }
 }

@@ -13,6 +13,7 @@ use super::span::Span;
 use super::stamp::{Stamp, open_stamped};
 use crate::io::codec::{Decoder, check_version};
 use crate::io::fs::seam::{File, FileSystem, HUGE_PAGE};
+use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, IoContext, Result};
 use crate::model::query::SearchStats;
 
@@ -104,9 +105,10 @@ impl BlockFile {
     }
 
     /// Appends the bytes of this file, unchecked, to `copy`. Errors name `copy` by the path `to`.
-    pub fn copy_to(&self, copy: &mut dyn File, to: &Path) -> Result<()> {
+    pub fn copy_to(&self, copy: &mut dyn File, to: &Path, workspace: &Workspace) -> Result<()> {
         let mut buffer = vec![0; self.stamp.size.min(HUGE_PAGE as u64) as usize];
         for offset in (0..self.stamp.size).step_by(buffer.len()) {
+            workspace.check_cancelled()?;
             let size = (self.stamp.size - offset).min(buffer.len() as u64) as usize;
             let bytes = match &self.access {
                 Access::Mapped(mapped) => &mapped.mapping.bytes()[offset as usize..][..size],

@@ -9,6 +9,7 @@ use std::ops::Deref;
 use super::file::BlockFile;
 use super::format::BLOCK_SIZE;
 use super::span::Span;
+use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, Result};
 use crate::model::query::SearchStats;
 
@@ -101,8 +102,9 @@ pub(crate) trait Reader {
     }
 
     /// Reads every block, so that each is checked against its checksum.
-    fn check_all_blocks(&self) -> Result<()> {
+    fn check_all_blocks(&self, workspace: &Workspace) -> Result<()> {
         (0..self.file().blocks()).try_for_each(|block| {
+            workspace.check_cancelled()?;
             let span = self.file().span_of(block);
             self.read_ahead(span);
             self.read(span).map(drop)

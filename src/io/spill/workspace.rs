@@ -68,14 +68,6 @@ impl Default for Budget {
     }
 }
 
-impl Budget {
-    /// Fails once the user wants the job to end, for work that needs no [`Workspace`].
-    pub fn check_cancelled(&self) -> Result<()> {
-        let is_set = self.stop.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed));
-        if is_set { Err(Error::stopped()) } else { Ok(()) }
-    }
-}
-
 /// The default budget of a process that may take `limit` bytes.
 fn default_memory(limit: Option<u64>) -> usize {
     let allowed = limit.map_or(u64::MAX, |limit| limit / LIMIT_DIVISOR);
@@ -97,7 +89,7 @@ pub(crate) struct Workspace {
     /// The bytes that all buffers together may hold. A [`Share`] is a percentage of this.
     buffers: usize,
     pool: Arc<ThreadPool>,
-    stop: Arc<AtomicBool>,
+    stop: Option<Arc<AtomicBool>>,
 }
 
 impl Workspace {
@@ -124,7 +116,7 @@ impl Workspace {
             temp_directory,
             buffers,
             pool: Arc::new(pool),
-            stop: budget.stop.clone().unwrap_or_default(),
+            stop: budget.stop.clone(),
         };
         if budget.temp_directory.is_some() {
             // An unusable directory is reported now, and not at a first spill hours into the job.
@@ -141,7 +133,13 @@ impl Workspace {
     /// Fails if the user has cancelled the job. Every long loop calls this, most through a sorter.
     #[inline]
     pub fn check_cancelled(&self) -> Result<()> {
-        if self.stop.load(Ordering::Relaxed) { Err(Error::stopped()) } else { Ok(()) }
+        let is_cancelled = self.stop.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed));
+        if is_cancelled { Err(Error::stopped()) } else { Ok(()) }
+    }
+
+    /// Whether the user has given a flag to cancel the job with.
+    pub fn can_be_cancelled(&self) -> bool {
+        self.stop.is_some()
     }
 
     pub fn files(&self) -> &dyn FileSystem {

@@ -133,15 +133,15 @@ impl Directory {
     }
 
     /// Takes the writer's lock as soon as it is free, unless the job is cancelled first.
-    pub fn wait_for_lock(&self, budget: &Budget) -> Result<Arc<dyn Lock>> {
-        if budget.stop.is_none() {
+    pub fn wait_for_lock(&self, workspace: &Workspace) -> Result<Arc<dyn Lock>> {
+        if !workspace.can_be_cancelled() {
             return self.lock(true);
         }
         // The system's own wait cannot be interrupted, so this one polls.
         let mut pause = Duration::from_micros(500);
         loop {
             match self.try_lock() {
-                Err(error) if error.kind() == ErrorKind::Locked => budget.check_cancelled()?,
+                Err(error) if error.kind() == ErrorKind::Locked => workspace.check_cancelled()?,
                 outcome => return outcome,
             }
             std::thread::sleep(pause);

@@ -163,12 +163,12 @@ impl Part {
     /// Checks every checksum, and that the structures agree with the keys.
     pub fn check(&self, workspace: &Workspace) -> Result<()> {
         match &*self.body {
-            Body::Run(run) => run.check()?,
-            Body::Tree(tree) => tree.check()?,
+            Body::Run(run) => run.check(workspace)?,
+            Body::Tree(tree) => tree.check(workspace)?,
             Body::Delta(_) => {}
         }
         let Some(file) = self.trie.as_ref().map(|trie| trie.file()) else { return Ok(()) };
-        with_reader!(file, |reader| reader.check_all_blocks())?;
+        with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
         // The keys determine every byte of a trie, so writing it again checks all of it.
         if self.write_trie(workspace, BlockWriter::discarding(workspace), None)? != file.stamp() {
             return Err(Error::damaged(file.path(), "it is not the trie of its run"));

@@ -1,6 +1,6 @@
 //! Copies one state of an index to a new directory.
 
-use crate::io::{BlockFile, Budget, Reader, with_reader};
+use crate::io::{BlockFile, Budget, Reader, Workspace, with_reader};
 use crate::model::error::{IoContext, Result};
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
@@ -15,13 +15,14 @@ impl State {
     /// Writes this state as a new index. The files are read through the handles that the state
     /// holds open, so a writer may go on, and may even remove them.
     pub fn back_up(&self, destination: &Directory, budget: &Budget) -> Result<()> {
+        let workspace = &self.directory.reader_workspace(budget)?;
         let mut target = NewIndexDirectory::claim(destination, false)?;
         let mut parts = Vec::new();
         for part in self.stored() {
-            parts.extend(copy_part(part, &mut target.files, budget)?);
+            parts.extend(copy_part(part, &mut target.files, workspace)?);
         }
         let log = self.write_log_as_one_batch(&mut target.files)?;
-        budget.check_cancelled()?;
+        workspace.check_cancelled()?;
         target.commit(Manifest {
             highest_id: self.highest_id,
             columns: self.columns.clone(),
@@ -55,12 +56,17 @@ impl State {
 }
 
 /// Copies the files of a stored part, and returns what the new manifest is to say of them.
-fn copy_part(part: &Part, files: &mut NewFiles, budget: &Budget) -> Result<Option<PartFiles>> {
+fn copy_part(
+    part: &Part,
+    files: &mut NewFiles,
+    workspace: &Workspace,
+) -> Result<Option<PartFiles>> {
     let (Some(old), Some((kind, file))) = (part.files, part.body.file()) else { return Ok(None) };
-    let body = copy_file(file, kind, files, budget)?;
+    let body = copy_file(file, kind, files, workspace)?;
     let flushed = part.tombstones.flushed.as_ref();
     let tombstones = flushed.map(|ordinals| files.add_tombstones(ordinals)).transpose()?;
-    let trie = part.trie.as_ref().map(|trie| copy_file(trie.file(), FileKind::Trie, files, budget));
+    let trie =
+        part.trie.as_ref().map(|trie| copy_file(trie.file(), FileKind::Trie, files, workspace));
     Ok(Some(PartFiles { body, tombstones, trie: trie.transpose()?, ..old }))
 }
 
@@ -68,14 +74,13 @@ fn copy_file(
     file: &BlockFile,
     kind: FileKind,
     files: &mut NewFiles,
-    budget: &Budget,
+    workspace: &Workspace,
 ) -> Result<DataFile> {
     // A plain copy would pass damage on unnoticed.
-    with_reader!(file, |reader| reader.check_all_blocks())?;
-    budget.check_cancelled()?;
+    with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
     let (number, path) = files.reserve(kind);
     let mut copy = files.directory().files().create(&path).doing("create it", &path)?;
-    file.copy_to(&mut *copy, &path)?;
+    file.copy_to(&mut *copy, &path, workspace)?;
     copy.sync().doing("sync it", &path)?;
     Ok(DataFile { number, stamp: file.stamp() })
 }

@@ -10,12 +10,12 @@ use super::page::{LEAF_LEVEL, Page, PageKind, SortKey, damaged_page};
 use super::text_leaf::{TextLeaf, TextLeaves};
 use super::traversal::{VisitBudget, prefetch_pages};
 use super::tree::BedTree;
-use crate::io::{CHECKSUM_SIZE, MultisetHash, Reader, with_reader};
+use crate::io::{CHECKSUM_SIZE, MultisetHash, Reader, Workspace, with_reader};
 use crate::model::error::Result;
 
 impl BedTree {
     /// Reads the whole file, garbage pages included, and reports the first damage that it finds.
-    pub fn check(&self) -> Result<()> {
+    pub fn check(&self, workspace: &Workspace) -> Result<()> {
         let mut unmatched = MultisetHash::default();
         let mut records = 0;
         // The header may have flags for records that are gone, so only a missing flag is damage.
@@ -25,11 +25,11 @@ impl BedTree {
             unmatched.add((entry.id, entry.weight, entry.key));
             fields.include(entry);
             records += 1;
-            Ok(())
+            workspace.check_cancelled()
         })?;
         with_reader!(&self.file, |reader| {
-            reader.check_all_blocks()?;
-            let usage = self.check_trees(&reader, &mut unmatched)?;
+            reader.check_all_blocks(workspace)?;
+            let usage = self.check_trees(&reader, &mut unmatched, workspace)?;
             let all_agree = unmatched.is_even()
                 && records == self.header.records
                 && fields == self.header.fields
@@ -43,9 +43,15 @@ impl BedTree {
 
     /// Checks the structure of both trees, and removes the text tree's records from `unmatched`.
     /// Returns the pages and bytes that the trees were found to use.
-    fn check_trees(&self, reader: &impl Reader, unmatched: &mut MultisetHash) -> Result<Usage> {
+    fn check_trees(
+        &self,
+        reader: &impl Reader,
+        unmatched: &mut MultisetHash,
+        workspace: &Workspace,
+    ) -> Result<Usage> {
         let mut checker = Checker {
             reader,
+            workspace,
             inner_pages: InnerPages(&*self.order),
             budget: VisitBudget::new(reader),
             usage: Usage::default(),
@@ -69,6 +75,7 @@ impl BedTree {
 /// Walks a tree depth first, so that it meets the items of the leaves in their stored order.
 struct Checker<'a, R> {
     reader: &'a R,
+    workspace: &'a Workspace,
     inner_pages: InnerPages<'a>,
     budget: VisitBudget,
     /// The pages and bytes that the walk has met.
@@ -88,6 +95,7 @@ impl<'a, R: Reader> Checker<'a, R> {
     ) -> Result<()> {
         let reader = self.reader;
         let Subtree { level, top } = *subtree;
+        self.workspace.check_cancelled()?;
         self.budget.spend(reader)?;
         let page = Page::read(reader, top.page, level)?;
         self.usage.add(1, page.body().len());

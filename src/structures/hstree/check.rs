@@ -15,7 +15,7 @@ use super::scan::read_column_ahead;
 use super::segment_map::hash;
 use super::shape::{Node, Side, byte_range};
 use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
-use crate::io::{MultisetHash, Reader, with_reader};
+use crate::io::{MultisetHash, Reader, Workspace, with_reader};
 use crate::model::error::Result;
 
 /// How many addresses of a list are read at a time.
@@ -24,25 +24,27 @@ const ADDRESS_BATCH: u32 = 512;
 impl Run {
     /// Checks every checksum, and then the index. It does not decode keys or blobs, which the
     /// caller checks by reading every entry.
-    pub fn check(&self) -> Result<()> {
+    pub fn check(&self, workspace: &Workspace) -> Result<()> {
         with_reader!(&self.file, |reader| {
-            reader.check_all_blocks()?;
+            reader.check_all_blocks(workspace)?;
             // The groups and the root must give the same pairs of an ordinal and a position.
             let mut pairs = MultisetHash::default();
             for number in 0..self.root.groups.len() {
                 let group = self.group(&reader, number)?;
                 for row in 0..group.entry.rows {
+                    workspace.check_cancelled()?;
                     read_column_ahead(&reader, group.ordinals, row);
                     let position = u64::from(group.entry.first_position + row);
                     pairs.add((self.ordinal_at(&reader, group, row)?, position));
                 }
-                check_side(&reader, group, Side::Left)?;
+                check_side(&reader, group, Side::Left, workspace)?;
                 if group.levels > 0 {
-                    check_side(&reader, group, Side::Right)?;
+                    check_side(&reader, group, Side::Right, workspace)?;
                 }
             }
             let mut previous_id = None;
             for ordinal in 0..self.root.records {
+                workspace.check_cancelled()?;
                 read_column_ahead(&reader, self.root.positions, ordinal);
                 read_column_ahead(&reader, self.root.id_gaps, ordinal);
                 pairs.remove((ordinal, self.root.positions.get(&reader, ordinal.into())?));
@@ -63,7 +65,12 @@ impl Run {
 
 /// Goes through the rows in the order of one side, one block of signatures at a time. It works out
 /// the side's level-1 lists, signatures and segment maps again, and compares the stored ones.
-fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
+fn check_side(
+    reader: &impl Reader,
+    group: &Group,
+    side: Side,
+    workspace: &Workspace,
+) -> Result<()> {
     let row_count = group.entry.rows;
     let width = group.entry.width;
     let fail = |what: &str| Err(group.damaged(reader, what));
@@ -76,6 +83,7 @@ fn check_side(reader: &impl Reader, group: &Group, side: Side) -> Result<()> {
     let mut list = 0..0;
 
     for first in (0..row_count).step_by(BLOCK_ROWS) {
+        workspace.check_cancelled()?;
         let ranks = first..row_count.min(first + BLOCK_ROWS as u32);
         row_numbers.splice(.., ranks.clone());
         group.ranks_to_rows(reader, side, &mut row_numbers)?;
