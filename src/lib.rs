@@ -54,10 +54,11 @@ mod tests;
 struct ExamplesInTheDocs;
 
 pub use api::{
-    Batch, BuildOptions, Builder, Durability, Index, Join, OpenOptions, Records, Resources,
-    Searcher, Snapshot, Summary, Transaction, Typeahead, WriteOptions, Writer,
+    Batch, BuildOptions, Builder, CompactOptions, Durability, Index, Join, OpenOptions, Records,
+    Resources, Searcher, Snapshot, Summary, Transaction, Typeahead, WriteOptions, Writer,
 };
 pub use model::error::{Error, ErrorKind, Result};
+pub use model::filter::Filter;
 pub use model::layout::{BedOptions, Layout, Order};
 pub use model::progress::{Phase, Progress};
 pub use model::query::{Query, Rank, SearchStats, Strategy};

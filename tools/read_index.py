@@ -261,6 +261,9 @@ def read_index(index: Path) -> dict[int, Record]:
     folds = 4 if version == 1 else 128
     require(fold < folds and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
     page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
+    if version >= 2:
+        _unique_columns, indexed_columns = manifest.take(2)
+        _indexed_names = [manifest.sized() for _ in range(indexed_columns)]
     _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
     _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]
     log_number = manifest.unsigned(64)
@@ -271,8 +274,10 @@ def read_index(index: Path) -> dict[int, Record]:
         count = manifest.unsigned(64)
         body = read_named_file(index, manifest, "bed" if page_size else "run") or b""
         tombstones = read_named_file(index, manifest, "dead")
-        if trie := read_named_file(index, manifest, "trie"):
-            open_sealed_file(trie)
+        # These files hold nothing that the body does not, so only their checksums are checked.
+        for suffix in ["trie", "cols", "cols"] if version >= 2 else ["trie"]:
+            if derived := read_named_file(index, manifest, suffix):
+                open_sealed_file(derived)
         if page_size:
             records.update(BedTree(body, page_size).records(count))
         else:

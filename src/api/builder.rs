@@ -10,7 +10,7 @@ use crate::model::layout::Layout;
 use crate::model::progress::{Observer, Progress};
 use crate::model::record::Record;
 use crate::model::text::Fold;
-use crate::store::{Build, Directory, Settings};
+use crate::store::{Build, Directory, IndexedColumns, Settings};
 
 /// How to build an index.
 ///
@@ -29,6 +29,8 @@ use crate::store::{Build, Directory, Settings};
 #[derive(Clone, Debug, Default)]
 pub struct BuildOptions {
     settings: Settings,
+    unique_column: Option<String>,
+    filter_columns: Vec<String>,
     replace: bool,
     resources: Resources,
     observer: Option<Observer>,
@@ -59,6 +61,32 @@ impl BuildOptions {
     pub fn trie(mut self, trie: bool) -> Self {
         self.settings.trie = trie;
         self
+    }
+
+    /// Makes the column called `name` the records' own key, such as a customer number.
+    ///
+    /// Every record must have a value in it. Writing a value that exists replaces that record, which
+    /// keeps its id. A [`Filter`](crate::Filter) finds a record by its value at once.
+    ///
+    /// ```
+    /// use editdex::{BuildOptions, Filter, Record};
+    ///
+    /// let mut builder = BuildOptions::new().unique_column("code").start_in_memory()?;
+    /// builder.add(Record::new("Acme").column("code", "C-001"))?;
+    /// assert_eq!(builder.add(Record::new("Acme Ltd").column("code", "C-001"))?, 1);
+    /// let found = builder.finish()?.snapshot().get_where(&Filter::new().equals("code", "C-001"))?;
+    /// assert_eq!(found[0].text, "Acme Ltd");
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
+    #[must_use]
+    pub fn unique_column(self, name: impl Into<String>) -> Self {
+        Self { unique_column: Some(name.into()), ..self }
+    }
+
+    /// Indexes the columns with these `names`, which makes a [`Filter`](crate::Filter) on them fast.
+    #[must_use]
+    pub fn filter_columns(self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { filter_columns: names.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Lets the build replace an index that is at the path, or one that has lost its manifest. The
@@ -103,7 +131,9 @@ impl BuildOptions {
     }
 
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
-        let build = Build::start(&directory, self.settings, self.replace, &self.resources.0)?;
+        let columns = IndexedColumns::new(self.unique_column.as_deref(), &self.filter_columns);
+        let settings = Settings { columns, ..self.settings };
+        let build = Build::start(&directory, settings, self.replace, &self.resources.0)?;
         Ok(Builder { build, directory, observer: self.observer })
     }
 }
@@ -158,13 +188,15 @@ impl Builder {
         BuildOptions::new().start(path)
     }
 
-    /// Adds a record, or replaces the one that has its id, and returns the id.
+    /// Adds a record, or replaces the one that has its id or its value in the unique column, and
+    /// returns the id.
     ///
     /// # Errors
     ///
     /// [`Limit`](crate::ErrorKind::Limit) if the text, the payload or the columns are too large, or
-    /// no id is left. The build can go on after that, but not after [`Io`](crate::ErrorKind::Io),
-    /// for a temporary file, or [`Stopped`](crate::ErrorKind::Stopped).
+    /// no id is left, and [`MissingKey`](crate::ErrorKind::MissingKey). The build can go on after
+    /// those, but not after [`KeyConflict`](crate::ErrorKind::KeyConflict),
+    /// [`Io`](crate::ErrorKind::Io), for a temporary file, or [`Stopped`](crate::ErrorKind::Stopped).
     pub fn add(&mut self, record: impl Into<Record>) -> Result<u64> {
         self.build.add(&record.into())
     }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::api::snapshot::Snapshot;
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::filter::Filter;
 use crate::model::matches::Stop;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Observer, Progress};
@@ -36,6 +37,8 @@ pub struct Join<'a> {
     left: Snapshot,
     right: Option<Snapshot>,
     terms: Terms,
+    filter: Filter,
+    same: Vec<String>,
     observer: Option<Observer>,
     unmatched: Option<Box<Unmatched<'a>>>,
     cancelled: Option<&'a AtomicBool>,
@@ -51,6 +54,8 @@ impl Snapshot {
             left: self.clone(),
             right: None,
             terms: terms.terms,
+            filter: terms.filter.clone(),
+            same: Vec::new(),
             observer: None,
             unmatched: None,
             cancelled: None,
@@ -62,6 +67,12 @@ impl<'a> Join<'a> {
     /// Takes the partners from `right`, which must fold text in the same way.
     pub fn with(self, right: &Snapshot) -> Self {
         Self { right: Some(right.clone()), ..self }
+    }
+
+    /// Keeps only the pairs whose records have the same value in each of these `columns`. An empty
+    /// value agrees with none. With a count, this applies before the best partners are chosen.
+    pub fn same(self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { same: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Calls `observer` now and then.
@@ -94,6 +105,8 @@ impl<'a> Join<'a> {
             left: &self.left.0,
             right: self.right.as_ref().map(|right| &*right.0),
             terms: self.terms,
+            filter: &self.filter,
+            same: &self.same,
             observer: self.observer.as_ref(),
             unmatched: self.unmatched.as_ref().map(|receiver| &**receiver as _),
             stop: Stop::on(self.cancelled),
@@ -107,7 +120,7 @@ impl<'a> Join<'a> {
     /// # Errors
     ///
     /// [`InvalidOption`](ErrorKind::InvalidOption) if the join has neither a cut-off nor a
-    /// count, or a strategy that cannot serve it. [`Unsupported`](ErrorKind::Unsupported) if
+    /// count, a strategy that cannot serve it, or a column that either index lacks. [`Unsupported`](ErrorKind::Unsupported) if
     /// the two indexes fold text differently, or the strategy's structure is missing.
     /// [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file cannot be
     /// read.

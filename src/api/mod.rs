@@ -21,4 +21,4 @@ pub use searcher::Searcher;
 pub use snapshot::{Records, Snapshot};
 pub use summary::{Statistic, Summary};
 pub use typeahead::Typeahead;
-pub use writer::{Batch, Durability, Transaction, WriteOptions, Writer};
+pub use writer::{Batch, CompactOptions, Durability, Transaction, WriteOptions, Writer};

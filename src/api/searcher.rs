@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::api::snapshot::Snapshot;
 use crate::model::error::Result;
-use crate::model::query::{Query, SearchStats, Terms};
+use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
 use crate::search::search;
 
@@ -25,7 +25,8 @@ use crate::search::search;
 /// ```
 pub struct Searcher {
     snapshot: Snapshot,
-    terms: Terms,
+    /// Its text is not used.
+    query: Query,
     /// The last answer, followed by the hits of longer earlier ones, whose buffers are reused.
     hits: Vec<Hit>,
     stats: SearchStats,
@@ -35,7 +36,7 @@ impl Snapshot {
     /// Prepares to search for many texts on the same `terms`, whose own text is not used.
     pub fn searcher(&self, terms: &Query) -> Searcher {
         let stats = SearchStats::default();
-        Searcher { snapshot: self.clone(), terms: terms.terms, hits: Vec::new(), stats }
+        Searcher { snapshot: self.clone(), query: terms.with_text(""), hits: Vec::new(), stats }
     }
 }
 
@@ -46,7 +47,8 @@ impl Searcher {
     ///
     /// As [`Snapshot::search`].
     pub fn search(&mut self, text: &str) -> Result<&[Hit]> {
-        let count = search(&self.snapshot.0, text, self.terms, &mut self.hits, &mut self.stats)?;
+        let Self { snapshot, query, hits, stats } = self;
+        let count = search(&snapshot.0, text, query.terms, &query.filter, hits, stats)?;
         Ok(&self.hits[..count])
     }
 
@@ -58,6 +60,6 @@ impl Searcher {
 
 impl fmt::Debug for Searcher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Searcher").field("terms", &self.terms).finish_non_exhaustive()
+        f.debug_struct("Searcher").field("terms", &self.query.terms).finish_non_exhaustive()
     }
 }

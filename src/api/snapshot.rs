@@ -9,6 +9,7 @@ use crate::api::resources::Resources;
 use crate::api::summary::Summary;
 use crate::io::SortedEntries;
 use crate::model::error::Result;
+use crate::model::filter::Filter;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::{Hit, Record};
 use crate::search::{BatchSearch, search};
@@ -42,11 +43,18 @@ impl Snapshot {
     /// [`MAX_TEXT_LENGTH`](crate::MAX_TEXT_LENGTH).
     /// [`InvalidOption`](crate::ErrorKind::InvalidOption) or
     /// [`Unsupported`](crate::ErrorKind::Unsupported) if the query's strategy cannot search this
-    /// index. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
-    /// cannot be read.
+    /// index, or the index lacks a column of its filter. [`Damaged`](crate::ErrorKind::Damaged) or
+    /// [`Io`](crate::ErrorKind::Io) if a file cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
         let mut hits = Vec::new();
-        search(&self.0, &query.text, query.terms, &mut hits, &mut SearchStats::default())?;
+        search(
+            &self.0,
+            &query.text,
+            query.terms,
+            &query.filter,
+            &mut hits,
+            &mut SearchStats::default(),
+        )?;
         Ok(hits)
     }
 
@@ -83,6 +91,17 @@ impl Snapshot {
         self.0.get(id)
     }
 
+    /// The records that pass `filter`, in order of id. It is quick for the values of a unique or a
+    /// filter column. [`Snapshot::records_where`] suits more records than fit in memory.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](crate::ErrorKind::InvalidOption) if the index lacks a column of the filter,
+    /// and those of [`Snapshot::get`].
+    pub fn get_where(&self, filter: &Filter) -> Result<Vec<Record>> {
+        self.0.get_where(filter)
+    }
+
     /// The number of records.
     pub fn len(&self) -> u64 {
         self.0.records()
@@ -102,7 +121,16 @@ impl Snapshot {
     /// read or a temporary one written. [`InvalidOption`](crate::ErrorKind::InvalidOption) if the
     /// memory is too little, and [`Stopped`](crate::ErrorKind::Stopped) on request.
     pub fn records(&self, resources: &Resources) -> Result<Records> {
-        self.0.sorted_entries(&resources.0).map(|entries| Records(Some(entries)))
+        self.records_where(&Filter::new(), resources)
+    }
+
+    /// As [`Snapshot::records`], for those that pass `filter`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Snapshot::records`] and of [`Snapshot::get_where`].
+    pub fn records_where(&self, filter: &Filter, resources: &Resources) -> Result<Records> {
+        self.0.sorted_entries(filter, &resources.0).map(|entries| Records(Some(entries)))
     }
 
     /// Checks every checksum, and that the structures agree with the records. The error names the

@@ -39,6 +39,10 @@ pub struct Summary {
     pub has_payloads: bool,
     /// The names of the columns that the records have had, in order of first use.
     pub columns: Vec<String>,
+    /// The name of the unique column, if there is one.
+    pub unique_column: Option<String>,
+    /// The names of the other columns that are indexed for filters.
+    pub filter_columns: Vec<String>,
     /// The number of runs, each of which a query has to search.
     pub runs: usize,
     /// The records that are in the log and in memory, but in no run yet.
@@ -60,7 +64,7 @@ pub enum Statistic {
     Share(f64),
     /// Yes or no.
     Flag(bool),
-    /// The name of an enum's value.
+    /// The name of an enum's value, or of a column.
     Name(String),
     /// The names of columns.
     Names(Vec<String>),
@@ -84,6 +88,8 @@ impl Summary {
             has_weights: bodies().any(|body| body.has_weights),
             has_payloads: bodies().any(|body| body.has_payloads),
             columns: state.columns.as_slice().to_vec(),
+            unique_column: state.manifest.settings.columns.unique().map(String::from),
+            filter_columns: state.manifest.settings.columns.filters().to_vec(),
             runs: state.stored().len(),
             delta_records: state.delta().iter().map(Part::live_records).sum(),
             deleted_records: state.stored().iter().map(|part| part.tombstones.len()).sum(),
@@ -113,6 +119,10 @@ impl Summary {
             ("bytes", Count(self.bytes)),
             ("format_version", Count(self.format_version.into())),
         ];
+        all.extend(self.unique_column.clone().map(|name| ("unique_column", Name(name))));
+        if !self.filter_columns.is_empty() {
+            all.push(("filter_columns", Names(self.filter_columns.clone())));
+        }
         let Some(tree) = self.tree else { return all };
         let options = tree.options;
         let fill = tree.used_bytes as f64 / (tree.pages * options.page_size as u64) as f64;

@@ -71,6 +71,7 @@ impl Typeahead {
             &self.snapshot.0,
             &self.query.text,
             self.query.terms,
+            &self.query.filter,
             &mut self.stats,
         )
     }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crate::api::index::Index;
 use crate::api::resources::Resources;
-use crate::model::error::{ErrorKind, Result};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::filter::Filter;
 use crate::model::progress::{Observer, Progress};
 use crate::model::record::Record;
 use crate::search::for_each_equal;
@@ -125,6 +126,7 @@ impl Index {
 pub struct Batch {
     ids: Vec<u64>,
     texts: Vec<String>,
+    filters: Vec<Filter>,
     records: Vec<Record>,
 }
 
@@ -134,7 +136,7 @@ impl Batch {
         Self::default()
     }
 
-    /// Inserts a record, in place of any that has its id.
+    /// Inserts a record, in place of any that has its id or its value in the unique column.
     #[must_use]
     pub fn insert(mut self, record: impl Into<Record>) -> Self {
         self.records.push(record.into());
@@ -154,12 +156,57 @@ impl Batch {
         self.texts.push(text.into());
         self
     }
+
+    /// Deletes every record that passes `filter`, which must have a condition.
+    #[must_use]
+    pub fn delete_where(mut self, filter: Filter) -> Self {
+        self.filters.push(filter);
+        self
+    }
 }
 
 /// A batch that inserts each record.
 impl<R: Into<Record>> FromIterator<R> for Batch {
     fn from_iter<I: IntoIterator<Item = R>>(records: I) -> Self {
         Self { records: records.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+}
+
+/// What [`Writer::compact_with`] adds to an index. The structures that it has already stay.
+///
+/// ```
+/// use editdex::{Batch, CompactOptions, Index, Record};
+///
+/// let index = Index::in_memory()?;
+/// let mut writer = index.writer()?;
+/// writer.apply(Batch::new().insert(Record::new("Wien").column("country", "AT")))?;
+/// writer.compact_with(&CompactOptions::new().filter_columns(["country"]))?;
+/// assert_eq!(index.snapshot().summary().filter_columns, ["country"]);
+/// # Ok::<(), editdex::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct CompactOptions {
+    trie: bool,
+    filter_columns: Vec<String>,
+}
+
+impl CompactOptions {
+    /// Adds nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// With `true`, adds a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie) does.
+    #[must_use]
+    pub fn trie(self, trie: bool) -> Self {
+        Self { trie, ..self }
+    }
+
+    /// Adds filter columns, as [`BuildOptions::filter_columns`](crate::BuildOptions::filter_columns)
+    /// does.
+    #[must_use]
+    pub fn filter_columns(self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { filter_columns: names.into_iter().map(Into::into).collect(), ..self }
     }
 }
 
@@ -187,15 +234,19 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Limit`](ErrorKind::Limit) if a record or a text is too large; nothing has changed,
-    /// and the writer can go on. [`Io`](ErrorKind::Io),
-    /// [`Damaged`](ErrorKind::Damaged) or [`Stopped`](ErrorKind::Stopped) if this
-    /// write or an earlier one failed, a merge included. [`Io`](ErrorKind::Io) in a process
-    /// forked from the one that opened the writer.
+    /// [`Limit`](ErrorKind::Limit) if a record or a text is too large,
+    /// [`MissingKey`](ErrorKind::MissingKey) or [`KeyConflict`](ErrorKind::KeyConflict) for the
+    /// unique column, and [`InvalidOption`](ErrorKind::InvalidOption) for a filter that cannot
+    /// work. After those nothing has changed, and the writer can go on.
+    ///
+    /// [`Io`](ErrorKind::Io), [`Damaged`](ErrorKind::Damaged) or [`Stopped`](ErrorKind::Stopped) if
+    /// this write or an earlier one failed, a merge included. [`Io`](ErrorKind::Io) also in a
+    /// process forked from the one that opened the writer.
     pub fn apply(&mut self, batch: Batch) -> Result<Applied> {
         let mut transaction = self.transaction();
         batch.ids.into_iter().for_each(|id| transaction.delete(id));
         batch.texts.iter().try_for_each(|text| transaction.delete_text(text))?;
+        batch.filters.iter().try_for_each(|filter| transaction.delete_where(filter))?;
         batch.records.into_iter().try_for_each(|record| transaction.insert(record).map(drop))?;
         transaction.commit()
     }
@@ -221,7 +272,7 @@ impl Writer {
     /// [`Io`](ErrorKind::Io), [`Damaged`](ErrorKind::Damaged) or
     /// [`Stopped`](ErrorKind::Stopped), as for [`Writer::apply`]. No record is lost.
     pub fn compact(&mut self) -> Result<()> {
-        self.0.compact(false)
+        self.compact_with(&CompactOptions::new())
     }
 
     /// Compacts the index and gives it a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie)
@@ -232,7 +283,18 @@ impl Writer {
     /// As [`Writer::compact`], and [`InvalidOption`](ErrorKind::InvalidOption) for a
     /// Bed-tree.
     pub fn compact_with_trie(&mut self) -> Result<()> {
-        self.0.compact(true)
+        self.compact_with(&CompactOptions::new().trie(true))
+    }
+
+    /// Compacts the index and adds structures to it, in one atomic step. Filter columns take an
+    /// index to format 2, which releases that know only format 1 refuse to open.
+    ///
+    /// # Errors
+    ///
+    /// As [`Writer::compact`], and [`InvalidOption`](ErrorKind::InvalidOption) for a trie on a
+    /// Bed-tree, or a column that the index lacks.
+    pub fn compact_with(&mut self, options: &CompactOptions) -> Result<()> {
+        self.0.compact(options.trie, &options.filter_columns)
     }
 
     /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does
@@ -271,7 +333,7 @@ impl Transaction<'_> {
     ///
     /// # Errors
     ///
-    /// [`Limit`](ErrorKind::Limit) if the record is too large, after which the transaction
+    /// [`Limit`](ErrorKind::Limit) if the record is too large, or [`MissingKey`](ErrorKind::MissingKey), after which the transaction
     /// can go on. [`Io`](ErrorKind::Io) or [`Stopped`](ErrorKind::Stopped) while a
     /// large batch is sorted, after which it cannot.
     pub fn insert(&mut self, record: impl Into<Record>) -> Result<u64> {
@@ -291,14 +353,47 @@ impl Transaction<'_> {
     /// go on. [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file
     /// cannot be read.
     pub fn delete_text(&mut self, text: &str) -> Result<()> {
-        let outcome = for_each_equal(&self.0.state(), text, |id| self.0.delete(id));
-        // A search that failed midway has deleted some of the records, which must not be committed.
-        if let Err(error) = &outcome
-            && error.kind() != ErrorKind::Limit
-        {
-            self.0.fail(error);
+        self.delete_text_where(text, &Filter::new())
+    }
+
+    /// As [`Transaction::delete_text`], for those of the records that pass `filter`.
+    ///
+    /// # Errors
+    ///
+    /// As [`Transaction::delete_text`], and [`InvalidOption`](ErrorKind::InvalidOption) if the
+    /// index lacks a column of the filter.
+    pub fn delete_text_where(&mut self, text: &str, filter: &Filter) -> Result<()> {
+        let outcome = for_each_equal(&self.0.state(), text, filter, |id| self.0.delete(id));
+        self.fail_if_partial(outcome)
+    }
+
+    /// As [`Batch::delete_where`].
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](ErrorKind::InvalidOption) if the filter is empty or the index lacks one of
+    /// its columns, after which the transaction can go on. [`Damaged`](ErrorKind::Damaged) or
+    /// [`Io`](ErrorKind::Io) if a file cannot be read.
+    pub fn delete_where(&mut self, filter: &Filter) -> Result<()> {
+        if filter.is_empty() {
+            let message =
+                "a delete with no condition would delete every record; name a column and a value";
+            return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        outcome
+        let outcome = self
+            .0
+            .state()
+            .for_each_selected(filter, |part, slot| part.body.id(slot).map(|id| self.0.delete(id)));
+        self.fail_if_partial(outcome)
+    }
+
+    /// A search that failed midway has deleted only some of its records, which must not be committed.
+    fn fail_if_partial(&mut self, outcome: Result<()>) -> Result<()> {
+        outcome.inspect_err(|error| {
+            if !matches!(error.kind(), ErrorKind::Limit | ErrorKind::InvalidOption) {
+                self.0.fail(error);
+            }
+        })
     }
 
     /// As [`Writer::apply`].

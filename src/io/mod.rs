@@ -40,6 +40,7 @@ pub(crate) use fs::seam::Mapping;
 pub(crate) use fs::seam::{File, FileSystem, Lock};
 pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter};
+pub(crate) use spill::map::SpillingMap;
 pub(crate) use spill::shares::Share;
 pub(crate) use spill::spool::{Append, Spool};
 pub(crate) use spill::workspace::{Budget, Workspace};

@@ -44,6 +44,10 @@ pub enum ErrorKind {
     /// The flag of [`Resources::stop_on`](crate::Resources::stop_on) or of
     /// [`Join::stop_on`](crate::Join::stop_on) was set.
     Stopped,
+    /// A record has no value in the index's [unique column](crate::BuildOptions::unique_column).
+    MissingKey,
+    /// A record's id and its value in the unique column belong to two different records.
+    KeyConflict,
 }
 
 /// A failure. It displays as one line that names the file, the place and the remedy.

@@ -1,6 +1,7 @@
 //! Plain types that every layer shares. Nothing here does I/O or computes a distance.
 
 pub(crate) mod error;
+pub(crate) mod filter;
 pub(crate) mod layout;
 pub(crate) mod matches;
 pub(crate) mod metric;

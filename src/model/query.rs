@@ -2,6 +2,7 @@
 
 use std::ops::AddAssign;
 
+use crate::model::filter::Filter;
 use crate::model::metric::Metric;
 use crate::model::ratio::Ratio;
 
@@ -21,14 +22,16 @@ const DEFAULT_TOP: usize = 10;
 pub struct Query {
     pub(crate) text: String,
     pub(crate) terms: Terms,
+    pub(crate) filter: Filter,
 }
 
-/// The terms of a query: everything that it asks for but its text.
+/// The terms of a query: everything that it asks for but its text and its filter.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Terms {
     pub max_edits: Option<u32>,
     pub max_ratio: Option<Ratio>,
     pub top: Option<usize>,
+    pub ties: bool,
     pub rank: Rank,
     pub strategy: Strategy,
     pub metric: Metric,
@@ -72,13 +75,13 @@ impl CutOff {
 impl Query {
     /// Asks for the records closest to `text`.
     pub fn new(text: impl Into<String>) -> Self {
-        Self { text: text.into(), terms: Terms::default() }
+        Self { text: text.into(), ..Self::default() }
     }
 
     /// The same query for another text.
     #[must_use]
     pub fn with_text(&self, text: impl Into<String>) -> Self {
-        Self { text: text.into(), terms: self.terms }
+        Self { text: text.into(), terms: self.terms, filter: self.filter.clone() }
     }
 
     /// The text that is searched for.
@@ -105,6 +108,21 @@ impl Query {
     pub fn top(mut self, count: usize) -> Self {
         self.terms.top = Some(count);
         self
+    }
+
+    /// With `true`, adds to the first [`top`](Self::top) hits every record that is as close as the
+    /// last of them, whatever its weight and id.
+    #[must_use]
+    pub fn ties(mut self, included: bool) -> Self {
+        self.terms.ties = included;
+        self
+    }
+
+    /// Keeps only records that pass `filter`. It applies before [`top`](Self::top), and in a join to
+    /// both sides.
+    #[must_use]
+    pub fn filter(self, filter: Filter) -> Self {
+        Self { filter, ..self }
     }
 
     /// Chooses what orders the hits.

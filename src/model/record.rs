@@ -187,6 +187,18 @@ impl<'a> Columns<'a> {
         std::iter::from_fn(move || cells.next().zip(cells.next()))
     }
 
+    /// The value of the first column called `name`. A record that lacks it has the empty value.
+    pub fn value_of(columns: Option<Self>, name: &str) -> &'a [u8] {
+        let mut cells =
+            columns.map_or(&[][..], |columns| columns.0).split(|&byte| byte == CELL_END);
+        while let (Some(own_name), Some(value)) = (cells.next(), cells.next()) {
+            if own_name == name.as_bytes() {
+                return value;
+            }
+        }
+        &[]
+    }
+
     #[inline]
     pub fn decode(columns: Option<Self>) -> Vec<(String, String)> {
         let owned = |(name, value): (Cow<'_, str>, Cow<'_, str>)| (name.into(), value.into());

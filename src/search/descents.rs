@@ -16,10 +16,11 @@ use super::ranking::{Memory, Page, PageVisitor, Ranking};
 use super::strategy::check_structure;
 use crate::distance::Needle;
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::filter::Filter;
 use crate::model::matches::{Round, Sink};
 use crate::model::query::{Rank, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
-use crate::store::{Part, Scratch, State};
+use crate::store::{Scratch, State};
 use crate::structures::trie::{Descent, TrieStep};
 
 /// Without a trie, the first distances are still worth a pass each over a run, which skips most
@@ -31,6 +32,7 @@ const CHEAP_PASSES: u32 = 4;
 pub(super) struct Target<'a> {
     pub key: &'a str,
     pub terms: Terms,
+    pub filter: &'a Filter,
     /// Whether a record's distance is that of its closest prefix, rather than of its whole key.
     pub is_completion: bool,
 }
@@ -55,10 +57,11 @@ impl Descents {
         state: &State,
         text: &str,
         terms: Terms,
+        filter: &Filter,
         stats: &mut SearchStats,
     ) -> Result<Vec<Hit>> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, terms, Memory::Unbounded, buffers, stats)?;
+            self.rank_completions(state, text, terms, filter, Memory::Unbounded, buffers, stats)?;
             let mut hits = Vec::new();
             buffers.ranking.fetch_all(state, &mut hits, stats)?;
             measure_prefixes(state, &mut buffers.scratch.needle, terms, &mut hits)?;
@@ -72,12 +75,13 @@ impl Descents {
         state: &State,
         text: &str,
         terms: Terms,
+        filter: &Filter,
         hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
         mut visit: impl PageVisitor,
     ) -> Result<()> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, terms, Memory::Bounded, buffers, stats)?;
+            self.rank_completions(state, text, terms, filter, Memory::Bounded, buffers, stats)?;
             buffers.ranking.fetch_in_pages(state, hits, stats, |page: Page<'_>| {
                 measure_prefixes(state, &mut buffers.scratch.needle, terms, page.hits)?;
                 visit(page)
@@ -91,6 +95,7 @@ impl Descents {
         state: &State,
         text: &str,
         terms: Terms,
+        filter: &Filter,
         memory: Memory,
         Buffers { scratch, ranking }: &mut Buffers,
         stats: &mut SearchStats,
@@ -100,12 +105,17 @@ impl Descents {
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
         check_structure(state, terms.strategy)?;
+        state.check_filter(filter)?;
         let key = state.manifest.settings.fold.key(text, "query")?;
         let length = key.chars().count() as u32;
         // The empty prefix of any record is as far from the query as the query is long.
         ranking.start(terms, length, length, memory);
-        let target = Target { key: &key, terms, is_completion: true };
+        let target = Target { key: &key, terms, filter, is_completion: true };
         self.search(state, target, scratch, ranking, stats)?;
+        if let Some(terms) = ranking.terms_with_ties(terms) {
+            ranking.start(terms, length, length, memory);
+            self.search(state, Target { terms, ..target }, scratch, ranking, stats)?;
+        }
         scratch.needle.set(&key);
         Ok(())
     }
@@ -114,7 +124,7 @@ impl Descents {
     pub(super) fn search(
         &mut self,
         state: &State,
-        Target { key, terms, is_completion }: Target<'_>,
+        Target { key, terms, filter, is_completion }: Target<'_>,
         scratch: &mut Scratch,
         ranking: &mut Ranking,
         stats: &mut SearchStats,
@@ -125,11 +135,17 @@ impl Descents {
             return Ok(());
         }
         let symbols: Vec<char> = key.chars().collect();
-        let mut search_without_trie = |part: &Part, distances, ranking: &mut Ranking| {
+        let filtered = state.filtered_parts(filter)?;
+        let mut search_without_trie = |number: usize, distances, ranking: &mut Ranking| {
             let round = Round { distances, strategy, metric };
-            match is_completion {
-                true => part.complete(scratch.needle.set(key), &round, ranking),
-                false => part.search(key, symbols.len() as u32, &round, scratch, ranking),
+            let length = symbols.len() as u32;
+            match (filtered.get(number), is_completion) {
+                (None, true) => {
+                    state.parts[number].complete(scratch.needle.set(key), &round, ranking)
+                }
+                (None, false) => state.parts[number].search(key, length, &round, scratch, ranking),
+                (Some(part), true) => part.complete(scratch.needle.set(key), &round, ranking),
+                (Some(part), false) => part.search(key, length, &round, scratch, ranking),
             }
         };
         let has_count = terms.count().is_some();
@@ -151,30 +167,35 @@ impl Descents {
                 strategy,
             };
             for (number, (part, frontier)) in state.parts.iter().zip(&mut frontiers).enumerate() {
-                if frontier.floor < distance {
+                let filtered = filtered.get(number);
+                // A part whose few selected records are visited needs one pass, at the end.
+                if frontier.floor < distance
+                    || filtered.is_some_and(|it| it.prefers_visit_to_complete(strategy))
+                {
                     continue;
                 }
                 ranking.enter_part(number);
                 if frontier.uses_trie {
-                    frontier.uses_trie =
-                        part.descend(&mut self.0[number], &step, ranking, stats)?;
+                    let descent = &mut self.0[number];
+                    frontier.uses_trie = match filtered {
+                        None => part.descend(descent, &step, |_| true, ranking, stats)?,
+                        Some(part) => part.descend(descent, &step, ranking, stats)?,
+                    };
                 }
                 if frontier.uses_trie {
                     frontier.floor += 1;
                 } else if has_count && distance < CHEAP_PASSES && part.body.gains_from_rounds() {
-                    *stats += search_without_trie(part, distance..=distance, ranking)?;
+                    *stats += search_without_trie(number, distance..=distance, ranking)?;
                     frontier.floor += 1;
                 }
             }
             distance += 1;
         }
 
-        for (number, (part, Frontier { floor, .. })) in
-            state.parts.iter().zip(frontiers).enumerate()
-        {
+        for (number, Frontier { floor, .. }) in frontiers.into_iter().enumerate() {
             if floor <= ranking.reach() {
                 ranking.enter_part(number);
-                *stats += search_without_trie(part, floor..=u32::MAX, ranking)?;
+                *stats += search_without_trie(number, floor..=u32::MAX, ranking)?;
             }
         }
         Ok(())

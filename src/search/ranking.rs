@@ -95,6 +95,27 @@ impl Ranking {
         self.part = number as u32;
     }
 
+    /// If `terms` ask for ties and the count has been reached, the terms of a second search that
+    /// finds them: every record that is as close as the last hit.
+    #[inline]
+    pub fn terms_with_ties(&mut self, terms: Terms) -> Option<Terms> {
+        if !terms.ties {
+            return None;
+        }
+        if self.spilled.is_some() {
+            self.spill();
+        }
+        let has_spilled_all =
+            matches!(self.spilled.as_deref(), Some(Ok(it)) if it.len() >= self.count);
+        (has_spilled_all || !self.best.is_empty()).then_some(Terms {
+            max_edits: Some(self.cut_off.edits),
+            max_ratio: self.cut_off.ratio,
+            top: None,
+            ties: false,
+            ..terms
+        })
+    }
+
     /// Puts the hits in order at the start of `hits`, and returns their number. The ranking was
     /// started with [`Memory::Unbounded`], or has not spilled.
     #[inline]

@@ -6,23 +6,26 @@ use super::descents::{Descents, Target};
 use super::ranking::{Memory, PageVisitor};
 use super::strategy::check_for_search;
 use crate::model::error::Result;
+use crate::model::filter::Filter;
 use crate::model::matches::{Match, Round, Sink};
 use crate::model::metric::Metric;
 use crate::model::query::{Rank, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
-use crate::store::State;
+use crate::store::{FilteredPart, State};
 
 /// Puts the hits of `text` at the start of `hits`, whose memory is reused, and returns their number.
 pub(crate) fn search(
     state: &State,
     text: &str,
     terms: Terms,
+    filter: &Filter,
     hits: &mut Vec<Hit>,
     stats: &mut SearchStats,
 ) -> Result<usize> {
     check_for_search(state, terms.strategy)?;
+    state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
-    with_buffers(|buffers| search_key(state, &key, terms, buffers, hits, stats))
+    with_buffers(|buffers| search_key(state, &key, terms, filter, buffers, hits, stats))
 }
 
 /// As [`search`], for a text that has been normalized.
@@ -30,11 +33,12 @@ pub(crate) fn search_key(
     state: &State,
     key: &str,
     terms: Terms,
+    filter: &Filter,
     buffers: &mut Buffers,
     hits: &mut Vec<Hit>,
     stats: &mut SearchStats,
 ) -> Result<usize> {
-    rank_matches(state, key, terms, Memory::Unbounded, buffers, stats)?;
+    rank_matches(state, key, terms, filter, Memory::Unbounded, buffers, stats)?;
     buffers.ranking.fetch_all(state, hits, stats)
 }
 
@@ -43,14 +47,16 @@ pub(super) fn search_in_pages(
     state: &State,
     text: &str,
     terms: Terms,
+    filter: &Filter,
     hits: &mut Vec<Hit>,
     stats: &mut SearchStats,
     visit: impl PageVisitor,
 ) -> Result<()> {
     check_for_search(state, terms.strategy)?;
+    state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
     with_buffers(|buffers| {
-        rank_matches(state, &key, terms, Memory::Bounded, buffers, stats)?;
+        rank_matches(state, &key, terms, filter, Memory::Bounded, buffers, stats)?;
         buffers.ranking.fetch_in_pages(state, hits, stats, visit)
     })
 }
@@ -61,6 +67,24 @@ fn rank_matches(
     state: &State,
     key: &str,
     terms: Terms,
+    filter: &Filter,
+    memory: Memory,
+    buffers: &mut Buffers,
+    stats: &mut SearchStats,
+) -> Result<()> {
+    rank_up_to_count(state, key, terms, filter, memory, buffers, stats)?;
+    match buffers.ranking.terms_with_ties(terms) {
+        Some(terms) => rank_up_to_count(state, key, terms, filter, memory, buffers, stats),
+        None => Ok(()),
+    }
+}
+
+/// As [`rank_matches`], without the ties of the last hit.
+fn rank_up_to_count(
+    state: &State,
+    key: &str,
+    terms: Terms,
+    filter: &Filter,
     memory: Memory,
     Buffers { scratch, ranking }: &mut Buffers,
     stats: &mut SearchStats,
@@ -77,32 +101,61 @@ fn rank_matches(
         let has_ratio = terms.rank == Rank::Ratio || terms.max_ratio.is_some();
         let count = terms.count().filter(|_| !has_ratio).unwrap_or(usize::MAX);
         let terms = Terms { top: Some(count), ..terms };
-        let target = Target { key, terms, is_completion: false };
+        let target = Target { key, terms, filter, is_completion: false };
         return Descents::default().search(state, target, scratch, ranking, stats);
     }
     let gains_from_rounds = |_: &usize| state.parts.iter().any(|it| it.body.gains_from_rounds());
     let mut deepening = Deepening::new(terms.count().filter(gains_from_rounds), state.records());
+    // A part leaves this list once it has been visited, which covers all later rounds too.
+    let mut filtered = state.filtered_parts(filter)?.into_iter().map(Some).collect::<Vec<_>>();
     while let Some(distances) = deepening.next_round(ranking.reach()) {
         let round = Round { distances, strategy: terms.strategy, metric: terms.metric };
         for (number, part) in state.parts.iter().enumerate() {
             ranking.enter_part(number);
-            let work = part.search(key, length, &round, scratch, ranking)?;
+            let work = match filtered.get_mut(number) {
+                None => part.search(key, length, &round, scratch, ranking)?,
+                Some(None) => continue,
+                Some(Some(part))
+                    if !part.prefers_visit(length, &round, terms.count().is_some()) =>
+                {
+                    part.search(key, length, &round, scratch, ranking)?
+                }
+                Some(unvisited) => {
+                    let rest =
+                        Round { distances: *round.distances.start()..=u32::MAX, ..round.clone() };
+                    let visit =
+                        |it: FilteredPart<'_>| it.visit(key, length, &rest, scratch, ranking);
+                    unvisited.take().map(visit).transpose()?.unwrap_or_default()
+                }
+            };
             deepening.spend(&work);
             *stats += work;
+        }
+        if !filtered.is_empty() && filtered.iter().all(Option::is_none) {
+            break;
         }
     }
     Ok(())
 }
 
-/// Hands over the id of each record at distance 0 from `text`, in no order, and keeps none of them.
-pub(crate) fn for_each_equal(state: &State, text: &str, visit: impl FnMut(u64)) -> Result<()> {
+/// Hands over the id of each record that is at distance 0 from `text` and passes `filter`, in no
+/// order, and keeps none of them.
+pub(crate) fn for_each_equal(
+    state: &State,
+    text: &str,
+    filter: &Filter,
+    visit: impl FnMut(u64),
+) -> Result<()> {
+    state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
     let length = key.chars().count() as u32;
     let round = Round { distances: 0..=0, strategy: Strategy::Auto, metric: Metric::Levenshtein };
     let mut sink = EqualIds(visit);
     with_buffers(|Buffers { scratch, .. }| {
         let mut parts = state.parts.iter();
-        parts.try_for_each(|part| part.search(&key, length, &round, scratch, &mut sink).map(drop))
+        parts.try_for_each(|part| {
+            part.filtered(filter)?.search(&key, length, &round, scratch, &mut sink).map(drop)
+        })
     })
 }
 

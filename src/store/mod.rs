@@ -17,11 +17,14 @@ mod writer;
 
 pub(crate) use index::body::Piece;
 pub(crate) use index::directory::Directory;
+pub(crate) use index::filtered_part::FilteredPart;
+pub(crate) use index::indexed_columns::IndexedColumns;
 pub(crate) use index::latest::LatestState;
 #[cfg(test)]
 pub(crate) use index::manifest::Manifest;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
+pub(crate) use index::part_columns::SharedColumn;
 pub(crate) use index::part_search::Scratch;
 pub(crate) use index::state::State;
 pub use staged_batch::Applied;

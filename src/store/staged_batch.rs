@@ -11,6 +11,7 @@ use super::write::admission::Admission;
 use super::write::committer::LargeBatch;
 use super::write::deleted_ids::{DeletedIds, IdsToDelete};
 use super::write::parts_writer::PartsWriter;
+use super::write::unique_keys::UniqueKeys;
 use super::writer::IndexWriter;
 use crate::model::error::{Error, Result};
 use crate::model::record::Record;
@@ -31,7 +32,8 @@ use crate::model::record::Record;
 pub struct Applied {
     /// The records that the batch inserted, whether or not they replaced others.
     pub inserted: u64,
-    /// How many of those took the place of a record with the same id.
+    /// How many of those took the place of a record with the same id, or the same value in the
+    /// unique column.
     pub replaced: u64,
     /// The records that the batch deleted. An id that no record had does not count.
     pub deleted: u64,
@@ -53,10 +55,18 @@ pub(crate) struct StagedBatch<'w> {
 impl<'w> StagedBatch<'w> {
     pub fn new(writer: &'w mut IndexWriter) -> Self {
         let state = writer.state();
-        let fold = state.manifest.settings.fold;
+        let settings = &state.manifest.settings;
+        let keys_in =
+            |column| UniqueKeys::new(column, Some(Arc::clone(&state)), &writer.half_workspace());
+        let unique_keys = settings.columns.unique().map(keys_in);
         Self {
             writer,
-            admission: Admission::new(fold, state.highest_id, state.columns.clone()),
+            admission: Admission::new(
+                settings.fold,
+                state.highest_id,
+                state.columns.clone(),
+                unique_keys,
+            ),
             deleted: None,
             failure: None,
             inserted: 0,
@@ -74,7 +84,7 @@ impl<'w> StagedBatch<'w> {
         if self.failure.is_none() {
             let workspace = || self.writer.half_workspace();
             let ids = self.deleted.get_or_insert_with(|| IdsToDelete::new(&workspace()));
-            self.failure = ids.push(id).err();
+            self.failure = ids.push(id).and_then(|()| self.admission.note_delete(id)).err();
         }
     }
 

@@ -145,7 +145,7 @@ impl IndexWriter {
     /// Starts the parts of a batch that has outgrown the log, with the entries that it has so far.
     pub fn start_large_batch(&self, inserts: EntryBuffer) -> Result<PartsWriter> {
         self.check_process()?;
-        let mut entries = PartsWriter::new(&self.half_workspace(), self.state().manifest.settings);
+        let mut entries = PartsWriter::new(&self.half_workspace(), &self.state().manifest.settings);
         for entry in inserts.iter() {
             entries.add(entry).map_err(|error| self.fail(error))?;
         }
@@ -205,10 +205,15 @@ impl IndexWriter {
         }
     }
 
-    /// Rewrites everything as one part, with no log and no garbage.
-    pub fn compact(&mut self, add_trie: bool) -> Result<()> {
-        let old = self.state().manifest.settings;
-        let settings = Settings { trie: old.trie || add_trie, ..old };
+    /// Rewrites everything as one part, with no log and no garbage, and with any new structures.
+    pub fn compact(&mut self, add_trie: bool, new_filter_columns: &[String]) -> Result<()> {
+        let state = self.state();
+        new_filter_columns.iter().try_for_each(|name| state.check_column(name))?;
+        let old = state.manifest.settings.clone();
+        // Holding the old state would keep its files on disk until the call ends.
+        drop(state);
+        let columns = old.columns.with_filters(new_filter_columns);
+        let settings = Settings { trie: old.trie || add_trie, columns, ..old };
         settings.check()?;
         self.check_process()?;
         self.await_merger();
@@ -281,7 +286,7 @@ mod tests {
         insert(&mut writer).unwrap();
         writer.process += 1;
         assert!(insert(&mut writer).unwrap_err().to_string().contains("forked"));
-        assert!(writer.compact(false).is_err() && writer.sync().is_err());
+        assert!(writer.compact(false, &[]).is_err() && writer.sync().is_err());
 
         writer.process -= 1;
         insert(&mut writer).unwrap();

@@ -38,8 +38,15 @@ fn check(shape: &Shape, count: usize, queries: usize) {
             let query = query.clone().strategy(strategy);
             assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");
             for buffers in &mut all_buffers {
-                let count =
-                    search_key(&mapped.0, &query.text, query.terms, buffers, &mut hits, stats);
+                let count = search_key(
+                    &mapped.0,
+                    &query.text,
+                    query.terms,
+                    &query.filter,
+                    buffers,
+                    &mut hits,
+                    stats,
+                );
                 assert_eq!(hits[..count.unwrap()], expected, "{query:?}");
             }
         }

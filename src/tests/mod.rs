@@ -2,6 +2,7 @@
 
 mod batches;
 mod building;
+mod columns;
 mod completion;
 mod damage;
 mod exactness;

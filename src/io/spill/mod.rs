@@ -1,6 +1,7 @@
 //! The memory budget of a long job, and buffers that move to a temporary file when it is spent.
 
 mod limits;
+pub(super) mod map;
 pub(super) mod shares;
 pub(super) mod spool;
 pub(super) mod workspace;

@@ -15,6 +15,15 @@ impl Share {
 
     /// Sorts the ids that a batch deletes, at 8 bytes each, beside the sort of its entries.
     pub const DELETED_IDS: Self = Self(25);
+    /// The keys that a build or a batch has written, in an index with a unique column. It is
+    /// consulted for every record, beside the sort of the entries.
+    pub const UNIQUE_KEYS: Self = Self(25);
+    /// Sorts the cells of a column index by value.
+    pub const CELL_SORT: Self = Self(40);
+    /// Sorts the codes of one column by row, at 8 bytes each. It fills while the cell sort drains.
+    pub const CODE_SORT: Self = Self(15);
+    /// Sorts the ids of a Bed-tree's column overlay. It drains while the cell sort fills.
+    pub const OVERLAY_IDS: Self = Self(15);
     /// Sorts the matches of one query that has very many hits. The other half is left for the
     /// search itself and for the hits that are being handed over.
     pub const MATCH_SORT: Self = Self(50);
@@ -52,9 +61,9 @@ impl Share {
     /// The address lists of a node, which are bit-packed and so small. The threads divide it.
     pub const NODE_ADDRESSES: Self = Self(2);
 
-    /// The cache through which a new run is read to make its trie. The run is read in order, so a
+    /// The cache through which a new run is read to make its trie and its column index. The run is read in order, so a
     /// small cache will do.
-    pub const TRIE_SOURCE_CACHE: Self = Self(10);
+    pub const SOURCE_CACHE: Self = Self(10);
     /// Sorts the keys of a trie. No entries are held by then, so it is the largest buffer.
     pub const TRIE_KEY_SORT: Self = Self(40);
     /// Sorts the nodes of a trie by level. It fills while the key sort drains, and drains while
@@ -81,7 +90,10 @@ const _: () = {
     // The writer beside a merge.
     assert!(2 * S::WRITER_OR_MERGE.0 <= 100);
     // A batch that deletes and inserts.
-    assert!(S::DELETED_IDS.0 + S::ENTRY_SORT.0 + stream <= 100);
+    assert!(S::DELETED_IDS.0 + S::UNIQUE_KEYS.0 + S::ENTRY_SORT.0 + stream <= 100);
+    // Writing a column index, whose dictionary has seven streams.
+    let columns = S::SOURCE_CACHE.0 + S::CELL_SORT.0 + S::WRITE_BUFFER.0 + 8 * stream;
+    assert!(columns + S::CODE_SORT.0 + S::OVERLAY_IDS.0 <= 100);
     // Reading runs, for a merge or an export.
     assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
     assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);
@@ -92,6 +104,6 @@ const _: () = {
     assert!(run + S::GROUP_ROWS.0 + S::RIGHT_HALF_SORT.0 + 2 * stream <= 100);
     assert!(run + S::NODE_SORT.0 + S::NODE_LISTS.0 + S::NODE_ADDRESSES.0 <= 100);
     // Writing a trie, one sort into the next.
-    let trie = S::TRIE_SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
+    let trie = S::SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
     assert!(trie + S::TRIE_KEY_SORT.0 <= 100 && trie + S::TRIE_SYMBOL_SORT.0 <= 100);
 };

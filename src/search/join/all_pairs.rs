@@ -3,12 +3,13 @@
 //! The structures report pairs as [`Match`]es. Those are gathered into batches, and texts are
 //! fetched only for a caller that wants more than the ids.
 
+use super::agreement::Agreement;
 use super::joiner::{Joiner, Receiver};
 use crate::model::error::Result;
 use crate::model::matches::{Match, Pairing, Round};
 use crate::model::query::{SearchStats, Terms};
 use crate::model::record::Pair;
-use crate::search::buffers::with_buffers;
+use crate::search::buffers::{Buffers, with_buffers};
 use crate::store::Part;
 
 /// A batch is handed over when it has this many pairs, or its keys have this many code points.
@@ -65,7 +66,14 @@ impl Joiner<'_> {
                     }
                     batch.clear();
                 };
+                let agreement = Agreement::new([part, other], self.same)?;
+                let mut unreadable = None;
                 let emit = &mut |left: &Match, right: Match| {
+                    match agreement.holds(left, &right) {
+                        Ok(true) => {}
+                        Ok(false) => return,
+                        Err(error) => return unreadable = Some(error),
+                    }
                     batch.push([Match { distance: right.distance, ..*left }, right]);
                     symbols += left.length + right.length;
                     if batch.len() >= PAIRS_IN_A_BATCH || symbols >= SYMBOLS_IN_A_BATCH {
@@ -80,7 +88,14 @@ impl Joiner<'_> {
                     stop: &self.stop,
                     emit,
                 };
-                stats += with_buffers(|it| part.join(piece, other, pairing, &mut it.scratch))?;
+                stats += with_buffers(|Buffers { scratch, .. }| match self.filter.is_empty() {
+                    true => part.join(piece, other, pairing, scratch),
+                    false => {
+                        let other = other.filtered(self.filter)?;
+                        part.filtered(self.filter)?.join(piece, &other, pairing, scratch)
+                    }
+                })?;
+                unreadable.map_or(Ok(()), Err)?;
                 flush(&mut batch);
             }
             outcome.map(|()| stats)

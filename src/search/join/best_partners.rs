@@ -1,5 +1,6 @@
 //! The join with a count: a top-k search in the right state for each left record.
 
+use super::agreement::filter_for_partners;
 use super::joiner::{Joiner, Receiver};
 use crate::model::error::Result;
 use crate::model::query::{SearchStats, Terms};
@@ -24,16 +25,31 @@ impl Joiner<'_> {
         let terms = Terms { top, ..self.terms };
         self.for_each_piece(|number, piece| {
             let part = &self.left.parts[number];
+            let filtered = part.filtered(self.filter)?;
             let mut stats = SearchStats::default();
             let mut pairs = Vec::new();
             part.for_each_in(piece, &mut |record, key| {
-                if self.stop.is_due() {
+                if self.stop.is_due() || !filtered.admits(&record)? {
                     return Ok(());
                 }
                 let mut hits = Vec::new();
-                with_buffers(|it| search_key(self.right(), key, terms, it, &mut hits, &mut stats))?;
+                if let Some(filter) = filter_for_partners(self.filter, self.same, part, &record)? {
+                    with_buffers(|buffers| {
+                        search_key(
+                            self.right(),
+                            key,
+                            terms,
+                            &filter,
+                            buffers,
+                            &mut hits,
+                            &mut stats,
+                        )
+                    })?;
+                }
                 hits.retain(|hit| !self.is_self_join() || hit.id != record.id);
-                hits.truncate(count);
+                if !terms.ties || count == 0 {
+                    hits.truncate(count);
+                }
 
                 let mut left = Hit::default();
                 record.reset(&mut left, 0);

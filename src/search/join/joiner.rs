@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::filter::Filter;
 use crate::model::matches::Stop;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Meter, Observer, Phase};
@@ -23,6 +24,10 @@ pub(crate) struct Joiner<'a> {
     /// The state that the partners come from, or `None` for a self-join.
     pub right: Option<&'a State>,
     pub terms: Terms,
+    /// Only records that pass take part, on either side.
+    pub filter: &'a Filter,
+    /// The columns in which the two records of a pair must agree.
+    pub same: &'a [String],
     pub observer: Option<&'a Observer>,
     /// In a join with a count, takes each left record that has no partner.
     pub unmatched: Option<Receiver<'a, Hit>>,
@@ -62,6 +67,10 @@ impl Joiner<'_> {
             let message = "the two indexes fold text differently, so their distances do not compare; \
                 build both with one fold";
             return Err(Error::at(ErrorKind::Unsupported, self.right().directory.path(), message));
+        }
+        for state in [self.left, self.right()] {
+            state.check_filter(self.filter)?;
+            self.same.iter().try_for_each(|name| state.check_column(name))?;
         }
         check_for_search(self.right(), strategy)
     }

@@ -4,6 +4,7 @@
 //! `all_pairs` joins each piece with each right part. With a count, `best_partners` makes a top-k
 //! search for each record of the piece. `groups` connects the pairs of either kind.
 
+mod agreement;
 mod all_pairs;
 mod best_partners;
 mod groups;

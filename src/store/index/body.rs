@@ -10,7 +10,7 @@ use crate::model::error::Result;
 use crate::model::layout::Layout;
 use crate::model::matches::{KeyVisitor, Match};
 use crate::model::query::SearchStats;
-use crate::model::record::{Entry, Hit, Record};
+use crate::model::record::{Columns, Entry, Hit, Record};
 use crate::structures::bedtree::{BedTree, Branch};
 use crate::structures::hstree::{RankRange, Run};
 
@@ -135,10 +135,59 @@ impl Body {
     }
 
     pub fn record(&self, slot: Slot) -> Result<Option<Record>> {
+        self.with_entry(slot, |entry| entry.to_record())
+    }
+
+    /// Lends `visit` the whole record in `slot`, if there is one.
+    pub fn with_entry<T>(
+        &self,
+        slot: Slot,
+        visit: impl FnOnce(Entry<'_>) -> T,
+    ) -> Result<Option<T>> {
         match self {
-            Self::Run(run) => run.record(slot as u32).map(Some),
-            Self::Tree(tree) => tree.with_entry(slot, |entry| entry.to_record()),
-            Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map(Entry::to_record)),
+            Self::Run(run) => run.with_record(slot as u32, visit).map(Some),
+            Self::Tree(tree) => tree.with_entry(slot, visit),
+            Self::Delta(chunk) => Ok(chunk.entry(slot as u32).map(visit)),
+        }
+    }
+
+    /// Lends `visit` the stored columns of the record in `slot`, if there is one.
+    pub fn with_columns<T>(
+        &self,
+        slot: Slot,
+        visit: impl FnOnce(Option<Columns<'_>>) -> T,
+    ) -> Result<Option<T>> {
+        match self {
+            Self::Run(run) => run.with_columns(slot as u32, visit).map(Some),
+            _ => self.with_entry(slot, |entry| visit(entry.columns)),
+        }
+    }
+
+    /// Lends `visit` the key of the record in `slot` of a stored body, with the record as a match.
+    pub fn with_key(&self, slot: Slot, visit: impl FnOnce(Match, &str)) -> Result<()> {
+        match self {
+            Self::Run(run) => run.with_key(slot as u32, visit),
+            Self::Tree(tree) => tree.with_key(slot, visit).map(drop),
+            // A chunk has no column index, so nothing asks it for single keys.
+            Self::Delta(_) => Ok(()),
+        }
+    }
+
+    /// Hands over the slot and the stored columns of every record, in order of slot.
+    pub fn for_each_columns(
+        &self,
+        mut visit: impl FnMut(Slot, Option<Columns<'_>>) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Run(run) => {
+                run.for_each_columns(|ordinal, _, columns| visit(ordinal.into(), columns))
+            }
+            Self::Tree(tree) => tree.for_each_entry(|entry| {
+                entry.map_err(|loss| loss.error).and_then(|entry| visit(entry.id, entry.columns))
+            }),
+            Self::Delta(chunk) => {
+                (0..).zip(chunk.entries()).try_for_each(|(slot, entry)| visit(slot, entry.columns))
+            }
         }
     }
 

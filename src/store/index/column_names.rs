@@ -21,23 +21,28 @@ impl ColumnNames {
     /// Adds the new names of `entry`, or none if that would pass a limit.
     #[inline]
     pub fn add_names_of(&mut self, entry: Entry<'_>) -> Result<()> {
-        let Some(columns) = entry.columns else { return Ok(()) };
+        entry.columns.map_or(Ok(()), |columns| self.add(columns.pairs().map(|(name, _)| name)))
+    }
+
+    /// Adds those of `names` that are new, or none if that would pass a limit.
+    pub fn add(&mut self, names: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
         let known = self.0.len();
-        for (at, (name, _)) in columns.pairs().enumerate() {
+        for (at, name) in names.enumerate() {
+            let name = name.as_ref();
             // The rows of a table have their names in one order, so the same position is tried first.
-            if self.0.get(at).into_iter().chain(&*self.0).any(|other| *other == name) {
+            if self.0.get(at).into_iter().chain(&*self.0).any(|other| other == name) {
                 continue;
             }
-            let names = Arc::make_mut(&mut self.0);
-            if names.len() == MOST_NAMES || name.len() > LONGEST_NAME {
-                names.truncate(known);
+            let all = Arc::make_mut(&mut self.0);
+            if all.len() == MOST_NAMES || name.len() > LONGEST_NAME {
+                all.truncate(known);
                 let message = format!(
                     "an index can have {MOST_NAMES} names of columns, of {LONGEST_NAME} bytes \
                      each; keep fewer columns, or use the payload"
                 );
                 return Err(Error::new(ErrorKind::Limit, message));
             }
-            names.push(name.into());
+            all.push(name.into());
         }
         Ok(())
     }

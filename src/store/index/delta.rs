@@ -4,11 +4,13 @@
 //! batch adds one chunk, which absorbs those before it that are not much larger. Sizes therefore grow
 //! geometrically, and there are only logarithmically many chunks.
 
+use std::sync::OnceLock;
+
 use super::log_batch::EntryBuffer;
 use crate::distance::{InstructionSet, Needle, Tally};
 use crate::model::error::Result;
 use crate::model::matches::{KeyVisitor, Match, Round, Sink};
-use crate::model::record::Entry;
+use crate::model::record::{Columns, Entry};
 
 #[derive(Debug, Default)]
 pub(crate) struct DeltaChunk {
@@ -20,6 +22,9 @@ pub(crate) struct DeltaChunk {
     lengths: Vec<u32>,
     tallies: Vec<[u8; 8]>,
     ordinals: Vec<u32>,
+    /// The hash of each record's value in the unique column, with its ordinal, in order. It is made
+    /// when it is first needed, since most chunks are absorbed before that.
+    by_unique_value: OnceLock<Vec<(u32, u32)>>,
     pub has_weights: bool,
     pub has_payloads: bool,
 }
@@ -52,6 +57,23 @@ impl DeltaChunk {
     /// The ordinal of the record that has `id`.
     pub fn find(&self, id: u64) -> Option<u32> {
         self.ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|ordinal| ordinal as u32)
+    }
+
+    /// The ordinals of the records that have `value` in `column`, which is the unique column.
+    pub fn ordinals_with(&self, column: &str, value: &[u8]) -> impl Iterator<Item = u32> {
+        let hashes = self.by_unique_value.get_or_init(|| {
+            let hash_of =
+                |entry: Entry<'_>| crc32fast::hash(Columns::value_of(entry.columns, column));
+            let mut hashes: Vec<_> = self.entries().map(hash_of).zip(0..).collect();
+            hashes.sort_unstable();
+            hashes
+        });
+        let wanted = crc32fast::hash(value);
+        let from_wanted = hashes[hashes.partition_point(|&(hash, _)| hash < wanted)..].iter();
+        let candidates = from_wanted.take_while(move |&&(hash, _)| hash == wanted);
+        candidates.map(|&(_, ordinal)| ordinal).filter(move |&ordinal| {
+            self.entry(ordinal).is_some_and(|it| Columns::value_of(it.columns, column) == value)
+        })
     }
 
     pub fn entry(&self, ordinal: u32) -> Option<Entry<'_>> {

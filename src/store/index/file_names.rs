@@ -20,12 +20,14 @@ pub(crate) enum FileKind {
     Run,
     Tree,
     Trie,
+    Columns,
     Tombstones,
     Log,
 }
 
 impl FileKind {
-    const ALL: [Self; 5] = [Self::Run, Self::Tree, Self::Trie, Self::Tombstones, Self::Log];
+    const ALL: [Self; 6] =
+        [Self::Run, Self::Tree, Self::Trie, Self::Columns, Self::Tombstones, Self::Log];
 
     /// The name of the file of this kind that has `number`.
     pub fn file_name(self, number: u64) -> String {
@@ -33,6 +35,7 @@ impl FileKind {
             Self::Run => "run",
             Self::Tree => "bed",
             Self::Trie => "trie",
+            Self::Columns => "cols",
             Self::Tombstones => "dead",
             Self::Log => "log",
         };

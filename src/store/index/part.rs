@@ -1,4 +1,4 @@
-//! A part: one searchable piece of an index, with its tombstones and its trie.
+//! A part: one searchable piece of an index, with its tombstones, its trie and its column index.
 
 use std::sync::Arc;
 
@@ -6,11 +6,12 @@ use super::body::Body;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
 use super::file_names::FileKind;
-use super::manifest::{DataFile, PartFiles};
+use super::manifest::{DataFile, PartFiles, Settings};
+use super::part_columns::PartColumns;
+use super::selection::LastScan;
 use super::tombstones::{Ordinals, Slot, Tombstones};
 use crate::io::{BlockFile, BlockWriter, ReadMode, Reader, Stamp, Workspace, with_reader};
 use crate::model::error::{Error, IoContext, Result};
-use crate::model::layout::Layout;
 use crate::model::matches::Match;
 use crate::model::progress::Observer;
 use crate::model::record::{Entry, Loss};
@@ -24,13 +25,15 @@ pub(crate) struct Part {
     pub files: Option<PartFiles>,
     pub tombstones: Tombstones,
     pub trie: Option<Arc<Trie>>,
+    pub columns: Option<Arc<PartColumns>>,
+    pub last_scan: Arc<LastScan>,
 }
 
 impl Part {
     /// Opens the part that `files` names. What a part among `already_open` has open is shared.
     pub fn open(
         directory: &Directory,
-        layout: Layout,
+        settings: &Settings,
         files: PartFiles,
         mode: &ReadMode,
         already_open: &[Self],
@@ -39,7 +42,7 @@ impl Part {
             already_open.iter().find(|it| it.files.is_some_and(|it| it.body == files.body));
         let body = match same_body {
             Some(part) => Arc::clone(&part.body),
-            None => Arc::new(Body::open(directory, layout, files.body, mode)?),
+            None => Arc::new(Body::open(directory, settings.layout, files.body, mode)?),
         };
         if let Some((_, file)) = body.file().filter(|_| body.stats().records != files.records) {
             return Err(Error::damaged(file.path(), "its header disagrees with the manifest"));
@@ -62,15 +65,30 @@ impl Part {
             Some(Self { files: Some(old), trie, .. }) if old.trie == files.trie => trie.clone(),
             _ => files.trie.map(open_trie).transpose()?,
         };
+        let columns = match same_body {
+            Some(Self { files: Some(old), columns, .. })
+                if (old.columns, old.column_overlay) == (files.columns, files.column_overlay) =>
+            {
+                columns.clone()
+            }
+            _ => PartColumns::open(directory, &settings.columns, files, &body, mode)?,
+        };
         let tombstones = Tombstones { flushed, ..Tombstones::default() };
-        Ok(Self { body, files: Some(files), tombstones, trie })
+        Ok(Self { body, files: Some(files), tombstones, trie, columns, last_scan: Arc::default() })
     }
 
     /// A part that has only a body, which is in `file` unless it is a chunk of the delta.
     pub fn of_body(body: Body, file: Option<DataFile>) -> Self {
         let records = body.stats().records;
         let files = file.map(|body| PartFiles::bare(body, records));
-        Self { body: Arc::new(body), files, tombstones: Tombstones::default(), trie: None }
+        Self {
+            body: Arc::new(body),
+            files,
+            tombstones: Tombstones::default(),
+            trie: None,
+            columns: None,
+            last_scan: Arc::default(),
+        }
     }
 
     #[inline]
@@ -166,6 +184,10 @@ impl Part {
             Body::Run(run) => run.check(workspace)?,
             Body::Tree(tree) => tree.check(workspace)?,
             Body::Delta(_) => {}
+        }
+        for index in self.columns.iter().flat_map(|columns| &columns.layers) {
+            with_reader!(index.file(), |reader| reader.check_all_blocks(workspace))?;
+            index.check(workspace, self.body.tree().is_some())?;
         }
         let Some(file) = self.trie.as_ref().map(|trie| trie.file()) else { return Ok(()) };
         with_reader!(file, |reader| reader.check_all_blocks(workspace))?;

@@ -11,7 +11,7 @@ use crate::structures::trie::{Descent, TrieStep};
 
 /// The buffers of a search, kept from query to query.
 pub(crate) struct Scratch {
-    run: hstree::Scratch,
+    pub(super) run: hstree::Scratch,
     pub needle: Needle,
     /// The positions of the keys that have passed a filter.
     survivors: Vec<u32>,
@@ -25,7 +25,7 @@ impl Scratch {
 }
 
 impl Part {
-    fn skip_deleted<'a, S>(&'a self, sink: &'a mut S) -> SkipDeleted<'a, S> {
+    pub(super) fn skip_deleted<'a, S>(&'a self, sink: &'a mut S) -> SkipDeleted<'a, S> {
         SkipDeleted { part: (self.tombstones.len() > 0).then_some(self), sink }
     }
 
@@ -76,17 +76,20 @@ impl Part {
         Ok(SearchStats { verified, ..SearchStats::default() })
     }
 
-    /// Gives `sink` the best live records at exactly the distance of `step`, from the part's trie.
+    /// Gives `sink` the best live records at exactly the distance of `step`, from the part's trie,
+    /// among those whose ordinal `is_wanted`.
     /// Returns `false`, and reports nothing, if there is no trie or too much of it would be visited.
     pub fn descend(
         &self,
         descent: &mut Descent,
         step: &TrieStep<'_>,
+        is_wanted: impl Fn(u32) -> bool,
         sink: &mut impl Sink,
         stats: &mut SearchStats,
     ) -> Result<bool> {
         let (Body::Run(run), Some(trie)) = (&*self.body, &self.trie) else { return Ok(false) };
-        let is_live = |ordinal: u32| !self.tombstones.contains(ordinal.into());
+        let is_live =
+            |ordinal: u32| !self.tombstones.contains(ordinal.into()) && is_wanted(ordinal);
         let Some(ordinals) = trie.best_records(descent, step, &is_live, stats)? else {
             return Ok(false);
         };
@@ -162,7 +165,7 @@ impl Part {
 }
 
 /// Keeps deleted records from a sink.
-struct SkipDeleted<'a, S> {
+pub(super) struct SkipDeleted<'a, S> {
     /// `None` if the part has no tombstones, which spares each match the lookup.
     part: Option<&'a Part>,
     sink: &'a mut S,

@@ -17,6 +17,7 @@ use super::part::Part;
 use super::tombstones::Slot;
 use crate::io::{Budget, EntrySorter, ReadMode, Share, SortedEntries, Workspace};
 use crate::model::error::{Error, Result};
+use crate::model::filter::Filter;
 use crate::model::record::{Entry, Record};
 
 /// How many records of a long series are deleted at a time, which bounds the memory of their ids.
@@ -83,9 +84,8 @@ impl State {
             Self { manifest: Arc::new(manifest), ..self.clone() }
         } else {
             let parts = manifest.parts.iter();
-            let parts = parts.map(|&files| {
-                Part::open(directory, manifest.settings.layout, files, mode, &self.parts)
-            });
+            let parts = parts
+                .map(|&files| Part::open(directory, &manifest.settings, files, mode, &self.parts));
             let parts = parts.collect::<Result<_>>()?;
             Self::of(directory, mode, manifest, parts)
         };
@@ -186,8 +186,8 @@ impl State {
 
     /// Opens parts that have just been written for this index.
     pub fn open_parts(&self, parts: Vec<PartFiles>) -> Result<Vec<Part>> {
-        let layout = self.manifest.settings.layout;
-        let open = |files| Part::open(&self.directory, layout, files, &self.mode, &[]);
+        let settings = &self.manifest.settings;
+        let open = |files| Part::open(&self.directory, settings, files, &self.mode, &[]);
         parts.into_iter().map(open).collect()
     }
 
@@ -233,12 +233,13 @@ impl State {
         self.find(id)?.map_or(Ok(None), |(part, slot)| self.parts[part].body.record(slot))
     }
 
-    /// All live records, in order of id.
-    pub fn sorted_entries(&self, budget: &Budget) -> Result<SortedEntries> {
+    /// The live records that pass `filter`, in order of id.
+    pub fn sorted_entries(&self, filter: &Filter, budget: &Budget) -> Result<SortedEntries> {
+        self.check_filter(filter)?;
         let workspace = self.directory.reader_workspace(budget)?;
         let mut sorter = EntrySorter::new(&workspace, workspace.bytes(Share::EXPORT_SORT));
         for part in &self.parts {
-            part.try_for_each_entry(&workspace, |entry| sorter.push(entry))?;
+            part.filtered(filter)?.for_each_entry(&workspace, |entry| sorter.push(entry))?;
         }
         sorter.finish()
     }
@@ -249,12 +250,14 @@ impl State {
         let workspace = self.directory.reader_workspace(budget)?;
         for (number, part) in self.parts.iter().enumerate() {
             part.check(&workspace)?;
-            part.try_for_each_entry(&workspace, |Entry { id, .. }| {
+            part.try_for_each_entry(&workspace, |entry| {
+                let id = entry.id;
                 for earlier in &self.parts[..number] {
                     if earlier.find(id)?.is_some() {
                         return Err(self.damaged(format!("id {id} is used twice")));
                     }
                 }
+                self.check_columns_of(part, entry)?;
                 self.check_id(id)
             })?;
         }

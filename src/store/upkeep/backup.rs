@@ -65,9 +65,18 @@ fn copy_part(
     let body = copy_file(file, kind, files, workspace)?;
     let flushed = part.tombstones.flushed.as_ref();
     let tombstones = flushed.map(|ordinals| files.add_tombstones(ordinals)).transpose()?;
-    let trie =
-        part.trie.as_ref().map(|trie| copy_file(trie.file(), FileKind::Trie, files, workspace));
-    Ok(Some(PartFiles { body, tombstones, trie: trie.transpose()?, ..old }))
+    let mut copy = |file: Option<&BlockFile>, kind| {
+        file.map(|file| copy_file(file, kind, files, workspace)).transpose()
+    };
+    let layer = |number: usize| Some(part.columns.as_ref()?.layers.get(number)?.file());
+    Ok(Some(PartFiles {
+        body,
+        records: old.records,
+        tombstones,
+        trie: copy(part.trie.as_ref().map(|trie| trie.file()), FileKind::Trie)?,
+        columns: copy(layer(0), FileKind::Columns)?,
+        column_overlay: copy(layer(1), FileKind::Columns)?,
+    }))
 }
 
 fn copy_file(

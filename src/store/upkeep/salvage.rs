@@ -53,13 +53,18 @@ pub(crate) fn salvage(
         }
         other => (other?, Vec::new()),
     };
-    let layout = manifest.settings.layout;
-    for files in manifest.parts.iter().map(|&files| PartFiles { trie: None, ..files }) {
+    let settings = &manifest.settings;
+    // A trie and a column index hold nothing that the body does not.
+    let without_derived = |it: &PartFiles| PartFiles {
+        tombstones: it.tombstones,
+        ..PartFiles::bare(it.body, it.records)
+    };
+    for files in manifest.parts.iter().map(without_derived) {
         // The body is opened alone first, so that damaged tombstones do not cost its records.
         let bare =
-            Part::open(directory, layout, PartFiles { tombstones: None, ..files }, mode, &[]);
+            Part::open(directory, settings, PartFiles { tombstones: None, ..files }, mode, &[]);
         let Some(bare) = losses.tolerate(bare, files.records, "")? else { continue };
-        let whole = Part::open(directory, layout, files, mode, std::slice::from_ref(&bare));
+        let whole = Part::open(directory, settings, files, mode, std::slice::from_ref(&bare));
         match losses.tolerate(whole, 0, " (deleted records have come back)")? {
             Some(whole) => parts.push(whole),
             // Of two records with one id the later wins, and that must not be a deleted one.

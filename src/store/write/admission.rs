@@ -1,5 +1,6 @@
 //! Turns the records of a build or a batch into entries: checked, normalized and numbered.
 
+use super::unique_keys::UniqueKeys;
 use crate::model::error::{Error, Result};
 use crate::model::record::{Entry, Record, next_id};
 use crate::model::text::Fold;
@@ -9,18 +10,24 @@ pub(crate) struct Admission {
     fold: Fold,
     highest_id: u64,
     columns: ColumnNames,
-    /// Why an entry could not be stored. Buffered entries may have been lost with it, so the job
-    /// cannot go on.
+    /// `None` if the index has no unique column.
+    unique_keys: Option<UniqueKeys>,
+    /// Why the job cannot go on: entries may have been lost, or it is to be refused whole.
     failure: Option<Error>,
 }
 
 impl Admission {
-    pub fn new(fold: Fold, highest_id: u64, columns: ColumnNames) -> Self {
-        Self { fold, highest_id, columns, failure: None }
+    pub fn new(
+        fold: Fold,
+        highest_id: u64,
+        columns: ColumnNames,
+        unique_keys: Option<UniqueKeys>,
+    ) -> Self {
+        Self { fold, highest_id, columns, unique_keys, failure: None }
     }
 
-    /// Hands `store` the record as an entry, and returns its id. A record that is past a limit is
-    /// refused, and others can follow it.
+    /// Hands `store` the record as an entry, and returns its id. A record that is past a limit, or
+    /// lacks its key, is refused, and others can follow it.
     #[inline]
     pub fn admit(
         &mut self,
@@ -30,13 +37,27 @@ impl Admission {
         if let Some(failure) = &self.failure {
             return Err(failure.again());
         }
-        let id = record.id.map_or_else(|| next_id(self.highest_id), Ok)?;
+        let mut fail = |error: &Error| self.failure = Some(error.again());
+        let mut id = record.id;
+        let mut key = None;
+        if let Some(keys) = &self.unique_keys {
+            id = keys.id_for(key.insert(keys.key_of(record)?), id).inspect_err(&mut fail)?;
+        }
+        let id = id.map_or_else(|| next_id(self.highest_id), Ok)?;
         self.fold.admit(record, id, |entry| {
             self.columns.add_names_of(entry)?;
-            store(entry).inspect_err(|error| self.failure = Some(error.again()))
+            store(entry).inspect_err(&mut fail)
         })?;
+        if let Some((keys, key)) = self.unique_keys.as_mut().zip(key) {
+            keys.note_write(key, id).inspect_err(fail)?;
+        }
         self.highest_id = self.highest_id.max(id);
         Ok(id)
+    }
+
+    /// Notes that the batch deletes the record with `id`, whose key is then free.
+    pub fn note_delete(&mut self, id: u64) -> Result<()> {
+        self.unique_keys.as_mut().map_or(Ok(()), |keys| keys.note_delete(id))
     }
 
     /// The highest id and the names of the columns that the index has with these records.

@@ -3,10 +3,12 @@
 use super::admission::Admission;
 use super::new_index::NewIndexDirectory;
 use super::parts_writer::PartsWriter;
+use super::unique_keys::UniqueKeys;
 use crate::io::Budget;
 use crate::model::error::Result;
 use crate::model::progress::Observer;
 use crate::model::record::Record;
+use crate::store::index::column_names::ColumnNames;
 use crate::store::index::directory::Directory;
 use crate::store::index::manifest::{Manifest, Settings};
 
@@ -26,8 +28,12 @@ impl Build {
         budget: &Budget,
     ) -> Result<Self> {
         settings.check()?;
-        let parts = PartsWriter::new(&directory.workspace(budget)?, settings);
-        let admission = Admission::new(settings.fold, 0, Default::default());
+        // A name that is too long is better refused now than at the end.
+        ColumnNames::default().add(settings.columns.names().iter())?;
+        let workspace = directory.workspace(budget)?;
+        let parts = PartsWriter::new(&workspace, &settings);
+        let unique_keys = settings.columns.unique().map(|it| UniqueKeys::new(it, None, &workspace));
+        let admission = Admission::new(settings.fold, 0, ColumnNames::default(), unique_keys);
         let target = NewIndexDirectory::claim(directory, replace)?;
         Ok(Self { parts, settings, admission, target })
     }
@@ -39,7 +45,9 @@ impl Build {
 
     pub fn finish(self, observer: Option<&Observer>) -> Result<()> {
         let Self { parts, settings, admission, mut target } = self;
-        let (highest_id, columns) = admission.finish()?;
+        let (highest_id, mut columns) = admission.finish()?;
+        // The index has its unique and filter columns even while no record does.
+        columns.add(settings.columns.names().iter())?;
         let parts = parts.finish(&mut target.files, observer)?;
         target.commit(Manifest { settings, highest_id, columns, parts, ..Manifest::default() })
     }

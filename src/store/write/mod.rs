@@ -2,9 +2,11 @@
 
 pub(super) mod admission;
 pub(super) mod build;
+pub(super) mod column_files;
 pub(super) mod committer;
 pub(super) mod deleted_ids;
 pub(super) mod new_files;
 pub(super) mod new_index;
 pub(super) mod parts_writer;
 pub(super) mod tree_update;
+pub(super) mod unique_keys;

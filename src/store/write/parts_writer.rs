@@ -1,5 +1,6 @@
 //! Takes entries in any order and writes them as parts: one, unless there are billions.
 
+use super::column_files::write_base;
 use super::new_files::NewFiles;
 use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Share, Workspace};
 use crate::model::error::{IoContext, Result};
@@ -14,6 +15,9 @@ use crate::store::index::state::State;
 use crate::structures::bedtree::write_tree;
 use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
 
+/// A new body is read almost in order, so a larger cache would gain nothing.
+const LARGEST_SOURCE_CACHE: usize = 16 << 20;
+
 pub(crate) struct PartsWriter {
     workspace: Workspace,
     entries: EntrySorter,
@@ -23,9 +27,14 @@ pub(crate) struct PartsWriter {
 }
 
 impl PartsWriter {
-    pub fn new(workspace: &Workspace, settings: Settings) -> Self {
+    pub fn new(workspace: &Workspace, settings: &Settings) -> Self {
         let entries = EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT));
-        Self { workspace: workspace.clone(), entries, census: SymbolCensus::new(), settings }
+        Self {
+            workspace: workspace.clone(),
+            entries,
+            census: SymbolCensus::new(),
+            settings: settings.clone(),
+        }
     }
 
     /// Adds an entry, in place of any earlier one with its id.
@@ -48,7 +57,7 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<Part>> {
-        let mut writer = Self::new(workspace, state.manifest.settings);
+        let mut writer = Self::new(workspace, &state.manifest.settings);
         parts.iter().try_for_each(|part| writer.add_part(part))?;
         state.open_parts(writer.finish(files, observer)?)
     }
@@ -59,25 +68,27 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Settings { layout, trie, .. } = self.settings;
+        let settings = self.settings.clone();
         let workspace = self.workspace.clone();
-        let mut parts = match layout {
+        let mut parts = match settings.layout {
             Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
             Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
         };
-        for part in parts.iter_mut().filter(|_| trie) {
-            // The run is read through a cache, because a mapping would end up resident as a whole.
-            let mode = ReadMode {
-                cache: Some(
-                    BlockCache::new(workspace.bytes(Share::TRIE_SOURCE_CACHE).min(16 << 20)).into(),
-                ),
-                schedule: true,
-            };
-            let run = Part::open(files.directory(), layout, *part, &mode, &[])?;
-            let (number, path) = files.reserve(FileKind::Trie);
-            let out = BlockWriter::create(&workspace, &path)?;
-            part.trie =
-                Some(DataFile { number, stamp: run.write_trie(&workspace, out, observer)? });
+        for part in parts.iter_mut().filter(|_| settings.trie || !settings.columns.is_empty()) {
+            // The body is read through a cache, because a mapping would end up resident as a whole.
+            let cache =
+                BlockCache::new(workspace.bytes(Share::SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
+            let mode = ReadMode { cache: Some(cache.into()), schedule: true };
+            let source = Part::open(files.directory(), &settings, *part, &mode, &[])?;
+            if settings.trie {
+                let (number, path) = files.reserve(FileKind::Trie);
+                let out = BlockWriter::create(&workspace, &path)?;
+                part.trie =
+                    Some(DataFile { number, stamp: source.write_trie(&workspace, out, observer)? });
+            }
+            if !settings.columns.is_empty() {
+                part.columns = Some(write_base(&source, &settings.columns, &workspace, files)?);
+            }
         }
         Ok(parts)
     }
@@ -138,7 +149,7 @@ mod tests {
         let directory = Directory::in_memory();
         let mut writer = PartsWriter::new(
             &directory.workspace(&Budget::default()).unwrap(),
-            Settings::default(),
+            &Settings::default(),
         );
         for id in (0..200).chain([199]) {
             Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
@@ -147,7 +158,7 @@ mod tests {
         let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();
         assert_eq!(parts.iter().map(|part| part.records).collect::<Vec<_>>(), [100, 100]);
         let mode = ReadMode { cache: None, schedule: true };
-        let second = Part::open(&directory, Layout::HsTree, parts[1], &mode, &[]).unwrap();
+        let second = Part::open(&directory, &Settings::default(), parts[1], &mode, &[]).unwrap();
         assert_eq!((second.find(99).unwrap(), second.find(100).unwrap()), (None, Some(0)));
     }
 }

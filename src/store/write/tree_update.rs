@@ -5,10 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use super::column_files::write_overlay;
 use super::deleted_ids::DeletedIds;
 use super::new_files::NewFiles;
 use super::parts_writer::PartsWriter;
-use crate::io::{PageWriter, Workspace};
+use crate::io::{NumberSorter, PageWriter, Share, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::model::record::Entry;
 use crate::store::index::body::Body;
@@ -20,6 +21,10 @@ use crate::store::index::state::State;
 /// The most changes, and bytes of them, that are held in memory and made in one pass down the tree.
 const CHANGES_AT_A_TIME: usize = 16 << 10;
 const BYTES_AT_A_TIME: usize = 2 << 20;
+
+/// Each flush writes the column overlay anew, so the tree is rewritten before that grows to more
+/// than one row for so many records.
+const RECORDS_PER_OVERLAY_ROW: u64 = 16;
 
 /// Returns the stored parts that the index has once its tree has lost the records that have
 /// tombstones or are among `deleted`, and has gained the records of the parts `new`.
@@ -43,8 +48,13 @@ pub(crate) fn update_tree(
     let inserts: u64 = new.iter().map(Part::live_records).sum();
     let changes = part.tombstones.len() + deleted.len() + inserts;
     let is_rewrite_cheaper = changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64);
-    if is_rewrite_cheaper || part.has_torn_end(&state.directory)? {
-        let mut writer = PartsWriter::new(workspace, state.manifest.settings);
+    let overlay = part.columns.as_ref().and_then(|columns| columns.layers.get(1));
+    let largest_overlay =
+        (tree.records() / RECORDS_PER_OVERLAY_ROW).max(2 * CHANGES_AT_A_TIME as u64);
+    let is_overlay_full =
+        overlay.is_some_and(|it| u64::from(it.rows()) + inserts > largest_overlay);
+    if is_rewrite_cheaper || is_overlay_full || part.has_torn_end(&state.directory)? {
+        let mut writer = PartsWriter::new(workspace, &state.manifest.settings);
         // A tree hands over its records in order of id, as the test needs.
         let mut is_deleted = deleted.membership_test();
         part.try_for_each_entry(workspace, |entry| {
@@ -62,8 +72,14 @@ pub(crate) fn update_tree(
     };
     updater.delete(&part.tombstones.recent)?;
     deleted.chunks().try_for_each(|ids| updater.delete(&ids?))?;
-    for part in new {
-        part.try_for_each_entry(workspace, |entry| updater.insert(entry))?;
+    let mut overlay_ids = NumberSorter::new(workspace, workspace.bytes(Share::OVERLAY_IDS));
+    for new_part in new {
+        new_part.try_for_each_entry(workspace, |entry| {
+            if part.columns.is_some() {
+                overlay_ids.push(entry.id)?;
+            }
+            updater.insert(entry)
+        })?;
     }
     updater.write_changes()?;
 
@@ -72,7 +88,21 @@ pub(crate) fn update_tree(
     if summary.is_some_and(|summary| summary.garbage_pages > summary.pages) {
         return PartsWriter::rewrite(state, &updated, workspace, files, None);
     }
-    Ok(updated)
+    let (Some(columns), Some(old), Some(mut own)) = (&part.columns, part.files, updated[0].files)
+    else {
+        return Ok(updated);
+    };
+    own.columns = old.columns;
+    own.column_overlay = old.column_overlay;
+    if inserts > 0 {
+        if let Some(overlay) = overlay {
+            (0..overlay.rows()).try_for_each(|row| overlay_ids.push(overlay.id_at(row)?))?;
+        }
+        let tree = &updated[0].body;
+        own.column_overlay =
+            Some(write_overlay(tree, overlay_ids, &columns.indexed, workspace, files)?);
+    }
+    state.open_parts(vec![own])
 }
 
 /// Gathers changes, and makes them to the tree whenever it holds as many as it may.

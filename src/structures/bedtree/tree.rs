@@ -13,6 +13,9 @@ use crate::model::matches::Match;
 use crate::model::query::SearchStats;
 use crate::model::record::{Entry, Hit, Loss};
 
+/// The place of a match that was found by its id, and not in a leaf of the text tree.
+const NO_TEXT_LEAF: u64 = u64::MAX;
+
 /// A Bed-tree as of one root page. Later updates to the file do not change what it reads.
 #[derive(Debug)]
 pub(crate) struct BedTree {
@@ -113,6 +116,14 @@ impl BedTree {
         Ok(None)
     }
 
+    /// Lends `visit` the key of the record that has `id`, with the record as a match.
+    pub fn with_key<T>(&self, id: u64, visit: impl FnOnce(Match, &str) -> T) -> Result<Option<T>> {
+        self.with_entry(id, |Entry { id, weight, key, .. }| {
+            let length = key.chars().count() as u32;
+            visit(Match { id, weight, distance: 0, length, ordinal: 0, place: NO_TEXT_LEAF }, key)
+        })
+    }
+
     /// Fills in each of `hits` from the corresponding one of `matches`, which this tree has found:
     /// its text, its columns and, if `with_payloads`, its payload.
     pub fn fetch<'a>(
@@ -127,7 +138,7 @@ impl BedTree {
             self.header.fields.spellings_or_columns || (with_payloads && self.has_payloads());
         with_reader!(&self.file, |reader| {
             for (found, hit) in matches.zip(hits) {
-                if needs_id_tree {
+                if needs_id_tree || found.place == NO_TEXT_LEAF {
                     let fill_in = |entry: Entry<'_>| entry.fill_in(hit, with_payloads);
                     if self.look_up(&reader, found.id, fill_in)?.is_none() {
                         return Err(reader.damaged(format!("id {} has no record", found.id)));

@@ -26,6 +26,7 @@ mod complete;
 mod format;
 mod join;
 mod lists;
+mod positions;
 mod records;
 mod run;
 mod scan;

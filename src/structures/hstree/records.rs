@@ -12,7 +12,7 @@ use crate::io::{BATCH, BlobCursor, Blobs, Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::matches::Match;
 use crate::model::query::SearchStats;
-use crate::model::record::{Columns, Entry, Hit, Record};
+use crate::model::record::{Columns, Entry, Hit};
 
 /// A cursor for each of the fields of variable size that a record may have.
 pub(super) struct BlobCursors {
@@ -58,14 +58,14 @@ impl Run {
         with_reader!(&self.file, |reader| self.read_id(&reader, ordinal))
     }
 
-    /// The whole record that has `ordinal`.
-    pub fn record(&self, ordinal: u32) -> Result<Record> {
+    /// Lends `visit` the whole record that has `ordinal`.
+    pub fn with_record<T>(&self, ordinal: u32, visit: impl FnOnce(Entry<'_>) -> T) -> Result<T> {
         with_reader!(&self.file, |reader| {
             let location = self.location_of(&reader, ordinal)?;
             let mut key = String::new();
             self.read_key(&reader, location, &mut key)?;
             let cursors = &mut self.blob_cursors();
-            self.with_entry(&reader, cursors, ordinal, &key, |entry| entry.to_record())
+            self.with_entry(&reader, cursors, ordinal, &key, visit)
         })
     }
 
@@ -167,15 +167,20 @@ impl Run {
     }
 
     /// Where the key of the record that has `ordinal` is.
-    fn location_of(&self, reader: &impl Reader, ordinal: u32) -> Result<RowLocation> {
+    pub(super) fn location_of(&self, reader: &impl Reader, ordinal: u32) -> Result<RowLocation> {
         let position = self.root.positions.get(reader, ordinal.into())?;
         // The ordinal is checked too, since it may have come from a damaged trie.
         if position.max(ordinal.into()) >= self.root.records.into() {
             return Err(reader.damaged(format!("record {ordinal} has no row")));
         }
+        Ok(self.location_at(position as u32))
+    }
+
+    /// Where the key at `position` is. The position is below the number of records.
+    pub(super) fn location_at(&self, position: u32) -> RowLocation {
         let groups = &self.root.groups;
-        let group = groups.partition_point(|group| group.first_position <= position as u32) - 1;
-        Ok(RowLocation { group, row: position as u32 - groups[group].first_position })
+        let group = groups.partition_point(|group| group.first_position <= position) - 1;
+        RowLocation { group, row: position - groups[group].first_position }
     }
 
     /// Decodes the row at `location`, and appends it to `key`.

@@ -19,6 +19,7 @@ mod group_search;
 mod one_edit;
 mod plan;
 mod probes;
+mod selected;
 mod signatures;
 mod verify;
 
@@ -32,6 +33,7 @@ use self::group_search::{GROUP_BATCH, GroupSearch};
 use self::one_edit::OneEditSearch;
 use self::plan::{InitialPlan, Plan};
 use self::probes::Probes;
+use self::selected::{SelectedPositions, search_selected_rows};
 use super::run::Run;
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
@@ -105,6 +107,48 @@ impl Run {
             let verified =
                 self.search_groups(&reader, (key, length), groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })
+        })
+    }
+
+    /// As [`Run::search`], among the rows whose positions are `selected`.
+    pub fn search_selected(
+        &self,
+        (key, length): (&str, u32),
+        selected: SelectedPositions<'_>,
+        round: &Round,
+        Scratch { patterns, examine, .. }: &mut Scratch,
+        sink: &mut impl Sink,
+    ) -> Result<SearchStats> {
+        let min_distance = *round.distances.start();
+        let max_distance = *round.distances.end();
+        let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
+        examine.verified = 0;
+        with_reader!(&self.file, |reader| {
+            for group_number in self.groups_nearest_first(length) {
+                let entry = &self.root.groups[group_number];
+                let row_length = u32::from(entry.length);
+                if row_length.abs_diff(length) > max_distance.min(sink.reach()) {
+                    break;
+                }
+                let limit = sink.limit(row_length).min(max_distance).min(row_length.max(length));
+                let is_in_reach =
+                    |_: &&Pattern| limit >= min_distance.max(row_length.abs_diff(length));
+                let Some(pattern) = patterns.get(entry.width as usize).filter(is_in_reach) else {
+                    continue;
+                };
+                let search = GroupSearch {
+                    run: self,
+                    reader: &reader,
+                    group: self.group(&reader, group_number)?,
+                    group_number,
+                    pattern,
+                    limit,
+                    metric: round.metric,
+                    row_end: entry.rows,
+                };
+                search_selected_rows(&search, selected, min_distance, examine, sink)?;
+            }
+            Ok(SearchStats { verified: examine.verified, ..reader.finish() })
         })
     }
 

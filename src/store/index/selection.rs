@@ -1,0 +1,211 @@
+//! A filter made ready for one part: which of the part's records pass, asked in two ways.
+//!
+//! [`Selection::admits`] tests one record, and masks the matches of an ordinary search.
+//! [`Selection::for_each_slot`] and [`Selection::rows_in`] list the records that pass, from the
+//! posting lists of the most selective indexed column, so that a search can visit only those.
+
+use std::cell::{Cell, OnceCell};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::body::Body;
+use super::part_columns::{PartColumns, Row};
+use super::tombstones::Slot;
+use crate::model::error::Result;
+use crate::model::filter::{Clause, Filter};
+use crate::model::matches::Match;
+use crate::model::poison::IgnorePoison;
+use crate::structures::columns::Code;
+
+/// The most rows of posting lists that are in memory at a time.
+const ROWS_AT_A_TIME: u32 = 1 << 16;
+
+/// Reading one record's columns from a run decompresses a block, and so costs about as much as
+/// scanning this many records' columns in order.
+const SCANNED_PER_READ: u64 = 256;
+
+/// For a run, the outcome of the last clause that was tested by a scan: a bit for each ordinal. It
+/// is kept with the part, because the queries of a batch bring the same clause again.
+#[derive(Debug, Default)]
+pub(crate) struct LastScan(Mutex<Option<(Clause, Arc<[u64]>)>>);
+
+pub(crate) struct Selection<'a> {
+    body: &'a Body,
+    columns: Option<&'a PartColumns>,
+    last_scan: &'a LastScan,
+    /// The clauses on indexed columns, the one that fewest rows pass first.
+    indexed: Vec<IndexedClause>,
+    /// The other clauses, which are tested on the records' stored columns.
+    stored: Vec<StoredClause<'a>>,
+}
+
+struct IndexedClause {
+    column: usize,
+    /// For each layer, the codes of the allowed values in order, each with its posting list.
+    lists: Vec<Vec<(Code, Range<u32>)>>,
+    /// The rows in all those lists.
+    rows: u64,
+}
+
+struct StoredClause<'a> {
+    clause: &'a Clause,
+    /// How many records have been read one by one for this clause.
+    reads: Cell<u64>,
+    /// The bit of each ordinal, once so many have been read that a scan was the cheaper.
+    scanned: OnceCell<Arc<[u64]>>,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(
+        filter: &'a Filter,
+        body: &'a Body,
+        columns: Option<&'a PartColumns>,
+        last_scan: &'a LastScan,
+    ) -> Result<Self> {
+        let mut indexed = Vec::new();
+        let mut stored = Vec::new();
+        for clause in filter.clauses() {
+            match columns.and_then(|it| Some((it, it.indexed.number_of(&clause.column)?))) {
+                Some((columns, number)) => {
+                    indexed.push(IndexedClause::new(columns, number, clause)?)
+                }
+                None => {
+                    let scanned = last_scan.of(clause).map_or_else(OnceCell::new, OnceCell::from);
+                    stored.push(StoredClause { clause, reads: Cell::new(0), scanned });
+                }
+            }
+        }
+        indexed.sort_by_key(|clause| clause.rows);
+        Ok(Self { body, columns, last_scan, indexed, stored })
+    }
+
+    /// How many rows a visit would go through, if the filter has an indexed column to list them by.
+    /// No more records than that pass.
+    pub fn rows_to_visit(&self) -> Option<u64> {
+        self.indexed.first().map(|clause| clause.rows)
+    }
+
+    /// Whether a record that a search has found passes. Tombstones are not looked at.
+    #[inline]
+    pub fn admits(&self, found: &Match) -> Result<bool> {
+        self.passes(self.body.slot_of(found), |columns| columns.row_of_match(self.body, found))
+    }
+
+    /// As [`Selection::admits`], for the record in `slot`.
+    pub fn admits_slot(&self, slot: Slot) -> Result<bool> {
+        self.passes(slot, |columns| columns.row_of_slot(self.body, slot))
+    }
+
+    #[inline]
+    fn passes(&self, slot: Slot, row: impl FnOnce(&PartColumns) -> Result<Row>) -> Result<bool> {
+        if let Some(columns) = self.columns.filter(|_| !self.indexed.is_empty()) {
+            let Row { layer, row } = row(columns)?;
+            for clause in &self.indexed {
+                let code = columns.layers[layer].code_at(clause.column, row)?;
+                if clause.lists[layer].binary_search_by_key(&code, |&(code, _)| code).is_err() {
+                    return Ok(false);
+                }
+            }
+        }
+        for clause in &self.stored {
+            if !self.passes_stored(clause, slot)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn passes_stored(&self, stored: &StoredClause<'_>, slot: Slot) -> Result<bool> {
+        if let (Body::Run(run), None) = (self.body, stored.scanned.get())
+            && stored.reads.replace(stored.reads.get() + 1)
+                > u64::from(run.records()) / SCANNED_PER_READ
+        {
+            let mut bits = vec![0; run.records().div_ceil(u64::BITS) as usize];
+            run.for_each_columns(|ordinal, _, columns| {
+                bits[ordinal as usize / 64] |=
+                    u64::from(stored.clause.accepts(columns)) << (ordinal % 64);
+                Ok(())
+            })?;
+            let bits = stored.scanned.get_or_init(|| bits.into());
+            *self.last_scan.0.lock().ignore_poison() =
+                Some((stored.clause.clone(), Arc::clone(bits)));
+        }
+        match stored.scanned.get() {
+            Some(bits) => {
+                Ok(bits.get(slot as usize / 64).is_some_and(|word| word >> (slot % 64) & 1 == 1))
+            }
+            None => Ok(self.body.with_columns(slot, |it| stored.clause.accepts(it))? == Some(true)),
+        }
+    }
+
+    /// Appends, in order, the rows within `wanted` of one `layer` that the most selective indexed
+    /// clause passes. The other clauses are yet to be tested.
+    pub fn rows_in(&self, layer: usize, wanted: Range<u32>, rows: &mut Vec<u32>) -> Result<()> {
+        let (Some(columns), Some(clause)) = (self.columns, self.indexed.first()) else {
+            return Ok(());
+        };
+        let first_new = rows.len();
+        for (_, list) in &clause.lists[layer] {
+            columns.layers[layer].rows_in(clause.column, list.clone(), wanted.clone(), rows)?;
+        }
+        if clause.lists[layer].len() > 1 {
+            rows[first_new..].sort();
+        }
+        Ok(())
+    }
+
+    /// Hands over the slot of each record that passes, deleted or not, in no order. It does nothing
+    /// unless there are [rows to visit](Selection::rows_to_visit).
+    pub fn for_each_slot(&self, mut visit: impl FnMut(Slot) -> Result<()>) -> Result<()> {
+        let (Some(columns), Some(count)) = (self.columns, self.rows_to_visit()) else {
+            return Ok(());
+        };
+        // Lists that fit memory are read whole, so that finding one key takes one step.
+        let step = if count <= ROWS_AT_A_TIME.into() { u32::MAX } else { ROWS_AT_A_TIME };
+        let mut rows = Vec::new();
+        for (layer, index) in columns.layers.iter().enumerate() {
+            for start in (0..index.rows()).step_by(step as usize) {
+                self.rows_in(
+                    layer,
+                    start..index.rows().min(start.saturating_add(step)),
+                    &mut rows,
+                )?;
+                for row in rows.drain(..).map(|row| Row { layer, row }) {
+                    if let Some(slot) = columns.slot_at(self.body, row)?
+                        && self.passes(slot, |_| Ok(row))?
+                    {
+                        visit(slot)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl IndexedClause {
+    fn new(columns: &PartColumns, column: usize, clause: &Clause) -> Result<Self> {
+        let mut lists = Vec::new();
+        let mut rows = 0;
+        for index in &columns.layers {
+            let mut own = Vec::new();
+            for value in &clause.values {
+                if let Some(code) = index.code_of(column, value.as_bytes())? {
+                    let list = index.posting_list(column, code)?;
+                    rows += list.len() as u64;
+                    own.push((code, list));
+                }
+            }
+            own.sort_unstable_by_key(|&(code, _)| code);
+            lists.push(own);
+        }
+        Ok(Self { column, lists, rows })
+    }
+}
+
+impl LastScan {
+    fn of(&self, wanted: &Clause) -> Option<Arc<[u64]>> {
+        let last = self.0.lock().ignore_poison();
+        last.as_ref().filter(|(clause, _)| clause == wanted).map(|(_, bits)| Arc::clone(bits))
+    }
+}

@@ -1,0 +1,116 @@
+//! Decides which record a write replaces, in an index that has a unique column.
+//!
+//! The value of that column is called the record's *key* here, as users call it. A write must see
+//! the earlier writes of its own batch or build, which may be more than memory holds. So these are
+//! kept in a [`SpillingMap`], in both directions, over the state that the batch applies to:
+//!
+//! ```text
+//! fingerprint of a key  ->  the id that the batch last gave it
+//! fingerprint of an id  ->  the fingerprint of the key that it has now, or DELETED
+//! ```
+//!
+//! A key may since have been taken from its id, so an owner counts only if the second map agrees.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use crate::io::{Share, SpillingMap, Workspace};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::record::Record;
+use crate::store::index::state::State;
+
+/// Stands for the key of an id that the batch has deleted.
+const DELETED: u128 = 0;
+
+pub(crate) struct UniqueKeys {
+    column: String,
+    /// The state that a batch applies to. A build has none.
+    base: Option<Arc<State>>,
+    staged: SpillingMap,
+    /// Two secret hash functions give a fingerprint of 128 bits. No input can be made to collide
+    /// under them, and chance does so far less often than hardware errs.
+    hashers: [RandomState; 2],
+}
+
+impl UniqueKeys {
+    pub fn new(column: &str, base: Option<Arc<State>>, workspace: &Workspace) -> Self {
+        Self {
+            column: column.to_owned(),
+            base,
+            staged: SpillingMap::new(workspace, workspace.bytes(Share::UNIQUE_KEYS)),
+            hashers: [RandomState::new(), RandomState::new()],
+        }
+    }
+
+    /// The key of `record`, which must have one.
+    pub fn key_of<'r>(&self, record: &'r Record) -> Result<&'r str> {
+        let own = record.columns.iter().find(|(name, _)| *name == self.column);
+        own.map(|(_, key)| key.as_str()).filter(|key| !key.is_empty()).ok_or_else(|| {
+            let column = &self.column;
+            let message =
+                format!("the record has no value in the unique column {column:?}; give it one");
+            Error::new(ErrorKind::MissingKey, message)
+        })
+    }
+
+    /// The id under which a record with `key` is written: that of the key's owner, or else the one
+    /// that the record has `given`, if any.
+    pub fn id_for(&self, key: &str, given: Option<u64>) -> Result<Option<u64>> {
+        let Some(owner) = self.owner_of(key)? else { return Ok(given) };
+        match given {
+            Some(id) if id != owner && self.exists(id)? => {
+                let message = format!(
+                    "{} {key:?} belongs to the record with id {owner}, but id {id} is another \
+                     record's; drop the id, or delete one of the two",
+                    self.column
+                );
+                Err(Error::new(ErrorKind::KeyConflict, message))
+            }
+            _ => Ok(Some(owner)),
+        }
+    }
+
+    pub fn note_write(&mut self, key: &str, id: u64) -> Result<()> {
+        let key = self.fingerprint(Some(key), None);
+        self.staged.insert(key, id.into())?;
+        self.staged.insert(self.fingerprint(None, Some(id)), key)
+    }
+
+    /// Deletes apply to the state before the batch, so one does not undo an earlier write.
+    pub fn note_delete(&mut self, id: u64) -> Result<()> {
+        if self.staged_key_of(id)?.is_some() {
+            return Ok(());
+        }
+        self.staged.insert(self.fingerprint(None, Some(id)), DELETED)
+    }
+
+    fn owner_of(&self, key: &str) -> Result<Option<u64>> {
+        let fingerprint = self.fingerprint(Some(key), None);
+        if let Some(id) = self.staged.get(fingerprint)?.map(|id| id as u64) {
+            return Ok((self.staged_key_of(id)? == Some(fingerprint)).then_some(id));
+        }
+        let Some(id) = self.base.as_ref().map_or(Ok(None), |base| base.id_of_key(key))? else {
+            return Ok(None);
+        };
+        // The batch has not written this key. So if it has touched the id, the key has left it.
+        Ok(self.staged_key_of(id)?.is_none().then_some(id))
+    }
+
+    fn exists(&self, id: u64) -> Result<bool> {
+        match (self.staged_key_of(id)?, &self.base) {
+            (Some(key), _) => Ok(key != DELETED),
+            (None, Some(base)) => Ok(base.find(id)?.is_some()),
+            (None, None) => Ok(false),
+        }
+    }
+
+    fn staged_key_of(&self, id: u64) -> Result<Option<u128>> {
+        self.staged.get(self.fingerprint(None, Some(id)))
+    }
+
+    /// The fingerprint of a key or of an id. Hashing both fields keeps the two kinds apart.
+    fn fingerprint(&self, key: Option<&str>, id: Option<u64>) -> u128 {
+        let [high, low] = self.hashers.each_ref().map(|hasher| hasher.hash_one((key, id)));
+        u128::from(high) << u64::BITS | u128::from(low)
+    }
+}

@@ -1,0 +1,215 @@
+//! An open column index. Every number read from it is checked, so damage is an error, not a panic.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::format::{Dictionary, Root, bucket_of, hash};
+use super::write::ColumnIndexWriter;
+use crate::io::{BlockFile, BlockWriter, Column, Reader, Span, Workspace, with_reader};
+use crate::model::error::{Error, Result};
+use crate::model::record::MAX_PAYLOAD_SIZE;
+
+/// The number of a value in the dictionary of one column of one file.
+pub(crate) type Code = u32;
+
+/// Its methods name a column by its place among the manifest's indexed columns.
+#[derive(Debug)]
+pub(crate) struct ColumnIndex {
+    file: BlockFile,
+    root: Root,
+}
+
+impl ColumnIndex {
+    /// Reads the header, which must have as many `columns` as the manifest.
+    pub fn open(file: BlockFile, columns: usize) -> Result<Self> {
+        let decode =
+            |bytes: &[u8]| Root::decode(bytes).filter(|it| it.dictionaries.len() == columns);
+        let root = with_reader!(&file, |reader| reader.header(file.root(), decode))?;
+        Ok(Self { file, root })
+    }
+
+    pub fn file(&self) -> &BlockFile {
+        &self.file
+    }
+
+    pub fn rows(&self) -> u32 {
+        self.root.rows
+    }
+
+    /// The code of `value`, if any row has that value.
+    pub fn code_of(&self, column: usize, value: &[u8]) -> Result<Option<Code>> {
+        let dictionary = &self.root.dictionaries[column];
+        let wanted = (hash(value), value.len(), value);
+        let bucket = bucket_of(wanted.0, dictionary.values);
+        with_reader!(&self.file, |reader| {
+            let mut codes =
+                self.range(&reader, dictionary.bucket_starts, bucket, dictionary.values)?;
+            // A bucket has two codes on average. The search is binary for values made to collide.
+            while !codes.is_empty() {
+                let middle = codes.start.midpoint(codes.end);
+                let order = self.with_value(&reader, dictionary, middle, |found| {
+                    (hash(found), found.len(), found).cmp(&wanted)
+                })?;
+                match order {
+                    Ordering::Less => codes.start = middle + 1,
+                    Ordering::Equal => return Ok(Some(middle)),
+                    Ordering::Greater => codes.end = middle,
+                }
+            }
+            Ok(None)
+        })
+    }
+
+    /// The code of the value that `row` has.
+    #[inline]
+    pub fn code_at(&self, column: usize, row: u32) -> Result<Code> {
+        let dictionary = &self.root.dictionaries[column];
+        let code = with_reader!(&self.file, |reader| dictionary.codes.get(&reader, row.into()))?;
+        if row >= self.root.rows || code >= dictionary.values.into() {
+            return Err(self.damaged("a row has no value"));
+        }
+        Ok(code as Code)
+    }
+
+    /// The value that `row` has.
+    pub fn value_at(&self, column: usize, row: u32) -> Result<Vec<u8>> {
+        let code = self.code_at(column, row)?;
+        let dictionary = &self.root.dictionaries[column];
+        with_reader!(&self.file, |reader| self.with_value(
+            &reader,
+            dictionary,
+            code,
+            <[u8]>::to_vec
+        ))
+    }
+
+    /// Where the posting list of `code` lies among the column's postings. Its length is the number
+    /// of rows with that value.
+    pub fn posting_list(&self, column: usize, code: Code) -> Result<Range<u32>> {
+        let starts = self.root.dictionaries[column].posting_starts;
+        with_reader!(&self.file, |reader| self.range(&reader, starts, code, self.root.rows))
+    }
+
+    /// Appends, in order, the rows of the posting list `list` that lie in `wanted`.
+    pub fn rows_in(
+        &self,
+        column: usize,
+        list: Range<u32>,
+        wanted: Range<u32>,
+        rows: &mut Vec<u32>,
+    ) -> Result<()> {
+        let postings = self.root.dictionaries[column].postings;
+        let first_new = rows.len();
+        with_reader!(&self.file, |reader| {
+            let row_at = |at: u32| postings.get(&reader, at.into());
+            let start = first_reaching(list.clone(), wanted.start.into(), row_at)?;
+            // The rows are distinct, so no more of them can be wanted than the range is long.
+            let most = start..list.end.min(start.saturating_add(wanted.len() as u32));
+            postings.extend(&reader, start..first_reaching(most, wanted.end.into(), row_at)?, rows)
+        })?;
+        let new = &rows[first_new..];
+        let are_wanted =
+            [new.first(), new.last()].iter().flatten().all(|&row| wanted.contains(row));
+        if !(are_wanted && new.is_sorted_by(|a, b| a < b)) {
+            return Err(self.damaged("a posting list is out of order"));
+        }
+        Ok(())
+    }
+
+    /// In the index of a Bed-tree, the id of the record in `row`.
+    pub fn id_at(&self, row: u32) -> Result<u64> {
+        with_reader!(&self.file, |reader| self.read_id(&reader, row))
+    }
+
+    /// In the index of a Bed-tree, the row of the record that has `id`, if the file lists it.
+    pub fn row_of_id(&self, id: u64) -> Result<Option<u32>> {
+        let Some(offset) = id.checked_sub(self.root.first_id) else { return Ok(None) };
+        // The row is the offset less a gap, which the width of the array bounds. Without gaps the
+        // search takes one step.
+        let largest_gap = u64::MAX.unbounded_shr(64 - u32::from(self.root.id_gaps.bits));
+        let within_rows = |row: u64| row.min(self.root.rows.into()) as u32;
+        let rows =
+            within_rows(offset.saturating_sub(largest_gap))..within_rows(offset.saturating_add(1));
+        with_reader!(&self.file, |reader| {
+            let row = first_reaching(rows.clone(), id, |row| self.read_id(&reader, row))?;
+            Ok((row < rows.end && self.read_id(&reader, row)? == id).then_some(row))
+        })
+    }
+
+    /// Checks that all arrays agree with each other, by writing the file again from each row's
+    /// values. `has_ids` is whether the file is that of a Bed-tree.
+    pub fn check(&self, workspace: &Workspace, has_ids: bool) -> Result<()> {
+        let columns = 0..self.root.dictionaries.len();
+        let mut writer = ColumnIndexWriter::new(workspace, columns.len());
+        for row in 0..self.root.rows {
+            let values = columns.clone().map(|column| self.value_at(column, row));
+            let values = values.collect::<Result<Vec<_>>>()?.into_iter();
+            match has_ids {
+                true => writer.add_row_with_id(self.id_at(row)?, values)?,
+                false => writer.add_row(row, values)?,
+            }
+        }
+        if writer.finish(BlockWriter::discarding(workspace))? != self.file.stamp() {
+            return Err(self.damaged("its dictionaries and posting lists disagree"));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    pub fn damaged(&self, what: &str) -> Error {
+        Error::damaged(self.file.path(), what)
+    }
+
+    fn read_id(&self, reader: &impl Reader, row: u32) -> Result<u64> {
+        let gap = self.root.id_gaps.get(reader, row.into())?;
+        // Only a damaged file can make the sum overflow.
+        Ok(self.root.first_id.wrapping_add(gap).wrapping_add(row.into()))
+    }
+
+    /// The range from entry `at` of `starts` to the next entry, which may not end past `end`.
+    fn range(&self, reader: &impl Reader, starts: Column, at: u32, end: u32) -> Result<Range<u32>> {
+        let [first, next] = starts.get_both(reader, at.into(), u64::from(at) + 1)?;
+        if first > next || next > end.into() {
+            return Err(self.damaged("a list ends outside its array"));
+        }
+        Ok(first as u32..next as u32)
+    }
+
+    fn with_value<T>(
+        &self,
+        reader: &impl Reader,
+        dictionary: &Dictionary,
+        code: Code,
+        visit: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T> {
+        let [start, end] =
+            dictionary.value_starts.get_both(reader, code.into(), u64::from(code) + 1)?;
+        match end.checked_sub(start) {
+            Some(0) => Ok(visit(&[])),
+            // All the columns of a record together are limited to the size of a payload.
+            Some(size) if size <= MAX_PAYLOAD_SIZE as u64 => {
+                let span =
+                    Span { offset: dictionary.bytes.wrapping_add(start), size: size as usize };
+                Ok(visit(&reader.read(span)?))
+            }
+            _ => Err(self.damaged("a value has an impossible size")),
+        }
+    }
+}
+
+/// The first place in `range` at which the rising `number_at` is at least `wanted`, or its end.
+fn first_reaching(
+    mut range: Range<u32>,
+    wanted: u64,
+    number_at: impl Fn(u32) -> Result<u64>,
+) -> Result<u32> {
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        if number_at(middle)? < wanted {
+            range.start = middle + 1;
+        } else {
+            range.end = middle;
+        }
+    }
+    Ok(range.start)
+}

@@ -1,0 +1,184 @@
+//! Writes a column index in bounded memory. Its bytes depend only on the rows' values.
+//!
+//! One external sort orders all cells by column, value and row. Read back, they are each column's
+//! dictionary and posting lists in their final order. A second sort, by row, gives the codes.
+
+use super::format::{Dictionary, Root, bucket_of, buckets_for, hash};
+use crate::io::{
+    Append, BlockWriter, ColumnSpool, NumberSorter, Share, Sorter, Spool, Stamp, Workspace,
+};
+use crate::model::error::{Error, ErrorKind, Result};
+
+/// A sorted cell starts with its column's number in 2 bytes, and its value's hash and length in 4
+/// each. The value follows, and then the row. All numbers are big-endian, so they sort as bytes.
+const CELL_HEADER_SIZE: usize = 10;
+const ROW_SIZE: usize = 4;
+
+pub(crate) struct ColumnIndexWriter {
+    workspace: Workspace,
+    columns: usize,
+    cells: Sorter,
+    cell: Vec<u8>,
+    rows: u32,
+    first_id: Option<u64>,
+    id_gaps: ColumnSpool,
+}
+
+impl ColumnIndexWriter {
+    pub fn new(workspace: &Workspace, columns: usize) -> Self {
+        Self {
+            workspace: workspace.clone(),
+            columns,
+            cells: Sorter::new(workspace, workspace.bytes(Share::CELL_SORT)),
+            cell: Vec::new(),
+            rows: 0,
+            first_id: None,
+            id_gaps: ColumnSpool::new(workspace),
+        }
+    }
+
+    /// Adds a row with one value for each column. Rows may come in any order, but in the end they
+    /// must be numbered from 0 without a gap.
+    pub fn add_row(
+        &mut self,
+        row: u32,
+        values: impl Iterator<Item = impl AsRef<[u8]>>,
+    ) -> Result<()> {
+        for (column, value) in (0_u16..).zip(values) {
+            let value = value.as_ref();
+            self.cell.clear();
+            self.cell.extend(column.to_be_bytes());
+            self.cell.extend(hash(value).to_be_bytes());
+            self.cell.extend((value.len() as u32).to_be_bytes());
+            self.cell.extend(value);
+            self.cell.extend(row.to_be_bytes());
+            self.cells.push(&self.cell)?;
+        }
+        self.rows = self.rows.checked_add(1).ok_or_else(|| {
+            let message = "a Bed-tree with unique or filter columns can hold 4 billion records; use \
+                the hs layout";
+            Error::new(ErrorKind::Limit, message)
+        })?;
+        Ok(())
+    }
+
+    /// Adds the next row, for the record that has `id`. The ids must rise.
+    pub fn add_row_with_id(
+        &mut self,
+        id: u64,
+        values: impl Iterator<Item = impl AsRef<[u8]>>,
+    ) -> Result<()> {
+        // The ids of a damaged tree may fail to rise, which must not be a panic.
+        let offset = id.wrapping_sub(*self.first_id.get_or_insert(id));
+        self.id_gaps.push(offset.wrapping_sub(self.rows.into()))?;
+        self.add_row(self.rows, values)
+    }
+
+    /// Writes the file and syncs it.
+    pub fn finish(self, mut out: BlockWriter) -> Result<Stamp> {
+        let Self { workspace, columns, cells, rows, first_id, id_gaps, .. } = self;
+        let id_gaps = id_gaps.write(&mut out)?;
+        let mut cells = cells.finish()?;
+        let mut dictionaries = Vec::new();
+        for _ in 0..columns {
+            let mut dictionary = DictionaryWriter::new(&workspace, out.offset());
+            // Every row has a cell in every column.
+            for _ in 0..rows {
+                if let Some(cell) = cells.next()? {
+                    dictionary.add(cell, &mut out)?;
+                }
+            }
+            dictionaries.push(dictionary.finish(&workspace, &mut out)?);
+        }
+        out.finish(&Root { rows, first_id: first_id.unwrap_or(0), id_gaps, dictionaries }.encode())
+    }
+}
+
+/// Takes the sorted cells of one column. The values go straight to the file, and the arrays wait.
+struct DictionaryWriter {
+    bytes: u64,
+    /// The last cell without its row, to tell when a new value starts.
+    last_value: Vec<u8>,
+    values: u32,
+    cells: u32,
+    /// The hash of each value. The buckets can be worked out only when their number is known.
+    hashes: Spool,
+    value_starts: ColumnSpool,
+    posting_starts: ColumnSpool,
+    postings: ColumnSpool,
+    /// Each row in the high half of a word, and its code in the low half.
+    codes_by_row: NumberSorter<u64>,
+}
+
+impl DictionaryWriter {
+    fn new(workspace: &Workspace, bytes: u64) -> Self {
+        Self {
+            bytes,
+            last_value: Vec::new(),
+            values: 0,
+            cells: 0,
+            hashes: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            value_starts: ColumnSpool::new(workspace),
+            posting_starts: ColumnSpool::new(workspace),
+            postings: ColumnSpool::new(workspace),
+            codes_by_row: NumberSorter::new(workspace, workspace.bytes(Share::CODE_SORT)),
+        }
+    }
+
+    fn add(&mut self, cell: &[u8], out: &mut BlockWriter) -> Result<()> {
+        let Some((header_and_value, row)) = cell.split_last_chunk::<ROW_SIZE>() else {
+            return Ok(());
+        };
+        if header_and_value != self.last_value {
+            header_and_value.clone_into(&mut self.last_value);
+            let value = &header_and_value[CELL_HEADER_SIZE..];
+            self.hashes.append(&hash(value).to_le_bytes())?;
+            self.value_starts.push(out.offset() - self.bytes)?;
+            self.posting_starts.push(self.cells.into())?;
+            out.append(value)?;
+            self.values += 1;
+        }
+        let row = u64::from(u32::from_be_bytes(*row));
+        self.postings.push(row)?;
+        self.codes_by_row.push(row << u32::BITS | u64::from(self.values - 1))?;
+        self.cells += 1;
+        Ok(())
+    }
+
+    fn finish(mut self, workspace: &Workspace, out: &mut BlockWriter) -> Result<Dictionary> {
+        self.value_starts.push(out.offset() - self.bytes)?;
+        self.posting_starts.push(self.cells.into())?;
+        let bucket_starts = self.bucket_starts(workspace)?;
+        let mut codes = ColumnSpool::new(workspace);
+        self.codes_by_row.for_each(|word| codes.push((word as u32).into()))?;
+        Ok(Dictionary {
+            values: self.values,
+            bytes: self.bytes,
+            value_starts: self.value_starts.write(out)?,
+            bucket_starts: bucket_starts.write(out)?,
+            posting_starts: self.posting_starts.write(out)?,
+            postings: self.postings.write(out)?,
+            codes: codes.write(out)?,
+        })
+    }
+
+    fn bucket_starts(&self, workspace: &Workspace) -> Result<ColumnSpool> {
+        let mut starts = ColumnSpool::new(workspace);
+        let mut next_bucket = 0;
+        let mut start_buckets_up_to = |last: u32, code: u32| {
+            let buckets = next_bucket..=last;
+            next_bucket = next_bucket.max(last + 1);
+            buckets.into_iter().try_for_each(|_| starts.push(code.into()))
+        };
+        let mut code = 0;
+        self.hashes.for_each_chunk(size_of::<u32>(), |hashes| {
+            for &hash in hashes.as_chunks().0 {
+                start_buckets_up_to(bucket_of(u32::from_le_bytes(hash), self.values), code)?;
+                code += 1;
+            }
+            Ok(())
+        })?;
+        start_buckets_up_to(buckets_for(self.values), self.values)?;
+        Ok(starts)
+    }
+}

@@ -1,0 +1,83 @@
+//! Searches only some rows of a run: those that a column filter has selected.
+//!
+//! The tree is of no use for that, so this is a scan of the selected rows of each group of a
+//! fitting length. Where they lie thickly, the signature filter goes over the whole stretch first,
+//! since it rejects 512 rows for the price of verifying a few.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+
+use super::examine::ExamineBuffers;
+use super::group_search::GroupSearch;
+use super::signatures::{MAX_QUEUED_BLOCKS, useful_filter};
+use super::verify::{report_matches, verify_rows};
+use crate::distance::{BLOCK_ROWS, Direction, Goal};
+use crate::io::{BATCH, Reader};
+use crate::model::error::Result;
+use crate::model::matches::Sink;
+use crate::structures::hstree::shape::Side;
+
+/// The selection is read for this many rows at a time, as many as the signature filter takes.
+const STRETCH_ROWS: u32 = (MAX_QUEUED_BLOCKS * BLOCK_ROWS) as u32;
+
+/// The signatures are read if a block of them has at least this many selected rows on average.
+const FEWEST_SELECTED_PER_BLOCK: usize = 8;
+
+/// Appends, in order, the selected positions that lie in a range.
+pub(crate) type SelectedPositions<'a> = &'a dyn Fn(Range<u32>, &mut Vec<u32>) -> Result<()>;
+
+/// Gives `sink` the selected rows of one group that are from `min_distance` to the limit away.
+pub(super) fn search_selected_rows<R: Reader>(
+    search: &GroupSearch<'_, R>,
+    selected: SelectedPositions<'_>,
+    min_distance: u32,
+    buffers: &mut ExamineBuffers,
+    sink: &mut impl Sink,
+) -> Result<()> {
+    let GroupSearch { reader, group, .. } = *search;
+    let first_position = group.entry.first_position;
+    let length = group.length();
+    let mut rows = Vec::new();
+    for start in (0..group.entry.rows).step_by(STRETCH_ROWS as usize) {
+        let stretch = start..group.entry.rows.min(start + STRETCH_ROWS);
+        rows.clear();
+        selected(first_position + stretch.start..first_position + stretch.end, &mut rows)?;
+        rows.iter_mut().for_each(|position| *position -= first_position);
+
+        // The sink's limit falls as a ranking fills.
+        let limit_now = |sink: &dyn Sink| search.limit.min(sink.limit(length as u32));
+        if rows.len() * BLOCK_ROWS >= FEWEST_SELECTED_PER_BLOCK * stretch.len()
+            && let Some(planes) = group.side(Side::Left).planes
+            && let Some(filter) = useful_filter(search, limit_now(sink))
+        {
+            let passed = buffers.signatures.filter_range(reader, planes, &filter, stretch)?;
+            keep_common(&mut rows, passed);
+        }
+        for rows in rows.chunks(BATCH) {
+            let limit = limit_now(sink);
+            if limit < min_distance {
+                return Ok(());
+            }
+            let direction = Direction::Forward;
+            let goal = Goal { length, limit, direction, partial: false, metric: search.metric };
+            let mut matches = ArrayVec::<_, BATCH>::new();
+            buffers.verified += rows.len() as u64;
+            verify_rows(search, &mut buffers.verifier, goal, 0, rows, |index, distance| {
+                if distance >= min_distance {
+                    matches.push((rows[index], distance));
+                }
+            })?;
+            report_matches(search, &matches, sink)?;
+        }
+    }
+    Ok(())
+}
+
+/// Keeps those of `rows` that are among `others`. Both lie within one stretch.
+fn keep_common(rows: &mut Vec<u32>, others: &[u32]) {
+    let mut bits = [0_u64; STRETCH_ROWS as usize / 64];
+    let word_of = |row: u32| (row % STRETCH_ROWS / 64) as usize;
+    others.iter().for_each(|&row| bits[word_of(row)] |= 1 << (row % 64));
+    rows.retain(|&row| bits[word_of(row)] >> (row % 64) & 1 == 1);
+}
