@@ -14,7 +14,7 @@ from statistics import median
 ROOT = Path(__file__).resolve().parents[2]
 WORK = Path(os.environ.get("EDITDEX_WORK", ROOT / "target/compare")).resolve()
 EDITDEX = Path(os.environ.get("EDITDEX", ROOT / "target/release/editdex"))
-PEERS = WORK / "peers/release/peers"
+PEERS = ROOT / "target/release/peers"
 CORPORA = ["words", "names", "polish", "titles", "dna", "proteins", "paths"]
 MIB = 1 << 20
 
@@ -176,6 +176,14 @@ def time_in_turns(
 def time_peer(peer: str, data: Path, texts: Sequence[str], task: int | str) -> Timing:
     seconds, hits = output_of(PEERS, peer, data, write_lines("queries.txt", texts), task).split()
     return Timing(float(seconds) / len(texts) * 1e6, int(hits))
+
+
+def answers(directory: Path, texts: Sequence[str], task: int | str) -> list[tuple[int, int]]:
+    """The id and distance of every hit that editdex prints, in its order."""
+    file = write_lines("queries.txt", texts)
+    printed = output_of(EDITDEX, "search", directory, "--queries", file, *task_flags(task))
+    rows = (line.split("\t") for line in printed.split("\n")[1:-1])
+    return [(int(cells[1]), int(cells[2])) for cells in rows]
 
 
 def check(what: str, found: object, expected: object) -> None:

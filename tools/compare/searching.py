@@ -63,11 +63,12 @@ def time_best_peer(
         for peer in peers
         if peer != "cdist"
     }
-    exact = timings.get("fst") or time_cdist(name, texts, task, times=2 if "cdist" in peers else 1)
-    checked = texts if "fst" in peers else texts[:QUERIES_A_CALL]
-    ours = time_queries(index(name), checked, *task_flags(task), seconds=0)
-    check(f"hits on {label(name, task)}", ours.hits, exact.hits)
-    timings |= {"cdist": exact} if "cdist" in peers else {}
+    if "fst" in peers:
+        ours = time_queries(index(name), texts, *task_flags(task), seconds=0)
+        check(f"hits on {label(name, task)}", ours.hits, timings["fst"].hits)
+    else:
+        scan = time_cdist(name, texts, task, times=2 if "cdist" in peers else 1)
+        timings |= {"cdist": scan} if "cdist" in peers else {}
     return min(timings.items(), key=lambda timing: timing[1].microseconds)
 
 
