@@ -14,8 +14,7 @@ def calls() -> None:
 
     texts, words = lines_of(queries("words")), editdex.Index(index("words"))
     library = time_peer("editdex", index("words"), texts, 2).microseconds
-    table("words, 2 edits, one thread", "µs a query", "times the library's")
-    row("the Rust library", library, 1)
+    table("words, 2 edits, one thread", "times as long as the Rust library")
     many = partial(words.search_many, texts, max_edits=2, threads=1)
     ways: list[tuple[str, Callable[[], object]]] = [
         ("`search_many`, as columns", lambda: many(as_columns=True)),
@@ -24,7 +23,7 @@ def calls() -> None:
     ]
     for name, work in ways:
         microseconds = best_time(work, times=4) / len(texts) * 1e6
-        row(name, microseconds, microseconds / library)
+        row(name, microseconds / library)
 
 
 def sharded_join() -> None:

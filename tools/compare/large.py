@@ -50,14 +50,16 @@ def same_files(one: Path, other: Path) -> bool:
 
 
 def bounded_builds() -> None:
-    table("build of paths", "seconds", "peak MiB")
+    table("build of paths", "times as long", "peak MiB")
     target = WORK / "bounded"
+    unbounded_seconds = 0.0
     for memory, limit in [("16GiB", "unlimited"), ("128MiB", 256 * MIB), ("32MiB", 64 * MIB)]:
         build = (EDITDEX, "build", target, corpus("paths"), "--force", "--memory", memory)
         done = best_run("prlimit", f"--data={limit}", *build, times=1)
         runs = [next(directory.glob("*.run")) for directory in (target, index("paths"))]
         check(f"the bytes with --memory {memory} are the same", same_files(*runs), True)
-        row(f"`--memory {memory}`", done.seconds, done.peak_bytes / MIB)
+        unbounded_seconds = unbounded_seconds or done.seconds
+        row(f"`--memory {memory}`", done.seconds / unbounded_seconds, done.peak_bytes / MIB)
     shutil.rmtree(target)
 
 

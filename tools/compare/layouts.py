@@ -7,6 +7,7 @@ from harness import (
     MIB,
     PEERS,
     WORK,
+    Timing,
     check,
     corpus,
     figure,
@@ -24,7 +25,7 @@ from harness import (
     time_queries,
     write_lines,
 )
-from scanning import QUERIES_A_CALL, time_cdist
+from scanning import QUERIES_A_CALL
 from searching import label
 
 ORDERS = ["dictionary", "gram-count", "gram-location"]
@@ -42,13 +43,14 @@ TREES = [
 
 
 def layouts() -> None:
-    """The three orders of the Bed-tree: µs a query (share of strings measured; size / input)."""
+    """The three orders of the Bed-tree: times the HS-Tree's time (share verified), and sizes."""
     table("work", "HS-Tree", *ORDERS)
     target, peak = WORK / "tree", 0
+    sizes: dict[str, list[float]] = {name: [] for name, *_ in TREES}
     for name, all_edits, count in TREES:
         texts, size = lines_of(queries(name))[:count], corpus(name).stat().st_size
         cells: dict[int, list[str]] = {edits: [] for edits in all_edits}
-        hits: dict[int, int] = {}
+        hs_tree: dict[int, Timing] = {}
         for order in ["", *ORDERS]:
             if order:
                 run(
@@ -66,25 +68,25 @@ def layouts() -> None:
             records = int(output_of(EDITDEX, "stats", directory).split()[3])
             for edits in all_edits:
                 timing = time_queries(directory, texts, "--max-edits", edits, seconds=0.02)
-                check(
-                    f"hits on {name} in {order}", timing.hits, hits.setdefault(edits, timing.hits)
-                )
-                share, ratio = 100 * timing.verified / records, size_of(directory) / size
-                cells[edits].append(f"{figure(timing.microseconds)} ({share:.2f}%; {ratio:.2f})")
+                first = hs_tree.setdefault(edits, timing)
+                check(f"hits on {name} in {order}", timing.hits, first.hits)
+                slower = timing.microseconds / first.microseconds
+                cells[edits].append(f"{figure(slower)} ({timing.verified / records:.2%})")
+            if order:
+                sizes[name].append(size_of(directory) / size)
             if name == "paths" and order:
                 search = ["search", str(target), *texts, "--max-edits", "2", "--cache", "8MiB"]
                 peak = max(peak, run(EDITDEX, *search).peak_bytes)
         for edits in all_edits:
             row(label(name, edits), *cells[edits])
     shutil.rmtree(target)
+    table("size / input", *ORDERS)
+    for name, ratios in sizes.items():
+        row(name, *ratios)
     table("beside them", "measured")
     row(
         "fst on words, 2 edits, µs",
         time_peer("fst", corpus("words"), lines_of(queries("words"))[:200], 2).microseconds,
-    )
-    row(
-        "cdist on titles, 8 edits, µs",
-        time_cdist("titles", lines_of(queries("titles")), 8).microseconds,
     )
     row("paths with `--cache 8MiB`, the highest peak of any order, MiB", peak / MIB)
 
@@ -112,19 +114,14 @@ def complete() -> None:
     table("words, a keystroke", "fst µs", "editdex µs", "times faster")
     directory, keys = index("words", "--trie"), keystrokes("words", 300)
     theirs = time_peer("fst-complete", corpus("words"), keys, 10).microseconds
-    ten = task_flags("top")
-    times = time_in_turns(directory, keys, ten, [*ten, "--max-edits", 3], command="complete")
-    for reach, taken in zip(["at any distance", "within 3 edits, as fst"], times, strict=True):
-        row(reach, theirs, taken, theirs / taken)
+    bounded = [*task_flags("top"), *task_flags(3)]
+    (taken,) = time_in_turns(directory, keys, bounded, command="complete")
+    row("within 3 edits, as fst", theirs, taken, theirs / taken)
 
-    table("top 10, µs", "auto", "range", "cdist")
+    table("top 10", "`--strategy range`: times slower")
     for name in ["words", "names"]:
         texts = lines_of(queries(name))[:QUERIES_A_CALL]
-        ours = (
+        auto, ranges = (
             time_queries(index(name, "--trie"), texts, "--strategy", it) for it in ["auto", "range"]
         )
-        row(
-            name,
-            *(timing.microseconds for timing in ours),
-            time_cdist(name, texts, "top").microseconds,
-        )
+        row(name, ranges.microseconds / auto.microseconds)

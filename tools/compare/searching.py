@@ -108,13 +108,13 @@ def search() -> None:
         leads.append((label(name, task), peer, lead))
     (ROOT / "docs/speed.svg").write_text(draw(leads), encoding="utf-8")
 
-    table("work", "µs", "two threads: times faster", "`--transpositions`: times slower")
+    table("work", "two threads: times faster", "`--transpositions`: times slower")
     for name, edits in [("words", 2), ("titles", 8), ("dna", 8)]:
         texts, flags = lines_of(queries(name)), task_flags(edits)
         one, two, swaps = time_in_turns(
             index(name), texts, flags, [*flags, "--threads", 2], [*flags, "--transpositions"]
         )
-        row(label(name, edits), one, one / two, swaps / one)
+        row(label(name, edits), one / two, swaps / one)
 
 
 def build() -> None:

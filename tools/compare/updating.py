@@ -89,7 +89,7 @@ def updates() -> None:
     before = time_queries(TARGET, texts, "--max-edits", 2).microseconds
     run(EDITDEX, "compact", TARGET)
     after = time_queries(TARGET, texts, "--max-edits", 2).microseconds
-    row("2 edits after a tenth is replaced, µs", before, after)
+    row("2 edits after a tenth is replaced, times as long", before / after, 1)
 
     churn = output_of(PEERS, "churn", fresh_copy(), corpus("words"), queries("words"))
     median, slow, files, largest = map(float, churn.split())
