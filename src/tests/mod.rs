@@ -12,5 +12,6 @@ mod folds;
 mod joins;
 mod model;
 mod oracle;
+mod rounds;
 mod stopping;
 mod updates;

@@ -64,8 +64,8 @@ impl Group {
         self.check_ranks(reader, &addresses[old_length..])
     }
 
-    /// Replaces each of `ranks`, which are on `side` and within the group, by its row number. A left
-    /// rank is a row number already.
+    /// Replaces each of `ranks`, which are on `side` and within the group, by its row number. A
+    /// left rank is a row number already.
     #[inline]
     pub fn ranks_to_rows(&self, reader: &impl Reader, side: Side, ranks: &mut [u32]) -> Result<()> {
         if side == Side::Left {

@@ -90,7 +90,8 @@ impl OneEditSearch {
             // A row that shares both halves with the query has been found twice.
             matches.sort_unstable();
             matches.dedup();
-            let limit = sink.limit(search.group.length() as u32);
+            // The comparison accepts one edit even in a round of exact matches.
+            let limit = search.limit.min(sink.limit(search.group.length() as u32));
             matches.retain(|&(row, distance)| row < search.row_end && distance <= limit);
             matches.chunks(BATCH).try_for_each(|matches| report_matches(search, matches, sink))?;
         }
