@@ -6,6 +6,7 @@
 //! Nothing here prints or exits. Errors, notes and progress go to the caller, and a [`Message`]
 //! that names an option is spelled for the [`Front`] that shows it.
 
+mod escapes;
 pub mod read;
 mod wording;
 pub mod write;

@@ -86,14 +86,24 @@ impl From<&str> for Message {
 /// Writes a count with its noun: "1 record", "1,500 records".
 pub fn counted(count: u64, noun: &str) -> String {
     let mut digits = count.to_string();
-    for at in (1..digits.len().saturating_sub(2)).rev().step_by(3) {
-        digits.insert(at, ',');
+    for position in (1..digits.len().saturating_sub(2)).rev().step_by(3) {
+        digits.insert(position, ',');
     }
     format!("{digits} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// Puts the start of a user's `text` in quotes, for a message.
+pub(super) fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 40;
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("\"{}…\"", &text[..end]),
+        None => format!("\"{text}\""),
+    }
+}
+
 /// Writes the characters of `text` that a terminal would act on as escapes.
 pub fn printable(text: &str) -> Cow<'_, str> {
+    // These characters reverse the direction in which the rest of a line is shown.
     let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let is_harmful = |c: char| c.is_control() || reorders(c);
     if !text.contains(is_harmful) {

@@ -6,6 +6,7 @@ mod inputs;
 mod memory;
 mod processes;
 mod refusals;
+mod rows;
 
 use std::path::PathBuf;
 use std::process::Command;

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use clap::Args;
 use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
-use editdex::tables::read::{Input, is_standard_input};
+use editdex::tables::read::{Input, InputRow, is_standard_input};
 use editdex::tables::write::{Formatter, Printer};
 use editdex::{Query, Record};
 
@@ -41,29 +41,48 @@ pub struct Questions {
     #[arg(long, value_name = "COLUMN")]
     query_column: Option<String>,
 
-    /// Give a query that finds nothing a row too, with empty cells for the match
+    /// Give a query that finds nothing, and a skipped row, a row too, with empty cells for the match
     #[arg(long)]
     keep_unmatched: bool,
 }
 
 enum Queries {
     Given(std::iter::Zip<std::ops::RangeFrom<u64>, std::vec::IntoIter<String>>),
-    Read(Box<Input>),
+    Read { input: Box<Input>, answers_skipped_rows: bool },
+}
+
+/// A query, or a skipped row that gets an answer without hits.
+struct NumberedQuery {
+    /// The number of its line or argument.
+    number: u64,
+    record: Record,
+    is_skipped: bool,
 }
 
 impl Queries {
-    /// The next query, and the number of its line or argument. See [`Input::next`] for `wait`.
-    fn next(&mut self, wait: bool) -> Result<Option<(u64, Record)>> {
-        match self {
-            Self::Given(texts) => Ok(texts.next().map(|(number, text)| (number, text.into()))),
-            Self::Read(input) => Ok(input.next(wait)?.map(|record| (input.line(), record))),
-        }
+    /// The next query. See [`Input::next`] for `wait`.
+    fn next(&mut self, wait: bool) -> Result<Option<NumberedQuery>> {
+        let next = match self {
+            Self::Given(texts) => {
+                texts.next().map(|(number, text)| (number, InputRow::Record(text.into())))
+            }
+            Self::Read { input, answers_skipped_rows: true } => {
+                input.next_row(wait)?.map(|row| (input.line(), row))
+            }
+            Self::Read { input, .. } => {
+                input.next(wait)?.map(|record| (input.line(), InputRow::Record(record)))
+            }
+        };
+        Ok(next.map(|(number, row)| match row {
+            InputRow::Record(record) => NumberedQuery { number, record, is_skipped: false },
+            InputRow::Skipped(record) => NumberedQuery { number, record, is_skipped: true },
+        }))
     }
 
     fn refused(&mut self, number: u64, error: editdex::Error) -> Result<()> {
         match self {
             Self::Given(_) => Err(Failure::at(format!("query {number}"), error)),
-            Self::Read(input) => Ok(input.refused(number, error)?),
+            Self::Read { input, .. } => Ok(input.refused(number, error)?),
         }
     }
 
@@ -71,7 +90,7 @@ impl Queries {
     fn read_batch(
         &mut self,
         size: usize,
-        batch: &mut Vec<(u64, Record)>,
+        batch: &mut Vec<NumberedQuery>,
         printer: &mut Printer<io::Stdout>,
     ) -> Result<()> {
         batch.clear();
@@ -84,7 +103,7 @@ impl Queries {
                 next = self.next(true)?;
             }
             let Some(query) = next else { break };
-            bytes += size_of_record(&query.1);
+            bytes += size_of_record(&query.record);
             batch.push(query);
         }
         Ok(())
@@ -136,8 +155,12 @@ impl Questions {
         }
         let formatter =
             Formatter::new(options.output.form(), Some(&summary)).with_query_columns(kept);
-        let queries = input
-            .map_or_else(|| Queries::Given((1..).zip(self.texts)), |it| Queries::Read(it.into()));
+        let queries = match input {
+            Some(input) => {
+                Queries::Read { input: input.into(), answers_skipped_rows: self.keep_unmatched }
+            }
+            None => Queries::Given((1..).zip(self.texts)),
+        };
         let printer = printer(formatter.form, &formatter.hit_columns());
         let answerer = Answerer {
             search: opened.snapshot.batch_search().completing(is_completion),
@@ -157,7 +180,7 @@ impl Questions {
 struct Rows<'a> {
     formatter: &'a Formatter,
     keep_unmatched: bool,
-    batch: &'a [(u64, Record)],
+    batch: &'a [NumberedQuery],
     output: Vec<u8>,
     queries: u64,
     hits: u64,
@@ -165,8 +188,13 @@ struct Rows<'a> {
 
 impl Answers for Rows<'_> {
     fn add(&mut self, position: usize, page: Page<'_>) {
-        self.formatter.hits(&self.batch[position].1, &page, self.keep_unmatched, &mut self.output);
-        self.queries += u64::from(page.is_last);
+        self.formatter.hits(
+            &self.batch[position].record,
+            &page,
+            self.keep_unmatched,
+            &mut self.output,
+        );
+        self.queries += u64::from(page.is_last && !self.batch[position].is_skipped);
         self.hits += page.hits.len() as u64;
     }
 
@@ -203,12 +231,18 @@ impl Answerer<'_> {
                 None => self.answer(unanswered, 1)?,
             } {
                 self.printer.flush_rows()?;
-                queries.refused(unanswered[failure.position].0, failure.error)?;
+                let refused = &unanswered[failure.position];
+                queries.refused(refused.number, failure.error)?;
+                if self.keep_unmatched {
+                    let no_hits = Page { hits: &mut [], is_first: true, is_last: true };
+                    self.printer
+                        .print(|out| self.formatter.hits(&refused.record, &no_hits, true, out))?;
+                }
                 unanswered = &unanswered[failure.position + 1..];
             }
             if read.is_err() || batch.is_empty() {
                 self.printer.flush()?;
-                if let Queries::Read(input) = &queries {
+                if let Queries::Read { input, .. } = &queries {
                     input.report_skipped();
                 }
                 return read.map(|()| Totals { work: self.search.stats(), ..self.totals });
@@ -217,9 +251,12 @@ impl Answerer<'_> {
     }
 
     /// Prints the answers of `batch` up to the first query that fails, and returns that failure.
-    fn answer(&mut self, batch: &[(u64, Record)], threads: usize) -> Result<Option<BatchFailure>> {
+    fn answer(&mut self, batch: &[NumberedQuery], threads: usize) -> Result<Option<BatchFailure>> {
         let Self { search, template, formatter, keep_unmatched, printer, totals } = self;
-        let query_at = |position: usize| Some((batch[position].1.text.as_str(), &*template));
+        let query_at = |position: usize| {
+            let query = &batch[position];
+            (!query.is_skipped).then_some((query.record.text.as_str(), &*template))
+        };
         let new_rows = || Rows {
             formatter,
             keep_unmatched: *keep_unmatched,

@@ -16,8 +16,9 @@ pub type Result<T, E = Failure> = std::result::Result<T, E>;
 pub enum Failure {
     /// The arguments cannot work.
     Usage(String),
+    /// The command could not do its work.
     Failed(String),
-    /// Whoever reads the output has seen enough.
+    /// Whoever reads the output has seen enough, as `head` does. That is no error.
     ClosedPipe,
 }
 
@@ -45,6 +46,7 @@ impl Failure {
         Self::Failed(message.worded_for(Front::CommandLine).into())
     }
 
+    /// Prints the message, and gives the exit status.
     pub fn report(self) -> ExitCode {
         let (message, status) = match self {
             Self::Usage(message) => (message, 2),

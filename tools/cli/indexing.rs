@@ -3,13 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use editdex::tables::read::{Counts, Reading, read_all};
+use editdex::tables::read::{Counts, Reading, is_standard_input, read_all};
 use editdex::{BuildOptions, Index};
 
 use crate::failure::Result;
+use crate::messages::report;
 use crate::options::ResourceOptions;
 use crate::progress::Bars;
 
+/// Builds the index at `path`, with bars to show the progress.
 pub fn build(
     path: &Path,
     inputs: &[PathBuf],
@@ -29,4 +31,14 @@ pub fn build(
         |record| builder.add(record),
     )?;
     Ok((builder.finish()?, counts))
+}
+
+/// Tells of the rows of `input` that are not among the `indexed` records, if there are any. A file
+/// that is queried as it is gets no other summary.
+pub fn report_skipped(input: &Path, counts: Counts, indexed: u64) {
+    let replaced = counts.records - indexed;
+    if replaced > 0 || !counts.is_clean() {
+        let name = if is_standard_input(input) { Path::new("standard input") } else { input };
+        report(name, counts.describe(replaced));
+    }
 }

@@ -2,7 +2,9 @@
 
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use editdex::tables::read::{Format, InputOptions, Reading, delimiter_named, encoding_named};
+use editdex::tables::read::{
+    Format, InputOptions, Quotes, Reading, delimiter_named, encoding_named,
+};
 use editdex::tables::{Front, printable};
 use encoding_rs::Encoding;
 
@@ -39,6 +41,10 @@ pub struct InputFlags {
     #[arg(long, value_name = "CHARACTER", value_parser = delimiter_named)]
     delimiter: Option<u8>,
 
+    /// Whether a quote opens a quoted cell, as in CSV, or is text [default: detected]
+    #[arg(long, value_name = "csv|text")]
+    quotes: Option<Quotes>,
+
     /// The first row of a table is a record, not the names of the columns
     #[arg(long)]
     no_header: bool,
@@ -47,9 +53,17 @@ pub struct InputFlags {
     #[arg(long)]
     sheet: Option<String>,
 
-    /// Do not trim lines and cells
+    /// Do not trim lines and cells, or change the line breaks within a cell
     #[arg(long)]
     keep_spaces: bool,
+
+    /// Undo the escapes of editdex's own TSV and CSV output; implies --keep-spaces
+    #[arg(long)]
+    unescape: bool,
+
+    /// Read these texts and weights as blank, as in NA,NULL
+    #[arg(long, value_name = "TEXTS", value_delimiter = ',')]
+    missing: Vec<String>,
 
     /// Count a bad row and go on, rather than stopping
     #[arg(long)]
@@ -67,12 +81,15 @@ impl InputFlags {
             weight_column: self.weight_column.clone(),
             keep: self.keep.clone(),
             delimiter: self.delimiter,
+            quotes: self.quotes,
             no_header: self.no_header,
             sheet: self.sheet.clone(),
             keep_spaces: self.keep_spaces,
+            unescape: self.unescape,
+            missing: self.missing.clone(),
             skip_bad_rows: self.skip_bad_rows,
         };
-        Reading::new(options, |remark| note(printable(remark.worded_for(Front::CommandLine))))
+        Reading::new(options, |message| note(printable(message.worded_for(Front::CommandLine))))
     }
 }
 

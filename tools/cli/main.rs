@@ -12,10 +12,11 @@ mod output;
 mod progress;
 mod prompt;
 mod querying;
+mod skipped_rows;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::commands::Command;
 
@@ -30,7 +31,7 @@ struct Arguments {
 
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    match options::check_environment().and_then(|()| command.run()) {
+    match options::check_environment().and_then(|()| command.run(Arguments::command)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(),
     }

@@ -19,6 +19,7 @@ pub struct OutputOptions {
 }
 
 impl OutputOptions {
+    /// The form asked for, or else `default`.
     pub fn form_or(&self, default: Form) -> Form {
         match self.output.unwrap_or(default) {
             Form::Csv if self.raw => Form::RawCsv,
@@ -31,6 +32,7 @@ impl OutputOptions {
         self.form_or(if io::stdout().is_terminal() { Form::Table } else { Form::Tsv })
     }
 
+    /// Whether the user has asked for a form.
     pub fn is_given(&self) -> bool {
         self.output.is_some()
     }

@@ -11,7 +11,7 @@ use editdex::{BuildOptions, Fold, Query, Rank, Ratio, SearchStats, Snapshot, Str
 use tempfile::TempDir;
 
 use crate::failure::{Failure, Result};
-use crate::indexing::build;
+use crate::indexing::{build, report_skipped};
 use crate::input::InputFlags;
 use crate::messages::note;
 use crate::options::{ReadOptions, ResourceOptions, count, fold, one_of, size};
@@ -162,8 +162,10 @@ impl QueryOptions {
         };
         let resources =
             ResourceOptions { memory: self.memory, threads: self.threads, temp_dir: None };
-        build(directory.path(), &[path.to_owned()], reading, building, &resources)?;
+        let (_, counts) =
+            build(directory.path(), &[path.to_owned()], reading, building, &resources)?;
         let snapshot = options.open(directory.path())?.snapshot();
+        report_skipped(path, counts, snapshot.len());
         // Where open files outlive their names, removing them now leaves nothing behind on Ctrl-C.
         Ok(Opened { snapshot, _directory: (!cfg!(unix)).then_some(directory) })
     }

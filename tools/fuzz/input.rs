@@ -14,11 +14,13 @@
 use std::io::{Cursor, Write};
 use std::path::Path;
 
-use editdex::Record;
-use editdex::tables::read::{Format, Input, InputOptions, MAX_LINE_SIZE, Reading};
+use editdex::tables::read::{
+    Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading,
+};
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// More than is read ahead for a guess, so that what follows comes buffer by buffer.
+/// The size to which a line is repeated. It is more than is read ahead for a guess, so that what
+/// follows comes buffer by buffer.
 const LARGE: usize = 300 << 10;
 
 /// Each part of a workbook, and what it holds if the case does not say.
@@ -50,7 +52,7 @@ const PARTS: [(&str, &str); 7] = [
     ),
 ];
 
-/// What is made of the contents. Mutations alone would hardly get there.
+/// How the contents of a case become a file. Mutations alone would hardly arrive at these forms.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
     AsIs,
@@ -62,6 +64,7 @@ enum Form {
 /// Compresses one member or frame.
 type Packer = fn(&[u8]) -> Vec<u8>;
 
+/// A file to read, and the options to read it with.
 struct Case<'a> {
     suffix: &'static str,
     form: Form,
@@ -70,16 +73,17 @@ struct Case<'a> {
     contents: &'a [u8],
 }
 
+/// The bytes of a case that are left. Each choice takes one from the front.
 struct Choices<'a>(&'a [u8]);
 
 impl Choices<'_> {
-    /// The digit 0 picks the first, so that seeds can be written as text.
+    /// Picks one of `among`. The digit 0 picks the first, so that seeds can be written as text.
     fn pick<T: Clone>(&mut self, among: &[T]) -> Option<T> {
         let byte = self.0.split_off_first()?.wrapping_sub(b'0');
         Some(among[usize::from(byte) % among.len()].clone())
     }
 
-    /// All bytes but the digits from 1 pick none, so that options do not crowd out detection.
+    /// Picks one of `among` by a digit from 1. All other bytes pick none, so that options do not crowd out detection.
     fn maybe<T: Clone>(&mut self, among: &[T]) -> Option<Option<T>> {
         let byte = self.0.split_off_first()?.wrapping_sub(b'1');
         Some(among.get(usize::from(byte)).cloned())
@@ -97,31 +101,36 @@ impl Choices<'_> {
 
 impl<'a> Case<'a> {
     fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let mut it = Choices(bytes);
-        let suffix = it.pick(&["", ".csv", ".tsv", ".jsonl", ".json", ".fa", ".fq", ".CSV.gz"])?;
-        let form = it.maybe(&[Form::Workbook, Form::Utf16, Form::Repeated])?.unwrap_or(Form::AsIs);
-        let packer = it.maybe(&[gzip as Packer, zstd])?;
+        let mut choices = Choices(bytes);
+        let suffix =
+            choices.pick(&["", ".csv", ".tsv", ".jsonl", ".json", ".fa", ".fq", ".CSV.gz"])?;
+        let form =
+            choices.maybe(&[Form::Workbook, Form::Utf16, Form::Repeated])?.unwrap_or(Form::AsIs);
+        let packer = choices.maybe(&[gzip as Packer, zstd])?;
         let encodings = [UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252, SHIFT_JIS, GB18030, ISO_2022_JP];
         let options = InputOptions {
-            column: it.column()?,
-            id_column: it.column()?,
-            weight_column: it.column()?,
-            keep: it.column()?.into_iter().collect(),
-            sheet: it.column()?,
-            format: it.maybe(&Format::ALL)?,
-            encoding: it.maybe(&encodings)?,
-            delimiter: it.maybe(b" ,;\ta")?,
-            no_header: it.flag()?,
-            keep_spaces: it.flag()?,
-            skip_bad_rows: it.flag()?,
+            column: choices.column()?,
+            id_column: choices.column()?,
+            weight_column: choices.column()?,
+            keep: choices.column()?.into_iter().collect(),
+            sheet: choices.column()?,
+            format: choices.maybe(&Format::ALL)?,
+            encoding: choices.maybe(&encodings)?,
+            delimiter: choices.maybe(b" ,;\ta")?,
+            no_header: choices.flag()?,
+            keep_spaces: choices.flag()?,
+            skip_bad_rows: choices.flag()?,
+            quotes: choices.maybe(&[Quotes::Csv, Quotes::Text])?,
+            unescape: choices.flag()?,
+            missing: choices.maybe(&["NA", ""])?.into_iter().map(String::from).collect(),
         };
         let reading = Reading {
-            is_shared: it.flag()?,
-            is_interactive: it.flag()?,
-            line_limit: it.maybe(&[32, 256])?.unwrap_or(MAX_LINE_SIZE),
+            is_shared: choices.flag()?,
+            is_interactive: choices.flag()?,
+            line_limit: choices.maybe(&[32, 256])?.unwrap_or(MAX_LINE_SIZE),
             ..Reading::new(options, drop)
         };
-        Some(Self { suffix, form, packer, reading, contents: it.0 })
+        Some(Self { suffix, form, packer, reading, contents: choices.0 })
     }
 
     fn file(&self) -> Vec<u8> {
@@ -140,17 +149,22 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// The records with their lines, and the message that ended them.
-    fn read(&self, path: &Path, file: &[u8]) -> (Vec<(u64, Record)>, String) {
+    /// Reads `file`, which is put at `path`. Returns the rows with their lines, and how they ended.
+    fn read(&self, path: &Path, file: &[u8]) -> (Vec<(u64, InputRow)>, String) {
         std::fs::write(path, file).unwrap();
-        let mut records = Vec::new();
+        let mut rows = Vec::new();
         let outcome = Input::open(path, &self.reading).and_then(|mut input| {
-            while let Some(record) = input.next(true)? {
-                records.push((input.line(), record));
+            while let Some(row) = input.next_row(true)? {
+                rows.push((input.line(), row));
             }
-            Ok(input.kept())
+            let counts = input.counts;
+            let records = rows.iter().filter(|(_, row)| matches!(row, InputRow::Record(_))).count();
+            assert_eq!(records as u64, counts.records);
+            // Rows above a header are counted, but are not handed out.
+            assert!((rows.len() - records) as u64 <= counts.skipped() - counts.titles);
+            Ok((counts, input.kept()))
         });
-        (records, format!("{outcome:?}"))
+        (rows, format!("{outcome:?}"))
     }
 }
 
@@ -164,7 +178,7 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
     zstd::bulk::compress(bytes, 1).unwrap()
 }
 
-/// Form feeds, which XML cannot hold, part `contents` into the [`PARTS`].
+/// Packs a workbook. Form feeds, which XML cannot hold, split `contents` into the [`PARTS`].
 fn workbook(contents: &[u8]) -> Vec<u8> {
     let mut given = contents.split(|&byte| byte == b'\x0c');
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));

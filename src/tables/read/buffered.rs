@@ -2,20 +2,23 @@
 
 use std::io::{self, BufRead, Read};
 
+/// How many bytes one read asks for, at least.
 const READ_SIZE: usize = 128 << 10;
 
 /// How much of an input a guess is made from.
-pub const SAMPLE_SIZE: usize = 256 << 10;
+pub(super) const SAMPLE_SIZE: usize = 256 << 10;
 
-pub struct Buffered {
+pub(super) struct Buffered {
     inner: Box<dyn Read + Send>,
-    bytes: Vec<u8>,
+    /// The bytes from `start` to `end` have been read but not consumed.
+    buffer: Vec<u8>,
     start: usize,
     end: usize,
-    /// A terminal has to be told of the end only once.
+    /// Whether `inner` has ended. It is not asked again, since a terminal would then wait for more.
     is_at_end: bool,
-    /// A failure met while looking ahead waits until what came before it has been read.
+    /// A failure met while looking ahead waits until what came before it has been consumed.
     failure: Option<io::Error>,
+    /// Whether the writer of the input may wait for answers before it writes more.
     pub is_interactive: bool,
 }
 
@@ -23,7 +26,7 @@ impl Buffered {
     pub fn new(inner: impl Read + Send + 'static, is_interactive: bool) -> Self {
         Self {
             inner: Box::new(inner),
-            bytes: Vec::new(),
+            buffer: Vec::new(),
             start: 0,
             end: 0,
             is_at_end: false,
@@ -32,29 +35,18 @@ impl Buffered {
         }
     }
 
-    /// What has been read but not consumed.
+    /// The bytes that have been read but not consumed.
     #[inline]
     pub fn at_hand(&self) -> &[u8] {
-        &self.bytes[self.start..self.end]
+        &self.buffer[self.start..self.end]
     }
 
-    /// Whether nothing follows what is at hand.
+    /// Whether nothing follows the bytes at hand.
     pub fn has_all(&self) -> bool {
         self.is_at_end && self.failure.is_none()
     }
 
-    fn read_more(&mut self) {
-        self.bytes.copy_within(self.start..self.end, 0);
-        (self.start, self.end) = (0, self.end - self.start);
-        self.bytes.resize(self.bytes.len().max(self.end + READ_SIZE), 0);
-        match self.inner.read(&mut self.bytes[self.end..]) {
-            Ok(size) => (self.end, self.is_at_end) = (self.end + size, size == 0),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => (self.failure, self.is_at_end) = (Some(error), true),
-        }
-    }
-
-    /// At least `size` bytes, or all that are left. Of an interactive input one line is enough.
+    /// Looks ahead by at least `size` bytes, or to the end. Of an interactive input one line is enough.
     pub fn sample(&mut self, size: usize) -> &[u8] {
         while self.at_hand().len() < size
             && !self.is_at_end
@@ -63,6 +55,36 @@ impl Buffered {
             self.read_more();
         }
         self.at_hand()
+    }
+
+    /// Puts `bytes` before those at hand.
+    pub fn put_back(&mut self, bytes: &[u8]) {
+        if let Some(start) = self.start.checked_sub(bytes.len()) {
+            self.buffer[start..self.start].copy_from_slice(bytes);
+            self.start = start;
+        } else {
+            self.buffer = [bytes, self.at_hand()].concat();
+            self.start = 0;
+            self.end = self.buffer.len();
+        }
+    }
+
+    fn read_more(&mut self) {
+        self.buffer.copy_within(self.start..self.end, 0);
+        self.end -= self.start;
+        self.start = 0;
+        self.buffer.resize(self.buffer.len().max(self.end + READ_SIZE), 0);
+        match self.inner.read(&mut self.buffer[self.end..]) {
+            Ok(size) => {
+                self.end += size;
+                self.is_at_end = size == 0;
+            }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => {
+                self.failure = Some(error);
+                self.is_at_end = true;
+            }
+        }
     }
 }
 

@@ -1,84 +1,104 @@
-//! Finds the columns that the options ask for among those that an input has.
+//! Finds columns by name or number, and parses the cells of ids and weights.
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::error::Problem;
+use super::missing::stands_for_no_number;
 use super::numbers::{Flaw, whole_number};
-use crate::tables::wording::Message;
+use crate::tables::wording::{Message, excerpt};
 
+/// How many names an error lists.
 const NAMES_LISTED: usize = 30;
 
+/// A longer name is not considered as a correction of a mistyped one, which bounds the work.
+const LONGEST_SUGGESTION: usize = 200;
+
+/// Whether a user gave `column` as a number rather than a name.
 pub fn is_number(column: &str) -> bool {
     column.trim().parse::<usize>().is_ok()
 }
 
+/// Whether two names differ at most in letter case, spacing and Unicode composition.
 pub fn same_name(one: &str, other: &str) -> bool {
     fn letters(name: &str) -> impl Iterator<Item = char> {
         let words = name.split_whitespace().flat_map(|word| word.chars().chain([' ']));
-        unicode_normalization::UnicodeNormalization::nfc(words).flat_map(char::to_lowercase)
+        words.nfc().flat_map(char::to_lowercase)
     }
     letters(one).eq(letters(other))
 }
 
-/// The start of `text`, in quotes.
-pub fn excerpt(text: &str) -> String {
-    let end = text.char_indices().nth(40).map_or(text.len(), |(at, _)| at);
-    format!("\"{}{}\"", &text[..end], if end < text.len() { "…" } else { "" })
+/// How many of `names` are among `cells`.
+pub(super) fn count_named(names: &[&str], cells: &[String]) -> usize {
+    names.iter().filter(|name| cells.iter().any(|cell| same_name(cell, name))).count()
 }
 
-pub fn listed(names: &[impl AsRef<str>]) -> String {
-    let entry = |(name, number): (&_, usize)| format!("{number} {}", excerpt(AsRef::as_ref(name)));
-    let entries: Vec<String> = names.iter().zip(1..=NAMES_LISTED).map(entry).collect();
+/// Lists `names` with their numbers: `1 "code", 2 "name"`.
+pub(super) fn listed(names: &[String]) -> String {
+    let numbered = (1..=NAMES_LISTED).zip(names);
+    let entries: Vec<_> =
+        numbered.map(|(number, name)| format!("{number} {}", excerpt(name))).collect();
     entries.join(", ") + if names.len() > NAMES_LISTED { ", …" } else { "" }
 }
 
-/// The place of `wanted`, which is a name or a number, among `names`. `what` they are names of.
-pub fn find(names: &[impl AsRef<str>], wanted: &str, what: &str) -> Result<usize, Problem> {
-    let places = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
-        (0..names.len()).filter(|&at| is_match(names[at].as_ref())).collect()
+/// The position of `wanted` among `names`. `noun` says what they are names of, for an error.
+///
+/// An exact name comes first, then one that is the [`same_name`], and then a number from 1.
+pub(super) fn find(names: &[String], wanted: &str, noun: &str) -> Result<usize, Problem> {
+    let positions = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        (0..names.len()).filter(|&position| is_match(&names[position])).collect()
     };
-    let (exact, alike) =
-        (places(&|name| name.trim() == wanted.trim()), places(&|name| same_name(name, wanted)));
+    let exact = positions(&|name| name.trim() == wanted.trim());
+    let alike = positions(&|name| same_name(name, wanted));
+    let shown = excerpt(wanted);
     let why = match (&exact[..], &alike[..], wanted.trim().parse::<usize>()) {
-        (&[at], ..) | (_, &[at], _) => return Ok(at),
+        (&[position], ..) | (_, &[position], _) => return Ok(position),
         (_, _, Ok(number)) if (1..=names.len()).contains(&number) => return Ok(number - 1),
-        (_, [_, ..], _) => {
-            format!("several {what}s are named {}; give the number of one", excerpt(wanted))
-        }
-        _ => {
-            let lower = wanted.trim().to_lowercase();
-            let edits = |name: &&str| strsim::osa_distance(&name.trim().to_lowercase(), &lower);
-            let short = names.iter().map(AsRef::as_ref).filter(|name| name.len() < 200);
-            let closest = short
-                .min_by_key(edits)
-                .filter(|name| !is_number(wanted) && edits(name) <= 1 + lower.len() / 4);
-            let advice = closest.map_or("choose one".into(), |name| {
-                format!("did you mean {}? Choose one", excerpt(name.trim()))
-            });
-            format!("it has no {what} {}; {advice}", excerpt(wanted))
-        }
+        (_, [_, ..], _) => format!("several {noun}s are named {shown}; give the number of one"),
+        _ => match likely_meant(names, wanted) {
+            Some(name) => {
+                format!("it has no {noun} {shown}; did you mean {}? Choose one", excerpt(name))
+            }
+            None => format!("it has no {noun} {shown}; choose one"),
+        },
     };
     Err(Problem::misfit(format!("{why} of: {}", listed(names))))
 }
 
-pub fn id(cell: &str, has_decimal_comma: bool) -> Result<u64, Problem> {
-    whole_number(cell, has_decimal_comma).map_err(|flaw| {
-let id = excerpt(cell);
-match flaw {
-Flaw::NotWhole => Problem::BadRow(Message::new(|front| {
-let keep = front.option("keep");
-format!("the id {id} is not a whole number from 0 up; carry such codes with {keep} instead")
-})),
-Flaw::Rounded(_) => Problem::bad_row(format!("the id {id} has been rounded by a spreadsheet; save that column as text")),
+/// The name of which `wanted` may be a mistyping: one edit away, and one more for every four bytes.
+fn likely_meant<'a>(names: &'a [String], wanted: &str) -> Option<&'a str> {
+    let wanted = wanted.trim().to_lowercase();
+    let edits = |name: &&str| strsim::osa_distance(&name.to_lowercase(), &wanted);
+    let short = names.iter().filter(|name| name.len() < LONGEST_SUGGESTION);
+    let closest = short.map(|name| name.trim()).min_by_key(edits)?;
+    (!is_number(&wanted) && edits(&closest) <= 1 + wanted.len() / 4).then_some(closest)
 }
+
+/// Parses an id. The error is why its row is bad.
+pub(super) fn parse_id(cell: &str, has_decimal_comma: bool) -> Result<u64, Message> {
+    whole_number(cell, has_decimal_comma).map_err(|flaw| {
+        let id = excerpt(cell);
+        Message::new(|front| match flaw {
+            Flaw::NotWhole => format!(
+                "the id {id} is not a whole number from 0 up; carry such codes with {} instead",
+                front.option("keep")
+            ),
+            Flaw::Rounded(_) => {
+                format!("the id {id} has been rounded by a spreadsheet; save that column as text")
+            }
+        })
     })
 }
 
-pub fn weight(cell: &str, has_decimal_comma: bool) -> Result<u64, Problem> {
+/// Parses a weight. An empty cell is 0, and a placeholder such as `NaN` is `None`. The error is why
+/// its row is bad.
+pub(super) fn parse_weight(cell: &str, has_decimal_comma: bool) -> Result<Option<u64>, Message> {
     match whole_number(cell, has_decimal_comma) {
-        Ok(weight) | Err(Flaw::Rounded(weight)) => Ok(weight),
-        _ if cell.trim().is_empty() => Ok(0),
-        _ => Err(Problem::bad_row(format!(
-            "the weight {} is not a whole number from 0 up; mend it",
-            excerpt(cell)
-        ))),
+        Ok(weight) | Err(Flaw::Rounded(weight)) => Ok(Some(weight)),
+        _ if cell.trim().is_empty() => Ok(Some(0)),
+        _ if stands_for_no_number(cell) => Ok(None),
+        _ => {
+            let weight = excerpt(cell);
+            Err(format!("the weight {weight} is not a whole number from 0 up; mend it").into())
+        }
     }
 }

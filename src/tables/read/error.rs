@@ -5,7 +5,7 @@ use std::io;
 use crate::model::error::Error;
 use crate::tables::wording::Message;
 
-/// Why a row gave no record. Each says the cause and the remedy, but not the place.
+/// Why a row gave no record. Each message says the cause and the remedy, but not the place.
 #[derive(Debug)]
 pub enum Problem {
     /// The row is wrong, but the rows after it can be read.
@@ -17,6 +17,9 @@ pub enum Problem {
     /// The system or a decompressor failed to deliver the bytes.
     Unreadable(io::ErrorKind, Message),
 }
+
+/// A problem that was met while an input was opened, with its line.
+pub(super) type ProblemOnLine = (u64, Problem);
 
 impl Problem {
     pub fn bad_row(why: impl Into<Message>) -> Self {
@@ -42,7 +45,7 @@ impl Problem {
     pub(super) fn at(self, name: &str, line: u64) -> ReadError {
         let place = format!("{name}: line {}", line.max(1));
         match self {
-            Self::BadRow(why) => ReadError::Malformed(or_skip(&why).at(place)),
+            Self::BadRow(why) => ReadError::Malformed(suggest_skipping(&why).at(place)),
             Self::Fatal(why) => ReadError::Malformed(why.at(place)),
             Self::Misfit(why) => ReadError::Misfit(why.at(name)),
             Self::Unreadable(kind, why) => ReadError::Unreadable(kind, why.at(place)),
@@ -51,7 +54,7 @@ impl Problem {
 }
 
 /// Adds the remedy that every bad row has.
-pub(super) fn or_skip(why: &Message) -> Message {
+pub(super) fn suggest_skipping(why: &Message) -> Message {
     Message::new(|front| {
         format!("{}, or add {}", why.worded_for(front), front.switch("skip-bad-rows"))
     })
@@ -72,14 +75,14 @@ pub enum ReadError {
     Index(Error),
 }
 
-/// Carries the message about a passed limit through [`io::Read`], inside an [`io::Error`].
+/// Carries the message about a limit that the input is over through [`io::Read`], inside an [`io::Error`].
 #[derive(Debug)]
-pub(super) struct PassedLimit(pub Message);
+pub(super) struct OverLimit(pub Message);
 
-impl std::fmt::Display for PassedLimit {
+impl std::fmt::Display for OverLimit {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("the input is over a limit")
     }
 }
 
-impl std::error::Error for PassedLimit {}
+impl std::error::Error for OverLimit {}

@@ -1,13 +1,18 @@
-//! Works out the format of an input from the options, its name and its opening bytes.
+//! Works out the format of an input from the options, its name and its opening bytes, and opens
+//! the reader for that format.
 
 use super::buffered::SAMPLE_SIZE;
-use super::delimited::{Delimited, Dialect};
+use super::delimited::{Delimited, delimiter_stated_in};
+use super::dialect::{self, TextSample};
 use super::encoding;
-use super::error::Problem;
-use super::json::{JsonRows, looks_like_record};
-use super::json_values::Values;
-use super::lines::{Lines, PlainRows};
+use super::error::{Problem, ProblemOnLine};
+use super::json::JsonRows;
+use super::json_objects::looks_like_record;
+use super::json_values::JsonValues;
+use super::lines::Lines;
+use super::notes::Notes;
 use super::options::{Format, Reading};
+use super::plain::PlainRows;
 use super::rows::Rows;
 use super::sequences::Sequences;
 use super::source::Source;
@@ -15,53 +20,66 @@ use super::table::Table;
 use super::workbook::Sheet;
 use crate::tables::wording::Message;
 
-/// A problem comes with its line.
-pub(super) fn open(mut source: Source, reading: &Reading) -> Result<Box<dyn Rows>, (u64, Problem)> {
-    let (options, at_start) = (&reading.options, |problem| (1, problem));
-    let opening = source.bytes.sample(8);
-    if opening.starts_with(b"PK\x03\x04") || options.format == Some(Format::Xlsx) {
-        let sheet = Sheet::open(source.bytes, &source.notes, reading).map_err(at_start)?;
-        return Ok(Box::new(Table::open(sheet, &source.notes, reading)?));
-    }
-    refuse_known_binary(opening).map_err(at_start)?;
+/// How a zip file, and so a workbook, starts.
+const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 
-    let Source { notes, extension, bytes, .. } = source;
+/// How the files start that users mistake for readable ones, and what to say of each.
+const UNSUPPORTED: [(&[u8], &str); 7] = [
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an old or a password-protected Excel file; save it as plain .xlsx or as CSV",
+    ),
+    (b"\xfd7zXZ\0", "compressed with xz; unpack it, or use gzip or zstd"),
+    (b"BZh91AY&", "compressed with bzip2; unpack it, or use gzip or zstd"),
+    (b"%PDF-1.", "a PDF file; save its texts as plain lines or CSV"),
+    (b"PAR1\x15", "a Parquet file; save it as CSV, or read it from Python"),
+    (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
+];
+
+const LONGEST_MAGIC: usize = 8;
+
+pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, ProblemOnLine> {
+    let Source { notes, extension, mut bytes, .. } = source;
+    let options = &reading.options;
+    let at_start = |problem| (1, problem);
+    let opening = bytes.sample(LONGEST_MAGIC);
+    if opening.starts_with(ZIP_MAGIC) || options.format == Some(Format::Xlsx) {
+        let sheet = Sheet::open(bytes, &notes, reading).map_err(at_start)?;
+        return Ok(Box::new(Table::open(sheet, &notes, reading)?));
+    }
+    if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| opening.starts_with(magic)) {
+        return Err(at_start(Problem::fatal(format!("it is {what}"))));
+    }
+
     let mut text = encoding::decode(bytes, &notes, options.encoding);
-    let (is_whole, sample) = (text.sample(SAMPLE_SIZE).len() < SAMPLE_SIZE, text.at_hand());
-    refuse_binary(sample)?;
-    let sample = String::from_utf8_lossy(sample);
+    let is_whole = text.sample(SAMPLE_SIZE).len() < SAMPLE_SIZE;
+    refuse_binary(text.at_hand())?;
+    let start = String::from_utf8_lossy(text.at_hand()).into_owned();
     // The last line of a sample is cut short.
-    let sample =
-        &sample[..sample.rfind(['\n', '\r']).filter(|_| !is_whole).unwrap_or(sample.len())];
-    let stated = options.format.or_else(|| by_extension(&extension));
-    let format = stated.or_else(|| by_content(sample));
-    let dialect = match format {
-        Some(Format::Csv | Format::Tsv) => Some(Dialect::detect(sample, format, reading)),
-        None if wants_table(sample, reading) => Some(Dialect::detect(sample, None, reading)),
-        None if is_frequency_list(sample) => {
-            notes.remark(Message::new(|front| {
-let weights = front.setting("weight-column", "2");
-format!("each line ends in a number, which is read as part of its text; if it is a count, add {weights}")
-}));
-            None
-        }
-        _ => None,
+    let end = start.rfind(['\n', '\r']).filter(|_| !is_whole).unwrap_or(start.len());
+    let sample = TextSample { text: &start[..end], is_whole };
+
+    let format = options.format.or_else(|| by_name(&extension, sample.text));
+    let format = format.or_else(|| by_content(sample.text));
+    let limit = reading.line_limit;
+    let is_table = match format {
+        Some(format) => matches!(format, Format::Csv | Format::Tsv),
+        None => options_make_a_table(sample, reading),
     };
-    let is_pretty = format == Some(Format::Jsonl) && sample.trim_start().starts_with('[');
-    let (limit, options) = (reading.line_limit, options.clone());
-    Ok(match (dialect, format) {
-        (Some(dialect), _) => Box::new(Table::open(
-            Delimited::new(Lines::new(text, limit), dialect),
-            &notes,
-            reading,
-        )?),
-        (_, Some(Format::Jsonl)) if !is_pretty => {
-            Box::new(JsonRows::new(Values::Lines(Lines::new(text, limit)), &notes, reading))
+    Ok(match format {
+        _ if is_table => {
+            let dialect = dialect::detect(sample, format, &notes, reading);
+            let cells = Delimited::new(Lines::new(text, limit), dialect, &notes, options);
+            Box::new(Table::open(cells, &notes, reading)?)
         }
-        (_, Some(Format::Jsonl | Format::Json)) => {
-            Box::new(JsonRows::new(Values::of_stream(text, limit), &notes, reading))
+        Some(Format::Jsonl) if !has_values_across_lines(sample.text) => {
+            Box::new(JsonRows::new(JsonValues::Lines(Lines::new(text, limit)), &notes, reading))
         }
-        (_, Some(format @ (Format::Fasta | Format::Fastq))) => {
+        Some(Format::Jsonl | Format::Json) => {
+            Box::new(JsonRows::new(JsonValues::of_stream(text, limit), &notes, reading))
+        }
+        Some(format @ (Format::Fasta | Format::Fastq)) => {
             Box::new(Sequences::new(Lines::new(text, limit), format, reading).map_err(at_start)?)
         }
         _ if options.columns().next().is_some() && !reading.is_shared => {
@@ -69,12 +87,18 @@ format!("each line ends in a number, which is read as part of its text; if it is
                 format!("plain lines have no columns; drop {}", front.option("format"))
             }))));
         }
-        _ => Box::new(PlainRows(Lines::new(text, limit), options)),
+        _ => {
+            if format.is_none() {
+                note_frequency_list(sample.text, &notes);
+            }
+            Box::new(PlainRows { lines: Lines::new(text, limit), options: options.clone() })
+        }
     })
 }
 
-fn by_extension(extension: &str) -> Option<Format> {
-    Some(match extension {
+/// The format that the extension names. FASTA and FASTQ are told apart by their first mark.
+fn by_name(extension: &str, sample: &str) -> Option<Format> {
+    let named = match extension {
         "csv" | "psv" => Format::Csv,
         "tsv" | "tab" => Format::Tsv,
         "jsonl" | "ndjson" => Format::Jsonl,
@@ -82,20 +106,21 @@ fn by_extension(extension: &str) -> Option<Format> {
         "fa" | "fasta" | "fna" | "faa" | "ffn" | "fas" => Format::Fasta,
         "fq" | "fastq" => Format::Fastq,
         _ => return None,
+    };
+    Some(match (named, sample.trim_start().chars().next()) {
+        (Format::Fasta, Some('@')) => Format::Fastq,
+        (Format::Fastq, Some('>')) => Format::Fasta,
+        _ => named,
     })
 }
 
-/// Only what a list of texts would hardly start with counts.
+/// The format that the first lines show. Only what a list of texts would hardly start with counts.
 fn by_content(sample: &str) -> Option<Format> {
     let mut lines = sample.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
-    let (first, second, third) = (lines.next()?, lines.next().unwrap_or_default(), lines.next());
-    let is_sequence = |line: &str| {
-        let is_made_of = |letters: &str| line.chars().all(|symbol| letters.contains(symbol));
-        !line.is_empty()
-            && (is_made_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ*-.") || is_made_of("ACGTUNacgtun-"))
-    };
+    let first = lines.next()?;
+    let is_second_a_sequence = lines.next().is_some_and(is_sequence);
     let inside_array = sample.trim_start().strip_prefix('[').map(str::trim_start);
-    if Dialect::stated_in(first).is_some() {
+    if delimiter_stated_in(first).is_some() {
         Some(Format::Csv)
     } else if looks_like_record(first) {
         Some(Format::Jsonl)
@@ -103,64 +128,73 @@ fn by_content(sample: &str) -> Option<Format> {
         .is_some_and(|rest| rest.starts_with(['{', '"']) || rest.trim_end() == "]")
     {
         Some(Format::Json)
-    } else if first.starts_with('>') && is_sequence(second) {
+    } else if first.starts_with('>') && is_second_a_sequence {
         Some(Format::Fasta)
+    } else if first.starts_with('@') && is_second_a_sequence && lines.next()?.starts_with('+') {
+        Some(Format::Fastq)
     } else {
-        (first.starts_with('@') && is_sequence(second) && third?.starts_with('+'))
-            .then_some(Format::Fastq)
+        None
     }
+}
+
+/// Whether `line` is all capitals, as a protein is, or all nucleotides in either case.
+fn is_sequence(line: &str) -> bool {
+    let is_made_of = |letters: &str| line.chars().all(|symbol| letters.contains(symbol));
+    is_made_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ*-.") || is_made_of("ACGTUNacgtun-")
+}
+
+/// Whether what should be JSON Lines is an array, or objects that are indented as `jq` prints them.
+fn has_values_across_lines(sample: &str) -> bool {
+    let mut lines = sample.trim_start().lines().map(str::trim_end);
+    let first = lines.next().unwrap_or_default();
+    first.starts_with('[')
+        || (first == "{" && lines.next().is_some_and(|it| it.starts_with([' ', '\t'])))
 }
 
 /// Whether the options make a table of a file that nothing else says is one.
-fn wants_table(sample: &str, reading: &Reading) -> bool {
-    let options = &reading.options;
+fn options_make_a_table(sample: TextSample<'_>, reading: &Reading) -> bool {
     if reading.is_shared {
-        return Dialect::detect(sample, None, reading).fits(sample, options);
+        return dialect::has_wanted_column(sample, reading);
     }
-    options.columns().next().is_some() || options.delimiter.is_some()
+    reading.options.columns().next().is_some() || reading.options.delimiter.is_some()
 }
 
-fn is_frequency_list(sample: &str) -> bool {
+/// Gives a note if each of the first lines is a word and a count.
+fn note_frequency_list(sample: &str, notes: &Notes) {
+    const LINES_JUDGED: usize = 100;
+    const FEWEST_LINES: usize = 5;
     let is_entry = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
         [_, count] => count.bytes().all(|byte| byte.is_ascii_digit()),
         _ => false,
     };
-    sample.lines().take(100).filter(|line| is_entry(line)).count()
-        >= sample.lines().take(100).count().max(5)
+    let lines = || sample.lines().take(LINES_JUDGED);
+    if lines().count() >= FEWEST_LINES && lines().all(is_entry) {
+        notes.tell(Message::new(|front| {
+            let weights = front.setting("weight-column", "2");
+            format!(
+                "each line ends in a number, which is read as part of its text; if it is a count, \
+                 add {weights}"
+            )
+        }));
+    }
 }
 
-fn refuse_known_binary(opening: &[u8]) -> Result<(), Problem> {
-    let known: [(&[u8], &str); 7] = [
-        (
-            b"\xd0\xcf\x11\xe0",
-            "an old or a password-protected Excel file; save it as plain .xlsx or as CSV",
-        ),
-        (b"\xfd7zXZ\0", "compressed with xz; unpack it, or use gzip or zstd"),
-        (b"BZh91AY&", "compressed with bzip2; unpack it, or use gzip or zstd"),
-        (b"%PDF-1.", "a PDF file; save its texts as plain lines or CSV"),
-        (b"PAR1\x15", "a Parquet file; save it as CSV, or read it from Python"),
-        (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
-        (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
-    ];
-    let found = known.iter().find(|(magic, _)| opening.starts_with(magic));
-    found.map_or(Ok(()), |(_, what)| Err(Problem::fatal(format!("it is {what}"))))
-}
-
-/// A stray control character makes a bad row at most. Many make a file that is not text.
-fn refuse_binary(sample: &[u8]) -> Result<(), (u64, Problem)> {
-    let is_junk = |byte: &u8| matches!(byte, 0..=8 | 0x0e..=0x1a);
-    let junk = sample.iter().filter(|byte| is_junk(byte)).count();
-    let Some(first) =
-        sample.iter().position(is_junk).filter(|_| junk > 8 && junk > sample.len() / 32)
-    else {
+/// Refuses a file with many control characters. A stray one makes a bad row at most.
+fn refuse_binary(sample: &[u8]) -> Result<(), ProblemOnLine> {
+    /// This many are tolerated in a sample of any size.
+    const STRAY_CONTROLS: usize = 8;
+    /// Random bytes have about one in 12, and text has hardly any.
+    const BYTES_PER_CONTROL: usize = 32;
+    let is_control = |byte: &u8| matches!(byte, 0..=8 | 0x0e..=0x1a);
+    let controls = sample.iter().filter(|byte| is_control(byte)).count();
+    if controls <= STRAY_CONTROLS.max(sample.len() / BYTES_PER_CONTROL) {
         return Ok(());
-    };
+    }
+    let first = sample.iter().position(is_control).unwrap_or(0);
     let line = 1 + memchr::memchr_iter(b'\n', &sample[..first]).count() as u64;
-    Err((
-        line,
-        Problem::Fatal(Message::new(|front| {
-            let encoding = front.option("encoding");
-            format!("it is a binary file, not text; check the path, or give its {encoding}")
-        })),
-    ))
+    let why = Message::new(|front| {
+        let encoding = front.option("encoding");
+        format!("it is a binary file, not text; check the path, or give its {encoding}")
+    });
+    Err((line, Problem::Fatal(why)))
 }

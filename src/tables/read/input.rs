@@ -1,207 +1,272 @@
-//! The records of an input, with its bad rows counted or refused.
+//! Hands out the records of an input, and counts every row that gives none.
+//!
+//! [`Input::next_row`] is the one place where a row is counted, whatever its format.
 
 use std::path::{Path, PathBuf};
 
-use super::error::{Problem, ReadError, or_skip};
+use super::counts::Counts;
+use super::error::{Problem, ReadError, suggest_skipping};
 use super::format;
+use super::missing::Placeholders;
 use super::notes::Notes;
 use super::options::Reading;
-use super::rows::{Row, Rows};
-use super::source::{self, Source};
+use super::rows::{Blank, Row, Rows};
+use super::source::{self, BytesRead, Source};
 use crate::model::error::{Error, ErrorKind};
 use crate::model::record::Record;
 use crate::tables::wording::{Message, counted};
 
 type Result<T> = std::result::Result<T, ReadError>;
 
-/// How many skipped bad rows are told of one by one.
+/// How many skipped bad rows of an input get a note each. The others are only counted.
 const BAD_ROWS_SHOWN: u64 = 10;
 
-/// What became of the rows.
-#[derive(Clone, Copy, Default)]
-pub struct Counts {
-    pub records: u64,
-    pub blank: u64,
-    /// How many of the blank rows were a JSON `null`, which Python may take for a missing value.
-    pub null: u64,
-    pub bad: u64,
-}
+/// How many records are read between two reports of progress.
+const RECORDS_BETWEEN_UPDATES: u64 = 1 << 10;
 
-impl Counts {
-    /// "12 rows read, 1 skipped (1 blank, 0 bad), 2 replaced".
-    pub fn describe(self, replaced: u64) -> String {
-        let Self { records, blank, bad, .. } = self;
-        let read = counted(records + blank + bad, "row");
-        let why =
-            if blank + bad > 0 { format!(" ({blank} blank, {bad} bad)") } else { String::new() };
-        format!("{read} read, {} skipped{why}, {replaced} replaced", blank + bad)
-    }
+/// One row of an input, for a caller whose output has an answer for each row.
+#[derive(Debug, PartialEq)]
+pub enum InputRow {
+    Record(Record),
+    /// A row that is counted as skipped, with what could be read of its text and kept columns.
+    Skipped(Record),
 }
 
 /// The records of one input, in order.
+///
+/// ```
+/// use editdex::tables::read::{Input, InputOptions, Reading};
+///
+/// let directory = tempfile::tempdir().unwrap();
+/// let path = directory.path().join("firms.csv");
+/// std::fs::write(&path, "ref;name\n1;Acme\n2;\n").unwrap();
+/// let options = InputOptions { column: Some("name".into()), ..InputOptions::default() };
+/// let mut input = Input::open(&path, &Reading::new(options, drop)).unwrap();
+/// assert_eq!(input.next(true).unwrap().unwrap().text, "Acme");
+/// assert_eq!(input.next(true).unwrap(), None);
+/// assert_eq!(input.counts.to_string(), "2 rows read, 1 skipped (1 blank, 0 bad)");
+/// ```
 pub struct Input {
-    notes: Notes,
     rows: Box<dyn Rows>,
-    progress: source::Progress,
-    skips_bad_rows: bool,
+    reading: Reading,
+    notes: Notes,
+    bytes_read: BytesRead,
+    placeholders: Placeholders,
+    has_ended: bool,
+    /// What became of the rows so far.
     pub counts: Counts,
 }
 
 impl Input {
-    /// `-` is standard input.
+    /// Opens the file at `path`, or standard input for `-`, and detects its format.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file cannot be read, is of no known format, or lacks a column that is asked for.
     pub fn open(path: &Path, reading: &Reading) -> Result<Self> {
         let source = Source::open(path, reading)?;
         let notes = source.notes.clone();
-        let progress = source.progress.clone();
+        let bytes_read = source.bytes_read.clone();
         let rows = format::open(source, reading)
             .map_err(|(line, problem)| problem.at(&notes.name, line))?;
-        let skips_bad_rows = reading.options.skip_bad_rows;
-        Ok(Self { notes, rows, progress, skips_bad_rows, counts: Counts::default() })
+        Ok(Self {
+            rows,
+            reading: reading.clone(),
+            notes,
+            bytes_read,
+            placeholders: Placeholders::default(),
+            has_ended: false,
+            counts: Counts::default(),
+        })
     }
 
-    pub fn report_skipped(&self) {
-        if self.counts.bad > 0 {
-            self.notes.remark(format!("{} skipped", counted(self.counts.bad, "bad row")));
-        }
-    }
-
+    /// The line on which the last row starts.
     pub fn line(&self) -> u64 {
         self.rows.line()
     }
 
+    /// The names of the kept columns that the records may have.
     pub fn kept(&self) -> Vec<String> {
         self.rows.kept()
     }
 
-    /// The next record. With `wait` false, `None` also stands for "none has arrived yet".
+    /// Reads the next record. With `wait` false, `None` may also mean that none has arrived yet.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::next_row`] does.
     pub fn next(&mut self, wait: bool) -> Result<Option<Record>> {
-        while wait || self.rows.has_next_at_hand() {
-            match self.rows.next() {
-                Ok(None) => break,
-                Ok(Some(Row::Record(record))) => {
-                    self.counts.records += 1;
-                    return Ok(Some(record));
+        loop {
+            match self.next_row(wait)? {
+                Some(InputRow::Record(record)) => return Ok(Some(record)),
+                Some(InputRow::Skipped(_)) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// Reads the next row, whether or not it is a record. A table's rows start below its header.
+    /// With `wait` false, `None` may also mean that none has arrived yet.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the input cannot be read on, or at a bad row unless the options say to skip those.
+    #[inline]
+    pub fn next_row(&mut self, wait: bool) -> Result<Option<InputRow>> {
+        while !self.has_ended && (wait || self.rows.has_next_at_hand()) {
+            let row = match self.rows.next() {
+                Ok(Some(row)) => row,
+                Ok(None) => {
+                    self.end();
+                    break;
                 }
-                Ok(Some(Row::Blank)) => self.counts.blank += 1,
-                Ok(Some(Row::Null)) => {
-                    self.counts.blank += 1;
-                    self.counts.null += 1;
-                }
-                Err(Problem::BadRow(why)) if self.skips_bad_rows => self.skip(self.line(), &why),
+                Err(Problem::BadRow(why)) => Row::Bad(why, Record::default()),
                 Err(problem) => return Err(problem.at(&self.notes.name, self.line())),
+            };
+            if let Some(row) = self.count(row)? {
+                return Ok(Some(row));
             }
         }
         Ok(None)
     }
 
-    fn skip(&mut self, line: u64, why: &Message) {
+    /// Counts `row` under exactly one heading. Returns nothing for a row above a header.
+    #[inline]
+    fn count(&mut self, row: Row) -> Result<Option<InputRow>> {
+        let options = &self.reading.options;
+        let is_weight_missing = matches!(row, Row::WithoutWeight(_));
+        let skipped = match row {
+            // A row without a text is not bad for lacking an id too.
+            Row::Record(record) | Row::WithoutWeight(record)
+                if options.is_missing(&record.text) =>
+            {
+                self.counts.missing += 1;
+                record
+            }
+            Row::Bad(_, record) if !record.text.is_empty() && options.is_missing(&record.text) => {
+                self.counts.missing += 1;
+                record
+            }
+            Row::Record(record) | Row::WithoutWeight(record) => {
+                self.counts.records += 1;
+                self.counts.missing_weights += u64::from(is_weight_missing);
+                self.placeholders.observe(&record.text);
+                return Ok(Some(InputRow::Record(record)));
+            }
+            Row::Blank(Blank::ErrorCell, record) => {
+                self.counts.error_cells += 1;
+                record
+            }
+            Row::Blank(cause, record) => {
+                self.counts.blank += 1;
+                self.counts.null += u64::from(matches!(cause, Blank::Null));
+                record
+            }
+            Row::Bad(why, record) if options.skip_bad_rows => {
+                self.count_bad(self.line(), &why);
+                record
+            }
+            Row::Bad(why, _) => return Err(Problem::BadRow(why).at(&self.notes.name, self.line())),
+            Row::AboveHeader { is_blank } => {
+                *if is_blank { &mut self.counts.blank } else { &mut self.counts.titles } += 1;
+                return Ok(None);
+            }
+        };
+        Ok(Some(InputRow::Skipped(skipped)))
+    }
+
+    fn count_bad(&mut self, line: u64, why: &Message) {
         self.counts.bad += 1;
         if self.counts.bad <= BAD_ROWS_SHOWN {
-            self.notes.remark(why.at(format_args!("line {line}: skipped")));
+            self.notes.tell(why.at(format_args!("line {line}: skipped")));
         }
     }
 
-    /// Deals with the library's refusal of the record on `line`, as with any other bad row.
+    /// Gives the notes that need the whole input to have been read.
+    #[cold]
+    fn end(&mut self) {
+        self.has_ended = true;
+        if let Some(note) = self.placeholders.note() {
+            self.notes.tell(note);
+        }
+        if self.counts.records == 0 {
+            self.notes
+                .tell("warning: it has no records; check that it is the input that you meant");
+        }
+    }
+
+    /// Recounts the record on `line` as a bad row, because the index refused it with `error`.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the record was over a limit and the options say to skip bad rows.
     pub fn refused(&mut self, line: u64, error: Error) -> Result<()> {
         if error.kind() != ErrorKind::Limit {
             return Err(ReadError::Index(error));
         }
         self.counts.records -= 1;
         let why = error.to_string().into();
-        if !self.skips_bad_rows {
+        if !self.reading.options.skip_bad_rows {
             let place = format!("{}: line {line}", self.notes.name);
-            return Err(ReadError::OverLimit(or_skip(&why).at(place)));
+            return Err(ReadError::OverLimit(suggest_skipping(&why).at(place)));
         }
-        self.skip(line, &why);
+        self.count_bad(line, &why);
         Ok(())
+    }
+
+    /// Gives a note of the skipped rows, for a caller that prints no summary of its own.
+    pub fn report_skipped(&self) {
+        if !self.counts.is_clean() {
+            self.notes.tell(self.counts.to_string());
+        }
+        if self.counts.bad > 0 {
+            self.notes.tell(format!("{} skipped", counted(self.counts.bad, "bad row")));
+        }
     }
 }
 
-/// Hands every record of `paths` to `add`. Now and then it tells `on_progress` how many bytes have
-/// been read, and of how many if that is known.
+/// Hands every record of `paths` to `add`, and every skipped row to [`Reading::on_skipped_row`].
+///
+/// Now and then `on_progress` is told how many bytes have been read, and of how many if that is known.
+///
+/// # Errors
+///
+/// Fails if an input cannot be read, or if `add` fails for a record that may not be skipped.
 pub fn read_all(
     paths: &[PathBuf],
     reading: &Reading,
     mut on_progress: impl FnMut(u64, Option<u64>),
     mut add: impl FnMut(Record) -> std::result::Result<u64, Error>,
 ) -> Result<Counts> {
-    const RECORDS_BETWEEN_UPDATES: u64 = 1 << 10;
     // A missing file is better reported now than after hours of reading the others.
     let sizes = paths.iter().map(|path| source::size_of(path)).collect::<Result<Vec<_>>>()?;
-    let total: Option<u64> = sizes.into_iter().sum();
-    let (mut counts, mut earlier_files) = (Counts::default(), 0);
+    let total_bytes: Option<u64> = sizes.into_iter().sum();
+    let observer = reading.on_skipped_row.as_deref();
+    let mut counts = Counts::default();
+    let mut earlier_bytes = 0;
     for path in paths {
         let mut input = Input::open(path, reading)?;
-        input.counts = counts;
-        while let Some(record) = input.next(true)? {
-            add(record).map(drop).or_else(|error| input.refused(input.line(), error))?;
-            if input.counts.records % RECORDS_BETWEEN_UPDATES == 0 {
-                on_progress(earlier_files + input.progress.bytes(), total);
+        while let Some(row) = input.next_row(true)? {
+            let skipped = match row {
+                InputRow::Skipped(row) => Some(row),
+                InputRow::Record(record) => {
+                    // The index consumes even a record that it refuses.
+                    let copy = observer.map(|_| record.clone());
+                    match add(record) {
+                        Ok(_) => None,
+                        Err(error) => input.refused(input.line(), error).map(|()| copy)?,
+                    }
+                }
+            };
+            if let Some((observer, row)) = observer.zip(skipped) {
+                observer(row);
+            }
+            if input.counts.records % RECORDS_BETWEEN_UPDATES == 1 {
+                on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
             }
         }
-        (counts, earlier_files) = (input.counts, earlier_files + input.progress.bytes());
+        counts += input.counts;
+        earlier_bytes += input.bytes_read.get();
     }
     Ok(counts)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::tables::read::options::InputOptions;
-
-    const SEEDS: [&str; 7] = [
-        "sep=;\ntitle\n\nid;name;n\n1;\"a\"\"b\r\nc\";1.200\n2; é ;3\n",
-        "id,name,n\r1,\"x, y\" ,1E+3\r",
-        "the 500\nnew york 20\n",
-        "[{\"name\":\"a\\\"\",\"id\":1,\"columns\":{\"n\":[]}}, \"b\", null]",
-        "{\"text\":\"a\",\"payload_base64\":\"/w==\"}\n",
-        ">one\nACGT\n;x\nAC\n>two\n",
-        "@one\nACGT\n+\n@III\n",
-    ];
-
-    #[test]
-    fn no_mutation_of_an_input_causes_a_panic() {
-        let cases =
-            std::env::var("EDITDEX_FUZZ_CASES").map_or(3_000, |cases| cases.parse().unwrap());
-        let directory = tempfile::tempdir().unwrap();
-        for seed in 0..cases {
-            let mut rng = fastrand::Rng::with_seed(seed);
-            let mut bytes = rng.choice(SEEDS).unwrap().as_bytes().to_vec();
-            for _ in 0..rng.usize(..6) {
-                let (at, other) =
-                    (rng.usize(..=bytes.len()), rng.choice(SEEDS).unwrap().as_bytes());
-                let new =
-                    if rng.usize(..4) == 0 { rng.u8(..) } else { other[rng.usize(..other.len())] };
-                bytes.splice(at..bytes.len().min(at + rng.usize(..4)), vec![new; rng.usize(..3)]);
-            }
-            let path = directory.path().join(
-                rng.choice(["a", "a.csv", "a.tsv", "a.json", "a.jsonl", "a.fa", "a.fq"]).unwrap(),
-            );
-            std::fs::write(&path, &bytes).unwrap();
-            let mut column = || {
-                rng.choice([None, None, Some("name"), Some("2"), Some("0"), Some("n")])
-                    .unwrap()
-                    .map(String::from)
-            };
-            let (column, weight_column, keep) =
-                (column(), column(), column().into_iter().collect());
-            let (no_header, delimiter) =
-                (rng.usize(..4) == 0, rng.choice([None, None, None, Some(b' ')]).unwrap());
-            let options = InputOptions {
-                column,
-                weight_column,
-                keep,
-                no_header,
-                delimiter,
-                ..InputOptions::default()
-            };
-            let reading = Reading { is_shared: rng.bool(), ..Reading::new(options, drop) };
-            let read = || {
-                Input::open(&path, &reading)
-                    .map(|mut it| std::iter::from_fn(|| it.next(true).ok()?).count())
-            };
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
-            assert!(outcome.is_ok(), "{path:?} {:?}", String::from_utf8_lossy(&bytes));
-        }
-    }
 }

@@ -6,9 +6,12 @@ use super::buffered::Buffered;
 use super::error::Problem;
 use super::lines::{Lines, as_text, too_long, unreadable};
 
+/// Deeper nesting is refused, as the parser would refuse it.
 const DEEPEST_NESTING: usize = 128;
 
-pub(super) enum Values {
+/// A source of unparsed JSON values.
+pub(super) enum JsonValues {
+    /// Each line is a value.
     Lines(Lines),
     Stream(Stream),
 }
@@ -16,15 +19,19 @@ pub(super) enum Values {
 /// The elements of an array, or values that follow each other without one.
 pub(super) struct Stream {
     bytes: Buffered,
+    /// The most bytes that a value may have.
     limit: usize,
+    /// The last value, and the line on which it starts.
     value: Vec<u8>,
-    is_in_array: bool,
-    line: u64,
     first_line: u64,
+    is_in_array: bool,
+    /// The line of the next byte.
+    line: u64,
+    /// The last byte, by which a line feed after a carriage return is not counted twice.
     previous: u8,
 }
 
-impl Values {
+impl JsonValues {
     pub fn of_stream(bytes: Buffered, limit: usize) -> Self {
         Self::Stream(Stream {
             bytes,
@@ -37,7 +44,7 @@ impl Values {
         })
     }
 
-    /// A blank line is an empty value.
+    /// The next value as it is written. A blank line gives an empty one.
     pub fn next(&mut self) -> Result<Option<&str>, Problem> {
         match self {
             Self::Lines(lines) => Ok(lines.next_line()?.map(str::trim)),
@@ -45,6 +52,7 @@ impl Values {
         }
     }
 
+    /// The line on which the last value starts.
     pub fn line(&self) -> u64 {
         match self {
             Self::Lines(lines) => lines.number(),
@@ -66,45 +74,48 @@ impl Stream {
         Ok(self.bytes.fill_buf().map_err(unreadable)?.first().copied())
     }
 
+    /// Consumes `byte`, which was just peeked at.
     #[inline]
-    fn pass(&mut self, byte: u8) {
+    fn advance(&mut self, byte: u8) {
         self.bytes.consume(1);
         self.line += u64::from(byte == b'\r' || (byte == b'\n' && self.previous != b'\r'));
         self.previous = byte;
     }
 
-    /// Passes what lies between values, and tells whether one follows.
-    fn seek(&mut self) -> Result<bool, Problem> {
+    /// Consumes what lies between values, and tells whether one follows.
+    fn skip_to_value(&mut self) -> Result<bool, Problem> {
         for _ in 0..self.limit {
             self.first_line = self.line;
             let Some(byte) = self.peek()? else {
-                let cut_short = || {
-                    Problem::Fatal("the array is never closed; check that the file is whole".into())
-                };
-                return if self.is_in_array { Err(cut_short()) } else { Ok(false) };
+                let why = "the array is never closed; check that the file is whole";
+                return if self.is_in_array { Err(Problem::fatal(why)) } else { Ok(false) };
             };
             match (byte, self.is_in_array) {
                 (b' ' | b'\t' | b'\r' | b'\n', _) | (b',', true) => {}
                 (b'[', false) | (b']', true) => self.is_in_array = !self.is_in_array,
                 _ => return Ok(true),
             }
-            self.pass(byte);
+            self.advance(byte);
         }
         Err(too_long("the space between two values", self.limit))
     }
 
+    /// Reads one value. A string, array or object ends at its closing mark, and a bare word such as
+    /// `12` or `null` before the next space, comma or bracket.
     fn next(&mut self) -> Result<Option<&[u8]>, Problem> {
-        if !self.seek()? {
+        if !self.skip_to_value()? {
             return Ok(None);
         }
         self.value.clear();
-        let (mut depth, mut is_in_string, mut is_escaped) = (0_usize, false, false);
+        let mut depth = 0_usize;
+        let mut is_in_string = false;
+        let mut is_escaped = false;
         while let Some(byte) = self.peek()? {
             let is_bare = depth == 0 && !is_in_string && !self.value.is_empty();
             if is_bare && (byte.is_ascii_whitespace() || b",]".contains(&byte)) {
                 break;
             }
-            self.pass(byte);
+            self.advance(byte);
             self.value.push(byte);
             match byte {
                 _ if std::mem::take(&mut is_escaped) => {}

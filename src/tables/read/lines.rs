@@ -3,28 +3,35 @@
 use std::io::{self, BufRead};
 
 use super::buffered::Buffered;
-use super::error::{PassedLimit, Problem};
-use super::options::{InputOptions, MAX_LINE_SIZE};
-use super::rows::{Row, Rows};
-use crate::model::record::Record;
+use super::error::{OverLimit, Problem};
+use super::options::MAX_LINE_SIZE;
 use crate::tables::wording::Message;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
+/// The Ctrl-Z with which DOS ended its files.
+const END_OF_FILE_MARK: &[u8] = b"\x1a";
+
+/// A reader of lines that end in a line feed, a carriage return or both.
 pub struct Lines {
     bytes: Buffered,
+    /// The most bytes that a line may have.
     pub(super) limit: usize,
+    /// The last line, and its number.
     line: Vec<u8>,
     number: u64,
-    /// The size of the blank lines since the last that was not.
+    /// The size of the blank lines since the last that was not blank.
     blank_bytes: usize,
-    /// Whether the last line ended in a carriage return, which a line feed may yet follow.
+    /// Whether the last line ended in a carriage return, which a line feed may yet follow. To look
+    /// for that line feed at once would block on a terminal or a pipe.
     after_return: bool,
+    previous_ending: &'static [u8],
 }
 
+/// The problem of a failure to read or to decompress.
 pub(super) fn unreadable(error: io::Error) -> Problem {
     match error.downcast() {
-        Ok(PassedLimit(why)) => Problem::Fatal(why),
+        Ok(OverLimit(why)) => Problem::Fatal(why),
         Err(error) => {
             let why = format!("cannot read on: {error}; check that the file is whole");
             Problem::Unreadable(error.kind(), why.into())
@@ -32,42 +39,52 @@ pub(super) fn unreadable(error: io::Error) -> Problem {
     }
 }
 
-/// `what` is over `limit` bytes.
+/// The problem that `what` has more than `limit` bytes.
 pub(super) fn too_long(what: &str, limit: usize) -> Problem {
-    match limit {
-        MAX_LINE_SIZE => Problem::fatal(format!(
-            "{what} is over the limit of 64 MiB; check that the file is what you meant"
-        )),
-        _ => Problem::Fatal(Message::new(|front| {
-            let memory = front.option("memory");
-            format!("{what} is over the {limit} bytes that {memory} leaves for it; raise {memory}")
-        })),
-    }
+    Problem::Fatal(Message::new(|front| {
+        if limit == MAX_LINE_SIZE {
+            let mebibytes = limit >> 20;
+            return format!(
+                "{what} is over the limit of {mebibytes} MiB; check that the file is what you meant"
+            );
+        }
+        let memory = front.option("memory");
+        format!("{what} is over the {limit} bytes that {memory} leaves for it; raise {memory}")
+    }))
 }
 
+/// Checks that `bytes` are UTF-8 without a NUL. UTF-16 and binary files can pass for UTF-8, but
+/// not without NUL bytes.
 pub(super) fn as_text(bytes: &[u8]) -> Result<&str, Problem> {
-    // UTF-16 and binary files can pass for UTF-8, but not without NUL bytes.
-    let at = match (str::from_utf8(bytes), memchr::memchr(0, bytes)) {
+    let offset = match (str::from_utf8(bytes), memchr::memchr(0, bytes)) {
         (Ok(text), None) => return Ok(text),
         (Err(error), _) => error.valid_up_to(),
         (_, Some(nul)) => nul,
     };
-    let (column, byte) = (at + 1, bytes[at]);
     Err(Problem::BadRow(Message::new(|front| {
         let example = front.setting("encoding", "windows-1252");
         format!(
-            "byte {column} (0x{byte:02x}) is not UTF-8 text; mend it, or name the file's encoding \
-             as in {example}"
+            "byte {} (0x{:02x}) is not UTF-8 text; mend it, or name the file's encoding as in {example}",
+            offset + 1,
+            bytes[offset]
         )
     })))
 }
 
 impl Lines {
     pub(super) fn new(bytes: Buffered, limit: usize) -> Self {
-        Self { bytes, limit, line: Vec::new(), number: 0, blank_bytes: 0, after_return: false }
+        Self {
+            bytes,
+            limit,
+            line: Vec::new(),
+            number: 0,
+            blank_bytes: 0,
+            after_return: false,
+            previous_ending: b"\n",
+        }
     }
 
-    /// Reads UTF-8 and nothing else.
+    /// Reads standard input as UTF-8, with no guess of compression or encoding.
     pub fn of_standard_input(limit: usize) -> Self {
         Self::new(Buffered::new(io::stdin(), true), limit)
     }
@@ -77,6 +94,11 @@ impl Lines {
         self.number
     }
 
+    /// The bytes that parted the last line from the one before it.
+    pub(super) fn previous_ending(&self) -> &'static [u8] {
+        self.previous_ending
+    }
+
     /// Whether [`Self::next_line`] would return without waiting for input.
     pub(super) fn has_next_at_hand(&self) -> bool {
         let buffer = self.bytes.at_hand();
@@ -84,25 +106,36 @@ impl Lines {
         memchr::memchr2(b'\n', b'\r', rest).is_some()
     }
 
-    /// The next line without its end, which is a line feed, a carriage return or both.
+    /// Whether the next line may have to wait for someone who in turn is waiting for an answer.
+    pub(super) fn may_deadlock(&self) -> bool {
+        self.bytes.is_interactive && !self.has_next_at_hand()
+    }
+
+    /// Reads the next line, without its ending.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the input cannot be read, or if the line is over the limit or is not UTF-8.
     #[inline]
     pub fn next_line(&mut self) -> Result<Option<&str>, Problem> {
         self.next_bytes()?.map(as_text).transpose()
     }
 
+    /// As [`Self::next_line`], but does not check that the line is UTF-8.
     pub(super) fn next_bytes(&mut self) -> Result<Option<&[u8]>, Problem> {
         self.line.clear();
         self.number += 1;
+        self.finish_previous_ending()?;
         loop {
             let buffer = self.bytes.fill_buf().map_err(unreadable)?;
-            if buffer.is_empty() && self.line.is_empty() {
-                return Ok(None);
+            if buffer.is_empty() {
+                if self.line.is_empty() {
+                    return Ok(None);
+                }
+                break;
             }
-            let start = usize::from(
-                std::mem::take(&mut self.after_return) && buffer.first() == Some(&b'\n'),
-            );
-            let end = memchr::memchr2(b'\n', b'\r', &buffer[start..]).map(|at| start + at);
-            let piece = &buffer[start..end.unwrap_or(buffer.len())];
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
+            let piece = &buffer[..end.unwrap_or(buffer.len())];
             if self.line.len() + piece.len() > self.limit {
                 return Err(too_long("the line", self.limit));
             }
@@ -110,40 +143,43 @@ impl Lines {
             self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
             let used = end.map_or(buffer.len(), |end| end + 1);
             self.bytes.consume(used);
-            if end.is_some() || used == 0 {
+            if end.is_some() {
                 break;
             }
         }
         // Nothing else would stop a compression bomb of line ends.
-        self.blank_bytes = if self.line.trim_ascii().is_empty() {
-            self.blank_bytes + self.line.len() + 1
-        } else {
-            0
-        };
+        let is_blank = self.line.trim_ascii().is_empty();
+        self.blank_bytes = if is_blank { self.blank_bytes + self.line.len() + 1 } else { 0 };
         if self.blank_bytes > MAX_LINE_SIZE {
             return Err(too_long("a stretch of blank lines", MAX_LINE_SIZE));
         }
-        // Joined files have marks at the start of later lines too, and DOS ended files in Ctrl-Z.
+        // Files that were concatenated have byte order marks at the start of later lines too.
         let line = self.line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.line);
-        Ok(Some(if line == b"\x1a" { &[] } else { line }))
-    }
-}
-
-/// One text a line.
-pub(super) struct PlainRows(pub Lines, pub InputOptions);
-
-impl Rows for PlainRows {
-    fn next(&mut self) -> Result<Option<Row>, Problem> {
-        let row =
-            |text: &str| if text.is_empty() { Row::Blank } else { Row::Record(Record::new(text)) };
-        Ok(self.0.next_line()?.map(|line| row(self.1.trim(line))))
+        Ok(Some(if line == END_OF_FILE_MARK { &[] } else { line }))
     }
 
-    fn line(&self) -> u64 {
-        self.0.number()
+    /// Consumes the line feed after a carriage return, if there is one.
+    #[inline]
+    fn finish_previous_ending(&mut self) -> Result<(), Problem> {
+        self.previous_ending = b"\n";
+        if std::mem::take(&mut self.after_return) {
+            let has_line_feed = self.bytes.fill_buf().map_err(unreadable)?.starts_with(b"\n");
+            self.bytes.consume(usize::from(has_line_feed));
+            self.previous_ending = if has_line_feed { b"\r\n" } else { b"\r" };
+        }
+        Ok(())
     }
 
-    fn has_next_at_hand(&self) -> bool {
-        self.0.has_next_at_hand()
+    /// Has the last lines read again. `lines` holds them with a line feed after each, and
+    /// `first_number` is the number of the first.
+    pub(super) fn put_back(&mut self, lines: &[u8], first_number: u64) {
+        let mut lines = lines.to_vec();
+        // The line feed of the last ending may still be in the input.
+        if std::mem::take(&mut self.after_return) {
+            lines.pop();
+            lines.push(b'\r');
+        }
+        self.bytes.put_back(&lines);
+        self.number = first_number - 1;
     }
 }

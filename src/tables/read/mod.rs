@@ -1,37 +1,56 @@
 //! Reads records and queries from files as people save them.
 //!
+//! Every row of an input is accounted for: it becomes a record, or [`Counts`] says why it did not.
+//! The bytes pass through these stages, each of which streams:
+//!
 //! ```text
-//! source    bytes from a file or standard input, decompressed
-//! encoding  UTF-8 from whatever they were
-//! format    which reader takes them: plain lines, a table, a workbook, JSON or sequences
-//! input     the records, with bad rows counted or refused
+//! source    opens a file or standard input, and undoes any compression
+//! encoding  turns the bytes into UTF-8
+//! format    chooses the reader: plain lines, a table, a workbook, JSON or sequences
+//! rows      is what every reader gives: for each row a record, or the reason why there is none
+//! input     counts the rows, and hands out the records
 //! ```
 
 mod buffered;
+mod cells;
+mod column_plan;
 mod columns;
+mod compression;
+mod counts;
 mod delimited;
+mod dialect;
 mod encoding;
 mod error;
+mod fastq;
 mod format;
+mod header;
 mod input;
 mod json;
+mod json_objects;
 mod json_values;
 mod lines;
+mod missing;
 mod notes;
 mod numbers;
 mod options;
+mod plain;
 mod rows;
 mod sequences;
 mod source;
 mod table;
+#[cfg(test)]
+mod tests;
 mod workbook;
 
 pub use self::columns::{is_number, same_name};
+pub use self::counts::Counts;
 pub use self::error::{Problem, ReadError};
-pub use self::input::{Counts, Input, read_all};
-pub use self::json::{json_object, strict_record};
+pub use self::input::{Input, InputRow, read_all};
+pub use self::json_objects::{json_object, strict_record};
 pub use self::lines::Lines;
+pub use self::missing::Placeholders;
 pub use self::options::{
-    Format, InputOptions, MAX_LINE_SIZE, Reading, delimiter_named, encoding_named, line_limit,
+    Format, InputOptions, MAX_LINE_SIZE, Quotes, Reading, delimiter_named, encoding_named,
+    line_limit,
 };
 pub use self::source::is_standard_input;

@@ -7,7 +7,7 @@ use crate::tables::wording::Message;
 /// The caller's receiver of notes. The thread that parses a workbook calls it too.
 pub type OnNote = Arc<dyn Fn(Message) + Send + Sync>;
 
-/// Takes the notes about one input.
+/// Sends the notes about one input to the caller.
 #[derive(Clone)]
 pub(super) struct Notes {
     /// The name of the input, which starts each note.
@@ -16,7 +16,12 @@ pub(super) struct Notes {
 }
 
 impl Notes {
-    pub fn remark(&self, what: impl Into<Message>) {
-        (self.on_note)(what.into().at(&self.name));
+    /// Drops every note. A trial reading of a sample uses this.
+    pub fn silent() -> Self {
+        Self { name: String::new(), on_note: Arc::new(drop) }
+    }
+
+    pub fn tell(&self, note: impl Into<Message>) {
+        (self.on_note)(note.into().at(&self.name));
     }
 }

@@ -1,17 +1,22 @@
-//! Whole numbers as spreadsheets write them: `1,234`, `1 234`, `12.0`, `1.2E+3`, `="007"`.
+//! Parses whole numbers as spreadsheets write them: `1,234`, `1 234`, `12.0`, `1.2E+3`, `="007"`.
 
-const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\'', '’', '_'];
+/// The marks that only ever part groups of digits. A point or a comma may also start decimals.
+const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\'', '’', '_'];
+
+/// Spreadsheets show a number of twelve digits or more with an exponent, and save it as shown.
+const FIRST_ROUNDED: u64 = 100_000_000_000;
 
 /// Why a cell is no whole number.
-#[derive(Debug, PartialEq)]
-pub enum Flaw {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Flaw {
     NotWhole,
-    /// It is this number, but written with an exponent that hides its last digits.
+    /// The cell is this number, but written with an exponent that hides its last digits.
     Rounded(u64),
 }
 
-/// With `has_decimal_comma`, `1.234` is over a thousand; without, it is a little over one.
-pub fn whole_number(cell: &str, has_decimal_comma: bool) -> Result<u64, Flaw> {
+/// Parses `cell`. With `has_decimal_comma`, `1.234` is over a thousand; without, a little over one.
+pub(super) fn whole_number(cell: &str, has_decimal_comma: bool) -> Result<u64, Flaw> {
+    // `="007"` and `'007` keep a spreadsheet from dropping the zeros.
     let cell = cell.trim();
     let cell = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell);
     let cell = cell.strip_prefix(['+', '\'']).unwrap_or(cell);
@@ -21,50 +26,57 @@ pub fn whole_number(cell: &str, has_decimal_comma: bool) -> Result<u64, Flaw> {
         }
         None => (cell, None),
     };
-    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-    let ungrouped = |text: &str, marks: &[char]| {
-        let mut groups = text.split(|symbol| GROUPING.contains(&symbol) || marks.contains(&symbol));
-        let (first, rest) = (groups.next()?, groups.collect::<Vec<_>>());
-        // In India all groups but the last have two digits.
-        let is_grouped = (1..=3).contains(&first.len())
-            && !first.starts_with('0')
-            && rest
-                .iter()
-                .rev()
-                .enumerate()
-                .all(|(at, group)| group.len() == 3 || (at > 0 && group.len() == 2));
-        let digits = first.to_owned() + &rest.concat();
-        ((rest.is_empty() || is_grouped) && !digits.is_empty() && is_digits(&digits))
-            .then_some(digits)
+    // Before an exponent, a comma or a point can only start decimals.
+    let integer = exponent.is_none().then(|| as_integer(mantissa, has_decimal_comma)).flatten();
+    let (digits, decimals) = match integer {
+        Some(digits) => (digits, ""),
+        None => split_at_decimal_mark(mantissa).ok_or(Flaw::NotWhole)?,
     };
-    let points_group = has_decimal_comma || mantissa.matches('.').count() > 1;
-    let whole = || {
-        let by_points = || ungrouped(mantissa, &['.']).filter(|_| points_group);
-        Some((ungrouped(mantissa, &[',']).or_else(by_points).filter(|_| exponent.is_none())?, ""))
-    };
-    let with_decimals = || match mantissa.rfind(['.', ',']) {
-        Some(at) => {
-            let other_mark = if &mantissa[at..=at] == "." { ',' } else { '.' };
-            Some((
-                ungrouped(&mantissa[..at], &[other_mark])?,
-                Some(&mantissa[at + 1..]).filter(|it| is_digits(it))?,
-            ))
-        }
-        None => Some((ungrouped(mantissa, &[])?, "")),
-    };
-    let (digits, decimals) = whole().or_else(with_decimals).ok_or(Flaw::NotWhole)?;
 
     let shift = usize::from(exponent.unwrap_or(0));
     let (shifted, fraction) = decimals.split_at(shift.min(decimals.len()));
-    let value = format!("{digits}{shifted:0<shift$}")
-        .parse()
-        .ok()
-        .filter(|_| fraction.bytes().all(|digit| digit == b'0'));
-    match value.ok_or(Flaw::NotWhole)? {
-        // Spreadsheets round from twelve digits on.
-        value @ 100_000_000_000.. if shift > decimals.len() => Err(Flaw::Rounded(value)),
+    if fraction.bytes().any(|digit| digit != b'0') {
+        return Err(Flaw::NotWhole);
+    }
+    match format!("{digits}{shifted:0<shift$}").parse().map_err(|_| Flaw::NotWhole)? {
+        value @ FIRST_ROUNDED.. if shift > decimals.len() => Err(Flaw::Rounded(value)),
         value => Ok(value),
     }
+}
+
+/// The digits of `text`, if all its commas or all its points can be taken to part groups.
+fn as_integer(text: &str, has_decimal_comma: bool) -> Option<String> {
+    let may_group_by_points = has_decimal_comma || text.matches('.').count() > 1;
+    ungrouped(text, &[',']).or_else(|| ungrouped(text, &['.']).filter(|_| may_group_by_points))
+}
+
+/// The digits before and after the last point or comma of `text`.
+fn split_at_decimal_mark(text: &str) -> Option<(String, &str)> {
+    let Some(mark) = text.rfind(['.', ',']) else { return Some((ungrouped(text, &[])?, "")) };
+    let group_mark = if text[mark..].starts_with('.') { ',' } else { '.' };
+    let decimals = Some(&text[mark + 1..]).filter(|decimals| is_digits(decimals))?;
+    Some((ungrouped(&text[..mark], &[group_mark])?, decimals))
+}
+
+/// The digits of `text`, if any of the [`GROUP_MARKS`] and `more_marks` in it part proper groups.
+fn ungrouped(text: &str, more_marks: &[char]) -> Option<String> {
+    let mut groups =
+        text.split(|symbol| GROUP_MARKS.contains(&symbol) || more_marks.contains(&symbol));
+    let first = groups.next()?;
+    let rest: Vec<&str> = groups.collect();
+    // In India all groups but the last have two digits.
+    let is_grouped_properly = rest.split_last().is_none_or(|(last, middle)| {
+        (1..=3).contains(&first.len())
+            && !first.starts_with('0')
+            && middle.iter().all(|group| matches!(group.len(), 2 | 3))
+            && last.len() == 3
+    });
+    let digits = first.to_owned() + &rest.concat();
+    (is_grouped_properly && !digits.is_empty() && is_digits(&digits)).then_some(digits)
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 #[cfg(test)]

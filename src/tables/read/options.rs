@@ -7,13 +7,18 @@ use std::sync::Arc;
 use encoding_rs::Encoding;
 
 use super::notes::OnNote;
+use crate::model::record::Record;
 use crate::tables::wording::{Front, Message};
 
+/// The most bytes that a line, a row or a JSON value may have.
 pub const MAX_LINE_SIZE: usize = 64 << 20;
+
+/// A line may take this share of a bound on memory, since parsing makes several copies of it.
+const LINES_PER_MEMORY: usize = 16;
 
 /// The longest line that can be read, and parsed, within a bound on `memory`.
 pub fn line_limit(memory: Option<usize>) -> usize {
-    memory.map_or(MAX_LINE_SIZE, |memory| (memory / 16).min(MAX_LINE_SIZE))
+    memory.map_or(MAX_LINE_SIZE, |memory| (memory / LINES_PER_MEMORY).min(MAX_LINE_SIZE))
 }
 
 /// Starts a remedy with "raise --memory, or " if a bound on memory has lowered the `line_limit`.
@@ -25,6 +30,7 @@ pub(super) fn raise_memory_or(line_limit: usize, front: Front) -> String {
     }
 }
 
+/// The formats that can be read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Lines,
@@ -89,6 +95,28 @@ impl FromStr for Format {
     }
 }
 
+/// What a quote at the start of a cell means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Quotes {
+    /// The quote opens a quoted cell, as in CSV.
+    Csv,
+    /// The quote is a character like any other.
+    Text,
+}
+
+impl FromStr for Quotes {
+    /// The remedy.
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match name {
+            "csv" => Ok(Self::Csv),
+            "text" => Ok(Self::Text),
+            _ => Err("give csv or text".into()),
+        }
+    }
+}
+
 /// What a user can say about an input. Whatever is left out is detected.
 #[derive(Clone, Default)]
 pub struct InputOptions {
@@ -101,11 +129,16 @@ pub struct InputOptions {
     /// The other columns that the records carry.
     pub keep: Vec<String>,
     pub delimiter: Option<u8>,
+    pub quotes: Option<Quotes>,
     /// Whether the first row of a table is a record, not the names of the columns.
     pub no_header: bool,
     pub sheet: Option<String>,
-    /// Whether lines and cells stay untrimmed.
+    /// Whether lines and cells stay untrimmed, and the line breaks within a cell as they are written.
     pub keep_spaces: bool,
+    /// Whether to undo the escapes of this project's own TSV and CSV. It implies `keep_spaces`.
+    pub unescape: bool,
+    /// The texts, such as `NA`, that stand for a missing text or weight.
+    pub missing: Vec<String>,
     /// Whether a bad row is counted and passed over, rather than ending the reading.
     pub skip_bad_rows: bool,
 }
@@ -120,9 +153,26 @@ impl InputOptions {
             .map(|name| &**name)
     }
 
+    /// The columns that are asked for by name rather than by number.
+    pub(super) fn column_names(&self) -> Vec<&str> {
+        self.columns().filter(|column| column.trim().parse::<usize>().is_err()).collect()
+    }
+
+    /// Whether the user has said that `text` stands for a missing value.
+    #[inline]
+    pub fn is_missing(&self, text: &str) -> bool {
+        self.missing.iter().any(|word| word.trim() == text.trim())
+    }
+
+    #[inline]
+    pub(super) fn keeps_spaces(&self) -> bool {
+        self.keep_spaces || self.unescape
+    }
+
+    /// Trims `text`, unless the options say not to.
     #[inline]
     pub(super) fn trim<'a>(&self, text: &'a str) -> &'a str {
-        if self.keep_spaces { text } else { text.trim() }
+        if self.keeps_spaces() { text } else { text.trim() }
     }
 }
 
@@ -130,16 +180,19 @@ impl InputOptions {
 #[derive(Clone)]
 pub struct Reading {
     pub options: InputOptions,
+    /// The most bytes that a line may have. See [`line_limit`].
     pub line_limit: usize,
     /// Whoever writes the input may wait for answers, so a guess must not wait for a full sample.
     pub is_interactive: bool,
     /// The options serve two inputs, so this one may lack some of the columns.
     pub is_shared: bool,
     pub on_note: OnNote,
+    /// Receives each row that [`read_all`](super::read_all) skips, with its kept columns.
+    pub on_skipped_row: Option<Arc<dyn Fn(Record) + Send + Sync>>,
 }
 
 impl Reading {
-    /// `on_note` is told of each guess and of skipped rows.
+    /// Reads by `options` alone. `on_note` is told of each guess and of skipped rows.
     pub fn new(options: InputOptions, on_note: impl Fn(Message) + Send + Sync + 'static) -> Self {
         Self {
             options,
@@ -147,11 +200,16 @@ impl Reading {
             is_interactive: false,
             is_shared: false,
             on_note: Arc::new(on_note),
+            on_skipped_row: None,
         }
     }
 }
 
-/// Finds an encoding by a name that people or other programs give it. The error is the remedy.
+/// Finds an encoding by a name that people or other programs give it.
+///
+/// # Errors
+///
+/// Gives the remedy if no encoding has that name.
 pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
     let label = match name.to_ascii_lowercase().replace('_', "-").as_str() {
         "latin-1" | "ansi" => "windows-1252".into(),
@@ -168,7 +226,11 @@ pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
         .ok_or_else(|| "give an encoding such as utf-8, utf-16le, windows-1252 or shift_jis".into())
 }
 
-/// Reads a delimiter, given as itself or by its name. The error is the remedy.
+/// Reads a delimiter, given as itself or by its name.
+///
+/// # Errors
+///
+/// Gives the remedy if `name` can be no delimiter.
 pub fn delimiter_named(name: &str) -> Result<u8, String> {
     Ok(match (name, name.as_bytes()) {
         ("tab" | "\\t", _) => b'\t',

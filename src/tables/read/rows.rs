@@ -1,17 +1,66 @@
-//! What the reader of each format gives: rows, each of which is a record or blank.
+//! The interface between the reader of each format and the code that counts rows.
+//!
+//! A reader gives exactly one [`Row`] for each row of its input other than a table's header. It
+//! never drops a row itself, so that no row can escape being counted.
 
 use super::error::Problem;
 use crate::model::record::Record;
+use crate::tables::wording::Message;
 
+/// What a reader made of one row.
+///
+/// A row that is no record still comes with a [`Record`] that holds its kept columns, so that an
+/// output which lines up with the input can show them.
 pub(super) enum Row {
     Record(Record),
-    Blank,
-    /// A JSON `null` in place of a text. It counts as blank.
+    /// A record whose weight was a placeholder such as `NaN`, and so is 0.
+    WithoutWeight(Record),
+    Blank(Blank, Record),
+    /// A row that is malformed for the reason given. The rows after it can be read.
+    Bad(Message, Record),
+    /// A row above the header of a table, which is no part of the table.
+    AboveHeader {
+        is_blank: bool,
+    },
+}
+
+/// Why a row has no text.
+#[derive(Clone, Copy)]
+pub(super) enum Blank {
+    Empty,
+    /// The text is JSON's `null`, or the `NaN` that Python writes in its place.
     Null,
+    /// The text's cell holds a spreadsheet error, such as `#N/A`.
+    ErrorCell,
+}
+
+impl Row {
+    /// A row with nothing in it.
+    pub fn empty() -> Self {
+        Self::Blank(Blank::Empty, Record::default())
+    }
+
+    /// Completes `record` with what was parsed of its id and its weight. A weight of `None` stands
+    /// for a placeholder.
+    pub fn with_numbers(
+        mut record: Record,
+        id: Result<Option<u64>, Message>,
+        weight: Result<Option<u64>, Message>,
+    ) -> Self {
+        match (id, weight) {
+            (Err(why), _) | (_, Err(why)) => Self::Bad(why, record),
+            (Ok(id), Ok(weight)) => {
+                record.id = id;
+                record.weight = weight.unwrap_or(0);
+                if weight.is_some() { Self::Record(record) } else { Self::WithoutWeight(record) }
+            }
+        }
+    }
 }
 
 /// The rows of one input, in one format.
 pub(super) trait Rows: Send {
+    /// Reads the next row. A [`Problem::BadRow`] is a [`Row::Bad`] of which nothing could be saved.
     fn next(&mut self) -> Result<Option<Row>, Problem>;
 
     /// The line on which the last row starts.
@@ -20,7 +69,7 @@ pub(super) trait Rows: Send {
     /// Whether [`Rows::next`] would return without waiting for input.
     fn has_next_at_hand(&self) -> bool;
 
-    /// The columns that its records may have.
+    /// The names of the kept columns that the records may have.
     fn kept(&self) -> Vec<String> {
         Vec::new()
     }

@@ -1,264 +1,246 @@
 //! Makes records of the rows of a table, whether it is delimited text or a sheet.
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::columns::{self, excerpt, find, is_number, listed, same_name};
-use super::error::Problem;
+use super::cells::{CellRow, Cells, Defect, ROWS_SAMPLED};
+use super::column_plan::ColumnPlan;
+use super::columns::{parse_id, parse_weight};
+use super::error::{Problem, ProblemOnLine};
+use super::header::{self, Sample, SampledRow, filled_rows};
 use super::notes::Notes;
-use super::numbers::whole_number;
 use super::options::{InputOptions, Reading};
-use super::rows::{Row, Rows};
+use super::rows::{Blank, Row, Rows};
 use crate::model::record::Record;
-use crate::tables::wording::Message;
+use crate::tables::wording::{Message, excerpt};
 
-/// As many as a spreadsheet can have.
-pub(super) const MOST_COLUMNS: usize = 16_384;
-
-/// How many rows the shape of a table is judged by.
-pub(super) const ROWS_SAMPLED: usize = 100;
+/// The sample ends once it takes this much memory, however few rows it has.
 const BYTES_SAMPLED: usize = 1 << 20;
 
-pub(super) trait Cells: Send {
-    /// Replaces `cells` with those of the next row, if there is one.
-    fn next(&mut self, cells: &mut Vec<String>) -> Result<bool, Problem>;
-
-    /// The line on which the last row starts.
-    fn line(&self) -> u64;
-
-    fn has_next_at_hand(&self) -> bool;
-
-    fn has_decimal_comma(&self) -> bool {
-        false
-    }
-}
-
-/// Which cell is what.
-#[derive(Default)]
-struct Plan {
-    text: usize,
-    id: Option<usize>,
-    weight: Option<usize>,
-    kept: Vec<(String, usize)>,
-    /// No row may have more cells.
-    width: usize,
-}
+/// Spreadsheets have fewer kinds of error than this, but a damaged workbook may have any number.
+const MOST_ERROR_KINDS: usize = 20;
 
 pub(super) struct Table<C> {
     source: C,
     options: InputOptions,
-    plan: Plan,
-    /// The rows that were read to find the header, each with its line.
-    sampled: VecDeque<(u64, Result<Vec<String>, Problem>)>,
-    cells: Vec<String>,
+    notes: Notes,
+    plan: ColumnPlan,
+    /// The lines of the blank rows that the table starts with. They come before the sample, and
+    /// are not stored, since there may be millions.
+    leading_blanks: Range<u64>,
+    /// The rows that were read ahead and are yet to be given, without the header.
+    sample: Sample,
+    /// The line of the header, or 0 if there is none.
+    header_line: u64,
+    /// The last row, and the line on which it starts.
+    row: CellRow,
     line: u64,
-}
-
-/// The number of cells up to the last that is not blank.
-fn width(cells: &[String]) -> usize {
-    cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
+    /// How often each spreadsheet error has been read as blank.
+    errors: BTreeMap<String, u64>,
 }
 
 impl<C: Cells> Table<C> {
-    pub fn open(mut source: C, notes: &Notes, reading: &Reading) -> Result<Self, (u64, Problem)> {
-        let (mut sampled, mut bytes) = (VecDeque::new(), 0);
-        while sampled.len() < ROWS_SAMPLED
-            && bytes < BYTES_SAMPLED
-            && (sampled.is_empty() || !reading.is_interactive || source.has_next_at_hand())
-        {
-            let mut cells = Vec::new();
-            match source.next(&mut cells) {
-                Ok(false) => break,
-                Ok(true) if sampled.is_empty() && width(&cells) == 0 => {}
-                Err(
-                    problem @ (Problem::Fatal(_) | Problem::Misfit(_) | Problem::Unreadable(..)),
-                ) => {
-                    return Err((source.line(), problem));
-                }
-                Err(Problem::BadRow(why)) if sampled.is_empty() && !reading.options.no_header => {
-                    return Err((source.line(), Problem::Fatal(why)));
-                }
-                outcome => {
-                    bytes +=
-                        cells.iter().map(|cell| cell.len() + size_of::<String>()).sum::<usize>();
-                    sampled.push_back((source.line(), outcome.map(|_| cells)));
-                }
-            }
+    /// Reads the first rows of `source`, and finds the header and the columns from them.
+    pub fn open(source: C, notes: &Notes, reading: &Reading) -> Result<Self, ProblemOnLine> {
+        let mut table = Self {
+            source,
+            options: reading.options.clone(),
+            notes: notes.clone(),
+            plan: ColumnPlan::default(),
+            leading_blanks: 0..0,
+            sample: Sample::new(),
+            header_line: 0,
+            row: CellRow::default(),
+            line: 0,
+            errors: BTreeMap::new(),
+        };
+        table.read_sample(reading.is_interactive)?;
+        if filled_rows(&table.sample).is_empty() {
+            // Only formulas without values can make a row that is neither blank nor filled.
+            let mut rows = table.sample.iter();
+            return match rows.find(|sampled| sampled.row.is_ok() && !sampled.is_blank()) {
+                Some(formulas) => Err((formulas.line, Problem::Fatal(uncalculated()))),
+                None => Ok(table),
+            };
         }
-        let options = reading.options.clone();
-        let mut table =
-            Self { source, options, plan: Plan::default(), sampled, cells: Vec::new(), line: 0 };
-        if table.rows().next().is_some() {
-            let header = table.take_header(notes);
-            table.plan =
-                table.plan(notes, header, reading.is_shared).map_err(|problem| (1, problem))?;
-        }
+        let position = header::find(&table.sample, notes, reading);
+        let header = position.and_then(|position| table.sample.remove(position));
+        table.header_line = header.as_ref().map_or(0, |header| header.line);
+        let header = header.and_then(|header| header.row.ok());
+        let body: Vec<&CellRow> = (filled_rows(&table.sample).into_iter())
+            .filter_map(|(own, row)| (own >= position.unwrap_or(0)).then_some(row))
+            .collect();
+        table.plan = ColumnPlan::new(header.as_ref(), &body, notes, reading)
+            .map_err(|problem| (1, problem))?;
         Ok(table)
     }
 
-    /// The sampled rows that are sound and not blank, with their places.
-    fn rows(&self) -> impl DoubleEndedIterator<Item = (usize, &[String])> + Clone {
-        let rows = self
-            .sampled
-            .iter()
-            .enumerate()
-            .filter_map(|(at, (_, row))| Some((at, &**row.as_ref().ok()?)));
-        rows.filter(|(_, cells)| width(cells) > 0)
-    }
-
-    /// Drops any title rows, and takes the header out of the sample if there is one.
-    fn take_header(&mut self, notes: &Notes) -> Option<Vec<String>> {
-        let names: Vec<&str> = self.options.columns().filter(|column| !is_number(column)).collect();
-        let named_in = |cells: &[String]| {
-            names.iter().filter(|name| cells.iter().any(|cell| same_name(cell, name))).count()
-        };
-        let rows_with =
-            |wanted: usize| self.rows().filter(|(_, cells)| width(cells) == wanted).count();
-        let usual =
-            self.rows().map(|(_, cells)| width(cells)).max_by_key(|&it| (rows_with(it), it))?;
-        let by_name =
-            self.rows().rev().max_by_key(|(_, cells)| (named_in(cells), width(cells) >= usual));
-        let (at, cells) = by_name.filter(|_| !self.options.no_header)?;
-        let is_named = named_in(cells) > 0;
-        // A header does not have a number where the rows under it have theirs.
-        let is_count = |cells: &[String], at: usize| {
-            cells.get(at).is_some_and(|it| whole_number(it, true).is_ok())
-        };
-        let mut numbers = (0..cells.len()).filter(|&column| {
-            self.rows().skip_while(|row| row.0 < at).all(|(_, row)| is_count(row, column))
-        });
-        let mut counted =
-            [&self.options.id_column, &self.options.weight_column].into_iter().flatten();
-        let is_asked_for = counted.any(|column| {
-            column.trim().parse::<usize>().is_ok_and(|it| is_count(cells, it.wrapping_sub(1)))
-        });
-        let (line, shown) = (self.sampled[at].0, excerpt(&cells[..width(cells)].join(", ")));
-        if names.is_empty() && (is_asked_for || (cells.len() > 1 && numbers.next().is_some())) {
-            notes.remark(format!(
-                    "line {line} has a number like those below it, so it is read as a record, not as a header"
-                ),
-            );
-            return None;
-        }
-        if names.is_empty() || (is_named && at > 0) {
-            notes.remark(Message::new(|front| {
-                let no_header = front.switch("no-header");
-                format!(
-                    "line {line} is taken as the header ({shown}); with {no_header} it is a record"
-                )
-            }));
-        }
-        self.sampled.drain(..=at).next_back()?.1.ok()
-    }
-
-    fn plan(
-        &self,
-        notes: &Notes,
-        header: Option<Vec<String>>,
-        is_shared: bool,
-    ) -> Result<Plan, Problem> {
-        let widest = self.rows().map(|(_, cells)| width(cells)).max().unwrap_or(0);
-        let has_header = header.is_some();
-        let names =
-            header.unwrap_or_else(|| (1..=widest).map(|number| number.to_string()).collect());
-        let is_used = |at: &usize| {
-            (has_header && !names[*at].trim().is_empty())
-                || self
-                    .rows()
-                    .any(|(_, cells)| cells.get(*at).is_some_and(|cell| !cell.trim().is_empty()))
-        };
-        let used: Vec<usize> = (0..names.len()).filter(is_used).collect();
-        let place = |column: &String| match find(&names, column, "column") {
-            Err(_) if is_shared => Ok(None),
-            other => other.map(Some),
-        };
-        let InputOptions { column, id_column, weight_column, keep, .. } = &self.options;
-        let [id, weight] =
-            [id_column, weight_column].map(|column| column.as_ref().map_or(Ok(None), place));
-        let (id, weight) = (id?, weight?);
-        for (column, _) in
-            [(id_column, id), (weight_column, weight)].into_iter().filter(|it| it.1.is_none())
+    /// Reads ahead. Of an interactive input it waits for no more than the first row.
+    fn read_sample(&mut self, is_interactive: bool) -> Result<(), ProblemOnLine> {
+        let mut rows = 0;
+        let mut bytes = 0;
+        while rows < ROWS_SAMPLED
+            && bytes < BYTES_SAMPLED
+            && (self.sample.is_empty() || !is_interactive || self.source.has_next_at_hand())
         {
-            column.iter().for_each(|it| {
-                notes.remark(format!("it has no column {}, and is read without", excerpt(it)))
-            });
+            let mut row = CellRow::default();
+            let outcome = self.source.next(&mut row);
+            let line = self.source.line();
+            bytes += size_of::<SampledRow>();
+            bytes += row.cells.iter().map(|cell| size_of::<String>() + cell.len()).sum::<usize>();
+            let is_first = self.sample.is_empty();
+            let row = match outcome {
+                Ok(false) => break,
+                Ok(true) if is_first && self.has_nothing_to_keep(&row) => {
+                    let blanks = self.leading_blanks.end - self.leading_blanks.start;
+                    self.leading_blanks = line - blanks..line + 1;
+                    bytes = 0;
+                    continue;
+                }
+                Ok(true) => Ok(row),
+                // To skip a bad header would make a header of the first record.
+                Err(Problem::BadRow(why)) if is_first && !self.options.no_header => {
+                    return Err((line, Problem::Fatal(why)));
+                }
+                Err(bad @ Problem::BadRow(_)) => Err(bad),
+                Err(problem) => return Err((line, problem)),
+            };
+            let sampled = SampledRow { line, row };
+            rows += usize::from(!sampled.is_blank());
+            self.sample.push_back(sampled);
         }
-        let named = |at: usize| {
-            (
-                Some(names[at].trim().to_owned())
-                    .filter(|name| !name.is_empty())
-                    .unwrap_or((at + 1).to_string()),
-                at,
-            )
-        };
-        let kept: Vec<_> = keep
+        Ok(())
+    }
+
+    /// Whether `row` is blank, and has no spaces that could be a record's text.
+    fn has_nothing_to_keep(&self, row: &CellRow) -> bool {
+        let is_empty = |cell: &String| self.options.trim(cell).is_empty();
+        row.is_blank() && (!self.options.no_header || row.cells.iter().all(is_empty))
+    }
+
+    /// The cell of the last row in `column`, trimmed. A spreadsheet error is read as blank.
+    fn cell(&self, column: usize) -> &str {
+        match self.row.defect(column) {
+            Some(Defect::Error) => "",
+            _ => self.options.trim(self.row.cell(column)),
+        }
+    }
+
+    /// Makes a record of the last row, or says why there is none.
+    fn interpret(&self) -> Row {
+        let plan = &self.plan;
+        let mut record = Record::new(self.cell(plan.text));
+        record.columns = plan
+            .kept
             .iter()
-            .filter_map(|column| place(column).transpose())
-            .map(|at| at.map(named))
-            .collect::<Result<_, _>>()?;
-        let is_free = |at: &usize| {
-            ![id, weight].contains(&Some(*at)) && kept.iter().all(|(_, own)| own != at)
-        };
-        let free: Vec<usize> = used.iter().copied().filter(is_free).collect();
-        let text = match (
-            column.as_ref().map(|column| find(&names, column, "column")),
-            &free[..],
-            &used[..],
-        ) {
-            (Some(Ok(at)), ..) => at,
-            (Some(Err(problem)), ..) if !is_shared || used.len() > 1 => return Err(problem),
-            (_, &[at], _) | (_, _, &[at]) => at,
-            _ => {
-                let first = self
-                    .rows()
-                    .next()
-                    .filter(|_| !has_header)
-                    .map_or(&names[..], |(_, cells)| cells);
-                let all = listed(first);
-                return Err(Problem::Misfit(Message::new(|front| {
-                    let column = front.option("column");
-                    format!("it has several columns; choose the text's with {column}: {all}")
-                })));
+            .map(|(name, column)| (name.clone(), self.cell(*column).into()))
+            .collect();
+        if let Some(why) = self.fault() {
+            return Row::Bad(why, record);
+        }
+        if record.text.is_empty() {
+            let is_error = self.row.defect(plan.text) == Some(Defect::Error);
+            return Row::Blank(if is_error { Blank::ErrorCell } else { Blank::Empty }, record);
+        }
+        let has_decimal_comma = self.source.has_decimal_comma();
+        let id = plan.id.map(|column| parse_id(self.row.cell(column).trim(), has_decimal_comma));
+        let weight = plan.weight.map_or(Ok(Some(0)), |column| match self.row.cell(column).trim() {
+            _ if self.row.defect(column) == Some(Defect::Error) => Ok(None),
+            cell if !cell.is_empty() && self.options.is_missing(cell) => Ok(None),
+            cell => parse_weight(cell, has_decimal_comma),
+        });
+        Row::with_numbers(record, id.transpose(), weight)
+    }
+
+    /// Why the cells of the last row cannot be trusted, if they cannot.
+    fn fault(&self) -> Option<Message> {
+        let plan = &self.plan;
+        let width = self.row.width();
+        if width > plan.widest_row {
+            let why = format!(
+                "it has {width} cells under a header of {}; put a text that holds the delimiter in quotes",
+                plan.widest_row
+            );
+            return Some(why.into());
+        }
+        self.row.defects.iter().find_map(|&(column, defect)| {
+            // A row without a text is blank, whatever its other cells hold.
+            let is_read = column == plan.text
+                || (!self.cell(plan.text).is_empty() && plan.others().any(|it| it == column));
+            match defect {
+                _ if !is_read => None,
+                Defect::Uncalculated => Some(uncalculated()),
+                // Ids that were rounded to the same number would replace each other.
+                Defect::PossiblyRounded if plan.id == Some(column) => Some(self.rounded(column)),
+                // The last digits of so large a weight hardly change its rank.
+                Defect::Rounded if plan.weight != Some(column) => Some(self.rounded(column)),
+                _ => None,
             }
-        };
-        Ok(Plan {
-            text,
-            id,
-            weight,
-            kept,
-            width: if has_header { names.len() } else { usize::MAX },
         })
     }
+
+    fn rounded(&self, column: usize) -> Message {
+        let number = excerpt(self.row.cell(column));
+        format!(
+            "the number {number} is too long for a workbook to hold exactly, and may have been \
+             rounded; save that column as text"
+        )
+        .into()
+    }
+
+    /// Counts the spreadsheet errors in those columns of the last row that are read.
+    fn count_errors(&mut self) {
+        for &(column, defect) in &self.row.defects {
+            let is_read = column == self.plan.text || self.plan.others().any(|it| it == column);
+            if defect == Defect::Error && is_read {
+                let kind = excerpt(self.row.cell(column));
+                let has_room =
+                    self.errors.len() < MOST_ERROR_KINDS || self.errors.contains_key(&kind);
+                *self.errors.entry(if has_room { kind } else { "others".into() }).or_default() += 1;
+            }
+        }
+    }
+
+    fn report_errors(&mut self) {
+        let errors = std::mem::take(&mut self.errors);
+        let each: Vec<_> = errors.iter().map(|(kind, count)| format!("{count} {kind}")).collect();
+        if !each.is_empty() {
+            self.notes.tell(format!("cells with errors are read as blank: {}", each.join(", ")));
+        }
+    }
+}
+
+fn uncalculated() -> Message {
+    "a formula has no stored value; open the workbook in a spreadsheet program and save it".into()
 }
 
 impl<C: Cells> Rows for Table<C> {
     fn next(&mut self) -> Result<Option<Row>, Problem> {
-        if let Some((line, cells)) = self.sampled.pop_front() {
+        if let Some(line) = self.leading_blanks.next() {
             self.line = line;
-            self.cells = cells?;
+            let is_above = line < self.header_line;
+            return Ok(Some(if is_above {
+                Row::AboveHeader { is_blank: true }
+            } else {
+                Row::empty()
+            }));
+        }
+        if let Some(sampled) = self.sample.pop_front() {
+            self.line = sampled.line;
+            if sampled.line < self.header_line {
+                return Ok(Some(Row::AboveHeader { is_blank: sampled.is_blank() }));
+            }
+            self.row = sampled.row?;
         } else {
-            let has_row = self.source.next(&mut self.cells);
+            let has_row = self.source.next(&mut self.row);
             self.line = self.source.line();
             if !has_row? {
+                self.report_errors();
                 return Ok(None);
             }
         }
-        let (plan, comma) = (&self.plan, self.source.has_decimal_comma());
-        if width(&self.cells) > plan.width {
-            let (cells, columns) = (width(&self.cells), plan.width);
-            return Err(Problem::bad_row(format!(
-                "it has {cells} cells under a header of {columns}; put a text that holds the delimiter in quotes"
-            )));
-        }
-        let cell = |at: usize| self.options.trim(self.cells.get(at).map_or("", |cell| cell));
-        if cell(plan.text).is_empty() {
-            return Ok(Some(Row::Blank));
-        }
-        let mut record = Record::new(cell(plan.text));
-        record.id = plan.id.map(|at| columns::id(cell(at), comma)).transpose()?;
-        record.weight = plan.weight.map_or(Ok(0), |at| columns::weight(cell(at), comma))?;
-        record.columns =
-            plan.kept.iter().map(|(name, at)| (name.clone(), cell(*at).to_owned())).collect();
-        Ok(Some(Row::Record(record)))
+        self.count_errors();
+        Ok(Some(self.interpret()))
     }
 
     fn line(&self) -> u64 {
@@ -266,7 +248,7 @@ impl<C: Cells> Rows for Table<C> {
     }
 
     fn has_next_at_hand(&self) -> bool {
-        !self.sampled.is_empty() || self.source.has_next_at_hand()
+        !self.leading_blanks.is_empty() || !self.sample.is_empty() || self.source.has_next_at_hand()
     }
 
     fn kept(&self) -> Vec<String> {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+/// A form in which results can be written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Form {
     /// Aligned columns, for people.

@@ -1,4 +1,4 @@
-//! Which cells each kind of result has.
+//! Decides which cells each kind of result has: hits, pairs, records and named values.
 
 use super::form::Form;
 use super::json;
@@ -8,14 +8,14 @@ use crate::model::record::{Hit, Record};
 use crate::search::Page;
 use crate::tables::read::same_name;
 
-/// The cells that only the records of some inputs have.
+/// The columns that only the records of some inputs have: a weight, and the kept columns.
 #[derive(Clone, Default)]
-struct Details {
+struct ExtraColumns {
     has_weights: bool,
     kept: Vec<String>,
 }
 
-impl Details {
+impl ExtraColumns {
     fn of(summary: &Summary) -> Self {
         Self { has_weights: summary.has_weights, kept: summary.columns.clone() }
     }
@@ -24,6 +24,7 @@ impl Details {
         self.has_weights.then_some("weight").into_iter().chain(self.kept.iter().map(|name| &**name))
     }
 
+    /// Adds the cells of one record to `row`. Records from different files may spell a name differently.
     #[inline(always)]
     fn add<'a>(&self, row: Row<'a>, weight: u64, columns: &[(String, String)]) -> Row<'a> {
         let row = if self.has_weights { row.number(weight) } else { row };
@@ -43,70 +44,77 @@ impl Details {
 #[derive(Clone)]
 pub struct Formatter {
     pub form: Form,
-    /// Of the records that are found.
-    found: Details,
-    /// Of the queries, or of the left records of a join.
-    asking: Details,
+    /// The columns of the queries, or of the left records of a join.
+    left: ExtraColumns,
+    /// The columns of the records that are found.
+    right: ExtraColumns,
 }
 
 impl Formatter {
-    /// For the records of the index that `summary` is of. Without one, they are given weights.
+    /// Formats the records of the index that `summary` describes. A damaged index may have no summary,
+    /// and its records are then given a column of weights in case they have any.
     pub fn new(form: Form, summary: Option<&Summary>) -> Self {
-        let found = summary.map_or(Details { has_weights: true, kept: Vec::new() }, Details::of);
-        Self { form, found, asking: Details::default() }
+        let right =
+            summary.map_or(ExtraColumns { has_weights: true, kept: Vec::new() }, ExtraColumns::of);
+        Self { form, left: ExtraColumns::default(), right }
     }
 
+    /// Adds the columns that are kept from the queries to each hit.
     pub fn with_query_columns(self, kept: Vec<String>) -> Self {
-        Self { asking: Details { has_weights: false, kept }, ..self }
+        Self { left: ExtraColumns { has_weights: false, kept }, ..self }
     }
 
+    /// Adds the columns of a join's left index, which `summary` describes, to each pair.
     pub fn with_left(self, summary: &Summary) -> Self {
-        Self { asking: Details::of(summary), ..self }
+        Self { left: ExtraColumns::of(summary), ..self }
     }
 
+    /// The header of [`Self::hits`].
     pub fn hit_columns(&self) -> Vec<String> {
         let mut names: Vec<String> = ["query", "id", "distance", "text"]
             .into_iter()
-            .chain(self.found.names())
+            .chain(self.right.names())
             .map(String::from)
             .collect();
-        for name in self.asking.names() {
+        for name in self.left.names() {
             let is_taken = names.iter().any(|other| same_name(other, name));
             names.push(if is_taken { format!("query_{name}") } else { name.into() });
         }
         names
     }
 
-    /// With `keep_unmatched`, a query without hits still has a row.
+    /// Writes a page of the hits of `query`. With `keep_unmatched`, a query without hits still has a row.
     pub fn hits(&self, query: &Record, page: &Page<'_>, keep_unmatched: bool, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::hits(query, page, out);
         }
         for hit in &*page.hits {
             let row = Row::new(self.form, out).text(&query.text).number(hit.id);
-            let row = self.found.add(
+            let row = self.right.add(
                 row.number(hit.distance.into()).text(&hit.text),
                 hit.weight,
                 &hit.columns,
             );
-            self.asking.add(row, 0, &query.columns).end();
+            self.left.add(row, 0, &query.columns).end();
         }
         if page.hits.is_empty() && keep_unmatched {
             let row = Row::new(self.form, out).text(&query.text).text("").text("").text("");
-            self.asking.add(self.found.leave_empty(row), 0, &query.columns).end();
+            self.left.add(self.right.leave_empty(row), 0, &query.columns).end();
         }
     }
 
+    /// The header of [`Self::pair`].
     pub fn pair_columns(&self) -> Vec<String> {
         let first = ["left", "right", "distance", "left_text", "right_text"].map(String::from);
-        let left = self.asking.names().map(|name| format!("left_{name}"));
+        let left = self.left.names().map(|name| format!("left_{name}"));
         first
             .into_iter()
             .chain(left)
-            .chain(self.found.names().map(|name| format!("right_{name}")))
+            .chain(self.right.names().map(|name| format!("right_{name}")))
             .collect()
     }
 
+    /// Writes a pair, or a left record that has no partner.
     #[inline]
     pub fn pair(&self, left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
@@ -118,31 +126,42 @@ impl Formatter {
             None => row.text("").text(""),
         };
         let row = row.text(&left.text).text(right.map_or("", |right| &right.text));
-        let row = self.asking.add(row, left.weight, &left.columns);
+        let row = self.left.add(row, left.weight, &left.columns);
         match right {
-            Some(right) => self.found.add(row, right.weight, &right.columns).end(),
-            None => self.found.leave_empty(row).end(),
+            Some(right) => self.right.add(row, right.weight, &right.columns).end(),
+            None => self.right.leave_empty(row).end(),
         }
     }
 
+    /// Writes a row of a join's left input that gave no record, and so has neither id nor partner.
+    pub fn skipped_row(&self, skipped: &Record, out: &mut Vec<u8>) {
+        if self.form == Form::Jsonl {
+            return json::skipped_row(skipped, out);
+        }
+        let row = Row::new(self.form, out).text("").text("").text("").text(&skipped.text).text("");
+        self.right.leave_empty(self.left.add(row, 0, &skipped.columns)).end();
+    }
+
+    /// The header of [`Self::record`].
     pub fn record_columns(&self, in_groups: bool) -> Vec<&str> {
         in_groups
             .then_some("group")
             .into_iter()
             .chain(["id", "text"])
-            .chain(self.found.names())
+            .chain(self.right.names())
             .collect()
     }
 
+    /// Writes a record, after the number of its `group` if it is in one.
     pub fn record(&self, group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::record(group, record, out);
         }
         let row = group.into_iter().chain(record.id).fold(Row::new(self.form, out), Row::number);
-        self.found.add(row.text(&record.text), record.weight, &record.columns).end();
+        self.right.add(row.text(&record.text), record.weight, &record.columns).end();
     }
 
-    /// One row for each named value.
+    /// Writes a row for each named value, or in JSON one object.
     pub fn values(&self, values: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
             return json::object(values, out);

@@ -1,4 +1,4 @@
-//! Results as JSON Lines.
+//! Writes results as JSON Lines, straight into a buffer and with the fields in a fixed order.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Serialize, Serializer};
@@ -18,14 +18,16 @@ impl<'a> Object<'a> {
         Self { out, is_empty: true }
     }
 
-    /// The name is `prefix` and `name`, neither of which needs escapes.
+    /// Starts a field, and returns the buffer for its value. The field is named `prefix` and then
+    /// `name`, neither of which may need escapes.
     fn name(&mut self, prefix: &str, name: &str) -> &mut Vec<u8> {
         let comma = if std::mem::take(&mut self.is_empty) { "\"" } else { ",\"" };
         [comma, prefix, name, "\":"].iter().for_each(|piece| self.out.extend(piece.as_bytes()));
         self.out
     }
 
-    fn prefixed(mut self, prefix: &str, name: &str, value: Option<impl Serialize>) -> Self {
+    /// Writes a field, unless it has no `value`.
+    fn optional(mut self, prefix: &str, name: &str, value: Option<impl Serialize>) -> Self {
         if let Some(value) = value {
             // Writing strings and numbers to memory cannot fail.
             let _ = serde_json::to_writer(self.name(prefix, name), &value);
@@ -34,10 +36,10 @@ impl<'a> Object<'a> {
     }
 
     fn field(self, name: &str, value: impl Serialize) -> Self {
-        self.prefixed("", name, Some(value))
+        self.optional("", name, Some(value))
     }
 
-    /// Those of the weight, the payload and the columns that are set.
+    /// Writes those of the weight, the payload and the columns that are set.
     fn details(
         self,
         prefix: &str,
@@ -48,9 +50,9 @@ impl<'a> Object<'a> {
         let payload = bytes.and_then(|bytes| str::from_utf8(bytes).ok());
         let encoded =
             bytes.filter(|_| payload.is_none()).map(|bytes| BASE64_STANDARD.encode(bytes));
-        let object = self.prefixed(prefix, "weight", (weight != 0).then_some(weight));
+        let object = self.optional(prefix, "weight", (weight != 0).then_some(weight));
         let mut object =
-            object.prefixed(prefix, "payload", payload).prefixed(prefix, "payload_base64", encoded);
+            object.optional(prefix, "payload", payload).optional(prefix, "payload_base64", encoded);
         if !columns.is_empty() {
             let pairs = columns.iter().map(|(name, value)| (name, value));
             let _ = serde_json::Serializer::new(object.name(prefix, "columns")).collect_map(pairs);
@@ -62,6 +64,7 @@ impl<'a> Object<'a> {
         self.details(prefix, hit.weight, hit.payload.as_deref(), &hit.columns)
     }
 
+    /// Ends the object, and appends `after`.
     fn close(self, after: &[u8]) {
         self.out.push(b'}');
         self.out.extend(after);
@@ -70,7 +73,7 @@ impl<'a> Object<'a> {
 
 pub fn record(group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
     let object = Object::open(out)
-        .prefixed("", "group", group)
+        .optional("", "group", group)
         .field("id", record.id)
         .field("text", &record.text);
     object.details("", record.weight, record.payload.as_deref(), &record.columns).close(b"\n");
@@ -91,7 +94,7 @@ pub fn hits(query: &Record, page: &Page<'_>, out: &mut Vec<u8>) {
             .field("id", hit.id)
             .field("distance", hit.distance)
             .field("text", &hit.text);
-        object.details_of("", hit).prefixed("", "prefix_length", hit.prefix_length).close(b"");
+        object.details_of("", hit).optional("", "prefix_length", hit.prefix_length).close(b"");
     }
     if page.is_last {
         out.extend(b"]}\n");
@@ -108,7 +111,15 @@ pub fn pair(left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
     right.into_iter().fold(object, |object, right| object.details_of("right_", right)).close(b"\n");
 }
 
-/// An object with its fields in the order given.
+/// Writes a pair that has only the text and the kept columns of its left row.
+pub fn skipped_row(row: &Record, out: &mut Vec<u8>) {
+    let null = None::<u64>;
+    let object = Object::open(out).field("left", null).field("right", null).field("distance", null);
+    let object = object.field("left_text", &row.text).field("right_text", null);
+    object.details("left_", 0, None, &row.columns).close(b"\n");
+}
+
+/// Writes an object with its fields in the order given.
 pub fn object(fields: &[(&str, serde_json::Value)], out: &mut Vec<u8>) {
     fields
         .iter()

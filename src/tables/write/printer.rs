@@ -13,12 +13,16 @@ pub struct WriteError(pub io::Error);
 /// Writes rows to `W`, after a header where the form has one.
 pub struct Printer<W> {
     out: W,
+    /// The rows that have not been sent yet.
     pending: Vec<u8>,
+    /// The layout, if the form is an aligned table.
     table: Option<Table>,
+    /// Whether anything but the header has been printed.
     has_rows: bool,
 }
 
 impl<W: Write> Printer<W> {
+    /// Rows are sent once they have this many bytes, which is what a pipe holds.
     const FLUSH_AT: usize = 64 << 10;
 
     /// With `is_coloured`, a table marks the letters in which a match differs from its query.
@@ -34,13 +38,17 @@ impl<W: Write> Printer<W> {
         Self { out, pending, table, has_rows: false }
     }
 
-    /// Has a table leave unmarked what follows the part of a text that its query stands for.
+    /// Has a table colour only the prefix of each text that its query stands for.
     pub fn of_completions(mut self) -> Self {
         self.table.iter_mut().for_each(|table| table.is_of_completions = true);
         self
     }
 
     /// Prints the whole lines that `format` appends.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::flush`] does, if the buffer is full.
     pub fn print(&mut self, format: impl FnOnce(&mut Vec<u8>)) -> Result<(), WriteError> {
         let before = self.pending.len();
         format(&mut self.pending);
@@ -49,10 +57,19 @@ impl<W: Write> Printer<W> {
     }
 
     /// As [`Self::flush`], but a lone header waits for the rows that it must line up with.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the destination refuses the bytes.
     pub fn flush_rows(&mut self) -> Result<(), WriteError> {
         if self.has_rows { self.flush() } else { Ok(()) }
     }
 
+    /// Sends all that has been printed.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the destination refuses the bytes.
     pub fn flush(&mut self) -> Result<(), WriteError> {
         let aligned = self.table.as_mut().map(|table| table.align(&self.pending));
         let written =

@@ -1,7 +1,12 @@
-//! One row of TSV or CSV. A table is made from TSV, whose escapes it shows as they are.
+//! Appends one row of TSV or CSV to a buffer, cell by cell.
+//!
+//! An aligned table is first written as TSV, and shows the escapes of tabs and line breaks as they are.
 
 use super::form::Form;
+use crate::tables::escapes::starts_like_formula;
 
+/// A row that is being written. Each cell is followed by a delimiter, and [`Row::end`] turns the
+/// last delimiter into a line end.
 pub struct Row<'a> {
     form: Form,
     out: &'a mut Vec<u8>,
@@ -25,6 +30,8 @@ impl<'a> Row<'a> {
             Ok(digit @ ..10) => self.out.push(b'0' + digit as u8),
             Ok(small @ ..100_000_000) => {
                 let digits = eight_digits(small);
+                // All eight bytes are appended, with the leading zeros shifted out, and then the
+                // excess is cut off. A copy of a fixed size needs no call.
                 let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
                 let text = (digits | u64::from_le_bytes([b'0'; 8])) >> (8 * zeros);
                 self.out.extend_from_slice(&text.to_le_bytes());
@@ -53,9 +60,12 @@ impl<'a> Row<'a> {
 }
 
 /// The decimal digits of a number below 10^8, one in each byte, the leading one lowest.
+///
+/// The number is split into two lanes of four digits, then four lanes of two, then eight of one.
 #[inline(always)]
 fn eight_digits(number: u32) -> u64 {
-    // Each step divides all parts at once, by multiplying with a reciprocal.
+    // Each step divides all lanes at once by multiplying with a reciprocal: 10,486 / 2^20 for a
+    // hundredth and 103 / 2^10 for a tenth, which are exact for lanes below 10,000 and 100.
     let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
     let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
     let twos = hundreds | (fours - 100 * hundreds) << 16;
@@ -63,16 +73,17 @@ fn eight_digits(number: u32) -> u64 {
     tens | (twos - 10 * tens) << 8
 }
 
-/// Without an early exit the compiler checks many bytes at a time.
+/// Whether `bytes` have a control character or a backslash. The loop has no early exit, so that the
+/// compiler checks many bytes at a time.
 #[inline(always)]
 fn needs_escapes(bytes: &[u8]) -> bool {
     bytes.iter().fold(false, |any, &byte| any | (byte < b' ') | (byte == b'\\'))
 }
 
-/// Appends from `N` to twice `N` bytes as two pieces that overlap, unless they need escapes.
-/// Copies of a fixed size need no call.
+/// Appends from `N` to twice `N` bytes and returns `true`, unless they need escapes. The bytes go as
+/// two overlapping pieces of `N`, because a copy of a fixed size needs no call.
 #[inline(always)]
-fn plain_short<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
+fn append_if_plain<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
     let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) else {
         return false;
     };
@@ -88,18 +99,18 @@ fn plain_short<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
 #[inline(always)]
 fn tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
     let is_done = match text.len() {
-        2..4 => plain_short::<2>(text.as_bytes(), out),
-        4..8 => plain_short::<4>(text.as_bytes(), out),
-        8..16 => plain_short::<8>(text.as_bytes(), out),
-        16..=32 => plain_short::<16>(text.as_bytes(), out),
+        2..4 => append_if_plain::<2>(text.as_bytes(), out),
+        4..8 => append_if_plain::<4>(text.as_bytes(), out),
+        8..16 => append_if_plain::<8>(text.as_bytes(), out),
+        16..=32 => append_if_plain::<16>(text.as_bytes(), out),
         _ => false,
     };
     if !is_done {
-        any_tsv_cell(text, form, out);
+        escaped_tsv_cell(text, form, out);
     }
 }
 
-fn any_tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
+fn escaped_tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
     if !needs_escapes(text.as_bytes()) {
         return out.extend_from_slice(text.as_bytes());
     }
@@ -116,10 +127,7 @@ fn any_tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
 }
 
 fn csv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
-    // A spreadsheet would run such a cell as a formula; an apostrophe makes it text.
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    let guard = if is_formula && form == Form::Csv { "'" } else { "" };
+    let guard = if form == Form::Csv && starts_like_formula(text) { "'" } else { "" };
     // Some spreadsheets split at semicolons or tabs, which would start a new, unguarded cell.
     if text.contains([',', '"', '\n', '\r', ';', '\t']) {
         out.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes());

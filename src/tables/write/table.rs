@@ -1,4 +1,4 @@
-//! Aligns rows for a terminal.
+//! Aligns rows for a terminal, and colours the letters in which a match differs from its query.
 
 use std::borrow::Cow;
 
@@ -10,46 +10,54 @@ use crate::tables::wording::printable;
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
 const WIDEST_COLUMN: usize = 60;
 
+/// The spaces between two columns.
+const GAP: usize = 2;
+
+/// The columns that are aligned to the right.
 const NUMBER_COLUMNS: [&str; 8] =
     ["id", "distance", "weight", "left", "right", "group", "left_weight", "right_weight"];
 
-const DIFFERS: &str = "\x1b[1;31m";
+// The positions of columns in the rows of hits and of pairs. Both have the distance in one place.
+const DISTANCE: usize = 2;
+const QUERY: usize = 0;
+const HIT_TEXT: usize = 3;
+const LEFT_TEXT: usize = 3;
+const RIGHT_TEXT: usize = 4;
+
+const BOLD_RED: &str = "\x1b[1;31m";
 const PLAIN: &str = "\x1b[0m";
 
+struct Column {
+    /// Rows are printed as they come, so a column may widen but never narrows.
+    width: usize,
+    holds_numbers: bool,
+    /// The column that this one's letters are compared with, to colour them.
+    compared_with: Option<usize>,
+}
+
 pub struct Table {
-    /// The width of each column, and whether it holds numbers. Rows are printed as they come, so
-    /// a column may widen but never narrows.
-    columns: Vec<(usize, bool)>,
-    /// For each column, the one that its letters are compared with to colour them.
-    compared_with: Vec<Option<usize>>,
+    columns: Vec<Column>,
+    /// Whether a text may go on past its query without the rest being coloured.
     pub is_of_completions: bool,
 }
 
 impl Table {
     pub fn new(names: &[impl AsRef<str>], is_coloured: bool) -> Self {
-        let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-        let mut compared_with = vec![None; names.len()];
-        match names[..] {
-            _ if !is_coloured => {}
-            ["query", ..] => compared_with[3] = Some(0),
-            ["left", ..] => compared_with[3..5].copy_from_slice(&[Some(4), Some(3)]),
+        let new_column = |name: &str| Column {
+            width: 0,
+            holds_numbers: NUMBER_COLUMNS.contains(&name),
+            compared_with: None,
+        };
+        let mut columns: Vec<Column> = names.iter().map(|name| new_column(name.as_ref())).collect();
+        match names.first().filter(|_| is_coloured).map(AsRef::as_ref) {
+            Some("query") => columns[HIT_TEXT].compared_with = Some(QUERY),
+            Some("left") => {
+                columns[LEFT_TEXT].compared_with = Some(RIGHT_TEXT);
+                columns[RIGHT_TEXT].compared_with = Some(LEFT_TEXT);
+            }
             _ => {}
         }
-        let columns = names.iter().map(|name| (0, NUMBER_COLUMNS.contains(name))).collect();
-        Self { columns, compared_with, is_of_completions: false }
-    }
-
-    fn colour(&self, cell: &str, other: &str, out: &mut String) {
-        let (text, query): (Vec<char>, Vec<char>) =
-            (cell.chars().collect(), other.chars().collect());
-        let mut is_coloured = false;
-        for (symbol, differs) in text.iter().zip(differing(&query, &text, self.is_of_completions)) {
-            if std::mem::replace(&mut is_coloured, differs) != differs {
-                out.push_str(if differs { DIFFERS } else { PLAIN });
-            }
-            out.push(*symbol);
-        }
-        out.push_str(if is_coloured { PLAIN } else { "" });
+        Self { columns, is_of_completions: false }
     }
 
     /// Lays out whole lines of TSV.
@@ -58,29 +66,43 @@ impl Table {
         let rows: Vec<Vec<Cow<'_, str>>> =
             tsv.lines().map(|line| line.split('\t').map(printable).collect()).collect();
         for row in &rows {
-            for (cell, (width, _)) in row.iter().zip(&mut self.columns) {
-                *width = cell.width().min(WIDEST_COLUMN).max(*width);
+            for (cell, column) in row.iter().zip(&mut self.columns) {
+                column.width = cell.width().min(WIDEST_COLUMN).max(column.width);
             }
         }
         let mut out = String::new();
-        for row in &rows {
-            let mut owed = 0;
-            // Neither the header nor a row without a match has a distance.
-            let is_match = row.get(2).is_some_and(|distance| distance.parse::<u32>().is_ok());
-            for ((cell, &(width, is_number)), other) in
-                row.iter().zip(&self.columns).zip(&self.compared_with)
-            {
-                let padding = width.saturating_sub(cell.width());
-                let (before, after) = if is_number { (padding, 0) } else { (0, padding) };
-                out.extend(std::iter::repeat_n(' ', owed + before));
-                match other.and_then(|at| row.get(at)).filter(|_| is_match) {
-                    Some(other) => self.colour(cell, other, &mut out),
-                    None => out.push_str(cell),
-                }
-                owed = after + 2;
-            }
-            out.push('\n');
-        }
+        rows.iter().for_each(|row| self.write_row(row, &mut out));
         out
+    }
+
+    fn write_row(&self, row: &[Cow<'_, str>], out: &mut String) {
+        // Neither the header nor a row without a match has a distance.
+        let is_match = row.get(DISTANCE).is_some_and(|distance| distance.parse::<u32>().is_ok());
+        // The spaces after a cell are written with the next one, so that the last has none.
+        let mut pending_spaces = 0;
+        for (cell, column) in row.iter().zip(&self.columns) {
+            let padding = column.width.saturating_sub(cell.width());
+            let (before, after) = if column.holds_numbers { (padding, 0) } else { (0, padding) };
+            out.extend(std::iter::repeat_n(' ', pending_spaces + before));
+            match column.compared_with.and_then(|other| row.get(other)).filter(|_| is_match) {
+                Some(other) => self.write_coloured(cell, other, out),
+                None => out.push_str(cell),
+            }
+            pending_spaces = after + GAP;
+        }
+        out.push('\n');
+    }
+
+    fn write_coloured(&self, cell: &str, other: &str, out: &mut String) {
+        let text: Vec<char> = cell.chars().collect();
+        let query: Vec<char> = other.chars().collect();
+        let mut is_coloured = false;
+        for (symbol, differs) in text.iter().zip(differing(&query, &text, self.is_of_completions)) {
+            if std::mem::replace(&mut is_coloured, differs) != differs {
+                out.push_str(if differs { BOLD_RED } else { PLAIN });
+            }
+            out.push(*symbol);
+        }
+        out.push_str(if is_coloured { PLAIN } else { "" });
     }
 }

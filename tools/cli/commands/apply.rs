@@ -1,3 +1,5 @@
+//! `apply`: batches of changes from standard input, each acknowledged once it is durable.
+
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -30,6 +32,7 @@ pub struct Apply {
     write: WriterOptions,
 }
 
+/// One line of the input. Its records are parsed one by one, as they are inserted.
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields, expecting = "an object with delete or insert")]
 struct Changes<'a> {
@@ -65,7 +68,8 @@ impl Apply {
             }
             transaction.commit()?;
             bars.clear();
-            // To end quietly here would pass off the lines that are left as applied.
+            // Other commands end quietly at a closed pipe. Here that would pass off the lines that
+            // are left as applied.
             writeln!(io::stdout(), "{{\"applied\":{}}}", lines.number()).map_err(|error| {
                 bad(Problem::fatal(format!(
                     "applied, but cannot say so: {error}; apply the lines after it"

@@ -1,10 +1,12 @@
+//! `backup`: a copy of one snapshot of an index.
+
 use std::path::PathBuf;
 
 use clap::Args;
 use editdex::tables::counted;
 
-use super::report;
 use crate::failure::Result;
+use crate::messages::report;
 use crate::options::scan_options;
 
 /// Copy an index as it is at one moment, while any writer goes on

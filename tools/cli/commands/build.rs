@@ -1,3 +1,5 @@
+//! `build`: a new index from input files.
+
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -7,11 +9,11 @@ use editdex::tables::read::Reading;
 use editdex::{BuildOptions, Fold};
 use indicatif::HumanBytes;
 
-use super::report;
 use crate::failure::Result;
 use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::layout::LayoutOptions;
+use crate::messages::report;
 use crate::options::{ResourceOptions, fold, one_of};
 
 /// Build an index from files of texts
@@ -52,9 +54,11 @@ impl Build {
         let reading = Reading { line_limit: self.resources.line_limit(), ..self.input.reading() };
         let (index, counts) = build(&self.index, &self.inputs, &reading, options, &self.resources)?;
         let summary = index.snapshot().summary();
-        let (records, size) = (counted(summary.records, "record"), HumanBytes(summary.bytes));
-        let (rows, seconds) =
-            (counts.describe(counts.records - summary.records), started.elapsed().as_secs_f64());
+        let records = counted(summary.records, "record");
+        let size = HumanBytes(summary.bytes);
+        // A record that was read but is not in the index was replaced by a later one with its id.
+        let rows = counts.describe(counts.records - summary.records);
+        let seconds = started.elapsed().as_secs_f64();
         report(&self.index, format_args!("{records}, {size}, built in {seconds:.1} s; {rows}"));
         Ok(())
     }

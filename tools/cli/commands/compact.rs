@@ -1,3 +1,5 @@
+//! `compact`: merges all parts of an index into one.
+
 use std::path::PathBuf;
 
 use clap::Args;
@@ -5,8 +7,8 @@ use editdex::Durability;
 use editdex::tables::counted;
 use indicatif::HumanBytes;
 
-use super::report;
 use crate::failure::Result;
+use crate::messages::report;
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -34,7 +36,8 @@ impl Compact {
         writer.close()?;
         bars.clear();
         let summary = index.snapshot().summary();
-        let (records, after) = (counted(summary.records, "record"), HumanBytes(summary.bytes));
+        let records = counted(summary.records, "record");
+        let after = HumanBytes(summary.bytes);
         report(&self.index, format_args!("{records}, from {before} to {after}"));
         Ok(())
     }

@@ -4,8 +4,8 @@ use clap::{ArgGroup, Args};
 use editdex::tables::counted;
 use editdex::{Batch, Durability};
 
-use super::report;
 use crate::failure::Result;
+use crate::messages::report;
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 

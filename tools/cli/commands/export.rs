@@ -1,9 +1,10 @@
+//! `export`: all records of an index, or those that can be saved from a damaged one.
+
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::tables::counted;
-use editdex::tables::printable;
 use editdex::tables::write::{Form, Formatter};
+use editdex::tables::{counted, printable};
 use editdex::{ErrorKind, Loss};
 
 use crate::failure::{Failure, Result};
@@ -13,7 +14,10 @@ use crate::output::{OutputOptions, printer};
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]
-#[command(after_help = "Example:\n  editdex export words.edx > words.jsonl")]
+#[command(
+    after_help = "Only JSON Lines holds all of a record. To read TSV or CSV back, give build --unescape.\n\n\
+    Example:\n  editdex export words.edx > words.jsonl"
+)]
 pub struct Export {
     /// The index
     index: PathBuf,
@@ -56,6 +60,7 @@ impl Export {
         self.report_losses(saved, &losses)
     }
 
+    /// Tells what had to be skipped, and fails if anything was, so that a script notices.
     fn report_losses(&self, saved: u64, losses: &[Loss]) -> Result<()> {
         if losses.is_empty() {
             return Ok(());
@@ -64,7 +69,8 @@ impl Export {
             let what = if *records == 0 { "a part".into() } else { counted(*records, "record") };
             note(format_args!("skipped {what}: {}", printable(&error.to_string())));
         }
-        let (index, saved) = (self.index.display(), counted(saved, "record"));
+        let index = self.index.display();
+        let saved = counted(saved, "record");
         let remedy = "build a new index from them";
         Err(Failure::Failed(format!("{index}: damaged; {saved} could be saved; {remedy}")))
     }

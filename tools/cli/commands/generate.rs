@@ -1,9 +1,10 @@
+//! `completions` and `man`: help that is generated from the definitions of the flags.
+
 use std::io::{self, Write};
 
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 
-use crate::Arguments;
 use crate::failure::{Failure, Result};
 
 /// Print a script that completes editdex's commands and flags in a shell
@@ -16,9 +17,9 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, mut definition: clap::Command) -> Result<()> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Arguments::command(), "editdex", &mut script);
+        clap_complete::generate(self.shell, &mut definition, "editdex", &mut script);
         io::stdout().write_all(&script).map_err(Failure::output)
     }
 }
@@ -31,14 +32,14 @@ pub struct Man {
 }
 
 impl Man {
-    pub fn run(self) -> Result<()> {
-        let mut all = Arguments::command();
-        all.build();
+    pub fn run(self, mut definition: clap::Command) -> Result<()> {
+        // Building gives each subcommand its full name and the flags that it inherits.
+        definition.build();
         let unknown =
             |name| Failure::Usage(format!("there is no command {name}; see editdex --help"));
-        let command = self
-            .command
-            .map_or(Ok(&all), |name| all.find_subcommand(&name).ok_or_else(|| unknown(name)))?;
+        let command = self.command.map_or(Ok(&definition), |name| {
+            definition.find_subcommand(&name).ok_or_else(|| unknown(name))
+        })?;
         clap_mangen::Man::new(command.clone()).render(&mut io::stdout()).map_err(Failure::output)
     }
 }

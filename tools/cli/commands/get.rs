@@ -1,3 +1,5 @@
+//! `get`: records by their ids.
+
 use std::path::PathBuf;
 
 use clap::Args;

@@ -1,3 +1,5 @@
+//! `insert`: the records of input files, added in one transaction.
+
 use std::path::PathBuf;
 
 use clap::Args;
@@ -5,9 +7,9 @@ use editdex::Durability;
 use editdex::tables::counted;
 use editdex::tables::read::{Reading, read_all};
 
-use super::report;
 use crate::failure::Result;
 use crate::input::InputFlags;
+use crate::messages::report;
 use crate::options::WriterOptions;
 use crate::progress::Bars;
 
@@ -45,8 +47,8 @@ impl Insert {
         )?;
         let applied = transaction.commit()?;
         bars.clear();
-        let (inserted, rows) =
-            (counted(applied.inserted, "record"), counts.describe(applied.replaced));
+        let inserted = counted(applied.inserted, "record");
+        let rows = counts.describe(applied.replaced);
         report(&self.index, format_args!("{inserted} inserted; {rows}"));
         Ok(writer.close()?)
     }

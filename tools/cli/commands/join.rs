@@ -15,6 +15,7 @@ use crate::failure::{Failure, Result};
 use crate::output::printer;
 use crate::progress::Bars;
 use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, is_input};
+use crate::skipped_rows::SkippedRows;
 
 /// The room that is reserved for the row of a pair. Longer rows only make the buffer grow.
 const TYPICAL_ROW_BYTES: usize = 64;
@@ -54,8 +55,9 @@ pub struct Join {
 impl Join {
     pub fn run(self) -> Result<()> {
         let options = &self.options;
+        let skipped = SkippedRows::default();
         // A list that was indexed for this command lasts only as long as its `Opened`.
-        let (left, right) = self.open_lists()?;
+        let (left, right) = self.open_lists(&skipped)?;
         let left = &left.snapshot;
         let right = right.as_ref().map(|right| &right.snapshot);
 
@@ -79,15 +81,16 @@ impl Join {
         let started = Instant::now();
         let totals = options.pool()?.install(|| match self.groups {
             true => print_groups(&join, left, &formatter, &bars),
-            false => print_pairs(join, &formatter, self.keep_unmatched),
+            false => print_pairs(join, &formatter, self.keep_unmatched, skipped),
         });
         bars.clear();
         options.report(Totals { queries: left.len(), ..totals? }, started);
         Ok(())
     }
 
-    /// Opens the left list, and the right one if there is one.
-    fn open_lists(&self) -> Result<(Opened, Option<Opened>)> {
+    /// Opens the left list, and the right one if there is one. If the unmatched are to be kept, the
+    /// rows of a left file that give no record go to `skipped`.
+    fn open_lists(&self, skipped: &SkippedRows) -> Result<(Opened, Option<Opened>)> {
         let Self { index, other, options, .. } = self;
         if is_standard_input(index) && other.as_deref().is_some_and(is_standard_input) {
             return Err(Failure::Usage(
@@ -95,11 +98,14 @@ impl Join {
             ));
         }
         let are_both_files = is_input(index) && other.as_deref().is_some_and(is_input);
-        let left_reading = options.reading(are_both_files);
+        let mut left_reading = options.reading(are_both_files);
+        if self.keep_unmatched {
+            skipped.collect_from(&mut left_reading);
+        }
         let Some(other) = other else {
             return Ok((options.open(index, &left_reading, None, false)?, None));
         };
-        let mut right_reading = left_reading.clone();
+        let mut right_reading = options.reading(are_both_files);
         right_reading.options.column = self.other_column.clone().or(right_reading.options.column);
 
         // An index is opened before a file, so that the file can be given the index's fold.
@@ -129,6 +135,7 @@ fn print_pairs(
     join: editdex::Join<'_>,
     formatter: &Formatter,
     keep_unmatched: bool,
+    skipped: SkippedRows,
 ) -> Result<Totals> {
     let printer = printer(formatter.form, &formatter.pair_columns());
     let output = Mutex::new(SharedOutput { printer, pairs: 0, outcome: Ok(()) });
@@ -155,7 +162,9 @@ fn print_pairs(
     drop(join);
     let SharedOutput { mut printer, pairs, outcome } =
         output.into_inner().unwrap_or_else(PoisonError::into_inner);
-    outcome.and_then(|()| printer.flush())?;
+    outcome?;
+    skipped.for_each(|row| Ok(printer.print(|out| formatter.skipped_row(row, out))?))?;
+    printer.flush()?;
     Ok(Totals { queries: 0, hits: pairs, work })
 }
 

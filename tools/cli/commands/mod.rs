@@ -16,10 +16,8 @@ mod stats;
 mod verify;
 
 use clap::Subcommand;
-use editdex::tables::printable;
 
 use crate::failure::Result;
-use crate::messages::note;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -41,7 +39,8 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self) -> Result<()> {
+    /// Runs the command. `definition` describes the whole command line, for generated help.
+    pub fn run(self, definition: fn() -> clap::Command) -> Result<()> {
         match self {
             Self::Build(command) => command.run(),
             Self::Search(command) => command.run(),
@@ -56,13 +55,8 @@ impl Command {
             Self::Verify(command) => command.run(),
             Self::Compact(command) => command.run(),
             Self::Backup(command) => command.run(),
-            Self::Completions(command) => command.run(),
-            Self::Man(command) => command.run(),
+            Self::Completions(command) => command.run(definition()),
+            Self::Man(command) => command.run(definition()),
         }
     }
-}
-
-/// Tells the user what a command has done to the index at `path`.
-fn report(path: &std::path::Path, what: impl std::fmt::Display) {
-    note(format_args!("{}: {what}", printable(&path.to_string_lossy())));
 }

@@ -1,10 +1,12 @@
+//! `verify`: a check of all that an index stores.
+
 use std::path::PathBuf;
 
 use clap::Args;
 use editdex::tables::counted;
 
-use super::report;
 use crate::failure::Result;
+use crate::messages::report;
 use crate::options::{ResourceOptions, scan_options};
 
 /// Check every checksum and structure of an index

@@ -1,0 +1,65 @@
+//! Reads the rows of one sheet of an Excel workbook.
+
+mod archive;
+mod parser;
+mod values;
+
+use std::sync::mpsc::{Receiver, sync_channel};
+
+use self::archive::Archive;
+use self::parser::{NumberedRow, SheetParser};
+use super::buffered::Buffered;
+use super::cells::{CellRow, Cells};
+use super::error::Problem;
+use super::lines::unreadable;
+use super::notes::Notes;
+use super::options::Reading;
+
+/// How many rows the parser may be ahead of their reader.
+const ROWS_IN_FLIGHT: usize = 64;
+
+/// The rows of a sheet, from its first to the last that has a value.
+///
+/// The parser of a sheet borrows its workbook, so both live on a thread that sends the rows.
+pub(super) struct Sheet {
+    rows: Receiver<NumberedRow>,
+    /// A row that has been received, and waits for the empty rows above it to be given.
+    waiting: Option<NumberedRow>,
+    line: u64,
+}
+
+impl Sheet {
+    pub fn open(bytes: Buffered, notes: &Notes, reading: &Reading) -> Result<Self, Problem> {
+        let archive = Archive::copy_of(bytes)?;
+        let (sender, rows) = sync_channel(ROWS_IN_FLIGHT);
+        let parser = SheetParser::new(sender, notes, reading);
+        std::thread::Builder::new().spawn(move || parser.run(archive)).map_err(unreadable)?;
+        Ok(Self { rows, waiting: None, line: 0 })
+    }
+}
+
+impl Cells for Sheet {
+    fn next(&mut self, row: &mut CellRow) -> Result<bool, Problem> {
+        let Some((line, next)) = self.waiting.take().or_else(|| self.rows.recv().ok()) else {
+            return Ok(false);
+        };
+        // A workbook does not store its empty rows, but a user sees and counts them.
+        if next.is_ok() && self.line + 1 < line {
+            self.waiting = Some((line, next));
+            self.line += 1;
+            row.clear();
+            return Ok(true);
+        }
+        self.line = line;
+        *row = next?;
+        Ok(true)
+    }
+
+    fn line(&self) -> u64 {
+        self.line
+    }
+
+    fn has_next_at_hand(&self) -> bool {
+        true
+    }
+}

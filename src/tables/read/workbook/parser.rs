@@ -1,0 +1,162 @@
+//! Chooses a sheet of a workbook, and sends its rows to the thread that reads them.
+
+use std::fs::File;
+use std::io::BufReader;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::SyncSender;
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+
+use super::archive::{Archive, not_a_workbook};
+use super::values::ValueReader;
+use crate::tables::read::cells::{CellRow, MOST_COLUMNS};
+use crate::tables::read::columns::{find, listed};
+use crate::tables::read::error::Problem;
+use crate::tables::read::notes::Notes;
+use crate::tables::read::options::{Reading, raise_memory_or};
+use crate::tables::wording::{Message, excerpt};
+
+/// A row may take only this share of the line limit, since many are on their way at once.
+const ROWS_PER_LINE_LIMIT: usize = 16;
+
+/// The most rows that a spreadsheet can have.
+const MOST_ROWS: u32 = 1 << 20;
+
+/// A row with its number from 1, or the problem that ends the sheet at that row.
+pub(super) type NumberedRow = (u64, Result<CellRow, Problem>);
+
+type Workbook = Xlsx<BufReader<File>>;
+
+pub(super) struct SheetParser {
+    sender: SyncSender<NumberedRow>,
+    notes: Notes,
+    reading: Reading,
+    /// The number of the row that is being parsed.
+    line: u64,
+}
+
+impl SheetParser {
+    pub fn new(sender: SyncSender<NumberedRow>, notes: &Notes, reading: &Reading) -> Self {
+        Self { sender, notes: notes.clone(), reading: reading.clone(), line: 0 }
+    }
+
+    /// Sends each row that has a value, until the sheet ends or no one is receiving.
+    pub fn run(mut self, archive: Archive) {
+        // The library that parses workbooks may panic at a malformed one.
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.send_rows(archive)));
+        if let Err(problem) = outcome.unwrap_or_else(|_| Err(not_a_workbook("it is malformed"))) {
+            let _ = self.sender.send((self.line, Err(problem)));
+        }
+    }
+
+    fn send_rows(&mut self, archive: Archive) -> Result<(), Problem> {
+        let mut workbook: Workbook =
+            Xlsx::new(BufReader::new(archive.file)).map_err(not_a_workbook)?;
+        let values = ValueReader {
+            counts_from_1904: workbook.has_1904_epoch(),
+            loses_digits: archive.loses_digits,
+            keeps_line_ends: self.reading.options.keeps_spaces(),
+        };
+        let Some(sheet) = self.choose_sheet(&mut workbook, &values)? else { return Ok(()) };
+        let mut cells = workbook.worksheet_cells_reader(&sheet).map_err(|error| {
+            let disabled = archive.disabled_sheet.filter(|_| matches!(error, XlsxError::Zip(_)));
+            disabled.unwrap_or_else(|| not_a_workbook(error))
+        })?;
+        let mut row = CellRow::default();
+        let mut row_bytes = 0;
+        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(not_a_workbook)? {
+            // A cell with only a style is not seen, and so neither are the rows of such cells that
+            // many sheets end in.
+            if cell.value == DataRef::Empty && cell.formula.is_none() {
+                continue;
+            }
+            let (row_index, column) = cell.pos;
+            let column = column as usize;
+            if column >= MOST_COLUMNS || row_index >= MOST_ROWS {
+                return Err(not_a_workbook("it has a cell beyond the last row or column"));
+            }
+            if u64::from(row_index) + 1 != self.line {
+                if !self.send(&mut row) {
+                    return Ok(());
+                }
+                self.line = u64::from(row_index) + 1;
+                row_bytes = 0;
+            }
+            let (text, defect) = values.read(&cell.value);
+            row_bytes += text.len() + defect.map_or(0, |_| size_of::<usize>());
+            self.check_row_size(row_bytes)?;
+            row.cells.resize(row.cells.len().max(column + 1), String::new());
+            row.cells[column] = text;
+            row.defects.extend(defect.map(|defect| (column, defect)));
+        }
+        self.send(&mut row);
+        Ok(())
+    }
+
+    /// Sends `row` unless it has no cells, and tells whether anyone is still receiving.
+    fn send(&self, row: &mut CellRow) -> bool {
+        row.cells.is_empty() || self.sender.send((self.line, Ok(std::mem::take(row)))).is_ok()
+    }
+
+    fn check_row_size(&self, bytes: usize) -> Result<(), Problem> {
+        let most = self.reading.line_limit / ROWS_PER_LINE_LIMIT;
+        if bytes <= most {
+            return Ok(());
+        }
+        Err(Problem::Fatal(Message::new(|front| {
+            let raise = raise_memory_or(self.reading.line_limit, front);
+            format!("the row is over the limit of {most} bytes; {raise}save the sheet as CSV")
+        })))
+    }
+
+    /// The sheet that the options name, or else the first with cells. A hidden one is the last resort.
+    fn choose_sheet(
+        &self,
+        workbook: &mut Workbook,
+        values: &ValueReader,
+    ) -> Result<Option<String>, Problem> {
+        let all = workbook.sheet_names();
+        if let Some(wanted) = &self.reading.options.sheet {
+            return Ok(Some(all[find(&all, wanted, "sheet")?].clone()));
+        }
+        for is_hidden in [false, true] {
+            let mut names: Vec<String> = (workbook.sheets_metadata().iter())
+                .filter(|sheet| sheet.typ == SheetType::WorkSheet)
+                .filter(|sheet| (sheet.visible != SheetVisible::Visible) == is_hidden)
+                .map(|sheet| sheet.name.clone())
+                .collect();
+            // A sheet that cannot be read is not passed over, since it may be the one that is meant.
+            names.retain(|sheet| has_cells(workbook, sheet, values).unwrap_or(true));
+            let Some(first) = names.first() else { continue };
+            if is_hidden || names.len() > 1 {
+                self.notes.tell(Message::new(|front| {
+                    let kind = if is_hidden { "hidden sheet" } else { "sheet" };
+                    let option = front.option("sheet");
+                    let name = excerpt(first);
+                    format!("reading the {kind} {name}; {option} chooses among {}", listed(&all))
+                }));
+            }
+            return Ok(Some(first.clone()));
+        }
+        Ok(None)
+    }
+}
+
+/// Whether `sheet` has a cell that is not blank, or a formula whose value is not known.
+fn has_cells(
+    workbook: &mut Workbook,
+    sheet: &str,
+    values: &ValueReader,
+) -> Result<bool, XlsxError> {
+    let mut cells = workbook.worksheet_cells_reader(sheet)?;
+    while let Some(cell) = cells.next_cell_with_formula_metadata()? {
+        let is_filled = match cell.value {
+            DataRef::Empty => cell.formula.is_some(),
+            ref value => !values.read(value).0.trim().is_empty(),
+        };
+        if is_filled {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,107 @@
+//! Turns the value of a cell into text: dates in ISO form, and numbers without their formatting.
+//!
+//! A workbook stores a date, a time or a duration as a number of days, and only the cell's style
+//! says which it is. Dates are counted from the end of 1899, or in some workbooks from 1904.
+
+use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType};
+
+use crate::tables::read::cells::Defect;
+
+/// From 2^53 up, not every whole number has a floating-point form.
+const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+
+/// The day after 9999-12-31, counted from 1899 and from 1904.
+const END_OF_DATES: f64 = 2_958_466.0;
+const END_OF_DATES_FROM_1904: f64 = 2_957_004.0;
+
+/// The calendar repeats every 400 years. A date before the count starts is moved ahead by five such
+/// cycles to be converted, since the library converts no negative number.
+const SHIFT_YEARS: u16 = 2000;
+const SHIFT_DAYS: f64 = 5.0 * 146_097.0;
+
+const MILLISECONDS_A_DAY: f64 = 86_400_000.0;
+
+/// What must be known of a workbook to read its values.
+pub(super) struct ValueReader {
+    pub counts_from_1904: bool,
+    /// Whether the workbook has whole numbers whose last digits are lost when they are parsed.
+    pub loses_digits: bool,
+    pub keeps_line_ends: bool,
+}
+
+impl ValueReader {
+    /// The text of a cell that has a value or a formula, and what is amiss with it.
+    pub fn read(&self, value: &DataRef<'_>) -> (String, Option<Defect>) {
+        let text = match value {
+            DataRef::Empty => return (String::new(), Some(Defect::Uncalculated)),
+            DataRef::Error(error) => return (error.to_string(), Some(Defect::Error)),
+            DataRef::Float(number) => return self.number(*number),
+            DataRef::DateTime(days) => {
+                let text =
+                    if days.is_duration() { duration(days.as_f64()) } else { self.date(days) };
+                // A number that can be no date, such as 20240131, only has a date's style by mistake.
+                return text.map_or_else(|| self.number(days.as_f64()), |text| (text, None));
+            }
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+                self.string(text)
+            }
+            DataRef::SharedString(text) => self.string(text),
+            DataRef::Int(number) => number.to_string(),
+            DataRef::Bool(truth) => truth.to_string().to_uppercase(),
+        };
+        (text, None)
+    }
+
+    fn string(&self, text: &str) -> String {
+        if self.keeps_line_ends { text.into() } else { text.replace("\r\n", "\n") }
+    }
+
+    fn number(&self, number: f64) -> (String, Option<Defect>) {
+        if number.fract() != 0.0 {
+            // Excel shows 15 digits, and what lies beyond them is noise from binary fractions.
+            return (format!("{number:.14e}").parse().unwrap_or(number).to_string(), None);
+        }
+        let defect = if self.loses_digits { Defect::Rounded } else { Defect::PossiblyRounded };
+        (number.to_string(), (number.abs() >= FIRST_INEXACT).then_some(defect))
+    }
+
+    /// The date, the time of day or both. Returns `None` outside the years 1 to 9999.
+    fn date(&self, value: &ExcelDateTime) -> Option<String> {
+        let days = value.as_f64();
+        let end = if self.counts_from_1904 { END_OF_DATES_FROM_1904 } else { END_OF_DATES };
+        if !(-SHIFT_DAYS..end).contains(&days) {
+            return None;
+        }
+        if -1.0 < days && days < 0.0 {
+            return duration(days);
+        }
+        let (shift_days, shift_years) =
+            if days < 0.0 { (SHIFT_DAYS, SHIFT_YEARS) } else { (0.0, 0) };
+        let kind = ExcelDateTimeType::DateTime;
+        let shifted = ExcelDateTime::new(days + shift_days, kind, self.counts_from_1904);
+        let (year, month, day, hour, minute, second, _) = shifted.to_ymd_hms_milli();
+        let year = year.checked_sub(shift_years).filter(|&year| year > 0)?;
+        let date = format!("{year:04}-{month:02}-{day:02}");
+        let time = format!("{hour:02}:{minute:02}:{second:02}");
+        Some(match (hour, minute, second) {
+            _ if (0.0..1.0).contains(&days) => time,
+            (0, 0, 0) => date,
+            _ => format!("{date} {time}"),
+        })
+    }
+}
+
+/// A duration such as `36:00:00` or `-00:00:01.500`. Returns `None` if it outlasts the calendar.
+fn duration(days: f64) -> Option<String> {
+    if !(0.0..END_OF_DATES).contains(&days.abs()) {
+        return None;
+    }
+    let milliseconds = (days.abs() * MILLISECONDS_A_DAY).round() as u64;
+    let seconds = milliseconds / 1000;
+    let sign = if days < 0.0 && milliseconds > 0 { "-" } else { "" };
+    let whole = format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    Some(match milliseconds % 1000 {
+        0 => whole,
+        fraction => format!("{whole}.{fraction:03}"),
+    })
+}
