@@ -18,7 +18,7 @@ mod sort;
 mod spill;
 
 pub(crate) use arrays::blobs::{BlobCursor, Blobs, BlobsWriter};
-pub(crate) use arrays::packed::{Column, ColumnSpool, Packer, bits_for};
+pub(crate) use arrays::packed::{PackedArray, PackedArraySpool, Packer, bits_for};
 pub(crate) use blocks::access::{Access, ReadMode};
 pub(crate) use blocks::cache::BlockCache;
 pub(crate) use blocks::cached::CachedReader;

@@ -23,7 +23,7 @@ impl MultisetHash {
 
     /// Whether the same items were added and removed, each as often. The hash is keyed at random,
     /// so different collections pass only by a chance of about one in 2^64.
-    pub fn is_even(&self) -> bool {
+    pub fn is_balanced(&self) -> bool {
         self.sum == 0
     }
 }

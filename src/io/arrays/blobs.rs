@@ -9,7 +9,7 @@ use std::io;
 
 use zstd::bulk::{Compressor, Decompressor};
 
-use super::packed::{Column, ColumnSpool};
+use super::packed::{PackedArray, PackedArraySpool};
 use crate::io::blocks::reader::Reader;
 use crate::io::blocks::span::Span;
 use crate::io::blocks::writer::BlockWriter;
@@ -31,9 +31,9 @@ const ZSTD_LEVEL: i32 = 1;
 pub(crate) struct Blobs {
     /// For each record, twice the offset at which its blob ends in the uncompressed bytes, plus one
     /// if it has a blob. The low bit tells an empty blob from none.
-    ends: Column,
+    ends: PackedArray,
     /// For each page, where it ends among the stored pages.
-    page_ends: Column,
+    page_ends: PackedArray,
     /// The offset in the file of the first stored page.
     pages: u64,
 }
@@ -46,8 +46,8 @@ impl Blobs {
     }
 
     pub fn decode(fields: &mut Decoder<'_>) -> Option<Self> {
-        let ends = Column::decode(fields)?;
-        let page_ends = Column::decode(fields)?;
+        let ends = PackedArray::decode(fields)?;
+        let page_ends = PackedArray::decode(fields)?;
         Some(Self { ends, page_ends, pages: fields.u64()? })
     }
 
@@ -137,18 +137,18 @@ impl BlobCursor {
 }
 
 /// The value before `index` in an array of ends, or 0 for the first. Item `index` starts there.
-fn previous_end(ends: Column, reader: &impl Reader, index: u64) -> Result<u64> {
+fn previous_end(ends: PackedArray, reader: &impl Reader, index: u64) -> Result<u64> {
     index.checked_sub(1).map_or(Ok(0), |previous| ends.get(reader, previous))
 }
 
 /// Collects a blob, or none, for each record in turn.
 pub(crate) struct BlobsWriter {
-    ends: ColumnSpool,
+    ends: PackedArraySpool,
     /// The total size of the blobs so far.
     end: u64,
     /// The page that is being filled.
     page: Vec<u8>,
-    page_ends: ColumnSpool,
+    page_ends: PackedArraySpool,
     pages: Spool,
     /// Made for the first page, since many indexes have no blobs.
     zstd: Option<Compressor<'static>>,
@@ -158,10 +158,10 @@ impl BlobsWriter {
     /// The writer has three buffers of [`Share::STREAM`].
     pub fn new(workspace: &Workspace) -> Self {
         Self {
-            ends: ColumnSpool::new(workspace),
+            ends: PackedArraySpool::new(workspace),
             end: 0,
             page: Vec::new(),
-            page_ends: ColumnSpool::new(workspace),
+            page_ends: PackedArraySpool::new(workspace),
             pages: Spool::new(workspace, workspace.bytes(Share::STREAM)),
             zstd: None,
         }

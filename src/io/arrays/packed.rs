@@ -37,12 +37,12 @@ pub(crate) fn bits_for(largest: u64) -> u8 {
 ///
 /// An array of 0 bits holds only zeros, and takes no space and no reads.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Column {
+pub(crate) struct PackedArray {
     pub offset: u64,
     pub bits: u8,
 }
 
-impl Column {
+impl PackedArray {
     pub fn encode(self, out: &mut Encoder) {
         out.u64(self.offset).u8(self.bits);
     }
@@ -174,7 +174,7 @@ impl Packer {
 }
 
 /// Collects the values of an array whose width is known only when all have arrived.
-pub(crate) struct ColumnSpool {
+pub(crate) struct PackedArraySpool {
     /// The number of zeros before the first other value. They are only counted, because in most
     /// indexes several arrays, such as the weights, hold nothing else.
     zeros: u64,
@@ -184,7 +184,7 @@ pub(crate) struct ColumnSpool {
     all_bits: u64,
 }
 
-impl ColumnSpool {
+impl PackedArraySpool {
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             zeros: 0,
@@ -204,11 +204,11 @@ impl ColumnSpool {
     }
 
     /// Packs the values into `out`, and returns where they are.
-    pub fn write(self, out: &mut BlockWriter) -> Result<Column> {
+    pub fn write(self, out: &mut BlockWriter) -> Result<PackedArray> {
         if self.all_bits == 0 {
-            return Ok(Column::default());
+            return Ok(PackedArray::default());
         }
-        let array = Column { offset: out.offset(), bits: bits_for(self.all_bits) };
+        let array = PackedArray { offset: out.offset(), bits: bits_for(self.all_bits) };
         let mut packer = Packer::new(array.bits);
         (0..self.zeros).try_for_each(|_| packer.push(0, out))?;
         self.values.for_each_record(8, |value| packer.push(LittleEndian::read_u64(value), out))?;

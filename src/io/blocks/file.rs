@@ -165,11 +165,11 @@ impl BlockFile {
     /// The chance that a block is not in memory, judging by recent queries. Planners weigh reads
     /// by it. It is 1 for a file that has just been opened.
     #[inline]
-    pub fn cold_share(&self) -> f32 {
+    pub fn miss_rate(&self) -> f32 {
         self.misses.load(Ordering::Relaxed) as f32 / ALL_MISSES as f32
     }
 
-    /// Averages one query's reads into [`Self::cold_share`], with a weight of a quarter.
+    /// Averages one query's reads into [`Self::miss_rate`], with a weight of a quarter.
     #[inline]
     pub(super) fn record_reads(&self, stats: &SearchStats) {
         let old = self.misses.load(Ordering::Relaxed);

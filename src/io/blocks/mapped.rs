@@ -134,7 +134,7 @@ impl Reader for MappedReader<'_> {
     #[inline(always)]
     fn prefetch(&self, spans: impl Iterator<Item = Span>) {
         // While recent queries have found everything in memory, the bitmap is not worth a look.
-        let may_be_missing = self.file.is_scheduled() && self.file.cold_share() > 0.0;
+        let may_be_missing = self.file.is_scheduled() && self.file.miss_rate() > 0.0;
         let mut missing = Vec::new();
         for span in spans {
             let start = span.offset as usize;

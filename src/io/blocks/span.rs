@@ -14,7 +14,7 @@ impl Span {
     /// Splits the span into pieces the size of a cache line, so that each can be prefetched.
     /// Prefetching a longer span brings only its start into the processor's cache.
     #[inline(always)]
-    pub fn lines(self) -> impl Iterator<Item = Self> {
+    pub fn cache_lines(self) -> impl Iterator<Item = Self> {
         (0..self.size).step_by(CACHE_LINE).map(move |at| Self {
             offset: self.offset + at as u64,
             size: CACHE_LINE.min(self.size - at),

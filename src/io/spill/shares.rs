@@ -18,7 +18,8 @@ impl Share {
     /// The keys that a build or a batch has written, in an index with a unique column. It is
     /// consulted for every record, beside the sort of the entries.
     pub const UNIQUE_KEYS: Self = Self(25);
-    /// Sorts the cells of a column index by value.
+    /// Sorts the cells of a column index by value. They hold the values' bytes, so it is the largest
+    /// buffer of that phase.
     pub const CELL_SORT: Self = Self(40);
     /// Sorts the codes of one column by row, at 8 bytes each. It fills while the cell sort drains.
     pub const CODE_SORT: Self = Self(15);
@@ -61,8 +62,8 @@ impl Share {
     /// The address lists of a node, which are bit-packed and so small. The threads divide it.
     pub const NODE_ADDRESSES: Self = Self(2);
 
-    /// The cache through which a new run is read to make its trie and its column index. The run is read in order, so a
-    /// small cache will do.
+    /// The cache through which a new run is read to make its trie and its column index. The run is
+    /// read in order, so a small cache will do.
     pub const SOURCE_CACHE: Self = Self(10);
     /// Sorts the keys of a trie. No entries are held by then, so it is the largest buffer.
     pub const TRIE_KEY_SORT: Self = Self(40);

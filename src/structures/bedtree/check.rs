@@ -30,7 +30,7 @@ impl BedTree {
         with_reader!(&self.file, |reader| {
             reader.check_all_blocks(workspace)?;
             let usage = self.check_trees(&reader, &mut unmatched, workspace)?;
-            let all_agree = unmatched.is_even()
+            let all_agree = unmatched.is_balanced()
                 && records == self.header.records
                 && fields == self.header.fields
                 && usage == self.header.usage;

@@ -150,7 +150,7 @@ impl<'a> TextLeaf<'a> {
     pub fn prefetch_tallies(reader: &impl Reader, page_number: u64) {
         let page = reader.file().span_of(page_number);
         let size = page.size.min(MAX_PREFETCHED_PAGE_SIZE) / PREFETCHED_PART;
-        reader.prefetch(Span { size, ..page }.lines());
+        reader.prefetch(Span { size, ..page }.cache_lines());
     }
 
     /// The number of records.

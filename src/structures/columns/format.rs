@@ -1,13 +1,13 @@
 //! The header of a column index: where its arrays are.
 
-use crate::io::{Column, Decoder, Encoder};
+use crate::io::{Decoder, Encoder, PackedArray};
 
 #[derive(Debug)]
 pub(super) struct Root {
     pub rows: u32,
     /// A Bed-tree's row `r` is the record with the id `first_id + r + id_gaps[r]`. A run has 0 here.
     pub first_id: u64,
-    pub id_gaps: Column,
+    pub id_gaps: PackedArray,
     /// One for each indexed column, in the manifest's order.
     pub dictionaries: Vec<Dictionary>,
 }
@@ -21,15 +21,15 @@ pub(super) struct Dictionary {
     /// Where the values' bytes start. They lie end to end.
     pub bytes: u64,
     /// For each code, and one more: where its value starts among those bytes.
-    pub value_starts: Column,
+    pub value_starts: PackedArray,
     /// For each [bucket](bucket_of), and one more: the first code whose hash is in it or after it.
-    pub bucket_starts: Column,
+    pub bucket_starts: PackedArray,
     /// For each code, and one more: where its list starts in `postings`.
-    pub posting_starts: Column,
+    pub posting_starts: PackedArray,
     /// All rows, ordered by code and then by row.
-    pub postings: Column,
+    pub postings: PackedArray,
     /// For each row, its code.
-    pub codes: Column,
+    pub codes: PackedArray,
 }
 
 pub(super) fn hash(value: &[u8]) -> u32 {
@@ -66,7 +66,7 @@ impl Root {
         let fields = &mut Decoder(bytes);
         let rows = fields.u32()?;
         let first_id = fields.u64()?;
-        let id_gaps = Column::decode(fields)?;
+        let id_gaps = PackedArray::decode(fields)?;
         let dictionaries = (0..fields.u16()?).map(|_| Dictionary::decode(fields, rows));
         let dictionaries = dictionaries.collect::<Option<_>>()?;
         fields.0.is_empty().then_some(Self { rows, first_id, id_gaps, dictionaries })
@@ -77,8 +77,8 @@ impl Dictionary {
     fn decode(fields: &mut Decoder<'_>, rows: u32) -> Option<Self> {
         let values = fields.u32().filter(|&values| values <= rows)?;
         let bytes = fields.u64()?;
-        let value_starts = Column::decode(fields)?;
-        let mut narrow = || Column::decode(fields).filter(|array| array.bits <= 32);
+        let value_starts = PackedArray::decode(fields)?;
+        let mut narrow = || PackedArray::decode(fields).filter(|array| array.bits <= 32);
         Some(Self {
             values,
             bytes,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::format::{Dictionary, Root, bucket_of, hash};
 use super::write::ColumnIndexWriter;
-use crate::io::{BlockFile, BlockWriter, Column, Reader, Span, Workspace, with_reader};
+use crate::io::{BlockFile, BlockWriter, PackedArray, Reader, Span, Workspace, with_reader};
 use crate::model::error::{Error, Result};
 use crate::model::record::MAX_PAYLOAD_SIZE;
 
@@ -167,7 +167,13 @@ impl ColumnIndex {
     }
 
     /// The range from entry `at` of `starts` to the next entry, which may not end past `end`.
-    fn range(&self, reader: &impl Reader, starts: Column, at: u32, end: u32) -> Result<Range<u32>> {
+    fn range(
+        &self,
+        reader: &impl Reader,
+        starts: PackedArray,
+        at: u32,
+        end: u32,
+    ) -> Result<Range<u32>> {
         let [first, next] = starts.get_both(reader, at.into(), u64::from(at) + 1)?;
         if first > next || next > end.into() {
             return Err(self.damaged("a list ends outside its array"));

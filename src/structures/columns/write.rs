@@ -5,7 +5,7 @@
 
 use super::format::{Dictionary, Root, bucket_of, buckets_for, hash};
 use crate::io::{
-    Append, BlockWriter, ColumnSpool, NumberSorter, Share, Sorter, Spool, Stamp, Workspace,
+    Append, BlockWriter, NumberSorter, PackedArraySpool, Share, Sorter, Spool, Stamp, Workspace,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 
@@ -21,7 +21,7 @@ pub(crate) struct ColumnIndexWriter {
     cell: Vec<u8>,
     rows: u32,
     first_id: Option<u64>,
-    id_gaps: ColumnSpool,
+    id_gaps: PackedArraySpool,
 }
 
 impl ColumnIndexWriter {
@@ -33,7 +33,7 @@ impl ColumnIndexWriter {
             cell: Vec::new(),
             rows: 0,
             first_id: None,
-            id_gaps: ColumnSpool::new(workspace),
+            id_gaps: PackedArraySpool::new(workspace),
         }
     }
 
@@ -103,9 +103,9 @@ struct DictionaryWriter {
     cells: u32,
     /// The hash of each value. The buckets can be worked out only when their number is known.
     hashes: Spool,
-    value_starts: ColumnSpool,
-    posting_starts: ColumnSpool,
-    postings: ColumnSpool,
+    value_starts: PackedArraySpool,
+    posting_starts: PackedArraySpool,
+    postings: PackedArraySpool,
     /// Each row in the high half of a word, and its code in the low half.
     codes_by_row: NumberSorter<u64>,
 }
@@ -118,9 +118,9 @@ impl DictionaryWriter {
             values: 0,
             cells: 0,
             hashes: Spool::new(workspace, workspace.bytes(Share::STREAM)),
-            value_starts: ColumnSpool::new(workspace),
-            posting_starts: ColumnSpool::new(workspace),
-            postings: ColumnSpool::new(workspace),
+            value_starts: PackedArraySpool::new(workspace),
+            posting_starts: PackedArraySpool::new(workspace),
+            postings: PackedArraySpool::new(workspace),
             codes_by_row: NumberSorter::new(workspace, workspace.bytes(Share::CODE_SORT)),
         }
     }
@@ -149,7 +149,7 @@ impl DictionaryWriter {
         self.value_starts.push(out.offset() - self.bytes)?;
         self.posting_starts.push(self.cells.into())?;
         let bucket_starts = self.bucket_starts(workspace)?;
-        let mut codes = ColumnSpool::new(workspace);
+        let mut codes = PackedArraySpool::new(workspace);
         self.codes_by_row.for_each(|word| codes.push((word as u32).into()))?;
         Ok(Dictionary {
             values: self.values,
@@ -162,8 +162,8 @@ impl DictionaryWriter {
         })
     }
 
-    fn bucket_starts(&self, workspace: &Workspace) -> Result<ColumnSpool> {
-        let mut starts = ColumnSpool::new(workspace);
+    fn bucket_starts(&self, workspace: &Workspace) -> Result<PackedArraySpool> {
+        let mut starts = PackedArraySpool::new(workspace);
         let mut next_bucket = 0;
         let mut start_buckets_up_to = |last: u32, code: u32| {
             let buckets = next_bucket..=last;

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::format::Group;
 use super::run::Run;
-use super::scan::read_column_ahead;
+use super::scan::read_array_ahead;
 use super::segment_map::hash;
 use super::shape::{Node, Side, byte_range};
 use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
@@ -33,7 +33,7 @@ impl Run {
                 let group = self.group(&reader, number)?;
                 for row in 0..group.entry.rows {
                     workspace.check_cancelled()?;
-                    read_column_ahead(&reader, group.ordinals, row);
+                    read_array_ahead(&reader, group.ordinals, row);
                     let position = u64::from(group.entry.first_position + row);
                     pairs.add((self.ordinal_at(&reader, group, row)?, position));
                 }
@@ -45,8 +45,8 @@ impl Run {
             let mut previous_id = None;
             for ordinal in 0..self.root.records {
                 workspace.check_cancelled()?;
-                read_column_ahead(&reader, self.root.positions, ordinal);
-                read_column_ahead(&reader, self.root.id_gaps, ordinal);
+                read_array_ahead(&reader, self.root.positions, ordinal);
+                read_array_ahead(&reader, self.root.id_gaps, ordinal);
                 pairs.remove((ordinal, self.root.positions.get(&reader, ordinal.into())?));
                 let id = self.read_id(&reader, ordinal)?;
                 if previous_id.is_some_and(|previous_id| id <= previous_id) {
@@ -55,7 +55,7 @@ impl Run {
                 }
                 previous_id = Some(id);
             }
-            if !pairs.is_even() {
+            if !pairs.is_balanced() {
                 return Err(reader.damaged("the map from ids to rows disagrees with the rows"));
             }
             Ok(())
@@ -199,6 +199,6 @@ impl<'a> ExpectedMaps<'a> {
                 Ok(())
             })?;
         }
-        Ok(facts.is_even())
+        Ok(facts.is_balanced())
     }
 }

@@ -7,7 +7,7 @@
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
 use crate::distance::{BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme};
-use crate::io::{Blobs, Column, Decoder, Encoder, Span, bits_for};
+use crate::io::{Blobs, Decoder, Encoder, PackedArray, Span, bits_for};
 use crate::model::text::{Alphabet, Width};
 
 /// The most rows in a group, which leaves room for sums of ranks in a `u32`. Further rows of the
@@ -17,7 +17,7 @@ pub(super) const MAX_GROUP_ROWS: u32 = 1 << 31;
 /// The offset that is stored for the signatures of a side that has none.
 const NO_PLANES: u64 = u64::MAX;
 
-/// The header of the whole run. Its columns and blobs are indexed by ordinal, which is a record's
+/// The header of the whole run. Its arrays and blobs are indexed by ordinal, which is a record's
 /// number in order of id.
 #[derive(Debug)]
 pub(super) struct Root {
@@ -26,10 +26,10 @@ pub(super) struct Root {
     pub first_id: u64,
     /// How many unused ids lie between the first id and the record's. Consecutive ids thus take no
     /// space.
-    pub id_gaps: Column,
-    pub weights: Column,
+    pub id_gaps: PackedArray,
+    pub weights: PackedArray,
     /// The *position* of the record's row: its number when rows are counted through all groups.
-    pub positions: Column,
+    pub positions: PackedArray,
     /// The original text of each record whose text differs from its key.
     pub spellings: Blobs,
     pub payloads: Blobs,
@@ -68,8 +68,8 @@ impl Root {
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::default();
         out.u32(self.records).u64(self.first_id);
-        for column in [self.id_gaps, self.weights, self.positions] {
-            column.encode(&mut out);
+        for array in [self.id_gaps, self.weights, self.positions] {
+            array.encode(&mut out);
         }
         for blobs in [self.spellings, self.payloads, self.columns] {
             blobs.encode(&mut out);
@@ -91,9 +91,9 @@ impl Root {
         let fields = &mut Decoder(bytes);
         let records = fields.u32()?;
         let first_id = fields.u64()?;
-        let id_gaps = Column::decode(fields)?;
-        let weights = Column::decode(fields)?;
-        let positions = Column::decode(fields)?;
+        let id_gaps = PackedArray::decode(fields)?;
+        let weights = PackedArray::decode(fields)?;
+        let positions = PackedArray::decode(fields)?;
         let spellings = Blobs::decode(fields)?;
         let payloads = Blobs::decode(fields)?;
         let columns = Blobs::decode(fields)?;
@@ -138,9 +138,9 @@ pub(super) struct Group {
     /// Where the rows are, sorted and end to end.
     pub rows_offset: u64,
     /// The ordinal of each row's record.
-    pub ordinals: Column,
+    pub ordinals: PackedArray,
     /// The row number of each right rank.
-    pub right_order: Column,
+    pub right_order: PackedArray,
     /// The number of levels in the tree of each half. A group with 0 levels has no lists, no maps
     /// and no right order, and can only be scanned.
     pub levels: u8,
@@ -224,8 +224,8 @@ impl Group {
         let inside_file = |offset: u64| (offset < data_size).then_some(offset);
         let rank_bits = rank_bits(entry.rows);
         let rows_offset = inside_file(fields.u64()?)?;
-        let ordinals = Column::decode(fields)?;
-        let right_order = Column { offset: inside_file(fields.u64()?)?, bits: rank_bits };
+        let ordinals = PackedArray::decode(fields)?;
+        let right_order = PackedArray { offset: inside_file(fields.u64()?)?, bits: rank_bits };
         let levels = fields.u8().filter(|&levels| levels <= MAX_LEVELS)?;
         let has_signatures = fields.u8()? != 0;
         let scheme = if has_signatures { Some(decode_scheme(fields)?) } else { None };

@@ -35,7 +35,7 @@ impl Run {
     /// The ordinal of the record that has `id`, if the run holds one.
     pub fn find(&self, id: u64) -> Result<Option<u32>> {
         let Some(offset) = id.checked_sub(self.root.first_id) else { return Ok(None) };
-        // The ordinal is the id's offset minus its gap, and the width of the column bounds the gap.
+        // The ordinal is the id's offset minus its gap, and the width of the array bounds the gap.
         // That narrows the binary search, to a single step if the ids have no gaps.
         let max_gap = u64::MAX.unbounded_shr(64 - u32::from(self.root.id_gaps.bits));
         let mut low = offset.saturating_sub(max_gap);

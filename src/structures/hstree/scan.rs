@@ -6,7 +6,7 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::run::{RowLocation, Run};
-use crate::io::{Column, Reader, Share, Sorter, Workspace, with_reader};
+use crate::io::{PackedArray, Reader, Share, Sorter, Workspace, with_reader};
 use crate::model::error::Result;
 use crate::model::record::{Entry, Loss};
 
@@ -54,8 +54,8 @@ impl Run {
             while let Some(sort_record) = sorted.next()? {
                 let ordinal = BigEndian::read_u32(sort_record);
                 let key = String::from_utf8_lossy(&sort_record[ORDINAL_SIZE..]);
-                for column in [self.root.id_gaps, self.root.weights] {
-                    read_column_ahead(&reader, column, ordinal);
+                for array in [self.root.id_gaps, self.root.weights] {
+                    read_array_ahead(&reader, array, ordinal);
                 }
                 visit_record(Ok((ordinal, &key)))?;
             }
@@ -90,7 +90,7 @@ impl Run {
             };
             for row in 0..entry.rows {
                 reader.read_ahead(group.row_span(row));
-                read_column_ahead(reader, group.ordinals, row);
+                read_array_ahead(reader, group.ordinals, row);
                 key.clear();
                 let ordinal = (self.read_key(reader, RowLocation { group: number, row }, &mut key))
                     .and_then(|()| self.ordinal_at(reader, group, row));
@@ -101,10 +101,10 @@ impl Run {
     }
 }
 
-/// Prefetches for a caller that reads `column` in order and has reached `index`. A column of 0 bits
+/// Prefetches for a caller that reads `array` in order and has reached `index`. An array of 0 bits
 /// is not stored, so it has nothing to prefetch.
-pub(super) fn read_column_ahead(reader: &impl Reader, column: Column, index: u32) {
-    if column.bits > 0 {
-        reader.read_ahead(column.span_of(index.into()));
+pub(super) fn read_array_ahead(reader: &impl Reader, array: PackedArray, index: u32) {
+    if array.bits > 0 {
+        reader.read_ahead(array.span_of(index.into()));
     }
 }

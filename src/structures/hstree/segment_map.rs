@@ -9,7 +9,7 @@
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use crate::io::{Append, Column, Decoder, Encoder, Reader, Span, Spool, Workspace, bits_for};
+use crate::io::{Append, Decoder, Encoder, PackedArray, Reader, Span, Spool, Workspace, bits_for};
 use crate::model::error::Result;
 
 /// A slot is a hash, followed by a value of 1 to 8 bytes that packs a [`ListRef`].
@@ -76,9 +76,9 @@ pub(super) struct SegmentMap {
     slots: u32,
     /// The size of a slot in bytes.
     slot_size: u8,
-    /// The address lists of an inner node, end to end. The column is as wide as a rank, and so is
+    /// The address lists of an inner node, end to end. The array is as wide as a rank, and so is
     /// the `start` in a slot.
-    pub addresses: Column,
+    pub addresses: PackedArray,
 }
 
 impl SegmentMap {
@@ -93,7 +93,7 @@ impl SegmentMap {
         let homes = fields.u32()?;
         let slots = fields.u32()?;
         let slot_size = fields.u8()?;
-        let addresses = Column { offset: fields.u64()?, bits: rank_bits };
+        let addresses = PackedArray { offset: fields.u64()?, bits: rank_bits };
         let is_valid = (1..=slots).contains(&homes)
             && (HASH_SIZE + 1..=MAX_SLOT_SIZE).contains(&slot_size.into())
             && offset.saturating_add(u64::from(slots) * u64::from(slot_size)) <= data_size;
@@ -102,7 +102,11 @@ impl SegmentMap {
 
     /// This map, with the offsets at which its table and its address lists have been written.
     pub fn with_offsets(self, table: u64, addresses: u64) -> Self {
-        Self { offset: table, addresses: Column { offset: addresses, ..self.addresses }, ..self }
+        Self {
+            offset: table,
+            addresses: PackedArray { offset: addresses, ..self.addresses },
+            ..self
+        }
     }
 
     /// What a probe for `hash` reads first.
@@ -236,7 +240,7 @@ impl SegmentMapWriter {
             homes: list_count + list_count / LISTS_PER_SPARE_HOME,
             slots: 0,
             slot_size: slot_size as u8,
-            addresses: Column { offset: 0, bits: rank_bits },
+            addresses: PackedArray { offset: 0, bits: rank_bits },
         };
         let mut slot = [0; MAX_SLOT_SIZE];
         self.lists.for_each_record(Self::SPOOLED_LIST_SIZE, |list| {

@@ -1,8 +1,8 @@
-//! The header of a trie file, which gives its sizes and says where each column lies.
+//! The header of a trie file, which gives its sizes and says where each array lies.
 //!
 //! `format-spec/trie.md` specifies the header, as "the root".
 
-use crate::io::{Column, Decoder, Encoder};
+use crate::io::{Decoder, Encoder, PackedArray};
 
 /// Each entry of the tournament is the best of this many entries of the level below.
 pub(super) const FAN_OUT: u64 = 8;
@@ -15,21 +15,21 @@ pub(super) struct Header {
     pub nodes: u64,
     /// The number of distinct code points in the keys.
     pub symbols: u32,
-    /// For each code, its code point. The column is sorted.
-    pub code_points: Column,
+    /// For each code, its code point. The array is sorted.
+    pub code_points: PackedArray,
     /// For each node, the code of its last symbol. The width is given by [`code_bits`].
-    pub codes: Column,
+    pub codes: PackedArray,
     /// For each node, its first child. A node's children end where those of the next node start,
-    /// so the column has one more row than there are nodes.
-    pub first_children: Column,
+    /// so the array has one more row than there are nodes.
+    pub first_children: PackedArray,
     /// For each node, the rank of the first key that starts with it.
-    pub first_ranks: Column,
+    pub first_ranks: PackedArray,
     /// For each node, the rank after that of the last key that starts with it.
-    pub end_ranks: Column,
+    pub end_ranks: PackedArray,
     /// An inverted index: for each code in turn, the sorted list of the nodes that have it.
-    pub lists: Column,
+    pub lists: PackedArray,
     /// For each code, the row of `lists` at which its list ends.
-    pub list_ends: Column,
+    pub list_ends: PackedArray,
     /// The levels of the tournament tree, from the bottom. Level 0 has the record of each rank.
     pub tournament: Vec<TournamentLevel>,
 }
@@ -37,8 +37,8 @@ pub(super) struct Header {
 /// One level of the tournament tree: the weight and the ordinal of each entry's record.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TournamentLevel {
-    pub weights: Column,
-    pub ordinals: Column,
+    pub weights: PackedArray,
+    pub ordinals: PackedArray,
 }
 
 /// The number of entries on each level of the tournament over `records` ranks, from the bottom.
@@ -47,7 +47,7 @@ pub(super) fn level_sizes(records: u32) -> impl Iterator<Item = u64> {
     std::iter::successors(Some(records.into()), size_above)
 }
 
-/// The width of the `codes` column for an alphabet of `symbols` code points. The width divides 64,
+/// The width of the `codes` array for an alphabet of `symbols` code points. The width divides 64,
 /// so that a search can compare a whole word of codes at once.
 pub(super) fn code_bits(symbols: u32) -> u8 {
     match symbols {
@@ -81,20 +81,20 @@ impl Header {
         let records = fields.u32()?;
         let nodes = fields.u64()?;
         let symbols = fields.u32()?;
-        let mut column = || Column::decode(fields);
+        let mut array = || PackedArray::decode(fields);
         let header = Self {
             records,
             nodes,
             symbols,
-            code_points: column()?,
-            codes: column()?,
-            first_children: column()?,
-            first_ranks: column()?,
-            end_ranks: column()?,
-            lists: column()?,
-            list_ends: column()?,
+            code_points: array()?,
+            codes: array()?,
+            first_children: array()?,
+            first_ranks: array()?,
+            end_ranks: array()?,
+            lists: array()?,
+            list_ends: array()?,
             tournament: level_sizes(records)
-                .map(|_| Some(TournamentLevel { weights: column()?, ordinals: column()? }))
+                .map(|_| Some(TournamentLevel { weights: array()?, ordinals: array()? }))
                 .collect::<Option<_>>()?,
         };
         // A node takes at least a byte, and a record at least a bit. Searches clamp what they read

@@ -8,7 +8,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::format::Header;
-use crate::io::{BATCH, Column, Reader, Span};
+use crate::io::{BATCH, PackedArray, Reader, Span};
 use crate::model::error::Result;
 
 /// For a range of up to this many nodes, scanning their codes is quicker than a binary search of
@@ -33,11 +33,11 @@ pub(super) fn single_node(&node: &u64) -> Range<u64> {
 impl<R: Reader> Nodes<'_, R> {
     /// Returns the first of `rows` whose value is at least `value`, or `rows.end` if there is none.
     /// The values of those rows must be sorted.
-    fn binary_search(&self, column: Column, rows: Range<u64>, value: u64) -> Result<u64> {
+    fn binary_search(&self, array: PackedArray, rows: Range<u64>, value: u64) -> Result<u64> {
         let Range { mut start, mut end } = rows;
         while start < end {
             let middle = start.midpoint(end);
-            if column.get(self.reader, middle)? < value { start = middle + 1 } else { end = middle }
+            if array.get(self.reader, middle)? < value { start = middle + 1 } else { end = middle }
         }
         Ok(start)
     }
@@ -184,23 +184,23 @@ impl<R: Reader> Nodes<'_, R> {
         Ok(())
     }
 
-    /// Starts to fetch `rows` of `column`, which are about to be read.
+    /// Starts to fetch `rows` of `array`, which are about to be read.
     #[inline(always)]
-    pub fn prefetch(&self, column: Column, rows: impl Iterator<Item = u64>) {
-        self.reader.prefetch(rows.map(|row| column.span_of(row)));
+    pub fn prefetch(&self, array: PackedArray, rows: impl Iterator<Item = u64>) {
+        self.reader.prefetch(rows.map(|row| array.span_of(row)));
     }
 
     /// Calls `visit` on each of `ranges`. Before each batch of calls it prefetches the first row of
-    /// each range in `column`, which should be a column that `visit` reads.
+    /// each range in `array`, which should be an array that `visit` reads.
     #[inline(always)]
     pub fn for_each_prefetched(
         &self,
         ranges: &[Range<u64>],
-        column: Column,
+        array: PackedArray,
         mut visit: impl FnMut(&Range<u64>) -> Result<()>,
     ) -> Result<()> {
         for batch in ranges.chunks(BATCH) {
-            self.prefetch(column, batch.iter().map(|range| range.start));
+            self.prefetch(array, batch.iter().map(|range| range.start));
             batch.iter().try_for_each(&mut visit)?;
         }
         Ok(())

@@ -102,10 +102,10 @@ fn read_entries<R: Reader>(
     rows: Range<u64>,
     visit: &mut dyn FnMut(Entry),
 ) -> Result<()> {
-    let columns = nodes.header.tournament[level];
+    let arrays = nodes.header.tournament[level];
     for row in rows {
-        let weight = columns.weights.get(nodes.reader, row)?;
-        let ordinal = Reverse(columns.ordinals.get(nodes.reader, row)? as u32);
+        let weight = arrays.weights.get(nodes.reader, row)?;
+        let ordinal = Reverse(arrays.ordinals.get(nodes.reader, row)? as u32);
         visit(Entry { weight, ordinal, level: level as u8, row: row as u32 });
     }
     Ok(())

@@ -89,10 +89,10 @@ impl CandidateGenerator {
         let GroupSearch { reader, group, .. } = *search;
         let inner_windows = || plan.windows(search).skip(1);
         reader.prefetch(inner_windows().flat_map(|(node, shifts)| {
-            let column = group.map(side, node).addresses;
+            let array = group.map(side, node).addresses;
             // A single address came with its slot, and takes no further read.
             (probes.lists(side, node, shifts).filter(|list| list.count > 1)).map(move |list| {
-                column.span(list.start.into()..u64::from(list.start) + u64::from(list.count))
+                array.span(list.start.into()..u64::from(list.start) + u64::from(list.count))
             })
         }));
         self.addresses.clear();

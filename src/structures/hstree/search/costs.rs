@@ -72,7 +72,7 @@ impl Costs {
     pub fn new<R: Reader>(search: &GroupSearch<'_, R>) -> Self {
         let length = search.group.length() as f32;
         let limit = search.limit as f32;
-        let miss_rate = search.reader.file().cold_share();
+        let miss_rate = search.reader.file().miss_rate();
         let stride = search.group.entry.stride() as f32;
         let disk_row = miss_rate * DISK_SEQUENTIAL_NS * stride / BLOCK_SIZE as f32;
         Self {

@@ -166,7 +166,7 @@ impl OneEditSearch {
             let GroupSearch { reader, group, .. } = *search;
             if let Some(span) = list.contiguous_span(group) {
                 // The first line has been prefetched as the list's first read.
-                reader.prefetch(span.lines().skip(1).take(PREFETCHED_LINES));
+                reader.prefetch(span.cache_lines().skip(1).take(PREFETCHED_LINES));
                 continue;
             }
             let start = rows.len();

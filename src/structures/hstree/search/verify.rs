@@ -98,8 +98,8 @@ pub(super) fn report_matches<R: Reader>(
     ordinals.extend(matches.iter().map(|&(row, _)| row));
     group.ordinals.look_up(reader, group.entry.rows, &mut ordinals)?;
     ordinals.iter().try_for_each(|&ordinal| run.check_ordinal(reader, group, ordinal).map(drop))?;
-    for column in [run.root.id_gaps, run.root.weights].iter().filter(|column| column.bits > 0) {
-        reader.prefetch(ordinals.iter().map(|&ordinal| column.span_of(ordinal.into())));
+    for array in [run.root.id_gaps, run.root.weights].iter().filter(|array| array.bits > 0) {
+        reader.prefetch(ordinals.iter().map(|&ordinal| array.span_of(ordinal.into())));
     }
     for (&(row, distance), &ordinal) in matches.iter().zip(&ordinals) {
         let location = RowLocation { group: group_number, row };

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use super::nodes::{DistinctHalves, write_nodes};
 use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, transpose_into_planes};
-use crate::io::{Append, BlockWriter, Column, Packer, Share, Sorter, Span, Spool, Workspace};
+use crate::io::{Append, BlockWriter, PackedArray, Packer, Share, Sorter, Span, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::Meter;
 use crate::model::text::Width;
@@ -83,8 +83,8 @@ impl<'a> GroupWriter<'a> {
         let mut group = Group {
             entry,
             rows_offset: out.put_spool(&rows)?,
-            ordinals: Column { offset: out.put_spool(&ordinals)?, bits: ordinal_bits },
-            right_order: Column::default(),
+            ordinals: PackedArray { offset: out.put_spool(&ordinals)?, bits: ordinal_bits },
+            right_order: PackedArray::default(),
             levels: levels_for(entry.length.into()),
             scheme: has_signatures.then(|| choose_scheme(&rows, &entry)).transpose()?,
             sides: Default::default(),
@@ -185,7 +185,7 @@ fn write_right_side(
     }
     packer.finish(&mut right_order)?;
     let halves = right.finish(group, out)?;
-    group.right_order = Column { offset: out.put_spool(&right_order)?, bits };
+    group.right_order = PackedArray { offset: out.put_spool(&right_order)?, bits };
     Ok(halves)
 }
 

@@ -15,8 +15,8 @@ use byteorder::{BigEndian, ByteOrder};
 use self::group::GroupWriter;
 use super::format::{GroupEntry, MAX_GROUP_ROWS, Root};
 use crate::io::{
-    BlobsWriter, BlockWriter, Column, ColumnSpool, NumberSorter, Packer, Share, SortedEntries,
-    SortedRecords, Sorter, Stamp, Workspace, bits_for,
+    BlobsWriter, BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Share,
+    SortedEntries, SortedRecords, Sorter, Stamp, Workspace, bits_for,
 };
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
@@ -52,7 +52,7 @@ pub(crate) fn write_run(
         write_groups(workspace, keys, ordinal_bits, &mut positions, &mut out, &mut meter)?;
 
     let mut meter = Meter::start(observer, Phase::Finishing, root.records.into());
-    root.positions = Column { offset: out.offset(), bits: ordinal_bits };
+    root.positions = PackedArray { offset: out.offset(), bits: ordinal_bits };
     let mut packer = Packer::new(ordinal_bits);
     positions.for_each(|pair| {
         meter.advance(1);
@@ -74,8 +74,8 @@ fn write_records(
     observer: Option<&Observer>,
 ) -> Result<(Root, SortedRecords)> {
     let mut keys = Sorter::new(workspace, workspace.bytes(Share::KEY_SORT));
-    let mut id_gaps = ColumnSpool::new(workspace);
-    let mut weights = ColumnSpool::new(workspace);
+    let mut id_gaps = PackedArraySpool::new(workspace);
+    let mut weights = PackedArraySpool::new(workspace);
     let mut spellings = BlobsWriter::new(workspace);
     let mut payloads = BlobsWriter::new(workspace);
     let mut columns = BlobsWriter::new(workspace);
@@ -118,7 +118,7 @@ fn write_records(
         payloads: payloads.write(out)?,
         columns: columns.write(out)?,
         alphabet,
-        positions: Column::default(),
+        positions: PackedArray::default(),
         groups: Vec::new(),
     };
     Ok((root, keys.finish()?))

@@ -1,9 +1,11 @@
-//! Turns sorted keys into the nodes of a trie, and writes the columns that describe them.
+//! Turns sorted keys into the nodes of a trie, and writes the arrays that describe them.
 //!
 //! Only the path to the latest key is kept in memory. A node is complete once a key leaves its
 //! subtree, and then goes into an external sort that puts the nodes in order of their numbers.
 
-use crate::io::{BlockWriter, Column, ColumnSpool, NumberSorter, Packer, Share, Workspace};
+use crate::io::{
+    BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Share, Workspace,
+};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::structures::trie::format::{Header, TournamentLevel, code_bits};
@@ -108,7 +110,7 @@ impl NodeBuilder {
         nodes.try_for_each(|node| self.complete.push(Node { end_rank, ..node }.pack()))
     }
 
-    /// Writes the columns of the nodes to `out`, and returns the header of the whole trie.
+    /// Writes the arrays of the nodes to `out`, and returns the header of the whole trie.
     pub fn write(
         mut self,
         workspace: &Workspace,
@@ -118,16 +120,16 @@ impl NodeBuilder {
     ) -> Result<Header> {
         self.complete_from(0)?;
         let Self { complete, node_count, key_count: records, seen_symbols, .. } = self;
-        let mut code_points = ColumnSpool::new(workspace);
+        let mut code_points = PackedArraySpool::new(workspace);
         let code_table = CodeTable::new(seen_symbols, &mut code_points)?;
 
-        // The width of the codes is known, so they go straight to the file. The other columns are
+        // The width of the codes is known, so they go straight to the file. The other arrays are
         // spooled until their largest values, and hence their widths, are known.
-        let codes = Column { offset: out.offset(), bits: code_bits(code_table.symbols) };
+        let codes = PackedArray { offset: out.offset(), bits: code_bits(code_table.symbols) };
         let mut code_packer = Packer::new(codes.bits);
-        let mut first_children = ColumnSpool::new(workspace);
-        let mut first_ranks = ColumnSpool::new(workspace);
-        let mut end_ranks = ColumnSpool::new(workspace);
+        let mut first_children = PackedArraySpool::new(workspace);
+        let mut first_ranks = PackedArraySpool::new(workspace);
+        let mut end_ranks = PackedArraySpool::new(workspace);
         let mut by_code = NumberSorter::new(workspace, workspace.bytes(Share::TRIE_SYMBOL_SORT));
 
         // Progress is reported in records, but the work is two passes over the nodes.
@@ -165,7 +167,7 @@ impl NodeBuilder {
             spool_inverted_lists(workspace, by_code, |listed| report_steps(node_count + listed))?;
         report_steps(total_steps);
 
-        // The format fixes the order in which these columns are written.
+        // The format fixes the order in which these arrays are written.
         Ok(Header {
             records,
             nodes: node_count,
@@ -182,15 +184,15 @@ impl NodeBuilder {
     }
 }
 
-/// Returns the columns `lists` and `list_ends` for the pairs of code and node in `by_code`. Now and
+/// Returns the arrays `lists` and `list_ends` for the pairs of code and node in `by_code`. Now and
 /// then it passes the number of nodes listed so far to `report_progress`.
 fn spool_inverted_lists(
     workspace: &Workspace,
     by_code: NumberSorter<u64>,
     mut report_progress: impl FnMut(u64),
-) -> Result<(ColumnSpool, ColumnSpool)> {
-    let mut lists = ColumnSpool::new(workspace);
-    let mut list_ends = ColumnSpool::new(workspace);
+) -> Result<(PackedArraySpool, PackedArraySpool)> {
+    let mut lists = PackedArraySpool::new(workspace);
+    let mut list_ends = PackedArraySpool::new(workspace);
     let mut listed = 0;
     let mut current_code = 0;
     by_code.for_each(|packed| {
@@ -222,7 +224,7 @@ struct CodeTable {
 
 impl CodeTable {
     /// Indexes `bitmap`, and appends each code point that it has to `code_points`, in order.
-    fn new(bitmap: Vec<u64>, code_points: &mut ColumnSpool) -> Result<Self> {
+    fn new(bitmap: Vec<u64>, code_points: &mut PackedArraySpool) -> Result<Self> {
         let mut symbols = 0;
         let mut codes_before = Vec::new();
         for (first_code_point, &word) in (0..).step_by(64).zip(&bitmap) {

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use crate::io::{BlockWriter, ColumnSpool, Workspace};
+use crate::io::{BlockWriter, PackedArraySpool, Workspace};
 use crate::model::error::Result;
 use crate::structures::trie::format::{FAN_OUT, TournamentLevel, level_sizes};
 
@@ -19,8 +19,8 @@ pub(super) struct TournamentBuilder {
 }
 
 struct LevelBuilder {
-    weights: ColumnSpool,
-    ordinals: ColumnSpool,
+    weights: PackedArraySpool,
+    ordinals: PackedArraySpool,
     /// The number of entries so far.
     entries: u64,
     /// The number of entries that the level will have in the end.
@@ -33,8 +33,8 @@ impl TournamentBuilder {
     /// Starts a tournament to which exactly `records` records will be added.
     pub fn new(workspace: &Workspace, records: u32) -> Self {
         let new_level = |final_entries| LevelBuilder {
-            weights: ColumnSpool::new(workspace),
-            ordinals: ColumnSpool::new(workspace),
+            weights: PackedArraySpool::new(workspace),
+            ordinals: PackedArraySpool::new(workspace),
             entries: 0,
             final_entries,
             best_of_block: None,
@@ -58,7 +58,7 @@ impl TournamentBuilder {
         Ok(())
     }
 
-    /// Writes the columns of each level to `out`, and returns where they lie.
+    /// Writes the arrays of each level to `out`, and returns where they lie.
     pub fn write(self, out: &mut BlockWriter) -> Result<Vec<TournamentLevel>> {
         let write_level = |level: LevelBuilder| {
             let weights = level.weights.write(out)?;
