@@ -78,7 +78,9 @@ fn any_flipped_bit_cut_or_missing_file_is_found(options: BuildOptions) {
 
 #[test]
 fn salvage_keeps_all_but_the_records_of_a_bad_block() {
-    let records = Shape::new("abcdefgh", 20..=20, 0).records(&mut Rng::with_seed(7), 5_000);
+    let mut records = Shape::new("abcdefgh", 20..=20, 0).records(&mut Rng::with_seed(7), 5_000);
+    // With narrow weights, the byte that is flipped lies among the rows, about 200 to a block.
+    records.iter_mut().for_each(|record| record.weight %= 3);
     let files = FaultyFiles::default();
     build(files.directory(), BuildOptions::new(), &records).unwrap();
     let (path, mut bytes) = file_with(&files, "run");
