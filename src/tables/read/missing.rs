@@ -6,7 +6,7 @@
 use crate::tables::wording::{Front, Message, counted, excerpt};
 
 /// What R, pandas, databases and spreadsheets write for a missing value.
-const PLACEHOLDERS: [&str; 12] =
+pub const PLACEHOLDERS: [&str; 12] =
     ["NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "None", "#N/A", "<NA>", "\\N", ""];
 
 const LONGEST_PLACEHOLDER: usize = 4;

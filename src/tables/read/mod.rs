@@ -48,7 +48,7 @@ pub use self::error::{Problem, ReadError};
 pub use self::input::{Input, InputRow, read_all};
 pub use self::json_objects::{json_object, strict_record};
 pub use self::lines::Lines;
-pub use self::missing::Placeholders;
+pub use self::missing::{PLACEHOLDERS, Placeholders};
 pub use self::options::{
     Format, InputOptions, MAX_LINE_SIZE, Quotes, Reading, delimiter_named, encoding_named,
     line_limit,

@@ -1,6 +1,11 @@
-//! The library's errors as the exceptions of `editdex._errors`.
+//! Turns the library's errors and notes into the exceptions and warnings of `editdex._errors`.
+
+use std::error::Error as _;
+use std::io;
 
 use editdex::ErrorKind;
+use editdex::tables::Front;
+use editdex::tables::read::ReadError;
 use pyo3::prelude::*;
 
 pyo3::import_exception!(editdex._errors, Error);
@@ -14,26 +19,20 @@ pyo3::import_exception!(editdex._errors, LimitError);
 pyo3::import_exception!(editdex._errors, OptionError);
 pyo3::import_exception!(editdex._errors, TextError);
 pyo3::import_exception!(editdex._errors, UnsupportedError);
+pyo3::import_exception!(editdex._errors, InputNotFoundError);
+pyo3::import_exception!(editdex._errors, InputPermissionError);
+pyo3::import_exception!(editdex._errors, InputIsADirectoryError);
 
+/// The exception for `error`. Making it needs no GIL.
 pub fn exception(error: editdex::Error) -> PyErr {
-    with_message(error.kind(), error.to_string())
-}
-
-/// For an error that the item at `position` of the caller's input may have caused.
-pub fn exception_at(position: usize, error: editdex::Error) -> PyErr {
+    let message = error.to_string();
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    let errno = cause.and_then(io::Error::raw_os_error);
+    let filename = error.path().map(|path| path.as_os_str().to_owned());
     match error.kind() {
-        ErrorKind::Limit => LimitError::new_err(format!("item {position}: {error}")),
-        _ => exception(error),
-    }
-}
-
-fn with_message(kind: ErrorKind, message: String) -> PyErr {
-    match kind {
-        ErrorKind::Io => StorageError::new_err(message),
-        ErrorKind::NotAnIndex => NotAnIndexError::new_err(message),
-        ErrorKind::AlreadyExists => {
-            AlreadyExistsError::new_err(message.replace("remove it first", "pass force=True"))
-        }
+        ErrorKind::Io => StorageError::new_err((message, errno, filename)),
+        ErrorKind::NotAnIndex => NotAnIndexError::new_err((message, errno, filename)),
+        ErrorKind::AlreadyExists => AlreadyExistsError::new_err((message, errno, filename)),
         ErrorKind::Locked => LockedError::new_err(message),
         ErrorKind::NewerFormat => NewerFormatError::new_err(message),
         ErrorKind::Damaged => DamagedError::new_err(message),
@@ -44,10 +43,38 @@ fn with_message(kind: ErrorKind, message: String) -> PyErr {
     }
 }
 
-/// The value of `choices` that is called `name`.
-pub fn choice<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> PyResult<T> {
-    choices.iter().find(|(own, _)| *own == name).map(|&(_, value)| value).ok_or_else(|| {
-        let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-        OptionError::new_err(format!("{what} is {name:?}; give one of {names:?}"))
-    })
+/// The exception for an error that the item at `position` of the caller's input may have caused.
+pub fn exception_at(position: usize, error: editdex::Error) -> PyErr {
+    match error.kind() {
+        ErrorKind::Limit => LimitError::new_err(format!("item {position}: {error}")),
+        _ => exception(error),
+    }
+}
+
+/// The exception for a failure to read the user's file at `path`.
+pub fn read_exception(path: &std::path::Path, error: ReadError) -> PyErr {
+    let worded = |message: editdex::tables::Message| message.worded_for(Front::Python).to_owned();
+    match error {
+        ReadError::Unreadable(kind, why) => {
+            // The classes for the common kinds know their own `errno`.
+            let arguments = (worded(why), None::<i32>, path.as_os_str().to_owned());
+            match kind {
+                io::ErrorKind::NotFound => InputNotFoundError::new_err(arguments),
+                io::ErrorKind::PermissionDenied => InputPermissionError::new_err(arguments),
+                io::ErrorKind::IsADirectory => InputIsADirectoryError::new_err(arguments),
+                _ => StorageError::new_err(arguments),
+            }
+        }
+        ReadError::Malformed(why) => TextError::new_err(worded(why)),
+        ReadError::Misfit(why) => OptionError::new_err(worded(why)),
+        ReadError::OverLimit(why) => LimitError::new_err(worded(why)),
+        ReadError::Index(error) => exception(error),
+    }
+}
+
+/// Puts the place "item `position`" before the message of an exception that the item caused.
+pub fn at_item(py: Python<'_>, position: usize, error: PyErr) -> PyErr {
+    let placed =
+        || py.import("editdex._errors")?.call_method1("at_item", (position, error.value(py)));
+    placed().map_or_else(|other| other, PyErr::from_value)
 }

@@ -1,64 +1,38 @@
-//! Everything that reads an index.
+//! Everything that reads an open index.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
-use editdex::{Index, Layout, OpenOptions, Query, Rank, Ratio, Resources, Strategy};
-use pyo3::IntoPyObjectExt;
+use editdex::fronts::{Answers, Page, Statistic};
+use editdex::tables::read::PLACEHOLDERS;
+use editdex::{Index, Join, OpenOptions, Query, Snapshot};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
-use rayon::prelude::*;
+use pyo3::types::{PyDict, PyList};
 
-use crate::background::in_parallel;
-use crate::columns::{Rows, Table};
-use crate::errors::{choice, exception, exception_at};
-use crate::values::{Hit, Record, optional_text, text_of};
+use crate::background::{StopFlag, run_read, run_read_in_parallel, run_write, to_list};
+use crate::columns::Table;
+use crate::errors::{exception, exception_at};
+use crate::items::optional_text;
+use crate::options::{Limits, Terms};
+use crate::records::Records;
+use crate::rows::{HitRows, PairRows};
+use crate::source::Source;
+use crate::values::{Hit, Record};
 
-/// The queries of one piece of work, and so of one batch of columns, at most.
-const QUERIES_AT_A_TIME: usize = 1024;
-
-/// `max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`.
-#[derive(FromPyObject)]
-pub struct Terms(Option<u32>, Option<String>, Option<usize>, String, bool, String);
-
-impl Terms {
-    fn query(&self) -> PyResult<Query> {
-        use Strategy::{Auto, BedTree, HsTree, Meta, Range, Scan};
-        let Self(edits, ratio, top, rank, transpositions, strategy) = self;
-        let strategies = [
-            ("auto", Auto),
-            ("scan", Scan),
-            ("hs-tree", HsTree),
-            ("bed-tree", BedTree),
-            ("range", Range),
-            ("meta", Meta),
-        ];
-        let query = Query::default()
-            .rank(choice("rank", rank, &[("distance", Rank::Distance), ("ratio", Rank::Ratio)])?)
-            .strategy(choice("strategy", strategy, &strategies)?)
-            .transpositions(*transpositions);
-        let ratio = ratio.as_deref().map(str::parse::<Ratio>).transpose().map_err(exception)?;
-        let query = ratio
-            .into_iter()
-            .fold(edits.iter().copied().fold(query, Query::max_edits), Query::max_ratio);
-        Ok(top.iter().copied().fold(query, Query::top))
-    }
-}
-
+/// The open index behind an `editdex.Index`.
 #[pyclass(frozen, module = "editdex._editdex")]
 pub struct Handle(pub Index);
-
-fn hits(hits: Vec<editdex::Hit>) -> Vec<Hit> {
-    hits.into_iter().map(Hit).collect()
-}
 
 #[pymethods]
 impl Handle {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, cache: Option<usize>) -> PyResult<Self> {
-        let options = cache.into_iter().fold(OpenOptions::new(), OpenOptions::cached);
+        let options = match cache {
+            Some(bytes) => OpenOptions::new().cached(bytes),
+            None => OpenOptions::new(),
+        };
         py.detach(|| options.open(path)).map(Self).map_err(exception)
     }
 
@@ -74,148 +48,247 @@ impl Handle {
         Ok(py.detach(|| self.0.get(id)).map_err(exception)?.map(Record))
     }
 
+    /// Answers one query. It runs on the caller's thread, since starting another takes longer than
+    /// most queries do.
     fn search(
         &self,
         py: Python<'_>,
-        text: &Bound<'_, PyString>,
+        text: &Bound<'_, PyAny>,
         terms: Terms,
-        complete: bool,
+        is_completion: bool,
     ) -> PyResult<Vec<Hit>> {
-        let (query, snapshot) = (terms.query()?.with_text(text_of(text, None)?), self.0.snapshot());
-        let found = py
-            .detach(|| if complete { snapshot.complete(&query) } else { snapshot.search(&query) });
-        found.map(hits).map_err(exception)
+        let terms = terms.query()?;
+        let Some(text) = optional_text(text)? else { return Ok(Vec::new()) };
+        let query = terms.with_text(text);
+        let snapshot = self.0.snapshot();
+        let answer = if is_completion { Snapshot::complete } else { Snapshot::search };
+        py.detach(|| answer(&snapshot, &query)).map(python_hits).map_err(exception)
     }
 
-    /// A list of hits for each text, or a table if `first_row` numbers the first.
-    fn search_many(
+    /// A list of hits for each row of `texts`.
+    fn search_many<'py>(
         &self,
-        py: Python<'_>,
-        texts: Vec<Bound<'_, PyAny>>,
+        py: Python<'py>,
+        texts: &mut Source,
         terms: Terms,
         threads: usize,
-        first_row: Option<u64>,
-    ) -> PyResult<Py<PyAny>> {
-        let texts = texts.iter().enumerate().map(|(at, text)| Ok((at, optional_text(text, at)?)));
-        let (texts, template) = (texts.collect::<PyResult<Vec<_>>>()?, terms.query()?);
-        let snapshot = self.0.snapshot();
-        let summary = snapshot.summary();
-        let answer = |(at, text): &(usize, Option<String>), is_stopped: bool| match text {
-            Some(text) if !is_stopped => {
-                snapshot.search(&template.with_text(text)).map_err(|error| exception_at(*at, error))
-            }
-            _ => Ok(Vec::new()),
-        };
-        let Some(first_row) = first_row else {
-            let all = in_parallel(py, threads, |stop| {
-                texts
-                    .par_iter()
-                    .map(|text| answer(text, stop.load(Ordering::Relaxed)).map(hits))
-                    .collect::<PyResult<Vec<_>>>()
-            });
-            return all?.into_py_any(py);
-        };
-        let mut batches = in_parallel(py, threads, |stop| {
-            let size =
-                texts.len().div_ceil(8 * rayon::current_num_threads()).clamp(1, QUERIES_AT_A_TIME);
-            let batch = |texts: &[(usize, Option<String>)]| {
-                let mut rows = Rows::new(None, &summary);
-                for text in texts {
-                    let found = answer(text, stop.load(Ordering::Relaxed))?;
-                    found.iter().for_each(|hit| rows.push_hit(first_row + text.0 as u64, hit));
-                }
-                rows.finish()
-            };
-            texts.par_chunks(size).map(batch).collect::<PyResult<Vec<_>>>()
+    ) -> PyResult<Bound<'py, PyList>> {
+        let batch = self.batch(py, texts, terms)?;
+        let lists = run_read_in_parallel(py, threads, move |stop| {
+            batch.run(stop, Vec::<Vec<editdex::Hit>>::new)
         })?;
-        if batches.is_empty() {
-            batches.push(Rows::new(None, &summary).finish()?);
-        }
-        Table(batches).into_py_any(py)
+        to_list(py, lists.into_iter().flatten().map(python_hits))
     }
 
-    /// A list of pairs of hits, or a table.
-    fn join(
+    /// A table of the hits of all rows of `texts`, which are numbered from `first_query`.
+    fn search_many_as_table(
+        &self,
+        py: Python<'_>,
+        texts: &mut Source,
+        terms: Terms,
+        threads: usize,
+        first_query: u64,
+    ) -> PyResult<Table> {
+        let batch = self.batch(py, texts, terms)?;
+        run_read_in_parallel(py, threads, move |stop| {
+            let summary = batch.snapshot.summary();
+            let no_rows = || HitRows::new(&summary, first_query);
+            let mut pieces = batch.run(stop, no_rows)?;
+            pieces.retain(|rows| !rows.is_empty());
+            if pieces.is_empty() {
+                pieces.push(no_rows());
+            }
+            pieces.into_iter().map(HitRows::finish).collect::<PyResult<_>>().map(Table)
+        })
+    }
+
+    /// The left and the right hit of each pair. Without `other`, the join is a self-join.
+    fn join<'py>(
+        &self,
+        py: Python<'py>,
+        other: Option<&Self>,
+        terms: Terms,
+        threads: usize,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let sides = self.sides(other, terms)?;
+        let pairs = run_read_in_parallel(py, threads, move |stop| {
+            sides.join(stop).pairs().map_err(exception)
+        })?;
+        to_list(py, pairs.into_iter().map(|pair| (Hit::from(pair.left), Hit::from(pair.right))))
+    }
+
+    fn join_as_table(
         &self,
         py: Python<'_>,
         other: Option<&Self>,
         terms: Terms,
         threads: usize,
-        as_table: bool,
-    ) -> PyResult<Py<PyAny>> {
-        let (left, right, terms) =
-            (self.0.snapshot(), other.map(|other| other.0.snapshot()), terms.query()?);
-        let join = || right.iter().fold(left.join(&terms), editdex::Join::with);
-        if !as_table {
-            let pairs =
-                in_parallel(py, threads, |stop| join().stop_on(stop).pairs().map_err(exception))?;
-            return pairs
-                .into_iter()
-                .map(|pair| (Hit(pair.left), Hit(pair.right)))
-                .collect::<Vec<_>>()
-                .into_py_any(py);
-        }
-        let (ours, theirs) = (left.summary(), right.as_ref().unwrap_or(&left).summary());
-        let batches = in_parallel(py, threads, |stop| {
-            // One for each thread, so that none waits for another.
-            let gatherers: Vec<_> = (0..rayon::current_num_threads())
-                .map(|_| Mutex::new(Rows::new(Some(&ours), &theirs)))
+    ) -> PyResult<Table> {
+        let sides = self.sides(other, terms)?;
+        run_read_in_parallel(py, threads, move |stop| {
+            let left = sides.left.summary();
+            let right = sides.right.as_ref().unwrap_or(&sides.left).summary();
+            // Each thread has rows of its own, so that none waits for another.
+            let rows_by_thread: Vec<_> = (0..rayon::current_num_threads())
+                .map(|_| Mutex::new(PairRows::new(&left, &right)))
                 .collect();
-            let outcome = join().stop_on(stop).for_each(|pairs| {
-                let own = &gatherers[rayon::current_thread_index().unwrap_or(0)];
-                let mut rows = own.lock().unwrap_or_else(PoisonError::into_inner);
-                pairs.iter().for_each(|pair| rows.push_pair(pair));
+            let gather = |pairs: &[editdex::Pair]| {
+                let rows = &rows_by_thread[rayon::current_thread_index().unwrap_or(0)];
+                let mut rows = rows.lock().unwrap_or_else(PoisonError::into_inner);
+                pairs.iter().for_each(|pair| rows.push(pair));
                 ControlFlow::Continue(())
-            });
-            outcome.map_err(exception)?;
-            gatherers
+            };
+            sides.join(stop).for_each(gather).map_err(exception)?;
+            let batches = rows_by_thread
                 .into_iter()
-                .map(|rows| rows.into_inner().unwrap_or_else(PoisonError::into_inner).finish())
-                .collect()
-        })?;
-        Table(batches).into_py_any(py)
+                .map(|rows| rows.into_inner().unwrap_or_else(PoisonError::into_inner).finish());
+            batches.collect::<PyResult<_>>().map(Table)
+        })
     }
 
-    fn groups(&self, py: Python<'_>, terms: Terms, threads: usize) -> PyResult<Vec<Vec<u64>>> {
-        let (snapshot, terms) = (self.0.snapshot(), terms.query()?);
-        in_parallel(py, threads, |stop| {
-            snapshot.join(&terms).stop_on(stop).groups().map_err(exception)
+    fn groups<'py>(
+        &self,
+        py: Python<'py>,
+        terms: Terms,
+        threads: usize,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let sides = self.sides(None, terms)?;
+        let groups = run_read_in_parallel(py, threads, move |stop| {
+            sides.join(stop).groups().map_err(exception)
+        })?;
+        to_list(py, groups)
+    }
+
+    /// Each text that programs write for a missing value, such as `NA`, with how many records have it.
+    fn count_placeholders(&self, py: Python<'_>) -> PyResult<Vec<(&'static str, u64)>> {
+        let batch = Batch {
+            snapshot: self.0.snapshot(),
+            texts: PLACEHOLDERS.map(|text| Some(text.into())).into(),
+            terms: Query::default().max_edits(0).payloads(false),
+        };
+        let pieces = run_read_in_parallel(py, 1, move |stop| batch.run(stop, Tally::default))?;
+        let count = |position| pieces.iter().map(|piece: &Tally| piece.0[position]).sum();
+        Ok((0..PLACEHOLDERS.len())
+            .map(|position| (PLACEHOLDERS[position], count(position)))
+            .collect())
+    }
+
+    fn records(&self, py: Python<'_>, limits: Limits) -> PyResult<Records> {
+        let snapshot = self.0.snapshot();
+        run_read(py, move |stop| {
+            snapshot.records(&limits.resources(stop)).map(Records::new).map_err(exception)
         })
     }
 
     /// All ids in order.
-    fn ids(&self, py: Python<'_>) -> PyResult<Vec<u64>> {
-        let ids = || {
-            self.0
-                .snapshot()
-                .records(&Resources::new())?
-                .filter_map(|it| it.map(|record| record.id).transpose())
-                .collect::<editdex::Result<_>>()
-        };
-        py.detach(ids).map_err(exception)
+    fn ids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        let snapshot = self.0.snapshot();
+        let ids = run_read(py, move |stop| {
+            let records =
+                snapshot.records(&Limits::default().resources(stop)).map_err(exception)?;
+            let ids = records.map(|record| record.map(|record| record.id));
+            ids.collect::<editdex::Result<Vec<_>>>().map_err(exception)
+        })?;
+        to_list(py, ids)
     }
 
     fn backup(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        py.detach(|| self.0.snapshot().backup(path)).map_err(exception)
+        let stop = StopFlag::default();
+        let resources = Limits::default().resources(&stop);
+        run_write(py, &stop, || self.0.snapshot().backup_with(path, &resources).map_err(exception))
     }
 
-    fn verify(&self, py: Python<'_>) -> PyResult<()> {
-        py.detach(|| self.0.snapshot().verify(&Resources::new())).map_err(exception)
+    fn verify(&self, py: Python<'_>, limits: Limits) -> PyResult<()> {
+        let snapshot = self.0.snapshot();
+        run_read(py, move |stop| snapshot.verify(&limits.resources(stop)).map_err(exception))
     }
 
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (summary, stats) = (self.0.snapshot().summary(), PyDict::new(py));
-        stats.set_item("records", summary.records)?;
-        stats.set_item("highest_id", summary.highest_id)?;
-        stats.set_item("layout", if summary.layout == Layout::HsTree { "hs" } else { "bed" })?;
-        stats.set_item("trie", summary.has_trie)?;
-        stats.set_item("fold", summary.fold.names().collect::<Vec<_>>())?;
-        stats.set_item("payloads", summary.has_payloads)?;
-        stats.set_item("columns", summary.columns)?;
-        stats.set_item("runs", summary.runs)?;
-        stats.set_item("delta_records", summary.delta_records)?;
-        stats.set_item("deleted_records", summary.deleted_records)?;
-        stats.set_item("bytes", summary.bytes)?;
+        let stats = PyDict::new(py);
+        for (name, statistic) in self.0.snapshot().summary().statistics() {
+            match statistic {
+                Statistic::Count(count) => stats.set_item(name, count),
+                Statistic::Share(share) => stats.set_item(name, share),
+                Statistic::Flag(flag) => stats.set_item(name, flag),
+                Statistic::Name(value) => stats.set_item(name, value),
+                Statistic::Names(values) => stats.set_item(name, values),
+                Statistic::Fold(fold) => stats.set_item(name, fold.names().collect::<Vec<_>>()),
+            }?;
+        }
         Ok(stats)
+    }
+}
+
+impl Handle {
+    fn batch(&self, py: Python<'_>, texts: &mut Source, terms: Terms) -> PyResult<Batch> {
+        Ok(Batch { terms: terms.query()?, texts: texts.texts(py)?, snapshot: self.0.snapshot() })
+    }
+
+    fn sides(&self, other: Option<&Self>, terms: Terms) -> PyResult<JoinSides> {
+        let right = other.map(|other| other.0.snapshot());
+        Ok(JoinSides { left: self.0.snapshot(), right, terms: terms.query()? })
+    }
+}
+
+fn python_hits(hits: Vec<editdex::Hit>) -> Vec<Hit> {
+    hits.into_iter().map(Hit::from).collect()
+}
+
+/// All that a batch search needs, owned, so that it can move to another thread.
+struct Batch {
+    snapshot: Snapshot,
+    /// A missing value is `None`, and has no hits.
+    texts: Vec<Option<String>>,
+    terms: Query,
+}
+
+impl Batch {
+    /// The answers to all queries, in order, found on the rayon pool that this is called in.
+    fn run<A: Answers>(
+        &self,
+        stop: &AtomicBool,
+        new_answers: impl Fn() -> A + Sync,
+    ) -> PyResult<Vec<A>> {
+        let mut pieces = Vec::new();
+        let query_at = |position: usize| Some((self.texts[position].as_deref()?, &self.terms));
+        let keep = |answers| {
+            pieces.push(answers);
+            ControlFlow::Continue(())
+        };
+        let search = self.snapshot.batch_search().stop_on(stop);
+        search
+            .run(self.texts.len(), rayon::current_num_threads(), query_at, new_answers, keep)
+            .map_err(|failure| exception_at(failure.position, failure.error))?;
+        Ok(pieces)
+    }
+}
+
+/// All that a join needs, owned, so that it can move to another thread.
+struct JoinSides {
+    left: Snapshot,
+    /// `None` makes a self-join.
+    right: Option<Snapshot>,
+    terms: Query,
+}
+
+impl JoinSides {
+    fn join<'a>(&self, stop: &'a AtomicBool) -> Join<'a> {
+        let join = self.left.join(&self.terms).stop_on(stop);
+        match &self.right {
+            Some(right) => join.with(right),
+            None => join,
+        }
+    }
+}
+
+/// For each of [`PLACEHOLDERS`] as a query, the number of hits that are spelled just like it. Under
+/// a fold `NULL` also finds `null`, which must not be counted twice.
+#[derive(Default)]
+struct Tally([u64; PLACEHOLDERS.len()]);
+
+impl Answers for Tally {
+    fn add(&mut self, position: usize, page: Page<'_>) {
+        let equal = page.hits.iter().filter(|hit| hit.text == PLACEHOLDERS[position]);
+        self.0[position] += equal.count() as u64;
     }
 }

@@ -1,178 +1,259 @@
-//! Hits and records as Python sees them, and Python's values as texts and records.
+//! Hits and records as Python sees them: immutable values that compare, hash, copy and pickle.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::hash::{Hash, Hasher};
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyFloat, PyString, PyType};
+use pyo3::types::{IntoPyDict, PyDict, PyString, PyTuple, PyType};
 
-use crate::errors::TextError;
+use crate::items::{optional_number, optional_text};
+
+/// What `__reduce__` returns: a class, and the arguments that make an equal object of it.
+pub type Reduced<'py> = (Bound<'py, PyType>, Bound<'py, PyTuple>);
 
 /// A record that a query found.
-#[pyclass(frozen, eq, module = "editdex")]
-#[derive(PartialEq)]
-pub struct Hit(pub editdex::Hit);
+#[pyclass(frozen, eq, hash, module = "editdex")]
+pub struct Hit {
+    hit: editdex::Hit,
+    /// The library derives the ratio from a private field, which an unpickled hit cannot set.
+    ratio: f64,
+}
+
+impl From<editdex::Hit> for Hit {
+    fn from(hit: editdex::Hit) -> Self {
+        Self { ratio: hit.ratio(), hit }
+    }
+}
 
 #[pymethods]
 impl Hit {
+    #[new]
+    #[expect(clippy::too_many_arguments, reason = "pickle passes every field")]
+    fn new(
+        id: u64,
+        distance: u32,
+        ratio: f64,
+        text: String,
+        weight: u64,
+        payload: Option<&[u8]>,
+        columns: &Bound<'_, PyDict>,
+        prefix_length: Option<u32>,
+    ) -> PyResult<Self> {
+        let mut hit = editdex::Hit::default();
+        hit.id = id;
+        hit.distance = distance;
+        hit.text = text;
+        hit.weight = weight;
+        hit.payload = payload.map(<[u8]>::to_vec);
+        hit.columns = columns_from(columns)?;
+        hit.prefix_length = prefix_length;
+        Ok(Self { hit, ratio })
+    }
+
+    /// The record's id.
     #[getter]
     fn id(&self) -> u64 {
-        self.0.id
+        self.hit.id
     }
 
+    /// The number of edits between the query and the text.
     #[getter]
     fn distance(&self) -> u32 {
-        self.0.distance
+        self.hit.distance
     }
 
+    /// The distance as a share of the length, from 0 to 1.
     #[getter]
     fn ratio(&self) -> f64 {
-        self.0.ratio()
+        self.ratio
     }
 
+    /// The text, exactly as it was given.
     #[getter]
     fn text(&self) -> &str {
-        &self.0.text
+        &self.hit.text
     }
 
+    /// The record's weight.
     #[getter]
     fn weight(&self) -> u64 {
-        self.0.weight
+        self.hit.weight
     }
 
+    /// The record's payload, if it has one.
     #[getter]
     fn payload(&self) -> Option<&[u8]> {
-        self.0.payload.as_deref()
+        self.hit.payload.as_deref()
     }
 
+    /// A copy of the record's columns.
     #[getter]
     fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.0.columns.clone().into_py_dict(py)
+        self.hit.columns.clone().into_py_dict(py)
     }
 
+    /// For a completion, how many characters of the text the query stands for.
     #[getter]
     fn prefix_length(&self) -> Option<u32> {
-        self.0.prefix_length
+        self.hit.prefix_length
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
+        let arguments = (
+            self.id(),
+            self.distance(),
+            self.ratio,
+            self.text(),
+            self.weight(),
+            self.payload(),
+            self.columns(py)?,
+            self.prefix_length(),
+        );
+        Ok((py.get_type::<Self>(), arguments.into_pyobject(py)?))
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        let text = PyString::new(py, &self.0.text).repr()?;
-        Ok(format!("Hit(id={}, distance={}, text={text})", self.0.id, self.0.distance))
+        let text = PyString::new(py, self.text()).repr()?;
+        Ok(format!("Hit(id={}, distance={}, text={text})", self.id(), self.distance()))
+    }
+}
+
+impl PartialEq for Hit {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id()
+            && self.distance() == other.distance()
+            && self.ratio == other.ratio
+            && self.text() == other.text()
+            && self.weight() == other.weight()
+            && self.payload() == other.payload()
+            && self.prefix_length() == other.prefix_length()
+            && equal_as_dicts(&self.hit.columns, &other.hit.columns)
+    }
+}
+
+impl Hash for Hit {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.id(), self.distance(), self.text()).hash(state);
     }
 }
 
 /// A text to be searched for, and what travels with it.
-#[pyclass(frozen, eq, module = "editdex")]
-#[derive(PartialEq)]
+#[pyclass(frozen, eq, hash, module = "editdex")]
 pub struct Record(pub editdex::Record);
-
-type Fields<'a, 'py> = (&'a str, Option<u64>, u64, Option<&'a [u8]>, Bound<'py, PyDict>);
 
 #[pymethods]
 impl Record {
     #[new]
-    #[pyo3(signature = (text, id=None, weight=0, payload=None, columns=None))]
+    #[pyo3(
+        signature = (text, id=None, weight=None, payload=None, columns=None),
+        text_signature = "(text, id=None, weight=0, payload=None, columns=None)"
+    )]
     fn new(
-        text: &Bound<'_, PyString>,
-        id: Option<u64>,
-        weight: u64,
+        text: &Bound<'_, PyAny>,
+        id: Option<&Bound<'_, PyAny>>,
+        weight: Option<&Bound<'_, PyAny>>,
         payload: Option<&Bound<'_, PyAny>>,
         columns: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
-        let mut record = editdex::Record::new(text_of(text, None)?).weight(weight);
-        record.id = id;
-        record.payload = match payload.map(|payload| (payload, payload.cast::<PyString>())) {
-            Some((_, Ok(text))) => Some(text_of(text, None)?.into_bytes()),
-            Some((bytes, _)) => Some(bytes.extract::<std::borrow::Cow<'_, [u8]>>()?.into_owned()),
-            None => None,
-        };
-        record.columns = columns.map_or(Ok(Vec::new()), |columns| columns.items().extract())?;
+        let no_text = || PyTypeError::new_err("a record needs a text; pass None in its place");
+        let mut record = editdex::Record::new(optional_text(text)?.ok_or_else(no_text)?);
+        if let Some(id) = id {
+            record.id = optional_number("id", id)?;
+        }
+        if let Some(weight) = weight {
+            record.weight = optional_number("weight", weight)?.unwrap_or(0);
+        }
+        if let Some(payload) = payload {
+            record.payload = payload_from(payload)?;
+        }
+        if let Some(columns) = columns {
+            record.columns = columns_from(columns)?;
+        }
         Ok(Self(record))
     }
 
+    /// The id, or None to take the number after the highest id so far.
     #[getter]
     fn id(&self) -> Option<u64> {
         self.0.id
     }
 
+    /// The text, exactly as it was given.
     #[getter]
     fn text(&self) -> &str {
         &self.0.text
     }
 
+    /// Among equally close records the heavier comes first.
     #[getter]
     fn weight(&self) -> u64 {
         self.0.weight
     }
 
+    /// Bytes that are stored and returned, but not searched.
     #[getter]
     fn payload(&self) -> Option<&[u8]> {
         self.0.payload.as_deref()
     }
 
+    /// A copy of the names and values that are stored and returned, but not searched.
     #[getter]
     fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         self.0.columns.clone().into_py_dict(py)
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, Fields<'_, 'py>)> {
-        Ok((
-            py.get_type::<Self>(),
-            (self.text(), self.id(), self.weight(), self.payload(), self.columns(py)?),
-        ))
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
+        let arguments = (self.text(), self.id(), self.weight(), self.payload(), self.columns(py)?);
+        Ok((py.get_type::<Self>(), arguments.into_pyobject(py)?))
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        let id = self.0.id.map_or("None".into(), |id| id.to_string());
-        Ok(format!(
-            "Record({}, id={id}, weight={})",
-            PyString::new(py, &self.0.text).repr()?,
-            self.0.weight
-        ))
+        let text = PyString::new(py, self.text()).repr()?;
+        let id = self.id().map_or("None".into(), |id| id.to_string());
+        Ok(format!("Record({text}, id={id}, weight={})", self.weight()))
     }
 }
 
-/// `position` is that of the text among others, for the error.
-pub fn text_of(text: &Bound<'_, PyString>, position: Option<usize>) -> PyResult<String> {
-    text.to_str().map(String::from).map_err(|_| {
-        let place = position.map(|position| format!("item {position}: ")).unwrap_or_default();
-        let remedy = "decode its source with the right encoding, and not with surrogateescape";
-        TextError::new_err(format!(
-            "{place}the text has a lone surrogate, which is no character; {remedy}"
-        ))
-    })
+impl PartialEq for Record {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id()
+            && self.text() == other.text()
+            && self.weight() == other.weight()
+            && self.payload() == other.payload()
+            && equal_as_dicts(&self.0.columns, &other.0.columns)
+    }
 }
 
-/// `None` for a missing value: `None`, NaN or one of pandas' own.
-pub fn optional_text(item: &Bound<'_, PyAny>, position: usize) -> PyResult<Option<String>> {
-    if let Ok(text) = item.cast::<PyString>() {
-        return text_of(text, Some(position)).map(Some);
+impl Hash for Record {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.id(), self.text()).hash(state);
     }
-    let kind = item.get_type().name()?;
-    if item.is_none()
-        || item.cast::<PyFloat>().is_ok_and(|it| it.value().is_nan())
-        || kind == "NAType"
-        || kind == "NaTType"
+}
+
+/// Takes bytes as they are, and anything else as a text in UTF-8.
+fn payload_from(payload: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
+    if !payload.is_instance_of::<PyString>()
+        && let Ok(bytes) = payload.extract::<Cow<'_, [u8]>>()
     {
-        return Ok(None);
+        return Ok(Some(bytes.into_owned()));
     }
-    Err(PyTypeError::new_err(format!(
-        "item {position} is of type {kind}, not a text; convert it with str"
-    )))
+    Ok(optional_text(payload)?.map(String::into_bytes))
 }
 
-pub fn optional_record(
-    item: &Bound<'_, PyAny>,
-    position: usize,
-) -> PyResult<Option<editdex::Record>> {
-    if let Ok(record) = item.cast::<Record>() {
-        return Ok(Some(record.get().0.clone()));
+/// Reads the values of columns as texts. A column whose value is missing is left out.
+fn columns_from(columns: &Bound<'_, PyDict>) -> PyResult<Vec<(String, String)>> {
+    let mut cells = Vec::with_capacity(columns.len());
+    for (name, value) in columns {
+        cells.extend(optional_text(&name)?.zip(optional_text(&value)?));
     }
-    if let Ok(fields) = item.cast::<PyDict>() {
-        if let Some(text) = fields.get_item("text")?
-            && optional_text(&text, position)?.is_none()
-        {
-            return Ok(None);
-        }
-        return optional_record(&item.py().get_type::<Record>().call((), Some(fields))?, position);
-    }
-    Ok(optional_text(item, position)?.map(editdex::Record::new))
+    Ok(cells)
+}
+
+/// Python sees columns as a dict, so their order does not count.
+fn equal_as_dicts(ours: &[(String, String)], theirs: &[(String, String)]) -> bool {
+    let as_dict =
+        |columns: &[(String, String)]| columns.iter().cloned().collect::<BTreeMap<_, _>>();
+    ours == theirs || as_dict(ours) == as_dict(theirs)
 }

@@ -6,6 +6,9 @@ import editdex
 import pytest
 from rapidfuzz.distance import OSA, Levenshtein
 
+# The words have empty texts among them, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*may stand for a missing value")
+
 LAYOUTS = [{}, {"trie": True}, {"layout": "bed", "order": "gram-count", "page_size": 1024}]
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import pickle
 import signal
 import threading
 import time
@@ -13,6 +14,9 @@ import editdex.dask
 import pandas
 import pytest
 from distributed import Client, LocalCluster
+
+# The words have empty texts among them, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::editdex.DataWarning")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -96,6 +100,114 @@ def test_files_and_a_build_that_fails(tmp_path):
     ]
     assert len(editdex.dask.build(path, files[:1], force=True)) == 2
     assert len(list(path.iterdir())) == 2
+
+
+def records(sharded):
+    found = [record for shard in sharded.shards for record in editdex.Index(shard).records()]
+    return sorted(found, key=lambda record: record.id)
+
+
+@pytest.mark.parametrize("scheduler", [None, "threads"])
+def test_partitions_that_can_be_read_only_once(words, queries, tmp_path, scheduler):
+    def one_shot(texts):
+        return dask.bag.concat([dask.bag.from_sequence(texts, npartitions=3).map(str.strip)])
+
+    single = editdex.build(None, words)
+    with dask.config.set({"scheduler": scheduler} if scheduler else {}):
+        sharded = editdex.dask.build(tmp_path, one_shot(words))
+        found = rows(sharded.search_many(one_shot(queries), max_edits=1))
+    assert found == rows(single.search_many(queries, max_edits=1, as_columns=True))
+
+
+def test_a_source_that_the_count_uses_up_is_refused(tmp_path):
+    spent = dask.bag.Bag({("spent", 0): iter(["a", "b"]), ("spent", 1): ["c"]}, "spent", 2)
+    with dask.config.set(scheduler="sync"), pytest.raises(editdex.OptionError, match="2 rows"):
+        editdex.dask.build(tmp_path, spent)
+
+
+def test_files_are_read_as_the_command_line_reads_them(tmp_path, monkeypatch):
+    files = {
+        "a.fa": ">one\nACGT\nAC\n>two\nGG\n",
+        "b.jsonl": '{"text":"ten","colour":"red"}\n{"text":"far","id":20}\n',
+        "c.csv": "name\nAcme\nNA\n",
+    }
+    monkeypatch.chdir(tmp_path)
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    with pytest.warns(editdex.DataWarning, match="colour.*keep="):
+        sharded = editdex.dask.build("index", files, missing="NA")
+    single = editdex.build(None)
+    for name in files:
+        single.insert(editdex.read(name, missing="NA"))
+    assert records(sharded) == list(single.records())
+    assert [record.id for record in records(sharded)] == [1, 2, 3, 20, 21]
+
+    monkeypatch.chdir(tmp_path.parent)
+    assert pickle.loads(pickle.dumps(sharded)).insert(["new"]) == [22]
+    with pytest.raises(FileNotFoundError):
+        editdex.dask.build(tmp_path / "other", ["nowhere.txt"])
+
+
+def test_a_json_null_uses_up_its_number(tmp_path):
+    (tmp_path / "a.jsonl").write_text('"one"\nnull\n\n{"text":null}\n"four"\n')
+    sharded = editdex.dask.build(tmp_path / "index", [tmp_path / "a.jsonl"] * 2)
+    assert [record.id for record in records(sharded)] == [1, 4, 5, 8]
+
+
+def test_a_numbered_row_replaces_no_record_of_an_earlier_shard(tmp_path):
+    items = [{"text": "a", "id": 3}, "b", "c", None, "d", {"text": "e", "id": 5}]
+    sharded = editdex.dask.build(tmp_path, dask.bag.from_sequence(items, npartitions=3))
+    assert records(sharded) == list(editdex.build(None, items).records())
+
+
+def test_a_frame_with_numbers_and_gaps(tmp_path):
+    table = pandas.DataFrame({"code": [7, None, 9, 0], "n": [1, 2, None, 4], "at": list("wxyz")})
+    source = dask.dataframe.from_pandas(table, npartitions=2)
+    sharded = editdex.dask.build(
+        tmp_path, source, column="code", weight_column="n", keep="at", missing="0"
+    )
+    assert records(sharded) == [
+        editdex.Record("7", id=1, weight=1, columns={"at": "w"}),
+        editdex.Record("9", id=3, columns={"at": "y"}),
+    ]
+    with pytest.raises(editdex.OptionError, match="no column 'name'"):
+        editdex.dask.build(tmp_path, source, column="name", force=True)
+
+
+def test_a_join_tells_of_placeholders_in_different_shards(tmp_path):
+    sharded = editdex.dask.build(tmp_path, dask.bag.from_sequence(["NA", "NA"], npartitions=2))
+    with pytest.warns(editdex.DataWarning, match="2 'NA'"):
+        assert len(rows(sharded.join(max_edits=0))) == 1
+
+
+def test_shards_that_have_lost_their_manifest_are_replaced_only_by_force(tmp_path):
+    good, bad = dask.bag.from_sequence(["a", "b"]), dask.bag.from_sequence(["a", "b" * 70_000])
+    # What a failed first build leaves is in nobody's way.
+    with pytest.raises(editdex.LimitError):
+        editdex.dask.build(tmp_path, bad)
+    shards = editdex.dask.build(tmp_path, good).shards
+
+    (tmp_path / "editdex.shards.json").unlink()
+    with pytest.raises(editdex.LimitError):
+        editdex.dask.build(tmp_path, bad, force=True)
+    with pytest.raises(editdex.AlreadyExistsError, match=r"editdex-shard-00000.*force=True"):
+        editdex.dask.build(tmp_path, good)
+    assert [len(editdex.Index(shard)) for shard in shards] == [1, 1]
+
+    editdex.dask.build(tmp_path, good, force=True)
+    editdex.build(shards[0] + ".copy", ["mine"])
+    editdex.dask.build(tmp_path, good, force=True)
+    assert not os.path.exists(shards[0])
+    assert len(editdex.Index(shards[0] + ".copy")) == 1
+
+
+def test_a_change_does_not_wait_for_the_callers_own_writer(tmp_path):
+    sharded = editdex.dask.build(tmp_path, dask.bag.from_sequence(["a"]))
+    with editdex.Index(sharded.shards[0]).writer(), pytest.raises(editdex.LockedError):
+        sharded.insert(["b"])
+    with pytest.raises(editdex.LockedError, match="iterator"):
+        sharded.insert(str(sharded.insert(["b"])) for _ in range(1))
+    assert len(sharded) == 1
 
 
 def with_a_worker_killed(client, task, work):

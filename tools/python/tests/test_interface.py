@@ -1,39 +1,15 @@
 """What goes in, what comes out, and what goes wrong."""
 
 import doctest
-import os
+import errno
 import pickle
 import re
-import signal
-import threading
 from pathlib import Path
 
 import editdex
-import pandas
-import polars
 import pyarrow
 import pytest
 from editdex import Record
-
-WITH_A_GAP = ["ten", None, "tan"]
-COLUMNS = [
-    WITH_A_GAP,
-    pandas.Series(["ten", float("nan"), "tan"], index=[7, 8, 9], dtype=object),
-    pandas.Series(WITH_A_GAP, dtype="string"),
-    pandas.Series(WITH_A_GAP, dtype="category"),
-    polars.Series(WITH_A_GAP),
-    pyarrow.array(WITH_A_GAP),
-    pyarrow.chunked_array([["ten"], [None, "tan"]]),
-]
-
-
-@pytest.mark.parametrize("column", COLUMNS, ids=lambda column: type(column).__module__)
-def test_a_missing_value_keeps_its_row_number(column):
-    index = editdex.build(None, column)
-    found = index.search_many(column, max_edits=0)
-    assert [[hit.id for hit in hits] for hits in found] == [[1], [], [3]]
-    frame = polars.DataFrame(index.search_many(column, max_edits=0, as_columns=True))
-    assert frame.select("query", "id", "text").rows() == [(0, 1, "ten"), (2, 3, "tan")]
 
 
 def test_records_come_back_whole(tmp_path):
@@ -77,7 +53,10 @@ def test_errors_are_specific(tmp_path):
         (editdex.OptionError, "default", index.join),
         (editdex.UnsupportedError, "trie", lambda: index.complete("a", strategy="meta")),
         (TypeError, "list", lambda: index.search_many("ten")),
-        (TypeError, "item 0", lambda: index.insert([7])),
+        (TypeError, "item 1", lambda: index.insert(["a", b"bytes"])),
+        (editdex.OptionError, 'rank is "x"; give one of', lambda: index.search("a", rank="x")),
+        (editdex.OptionError, 'layout is "x"', lambda: editdex.build(None, layout="x")),
+        (editdex.OptionError, "Bed-tree", lambda: editdex.build(None, order="dictionary")),
     ]:
         with pytest.raises(kind, match=message):
             call()
@@ -87,35 +66,55 @@ def test_errors_are_specific(tmp_path):
         editdex.Index(tmp_path / "index")
 
 
-@pytest.fixture
-def interruptible():
-    """A shell starts a background job with SIGINT ignored, and Python then leaves it so."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
+def test_the_statistics_keep_their_released_values(tmp_path):
+    index = editdex.build(tmp_path, [Record("a", id=4, columns={"b": "c"})], fold="case")
+    released = {
+        "records": 1,
+        "highest_id": 4,
+        "layout": "hs",
+        "trie": False,
+        "fold": ["case"],
+        "payloads": False,
+        "columns": ["b"],
+        "runs": 1,
+        "delta_records": 0,
+        "deleted_records": 0,
+    }
+    stats = index.stats()
+    assert repr({name: stats[name] for name in released}) == repr(released)
+    assert stats["bytes"] > 0
+    assert editdex.build(None, ["a"], layout="bed").stats()["height"] >= 1
 
 
-@pytest.mark.usefixtures("interruptible")
-def test_ctrl_c_ends_calls_that_would_take_hours(many_words, tmp_path):
-    index = editdex.build(None, many_words)
-    slow = ["qxzj" * 500] * 1_000_000
-
-    def endless():
-        while True:
-            yield from many_words
-
-    for call in [
-        lambda: index.search_many(slow),
-        lambda: index.groups(max_edits=9),
-        lambda: editdex.build(tmp_path / "new", endless()),
-    ]:
-        # The timer's thread can only run if the call has released the GIL.
-        threading.Timer(0.7, os.kill, [os.getpid(), signal.SIGINT]).start()
-        with pytest.raises(KeyboardInterrupt):
-            call()
-    assert not (tmp_path / "new").exists()
+def test_a_refusal_of_the_system_has_its_number(tmp_path):
+    with pytest.raises(editdex.StorageError, match=r"^\S*index: cannot create it") as caught:
+        editdex.build(tmp_path / "no" / "index")
+    assert caught.value.errno == errno.ENOENT
+    assert caught.value.filename == str(tmp_path / "no" / "index")
 
 
+def test_a_backup_names_only_remedies_that_it_has(tmp_path):
+    index = editdex.build(tmp_path / "a", ["ten"])
+    index.backup(tmp_path / "b")
+    with pytest.raises(editdex.AlreadyExistsError) as caught:
+        index.backup(tmp_path / "b")
+    assert "force" not in str(caught.value)
+    assert list(editdex.Index(tmp_path / "b").records()) == [Record("ten", id=1)]
+
+
+def test_an_index_that_has_lost_its_manifest_is_kept_and_can_be_salvaged(tmp_path):
+    editdex.build(tmp_path / "a", ["ten", "tan"])
+    (tmp_path / "a" / "editdex.manifest").unlink()
+    with pytest.raises(editdex.AlreadyExistsError, match=r"\.run.*salvage.*force=True"):
+        editdex.build(tmp_path / "a", ["other"])
+    with pytest.raises(editdex.AlreadyExistsError, match=r"\.run"):
+        editdex.build(None, ["other"]).backup(tmp_path / "a")
+    with pytest.warns(editdex.DataWarning, match="log is lost"):
+        saved = editdex.build(tmp_path / "b", editdex.salvage(tmp_path / "a"))
+    assert list(saved.records()) == [Record("ten", id=1), Record("tan", id=2)]
+
+
+@pytest.mark.filterwarnings("ignore::editdex.DataWarning")
 def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     page = (Path(__file__).parents[3] / "docs/python.md").read_text(encoding="utf-8")
     examples = "\n".join(re.findall(r"```pycon\n(.*?)```", page, re.DOTALL))

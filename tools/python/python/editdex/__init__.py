@@ -6,10 +6,12 @@
 [Hit(id=2, distance=1, text='relieve')]
 """
 
+from ._building import build
 from ._editdex import Hit, Record
 from ._errors import (
     AlreadyExistsError,
     DamagedError,
+    DataWarning,
     Error,
     LimitError,
     LockedError,
@@ -20,7 +22,8 @@ from ._errors import (
     TextError,
     UnsupportedError,
 )
-from ._index import Index, build
+from ._index import Index
+from ._reading import Reader, read, salvage
 from ._results import Columns, Pair
 from ._writer import Applied, Writer
 
@@ -29,6 +32,7 @@ __all__ = [
     "Applied",
     "Columns",
     "DamagedError",
+    "DataWarning",
     "Error",
     "Hit",
     "Index",
@@ -38,10 +42,13 @@ __all__ = [
     "NotAnIndexError",
     "OptionError",
     "Pair",
+    "Reader",
     "Record",
     "StorageError",
     "TextError",
     "UnsupportedError",
     "Writer",
     "build",
+    "read",
+    "salvage",
 ]

@@ -1,11 +1,10 @@
-"""From what callers pass to what the extension module takes."""
+"""Checks the options that callers pass, and packs them as the extension module takes them."""
 
-import itertools
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from os import PathLike
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from ._errors import OptionError
 
@@ -13,24 +12,63 @@ Path: TypeAlias = str | PathLike[str]
 Ratio: TypeAlias = float | str | Fraction
 Rank: TypeAlias = Literal["distance", "ratio"]
 Strategy: TypeAlias = Literal["auto", "scan", "hs-tree", "bed-tree", "range", "meta"]
+Names: TypeAlias = str | Iterable[str]
+"""Several names: in an iterable, or in one string with commas between them."""
+
 Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str]
+"""`max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`."""
+Limits: TypeAlias = tuple[int | None, int, Path | None]
+"""`memory`, `threads` and `temp_dir`."""
+Structure: TypeAlias = tuple[str, str | None, int | None, bool, list[str]]
+"""`layout`, `order`, `page_size`, `trie` and `fold`."""
 
-CHUNK_SIZE = 1 << 14
-LARGEST_COUNT = (1 << 32) - 1
+# Each fits the type that the library has for it, and is as good as no limit.
+MOST_EDITS = (1 << 32) - 1
+MOST_HITS = (1 << 63) - 1
+MOST_BYTES = 1 << 62
+
+MOST_THREADS = 1024
+
+# The library reads a ratio with at most this many decimals.
+RATIO_DECIMALS = 19
 
 
-def count(name: str, value: int | None, largest: int = LARGEST_COUNT) -> int | None:
-    """One too large to hold means "all", as the largest does."""
+def count(name: str, value: int | None, largest: int) -> int | None:
+    """Checks the argument `name`. A value above `largest` means "all", as `largest` does."""
     if value is None:
         return None
+    if not hasattr(value, "__index__"):
+        raise TypeError(f"{name} is {value!r}; give an int")
     if operator.index(value) < 0:
         raise OptionError(f"{name} is {value}; give a whole number, 0 or more")
-    return min(value, largest)
+    return min(operator.index(value), largest)
 
 
 def size(name: str, value: int | None) -> int | None:
-    """A number of bytes."""
-    return count(name, value, 1 << 62)
+    """Checks a number of bytes."""
+    if isinstance(value, str):
+        raise TypeError(f"{name} is {value!r}; give an int of bytes, such as 32 << 20 for 32MiB")
+    return count(name, value, MOST_BYTES)
+
+
+def threads(wanted: int | None) -> int:
+    """Checks a number of threads. The result is 0 for one on each core."""
+    return count("threads", wanted, MOST_THREADS) or 0
+
+
+def names(value: Names | Iterable[str | int] | int | None) -> list[str]:
+    """Lists names, or the numbers of columns."""
+    if value is None:
+        return []
+    if isinstance(value, str | int):
+        return str(value).split(",")
+    return [str(name) for name in value]
+
+
+def limits(
+    memory: int | None, thread_count: int | None = None, temp_dir: Path | None = None
+) -> Limits:
+    return size("memory", memory), threads(thread_count), temp_dir
 
 
 def terms(
@@ -41,35 +79,19 @@ def terms(
     transpositions: bool = False,
     strategy: Strategy = "auto",
 ) -> Terms:
-    ratio = None
-    if max_ratio is not None:
-        # A float is taken as it prints, so that 0.58 is 58/100.
-        ratio = str(max_ratio)
-        if isinstance(max_ratio, float) and ("e" in ratio or len(ratio) > 21):
-            ratio = f"{max_ratio:.19f}"
-    edits = count("max_edits", max_edits)
-    return edits, ratio, count("top", top, (1 << 63) - 1), rank, transpositions, strategy
+    return (
+        count("max_edits", max_edits, MOST_EDITS),
+        None if max_ratio is None else _ratio_text(max_ratio),
+        count("top", top, MOST_HITS),
+        rank,
+        transpositions,
+        strategy,
+    )
 
 
-def threads(wanted: int | None) -> int:
-    """0 stands for all cores."""
-    return count("threads", wanted, 1024) or 0
-
-
-def chunks(items: Iterable[Any]) -> Iterator[list[object]]:
-    """The items as lists of Python objects. A column is converted a slice at a time."""
-    if isinstance(items, str | bytes | dict):
-        raise TypeError(f"expected many items, not one {type(items).__name__}; put it in a list")
-    if hasattr(items, "columns"):
-        raise TypeError("expected a column, not a whole table; pass table['name']")
-    column: Any = getattr(items, "iloc", items)
-    convert = next((name for name in ("to_pylist", "to_list") if hasattr(items, name)), None)
-    if convert is not None:
-        starts = range(0, len(items), CHUNK_SIZE)  # type: ignore[arg-type]
-        return (getattr(column[start : start + CHUNK_SIZE], convert)() for start in starts)
-    rest = iter(items)
-    return iter(lambda: list(itertools.islice(rest, CHUNK_SIZE)), [])
-
-
-def listed(items: Iterable[Any]) -> list[Any]:
-    return list(itertools.chain.from_iterable(chunks(items)))
+def _ratio_text(ratio: Ratio) -> str:
+    """A float is taken as it prints, so that 0.58 is 58/100 and not the nearest binary fraction."""
+    text = str(ratio)
+    if isinstance(ratio, float) and ("e" in text or len(text) > len("0.") + RATIO_DECIMALS):
+        return f"{ratio:.{RATIO_DECIMALS}f}"
+    return text

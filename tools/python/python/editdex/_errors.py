@@ -1,20 +1,68 @@
-"""The exceptions. Each message names the place, the cause and the remedy."""
+"""The exceptions and the warning. Each message names the place, the cause and the remedy."""
+
+import errno as error_numbers
+import inspect
+import os
+import warnings
+from typing import Any
 
 
 class Error(Exception):
     """The base of all that editdex raises."""
 
 
-class StorageError(Error, OSError):
-    """The operating system refused a call."""
+class _SystemError(Error, OSError):
+    """An `OSError` with its usual attributes, which still prints as its message alone."""
+
+    _usual_errno: int | None = None
+
+    def __init__(
+        self, message: str = "", errno: int | None = None, filename: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.errno = self._usual_errno if errno is None else errno
+        self.strerror = None if self.errno is None else os.strerror(self.errno)
+        self.filename = filename
+
+    def __str__(self) -> str:
+        return Exception.__str__(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.errno, self.filename), vars(self)
 
 
-class NotAnIndexError(Error, FileNotFoundError):
+class StorageError(_SystemError):
+    """The operating system refused a call. `errno` has its reason, if it gave one."""
+
+
+class InputNotFoundError(StorageError, FileNotFoundError):
+    """An input file does not exist."""
+
+    _usual_errno = error_numbers.ENOENT
+
+
+class InputPermissionError(StorageError, PermissionError):
+    """An input file may not be read."""
+
+    _usual_errno = error_numbers.EACCES
+
+
+class InputIsADirectoryError(StorageError, IsADirectoryError):
+    """The path of an input file names a directory."""
+
+    _usual_errno = error_numbers.EISDIR
+
+
+class NotAnIndexError(_SystemError, FileNotFoundError):
     """The path does not hold an index."""
 
+    _usual_errno = error_numbers.ENOENT
 
-class AlreadyExistsError(Error, FileExistsError):
-    """A build would overwrite something that it was not told to, or must not."""
+
+class AlreadyExistsError(_SystemError, FileExistsError):
+    """A build or a backup would overwrite something that it was not told to, or must not."""
+
+    _usual_errno = error_numbers.EEXIST
 
 
 class LockedError(Error):
@@ -38,8 +86,29 @@ class OptionError(Error, ValueError):
 
 
 class TextError(Error, ValueError):
-    """A string is not Unicode text: it has a lone surrogate."""
+    """A string has a lone surrogate, or an input file is not what its format allows."""
 
 
 class UnsupportedError(Error):
     """The index was not built with what the call needs."""
+
+
+class DataWarning(UserWarning):
+    """Something about the data that may surprise: a guess, a skipped row or a lost record."""
+
+
+def warn(note: str) -> None:
+    """Issues a `DataWarning` that points at the user's line, the first outside this package."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(note, DataWarning, stacklevel=level)
+
+
+def at_item(position: int, error: BaseException) -> BaseException:
+    """Names the item that caused `error` in its message. Other exceptions stay as they are."""
+    if type(error) in (TypeError, OverflowError, TextError):
+        return type(error)(f"item {position}: {error}")
+    return error

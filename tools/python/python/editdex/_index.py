@@ -1,15 +1,14 @@
-"""An index, and how one is built."""
+"""An open index, and all that can be asked of it."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal, overload
 
-from . import _arguments, _editdex
-from ._arguments import Path, Rank, Ratio, Strategy
+from . import _arguments, _placeholders, _sources
+from ._arguments import Names, Path, Rank, Ratio, Strategy
 from ._editdex import Handle, Hit, Record
-from ._errors import OptionError
+from ._location import Location
 from ._results import Columns, Pair
-from ._writer import Applied, Writer
+from ._writer import Applied, Writer, apply_once
 
 
 class Index:
@@ -17,28 +16,42 @@ class Index:
 
     Each of `max_edits`, `max_ratio` and `top` that a query is given applies. With none, it finds
     the ten closest. Hits are in order of distance (or ratio), weight from the heaviest, and id.
+
+    The index stays the one that was opened, whatever becomes of the working directory. A copy or a
+    pickle of it opens that same directory again, and holds no records.
     """
 
     def __init__(self, path: Path, *, cache: int | None = None) -> None:
         """With `cache`, reads through a cache of that many bytes rather than a mapping."""
-        self._handle = Handle(path, _arguments.size("cache", cache))
-        self._path: str | None = os.path.abspath(path)
+        self._location = Location.of(path)
         self._cache = cache
+        self._handle = Handle(path, _arguments.size("cache", cache))
+
+    @classmethod
+    def _of_build(cls, handle: Handle, location: Location) -> "Index":
+        index = cls.__new__(cls)
+        index._location = location
+        index._cache = None
+        index._handle = handle
+        return index
 
     def __len__(self) -> int:
         return len(self._handle)
 
     def __repr__(self) -> str:
-        return f"<Index {self._path or 'in memory'}: {len(self)} records>"
+        return f"<Index {self._location}: {len(self)} records>"
 
-    def __getstate__(self) -> tuple[str, int | None]:
-        """Another process opens the same directory."""
-        if self._path is None:
+    def __getstate__(self) -> tuple[str, int | None, str]:
+        if self._location.path is None:
             raise TypeError("an index in memory cannot be pickled; build it in a directory")
-        return self._path, self._cache
+        return self._location.path, self._cache, self._location.target
 
-    def __setstate__(self, state: tuple[str, int | None]) -> None:
-        Index.__init__(self, state[0], cache=state[1])
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        # A pickle that version 0.1.0 wrote has no target.
+        path, cache, *targets = state
+        if targets and Location.of(path).target != targets[0]:
+            path = targets[0]
+        Index.__init__(self, path, cache=cache)
 
     def search(
         self,
@@ -51,7 +64,10 @@ class Index:
         transpositions: bool = False,
         strategy: Strategy = "auto",
     ) -> list[Hit]:
-        """The records close to `text`: exactly those that comparing it with each would give."""
+        """The records close to `text`: exactly those that comparing it with each would give.
+
+        A missing value, such as None or NaN, has no hits. A number is searched for as its text.
+        """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
         return self._handle.search(text, terms, False)
 
@@ -66,6 +82,7 @@ class Index:
         rank: Rank = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
+        missing: Names = ...,
         threads: int | None = ...,
         as_columns: Literal[False] = ...,
     ) -> list[list[Hit]]: ...
@@ -81,6 +98,7 @@ class Index:
         rank: Rank = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
+        missing: Names = ...,
         threads: int | None = ...,
         as_columns: Literal[True],
     ) -> Columns: ...
@@ -95,15 +113,21 @@ class Index:
         rank: Rank = "distance",
         transpositions: bool = False,
         strategy: Strategy = "auto",
+        missing: Names = (),
         threads: int | None = None,
         as_columns: bool = False,
     ) -> list[list[Hit]] | Columns:
-        """The hits of each text, found on all cores. A missing value has none."""
+        """The hits of each text, found on all cores. The list has one answer for each row.
+
+        `texts` is anything that `build` takes. A missing value has no hits, nor has a text that is
+        among `missing`.
+        """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
-        found = self._handle.search_many(
-            _arguments.listed(texts), terms, _arguments.threads(threads), 0 if as_columns else None
-        )
-        return Columns(found) if as_columns else found
+        source = _sources.source(texts, missing)
+        threads = _arguments.threads(threads)
+        if as_columns:
+            return Columns(self._handle.search_many_as_table(source, terms, threads, 0))
+        return self._handle.search_many(source, terms, threads)
 
     def complete(
         self,
@@ -163,12 +187,21 @@ class Index:
     ) -> list[Pair] | Columns:
         """Every close pair within this index or with `other`; with `top`, each record's best.
 
-        A list is in order of the left id. Columns are in no promised order.
+        A list is in order of the left id. Columns are in no promised order. A `DataWarning` tells
+        of texts such as "NA" that pair up, though they may stand for missing values.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
         right = None if other is None else other._handle
-        found = self._handle.join(right, terms, _arguments.threads(threads), as_columns)
-        return Columns(found) if as_columns else [Pair(*pair) for pair in found]
+        threads = _arguments.threads(threads)
+        pairs: list[Pair] | Columns
+        if as_columns:
+            pairs = Columns(self._handle.join_as_table(right, terms, threads))
+        else:
+            pairs = [Pair(*hits) for hits in self._handle.join(right, terms, threads)]
+        _placeholders.warn_of_pairs(
+            self._handle.count_placeholders(), None if right is None else right.count_placeholders()
+        )
+        return pairs
 
     def groups(
         self,
@@ -180,14 +213,26 @@ class Index:
     ) -> list[list[int]]:
         """The ids of each group of records that close pairs connect."""
         terms = _arguments.terms(max_edits, max_ratio, transpositions=transpositions)
-        return self._handle.groups(terms, _arguments.threads(threads))
+        groups = self._handle.groups(terms, _arguments.threads(threads))
+        _placeholders.warn_of_pairs(self._handle.count_placeholders())
+        return groups
 
     def get(self, id: int) -> Record | None:
+        """The record that has `id`, if there is one."""
         return self._handle.get(id)
 
+    def records(self, *, memory: int | None = None) -> Iterator[Record]:
+        """All records in order of id. They are sorted first, within `memory` bytes."""
+        return self._handle.records(_arguments.limits(memory))
+
     def writer(self, *, wait: bool = False, sync: bool = True, memory: int | None = None) -> Writer:
-        """For many batches. Without `sync`, a power cut before it closes may take some back."""
-        return Writer(self._handle, wait=wait, sync=sync, memory=memory)
+        """Takes the lock of the index, to apply many batches.
+
+        Raises `LockedError` if another writer has the lock, unless `wait` is true and that writer
+        is another thread's. Without `sync`, a power cut before the writer closes may take the
+        latest batches back.
+        """
+        return Writer(self._handle, self._location, wait=wait, sync=sync, memory=memory)
 
     def apply(
         self,
@@ -195,64 +240,48 @@ class Index:
         insert: Iterable[Any] = (),
         delete: Iterable[int] = (),
         delete_text: Iterable[str] = (),
+        missing: Names = (),
     ) -> Applied:
-        """One batch, as `Writer.apply`. It waits for any other writer."""
-        with self.writer(wait=True) as writer:
-            return writer.apply(insert=insert, delete=delete, delete_text=delete_text)
+        """Applies one batch, as `Writer.apply` does, and makes it durable.
 
-    def insert(self, records: Iterable[Any]) -> list[int | None]:
-        """Inserts all records or none, each in place of any with its id, and returns the ids."""
-        return self.apply(insert=records).ids
+        If this thread has a writer of the index open, the batch goes through that writer. The call
+        waits for any other writer.
+        """
+
+        def apply(writer: Writer) -> Applied:
+            return writer.apply(
+                insert=insert, delete=delete, delete_text=delete_text, missing=missing
+            )
+
+        return apply_once(self._handle, self._location, apply)
+
+    def insert(self, records: Iterable[Any], *, missing: Names = ()) -> list[int | None]:
+        """Inserts all records or none, each in place of any with its id.
+
+        Returns the id of each row, or None for a missing value.
+        """
+        return self.apply(insert=records, missing=missing).ids
 
     def delete(self, ids: Iterable[int]) -> int:
         """Deletes all these records or none, and returns how many there were."""
         return self.apply(delete=ids).deleted
 
     def reload(self) -> bool:
-        """Catches up with other writers, and tells whether anything had changed."""
-        return self._handle.reload()
+        """Catches up with other writers, and tells whether anything had changed.
+
+        If the path is through a symbolic link that now points elsewhere, this becomes the index
+        that is there.
+        """
+        return self._location.reload(self._handle)
 
     def backup(self, path: Path) -> None:
+        """Writes a copy of the index to a new or empty directory, while any writer goes on."""
         self._handle.backup(path)
 
-    def verify(self) -> None:
+    def verify(self, *, memory: int | None = None) -> None:
         """Raises `DamagedError` unless every checksum and structure is sound."""
-        self._handle.verify()
+        self._handle.verify(_arguments.limits(memory))
 
     def stats(self) -> dict[str, Any]:
+        """What the index holds, by the names that `editdex stats` prints."""
         return self._handle.stats()
-
-
-def build(
-    path: Path | None,
-    records: Iterable[Any] = (),
-    *,
-    fold: str | Iterable[str] = (),
-    layout: Literal["hs", "bed"] = "hs",
-    order: Literal["dictionary", "gram-count", "gram-location"] | None = None,
-    page_size: int | None = None,
-    trie: bool = False,
-    first_id: int = 1,
-    memory: int | None = None,
-    threads: int | None = None,
-    temp_dir: Path | None = None,
-    force: bool = False,
-) -> Index:
-    """Builds an index in the directory `path`, or in memory if that is None.
-
-    `records` is an iterable of strings, `Record`s or dicts of their fields, or a pandas, Polars or
-    Arrow column. Those without an id are numbered from `first_id`. A missing value makes no record
-    but uses up its number, so ids keep in step with rows. `fold` has any of "case", "accents",
-    "letters", "width", "spaces", "punctuation", "jamo" and "loose".
-    """
-    if _arguments.count("first_id", first_id) == 0:
-        raise OptionError("first_id is 0; numbering starts at 1 or above")
-    folds = fold.split(",") if isinstance(fold, str) else list(fold)
-    structure = layout, order, page_size, trie, folds
-    limits = _arguments.size("memory", memory), _arguments.threads(threads), temp_dir
-    index = Index.__new__(Index)
-    index._handle = _editdex.build(
-        path, _arguments.chunks(records), structure, limits, force, first_id
-    )
-    index._path, index._cache = None if path is None else os.path.abspath(path), None
-    return index

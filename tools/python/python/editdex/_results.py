@@ -16,6 +16,7 @@ class Pair(NamedTuple):
 
     @property
     def distance(self) -> int:
+        """The number of edits between the two texts."""
         return self.right.distance
 
 
@@ -25,6 +26,8 @@ class Columns:
     Hits have `query` (the position of the text, from 0), `id`, `distance`, `ratio`, `text` and
     `weight`, then `payload` and kept columns if the index has any. Pairs have `left`, `right`,
     `distance` and `ratio`, then the same of each side with `left_` or `right_` before the name.
+
+    Columns are immutable. Two are equal if they have the same rows in the same order.
     """
 
     def __init__(self, table: Table) -> None:
@@ -33,6 +36,15 @@ class Columns:
     def __len__(self) -> int:
         return len(self._table)
 
+    def __eq__(self, other: object) -> bool:
+        return self._table == other._table if isinstance(other, Columns) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((len(self), *self._table.names()))
+
+    def __deepcopy__(self, memo: object) -> "Columns":
+        return self
+
     def __repr__(self) -> str:
         return f"<Columns {', '.join(self._table.names())}: {len(self)} rows>"
 
@@ -40,7 +52,7 @@ class Columns:
         return self._table.stream()
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Needs pyarrow. Texts stay in Arrow's memory."""
+        """The rows as a pandas DataFrame, whose texts stay in Arrow's memory. Needs pyarrow."""
         import pandas
         import pyarrow
 

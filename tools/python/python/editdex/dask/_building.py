@@ -1,12 +1,15 @@
 """Builds a sharded index: one task, and one ordinary index, for each partition or file."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import dask
 
-from .. import _arguments
-from . import _manifest, _sources, _tasks
+from .. import _arguments, _building
+from .._errors import warn
+from .._reading import INPUT_OPTIONS
+from . import _manifest, _partitions, _tasks
 from ._sharded import ShardedIndex
 
 
@@ -14,36 +17,66 @@ def build(
     path: _arguments.Path,
     source: Any,
     *,
-    column: str | None = None,
-    id_column: str | None = None,
-    weight_column: str | None = None,
+    column: str | int | None = None,
+    id_column: str | int | None = None,
+    weight_column: str | int | None = None,
     force: bool = False,
     **options: Any,
 ) -> ShardedIndex:
-    """Builds from a Dask Bag, Series or DataFrame, or from a list of text or JSON Lines files.
+    """Builds from a Dask Bag, Series or DataFrame, or from a list of files.
 
-    Records without an id get the number of their row in the whole source, from 1. `options` are
-    those of `editdex.build`, for each shard.
+    Files are read as `editdex.read` reads them, and `options` may have its arguments. Of those,
+    `keep` and `missing` serve collections too. The other `options` are those of `editdex.build`,
+    for each shard.
+
+    Records without an id get the number of their row in the whole source, from 1, or the number
+    after the highest id so far if that is greater.
     """
+    input_options = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
+    input_options.update(column=column, id_column=id_column, weight_column=weight_column)
+    partitions, reading = _partitions.split(source, input_options, options.get("memory"))
+    options = _shard_options(options)
     root = Path(path).resolve()
     _manifest.claim(root, force)
-    parts = _sources.partitions(source) or [[]]
-    fields = _sources.Fields(column, id_column, weight_column)
-    options = {"threads": 1, **options}
-    built = dask.compute(
+
+    tallies = dask.compute(*map(dask.delayed(reading.tally), partitions[:-1]))
+    plans = [
+        _tasks.ShardPlan(root, number, reading, first_id, options, tally)
+        for number, (first_id, tally) in enumerate(
+            zip(_partitions.first_ids(tallies), [*tallies, None], strict=True)
+        )
+    ]
+    shards = dask.compute(
         *(
-            dask.delayed(_tasks.build)(root, number, part, fields, first_row + 1, options)
-            for number, (part, first_row) in enumerate(
-                zip(parts, _sources.first_rows(parts), strict=True)
-            )
+            dask.delayed(_tasks.build)(partition, dask.delayed(plan, traverse=False))
+            for partition, plan in zip(partitions, plans, strict=True)
         )
     )
-    overlapping = {
-        shard: [other for other, low, high in built[at + 1 :] if low <= highest and lowest <= high]
-        for at, (shard, lowest, highest) in enumerate(built)
-    }
-    dask.compute(
-        *(dask.delayed(_tasks.drop_replaced)(*pair) for pair in overlapping.items() if pair[1])
-    )
-    _manifest.commit(root, list(overlapping))
+    _drop_replaced_records(shards)
+    # The notes come before the commit, so that the old index stays if they are raised as errors.
+    for shard in shards:
+        for note in shard.notes:
+            warn(note)
+    _manifest.commit(root, [shard.path for shard in shards], force)
     return ShardedIndex(root)
+
+
+def _shard_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options of each shard's build. They are checked here, before any input is read."""
+    options = {"threads": 1, **options, "fold": _arguments.names(options.get("fold"))}
+    if options.get("temp_dir") is not None:
+        options["temp_dir"] = os.path.abspath(options["temp_dir"])
+    # The directory for temporary files need only exist on the workers.
+    trial_options: dict[str, Any] = {**options, "temp_dir": None}
+    _building.build(None, first_id=1, **trial_options)
+    return options
+
+
+def _drop_replaced_records(shards: tuple[_tasks.BuiltShard, ...]) -> None:
+    """Of records with one id, leaves only the last, as a single index would."""
+    tasks = []
+    for position, shard in enumerate(shards):
+        later = [other.path for other in shards[position + 1 :] if shard.may_share_ids(other)]
+        if later:
+            tasks.append(dask.delayed(_tasks.drop_replaced)(shard.path, later))
+    dask.compute(*tasks)

@@ -6,21 +6,24 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import dask.bag
 import dask.dataframe
 
-from .. import _arguments, _index
-from .._arguments import Rank, Ratio
+from .. import _arguments, _building, _locks, _placeholders, _sources
+from .._arguments import Names, Rank, Ratio
 from .._editdex import Record
 from .._errors import OptionError, UnsupportedError
+from .._index import Index
+from .._location import Location
+from .._results import Columns
 from .._writer import Applied
-from . import _manifest, _sources, _tasks
+from . import _manifest, _tasks
 
-QUERIES_A_TASK = 20_000
+# Queries that are not in a Dask collection are cut into partitions of this many.
+QUERIES_PER_TASK = 20_000
 
-
-def whole(value: object) -> Any:
-    """A large argument, as one node of the graph that Dask does not look into."""
-    return dask.delayed(value, traverse=False)
+# The library's own default, which the merge of the shards' hits must apply too.
+DEFAULT_TOP = 10
 
 
 class ShardedIndex:
@@ -32,23 +35,13 @@ class ShardedIndex:
 
     def __init__(self, path: _arguments.Path) -> None:
         self.shards = _manifest.read(Path(path).resolve())
-        """The path of each shard. Each is an ordinary index."""
-
-    def _on_each(self, task: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
-        return tuple(
-            dask.compute(*(dask.delayed(task)(shard, *arguments) for shard in self.shards))
-        )
+        """The absolute path of each shard. Each is an ordinary index."""
 
     def __len__(self) -> int:
-        return sum(stats["records"] for stats in self._on_each(_tasks.stats))
+        return sum(stats["records"] for stats in self._on_each_shard(_tasks.stats))
 
-    def _likeness(self) -> _index.Index:
-        """An index in memory whose results have the columns that this one's have."""
-        stats = self._on_each(_tasks.stats)
-        payload = b"" if any(shard["payloads"] for shard in stats) else None
-        columns = {name: "" for shard in stats for name in shard["columns"]}
-        record = Record("", payload=payload, columns=columns)
-        return _index.build(None, [record], fold=stats[0]["fold"], threads=1)
+    def __repr__(self) -> str:
+        return f"<ShardedIndex {Path(self.shards[0]).parent}: {len(self.shards)} shards>"
 
     def search_many(
         self,
@@ -59,29 +52,25 @@ class ShardedIndex:
         top: int | None = None,
         rank: Rank = "distance",
         transpositions: bool = False,
+        missing: Names = (),
     ) -> Any:
         """The hits of each text of a Dask Series or Bag, or of any iterable, in order."""
         if max_edits is None and max_ratio is None and top is None:
-            top = 10
+            top = DEFAULT_TOP
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
-        empty = (
-            self._likeness()
-            .search_many([], max_ratio=max_ratio, rank=rank, as_columns=True)
-            .to_pandas()
-        )
-        if dask.is_dask_collection(texts):
-            parts = _sources.partitions(texts)
-            first_rows = _sources.first_rows(parts)
-        else:
-            texts = _arguments.listed(texts)
-            first_rows = list(range(0, len(texts) or 1, QUERIES_A_TASK))
-            parts = [whole(texts[first : first + QUERIES_A_TASK]) for first in first_rows]
-        search, keys = dask.delayed(_tasks.search), ["query", rank, "weight", "id"]
+        top = _arguments.count("top", top, _arguments.MOST_HITS)
+        missing = _arguments.names(missing)
+        no_hits = self._stand_in()._handle.search_many_as_table(_sources.source([]), terms, 1, 0)
+        empty = Columns(no_hits).to_pandas()
+        search = dask.delayed(_tasks.search)
+        keys = ["query", rank, "weight", "id"]
         answers = [
             dask.delayed(_tasks.best)(
-                [search(shard, part, first, terms, empty) for shard in self.shards], keys, terms[2]
+                [search(shard, queries, first, terms, missing, empty) for shard in self.shards],
+                keys,
+                top,
             )
-            for part, first in zip(parts, first_rows, strict=True)
+            for queries, first in _query_partitions(texts)
         ]
         return dask.dataframe.from_delayed(answers, meta=empty, verify_meta=False)
 
@@ -99,64 +88,129 @@ class ShardedIndex:
         if max_edits is None and max_ratio is None and top is None:
             raise OptionError("a join has no default; give it max_edits, max_ratio or top")
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
-        ours, theirs = self._likeness(), (self if other is None else other)._likeness()
-        if ours.stats()["fold"] != theirs.stats()["fold"]:
-            raise UnsupportedError(
-                "the two indexes fold text differently; build both with one fold"
-            )
-        empty = ours.join(
-            theirs, max_ratio=max_ratio, top=0, rank=rank, as_columns=True
-        ).to_pandas()
-        is_unordered = other is None and top is None
+        top = _arguments.count("top", top, _arguments.MOST_HITS)
+        right_side = self if other is None else other
+        empty = self._no_pairs(right_side, terms)
+        _placeholders.warn_of_pairs(
+            self._count_placeholders(), None if other is None else other._count_placeholders()
+        )
+        # A self-join without a count gives each pair once, with the lower id on the left.
+        gives_pairs_once = other is None and top is None
 
         def join(left: str, right: str) -> Any:
             partner = None if other is None and left == right else right
-            return dask.delayed(_tasks.join)(left, partner, terms, is_unordered, empty)
+            return dask.delayed(_tasks.join)(left, partner, terms, gives_pairs_once, empty)
 
-        rights = (self if other is None else other).shards
+        rights = right_side.shards
         if top is not None:
             keys = ["left", rank, "right_weight", "right"]
             parts = [
-                dask.delayed(_tasks.best)([join(left, right) for right in rights], keys, terms[2])
+                dask.delayed(_tasks.best)([join(left, right) for right in rights], keys, top)
                 for left in self.shards
             ]
-        elif is_unordered:
+        elif gives_pairs_once:
             parts = [join(*pair) for pair in itertools.combinations_with_replacement(rights, 2)]
         else:
             parts = [join(*pair) for pair in itertools.product(self.shards, rights)]
         return dask.dataframe.from_delayed(parts, meta=empty, verify_meta=False)
 
     def get(self, id: int) -> Record | None:
-        return next((held[id] for held in self._on_each(_tasks.held, [id]) if held), None)
+        """The record that has `id`, if there is one."""
+        return next((found[id] for found in self._on_each_shard(_tasks.find, [id]) if found), None)
 
-    def apply(self, *, insert: Iterable[Any] = (), delete: Iterable[int] = ()) -> Applied:
+    def apply(
+        self, *, insert: Iterable[Any] = (), delete: Iterable[int] = (), missing: Names = ()
+    ) -> Applied:
         """Deletes and then inserts, as `editdex.Index.apply`.
 
         The batch is atomic on each shard, not across them: after a failure some shards may have
         it and others not. Only one client may change the index at a time.
         """
-        # A trial checks every record, and numbers them as a single index would.
-        highest = max(stats["highest_id"] for stats in self._on_each(_tasks.stats))
-        trial = _index.build(None, [Record("", id=highest)], threads=1)
-        ids = trial.insert(insert)
-        records = {id: trial.get(id) for id in ids if id is not None}
-        deleted = set(_arguments.listed(delete))
-        holdings = self._on_each(_tasks.held, whole([*deleted, *records]))
-        homes = {id: at for at, held in enumerate(holdings) for id in held}
-        inserts: list[list[Record | None]] = [[] for _ in self.shards]
+        # The workers would wait for a lock that this thread holds, while it waits for them.
+        for shard in self.shards:
+            _locks.check_can_wait(Location.of(shard))
+        # An iterator that wrote to this index would take ids that this batch then gave out again.
+        with _locks.writing(Location.of(Path(self.shards[0]).parent)):
+            ids, records = self._numbered(insert, missing)
+            deleted = set(_sources.ids(delete))
+        found_by_shard = self._on_each_shard(_tasks.find, _opaque([*deleted, *records]))
+        shard_of = {id: number for number, found in enumerate(found_by_shard) for id in found}
+        inserts_by_shard: list[list[Record | None]] = [[] for _ in self.shards]
         for id, record in records.items():
-            inserts[homes.get(id, id % len(self.shards))].append(record)
-        dask.compute(
-            *(
-                dask.delayed(_tasks.apply)(shard, whole(own), whole([*deleted & held.keys()]))
-                for shard, own, held in zip(self.shards, inserts, holdings, strict=True)
-                if own or held
-            )
-        )
-        return Applied(ids, len(deleted & homes.keys()))
+            inserts_by_shard[shard_of.get(id, id % len(self.shards))].append(record)
+        tasks = []
+        for shard, inserts, found in zip(
+            self.shards, inserts_by_shard, found_by_shard, strict=True
+        ):
+            if inserts or found:
+                deletes = [*deleted & found.keys()]
+                tasks.append(dask.delayed(_tasks.apply)(shard, _opaque(inserts), _opaque(deletes)))
+        dask.compute(*tasks)
+        return Applied(ids, len(deleted & shard_of.keys()))
 
-    def insert(self, records: Iterable[Any]) -> list[int | None]:
-        return self.apply(insert=records).ids
+    def insert(self, records: Iterable[Any], *, missing: Names = ()) -> list[int | None]:
+        """Inserts the records, and returns the id of each row, or None for a missing value."""
+        return self.apply(insert=records, missing=missing).ids
 
     def delete(self, ids: Iterable[int]) -> int:
+        """Deletes these records, and returns how many there were."""
         return self.apply(delete=ids).deleted
+
+    def _on_each_shard(self, task: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
+        """The result of `task` for each shard's path and `arguments`."""
+        tasks = [dask.delayed(task)(shard, *arguments) for shard in self.shards]
+        return tuple(dask.compute(*tasks))
+
+    def _stand_in(self) -> Index:
+        """An index in memory with one record, whose results have the columns of this one's."""
+        stats = self._on_each_shard(_tasks.stats)
+        payload = b"" if any(shard["payloads"] for shard in stats) else None
+        columns = {name: "" for shard in stats for name in shard["columns"]}
+        record = Record("", payload=payload, columns=columns)
+        return _building.build(None, [record], fold=stats[0]["fold"], threads=1)
+
+    def _no_pairs(self, other: "ShardedIndex", terms: _arguments.Terms) -> Any:
+        """An empty DataFrame with the columns of a join with `other`. Checks `terms` too."""
+        ours = self._stand_in()
+        theirs = ours if other is self else other._stand_in()
+        if ours.stats()["fold"] != theirs.stats()["fold"]:
+            raise UnsupportedError(
+                "the two indexes fold text differently; build both with one fold"
+            )
+        return Columns(ours._handle.join_as_table(theirs._handle, terms, 1)).to_pandas().iloc[:0]
+
+    def _count_placeholders(self) -> _placeholders.Counts:
+        return itertools.chain.from_iterable(self._on_each_shard(_tasks.count_placeholders))
+
+    def _numbered(
+        self, rows: Iterable[Any], missing: Names
+    ) -> tuple[list[int | None], dict[int, Record | None]]:
+        """The id of each row, and the record for each id.
+
+        The rows go into an index in memory, which checks them and numbers them as a single index
+        would, before any shard is changed.
+        """
+        stats = self._on_each_shard(_tasks.stats)
+        highest = Record("", id=max(shard["highest_id"] for shard in stats))
+        trial = _building.build(None, [highest], fold=stats[0]["fold"], threads=1)
+        ids = trial.insert(rows, missing=missing)
+        return ids, {id: trial.get(id) for id in ids if id is not None}
+
+
+def _opaque(value: object) -> Any:
+    """A large argument, as one node of the graph that Dask does not look into."""
+    return dask.delayed(value, traverse=False)
+
+
+def _query_partitions(texts: Any) -> list[tuple[Any, int]]:
+    """Each delayed partition of the queries, with the number of its first row, from 0."""
+    if not dask.is_dask_collection(texts):
+        rows = _sources.listed(texts)
+        starts = range(0, len(rows) or 1, QUERIES_PER_TASK)
+        return [(_opaque(rows[start : start + QUERIES_PER_TASK]), start) for start in starts]
+    partitions = list(texts.to_delayed())
+    lengths = dask.compute(*map(dask.delayed(_tasks.count_rows), partitions[:-1]))
+    if isinstance(texts, dask.bag.Bag):
+        # A Bag's partition may be an iterator, which only the first shard would get to read.
+        partitions = list(map(dask.delayed(_tasks.list_rows), partitions, [*lengths, None]))
+    return list(zip(partitions, itertools.accumulate(lengths, initial=0), strict=True))

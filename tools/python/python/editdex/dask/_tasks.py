@@ -1,114 +1,168 @@
-"""What the workers do. Each task is safe to run twice."""
+"""What the workers do. Each task is safe to run twice, and uses one thread."""
 
 import bisect
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Sized
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas
 
-from .. import _arguments, _index
+from .. import _building, _sources
 from .._arguments import Terms
 from .._editdex import Record
+from .._errors import OptionError
 from .._index import Index
 from .._results import Columns
 from . import _manifest
-from ._sources import Fields
+from ._partitions import Reading, Tally
 
+# A worker keeps this many shards open between tasks, those that it used last.
 MOST_OPEN_SHARDS = 256
 
 _open_shards: OrderedDict[str, Index] = OrderedDict()
-_lock = threading.Lock()
+_open_shards_mutex = threading.Lock()
 
 
-def shard(path: str) -> Index:
-    """The shard as it is now. This process keeps it open for its next task."""
-    with _lock:
-        index = _open_shards.pop(path, None)
-        _open_shards[path] = index = Index(path) if index is None else index
+def open_shard(path: str) -> Index:
+    """The shard as it is now. No two builds give a shard the same path."""
+    with _open_shards_mutex:
+        if path not in _open_shards:
+            _open_shards[path] = Index(path)
+        _open_shards.move_to_end(path)
+        index = _open_shards[path]
         if len(_open_shards) > MOST_OPEN_SHARDS:
             _open_shards.popitem(last=False)
     index.reload()
     return index
 
 
-def build(
-    root: Path, number: int, partition: Any, fields: Fields, first_id: int, options: dict[str, Any]
-) -> tuple[str, int, int]:
-    """Returns the path of the new shard, and bounds on its ids."""
-    lowest = first_id
+@dataclass(frozen=True)
+class ShardPlan:
+    """All that the build of one shard needs beside its partition."""
 
-    def watched(records: Iterable[Any]) -> Iterable[Any]:
-        nonlocal lowest
-        for chunk in _arguments.chunks(records):
-            given = (id_of(record) for record in chunk if not isinstance(record, str))
-            lowest = min([lowest, *(id for id in given if id is not None)])
-            yield from chunk
-
-    path = _manifest.new_shard(root, number)
-    index = _index.build(path, watched(fields.records(partition)), first_id=first_id, **options)
-    return str(path), lowest, index.stats()["highest_id"]
+    root: Path
+    number: int
+    reading: Reading
+    first_id: int
+    options: dict[str, Any]
+    tally: Tally | None
+    """What the first pass found. That pass leaves out the last partition."""
 
 
-def id_of(record: Any) -> int | None:
-    return record.get("id") if isinstance(record, dict) else getattr(record, "id", None)
+@dataclass(frozen=True)
+class BuiltShard:
+    """What the client learns of a new shard."""
+
+    path: str
+    lowest_id: int | None
+    """A shard without records has None."""
+    highest_id: int
+    notes: list[str]
+
+    def may_share_ids(self, other: "BuiltShard") -> bool:
+        if self.lowest_id is None or other.lowest_id is None:
+            return False
+        return self.lowest_id <= other.highest_id and other.lowest_id <= self.highest_id
 
 
-def drop_replaced(path: str, later: list[str]) -> None:
-    """Of records with one id the last wins, as in a single index."""
-    index, replaced = Index(path), []
-    own = index._handle.ids()
-    for other in later:
-        for id in shard(other)._handle.ids():
-            at = bisect.bisect_left(own, id)
-            if own[at : at + 1] == [id]:
+def build(partition: Any, plan: ShardPlan) -> BuiltShard:
+    path = _manifest.new_shard(plan.root, plan.number)
+    notes: list[str] = []
+    source: Any = plan.reading.source(partition, notes.append)
+    _building.build(path, source, first_id=plan.first_id, **plan.options)
+    _check_count(None if plan.tally is None else plan.tally.rows, source.rows)
+    return BuiltShard(str(path), source.lowest_id, source.highest_id, notes)
+
+
+def count_rows(partition: Any) -> int:
+    return len(partition) if isinstance(partition, Sized) else sum(1 for _ in partition)
+
+
+def list_rows(partition: Any, counted_rows: int | None) -> list[Any]:
+    rows = _sources.listed(partition)
+    _check_count(counted_rows, len(rows))
+    return rows
+
+
+def _check_count(counted_rows: int | None, rows: int) -> None:
+    """Fails if a partition has changed since it was counted, as a stored iterator would."""
+    if counted_rows not in (None, rows):
+        raise OptionError(
+            f"a partition had {counted_rows} rows when it was counted, and {rows} when it was "
+            "read; give a source that is the same each time that it is computed"
+        )
+
+
+def drop_replaced(path: str, later_shards: list[str]) -> None:
+    """Deletes the records of a shard whose ids a later shard has too."""
+    index = Index(path)
+    own_ids = index._handle.ids()
+    replaced = []
+    for later in later_shards:
+        for id in open_shard(later)._handle.ids():
+            position = bisect.bisect_left(own_ids, id)
+            if position < len(own_ids) and own_ids[position] == id:
                 replaced.append(id)
     if replaced:
         index.delete(replaced)
 
 
-def search(path: str, texts: Any, first_row: int, terms: Terms, empty: Any) -> Any:
-    table = shard(path)._handle.search_many(_arguments.listed(texts), terms, 1, first_row)
-    return shaped(Columns(table).to_pandas(), empty)
+def search(
+    path: str, texts: Any, first_query: int, terms: Terms, missing: list[str], empty: Any
+) -> Any:
+    """The hits of `texts` in one shard, with the columns of the DataFrame `empty`."""
+    source = _sources.source(texts, missing)
+    table = open_shard(path)._handle.search_many_as_table(source, terms, 1, first_query)
+    return _shaped_like(empty, Columns(table))
 
 
-def join(left: str, right: str | None, terms: Terms, is_unordered: bool, empty: Any) -> Any:
-    """With `is_unordered`, the left of each pair is the one with the lower id."""
-    other = None if right is None else shard(right)._handle
-    pairs = shaped(Columns(shard(left)._handle.join(other, terms, 1, True)).to_pandas(), empty)
-    if not is_unordered or right is None:
+def join(left: str, right: str | None, terms: Terms, lower_id_first: bool, empty: Any) -> Any:
+    """The pairs of two shards, or of one with itself, with the columns of the DataFrame `empty`."""
+    other = None if right is None else open_shard(right)._handle
+    pairs = _shaped_like(empty, Columns(open_shard(left)._handle.join_as_table(other, terms, 1)))
+    if not lower_id_first or right is None:
         return pairs
-    mirrored = pairs[pairs["left"] > pairs["right"]].rename(columns=other_side)
-    return pandas.concat([pairs[pairs["left"] < pairs["right"]], mirrored], ignore_index=True)
+    in_order = pairs[pairs["left"] < pairs["right"]]
+    mirrored = pairs[pairs["left"] > pairs["right"]].rename(columns=_other_side)
+    return pandas.concat([in_order, mirrored], ignore_index=True)
 
 
-def other_side(column: str) -> str:
-    side, bar, rest = column.partition("_")
-    return {"left": "right", "right": "left"}.get(side, side) + bar + rest
+def _other_side(column: str) -> str:
+    """Turns "left_text" into "right_text", and "right" into "left"."""
+    side, underscore, rest = column.partition("_")
+    return {"left": "right", "right": "left"}.get(side, side) + underscore + rest
 
 
-def shaped(frame: Any, empty: Any) -> Any:
-    """With the columns of all shards, though this one may have no payloads."""
-    return frame.reindex(columns=empty.columns).astype(empty.dtypes)
+def _shaped_like(empty: Any, results: Columns) -> Any:
+    """Gives one shard's results the columns of all shards. Only some may have payloads, say."""
+    return results.to_pandas().reindex(columns=empty.columns).astype(empty.dtypes)
 
 
 def best(frames: list[Any], keys: list[str], top: int | None) -> Any:
     """Merges the results of all shards. `keys` name the query, the score, the weight and the id."""
     ranked = pandas.concat(frames).sort_values(keys, ascending=[True, True, False, True])
-    return (ranked if top is None else ranked.groupby(keys[0]).head(top)).reset_index(drop=True)
+    if top is not None:
+        ranked = ranked.groupby(keys[0]).head(top)
+    return ranked.reset_index(drop=True)
 
 
 def stats(path: str) -> dict[str, Any]:
-    return shard(path).stats()
+    return open_shard(path).stats()
 
 
-def held(path: str, ids: list[int]) -> dict[int, Record]:
-    index = shard(path)
+def count_placeholders(path: str) -> list[tuple[str, int]]:
+    return open_shard(path)._handle.count_placeholders()
+
+
+def find(path: str, ids: list[int]) -> dict[int, Record]:
+    """The records that the shard has of those with `ids`."""
+    index = open_shard(path)
     return {id: record for id in ids if (record := index.get(id)) is not None}
 
 
 def apply(path: str, records: list[Record], ids: list[int]) -> None:
-    """Every record has its id, so a second run changes nothing."""
-    shard(path).apply(insert=records, delete=ids)
+    """Deletes and inserts. Every record has its id, so a second run changes nothing."""
+    open_shard(path).apply(insert=records, delete=ids)

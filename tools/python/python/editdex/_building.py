@@ -1,0 +1,54 @@
+"""Builds an index."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from . import _arguments, _editdex, _items, _locks, _sources
+from ._arguments import Names, Path
+from ._errors import OptionError
+from ._index import Index
+from ._location import Location
+
+
+def build(
+    path: Path | None,
+    records: Iterable[Any] = (),
+    *,
+    fold: Names = (),
+    layout: Literal["hs", "bed"] = "hs",
+    order: Literal["dictionary", "gram-count", "gram-location"] | None = None,
+    page_size: int | None = None,
+    trie: bool = False,
+    first_id: int = 1,
+    missing: Names = (),
+    memory: int | None = None,
+    threads: int | None = None,
+    temp_dir: Path | None = None,
+    force: bool = False,
+) -> Index:
+    """Builds an index in the directory `path`, or in memory if that is None.
+
+    `records` is one of these:
+
+    - an iterable of strings, numbers, `Record`s or dicts of a record's fields;
+    - a pandas, Polars or Arrow column;
+    - a mapping, whose values are the records, and whose keys are kept in the column "key";
+    - what `read` returns for a file.
+
+    Records without an id are numbered from `first_id`. A missing value, or a text that is among
+    `missing`, makes no record but uses up its number, so ids keep in step with rows.
+
+    `fold` names the differences between texts to ignore: any of "case", "accents", "letters",
+    "width", "spaces", "punctuation", "jamo" and "loose". With `force`, an index that is at the
+    path is replaced once the new one is complete.
+    """
+    if _arguments.count("first_id", first_id, _items.LARGEST_NUMBER) == 0:
+        raise OptionError("first_id is 0; numbering starts at 1 or above")
+    structure = layout, order, _arguments.size("page_size", page_size), trie, _arguments.names(fold)
+    limits = _arguments.limits(memory, threads, temp_dir)
+    source = _sources.source(records, missing)
+    # The path is resolved before any record is read, since an iterator may change directory.
+    location = Location.of(path)
+    with _locks.writing(location):
+        handle = _editdex.build(path, source, structure, limits, force, first_id)
+    return Index._of_build(handle, location)

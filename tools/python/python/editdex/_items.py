@@ -1,0 +1,71 @@
+"""The rules for reading one of Python's values as a text or a number.
+
+The extension module reads `str`, `int` and None itself, and calls these functions for the rest.
+"""
+
+import decimal
+import numbers
+from typing import Any
+
+LARGEST_NUMBER = (1 << 64) - 1
+
+# From here on a float cannot tell neighbouring integers apart.
+FIRST_ROUNDED_INTEGER = 1 << 53
+
+# pandas and NumPy have these values for "missing". They go by name, so that neither is imported.
+MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
+TYPES_WITH_NAN = {"datetime64", "timedelta64"}
+
+
+def as_text(item: Any) -> str | None:
+    """The text of a string or a number, or None for a missing value."""
+    value = _plain(item)
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
+        return str(value)
+    remedy = "decode it" if isinstance(value, bytes | bytearray) else "convert it with str"
+    raise TypeError(f"a value of type {type(item).__name__} is not a text; {remedy}")
+
+
+def as_number(field: str, item: Any) -> int | None:
+    """The value of an id or a weight, or None for a missing value. `field` names it in an error."""
+    value = _plain(item)
+    if value is None:
+        return None
+    remedy = f"give a whole number from 0 to {LARGEST_NUMBER}"
+    if isinstance(value, decimal.Decimal) and value.is_finite() and value == int(value):
+        value = int(value)
+    if not hasattr(value, "__index__"):
+        raise TypeError(f"the {field} is {item!r}; {remedy}")
+    if not 0 <= value.__index__() <= LARGEST_NUMBER:
+        raise OverflowError(f"the {field} is {item!r}; {remedy}")
+    return int(value.__index__())
+
+
+def _plain(item: Any) -> Any:
+    """Unwraps an Arrow scalar, and gives None for any missing value and an int for a whole float.
+
+    pandas turns a column of integers into floats as soon as one value is missing, and 7.0 must
+    then still be "7".
+    """
+    if hasattr(type(item), "as_py"):
+        item = item.as_py()
+    kind = type(item).__name__
+    if kind in MISSING_TYPES:
+        return None
+    if isinstance(item, decimal.Decimal):
+        return None if item.is_nan() else item
+    if kind in TYPES_WITH_NAN:
+        return None if item != item else item
+    if isinstance(item, numbers.Real) and not isinstance(item, numbers.Rational):
+        number = float(item)
+        if number != number:
+            return None
+        if number.is_integer():
+            if abs(number) >= FIRST_ROUNDED_INTEGER:
+                raise TypeError(
+                    f"the float {number!r} may have been rounded; read its column as strings"
+                )
+            return int(number)
+    return item

@@ -1,0 +1,86 @@
+//! The groups of options that Python passes as tuples, and the library's values for them.
+//!
+//! `python/editdex/_arguments.py` names the fields of each tuple, in the same order.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use editdex::{BuildOptions, Fold, Layout, Query, Resources};
+use pyo3::prelude::*;
+
+use crate::background::StopFlag;
+use crate::errors::{OptionError, exception};
+
+/// Reads the value of an option from its name.
+fn parse<T: FromStr<Err = editdex::Error>>(name: &str) -> PyResult<T> {
+    name.parse().map_err(exception)
+}
+
+/// What a query asks for: `max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`.
+#[derive(FromPyObject)]
+pub struct Terms(Option<u32>, Option<String>, Option<usize>, String, bool, String);
+
+impl Terms {
+    /// A query with these terms and no text.
+    pub fn query(self) -> PyResult<Query> {
+        let Self(max_edits, max_ratio, top, rank, transpositions, strategy) = self;
+        let mut query = Query::default()
+            .rank(parse(&rank)?)
+            .strategy(parse(&strategy)?)
+            .transpositions(transpositions);
+        if let Some(max_edits) = max_edits {
+            query = query.max_edits(max_edits);
+        }
+        if let Some(max_ratio) = max_ratio {
+            query = query.max_ratio(parse(&max_ratio)?);
+        }
+        if let Some(top) = top {
+            query = query.top(top);
+        }
+        Ok(query)
+    }
+}
+
+/// What a job may use: `memory`, `threads` and `temp_dir`.
+#[derive(FromPyObject, Default)]
+pub struct Limits(Option<usize>, usize, Option<PathBuf>);
+
+impl Limits {
+    pub fn resources(self, stop: &StopFlag) -> Resources {
+        let Self(memory, threads, temp_dir) = self;
+        let mut resources = Resources::new().threads(threads).stop_on(Arc::clone(stop));
+        if let Some(memory) = memory {
+            resources = resources.memory(memory);
+        }
+        if let Some(temp_dir) = temp_dir {
+            resources = resources.temp_dir(temp_dir);
+        }
+        resources
+    }
+}
+
+/// What kind of index to build: `layout`, `order`, `page_size`, `trie` and `fold`.
+#[derive(FromPyObject)]
+pub struct Structure(String, Option<String>, Option<usize>, bool, Vec<String>);
+
+impl Structure {
+    pub fn options(self) -> PyResult<BuildOptions> {
+        let Self(layout, order, page_size, trie, folds) = self;
+        let order = order.as_deref().map(parse).transpose()?;
+        let mut layout = parse(&layout)?;
+        if let Layout::BedTree(tree) = &mut layout {
+            tree.order = order;
+            tree.page_size = page_size.unwrap_or(tree.page_size);
+        } else if order.is_some() || page_size.is_some() {
+            return Err(OptionError::new_err(
+                "order and page_size belong to a Bed-tree; pass layout=\"bed\"",
+            ));
+        }
+        let mut fold = Fold::NONE;
+        for name in &folds {
+            fold = fold | parse(name)?;
+        }
+        Ok(BuildOptions::new().layout(layout).trie(trie).fold(fold))
+    }
+}
