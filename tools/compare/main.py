@@ -6,7 +6,10 @@ import binding
 import joining
 import large
 import layouts
+import metrics
+import release
 import searching
+import selecting
 import updating
 
 SECTIONS = {
@@ -18,6 +21,9 @@ SECTIONS = {
     "layouts": layouts.layouts,
     "join": joining.join,
     "complete": layouts.complete,
+    "columns": selecting.columns,
+    "metrics": metrics.metrics,
+    "release": release.release,
     "python": binding.python,
     "paper-scale": large.paper_scale,
 }
