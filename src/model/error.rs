@@ -132,7 +132,7 @@ impl Error {
 
     /// Appends `advice` to the message, which ends in the remedy.
     #[cold]
-    pub(crate) fn and(mut self, advice: &str) -> Self {
+    pub(crate) fn with_advice(mut self, advice: &str) -> Self {
         self.0.message += advice;
         self
     }

@@ -5,6 +5,7 @@
 //! filter reads only the planes that it needs. For a word, those are the nine or so features that
 //! the query has.
 //!
+//! A **feature** says that a class of symbols occurs more than n times in a text.
 //! Think of editing the query into a row. Each edit loses at most one feature and gains at most
 //! one, so the two kinds of disagreement are counted in separate **passes**, each with a
 //! **budget**. A row that exceeds either budget is over the limit.
@@ -99,7 +100,7 @@ struct Pass {
     /// exclusive or of a plane with this marks the rows that disagree.
     query_bits: u16,
     budget: u32,
-    /// How many disagreements the average row has, times [`FULL_SHARE`].
+    /// How many disagreements the average sampled row has, in parts of [`FULL_SHARE`].
     expected: u32,
 }
 
@@ -173,7 +174,8 @@ impl PlaneFilter {
             .fold((0, 0), |(count, sum), plane| (count + 1, sum + share(plane)));
 
         // A longer row forces insertions, which lose no feature. A shorter row forces deletions,
-        // which gain none. Planes in which all rows agree with the query are not worth reading.
+        // which gain none. Planes in which nearly all sampled rows agree with the query are not
+        // worth reading, and leaving one out can only keep more rows.
         let forced_insertions = length.saturating_sub(pattern.len()) as u32;
         let forced_deletions = pattern.len().saturating_sub(length) as u32;
         let losable = signature & scheme.sometimes_false;

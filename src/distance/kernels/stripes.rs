@@ -1,6 +1,9 @@
-//! Edit distance from one query to 32 rows of any length at once.
+//! Edit distance from one query to 32 rows at once. The rows share one length, which may be any.
 //!
-//! Each row has a 16-bit lane. Its matrix is filled in **stripes** of 16 lines, from the top down.
+//! Each row (a stored key) has a 16-bit lane, and a matrix with a **line** for each of its symbols
+//! and a column for each of the query's. The **band** is the diagonals that a path within the limit
+//! can touch. The matrix is filled in **stripes** of 16 lines, from the top down.
+//!
 //! Within a stripe, a lane holds the vertical deltas of one column, and Myers' bit-parallel
 //! recurrence (explained in `needle::myers`) moves it to the next. Between stripes, only the values
 //! of the bottom line are kept.
@@ -67,8 +70,8 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
         let Memory { line, masks, swap_starts } = memory;
         let query = Query::<W>::new(pattern, goal.direction);
         let mut within = used_lanes(rows.len());
-        // A lower bound on each distance, which is exact after the last stripe. Empty rows have no
-        // stripe, so it starts as their distance.
+        // For each row within the limit, a lower bound on its distance, which is exact after the
+        // last stripe. Empty rows have no stripe, so it starts as their distance.
         let mut distances = simd.splat(if goal.partial { 0 } else { columns as u16 });
         line[0] = Stored::ZERO;
         // The last column of `line` that has a value.
@@ -115,7 +118,8 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
             }
 
             if goal.partial {
-                // Every path crosses this line, and its cost never falls afterwards.
+                // The goal is the query's closest prefix, so a path may end in any column. Its cost
+                // never falls, and it meets this line or swaps over a cell that costs no more.
                 distances = simd.load(&line[left].0);
                 for cell in &line[left + 1..=right] {
                     distances = simd.min(distances, simd.load(&cell.0));
@@ -175,7 +179,8 @@ impl<S: Simd, const SWAPS: bool> Column<S, SWAPS> {
         }
     }
 
-    /// Advances through the columns of `cells`, with what [`Query::match_masks`] gave for them.
+    /// Advances through the columns of `cells`, where column i has the mask `masks[slots[i]]`, or
+    /// `masks[i]` if there are no slots.
     #[inline(always)]
     fn sweep(
         mut self,

@@ -31,7 +31,7 @@ impl Losses {
     fn tolerate<T>(&mut self, outcome: Result<T>, records: u64, effect: &str) -> Result<Option<T>> {
         match outcome {
             Err(error) if matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Io) => {
-                self.add(Loss { error: error.and(effect), records });
+                self.add(Loss { error: error.with_advice(effect), records });
                 Ok(None)
             }
             other => other.map(Some),
@@ -112,7 +112,7 @@ fn open_without_manifest(
         return Err(why);
     }
     let effect = " (the log is lost, and deleted or replaced records may have come back)";
-    losses.add(Loss { error: why.and(effect), records: 0 });
+    losses.add(Loss { error: why.with_advice(effect), records: 0 });
     let mut parts = Vec::new();
     for (number, kind) in files {
         let body =

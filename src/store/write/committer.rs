@@ -33,9 +33,10 @@ pub(crate) struct LargeBatch<'a> {
 pub(crate) struct Committer {
     pub state: Arc<State>,
     latest: Arc<LatestState>,
-    /// An empty set, which holds the lock and the counter that all other sets share.
+    /// Never holds a file. It keeps the directory's lock and the counter of file numbers, which
+    /// [`Committer::new_files`] shares with each change.
     files: NewFiles,
-    /// The process that holds the lock.
+    /// The process that holds the lock. Its readers need not reload, but those of a forked child must.
     process: u32,
     log: Option<LogWriter>,
     /// The file numbers of the parts that are being merged.
@@ -55,6 +56,7 @@ impl Committer {
         let State { directory, manifest, .. } = &*state;
         let files = NewFiles::new(directory, lock, directory.recover(Some(manifest))?);
         let log = manifest.log.map(|log| LogWriter::resume(directory, log)).transpose()?;
+        // `Some(None)` is a log that does not end where the manifest says that it was synced.
         let is_unsealed = matches!(log, Some(None));
         let log = log.flatten();
         let process = std::process::id();
@@ -79,11 +81,12 @@ impl Committer {
 
     /// Notes a failure, so that every later change is refused, and hands it back.
     pub fn fail(&mut self, error: Error) -> Error {
-        self.failure.get_or_insert_with(|| error.again().and(", with a new writer"));
+        self.failure.get_or_insert_with(|| error.again().with_advice(", with a new writer"));
         error
     }
 
-    /// Makes a change, unless an earlier one has failed.
+    /// Makes a change, unless an earlier one has failed. Every change must come through here,
+    /// because the other methods neither check for a failure nor note one.
     pub fn attempt<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.check()?;
         change(self).map_err(|error| self.fail(error))
@@ -218,7 +221,8 @@ impl Committer {
     }
 
     /// Commits a merge: puts `merged` in the place of `sources`, which are the parts as they were
-    /// when the merge began.
+    /// when the merge began, less the tombstones that only the log knew of. So `merged` still holds
+    /// the records of those.
     pub fn replace_merged(
         &mut self,
         sources: &[Part],
@@ -248,6 +252,7 @@ impl Committer {
             flush_tombstones(part, &mut files)?;
             delete_from(part, &recent)?;
         }
+        // They go to the front, because stored parts come before the chunks of the delta.
         state.parts.splice(..0, merged);
         let manifest = (*state.manifest).clone();
         self.commit(state, manifest, files)

@@ -16,7 +16,7 @@
 //! ```
 //!
 //! The active matchings in pre-order are the paper's *compact tree*. Unlike the paper, this code
-//! does not update that tree in place: a new matching could then feed another, which would use one
+//! does not update that tree in place. If it did, a new matching could feed another, and use one
 //! query symbol twice. Where swaps are allowed, a swapped pair of symbols also ends in a matching.
 
 use std::ops::Range;
@@ -78,7 +78,8 @@ pub(super) struct MetaSearch {
 }
 
 impl MetaSearch {
-    /// Drops the matchings that depend on more than the query's first `prefix_length` symbols.
+    /// Starts a query that shares `prefix_length` symbols with the last one. Drops the matchings
+    /// that depend on more, and counts only the rest as its work.
     pub fn truncate(&mut self, prefix_length: usize) {
         self.sets.truncate(prefix_length + 1);
         self.work = self.sets.iter().map(Vec::len).sum();
@@ -90,7 +91,8 @@ impl MetaSearch {
     }
 
     /// Returns the ranks of the keys that have a prefix within `step.distance` of the query, whose
-    /// symbols have `codes`, or `None` if that takes more than `max_work`.
+    /// symbols have `codes` (`None` for one that no key has). Returns `None` if that takes more than
+    /// `max_work`, and the caller then searches without the trie.
     pub fn ranks_within<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
@@ -98,6 +100,8 @@ impl MetaSearch {
         step: &TrieStep<'_>,
         max_work: usize,
     ) -> Result<Option<RangeSet>> {
+        // A threshold query builds its sets once, for its final distance. A top-k query builds them
+        // again as its distance rises.
         let needed_threshold = step.distance.max(step.guaranteed_distance);
         if needed_threshold > self.threshold {
             self.threshold = needed_threshold;

@@ -5,7 +5,12 @@
 //! or fewer than b in its right, since otherwise it would have more than t. So each side is
 //! searched on its own, and a or b is called its *share*.
 //!
-//! The choice is made from the list sizes that the segment maps give, before any list is opened.
+//! A group holds the rows of one length. Each half of them is cut into a binary tree of segments,
+//! its *nodes*. A *probe* looks a piece of the query up in a node's map, at some *shift* from the
+//! segment's own place, and finds lists. An *edge node* starts the half, and lists ranges of rows.
+//! The others list *addresses*, each of which stands for all the rows that share a half.
+//!
+//! The choice is made from the sizes of those lists, before any is opened.
 
 use arrayvec::ArrayVec;
 
@@ -42,7 +47,8 @@ type Tiling = ArrayVec<Node, MAX_LEAVES>;
 
 /// How to find the rows whose half on one side has fewer than `share` edits.
 ///
-/// An edit spoils at most one of the nodes, so the others are *intact*: their segments occur in
+/// An edit spoils at most one of the nodes (the probes allow for a swap across two of them by
+/// trying it undone), so the others are *intact*: their segments occur in
 /// the query. With as many nodes as the share, the plan is a *cut*, and one node is intact. With
 /// more nodes it is the paper's *count filter*, and each extra node is one more intact node. A
 /// share of 0 has no nodes and finds nothing.
@@ -274,7 +280,7 @@ impl<R> SidePlanner<'_, R> {
         if plan.required_matches() == 1 {
             return windows.map(|(node, shifts)| self.node_cost(node, shifts)).sum();
         }
-        // The count filter reads the address lists of the inner nodes. The edge node's lists are
+        // The count filter reads the address lists of all nodes but the edge node, whose lists are
         // plain ranges, which take no reading.
         let mut counting_cost = 0.0;
         let mut addresses = 0_u32;
@@ -287,7 +293,8 @@ impl<R> SidePlanner<'_, R> {
         if addresses > MAX_ADDRESSES {
             return f32::INFINITY;
         }
-        // Each further node that must match thins the addresses out, at best as chance would.
+        // Each further node that must match thins the addresses out, at best as chance would. The
+        // factor of a half is a tuning of this estimate, on which no answer depends.
         let rows = self.search.group.entry.rows;
         let chance = (addresses as f32 / rows as f32).clamp(MIN_MATCH_CHANCE, 1.0);
         let survivors = addresses as f32 * chance.powi(plan.required_matches() as i32 - 1) / 2.0;
