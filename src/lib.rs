@@ -51,6 +51,7 @@ mod tests;
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/keys-and-filters.md")]
 struct ExamplesInTheDocs;
 
 pub use api::{

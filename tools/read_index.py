@@ -9,8 +9,10 @@ import base64
 import json
 import struct
 import sys
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from zlib import crc32
 
@@ -242,6 +244,28 @@ def read_batches(log: bytes, salt: int, sealed: int) -> Iterator[Cursor]:
     require(not was_synced, f"the log has no sound record at offset {end}")
 
 
+def check_column_index(file: bytes, columns: int) -> None:
+    """Check that each dictionary is in order, and that its lists and buckets agree with it."""
+    root = open_sealed_file(file)
+    rows, _first_id = root.unsigned(32), root.unsigned(64)
+    _id_gaps = root.column(rows)
+    require(root.unsigned(16) == columns, "a column index has the wrong number of columns")
+    for _ in range(columns):
+        count, offset = root.unsigned(32), root.unsigned(64)
+        buckets = count // 2 + 1
+        lengths = (count + 1, buckets + 1, count + 1, rows, rows)
+        value_starts, bucket_starts, posting_starts, postings, codes = map(root.column, lengths)
+        values = [root.data[offset + start : offset + end] for start, end in pairwise(value_starts)]
+        order = [(crc32(value), len(value), value) for value in values]
+        require(order == sorted(set(order)), "a dictionary is out of order")
+        own_buckets = [checksum * buckets >> 32 for checksum, _, _ in order]
+        first_codes = [bisect_left(own_buckets, bucket) for bucket in range(buckets + 1)]
+        require(bucket_starts == first_codes, "a dictionary has wrong buckets")
+        lists = enumerate(pairwise(posting_starts))
+        listed = [(code, row) for code, (start, end) in lists for row in postings[start:end]]
+        require(listed == sorted(zip(codes, range(rows), strict=True)), "a posting list is wrong")
+
+
 def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
     number = manifest.unsigned(64)
     if number == 0:
@@ -261,6 +285,7 @@ def read_index(index: Path) -> dict[int, Record]:
     folds = 4 if version == 1 else 128
     require(fold < folds and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
     page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
+    indexed_columns = 0
     if version >= 2:
         _unique_columns, indexed_columns = manifest.take(2)
         _indexed_names = [manifest.sized() for _ in range(indexed_columns)]
@@ -274,10 +299,11 @@ def read_index(index: Path) -> dict[int, Record]:
         count = manifest.unsigned(64)
         body = read_named_file(index, manifest, "bed" if page_size else "run") or b""
         tombstones = read_named_file(index, manifest, "dead")
-        # These files hold nothing that the body does not, so only their checksums are checked.
-        for suffix in ["trie", "cols", "cols"] if version >= 2 else ["trie"]:
-            if derived := read_named_file(index, manifest, suffix):
-                open_sealed_file(derived)
+        if trie := read_named_file(index, manifest, "trie"):
+            open_sealed_file(trie)
+        for _ in ["base", "overlay"] if version >= 2 else []:
+            if column_index := read_named_file(index, manifest, "cols"):
+                check_column_index(column_index, indexed_columns)
         if page_size:
             records.update(BedTree(body, page_size).records(count))
         else:

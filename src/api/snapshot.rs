@@ -102,6 +102,12 @@ impl Snapshot {
         self.0.get_where(filter)
     }
 
+    /// Refuses a filter on a column that the index lacks, for a front that tests records itself.
+    #[doc(hidden)]
+    pub fn check_filter(&self, filter: &Filter) -> Result<()> {
+        self.0.check_filter(filter)
+    }
+
     /// The number of records.
     pub fn len(&self) -> u64 {
         self.0.records()

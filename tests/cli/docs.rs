@@ -32,7 +32,13 @@ fn run_page(name: &str) {
 
 #[test]
 fn the_examples_print_what_the_docs_show() {
-    ["README.md", "docs/command-line.md", "docs/input-files.md", "format-spec/example.md"]
-        .into_iter()
-        .for_each(run_page);
+    [
+        "README.md",
+        "docs/command-line.md",
+        "docs/input-files.md",
+        "docs/keys-and-filters.md",
+        "format-spec/example.md",
+    ]
+    .into_iter()
+    .for_each(run_page);
 }

@@ -1,5 +1,6 @@
 //! The binary, run as a user would run it.
 
+mod columns;
 mod commands;
 mod docs;
 mod inputs;

@@ -1,6 +1,7 @@
-//! Indexes that format version 1 wrote: they open for ever, and no change to their bytes is harmful.
+//! Indexes that each format version wrote: they open for ever, and no change to their bytes is harmful.
 
 mod mutation;
+mod version_2;
 
 use std::path::Path;
 
@@ -67,10 +68,11 @@ fn a_build_writes_the_bytes_that_it_did() {
 /// `tools/fuzz` does the same under a coverage-guided fuzzer.
 #[test]
 fn no_mutation_with_right_checksums_causes_a_panic() {
-    let cases = std::env::var("EDITDEX_FUZZ_CASES").map_or(600, |cases| cases.parse().unwrap());
+    let cases = std::env::var("EDITDEX_FUZZ_CASES").map_or(900, |cases| cases.parse().unwrap());
     for seed in 0..cases {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let recipe: Vec<u8> = (0..1 + 5 * rng.usize(1..4)).map(|_| rng.u8(..)).collect();
+        let recipe: Vec<u8> =
+            (0..1 + 5 * rng.usize(1..4) + usize::from(seed % 3 == 0)).map(|_| rng.u8(..)).collect();
         let outcome = std::panic::catch_unwind(|| mutation::exercise(fixtures(), &recipe));
         assert!(outcome.is_ok(), "recipe {recipe:?}");
     }

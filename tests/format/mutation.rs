@@ -4,11 +4,15 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use editdex::{
-    Batch, Error, Index, OpenOptions, Query, Record, Resources, Result, Strategy, WriteOptions,
+    Batch, Error, Filter, Index, OpenOptions, Query, Record, Resources, Result, Strategy,
+    WriteOptions,
 };
 use tempfile::TempDir;
 
 pub const FIXTURES: [&str; 5] = ["hs", "trie", "dictionary", "gram-count", "gram-location"];
+
+/// The fixtures of format 2, which have column indexes.
+pub const FIXTURES_2: [&str; 3] = ["hs", "trie", "bed"];
 
 const PAGE_SIZE: usize = 1024;
 const LOG_HEADER: usize = 20;
@@ -115,13 +119,15 @@ struct Subject {
 }
 
 impl Subject {
-    /// The fixtures, and then the first three again, [`grown`].
+    /// The fixtures of format 1, the first three of them again, [`grown`], and those of format 2.
     fn all(fixtures: &Path) -> &'static [Self] {
         static ALL: OnceLock<Vec<Subject>> = OnceLock::new();
         ALL.get_or_init(|| {
             let plain = FIXTURES.map(|name| Files::read(&fixtures.join(name)));
             let grown = plain[..3].iter().cloned().map(grown);
-            plain.iter().cloned().chain(grown).map(Self::new).collect()
+            let newer = FIXTURES_2
+                .map(|name| Files::read(&fixtures.with_file_name("format-v2").join(name)));
+            plain.iter().cloned().chain(grown).chain(newer).map(Self::new).collect()
         })
     }
 
@@ -221,6 +227,9 @@ fn attempt(call: u8, mut files: Files, options: &OpenOptions) -> Result<()> {
     let near = |strategy| texts.map(|it| Query::new(it).strategy(strategy).max_edits(3));
     let best = |strategy| near(strategy).map(|query| query.top(3).transpositions(true));
     let strategies = [Strategy::Auto, Strategy::HsTree, Strategy::Range, Strategy::Meta];
+    if snapshot.summary().unique_column.is_some() && call > 0 {
+        return attempt_with_columns(call, &index, resources);
+    }
     match call {
         0 => snapshot.verify(&resources),
         2 => {
@@ -249,15 +258,50 @@ fn attempt(call: u8, mut files: Files, options: &OpenOptions) -> Result<()> {
     }
 }
 
+/// As [`attempt`], with the calls that read a column index.
+fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result<()> {
+    let snapshot = index.snapshot();
+    let filters = [("country", "DE"), ("country", "AT"), ("code", "C-4"), ("note", "first")]
+        .map(|(column, value)| Filter::new().equals(column, value));
+    let strategy = [Strategy::Auto, Strategy::Scan][usize::from(call % 2)];
+    let queries = filters.clone().map(|it| Query::new("abcd").top(3).strategy(strategy).filter(it));
+    match call {
+        2 | 3 => each(filters.map(|filter| snapshot.get_where(&filter))),
+        4 => each(filters.map(|filter| snapshot.records_where(&filter, &resources).and_then(each))),
+        5..=7 => each(queries.map(|query| snapshot.search(&query))),
+        8 | 9 => each(queries.map(|query| snapshot.complete(&query))),
+        10 => {
+            each(filters.map(|it| snapshot.join(&Query::default().max_edits(2).filter(it)).pairs()))
+        }
+        11 | 12 => {
+            let terms =
+                if call == 11 { Query::default().max_edits(2) } else { Query::default().top(1) };
+            snapshot.join(&terms).same(["country"]).pairs().map(drop)
+        }
+        _ => {
+            let mut writer = WriteOptions::new().resources(resources).open(index)?;
+            let [first, ..] = filters;
+            writer.apply(
+                Batch::new().delete_where(first).insert(Record::new("new").column("code", "C-2")),
+            )?;
+            if call == 14 { writer.compact() } else { writer.close() }
+        }
+    }
+}
+
 /// The calls may fail, and the error is returned, but none may panic, hang or take much memory.
 ///
 /// The first byte of `recipe` has the kind of call in its low four bits, the index in the next
-/// three and the reader in the last. The others are changes, as [`Subject::mutated`] takes them.
+/// three and the reader in the last. Then come changes of five bytes each, as [`Subject::mutated`]
+/// takes them. If bytes are left over, the index is one of format 2.
 pub fn exercise(fixtures: &Path, recipe: &[u8]) -> Option<Error> {
     let (&choice, changes) = recipe.split_first()?;
-    let subject = &Subject::all(fixtures)[usize::from(choice >> 4 & 7)];
+    let (changes, left_over) = changes.as_chunks();
+    let (older, newer) = Subject::all(fixtures).split_at(8);
+    let subjects = if left_over.is_empty() { older } else { newer };
+    let subject = &subjects[usize::from(choice >> 4 & 7) % subjects.len()];
     let options = if choice < 128 { OpenOptions::new() } else { OpenOptions::new().cached(0) };
-    attempt(choice & 15, subject.mutated(changes.as_chunks().0), &options).err()
+    attempt(choice & 15, subject.mutated(changes), &options).err()
 }
 
 /// A repair that went wrong would leave the fuzzer trying checksums, and finding nothing.
@@ -265,8 +309,10 @@ pub fn exercise(fixtures: &Path, recipe: &[u8]) -> Option<Error> {
 fn changes_get_past_the_checksums_to_the_parser_of_each_file() {
     let is_seal = |why: String| ["checksum", "footer", "synced"].iter().any(|it| why.contains(it));
     for (subject, number) in Subject::all(crate::fixtures()).iter().zip(0..) {
-        let verify =
-            |change: &[u8]| exercise(crate::fixtures(), &[&[number << 4], change].concat());
+        let left_over: &[u8] = if number < 8 { &[] } else { &[0] };
+        let verify = |change: &[u8]| {
+            exercise(crate::fixtures(), &[&[(number % 8_u8) << 4], change, left_over].concat())
+        };
         assert!(verify(&[]).is_none(), "index {number}");
         for (file, (name, _)) in subject.files.0.iter().enumerate() {
             // From the end, where the root of a file is, and the last record of a log.

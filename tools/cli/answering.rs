@@ -7,13 +7,14 @@ use std::time::Instant;
 
 use clap::Args;
 use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
-use editdex::tables::read::{Input, InputRow, is_standard_input};
+use editdex::tables::read::{Input, InputRow, column_meant, is_standard_input, same_name};
 use editdex::tables::write::{Formatter, Printer};
 use editdex::{Query, Record};
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
 use crate::querying::{QueryOptions, Totals, is_input};
+use crate::selecting::SameAsQuery;
 
 /// The most queries, and bytes of them, that are read before they are answered. The threads wait
 /// for each other after each batch, so batches are large.
@@ -125,6 +126,7 @@ impl Questions {
         self,
         options: &QueryOptions,
         template: Query,
+        same: &[String],
         is_completion: bool,
     ) -> Result<()> {
         let file = self.texts.is_empty().then(|| self.queries.as_deref().unwrap_or(Path::new("-")));
@@ -134,7 +136,13 @@ impl Questions {
                 "standard input already holds the texts; {remedy}"
             )));
         }
-        let reading = options.reading(file.is_some() && is_input(&self.index));
+        if file.is_none() && !same.is_empty() {
+            let remedy = "give the queries as a table with --queries FILE, or use --where";
+            return Err(Failure::Usage(format!(
+                "--same compares the columns of each query; {remedy}"
+            )));
+        }
+        let reading = options.reading(file.is_some() && is_input(&self.index), same);
         let open_index = || options.open(&self.index, &reading, None, false);
         // Standard input may be silent for long, so the index is opened before it. A file of queries
         // is opened first, so that a missing one is reported before an input is indexed.
@@ -149,7 +157,18 @@ impl Questions {
         let opened = early.map_or_else(open_index, Ok)?;
 
         let summary = opened.snapshot.summary();
-        let kept = input.as_ref().map(Input::kept).unwrap_or_default();
+        let filter = options.selection.filter(&summary.columns);
+        let same: Vec<String> =
+            same.iter().map(|name| column_meant(&summary.columns, name).into()).collect();
+        // A column that the index lacks is reported at once, even if no query ever comes.
+        opened
+            .snapshot
+            .check_filter(&same.iter().fold(filter.clone(), |it, name| it.equals(name, "")))?;
+        let template = template.filter(filter.clone());
+        let mut kept = input.as_ref().map(Input::kept).unwrap_or_default();
+        // A hit has the query's value in a column of `--same`, so that is not printed twice unasked.
+        let is_among = |names: &[String], name: &str| names.iter().any(|it| same_name(it, name));
+        kept.retain(|name| !is_among(&same, name) || is_among(&options.input.keep, name));
         if summary.records > 0 {
             options.check_kept(&[&summary.columns[..], &kept].concat())?;
         }
@@ -164,6 +183,11 @@ impl Questions {
         let printer = printer(formatter.form, &formatter.hit_columns());
         let answerer = Answerer {
             search: opened.snapshot.batch_search().completing(is_completion),
+            same: (!same.is_empty()).then(|| SameAsQuery {
+                terms: template.clone(),
+                filter,
+                columns: same,
+            }),
             template,
             formatter,
             keep_unmatched: self.keep_unmatched,
@@ -206,6 +230,7 @@ impl Answers for Rows<'_> {
 struct Answerer<'a> {
     search: BatchSearch<'a>,
     template: Query,
+    same: Option<SameAsQuery>,
     formatter: Formatter,
     keep_unmatched: bool,
     printer: Printer<io::Stdout>,
@@ -252,10 +277,15 @@ impl Answerer<'_> {
 
     /// Prints the answers of `batch` up to the first query that fails, and returns that failure.
     fn answer(&mut self, batch: &[NumberedQuery], threads: usize) -> Result<Option<BatchFailure>> {
-        let Self { search, template, formatter, keep_unmatched, printer, totals } = self;
+        let Self { search, template, same, formatter, keep_unmatched, printer, totals } = self;
+        let own_terms: Option<Vec<_>> = same
+            .as_ref()
+            .map(|same| batch.iter().map(|query| same.terms_for(&query.record)).collect());
         let query_at = |position: usize| {
             let query = &batch[position];
-            (!query.is_skipped).then_some((query.record.text.as_str(), &*template))
+            let terms =
+                own_terms.as_ref().map_or(Some(&*template), |all| all[position].as_ref())?;
+            (!query.is_skipped).then_some((query.record.text.as_str(), terms))
         };
         let new_rows = || Rows {
             formatter,

@@ -36,7 +36,9 @@ impl Failure {
     /// A failure of the library. If the user's text caused it, `place` says where that is.
     pub fn at(place: impl Display, error: editdex::Error) -> Self {
         match error.kind() {
-            editdex::ErrorKind::Limit => Self::Failed(format!("{place}: {error}")),
+            editdex::ErrorKind::Limit
+            | editdex::ErrorKind::MissingKey
+            | editdex::ErrorKind::KeyConflict => Self::Failed(format!("{place}: {error}")),
             _ => error.into(),
         }
     }

@@ -12,6 +12,7 @@ mod output;
 mod progress;
 mod prompt;
 mod querying;
+mod selecting;
 mod skipped_rows;
 
 use std::process::ExitCode;

@@ -16,6 +16,7 @@ use crate::input::InputFlags;
 use crate::messages::note;
 use crate::options::{ReadOptions, ResourceOptions, count, fold, one_of, size};
 use crate::output::OutputOptions;
+use crate::selecting::WhereFlags;
 
 #[derive(Args)]
 pub struct RatioOptions {
@@ -26,12 +27,20 @@ pub struct RatioOptions {
     /// What orders the matches
     #[arg(long, default_value_t, value_parser = one_of::<Rank>(Rank::NAMES))]
     rank: Rank,
+
+    /// Add to the best K every match that is as close as the last of them
+    #[arg(long)]
+    ties: bool,
+
+    /// Keep the pairs that have the same value, other than none, in these columns
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub same: Vec<String>,
 }
 
 impl RatioOptions {
     pub fn apply(&self, query: Query) -> Query {
         let query = self.max_ratio.into_iter().fold(query, Query::max_ratio);
-        query.rank(self.rank)
+        query.rank(self.rank).ties(self.ties)
     }
 }
 
@@ -52,6 +61,9 @@ pub struct QueryOptions {
     /// Where INDEX is a file of texts, ignore these differences
     #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = one_of::<Fold>(Fold::NAMES))]
     fold: Vec<Fold>,
+
+    #[command(flatten)]
+    pub selection: WhereFlags,
 
     #[command(flatten)]
     pub input: InputFlags,
@@ -124,8 +136,9 @@ impl QueryOptions {
     }
 
     /// How to read one of the command's inputs. It `is_shared` if there are two.
-    pub fn reading(&self, is_shared: bool) -> Reading {
-        Reading { is_shared, ..self.input.reading() }
+    /// It must have the columns of `--same`.
+    pub fn reading(&self, is_shared: bool, same: &[String]) -> Reading {
+        Reading { is_shared, ..self.input.reading() }.requiring(same)
     }
 
     /// Opens an index, or indexes a file for this command. A file is folded as `partner` is, if the
@@ -162,8 +175,12 @@ impl QueryOptions {
         };
         let resources =
             ResourceOptions { memory: self.memory, threads: self.threads, temp_dir: None };
+        // The columns that select are indexed, under the names that the partner has for them.
+        let partners = partner.map(|it| it.summary().columns).unwrap_or_default();
+        let mut reading = reading.clone().requiring(self.selection.columns());
+        let building = building.filter_columns(reading.respell_indexed(&partners));
         let (_, counts) =
-            build(directory.path(), &[path.to_owned()], reading, building, &resources)?;
+            build(directory.path(), &[path.to_owned()], &reading, building, &resources)?;
         let snapshot = options.open(directory.path())?.snapshot();
         report_skipped(path, counts, snapshot.len());
         // Where open files outlive their names, removing them now leaves nothing behind on Ctrl-C.

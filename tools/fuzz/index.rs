@@ -1,4 +1,4 @@
-//! Fuzzes the manifest, the log, tombstones, runs, tries and pages. From the repository's root:
+//! Fuzzes the manifest, the log, tombstones, runs, tries, pages and column indexes. From the repository's root:
 //!
 //! ```text
 //! export CARGO_PROFILE_RELEASE_LTO=false    # the workspace's LTO would slow each build
@@ -6,7 +6,7 @@
 //!     -max_len=64 -len_control=0 -timeout=10 -malloc_limit_mb=64
 //! ```
 //!
-//! An input is a recipe of changes to one of the indexes in `tests/data/format-v1`.
+//! An input is a recipe of changes to one of the indexes in `tests/data/format-v1` and `format-v2`.
 #![no_main]
 
 #[path = "../../tests/format/mutation.rs"]

@@ -48,8 +48,11 @@ impl ColumnPlan {
             kept: Vec::new(),
             widest_row: if header.is_some() { names.len() } else { usize::MAX },
         };
-        for wanted in &options.keep {
-            let Some(column) = find_if_there(wanted)? else { continue };
+        for (wanted, may_lack) in reading.columns_to_keep() {
+            let column = match find(&names, wanted, "column") {
+                Err(_) if may_lack => continue,
+                found => found?,
+            };
             let name = names[column].trim();
             let name = if name.is_empty() { (column + 1).to_string() } else { name.into() };
             plan.kept.push((name, column));

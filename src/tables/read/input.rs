@@ -4,6 +4,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::columns::same_name;
 use super::counts::Counts;
 use super::error::{Problem, ReadError, suggest_skipping};
 use super::format;
@@ -14,7 +15,7 @@ use super::rows::{Blank, Row, Rows};
 use super::source::{self, BytesRead, Source};
 use crate::model::error::{Error, ErrorKind};
 use crate::model::record::Record;
-use crate::tables::wording::{Message, counted};
+use crate::tables::wording::{Message, counted, excerpt};
 
 type Result<T> = std::result::Result<T, ReadError>;
 
@@ -69,6 +70,14 @@ impl Input {
         let bytes_read = source.bytes_read.clone();
         let rows = format::open(source, reading)
             .map_err(|(line, problem)| problem.at(&notes.name, line))?;
+        let kept = rows.kept();
+        let is_kept = |name: &str| kept.iter().any(|own| same_name(own, name));
+        if let Some(lacking) =
+            reading.indexed.iter().find(|it| it.is_required && !is_kept(&it.name))
+            && !kept.is_empty()
+        {
+            return Err(lacking.absence().at(&notes.name, 0));
+        }
         Ok(Self {
             rows,
             reading: reading.clone(),
@@ -117,7 +126,7 @@ impl Input {
             let row = match self.rows.next() {
                 Ok(Some(row)) => row,
                 Ok(None) => {
-                    self.end();
+                    self.end()?;
                     break;
                 }
                 Err(Problem::BadRow(why)) => Row::Bad(why, Record::default()),
@@ -147,7 +156,8 @@ impl Input {
                 self.counts.missing += 1;
                 record
             }
-            Row::Record(record) | Row::WithoutWeight(record) => {
+            Row::Record(mut record) | Row::WithoutWeight(mut record) => {
+                self.reading.indexed.iter_mut().for_each(|column| column.spell_in(&mut record));
                 self.counts.records += 1;
                 self.counts.missing_weights += u64::from(is_weight_missing);
                 self.placeholders.observe(&record.text);
@@ -182,10 +192,20 @@ impl Input {
         }
     }
 
-    /// Gives the notes that need the whole input to have been read.
+    /// Gives the notes, and makes the checks, that need the whole input to have been read.
     #[cold]
-    fn end(&mut self) {
+    fn end(&mut self) -> Result<()> {
         self.has_ended = true;
+        // JSON has no header, so only now is it known that none of its objects has a column.
+        for column in
+            self.reading.indexed.iter().filter(|it| !it.has_been_seen && self.counts.records > 0)
+        {
+            if column.is_required {
+                return Err(column.absence().at(&self.notes.name, 0));
+            }
+            self.notes
+                .tell(format!("it has no column {}, so that is empty", excerpt(&column.name)));
+        }
         if let Some(note) = self.placeholders.note() {
             self.notes.tell(note);
         }
@@ -193,22 +213,31 @@ impl Input {
             self.notes
                 .tell("warning: it has no records; check that it is the input that you meant");
         }
+        Ok(())
     }
 
     /// Recounts the record on `line` as a bad row, because the index refused it with `error`.
     ///
     /// # Errors
     ///
-    /// Fails unless the record was over a limit and the options say to skip bad rows.
+    /// Fails unless the record was over a limit or had no key, and the options say to skip bad rows.
     pub fn refused(&mut self, line: u64, error: Error) -> Result<()> {
-        if error.kind() != ErrorKind::Limit {
-            return Err(ReadError::Index(error));
+        let place = format!("{}: line {line}", self.notes.name);
+        match error.kind() {
+            ErrorKind::Limit | ErrorKind::MissingKey => {}
+            ErrorKind::KeyConflict => {
+                return Err(ReadError::Malformed(Message::from(error.to_string()).at(place)));
+            }
+            _ => return Err(ReadError::Index(error)),
         }
         self.counts.records -= 1;
         let why = error.to_string().into();
         if !self.reading.options.skip_bad_rows {
-            let place = format!("{}: line {line}", self.notes.name);
-            return Err(ReadError::OverLimit(suggest_skipping(&why).at(place)));
+            let message = suggest_skipping(&why).at(place);
+            return Err(match error.kind() {
+                ErrorKind::Limit => ReadError::OverLimit(message),
+                _ => ReadError::Malformed(message),
+            });
         }
         self.count_bad(line, &why);
         Ok(())

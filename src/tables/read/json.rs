@@ -125,7 +125,7 @@ impl FieldChooser {
         record: &mut Record,
         spare: &mut Vec<usize>,
     ) -> Result<(), Problem> {
-        for wanted in &self.reading.options.keep {
+        for (wanted, _) in self.reading.columns_to_keep() {
             if let Ok(field) = find(&object.names, wanted, "field") {
                 let value = cell(object.values[field])?.unwrap_or_default();
                 record.columns.push((object.names[field].clone(), value));

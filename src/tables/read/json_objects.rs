@@ -9,7 +9,9 @@ use serde_json::value::RawValue;
 use super::cells::MOST_COLUMNS;
 use super::columns::{parse_id, parse_weight};
 use super::error::Problem;
+use super::indexed::column_meant;
 use super::rows::Row;
+use crate::model::filter::Filter;
 use crate::model::record::Record;
 use crate::tables::wording::excerpt;
 
@@ -181,6 +183,32 @@ pub fn strict_record(json: &RawValue) -> Result<Record, Problem> {
         Row::Bad(why, _) => Err(Problem::BadRow(why)),
         _ => Err(Problem::bad_row("the weight is not a whole number from 0 up; mend it")),
     }
+}
+
+/// Parses a condition such as `{"country":["DE","AT"],"code":"C-1"}`, for an index with `columns`.
+///
+/// # Errors
+///
+/// Gives a bad row if `json` is no object, or a value is an object or an empty array.
+pub fn json_filter(json: &RawValue, columns: &[String]) -> Result<Filter, Problem> {
+    const CONDITION: &str = r#"{"code":"C-001"}"#;
+    let object: Object<'_> = json_object(json.get(), CONDITION)?;
+    let mut filter = Filter::new();
+    for (name, value) in object.names.iter().zip(object.values) {
+        let alternatives = match value.get().starts_with('[') {
+            true => json_object(value.get(), CONDITION)?,
+            false => vec![value],
+        };
+        if alternatives.is_empty() || alternatives.iter().any(|it| it.get().starts_with(['[', '{']))
+        {
+            let why = format!("{} is given no value; write it like {CONDITION}", excerpt(name));
+            return Err(Problem::bad_row(why));
+        }
+        for value in alternatives {
+            filter = filter.equals(column_meant(columns, name), cell(value)?.unwrap_or_default());
+        }
+    }
+    Ok(filter)
 }
 
 /// Whether `line` is a JSON object with something in it.

@@ -24,6 +24,7 @@ mod error;
 mod fastq;
 mod format;
 mod header;
+mod indexed;
 mod input;
 mod json;
 mod json_objects;
@@ -45,8 +46,9 @@ mod workbook;
 pub use self::columns::{is_number, same_name};
 pub use self::counts::Counts;
 pub use self::error::{Problem, ReadError};
+pub use self::indexed::column_meant;
 pub use self::input::{Input, InputRow, read_all};
-pub use self::json_objects::{json_object, strict_record};
+pub use self::json_objects::{json_filter, json_object, strict_record};
 pub use self::lines::Lines;
 pub use self::missing::{PLACEHOLDERS, Placeholders};
 pub use self::options::{

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
+use super::columns::same_name;
+use super::indexed::{IndexedColumn, column_meant};
 use super::notes::OnNote;
 use crate::model::record::Record;
 use crate::tables::wording::{Front, Message};
@@ -189,6 +191,8 @@ pub struct Reading {
     pub on_note: OnNote,
     /// Receives each row that [`read_all`](super::read_all) skips, with its kept columns.
     pub on_skipped_row: Option<Arc<dyn Fn(Record) + Send + Sync>>,
+    /// The columns that [`Reading::requiring`] and [`Reading::keeping_if_there`] have added.
+    pub indexed: Vec<IndexedColumn>,
 }
 
 impl Reading {
@@ -201,7 +205,56 @@ impl Reading {
             is_shared: false,
             on_note: Arc::new(on_note),
             on_skipped_row: None,
+            indexed: Vec::new(),
         }
+    }
+
+    /// Also keeps the columns with these `names`, which the input must have, under those very names.
+    #[must_use]
+    pub fn requiring<'a>(mut self, names: impl IntoIterator<Item = &'a String>) -> Self {
+        for name in names {
+            if !self.options.keep.iter().any(|kept| same_name(kept, name)) {
+                self.options.keep.push(name.clone());
+            }
+            self.indexed.push(IndexedColumn {
+                name: name.clone(),
+                is_required: true,
+                has_been_seen: false,
+            });
+        }
+        self
+    }
+
+    /// As [`Reading::requiring`], for columns that the input may lack.
+    #[must_use]
+    pub fn keeping_if_there<'a>(mut self, names: impl IntoIterator<Item = &'a String>) -> Self {
+        let optional = |name: &String| IndexedColumn {
+            name: name.clone(),
+            is_required: false,
+            has_been_seen: false,
+        };
+        self.indexed.extend(names.into_iter().map(optional));
+        self
+    }
+
+    /// Spells each added column as an index with these `columns` does, or else as its first mention
+    /// does, and returns the names.
+    pub fn respell_indexed(&mut self, columns: &[String]) -> Vec<String> {
+        let mut names = Vec::new();
+        for column in &mut self.indexed {
+            column.name = column_meant(columns, column_meant(&names, &column.name)).to_owned();
+            names.push(column.name.clone());
+        }
+        names
+    }
+
+    /// Each column to keep, and whether the input may lack it.
+    pub(super) fn columns_to_keep(&self) -> impl Iterator<Item = (&String, bool)> {
+        let keep = &self.options.keep;
+        let is_new = |name: &&String| !keep.iter().any(|kept| same_name(kept, name));
+        let optional =
+            self.indexed.iter().filter(|it| !it.is_required).map(|it| &it.name).filter(is_new);
+        keep.iter().map(|name| (name, self.is_shared)).chain(optional.map(|name| (name, true)))
     }
 }
 

@@ -53,7 +53,7 @@ impl Sequences {
         Ok(Self {
             lines,
             is_fastq: format == Format::Fastq,
-            keeps_header: options.keep.iter().any(|column| find_header(column).is_ok()),
+            keeps_header: reading.columns_to_keep().any(|(column, _)| find_header(column).is_ok()),
             next_header: None,
             has_read_header: false,
             line: 0,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
-use editdex::tables::read::{Lines, Problem, json_object, strict_record};
+use editdex::tables::read::{Lines, Problem, json_filter, json_object, strict_record};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -18,7 +18,8 @@ const EXAMPLE: &str = r#"{"delete":[7],"insert":[{"id":8,"text":"tan"}]}"#;
 /// Apply batches of changes from standard input, each atomically
 #[derive(Args)]
 #[command(after_help = "Each line is a batch, whose deletes come first. Once line N is durable, \
-    {\"applied\":N} is printed.\n\n\
+    {\"applied\":N} is printed. A line may also have \
+    \"delete_where\":[{\"code\":\"C-001\"}].\n\n\
     Example:\n  echo '{\"delete\":[7],\"insert\":[{\"text\":\"tan\"}]}' | editdex apply words.edx")]
 pub struct Apply {
     /// The index
@@ -34,9 +35,11 @@ pub struct Apply {
 
 /// One line of the input. Its records are parsed one by one, as they are inserted.
 #[derive(Deserialize, Default)]
-#[serde(default, deny_unknown_fields, expecting = "an object with delete or insert")]
+#[serde(default, deny_unknown_fields, expecting = "an object with delete, delete_where or insert")]
 struct Changes<'a> {
     delete: Vec<u64>,
+    #[serde(borrow)]
+    delete_where: Vec<&'a RawValue>,
     #[serde(borrow)]
     insert: Vec<&'a RawValue>,
 }
@@ -45,7 +48,7 @@ impl Apply {
     pub fn run(self) -> Result<()> {
         let durability = if self.no_sync { Durability::Unsynced } else { Durability::Synced };
         let bars = Bars::new();
-        let (_, mut writer) = self.write.open(&self.index, durability, &bars)?;
+        let (index, mut writer) = self.write.open(&self.index, durability, &bars)?;
         let mut lines = Lines::of_standard_input(self.write.resources.line_limit());
         loop {
             let place = format!("standard input: line {}", lines.number() + 1);
@@ -62,6 +65,14 @@ impl Apply {
             };
             let mut transaction = writer.transaction();
             changes.delete.into_iter().for_each(|id| transaction.delete(id));
+            for condition in changes.delete_where {
+                let filter =
+                    json_filter(condition, &index.snapshot().summary().columns).map_err(bad)?;
+                // A column that the index lacks is a fault of this line, not of the arguments.
+                transaction
+                    .delete_where(&filter)
+                    .map_err(|error| Failure::Failed(format!("{place}: {error}")))?;
+            }
             for record in changes.insert {
                 let inserted = transaction.insert(strict_record(record).map_err(bad)?);
                 inserted.map_err(|error| Failure::at(&place, error))?;

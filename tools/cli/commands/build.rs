@@ -32,6 +32,14 @@ pub struct Build {
     #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = one_of::<Fold>(Fold::NAMES))]
     fold: Vec<Fold>,
 
+    /// The column of the records' own keys: writing a key again replaces its record
+    #[arg(long, value_name = "COLUMN")]
+    unique_column: Option<String>,
+
+    /// The columns on which --where and --same are to be fast
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    filter_columns: Vec<String>,
+
     /// Replace the index if there is one
     #[arg(long)]
     force: bool,
@@ -52,11 +60,14 @@ impl Build {
         let options =
             self.layout.apply(BuildOptions::new().fold(fold(&self.fold)).replace(self.force))?;
         let reading = Reading { line_limit: self.resources.line_limit(), ..self.input.reading() };
+        let reading = reading.requiring(self.unique_column.iter().chain(&self.filter_columns));
+        let options = self.unique_column.iter().fold(options, BuildOptions::unique_column);
+        let options = options.filter_columns(&self.filter_columns);
         let (index, counts) = build(&self.index, &self.inputs, &reading, options, &self.resources)?;
         let summary = index.snapshot().summary();
         let records = counted(summary.records, "record");
         let size = HumanBytes(summary.bytes);
-        // A record that was read but is not in the index was replaced by a later one with its id.
+        // A record that was read but is not in the index was replaced by a later one with its id or key.
         let rows = counts.describe(counts.records - summary.records);
         let seconds = started.elapsed().as_secs_f64();
         report(&self.index, format_args!("{records}, {size}, built in {seconds:.1} s; {rows}"));

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::Durability;
 use editdex::tables::counted;
+use editdex::tables::read::column_meant;
+use editdex::{CompactOptions, Durability};
 use indicatif::HumanBytes;
 
 use crate::failure::Result;
@@ -23,6 +24,10 @@ pub struct Compact {
     #[arg(long)]
     trie: bool,
 
+    /// Also index these kept columns, which makes --where and --same on them fast
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    filter_columns: Vec<String>,
+
     #[command(flatten)]
     write: WriterOptions,
 }
@@ -31,8 +36,10 @@ impl Compact {
     pub fn run(self) -> Result<()> {
         let bars = Bars::new();
         let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
-        let before = HumanBytes(index.snapshot().summary().bytes);
-        if self.trie { writer.compact_with_trie() } else { writer.compact() }?;
+        let old = index.snapshot().summary();
+        let before = HumanBytes(old.bytes);
+        let columns = self.filter_columns.iter().map(|name| column_meant(&old.columns, name));
+        writer.compact_with(&CompactOptions::new().trie(self.trie).filter_columns(columns))?;
         writer.close()?;
         bars.clear();
         let summary = index.snapshot().summary();

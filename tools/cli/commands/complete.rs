@@ -25,9 +25,15 @@ impl Complete {
         let is_live =
             io::stdin().is_terminal() && io::stdout().is_terminal() && !options.output.is_given();
         if !(is_live && questions.are_typed()) {
-            return questions.answer(&options, options.template(), true);
+            return questions.answer(&options, options.template(), &[], true);
         }
-        let opened = options.open(&questions.index, &options.reading(false), None, true)?;
-        prompt(opened.snapshot.typeahead(&options.template().top(options.top.unwrap_or(10))))
+        let opened = options.open(&questions.index, &options.reading(false, &[]), None, true)?;
+        let filter = options.selection.filter(&opened.snapshot.summary().columns);
+        opened.snapshot.check_filter(&filter)?;
+        prompt(
+            opened
+                .snapshot
+                .typeahead(&options.template().filter(filter).top(options.top.unwrap_or(10))),
+        )
     }
 }

@@ -1,19 +1,22 @@
+//! `delete`: removes records, in one transaction.
+
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use editdex::Durability;
 use editdex::tables::counted;
-use editdex::{Batch, Durability};
 
 use crate::failure::Result;
 use crate::messages::report;
 use crate::options::WriterOptions;
 use crate::progress::Bars;
+use crate::selecting::WhereFlags;
 
-/// Delete records by their ids or their texts
+/// Delete records by their ids, their texts or the values of their columns
 #[derive(Args)]
-#[command(group(ArgGroup::new("which").required(true).multiple(true)))]
+#[command(group(ArgGroup::new("which").arg("where").required(true).multiple(true)))]
 #[command(after_help = "Examples:\n  editdex delete words.edx --id 7 8\n  \
-    editdex delete words.edx --text recieve")]
+    editdex delete words.edx --text recieve\n  editdex delete customers.edx --where code=C-001")]
 pub struct Delete {
     /// The index
     index: PathBuf,
@@ -27,14 +30,31 @@ pub struct Delete {
     text: Vec<String>,
 
     #[command(flatten)]
+    selection: WhereFlags,
+
+    #[command(flatten)]
     write: WriterOptions,
 }
 
 impl Delete {
     pub fn run(self) -> Result<()> {
-        let (_, mut writer) = self.write.open(&self.index, Durability::Synced, &Bars::new())?;
-        let batch = self.id.into_iter().fold(Batch::new(), Batch::delete);
-        let applied = writer.apply(self.text.into_iter().fold(batch, Batch::delete_text))?;
+        let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &Bars::new())?;
+        // No other writer can change the index now, so this is the state that the deletes apply to.
+        let snapshot = index.snapshot();
+        let filter = self.selection.filter(&snapshot.summary().columns);
+        snapshot.check_filter(&filter)?;
+        let mut transaction = writer.transaction();
+        for &id in &self.id {
+            if filter.is_empty() || snapshot.get(id)?.is_some_and(|record| filter.accepts(&record))
+            {
+                transaction.delete(id);
+            }
+        }
+        self.text.iter().try_for_each(|text| transaction.delete_text_where(text, &filter))?;
+        if self.id.is_empty() && self.text.is_empty() {
+            transaction.delete_where(&filter)?;
+        }
+        let applied = transaction.commit()?;
         report(&self.index, format_args!("{} deleted", counted(applied.deleted, "record")));
         Ok(writer.close()?)
     }

@@ -11,6 +11,7 @@ use crate::failure::{Failure, Result};
 use crate::messages::note;
 use crate::options::{ResourceOptions, scan_options};
 use crate::output::{OutputOptions, printer};
+use crate::selecting::WhereFlags;
 
 /// Print all records in order of id, in a form that `build` reads back
 #[derive(Args)]
@@ -27,6 +28,9 @@ pub struct Export {
     salvage: bool,
 
     #[command(flatten)]
+    selection: WhereFlags,
+
+    #[command(flatten)]
     output: OutputOptions,
 
     #[command(flatten)]
@@ -41,7 +45,12 @@ impl Export {
             (None, records, losses)
         } else {
             let whole = scan_options().open(&self.index).map(|index| index.snapshot());
-            let whole = whole.and_then(|whole| Ok((whole.summary(), whole.records(&resources)?)));
+            let whole = whole.and_then(|whole| {
+                let summary = whole.summary();
+                let records =
+                    whole.records_where(&self.selection.filter(&summary.columns), &resources)?;
+                Ok((summary, records))
+            });
             let (summary, records) = whole.map_err(|error| match error.kind() {
                 ErrorKind::Damaged => Failure::Failed(format!("{error}, or add --salvage")),
                 _ => error.into(),
@@ -51,8 +60,13 @@ impl Export {
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), summary.as_ref());
         let mut printer = printer(formatter.form, &formatter.record_columns(false));
         let mut saved = 0;
+        // A salvage has no index to select by, so its records are tested here, by exact names.
+        let salvage_filter = self.salvage.then(|| self.selection.filter(&[]));
         for record in records {
             let record = record?;
+            if salvage_filter.as_ref().is_some_and(|filter| !filter.accepts(&record)) {
+                continue;
+            }
             printer.print(|out| formatter.record(None, &record, out))?;
             saved += 1;
         }

@@ -1,25 +1,31 @@
-//! `get`: records by their ids.
+//! `get`: records by their ids or the values of their columns.
 
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::Index;
 use editdex::tables::write::{Form, Formatter};
+use editdex::{Index, Resources};
 
 use crate::failure::Result;
 use crate::messages::note;
 use crate::output::{OutputOptions, printer};
+use crate::selecting::WhereFlags;
 
-/// Print records by their ids
+/// Print records by their ids or the values of their columns
 #[derive(Args)]
-#[command(after_help = "Example:\n  editdex get words.edx 7 8")]
+#[command(
+    after_help = "Examples:\n  editdex get words.edx 7 8\n  editdex get customers.edx --where code=C-001"
+)]
 pub struct Get {
     /// The index
     index: PathBuf,
 
     /// The ids; one that no record has is noted on standard error
-    #[arg(required = true, value_name = "ID")]
+    #[arg(required_unless_present = "where", value_name = "ID")]
     ids: Vec<u64>,
+
+    #[command(flatten)]
+    selection: WhereFlags,
 
     #[command(flatten)]
     output: OutputOptions,
@@ -28,10 +34,20 @@ pub struct Get {
 impl Get {
     pub fn run(self) -> Result<()> {
         let snapshot = Index::open(&self.index)?.snapshot();
-        let formatter = Formatter::new(self.output.form_or(Form::Jsonl), Some(&snapshot.summary()));
+        let summary = snapshot.summary();
+        let filter = self.selection.filter(&summary.columns);
+        snapshot.check_filter(&filter)?;
+        let formatter = Formatter::new(self.output.form_or(Form::Jsonl), Some(&summary));
         let mut printer = printer(formatter.form, &formatter.record_columns(false));
+        if self.ids.is_empty() {
+            for record in snapshot.records_where(&filter, &Resources::new())? {
+                let record = record?;
+                printer.print(|out| formatter.record(None, &record, out))?;
+            }
+        }
         for id in self.ids {
             match snapshot.get(id)? {
+                Some(record) if !filter.accepts(&record) => {}
                 Some(record) => printer.print(|out| formatter.record(None, &record, out))?,
                 None => note(format_args!("no record has id {id}")),
             }

@@ -15,8 +15,10 @@ use crate::progress::Bars;
 
 /// Add the records of files to an index: all of them, or none
 #[derive(Args)]
-#[command(after_help = "A record replaces the one that has its id.\n\n\
-    Example:\n  editdex insert words.edx more-words.txt")]
+#[command(
+    after_help = "A record replaces the one that has its id, or its value in the unique column.\n\n\
+    Example:\n  editdex insert words.edx more-words.txt"
+)]
 pub struct Insert {
     /// The index
     index: PathBuf,
@@ -35,10 +37,13 @@ pub struct Insert {
 impl Insert {
     pub fn run(self) -> Result<()> {
         let bars = Bars::new();
-        let (_, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
+        let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
         let mut transaction = writer.transaction();
         let line_limit = self.write.resources.line_limit();
         let reading = Reading { line_limit, ..self.input.reading() };
+        let summary = index.snapshot().summary();
+        let reading =
+            reading.requiring(&summary.unique_column).keeping_if_there(&summary.filter_columns);
         let counts = read_all(
             &self.inputs,
             &reading,

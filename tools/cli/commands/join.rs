@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::{ArgGroup, Args};
-use editdex::tables::read::is_standard_input;
+use editdex::tables::read::{column_meant, is_standard_input};
 use editdex::tables::write::{Formatter, Printer, WriteError};
 use editdex::{Hit, Snapshot};
 
@@ -68,7 +68,9 @@ impl Join {
         }
         let formatter =
             Formatter::new(options.output.form(), Some(&right_summary)).with_left(&left_summary);
-        let mut join = left.join(&self.ratio.apply(options.template()));
+        let filter = options.selection.filter(&left_summary.columns);
+        let same = self.ratio.same.iter().map(|name| column_meant(&left_summary.columns, name));
+        let mut join = left.join(&self.ratio.apply(options.template()).filter(filter)).same(same);
         if let Some(right) = right {
             join = join.with(right);
         }
@@ -98,14 +100,14 @@ impl Join {
             ));
         }
         let are_both_files = is_input(index) && other.as_deref().is_some_and(is_input);
-        let mut left_reading = options.reading(are_both_files);
+        let mut left_reading = options.reading(are_both_files, &self.ratio.same);
         if self.keep_unmatched {
             skipped.collect_from(&mut left_reading);
         }
         let Some(other) = other else {
             return Ok((options.open(index, &left_reading, None, false)?, None));
         };
-        let mut right_reading = options.reading(are_both_files);
+        let mut right_reading = options.reading(are_both_files, &self.ratio.same);
         right_reading.options.column = self.other_column.clone().or(right_reading.options.column);
 
         // An index is opened before a file, so that the file can be given the index's fold.

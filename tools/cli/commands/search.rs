@@ -22,6 +22,11 @@ pub struct Search {
 
 impl Search {
     pub fn run(self) -> Result<()> {
-        self.questions.answer(&self.options, self.ratio.apply(self.options.template()), false)
+        self.questions.answer(
+            &self.options,
+            self.ratio.apply(self.options.template()),
+            &self.ratio.same,
+            false,
+        )
     }
 }
