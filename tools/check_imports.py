@@ -87,7 +87,8 @@ def circles(crate: Crate) -> Iterator[str]:
     """Looks within each folder, where a subfolder counts as one module."""
     graphs: dict[Module, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for importer, home in crate.imports():
-        depth = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(importer, home, strict=False))))
+        pairs = zip(importer, home, strict=False)
+        depth = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         source, target = ("::".join(name[: depth + 1]) or "crate" for name in (importer, home))
         graphs[importer[:depth]][source].add(target)
     for graph in graphs.values():
