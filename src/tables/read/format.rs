@@ -32,7 +32,7 @@ const UNSUPPORTED: [(&[u8], &str); 7] = [
     (b"\xfd7zXZ\0", "compressed with xz; unpack it, or use gzip or zstd"),
     (b"BZh91AY&", "compressed with bzip2; unpack it, or use gzip or zstd"),
     (b"%PDF-1.", "a PDF file; save its texts as plain lines or CSV"),
-    (b"PAR1\x15", "a Parquet file; save it as CSV, or read it from Python"),
+    (b"PAR1\x15", "a Parquet file; save it as CSV, or read it with pandas or Polars"),
     (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
 ];

@@ -157,7 +157,7 @@ impl Record {
         payload: Option<&Bound<'_, PyAny>>,
         columns: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
-        let no_text = || PyTypeError::new_err("a record needs a text; pass None in its place");
+        let no_text = || PyTypeError::new_err("the text is a missing value; leave the record out");
         let mut record = editdex::Record::new(optional_text(text)?.ok_or_else(no_text)?);
         if let Some(id) = id {
             record.id = optional_number("id", id)?;

@@ -80,6 +80,11 @@ def test_exceptions_round_trip(tmp_path, copier):
         assert error.args == (str(error),)
 
 
+def test_an_exception_can_be_made_as_an_os_error_is():
+    error = copy.copy(editdex.StorageError(errno.ENOSPC, "full", "a"))
+    assert (error.errno, str(error)) == (errno.ENOSPC, str(OSError(errno.ENOSPC, "full", "a")))
+
+
 def test_what_cannot_be_pickled_says_what_can(index, tmp_path):
     (tmp_path / "a.txt").write_text("a\n")
     with index.writer() as writer, editdex.read(tmp_path / "a.txt") as reader:

@@ -12,23 +12,31 @@ class Error(Exception):
 
 
 class _SystemError(Error, OSError):
-    """An `OSError` with its usual attributes, which still prints as its message alone."""
+    """An `OSError` with its usual attributes, which still prints as its message alone.
+
+    editdex passes a message, a number and a path. `OSError`'s own arguments, which start with the
+    number, work too.
+    """
 
     _usual_errno: int | None = None
 
-    def __init__(
-        self, message: str = "", errno: int | None = None, filename: str | None = None
-    ) -> None:
+    def __init__(self, *arguments: Any) -> None:
+        if not arguments or not isinstance(arguments[0], str):
+            super().__init__(*arguments)
+            return
+        message, errno, filename = (*arguments, None, None)[:3]
         super().__init__(message)
-        self.errno = self._usual_errno if errno is None else errno
+        self.errno = errno if isinstance(errno, int) else self._usual_errno
         self.strerror = None if self.errno is None else os.strerror(self.errno)
         self.filename = filename
 
     def __str__(self) -> str:
-        return Exception.__str__(self)
+        return str(self.args[0]) if len(self.args) == 1 else super().__str__()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.errno, self.filename), vars(self)
+        if len(self.args) != 1:
+            return super().__reduce__()  # type: ignore[return-value]
+        return type(self), (*self.args, self.errno, self.filename), vars(self)
 
 
 class StorageError(_SystemError):

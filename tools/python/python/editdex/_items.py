@@ -24,7 +24,11 @@ def as_text(item: Any) -> str | None:
         return value
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
         return str(value)
-    remedy = "decode it" if isinstance(value, bytes | bytearray) else "convert it with str"
+    remedy = "convert it with str"
+    if isinstance(value, bytes | bytearray):
+        remedy = "decode it"
+    elif isinstance(value, tuple | list):
+        remedy = "pass one of its fields, or make a Record of them"
     raise TypeError(f"a value of type {type(item).__name__} is not a text; {remedy}")
 
 

@@ -95,7 +95,7 @@ def read(root: Path) -> list[str]:
         text = path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         message = f"{root}: it holds no {MANIFEST}; check the path"
-        raise NotAnIndexError(message, filename=str(root)) from None
+        raise NotAnIndexError(message, None, str(root)) from None
     try:
         manifest = json.loads(text)
         if manifest["version"] > VERSION:
@@ -114,7 +114,7 @@ def _check_can_replace(root: Path, force: bool) -> None:
 
 
 def _refusal(root: Path, why: str) -> AlreadyExistsError:
-    return AlreadyExistsError(f"{root}: {why}", filename=str(root))
+    return AlreadyExistsError(f"{root}: {why}", None, str(root))
 
 
 def _sync_directory(path: Path) -> None:
