@@ -108,6 +108,16 @@ impl Snapshot {
         self.0.check_filter(filter)
     }
 
+    /// This snapshot, in which filters may also name these columns. One shard of an index may have
+    /// no record with a column that the others have.
+    #[doc(hidden)]
+    pub fn knowing_columns(mut self, names: &[String]) -> Result<Self> {
+        if !names.is_empty() {
+            Arc::make_mut(&mut self.0).columns.add(names.iter())?;
+        }
+        Ok(self)
+    }
+
     /// The number of records.
     pub fn len(&self) -> u64 {
         self.0.records()

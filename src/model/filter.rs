@@ -53,7 +53,11 @@ impl Filter {
     /// Requires `column` to be `value`, as well as all that the filter requires already. If that
     /// rules the value out, no record passes.
     #[must_use]
-    pub fn and_equals(mut self, column: impl Into<String>, value: impl Into<String>) -> Self {
+    pub(crate) fn and_equals(
+        mut self,
+        column: impl Into<String>,
+        value: impl Into<String>,
+    ) -> Self {
         let (values, is_new) = self.values_of(column.into());
         let value = value.into();
         if is_new {
@@ -64,6 +68,23 @@ impl Filter {
         self
     }
 
+    /// Narrows the filter to the records that agree with `row` in `columns`. An empty value agrees
+    /// with none, so if the row has one the result is `None`.
+    ///
+    /// ```
+    /// use editdex::{Filter, Record};
+    ///
+    /// let order = Record::new("Acme").column("country", "DE");
+    /// let filter = Filter::new().same_as(&order, &["country"]);
+    /// assert_eq!(filter, Some(Filter::new().equals("country", "DE")));
+    /// ```
+    pub fn same_as(self, row: &Record, columns: &[impl AsRef<str>]) -> Option<Self> {
+        columns.iter().map(AsRef::as_ref).try_fold(self, |filter, column| {
+            let value = row.value_in(column);
+            (!value.is_empty()).then(|| filter.and_equals(column, value))
+        })
+    }
+
     /// Whether the filter has no condition.
     #[inline]
     pub fn is_empty(&self) -> bool {
@@ -72,10 +93,7 @@ impl Filter {
 
     /// Whether `record` passes.
     pub fn accepts(&self, record: &Record) -> bool {
-        self.clauses().iter().all(|clause| {
-            let own = record.columns.iter().find(|(name, _)| *name == clause.column);
-            clause.allows(own.map_or(&[], |(_, value)| value.as_bytes()))
-        })
+        self.clauses().iter().all(|it| it.allows(record.value_in(&it.column).as_bytes()))
     }
 
     /// Whether a record with these stored `columns` passes.

@@ -62,6 +62,11 @@ impl Record {
         self.columns.push((name.into(), value.into()));
         self
     }
+
+    /// The value of the first column called `name`. A record that lacks it has the empty value.
+    pub(crate) fn value_in(&self, name: &str) -> &str {
+        self.columns.iter().find(|(own, _)| own == name).map_or("", |(_, value)| value)
+    }
 }
 
 impl From<&str> for Record {

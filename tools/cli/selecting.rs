@@ -1,7 +1,7 @@
 //! The flags that select records by their columns: `--where` and `--same`.
 
 use clap::Args;
-use editdex::tables::read::{column_meant, same_name};
+use editdex::tables::read::column_meant;
 use editdex::{Filter, Query, Record};
 
 #[derive(Args, Default)]
@@ -45,12 +45,10 @@ pub struct SameAsQuery {
 impl SameAsQuery {
     /// The terms for the query in `row`, or `None` if it has an empty value, which agrees with none.
     pub fn terms_for(&self, row: &Record) -> Option<Query> {
-        let mut filter = self.filter.clone();
-        for column in &self.columns {
-            let own = row.columns.iter().find(|(name, _)| same_name(name, column));
-            filter =
-                filter.and_equals(column, own.map(|(_, value)| value).filter(|it| !it.is_empty())?);
+        let mut cells = Record::default();
+        for (name, value) in &row.columns {
+            cells = cells.column(column_meant(&self.columns, name), value);
         }
-        Some(self.terms.clone().filter(filter))
+        Some(self.terms.clone().filter(self.filter.clone().same_as(&cells, &self.columns)?))
     }
 }

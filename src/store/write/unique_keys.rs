@@ -44,8 +44,7 @@ impl UniqueKeys {
 
     /// The key of `record`, which must have one.
     pub fn key_of<'r>(&self, record: &'r Record) -> Result<&'r str> {
-        let own = record.columns.iter().find(|(name, _)| *name == self.column);
-        own.map(|(_, key)| key.as_str()).filter(|key| !key.is_empty()).ok_or_else(|| {
+        Some(record.value_in(&self.column)).filter(|key| !key.is_empty()).ok_or_else(|| {
             let column = &self.column;
             let message =
                 format!("the record has no value in the unique column {column:?}; give it one");

@@ -17,6 +17,7 @@ pyo3::import_exception!(editdex._errors, NewerFormatError);
 pyo3::import_exception!(editdex._errors, DamagedError);
 pyo3::import_exception!(editdex._errors, LimitError);
 pyo3::import_exception!(editdex._errors, OptionError);
+pyo3::import_exception!(editdex._errors, UniqueColumnError);
 pyo3::import_exception!(editdex._errors, TextError);
 pyo3::import_exception!(editdex._errors, UnsupportedError);
 pyo3::import_exception!(editdex._errors, InputNotFoundError);
@@ -38,6 +39,7 @@ pub fn exception(error: editdex::Error) -> PyErr {
         ErrorKind::Damaged => DamagedError::new_err(message),
         ErrorKind::Limit => LimitError::new_err(message),
         ErrorKind::InvalidOption => OptionError::new_err(message),
+        ErrorKind::MissingKey | ErrorKind::KeyConflict => UniqueColumnError::new_err(message),
         ErrorKind::Unsupported => UnsupportedError::new_err(message),
         _ => Error::new_err(message),
     }
@@ -47,6 +49,9 @@ pub fn exception(error: editdex::Error) -> PyErr {
 pub fn exception_at(position: usize, error: editdex::Error) -> PyErr {
     match error.kind() {
         ErrorKind::Limit => LimitError::new_err(format!("item {position}: {error}")),
+        ErrorKind::MissingKey | ErrorKind::KeyConflict => {
+            UniqueColumnError::new_err(format!("item {position}: {error}"))
+        }
         _ => exception(error),
     }
 }

@@ -13,9 +13,9 @@ use pyo3::types::{PyDict, PyList};
 
 use crate::background::{StopFlag, run_read, run_read_in_parallel, run_write, to_list};
 use crate::columns::Table;
-use crate::errors::{exception, exception_at};
+use crate::errors::{OptionError, exception, exception_at};
 use crate::items::optional_text;
-use crate::options::{Limits, Terms};
+use crate::options::{Limits, Selected, Selection, Terms, Where};
 use crate::records::Records;
 use crate::rows::{HitRows, PairRows};
 use crate::source::Source;
@@ -48,6 +48,17 @@ impl Handle {
         Ok(py.detach(|| self.0.get(id)).map_err(exception)?.map(Record))
     }
 
+    fn get_where<'py>(
+        &self,
+        py: Python<'py>,
+        conditions: Where,
+        other_columns: Vec<String>,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let filter = conditions.filter();
+        let get = || self.0.snapshot().knowing_columns(&other_columns)?.get_where(&filter);
+        to_list(py, py.detach(get).map_err(exception)?.into_iter().map(Record))
+    }
+
     /// Answers one query. It runs on the caller's thread, since starting another takes longer than
     /// most queries do.
     fn search(
@@ -55,12 +66,12 @@ impl Handle {
         py: Python<'_>,
         text: &Bound<'_, PyAny>,
         terms: Terms,
+        selection: Selection,
         is_completion: bool,
     ) -> PyResult<Vec<Hit>> {
-        let terms = terms.query()?;
+        let Selected { snapshot, query, .. } = selection.apply(terms, self.0.snapshot())?;
         let Some(text) = optional_text(text)? else { return Ok(Vec::new()) };
-        let query = terms.with_text(text);
-        let snapshot = self.0.snapshot();
+        let query = query.with_text(text);
         let answer = if is_completion { Snapshot::complete } else { Snapshot::search };
         py.detach(|| answer(&snapshot, &query)).map(python_hits).map_err(exception)
     }
@@ -71,9 +82,10 @@ impl Handle {
         py: Python<'py>,
         texts: &mut Source,
         terms: Terms,
+        selection: Selection,
         threads: usize,
     ) -> PyResult<Bound<'py, PyList>> {
-        let batch = self.batch(py, texts, terms)?;
+        let batch = self.batch(py, texts, terms, selection)?;
         let lists = run_read_in_parallel(py, threads, move |stop| {
             batch.run(stop, Vec::<Vec<editdex::Hit>>::new)
         })?;
@@ -86,10 +98,11 @@ impl Handle {
         py: Python<'_>,
         texts: &mut Source,
         terms: Terms,
+        selection: Selection,
         threads: usize,
         first_query: u64,
     ) -> PyResult<Table> {
-        let batch = self.batch(py, texts, terms)?;
+        let batch = self.batch(py, texts, terms, selection)?;
         run_read_in_parallel(py, threads, move |stop| {
             let summary = batch.snapshot.summary();
             let no_rows = || HitRows::new(&summary, first_query);
@@ -108,9 +121,10 @@ impl Handle {
         py: Python<'py>,
         other: Option<&Self>,
         terms: Terms,
+        selection: Selection,
         threads: usize,
     ) -> PyResult<Bound<'py, PyList>> {
-        let sides = self.sides(other, terms)?;
+        let sides = self.sides(other, terms, selection)?;
         let pairs = run_read_in_parallel(py, threads, move |stop| {
             sides.join(stop).pairs().map_err(exception)
         })?;
@@ -122,9 +136,10 @@ impl Handle {
         py: Python<'_>,
         other: Option<&Self>,
         terms: Terms,
+        selection: Selection,
         threads: usize,
     ) -> PyResult<Table> {
-        let sides = self.sides(other, terms)?;
+        let sides = self.sides(other, terms, selection)?;
         run_read_in_parallel(py, threads, move |stop| {
             let left = sides.left.summary();
             let right = sides.right.as_ref().unwrap_or(&sides.left).summary();
@@ -150,9 +165,10 @@ impl Handle {
         &self,
         py: Python<'py>,
         terms: Terms,
+        selection: Selection,
         threads: usize,
     ) -> PyResult<Bound<'py, PyList>> {
-        let sides = self.sides(None, terms)?;
+        let sides = self.sides(None, terms, selection)?;
         let groups = run_read_in_parallel(py, threads, move |stop| {
             sides.join(stop).groups().map_err(exception)
         })?;
@@ -165,6 +181,7 @@ impl Handle {
             snapshot: self.0.snapshot(),
             texts: PLACEHOLDERS.map(|text| Some(text.into())).into(),
             terms: Query::default().max_edits(0).payloads(false),
+            own_terms: Vec::new(),
         };
         let pieces = run_read_in_parallel(py, 1, move |stop| batch.run(stop, Tally::default))?;
         let count = |position| pieces.iter().map(|piece: &Tally| piece.0[position]).sum();
@@ -173,10 +190,13 @@ impl Handle {
             .collect())
     }
 
-    fn records(&self, py: Python<'_>, limits: Limits) -> PyResult<Records> {
+    fn records(&self, py: Python<'_>, conditions: Where, limits: Limits) -> PyResult<Records> {
         let snapshot = self.0.snapshot();
         run_read(py, move |stop| {
-            snapshot.records(&limits.resources(stop)).map(Records::new).map_err(exception)
+            snapshot
+                .records_where(&conditions.filter(), &limits.resources(stop))
+                .map(Records::new)
+                .map_err(exception)
         })
     }
 
@@ -220,13 +240,59 @@ impl Handle {
 }
 
 impl Handle {
-    fn batch(&self, py: Python<'_>, texts: &mut Source, terms: Terms) -> PyResult<Batch> {
-        Ok(Batch { terms: terms.query()?, texts: texts.texts(py)?, snapshot: self.0.snapshot() })
+    fn batch(
+        &self,
+        py: Python<'_>,
+        rows: &mut Source,
+        terms: Terms,
+        selection: Selection,
+    ) -> PyResult<Batch> {
+        let Selected { snapshot, query, filter, same, .. } =
+            selection.apply(terms, self.0.snapshot())?;
+        if same.is_empty() {
+            return Ok(Batch {
+                snapshot,
+                texts: rows.texts(py)?,
+                terms: query,
+                own_terms: Vec::new(),
+            });
+        }
+        rows.keep_columns(py, same.clone(), Vec::new())?;
+        let rows = rows.all_records(py)?;
+        let has = |name: &String| {
+            rows.iter().flatten().flat_map(|it| &it.columns).any(|it| it.0 == *name)
+        };
+        if let Some(name) = same.iter().find(|name| !has(name) && rows.iter().any(Option::is_some))
+        {
+            return Err(OptionError::new_err(format!(
+                "same names the column {name:?}, which no query has; pass Records with that column"
+            )));
+        }
+        let narrowed = |row: Option<editdex::Record>| {
+            let own = row.and_then(|row| Some((filter.clone().same_as(&row, &same)?, row.text)));
+            own.map_or_else(Default::default, |(filter, text)| {
+                (Some(text), query.clone().filter(filter))
+            })
+        };
+        let (texts, own_terms) = rows.into_iter().map(narrowed).unzip();
+        Ok(Batch { snapshot, texts, terms: query, own_terms })
     }
 
-    fn sides(&self, other: Option<&Self>, terms: Terms) -> PyResult<JoinSides> {
-        let right = other.map(|other| other.0.snapshot());
-        Ok(JoinSides { left: self.0.snapshot(), right, terms: terms.query()? })
+    fn sides(
+        &self,
+        other: Option<&Self>,
+        terms: Terms,
+        selection: Selection,
+    ) -> PyResult<JoinSides> {
+        let Selected { snapshot, query, same, other_columns, .. } =
+            selection.apply(terms, self.0.snapshot())?;
+        let right = other.map(|other| other.0.snapshot().knowing_columns(&other_columns));
+        Ok(JoinSides {
+            left: snapshot,
+            right: right.transpose().map_err(exception)?,
+            terms: query,
+            same,
+        })
     }
 }
 
@@ -240,6 +306,8 @@ struct Batch {
     /// A missing value is `None`, and has no hits.
     texts: Vec<Option<String>>,
     terms: Query,
+    /// With `same`, each row has terms of its own. Otherwise this is empty.
+    own_terms: Vec<Query>,
 }
 
 impl Batch {
@@ -250,7 +318,10 @@ impl Batch {
         new_answers: impl Fn() -> A + Sync,
     ) -> PyResult<Vec<A>> {
         let mut pieces = Vec::new();
-        let query_at = |position: usize| Some((self.texts[position].as_deref()?, &self.terms));
+        let query_at = |position: usize| {
+            let terms = self.own_terms.get(position).unwrap_or(&self.terms);
+            Some((self.texts[position].as_deref()?, terms))
+        };
         let keep = |answers| {
             pieces.push(answers);
             ControlFlow::Continue(())
@@ -269,11 +340,12 @@ struct JoinSides {
     /// `None` makes a self-join.
     right: Option<Snapshot>,
     terms: Query,
+    same: Vec<String>,
 }
 
 impl JoinSides {
     fn join<'a>(&self, stop: &'a AtomicBool) -> Join<'a> {
-        let join = self.left.join(&self.terms).stop_on(stop);
+        let join = self.left.join(&self.terms).same(&self.same).stop_on(stop);
         match &self.right {
             Some(right) => join.with(right),
             None => join,

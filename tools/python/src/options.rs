@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use editdex::{BuildOptions, Fold, Layout, Query, Resources};
+use editdex::{BuildOptions, Filter, Fold, Layout, Query, Resources, Snapshot};
 use pyo3::prelude::*;
 
 use crate::background::StopFlag;
@@ -41,6 +41,49 @@ impl Terms {
         Ok(query)
     }
 }
+
+/// A condition on columns: each name with the values that it may have.
+#[derive(FromPyObject)]
+pub struct Where(Vec<(String, Vec<String>)>);
+
+impl Where {
+    pub fn filter(self) -> Filter {
+        let pairs =
+            self.0.iter().flat_map(|(name, values)| values.iter().map(move |it| (name, it)));
+        pairs.fold(Filter::new(), |filter, (name, value)| filter.equals(name, value))
+    }
+}
+
+/// Which records a query keeps: `where`, `same` and `ties`, and then the columns that other shards
+/// of the index have.
+#[derive(FromPyObject)]
+pub struct Selection(Where, Vec<String>, bool, Vec<String>);
+
+/// A [`Selection`] applied to a query and a snapshot.
+pub struct Selected {
+    pub snapshot: Snapshot,
+    pub query: Query,
+    pub filter: Filter,
+    pub same: Vec<String>,
+    pub other_columns: Vec<String>,
+}
+
+impl Selection {
+    /// Fails at once for a column that the index lacks, even if there turns out to be no query.
+    pub fn apply(self, terms: Terms, snapshot: Snapshot) -> PyResult<Selected> {
+        let Self(conditions, same, ties, other_columns) = self;
+        let snapshot = snapshot.knowing_columns(&other_columns).map_err(exception)?;
+        let filter = conditions.filter();
+        let all_columns = same.iter().fold(filter.clone(), |filter, name| filter.equals(name, ""));
+        snapshot.check_filter(&all_columns).map_err(exception)?;
+        let query = terms.query()?.ties(ties).filter(filter.clone());
+        Ok(Selected { snapshot, query, filter, same, other_columns })
+    }
+}
+
+/// The columns that an index is to know: `unique_column` and `filter_columns`.
+#[derive(FromPyObject)]
+pub struct IndexedColumns(pub Option<String>, pub Vec<String>);
 
 /// What a job may use: `memory`, `threads` and `temp_dir`.
 #[derive(FromPyObject, Default)]

@@ -10,7 +10,7 @@ use std::sync::mpsc::{Receiver, channel};
 
 use editdex::tables::read::{
     Counts, Input, InputOptions, InputRow, ReadError, Reading, delimiter_named, encoding_named,
-    line_limit,
+    is_standard_input, line_limit,
 };
 use editdex::tables::{Front, Message, printable};
 use pyo3::prelude::*;
@@ -143,6 +143,9 @@ enum Stage {
 /// The state of a [`FileReader`].
 pub struct OpenFile {
     path: PathBuf,
+    reading: Reading,
+    /// What `path` led to when it was opened, if that is a file which can be opened again.
+    reopenable: Option<PathBuf>,
     stage: Stage,
     gaps: KeptGaps,
     /// The counts as they were when the input was last in hand.
@@ -158,6 +161,35 @@ impl OpenFile {
     /// Takes the rows that are in hand, after reading more if there are none. No rows means the end.
     pub fn take_rows(&mut self, py: Python<'_>) -> PyResult<Vec<Row>> {
         Ok(self.rows(py)?.map(std::mem::take).unwrap_or_default().into())
+    }
+
+    /// Has the records carry further columns. A file is opened again for that, if no row has been
+    /// read. Otherwise the columns must be among those that it keeps already.
+    pub fn keep_columns(
+        &mut self,
+        py: Python<'_>,
+        required: &[String],
+        optional: &[String],
+    ) -> PyResult<()> {
+        let Stage::InHand(chunk) = &mut self.stage else { return Ok(()) };
+        let is_unread =
+            chunk.rows.is_empty() && chunk.end.is_none() && chunk.input.counts.records == 0;
+        if let Some(path) = self.reopenable.clone().filter(|_| is_unread) {
+            let reading = self.reading.clone().requiring(required).keeping_if_there(optional);
+            let opened = Task::start(move || Input::open(&path, &reading))?.wait(py)?;
+            chunk.input = opened.map_err(|error| read_exception(&self.path, error))?;
+            // The notes of opening the file have been given once.
+            self.notes.try_iter().for_each(drop);
+            return Ok(());
+        }
+        let kept = chunk.input.kept();
+        match required.iter().chain(optional).find(|name| !kept.contains(name)) {
+            None => Ok(()),
+            Some(name) => Err(OptionError::new_err(format!(
+                "{}: it is being read without the column {name:?}; name that in keep= of editdex.read",
+                self.path.display()
+            ))),
+        }
     }
 
     /// Deals with the index's refusal of the record on `line`, as with any other bad row.
@@ -244,9 +276,15 @@ impl FileReader {
         let mut reading = Reading::new(arguments.options()?, move |note| drop(sender.send(note)));
         reading.line_limit = line_limit(memory);
         let opened_path = path.clone();
-        let opened = Task::start(move || Input::open(&opened_path, &reading))?.wait(py)?;
+        let own_reading = reading.clone();
+        let opened = Task::start(move || Input::open(&opened_path, &own_reading))?.wait(py)?;
         let input = opened.map_err(|error| read_exception(&path, error))?;
         let mut file = OpenFile {
+            reopenable: path
+                .canonicalize()
+                .ok()
+                .filter(|it| it.is_file() && !is_standard_input(&path)),
+            reading,
             path,
             stage: Stage::InHand(Box::new(Chunk { input, rows: VecDeque::new(), end: None })),
             gaps: match gaps {

@@ -53,6 +53,10 @@ pub struct Source {
     /// The highest id, or the highest number that a missing value has used up.
     #[pyo3(get)]
     highest_id: u64,
+    /// Whether a row that replaces the record with its key uses up a number too. The shards of an
+    /// index need that, so that their ids do not depend on how the rows are divided.
+    #[pyo3(get, set)]
+    numbers_every_row: bool,
 }
 
 #[pymethods]
@@ -60,7 +64,36 @@ impl Source {
     #[new]
     fn new(origin: Origin, missing: Vec<String>) -> Self {
         let missing = missing.into_iter().collect();
-        Self { origin, missing, rows: 0, numbered_rows: 0, lowest_id: None, highest_id: 0 }
+        Self {
+            origin,
+            missing,
+            rows: 0,
+            numbered_rows: 0,
+            lowest_id: None,
+            highest_id: 0,
+            numbers_every_row: false,
+        }
+    }
+
+    /// The record of each row, or `None` for a missing value.
+    fn records(&mut self, py: Python<'_>) -> PyResult<Vec<Option<Record>>> {
+        Ok(self.all_records(py)?.into_iter().map(|record| record.map(Record)).collect())
+    }
+
+    /// Has a file's records carry these columns, as the command line does without `--keep`. The file
+    /// must have the `required` ones.
+    pub fn keep_columns(
+        &self,
+        py: Python<'_>,
+        required: Vec<String>,
+        optional: Vec<String>,
+    ) -> PyResult<()> {
+        match &self.origin {
+            Origin::File(reader) if required.len() + optional.len() > 0 => {
+                exclusively(&reader.get().0)?.keep_columns(py, &required, &optional)
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Reads all rows for the tally alone.
@@ -79,6 +112,15 @@ impl Source {
             texts.extend(rows.into_iter().map(|row| row.record.map(|record| record.text)));
         }
         Ok(texts)
+    }
+
+    pub fn all_records(&mut self, py: Python<'_>) -> PyResult<Vec<Option<editdex::Record>>> {
+        let mut records = Vec::new();
+        while let Some(rows) = self.next_chunk(py)? {
+            self.rows += rows.len();
+            records.extend(rows.into_iter().map(|row| row.record));
+        }
+        Ok(records)
     }
 
     /// Hands `add` every record, and tells `on_row` the id of every row, or that it has none.
@@ -134,13 +176,14 @@ impl Source {
                 || LimitError::new_err(format!("item {position}: no id is left; give it one"));
             record.id = Some(self.highest_id.checked_add(1).ok_or_else(no_id)?);
         }
+        let used_number = record.id.filter(|_| self.numbers_every_row).unwrap_or(0);
         let id = match (add(record), file) {
             (Ok(id), _) => id,
             (Err(error), Some(file)) => return file.refused(row.line, error).map(|()| None),
             (Err(error), None) => return Err(exception_at(self.rows, error)),
         };
         self.numbered_rows += u64::from(is_numbered);
-        self.highest_id = self.highest_id.max(id);
+        self.highest_id = self.highest_id.max(id).max(used_number);
         self.lowest_id = Some(self.lowest_id.map_or(id, |lowest| lowest.min(id)));
         Ok(Some(id))
     }

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
-use editdex::{Durability, WriteOptions, Writer};
+use editdex::{BuildOptions, CompactOptions, Durability, WriteOptions, Writer};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 use crate::background::{StopFlag, run_write, to_list};
 use crate::errors::{OptionError, exception, exception_at};
 use crate::index::Handle;
-use crate::options::{Limits, Structure};
+use crate::options::{IndexedColumns, Limits, Structure, Where};
 use crate::source::{Numbering, Source};
 
 /// Builds an index at `path`, or in memory if there is none.
@@ -19,13 +19,16 @@ pub fn build(
     py: Python<'_>,
     path: Option<PathBuf>,
     records: &mut Source,
-    structure: Structure,
+    structure: (Structure, IndexedColumns),
     limits: Limits,
     force: bool,
     first_id: u64,
 ) -> PyResult<Handle> {
     let stop = StopFlag::default();
-    let options = structure.options()?.replace(force).resources(limits.resources(&stop));
+    let (structure, IndexedColumns(unique, filters)) = structure;
+    records.keep_columns(py, unique.iter().chain(&filters).cloned().collect(), Vec::new())?;
+    let options = unique.into_iter().fold(structure.options()?, BuildOptions::unique_column);
+    let options = options.filter_columns(filters).replace(force).resources(limits.resources(&stop));
     let started = py.detach(|| match path {
         Some(path) => options.start(path),
         None => options.start_in_memory(),
@@ -64,11 +67,12 @@ impl Writing {
         inserts: &mut Source,
         deleted_ids: Vec<u64>,
         deleted_texts: &mut Source,
+        deleted_where: Vec<Where>,
     ) -> PyResult<(Bound<'py, PyList>, u64)> {
         let stop = &self.stop;
         let mut transaction = if_open(&mut self.writer)?.transaction();
         let deleted_texts = deleted_texts.texts(py)?;
-        if !deleted_ids.is_empty() || !deleted_texts.is_empty() {
+        if !deleted_ids.is_empty() || !deleted_texts.is_empty() || !deleted_where.is_empty() {
             run_write(py, stop, || {
                 deleted_ids.into_iter().for_each(|id| transaction.delete(id));
                 // After Ctrl-C the rest is left out, and the transaction is dropped.
@@ -77,10 +81,16 @@ impl Writing {
                     let Some(text) = text else { continue };
                     transaction.delete_text(text).map_err(|error| exception_at(position, error))?;
                 }
-                Ok(())
+                let mut filters = deleted_where.into_iter().map(Where::filter);
+                filters.try_for_each(|filter| transaction.delete_where(&filter)).map_err(exception)
             })?;
         }
         let summary = self.index.snapshot().summary();
+        inserts.keep_columns(
+            py,
+            summary.unique_column.iter().cloned().collect(),
+            summary.filter_columns,
+        )?;
         let numbering = match summary.unique_column {
             Some(_) => Numbering::ByIndex,
             None => Numbering::Above(summary.highest_id),
@@ -97,10 +107,10 @@ impl Writing {
         py.detach(|| writer.sync()).map_err(exception)
     }
 
-    fn compact(&mut self, py: Python<'_>, with_trie: bool) -> PyResult<()> {
+    fn compact(&mut self, py: Python<'_>, trie: bool, filter_columns: Vec<String>) -> PyResult<()> {
         let writer = if_open(&mut self.writer)?;
-        let compact = if with_trie { Writer::compact_with_trie } else { Writer::compact };
-        run_write(py, &self.stop, || compact(writer).map_err(exception))
+        let options = CompactOptions::new().trie(trie).filter_columns(filter_columns);
+        run_write(py, &self.stop, || writer.compact_with(&options).map_err(exception))
     }
 
     /// Releases the lock. With `skip_merges`, the merges that are due are left to the next writer.

@@ -20,6 +20,7 @@ from ._errors import (
     OptionError,
     StorageError,
     TextError,
+    UniqueColumnError,
     UnsupportedError,
 )
 from ._index import Index
@@ -46,6 +47,7 @@ __all__ = [
     "Record",
     "StorageError",
     "TextError",
+    "UniqueColumnError",
     "UnsupportedError",
     "Writer",
     "build",

@@ -1,11 +1,12 @@
 """Checks the options that callers pass, and packs them as the extension module takes them."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from os import PathLike
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from . import _items
 from ._errors import OptionError
 
 Path: TypeAlias = str | PathLike[str]
@@ -14,7 +15,14 @@ Rank: TypeAlias = Literal["distance", "ratio"]
 Strategy: TypeAlias = Literal["auto", "scan", "hs-tree", "bed-tree", "range", "meta"]
 Names: TypeAlias = str | Iterable[str]
 """Several names: in an iterable, or in one string with commas between them."""
+Where: TypeAlias = Mapping[str, Any]
+"""For each column, its value, or a list or set of those it may have. None is the empty value."""
 
+Conditions: TypeAlias = list[tuple[str, list[str]]]
+Selection: TypeAlias = tuple[Conditions, list[str], bool, list[str]]
+"""`where`, `same` and `ties`, and the columns that other shards of the index have."""
+IndexedColumns: TypeAlias = tuple[str | None, list[str]]
+"""`unique_column` and `filter_columns`."""
 Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str]
 """`max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`."""
 Limits: TypeAlias = tuple[int | None, int, Path | None]
@@ -87,6 +95,32 @@ def terms(
         transpositions,
         strategy,
     )
+
+
+def conditions(where: Where | None) -> Conditions:
+    if where is not None and not isinstance(where, Mapping):
+        raise TypeError(f"where is {where!r}; give a dict, such as {{'country': 'DE'}}")
+    found = []
+    for column, given in (where or {}).items():
+        is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+        values = [_items.as_text(value) or "" for value in (given if is_several else [given])]
+        if not values:
+            raise OptionError(f"where has no value for the column {column!r}; give at least one")
+        found.append((str(column), values))
+    return found
+
+
+def several_conditions(wheres: Where | Iterable[Where]) -> list[Conditions]:
+    return [conditions(where) for where in ([wheres] if isinstance(wheres, Mapping) else wheres)]
+
+
+def selection(
+    where: Where | None = None,
+    same: Names = (),
+    ties: bool = False,
+    other_columns: Iterable[str] = (),
+) -> Selection:
+    return conditions(where), names(same), ties, list(other_columns)
 
 
 def _ratio_text(ratio: Ratio) -> str:

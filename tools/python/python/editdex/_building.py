@@ -19,6 +19,8 @@ def build(
     order: Literal["dictionary", "gram-count", "gram-location"] | None = None,
     page_size: int | None = None,
     trie: bool = False,
+    unique_column: str | None = None,
+    filter_columns: Names = (),
     first_id: int = 1,
     missing: Names = (),
     memory: int | None = None,
@@ -38,6 +40,9 @@ def build(
     Records without an id are numbered from `first_id`. A missing value, or a text that is among
     `missing`, makes no record but uses up its number, so ids keep in step with rows.
 
+    `unique_column` names the records' own key: writing a value of it again replaces that record,
+    which keeps its id. `where` and `same` are fast on it and on `filter_columns`.
+
     `fold` names the differences between texts to ignore: any of "case", "accents", "letters",
     "width", "spaces", "punctuation", "jamo" and "loose". With `force`, an index that is at the
     path is replaced once the new one is complete.
@@ -50,5 +55,6 @@ def build(
     # The path is resolved before any record is read, since an iterator may change directory.
     location = Location.of(path)
     with _locks.writing(location):
-        handle = _editdex.build(path, source, structure, limits, force, first_id)
+        columns = unique_column, _arguments.names(filter_columns)
+        handle = _editdex.build(path, source, (structure, columns), limits, force, first_id)
     return Index._of_build(handle, location)

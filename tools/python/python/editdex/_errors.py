@@ -97,6 +97,10 @@ class TextError(Error, ValueError):
     """A string has a lone surrogate, or an input file is not what its format allows."""
 
 
+class UniqueColumnError(Error, ValueError):
+    """A record has no value in the unique column, or its id and that value are two records'."""
+
+
 class UnsupportedError(Error):
     """The index was not built with what the call needs."""
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal, overload
 
 from . import _arguments, _placeholders, _sources
-from ._arguments import Names, Path, Rank, Ratio, Strategy
+from ._arguments import Names, Path, Rank, Ratio, Strategy, Where
 from ._editdex import Handle, Hit, Record
 from ._location import Location
 from ._results import Columns, Pair
@@ -16,6 +16,10 @@ class Index:
 
     Each of `max_edits`, `max_ratio` and `top` that a query is given applies. With none, it finds
     the ten closest. Hits are in order of distance (or ratio), weight from the heaviest, and id.
+
+    `where`, such as `{"country": ["DE", "AT"]}`, keeps the records whose columns have those values,
+    and `same` the pairs that agree in some columns. Both apply before `top`. With `ties`, every
+    record that is as close as the last of the `top` is a hit too.
 
     The index stays the one that was opened, whatever becomes of the working directory. A copy or a
     pickle of it opens that same directory again, and holds no records.
@@ -61,6 +65,8 @@ class Index:
         max_ratio: Ratio | None = None,
         top: int | None = None,
         rank: Rank = "distance",
+        where: Where | None = None,
+        ties: bool = False,
         transpositions: bool = False,
         strategy: Strategy = "auto",
     ) -> list[Hit]:
@@ -69,7 +75,7 @@ class Index:
         A missing value, such as None or NaN, has no hits. A number is searched for as its text.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
-        return self._handle.search(text, terms, False)
+        return self._handle.search(text, terms, _arguments.selection(where, ties=ties), False)
 
     @overload
     def search_many(
@@ -80,6 +86,9 @@ class Index:
         max_ratio: Ratio | None = ...,
         top: int | None = ...,
         rank: Rank = ...,
+        where: Where | None = ...,
+        same: Names = ...,
+        ties: bool = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         missing: Names = ...,
@@ -96,6 +105,9 @@ class Index:
         max_ratio: Ratio | None = ...,
         top: int | None = ...,
         rank: Rank = ...,
+        where: Where | None = ...,
+        same: Names = ...,
+        ties: bool = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         missing: Names = ...,
@@ -111,6 +123,9 @@ class Index:
         max_ratio: Ratio | None = None,
         top: int | None = None,
         rank: Rank = "distance",
+        where: Where | None = None,
+        same: Names = (),
+        ties: bool = False,
         transpositions: bool = False,
         strategy: Strategy = "auto",
         missing: Names = (),
@@ -120,14 +135,15 @@ class Index:
         """The hits of each text, found on all cores. The list has one answer for each row.
 
         `texts` is anything that `build` takes. A missing value has no hits, nor has a text that is
-        among `missing`.
+        among `missing`. With `same`, the rows must be records that have those columns.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
+        selection = _arguments.selection(where, same, ties)
         source = _sources.source(texts, missing)
         threads = _arguments.threads(threads)
         if as_columns:
-            return Columns(self._handle.search_many_as_table(source, terms, threads, 0))
-        return self._handle.search_many(source, terms, threads)
+            return Columns(self._handle.search_many_as_table(source, terms, selection, threads, 0))
+        return self._handle.search_many(source, terms, selection, threads)
 
     def complete(
         self,
@@ -135,12 +151,13 @@ class Index:
         *,
         max_edits: int | None = None,
         top: int | None = None,
+        where: Where | None = None,
         transpositions: bool = False,
         strategy: Strategy = "auto",
     ) -> list[Hit]:
         """The records that start most like `prefix`. It is fastest with a trie."""
         terms = _arguments.terms(max_edits, None, top, "distance", transpositions, strategy)
-        return self._handle.search(prefix, terms, True)
+        return self._handle.search(prefix, terms, _arguments.selection(where), True)
 
     @overload
     def join(
@@ -151,6 +168,9 @@ class Index:
         max_ratio: Ratio | None = ...,
         top: int | None = ...,
         rank: Rank = ...,
+        where: Where | None = ...,
+        same: Names = ...,
+        ties: bool = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         threads: int | None = ...,
@@ -166,6 +186,9 @@ class Index:
         max_ratio: Ratio | None = ...,
         top: int | None = ...,
         rank: Rank = ...,
+        where: Where | None = ...,
+        same: Names = ...,
+        ties: bool = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         threads: int | None = ...,
@@ -180,6 +203,9 @@ class Index:
         max_ratio: Ratio | None = None,
         top: int | None = None,
         rank: Rank = "distance",
+        where: Where | None = None,
+        same: Names = (),
+        ties: bool = False,
         transpositions: bool = False,
         strategy: Strategy = "auto",
         threads: int | None = None,
@@ -191,13 +217,14 @@ class Index:
         of texts such as "NA" that pair up, though they may stand for missing values.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
+        selection = _arguments.selection(where, same, ties)
         right = None if other is None else other._handle
         threads = _arguments.threads(threads)
         pairs: list[Pair] | Columns
         if as_columns:
-            pairs = Columns(self._handle.join_as_table(right, terms, threads))
+            pairs = Columns(self._handle.join_as_table(right, terms, selection, threads))
         else:
-            pairs = [Pair(*hits) for hits in self._handle.join(right, terms, threads)]
+            pairs = [Pair(*hits) for hits in self._handle.join(right, terms, selection, threads)]
         _placeholders.warn_of_pairs(
             self._handle.count_placeholders(), None if right is None else right.count_placeholders()
         )
@@ -208,12 +235,16 @@ class Index:
         *,
         max_edits: int | None = None,
         max_ratio: Ratio | None = None,
+        where: Where | None = None,
+        same: Names = (),
         transpositions: bool = False,
         threads: int | None = None,
     ) -> list[list[int]]:
         """The ids of each group of records that close pairs connect."""
         terms = _arguments.terms(max_edits, max_ratio, transpositions=transpositions)
-        groups = self._handle.groups(terms, _arguments.threads(threads))
+        groups = self._handle.groups(
+            terms, _arguments.selection(where, same), _arguments.threads(threads)
+        )
         _placeholders.warn_of_pairs(self._handle.count_placeholders())
         return groups
 
@@ -221,9 +252,13 @@ class Index:
         """The record that has `id`, if there is one."""
         return self._handle.get(id)
 
-    def records(self, *, memory: int | None = None) -> Iterator[Record]:
-        """All records in order of id. They are sorted first, within `memory` bytes."""
-        return self._handle.records(_arguments.limits(memory))
+    def get_where(self, where: Where) -> list[Record]:
+        """The records with these values, in order of id. It is quick for an indexed column."""
+        return self._handle.get_where(_arguments.conditions(where), [])
+
+    def records(self, *, where: Where | None = None, memory: int | None = None) -> Iterator[Record]:
+        """The records in order of id. They are sorted first, within `memory` bytes."""
+        return self._handle.records(_arguments.conditions(where), _arguments.limits(memory))
 
     def writer(self, *, wait: bool = False, sync: bool = True, memory: int | None = None) -> Writer:
         """Takes the lock of the index, to apply many batches.
@@ -240,6 +275,7 @@ class Index:
         insert: Iterable[Any] = (),
         delete: Iterable[int] = (),
         delete_text: Iterable[str] = (),
+        delete_where: Where | Iterable[Where] = (),
         missing: Names = (),
     ) -> Applied:
         """Applies one batch, as `Writer.apply` does, and makes it durable.
@@ -250,13 +286,17 @@ class Index:
 
         def apply(writer: Writer) -> Applied:
             return writer.apply(
-                insert=insert, delete=delete, delete_text=delete_text, missing=missing
+                insert=insert,
+                delete=delete,
+                delete_text=delete_text,
+                delete_where=delete_where,
+                missing=missing,
             )
 
         return apply_once(self._handle, self._location, apply)
 
     def insert(self, records: Iterable[Any], *, missing: Names = ()) -> list[int | None]:
-        """Inserts all records or none, each in place of any with its id.
+        """Inserts all records or none, each in place of any with its id or its key.
 
         Returns the id of each row, or None for a missing value.
         """
@@ -265,6 +305,10 @@ class Index:
     def delete(self, ids: Iterable[int]) -> int:
         """Deletes all these records or none, and returns how many there were."""
         return self.apply(delete=ids).deleted
+
+    def delete_where(self, where: Where) -> int:
+        """Deletes all records with these values, or none, and returns how many there were."""
+        return self.apply(delete_where=[where]).deleted
 
     def reload(self) -> bool:
         """Catches up with other writers, and tells whether anything had changed.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from . import _arguments, _locks, _sources
-from ._arguments import Names
+from ._arguments import Names, Where
 from ._editdex import Handle, Writing
 from ._errors import Error, LockedError
 from ._location import Location
@@ -57,23 +57,26 @@ class Writer:
         insert: Iterable[Any] = (),
         delete: Iterable[int] = (),
         delete_text: Iterable[str] = (),
+        delete_where: Where | Iterable[Where] = (),
         missing: Names = (),
     ) -> Applied:
         """Deletes and then inserts, all or nothing. When it returns, that is durable.
 
         `insert` is anything that `build` takes, and its texts that are among `missing` make no
         records. `delete` has ids, and `delete_text` deletes every record at distance 0 from a text.
+        Each dict of `delete_where` deletes the records that it would select as a `where`.
         """
         deleted_ids = _sources.ids(delete)
         deleted_texts = _sources.source(delete_text)
+        deleted_where = _arguments.several_conditions(delete_where)
         inserts = _sources.source(insert, missing)
         with self._turn():
-            return Applied(*self._writing.apply(inserts, deleted_ids, deleted_texts))
+            return Applied(*self._writing.apply(inserts, deleted_ids, deleted_texts, deleted_where))
 
-    def compact(self, *, trie: bool = False) -> None:
-        """Rewrites the index in its smallest and fastest form, and adds a trie if asked."""
+    def compact(self, *, trie: bool = False, filter_columns: Names = ()) -> None:
+        """Rewrites the index in its smallest and fastest form, with any new structures."""
         with self._turn():
-            self._writing.compact(trie)
+            self._writing.compact(trie, _arguments.names(filter_columns))
 
     def close(self) -> None:
         """Makes all batches durable, finishes the merges that are due, and releases the lock."""

@@ -1,5 +1,6 @@
 """Builds a sharded index: one task, and one ordinary index, for each partition or file."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import dask
 from .. import _arguments, _building
 from .._errors import warn
 from .._reading import INPUT_OPTIONS
-from . import _manifest, _partitions, _tasks
+from . import _keys, _manifest, _partitions, _tasks
 from ._sharded import ShardedIndex
 
 
@@ -34,8 +35,14 @@ def build(
     """
     input_options = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     input_options.update(column=column, id_column=id_column, weight_column=weight_column)
-    partitions, reading = _partitions.split(source, input_options, options.get("memory"))
     options = _shard_options(options)
+    unique_column = options.get("unique_column")
+    indexed = [*filter(None, [unique_column]), *options["filter_columns"]]
+    # Unique and filter columns are kept without being asked for.
+    if indexed:
+        kept = _arguments.names(input_options.get("keep"))
+        input_options["keep"] = list(dict.fromkeys([*kept, *indexed]))
+    partitions, reading = _partitions.split(source, input_options, options.get("memory"))
     root = Path(path).resolve()
     _manifest.claim(root, force)
 
@@ -52,6 +59,8 @@ def build(
             for partition, plan in zip(partitions, plans, strict=True)
         )
     )
+    if unique_column is not None:
+        shards = _merge_repeated_keys(shards, unique_column)
     _drop_replaced_records(shards)
     # The notes come before the commit, so that the old index stays if they are raised as errors.
     for shard in shards:
@@ -64,12 +73,35 @@ def build(
 def _shard_options(options: dict[str, Any]) -> dict[str, Any]:
     """The options of each shard's build. They are checked here, before any input is read."""
     options = {"threads": 1, **options, "fold": _arguments.names(options.get("fold"))}
+    options["filter_columns"] = _arguments.names(options.get("filter_columns"))
     if options.get("temp_dir") is not None:
         options["temp_dir"] = os.path.abspath(options["temp_dir"])
     # The directory for temporary files need only exist on the workers.
     trial_options: dict[str, Any] = {**options, "temp_dir": None}
     _building.build(None, first_id=1, **trial_options)
     return options
+
+
+def _merge_repeated_keys(
+    shards: tuple[_tasks.BuiltShard, ...], column: str
+) -> tuple[_tasks.BuiltShard, ...]:
+    """Of records with one key, leaves only the last, under the id of the first."""
+    paths = [shard.path for shard in shards]
+    plan = dask.delayed(_keys.changes_after_build)
+    # Every shard is read by the others' tasks, so none is changed until all have finished.
+    changes = dask.compute(*(plan(paths, number, column) for number in range(len(paths))))
+    dask.compute(
+        *(
+            dask.delayed(_tasks.apply)(path, *(dask.delayed(it, traverse=False) for it in own))
+            for path, own in zip(paths, changes, strict=True)
+            if own.deletes
+        )
+    )
+    # A record that has taken an earlier id may lie below its shard's old range.
+    return tuple(
+        dataclasses.replace(shard, lowest_id=0) if own.inserts else shard
+        for shard, own in zip(shards, changes, strict=True)
+    )
 
 
 def _drop_replaced_records(shards: tuple[_tasks.BuiltShard, ...]) -> None:

@@ -10,14 +10,14 @@ import dask.bag
 import dask.dataframe
 
 from .. import _arguments, _building, _locks, _placeholders, _sources
-from .._arguments import Names, Rank, Ratio
+from .._arguments import Names, Rank, Ratio, Where
 from .._editdex import Record
 from .._errors import OptionError, UnsupportedError
 from .._index import Index
 from .._location import Location
 from .._results import Columns
 from .._writer import Applied
-from . import _manifest, _tasks
+from . import _keys, _manifest, _tasks
 
 # Queries that are not in a Dask collection are cut into partitions of this many.
 QUERIES_PER_TASK = 20_000
@@ -51,6 +51,9 @@ class ShardedIndex:
         max_ratio: Ratio | None = None,
         top: int | None = None,
         rank: Rank = "distance",
+        where: Where | None = None,
+        same: Names = (),
+        ties: bool = False,
         transpositions: bool = False,
         missing: Names = (),
     ) -> Any:
@@ -60,15 +63,21 @@ class ShardedIndex:
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
         top = _arguments.count("top", top, _arguments.MOST_HITS)
         missing = _arguments.names(missing)
-        no_hits = self._stand_in()._handle.search_many_as_table(_sources.source([]), terms, 1, 0)
+        stand_in = self._stand_in()
+        selection = _arguments.selection(where, same, ties, stand_in.stats()["columns"])
+        no_hits = stand_in._handle.search_many_as_table(_sources.source([]), terms, selection, 1, 0)
         empty = Columns(no_hits).to_pandas()
         search = dask.delayed(_tasks.search)
         keys = ["query", rank, "weight", "id"]
         answers = [
             dask.delayed(_tasks.best)(
-                [search(shard, queries, first, terms, missing, empty) for shard in self.shards],
+                [
+                    search(shard, queries, first, terms, selection, missing, empty)
+                    for shard in self.shards
+                ],
                 keys,
                 top,
+                ties,
             )
             for queries, first in _query_partitions(texts)
         ]
@@ -82,6 +91,9 @@ class ShardedIndex:
         max_ratio: Ratio | None = None,
         top: int | None = None,
         rank: Rank = "distance",
+        where: Where | None = None,
+        same: Names = (),
+        ties: bool = False,
         transpositions: bool = False,
     ) -> Any:
         """As `editdex.Index.join`, with one task for each pair of shards."""
@@ -90,7 +102,11 @@ class ShardedIndex:
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
         top = _arguments.count("top", top, _arguments.MOST_HITS)
         right_side = self if other is None else other
-        empty = self._no_pairs(right_side, terms)
+        selection = _arguments.selection(where, same, ties)
+        empty = self._no_pairs(right_side, terms, selection)
+        # Both whole indexes have these columns, though a shard may not.
+        columns = [column for column, _ in selection[0]] + selection[1]
+        selection = _arguments.selection(dict(selection[0]), selection[1], ties, columns)
         _placeholders.warn_of_pairs(
             self._count_placeholders(), None if other is None else other._count_placeholders()
         )
@@ -99,13 +115,15 @@ class ShardedIndex:
 
         def join(left: str, right: str) -> Any:
             partner = None if other is None and left == right else right
-            return dask.delayed(_tasks.join)(left, partner, terms, gives_pairs_once, empty)
+            return dask.delayed(_tasks.join)(
+                left, partner, terms, selection, gives_pairs_once, empty
+            )
 
         rights = right_side.shards
         if top is not None:
             keys = ["left", rank, "right_weight", "right"]
             parts = [
-                dask.delayed(_tasks.best)([join(left, right) for right in rights], keys, top)
+                dask.delayed(_tasks.best)([join(left, right) for right in rights], keys, top, ties)
                 for left in self.shards
             ]
         elif gives_pairs_once:
@@ -118,8 +136,18 @@ class ShardedIndex:
         """The record that has `id`, if there is one."""
         return next((found[id] for found in self._on_each_shard(_tasks.find, [id]) if found), None)
 
+    def get_where(self, where: Where) -> list[Record]:
+        """The records with these values, in order of id."""
+        found = self._select(_tasks.find_where, _arguments.conditions(where))
+        return sorted(found, key=lambda record: record.id)
+
     def apply(
-        self, *, insert: Iterable[Any] = (), delete: Iterable[int] = (), missing: Names = ()
+        self,
+        *,
+        insert: Iterable[Any] = (),
+        delete: Iterable[int] = (),
+        delete_where: Where | Iterable[Where] = (),
+        missing: Names = (),
     ) -> Applied:
         """Deletes and then inserts, as `editdex.Index.apply`.
 
@@ -131,8 +159,15 @@ class ShardedIndex:
             _locks.check_can_wait(Location.of(shard))
         # An iterator that wrote to this index would take ids that this batch then gave out again.
         with _locks.writing(Location.of(Path(self.shards[0]).parent)):
-            ids, records = self._numbered(insert, missing)
             deleted = set(_sources.ids(delete))
+            for conditions in _arguments.several_conditions(delete_where):
+                if not conditions:
+                    raise OptionError(
+                        "a delete with no condition would delete every record; name a column and "
+                        "a value"
+                    )
+                deleted.update(self._select(_tasks.ids_where, conditions))
+            ids, records = self._numbered(insert, missing, deleted)
         found_by_shard = self._on_each_shard(_tasks.find, _opaque([*deleted, *records]))
         shard_of = {id: number for number, found in enumerate(found_by_shard) for id in found}
         inserts_by_shard: list[list[Record | None]] = [[] for _ in self.shards]
@@ -143,7 +178,8 @@ class ShardedIndex:
             self.shards, inserts_by_shard, found_by_shard, strict=True
         ):
             if inserts or found:
-                deletes = [*deleted & found.keys()]
+                # Replaced records are deleted too, which frees their keys for the inserts.
+                deletes = [*found]
                 tasks.append(dask.delayed(_tasks.apply)(shard, _opaque(inserts), _opaque(deletes)))
         dask.compute(*tasks)
         return Applied(ids, len(deleted & shard_of.keys()))
@@ -155,6 +191,16 @@ class ShardedIndex:
     def delete(self, ids: Iterable[int]) -> int:
         """Deletes these records, and returns how many there were."""
         return self.apply(delete=ids).deleted
+
+    def delete_where(self, where: Where) -> int:
+        """Deletes the records with these values, and returns how many there were."""
+        return self.apply(delete_where=[where]).deleted
+
+    def _select(self, task: Callable[..., Any], conditions: _arguments.Conditions) -> list[Any]:
+        """What `task` finds in all shards. The stand-in refuses a column that no shard has."""
+        self._stand_in()._handle.get_where(conditions, [])
+        columns = [column for column, _ in conditions]
+        return [*itertools.chain(*self._on_each_shard(task, _opaque(conditions), columns))]
 
     def _on_each_shard(self, task: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
         """The result of `task` for each shard's path and `arguments`."""
@@ -169,7 +215,9 @@ class ShardedIndex:
         record = Record("", payload=payload, columns=columns)
         return _building.build(None, [record], fold=stats[0]["fold"], threads=1)
 
-    def _no_pairs(self, other: "ShardedIndex", terms: _arguments.Terms) -> Any:
+    def _no_pairs(
+        self, other: "ShardedIndex", terms: _arguments.Terms, selection: _arguments.Selection
+    ) -> Any:
         """An empty DataFrame with the columns of a join with `other`. Checks `terms` too."""
         ours = self._stand_in()
         theirs = ours if other is self else other._stand_in()
@@ -177,13 +225,17 @@ class ShardedIndex:
             raise UnsupportedError(
                 "the two indexes fold text differently; build both with one fold"
             )
-        return Columns(ours._handle.join_as_table(theirs._handle, terms, 1)).to_pandas().iloc[:0]
+        return (
+            Columns(ours._handle.join_as_table(theirs._handle, terms, selection, 1))
+            .to_pandas()
+            .iloc[:0]
+        )
 
     def _count_placeholders(self) -> _placeholders.Counts:
         return itertools.chain.from_iterable(self._on_each_shard(_tasks.count_placeholders))
 
     def _numbered(
-        self, rows: Iterable[Any], missing: Names
+        self, rows: Iterable[Any], missing: Names, deleted: set[int]
     ) -> tuple[list[int | None], dict[int, Record | None]]:
         """The id of each row, and the record for each id.
 
@@ -191,9 +243,23 @@ class ShardedIndex:
         would, before any shard is changed.
         """
         stats = self._on_each_shard(_tasks.stats)
-        highest = Record("", id=max(shard["highest_id"] for shard in stats))
-        trial = _building.build(None, [highest], fold=stats[0]["fold"], threads=1)
-        ids = trial.insert(rows, missing=missing)
+        column = stats[0].get("unique_column")
+        source = _sources.source(rows, missing)
+        source.keep_columns([column] if column else [], stats[0].get("filter_columns", []))
+        concerned: dict[int | None, Record] = {}
+        inserts: Any = source
+        if column:
+            # Which id a row gets depends on the records that have its key or its id now.
+            rows = inserts = source.records()
+            keys = [row.columns.get(column, "") for row in rows if row is not None]
+            given_ids = [row.id for row in rows if row is not None and row.id is not None]
+            for found in self._on_each_shard(_tasks.find, _opaque(given_ids)):
+                concerned.update(found)
+            if keys:
+                owners = self._select(_tasks.find_where, [(column, keys)])
+                concerned.update((owner.id, owner) for owner in owners)
+        trial = _keys.trial_index(stats, [it for id, it in concerned.items() if id not in deleted])
+        ids = trial.insert(inserts)
         return ids, {id: trial.get(id) for id in ids if id is not None}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas
 
 from .. import _building, _sources
-from .._arguments import Terms
+from .._arguments import Conditions, Selection, Terms
 from .._editdex import Record
 from .._errors import OptionError
 from .._index import Index
@@ -72,6 +72,7 @@ def build(partition: Any, plan: ShardPlan) -> BuiltShard:
     path = _manifest.new_shard(plan.root, plan.number)
     notes: list[str] = []
     source: Any = plan.reading.source(partition, notes.append)
+    source.numbers_every_row = True
     _building.build(path, source, first_id=plan.first_id, **plan.options)
     _check_count(None if plan.tally is None else plan.tally.rows, source.rows)
     return BuiltShard(str(path), source.lowest_id, source.highest_id, notes)
@@ -111,18 +112,33 @@ def drop_replaced(path: str, later_shards: list[str]) -> None:
 
 
 def search(
-    path: str, texts: Any, first_query: int, terms: Terms, missing: list[str], empty: Any
+    path: str,
+    texts: Any,
+    first_query: int,
+    terms: Terms,
+    selection: Selection,
+    missing: list[str],
+    empty: Any,
 ) -> Any:
     """The hits of `texts` in one shard, with the columns of the DataFrame `empty`."""
     source = _sources.source(texts, missing)
-    table = open_shard(path)._handle.search_many_as_table(source, terms, 1, first_query)
+    table = open_shard(path)._handle.search_many_as_table(source, terms, selection, 1, first_query)
     return _shaped_like(empty, Columns(table))
 
 
-def join(left: str, right: str | None, terms: Terms, lower_id_first: bool, empty: Any) -> Any:
+def join(
+    left: str,
+    right: str | None,
+    terms: Terms,
+    selection: Selection,
+    lower_id_first: bool,
+    empty: Any,
+) -> Any:
     """The pairs of two shards, or of one with itself, with the columns of the DataFrame `empty`."""
     other = None if right is None else open_shard(right)._handle
-    pairs = _shaped_like(empty, Columns(open_shard(left)._handle.join_as_table(other, terms, 1)))
+    pairs = _shaped_like(
+        empty, Columns(open_shard(left)._handle.join_as_table(other, terms, selection, 1))
+    )
     if not lower_id_first or right is None:
         return pairs
     in_order = pairs[pairs["left"] < pairs["right"]]
@@ -141,11 +157,15 @@ def _shaped_like(empty: Any, results: Columns) -> Any:
     return results.to_pandas().reindex(columns=empty.columns).astype(empty.dtypes)
 
 
-def best(frames: list[Any], keys: list[str], top: int | None) -> Any:
+def best(frames: list[Any], keys: list[str], top: int | None, ties: bool) -> Any:
     """Merges the results of all shards. `keys` name the query, the score, the weight and the id."""
-    ranked = pandas.concat(frames).sort_values(keys, ascending=[True, True, False, True])
+    ranked = pandas.concat(frames, ignore_index=True).sort_values(
+        keys, ascending=[True, True, False, True]
+    )
     if top is not None:
-        ranked = ranked.groupby(keys[0]).head(top)
+        # By the method "min", a hit's rank is one more than the number of closer hits.
+        ranks = ranked.groupby(keys[0])[keys[1]].rank(method="min" if ties else "first")
+        ranked = ranked[(ranks <= top).to_numpy()]
     return ranked.reset_index(drop=True)
 
 
@@ -161,6 +181,14 @@ def find(path: str, ids: list[int]) -> dict[int, Record]:
     """The records that the shard has of those with `ids`."""
     index = open_shard(path)
     return {id: record for id in ids if (record := index.get(id)) is not None}
+
+
+def find_where(path: str, conditions: Conditions, all_columns: list[str]) -> list[Record]:
+    return open_shard(path)._handle.get_where(conditions, all_columns)
+
+
+def ids_where(path: str, conditions: Conditions, all_columns: list[str]) -> list[int | None]:
+    return [record.id for record in find_where(path, conditions, all_columns)]
 
 
 def apply(path: str, records: list[Record], ids: list[int]) -> None:
