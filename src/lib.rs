@@ -20,8 +20,8 @@
 //! # Ok(()) }
 //! ```
 //!
-//! Distance is Levenshtein distance over code points, after NFC and any [`Fold`]. Hits are in
-//! order of distance, then weight (heaviest first), then id.
+//! Distance is Levenshtein distance, or another [`Metric`], over code points, after NFC and any
+//! [`Fold`]. Hits are in order of distance, then weight (heaviest first), then id.
 //!
 //! The library prints nothing and does not panic on input or on damaged files. With
 //! `default-features = false` it builds without the dependencies of the `editdex` command.
@@ -61,6 +61,7 @@ pub use api::{
 pub use model::error::{Error, ErrorKind, Result};
 pub use model::filter::Filter;
 pub use model::layout::{BedOptions, Layout, Order};
+pub use model::metric::Metric;
 pub use model::progress::{Phase, Progress};
 pub use model::query::{Query, Rank, SearchStats, Strategy};
 pub use model::ratio::Ratio;

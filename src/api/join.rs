@@ -9,6 +9,7 @@ use crate::api::snapshot::Snapshot;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::Stop;
+use crate::model::metric::Metric;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Observer, Progress};
 use crate::model::query::{Query, SearchStats, Terms};
@@ -75,6 +76,11 @@ impl<'a> Join<'a> {
         Self { same: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Measures with `metric`, in place of the one that the join's terms have.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { terms: Terms { metric, ..self.terms }, ..self }
+    }
+
     /// Calls `observer` now and then.
     pub fn on_progress(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Observer::new(observer)), ..self }
@@ -120,7 +126,8 @@ impl<'a> Join<'a> {
     /// # Errors
     ///
     /// [`InvalidOption`](ErrorKind::InvalidOption) if the join has neither a cut-off nor a
-    /// count, a strategy that cannot serve it, or a column that either index lacks. [`Unsupported`](ErrorKind::Unsupported) if
+    /// count, a strategy that cannot serve it, transpositions under a metric that has none, or a
+    /// column that either index lacks. [`Unsupported`](ErrorKind::Unsupported) if
     /// the two indexes fold text differently, or the strategy's structure is missing.
     /// [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file cannot be
     /// read.

@@ -39,7 +39,7 @@ impl Snapshot {
     /// # Errors
     ///
     /// As [`Snapshot::search`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a query
-    /// with a ratio.
+    /// that ranks by ratio, or has another metric than Levenshtein.
     pub fn complete(&self, query: &Query) -> Result<Vec<Hit>> {
         self.typeahead(query).hits()
     }

@@ -1,7 +1,7 @@
 //! What the verifier is asked to measure, and the part of the matrix that this takes.
 
 use super::pattern::Direction;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// What to measure between a query and some rows of one length.
 #[derive(Clone, Copy, Debug)]
@@ -15,18 +15,18 @@ pub(crate) struct Goal {
     /// Whether to measure to the closest prefix of the query, as read in `direction`, rather than
     /// to all of it.
     ///
-    /// Only filters ask for this, so under [`Metric::Indel`] they are given the Levenshtein
+    /// Only filters ask for this, so under [`EditMetric::Indel`] they are given the Levenshtein
     /// distance, which is a lower bound. That spares the indel kernels a second mode.
     pub partial: bool,
-    pub metric: Metric,
+    pub metric: EditMetric,
 }
 
 impl Goal {
     /// Returns the goal that the kernels are given in place of this one; see [`Self::partial`].
     #[inline]
     pub(super) fn for_kernels(self) -> Self {
-        let is_relaxed = self.partial && self.metric == Metric::Indel;
-        Self { metric: if is_relaxed { Metric::Levenshtein } else { self.metric }, ..self }
+        let is_relaxed = self.partial && self.metric == EditMetric::Indel;
+        Self { metric: if is_relaxed { EditMetric::Levenshtein } else { self.metric }, ..self }
     }
 }
 
@@ -37,7 +37,7 @@ pub(super) struct Band {
     pub low: isize,
     pub high: isize,
     /// The goal's limit, lowered to a distance that the lengths allow. It then fits in a lane,
-    /// except under [`Metric::Indel`], where it may be twice as large.
+    /// except under [`EditMetric::Indel`], where it may be twice as large.
     pub limit: u32,
 }
 

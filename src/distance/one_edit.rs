@@ -12,7 +12,7 @@
 //! ```
 
 use super::pattern::{Direction, Pattern};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// How many bytes must follow a row in its slice, so that a window can be loaded anywhere in the
 /// row. Their values do not matter.
@@ -23,7 +23,7 @@ pub(crate) struct OneEdit<'a> {
     query: &'a [u8],
     row_bytes: usize,
     symbol_bytes: usize,
-    metric: Metric,
+    metric: EditMetric,
     /// The offset of the window in a row, in bytes.
     window_offset: usize,
     /// The bits of the window that lie within the row.
@@ -42,7 +42,12 @@ impl<'a> OneEdit<'a> {
     /// The window starts at the symbol `window_start`. Any position in the row gives the right
     /// answer; the quickest is where the rows are likeliest to differ from the query.
     #[inline]
-    pub fn new(pattern: &'a Pattern, length: usize, window_start: usize, metric: Metric) -> Self {
+    pub fn new(
+        pattern: &'a Pattern,
+        length: usize,
+        window_start: usize,
+        metric: EditMetric,
+    ) -> Self {
         let query = pattern.bytes(Direction::Forward);
         let symbol_bytes = pattern.width().bytes();
         let row_bytes = length * symbol_bytes;
@@ -101,10 +106,10 @@ impl<'a> OneEdit<'a> {
                 && rest_is_equal(2 * symbol_bytes)
         };
         let is_one_edit = if row.len() == query.len() {
-            (self.metric != Metric::Indel && rest_is_equal(symbol_bytes))
+            (self.metric != EditMetric::Indel && rest_is_equal(symbol_bytes))
                 || (self.metric.has_swaps() && is_swap())
         } else {
-            self.metric != Metric::Hamming && rest_is_equal(0)
+            self.metric != EditMetric::Hamming && rest_is_equal(0)
         };
         is_one_edit.then_some(1)
     }
@@ -121,7 +126,7 @@ mod tests {
         let mut close = 0;
         for case in 0..100_000 {
             let (width, letters) = letters_of(case);
-            let metric = Metric::random(&mut rng);
+            let metric = EditMetric::random(&mut rng);
             let length = rng.usize(1..[4, 12, 30][case / 4 % 3]);
             let text = random_text(&mut rng, letters, length);
             let query = edited(&mut rng, &[letters, &['😀']].concat(), &text, case / 12 % 4);

@@ -2,7 +2,7 @@
 //! compare them on.
 
 use super::{Pattern, STRIPE};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::model::text::{Alphabet, Width};
 
 /// The Hamming "distance" between texts of different lengths. It is within no limit.
@@ -13,8 +13,8 @@ pub fn is_within(distance: u32, limit: u32) -> bool {
 }
 
 /// Returns the distances from `text` to each prefix of `query`, the whole query last.
-pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u32> {
-    if metric == Metric::Hamming {
+pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: EditMetric) -> Vec<u32> {
+    if metric == EditMetric::Hamming {
         let mut row = vec![NO_DISTANCE; query.len() + 1];
         if let Some(cell) = row.get_mut(text.len()) {
             *cell = text.iter().zip(query).filter(|(a, b)| a != b).count() as u32;
@@ -22,7 +22,7 @@ pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u3
         return row;
     }
     // Without substitutions, replacing a symbol takes a deletion and an insertion.
-    let replacement_cost = if metric == Metric::Indel { 2 } else { 1 };
+    let replacement_cost = if metric == EditMetric::Indel { 2 } else { 1 };
     let mut above: Vec<u32> = (0..=query.len() as u32).collect();
     let mut two_above = above.clone();
     let mut row = above.clone();
@@ -46,7 +46,7 @@ pub fn last_row<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> Vec<u3
     above
 }
 
-pub fn distance<T: PartialEq>(text: &[T], query: &[T], metric: Metric) -> u32 {
+pub fn distance<T: PartialEq>(text: &[T], query: &[T], metric: EditMetric) -> u32 {
     last_row(text, query, metric)[query.len()]
 }
 

@@ -16,7 +16,7 @@ use super::kernels::stripes::{self, Stripes};
 use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
 use super::simd::{InstructionSet, Stored};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::model::text::Width;
 
 /// Computes distances to rows. It owns the working memory of the kernels, so that a search
@@ -93,9 +93,9 @@ impl Verifier {
         }
         let alive = match goal.metric {
             // Hamming does not suit the kernel, though Levenshtein would be a sound filter for it.
-            Metric::Levenshtein | Metric::Hamming => run!(true, false),
-            Metric::Osa => run!(true, true),
-            Metric::Indel => run!(false, false),
+            EditMetric::Levenshtein | EditMetric::Hamming => run!(true, false),
+            EditMetric::Osa => run!(true, true),
+            EditMetric::Indel => run!(false, false),
         };
         let mut indexes: ArrayVec<_, SLICED_ROWS> = alive.rows().collect();
         indexes.sort_unstable();
@@ -126,13 +126,13 @@ impl Verifier {
             };
         }
         match (goal.metric, diagonals::suits(goal, band)) {
-            (Metric::Levenshtein, true) => run!(Diagonals<true, false>, &mut *self.diagonals),
-            (Metric::Levenshtein, false) => run!(Stripes<false>, &mut self.stripes),
-            (Metric::Osa, true) => run!(Diagonals<true, true>, &mut *self.diagonals),
-            (Metric::Osa, false) => run!(Stripes<true>, &mut self.stripes),
-            (Metric::Indel, true) => run!(Diagonals<false, false>, &mut *self.diagonals),
-            (Metric::Indel, false) => run!(Lcs, &mut self.lcs),
-            (Metric::Hamming, _) => run!(Hamming, &mut self.hamming),
+            (EditMetric::Levenshtein, true) => run!(Diagonals<true, false>, &mut *self.diagonals),
+            (EditMetric::Levenshtein, false) => run!(Stripes<false>, &mut self.stripes),
+            (EditMetric::Osa, true) => run!(Diagonals<true, true>, &mut *self.diagonals),
+            (EditMetric::Osa, false) => run!(Stripes<true>, &mut self.stripes),
+            (EditMetric::Indel, true) => run!(Diagonals<false, false>, &mut *self.diagonals),
+            (EditMetric::Indel, false) => run!(Lcs, &mut self.lcs),
+            (EditMetric::Hamming, _) => run!(Hamming, &mut self.hamming),
         }
     }
 }
@@ -215,8 +215,8 @@ mod tests {
             let base = random_text(&mut rng, letters, length);
             let edits = rng.usize(..2 + length / 2);
             let mut query = edited(&mut rng, &[letters, &['😀']].concat(), &base, edits);
-            let metric = Metric::random(&mut rng);
-            if metric == Metric::Hamming && rng.bool() {
+            let metric = EditMetric::random(&mut rng);
+            if metric == EditMetric::Hamming && rng.bool() {
                 query.resize(length, letters[0]);
             }
             let count = rng.usize(1..=LANES);
@@ -241,7 +241,7 @@ mod tests {
             let count = rng.usize(100..300);
             let texts = near(&mut rng, letters, &base, count, 20);
             let limit = rng.u32(..20);
-            let metric = Metric::random(&mut rng);
+            let metric = EditMetric::random(&mut rng);
             let goal =
                 Goal { length, limit, direction: Direction::Forward, partial: false, metric };
             within += check(&mut rng, width, &query, &texts, goal);
@@ -254,8 +254,8 @@ mod tests {
         let longest = crate::model::record::MAX_TEXT_LENGTH;
         let lengths = [(longest, 0), (longest, 40), (0, longest), (40, longest), (3, longest)];
         let cases = (lengths.into_iter())
-            .flat_map(|lengths| [(Metric::Osa, lengths), (Metric::Indel, lengths)])
-            .chain([(Metric::Hamming, (longest, longest))]);
+            .flat_map(|lengths| [(EditMetric::Osa, lengths), (EditMetric::Indel, lengths)])
+            .chain([(EditMetric::Hamming, (longest, longest))]);
         for (metric, (length, query_length)) in cases {
             let direction = Direction::Forward;
             let goal = Goal { length, limit: u32::MAX, direction, partial: false, metric };

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::model::error::Result;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Strategy};
 use crate::model::record::Hit;
 
@@ -30,11 +30,11 @@ impl Match {
     /// Turns `hit` into this match, for a query of `query_length` code points. The hit's text and
     /// columns are left empty for the part to fill in, and keep their buffers for that.
     #[inline]
-    pub fn reset(self, hit: &mut Hit, query_length: u32) {
+    pub fn reset(self, hit: &mut Hit, query_length: u32, metric: EditMetric) {
         hit.id = self.id;
         hit.distance = self.distance;
         hit.weight = self.weight;
-        hit.longer = self.length.max(query_length);
+        hit.max_distance = metric.max_distance(self.length, query_length);
         hit.text.clear();
         hit.columns.clear();
         hit.payload = None;
@@ -60,7 +60,7 @@ pub(crate) trait Sink {
 pub(crate) struct Round {
     pub distances: RangeInclusive<u32>,
     pub strategy: Strategy,
-    pub metric: Metric,
+    pub metric: EditMetric,
 }
 
 /// Takes each record of a scan with its key. There is no query, so the match's distance is 0.

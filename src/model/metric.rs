@@ -1,12 +1,42 @@
 //! The ways of counting edits, and what the lengths of two texts say about their distance.
 
-/// Which edits turn one text into another, each at a cost of one.
+/// How the distance between two texts is measured. Any index serves every metric, so each query
+/// [chooses](crate::Query::metric) its own.
+///
+/// ```
+/// use editdex::{Index, Metric, Query};
+///
+/// let index = Index::in_memory()?;
+/// index.writer()?.apply(["abcd"].into_iter().collect())?;
+/// let search = |text, metric| index.search(&Query::new(text).metric(metric));
+/// assert_eq!(search("abxd", Metric::Levenshtein)?[0].distance, 1);
+/// assert_eq!(search("abxd", Metric::Indel)?[0].distance, 2);
+/// assert_eq!(search("bcda", Metric::Hamming)?[0].distance, 4);
+/// assert!(search("abc", Metric::Hamming)?.is_empty());
+/// # Ok::<(), editdex::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// Insertions, deletions and substitutions, and swaps too if the query allows
+    /// [`transpositions`](crate::Query::transpositions). The ratio is over the length of the
+    /// longer text.
+    #[default]
+    Levenshtein,
+    /// Insertions and deletions only. The ratio is over the sum of both lengths, so RapidFuzz's
+    /// `fuzz.ratio` is 100 × (1 − ratio).
+    Indel,
+    /// Substitutions only, so texts of different lengths never match. The ratio is over the length.
+    Hamming,
+}
+
+/// Which edits turn one text into another, each at a cost of one. This is a query's [`Metric`] and
+/// its choice of transpositions in one value, which is how filters and kernels need them.
 ///
 /// No distance under `Indel` or `Hamming` is below the Levenshtein distance, because their edits
 /// are a subset of its edits. So a lower bound for `Levenshtein` holds for them too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(not(test), allow(dead_code))]
-pub(crate) enum Metric {
+pub(crate) enum EditMetric {
     /// Insertions, deletions and substitutions.
     #[default]
     Levenshtein,
@@ -19,7 +49,7 @@ pub(crate) enum Metric {
     Hamming,
 }
 
-impl Metric {
+impl EditMetric {
     /// Whether a swap of two neighbours is one edit. It can bring two texts closer than
     /// Levenshtein's edits do, so every filter has to allow for it.
     #[inline(always)]
@@ -51,6 +81,19 @@ impl Metric {
         let spare = self.max_length_difference(limit).checked_sub(length.abs_diff(other_length))?;
         // Beyond those that even out the lengths, insertions and deletions come in pairs.
         Some(if self == Self::Indel { limit - spare % 2 } else { limit })
+    }
+
+    /// The most symbols of a text of `length` that `limit` edits can delete or replace, while
+    /// turning it into a text of `other_length`.
+    #[inline(always)]
+    pub(crate) fn max_removed(self, limit: u32, length: u32, other_length: u32) -> u32 {
+        match self {
+            // Deletions plus insertions are at most the limit, and deletions minus insertions are
+            // the difference in length.
+            Self::Indel => limit.saturating_add(length).saturating_sub(other_length) / 2,
+            // A longer result takes insertions, which remove nothing.
+            _ => limit.saturating_sub(other_length.saturating_sub(length)),
+        }
     }
 
     /// One of the metrics, for a property test.

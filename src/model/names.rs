@@ -5,6 +5,7 @@
 
 use crate::model::error::{Error, ErrorKind};
 use crate::model::layout::{BedOptions, Layout, Order};
+use crate::model::metric::Metric;
 use crate::model::query::{Rank, Strategy};
 
 /// The error for a `name` that is not among the `names` that `option` takes.
@@ -40,6 +41,12 @@ macro_rules! name_variants {
         }
     };
 }
+
+name_variants!(Metric, "metric", {
+    "levenshtein" => Levenshtein,
+    "indel" => Indel,
+    "hamming" => Hamming,
+});
 
 name_variants!(Rank, "rank", {
     "distance" => Distance,
@@ -81,6 +88,7 @@ mod tests {
 
     #[test]
     fn each_name_parses_to_the_value_that_prints_it() {
+        assert_round_trip::<Metric>(Metric::NAMES);
         assert_round_trip::<Rank>(Rank::NAMES);
         assert_round_trip::<Strategy>(Strategy::NAMES);
         assert_round_trip::<Layout>(Layout::NAMES);

@@ -2,8 +2,9 @@
 
 use std::ops::AddAssign;
 
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::metric::{EditMetric, Metric};
 use crate::model::filter::Filter;
-use crate::model::metric::Metric;
 use crate::model::ratio::Ratio;
 
 /// How many hits a query returns when it has neither a cut-off nor a count.
@@ -35,12 +36,38 @@ pub(crate) struct Terms {
     pub rank: Rank,
     pub strategy: Strategy,
     pub metric: Metric,
+    pub transpositions: bool,
     pub skip_payloads: bool,
 }
 
 impl Terms {
     pub fn cut_off(&self) -> CutOff {
-        CutOff { edits: self.max_edits.unwrap_or(u32::MAX), ratio: self.max_ratio }
+        let edits = self.max_edits.unwrap_or(u32::MAX);
+        CutOff { edits, ratio: self.max_ratio, metric: self.edit_metric() }
+    }
+
+    /// The edits that count, for terms that pass [`Self::check_metric`].
+    #[inline]
+    pub fn edit_metric(&self) -> EditMetric {
+        match self.metric {
+            Metric::Levenshtein if self.transpositions => EditMetric::Osa,
+            Metric::Levenshtein => EditMetric::Levenshtein,
+            Metric::Indel => EditMetric::Indel,
+            Metric::Hamming => EditMetric::Hamming,
+        }
+    }
+
+    /// Refuses transpositions under a metric that has none.
+    #[inline]
+    pub fn check_metric(&self) -> Result<()> {
+        if self.transpositions && self.metric != Metric::Levenshtein {
+            let message = format!(
+                "the {} metric has no transpositions; leave them out, or use levenshtein",
+                self.metric
+            );
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
+        Ok(())
     }
 
     /// The number of hits to keep, if it is bounded.
@@ -55,20 +82,27 @@ impl Terms {
 pub(crate) struct CutOff {
     pub edits: u32,
     pub ratio: Option<Ratio>,
+    /// The metric decides what the ratio is taken over.
+    pub metric: EditMetric,
 }
 
 impl CutOff {
     /// The most edits that the cut-off admits between two texts of these lengths.
     #[inline]
     pub fn limit(self, length: u32, other_length: u32) -> u32 {
-        let longer = length.max(other_length);
-        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_in(longer)))
+        let edits_in =
+            |ratio: Ratio| ratio.edits_in(self.metric.max_distance(length, other_length));
+        self.edits.min(self.ratio.map_or(u32::MAX, edits_in))
     }
 
     /// The most edits that the cut-off admits between a text of `length` and any other text.
     #[inline]
     pub fn reach(self, length: u32) -> u32 {
-        self.edits.min(self.ratio.map_or(u32::MAX, |ratio| ratio.edits_from(length)))
+        if self.metric == EditMetric::Hamming {
+            return self.limit(length, length).min(length);
+        }
+        let edits_from = |ratio: Ratio| ratio.edits_from(self.metric.max_distance(length, length));
+        self.edits.min(self.ratio.map_or(u32::MAX, edits_from))
     }
 }
 
@@ -89,14 +123,16 @@ impl Query {
         &self.text
     }
 
-    /// Keeps only records within this many insertions, deletions and substitutions.
+    /// Keeps only records within this many edits.
     #[must_use]
     pub fn max_edits(mut self, edits: u32) -> Self {
         self.terms.max_edits = Some(edits);
         self
     }
 
-    /// Keeps only records whose distance is at most this share of the longer text's length.
+    /// Keeps only records whose distance is at most this share of the longer text's length, or of
+    /// what else the [`Metric`] takes its ratio over. In a completion it is a share of the query's
+    /// length.
     #[must_use]
     pub fn max_ratio(mut self, ratio: Ratio) -> Self {
         self.terms.max_ratio = Some(ratio);
@@ -132,11 +168,19 @@ impl Query {
         self
     }
 
+    /// Chooses how distances are measured. Completion takes only [`Metric::Levenshtein`].
+    #[must_use]
+    pub fn metric(mut self, metric: Metric) -> Self {
+        self.terms.metric = metric;
+        self
+    }
+
     /// With `true`, a swap of two neighbours is one edit rather than two. No part of the text is
-    /// edited twice: the distance is that of the optimal string alignment.
+    /// edited twice: the distance is that of the optimal string alignment. Under another metric
+    /// than [`Metric::Levenshtein`], the query then fails with [`ErrorKind::InvalidOption`].
     #[must_use]
     pub fn transpositions(mut self, counted_once: bool) -> Self {
-        self.terms.metric = if counted_once { Metric::Osa } else { Metric::Levenshtein };
+        self.terms.transpositions = counted_once;
         self
     }
 
@@ -200,7 +244,8 @@ pub enum Strategy {
     HsTree,
     /// Use the bounds of a Bed-tree's order.
     BedTree,
-    /// Follow ranges of nodes down the trie, one edit at a time.
+    /// Follow ranges of nodes down the trie, one edit at a time. The trie counts Levenshtein's
+    /// edits, so under another metric this searches as `Auto` does.
     Range,
     /// Complete by META's matchings in the trie. It is for completion alone.
     Meta,

@@ -4,7 +4,8 @@ use std::str::FromStr;
 
 use crate::model::error::{Error, ErrorKind, Result};
 
-/// A fraction from 0 to 1: the edit distance over the length of the longer text.
+/// A fraction from 0 to 1: the edit distance over the length of the longer text, or over what else
+/// the [`Metric`](crate::Metric) names.
 ///
 /// It is exact. `"0.58"` is 58/100, so it admits 29 edits in 50 letters, which floating-point
 /// arithmetic would round down to 28.
@@ -34,20 +35,21 @@ impl Ratio {
         Ok(Self { numerator, denominator })
     }
 
-    /// The ratio of `distance` edits when the longer text has `length` code points.
+    /// The ratio of `distance` edits in `length` code points.
     pub(crate) fn of(distance: u32, length: u32) -> Self {
         Self { numerator: distance.into(), denominator: length.max(1).into() }
     }
 
-    /// The most edits that this ratio admits when the longer text has `length` code points.
+    /// The most edits that this ratio admits in `length` code points.
     pub(crate) fn edits_in(self, length: u32) -> u32 {
         (u128::from(self.numerator) * u128::from(length) / u128::from(self.denominator)) as u32
     }
 
-    /// The most edits that this ratio admits between a query of `length` code points and any text.
+    /// The most edits that this ratio admits between a query and any text, if the ratio for a text
+    /// of the query's own length is taken over `length` code points.
     ///
-    /// A text at distance d is at most d longer than the query, so a ratio r admits it only if
-    /// d <= r (length + d), that is, d <= r length / (1 - r).
+    /// A text at distance d is at most d longer than the query, which adds at most d to that. So a
+    /// ratio r admits the text only if d <= r (length + d), that is, d <= r length / (1 - r).
     pub(crate) fn edits_from(self, length: u32) -> u32 {
         (u128::from(self.numerator) * u128::from(length))
             .checked_div(u128::from(self.denominator - self.numerator))

@@ -129,15 +129,16 @@ pub struct Hit {
     /// For a completion, how many code points of `text` the query stands for: the length of the
     /// closest prefix, or of the longest if several are as close.
     pub prefix_length: Option<u32>,
-    /// The length of the longer of the two keys.
-    pub(crate) longer: u32,
+    /// The greatest distance that keys of these lengths can have, which the ratio is taken over.
+    pub(crate) max_distance: u32,
 }
 
 impl Hit {
-    /// The distance over the length of the longer text, or 0 for two empty texts. Equal fractions
-    /// give equal numbers, and others do not.
+    /// The distance over the length of the longer text, or under [`Indel`](crate::Metric::Indel)
+    /// over the sum of both lengths. It is 0 for two empty texts. Equal fractions give equal
+    /// numbers, and others do not.
     pub fn ratio(&self) -> f64 {
-        f64::from(self.distance) / f64::from(self.longer.max(1))
+        f64::from(self.distance) / f64::from(self.max_distance.max(1))
     }
 }
 

@@ -13,12 +13,12 @@
 
 use super::buffers::{Buffers, with_buffers};
 use super::ranking::{Memory, Page, PageVisitor, Ranking};
-use super::strategy::check_structure;
+use super::strategy::check_for_completion;
 use crate::distance::Needle;
-use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::error::Result;
 use crate::model::filter::Filter;
 use crate::model::matches::{Round, Sink};
-use crate::model::query::{Rank, SearchStats, Strategy, Terms};
+use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
 use crate::store::{Scratch, State};
 use crate::structures::trie::{Descent, TrieStep};
@@ -100,14 +100,14 @@ impl Descents {
         Buffers { scratch, ranking }: &mut Buffers,
         stats: &mut SearchStats,
     ) -> Result<()> {
-        if terms.max_ratio.is_some() || terms.rank == Rank::Ratio {
-            let message = "a completion has no ratio; use a number of edits";
-            return Err(Error::new(ErrorKind::InvalidOption, message));
-        }
-        check_structure(state, terms.strategy)?;
+        check_for_completion(state, &terms)?;
         state.check_filter(filter)?;
         let key = state.manifest.settings.fold.key(text, "query")?;
         let length = key.chars().count() as u32;
+        // The ratio of a completion is over the query's length, so it is just a number of edits.
+        let edits_by_ratio = terms.max_ratio.map(|ratio| ratio.edits_in(length));
+        let max_edits = terms.max_edits.into_iter().chain(edits_by_ratio).min();
+        let terms = Terms { max_edits, max_ratio: None, ..terms };
         // The empty prefix of any record is as far from the query as the query is long.
         ranking.start(terms, length, length, memory);
         let target = Target { key: &key, terms, filter, is_completion: true };
@@ -129,7 +129,8 @@ impl Descents {
         ranking: &mut Ranking,
         stats: &mut SearchStats,
     ) -> Result<()> {
-        let Terms { strategy, metric, .. } = terms;
+        let strategy = terms.strategy;
+        let metric = terms.edit_metric();
         let count = terms.count().unwrap_or(usize::MAX);
         if count == 0 {
             return Ok(());
@@ -212,7 +213,7 @@ fn measure_prefixes(
     let fold = state.manifest.settings.fold;
     for hit in hits {
         let key = fold.key(&hit.text, "text")?;
-        let prefix = needle.closest_prefix(key.chars(), hit.distance, terms.metric);
+        let prefix = needle.closest_prefix(key.chars(), hit.distance, terms.edit_metric());
         hit.prefix_length = prefix.map(|it| fold.span_of_key_prefix(&hit.text, &key, it.length));
     }
     Ok(())

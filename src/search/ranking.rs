@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use super::ranked::{MatchOrder, Ranked, SpilledMatches};
 use crate::model::error::Result;
 use crate::model::matches::{Match, Sink};
+use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Rank, SearchStats, Terms};
 use crate::model::ratio::Ratio;
 use crate::model::record::Hit;
@@ -74,14 +75,14 @@ pub(super) struct Ranking {
 }
 
 impl Ranking {
-    /// Starts on a query. No distance can be above `longest`.
+    /// Starts on a query. No distance can be above `max_distance`.
     #[inline]
-    pub fn start(&mut self, terms: Terms, query_length: u32, longest: u32, memory: Memory) {
+    pub fn start(&mut self, terms: Terms, query_length: u32, max_distance: u32, memory: Memory) {
         self.rank = terms.rank;
         self.query_length = query_length;
         self.count = terms.count().unwrap_or(usize::MAX);
         self.with_payloads = !terms.skip_payloads;
-        self.cut_off = CutOff { edits: terms.cut_off().edits.min(longest), ..terms.cut_off() };
+        self.cut_off = CutOff { edits: terms.cut_off().edits.min(max_distance), ..terms.cut_off() };
         self.part = 0;
         self.unordered.clear();
         self.capacity =
@@ -206,7 +207,12 @@ impl Ranking {
 
     #[inline]
     fn fetcher<'a>(&self, state: &'a State) -> Fetcher<'a> {
-        Fetcher { state, query_length: self.query_length, with_payloads: self.with_payloads }
+        Fetcher {
+            state,
+            query_length: self.query_length,
+            metric: self.cut_off.metric,
+            with_payloads: self.with_payloads,
+        }
     }
 
     /// Narrows the search to the matches that are at least as close as `worst`.
@@ -214,8 +220,9 @@ impl Ranking {
         match self.rank {
             Rank::Distance => self.cut_off.edits = worst.distance,
             Rank::Ratio => {
-                let longer = worst.length.max(self.query_length);
-                self.cut_off.ratio = Some(Ratio::of(worst.distance, longer));
+                let max_distance =
+                    self.cut_off.metric.max_distance(worst.length, self.query_length);
+                self.cut_off.ratio = Some(Ratio::of(worst.distance, max_distance));
             }
         }
     }
@@ -251,11 +258,13 @@ impl Sink for Ranking {
     fn accept(&mut self, found: Match) {
         let score = match self.rank {
             Rank::Distance => found.distance.into(),
-            // The ratio in fixed point. Two fractions of 16-bit numbers that differ at all differ by
-            // more than 2^-32, so this orders them exactly.
+            // The ratio in fixed point. Two fractions of n-bit numbers that differ at all differ by
+            // more than 2^-2n, so 2n bits order them exactly. A length has 16 bits, a sum of two 17.
             Rank::Ratio => {
-                (u64::from(found.distance) << 32)
-                    / u64::from(found.length.max(self.query_length).max(1))
+                let metric = self.cut_off.metric;
+                let fraction_bits = if metric == EditMetric::Indel { 34 } else { 32 };
+                let max_distance = metric.max_distance(found.length, self.query_length);
+                (u64::from(found.distance) << fraction_bits) / u64::from(max_distance.max(1))
             }
         };
         let ranked = Ranked { score, part: self.part, found };
@@ -284,6 +293,7 @@ impl Sink for Ranking {
 struct Fetcher<'a> {
     state: &'a State,
     query_length: u32,
+    metric: EditMetric,
     with_payloads: bool,
 }
 
@@ -313,7 +323,7 @@ impl Fetcher<'_> {
             let own_hits = hits.iter_mut().zip(matches.clone()).filter(|(_, it)| it.part == number);
             // Each hit is reset just before it is filled, while it is in the processor's cache.
             let own_hits = own_hits.map(|(hit, ranked)| {
-                ranked.found.reset(hit, self.query_length);
+                ranked.found.reset(hit, self.query_length, self.metric);
                 hit
             });
             *stats += part.body.fetch(own_matches, own_hits, self.with_payloads)?;

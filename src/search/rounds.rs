@@ -8,7 +8,7 @@ use super::strategy::check_for_search;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
 use crate::model::matches::{Match, Round, Sink};
-use crate::model::metric::Metric;
+use crate::model::metric::{EditMetric, Metric};
 use crate::model::query::{Rank, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
 use crate::store::{FilteredPart, State};
@@ -22,7 +22,7 @@ pub(crate) fn search(
     hits: &mut Vec<Hit>,
     stats: &mut SearchStats,
 ) -> Result<usize> {
-    check_for_search(state, terms.strategy)?;
+    check_for_search(state, &terms)?;
     state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
     with_buffers(|buffers| search_key(state, &key, terms, filter, buffers, hits, stats))
@@ -52,7 +52,7 @@ pub(super) fn search_in_pages(
     stats: &mut SearchStats,
     visit: impl PageVisitor,
 ) -> Result<()> {
-    check_for_search(state, terms.strategy)?;
+    check_for_search(state, &terms)?;
     state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
     with_buffers(|buffers| {
@@ -91,11 +91,13 @@ fn rank_up_to_count(
 ) -> Result<()> {
     let length = key.chars().count() as u32;
     let longest = state.parts.iter().map(|part| part.body.stats().longest).fold(length, u32::max);
-    ranking.start(terms, length, longest, memory);
+    let metric = terms.edit_metric();
+    ranking.start(terms, length, metric.max_distance(length, longest), memory);
     if terms.count() == Some(0) {
         return Ok(());
     }
-    if terms.strategy == Strategy::Range {
+    // The trie counts Levenshtein's edits, so any other metric is searched in rounds.
+    if terms.strategy == Strategy::Range && terms.metric == Metric::Levenshtein {
         // Among records at one distance, a trie picks the heaviest. A ratio would also depend on
         // their lengths, so with a ratio the trie has to report them all.
         let has_ratio = terms.rank == Rank::Ratio || terms.max_ratio.is_some();
@@ -109,7 +111,7 @@ fn rank_up_to_count(
     // A part leaves this list once it has been visited, which covers all later rounds too.
     let mut filtered = state.filtered_parts(filter)?.into_iter().map(Some).collect::<Vec<_>>();
     while let Some(distances) = deepening.next_round(ranking.reach()) {
-        let round = Round { distances, strategy: terms.strategy, metric: terms.metric };
+        let round = Round { distances, strategy: terms.strategy, metric };
         for (number, part) in state.parts.iter().enumerate() {
             ranking.enter_part(number);
             let work = match filtered.get_mut(number) {
@@ -149,7 +151,8 @@ pub(crate) fn for_each_equal(
     state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
     let length = key.chars().count() as u32;
-    let round = Round { distances: 0..=0, strategy: Strategy::Auto, metric: Metric::Levenshtein };
+    let round =
+        Round { distances: 0..=0, strategy: Strategy::Auto, metric: EditMetric::Levenshtein };
     let mut sink = EqualIds(visit);
     with_buffers(|Buffers { scratch, .. }| {
         let mut parts = state.parts.iter();

@@ -10,6 +10,7 @@ mod faults;
 mod faulty_files;
 mod folds;
 mod joins;
+mod metrics;
 mod model;
 mod oracle;
 mod rounds;

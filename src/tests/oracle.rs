@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use fastrand::Rng;
 
-use crate::distance::reference::{distance, edited, last_row, random_text};
-use crate::{Hit, Pair, Query, Rank, Ratio, Record};
+use crate::distance::reference::{NO_DISTANCE, distance, edited, last_row, random_text};
+use crate::{Hit, Metric, Pair, Query, Rank, Ratio, Record};
 
 /// A kind of data. Unless the test folds them, its letters are the same in NFC.
 #[derive(Clone, Debug)]
@@ -53,16 +53,15 @@ impl Shape {
         records
     }
 
-    /// The start of a query, with any mix of cut-off and count.
+    /// The start of a query, with any mix of cut-offs and count.
     pub fn completion(&self, rng: &mut Rng, records: &[Record]) -> Query {
-        let mut query = self.query(rng, records).rank(Rank::Distance);
-        query.terms.max_ratio = None;
+        let query = self.query(rng, records).rank(Rank::Distance).metric(Metric::Levenshtein);
         query.with_text(
             query.text.chars().take(rng.usize(..2 + 2 * self.lengths.end())).collect::<String>(),
         )
     }
 
-    /// A query with any mix of cut-offs, count and ranking.
+    /// A query with any mix of cut-offs, count, ranking and metric.
     pub fn query(&self, rng: &mut Rng, records: &[Record]) -> Query {
         let mut query = Query::new(self.text(rng, records));
         let mix = rng.u8(..12);
@@ -77,22 +76,35 @@ impl Shape {
         if matches!(mix, 5 | 8..=10) {
             query = query.top([0, 1, 3, 40, usize::MAX][rng.usize(..5)]);
         }
-        query.transpositions(rng.usize(..3) == 0).rank(if rng.usize(..3) == 0 {
-            Rank::Ratio
-        } else {
-            Rank::Distance
-        })
+        query = match rng.usize(..6) {
+            0 | 1 => query,
+            2 => query.transpositions(true),
+            3 | 4 => query.metric(Metric::Indel),
+            _ => query.with_text(self.substituted(rng, records)).metric(Metric::Hamming),
+        };
+        query.rank(if rng.usize(..3) == 0 { Rank::Ratio } else { Rank::Distance })
+    }
+
+    /// One of `records` with some letters replaced. Other edits would leave Hamming few matches.
+    fn substituted(&self, rng: &mut Rng, records: &[Record]) -> String {
+        let Some(record) = rng.choice(records) else { return self.text(rng, records) };
+        let mut text: Vec<char> = record.text.chars().collect();
+        for _ in 0..rng.usize(..=self.edits).min(text.len()) {
+            let at = rng.usize(..text.len());
+            text[at] = self.letters[rng.usize(..self.letters.len())];
+        }
+        text.into_iter().collect()
     }
 }
 
 /// The answer by the definition, for records whose texts are their keys.
 pub fn scan<'a>(records: impl IntoIterator<Item = &'a Record>, query: &Query) -> Vec<Hit> {
-    rank(records, query, |text, wanted| (distance(text, wanted, query.terms.metric), None))
+    rank(records, query, |text, wanted| (distance(text, wanted, query.terms.edit_metric()), None))
 }
 
 pub fn complete(records: &[Record], query: &Query) -> Vec<Hit> {
     rank(records, query, |text, wanted| {
-        let prefixes = last_row(wanted, text, query.terms.metric).into_iter().zip(0..);
+        let prefixes = last_row(wanted, text, query.terms.edit_metric()).into_iter().zip(0..);
         let closest =
             prefixes.min_by_key(|&(distance, length)| (distance, Reverse(length))).unwrap();
         (closest.0, Some(closest.1))
@@ -113,7 +125,7 @@ pub fn join(left: &[Record], right: Option<&[Record]>, terms: &Query) -> Vec<Pai
         let partners =
             scan(right.unwrap_or(left).iter().filter(is_partner), &terms.with_text(&record.text));
         partners.into_iter().map(move |right| Pair {
-            left: Hit { distance: right.distance, longer: right.longer, ..own.clone() },
+            left: Hit { distance: right.distance, max_distance: right.max_distance, ..own.clone() },
             right,
         })
     };
@@ -130,13 +142,19 @@ fn rank<'a>(
     let mut hits: Vec<(u32, Hit)> = Vec::new();
     for record in records {
         let text: Vec<char> = record.text.chars().collect();
-        let ((distance, prefix_length), longer) =
-            (measure(&text, &wanted), text.len().max(wanted.len()) as u32);
-        if terms.max_edits.is_none_or(|edits| distance <= edits)
-            && terms.max_ratio.is_none_or(|ratio| distance <= ratio.edits_in(longer))
+        let (distance, prefix_length) = measure(&text, &wanted);
+        let max_distance = match terms.metric {
+            Metric::Indel => text.len() + wanted.len(),
+            _ => text.len().max(wanted.len()),
+        } as u32;
+        let cut_off_length =
+            if prefix_length.is_some() { wanted.len() as u32 } else { max_distance };
+        if distance != NO_DISTANCE
+            && terms.max_edits.is_none_or(|edits| distance <= edits)
+            && terms.max_ratio.is_none_or(|ratio| distance <= ratio.edits_in(cut_off_length))
         {
             let Record { id, text, weight, payload, columns } = record.clone();
-            let divisor = if terms.rank == Rank::Ratio { longer.max(1) } else { 1 };
+            let divisor = if terms.rank == Rank::Ratio { max_distance.max(1) } else { 1 };
             hits.push((
                 divisor,
                 Hit {
@@ -147,7 +165,7 @@ fn rank<'a>(
                     payload,
                     columns,
                     prefix_length,
-                    longer,
+                    max_distance,
                 },
             ));
         }

@@ -29,6 +29,7 @@ use super::signature::{FULL_SHARE, SIGNATURE_BITS, Scheme};
 use crate::distance::pattern::Pattern;
 use crate::distance::simd::{InstructionSet, Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
+use crate::model::metric::EditMetric;
 
 /// The number of rows in a block, which is the number of bits in a vector.
 pub(crate) const BLOCK_ROWS: usize = 512;
@@ -167,31 +168,38 @@ pub(crate) struct PlaneFilter {
 impl PlaneFilter {
     /// Prepares the filter for rows of `length` symbols. The `limit` must be at least the
     /// difference between that and the query's length.
-    pub fn new(scheme: &Scheme, pattern: &Pattern, length: usize, limit: u32) -> Self {
+    pub fn new(
+        scheme: &Scheme,
+        pattern: &Pattern,
+        length: usize,
+        limit: u32,
+        metric: EditMetric,
+    ) -> Self {
         let signature = scheme.sign(pattern.class_counts());
         let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
         let (query_features, query_share) = Planes::rarest_first(signature)
             .fold((0, 0), |(count, sum), plane| (count + 1, sum + share(plane)));
 
-        // A longer row forces insertions, which lose no feature. A shorter row forces deletions,
-        // which gain none. Planes in which nearly all sampled rows agree with the query are not
-        // worth reading, and leaving one out can only keep more rows.
-        let forced_insertions = length.saturating_sub(pattern.len()) as u32;
-        let forced_deletions = pattern.len().saturating_sub(length) as u32;
+        // Only deleting or replacing a symbol of the query loses a feature. Gaining one is losing
+        // it on the way back, from the row to the query.
+        let query_length = pattern.len() as u32;
+        let row_length = length as u32;
+        // Planes in which nearly all sampled rows agree with the query are not worth reading, and
+        // leaving one out can only keep more rows.
         let losable = signature & scheme.sometimes_false;
         let gainable = !signature & scheme.sometimes_true;
         let lost = Pass {
             planes: Planes::rarest_first(losable),
             plane_count: losable.count_ones(),
             query_bits: u16::MAX,
-            budget: limit.saturating_sub(forced_insertions),
+            budget: metric.max_removed(limit, query_length, row_length),
             expected: u32::from(FULL_SHARE) * query_features - query_share,
         };
         let gained = Pass {
             planes: Planes::commonest_first(gainable),
             plane_count: gainable.count_ones(),
             query_bits: 0,
-            budget: limit.saturating_sub(forced_deletions),
+            budget: metric.max_removed(limit, row_length, query_length),
             expected: scheme.total_share - query_share,
         };
 
@@ -361,7 +369,6 @@ mod tests {
     use super::*;
     use crate::distance::ClassCounts;
     use crate::distance::reference::{distance, edited, random_text};
-    use crate::model::metric::Metric;
     use crate::model::text::{Alphabet, Width};
 
     #[test]
@@ -370,7 +377,7 @@ mod tests {
         let all: Vec<char> = ('0'..='z').collect();
         let alphabet = Alphabet::new(all.clone());
         let mut dropped = 0;
-        for case in 0..600 {
+        for case in 0..1_000 {
             let letters = &all[..[2, 4, 26, 70][case % 4]];
             let width = Width::ALL[case % 3];
             let length = rng.usize(1..[5, 12, 40, 90, 8][case % 5]);
@@ -398,7 +405,8 @@ mod tests {
             let limit = query.len().abs_diff(length) as u32 + rng.u32(..2 + length as u32 / 3);
             let mut pattern = Pattern::new(width);
             pattern.set(&String::from_iter(&query), &alphabet);
-            let filter = PlaneFilter::new(&scheme, &pattern, length, limit);
+            let metric = EditMetric::random(&mut rng);
+            let filter = PlaneFilter::new(&scheme, &pattern, length, limit, metric);
             let from = if rng.bool() { 0 } else { rng.u16(..texts.len() as u16) };
             let rows = RowSet { first: 0, from, to: texts.len() as u16 };
             let signature = scheme.sign(pattern.class_counts());
@@ -412,7 +420,7 @@ mod tests {
                     let kept = survivors.contains(&(row as u32));
                     if row < usize::from(from) {
                         assert!(!kept);
-                    } else if distance(text, &query, Metric::Osa) <= limit {
+                    } else if distance(text, &query, metric) <= limit {
                         assert!(kept, "{text:?} {query:?} {limit}");
                     } else if misses.count() > filter.first.budget as usize {
                         assert!(!kept);

@@ -6,6 +6,7 @@
 //! the number of bits in which two tallies differ gives a lower bound on the distance.
 
 use crate::distance::simd::{InstructionSet, Kernel, Simd};
+use crate::model::metric::EditMetric;
 
 const CLASSES: u32 = 32;
 
@@ -53,8 +54,12 @@ impl Tally {
 
     /// The most bits that `limit` edits can flip between texts whose lengths differ by at least
     /// `length_difference`. That many of the edits are insertions or deletions, and flip only one.
+    /// Under the indel metric all of them are.
     #[inline]
-    pub fn most_flips(limit: u32, length_difference: u32) -> u32 {
+    pub fn most_flips(limit: u32, length_difference: u32, metric: EditMetric) -> u32 {
+        if metric == EditMetric::Indel {
+            return limit;
+        }
         limit.saturating_mul(2).saturating_sub(length_difference)
     }
 }
@@ -101,7 +106,6 @@ impl<const SIZE: usize> Kernel for FilterTallies<'_, SIZE> {
 mod tests {
     use super::*;
     use crate::distance::reference::{distance, edited, random_text};
-    use crate::model::metric::Metric;
 
     #[test]
     fn no_text_within_the_limit_is_rejected_and_most_others_are() {
@@ -112,7 +116,8 @@ mod tests {
             let query = random_text(&mut rng, letters, case % 40);
             let text = edited(&mut rng, letters, &query, case % 7);
             let difference = query.len().abs_diff(text.len()) as u32;
-            let flips = Tally::most_flips(distance(&query, &text, Metric::Osa), difference);
+            let metric = EditMetric::random(&mut rng);
+            let flips = Tally::most_flips(distance(&query, &text, metric), difference, metric);
             let [query, text] = [query, text].map(|text| Tally::of(&String::from_iter(text)));
             for instructions in InstructionSet::available() {
                 let mut survivors = Vec::new();

@@ -27,7 +27,7 @@ use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::{Direction, Pattern};
 use crate::distance::simd::{Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::model::text::Width;
 
 /// A call costs about as much as the stripes kernel takes for this many rows.
@@ -52,7 +52,7 @@ pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> b
         && !pattern.symbol_table(Direction::Forward).symbols.is_empty()
         && goal.direction == Direction::Forward
         && !goal.partial
-        && goal.metric != Metric::Hamming
+        && goal.metric != EditMetric::Hamming
         // With a higher limit, every row is within it.
         && band.limit < goal.metric.max_distance(goal.length as u32, pattern.len() as u32)
 }

@@ -14,7 +14,7 @@ use self::lcs::{LcsColumn, LcsWord};
 use self::masks::{Masks, WORD_BITS};
 use self::myers::{LongColumn, MyersColumn, ShortColumn, Word};
 use super::filters::tally::Tally;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// A query, prepared for comparison with strings. One value is reused from query to query, to keep
 /// its buffers.
@@ -68,13 +68,19 @@ impl Needle {
 
     /// Returns the distance to `text`, which has `length` code points, if it is within `limit`.
     #[inline]
-    pub fn distance(&mut self, text: &str, length: u32, limit: u32, metric: Metric) -> Option<u32> {
+    pub fn distance(
+        &mut self,
+        text: &str,
+        length: u32,
+        limit: u32,
+        metric: EditMetric,
+    ) -> Option<u32> {
         let lines = self.length;
         let columns = length as usize;
         let limit = metric.tighten(limit, self.len(), length)? as usize;
         match metric {
-            Metric::Hamming => hamming_distance(&self.key, text, limit),
-            Metric::Indel => self.indel_distance(text, columns, limit),
+            EditMetric::Hamming => hamming_distance(&self.key, text, limit),
+            EditMetric::Indel => self.indel_distance(text, columns, limit),
             _ if lines <= WORD_BITS => {
                 whole_distance(ShortColumn::new(&self.masks, metric), lines, text, columns, limit)
             }
@@ -100,9 +106,9 @@ impl Needle {
         &mut self,
         text: impl Iterator<Item = char>,
         limit: u32,
-        metric: Metric,
+        metric: EditMetric,
     ) -> Option<Prefix> {
-        debug_assert!(matches!(metric, Metric::Levenshtein | Metric::Osa));
+        debug_assert!(matches!(metric, EditMetric::Levenshtein | EditMetric::Osa));
         let lines = self.length;
         // The empty prefix is at this distance, so the closest is no further.
         let limit = (limit as usize).min(lines);
@@ -225,7 +231,7 @@ mod tests {
             let edits = rng.usize(..12);
             let query = edited(&mut rng, letters, &text[..kept], edits);
             let limit = if case % 31 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 3) };
-            let metric = Metric::random(&mut rng);
+            let metric = EditMetric::random(&mut rng);
             let row = last_row(&query, &text, metric);
             needle.set(&String::from_iter(&query));
 
@@ -235,7 +241,7 @@ mod tests {
                 Some(row[length]).filter(|&d| is_within(d, limit)),
                 "{query:?} {text:?}"
             );
-            if matches!(metric, Metric::Indel | Metric::Hamming) {
+            if matches!(metric, EditMetric::Indel | EditMetric::Hamming) {
                 continue;
             }
             let prefixes =

@@ -23,7 +23,7 @@ use std::ops::RangeInclusive;
 
 use super::column::{Column, is_set};
 use super::masks::{Masks, WORD_BITS};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// The deltas of 64 consecutive cells of a column.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +57,7 @@ impl Word {
 
     /// Moves to the next column, whose symbol the query has at `matches`.
     #[inline(always)]
-    fn advance(&mut self, matches: u64, carry: Carry, metric: Metric) -> Carry {
+    fn advance(&mut self, matches: u64, carry: Carry, metric: EditMetric) -> Carry {
         let Self { vertical_plus, vertical_minus, .. } = *self;
         let swap_starts = if metric.has_swaps() { !self.diagonal_zero & matches } else { 0 };
         let swaps = (swap_starts << 1 | carry.swap_start) & self.matches;
@@ -102,12 +102,12 @@ pub(super) trait MyersColumn: Column {
 pub(super) struct ShortColumn<'a> {
     masks: &'a Masks,
     word: Word,
-    metric: Metric,
+    metric: EditMetric,
 }
 
 impl<'a> ShortColumn<'a> {
     #[inline(always)]
-    pub fn new(masks: &'a Masks, metric: Metric) -> Self {
+    pub fn new(masks: &'a Masks, metric: EditMetric) -> Self {
         Self { masks, word: Word::INITIAL, metric }
     }
 }
@@ -136,11 +136,11 @@ pub(super) struct LongColumn<'a> {
     masks: &'a Masks,
     /// The words that the band has reached so far.
     words: &'a mut Vec<Word>,
-    metric: Metric,
+    metric: EditMetric,
 }
 
 impl<'a> LongColumn<'a> {
-    pub fn new(masks: &'a Masks, words: &'a mut Vec<Word>, metric: Metric) -> Self {
+    pub fn new(masks: &'a Masks, words: &'a mut Vec<Word>, metric: EditMetric) -> Self {
         words.clear();
         Self { masks, words, metric }
     }

@@ -7,7 +7,8 @@ use super::agreement::Agreement;
 use super::joiner::{Joiner, Receiver};
 use crate::model::error::Result;
 use crate::model::matches::{Match, Pairing, Round};
-use crate::model::query::{SearchStats, Terms};
+use crate::model::metric::EditMetric;
+use crate::model::query::SearchStats;
 use crate::model::record::Pair;
 use crate::search::buffers::{Buffers, with_buffers};
 use crate::store::Part;
@@ -22,13 +23,14 @@ const PAIRS_WITH_PAYLOADS: usize = 16;
 impl Joiner<'_> {
     /// Hands `receiver` all pairs within the cut-off. In a self-join the left has the lower id.
     pub(super) fn all_pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<SearchStats> {
+        let metric = self.terms.edit_metric();
         let with_payloads = !self.terms.skip_payloads;
         self.for_each_batch(|parts, batch, buffer| {
             let has_payloads = parts.iter().any(|part| part.body.stats().has_payloads);
             let at_a_time =
                 if with_payloads && has_payloads { PAIRS_WITH_PAYLOADS } else { usize::MAX };
             for matches in batch.chunks(at_a_time) {
-                let pairs = fetch_pairs(parts, matches, with_payloads, buffer)?;
+                let pairs = fetch_pairs(parts, matches, metric, with_payloads, buffer)?;
                 if self.is_self_join() {
                     for pair in pairs.iter_mut().filter(|pair| pair.left.id > pair.right.id) {
                         std::mem::swap(&mut pair.left, &mut pair.right);
@@ -46,7 +48,8 @@ impl Joiner<'_> {
         &self,
         take: impl Fn([&Part; 2], &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync,
     ) -> Result<SearchStats> {
-        let Terms { strategy, metric, .. } = self.terms;
+        let strategy = self.terms.strategy;
+        let metric = self.terms.edit_metric();
         self.for_each_piece(|number, piece| {
             let part = &self.left.parts[number];
             let mut stats = SearchStats::default();
@@ -107,14 +110,15 @@ impl Joiner<'_> {
 fn fetch_pairs<'a>(
     [left_part, right_part]: [&Part; 2],
     matches: &[[Match; 2]],
+    metric: EditMetric,
     with_payloads: bool,
     buffer: &'a mut Vec<Pair>,
 ) -> Result<&'a mut [Pair]> {
     buffer.resize_with(buffer.len().max(matches.len()), Pair::default);
     let pairs = &mut buffer[..matches.len()];
     for (pair, [left, right]) in pairs.iter_mut().zip(matches) {
-        left.reset(&mut pair.left, right.length);
-        right.reset(&mut pair.right, left.length);
+        left.reset(&mut pair.left, right.length, metric);
+        right.reset(&mut pair.right, left.length, metric);
     }
     let left_hits = pairs.iter_mut().map(|pair| &mut pair.left);
     left_part.body.fetch(matches.iter().map(|[left, _]| left), left_hits, with_payloads)?;

@@ -52,14 +52,18 @@ impl Joiner<'_> {
                 }
 
                 let mut left = Hit::default();
-                record.reset(&mut left, 0);
+                record.reset(&mut left, 0, terms.edit_metric());
                 let with_payloads = !terms.skip_payloads;
                 part.body.fetch([&record].into_iter(), [&mut left].into_iter(), with_payloads)?;
                 if let Some(unmatched) = self.unmatched.filter(|_| hits.is_empty()) {
                     self.deliver(unmatched, &left);
                 }
                 pairs.extend(hits.into_iter().map(|right| Pair {
-                    left: Hit { distance: right.distance, longer: right.longer, ..left.clone() },
+                    left: Hit {
+                        distance: right.distance,
+                        max_distance: right.max_distance,
+                        ..left.clone()
+                    },
                     right,
                 }));
                 if pairs.len() >= PAIRS_IN_A_BATCH {

@@ -72,7 +72,7 @@ impl Joiner<'_> {
             state.check_filter(self.filter)?;
             self.same.iter().try_for_each(|name| state.check_column(name))?;
         }
-        check_for_search(self.right(), strategy)
+        check_for_search(self.right(), &self.terms)
     }
 
     /// Calls `work` for every piece of the left state, with the position of the piece's part, until

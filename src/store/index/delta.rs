@@ -103,15 +103,16 @@ impl DeltaChunk {
     ) -> u64 {
         let floor = *round.distances.start();
         let ceiling = *round.distances.end();
-        let reach = sink.reach().min(ceiling);
-        let mut start = self.lengths.partition_point(|&l| l < needle.len().saturating_sub(reach));
+        let max_difference = round.metric.max_length_difference(sink.reach().min(ceiling));
+        let mut start =
+            self.lengths.partition_point(|&l| l < needle.len().saturating_sub(max_difference));
         let mut verified = 0;
         while let Some(&length) = self.lengths.get(start)
-            && length <= needle.len().saturating_add(reach)
+            && length <= needle.len().saturating_add(max_difference)
         {
             let end = start + self.lengths[start..].partition_point(|&other| other == length);
-            let flips =
-                Tally::most_flips(sink.limit(length).min(ceiling), length.abs_diff(needle.len()));
+            let limit = sink.limit(length).min(ceiling);
+            let flips = Tally::most_flips(limit, length.abs_diff(needle.len()), round.metric);
             survivors.clear();
             needle.tally().sift(
                 InstructionSet::chosen(),

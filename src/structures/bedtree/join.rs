@@ -151,11 +151,13 @@ impl LeftLeaf<'_> {
     fn may_pair_with(&self, child: &Child, right: &BedTree, pairing: &Pairing<'_>) -> bool {
         let a = &self.leaf.interval;
         let b = &child.interval;
+        let metric = pairing.round.metric;
         let limit = pairing.cut_off.limit(a.longest.into(), b.longest.into());
         // In a self-join only the later of two leaves reports their pairs, so none comes twice.
         (!pairing.is_same || child.first <= self.leaf.first)
-            && a.length_gap(b.shortest.into(), b.longest.into()) <= limit
-            && right.order.pair_bound(a, b, limit, pairing.round.metric) <= limit
+            && a.length_gap(b.shortest.into(), b.longest.into())
+                <= metric.max_length_difference(limit)
+            && right.order.pair_bound(a, b, limit, metric) <= limit
     }
 
     /// Reports the pairs between this leaf and the leaf `right`, which `reader` reads. Returns the
@@ -170,15 +172,16 @@ impl LeftLeaf<'_> {
         let is_same_leaf = pairing.is_same && right.page == self.leaf.page;
         let page = Page::read(reader, right.page, LEAF_LEVEL)?;
         let right_leaf = TextLeaf::parse(reader, &page)?;
+        let metric = pairing.round.metric;
         let mut slots = Vec::new();
         let mut verified = 0;
         for LeafRecord { record, tally, key } in &self.records {
             let leaf_limit = pairing.cut_off.limit(record.length, right.interval.longest.into());
             let length_gap = right.interval.length_gap(record.length, record.length);
-            if length_gap > leaf_limit {
+            if length_gap > metric.max_length_difference(leaf_limit) {
                 continue;
             }
-            let max_flips = Tally::most_flips(leaf_limit, length_gap);
+            let max_flips = Tally::most_flips(leaf_limit, length_gap, metric);
             slots.clear();
             right_leaf.filter_by_tally(*tally, max_flips, &mut slots);
             // Within one leaf, a record is paired only with those in earlier slots.
@@ -186,7 +189,6 @@ impl LeftLeaf<'_> {
                 let right_key = right_leaf.key(reader, slot as usize)?;
                 let length = right_key.chars().count() as u32;
                 let limit = pairing.cut_off.limit(record.length, length);
-                let metric = pairing.round.metric;
                 verified += 1;
                 if let Some(distance) = needle.set(key).distance(&right_key, length, limit, metric)
                 {

@@ -111,7 +111,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
         let interval = &child.interval;
         let length_gap = interval.length_gap(self.needle.len(), self.needle.len());
         let limit = self.limit(interval.longest.into());
-        if length_gap > limit {
+        if length_gap > self.round.metric.max_length_difference(limit) {
             return;
         }
         let order_bound = self.order_bound.as_ref().map_or(0, |bound| bound(interval, limit));
@@ -187,7 +187,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
         let leaf = TextLeaf::parse(reader, &page)?;
 
         let leaf_limit = self.limit(queued.longest.into());
-        let max_flips = Tally::most_flips(leaf_limit, queued.length_gap.into());
+        let max_flips = Tally::most_flips(leaf_limit, queued.length_gap.into(), round.metric);
         self.slots.clear();
         leaf.filter_by_tally(self.needle.tally(), max_flips, self.slots);
         self.slots.iter().for_each(|&slot| leaf.prefetch_key(slot as usize));
@@ -198,7 +198,8 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
             let length = if key.is_ascii() { key.len() } else { key.chars().count() } as u32;
             let limit = self.limit(length);
             // A key that its length alone rules out does not count as verified.
-            self.verified += u64::from(length.abs_diff(self.needle.len()) <= limit);
+            self.verified +=
+                u64::from(round.metric.tighten(limit, length, self.needle.len()).is_some());
             // An earlier round has already reported the keys that are closer than this one starts.
             if let Some(distance) = self.needle.distance(&key, length, limit, round.metric)
                 && distance >= *round.distances.start()

@@ -26,7 +26,7 @@ use super::range_set::{self, RangeSet};
 use super::step::TrieStep;
 use crate::io::Reader;
 use crate::model::error::Result;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 #[derive(Clone, Debug)]
 struct Matching {
@@ -132,7 +132,7 @@ impl MetaSearch {
         &mut self,
         nodes: &Nodes<'_, R>,
         codes: &[Option<u32>],
-        metric: Metric,
+        metric: EditMetric,
         max_work: usize,
     ) -> Result<Option<Vec<Matching>>> {
         let prefix_length = codes.len() as u32;

@@ -27,7 +27,7 @@ use super::range_set::{self, RangeSet, union};
 use super::step::TrieStep;
 use crate::io::{BATCH, Reader};
 use crate::model::error::Result;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 struct Cell {
     /// The nodes that a match or a swap leads to, sorted.
@@ -153,7 +153,7 @@ impl RangeSearch {
         nodes: &Nodes<'_, R>,
         codes: &[Option<u32>],
         edits: usize,
-        metric: Metric,
+        metric: EditMetric,
     ) -> Result<()> {
         let j = codes.len();
         let mut matched = vec![ROOT];

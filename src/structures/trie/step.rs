@@ -1,6 +1,6 @@
 //! The request that a search makes of a trie, once for each distance.
 
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::model::query::Strategy;
 
 /// One step of a search: a request for the best records at exactly one distance.
@@ -15,7 +15,7 @@ pub(crate) struct TrieStep<'a> {
     pub count: usize,
     /// Whether the distance is to a key's closest prefix, rather than to the whole key.
     pub is_completion: bool,
-    pub metric: Metric,
+    pub metric: EditMetric,
     /// [`Strategy::Meta`] selects META, and any other the range search.
     pub strategy: Strategy,
 }

@@ -9,7 +9,7 @@ use arrayvec::ArrayVec;
 
 use super::interval::{CODE_SIZE, Code, Interval};
 use super::string_order::{LowerBound, StringOrder};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// A code starts with the key's length, in big-endian bytes so that shorter keys sort first.
 const LENGTH_SIZE: usize = size_of::<u16>();
@@ -33,14 +33,14 @@ impl StringOrder for Dictionary {
         (code, Interval::point(length, code))
     }
 
-    fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_> {
+    fn lower_bound(&self, query: &str, metric: EditMetric) -> LowerBound<'_> {
         let query = Pattern::of_query(query);
         Box::new(move |interval, limit| {
             Pattern::of_interval(interval).map_or(0, |keys| keys.distance(&query, limit, metric))
         })
     }
 
-    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: Metric) -> u32 {
+    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: EditMetric) -> u32 {
         let patterns = Pattern::of_interval(a).zip(Pattern::of_interval(b));
         patterns.map_or(0, |(a, b)| a.distance(&b, limit, metric))
     }
@@ -103,7 +103,7 @@ impl Pattern {
     /// a path has used up the known symbols of either pattern, wildcards match whatever is left, so
     /// the rest costs only the difference of the remaining lengths. The result is the least such
     /// total over the last row and the last column. Only a band of diagonals is computed.
-    fn distance(&self, other: &Self, limit: u32, metric: Metric) -> u32 {
+    fn distance(&self, other: &Self, limit: u32, metric: EditMetric) -> u32 {
         let a = &self.known;
         let b = &other.known;
         let length_gap = self.length.abs_diff(other.length);

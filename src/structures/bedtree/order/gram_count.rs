@@ -10,7 +10,7 @@
 use super::grams::{gram_hashes, grams_changed_by_an_edit};
 use super::interval::{CODE_SIZE, Code, Interval};
 use super::string_order::{LowerBound, StringOrder};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 #[derive(Debug)]
 pub(super) struct GramCount {
@@ -69,7 +69,7 @@ impl GramCount {
         interval: &Interval,
         other_count: impl Fn(usize) -> Bounds,
         other_length: Bounds,
-        metric: Metric,
+        metric: EditMetric,
     ) -> u32 {
         // If one string is longer by d symbols, it has d more grams, so its surplus is that of the
         // shorter string plus d. Each sum therefore starts from how much longer the opposite string
@@ -111,7 +111,7 @@ impl StringOrder for GramCount {
         interval.high = std::array::from_fn(|bucket| interval.high[bucket].max(other.high[bucket]));
     }
 
-    fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_> {
+    fn lower_bound(&self, query: &str, metric: EditMetric) -> LowerBound<'_> {
         let counts = self.counts(query);
         let length = Bounds::exactly(query.chars().count() as u32);
         Box::new(move |interval, _limit| {
@@ -119,7 +119,7 @@ impl StringOrder for GramCount {
         })
     }
 
-    fn pair_bound(&self, a: &Interval, b: &Interval, _limit: u32, metric: Metric) -> u32 {
+    fn pair_bound(&self, a: &Interval, b: &Interval, _limit: u32, metric: EditMetric) -> u32 {
         let b_length = Bounds { least: b.shortest.into(), most: b.longest.into() };
         self.min_edits(a, |bucket| self.count_bounds(b, bucket), b_length, metric)
     }

@@ -12,7 +12,7 @@ use arrayvec::ArrayVec;
 use super::grams::{gram_hashes, grams_changed_by_an_edit};
 use super::interval::{CODE_SIZE, Code, Interval};
 use super::string_order::{LowerBound, StringOrder};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// Only grams at positions below this can be kept. A code stores the position plus one in a byte,
 /// so that 0 can end the list.
@@ -85,7 +85,7 @@ impl GramLocation {
         grams: &[Gram],
         other_may_have: impl Fn(Gram) -> bool,
         limit: u32,
-        metric: Metric,
+        metric: EditMetric,
     ) -> u32 {
         let grams_per_edit = grams_changed_by_an_edit(self.gram_length, metric);
         let is_possible = |&edits: &usize| {
@@ -115,7 +115,7 @@ impl GramLocation {
         grams: &[Gram],
         other_grams: &[Gram],
         limit: u32,
-        metric: Metric,
+        metric: EditMetric,
     ) -> u32 {
         let Some(last) = other_grams.last() else { return 0 };
         let largest_z_value = other_grams.iter().map(|gram| gram.z_value()).max().unwrap_or(0);
@@ -147,7 +147,7 @@ impl StringOrder for GramLocation {
         (code, Interval::point(length, code))
     }
 
-    fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_> {
+    fn lower_bound(&self, query: &str, metric: EditMetric) -> LowerBound<'_> {
         // The grams that the query would keep are not enough, because the counterpart of a key's
         // gram may not be among them. `min_edits` tries fewer edits than there are kept grams, so
         // it never looks further than that beyond the last position that can be kept.
@@ -158,7 +158,7 @@ impl StringOrder for GramLocation {
         })
     }
 
-    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: Metric) -> u32 {
+    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: EditMetric) -> u32 {
         let a_grams = shared_grams(a);
         let b_grams = shared_grams(b);
         let from_a = self.min_edits_to_shared(&a_grams, &b_grams, limit, metric);

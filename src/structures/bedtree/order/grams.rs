@@ -3,7 +3,7 @@
 //! A key is padded with n - 1 symbols on each side, and each run of n symbols is then a *gram*. A
 //! key of length l thus has l + n - 1 grams.
 
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// The symbol that a key is padded with. It is the first number that is no code point.
 const PADDING: u32 = 0x11_0000;
@@ -32,6 +32,6 @@ pub(super) fn gram_hashes(key: &str, gram_length: usize) -> impl Iterator<Item =
 
 /// The most consecutive grams that one edit can change. A swap touches two symbols, and so reaches
 /// one gram more than any other edit.
-pub(super) fn grams_changed_by_an_edit(gram_length: usize, metric: Metric) -> usize {
+pub(super) fn grams_changed_by_an_edit(gram_length: usize, metric: EditMetric) -> usize {
     gram_length + usize::from(metric.has_swaps())
 }

@@ -1,7 +1,7 @@
 //! What the tree needs from a string order.
 
 use super::interval::{Code, Interval};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 /// A function of an interval and a limit, made for one query. It returns a lower bound on the
 /// distance between the query and any string of the interval.
@@ -26,11 +26,11 @@ pub(crate) trait StringOrder: std::fmt::Debug + Send + Sync {
     }
 
     /// Prepares the bound for `query`, which a search then applies to many intervals.
-    fn lower_bound(&self, query: &str, metric: Metric) -> LowerBound<'_>;
+    fn lower_bound(&self, query: &str, metric: EditMetric) -> LowerBound<'_>;
 
     /// Returns a lower bound on the distance between any string of `a` and any string of `b`, on
     /// the same terms as a [`LowerBound`].
-    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: Metric) -> u32;
+    fn pair_bound(&self, a: &Interval, b: &Interval, limit: u32, metric: EditMetric) -> u32;
 
     /// Returns the smallest interval that covers both `interval` and `other`.
     fn union(&self, mut interval: Interval, other: &Interval) -> Interval {

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::{Code, Interval, StringOrder, order_of};
 use crate::distance::reference::{distance, edited, random_text};
 use crate::model::layout::{BedOptions, Order};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 
 #[derive(Debug)]
 struct Text {
@@ -46,7 +46,7 @@ fn assert_no_bound_is_too_high(order: Order) {
     let mut positive_pair_bounds = 0;
     for case in 0..1_500 {
         let order = random_order(&mut rng, order);
-        let metric = Metric::random(&mut rng);
+        let metric = EditMetric::random(&mut rng);
         let texts = similar_texts(&mut rng, &*order, case);
         // Each interval covers a few neighbours in the order, as that of a page does.
         let pages: Vec<&[Text]> = texts.chunks(1 + case % 3).collect();

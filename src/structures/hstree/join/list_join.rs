@@ -18,7 +18,6 @@ use crate::distance::{InstructionSet, Needle, Tally};
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::matches::{Match, Pairing, Round};
-use crate::model::metric::Metric;
 use crate::model::query::Strategy;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::run::{RowLocation, Run};
@@ -169,7 +168,7 @@ pub(super) fn join_lists(
         outer,
         inner,
         limit,
-        max_flips: Tally::most_flips(limit, length_difference),
+        max_flips: Tally::most_flips(limit, length_difference, pairing.round.metric),
         is_same_group: pairing.is_same && outer.number == inner.number,
         pairing,
         needle,
@@ -288,9 +287,12 @@ impl<O: Reader, I: Reader> ListJoin<'_, '_, O, I> {
             }
             self.verified += 1;
             let needle = self.needle.set(key);
-            if let Some(distance) =
-                needle.distance(inner_key, inner_length as u32, self.limit, Metric::Levenshtein)
-            {
+            if let Some(distance) = needle.distance(
+                inner_key,
+                inner_length as u32,
+                self.limit,
+                self.pairing.round.metric,
+            ) {
                 let partner = self.inner.match_at(inner_rows.rows[survivor as usize], distance)?;
                 (self.pairing.emit)(&self.outer.match_at(outer_rows.rows[index], 0)?, partner);
             }

@@ -43,8 +43,11 @@ impl Run {
             for number in other.groups_nearest_first(length) {
                 let other_length = u32::from(other.root.groups[number].length);
                 let limit = pairing.cut_off.limit(length, other_length);
+                let Some(limit) = pairing.round.metric.tighten(limit, length, other_length) else {
+                    continue;
+                };
                 let is_later_group = pairing.is_same && number > range.group;
-                if length.abs_diff(other_length) > limit || is_later_group {
+                if is_later_group {
                     continue;
                 }
                 let inner = JoinedGroup::open(other, &other_reader, number)?;

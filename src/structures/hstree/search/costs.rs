@@ -6,6 +6,7 @@
 use super::group_search::GroupSearch;
 use crate::distance::{BLOCK_ROWS, STRIPE};
 use crate::io::{BLOCK_SIZE, Reader};
+use crate::model::metric::EditMetric;
 use crate::structures::hstree::shape::Side;
 
 /// A range of up to this many ranks is verified without reading its signatures, because one pass
@@ -71,7 +72,10 @@ impl Costs {
     #[inline]
     pub fn new<R: Reader>(search: &GroupSearch<'_, R>) -> Self {
         let length = search.group.length() as f32;
-        let limit = search.limit as f32;
+        // Two indel edits replace one symbol, so the filter and the verifier get about as far as
+        // they would with half the limit.
+        let limit =
+            search.limit as f32 * if search.metric == EditMetric::Indel { 0.5 } else { 1.0 };
         let miss_rate = search.reader.file().miss_rate();
         let stride = search.group.entry.stride() as f32;
         let disk_row = miss_rate * DISK_SEQUENTIAL_NS * stride / BLOCK_SIZE as f32;

@@ -1,7 +1,7 @@
 //! The context that every stage of a search shares: one query against one group of a run.
 
 use crate::distance::Pattern;
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::run::Run;
 
@@ -20,7 +20,7 @@ pub(super) struct GroupSearch<'a, R> {
     /// No filter may lose a row within this distance. The sink's own limit may fall below it
     /// while the search runs.
     pub limit: u32,
-    pub metric: Metric,
+    pub metric: EditMetric,
     /// Only rows with a lower number than this are wanted. It is less than the size of the group
     /// only in a self-join.
     pub row_end: u32,

@@ -168,6 +168,7 @@ impl Run {
         let Scratch { patterns, group_buffers, one_edit, generator, examine } = scratch;
         let min_distance = *round.distances.start();
         let max_distance = *round.distances.end();
+        let metric = round.metric;
         let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
         examine.verified = 0;
         loop {
@@ -175,11 +176,13 @@ impl Run {
             for GroupRows { group: group_number, end } in groups.by_ref() {
                 let entry = &self.root.groups[group_number];
                 let row_length = u32::from(entry.length);
-                if row_length.abs_diff(length) > max_distance.min(sink.reach()) {
+                let reach = max_distance.min(sink.reach());
+                if row_length.abs_diff(length) > metric.max_length_difference(reach) {
                     break;
                 }
-                // No distance exceeds the longer length, which keeps an unbounded limit small.
-                let limit = sink.limit(row_length).min(max_distance).min(row_length.max(length));
+                // Tightening also keeps an unbounded limit small.
+                let limit = sink.limit(row_length).min(max_distance);
+                let Some(limit) = metric.tighten(limit, row_length, length) else { continue };
                 let width = entry.width as usize;
                 let Some(pattern) = patterns.get(width).filter(|_| limit >= min_distance) else {
                     continue;
@@ -190,8 +193,8 @@ impl Run {
                 // the query has none, that symbol must be written in, on top of any deletions.
                 let query_is_narrower =
                     width > 0 && patterns.get(width - 1).is_some_and(|it| it.foreign() == 0);
-                if pattern.foreign() as u32 + row_length.saturating_sub(length) > limit
-                    || u32::from(query_is_narrower) + length.saturating_sub(row_length) > limit
+                if pattern.foreign() as u32 > metric.max_removed(limit, length, row_length)
+                    || u32::from(query_is_narrower) > metric.max_removed(limit, row_length, length)
                 {
                     continue;
                 }
@@ -202,7 +205,7 @@ impl Run {
                     group_number,
                     pattern,
                     limit,
-                    metric: round.metric,
+                    metric,
                     row_end: end.min(entry.rows),
                 });
                 if batch.is_full() {

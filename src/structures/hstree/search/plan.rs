@@ -20,6 +20,7 @@ use super::probes::{Probes, ShiftSet};
 use crate::distance::LANES;
 use crate::io::Reader;
 use crate::model::error::Result;
+use crate::model::metric::EditMetric;
 use crate::model::query::Strategy;
 use crate::structures::hstree::shape::{MAX_LEAVES, MAX_NODES, Node, Side};
 
@@ -139,7 +140,14 @@ impl InitialPlan {
         // two probes.
         let difference = search.pattern.len().abs_diff(search.group.length()) as u32;
         let shifts = (search.limit.pow(2) - difference.pow(2)) / 2 + total_share;
-        let probe_count = shifts << u32::from(search.metric.has_swaps());
+        let probe_count = match search.metric {
+            EditMetric::Levenshtein => shifts,
+            // Each shift is probed with and without a swap.
+            EditMetric::Osa => 2 * shifts,
+            // Each node is probed at every other shift, or at none but 0.
+            EditMetric::Indel => (shifts + total_share) / 2,
+            EditMetric::Hamming => total_share,
+        };
         let costs = Costs::new(search);
         // A scan is at its cheapest if the signatures let no row through.
         let scan_may_win =

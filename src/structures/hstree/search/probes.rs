@@ -9,6 +9,7 @@ use super::group_search::GroupSearch;
 use crate::distance::LANES;
 use crate::io::{Reader, Span};
 use crate::model::error::Result;
+use crate::model::metric::EditMetric;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::segment_map::{ListRef, hash};
 use crate::structures::hstree::shape::{MAX_LEAVES, MAX_NODES, Node, Side, byte_range};
@@ -33,6 +34,9 @@ impl ShiftSet {
     /// - |d| ≤ `max_edits`, because the edits before the segment cause the shift.
     /// - |D − d| ≤ t − `min_edits`, because the edits after it make up the rest of D.
     /// - |d| + |D − d| ≤ t, so d lies between 0 and D, or at most (t − |D|) / 2 outside.
+    ///
+    /// Hamming's edits cause no shift. Each indel edit changes the shift by one, so a known number
+    /// of them leaves only the shifts of that parity.
     #[inline]
     pub fn after_edits<R>(search: &GroupSearch<'_, R>, min_edits: u32, max_edits: u32) -> Self {
         let limit = search.limit as i32;
@@ -42,7 +46,15 @@ impl ShiftSet {
         let slack = (limit - difference.abs()) / 2;
         let low = (-edits_before).max(difference - edits_after).max(difference.min(0) - slack);
         let high = edits_before.min(difference + edits_after).min(difference.max(0) + slack);
-        Self::between(low, high)
+        let shifts = Self::between(low, high);
+        match search.metric {
+            EditMetric::Hamming => Self(shifts.0 & Self::between(0, 0).0),
+            EditMetric::Indel if min_edits == max_edits => {
+                const EVEN_BITS: u16 = 0x5555;
+                Self(shifts.0 & EVEN_BITS << ((min_edits + MAX_SHIFT as u32) % 2))
+            }
+            _ => shifts,
+        }
     }
 
     /// The shifts `low..=high`, as far as they are within [`MAX_SHIFT`].

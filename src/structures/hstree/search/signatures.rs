@@ -27,8 +27,8 @@ const MAX_SAMPLED_PASS_RATE: f32 = 0.99;
 
 /// The signature filter for `limit`, if the group has signatures and they are worth reading.
 pub(super) fn useful_filter<R>(search: &GroupSearch<'_, R>, limit: u32) -> Option<PlaneFilter> {
-    let GroupSearch { group, pattern, .. } = *search;
-    Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit))
+    let GroupSearch { group, pattern, metric, .. } = *search;
+    Some(PlaneFilter::new(group.scheme.as_ref()?, pattern, group.length(), limit, metric))
         .filter(PlaneFilter::is_useful)
 }
 
