@@ -17,15 +17,15 @@ pub(crate) struct Goal {
     ///
     /// Only filters ask for this, so under [`EditMetric::Indel`] they are given the Levenshtein
     /// distance, which is a lower bound. That spares the indel kernels a second mode.
-    pub partial: bool,
+    pub to_prefix: bool,
     pub metric: EditMetric,
 }
 
 impl Goal {
-    /// Returns the goal that the kernels are given in place of this one; see [`Self::partial`].
+    /// Returns the goal that the kernels are given in place of this one; see [`Self::to_prefix`].
     #[inline]
     pub(super) fn for_kernels(self) -> Self {
-        let is_relaxed = self.partial && self.metric == EditMetric::Indel;
+        let is_relaxed = self.to_prefix && self.metric == EditMetric::Indel;
         Self { metric: if is_relaxed { EditMetric::Levenshtein } else { self.metric }, ..self }
     }
 }
@@ -49,7 +49,7 @@ impl Band {
         let final_diagonal = query_length as isize - length as isize;
         // Detecting a swap takes the comparisons of the diagonals on either side.
         let margin = isize::from(metric.has_swaps());
-        if goal.partial {
+        if goal.to_prefix {
             // The path may end on any diagonal up to the final one, and pays an edit for each
             // diagonal that it moves away from 0.
             let limit = goal.limit.min(length.max(query_length) as u32);

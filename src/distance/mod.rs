@@ -46,14 +46,14 @@ mod verifier;
 
 pub(crate) use class_counts::ClassCounts;
 pub(crate) use filters::planes::{
-    BLOCK_ROWS, PlaneBlock, PlaneFilter, RowSet, transpose_into_planes,
+    BLOCK_ROWS, BlockRows, PlaneBlock, PlaneFilter, transpose_into_planes,
 };
 pub(crate) use filters::signature::{Feature, SIGNATURE_BITS, Scheme};
 pub(crate) use filters::tally::Tally;
 pub(crate) use goal::Goal;
 pub(crate) use kernels::tiles::{LANES, STRIPE};
 pub(crate) use needle::Needle;
-pub(crate) use one_edit::{OneEdit, SLACK};
+pub(crate) use one_edit::{ONE_EDIT_PADDING, OneEdit};
 pub(crate) use pattern::{Direction, Pattern};
 pub(crate) use simd::{InstructionSet, prefetch};
 pub(crate) use verifier::Verifier;

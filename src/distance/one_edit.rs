@@ -16,7 +16,7 @@ use crate::model::metric::EditMetric;
 
 /// How many bytes must follow a row in its slice, so that a window can be loaded anywhere in the
 /// row. Their values do not matter.
-pub(crate) const SLACK: usize = 8;
+pub(crate) const ONE_EDIT_PADDING: usize = 8;
 
 /// A query, prepared for rows of one length.
 pub(crate) struct OneEdit<'a> {

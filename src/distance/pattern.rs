@@ -120,7 +120,7 @@ impl Pattern {
     /// How many of the query's symbols this width cannot encode. No row of the width has such a
     /// symbol, so each costs an edit of its own.
     #[inline]
-    pub fn foreign(&self) -> usize {
+    pub fn foreign_symbols(&self) -> usize {
         self.foreign_symbols
     }
 

@@ -165,7 +165,7 @@ mod tests {
         };
         let distance = |text: &Vec<char>| {
             let line = last_row(&read(text), &read(query), goal.for_kernels().metric);
-            if goal.partial { *line.iter().min().unwrap() } else { line[query.len()] }
+            if goal.to_prefix { *line.iter().min().unwrap() } else { line[query.len()] }
         };
         let expected: Vec<_> = texts
             .iter()
@@ -223,7 +223,7 @@ mod tests {
             let texts = near(&mut rng, letters, &base, count, 6);
             let limit = if case % 50 == 0 { u32::MAX } else { rng.u32(..edits as u32 + 5) };
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
-            let goal = Goal { length, limit, direction, partial: rng.bool(), metric };
+            let goal = Goal { length, limit, direction, to_prefix: rng.bool(), metric };
             check(&mut rng, width, &query, &texts, goal);
         }
     }
@@ -243,7 +243,7 @@ mod tests {
             let limit = rng.u32(..20);
             let metric = EditMetric::random(&mut rng);
             let goal =
-                Goal { length, limit, direction: Direction::Forward, partial: false, metric };
+                Goal { length, limit, direction: Direction::Forward, to_prefix: false, metric };
             within += check(&mut rng, width, &query, &texts, goal);
         }
         assert!(within > 10_000);
@@ -258,7 +258,7 @@ mod tests {
             .chain([(EditMetric::Hamming, (longest, longest))]);
         for (metric, (length, query_length)) in cases {
             let direction = Direction::Forward;
-            let goal = Goal { length, limit: u32::MAX, direction, partial: false, metric };
+            let goal = Goal { length, limit: u32::MAX, direction, to_prefix: false, metric };
             let query = vec!['a'; query_length];
             let texts = [vec!['b'; length]];
             assert_eq!(check(&mut Rng::with_seed(5), Width::One, &query, &texts, goal), 1);

@@ -53,7 +53,7 @@ pub(crate) fn transpose_into_planes(signatures: &[u64]) -> PlaneBlock {
 
 /// Consecutive rows within one block.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct RowSet {
+pub(crate) struct BlockRows {
     /// The number of the block's first row, a multiple of [`BLOCK_ROWS`].
     pub first: u32,
     /// The rows are `from..to`, counted from the start of the block.
@@ -61,7 +61,7 @@ pub(crate) struct RowSet {
     pub to: u16,
 }
 
-impl RowSet {
+impl BlockRows {
     /// Splits `rows` at the boundaries between blocks.
     #[inline]
     pub fn covering(mut rows: Range<u32>) -> impl Iterator<Item = Self> {
@@ -224,7 +224,7 @@ impl PlaneFilter {
     pub fn apply(
         &self,
         instructions: InstructionSet,
-        blocks: &[(&PlaneBlock, RowSet)],
+        blocks: &[(&PlaneBlock, BlockRows)],
         survivors: &mut Vec<u32>,
     ) {
         instructions.run(FilterBlocks { filter: self, blocks, survivors });
@@ -234,7 +234,7 @@ impl PlaneFilter {
 /// The kernel of [`PlaneFilter::apply`].
 struct FilterBlocks<'a> {
     filter: &'a PlaneFilter,
-    blocks: &'a [(&'a PlaneBlock, RowSet)],
+    blocks: &'a [(&'a PlaneBlock, BlockRows)],
     survivors: &'a mut Vec<u32>,
 }
 
@@ -408,7 +408,7 @@ mod tests {
             let metric = EditMetric::random(&mut rng);
             let filter = PlaneFilter::new(&scheme, &pattern, length, limit, metric);
             let from = if rng.bool() { 0 } else { rng.u16(..texts.len() as u16) };
-            let rows = RowSet { first: 0, from, to: texts.len() as u16 };
+            let rows = BlockRows { first: 0, from, to: texts.len() as u16 };
             let signature = scheme.sign(pattern.class_counts());
 
             for instructions in InstructionSet::available() {

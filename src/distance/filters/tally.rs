@@ -42,7 +42,7 @@ impl Tally {
     /// Appends to `survivors` the indexes of the `tallies` that differ from this one in at most
     /// `max_flips` bits.
     #[inline]
-    pub fn sift<const SIZE: usize>(
+    pub fn filter<const SIZE: usize>(
         self,
         instructions: InstructionSet,
         tallies: &[[u8; SIZE]],
@@ -56,7 +56,7 @@ impl Tally {
     /// `length_difference`. That many of the edits are insertions or deletions, and flip only one.
     /// Under the indel metric all of them are.
     #[inline]
-    pub fn most_flips(limit: u32, length_difference: u32, metric: EditMetric) -> u32 {
+    pub fn max_flips(limit: u32, length_difference: u32, metric: EditMetric) -> u32 {
         if metric == EditMetric::Indel {
             return limit;
         }
@@ -64,7 +64,7 @@ impl Tally {
     }
 }
 
-/// The kernel of [`Tally::sift`].
+/// The kernel of [`Tally::filter`].
 struct FilterTallies<'a, const SIZE: usize> {
     query: [u8; SIZE],
     tallies: &'a [[u8; SIZE]],
@@ -117,16 +117,16 @@ mod tests {
             let text = edited(&mut rng, letters, &query, case % 7);
             let difference = query.len().abs_diff(text.len()) as u32;
             let metric = EditMetric::random(&mut rng);
-            let flips = Tally::most_flips(distance(&query, &text, metric), difference, metric);
+            let flips = Tally::max_flips(distance(&query, &text, metric), difference, metric);
             let [query, text] = [query, text].map(|text| Tally::of(&String::from_iter(text)));
             for instructions in InstructionSet::available() {
                 let mut survivors = Vec::new();
-                query.sift::<8>(instructions, &[text.to_bytes(); 70], flips, &mut survivors);
-                query.sift::<4>(instructions, &[text.to_bytes()], flips, &mut survivors);
+                query.filter::<8>(instructions, &[text.to_bytes(); 70], flips, &mut survivors);
+                query.filter::<4>(instructions, &[text.to_bytes()], flips, &mut survivors);
                 assert_eq!(survivors, Vec::from_iter((0..70).chain([0])));
             }
             let mut equal = Vec::new();
-            query.sift::<8>(InstructionSet::chosen(), &[text.to_bytes()], 0, &mut equal);
+            query.filter::<8>(InstructionSet::chosen(), &[text.to_bytes()], 0, &mut equal);
             rejected += usize::from(equal.is_empty());
         }
         assert!(rejected > 2_000);

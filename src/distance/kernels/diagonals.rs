@@ -92,7 +92,7 @@ impl<const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel
 
         for edits in 0..=limit {
             // A path to a prefix of the query need not return to the final diagonal.
-            let max_return = if goal.partial { isize::MAX / 2 } else { limit - edits };
+            let max_return = if goal.to_prefix { isize::MAX / 2 } else { limit - edits };
             let lowest = (-edits).max(final_diagonal - max_return);
             let highest = edits.min(final_diagonal + max_return);
             let diagonals = lowest..highest + 1;
@@ -140,7 +140,7 @@ impl<const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel
                 let passable = simd.or(furthest, simd.load(&matches[slot(diagonal)].0));
                 let extended = simd.and(passable, simd.not(simd.add(passable, one)));
                 reach[slot(diagonal)] = simd.store(extended);
-                if diagonal == final_diagonal || (goal.partial && diagonal < final_diagonal) {
+                if diagonal == final_diagonal || (goal.to_prefix && diagonal < final_diagonal) {
                     final_reach = simd.or(final_reach, extended);
                 }
                 lower = same;

@@ -51,7 +51,7 @@ pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> b
         && pattern.width() == Width::One
         && !pattern.symbol_table(Direction::Forward).symbols.is_empty()
         && goal.direction == Direction::Forward
-        && !goal.partial
+        && !goal.to_prefix
         && goal.metric != EditMetric::Hamming
         // With a higher limit, every row is within it.
         && band.limit < goal.metric.max_distance(goal.length as u32, pattern.len() as u32)

@@ -72,7 +72,7 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
         let mut within = used_lanes(rows.len());
         // For each row within the limit, a lower bound on its distance, which is exact after the
         // last stripe. Empty rows have no stripe, so it starts as their distance.
-        let mut distances = simd.splat(if goal.partial { 0 } else { columns as u16 });
+        let mut distances = simd.splat(if goal.to_prefix { 0 } else { columns as u16 });
         line[0] = Stored::ZERO;
         // The last column of `line` that has a value.
         let mut last_filled = 0;
@@ -117,7 +117,7 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
                 );
             }
 
-            if goal.partial {
+            if goal.to_prefix {
                 // The goal is the query's closest prefix, so a path may end in any column. Its cost
                 // never falls, and it meets this line or swaps over a cell that costs no more.
                 distances = simd.load(&line[left].0);

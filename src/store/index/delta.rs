@@ -112,9 +112,9 @@ impl DeltaChunk {
         {
             let end = start + self.lengths[start..].partition_point(|&other| other == length);
             let limit = sink.limit(length).min(ceiling);
-            let flips = Tally::most_flips(limit, length.abs_diff(needle.len()), round.metric);
+            let flips = Tally::max_flips(limit, length.abs_diff(needle.len()), round.metric);
             survivors.clear();
-            needle.tally().sift(
+            needle.tally().filter(
                 InstructionSet::chosen(),
                 &self.tallies[start..end],
                 flips,

@@ -181,7 +181,7 @@ impl LeftLeaf<'_> {
             if length_gap > metric.max_length_difference(leaf_limit) {
                 continue;
             }
-            let max_flips = Tally::most_flips(leaf_limit, length_gap, metric);
+            let max_flips = Tally::max_flips(leaf_limit, length_gap, metric);
             slots.clear();
             right_leaf.filter_by_tally(*tally, max_flips, &mut slots);
             // Within one leaf, a record is paired only with those in earlier slots.

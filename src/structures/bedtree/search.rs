@@ -187,7 +187,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
         let leaf = TextLeaf::parse(reader, &page)?;
 
         let leaf_limit = self.limit(queued.longest.into());
-        let max_flips = Tally::most_flips(leaf_limit, queued.length_gap.into(), round.metric);
+        let max_flips = Tally::max_flips(leaf_limit, queued.length_gap.into(), round.metric);
         self.slots.clear();
         leaf.filter_by_tally(self.needle.tally(), max_flips, self.slots);
         self.slots.iter().for_each(|&slot| leaf.prefetch_key(slot as usize));

@@ -164,9 +164,9 @@ impl<'a> TextLeaf<'a> {
     pub fn filter_by_tally(&self, tally: Tally, max_flips: u32, slots: &mut Vec<u32>) {
         let instructions = InstructionSet::chosen();
         if self.widths.tally == SHORT_TALLY {
-            tally.sift::<SHORT_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
+            tally.filter::<SHORT_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
         } else {
-            tally.sift::<FULL_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
+            tally.filter::<FULL_TALLY>(instructions, self.tallies.as_chunks().0, max_flips, slots);
         }
     }
 

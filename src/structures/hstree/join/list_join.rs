@@ -168,7 +168,7 @@ pub(super) fn join_lists(
         outer,
         inner,
         limit,
-        max_flips: Tally::most_flips(limit, length_difference, pairing.round.metric),
+        max_flips: Tally::max_flips(limit, length_difference, pairing.round.metric),
         is_same_group: pairing.is_same && outer.number == inner.number,
         pairing,
         needle,
@@ -273,7 +273,12 @@ impl<O: Reader, I: Reader> ListJoin<'_, '_, O, I> {
         let partners = partners_end.saturating_sub(inner_rows.first_rank) as usize;
         let tallies = &inner_rows.tallies[..inner_rows.len().min(partners)];
         self.survivors.clear();
-        Tally::of(key).sift(InstructionSet::chosen(), tallies, self.max_flips, &mut self.survivors);
+        Tally::of(key).filter(
+            InstructionSet::chosen(),
+            tallies,
+            self.max_flips,
+            &mut self.survivors,
+        );
 
         for &survivor in &self.survivors {
             let inner_key = inner_rows.key(survivor as usize);

@@ -156,7 +156,8 @@ impl CandidateGenerator {
             Side::Right => half.start += usize::from(metric.has_swaps()),
         }
         let direction = side.direction();
-        let goal = Goal { length: half.len(), limit: max_edits, direction, partial: true, metric };
+        let goal =
+            Goal { length: half.len(), limit: max_edits, direction, to_prefix: true, metric };
         for addresses in self.addresses.chunks(BATCH) {
             addresses.clone_into(&mut self.rows);
             group.ranks_to_rows(reader, side, &mut self.rows)?;

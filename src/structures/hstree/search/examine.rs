@@ -16,7 +16,7 @@ use super::costs::MAX_UNFILTERED_ROWS;
 use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue, useful_filter};
 use super::verify::{report_matches, verify_rows};
-use crate::distance::{Direction, Goal, InstructionSet, PlaneFilter, RowSet, STRIPE, Verifier};
+use crate::distance::{BlockRows, Direction, Goal, InstructionSet, PlaneFilter, STRIPE, Verifier};
 use crate::io::{BATCH, Reader, Span};
 use crate::model::error::Result;
 use crate::model::matches::Sink;
@@ -92,7 +92,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
             length,
             limit: search.limit.min(sink.limit(length as u32)),
             direction: Direction::Forward,
-            partial: false,
+            to_prefix: false,
             metric: search.metric,
         };
         Self { search, min_distance, goal, filter: None, buffers, sink }
@@ -129,7 +129,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         let rank_end = if side == Side::Left { self.search.row_end } else { u32::MAX };
         for range in ranges.iter().map(|range| range.start.min(rank_end)..range.end.min(rank_end)) {
             let is_long = range.end - range.start > MAX_UNFILTERED_ROWS;
-            for block in RowSet::covering(range) {
+            for block in BlockRows::covering(range) {
                 // The limit may have fallen so far that this round has nothing left to report.
                 if self.goal.limit < self.min_distance {
                     break;

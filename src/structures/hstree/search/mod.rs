@@ -191,9 +191,9 @@ impl Run {
                 // such row can hold must be replaced or deleted, on top of the insertions that a
                 // longer row needs. And a wide row has a symbol that narrower rows cannot hold: if
                 // the query has none, that symbol must be written in, on top of any deletions.
-                let query_is_narrower =
-                    width > 0 && patterns.get(width - 1).is_some_and(|it| it.foreign() == 0);
-                if pattern.foreign() as u32 > metric.max_removed(limit, length, row_length)
+                let query_is_narrower = width > 0
+                    && patterns.get(width - 1).is_some_and(|it| it.foreign_symbols() == 0);
+                if pattern.foreign_symbols() as u32 > metric.max_removed(limit, length, row_length)
                     || u32::from(query_is_narrower) > metric.max_removed(limit, row_length, length)
                 {
                     continue;

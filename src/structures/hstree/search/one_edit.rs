@@ -14,7 +14,7 @@ use super::examine::ExamineBuffers;
 use super::group_search::{GROUP_BATCH, GroupSearch};
 use super::signatures::{SignatureQueue, useful_filter};
 use super::verify::{RowMatch, report_matches};
-use crate::distance::{OneEdit, SLACK};
+use crate::distance::{ONE_EDIT_PADDING, OneEdit};
 use crate::io::{BATCH, BLOCK_SIZE, Reader, Span};
 use crate::model::error::Result;
 use crate::model::matches::Sink;
@@ -35,7 +35,7 @@ const MAX_PROBES_PER_GROUP: usize = 3;
 const PREFETCHED_LINES: usize = 8;
 
 /// How many bytes of a scattered row are prefetched: two of the words that [`OneEdit`] reads.
-const PREFETCHED_ROW_BYTES: usize = 2 * SLACK;
+const PREFETCHED_ROW_BYTES: usize = 2 * ONE_EDIT_PADDING;
 
 /// A level-1 list whose half has the same hash as one end of the query.
 struct CandidateList {
@@ -216,8 +216,8 @@ impl OneEditSearch {
             if let Some(scattered) = list.scattered.clone() {
                 *verified += scattered.len() as u64;
                 for &row in &self.scattered_rows[scattered] {
-                    let bytes =
-                        reader.read(Span { size: stride + SLACK, ..group.row_span(row) })?;
+                    let bytes = reader
+                        .read(Span { size: stride + ONE_EDIT_PADDING, ..group.row_span(row) })?;
                     if let Some(distance) = query.distance(&bytes) {
                         add_match(row, distance);
                     }
@@ -241,7 +241,7 @@ impl CandidateList {
     /// the rows of a left list lie together.
     #[inline]
     fn contiguous_span(&self, group: &Group) -> Option<Span> {
-        let size = self.ranks.len() * group.entry.stride() + SLACK;
+        let size = self.ranks.len() * group.entry.stride() + ONE_EDIT_PADDING;
         (self.side == Side::Left && size <= BLOCK_SIZE)
             .then(|| Span { size, ..group.row_span(self.ranks.start) })
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::group_search::GroupSearch;
-use crate::distance::{BLOCK_ROWS, InstructionSet, PlaneBlock, PlaneFilter, RowSet};
+use crate::distance::{BLOCK_ROWS, BlockRows, InstructionSet, PlaneBlock, PlaneFilter};
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::structures::hstree::format::Group;
@@ -38,7 +38,7 @@ pub(super) fn useful_filter<R>(search: &GroupSearch<'_, R>, limit: u32) -> Optio
 pub(super) struct SignatureQueue {
     instructions: InstructionSet,
     /// The ranks that wait for the filter, in at most [`MAX_QUEUED_BLOCKS`] sets of one block each.
-    pub unfiltered: Vec<RowSet>,
+    pub unfiltered: Vec<BlockRows>,
     /// The ranks that have passed the filter, or were let past it.
     pub passed: Vec<u32>,
 }
@@ -67,7 +67,7 @@ impl SignatureQueue {
         for span in spans {
             guards.push(reader.read(span)?);
         }
-        let mut blocks = ArrayVec::<(&PlaneBlock, RowSet), MAX_QUEUED_BLOCKS>::new();
+        let mut blocks = ArrayVec::<(&PlaneBlock, BlockRows), MAX_QUEUED_BLOCKS>::new();
         blocks.extend(
             guards.iter().filter_map(|guard| guard.first_chunk()).zip(self.unfiltered.drain(..)),
         );
@@ -85,7 +85,7 @@ impl SignatureQueue {
         ranks: Range<u32>,
     ) -> Result<&mut [u32]> {
         self.clear();
-        self.unfiltered.extend(RowSet::covering(ranks));
+        self.unfiltered.extend(BlockRows::covering(ranks));
         self.filter_queued(reader, planes, filter)?;
         Ok(&mut self.passed)
     }
@@ -107,7 +107,7 @@ impl SignatureQueue {
             let block = (2 * sample + 1) * blocks / (2 * samples);
             let first = block * BLOCK_ROWS as u32;
             let block_rows = (rows - first).min(BLOCK_ROWS as u32);
-            self.unfiltered.push(RowSet { first, from: 0, to: block_rows as u16 });
+            self.unfiltered.push(BlockRows { first, from: 0, to: block_rows as u16 });
             sampled_rows += block_rows;
         }
         self.filter_queued(search.reader, planes, &filter)?;
