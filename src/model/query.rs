@@ -3,8 +3,8 @@
 use std::ops::AddAssign;
 
 use crate::model::error::{Error, ErrorKind, Result};
-use crate::model::metric::{EditMetric, Metric};
 use crate::model::filter::Filter;
+use crate::model::metric::{EditMetric, Metric};
 use crate::model::ratio::Ratio;
 
 /// How many hits a query returns when it has neither a cut-off nor a count.

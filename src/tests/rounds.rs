@@ -3,7 +3,7 @@
 use super::model::{build, for_each_layout};
 use crate::distance::InstructionSet;
 use crate::model::matches::{Match, Round, Sink};
-use crate::model::metric::Metric;
+use crate::model::metric::EditMetric;
 use crate::store::{Directory, Scratch};
 use crate::{BuildOptions, Record, Strategy};
 
@@ -34,7 +34,7 @@ fn a_round_reports_no_other_distance(options: BuildOptions) {
     for strategy in [Strategy::Auto, Strategy::Scan, Strategy::HsTree] {
         for distance in 0..=3 {
             let round =
-                Round { distances: distance..=distance, strategy, metric: Metric::Levenshtein };
+                Round { distances: distance..=distance, strategy, metric: EditMetric::Levenshtein };
             let mut found = Distances(Vec::new());
             for part in &snapshot.0.parts {
                 part.search("abcdef", 6, &round, scratch, &mut found).unwrap();

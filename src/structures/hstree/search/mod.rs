@@ -120,22 +120,17 @@ impl Run {
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
         let min_distance = *round.distances.start();
-        let max_distance = *round.distances.end();
         let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
         examine.verified = 0;
         with_reader!(&self.file, |reader| {
             for group_number in self.groups_nearest_first(length) {
                 let entry = &self.root.groups[group_number];
                 let row_length = u32::from(entry.length);
-                if row_length.abs_diff(length) > max_distance.min(sink.reach()) {
+                if is_out_of_reach(row_length, length, round, sink) {
                     break;
                 }
-                let limit = sink.limit(row_length).min(max_distance).min(row_length.max(length));
-                let is_in_reach =
-                    |_: &&Pattern| limit >= min_distance.max(row_length.abs_diff(length));
-                let Some(pattern) = patterns.get(entry.width as usize).filter(is_in_reach) else {
-                    continue;
-                };
+                let Some(limit) = group_limit(row_length, length, round, sink) else { continue };
+                let Some(pattern) = patterns.get(entry.width as usize) else { continue };
                 let search = GroupSearch {
                     run: self,
                     reader: &reader,
@@ -167,7 +162,6 @@ impl Run {
     ) -> Result<u64> {
         let Scratch { patterns, group_buffers, one_edit, generator, examine } = scratch;
         let min_distance = *round.distances.start();
-        let max_distance = *round.distances.end();
         let metric = round.metric;
         let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
         examine.verified = 0;
@@ -176,17 +170,12 @@ impl Run {
             for GroupRows { group: group_number, end } in groups.by_ref() {
                 let entry = &self.root.groups[group_number];
                 let row_length = u32::from(entry.length);
-                let reach = max_distance.min(sink.reach());
-                if row_length.abs_diff(length) > metric.max_length_difference(reach) {
+                if is_out_of_reach(row_length, length, round, sink) {
                     break;
                 }
-                // Tightening also keeps an unbounded limit small.
-                let limit = sink.limit(row_length).min(max_distance);
-                let Some(limit) = metric.tighten(limit, row_length, length) else { continue };
+                let Some(limit) = group_limit(row_length, length, round, sink) else { continue };
                 let width = entry.width as usize;
-                let Some(pattern) = patterns.get(width).filter(|_| limit >= min_distance) else {
-                    continue;
-                };
+                let Some(pattern) = patterns.get(width) else { continue };
                 // Two lower bounds can rule out the whole group. Each symbol of the query that no
                 // such row can hold must be replaced or deleted, on top of the insertions that a
                 // longer row needs. And a wide row has a symbol that narrower rows cannot hold: if
@@ -244,6 +233,22 @@ impl Run {
             }
         })
     }
+}
+
+/// Whether rows of `row_length` are too far from the query's `length` to match, as are all rows whose
+/// length is further.
+#[inline(always)]
+fn is_out_of_reach(row_length: u32, length: u32, round: &Round, sink: &impl Sink) -> bool {
+    let reach = sink.reach().min(*round.distances.end());
+    row_length.abs_diff(length) > round.metric.max_length_difference(reach)
+}
+
+/// The limit for rows of `row_length`, or `None` if none of them can have a distance of this round.
+/// It is a distance that such a row can have, which keeps an unbounded limit small.
+#[inline(always)]
+fn group_limit(row_length: u32, length: u32, round: &Round, sink: &impl Sink) -> Option<u32> {
+    let limit = sink.limit(row_length).min(*round.distances.end());
+    round.metric.tighten(limit, row_length, length).filter(|limit| limit >= round.distances.start())
 }
 
 /// Takes the groups of `batch` through the three stages. Each stage ends by prefetching what the

@@ -60,7 +60,7 @@ pub(super) fn search_selected_rows<R: Reader>(
                 return Ok(());
             }
             let direction = Direction::Forward;
-            let goal = Goal { length, limit, direction, partial: false, metric: search.metric };
+            let goal = Goal { length, limit, direction, to_prefix: false, metric: search.metric };
             let mut matches = ArrayVec::<_, BATCH>::new();
             buffers.verified += rows.len() as u64;
             verify_rows(search, &mut buffers.verifier, goal, 0, rows, |index, distance| {
