@@ -5,6 +5,7 @@ mod commands;
 mod docs;
 mod inputs;
 mod memory;
+mod metrics;
 mod processes;
 mod refusals;
 mod rows;

@@ -9,7 +9,7 @@ use clap::Args;
 use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
 use editdex::tables::read::{Input, InputRow, column_meant, is_standard_input, same_name};
 use editdex::tables::write::{Formatter, Printer};
-use editdex::{Query, Record};
+use editdex::{Metric, Query, Record};
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
@@ -126,6 +126,7 @@ impl Questions {
         self,
         options: &QueryOptions,
         template: Query,
+        metric: Metric,
         same: &[String],
         is_completion: bool,
     ) -> Result<()> {
@@ -172,8 +173,9 @@ impl Questions {
         if summary.records > 0 {
             options.check_kept(&[&summary.columns[..], &kept].concat())?;
         }
-        let formatter =
-            Formatter::new(options.output.form(), Some(&summary)).with_query_columns(kept);
+        let formatter = Formatter::new(options.output.form(), Some(&summary))
+            .with_query_columns(kept)
+            .with_metric(metric);
         let queries = match input {
             Some(input) => {
                 Queries::Read { input: input.into(), answers_skipped_rows: self.keep_unmatched }

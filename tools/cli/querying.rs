@@ -7,7 +7,7 @@ use std::time::Instant;
 use clap::Args;
 use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
 use editdex::tables::write::Form;
-use editdex::{BuildOptions, Fold, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
+use editdex::{BuildOptions, Fold, Metric, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
 use tempfile::TempDir;
 
 use crate::failure::{Failure, Result};
@@ -20,7 +20,12 @@ use crate::selecting::WhereFlags;
 
 #[derive(Args)]
 pub struct RatioOptions {
-    /// Keep matches whose edits are at most this share of the longer text, such as 0.2
+    /// Which edits count: indel has only insertions and deletions, hamming only substitutions
+    #[arg(long, default_value_t, value_parser = one_of::<Metric>(Metric::NAMES))]
+    pub metric: Metric,
+
+    /// Keep matches whose edits are at most this share of the longer text (with indel, of both
+    /// texts together), such as 0.2
     #[arg(long, value_name = "R")]
     pub max_ratio: Option<Ratio>,
 
@@ -38,9 +43,17 @@ pub struct RatioOptions {
 }
 
 impl RatioOptions {
-    pub fn apply(&self, query: Query) -> Query {
-        let query = self.max_ratio.into_iter().fold(query, Query::max_ratio);
-        query.rank(self.rank).ties(self.ties)
+    /// The terms that these flags and `options` give every query. Flags that do not go together
+    /// are refused here, before any input is read or indexed.
+    pub fn terms(&self, options: &QueryOptions) -> Result<Query> {
+        if options.transpositions && self.metric != Metric::Levenshtein {
+            return Err(Failure::Usage(format!(
+                "--metric {} has no transpositions; drop --transpositions, or use levenshtein",
+                self.metric
+            )));
+        }
+        let query = self.max_ratio.into_iter().fold(options.template(), Query::max_ratio);
+        Ok(query.metric(self.metric).rank(self.rank).ties(self.ties))
     }
 }
 

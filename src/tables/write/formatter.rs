@@ -4,6 +4,7 @@ use super::form::Form;
 use super::json;
 use super::rows::Row;
 use crate::api::Summary;
+use crate::model::metric::Metric;
 use crate::model::record::{Hit, Record};
 use crate::search::Page;
 use crate::tables::read::same_name;
@@ -48,6 +49,8 @@ pub struct Formatter {
     left: ExtraColumns,
     /// The columns of the records that are found.
     right: ExtraColumns,
+    /// Whether each hit and pair shows its ratio.
+    has_ratios: bool,
 }
 
 impl Formatter {
@@ -56,7 +59,7 @@ impl Formatter {
     pub fn new(form: Form, summary: Option<&Summary>) -> Self {
         let right =
             summary.map_or(ExtraColumns { has_weights: true, kept: Vec::new() }, ExtraColumns::of);
-        Self { form, left: ExtraColumns::default(), right }
+        Self { form, left: ExtraColumns::default(), right, has_ratios: false }
     }
 
     /// Adds the columns that are kept from the queries to each hit.
@@ -69,10 +72,32 @@ impl Formatter {
         Self { left: ExtraColumns::of(summary), ..self }
     }
 
+    /// Adds the ratio to each hit and pair, if `metric` is not the default. In a row it follows the
+    /// texts, so the columns up to those are the same under every metric.
+    pub fn with_metric(self, metric: Metric) -> Self {
+        Self { has_ratios: metric != Metric::default(), ..self }
+    }
+
+    fn ratio_column(&self) -> Option<&'static str> {
+        self.has_ratios.then_some("ratio")
+    }
+
+    /// Adds the cell of the ratio, if there is such a column. A table rounds it for the eye.
+    #[inline(always)]
+    fn add_ratio<'a>(&self, row: Row<'a>, hit: Option<&Hit>) -> Row<'a> {
+        match hit {
+            _ if !self.has_ratios => row,
+            None => row.text(""),
+            Some(hit) if self.form == Form::Table => row.text(&format!("{:.3}", hit.ratio())),
+            Some(hit) => row.text(&hit.ratio().to_string()),
+        }
+    }
+
     /// The header of [`Self::hits`].
     pub fn hit_columns(&self) -> Vec<String> {
         let mut names: Vec<String> = ["query", "id", "distance", "text"]
             .into_iter()
+            .chain(self.ratio_column())
             .chain(self.right.names())
             .map(String::from)
             .collect();
@@ -86,19 +111,17 @@ impl Formatter {
     /// Writes a page of the hits of `query`. With `keep_unmatched`, a query without hits still has a row.
     pub fn hits(&self, query: &Record, page: &Page<'_>, keep_unmatched: bool, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
-            return json::hits(query, page, out);
+            return json::hits(query, page, self.has_ratios, out);
         }
         for hit in &*page.hits {
             let row = Row::new(self.form, out).text(&query.text).number(hit.id);
-            let row = self.right.add(
-                row.number(hit.distance.into()).text(&hit.text),
-                hit.weight,
-                &hit.columns,
-            );
+            let row = self.add_ratio(row.number(hit.distance.into()).text(&hit.text), Some(hit));
+            let row = self.right.add(row, hit.weight, &hit.columns);
             self.left.add(row, 0, &query.columns).end();
         }
         if page.hits.is_empty() && keep_unmatched {
             let row = Row::new(self.form, out).text(&query.text).text("").text("").text("");
+            let row = self.add_ratio(row, None);
             self.left.add(self.right.leave_empty(row), 0, &query.columns).end();
         }
     }
@@ -109,6 +132,7 @@ impl Formatter {
         let left = self.left.names().map(|name| format!("left_{name}"));
         first
             .into_iter()
+            .chain(self.ratio_column().map(String::from))
             .chain(left)
             .chain(self.right.names().map(|name| format!("right_{name}")))
             .collect()
@@ -118,7 +142,7 @@ impl Formatter {
     #[inline]
     pub fn pair(&self, left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
-            return json::pair(left, right, out);
+            return json::pair(left, right, self.has_ratios, out);
         }
         let row = Row::new(self.form, out).number(left.id);
         let row = match right {
@@ -126,7 +150,7 @@ impl Formatter {
             None => row.text("").text(""),
         };
         let row = row.text(&left.text).text(right.map_or("", |right| &right.text));
-        let row = self.left.add(row, left.weight, &left.columns);
+        let row = self.left.add(self.add_ratio(row, right), left.weight, &left.columns);
         match right {
             Some(right) => self.right.add(row, right.weight, &right.columns).end(),
             None => self.right.leave_empty(row).end(),
@@ -136,9 +160,10 @@ impl Formatter {
     /// Writes a row of a join's left input that gave no record, and so has neither id nor partner.
     pub fn skipped_row(&self, skipped: &Record, out: &mut Vec<u8>) {
         if self.form == Form::Jsonl {
-            return json::skipped_row(skipped, out);
+            return json::skipped_row(skipped, self.has_ratios, out);
         }
         let row = Row::new(self.form, out).text("").text("").text("").text(&skipped.text).text("");
+        let row = self.add_ratio(row, None);
         self.right.leave_empty(self.left.add(row, 0, &skipped.columns)).end();
     }
 

@@ -80,7 +80,7 @@ pub fn record(group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
 }
 
 /// Writes one page's share of the line that holds a query and all its hits.
-pub fn hits(query: &Record, page: &Page<'_>, out: &mut Vec<u8>) {
+pub fn hits(query: &Record, page: &Page<'_>, with_ratios: bool, out: &mut Vec<u8>) {
     if page.is_first {
         let answer = Object::open(out).field("query", &query.text);
         let mut answer = answer.details("", 0, query.payload.as_deref(), &query.columns);
@@ -93,6 +93,7 @@ pub fn hits(query: &Record, page: &Page<'_>, out: &mut Vec<u8>) {
         let object = Object::open(out)
             .field("id", hit.id)
             .field("distance", hit.distance)
+            .optional("", "ratio", with_ratios.then(|| hit.ratio()))
             .field("text", &hit.text);
         object.details_of("", hit).optional("", "prefix_length", hit.prefix_length).close(b"");
     }
@@ -101,20 +102,23 @@ pub fn hits(query: &Record, page: &Page<'_>, out: &mut Vec<u8>) {
     }
 }
 
-pub fn pair(left: &Hit, right: Option<&Hit>, out: &mut Vec<u8>) {
+pub fn pair(left: &Hit, right: Option<&Hit>, with_ratio: bool, out: &mut Vec<u8>) {
     let object =
         Object::open(out).field("left", left.id).field("right", right.map(|right| right.id));
-    let object =
-        object.field("distance", right.map(|right| right.distance)).field("left_text", &left.text);
+    let object = object
+        .field("distance", right.map(|right| right.distance))
+        .optional("", "ratio", with_ratio.then(|| right.map(Hit::ratio)))
+        .field("left_text", &left.text);
     let object =
         object.field("right_text", right.map(|right| &right.text)).details_of("left_", left);
     right.into_iter().fold(object, |object, right| object.details_of("right_", right)).close(b"\n");
 }
 
 /// Writes a pair that has only the text and the kept columns of its left row.
-pub fn skipped_row(row: &Record, out: &mut Vec<u8>) {
+pub fn skipped_row(row: &Record, with_ratio: bool, out: &mut Vec<u8>) {
     let null = None::<u64>;
     let object = Object::open(out).field("left", null).field("right", null).field("distance", null);
+    let object = object.optional("", "ratio", with_ratio.then_some(null));
     let object = object.field("left_text", &row.text).field("right_text", null);
     object.details("left_", 0, None, &row.columns).close(b"\n");
 }

@@ -14,8 +14,8 @@ const WIDEST_COLUMN: usize = 60;
 const GAP: usize = 2;
 
 /// The columns that are aligned to the right.
-const NUMBER_COLUMNS: [&str; 8] =
-    ["id", "distance", "weight", "left", "right", "group", "left_weight", "right_weight"];
+const NUMBER_COLUMNS: [&str; 9] =
+    ["id", "distance", "ratio", "weight", "left", "right", "group", "left_weight", "right_weight"];
 
 // The positions of columns in the rows of hits and of pairs. Both have the distance in one place.
 const DISTANCE: usize = 2;

@@ -1,6 +1,7 @@
 use std::io::{self, IsTerminal};
 
 use clap::Args;
+use editdex::{Metric, Query, Ratio};
 
 use crate::answering::Questions;
 use crate::failure::Result;
@@ -15,25 +16,26 @@ pub struct Complete {
     #[command(flatten)]
     questions: Questions,
 
+    /// Keep completions whose edits are at most this share of the query, such as 0.2
+    #[arg(long, value_name = "R")]
+    max_ratio: Option<Ratio>,
+
     #[command(flatten)]
     options: QueryOptions,
 }
 
 impl Complete {
     pub fn run(self) -> Result<()> {
-        let Self { questions, options } = self;
+        let Self { questions, max_ratio, options } = self;
+        let terms = max_ratio.into_iter().fold(options.template(), Query::max_ratio);
         let is_live =
             io::stdin().is_terminal() && io::stdout().is_terminal() && !options.output.is_given();
         if !(is_live && questions.are_typed()) {
-            return questions.answer(&options, options.template(), &[], true);
+            return questions.answer(&options, terms, Metric::Levenshtein, &[], true);
         }
         let opened = options.open(&questions.index, &options.reading(false, &[]), None, true)?;
         let filter = options.selection.filter(&opened.snapshot.summary().columns);
         opened.snapshot.check_filter(&filter)?;
-        prompt(
-            opened
-                .snapshot
-                .typeahead(&options.template().filter(filter).top(options.top.unwrap_or(10))),
-        )
+        prompt(opened.snapshot.typeahead(&terms.filter(filter).top(options.top.unwrap_or(10))))
     }
 }

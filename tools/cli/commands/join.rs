@@ -55,6 +55,7 @@ pub struct Join {
 impl Join {
     pub fn run(self) -> Result<()> {
         let options = &self.options;
+        let terms = self.ratio.terms(options)?;
         let skipped = SkippedRows::default();
         // A list that was indexed for this command lasts only as long as its `Opened`.
         let (left, right) = self.open_lists(&skipped)?;
@@ -66,11 +67,12 @@ impl Join {
         if left_summary.records.min(right_summary.records) > 0 {
             options.check_kept(&[&left_summary.columns[..], &right_summary.columns].concat())?;
         }
-        let formatter =
-            Formatter::new(options.output.form(), Some(&right_summary)).with_left(&left_summary);
+        let formatter = Formatter::new(options.output.form(), Some(&right_summary))
+            .with_left(&left_summary)
+            .with_metric(self.ratio.metric);
         let filter = options.selection.filter(&left_summary.columns);
         let same = self.ratio.same.iter().map(|name| column_meant(&left_summary.columns, name));
-        let mut join = left.join(&self.ratio.apply(options.template()).filter(filter)).same(same);
+        let mut join = left.join(&terms.filter(filter)).same(same);
         if let Some(right) = right {
             join = join.with(right);
         }

@@ -24,7 +24,8 @@ impl Search {
     pub fn run(self) -> Result<()> {
         self.questions.answer(
             &self.options,
-            self.ratio.apply(self.options.template()),
+            self.ratio.terms(&self.options)?,
+            self.ratio.metric,
             &self.ratio.same,
             false,
         )
