@@ -17,15 +17,17 @@ fn parse<T: FromStr<Err = editdex::Error>>(name: &str) -> PyResult<T> {
     name.parse().map_err(exception)
 }
 
-/// What a query asks for: `max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`.
+/// What a query asks for: `max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and
+/// `metric`.
 #[derive(FromPyObject)]
-pub struct Terms(Option<u32>, Option<String>, Option<usize>, String, bool, String);
+pub struct Terms(Option<u32>, Option<String>, Option<usize>, String, bool, String, String);
 
 impl Terms {
     /// A query with these terms and no text.
     pub fn query(self) -> PyResult<Query> {
-        let Self(max_edits, max_ratio, top, rank, transpositions, strategy) = self;
+        let Self(max_edits, max_ratio, top, rank, transpositions, strategy, metric) = self;
         let mut query = Query::default()
+            .metric(parse(&metric)?)
             .rank(parse(&rank)?)
             .strategy(parse(&strategy)?)
             .transpositions(transpositions);

@@ -4,7 +4,8 @@ from fractions import Fraction
 
 import editdex
 import pytest
-from rapidfuzz.distance import OSA, Levenshtein
+from rapidfuzz import fuzz
+from rapidfuzz.distance import OSA, Hamming, Indel, Levenshtein
 
 # The words have empty texts among them, on purpose.
 pytestmark = pytest.mark.filterwarnings("ignore:.*may stand for a missing value")
@@ -49,6 +50,32 @@ def test_ratios_are_exact_fractions(index, words, queries):
             assert [(hit.ratio, hit.id) for hit in hits] == [(float(r), id) for r, id in expected]
 
 
+def test_indel_is_the_distance_behind_fuzz_ratio(index, words, queries):
+    for query in queries:
+        hits = index.search(query, top=20, metric="indel")
+        assert plain(hits) == ranked(query, words, Indel.distance)[:20]
+        for hit in hits:
+            assert 100 * (1 - hit.ratio) == pytest.approx(fuzz.ratio(query, hit.text))
+
+
+def test_hamming_matches_only_texts_of_one_length(index, words, queries):
+    for query, hits in zip(queries, index.search_many(queries, metric="hamming"), strict=True):
+        everything = ranked(query, words, Hamming.distance)
+        assert plain(hits) == [it for it in everything if len(it[2]) == len(query)][:10]
+
+
+def test_joins_take_a_metric():
+    index = editdex.build(None, ["abcd", "abxd", "abcde"])
+    for metric, ids in [("indel", [1, 3]), ("hamming", [1, 2])]:
+        pairs = index.join(max_edits=1, metric=metric)
+        assert [[pair.left.id, pair.right.id] for pair in pairs] == [ids]
+        assert index.groups(max_edits=1, metric=metric) == [ids]
+    with pytest.raises(editdex.OptionError, match="indel metric has no transpositions"):
+        index.join(top=1, metric="indel", transpositions=True)
+    with pytest.raises(editdex.OptionError, match="hamming"):
+        index.join(top=1, metric="jaro")
+
+
 def test_search_many(index, queries):
     one_by_one = [index.search(query, max_edits=2) for query in queries]
     assert index.search_many(iter(queries), max_edits=2) == one_by_one
@@ -66,6 +93,9 @@ def test_complete(index, words, queries):
         assert plain(hits) == ranked(query, words, to_closest_prefix)[:10]
         for hit in hits:
             assert Levenshtein.distance(query, hit.text[: hit.prefix_length]) == hit.distance
+        assert index.complete(query, max_ratio=0.5) == index.complete(
+            query, max_edits=len(query) // 2
+        )
 
 
 def test_join(index, words, queries):

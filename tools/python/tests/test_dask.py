@@ -44,10 +44,15 @@ def rows(frame):
 
 def assert_same_answers(sharded, single, queries):
     assert len(sharded) == len(single)
-    for terms in [{}, {"max_edits": 1}, {"top": 3, "rank": "ratio", "transpositions": True}]:
+    for terms in [
+        {},
+        {"max_edits": 1},
+        {"top": 3, "rank": "ratio", "transpositions": True},
+        {"top": 3, "rank": "ratio", "metric": "indel"},
+    ]:
         expected = single.search_many(queries, **terms, as_columns=True)
         assert rows(sharded.search_many(queries, **terms)) == rows(expected)
-    for terms in [{"max_edits": 1}, {"top": 2, "max_ratio": 0.5}]:
+    for terms in [{"max_edits": 1}, {"top": 2, "max_ratio": 0.5}, {"top": 1, "metric": "hamming"}]:
         expected = single.join(**terms, as_columns=True)
         assert sorted(rows(sharded.join(**terms))) == sorted(rows(expected))
 

@@ -11,6 +11,7 @@ from ._errors import OptionError
 
 Path: TypeAlias = str | PathLike[str]
 Ratio: TypeAlias = float | str | Fraction
+Metric: TypeAlias = Literal["levenshtein", "indel", "hamming"]
 Rank: TypeAlias = Literal["distance", "ratio"]
 Strategy: TypeAlias = Literal["auto", "scan", "hs-tree", "bed-tree", "range", "meta"]
 Names: TypeAlias = str | Iterable[str]
@@ -23,8 +24,8 @@ Selection: TypeAlias = tuple[Conditions, list[str], bool, list[str]]
 """`where`, `same` and `ties`, and the columns that other shards of the index have."""
 IndexedColumns: TypeAlias = tuple[str | None, list[str]]
 """`unique_column` and `filter_columns`."""
-Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str]
-"""`max_edits`, `max_ratio`, `top`, `rank`, `transpositions` and `strategy`."""
+Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str, str]
+"""`max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and `metric`."""
 Limits: TypeAlias = tuple[int | None, int, Path | None]
 """`memory`, `threads` and `temp_dir`."""
 Structure: TypeAlias = tuple[str, str | None, int | None, bool, list[str]]
@@ -86,6 +87,7 @@ def terms(
     rank: Rank = "distance",
     transpositions: bool = False,
     strategy: Strategy = "auto",
+    metric: Metric = "levenshtein",
 ) -> Terms:
     return (
         count("max_edits", max_edits, MOST_EDITS),
@@ -94,6 +96,7 @@ def terms(
         rank,
         transpositions,
         strategy,
+        metric,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal, overload
 
 from . import _arguments, _placeholders, _sources
-from ._arguments import Names, Path, Rank, Ratio, Strategy, Where
+from ._arguments import Metric, Names, Path, Rank, Ratio, Strategy, Where
 from ._editdex import Handle, Hit, Record
 from ._location import Location
 from ._results import Columns, Pair
@@ -67,14 +67,19 @@ class Index:
         rank: Rank = "distance",
         where: Where | None = None,
         ties: bool = False,
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
         strategy: Strategy = "auto",
     ) -> list[Hit]:
         """The records close to `text`: exactly those that comparing it with each would give.
 
         A missing value, such as None or NaN, has no hits. A number is searched for as its text.
+
+        The `metric` "indel" has only insertions and deletions, and its ratio is over the sum of
+        both lengths. "hamming" has only substitutions, so other lengths never match. Neither takes
+        `transpositions`.
         """
-        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
+        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
         return self._handle.search(text, terms, _arguments.selection(where, ties=ties), False)
 
     @overload
@@ -89,6 +94,7 @@ class Index:
         where: Where | None = ...,
         same: Names = ...,
         ties: bool = ...,
+        metric: Metric = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         missing: Names = ...,
@@ -108,6 +114,7 @@ class Index:
         where: Where | None = ...,
         same: Names = ...,
         ties: bool = ...,
+        metric: Metric = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         missing: Names = ...,
@@ -126,6 +133,7 @@ class Index:
         where: Where | None = None,
         same: Names = (),
         ties: bool = False,
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
         strategy: Strategy = "auto",
         missing: Names = (),
@@ -137,7 +145,7 @@ class Index:
         `texts` is anything that `build` takes. A missing value has no hits, nor has a text that is
         among `missing`. With `same`, the rows must be records that have those columns.
         """
-        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
+        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
         selection = _arguments.selection(where, same, ties)
         source = _sources.source(texts, missing)
         threads = _arguments.threads(threads)
@@ -150,13 +158,17 @@ class Index:
         prefix: str,
         *,
         max_edits: int | None = None,
+        max_ratio: Ratio | None = None,
         top: int | None = None,
         where: Where | None = None,
         transpositions: bool = False,
         strategy: Strategy = "auto",
     ) -> list[Hit]:
-        """The records that start most like `prefix`. It is fastest with a trie."""
-        terms = _arguments.terms(max_edits, None, top, "distance", transpositions, strategy)
+        """The records that start most like `prefix`. It is fastest with a trie.
+
+        Here `max_ratio` is the distance over the length of `prefix`.
+        """
+        terms = _arguments.terms(max_edits, max_ratio, top, "distance", transpositions, strategy)
         return self._handle.search(prefix, terms, _arguments.selection(where), True)
 
     @overload
@@ -171,6 +183,7 @@ class Index:
         where: Where | None = ...,
         same: Names = ...,
         ties: bool = ...,
+        metric: Metric = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         threads: int | None = ...,
@@ -189,6 +202,7 @@ class Index:
         where: Where | None = ...,
         same: Names = ...,
         ties: bool = ...,
+        metric: Metric = ...,
         transpositions: bool = ...,
         strategy: Strategy = ...,
         threads: int | None = ...,
@@ -206,6 +220,7 @@ class Index:
         where: Where | None = None,
         same: Names = (),
         ties: bool = False,
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
         strategy: Strategy = "auto",
         threads: int | None = None,
@@ -216,7 +231,7 @@ class Index:
         A list is in order of the left id. Columns are in no promised order. A `DataWarning` tells
         of texts such as "NA" that pair up, though they may stand for missing values.
         """
-        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy)
+        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
         selection = _arguments.selection(where, same, ties)
         right = None if other is None else other._handle
         threads = _arguments.threads(threads)
@@ -237,11 +252,12 @@ class Index:
         max_ratio: Ratio | None = None,
         where: Where | None = None,
         same: Names = (),
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
         threads: int | None = None,
     ) -> list[list[int]]:
         """The ids of each group of records that close pairs connect."""
-        terms = _arguments.terms(max_edits, max_ratio, transpositions=transpositions)
+        terms = _arguments.terms(max_edits, max_ratio, transpositions=transpositions, metric=metric)
         groups = self._handle.groups(
             terms, _arguments.selection(where, same), _arguments.threads(threads)
         )

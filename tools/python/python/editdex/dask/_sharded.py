@@ -10,7 +10,7 @@ import dask.bag
 import dask.dataframe
 
 from .. import _arguments, _building, _locks, _placeholders, _sources
-from .._arguments import Names, Rank, Ratio, Where
+from .._arguments import Metric, Names, Rank, Ratio, Where
 from .._editdex import Record
 from .._errors import OptionError, UnsupportedError
 from .._index import Index
@@ -54,13 +54,14 @@ class ShardedIndex:
         where: Where | None = None,
         same: Names = (),
         ties: bool = False,
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
         missing: Names = (),
     ) -> Any:
         """The hits of each text of a Dask Series or Bag, or of any iterable, in order."""
         if max_edits is None and max_ratio is None and top is None:
             top = DEFAULT_TOP
-        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
+        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, metric=metric)
         top = _arguments.count("top", top, _arguments.MOST_HITS)
         missing = _arguments.names(missing)
         stand_in = self._stand_in()
@@ -94,12 +95,13 @@ class ShardedIndex:
         where: Where | None = None,
         same: Names = (),
         ties: bool = False,
+        metric: Metric = "levenshtein",
         transpositions: bool = False,
     ) -> Any:
         """As `editdex.Index.join`, with one task for each pair of shards."""
         if max_edits is None and max_ratio is None and top is None:
             raise OptionError("a join has no default; give it max_edits, max_ratio or top")
-        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions)
+        terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, metric=metric)
         top = _arguments.count("top", top, _arguments.MOST_HITS)
         right_side = self if other is None else other
         selection = _arguments.selection(where, same, ties)
