@@ -22,8 +22,8 @@ type Result<T> = std::result::Result<T, ReadError>;
 /// How many skipped bad rows of an input get a note each. The others are only counted.
 const BAD_ROWS_SHOWN: u64 = 10;
 
-/// How many records are read between two reports of progress.
-const RECORDS_BETWEEN_UPDATES: u64 = 1 << 10;
+/// How many rows are read between two reports of progress.
+const ROWS_BETWEEN_UPDATES: u64 = 1 << 10;
 
 /// One row of an input, for a caller whose output has an answer for each row.
 #[derive(Debug, PartialEq)]
@@ -273,6 +273,7 @@ pub fn read_all(
     let observer = reading.on_skipped_row.as_deref();
     let mut counts = Counts::default();
     let mut earlier_bytes = 0;
+    let mut rows = 0;
     for path in paths {
         let mut input = Input::open(path, reading)?;
         while let Some(row) = input.next_row(true)? {
@@ -290,7 +291,8 @@ pub fn read_all(
             if let Some((observer, row)) = observer.zip(skipped) {
                 observer(row);
             }
-            if input.counts.records % RECORDS_BETWEEN_UPDATES == 1 {
+            rows += 1;
+            if rows % ROWS_BETWEEN_UPDATES == 0 {
                 on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
             }
         }

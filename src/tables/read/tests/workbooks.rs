@@ -10,11 +10,13 @@ const RELATIONSHIP: &str = "http://schemas.openxmlformats.org/officeDocument/200
 /// Style 1 is that of a date, and style 2 that of a duration.
 const STYLES: &str = r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="46"/></cellXfs></styleSheet>"#;
 
-/// A workbook with an empty sheet, and then one that has `rows`.
+/// A workbook with a cover sheet, which is mostly empty, and then one that has `rows`.
 #[derive(Default)]
 pub struct Workbook {
     /// The XML of the cells of each row.
     rows: Vec<String>,
+    /// The XML of the cells in the one row of the cover sheet.
+    cover: String,
     is_hidden: bool,
     counts_from_1904: bool,
     /// The name of the part that holds the rows, if it is not the usual one.
@@ -60,7 +62,7 @@ impl Workbook {
             ("xl/workbook.xml", book),
             ("xl/_rels/workbook.xml.rels", links(sheet_links)),
             ("xl/styles.xml", STYLES.into()),
-            ("xl/worksheets/sheet1.xml", sheet(String::new())),
+            ("xl/worksheets/sheet1.xml", sheet(format!("<row>{}</row>", self.cover))),
             (&sheet_path, sheet(self.rows.iter().map(|row| format!("<row>{row}</row>")).collect())),
         ];
         let parts = parts.iter().map(|(name, xml)| (*name, xml.as_bytes()));
@@ -96,6 +98,16 @@ fn a_hidden_sheet_is_read_if_no_other_has_cells() {
     assert_eq!(outcome.texts(), ["Acme"]);
     outcome.assert_notes(&["hidden sheet \"List\""]);
     Workbook::default().read(column("name")).assert_notes(&["warning"]);
+}
+
+#[test]
+fn a_cover_sheet_is_passed_over_if_it_lacks_the_columns() {
+    let workbook = Workbook { cover: text("Report"), ..Workbook::of([text("name"), text("Acme")]) };
+    let outcome = workbook.read(column("name"));
+    assert_eq!(outcome.texts(), ["Acme"]);
+    outcome.assert_notes(&["sheet \"List\"", "--sheet"]);
+    workbook.read(column("1")).assert_notes(&["sheet \"Notes\""]);
+    workbook.read(column("city")).assert_fails(&["no column \"city\""]);
 }
 
 #[test]

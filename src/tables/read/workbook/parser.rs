@@ -9,8 +9,8 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
 use super::archive::{Archive, not_a_workbook};
 use super::values::ValueReader;
-use crate::tables::read::cells::{CellRow, MOST_COLUMNS};
-use crate::tables::read::columns::{find, listed};
+use crate::tables::read::cells::{CellRow, MOST_COLUMNS, ROWS_SAMPLED};
+use crate::tables::read::columns::{find, listed, same_name};
 use crate::tables::read::error::Problem;
 use crate::tables::read::notes::Notes;
 use crate::tables::read::options::{Reading, raise_memory_or};
@@ -109,7 +109,8 @@ impl SheetParser {
         })))
     }
 
-    /// The sheet that the options name, or else the first with cells. A hidden one is the last resort.
+    /// The sheet that the options name, or else the first with cells. One that has the columns which
+    /// are asked for comes before a cover sheet, and a hidden one is the last resort.
     fn choose_sheet(
         &self,
         workbook: &mut Workbook,
@@ -128,15 +129,21 @@ impl SheetParser {
             // A sheet that cannot be read is not passed over, since it may be the one that is meant.
             names.retain(|sheet| has_cells(workbook, sheet, values).unwrap_or(true));
             let Some(first) = names.first() else { continue };
+            // Options that serve two inputs may be meant for the other, so they choose no sheet.
+            let has_choice = names.len() > 1 && !self.reading.is_shared;
+            let columns = if has_choice { self.reading.options.column_names() } else { Vec::new() };
+            let fits =
+                |sheet: &&String| has_names(workbook, sheet, values, &columns).unwrap_or(true);
+            let chosen = names.iter().find(fits).unwrap_or(first);
             if is_hidden || names.len() > 1 {
                 self.notes.tell(Message::new(|front| {
                     let kind = if is_hidden { "hidden sheet" } else { "sheet" };
                     let option = front.option("sheet");
-                    let name = excerpt(first);
+                    let name = excerpt(chosen);
                     format!("reading the {kind} {name}; {option} chooses among {}", listed(&all))
                 }));
             }
-            return Ok(Some(first.clone()));
+            return Ok(Some(chosen.clone()));
         }
         Ok(None)
     }
@@ -159,4 +166,32 @@ fn has_cells(
         }
     }
     Ok(false)
+}
+
+/// Whether each of `names` is in a cell of those first rows of `sheet` where a header is sought.
+fn has_names(
+    workbook: &mut Workbook,
+    sheet: &str,
+    values: &ValueReader,
+    names: &[&str],
+) -> Result<bool, XlsxError> {
+    let mut lacking = names.to_vec();
+    let mut cells = workbook.worksheet_cells_reader(sheet)?;
+    let mut last_row = None;
+    let mut rows = 0;
+    while !lacking.is_empty()
+        && let Some(cell) = cells.next_cell()?
+    {
+        if *cell.get_value() == DataRef::Empty {
+            continue;
+        }
+        let (row, _) = cell.get_position();
+        rows += usize::from(last_row.replace(row) != Some(row));
+        if rows > ROWS_SAMPLED {
+            break;
+        }
+        let (text, _) = values.read(cell.get_value());
+        lacking.retain(|name| !same_name(name, &text));
+    }
+    Ok(lacking.is_empty())
 }
