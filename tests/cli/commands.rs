@@ -194,7 +194,7 @@ fn each_command_has_an_example_a_manual_page_and_completions() {
 fn every_fold_has_a_name_and_the_newer_ones_make_format_2() {
     let sandbox = Sandbox::new().with("names.txt", "O’Brien  Ltd.\n하나\n");
     sandbox.run("build index names.txt --fold loose,jamo");
-    let stats = sandbox.run("stats index");
+    let stats = sandbox.run("stats index --output jsonl");
     assert!(stats.contains(r#""fold":"case,letters,width,punctuation,jamo""#), "{stats}");
     assert!(stats.contains(r#""format_version":2"#), "{stats}");
     assert!(sandbox.run("search index obrien-ltd --max-edits 0").contains("O’Brien  Ltd."));
