@@ -1,7 +1,7 @@
 //! Every public item of release 0.1, with its exact type. A break fails to compile.
 
-// Signatures are spelled out in full, and most functions here need only compile.
-#![allow(clippy::type_complexity, dead_code)]
+// Signatures are spelled out in full, inside macros, and most functions here need only compile.
+#![allow(clippy::type_complexity, clippy::extra_unused_lifetimes, dead_code)]
 
 use std::fmt::{Debug, Display};
 use std::ops::{AddAssign, BitOr, ControlFlow};
@@ -250,7 +250,7 @@ fn public_fields() {
 }
 
 /// Auto traits are among these: a private field can take one away.
-fn traits<'a>(_: &'a ()) {
+fn traits<'a>() {
     implement!([Copy + Eq + Debug + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static]
         Applied, BedOptions, Durability, ErrorKind, Fold, Layout, Order, Phase, Progress, Rank,
         Ratio, SearchStats, Strategy, TreeSummary);
