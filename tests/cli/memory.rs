@@ -27,13 +27,15 @@ fn run_bounded(sandbox: &Sandbox, arguments: &str) -> (usize, usize) {
 
 #[test]
 fn many_hits_after_many_misses() {
-    let queries = "a miss\n".repeat(40_000) + &"n/a\n".repeat(300);
-    let sandbox = Sandbox::new().with("same.txt", "n/a\n".repeat(20_000)).with("queries", queries);
+    // The answers come to 120 MB, and long rows make them cheap to find.
+    let text = "n/a ".repeat(50) + "\n";
+    let queries = "a miss\n".repeat(40_000) + &text.repeat(300);
+    let sandbox = Sandbox::new().with("same.txt", text.repeat(1_000)).with("queries", queries);
     sandbox.run("build index same.txt");
     for command in ["search", "complete"] {
         let search =
             format!("{command} index --queries queries --max-edits 0 --threads 2 --cache 1MiB");
-        assert_eq!(run_bounded(&sandbox, &search).0, 1 + 300 * 20_000);
+        assert_eq!(run_bounded(&sandbox, &search).0, 1 + 300 * 1_000);
     }
 }
 
