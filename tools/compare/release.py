@@ -50,6 +50,8 @@ def released_binary() -> Path:
     run("sh", "-c", 'git -C "$0" archive "$1" | tar -x -C "$2"', ROOT, RELEASE, source)
     target = source / "target"
     manifest = source / "Cargo.toml"
+    # Below this checkout, cargo would take the release for a stray member of today's workspace.
+    manifest.write_text(manifest.read_text() + "\n[workspace]\n")
     run("cargo", "build", "--release", "--manifest-path", manifest, "--target-dir", target)
     return target / "release/editdex"
 

@@ -56,8 +56,8 @@ def check_filtered(column: str) -> None:
     ids = [at + 1 for at, value in enumerate(cells()[column]) if value == 0]
     matrix = distances(texts, [choices("names")[id - 1] for id in ids], None)
     expected = [(ids[number - 1], distance) for number, distance in hits_in(matrix, None)]
-    search = [EDITDEX, "search", names_with_columns(), "--where", f"{column}=0", "--", *texts]
-    rows = (line.split("\t") for line in output_of(*search).split("\n")[1:-1])
+    search = (EDITDEX, "search", names_with_columns(), "--where", f"{column}=0", "--")
+    rows = (line.split("\t") for line in output_of(*search, *texts).split("\n")[1:-1])
     check(f"hits where {column}=0", [(int(it[1]), int(it[2])) for it in rows], expected)
 
 
