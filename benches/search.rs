@@ -14,8 +14,10 @@ const LETTERS: &str = "eeeeaaaiiioootttnnssrrllccuudpmhgbyfvkwzxjq";
 
 /// An index, and queries that are one edit from some of its texts.
 fn sample(options: BuildOptions, letters: &str, lengths: Range<usize>) -> (Snapshot, Vec<String>) {
-    let (mut rng, letters) = (fastrand::Rng::with_seed(1), Vec::from_iter(letters.chars()));
-    let (mut builder, mut queries) = (options.start_in_memory().unwrap(), Vec::new());
+    let mut rng = fastrand::Rng::with_seed(1);
+    let letters = Vec::from_iter(letters.chars());
+    let mut builder = options.start_in_memory().unwrap();
+    let mut queries = Vec::new();
     for at in 0..RECORDS {
         let mut text: String =
             (0..rng.usize(lengths.clone())).map(|_| letters[rng.usize(..letters.len())]).collect();
@@ -49,7 +51,8 @@ fn main() {
     let reads = sample(BuildOptions::new(), "ACGT", 100..101);
     let tree =
         sample(BuildOptions::new().layout(Layout::BedTree(BedOptions::new())), LETTERS, 4..14);
-    let (within, scan) = (|edits| Query::default().max_edits(edits), Strategy::Scan);
+    let within = |edits| Query::default().max_edits(edits);
+    let scan = Strategy::Scan;
     for (name, (snapshot, texts), terms) in [
         ("kernel/signature filter", &even_words, within(1).strategy(scan)),
         ("kernel/verifier", &reads, within(30).strategy(scan)),

@@ -87,10 +87,10 @@ class Cursor:
         require(version > 0, "its version is 0")
         return version
 
-    def column(self, length: int) -> list[int]:
-        """Read a reference to a column, and return the values that it refers to."""
+    def packed_array(self, length: int) -> list[int]:
+        """Read a reference to a packed array, and return the values that it refers to."""
         offset, width = self.unsigned(64), self.unsigned(8)
-        require(width <= 56 or width == 64, f"a column is {width} bits wide")
+        require(width <= 56 or width == 64, f"an array is {width} bits wide")
         packed = Cursor(self.data, offset).take((length * width + 7) // 8)
         starts = (index * width for index in range(length))
         mask = (1 << width) - 1
@@ -122,8 +122,8 @@ def open_sealed_file(file: bytes) -> Cursor:
 
 
 def read_blobs(root: Cursor, count: int) -> list[bytes | None]:
-    ends = root.column(count)
-    page_ends = root.column((ends[-1] // 2 + BLOB_PAGE_SIZE - 1) // BLOB_PAGE_SIZE)
+    ends = root.packed_array(count)
+    page_ends = root.packed_array((ends[-1] // 2 + BLOB_PAGE_SIZE - 1) // BLOB_PAGE_SIZE)
     stored = Cursor(root.data, first_page := root.unsigned(64))
     pages = []
     for page_end in page_ends:
@@ -158,7 +158,7 @@ def read_run(file: bytes, tombstones: bytes | None, count: int) -> Iterator[tupl
     root = open_sealed_file(file)
     require(root.unsigned(32) == count, "a run has the wrong number of records")
     first_id = root.unsigned(64)
-    id_gaps, weights, positions = (root.column(count) for _ in range(3))
+    id_gaps, weights, positions = (root.packed_array(count) for _ in range(3))
     spellings, payloads, columns = (read_blobs(root, count) for _ in range(3))
     rows = list(read_rows(root))
     dead = set() if tombstones is None else read_tombstones(tombstones, count)
@@ -248,13 +248,13 @@ def check_column_index(file: bytes, columns: int) -> None:
     """Check that each dictionary is in order, and that its lists and buckets agree with it."""
     root = open_sealed_file(file)
     rows, _first_id = root.unsigned(32), root.unsigned(64)
-    _id_gaps = root.column(rows)
+    _id_gaps = root.packed_array(rows)
     require(root.unsigned(16) == columns, "a column index has the wrong number of columns")
     for _ in range(columns):
         count, offset = root.unsigned(32), root.unsigned(64)
         buckets = count // 2 + 1
         lengths = (count + 1, buckets + 1, count + 1, rows, rows)
-        value_starts, bucket_starts, posting_starts, postings, codes = map(root.column, lengths)
+        value_starts, bucket_starts, posting_starts, postings, codes = map(root.packed_array, lengths)
         values = [root.data[offset + start : offset + end] for start, end in pairwise(value_starts)]
         order = [(crc32(value), len(value), value) for value in values]
         require(order == sorted(set(order)), "a dictionary is out of order")

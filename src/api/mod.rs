@@ -3,6 +3,7 @@
 //! A type that is made from another adds its constructor to that one, as `writer.rs` adds
 //! `Index::writer`, so that the imports run one way.
 
+mod batch;
 mod builder;
 mod index;
 mod join;
@@ -10,9 +11,11 @@ mod resources;
 mod searcher;
 mod snapshot;
 mod summary;
+mod transaction;
 mod typeahead;
 mod writer;
 
+pub use batch::Batch;
 pub use builder::{BuildOptions, Builder};
 pub use index::{Index, OpenOptions};
 pub use join::Join;
@@ -20,5 +23,6 @@ pub use resources::{Resources, default_cache_size};
 pub use searcher::Searcher;
 pub use snapshot::{Records, Snapshot};
 pub use summary::{Statistic, Summary};
+pub use transaction::Transaction;
 pub use typeahead::Typeahead;
-pub use writer::{Batch, CompactOptions, Durability, Transaction, WriteOptions, Writer};
+pub use writer::{CompactOptions, Durability, WriteOptions, Writer};

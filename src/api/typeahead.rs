@@ -67,13 +67,7 @@ impl Typeahead {
     ///
     /// As [`Snapshot::complete`].
     pub fn hits(&mut self) -> Result<Vec<Hit>> {
-        self.descents.complete(
-            &self.snapshot.0,
-            &self.query.text,
-            self.query.terms,
-            &self.query.filter,
-            &mut self.stats,
-        )
+        self.descents.complete(&self.snapshot.0, &self.query.text, &self.query, &mut self.stats)
     }
 
     /// Types one code point.

@@ -3,13 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::api::batch::Batch;
 use crate::api::index::Index;
 use crate::api::resources::Resources;
-use crate::model::error::{Error, ErrorKind, Result};
-use crate::model::filter::Filter;
+use crate::api::transaction::Transaction;
+use crate::model::error::Result;
 use crate::model::progress::{Observer, Progress};
-use crate::model::record::Record;
-use crate::search::for_each_equal;
 use crate::store::{Applied, IndexWriter, StagedBatch, WriteSettings};
 
 /// How to write to an index.
@@ -88,10 +87,10 @@ impl WriteOptions {
     ///
     /// # Errors
     ///
-    /// [`Locked`](ErrorKind::Locked) if another writer has the index.
-    /// [`Io`](ErrorKind::Io) if the directory cannot be written, and those of
-    /// [`Index::reload`]. [`InvalidOption`](ErrorKind::InvalidOption) if the memory is too
-    /// little, and [`Stopped`](ErrorKind::Stopped) on request.
+    /// [`Locked`](crate::ErrorKind::Locked) if another writer has the index.
+    /// [`Io`](crate::ErrorKind::Io) if the directory cannot be written, and those of
+    /// [`Index::reload`]. [`InvalidOption`](crate::ErrorKind::InvalidOption) if the memory is too
+    /// little, and [`Stopped`](crate::ErrorKind::Stopped) on request.
     pub fn open(self, index: &Index) -> Result<Writer> {
         IndexWriter::open(Arc::clone(&index.latest), self.0).map(Writer)
     }
@@ -105,70 +104,6 @@ impl Index {
     /// As [`WriteOptions::open`].
     pub fn writer(&self) -> Result<Writer> {
         WriteOptions::new().open(self)
-    }
-}
-
-/// Deletes and inserts that happen together or not at all.
-///
-/// The deletes apply to the index as it was before the batch, and the inserts follow in order.
-///
-/// ```
-/// use editdex::{Batch, Index};
-///
-/// let index = Index::in_memory()?;
-/// let mut writer = index.writer()?;
-/// writer.apply(["recieve", "send"].into_iter().collect())?;
-/// writer.apply(Batch::new().delete_text("recieve").insert("receive"))?;
-/// assert_eq!(index.get(3)?.unwrap().text, "receive");
-/// # Ok::<(), editdex::Error>(())
-/// ```
-#[derive(Clone, Debug, Default)]
-pub struct Batch {
-    ids: Vec<u64>,
-    texts: Vec<String>,
-    filters: Vec<Filter>,
-    records: Vec<Record>,
-}
-
-impl Batch {
-    /// A batch that changes nothing.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Inserts a record, in place of any that has its id or its value in the unique column.
-    #[must_use]
-    pub fn insert(mut self, record: impl Into<Record>) -> Self {
-        self.records.push(record.into());
-        self
-    }
-
-    /// Deletes the record that has `id`, if there is one.
-    #[must_use]
-    pub fn delete(mut self, id: u64) -> Self {
-        self.ids.push(id);
-        self
-    }
-
-    /// Deletes every record at distance 0 from `text`: equal to it after NFC and the index's fold.
-    #[must_use]
-    pub fn delete_text(mut self, text: impl Into<String>) -> Self {
-        self.texts.push(text.into());
-        self
-    }
-
-    /// Deletes every record that passes `filter`, which must have a condition.
-    #[must_use]
-    pub fn delete_where(mut self, filter: Filter) -> Self {
-        self.filters.push(filter);
-        self
-    }
-}
-
-/// A batch that inserts each record.
-impl<R: Into<Record>> FromIterator<R> for Batch {
-    fn from_iter<I: IntoIterator<Item = R>>(records: I) -> Self {
-        Self { records: records.into_iter().map(Into::into).collect(), ..Self::default() }
     }
 }
 
@@ -234,20 +169,17 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Limit`](ErrorKind::Limit) if a record or a text is too large,
-    /// [`MissingKey`](ErrorKind::MissingKey) or [`KeyConflict`](ErrorKind::KeyConflict) for the
-    /// unique column, and [`InvalidOption`](ErrorKind::InvalidOption) for a filter that cannot
+    /// [`Limit`](crate::ErrorKind::Limit) if a record or a text is too large,
+    /// [`MissingKey`](crate::ErrorKind::MissingKey) or [`KeyConflict`](crate::ErrorKind::KeyConflict) for the
+    /// unique column, and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a filter that cannot
     /// work. After those nothing has changed, and the writer can go on.
     ///
-    /// [`Io`](ErrorKind::Io), [`Damaged`](ErrorKind::Damaged) or [`Stopped`](ErrorKind::Stopped) if
-    /// this write or an earlier one failed, a merge included. [`Io`](ErrorKind::Io) also in a
+    /// [`Io`](crate::ErrorKind::Io), [`Damaged`](crate::ErrorKind::Damaged) or [`Stopped`](crate::ErrorKind::Stopped) if
+    /// this write or an earlier one failed, a merge included. [`Io`](crate::ErrorKind::Io) also in a
     /// process forked from the one that opened the writer.
     pub fn apply(&mut self, batch: Batch) -> Result<Applied> {
         let mut transaction = self.transaction();
-        batch.ids.into_iter().for_each(|id| transaction.delete(id));
-        batch.texts.iter().try_for_each(|text| transaction.delete_text(text))?;
-        batch.filters.iter().try_for_each(|filter| transaction.delete_where(filter))?;
-        batch.records.into_iter().try_for_each(|record| transaction.insert(record).map(drop))?;
+        batch.stage_in(&mut transaction)?;
         transaction.commit()
     }
 
@@ -260,7 +192,7 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Io`](ErrorKind::Io) if the log cannot be synced, or the error of an earlier write.
+    /// [`Io`](crate::ErrorKind::Io) if the log cannot be synced, or the error of an earlier write.
     pub fn sync(&mut self) -> Result<()> {
         self.0.sync()
     }
@@ -269,8 +201,8 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Io`](ErrorKind::Io), [`Damaged`](ErrorKind::Damaged) or
-    /// [`Stopped`](ErrorKind::Stopped), as for [`Writer::apply`]. No record is lost.
+    /// [`Io`](crate::ErrorKind::Io), [`Damaged`](crate::ErrorKind::Damaged) or
+    /// [`Stopped`](crate::ErrorKind::Stopped), as for [`Writer::apply`]. No record is lost.
     pub fn compact(&mut self) -> Result<()> {
         self.compact_with(&CompactOptions::new())
     }
@@ -280,7 +212,7 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// As [`Writer::compact`], and [`InvalidOption`](ErrorKind::InvalidOption) for a
+    /// As [`Writer::compact`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a
     /// Bed-tree.
     pub fn compact_with_trie(&mut self) -> Result<()> {
         self.compact_with(&CompactOptions::new().trie(true))
@@ -291,7 +223,7 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// As [`Writer::compact`], and [`InvalidOption`](ErrorKind::InvalidOption) for a trie on a
+    /// As [`Writer::compact`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a trie on a
     /// Bed-tree, or a column that the index lacks.
     pub fn compact_with(&mut self, options: &CompactOptions) -> Result<()> {
         self.0.compact(options.trie, &options.filter_columns)
@@ -311,103 +243,5 @@ impl Writer {
 impl fmt::Debug for Writer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Writer").finish_non_exhaustive()
-    }
-}
-
-/// A [`Batch`] of any size, given piece by piece. Dropped without a commit, it leaves no trace.
-///
-/// ```
-/// let mut writer = editdex::Index::in_memory()?.writer()?;
-/// let mut transaction = writer.transaction();
-/// for number in 1..=100 {
-///     assert_eq!(transaction.insert(format!("item {number}"))?, number);
-/// }
-/// assert_eq!(transaction.commit()?.inserted, 100);
-/// # Ok::<(), editdex::Error>(())
-/// ```
-#[must_use = "nothing changes until `commit` is called"]
-pub struct Transaction<'w>(StagedBatch<'w>);
-
-impl Transaction<'_> {
-    /// As [`Batch::insert`], and returns the id.
-    ///
-    /// # Errors
-    ///
-    /// [`Limit`](ErrorKind::Limit) if the record is too large, or [`MissingKey`](ErrorKind::MissingKey), after which the transaction
-    /// can go on. [`Io`](ErrorKind::Io) or [`Stopped`](ErrorKind::Stopped) while a
-    /// large batch is sorted, after which it cannot.
-    pub fn insert(&mut self, record: impl Into<Record>) -> Result<u64> {
-        self.0.insert(&record.into())
-    }
-
-    /// As [`Batch::delete`].
-    pub fn delete(&mut self, id: u64) {
-        self.0.delete(id);
-    }
-
-    /// As [`Batch::delete_text`].
-    ///
-    /// # Errors
-    ///
-    /// [`Limit`](ErrorKind::Limit) if the text is too long, after which the transaction can
-    /// go on. [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file
-    /// cannot be read.
-    pub fn delete_text(&mut self, text: &str) -> Result<()> {
-        self.delete_text_where(text, &Filter::new())
-    }
-
-    /// As [`Transaction::delete_text`], for those of the records that pass `filter`.
-    ///
-    /// # Errors
-    ///
-    /// As [`Transaction::delete_text`], and [`InvalidOption`](ErrorKind::InvalidOption) if the
-    /// index lacks a column of the filter.
-    pub fn delete_text_where(&mut self, text: &str, filter: &Filter) -> Result<()> {
-        let outcome = for_each_equal(&self.0.state(), text, filter, |id| self.0.delete(id));
-        self.fail_if_partial(outcome)
-    }
-
-    /// As [`Batch::delete_where`].
-    ///
-    /// # Errors
-    ///
-    /// [`InvalidOption`](ErrorKind::InvalidOption) if the filter is empty or the index lacks one of
-    /// its columns, after which the transaction can go on. [`Damaged`](ErrorKind::Damaged) or
-    /// [`Io`](ErrorKind::Io) if a file cannot be read.
-    pub fn delete_where(&mut self, filter: &Filter) -> Result<()> {
-        if filter.is_empty() {
-            let message =
-                "a delete with no condition would delete every record; name a column and a value";
-            return Err(Error::new(ErrorKind::InvalidOption, message));
-        }
-        let outcome = self
-            .0
-            .state()
-            .for_each_selected(filter, |part, slot| part.body.id(slot).map(|id| self.0.delete(id)));
-        self.fail_if_partial(outcome)
-    }
-
-    /// A search that failed midway has deleted only some of its records, which must not be committed.
-    fn fail_if_partial(&mut self, outcome: Result<()>) -> Result<()> {
-        outcome.inspect_err(|error| {
-            if !matches!(error.kind(), ErrorKind::Limit | ErrorKind::InvalidOption) {
-                self.0.fail(error);
-            }
-        })
-    }
-
-    /// As [`Writer::apply`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Writer::apply`], or the error that ended an earlier call of this transaction.
-    pub fn commit(self) -> Result<Applied> {
-        self.0.commit()
-    }
-}
-
-impl fmt::Debug for Transaction<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Transaction").finish_non_exhaustive()
     }
 }

@@ -227,15 +227,9 @@ where
         let state = &self.batch.state;
         match (self.query_at)(position) {
             None => visit(Page { hits: &mut [], is_first: true, is_last: true }),
-            Some((text, query)) if self.batch.is_completion => descents.complete_in_pages(
-                state,
-                text,
-                query.terms,
-                &query.filter,
-                hits,
-                stats,
-                visit,
-            ),
+            Some((text, query)) if self.batch.is_completion => {
+                descents.complete_in_pages(state, text, query, hits, stats, visit)
+            }
             Some((text, query)) => {
                 search_in_pages(state, text, query.terms, &query.filter, hits, stats, visit)
             }

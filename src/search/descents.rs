@@ -18,7 +18,7 @@ use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
 use crate::model::matches::{Round, Sink};
-use crate::model::query::{SearchStats, Strategy, Terms};
+use crate::model::query::{Query, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
 use crate::store::{Scratch, State};
 use crate::structures::trie::{Descent, TrieStep};
@@ -51,20 +51,19 @@ struct Frontier {
 pub(crate) struct Descents(Vec<Descent>);
 
 impl Descents {
-    /// The records that start most like `text`.
+    /// The records that start most like `text`, on the terms of `query`, whose own text is not used.
     pub fn complete(
         &mut self,
         state: &State,
         text: &str,
-        terms: Terms,
-        filter: &Filter,
+        query: &Query,
         stats: &mut SearchStats,
     ) -> Result<Vec<Hit>> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, terms, filter, Memory::Unbounded, buffers, stats)?;
+            self.rank_completions(state, text, query, Memory::Unbounded, buffers, stats)?;
             let mut hits = Vec::new();
             buffers.ranking.fetch_all(state, &mut hits, stats)?;
-            measure_prefixes(state, &mut buffers.scratch.needle, terms, &mut hits)?;
+            measure_prefixes(state, &mut buffers.scratch.needle, query.terms, &mut hits)?;
             Ok(hits)
         })
     }
@@ -74,16 +73,15 @@ impl Descents {
         &mut self,
         state: &State,
         text: &str,
-        terms: Terms,
-        filter: &Filter,
+        query: &Query,
         hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
         mut visit: impl PageVisitor,
     ) -> Result<()> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, terms, filter, Memory::Bounded, buffers, stats)?;
+            self.rank_completions(state, text, query, Memory::Bounded, buffers, stats)?;
             buffers.ranking.fetch_in_pages(state, hits, stats, |page: Page<'_>| {
-                measure_prefixes(state, &mut buffers.scratch.needle, terms, page.hits)?;
+                measure_prefixes(state, &mut buffers.scratch.needle, query.terms, page.hits)?;
                 visit(page)
             })
         })
@@ -94,12 +92,12 @@ impl Descents {
         &mut self,
         state: &State,
         text: &str,
-        terms: Terms,
-        filter: &Filter,
+        query: &Query,
         memory: Memory,
         Buffers { scratch, ranking }: &mut Buffers,
         stats: &mut SearchStats,
     ) -> Result<()> {
+        let Query { terms, ref filter, .. } = *query;
         check_for_completion(state, &terms)?;
         state.check_filter(filter)?;
         let key = state.manifest.settings.fold.key(text, "query")?;

@@ -46,7 +46,8 @@ mod tests {
 
     #[test]
     fn it_sorts_as_comparisons_do() {
-        let (mut rng, mut radix) = (fastrand::Rng::with_seed(1), RadixSort::default());
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut radix = RadixSort::default();
         for top in 13..=64 {
             let count = rng.u64(..1 << (top % 14));
             let mut numbers: Vec<u64> =

@@ -55,10 +55,13 @@ pub fn prompt(mut typing: Typeahead) -> Result<()> {
         signal_hook::flag::register(signal, Arc::clone(&is_signalled)).map_err(Failure::output)?;
     }
     let raw_mode = RawMode::enter().map_err(Failure::output)?;
-    let (mut text, mut chosen) = (String::new(), 0);
+    let mut text = String::new();
+    let mut chosen = 0;
     let answer = 'typing: loop {
         let started = Instant::now();
-        let (hits, took) = (typing.set(&text)?, started.elapsed());
+        let hits = typing.set(&text)?;
+        let took = started.elapsed();
+        // Keys that leave the text as it is, such as the arrows, need no new completion.
         while text == typing.text() {
             draw(&text, &hits, chosen, took).map_err(Failure::output)?;
             let (code, is_control) = match next_event(&is_signalled).map_err(Failure::output)? {
@@ -96,7 +99,7 @@ pub fn prompt(mut typing: Typeahead) -> Result<()> {
         .map_err(Failure::output)
 }
 
-/// `None` once a signal has asked the program to end.
+/// Waits for the next key or paste. Returns `None` once a signal has asked the program to end.
 fn next_event(is_signalled: &AtomicBool) -> io::Result<Option<Event>> {
     while !is_signalled.load(Ordering::Relaxed) {
         if event::poll(POLL)? {
@@ -106,7 +109,7 @@ fn next_event(is_signalled: &AtomicBool) -> io::Result<Option<Event>> {
     Ok(None)
 }
 
-/// As many of `symbols` as fit `room`, which is left with what they do not take.
+/// As many of `symbols` as fit in `room` cells of the terminal. Their width is taken from `room`.
 fn fitting(symbols: impl Iterator<Item = char>, room: &mut usize) -> String {
     symbols
         .map_while(|symbol| {
@@ -119,21 +122,20 @@ fn fitting(symbols: impl Iterator<Item = char>, room: &mut usize) -> String {
 fn draw(text: &str, hits: &[Hit], chosen: usize, took: Duration) -> io::Result<()> {
     let (columns, rows) =
         terminal::size().ok().filter(|&(columns, _)| columns > 0).unwrap_or((80, 24));
-    let (columns, mut out) = (usize::from(columns), Vec::new());
+    let columns = usize::from(columns);
+    let mut out = Vec::new();
     let style = |attribute| {
         if wants_colour() { SetAttribute(attribute).to_string() } else { String::new() }
     };
-    let (bold, dim, plain) = (
-        style(Attribute::Bold) + &style(Attribute::Underlined),
-        style(Attribute::Dim),
-        style(Attribute::Reset),
-    );
-    let end: String = fitting(printable(text).chars().rev(), &mut columns.saturating_sub(3))
-        .chars()
-        .rev()
-        .collect();
+    let bold = style(Attribute::Bold) + &style(Attribute::Underlined);
+    let dim = style(Attribute::Dim);
+    let plain = style(Attribute::Reset);
+    // A text that is too long for the line shows its end, where the cursor is.
+    let reversed_end = fitting(printable(text).chars().rev(), &mut columns.saturating_sub(3));
+    let end: String = reversed_end.chars().rev().collect();
     queue!(out, MoveToColumn(0), Clear(ClearType::FromCursorDown), Print(format!("> {end}")))?;
 
+    // The list scrolls so that the chosen hit is on the screen.
     let room_for_hits = usize::from(rows).saturating_sub(2);
     let shown = hits
         .iter()

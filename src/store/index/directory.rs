@@ -191,7 +191,8 @@ impl Directory {
     /// If the commit fails, either manifest may be the one that survives a crash, so the files of both
     /// must stay.
     pub fn commit(&self, manifest: &Manifest) -> Result<()> {
-        let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(MANIFEST));
+        let next = self.path.join(NEXT_MANIFEST);
+        let path = self.path.join(MANIFEST);
         let _ = self.files.remove(&next);
         self.write_file(&next, &manifest.encode())?;
         // The new files must be in the directory before the manifest that names them is.

@@ -148,7 +148,8 @@ mod tests {
             let letter = |_| {
                 rng.choice("abcdefghijklmnopqrstuvw é\t\\".chars().collect::<Vec<_>>()).unwrap()
             };
-            let (text, mut out) = ((0..number % 37).map(letter).collect::<String>(), Vec::new());
+            let text = (0..number % 37).map(letter).collect::<String>();
+            let mut out = Vec::new();
             Row::new(Form::Tsv, &mut out).number(number).text(&text).end();
             let escaped = text.replace('\\', r"\\").replace('\t', r"\t");
             assert_eq!(String::from_utf8(out).unwrap(), format!("{number}\t{escaped}\n"));

@@ -1,3 +1,5 @@
+//! `complete`: the records that start most like each query, or a live prompt.
+
 use std::io::{self, IsTerminal};
 
 use clap::Args;

@@ -1,3 +1,5 @@
+//! `search`: the records closest to each query.
+
 use clap::Args;
 
 use crate::answering::Questions;

@@ -1,3 +1,5 @@
+//! `stats`: what an index holds.
+
 use std::path::PathBuf;
 
 use clap::Args;

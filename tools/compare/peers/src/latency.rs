@@ -32,13 +32,16 @@ pub fn keystrokes(index: &str, queries: &str) -> Result<()> {
 /// 2 edits. Prints the median and the 99th percentile in µs, the most open files, and the most
 /// bytes in the directory.
 pub fn churn(path: &str, corpus: &str, queries: &str) -> Result<()> {
-    let (index, queries) = (Index::open(path)?, fs::read_to_string(queries)?);
+    let index = Index::open(path)?;
+    let queries = fs::read_to_string(queries)?;
     let mut records: Vec<_> = (1..)
         .zip(fs::read_to_string(corpus)?.lines())
         .map(|(id, text)| Record::new(text).id(id))
         .collect();
     fastrand::Rng::with_seed(1).shuffle(&mut records);
-    let (mut times, mut files, mut bytes) = (Vec::new(), 0, 0);
+    let mut times = Vec::new();
+    let mut files = 0;
+    let mut bytes = 0;
     std::thread::scope(|scope| {
         let writer = scope.spawn(|| {
             let mut writer = index.writer()?;

@@ -48,7 +48,8 @@ fn main() -> Result<()> {
 fn best_pass(queries: &str, mut answer: impl FnMut(&str) -> Result<usize>) -> Result<(f64, usize)> {
     let queries = fs::read_to_string(queries)?;
     let mut pass = || queries.lines().map(&mut answer).sum::<Result<usize>>();
-    let (hits, mut best) = (pass()?, f64::MAX);
+    let hits = pass()?;
+    let mut best = f64::MAX;
     for _ in 0..5 {
         let started = Instant::now();
         let mut passes = 0.0;
@@ -82,7 +83,8 @@ fn fst(corpus: &str, queries: &str, edits: u8) -> Result<(f64, usize)> {
     let automata = LevenshteinAutomatonBuilder::new(edits, false);
     best_pass(queries, |query| {
         let automaton = automata.build_dfa(query);
-        let (mut matches, mut hits) = (set.search(&automaton).into_stream(), 0);
+        let mut matches = set.search(&automaton).into_stream();
+        let mut hits = 0;
         while black_box(matches.next()).is_some() {
             hits += 1;
         }
@@ -126,9 +128,12 @@ fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
 
 /// A word and a name, and now and then another word: 28.7 bytes a line on average.
 fn generate(words: &str, names: &str, count: u64) -> Result<()> {
-    let (words, names) = (fs::read_to_string(words)?, fs::read_to_string(names)?);
-    let (words, names): (Vec<_>, Vec<_>) = (words.lines().collect(), names.lines().collect());
-    let (mut rng, mut out) = (fastrand::Rng::with_seed(1), BufWriter::new(io::stdout().lock()));
+    let words = fs::read_to_string(words)?;
+    let names = fs::read_to_string(names)?;
+    let words: Vec<_> = words.lines().collect();
+    let names: Vec<_> = names.lines().collect();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut out = BufWriter::new(io::stdout().lock());
     for _ in 0..count {
         write!(out, "{} {}", words[rng.usize(..words.len())], names[rng.usize(..names.len())])?;
         if rng.u8(..100) < 42 {
