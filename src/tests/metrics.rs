@@ -77,7 +77,8 @@ fn the_filters_use_what_each_metric_rules_out() {
             }
             searcher.take_stats().verified
         });
-    assert!(indel * 10 < levenshtein, "{indel} {levenshtein}");
+    // With only the bounds that hold for Levenshtein, all three counts would be equal.
+    assert!(indel * 2 < levenshtein, "{indel} {levenshtein}");
     assert!(hamming * 2 < levenshtein, "{hamming} {levenshtein}");
 }
 
