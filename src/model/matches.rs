@@ -52,6 +52,24 @@ pub(crate) trait Sink {
 
     /// Takes a match that was within the limit when the structure last asked.
     fn accept(&mut self, found: Match);
+
+    /// Whether `found`, or a match with the same key that ranks after it, could still be kept. A
+    /// structure that offers the copies of a key best first stops at the first `false`. A sink that
+    /// hides some records must therefore pass the question on, whichever record `found` is.
+    #[inline]
+    fn wants(&self, found: &Match) -> bool {
+        found.distance <= self.limit(found.length)
+    }
+
+    /// Takes `found` if it is wanted, and returns whether it was.
+    #[inline]
+    fn accept_if_wanted(&mut self, found: Match) -> bool {
+        let is_wanted = self.wants(&found);
+        if is_wanted {
+            self.accept(found);
+        }
+        is_wanted
+    }
 }
 
 /// One pass over a part. The pass reports, once each, the records whose distance lies both in
@@ -65,6 +83,9 @@ pub(crate) struct Round {
 
 /// Takes each record of a scan with its key. There is no query, so the match's distance is 0.
 pub(crate) type KeyVisitor<'a> = &'a mut dyn FnMut(Match, &str) -> Result<()>;
+
+/// Takes a key that many records have, and their number.
+pub(crate) type CrowdVisitor<'a> = &'a mut dyn FnMut(&str, u64) -> Result<()>;
 
 /// Tells the threads of a job to end early, at the caller's wish or because one of them has to.
 pub(crate) struct Stop<'a> {

@@ -27,7 +27,7 @@ pub struct Query {
 }
 
 /// The terms of a query: everything that it asks for but its text and its filter.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Terms {
     pub max_edits: Option<u32>,
     pub max_ratio: Option<Ratio>,

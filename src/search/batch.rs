@@ -8,6 +8,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
+use super::crowds::{JobState, RepeatedQueries, WorkMeter, excess_work};
 use super::descents::Descents;
 use super::ordered_queue::{OrderedQueue, Piece};
 use super::ranking::Page;
@@ -69,6 +70,7 @@ pub struct BatchSearch<'a> {
     is_completion: bool,
     cancelled: Option<&'a AtomicBool>,
     idle_workers: Mutex<Vec<Worker>>,
+    job: JobState,
 }
 
 /// What a thread keeps from one range of queries to the next.
@@ -77,6 +79,8 @@ struct Worker {
     hits: Vec<Hit>,
     descents: Descents,
     stats: SearchStats,
+    meter: WorkMeter,
+    repeats: RepeatedQueries,
     /// How many queries would have filled about one piece last time. It only keeps the threads busy:
     /// the bound on memory does not rest on it.
     range_length: usize,
@@ -84,12 +88,22 @@ struct Worker {
 
 impl<'a> BatchSearch<'a> {
     pub(crate) fn new(state: Arc<State>) -> Self {
-        Self { state, is_completion: false, cancelled: None, idle_workers: Mutex::default() }
+        Self {
+            state,
+            is_completion: false,
+            cancelled: None,
+            idle_workers: Mutex::default(),
+            job: JobState::default(),
+        }
     }
 
     /// With `true`, completes the queries. All must then have the same terms.
     #[must_use]
     pub fn completing(self, is_completion: bool) -> Self {
+        // What the workers have kept of a search does not hold for a completion.
+        for worker in self.idle_workers.lock().ignore_poison().iter_mut() {
+            worker.repeats = RepeatedQueries::default();
+        }
         Self { is_completion, ..self }
     }
 
@@ -218,21 +232,39 @@ where
     fn answer(
         &self,
         position: usize,
-        Worker { hits, descents, stats, .. }: &mut Worker,
+        Worker { hits, descents, stats, meter, repeats, .. }: &mut Worker,
         mut visit: impl FnMut(Page<'_>) -> Result<()>,
     ) -> Result<()> {
         if self.stop.is_due() {
             return Err(Error::stopped());
         }
-        let state = &self.batch.state;
-        match (self.query_at)(position) {
-            None => visit(Page { hits: &mut [], is_first: true, is_last: true }),
-            Some((text, query)) if self.batch.is_completion => {
-                descents.complete_in_pages(state, text, query, hits, stats, visit)
-            }
-            Some((text, query)) => {
-                search_in_pages(state, text, query.terms, &query.filter, hits, stats, visit)
-            }
+        let Some((text, query)) = (self.query_at)(position) else {
+            return visit(Page { hits: &mut [], is_first: true, is_last: true });
+        };
+        let &Query { terms, ref filter, .. } = query;
+        if let Some(kept) = repeats.start(text, terms, filter) {
+            kept.clone_into(hits);
+            return visit(Page { hits, is_first: true, is_last: true });
         }
+
+        let BatchSearch { state: original, is_completion, job, .. } = self.batch;
+        let state = meter.state(original);
+        let mut own_stats = SearchStats::default();
+        let mut hit_count = 0;
+        let visit = |page: Page<'_>| {
+            hit_count += page.hits.len();
+            repeats.record(page.hits);
+            visit(page)
+        };
+        let outcome = match is_completion {
+            true => descents.complete_in_pages(state, text, query, hits, &mut own_stats, visit),
+            false => search_in_pages(state, text, terms, filter, hits, &mut own_stats, visit),
+        };
+        *stats += own_stats;
+        outcome?;
+        let work = excess_work(&own_stats, hit_count);
+        repeats.finish(text, work);
+        meter.count(work, job, original, self.stop);
+        Ok(())
     }
 }

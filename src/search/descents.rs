@@ -46,9 +46,10 @@ struct Frontier {
     uses_trie: bool,
 }
 
-/// For each part of one state, the work on its trie that the next keystroke can reuse.
+/// For each part of one state, the work on its trie that the next keystroke can reuse. The second
+/// descent is for the trie of the part's condensed form.
 #[derive(Default)]
-pub(crate) struct Descents(Vec<Descent>);
+pub(crate) struct Descents(Vec<[Descent; 2]>);
 
 impl Descents {
     /// The records that start most like `text`, on the terms of `query`, whose own text is not used.
@@ -151,7 +152,7 @@ impl Descents {
         // Without a count, the search is sure to go on to the cut-off, and a trie can plan for that.
         let guaranteed_distance = if has_count { 0 } else { ranking.reach() };
         let uses_trie = matches!(strategy, Strategy::Auto | Strategy::Range | Strategy::Meta);
-        self.0.resize_with(state.parts.len(), Descent::default);
+        self.0.resize_with(state.parts.len(), Default::default);
         let mut frontiers = vec![Frontier { floor: 0, uses_trie }; state.parts.len()];
 
         let mut distance = 0;
@@ -175,15 +176,19 @@ impl Descents {
                 }
                 ranking.enter_part(number);
                 if frontier.uses_trie {
-                    let descent = &mut self.0[number];
-                    frontier.uses_trie = match filtered {
-                        None => part.descend(descent, &step, |_| true, ranking, stats)?,
-                        Some(part) => part.descend(descent, &step, ranking, stats)?,
+                    let [descent, through_keys] = &mut self.0[number];
+                    frontier.uses_trie = match (filtered, &part.condensed) {
+                        (None, None) => part.descend(descent, &step, |_| true, ranking, stats)?,
+                        (None, Some(keys)) => keys.descend(through_keys, &step, ranking, stats)?,
+                        (Some(part), _) => part.descend(descent, &step, ranking, stats)?,
                     };
                 }
                 if frontier.uses_trie {
                     frontier.floor += 1;
-                } else if has_count && distance < CHEAP_PASSES && part.body.gains_from_rounds() {
+                } else if has_count
+                    && distance < CHEAP_PASSES
+                    && part.keys().body.gains_from_rounds()
+                {
                     *stats += search_without_trie(number, distance..=distance, ranking)?;
                     frontier.floor += 1;
                 }

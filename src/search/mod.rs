@@ -3,10 +3,12 @@
 //! A query has two steps. First every part reports its matches to one `Ranking`: `rounds` does this
 //! for whole texts, and `descents` for completions and for searches of the tries. Then the ranking
 //! fetches the texts of the best matches, all at once or a page at a time. `batch` does both for
-//! many queries on several threads, and `join` pairs whole states.
+//! many queries on several threads, and `join` pairs whole states. `crowds` keeps those two linear
+//! where many records have one key.
 
 mod batch;
 mod buffers;
+mod crowds;
 mod deepening;
 mod descents;
 mod join;

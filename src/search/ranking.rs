@@ -215,6 +215,22 @@ impl Ranking {
         }
     }
 
+    #[inline]
+    fn ranked(&self, found: Match) -> Ranked {
+        let score = match self.rank {
+            Rank::Distance => found.distance.into(),
+            // The ratio in fixed point. Two fractions of n-bit numbers that differ at all differ by
+            // more than 2^-2n, so 2n bits order them exactly. A length has 16 bits, a sum of two 17.
+            Rank::Ratio => {
+                let metric = self.cut_off.metric;
+                let fraction_bits = if metric == EditMetric::Indel { 34 } else { 32 };
+                let max_distance = metric.max_distance(found.length, self.query_length);
+                (u64::from(found.distance) << fraction_bits) / u64::from(max_distance.max(1))
+            }
+        };
+        Ranked { score, part: self.part, found }
+    }
+
     /// Narrows the search to the matches that are at least as close as `worst`.
     fn tighten(&mut self, worst: Match) {
         match self.rank {
@@ -255,19 +271,16 @@ impl Sink for Ranking {
     }
 
     #[inline]
+    fn wants(&self, found: &Match) -> bool {
+        match self.best.peek() {
+            Some(worst) => self.ranked(*found) < *worst,
+            None => found.distance <= self.limit(found.length),
+        }
+    }
+
+    #[inline]
     fn accept(&mut self, found: Match) {
-        let score = match self.rank {
-            Rank::Distance => found.distance.into(),
-            // The ratio in fixed point. Two fractions of n-bit numbers that differ at all differ by
-            // more than 2^-2n, so 2n bits order them exactly. A length has 16 bits, a sum of two 17.
-            Rank::Ratio => {
-                let metric = self.cut_off.metric;
-                let fraction_bits = if metric == EditMetric::Indel { 34 } else { 32 };
-                let max_distance = metric.max_distance(found.length, self.query_length);
-                (u64::from(found.distance) << fraction_bits) / u64::from(max_distance.max(1))
-            }
-        };
-        let ranked = Ranked { score, part: self.part, found };
+        let ranked = self.ranked(found);
         if self.best.is_empty() {
             self.unordered.push(ranked);
             if self.unordered.len() < self.capacity {

@@ -106,7 +106,8 @@ fn rank_up_to_count(
         let target = Target { key, terms, filter, is_completion: false };
         return Descents::default().search(state, target, scratch, ranking, stats);
     }
-    let gains_from_rounds = |_: &usize| state.parts.iter().any(|it| it.body.gains_from_rounds());
+    let gains_from_rounds =
+        |_: &usize| state.parts.iter().any(|it| it.keys().body.gains_from_rounds());
     let mut deepening = Deepening::new(terms.count().filter(gains_from_rounds), state.records());
     // A part leaves this list once it has been visited, which covers all later rounds too.
     let mut filtered = state.filtered_parts(filter)?.into_iter().map(Some).collect::<Vec<_>>();

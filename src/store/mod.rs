@@ -31,4 +31,5 @@ pub use staged_batch::Applied;
 pub(crate) use staged_batch::StagedBatch;
 pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
+pub(crate) use write::condense::Scope;
 pub(crate) use writer::{IndexWriter, WriteSettings};

@@ -4,6 +4,7 @@ mod batches;
 mod building;
 mod columns;
 mod completion;
+mod crowds;
 mod damage;
 mod exactness;
 mod faults;

@@ -50,11 +50,22 @@ impl BlockFile {
     ) -> Result<Self> {
         let mut bytes = [0; Footer::SIZE];
         let file = open_stamped(files, path, stamp, false, &mut bytes)?;
+        Self::of_sealed(file, path, stamp, &bytes, mode)
+    }
+
+    /// Describes `file` as a sealed file that ends in `footer`.
+    pub(super) fn of_sealed(
+        file: Box<dyn File>,
+        path: &Path,
+        stamp: Stamp,
+        footer: &[u8; Footer::SIZE],
+        mode: &ReadMode,
+    ) -> Result<Self> {
         let footer_at = stamp.size - Footer::SIZE as u64;
         let bad_footer =
             || Error::damaged(path, format!("the footer at byte {footer_at} is wrong"));
         let (version, Footer { blocks, root, .. }) =
-            Footer::decode(&bytes).ok_or_else(bad_footer)?;
+            Footer::decode(footer).ok_or_else(bad_footer)?;
         check_version(path, version)?;
         if blocks.checked_mul((BLOCK_SIZE + CHECKSUM_SIZE) as u64) != Some(footer_at) {
             return Err(bad_footer());

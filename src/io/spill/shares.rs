@@ -28,6 +28,10 @@ impl Share {
     /// Sorts the matches of one query that has very many hits. The other half is left for the
     /// search itself and for the hits that are being handed over.
     pub const MATCH_SORT: Self = Self(50);
+    /// Sorts the records of a part by key, to condense it. It drains while an entry sort fills.
+    pub const COPY_SORT: Self = Self(40);
+    /// Sorts where the copies of each key are by the key's id, at 24 bytes a key.
+    pub const COPY_RANGES: Self = Self(8);
 
     /// Sorts the entries of a new part by id. It holds whole records, and gets what is left beside
     /// the key sort that it drains into.
@@ -107,4 +111,6 @@ const _: () = {
     // Writing a trie, one sort into the next.
     let trie = S::SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
     assert!(trie + S::TRIE_KEY_SORT.0 <= 100 && trie + S::TRIE_SYMBOL_SORT.0 <= 100);
+    // Condensing a part, with a stream for each of the six arrays of its copies.
+    assert!(S::COPY_SORT.0 + S::COPY_RANGES.0 + S::ENTRY_SORT.0 + 6 * S::STREAM.0 <= 100);
 };

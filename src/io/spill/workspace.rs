@@ -146,6 +146,10 @@ impl Workspace {
         &*self.files
     }
 
+    pub fn temp_directory(&self) -> &Path {
+        &self.temp_directory
+    }
+
     /// How many bytes a buffer with `share` of the memory may hold.
     pub fn bytes(&self, share: Share) -> usize {
         share.of(self.buffers)

@@ -13,7 +13,7 @@ use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::record::{Hit, Pair};
 use crate::search::strategy::check_for_search;
-use crate::store::{Piece, State};
+use crate::store::{Part, Piece, State};
 
 /// Takes results from several threads at once. It ends the join by breaking.
 pub(crate) type Receiver<'a, T> = &'a (dyn Fn(&T) -> ControlFlow<()> + Sync);
@@ -39,7 +39,7 @@ impl Joiner<'_> {
     pub fn pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<SearchStats> {
         self.check()?;
         match self.terms.top {
-            Some(count) => self.best_partners(count, receiver),
+            Some(count) => self.best_partners(count, &|_| false, receiver),
             None => self.all_pairs(receiver),
         }
     }
@@ -75,15 +75,17 @@ impl Joiner<'_> {
         check_for_search(self.right(), &self.terms)
     }
 
-    /// Calls `work` for every piece of the left state, with the position of the piece's part, until
-    /// the join is stopped or a call fails. It reports the progress, and adds up the work.
-    pub(super) fn for_each_piece(
+    /// Calls `work` for every piece of `sources`, which stand for the left parts in order, until the
+    /// join is stopped or a call fails. With a piece comes the position of its part. This reports
+    /// the progress, and adds up the work.
+    pub(super) fn for_each_piece<'p>(
         &self,
+        sources: impl IntoIterator<Item = &'p Part>,
         work: impl Fn(usize, &Piece) -> Result<SearchStats> + Sync,
     ) -> Result<SearchStats> {
         let mut tasks = Vec::new();
-        for (number, part) in self.left.parts.iter().enumerate() {
-            let pieces = part.body.pieces()?;
+        for (number, (part, source)) in self.left.parts.iter().zip(sources).enumerate() {
+            let pieces = source.body.pieces()?;
             // Progress counts records, and each piece stands for an equal share of its part's.
             let count = pieces.len() as u64;
             let records_before = |position: u64| position * part.live_records() / count;

@@ -6,7 +6,9 @@
 
 mod agreement;
 mod all_pairs;
+mod batch;
 mod best_partners;
+mod copy_pairs;
 mod groups;
 mod joiner;
 mod union_find;

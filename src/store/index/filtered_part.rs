@@ -289,6 +289,10 @@ impl Sink for Masked<'_> {
         self.sink.reach()
     }
 
+    fn wants(&self, found: &Match) -> bool {
+        self.sink.wants(found)
+    }
+
     fn accept(&mut self, found: Match) {
         match (self.admits)(&found) {
             Ok(true) => self.sink.accept(found),

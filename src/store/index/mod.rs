@@ -1,7 +1,10 @@
 //! What an index is: the files in its directory, and the state that a reader makes of them.
 
 pub(super) mod body;
+mod census;
 pub(super) mod column_names;
+mod condensed_search;
+pub(super) mod copies;
 pub(super) mod delta;
 pub(super) mod directory;
 pub(super) mod file_names;

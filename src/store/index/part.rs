@@ -1,8 +1,10 @@
 //! A part: one searchable piece of an index, with its tombstones, its trie and its column index.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::body::Body;
+use super::copies::Copies;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
 use super::file_names::FileKind;
@@ -27,6 +29,16 @@ pub(crate) struct Part {
     pub trie: Option<Arc<Trie>>,
     pub columns: Option<Arc<PartColumns>>,
     pub last_scan: Arc<LastScan>,
+    /// What is searched in place of the body. Only a job's own copy of a state ever has it.
+    pub condensed: Option<Arc<Condensed>>,
+}
+
+/// The live records of a part in temporary files, with each distinct key indexed only once.
+#[derive(Debug)]
+pub(crate) struct Condensed {
+    /// A run with one record for each key, which has the id and the weight of the key's best copy.
+    pub keys: Part,
+    pub copies: Copies,
 }
 
 impl Part {
@@ -74,7 +86,15 @@ impl Part {
             _ => PartColumns::open(directory, &settings.columns, files, &body, mode)?,
         };
         let tombstones = Tombstones { flushed, ..Tombstones::default() };
-        Ok(Self { body, files: Some(files), tombstones, trie, columns, last_scan: Arc::default() })
+        Ok(Self {
+            body,
+            files: Some(files),
+            tombstones,
+            trie,
+            columns,
+            last_scan: Arc::default(),
+            condensed: None,
+        })
     }
 
     /// A part that has only a body, which is in `file` unless it is a chunk of the delta.
@@ -88,7 +108,26 @@ impl Part {
             trie: None,
             columns: None,
             last_scan: Arc::default(),
+            condensed: None,
         }
+    }
+
+    /// The part whose body is searched for this one: its distinct keys if it has been condensed,
+    /// and otherwise itself.
+    #[inline]
+    pub fn keys(&self) -> &Self {
+        self.condensed.as_ref().map_or(self, |condensed| &condensed.keys)
+    }
+
+    /// The positions of the records that `key`, a match in [`Part::keys`], stands for. In a part
+    /// that is not condensed, a match stands only for itself.
+    pub fn positions_of(&self, key: &Match) -> Result<Range<u64>> {
+        self.condensed.as_ref().map_or(Ok(0..1), |it| it.copies.positions_of(key))
+    }
+
+    /// The record at one of the positions of `key`, as a match in this part's body.
+    pub fn copy(&self, key: &Match, position: u64) -> Result<Match> {
+        self.condensed.as_ref().map_or(Ok(*key), |it| it.copies.get(key, position))
     }
 
     #[inline]

@@ -39,6 +39,9 @@ impl Part {
         scratch: &mut Scratch,
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
+        if let Some(condensed) = &self.condensed {
+            return condensed.search(key, length, round, scratch, sink);
+        }
         let Scratch { run: buffers, needle, survivors } = scratch;
         let sink = &mut self.skip_deleted(sink);
         match &*self.body {
@@ -58,6 +61,9 @@ impl Part {
         round: &Round,
         sink: &mut impl Sink,
     ) -> Result<SearchStats> {
+        if let Some(condensed) = &self.condensed {
+            return condensed.complete(needle, round, sink);
+        }
         if let Body::Run(run) = &*self.body {
             return run.complete(needle, round, &mut self.skip_deleted(sink));
         }
@@ -180,6 +186,11 @@ impl<S: Sink> Sink for SkipDeleted<'_, S> {
     #[inline]
     fn reach(&self) -> u32 {
         self.sink.reach()
+    }
+
+    #[inline]
+    fn wants(&self, found: &Match) -> bool {
+        self.sink.wants(found)
     }
 
     #[inline]

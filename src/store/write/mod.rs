@@ -4,6 +4,7 @@ pub(super) mod admission;
 pub(super) mod build;
 pub(super) mod column_files;
 pub(super) mod committer;
+pub(super) mod condense;
 pub(super) mod deleted_ids;
 pub(super) mod new_files;
 pub(super) mod new_index;

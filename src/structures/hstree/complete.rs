@@ -5,7 +5,7 @@
 //! result. The scan computes one distance for them all, and skips to the first row that differs.
 
 use super::format::Group;
-use super::run::{RowLocation, Run};
+use super::run::Run;
 use crate::distance::Needle;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
@@ -63,10 +63,7 @@ impl Run {
             let deciding_prefix = &bytes[..symbols_read * entry.width.bytes()];
             let end = end_of_rows_with_prefix(reader, group, row, deciding_prefix)?;
             if let Some(prefix) = closest.filter(|it| round.distances.contains(&it.distance)) {
-                for row in row..end {
-                    let location = RowLocation { group: number, row };
-                    sink.accept(self.match_at(reader, location, prefix.distance)?);
-                }
+                self.offer_rows(reader, number, row..end, prefix.distance, sink)?;
             }
             row = end;
         }

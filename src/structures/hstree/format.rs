@@ -4,6 +4,7 @@
 //! Decoding refuses any header that could make later code panic. `format-spec/run.md` specifies
 //! the bytes.
 
+use super::known_crowds::KnownCrowds;
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
 use crate::distance::{BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme};
@@ -148,6 +149,8 @@ pub(super) struct Group {
     pub scheme: Option<Scheme>,
     /// The index of the left side, and that of the right.
     pub sides: [SideIndex; 2],
+    /// The crowds of equal rows that searches have found. They are not stored.
+    pub crowds: KnownCrowds,
 }
 
 /// Where the index of one side of a group is.
@@ -255,6 +258,7 @@ impl Group {
             levels,
             scheme,
             sides,
+            crowds: KnownCrowds::default(),
         })
     }
 }

@@ -16,6 +16,7 @@
 //! | [`mod@format`], [`shape`], [`segment_map`], [`lists`] | the stored structures |
 //! | [`run`], [`records`], [`scan`] | opening a run, and reading its records |
 //! | [`search`], [`complete`], [`join`] | queries |
+//! | [`crowds`], [`known_crowds`] | passing over the many copies of one key |
 //! | [`mod@write`], [`check`] | writing a run, and checking one against its rows |
 //!
 //! `docs/architecture.md` argues why the filters lose no match, and `format-spec/run.md` specifies
@@ -23,8 +24,10 @@
 
 mod check;
 mod complete;
+mod crowds;
 mod format;
 mod join;
+mod known_crowds;
 mod lists;
 mod positions;
 mod records;

@@ -10,6 +10,7 @@ use clap::{ArgGroup, Args};
 use editdex::tables::read::{column_meant, is_standard_input};
 use editdex::tables::write::{Formatter, Printer, WriteError};
 use editdex::{Hit, Snapshot};
+use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
@@ -19,6 +20,13 @@ use crate::skipped_rows::SkippedRows;
 
 /// The room that is reserved for the row of a pair. Longer rows only make the buffer grow.
 const TYPICAL_ROW_BYTES: usize = 64;
+
+/// A thread formats this many members of groups at a time, or as many as take this many bytes.
+const MEMBERS_PER_TASK: usize = 1024;
+const BYTES_PER_TASK: usize = 256 << 10;
+
+/// A wave has this many tasks for each thread, so that the threads end it at about the same time.
+const TASKS_PER_THREAD: usize = 4;
 
 /// Find the close pairs within a list, or between two
 #[derive(Args)]
@@ -172,7 +180,8 @@ fn print_pairs(
     Ok(Totals { queries: 0, hits: pairs, work })
 }
 
-/// Prints the records of each group, each with the least id of its group.
+/// Prints the records of each group, each with the least id of its group. Reading a record
+/// by its id can take longer than joining it, so all threads do that, a wave of members at a time.
 fn print_groups(
     join: &editdex::Join<'_>,
     snapshot: &Snapshot,
@@ -183,13 +192,48 @@ fn print_groups(
     let mut totals = Totals { work, ..Totals::default() };
     bars.clear();
     let mut printer = printer(formatter.form, &formatter.record_columns(true));
-    for group in &groups {
-        for record in group.iter().filter_map(|&id| snapshot.get(id).transpose()) {
-            let record = record?;
-            printer.print(|out| formatter.record(Some(group[0]), &record, out))?;
-            totals.hits += 1;
+    let mut members =
+        groups.iter().flat_map(|ids| ids.iter().map(|&id| Member { group: ids[0], id }));
+    let wave_length = MEMBERS_PER_TASK * TASKS_PER_THREAD * rayon::current_num_threads();
+    loop {
+        let wave: Vec<Member> = members.by_ref().take(wave_length).collect();
+        if wave.is_empty() {
+            printer.flush()?;
+            return Ok(totals);
+        }
+        totals.hits += wave.len() as u64;
+        let format = |members| format_members(members, snapshot, formatter);
+        for task in wave.par_chunks(MEMBERS_PER_TASK).map(format).collect::<Vec<_>>() {
+            let (mut rows, mut rest) = task?;
+            printer.print(|out| out.append(&mut rows))?;
+            while !rest.is_empty() {
+                (rows, rest) = format_members(rest, snapshot, formatter)?;
+                printer.print(|out| out.append(&mut rows))?;
+            }
         }
     }
-    printer.flush()?;
-    Ok(totals)
+}
+
+/// The id of a record, with the least id of its group.
+#[derive(Clone, Copy)]
+struct Member {
+    group: u64,
+    id: u64,
+}
+
+/// Returns the rows of `members`, and those members that were left over when the rows grew large.
+fn format_members<'a>(
+    mut members: &'a [Member],
+    snapshot: &Snapshot,
+    formatter: &Formatter,
+) -> Result<(Vec<u8>, &'a [Member]), editdex::Error> {
+    let mut rows = Vec::new();
+    while rows.len() < BYTES_PER_TASK
+        && let Some(&Member { group, id }) = members.split_off_first()
+    {
+        if let Some(record) = snapshot.get(id)? {
+            formatter.record(Some(group), &record, &mut rows);
+        }
+    }
+    Ok((rows, members))
 }

@@ -193,6 +193,9 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         for start in (0..self.buffers.rows.len()).step_by(BATCH) {
             let ExamineBuffers { verifier, verified, rows, .. } = &mut *self.buffers;
             let rows = &rows[start..rows.len().min(start + BATCH)];
+            if rows.get(BATCH - 1) == Some(&(rows[0] + BATCH as u32 - 1)) {
+                self.search.group.watch_for_crowds(self.search.reader, rows[0])?;
+            }
             let mut matches = ArrayVec::<_, BATCH>::new();
             *verified += rows.len() as u64;
             verify_rows(self.search, verifier, self.goal, 0, rows, |index, distance| {

@@ -14,6 +14,7 @@
 
 mod candidates;
 mod costs;
+mod crowds;
 mod examine;
 mod group_search;
 mod one_edit;
@@ -28,6 +29,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use self::candidates::CandidateGenerator;
+use self::crowds::examine_crowds;
 use self::examine::{ExamineBuffers, Examiner};
 use self::group_search::{GROUP_BATCH, GroupSearch};
 use self::one_edit::OneEditSearch;
@@ -305,7 +307,16 @@ fn search_batch<R: Reader>(
     );
 
     // Stage 3: filter and verify the candidates, and report the matches.
-    for (search, buffers) in batch.iter().zip(&*group_buffers) {
+    for (search, buffers) in batch.iter().zip(group_buffers) {
+        if search.group.crowds.is_set() {
+            examine_crowds(
+                search,
+                &mut buffers.candidates,
+                *round.distances.start(),
+                examine,
+                sink,
+            )?;
+        }
         let [left, right] = &buffers.candidates;
         if !(left.is_empty() && right.is_empty()) {
             Examiner::new(search, *round.distances.start(), examine, sink).examine(left, right)?;

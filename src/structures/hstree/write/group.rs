@@ -88,6 +88,7 @@ impl<'a> GroupWriter<'a> {
             levels: levels_for(entry.length.into()),
             scheme: has_signatures.then(|| choose_scheme(&rows, &entry)).transpose()?,
             sides: Default::default(),
+            crowds: Default::default(),
         };
         drop(ordinals);
 
