@@ -35,7 +35,7 @@ impl Run {
                 row = crowd.rows().end;
                 continue;
             }
-            if row % BATCH as u32 == 0 && rows.end - row >= BATCH as u32 {
+            if row.is_multiple_of(BATCH as u32) && rows.end - row >= BATCH as u32 {
                 group.watch_for_crowds(reader, row)?;
             }
             sink.accept(self.match_at(reader, RowLocation { group: number, row }, distance)?);
