@@ -43,8 +43,9 @@ impl Snapshot {
     /// [`MAX_TEXT_LENGTH`](crate::MAX_TEXT_LENGTH).
     /// [`InvalidOption`](crate::ErrorKind::InvalidOption) or
     /// [`Unsupported`](crate::ErrorKind::Unsupported) if the query's strategy cannot search this
-    /// index, or the index lacks a column of its filter. [`Damaged`](crate::ErrorKind::Damaged) or
-    /// [`Io`](crate::ErrorKind::Io) if a file cannot be read.
+    /// index, its metric has no transpositions but it asks for them, or the index lacks a column of
+    /// its filter. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
+    /// cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
         let mut hits = Vec::new();
         search(

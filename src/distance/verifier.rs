@@ -111,7 +111,7 @@ impl Verifier {
         rows: &[&[u8]],
     ) -> Distances {
         let Self { instructions, tiles, .. } = self;
-        // Runs the copy of a kernel that is compiled for the pattern's width and the given flags.
+        // Runs the copy of a kernel that is compiled for the pattern's width and these flags.
         macro_rules! run {
             ($kernel:ident $(<$($flag:literal),*>)?, $memory:expr) => {{
                 let memory = $memory;

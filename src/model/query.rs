@@ -130,8 +130,8 @@ impl Query {
         self
     }
 
-    /// Keeps only records whose distance is at most this share of the longer text's length, or of
-    /// what else the [`Metric`] takes its ratio over. In a completion it is a share of the query's
+    /// Keeps only records whose distance is at most this share of the longer text's length. Under
+    /// [`Metric::Indel`] it is a share of both lengths together, and in a completion of the query's
     /// length.
     #[must_use]
     pub fn max_ratio(mut self, ratio: Ratio) -> Self {
