@@ -81,8 +81,8 @@ pub fn letters_of(case: usize) -> (Width, &'static [char]) {
 }
 
 fn alphabet() -> Alphabet {
-    // The filler gives `a`, `b` and `c` the codes 0x00, 0x01 and 0x11. So one pair differs in the low
-    // nibble alone and one in the high nibble alone, and the slices kernel must decode both.
+    // The filler gives `a`, `b` and `c` the codes 0x00, 0x01 and 0x11. So one pair differs in the
+    // low nibble alone and one in the high nibble alone, and the slices kernel must decode both.
     let rest = ('A'..'P').chain(['c']);
     Alphabet::new(['a', 'b'].into_iter().chain(rest).collect())
 }

@@ -122,7 +122,9 @@ impl Verifier {
                 }
             }};
             (@ $kernel:ident<$($argument:literal),*>, $memory:ident) => {
-                instructions.run($kernel::<$($argument),*> { tiles, memory: $memory, pattern, goal, band, rows })
+                instructions.run($kernel::<$($argument),*> {
+                    tiles, memory: $memory, pattern, goal, band, rows
+                })
             };
         }
         match (goal.metric, diagonals::suits(goal, band)) {

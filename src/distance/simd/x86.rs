@@ -113,7 +113,8 @@ impl Simd for Avx2 {
             _mm256_movemask_epi8(bytes) as u32
         }
         fn equal_bytes(bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
-            let repeated = [_mm256_broadcastsi128_si256(transmute::<[u8; 16], __m128i>(repeated)); 2];
+            let repeated = transmute::<[u8; 16], __m128i>(repeated);
+            let repeated = [_mm256_broadcastsi128_si256(repeated); 2];
             let bytes = transmute::<[u8; 64], Pair>(*bytes);
             let [low, high] = both!(_mm256_cmpeq_epi8, bytes, repeated);
             let low = _mm256_movemask_epi8(low);
