@@ -254,7 +254,8 @@ def check_column_index(file: bytes, columns: int) -> None:
         count, offset = root.unsigned(32), root.unsigned(64)
         buckets = count // 2 + 1
         lengths = (count + 1, buckets + 1, count + 1, rows, rows)
-        value_starts, bucket_starts, posting_starts, postings, codes = map(root.packed_array, lengths)
+        arrays = map(root.packed_array, lengths)
+        value_starts, bucket_starts, posting_starts, postings, codes = arrays
         values = [root.data[offset + start : offset + end] for start, end in pairwise(value_starts)]
         order = [(crc32(value), len(value), value) for value in values]
         require(order == sorted(set(order)), "a dictionary is out of order")
