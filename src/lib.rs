@@ -75,4 +75,5 @@ pub use structures::bedtree::TreeSummary;
 pub mod fronts {
     pub use crate::api::{Statistic, default_cache_size};
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
+    pub use crate::store::SharedWordCounts;
 }

@@ -267,6 +267,29 @@ def check_column_index(file: bytes, columns: int) -> None:
         require(listed == sorted(zip(codes, range(rows), strict=True)), "a posting list is wrong")
 
 
+def check_word_index(file: bytes, vocabulary: bytes | None) -> None:
+    """Check that the posting lists, the rows' words and their totals agree with each other."""
+    root = open_sealed_file(file)
+    rows, _first_id = root.unsigned(32), root.unsigned(64)
+    _id_gaps = root.packed_array(rows)
+    count = root.unsigned(32)
+    words = [it.text for _, it in read_run(vocabulary, None, count)] if vocabulary else []
+    require(len(words) == count and words == sorted(set(words)), "a vocabulary is out of order")
+    # The number of postings is known only from the array after them.
+    at_postings = Cursor(root.data, root.offset)
+    root.packed_array(0)
+    list_starts = root.packed_array(count + 1)
+    postings = at_postings.packed_array(list_starts[-1])
+    lengths = (count, rows + 1, len(postings), rows)
+    rarities, row_starts, row_words, totals = map(root.packed_array, lengths)
+    by_row = [row_words[start:end] for start, end in pairwise(row_starts)]
+    require(totals == [sum(rarities[it] for it in own) for own in by_row], "a total is wrong")
+    held = sorted((word, totals[row], row) for row, own in enumerate(by_row) for word in own)
+    lists = enumerate(pairwise(list_starts))
+    listed = [(word, totals[row], row) for word, (a, b) in lists for row in postings[a:b]]
+    require(listed == held, "a word's posting list is wrong")
+
+
 def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
     number = manifest.unsigned(64)
     if number == 0:
@@ -286,12 +309,16 @@ def read_index(index: Path) -> dict[int, Record]:
     folds = 4 if version == 1 else 128
     require(fold < folds and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
     page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
-    indexed_columns = 0
+    indexed_columns = has_words = 0
     if version >= 2:
         _unique_columns, indexed_columns = manifest.take(2)
         _indexed_names = [manifest.sized() for _ in range(indexed_columns)]
+        has_words = manifest.unsigned(8)
     _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
     _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]
+    if has_words:
+        _counted_records = manifest.unsigned(64)
+        check_column_index(read_named_file(index, manifest, "rare") or b"", columns=2)
     log_number = manifest.unsigned(64)
     salt, sealed = struct.unpack("<IQ", manifest.take(12)) if log_number else (0, 0)
 
@@ -302,9 +329,15 @@ def read_index(index: Path) -> dict[int, Record]:
         tombstones = read_named_file(index, manifest, "dead")
         if trie := read_named_file(index, manifest, "trie"):
             open_sealed_file(trie)
-        for _ in ["base", "overlay"] if version >= 2 else []:
+        layers = ["base", "overlay"] if version >= 2 else []
+        for _ in layers:
             if column_index := read_named_file(index, manifest, "cols"):
                 check_column_index(column_index, indexed_columns)
+        for _ in layers:
+            word_index = read_named_file(index, manifest, "words")
+            vocabulary = read_named_file(index, manifest, "vocab")
+            if word_index:
+                check_word_index(word_index, vocabulary)
         if page_size:
             records.update(BedTree(body, page_size).records(count))
         else:

@@ -63,6 +63,28 @@ impl BuildOptions {
         self
     }
 
+    /// With `true`, adds a word index, which [`Metric::Words`](crate::Metric::Words) needs.
+    ///
+    /// How rare each word is, is counted in the records of the build, and then stands still until
+    /// [`CompactOptions::words`](crate::CompactOptions::words) counts again.
+    ///
+    /// ```
+    /// use editdex::{BuildOptions, Fold, Metric, Query};
+    ///
+    /// let mut builder = BuildOptions::new().fold(Fold::LOOSE).words(true).start_in_memory()?;
+    /// for name in ["Harbour Bakery Ltd", "Hartwell Motors Ltd", "Acme Ltd"] {
+    ///     builder.add(name)?;
+    /// }
+    /// let query = Query::new("Motors, Hartwel").metric(Metric::Words);
+    /// assert_eq!(builder.finish()?.search(&query)?[0].text, "Hartwell Motors Ltd");
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
+    #[must_use]
+    pub fn words(mut self, words: bool) -> Self {
+        self.settings.words = words;
+        self
+    }
+
     /// Makes the column called `name` the records' own key, such as a customer number.
     ///
     /// Every record must have a value in it. Writing a value that exists replaces that record, which

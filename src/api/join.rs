@@ -139,7 +139,7 @@ impl<'a> Join<'a> {
     }
 
     /// All pairs, in order of the left id, and then the best partner first (without a count, by
-    /// distance).
+    /// distance, or by ratio under [`Metric::Words`]).
     ///
     /// # Errors
     ///
@@ -152,7 +152,7 @@ impl<'a> Join<'a> {
         })?;
         self.check_not_stopped()?;
         let mut all = all.into_inner().ignore_poison();
-        let is_ranked = self.terms.top.is_some();
+        let is_ranked = self.terms.top.is_some() || self.terms.metric == Metric::Words;
         let rank = |right: &Hit| (right.distance, !right.weight, right.id);
         all.sort_by_key(|pair| (pair.left.id, (!is_ranked).then(|| rank(&pair.right))));
         Ok(all)

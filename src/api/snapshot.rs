@@ -13,7 +13,7 @@ use crate::model::filter::Filter;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::{Hit, Record};
 use crate::search::{BatchSearch, search};
-use crate::store::{Directory, State};
+use crate::store::{Directory, SharedWordCounts, State};
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
 ///
@@ -117,6 +117,12 @@ impl Snapshot {
             Arc::make_mut(&mut self.0).columns.add(names.iter())?;
         }
         Ok(self)
+    }
+
+    /// How many of the records hold each word, for adding up over the shards of an index.
+    #[doc(hidden)]
+    pub fn count_words(&self, resources: &Resources) -> Result<SharedWordCounts> {
+        self.0.count_words(&resources.0)
     }
 
     /// The number of records.

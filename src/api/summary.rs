@@ -25,6 +25,8 @@ pub struct Summary {
     pub layout: Layout,
     /// Whether the index has a trie.
     pub has_trie: bool,
+    /// Whether the index has a word index.
+    pub has_words: bool,
     /// The shape of the Bed-tree, if the index has one with records in it.
     pub tree: Option<TreeSummary>,
     /// The number of records.
@@ -81,6 +83,7 @@ impl Summary {
             fold: state.manifest.settings.fold,
             layout: state.manifest.settings.layout,
             has_trie: state.manifest.settings.trie,
+            has_words: state.manifest.settings.words,
             tree: state.stored().iter().find_map(|part| part.body.tree()).map(BedTree::summary),
             records: state.records(),
             highest_id: state.highest_id,
@@ -123,6 +126,7 @@ impl Summary {
         if !self.filter_columns.is_empty() {
             all.push(("filter_columns", Names(self.filter_columns.clone())));
         }
+        all.extend(self.has_words.then_some(("words", Flag(true))));
         let Some(tree) = self.tree else { return all };
         let options = tree.options;
         let fill = tree.used_bytes as f64 / (tree.pages * options.page_size as u64) as f64;

@@ -9,7 +9,9 @@ use crate::api::resources::Resources;
 use crate::api::transaction::Transaction;
 use crate::model::error::Result;
 use crate::model::progress::{Observer, Progress};
-use crate::store::{Applied, IndexWriter, StagedBatch, WriteSettings};
+use crate::store::{
+    Applied, IndexWriter, SharedWordCounts, StagedBatch, WordCounting, WriteSettings,
+};
 
 /// How to write to an index.
 ///
@@ -123,6 +125,8 @@ impl Index {
 pub struct CompactOptions {
     trie: bool,
     filter_columns: Vec<String>,
+    words: bool,
+    shared_word_counts: Option<Arc<SharedWordCounts>>,
 }
 
 impl CompactOptions {
@@ -135,6 +139,20 @@ impl CompactOptions {
     #[must_use]
     pub fn trie(self, trie: bool) -> Self {
         Self { trie, ..self }
+    }
+
+    /// With `true`, adds a word index, as [`BuildOptions::words`](crate::BuildOptions::words) does,
+    /// or counts the words again in an index that has one.
+    #[must_use]
+    pub fn words(self, words: bool) -> Self {
+        Self { words, ..self }
+    }
+
+    /// As [`CompactOptions::words`], with the counts of all the shards of an index.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn shared_word_counts(self, counts: SharedWordCounts) -> Self {
+        Self { shared_word_counts: Some(counts.into()), ..self }
     }
 
     /// Adds filter columns, as [`BuildOptions::filter_columns`](crate::BuildOptions::filter_columns)
@@ -218,7 +236,7 @@ impl Writer {
         self.compact_with(&CompactOptions::new().trie(true))
     }
 
-    /// Compacts the index and adds structures to it, in one atomic step. Filter columns take an
+    /// Compacts the index and adds structures to it, in one atomic step. Filter columns and words take an
     /// index to format 2, which releases that know only format 1 refuse to open.
     ///
     /// # Errors
@@ -226,7 +244,12 @@ impl Writer {
     /// As [`Writer::compact`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a trie on a
     /// Bed-tree, or a column that the index lacks.
     pub fn compact_with(&mut self, options: &CompactOptions) -> Result<()> {
-        self.0.compact(options.trie, &options.filter_columns)
+        let counting = match &options.shared_word_counts {
+            Some(counts) => WordCounting::Shared(counts),
+            None if options.words => WordCounting::Count,
+            None => WordCounting::Keep,
+        };
+        self.0.compact(options.trie, &options.filter_columns, counting)
     }
 
     /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does

@@ -38,6 +38,7 @@ impl Match {
         hit.text.clear();
         hit.columns.clear();
         hit.payload = None;
+        hit.word_ratio = None;
     }
 }
 

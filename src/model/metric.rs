@@ -1,7 +1,7 @@
 //! The ways of counting edits, and what the lengths of two texts say about their distance.
 
-/// How the distance between two texts is measured. Any index serves every metric, so each query
-/// [chooses](crate::Query::metric) its own.
+/// How the distance between two texts is measured. Each query [chooses](crate::Query::metric) its
+/// own, and any index serves every metric but `Words`.
 ///
 /// ```
 /// use editdex::{Index, Metric, Query};
@@ -28,6 +28,11 @@ pub enum Metric {
     Indel,
     /// Substitutions only, so texts of different lengths never match. The ratio is over the length.
     Hamming,
+    /// The word ratio: words are matched one by one, in any order and with typos, and a rare word
+    /// counts for more than a common one. It needs an index with
+    /// [words](crate::BuildOptions::words), and takes no `max_edits`. Hits are in order of ratio,
+    /// and a hit's distance is the Levenshtein distance of the whole texts.
+    Words,
 }
 
 /// Which edits turn one text into another, each at a cost of one. This is a query's [`Metric`] and

@@ -12,3 +12,4 @@ pub(crate) mod query;
 pub(crate) mod ratio;
 pub(crate) mod record;
 pub(crate) mod text;
+pub(crate) mod word_ratio;

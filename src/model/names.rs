@@ -46,6 +46,7 @@ name_variants!(Metric, "metric", {
     "levenshtein" => Levenshtein,
     "indel" => Indel,
     "hamming" => Hamming,
+    "words" => Words,
 });
 
 name_variants!(Rank, "rank", {

@@ -38,6 +38,9 @@ pub(crate) struct Terms {
     pub metric: Metric,
     pub transpositions: bool,
     pub skip_payloads: bool,
+    /// Whether the best record of a key may stand for all that have the key. Only a search by words
+    /// makes use of that.
+    pub may_skip_copies: bool,
 }
 
 impl Terms {
@@ -51,7 +54,7 @@ impl Terms {
     pub fn edit_metric(&self) -> EditMetric {
         match self.metric {
             Metric::Levenshtein if self.transpositions => EditMetric::Osa,
-            Metric::Levenshtein => EditMetric::Levenshtein,
+            Metric::Levenshtein | Metric::Words => EditMetric::Levenshtein,
             Metric::Indel => EditMetric::Indel,
             Metric::Hamming => EditMetric::Hamming,
         }
@@ -65,6 +68,10 @@ impl Terms {
                 "the {} metric has no transpositions; leave them out, or use levenshtein",
                 self.metric
             );
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
+        if self.metric == Metric::Words && self.max_edits.is_some() {
+            let message = "the words metric has no limit on edits; give a ratio or a count instead";
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
         Ok(())

@@ -35,6 +35,26 @@ impl Ratio {
         Ok(Self { numerator, denominator })
     }
 
+    /// The fraction 1, which admits everything.
+    pub(crate) const ONE: Self = Self { numerator: 1, denominator: 1 };
+
+    /// The fraction of a `numerator` that is known to be at most the `denominator`.
+    #[inline]
+    pub(crate) fn of_parts(numerator: u64, denominator: u64) -> Self {
+        Self { numerator, denominator: denominator.max(1) }
+    }
+
+    /// The numerator and the denominator.
+    pub(crate) fn parts(self) -> (u64, u64) {
+        (self.numerator, self.denominator)
+    }
+
+    #[inline]
+    pub(crate) fn is_at_most(self, other: Self) -> bool {
+        u128::from(self.numerator) * u128::from(other.denominator)
+            <= u128::from(other.numerator) * u128::from(self.denominator)
+    }
+
     /// The ratio of `distance` edits in `length` code points.
     pub(crate) fn of(distance: u32, length: u32) -> Self {
         Self { numerator: distance.into(), denominator: length.max(1).into() }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::ratio::Ratio;
 
 /// The most code points that a text or a query may have.
 pub const MAX_TEXT_LENGTH: usize = 65_535;
@@ -131,14 +132,18 @@ pub struct Hit {
     pub prefix_length: Option<u32>,
     /// The greatest distance that keys of these lengths can have, which the ratio is taken over.
     pub(crate) max_distance: u32,
+    /// The ratio, under the one metric for which it is not the distance over that.
+    pub(crate) word_ratio: Option<Ratio>,
 }
 
 impl Hit {
     /// The distance over the length of the longer text, or under [`Indel`](crate::Metric::Indel)
     /// over the sum of both lengths. It is 0 for two empty texts. Equal fractions give equal
-    /// numbers, and others do not.
+    /// numbers, and others do not. Under [`Words`](crate::Metric::Words) it is the word ratio.
     pub fn ratio(&self) -> f64 {
-        f64::from(self.distance) / f64::from(self.max_distance.max(1))
+        let ratio = self.word_ratio.unwrap_or_else(|| Ratio::of(self.distance, self.max_distance));
+        let (numerator, denominator) = ratio.parts();
+        numerator as f64 / denominator as f64
     }
 }
 

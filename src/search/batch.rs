@@ -248,7 +248,7 @@ where
         }
 
         let BatchSearch { state: original, is_completion, job, .. } = self.batch;
-        let state = meter.state(original);
+        let state = meter.state(original, terms.metric);
         let mut own_stats = SearchStats::default();
         let mut hit_count = 0;
         let visit = |page: Page<'_>| {

@@ -18,6 +18,7 @@ mod ranked;
 mod ranking;
 mod rounds;
 mod strategy;
+mod words;
 
 pub use self::batch::{Answers, BatchFailure, BatchSearch};
 #[cfg(test)]

@@ -114,35 +114,44 @@ impl MatchOrder {
 /// The matches of a query that has too many to hold, on their way through an external sort.
 pub(super) struct SpilledMatches {
     sorter: NumberSorter<[u64; 6]>,
-    /// For each score, how many matches have it, and one of them.
-    by_score: BTreeMap<u64, (usize, Match)>,
+    len: usize,
+    /// How many of the best matches are wanted.
+    count: usize,
+    /// For each score that those may have, how many matches have it, and one of them. It stays empty
+    /// if all matches are wanted, because under the word ratio each may have a score of its own.
+    by_score: BTreeMap<u64, (usize, Ranked)>,
 }
 
 impl SpilledMatches {
     /// The sort's temporary file goes to the system's directory for those.
-    pub fn new() -> Result<Self> {
+    pub fn new(count: usize) -> Result<Self> {
         let budget = Budget { memory: SORT_MEMORY, threads: NonZero::new(1), ..Budget::default() };
         let workspace = Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &budget)?;
         let sorter = NumberSorter::new(&workspace, workspace.bytes(Share::MATCH_SORT));
-        Ok(Self { sorter, by_score: BTreeMap::new() })
+        Ok(Self { sorter, len: 0, count, by_score: BTreeMap::new() })
     }
 
     pub fn push(&mut self, ranked: Ranked) -> Result<()> {
-        self.by_score.entry(ranked.score).or_insert((0, ranked.found)).0 += 1;
+        self.len += 1;
+        if self.count < usize::MAX {
+            self.by_score.entry(ranked.score).or_insert((0, ranked)).0 += 1;
+        }
         self.sorter.push(ranked.to_words())
     }
 
     /// A match that is as close as the `count`-th best, if there are that many.
-    pub fn as_close_as(&self, count: usize) -> Option<Match> {
+    pub fn as_close_as_last_wanted(&mut self) -> Option<Ranked> {
         let mut seen = 0;
-        self.by_score.values().find_map(|&(matches, example)| {
+        let last = self.by_score.values().find_map(|&(matches, example)| {
             seen += matches;
-            (seen >= count).then_some(example)
-        })
+            (seen >= self.count).then_some(example)
+        })?;
+        self.by_score.split_off(&(last.score + 1));
+        Some(last)
     }
 
     pub fn len(&self) -> usize {
-        self.by_score.values().map(|&(matches, _)| matches).sum()
+        self.len
     }
 
     /// Hands over the matches in the order of hits.

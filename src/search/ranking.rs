@@ -2,14 +2,17 @@
 //! end turns the matches into hits.
 
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
 use super::ranked::{MatchOrder, Ranked, SpilledMatches};
+use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::matches::{Match, Sink};
 use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Rank, SearchStats, Terms};
 use crate::model::ratio::Ratio;
 use crate::model::record::Hit;
+use crate::model::word_ratio::{ratio_of, score_of};
 use crate::store::State;
 
 /// The most matches that a ranking with bounded memory holds, and that any keeps room for between
@@ -72,6 +75,22 @@ pub(super) struct Ranking {
     /// The matches that have gone to disk, or why they could not: a sink cannot fail at once.
     spilled: Option<Box<Result<SpilledMatches>>>,
     order: MatchOrder,
+    /// `None` unless the query is by words.
+    word_query: Option<WordQuery>,
+}
+
+/// What it takes to turn a match by words back into its ratio and its distance.
+#[derive(Clone)]
+struct WordQuery {
+    key: Arc<str>,
+    total_rarity: u32,
+}
+
+impl WordQuery {
+    /// A match by words has its record's total rarity in the place of its distance.
+    fn ratio_of(&self, ranked: &Ranked) -> Ratio {
+        ratio_of(ranked.score, self.total_rarity, ranked.found.distance)
+    }
 }
 
 impl Ranking {
@@ -89,6 +108,29 @@ impl Ranking {
             if memory == Memory::Bounded { self.count.min(MOST_HELD) } else { self.count };
         self.best.clear();
         self.spilled = None;
+        self.word_query = None;
+    }
+
+    /// Starts on a query by words, whose own words have this `total_rarity`.
+    pub fn start_by_words(
+        &mut self,
+        terms: Terms,
+        key: Arc<str>,
+        total_rarity: u32,
+        memory: Memory,
+    ) {
+        self.start(terms, key.chars().count() as u32, u32::MAX, memory);
+        self.word_query = Some(WordQuery { key, total_rarity });
+    }
+
+    /// The highest word ratio that can still be a hit.
+    pub fn word_cut_off(&self) -> Ratio {
+        self.cut_off.ratio.unwrap_or(Ratio::ONE)
+    }
+
+    /// A sink for records whose words have this `total_rarity`, and this `ratio` to the query's.
+    pub fn at_word_ratio(&mut self, ratio: Ratio, total_rarity: u32) -> impl Sink + '_ {
+        AtWordRatio { ranking: self, score: score_of(ratio), total_rarity }
     }
 
     /// Says which part the next matches come from.
@@ -212,6 +254,7 @@ impl Ranking {
             query_length: self.query_length,
             metric: self.cut_off.metric,
             with_payloads: self.with_payloads,
+            word_query: self.word_query.clone(),
         }
     }
 
@@ -231,8 +274,36 @@ impl Ranking {
         Ranked { score, part: self.part, found }
     }
 
+    /// Keeps a match, unless `count` better ones are known.
+    #[inline]
+    fn keep(&mut self, ranked: Ranked) {
+        if self.best.is_empty() {
+            self.unordered.push(ranked);
+            if self.unordered.len() < self.capacity {
+                return;
+            }
+            if self.capacity < self.count {
+                return self.spill();
+            }
+            self.best = std::mem::take(&mut self.unordered).into();
+        } else {
+            let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) else {
+                return;
+            };
+            *worst = ranked;
+        }
+        if let Some(&worst) = self.best.peek() {
+            self.tighten(worst);
+        }
+    }
+
     /// Narrows the search to the matches that are at least as close as `worst`.
-    fn tighten(&mut self, worst: Match) {
+    fn tighten(&mut self, worst: Ranked) {
+        if let Some(query) = &self.word_query {
+            self.cut_off.ratio = Some(query.ratio_of(&worst));
+            return;
+        }
+        let worst = worst.found;
         match self.rank {
             Rank::Distance => self.cut_off.edits = worst.distance,
             Rank::Ratio => {
@@ -245,11 +316,12 @@ impl Ranking {
 
     #[cold]
     fn spill(&mut self) {
-        let spilled = &mut **self.spilled.get_or_insert_with(|| SpilledMatches::new().into());
+        let spilled =
+            &mut **self.spilled.get_or_insert_with(|| SpilledMatches::new(self.count).into());
         let mut matches = self.unordered.drain(..);
         let Ok(sorted) = spilled else { return };
         let pushed = matches.try_for_each(|ranked| sorted.push(ranked));
-        let worst = sorted.as_close_as(self.count);
+        let worst = sorted.as_close_as_last_wanted();
         drop(matches);
         match (pushed, worst) {
             (Err(error), _) => *spilled = Err(error),
@@ -280,25 +352,39 @@ impl Sink for Ranking {
 
     #[inline]
     fn accept(&mut self, found: Match) {
-        let ranked = self.ranked(found);
-        if self.best.is_empty() {
-            self.unordered.push(ranked);
-            if self.unordered.len() < self.capacity {
-                return;
-            }
-            if self.capacity < self.count {
-                return self.spill();
-            }
-            self.best = std::mem::take(&mut self.unordered).into();
-        } else {
-            let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) else {
-                return;
-            };
-            *worst = ranked;
-        }
-        if let Some(&Ranked { found: worst, .. }) = self.best.peek() {
-            self.tighten(worst);
-        }
+        self.keep(self.ranked(found));
+    }
+}
+
+/// Ranks whatever it is given at one word ratio, so it has no limit on distances.
+struct AtWordRatio<'a> {
+    ranking: &'a mut Ranking,
+    score: u64,
+    total_rarity: u32,
+}
+
+impl AtWordRatio<'_> {
+    fn ranked(&self, found: Match) -> Ranked {
+        let found = Match { distance: self.total_rarity, ..found };
+        Ranked { score: self.score, part: self.ranking.part, found }
+    }
+}
+
+impl Sink for AtWordRatio<'_> {
+    fn limit(&self, _length: u32) -> u32 {
+        u32::MAX
+    }
+
+    fn reach(&self) -> u32 {
+        u32::MAX
+    }
+
+    fn wants(&self, found: &Match) -> bool {
+        self.ranking.best.peek().is_none_or(|worst| self.ranked(*found) < *worst)
+    }
+
+    fn accept(&mut self, found: Match) {
+        self.ranking.keep(self.ranked(found));
     }
 }
 
@@ -308,6 +394,7 @@ struct Fetcher<'a> {
     query_length: u32,
     metric: EditMetric,
     with_payloads: bool,
+    word_query: Option<WordQuery>,
 }
 
 impl Fetcher<'_> {
@@ -341,6 +428,28 @@ impl Fetcher<'_> {
             });
             *stats += part.body.fetch(own_matches, own_hits, self.with_payloads)?;
         }
-        Ok(&mut hits[..matches.len()])
+        let hits = &mut hits[..matches.len()];
+        if let Some(query) = &self.word_query {
+            self.measure_by_words(query, &mut matches.clone(), hits)?;
+        }
+        Ok(hits)
+    }
+
+    /// Gives each hit its word ratio, and the distance of its whole key, which no search has needed.
+    fn measure_by_words(
+        &self,
+        query: &WordQuery,
+        matches: &mut dyn Iterator<Item = &Ranked>,
+        hits: &mut [Hit],
+    ) -> Result<()> {
+        let mut needle = Needle::default();
+        needle.set(&query.key);
+        for (hit, ranked) in hits.iter_mut().zip(matches) {
+            let key = self.state.manifest.settings.fold.key(&hit.text, "text")?;
+            let length = key.chars().count() as u32;
+            hit.distance = needle.distance(&key, length, u32::MAX, self.metric).unwrap_or_default();
+            hit.word_ratio = Some(query.ratio_of(ranked));
+        }
+        Ok(())
     }
 }

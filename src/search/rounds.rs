@@ -5,6 +5,7 @@ use super::deepening::Deepening;
 use super::descents::{Descents, Target};
 use super::ranking::{Memory, PageVisitor};
 use super::strategy::check_for_search;
+use super::words::rank_by_words;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
 use crate::model::matches::{Match, Round, Sink};
@@ -55,8 +56,22 @@ pub(super) fn search_in_pages(
     check_for_search(state, &terms)?;
     state.check_filter(filter)?;
     let key = state.manifest.settings.fold.key(text, "query")?;
+    search_key_in_pages(state, &key, terms, filter, hits, stats, visit)
+}
+
+/// As [`search_in_pages`], for a text that has been normalized.
+#[inline]
+pub(super) fn search_key_in_pages(
+    state: &State,
+    key: &str,
+    terms: Terms,
+    filter: &Filter,
+    hits: &mut Vec<Hit>,
+    stats: &mut SearchStats,
+    visit: impl PageVisitor,
+) -> Result<()> {
     with_buffers(|buffers| {
-        rank_matches(state, &key, terms, filter, Memory::Bounded, buffers, stats)?;
+        rank_matches(state, key, terms, filter, Memory::Bounded, buffers, stats)?;
         buffers.ranking.fetch_in_pages(state, hits, stats, visit)
     })
 }
@@ -86,9 +101,13 @@ fn rank_up_to_count(
     terms: Terms,
     filter: &Filter,
     memory: Memory,
-    Buffers { scratch, ranking }: &mut Buffers,
+    buffers: &mut Buffers,
     stats: &mut SearchStats,
 ) -> Result<()> {
+    if terms.metric == Metric::Words {
+        return rank_by_words(state, key, terms, filter, memory, buffers, stats);
+    }
+    let Buffers { scratch, ranking } = buffers;
     let length = key.chars().count() as u32;
     let longest = state.parts.iter().map(|part| part.body.stats().longest).fold(length, u32::max);
     let metric = terms.edit_metric();

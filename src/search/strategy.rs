@@ -9,6 +9,9 @@ use crate::store::State;
 #[inline]
 pub(super) fn check_for_search(state: &State, terms: &Terms) -> Result<()> {
     terms.check_metric()?;
+    if terms.metric == Metric::Words {
+        state.rarities()?;
+    }
     if terms.strategy == Strategy::Meta {
         let message = "the meta strategy only completes; use another to search or join";
         return Err(Error::new(ErrorKind::InvalidOption, message));

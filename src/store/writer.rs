@@ -11,7 +11,7 @@ use super::index::log_batch::{EntryBuffer, LoggedBatch};
 use super::index::manifest::Settings;
 use super::index::state::State;
 use super::upkeep::merge::Merge;
-use super::write::committer::{Committer, LargeBatch};
+use super::write::committer::{Committer, LargeBatch, WordCounting};
 use super::write::parts_writer::PartsWriter;
 use crate::io::{Budget, Share, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
@@ -145,7 +145,7 @@ impl IndexWriter {
     /// Starts the parts of a batch that has outgrown the log, with the entries that it has so far.
     pub fn start_large_batch(&self, inserts: EntryBuffer) -> Result<PartsWriter> {
         self.check_process()?;
-        let mut entries = PartsWriter::new(&self.half_workspace(), &self.state().manifest.settings);
+        let mut entries = PartsWriter::for_index(&self.state(), &self.half_workspace());
         for entry in inserts.iter() {
             entries.add(entry).map_err(|error| self.fail(error))?;
         }
@@ -206,19 +206,25 @@ impl IndexWriter {
     }
 
     /// Rewrites everything as one part, with no log and no garbage, and with any new structures.
-    pub fn compact(&mut self, add_trie: bool, new_filter_columns: &[String]) -> Result<()> {
+    pub fn compact(
+        &mut self,
+        add_trie: bool,
+        new_filter_columns: &[String],
+        counting: WordCounting<'_>,
+    ) -> Result<()> {
         let state = self.state();
         new_filter_columns.iter().try_for_each(|name| state.check_column(name))?;
         let old = state.manifest.settings.clone();
         // Holding the old state would keep its files on disk until the call ends.
         drop(state);
         let columns = old.columns.with_filters(new_filter_columns);
-        let settings = Settings { trie: old.trie || add_trie, columns, ..old };
+        let words = old.words || !matches!(counting, WordCounting::Keep);
+        let settings = Settings { trie: old.trie || add_trie, columns, words, ..old };
         settings.check()?;
         self.check_process()?;
         self.await_merger();
         let observer = self.settings.observer.as_ref();
-        self.committer()?.attempt(|it| it.compact(settings, &self.workspace, observer))
+        self.committer()?.attempt(|it| it.compact(settings, counting, &self.workspace, observer))
     }
 
     /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
@@ -286,7 +292,7 @@ mod tests {
         insert(&mut writer).unwrap();
         writer.process += 1;
         assert!(insert(&mut writer).unwrap_err().to_string().contains("forked"));
-        assert!(writer.compact(false, &[]).is_err() && writer.sync().is_err());
+        assert!(writer.compact(false, &[], WordCounting::Keep).is_err() && writer.sync().is_err());
 
         writer.process -= 1;
         insert(&mut writer).unwrap();

@@ -4,3 +4,4 @@ pub(crate) mod bedtree;
 pub(crate) mod columns;
 pub(crate) mod hstree;
 pub(crate) mod trie;
+pub(crate) mod words;

@@ -15,16 +15,17 @@ use crate::{
 };
 
 /// `snapshot` with the parts condensed whose positions are the bits of `mask`.
-fn condensed(snapshot: &Snapshot, mask: u32) -> Snapshot {
+pub fn condensed(snapshot: &Snapshot, mask: u32) -> Snapshot {
     let mut state = (*snapshot.0).clone();
     for number in (0..state.parts.len()).filter(|number| mask >> number & 1 == 1) {
-        state.condense(number, Scope::default(), &Budget::default()).unwrap();
+        let scope = Scope { words: true, ..Scope::default() };
+        state.condense(number, scope, &Budget::default()).unwrap();
     }
     Snapshot(Arc::new(state))
 }
 
 /// The groups that `pairs` connect, by the definition.
-fn groups_of(pairs: &[Pair]) -> Vec<Vec<u64>> {
+pub fn groups_of(pairs: &[Pair]) -> Vec<Vec<u64>> {
     let mut groups: Vec<Vec<u64>> = Vec::new();
     for ids in pairs.iter().map(|pair| [pair.left.id, pair.right.id]) {
         let has = |group: &Vec<u64>, id: &u64| group.binary_search(id).is_ok();
@@ -40,7 +41,7 @@ fn groups_of(pairs: &[Pair]) -> Vec<Vec<u64>> {
     groups
 }
 
-fn answer_batch(
+pub fn answer_batch(
     snapshot: &Snapshot,
     texts: &[String],
     terms: &Query,
@@ -65,7 +66,7 @@ fn any_query(shape: &Shape, rng: &mut Rng, records: &[Record]) -> Query {
     }
 }
 
-fn work_of(stats: SearchStats) -> u64 {
+pub fn work_of(stats: SearchStats) -> u64 {
     stats.verified + stats.blocks_requested
 }
 

@@ -40,7 +40,7 @@ fn salvaged(files: &FaultyFiles) -> (Vec<Record>, Vec<crate::Loss>) {
     (Records(Some(entries)).map(Result::unwrap).collect(), losses)
 }
 
-for_each_layout!(any_flipped_bit_cut_or_missing_file_is_found);
+for_each_layout!(any_flipped_bit_cut_or_missing_file_is_found and words);
 
 fn any_flipped_bit_cut_or_missing_file_is_found(options: BuildOptions) {
     let (mut rng, shape) = (Rng::with_seed(6), Shape::new("abcd", 5..=6, 2));

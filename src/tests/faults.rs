@@ -102,7 +102,7 @@ fn assert_recovers(files: &FaultyFiles, mut records: Vec<Record>, rng: &mut Rng)
     index.snapshot().verify(&one_thread()).unwrap();
 }
 
-for_each_layout!(one_call_fails);
+for_each_layout!(one_call_fails and words);
 
 fn one_call_fails(options: BuildOptions) {
     let (script, mut rng) = (Script::new(options, Durability::Synced), Rng::with_seed(1));
@@ -113,7 +113,7 @@ fn one_call_fails(options: BuildOptions) {
     assert!(calls.count() > 100);
 }
 
-for_each_layout!(the_disk_stays_full_or_the_power_is_cut);
+for_each_layout!(the_disk_stays_full_or_the_power_is_cut and words);
 
 fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions) {
     for durability in [Durability::Synced, Durability::Unsynced] {
@@ -152,7 +152,7 @@ fn recovery_fails_too(options: BuildOptions) {
     }
 }
 
-for_each_layout!(a_build_appears_whole_or_not_at_all);
+for_each_layout!(a_build_appears_whole_or_not_at_all and words);
 
 fn a_build_appears_whole_or_not_at_all(options: BuildOptions) {
     let (mut rng, shape) = (Rng::with_seed(4), Shape::new("abc", 4..=5, 1));

@@ -17,3 +17,5 @@ mod oracle;
 mod rounds;
 mod stopping;
 mod updates;
+mod word_oracle;
+mod words;

@@ -12,8 +12,22 @@ use crate::{
 };
 
 /// Defines a module with a test of `$check` for each layout, so that they run side by side.
+/// With `and words`, it adds a test of each kind of body with a word index.
 macro_rules! for_each_layout {
-    ($check:ident) => {
+    ($check:ident and words) => {
+        for_each_layout!($check, {
+            #[test]
+            fn run_with_words() {
+                super::$check(BuildOptions::new().words(true));
+            }
+
+            #[test]
+            fn tree_with_words() {
+                super::$check(small_pages(Order::Dictionary).words(true));
+            }
+        });
+    };
+    ($check:ident $(, { $($more:tt)* })?) => {
         mod $check {
             use $crate::tests::model::small_pages;
             use $crate::{BuildOptions, Order};
@@ -42,6 +56,8 @@ macro_rules! for_each_layout {
             fn gram_location() {
                 super::$check(small_pages(Order::GramLocation));
             }
+
+            $($($more)*)?
         }
     };
 }

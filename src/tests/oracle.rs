@@ -166,6 +166,7 @@ fn rank<'a>(
                     columns,
                     prefix_length,
                     max_distance,
+                    word_ratio: None,
                 },
             ));
         }

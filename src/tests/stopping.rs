@@ -21,7 +21,7 @@ fn stopped() -> Resources {
     one_thread().stop_on(Arc::new(true.into()))
 }
 
-for_each_layout!(every_long_call_stops);
+for_each_layout!(every_long_call_stops and words);
 
 fn every_long_call_stops(options: BuildOptions) {
     let records = Shape::new("abc", 4..=6, 1).records(&mut Rng::with_seed(1), 300);

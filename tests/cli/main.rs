@@ -9,6 +9,7 @@ mod metrics;
 mod processes;
 mod refusals;
 mod rows;
+mod words;
 
 use std::path::PathBuf;
 use std::process::Command;

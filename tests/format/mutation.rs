@@ -4,14 +4,14 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use editdex::{
-    Batch, Error, Filter, Index, OpenOptions, Query, Record, Resources, Result, Strategy,
+    Batch, Error, Filter, Index, Metric, OpenOptions, Query, Record, Resources, Result, Strategy,
     WriteOptions,
 };
 use tempfile::TempDir;
 
 pub const FIXTURES: [&str; 5] = ["hs", "trie", "dictionary", "gram-count", "gram-location"];
 
-/// The fixtures of format 2, which have column indexes.
+/// The fixtures of format 2, which have column indexes, and but for the second word indexes.
 pub const FIXTURES_2: [&str; 3] = ["hs", "trie", "bed"];
 
 const PAGE_SIZE: usize = 1024;
@@ -258,7 +258,7 @@ fn attempt(call: u8, mut files: Files, options: &OpenOptions) -> Result<()> {
     }
 }
 
-/// As [`attempt`], with the calls that read a column index.
+/// As [`attempt`], with the calls that read a column index or a word index.
 fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result<()> {
     let snapshot = index.snapshot();
     let filters = [("country", "DE"), ("country", "AT"), ("code", "C-4"), ("note", "first")]
@@ -266,9 +266,14 @@ fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result
     let strategy = [Strategy::Auto, Strategy::Scan][usize::from(call % 2)];
     let queries = filters.clone().map(|it| Query::new("abcd").top(3).strategy(strategy).filter(it));
     match call {
-        2 | 3 => each(filters.map(|filter| snapshot.get_where(&filter))),
+        2 => each(filters.map(|filter| snapshot.get_where(&filter))),
+        3 | 7 => {
+            let query = Query::new("abcdeg obrien replaced the 一 tin").metric(Metric::Words);
+            let filters = filters.into_iter().chain([Filter::new()]);
+            each(filters.map(|it| snapshot.search(&query.clone().top(call.into()).filter(it))))
+        }
         4 => each(filters.map(|filter| snapshot.records_where(&filter, &resources).and_then(each))),
-        5..=7 => each(queries.map(|query| snapshot.search(&query))),
+        5 | 6 => each(queries.map(|query| snapshot.search(&query))),
         8 | 9 => each(queries.map(|query| snapshot.complete(&query))),
         10 => {
             each(filters.map(|it| snapshot.join(&Query::default().max_edits(2).filter(it)).pairs()))

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use editdex::{Batch, CompactOptions, Filter, Index, Query, Record, Resources, Snapshot};
+use editdex::{Batch, CompactOptions, Filter, Index, Metric, Query, Record, Resources, Snapshot};
 use tempfile::TempDir;
 
 use crate::fixtures;
@@ -39,6 +39,10 @@ fn they_open_answer_and_take_changes() {
         assert_eq!(index.search(&Query::new("obrien ltd").max_edits(0)).unwrap()[0].id, 1);
         assert_eq!(ids_where(&index, "country", "DE"), [4, 8, 11], "{name}");
         assert_eq!(ids_where(&index, "country", "AT"), [3, 7]);
+        if name != "trie" {
+            let hits = index.search(&Query::new("Log: ltd, replace").metric(Metric::Words));
+            assert!(hits.unwrap().iter().map(|hit| hit.id).eq([3, 1, 11]), "{name}");
+        }
 
         let moved = Record::new("moved").column("code", "C-4").column("country", "AT");
         let mut writer = index.writer().unwrap();
@@ -53,7 +57,7 @@ fn a_build_writes_the_bytes_that_it_did() {
     let plain = Files::read(&fixture("plain"));
     let (_directory, index) = open_copy(&plain);
     let summary = index.snapshot().summary();
-    let options = editdex::BuildOptions::new().fold(summary.fold).unique_column("code");
+    let options = editdex::BuildOptions::new().fold(summary.fold).unique_column("code").words(true);
     let directory = tempfile::tempdir().unwrap();
     let mut builder = options.filter_columns(["country"]).start(directory.path()).unwrap();
     records(&index.snapshot()).into_iter().for_each(|record| _ = builder.add(record).unwrap());

@@ -8,12 +8,12 @@ use std::time::Instant;
 use clap::Args;
 use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
 use editdex::tables::read::{Input, InputRow, column_meant, is_standard_input, same_name};
-use editdex::tables::write::{Formatter, Printer};
+use editdex::tables::write::{Comparison, Formatter, Printer};
 use editdex::{Metric, Query, Record};
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
-use crate::querying::{QueryOptions, Totals, is_input};
+use crate::querying::{QueryOptions, Totals, Usage, is_input};
 use crate::selecting::SameAsQuery;
 
 /// The most queries, and bytes of them, that are read before they are answered. The threads wait
@@ -144,7 +144,7 @@ impl Questions {
             )));
         }
         let reading = options.reading(file.is_some() && is_input(&self.index), same);
-        let open_index = || options.open(&self.index, &reading, None, false);
+        let open_index = || options.open(&self.index, &reading, None, Usage::Search(metric));
         // Standard input may be silent for long, so the index is opened before it. A file of queries
         // is opened first, so that a missing one is reported before an input is indexed.
         let early = if self.queries.is_none() { Some(open_index()?) } else { None };
@@ -193,7 +193,10 @@ impl Questions {
             template,
             formatter,
             keep_unmatched: self.keep_unmatched,
-            printer: if is_completion { printer.of_completions() } else { printer },
+            printer: printer.colouring(match is_completion {
+                true => Comparison::Prefix,
+                false => Comparison::under(metric, summary.fold),
+            }),
             totals: Totals::default(),
         };
         let started = Instant::now();

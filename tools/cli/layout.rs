@@ -17,6 +17,10 @@ pub struct LayoutOptions {
     #[arg(long)]
     trie: bool,
 
+    /// Add an index of the texts' words, which --metric words needs
+    #[arg(long)]
+    words: bool,
+
     /// The order of the strings in a Bed-tree [default: what suits the texts]
     #[arg(long, value_parser = one_of::<Order>(Order::NAMES))]
     order: Option<Order>,
@@ -40,7 +44,7 @@ pub struct LayoutOptions {
 
 impl LayoutOptions {
     pub fn apply(&self, options: BuildOptions) -> Result<BuildOptions> {
-        let options = options.trie(self.trie);
+        let options = options.trie(self.trie).words(self.words);
         let mut bed = BedOptions::new();
         bed.order = self.order;
         bed.page_size = self.page_size.unwrap_or(bed.page_size);

@@ -20,12 +20,13 @@ use crate::selecting::WhereFlags;
 
 #[derive(Args)]
 pub struct RatioOptions {
-    /// Which edits count: indel has only insertions and deletions, hamming only substitutions
+    /// How to measure: indel has only insertions and deletions, hamming only substitutions, and
+    /// words compares word by word, in any order
     #[arg(long, default_value_t, value_parser = one_of::<Metric>(Metric::NAMES))]
     pub metric: Metric,
 
     /// Keep matches whose edits are at most this share of the longer text (with indel, of both
-    /// texts together), such as 0.2
+    /// texts together; with words, this word ratio), such as 0.2
     #[arg(long, value_name = "R")]
     pub max_ratio: Option<Ratio>,
 
@@ -51,6 +52,10 @@ impl RatioOptions {
                 "--metric {} has no transpositions; drop --transpositions, or use levenshtein",
                 self.metric
             )));
+        }
+        if options.max_edits.is_some() && self.metric == Metric::Words {
+            let message = "--metric words does not count edits; use --max-ratio or --top";
+            return Err(Failure::Usage(message.into()));
         }
         let query = self.max_ratio.into_iter().fold(options.template(), Query::max_ratio);
         Ok(query.metric(self.metric).rank(self.rank).ties(self.ties))
@@ -110,6 +115,17 @@ pub struct Opened {
     _directory: Option<TempDir>,
 }
 
+/// What a command does with a list, which decides the structures that a file is indexed with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Usage {
+    /// Its records are found under this metric.
+    Search(Metric),
+    /// Its records are only the queries of a join.
+    Queries,
+    /// It is completed at every keystroke.
+    Typing,
+}
+
 /// Whether `path` is an input to index first, rather than an index.
 pub fn is_input(path: &Path) -> bool {
     is_standard_input(path) || path.metadata().is_ok_and(|at| !at.is_dir())
@@ -161,7 +177,7 @@ impl QueryOptions {
         path: &Path,
         reading: &Reading,
         partner: Option<&Snapshot>,
-        wants_trie: bool,
+        usage: Usage,
     ) -> Result<Opened> {
         let options = self.read.open_options(self.memory)?;
         if !is_input(path) {
@@ -173,6 +189,12 @@ impl QueryOptions {
                     "{index}: it was built with another --fold; {remedy}"
                 )));
             }
+            if usage == Usage::Search(Metric::Words) && !snapshot.summary().has_words {
+                let index = path.display();
+                return Err(Failure::Failed(format!(
+                    "{index}: it was built without --words; add them with `editdex compact --words`"
+                )));
+            }
             return Ok(Opened { snapshot, _directory: None });
         }
         let directory = tempfile::Builder::new().prefix("editdex-").tempdir().map_err(|error| {
@@ -180,6 +202,8 @@ impl QueryOptions {
         })?;
         let building =
             BuildOptions::new().fold(partner.map_or(fold(&self.fold), |it| it.summary().fold));
+        let building = building.words(usage == Usage::Search(Metric::Words));
+        let wants_trie = usage == Usage::Typing;
         let building = match self.strategy {
             Strategy::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
             strategy => {

@@ -11,10 +11,13 @@ TURNS = 3
 
 
 @cache
-def typos(name: str, count: int) -> Path:
-    """A file of `count` distinct queries: records of the corpus, each with up to two edits."""
+def typos(name: str, count: int, among: int | None = None) -> Path:
+    """A file of `count` distinct queries: records of the corpus, each with up to two edits.
+
+    With `among`, they are made from only so many of its first records.
+    """
     rng = random.Random(f"{name} {count}")
-    records = lines_of(corpus(name))
+    records = lines_of(corpus(name))[:among]
     found: dict[str, None] = {}
     while len(found) < count:
         letters = list(record := rng.choice(records))
@@ -23,7 +26,7 @@ def typos(name: str, count: int) -> Path:
             letters[at : at + rng.randrange(2)] = rng.choice(["", rng.choice(record)])
         if text := "".join(letters).strip():
             found[text] = None
-    return write_lines(f"{name}.{count}.typos.txt", found)
+    return write_lines(f"{name}.{count}.{among or 'all'}.typos.txt", found)
 
 
 def best_in_turns(variants: Sequence[Callable[[], float]]) -> list[float]:

@@ -7,10 +7,12 @@ import joining
 import large
 import layouts
 import metrics
+import quality
 import release
 import searching
 import selecting
 import updating
+import words
 
 SECTIONS = {
     "search": searching.search,
@@ -23,6 +25,8 @@ SECTIONS = {
     "complete": layouts.complete,
     "columns": selecting.columns,
     "metrics": metrics.metrics,
+    "quality": quality.quality,
+    "words": words.words,
     "release": release.release,
     "python": binding.python,
     "paper-scale": large.paper_scale,

@@ -2,3 +2,4 @@
 
 pub(super) mod blobs;
 pub(super) mod packed;
+pub(super) mod rising_ids;

@@ -125,19 +125,19 @@ impl PackedArray {
     pub fn extend(
         self,
         reader: &impl Reader,
-        indexes: Range<u32>,
+        indexes: Range<impl Into<u64>>,
         values: &mut Vec<u32>,
     ) -> Result<()> {
+        let indexes: Range<u64> = indexes.start.into()..indexes.end.into();
         if self.bits == 0 || indexes.is_empty() {
             values.extend(indexes.map(|_| 0));
             return Ok(());
         }
-        let bytes = &*reader.read(self.span(indexes.start.into()..indexes.end.into()))?;
+        let bytes = &*reader.read(self.span(indexes.clone()))?;
         let bits = usize::from(self.bits);
         let first_bit = indexes.start as usize % 8 * bits % 8;
-        values.extend(
-            (0..indexes.len()).map(|index| self.unpack(bytes, first_bit + index * bits) as u32),
-        );
+        let count = (indexes.end - indexes.start) as usize;
+        values.extend((0..count).map(|index| self.unpack(bytes, first_bit + index * bits) as u32));
         Ok(())
     }
 }

@@ -25,6 +25,21 @@ impl Share {
     pub const CODE_SORT: Self = Self(15);
     /// Sorts the ids of a Bed-tree's column overlay. It drains while the cell sort fills.
     pub const OVERLAY_IDS: Self = Self(15);
+    /// The posting lists that a word index gathers before they go to its sort.
+    pub const POSTING_TABLE: Self = Self(35);
+    /// Sorts the fragments of those lists by word.
+    pub const FRAGMENT_SORT: Self = Self(20);
+    /// Sorts the words of a word index by row, at 8 bytes each. It fills once the table is gone.
+    pub const ROW_WORD_SORT: Self = Self(20);
+    /// Sorts the postings into their lists, at 16 bytes each. It fills once the fragments are gone.
+    pub const POSTING_SORT: Self = Self(25);
+    /// The distinct words on their way into a vocabulary. It too fills once the table is gone.
+    pub const VOCABULARY_SORT: Self = Self(10);
+    /// The whole workspace of writing a vocabulary's run, and that of the table of rarities.
+    pub const VOCABULARY_RUN: Self = Self(65);
+    pub const RARITY_TABLE: Self = Self(20);
+    /// The whole workspace of each of a Bed-tree's two overlays, which are written in one pass.
+    pub const ONE_OVERLAY: Self = Self(42);
     /// Sorts the matches of one query that has very many hits. The other half is left for the
     /// search itself and for the hits that are being handed over.
     pub const MATCH_SORT: Self = Self(50);
@@ -99,6 +114,13 @@ const _: () = {
     // Writing a column index, whose dictionary has seven streams.
     let columns = S::SOURCE_CACHE.0 + S::CELL_SORT.0 + S::WRITE_BUFFER.0 + 8 * stream;
     assert!(columns + S::CODE_SORT.0 + S::OVERLAY_IDS.0 <= 100);
+    // Writing a word index: first its table, then the sorts that the fragments feed, then the run.
+    let words = S::SOURCE_CACHE.0 + S::RARITY_TABLE.0 + S::WRITE_BUFFER.0 + 8 * stream;
+    assert!(words + S::POSTING_TABLE.0 + S::FRAGMENT_SORT.0 <= 100);
+    assert!(words + S::FRAGMENT_SORT.0 + S::ROW_WORD_SORT.0 + S::VOCABULARY_SORT.0 <= 100);
+    assert!(words + S::POSTING_SORT.0 + S::ROW_WORD_SORT.0 + S::VOCABULARY_SORT.0 <= 100);
+    assert!(S::SOURCE_CACHE.0 + S::RARITY_TABLE.0 + S::VOCABULARY_RUN.0 <= 100);
+    assert!(S::OVERLAY_IDS.0 + 2 * S::ONE_OVERLAY.0 <= 100);
     // Reading runs, for a merge or an export.
     assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
     assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);

@@ -12,6 +12,7 @@ mod normalize;
 mod separators;
 #[cfg(test)]
 mod tests;
+pub(crate) mod words;
 
 pub(crate) use alphabet::{Alphabet, SymbolCensus, Width};
 pub use fold::Fold;

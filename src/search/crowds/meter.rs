@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::condensing::{condense, cost_of_condensing, work_of};
 use crate::model::matches::Stop;
+use crate::model::metric::Metric;
 use crate::model::poison::IgnorePoison;
 use crate::model::query::SearchStats;
 use crate::store::{Part, Scope, State};
@@ -34,6 +35,7 @@ pub(crate) struct JobState(Mutex<Totals>);
 struct Totals {
     queries: u64,
     work: u64,
+    by_words: bool,
     /// For each part whose census has been taken, how many of its records are in crowds.
     crowded_records: Vec<Option<u64>>,
     /// The job's state, once it has a condensed part.
@@ -45,13 +47,17 @@ struct Totals {
 pub(crate) struct WorkMeter {
     queries: u64,
     work: u64,
+    /// Whether the last query was by words. A part is then condensed with its words.
+    by_words: bool,
     condensed: Option<Arc<State>>,
 }
 
 impl WorkMeter {
-    /// The state to search in place of the job's `original` one. It has the same parts and answers.
+    /// The state to search under `metric` in place of the job's `original` one. It has the same
+    /// parts and answers.
     #[inline]
-    pub fn state<'a>(&'a self, original: &'a State) -> &'a State {
+    pub fn state<'a>(&'a mut self, original: &'a State, metric: Metric) -> &'a State {
+        self.by_words = metric == Metric::Words;
         self.condensed.as_deref().unwrap_or(original)
     }
 
@@ -71,6 +77,7 @@ impl WorkMeter {
         let totals = &mut *job.0.lock().ignore_poison();
         totals.queries += std::mem::take(&mut self.queries);
         totals.work += std::mem::take(&mut self.work);
+        totals.by_words |= self.by_words;
         totals.condense_what_is_due(original, stop);
         self.condensed.clone_from(&totals.condensed);
     }
@@ -91,7 +98,8 @@ impl Totals {
                 continue;
             }
             let mut state = self.condensed.as_deref().unwrap_or(original).clone();
-            if condense(&mut state, number, Scope::default(), stop).is_ok() {
+            let scope = Scope { words: self.by_words, ..Scope::default() };
+            if condense(&mut state, number, scope, stop).is_ok() {
                 self.condensed = Some(Arc::new(state));
             } else if stop.is_due() {
                 return;

@@ -66,7 +66,7 @@ impl Joiner<'_> {
     ) -> Result<SearchStats> {
         let strategy = self.terms.strategy;
         let metric = self.terms.edit_metric();
-        let scope = Scope { filter: Some(self.filter), same: self.same };
+        let scope = Scope { filter: Some(self.filter), same: self.same, words: false };
         let condense =
             |state, other| condense_for_join(state, other, self.terms, scope, &self.stop);
         let left = condense(self.left, self.right());

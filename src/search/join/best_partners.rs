@@ -6,12 +6,14 @@ use super::agreement::filter_for_partners;
 use super::joiner::{Joiner, Receiver};
 use crate::model::error::Result;
 use crate::model::filter::Filter;
+use crate::model::matches::Match;
 use crate::model::poison::IgnorePoison;
 use crate::model::query::{SearchStats, Terms};
 use crate::model::record::{Hit, Pair};
 use crate::search::buffers::with_buffers;
 use crate::search::crowds::{JobState, RepeatedQueries, WorkMeter, excess_work};
 use crate::search::rounds::search_key;
+use crate::store::Part;
 
 /// Pairs are handed over once there are this many. Each has cost a search, so a larger batch would
 /// save nothing.
@@ -19,10 +21,47 @@ const PAIRS_IN_A_BATCH: usize = 64;
 
 /// What a thread keeps from one piece to the next.
 #[derive(Default)]
-struct Worker {
-    meter: WorkMeter,
+pub(super) struct Worker {
+    pub meter: WorkMeter,
     repeats: RepeatedQueries,
+    /// The pairs that have not been handed over yet.
+    pairs: Vec<Pair>,
 }
+
+/// A record whose partners are to be searched for.
+pub(super) struct LeftRecord<'a> {
+    part: &'a Part,
+    pub record: Match,
+    pub key: &'a str,
+    /// What a partner has to pass, or `None` if no record can be one.
+    pub partner_filter: Option<Filter>,
+}
+
+impl LeftRecord<'_> {
+    fn fetch(&self, terms: Terms) -> Result<Hit> {
+        let mut hit = Hit::default();
+        self.record.reset(&mut hit, 0, terms.edit_metric());
+        let with_payloads = !terms.skip_payloads;
+        self.part.body.fetch([&self.record].into_iter(), [&mut hit].into_iter(), with_payloads)?;
+        Ok(hit)
+    }
+
+    /// The pairs of this record with each of `partners`.
+    pub fn paired_with(&self, partners: Vec<Hit>, terms: Terms) -> Result<Vec<Pair>> {
+        if partners.is_empty() {
+            return Ok(Vec::new());
+        }
+        let left = self.fetch(terms)?;
+        let pair = |right: Hit| {
+            let Hit { distance, max_distance, word_ratio, .. } = right;
+            Pair { left: Hit { distance, max_distance, word_ratio, ..left.clone() }, right }
+        };
+        Ok(partners.into_iter().map(pair).collect())
+    }
+}
+
+type LeftVisitor<'a> =
+    &'a (dyn Fn(LeftRecord<'_>, &mut Worker, &mut SearchStats) -> Result<()> + Sync);
 
 impl Joiner<'_> {
     /// Hands `receiver` the best `count` partners of each left record, together and the best first.
@@ -38,52 +77,55 @@ impl Joiner<'_> {
         let top = Some(count.saturating_add(self.is_self_join().into()));
         let terms = Terms { top, ..self.terms };
         let job = JobState::default();
+        let flush = |worker: &mut Worker| {
+            if !worker.pairs.is_empty() {
+                self.deliver(receiver, &worker.pairs);
+                worker.pairs.clear();
+            }
+        };
+        let search = |left: LeftRecord<'_>, worker: &mut Worker, stats: &mut SearchStats| {
+            let mut hits = match &left.partner_filter {
+                Some(filter) => self.search(left.key, terms, filter, &job, worker, stats)?,
+                None => Vec::new(),
+            };
+            hits.retain(|hit| !self.is_self_join() || hit.id != left.record.id);
+            if !terms.ties || count == 0 {
+                hits.truncate(count);
+            }
+            if let Some(unmatched) = self.unmatched.filter(|_| hits.is_empty()) {
+                self.deliver(unmatched, &left.fetch(terms)?);
+            }
+            worker.pairs.append(&mut left.paired_with(hits, terms)?);
+            if worker.pairs.len() >= PAIRS_IN_A_BATCH {
+                flush(worker);
+            }
+            Ok(())
+        };
+        self.for_each_left_record(is_skipped, &search, &flush)
+    }
+
+    /// Calls `visit`, on all threads, for each left record that passes the filter and is not
+    /// skipped, and `end_piece` after each piece.
+    pub(super) fn for_each_left_record(
+        &self,
+        is_skipped: &(dyn Fn(u64) -> bool + Sync),
+        visit: LeftVisitor<'_>,
+        end_piece: &(dyn Fn(&mut Worker) + Sync),
+    ) -> Result<SearchStats> {
         let idle_workers = Mutex::new(Vec::<Worker>::new());
         self.for_each_piece(&self.left.parts, |number, piece| {
             let mut worker = idle_workers.lock().ignore_poison().pop().unwrap_or_default();
             let part = &self.left.parts[number];
             let filtered = part.filtered(self.filter)?;
             let mut stats = SearchStats::default();
-            let mut pairs = Vec::new();
             part.for_each_in(piece, &mut |record, key| {
                 if self.stop.is_due() || is_skipped(record.id) || !filtered.admits(&record)? {
                     return Ok(());
                 }
-                let mut hits = match filter_for_partners(self.filter, self.same, part, &record)? {
-                    Some(filter) => {
-                        self.search(key, terms, &filter, &job, &mut worker, &mut stats)?
-                    }
-                    None => Vec::new(),
-                };
-                hits.retain(|hit| !self.is_self_join() || hit.id != record.id);
-                if !terms.ties || count == 0 {
-                    hits.truncate(count);
-                }
-
-                let mut left = Hit::default();
-                record.reset(&mut left, 0, terms.edit_metric());
-                let with_payloads = !terms.skip_payloads;
-                part.body.fetch([&record].into_iter(), [&mut left].into_iter(), with_payloads)?;
-                if let Some(unmatched) = self.unmatched.filter(|_| hits.is_empty()) {
-                    self.deliver(unmatched, &left);
-                }
-                pairs.extend(hits.into_iter().map(|right| Pair {
-                    left: Hit {
-                        distance: right.distance,
-                        max_distance: right.max_distance,
-                        ..left.clone()
-                    },
-                    right,
-                }));
-                if pairs.len() >= PAIRS_IN_A_BATCH {
-                    self.deliver(receiver, &pairs);
-                    pairs.clear();
-                }
-                Ok(())
+                let partner_filter = filter_for_partners(self.filter, self.same, part, &record)?;
+                visit(LeftRecord { part, record, key, partner_filter }, &mut worker, &mut stats)
             })?;
-            if !pairs.is_empty() {
-                self.deliver(receiver, &pairs);
-            }
+            end_piece(&mut worker);
             idle_workers.lock().ignore_poison().push(worker);
             Ok(stats)
         })
@@ -96,13 +138,13 @@ impl Joiner<'_> {
         terms: Terms,
         filter: &Filter,
         job: &JobState,
-        Worker { meter, repeats }: &mut Worker,
+        Worker { meter, repeats, .. }: &mut Worker,
         stats: &mut SearchStats,
     ) -> Result<Vec<Hit>> {
         if let Some(hits) = repeats.start(key, terms, filter) {
             return Ok(hits.to_vec());
         }
-        let state = meter.state(self.right());
+        let state = meter.state(self.right(), terms.metric);
         let mut hits = Vec::new();
         let mut own_stats = SearchStats::default();
         with_buffers(|it| search_key(state, key, terms, filter, it, &mut hits, &mut own_stats))?;

@@ -7,8 +7,10 @@ use std::sync::Mutex;
 use super::joiner::Joiner;
 use super::union_find::UnionFind;
 use crate::model::error::Result;
+use crate::model::metric::Metric;
 use crate::model::poison::IgnorePoison;
 use crate::model::query::SearchStats;
+use crate::model::record::Pair;
 
 impl Joiner<'_> {
     /// The ids of each group in order, and the groups in order of their first. A record without a
@@ -18,6 +20,9 @@ impl Joiner<'_> {
         let sets = Mutex::new(UnionFind::new(self.left.highest_id));
         let stats = match self.terms.top {
             Some(count) => self.connect_best_partners(count, &sets)?,
+            None if self.terms.metric == Metric::Words => {
+                self.connecting_word_pairs(&|pairs| connect(pairs, &sets))?
+            }
             None => self.connect_all_pairs(&sets)?,
         };
         Ok((sets.into_inner().ignore_poison().into_sorted(), stats))
@@ -51,9 +56,13 @@ impl Joiner<'_> {
                 let equal = pairs.iter().filter(|pair| pair.right.distance == 0);
                 copies.lock().ignore_poison().extend(equal.map(|pair| pair.right.id));
             }
-            let mut sets = sets.lock().ignore_poison();
-            pairs.iter().for_each(|pair| sets.connect([pair.left.id, pair.right.id]));
-            ControlFlow::Continue(())
+            connect(pairs, sets)
         })
     }
+}
+
+fn connect(pairs: &[Pair], sets: &Mutex<UnionFind>) -> ControlFlow<()> {
+    let mut sets = sets.lock().ignore_poison();
+    pairs.iter().for_each(|pair| sets.connect([pair.left.id, pair.right.id]));
+    ControlFlow::Continue(())
 }

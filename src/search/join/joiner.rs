@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::Stop;
+use crate::model::metric::Metric;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::query::{SearchStats, Strategy, Terms};
@@ -40,6 +41,7 @@ impl Joiner<'_> {
         self.check()?;
         match self.terms.top {
             Some(count) => self.best_partners(count, &|_| false, receiver),
+            None if self.terms.metric == Metric::Words => self.all_word_pairs(receiver),
             None => self.all_pairs(receiver),
         }
     }

@@ -2,7 +2,8 @@
 //!
 //! The left state is divided into pieces, which the threads take in order. With a cut-off alone,
 //! `all_pairs` joins each piece with each right part. With a count, `best_partners` makes a top-k
-//! search for each record of the piece. `groups` connects the pairs of either kind.
+//! search for each record of the piece. `word_pairs` does likewise for a cut-off on the word ratio.
+//! `groups` connects the pairs of any kind.
 
 mod agreement;
 mod all_pairs;
@@ -12,5 +13,6 @@ mod copy_pairs;
 mod groups;
 mod joiner;
 mod union_find;
+mod word_pairs;
 
 pub(crate) use self::joiner::Joiner;

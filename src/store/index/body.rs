@@ -163,13 +163,21 @@ impl Body {
         }
     }
 
-    /// Lends `visit` the key of the record in `slot` of a stored body, with the record as a match.
+    /// Lends `visit` the key of the record in `slot`, if there is one, with the record as a match.
     pub fn with_key(&self, slot: Slot, visit: impl FnOnce(Match, &str)) -> Result<()> {
         match self {
             Self::Run(run) => run.with_key(slot as u32, visit),
             Self::Tree(tree) => tree.with_key(slot, visit).map(drop),
-            // A chunk has no column index, so nothing asks it for single keys.
-            Self::Delta(_) => Ok(()),
+            Self::Delta(chunk) => {
+                if let Some(Entry { id, weight, key, .. }) = chunk.entry(slot as u32) {
+                    let length = key.chars().count() as u32;
+                    visit(
+                        Match { id, weight, distance: 0, length, ordinal: slot as u32, place: 0 },
+                        key,
+                    );
+                }
+                Ok(())
+            }
         }
     }
 

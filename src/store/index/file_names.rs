@@ -21,13 +21,25 @@ pub(crate) enum FileKind {
     Tree,
     Trie,
     Columns,
+    Words,
+    Vocabulary,
+    Rarities,
     Tombstones,
     Log,
 }
 
 impl FileKind {
-    const ALL: [Self; 6] =
-        [Self::Run, Self::Tree, Self::Trie, Self::Columns, Self::Tombstones, Self::Log];
+    const ALL: [Self; 9] = [
+        Self::Run,
+        Self::Tree,
+        Self::Trie,
+        Self::Columns,
+        Self::Words,
+        Self::Vocabulary,
+        Self::Rarities,
+        Self::Tombstones,
+        Self::Log,
+    ];
 
     /// The name of the file of this kind that has `number`.
     pub fn file_name(self, number: u64) -> String {
@@ -36,6 +48,9 @@ impl FileKind {
             Self::Tree => "bed",
             Self::Trie => "trie",
             Self::Columns => "cols",
+            Self::Words => "words",
+            Self::Vocabulary => "vocab",
+            Self::Rarities => "rare",
             Self::Tombstones => "dead",
             Self::Log => "log",
         };

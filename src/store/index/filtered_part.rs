@@ -4,6 +4,8 @@
 //! not pass, before the ranking sees them. *Visiting* measures the distance of each record that
 //! passes, and of no other. The first suits a small distance, and the second a selective filter.
 
+use std::ops::Range;
+
 use super::body::{Body, Piece};
 use super::part::Part;
 use super::part_search::Scratch;
@@ -65,6 +67,16 @@ impl FilteredPart<'_> {
     #[inline]
     pub fn admits(&self, found: &Match) -> Result<bool> {
         self.selection.admits(found)
+    }
+
+    /// As [`Selection::rows_to_visit`].
+    pub fn rows_to_visit(&self) -> Option<u64> {
+        self.selection.rows_to_visit()
+    }
+
+    /// As [`Selection::rows_in`].
+    pub fn rows_in(&self, layer: usize, wanted: Range<u32>, rows: &mut Vec<u32>) -> Result<()> {
+        self.selection.rows_in(layer, wanted, rows)
     }
 
     /// Whether visiting is likely to be quicker than a masked search for `round`, with a key of

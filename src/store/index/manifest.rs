@@ -25,6 +25,7 @@ pub(crate) struct Settings {
     pub layout: Layout,
     pub trie: bool,
     pub columns: IndexedColumns,
+    pub words: bool,
 }
 
 impl Settings {
@@ -36,6 +37,7 @@ impl Settings {
         }
         if version >= 2 {
             self.columns.encode(out);
+            out.u8(self.words.into());
         }
     }
 
@@ -48,7 +50,8 @@ impl Settings {
         };
         let columns =
             if version >= 2 { IndexedColumns::decode(fields)? } else { Default::default() };
-        Some(Self { fold, layout, trie, columns })
+        let words = version >= 2 && fields.u8().filter(|&flag| flag <= 1)? == 1;
+        Some(Self { fold, layout, trie, columns, words })
     }
 
     /// The name of the structure that `strategy` needs, if an index with these settings lacks it.
@@ -85,6 +88,8 @@ pub(crate) struct Manifest {
     pub highest_id: u64,
     /// The names of the records' columns, apart from those that only the log has.
     pub columns: ColumnNames,
+    /// Present exactly if the index has words.
+    pub word_counts: Option<WordCounts>,
     pub log: Option<LogFile>,
     pub parts: Vec<PartFiles>,
 }
@@ -106,6 +111,41 @@ pub(crate) struct DataFile {
     pub stamp: Stamp,
 }
 
+/// The counts that the rarity of each word is taken from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct WordCounts {
+    /// How many records were counted.
+    pub records: u64,
+    pub table: DataFile,
+}
+
+/// One layer of a part's word index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct WordFiles<F = DataFile> {
+    pub index: F,
+    /// `None` if no record has a word.
+    pub vocabulary: Option<F>,
+}
+
+impl DataFile {
+    fn encode(file: Option<Self>, out: &mut Encoder) {
+        match file {
+            Some(Self { number, stamp }) => out.u64(number).u64(stamp.size).u32(stamp.digest),
+            None => out.u64(0),
+        };
+    }
+
+    /// The inner `None` is a file that is absent.
+    fn decode(fields: &mut Decoder<'_>) -> Option<Option<Self>> {
+        Some(match fields.u64()? {
+            0 => None,
+            number => {
+                Some(Self { number, stamp: Stamp { size: fields.u64()?, digest: fields.u32()? } })
+            }
+        })
+    }
+}
+
 /// The files of one stored part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PartFiles {
@@ -119,17 +159,31 @@ pub(crate) struct PartFiles {
     pub columns: Option<DataFile>,
     /// The column index of the records that a Bed-tree has gained since.
     pub column_overlay: Option<DataFile>,
+    /// The base of the word index, and its overlay.
+    pub words: [Option<WordFiles>; 2],
 }
 
 impl PartFiles {
     /// A part that has no file but its body.
     pub fn bare(body: DataFile, records: u64) -> Self {
-        Self { body, records, tombstones: None, trie: None, columns: None, column_overlay: None }
+        Self {
+            body,
+            records,
+            tombstones: None,
+            trie: None,
+            columns: None,
+            column_overlay: None,
+            words: [None; 2],
+        }
     }
 
     /// All files in the manifest's order. Format 1 has only the first three.
-    fn all(&self) -> [Option<DataFile>; 5] {
-        [Some(self.body), self.tombstones, self.trie, self.columns, self.column_overlay]
+    fn all(&self) -> impl Iterator<Item = Option<DataFile>> {
+        let others =
+            [Some(self.body), self.tombstones, self.trie, self.columns, self.column_overlay];
+        let of_layer =
+            |it: Option<WordFiles>| [it.map(|it| it.index), it.and_then(|it| it.vocabulary)];
+        others.into_iter().chain(self.words.into_iter().flat_map(of_layer))
     }
 }
 
@@ -140,7 +194,11 @@ impl Manifest {
     }
 
     pub fn data_files(&self) -> impl Iterator<Item = DataFile> {
-        self.parts.iter().flat_map(PartFiles::all).flatten()
+        self.parts
+            .iter()
+            .flat_map(PartFiles::all)
+            .flatten()
+            .chain(self.word_counts.map(|it| it.table))
     }
 
     pub fn names(&self, number: u64) -> bool {
@@ -150,14 +208,15 @@ impl Manifest {
     /// Whether two manifests differ at most in how far their log is sealed.
     pub fn has_same_files(&self, other: &Self) -> bool {
         let log = |manifest: &Self| manifest.log.map(|log| (log.number, log.salt));
-        (&self.settings, self.highest_id, &self.parts, log(self))
-            == (&other.settings, other.highest_id, &other.parts, log(other))
+        (&self.settings, self.word_counts, self.highest_id, &self.parts, log(self))
+            == (&other.settings, other.word_counts, other.highest_id, &other.parts, log(other))
     }
 
     /// The oldest format version that can describe the index. That is the one written, so older
     /// releases can open every index that uses nothing new.
     pub fn format_version(&self) -> u32 {
-        if self.settings.fold.needs_format_2() || !self.settings.columns.is_empty() { 2 } else { 1 }
+        let Settings { fold, columns, words, .. } = &self.settings;
+        if fold.needs_format_2() || !columns.is_empty() || *words { 2 } else { 1 }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -166,6 +225,9 @@ impl Manifest {
         self.settings.encode(version, out.bytes(MAGIC).u32(version));
         out.u64(self.next_file).u64(self.highest_id);
         self.columns.encode(&mut out);
+        if let Some(WordCounts { records, table }) = self.word_counts {
+            DataFile::encode(Some(table), out.u64(records));
+        }
         match self.log {
             Some(LogFile { number, salt, sealed }) => out.u64(number).u32(salt).u64(sealed),
             None => out.u64(0),
@@ -173,14 +235,8 @@ impl Manifest {
         out.u32(self.parts.len() as u32);
         for part in &self.parts {
             out.u64(part.records);
-            for file in part.all().into_iter().take(if version >= 2 { 5 } else { 3 }) {
-                match file {
-                    Some(DataFile { number, stamp }) => {
-                        out.u64(number).u64(stamp.size).u32(stamp.digest)
-                    }
-                    None => out.u64(0),
-                };
-            }
+            let files = part.all().take(if version >= 2 { usize::MAX } else { 3 });
+            files.for_each(|file| DataFile::encode(file, &mut out));
         }
         out.seal();
         out.0
@@ -203,30 +259,43 @@ impl Manifest {
         let next_file = fields.u64()?;
         let highest_id = fields.u64()?;
         let columns = ColumnNames::decode(fields)?;
+        let word_counts = match settings.words {
+            true => Some(WordCounts { records: fields.u64()?, table: DataFile::decode(fields)?? }),
+            false => None,
+        };
         let log = match fields.u64()? {
             0 => None,
             number => Some(LogFile { number, salt: fields.u32()?, sealed: fields.u64()? }),
         };
         let parts = (0..fields.u32()?).map(|_| {
             let records = fields.u64()?;
-            let mut file = || match fields.u64()? {
-                0 => Some(None),
-                number => {
-                    let stamp = Stamp { size: fields.u64()?, digest: fields.u32()? };
-                    Some(Some(DataFile { number, stamp }))
-                }
-            };
+            let mut file = || DataFile::decode(fields);
             let mut part = PartFiles::bare(file()??, records);
             part.tombstones = file()?;
             part.trie = file()?;
             if version >= 2 {
                 part.columns = file()?;
                 part.column_overlay = file()?;
+                for layer in &mut part.words {
+                    *layer = match (file()?, file()?) {
+                        (Some(index), vocabulary) => Some(WordFiles { index, vocabulary }),
+                        (None, None) => None,
+                        (None, Some(_)) => return None,
+                    };
+                }
             }
             Some(part)
         });
         let parts = parts.collect::<Option<_>>()?;
-        fields.0.is_empty().then_some(Self { settings, next_file, highest_id, columns, log, parts })
+        fields.0.is_empty().then_some(Self {
+            settings,
+            next_file,
+            highest_id,
+            columns,
+            word_counts,
+            log,
+            parts,
+        })
     }
 
     fn is_sound(&self) -> bool {
@@ -236,11 +305,13 @@ impl Manifest {
         files.extend([self.next_file, 1 << 63]);
         let is_one_tree = matches!(self.parts[..], [] | [PartFiles { tombstones: None, .. }]);
         let has_columns = !self.settings.columns.is_empty();
-        let may_have_overlay = has_columns && self.settings.layout != Layout::HsTree;
+        let is_tree = self.settings.layout != Layout::HsTree;
         let has_its_files = |part: &PartFiles| {
             part.trie.is_some() == self.settings.trie
                 && part.columns.is_some() == has_columns
-                && (part.column_overlay.is_none() || may_have_overlay)
+                && (part.column_overlay.is_none() || (has_columns && is_tree))
+                && part.words[0].is_some() == self.settings.words
+                && (part.words[1].is_none() || (self.settings.words && is_tree))
         };
         files.is_sorted_by(|a, b| a < b)
             && self.parts.iter().all(has_its_files)

@@ -18,6 +18,8 @@ pub(super) mod manifest;
 pub(super) mod part;
 pub(super) mod part_columns;
 pub(super) mod part_search;
+pub(super) mod part_words;
+pub(super) mod rarities;
 pub(super) mod selection;
 pub(super) mod state;
 pub(super) mod tombstones;

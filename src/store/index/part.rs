@@ -1,7 +1,7 @@
-//! A part: one searchable piece of an index, with its tombstones, its trie and its column index.
+//! A part: one searchable piece of an index, with its tombstones, its trie, its column index and its words.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::body::Body;
 use super::copies::Copies;
@@ -10,6 +10,7 @@ use super::directory::Directory;
 use super::file_names::FileKind;
 use super::manifest::{DataFile, PartFiles, Settings};
 use super::part_columns::PartColumns;
+use super::part_words::{PartWords, WordLayer};
 use super::selection::LastScan;
 use super::tombstones::{Ordinals, Slot, Tombstones};
 use crate::io::{BlockFile, BlockWriter, ReadMode, Reader, Stamp, Workspace, with_reader};
@@ -28,6 +29,8 @@ pub(crate) struct Part {
     pub tombstones: Tombstones,
     pub trie: Option<Arc<Trie>>,
     pub columns: Option<Arc<PartColumns>>,
+    /// Set from the start in a stored part that has words, and on first use in a chunk of the delta.
+    pub words: Arc<OnceLock<PartWords>>,
     pub last_scan: Arc<LastScan>,
     /// What is searched in place of the body. Only a job's own copy of a state ever has it.
     pub condensed: Option<Arc<Condensed>>,
@@ -85,6 +88,29 @@ impl Part {
             }
             _ => PartColumns::open(directory, &settings.columns, files, &body, mode)?,
         };
+        let words = match same_body {
+            Some(Self { files: Some(old), words, .. }) if old.words == files.words => {
+                Arc::clone(words)
+            }
+            _ if files.words[0].is_none() => Arc::default(),
+            _ => {
+                let layers = files
+                    .words
+                    .into_iter()
+                    .flatten()
+                    .map(|it| WordLayer::open(directory, it, mode));
+                let layers = layers.collect::<Result<Vec<_>>>()?;
+                if matches!(&*body, Body::Run(run) if run.records() != layers[0].index.rows()) {
+                    return Err(layers[0].index.damaged("it has not as many rows as its run"));
+                }
+                let rows_of_columns = columns.iter().flat_map(|it| &it.layers).map(|it| it.rows());
+                if columns.is_some() && !rows_of_columns.eq(layers.iter().map(|it| it.index.rows()))
+                {
+                    return Err(layers[0].index.damaged("it has not the rows of its column index"));
+                }
+                Arc::new(PartWords(layers).into())
+            }
+        };
         let tombstones = Tombstones { flushed, ..Tombstones::default() };
         Ok(Self {
             body,
@@ -92,6 +118,7 @@ impl Part {
             tombstones,
             trie,
             columns,
+            words,
             last_scan: Arc::default(),
             condensed: None,
         })
@@ -107,6 +134,7 @@ impl Part {
             tombstones: Tombstones::default(),
             trie: None,
             columns: None,
+            words: Arc::default(),
             last_scan: Arc::default(),
             condensed: None,
         }

@@ -18,6 +18,11 @@ pub(crate) struct Scratch {
 }
 
 impl Scratch {
+    /// The buffers for searching a run that is no part, such as a vocabulary.
+    pub fn for_runs(&mut self) -> &mut hstree::Scratch {
+        &mut self.run
+    }
+
     pub fn new(instructions: InstructionSet) -> Self {
         let run = hstree::Scratch::new(instructions);
         Self { run, needle: Needle::default(), survivors: Vec::new() }

@@ -14,9 +14,12 @@ use super::log::LogTail;
 use super::log_batch::LoggedBatch;
 use super::manifest::{Manifest, PartFiles};
 use super::part::Part;
+use super::rarities::Rarities;
 use super::tombstones::Slot;
-use crate::io::{Budget, EntrySorter, ReadMode, Share, SortedEntries, Workspace};
-use crate::model::error::{Error, Result};
+use crate::io::{
+    Budget, EntrySorter, ReadMode, Reader, Share, SortedEntries, Workspace, with_reader,
+};
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::record::{Entry, Record};
 
@@ -32,6 +35,8 @@ pub(crate) struct State {
     pub parts: Vec<Part>,
     pub highest_id: u64,
     pub columns: ColumnNames,
+    /// `None` if the index has no words.
+    pub rarities: Option<Arc<Rarities>>,
     /// How many bytes of the log this state reflects.
     pub log_end: u64,
     /// How many inserts and deletes those bytes hold.
@@ -52,6 +57,7 @@ impl State {
             parts,
             highest_id: manifest.highest_id,
             columns: manifest.columns.clone(),
+            rarities: None,
             log_end: 0,
             log_changes: 0,
             manifest: Arc::new(manifest),
@@ -87,7 +93,13 @@ impl State {
             let parts = parts
                 .map(|&files| Part::open(directory, &manifest.settings, files, mode, &self.parts));
             let parts = parts.collect::<Result<_>>()?;
-            Self::of(directory, mode, manifest, parts)
+            let rarities = match manifest.word_counts {
+                same if same == self.manifest.word_counts => self.rarities.clone(),
+                counts => counts
+                    .map(|it| Rarities::open(directory, it, mode).map(Arc::new))
+                    .transpose()?,
+            };
+            Self { rarities, ..Self::of(directory, mode, manifest, parts) }
         };
         if let Some(log) = state.manifest.log {
             let tail = LogTail::read(directory, log, state.log_end)?;
@@ -191,6 +203,15 @@ impl State {
         parts.into_iter().map(open).collect()
     }
 
+    /// The rarities of the words, or the refusal of an index that has no words.
+    pub fn rarities(&self) -> Result<&Rarities> {
+        self.rarities.as_deref().ok_or_else(|| {
+            let message =
+                "it has no word index; compact or build it with words, or use another metric";
+            Error::at(ErrorKind::Unsupported, self.directory.path(), message)
+        })
+    }
+
     /// The parts that are on disk.
     pub fn stored(&self) -> &[Part] {
         &self.parts[..self.parts.partition_point(|part| part.files.is_some())]
@@ -248,8 +269,14 @@ impl State {
     /// tombstones and the log were checked when they were read.
     pub fn verify(&self, budget: &Budget) -> Result<()> {
         let workspace = self.directory.reader_workspace(budget)?;
+        if let Some(rarities) = &self.rarities {
+            with_reader!(rarities.table.file(), |reader| reader.check_all_blocks(&workspace))?;
+            rarities.table.check(&workspace, false)?;
+        }
         for (number, part) in self.parts.iter().enumerate() {
             part.check(&workspace)?;
+            let words = part.words.get().filter(|_| part.files.is_some());
+            words.map_or(Ok(()), |words| words.check(self.rarities()?, &workspace))?;
             part.try_for_each_entry(&workspace, |entry| {
                 let id = entry.id;
                 for earlier in &self.parts[..number] {
@@ -258,6 +285,11 @@ impl State {
                     }
                 }
                 self.check_columns_of(part, entry)?;
+                if let Some(words) = words
+                    && let Some(slot) = part.find(id)?
+                {
+                    words.check_record(&part.body, slot, entry)?;
+                }
                 self.check_id(id)
             })?;
         }

@@ -5,7 +5,7 @@ use crate::model::error::{IoContext, Result};
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::log_batch::{EntryBuffer, LoggedBatch};
-use crate::store::index::manifest::{DataFile, LogFile, Manifest, PartFiles};
+use crate::store::index::manifest::{DataFile, LogFile, Manifest, PartFiles, WordFiles};
 use crate::store::index::part::Part;
 use crate::store::index::state::State;
 use crate::store::write::new_files::NewFiles;
@@ -22,10 +22,16 @@ impl State {
             parts.extend(copy_part(part, &mut target.files, workspace)?);
         }
         let log = self.write_log_as_one_batch(&mut target.files)?;
+        let mut word_counts = self.manifest.word_counts;
+        if let Some((counts, rarities)) = word_counts.as_mut().zip(self.rarities.as_ref()) {
+            counts.table =
+                copy_file(rarities.table.file(), FileKind::Rarities, &mut target.files, workspace)?;
+        }
         workspace.check_cancelled()?;
         target.commit(Manifest {
             highest_id: self.highest_id,
             columns: self.columns.clone(),
+            word_counts,
             log,
             parts,
             ..(*self.manifest).clone()
@@ -65,6 +71,15 @@ fn copy_part(
     let body = copy_file(file, kind, files, workspace)?;
     let flushed = part.tombstones.flushed.as_ref();
     let tombstones = flushed.map(|ordinals| files.add_tombstones(ordinals)).transpose()?;
+    let mut words = [None; 2];
+    for (copy, layer) in words.iter_mut().zip(part.words.get().into_iter().flat_map(|it| &it.0)) {
+        let index = copy_file(layer.index.file(), FileKind::Words, files, workspace)?;
+        let vocabulary = layer
+            .vocabulary
+            .as_ref()
+            .map(|run| copy_file(run.file(), FileKind::Vocabulary, files, workspace));
+        *copy = Some(WordFiles { index, vocabulary: vocabulary.transpose()? });
+    }
     let mut copy = |file: Option<&BlockFile>, kind| {
         file.map(|file| copy_file(file, kind, files, workspace)).transpose()
     };
@@ -73,6 +88,7 @@ fn copy_part(
         body,
         records: old.records,
         tombstones,
+        words,
         trie: copy(part.trie.as_ref().map(|trie| trie.file()), FileKind::Trie)?,
         columns: copy(layer(0), FileKind::Columns)?,
         column_overlay: copy(layer(1), FileKind::Columns)?,

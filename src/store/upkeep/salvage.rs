@@ -54,7 +54,7 @@ pub(crate) fn salvage(
         other => (other?, Vec::new()),
     };
     let settings = &manifest.settings;
-    // A trie and a column index hold nothing that the body does not.
+    // A trie, a column index and a word index hold nothing that the body does not.
     let without_derived = |it: &PartFiles| PartFiles {
         tombstones: it.tombstones,
         ..PartFiles::bare(it.body, it.records)

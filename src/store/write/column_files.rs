@@ -1,7 +1,7 @@
-//! Writes the column index of a part that has just been written or updated.
+//! Writes the column index of a part that has just been written.
 
 use super::new_files::NewFiles;
-use crate::io::{BlockWriter, NumberSorter, Workspace};
+use crate::io::{BlockWriter, Workspace};
 use crate::model::error::Result;
 use crate::store::index::body::Body;
 use crate::store::index::file_names::FileKind;
@@ -29,32 +29,11 @@ pub(crate) fn write_base(
             writer.add_row_with_id(entry.id, indexed.values(entry.columns))
         })?,
     }
-    finish(writer, workspace, files)
+    finish_columns(writer, workspace, files)
 }
 
-/// Writes the overlay of an updated Bed-tree: the index of the records of `tree` that have `ids`,
-/// which come from the sorter with repeats.
-pub(crate) fn write_overlay(
-    tree: &Body,
-    ids: NumberSorter<u64>,
-    indexed: &IndexedColumns,
-    workspace: &Workspace,
-    files: &mut NewFiles,
-) -> Result<DataFile> {
-    let mut writer = ColumnIndexWriter::new(workspace, indexed.names().len());
-    let mut previous = None;
-    ids.for_each(|id| {
-        if previous.replace(id) == Some(id) {
-            return Ok(());
-        }
-        // A record that has been deleted since needs no row.
-        let added = tree.with_columns(id, |it| writer.add_row_with_id(id, indexed.values(it)))?;
-        added.unwrap_or(Ok(()))
-    })?;
-    finish(writer, workspace, files)
-}
-
-fn finish(
+/// Writes the index that `writer` has gathered.
+pub(crate) fn finish_columns(
     writer: ColumnIndexWriter,
     workspace: &Workspace,
     files: &mut NewFiles,

@@ -6,6 +6,7 @@ use super::deleted_ids::DeletedIds;
 use super::new_files::{NewFiles, ReleasedFiles};
 use super::parts_writer::PartsWriter;
 use super::tree_update::update_tree;
+use super::word_files::SharedWordCounts;
 use crate::io::{Lock, Workspace};
 use crate::model::error::{Error, Result};
 use crate::model::layout::Layout;
@@ -16,6 +17,7 @@ use crate::store::index::log::LogWriter;
 use crate::store::index::log_batch::LoggedBatch;
 use crate::store::index::manifest::{LogFile, Manifest, PartFiles, Settings};
 use crate::store::index::part::Part;
+use crate::store::index::rarities::Rarities;
 use crate::store::index::state::{IDS_AT_A_TIME, State};
 use crate::store::index::tombstones::Slot;
 
@@ -26,6 +28,16 @@ pub(crate) struct LargeBatch<'a> {
     pub highest_id: u64,
     /// The names of the columns that the index has after the batch.
     pub columns: ColumnNames,
+}
+
+/// Where a compaction takes the counts of the words from.
+#[derive(Clone, Copy)]
+pub(crate) enum WordCounting<'a> {
+    /// The index keeps the counts that it has, or stays without words.
+    Keep,
+    /// The records are counted anew.
+    Count,
+    Shared(&'a SharedWordCounts),
 }
 
 /// Commits changes to the log and the manifest, and shows each new state to readers. The writer and
@@ -188,16 +200,34 @@ impl Committer {
     pub fn compact(
         &mut self,
         settings: Settings,
+        counting: WordCounting<'_>,
         workspace: &Workspace,
         observer: Option<&Observer>,
     ) -> Result<()> {
-        if settings == self.state.manifest.settings && is_compact(&self.state)? {
+        let keeps_counts = matches!(counting, WordCounting::Keep);
+        if keeps_counts && settings == self.state.manifest.settings && is_compact(&self.state)? {
             return Ok(());
         }
         let mut files = self.new_files()?;
         let mut state = (*self.state).clone();
         Arc::make_mut(&mut state.manifest).settings = settings;
-        let parts = PartsWriter::rewrite(&state, &state.parts, workspace, &mut files, observer)?;
+        let adopt = |state: &mut State, counts| {
+            Arc::make_mut(&mut state.manifest).word_counts = Some(counts);
+            Rarities::open(&state.directory, counts, &state.mode)
+                .map(|it| state.rarities = Some(it.into()))
+        };
+        match counting {
+            WordCounting::Keep => {}
+            WordCounting::Count => state.rarities = None,
+            WordCounting::Shared(counts) => {
+                adopt(&mut state, counts.write(workspace, &mut files)?)?
+            }
+        }
+        let mut writer = PartsWriter::for_index(&state, workspace);
+        state.parts.iter().try_for_each(|part| writer.add_part(part))?;
+        let (parts, new_counts) = writer.finish_and_count_words(&mut files, observer)?;
+        new_counts.map_or(Ok(()), |counts| adopt(&mut state, counts))?;
+        let parts = state.open_parts(parts)?;
         self.commit_without_delta(State { parts, ..state }, None, files)
     }
 

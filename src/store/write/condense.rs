@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use byteorder::{BigEndian, ByteOrder};
 
+use super::word_files::temporary_words;
 use crate::io::{
     BlockFile, Budget, EntrySorter, NumberSorter, PackedArray, PackedArraySpool, ReadMode, Share,
     SortedRecords, Sorter, Workspace,
@@ -43,6 +44,8 @@ pub(crate) struct Scope<'a> {
     /// Records are copies of each other only if they agree in these columns too, so the run of keys
     /// may have a key several times. A record with an empty value in one of them is left out.
     pub same: &'a [String],
+    /// Whether the keys are to have a word index.
+    pub words: bool,
 }
 
 impl State {
@@ -51,7 +54,13 @@ impl State {
         let part = &mut self.parts[number];
         if part.live_records() <= MAX_RUN_RECORDS.into() {
             let workspace = self.directory.reader_workspace(budget)?;
-            part.condensed = Some(Arc::new(condense(part, scope, &workspace, &self.mode)?));
+            let mut condensed = condense(part, scope, &workspace, &self.mode)?;
+            if let Some(rarities) = self.rarities.as_ref().filter(|_| scope.words) {
+                let words =
+                    temporary_words(&condensed.keys.body, rarities, &workspace, &self.mode)?;
+                condensed.keys.words = Arc::new(words.into());
+            }
+            part.condensed = Some(Arc::new(condensed));
         }
         Ok(())
     }

@@ -8,6 +8,8 @@ pub(super) mod condense;
 pub(super) mod deleted_ids;
 pub(super) mod new_files;
 pub(super) mod new_index;
+pub(super) mod overlays;
 pub(super) mod parts_writer;
 pub(super) mod tree_update;
 pub(super) mod unique_keys;
+pub(super) mod word_files;

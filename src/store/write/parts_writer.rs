@@ -1,16 +1,20 @@
 //! Takes entries in any order and writes them as parts: one, unless there are billions.
 
+use std::sync::Arc;
+
 use super::column_files::write_base;
 use super::new_files::NewFiles;
+use super::word_files::{RarityTableWriter, write_words};
 use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Share, Workspace};
-use crate::model::error::{IoContext, Result};
+use crate::model::error::{Error, ErrorKind, IoContext, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
 use crate::store::index::file_names::FileKind;
-use crate::store::index::manifest::{DataFile, PartFiles, Settings};
+use crate::store::index::manifest::{DataFile, PartFiles, Settings, WordCounts};
 use crate::store::index::part::Part;
+use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
 use crate::structures::bedtree::write_tree;
 use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
@@ -24,6 +28,8 @@ pub(crate) struct PartsWriter {
     /// Counts the symbols of the keys, from which a run chooses its alphabet.
     census: SymbolCensus,
     settings: Settings,
+    /// The rarities to write a word index with. If there are none, the words are counted.
+    rarities: Option<Arc<Rarities>>,
 }
 
 impl PartsWriter {
@@ -34,7 +40,13 @@ impl PartsWriter {
             entries,
             census: SymbolCensus::new(),
             settings: settings.clone(),
+            rarities: None,
         }
+    }
+
+    /// A writer of further parts for the index of `state`.
+    pub fn for_index(state: &State, workspace: &Workspace) -> Self {
+        Self { rarities: state.rarities.clone(), ..Self::new(workspace, &state.manifest.settings) }
     }
 
     /// Adds an entry, in place of any earlier one with its id.
@@ -57,7 +69,7 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<Part>> {
-        let mut writer = Self::new(workspace, &state.manifest.settings);
+        let mut writer = Self::for_index(state, workspace);
         parts.iter().try_for_each(|part| writer.add_part(part))?;
         state.open_parts(writer.finish(files, observer)?)
     }
@@ -68,13 +80,31 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
+        Ok(self.finish_and_count_words(files, observer)?.0)
+    }
+
+    /// As [`PartsWriter::finish`], and returns the counts of the words if it had to take them.
+    pub fn finish_and_count_words(
+        self,
+        files: &mut NewFiles,
+        observer: Option<&Observer>,
+    ) -> Result<(Vec<PartFiles>, Option<WordCounts>)> {
         let settings = self.settings.clone();
+        let rarities = self.rarities.clone();
         let workspace = self.workspace.clone();
         let mut parts = match settings.layout {
             Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
             Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
         };
-        for part in parts.iter_mut().filter(|_| settings.trie || !settings.columns.is_empty()) {
+        let records = parts.iter().map(|part| part.records).sum();
+        let must_count = settings.words && rarities.is_none();
+        let mut counter = must_count.then(|| RarityTableWriter::new(&workspace, records));
+        if must_count && parts.len() > 1 {
+            let message = format!("words can be counted in {MAX_RUN_RECORDS} records; use shards");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        let has_more_files = settings.trie || settings.words || !settings.columns.is_empty();
+        for part in parts.iter_mut().filter(|_| has_more_files) {
             // The body is read through a cache, because a mapping would end up resident as a whole.
             let cache =
                 BlockCache::new(workspace.bytes(Share::SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
@@ -89,8 +119,19 @@ impl PartsWriter {
             if !settings.columns.is_empty() {
                 part.columns = Some(write_base(&source, &settings.columns, &workspace, files)?);
             }
+            let body = &source.body;
+            part.words[0] = match (&rarities, &mut counter) {
+                (Some(known), _) => {
+                    Some(write_words(body, &mut |word, _| known.of(word), &workspace, files)?)
+                }
+                (None, Some(counter)) => {
+                    let count = &mut |word: &str, holders: u32| counter.add(word, holders.into());
+                    Some(write_words(body, count, &workspace, files)?)
+                }
+                (None, None) => None,
+            };
         }
-        Ok(parts)
+        Ok((parts, counter.map(|counter| counter.finish(files)).transpose()?))
     }
 
     fn finish_as_tree(

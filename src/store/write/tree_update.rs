@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use super::column_files::write_overlay;
 use super::deleted_ids::DeletedIds;
 use super::new_files::NewFiles;
+use super::overlays::{overlay_rows, write_overlays};
 use super::parts_writer::PartsWriter;
 use crate::io::{NumberSorter, PageWriter, Share, Workspace};
 use crate::model::error::{IoContext, Result};
@@ -22,7 +22,7 @@ use crate::store::index::state::State;
 const CHANGES_AT_A_TIME: usize = 16 << 10;
 const BYTES_AT_A_TIME: usize = 2 << 20;
 
-/// Each flush writes the column overlay anew, so the tree is rewritten before that grows to more
+/// Each flush writes the overlays anew, so the tree is rewritten before they grow to more
 /// than one row for so many records.
 const RECORDS_PER_OVERLAY_ROW: u64 = 16;
 
@@ -48,13 +48,12 @@ pub(crate) fn update_tree(
     let inserts: u64 = new.iter().map(Part::live_records).sum();
     let changes = part.tombstones.len() + deleted.len() + inserts;
     let is_rewrite_cheaper = changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64);
-    let overlay = part.columns.as_ref().and_then(|columns| columns.layers.get(1));
+    let has_overlays = part.columns.is_some() || state.rarities.is_some();
     let largest_overlay =
         (tree.records() / RECORDS_PER_OVERLAY_ROW).max(2 * CHANGES_AT_A_TIME as u64);
-    let is_overlay_full =
-        overlay.is_some_and(|it| u64::from(it.rows()) + inserts > largest_overlay);
+    let is_overlay_full = has_overlays && u64::from(overlay_rows(part)) + inserts > largest_overlay;
     if is_rewrite_cheaper || is_overlay_full || part.has_torn_end(&state.directory)? {
-        let mut writer = PartsWriter::new(workspace, &state.manifest.settings);
+        let mut writer = PartsWriter::for_index(state, workspace);
         // A tree hands over its records in order of id, as the test needs.
         let mut is_deleted = deleted.membership_test();
         part.try_for_each_entry(workspace, |entry| {
@@ -75,7 +74,7 @@ pub(crate) fn update_tree(
     let mut overlay_ids = NumberSorter::new(workspace, workspace.bytes(Share::OVERLAY_IDS));
     for new_part in new {
         new_part.try_for_each_entry(workspace, |entry| {
-            if part.columns.is_some() {
+            if has_overlays {
                 overlay_ids.push(entry.id)?;
             }
             updater.insert(entry)
@@ -88,19 +87,12 @@ pub(crate) fn update_tree(
     if summary.is_some_and(|summary| summary.garbage_pages > summary.pages) {
         return PartsWriter::rewrite(state, &updated, workspace, files, None);
     }
-    let (Some(columns), Some(old), Some(mut own)) = (&part.columns, part.files, updated[0].files)
-    else {
+    let (true, Some(old), Some(new)) = (has_overlays, part.files, updated[0].files) else {
         return Ok(updated);
     };
-    own.columns = old.columns;
-    own.column_overlay = old.column_overlay;
+    let mut own = PartFiles { body: new.body, records: new.records, ..old };
     if inserts > 0 {
-        if let Some(overlay) = overlay {
-            (0..overlay.rows()).try_for_each(|row| overlay_ids.push(overlay.id_at(row)?))?;
-        }
-        let tree = &updated[0].body;
-        own.column_overlay =
-            Some(write_overlay(tree, overlay_ids, &columns.indexed, workspace, files)?);
+        write_overlays(state, [part, &updated[0]], overlay_ids, &mut own, workspace, files)?;
     }
     state.open_parts(vec![own])
 }

@@ -1,13 +1,12 @@
 //! The header of a column index: where its arrays are.
 
-use crate::io::{Decoder, Encoder, PackedArray};
+use crate::io::{Decoder, Encoder, PackedArray, RisingIds};
 
 #[derive(Debug)]
 pub(super) struct Root {
     pub rows: u32,
-    /// A Bed-tree's row `r` is the record with the id `first_id + r + id_gaps[r]`. A run has 0 here.
-    pub first_id: u64,
-    pub id_gaps: PackedArray,
+    /// The id of each row's record. A run's index has none.
+    pub ids: RisingIds,
     /// One for each indexed column, in the manifest's order.
     pub dictionaries: Vec<Dictionary>,
 }
@@ -49,7 +48,7 @@ pub(super) fn bucket_of(hash: u32, values: u32) -> u32 {
 impl Root {
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::default();
-        self.id_gaps.encode(out.u32(self.rows).u64(self.first_id));
+        self.ids.encode(out.u32(self.rows));
         out.u16(self.dictionaries.len() as u16);
         for column in &self.dictionaries {
             out.u32(column.values).u64(column.bytes);
@@ -65,11 +64,10 @@ impl Root {
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let fields = &mut Decoder(bytes);
         let rows = fields.u32()?;
-        let first_id = fields.u64()?;
-        let id_gaps = PackedArray::decode(fields)?;
+        let ids = RisingIds::decode(fields)?;
         let dictionaries = (0..fields.u16()?).map(|_| Dictionary::decode(fields, rows));
         let dictionaries = dictionaries.collect::<Option<_>>()?;
-        fields.0.is_empty().then_some(Self { rows, first_id, id_gaps, dictionaries })
+        fields.0.is_empty().then_some(Self { rows, ids, dictionaries })
     }
 }
 

@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use super::format::{Dictionary, Root, bucket_of, hash};
 use super::write::ColumnIndexWriter;
-use crate::io::{BlockFile, BlockWriter, PackedArray, Reader, Span, Workspace, with_reader};
+use crate::io::{
+    BlockFile, BlockWriter, PackedArray, Reader, Span, Workspace, first_reaching, with_reader,
+};
 use crate::model::error::{Error, Result};
 use crate::model::record::MAX_PAYLOAD_SIZE;
 
@@ -118,22 +120,12 @@ impl ColumnIndex {
 
     /// In the index of a Bed-tree, the id of the record in `row`.
     pub fn id_at(&self, row: u32) -> Result<u64> {
-        with_reader!(&self.file, |reader| self.read_id(&reader, row))
+        with_reader!(&self.file, |reader| self.root.ids.id_at(&reader, row))
     }
 
     /// In the index of a Bed-tree, the row of the record that has `id`, if the file lists it.
     pub fn row_of_id(&self, id: u64) -> Result<Option<u32>> {
-        let Some(offset) = id.checked_sub(self.root.first_id) else { return Ok(None) };
-        // The row is the offset less a gap, which the width of the array bounds. Without gaps the
-        // search takes one step.
-        let largest_gap = u64::MAX.unbounded_shr(64 - u32::from(self.root.id_gaps.bits));
-        let within_rows = |row: u64| row.min(self.root.rows.into()) as u32;
-        let rows =
-            within_rows(offset.saturating_sub(largest_gap))..within_rows(offset.saturating_add(1));
-        with_reader!(&self.file, |reader| {
-            let row = first_reaching(rows.clone(), id, |row| self.read_id(&reader, row))?;
-            Ok((row < rows.end && self.read_id(&reader, row)? == id).then_some(row))
-        })
+        with_reader!(&self.file, |reader| self.root.ids.row_of(&reader, self.root.rows, id))
     }
 
     /// Checks that all arrays agree with each other, by writing the file again from each row's
@@ -158,12 +150,6 @@ impl ColumnIndex {
     #[cold]
     pub fn damaged(&self, what: &str) -> Error {
         Error::damaged(self.file.path(), what)
-    }
-
-    fn read_id(&self, reader: &impl Reader, row: u32) -> Result<u64> {
-        let gap = self.root.id_gaps.get(reader, row.into())?;
-        // Only a damaged file can make the sum overflow.
-        Ok(self.root.first_id.wrapping_add(gap).wrapping_add(row.into()))
     }
 
     /// The range from entry `at` of `starts` to the next entry, which may not end past `end`.
@@ -201,21 +187,4 @@ impl ColumnIndex {
             _ => Err(self.damaged("a value has an impossible size")),
         }
     }
-}
-
-/// The first place in `range` at which the rising `number_at` is at least `wanted`, or its end.
-fn first_reaching(
-    mut range: Range<u32>,
-    wanted: u64,
-    number_at: impl Fn(u32) -> Result<u64>,
-) -> Result<u32> {
-    while !range.is_empty() {
-        let middle = range.start.midpoint(range.end);
-        if number_at(middle)? < wanted {
-            range.start = middle + 1;
-        } else {
-            range.end = middle;
-        }
-    }
-    Ok(range.start)
 }

@@ -5,7 +5,8 @@
 
 use super::format::{Dictionary, Root, bucket_of, buckets_for, hash};
 use crate::io::{
-    Append, BlockWriter, NumberSorter, PackedArraySpool, Share, Sorter, Spool, Stamp, Workspace,
+    Append, BlockWriter, NumberSorter, PackedArraySpool, RisingIdsWriter, Share, Sorter, Spool,
+    Stamp, Workspace,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 
@@ -20,8 +21,7 @@ pub(crate) struct ColumnIndexWriter {
     cells: Sorter,
     cell: Vec<u8>,
     rows: u32,
-    first_id: Option<u64>,
-    id_gaps: PackedArraySpool,
+    ids: RisingIdsWriter,
 }
 
 impl ColumnIndexWriter {
@@ -32,8 +32,7 @@ impl ColumnIndexWriter {
             cells: Sorter::new(workspace, workspace.bytes(Share::CELL_SORT)),
             cell: Vec::new(),
             rows: 0,
-            first_id: None,
-            id_gaps: PackedArraySpool::new(workspace),
+            ids: RisingIdsWriter::new(workspace),
         }
     }
 
@@ -68,16 +67,14 @@ impl ColumnIndexWriter {
         id: u64,
         values: impl Iterator<Item = impl AsRef<[u8]>>,
     ) -> Result<()> {
-        // The ids of a damaged tree may fail to rise, which must not be a panic.
-        let offset = id.wrapping_sub(*self.first_id.get_or_insert(id));
-        self.id_gaps.push(offset.wrapping_sub(self.rows.into()))?;
+        self.ids.push(id)?;
         self.add_row(self.rows, values)
     }
 
     /// Writes the file and syncs it.
     pub fn finish(self, mut out: BlockWriter) -> Result<Stamp> {
-        let Self { workspace, columns, cells, rows, first_id, id_gaps, .. } = self;
-        let id_gaps = id_gaps.write(&mut out)?;
+        let Self { workspace, columns, cells, rows, ids, .. } = self;
+        let ids = ids.write(&mut out)?;
         let mut cells = cells.finish()?;
         let mut dictionaries = Vec::new();
         for _ in 0..columns {
@@ -90,7 +87,7 @@ impl ColumnIndexWriter {
             }
             dictionaries.push(dictionary.finish(&workspace, &mut out)?);
         }
-        out.finish(&Root { rows, first_id: first_id.unwrap_or(0), id_gaps, dictionaries }.encode())
+        out.finish(&Root { rows, ids, dictionaries }.encode())
     }
 }
 

@@ -1,14 +1,82 @@
-//! Finds the letters of a text that differ from its query, so that a table can colour them.
+//! Finds the letters or words of a text that differ from its query, so that a table can colour them.
+
+use crate::distance::Needle;
+use crate::model::metric::{EditMetric, Metric};
+use crate::model::text::Fold;
+use crate::model::text::words::{is_number, most_edits_between_like_words, words};
 
 /// The most cells of the distance matrix that are computed. Longer texts are shown without colour.
 const MOST_CELLS: usize = 1 << 20;
+
+/// How a text is held against its query.
+#[derive(Clone, Copy, Debug)]
+pub enum Comparison {
+    /// Letter by letter.
+    Letters,
+    /// Likewise, but the text may go on past its query.
+    Prefix,
+    /// Word by word, after this fold. A word differs if the query has none that is like it.
+    Words(Fold),
+}
+
+impl Comparison {
+    /// The comparison for whole texts that were found under `metric`, in an index with `fold`.
+    pub fn under(metric: Metric, fold: Fold) -> Self {
+        if metric == Metric::Words { Self::Words(fold) } else { Self::Letters }
+    }
+
+    /// For each symbol of `text`, whether it differs from `query`.
+    pub(super) fn differing(self, query: &str, text: &str) -> Vec<bool> {
+        let symbols = |text: &str| text.chars().collect::<Vec<_>>();
+        match self {
+            Self::Letters => differing_letters(&symbols(query), &symbols(text), false),
+            Self::Prefix => differing_letters(&symbols(query), &symbols(text), true),
+            Self::Words(fold) => differing_words(query, text, fold),
+        }
+    }
+}
+
+/// For each symbol of `text`, whether it is in a word that has no like word in `query`.
+fn differing_words(query: &str, text: &str, fold: Fold) -> Vec<bool> {
+    let folded = |text| fold.key(text, "text").map(String::from).unwrap_or_default();
+    let is_too_long = query.len().saturating_mul(text.len()) > MOST_CELLS;
+    let query = folded(query);
+    let has_no_like_word = |written| {
+        let key = folded(written);
+        !is_too_long && words(&key).any(|word| !words(&query).any(|other| are_alike(word, other)))
+    };
+    let mut differs = Vec::new();
+    for token in text.split_inclusive(char::is_whitespace) {
+        // A fold may join what is written as several words, as it does by dropping an apostrophe.
+        let whole = (words(&folded(token)).count() == 1).then(|| has_no_like_word(token));
+        let mut rest = token;
+        for word in words(token) {
+            let (before, after) = rest.split_once(word).unwrap_or_default();
+            let word_differs = whole.unwrap_or_else(|| has_no_like_word(word));
+            differs.extend(before.chars().map(|_| false).chain(word.chars().map(|_| word_differs)));
+            rest = after;
+        }
+        differs.extend(rest.chars().map(|_| false));
+    }
+    differs
+}
+
+fn are_alike(word: &str, other: &str) -> bool {
+    if is_number(word) || is_number(other) {
+        return word == other;
+    }
+    let length = other.chars().count() as u32;
+    let mut needle = Needle::default();
+    let limit = most_edits_between_like_words(needle.set(word).len().max(length));
+    needle.distance(other, length, limit, EditMetric::Osa).is_some()
+}
 
 /// For each symbol of `text`, whether a shortest series of edits from `query` leaves it unmatched.
 /// With `is_prefix`, the text may go on at no cost.
 ///
 /// This fills the whole matrix of edit distances, with a row for each prefix of the text and a
 /// column for each prefix of the query, and then traces one shortest path back through it.
-pub fn differing(query: &[char], text: &[char], is_prefix: bool) -> Vec<bool> {
+fn differing_letters(query: &[char], text: &[char], is_prefix: bool) -> Vec<bool> {
     let mut differs = vec![false; text.len()];
     let width = query.len() + 1;
     if width * (text.len() + 1) > MOST_CELLS {

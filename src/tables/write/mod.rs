@@ -10,6 +10,7 @@ mod printer;
 mod rows;
 mod table;
 
+pub use self::differences::Comparison;
 pub use self::form::Form;
 pub use self::formatter::Formatter;
 pub use self::printer::{Printer, WriteError};

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::differences::Comparison;
 use super::form::Form;
 use super::rows::Row;
 use super::table::Table;
@@ -38,9 +39,9 @@ impl<W: Write> Printer<W> {
         Self { out, pending, table, has_rows: false }
     }
 
-    /// Has a table colour only the prefix of each text that its query stands for.
-    pub fn of_completions(mut self) -> Self {
-        self.table.iter_mut().for_each(|table| table.is_of_completions = true);
+    /// Has a table colour what `comparison` finds to differ.
+    pub fn colouring(mut self, comparison: Comparison) -> Self {
+        self.table.iter_mut().for_each(|table| table.comparison = comparison);
         self
     }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::differences::differing;
+use super::differences::Comparison;
 use crate::tables::wording::printable;
 
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
@@ -37,8 +37,7 @@ struct Column {
 
 pub struct Table {
     columns: Vec<Column>,
-    /// Whether a text may go on past its query without the rest being coloured.
-    pub is_of_completions: bool,
+    pub comparison: Comparison,
 }
 
 impl Table {
@@ -57,7 +56,7 @@ impl Table {
             }
             _ => {}
         }
-        Self { columns, is_of_completions: false }
+        Self { columns, comparison: Comparison::Letters }
     }
 
     /// Lays out whole lines of TSV.
@@ -94,14 +93,12 @@ impl Table {
     }
 
     fn write_coloured(&self, cell: &str, other: &str, out: &mut String) {
-        let text: Vec<char> = cell.chars().collect();
-        let query: Vec<char> = other.chars().collect();
         let mut is_coloured = false;
-        for (symbol, differs) in text.iter().zip(differing(&query, &text, self.is_of_completions)) {
+        for (symbol, differs) in cell.chars().zip(self.comparison.differing(other, cell)) {
             if std::mem::replace(&mut is_coloured, differs) != differs {
                 out.push_str(if differs { BOLD_RED } else { PLAIN });
             }
-            out.push(*symbol);
+            out.push(symbol);
         }
         out.push_str(if is_coloured { PLAIN } else { "" });
     }

@@ -24,6 +24,10 @@ pub struct Compact {
     #[arg(long)]
     trie: bool,
 
+    /// Also index the texts' words for --metric words, or count again how rare each is
+    #[arg(long)]
+    words: bool,
+
     /// Also index these kept columns, which makes --where and --same on them fast
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     filter_columns: Vec<String>,
@@ -39,7 +43,8 @@ impl Compact {
         let old = index.snapshot().summary();
         let before = HumanBytes(old.bytes);
         let columns = self.filter_columns.iter().map(|name| column_meant(&old.columns, name));
-        writer.compact_with(&CompactOptions::new().trie(self.trie).filter_columns(columns))?;
+        let options = CompactOptions::new().trie(self.trie).words(self.words);
+        writer.compact_with(&options.filter_columns(columns))?;
         writer.close()?;
         bars.clear();
         let summary = index.snapshot().summary();

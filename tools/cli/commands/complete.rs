@@ -8,7 +8,7 @@ use editdex::{Metric, Query, Ratio};
 use crate::answering::Questions;
 use crate::failure::Result;
 use crate::prompt::prompt;
-use crate::querying::QueryOptions;
+use crate::querying::{QueryOptions, Usage};
 
 /// Find the records that start most like each query
 #[derive(Args)]
@@ -35,7 +35,8 @@ impl Complete {
         if !(is_live && questions.are_typed()) {
             return questions.answer(&options, terms, Metric::Levenshtein, &[], true);
         }
-        let opened = options.open(&questions.index, &options.reading(false, &[]), None, true)?;
+        let opened =
+            options.open(&questions.index, &options.reading(false, &[]), None, Usage::Typing)?;
         let filter = options.selection.filter(&opened.snapshot.summary().columns);
         opened.snapshot.check_filter(&filter)?;
         prompt(opened.snapshot.typeahead(&terms.filter(filter).top(options.top.unwrap_or(10))))

@@ -8,14 +8,14 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args};
 use editdex::tables::read::{column_meant, is_standard_input};
-use editdex::tables::write::{Formatter, Printer, WriteError};
+use editdex::tables::write::{Comparison, Formatter, Printer, WriteError};
 use editdex::{Hit, Snapshot};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
 use crate::output::printer;
 use crate::progress::Bars;
-use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, is_input};
+use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, Usage, is_input};
 use crate::skipped_rows::SkippedRows;
 
 /// The room that is reserved for the row of a pair. Longer rows only make the buffer grow.
@@ -90,10 +90,11 @@ impl Join {
             let bars = Arc::clone(&bars);
             join = join.on_progress(move |at| bars.working(at));
         }
+        let comparison = Comparison::under(self.ratio.metric, left_summary.fold);
         let started = Instant::now();
         let totals = options.pool()?.install(|| match self.groups {
             true => print_groups(&join, left, &formatter, &bars),
-            false => print_pairs(join, &formatter, self.keep_unmatched, skipped),
+            false => print_pairs(join, &formatter, comparison, self.keep_unmatched, skipped),
         });
         bars.clear();
         options.report(Totals { queries: left.len(), ..totals? }, started);
@@ -114,20 +115,21 @@ impl Join {
         if self.keep_unmatched {
             skipped.collect_from(&mut left_reading);
         }
+        let searched = Usage::Search(self.ratio.metric);
         let Some(other) = other else {
-            return Ok((options.open(index, &left_reading, None, false)?, None));
+            return Ok((options.open(index, &left_reading, None, searched)?, None));
         };
         let mut right_reading = options.reading(are_both_files, &self.ratio.same);
         right_reading.options.column = self.other_column.clone().or(right_reading.options.column);
 
         // An index is opened before a file, so that the file can be given the index's fold.
         if is_input(other) {
-            let left = options.open(index, &left_reading, None, false)?;
-            let right = options.open(other, &right_reading, Some(&left.snapshot), false)?;
+            let left = options.open(index, &left_reading, None, Usage::Queries)?;
+            let right = options.open(other, &right_reading, Some(&left.snapshot), searched)?;
             Ok((left, Some(right)))
         } else {
-            let right = options.open(other, &right_reading, None, false)?;
-            let left = options.open(index, &left_reading, Some(&right.snapshot), false)?;
+            let right = options.open(other, &right_reading, None, searched)?;
+            let left = options.open(index, &left_reading, Some(&right.snapshot), Usage::Queries)?;
             Ok((left, Some(right)))
         }
     }
@@ -146,10 +148,11 @@ struct SharedOutput {
 fn print_pairs(
     join: editdex::Join<'_>,
     formatter: &Formatter,
+    comparison: Comparison,
     keep_unmatched: bool,
     skipped: SkippedRows,
 ) -> Result<Totals> {
-    let printer = printer(formatter.form, &formatter.pair_columns());
+    let printer = printer(formatter.form, &formatter.pair_columns()).colouring(comparison);
     let output = Mutex::new(SharedOutput { printer, pairs: 0, outcome: Ok(()) });
     let print = |rows: &[u8], pairs: usize| {
         let output = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);

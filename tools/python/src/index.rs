@@ -1,5 +1,6 @@
 //! Everything that reads an open index.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
@@ -173,6 +174,15 @@ impl Handle {
             sides.join(stop).groups().map_err(exception)
         })?;
         to_list(py, groups)
+    }
+
+    /// The number of records, and for each word how many of them hold it.
+    fn count_words(&self, py: Python<'_>) -> PyResult<(u64, HashMap<String, u64>)> {
+        let snapshot = self.0.snapshot();
+        run_read(py, move |stop| {
+            let counts = snapshot.count_words(&Limits::default().resources(stop));
+            counts.map(|counts| (counts.records, counts.holders)).map_err(exception)
+        })
     }
 
     /// Each text that programs write for a missing value, such as `NA`, with how many records have it.

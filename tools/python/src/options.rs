@@ -105,13 +105,13 @@ impl Limits {
     }
 }
 
-/// What kind of index to build: `layout`, `order`, `page_size`, `trie` and `fold`.
+/// What kind of index to build: `layout`, `order`, `page_size`, `trie`, `words` and `fold`.
 #[derive(FromPyObject)]
-pub struct Structure(String, Option<String>, Option<usize>, bool, Vec<String>);
+pub struct Structure(String, Option<String>, Option<usize>, bool, bool, Vec<String>);
 
 impl Structure {
     pub fn options(self) -> PyResult<BuildOptions> {
-        let Self(layout, order, page_size, trie, folds) = self;
+        let Self(layout, order, page_size, trie, words, folds) = self;
         let order = order.as_deref().map(parse).transpose()?;
         let mut layout = parse(&layout)?;
         if let Layout::BedTree(tree) = &mut layout {
@@ -126,6 +126,6 @@ impl Structure {
         for name in &folds {
             fold = fold | parse(name)?;
         }
-        Ok(BuildOptions::new().layout(layout).trie(trie).fold(fold))
+        Ok(BuildOptions::new().layout(layout).trie(trie).words(words).fold(fold))
     }
 }

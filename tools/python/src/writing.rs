@@ -1,8 +1,10 @@
 //! Builds and changes an index.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
+use editdex::fronts::SharedWordCounts;
 use editdex::{BuildOptions, CompactOptions, Durability, WriteOptions, Writer};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
@@ -107,10 +109,30 @@ impl Writing {
         py.detach(|| writer.sync()).map_err(exception)
     }
 
-    fn compact(&mut self, py: Python<'_>, trie: bool, filter_columns: Vec<String>) -> PyResult<()> {
-        let writer = if_open(&mut self.writer)?;
-        let options = CompactOptions::new().trie(trie).filter_columns(filter_columns);
-        run_write(py, &self.stop, || writer.compact_with(&options).map_err(exception))
+    fn compact(
+        &mut self,
+        py: Python<'_>,
+        trie: bool,
+        words: bool,
+        filter_columns: Vec<String>,
+    ) -> PyResult<()> {
+        self.compact_with(
+            py,
+            CompactOptions::new().trie(trie).words(words).filter_columns(filter_columns),
+        )
+    }
+
+    /// Rewrites a shard with a word index whose counts are those of all shards.
+    fn adopt_word_counts(
+        &mut self,
+        py: Python<'_>,
+        counts: (u64, HashMap<String, u64>),
+    ) -> PyResult<()> {
+        let (records, holders) = counts;
+        self.compact_with(
+            py,
+            CompactOptions::new().shared_word_counts(SharedWordCounts { records, holders }),
+        )
     }
 
     /// Releases the lock. With `skip_merges`, the merges that are due are left to the next writer.
@@ -125,6 +147,13 @@ impl Writing {
             }
             writer.close().map_err(exception)
         })
+    }
+}
+
+impl Writing {
+    fn compact_with(&mut self, py: Python<'_>, options: CompactOptions) -> PyResult<()> {
+        let writer = if_open(&mut self.writer)?;
+        run_write(py, &self.stop, || writer.compact_with(&options).map_err(exception))
     }
 }
 

@@ -249,3 +249,28 @@ def test_a_worker_dies_during_a_build_and_during_a_join(client, many_words, tmp_
     expected = editdex.build(None, words).join(max_edits=2, as_columns=True)
     assert sorted(pairs) == sorted(rows(expected))
     assert len(pairs) > 1000
+
+
+def test_shards_share_one_count_of_the_words(words, queries, tmp_path):
+    kept = [word for word in words if word][:240]
+    texts = [" ".join(kept[at : at + 1 + at % 3]) for at in range(len(kept))]
+    bag = dask.bag.from_sequence(texts, npartitions=3)
+    sharded = editdex.dask.build(tmp_path / "shards", bag, words=True)
+    single = editdex.build(None, texts, words=True)
+
+    def assert_same():
+        terms = {"metric": "words", "top": 3}
+        expected = single.search_many(queries, **terms, as_columns=True)
+        assert rows(sharded.search_many(queries, **terms)) == rows(expected) != []
+        for terms in [{"metric": "words", "top": 1}, {"metric": "words", "max_ratio": 0.3}]:
+            expected = single.join(**terms, as_columns=True)
+            assert sorted(rows(sharded.join(**terms))) == sorted(rows(expected))
+
+    for index in sharded, single:
+        index.insert(texts[:5] * 10)
+    sharded.compact()
+    assert_same()
+    sharded.compact(words=True)
+    with single.writer() as writer:
+        writer.compact(words=True)
+    assert_same()

@@ -11,7 +11,7 @@ from ._errors import OptionError
 
 Path: TypeAlias = str | PathLike[str]
 Ratio: TypeAlias = float | str | Fraction
-Metric: TypeAlias = Literal["levenshtein", "indel", "hamming"]
+Metric: TypeAlias = Literal["levenshtein", "indel", "hamming", "words"]
 Rank: TypeAlias = Literal["distance", "ratio"]
 Strategy: TypeAlias = Literal["auto", "scan", "hs-tree", "bed-tree", "range", "meta"]
 Names: TypeAlias = str | Iterable[str]
@@ -28,8 +28,10 @@ Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str, str
 """`max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and `metric`."""
 Limits: TypeAlias = tuple[int | None, int, Path | None]
 """`memory`, `threads` and `temp_dir`."""
-Structure: TypeAlias = tuple[str, str | None, int | None, bool, list[str]]
-"""`layout`, `order`, `page_size`, `trie` and `fold`."""
+Structure: TypeAlias = tuple[str, str | None, int | None, bool, bool, list[str]]
+"""`layout`, `order`, `page_size`, `trie`, `words` and `fold`."""
+WordCounts: TypeAlias = tuple[int, dict[str, int]]
+"""A number of records, and for each word how many of them hold it."""
 
 # Each fits the type that the library has for it, and is as good as no limit.
 MOST_EDITS = (1 << 32) - 1

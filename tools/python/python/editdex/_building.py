@@ -19,6 +19,7 @@ def build(
     order: Literal["dictionary", "gram-count", "gram-location"] | None = None,
     page_size: int | None = None,
     trie: bool = False,
+    words: bool = False,
     unique_column: str | None = None,
     filter_columns: Names = (),
     first_id: int = 1,
@@ -43,13 +44,16 @@ def build(
     `unique_column` names the records' own key: writing a value of it again replaces that record,
     which keeps its id. `where` and `same` are fast on it and on `filter_columns`.
 
+    `words` adds the structure that `metric="words"` needs.
+
     `fold` names the differences between texts to ignore: any of "case", "accents", "letters",
     "width", "spaces", "punctuation", "jamo" and "loose". With `force`, an index that is at the
     path is replaced once the new one is complete.
     """
     if _arguments.count("first_id", first_id, _items.LARGEST_NUMBER) == 0:
         raise OptionError("first_id is 0; numbering starts at 1 or above")
-    structure = layout, order, _arguments.size("page_size", page_size), trie, _arguments.names(fold)
+    page_size = _arguments.size("page_size", page_size)
+    structure = layout, order, page_size, trie, words, _arguments.names(fold)
     limits = _arguments.limits(memory, threads, temp_dir)
     source = _sources.source(records, missing)
     # The path is resolved before any record is read, since an iterator may change directory.

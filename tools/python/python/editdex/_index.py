@@ -77,7 +77,8 @@ class Index:
 
         The `metric` "indel" has only insertions and deletions, and its ratio is over the sum of
         both lengths. "hamming" has only substitutions, so other lengths never match. Neither takes
-        `transpositions`.
+        `transpositions`. "words" compares word by word, in an index that was built with `words`. It
+        ranks by ratio, and takes neither `transpositions` nor `max_edits`.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
         return self._handle.search(text, terms, _arguments.selection(where, ties=ties), False)

@@ -73,10 +73,15 @@ class Writer:
         with self._turn():
             return Applied(*self._writing.apply(inserts, deleted_ids, deleted_texts, deleted_where))
 
-    def compact(self, *, trie: bool = False, filter_columns: Names = ()) -> None:
-        """Rewrites the index in its smallest and fastest form, with any new structures."""
+    def compact(
+        self, *, trie: bool = False, words: bool = False, filter_columns: Names = ()
+    ) -> None:
+        """Rewrites the index in its smallest and fastest form, with any new structures.
+
+        In an index that has words, `words` counts again how rare each is.
+        """
         with self._turn():
-            self._writing.compact(trie, _arguments.names(filter_columns))
+            self._writing.compact(trie, words, _arguments.names(filter_columns))
 
     def close(self) -> None:
         """Makes all batches durable, finishes the merges that are due, and releases the lock."""

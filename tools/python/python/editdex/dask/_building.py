@@ -10,7 +10,7 @@ import dask
 from .. import _arguments, _building
 from .._errors import warn
 from .._reading import INPUT_OPTIONS
-from . import _keys, _manifest, _partitions, _tasks
+from . import _keys, _manifest, _partitions, _tasks, _words
 from ._sharded import ShardedIndex
 
 
@@ -36,6 +36,8 @@ def build(
     input_options = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     input_options.update(column=column, id_column=id_column, weight_column=weight_column)
     options = _shard_options(options)
+    # A shard cannot index its words before those of all shards have been counted.
+    has_words = options.pop("words", False)
     unique_column = options.get("unique_column")
     indexed = [*filter(None, [unique_column]), *options["filter_columns"]]
     # Unique and filter columns are kept without being asked for.
@@ -62,6 +64,8 @@ def build(
     if unique_column is not None:
         shards = _merge_repeated_keys(shards, unique_column)
     _drop_replaced_records(shards)
+    if has_words:
+        _words.index_words([shard.path for shard in shards], options.get("memory"))
     # The notes come before the commit, so that the old index stays if they are raised as errors.
     for shard in shards:
         for note in shard.notes:

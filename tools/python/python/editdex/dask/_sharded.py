@@ -17,7 +17,7 @@ from .._index import Index
 from .._location import Location
 from .._results import Columns
 from .._writer import Applied
-from . import _keys, _manifest, _tasks
+from . import _keys, _manifest, _tasks, _words
 
 # Queries that are not in a Dask collection are cut into partitions of this many.
 QUERIES_PER_TASK = 20_000
@@ -69,7 +69,7 @@ class ShardedIndex:
         no_hits = stand_in._handle.search_many_as_table(_sources.source([]), terms, selection, 1, 0)
         empty = Columns(no_hits).to_pandas()
         search = dask.delayed(_tasks.search)
-        keys = ["query", rank, "weight", "id"]
+        keys = ["query", _score(rank, metric), "weight", "id"]
         answers = [
             dask.delayed(_tasks.best)(
                 [
@@ -123,7 +123,7 @@ class ShardedIndex:
 
         rights = right_side.shards
         if top is not None:
-            keys = ["left", rank, "right_weight", "right"]
+            keys = ["left", _score(rank, metric), "right_weight", "right"]
             parts = [
                 dask.delayed(_tasks.best)([join(left, right) for right in rights], keys, top, ties)
                 for left in self.shards
@@ -198,6 +198,19 @@ class ShardedIndex:
         """Deletes the records with these values, and returns how many there were."""
         return self.apply(delete_where=[where]).deleted
 
+    def compact(self, *, words: bool = False, memory: int | None = None) -> None:
+        """Rewrites each shard, as `editdex.Writer.compact`.
+
+        With `words`, all shards get one new count of their words. If that fails, some shards may
+        have the new count and others the old, so call it again.
+        """
+        for shard in self.shards:
+            _locks.check_can_wait(Location.of(shard))
+        if words:
+            _words.index_words(self.shards, memory)
+        else:
+            self._on_each_shard(_tasks.compact, memory)
+
     def _select(self, task: Callable[..., Any], conditions: _arguments.Conditions) -> list[Any]:
         """What `task` finds in all shards. The stand-in refuses a column that no shard has."""
         self._stand_in()._handle.get_where(conditions, [])
@@ -215,7 +228,8 @@ class ShardedIndex:
         payload = b"" if any(shard["payloads"] for shard in stats) else None
         columns = {name: "" for shard in stats for name in shard["columns"]}
         record = Record("", payload=payload, columns=columns)
-        return _building.build(None, [record], fold=stats[0]["fold"], threads=1)
+        has_words = all(shard.get("words") for shard in stats)
+        return _building.build(None, [record], fold=stats[0]["fold"], words=has_words, threads=1)
 
     def _no_pairs(
         self, other: "ShardedIndex", terms: _arguments.Terms, selection: _arguments.Selection
@@ -263,6 +277,11 @@ class ShardedIndex:
         trial = _keys.trial_index(stats, [it for id, it in concerned.items() if id not in deleted])
         ids = trial.insert(inserts)
         return ids, {id: trial.get(id) for id in ids if id is not None}
+
+
+def _score(rank: Rank, metric: Metric) -> str:
+    """The column that orders the hits."""
+    return "ratio" if metric == "words" else rank
 
 
 def _opaque(value: object) -> Any:

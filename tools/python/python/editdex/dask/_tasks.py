@@ -194,3 +194,8 @@ def ids_where(path: str, conditions: Conditions, all_columns: list[str]) -> list
 def apply(path: str, records: list[Record], ids: list[int]) -> None:
     """Deletes and inserts. Every record has its id, so a second run changes nothing."""
     open_shard(path).apply(insert=records, delete=ids)
+
+
+def compact(path: str, memory: int | None) -> None:
+    with Index(path).writer(wait=True, memory=memory) as writer:
+        writer.compact()

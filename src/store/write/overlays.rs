@@ -1,0 +1,68 @@
+//! Writes the overlays of an updated Bed-tree: the column index and the word index of the records
+//! that it has gained since it was last written whole.
+
+use super::column_files::finish_columns;
+use super::new_files::NewFiles;
+use super::word_files::finish_words;
+use crate::io::{NumberSorter, Share, Workspace};
+use crate::model::error::Result;
+use crate::store::index::body::Body;
+use crate::store::index::manifest::PartFiles;
+use crate::store::index::part::Part;
+use crate::store::index::state::State;
+use crate::structures::columns::ColumnIndexWriter;
+use crate::structures::words::WordIndexWriter;
+
+/// The rows of the overlays that `part` has now. Where it has both, they list the same ids.
+pub(crate) fn overlay_rows(part: &Part) -> u32 {
+    let of_columns = part.columns.as_ref().and_then(|it| Some(it.layers.get(1)?.rows()));
+    of_columns.or_else(|| Some(part.words.get()?.0.get(1)?.index.rows())).unwrap_or(0)
+}
+
+/// Writes new overlays for `tree`, which is `old` with the records among `ids` written to it, and
+/// names them in `own`.
+pub(crate) fn write_overlays(
+    state: &State,
+    [old, tree]: [&Part; 2],
+    mut ids: NumberSorter<u64>,
+    own: &mut PartFiles,
+    workspace: &Workspace,
+    files: &mut NewFiles,
+) -> Result<()> {
+    for row in 0..overlay_rows(old) {
+        let id = match (&old.columns, old.words.get()) {
+            (Some(columns), _) => columns.layers.get(1).map(|overlay| overlay.id_at(row)),
+            (None, words) => {
+                words.and_then(|it| it.0.get(1)).map(|overlay| overlay.index.id_at(row))
+            }
+        };
+        id.map_or(Ok(()), |id| ids.push(id?))?;
+    }
+    let workspace = &workspace.limited_to(Share::ONE_OVERLAY);
+    let indexed = &state.manifest.settings.columns;
+    let mut columns =
+        (!indexed.is_empty()).then(|| ColumnIndexWriter::new(workspace, indexed.names().len()));
+    let mut words =
+        state.rarities.as_ref().map(|rarities| (WordIndexWriter::new(workspace), rarities));
+    let tree: &Body = &tree.body;
+    let mut previous = None;
+    ids.for_each(|id| {
+        if previous.replace(id) == Some(id) {
+            return Ok(());
+        }
+        let added = tree.with_entry(id, |entry| {
+            if let Some(columns) = &mut columns {
+                columns.add_row_with_id(id, indexed.values(entry.columns))?;
+            }
+            words.as_mut().map_or(Ok(()), |(words, _)| words.add_row(Some(id), entry.key))
+        })?;
+        // A record that has been deleted since needs no row.
+        added.unwrap_or(Ok(()))
+    })?;
+    own.column_overlay = columns.map(|it| finish_columns(it, workspace, files)).transpose()?;
+    if let Some((words, rarities)) = words {
+        own.words[1] =
+            Some(finish_words(words, &mut |word, _| rarities.of(word), workspace, files)?);
+    }
+    Ok(())
+}

@@ -1,0 +1,62 @@
+//! The header of a word index: where its arrays are.
+
+use crate::io::{Decoder, Encoder, PackedArray, RisingIds};
+
+#[derive(Debug)]
+pub(super) struct Root {
+    pub rows: u32,
+    /// The id of each row's record. A run's index has none.
+    pub ids: RisingIds,
+    pub words: u32,
+    /// The posting lists. Each has the rows of one word, in order of their total rarity and then of
+    /// their number, so that a search can stop at the first row that has too many other words.
+    pub postings: PackedArray,
+    /// For each word, and one more: where its list starts in `postings`.
+    pub list_starts: PackedArray,
+    /// For each word, its rarity.
+    pub rarities: PackedArray,
+    /// For each row, and one more: where its words start in `row_words`.
+    pub row_starts: PackedArray,
+    /// The numbers of each row's words, in order.
+    pub row_words: PackedArray,
+    /// For each row, the sum of its words' rarities.
+    pub total_rarities: PackedArray,
+}
+
+impl Root {
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = Encoder::default();
+        self.ids.encode(out.u32(self.rows));
+        out.u32(self.words);
+        for array in [
+            self.postings,
+            self.list_starts,
+            self.rarities,
+            self.row_starts,
+            self.row_words,
+            self.total_rarities,
+        ] {
+            array.encode(&mut out);
+        }
+        out.0
+    }
+
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        let fields = &mut Decoder(bytes);
+        let array = |fields: &mut Decoder<'_>, most_bits: u8| {
+            PackedArray::decode(fields).filter(|array| array.bits <= most_bits)
+        };
+        let root = Self {
+            rows: fields.u32()?,
+            ids: RisingIds::decode(fields)?,
+            words: fields.u32()?,
+            postings: array(fields, 32)?,
+            list_starts: array(fields, 64)?,
+            rarities: array(fields, 7)?,
+            row_starts: array(fields, 64)?,
+            row_words: array(fields, 32)?,
+            total_rarities: array(fields, 22)?,
+        };
+        fields.0.is_empty().then_some(root)
+    }
+}

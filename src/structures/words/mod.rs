@@ -1,0 +1,17 @@
+//! The word index: for each word of a part the rows that hold it, and for each row its words.
+//!
+//! A word is known here only by its number. The store keeps the words themselves in a run, the
+//! *vocabulary*, in which it finds those that are like a query's. As in a column index, a row is the
+//! position of a key in a run, or the rank of an id among those that the file lists.
+//!
+//! The bytes are in `format-spec/words.md`.
+
+mod check;
+mod format;
+mod read;
+mod search;
+mod write;
+
+pub(crate) use read::WordIndex;
+pub(crate) use search::{LikeWord, WordSink};
+pub(crate) use write::WordIndexWriter;
