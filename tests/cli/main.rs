@@ -6,6 +6,7 @@ mod docs;
 mod inputs;
 mod memory;
 mod metrics;
+mod out_files;
 mod processes;
 mod refusals;
 mod rows;

@@ -1,6 +1,5 @@
 //! Answers a stream of queries on several threads, and prints the answers in order.
 
-use std::io;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -12,7 +11,6 @@ use editdex::tables::write::{Comparison, Formatter, Printer};
 use editdex::{Metric, Query, Record};
 
 use crate::failure::{Failure, Result};
-use crate::output::printer;
 use crate::querying::{QueryOptions, Totals, Usage, is_input};
 use crate::selecting::SameAsQuery;
 
@@ -92,7 +90,7 @@ impl Queries {
         &mut self,
         size: usize,
         batch: &mut Vec<NumberedQuery>,
-        printer: &mut Printer<io::Stdout>,
+        printer: &mut Printer,
     ) -> Result<()> {
         batch.clear();
         let mut bytes = 0;
@@ -143,6 +141,7 @@ impl Questions {
                 "--same compares the columns of each query; {remedy}"
             )));
         }
+        let destination = options.output.destination()?;
         let reading = options.reading(file.is_some() && is_input(&self.index), same);
         let open_index = || options.open(&self.index, &reading, None, Usage::Search(metric));
         // Standard input may be silent for long, so the index is opened before it. A file of queries
@@ -182,7 +181,7 @@ impl Questions {
             }
             None => Queries::Given((1..).zip(self.texts)),
         };
-        let printer = printer(formatter.form, &formatter.hit_columns());
+        let printer = Printer::new(destination, &formatter.hit_columns())?;
         let answerer = Answerer {
             search: opened.snapshot.batch_search().completing(is_completion),
             same: (!same.is_empty()).then(|| SameAsQuery {
@@ -238,7 +237,7 @@ struct Answerer<'a> {
     same: Option<SameAsQuery>,
     formatter: Formatter,
     keep_unmatched: bool,
-    printer: Printer<io::Stdout>,
+    printer: Printer,
     totals: Totals,
 }
 
@@ -275,7 +274,9 @@ impl Answerer<'_> {
                 if let Queries::Read { input, .. } = &queries {
                     input.report_skipped();
                 }
-                return read.map(|()| Totals { work: self.search.stats(), ..self.totals });
+                read?;
+                self.printer.finish()?;
+                return Ok(Totals { work: self.search.stats(), ..self.totals });
             }
         }
     }

@@ -82,7 +82,10 @@ impl From<ReadError> for Failure {
 }
 
 impl From<WriteError> for Failure {
-    fn from(WriteError(error): WriteError) -> Self {
-        Self::output(error)
+    fn from(error: WriteError) -> Self {
+        match error {
+            WriteError::Stream(error) => Self::output(error),
+            WriteError::File(path, why) => Self::Failed(format!("{}: {why}", path.display())),
+        }
     }
 }

@@ -1,10 +1,13 @@
-//! The flags that choose the form of results, and standard output as their destination.
+//! The flags that choose the form of results and their destination.
 
-use std::io::{self, IsTerminal, Stdout};
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use editdex::tables::write::{Form, Printer};
+use clap::builder::{PathBufValueParser, PossibleValue, PossibleValuesParser, TypedValueParser};
+use editdex::tables::write::{Destination, FileFormat, Form};
+
+use crate::failure::Result;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -13,28 +16,48 @@ pub struct OutputOptions {
     #[arg(long, value_name = "FORM", value_parser = forms())]
     output: Option<Form>,
 
+    /// Write a file instead, whole or not at all: .csv, .tsv, .jsonl, .xlsx or .parquet
+    #[arg(long, value_name = "FILE", value_parser = files(), conflicts_with = "output")]
+    out: Option<(PathBuf, FileFormat)>,
+
     /// In CSV, do not put an apostrophe before cells that a spreadsheet would run as formulas
     #[arg(long)]
     raw: bool,
 }
 
 impl OutputOptions {
-    /// The form asked for, or else `default`.
+    /// The form in which results are formatted: the one asked for or that the file needs, or else `default`.
     pub fn form_or(&self, default: Form) -> Form {
-        match self.output.unwrap_or(default) {
+        let of_file = self.out.as_ref().map(|(_, format)| format.form());
+        match of_file.or(self.output).unwrap_or(default) {
             Form::Csv if self.raw => Form::RawCsv,
             other => other,
         }
     }
 
-    /// The form asked for, or else the one that suits where standard output goes.
+    /// As [`Self::form_or`], with the form that suits where standard output goes.
     pub fn form(&self) -> Form {
         self.form_or(if io::stdout().is_terminal() { Form::Table } else { Form::Tsv })
     }
 
-    /// Whether the user has asked for a form.
+    /// Opens the file of `--out`, or else standard output in [`Self::form`]. Call it before the work.
+    pub fn destination(&self) -> Result<Destination> {
+        self.destination_or(self.form())
+    }
+
+    /// As [`Self::destination`], in [`Self::form_or`] `default`.
+    pub fn destination_or(&self, default: Form) -> Result<Destination> {
+        let form = self.form_or(default);
+        Ok(match &self.out {
+            Some((path, FileFormat::Text(_))) => Destination::file(path, FileFormat::Text(form))?,
+            Some((path, format)) => Destination::file(path, *format)?,
+            None => Destination::stream(io::stdout(), form, wants_colour()),
+        })
+    }
+
+    /// Whether the user has asked for a form or a file.
     pub fn is_given(&self) -> bool {
-        self.output.is_some()
+        self.output.is_some() || self.out.is_some()
     }
 }
 
@@ -51,9 +74,9 @@ fn forms() -> impl TypedValueParser<Value = Form> {
     PossibleValuesParser::new(values).try_map(|name| name.parse::<Form>())
 }
 
-/// Starts to print rows with these `columns` on standard output.
-pub fn printer(form: Form, columns: &[impl AsRef<str>]) -> Printer<Stdout> {
-    Printer::new(io::stdout(), form, columns, wants_colour())
+/// Parses `--out`, so that a name of no known format is refused before any work.
+fn files() -> impl TypedValueParser<Value = (PathBuf, FileFormat)> {
+    PathBufValueParser::new().try_map(|path| FileFormat::of(&path).map(|format| (path, format)))
 }
 
 /// Whether standard output should have colour, by the conventions of NO_COLOR and CLICOLOR_FORCE.

@@ -1,6 +1,7 @@
 //! The interface between a table and the source of its cells: delimited text, or a sheet.
 
 use super::error::Problem;
+use crate::tables::row::{Column, TableRow};
 
 /// The most columns that a table may have, which is as many as a spreadsheet can.
 pub(super) const MOST_COLUMNS: usize = 16_384;
@@ -25,7 +26,7 @@ pub(super) enum Defect {
 /// The cells of one row.
 #[derive(Clone, Default)]
 pub(super) struct CellRow {
-    pub cells: Vec<String>,
+    pub cells: TableRow,
     /// The defective cells, each with its column.
     pub defects: Vec<(usize, Defect)>,
 }
@@ -38,7 +39,12 @@ impl CellRow {
 
     /// The text in `column`, which is empty if the row ends before it.
     pub fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", |cell| cell)
+        self.cells.text(column)
+    }
+
+    /// The text of each cell, for a row that is taken as the names of columns.
+    pub fn names(&self) -> Vec<String> {
+        self.cells.texts().map(String::from).collect()
     }
 
     pub fn defect(&self, column: usize) -> Option<Defect> {
@@ -47,7 +53,7 @@ impl CellRow {
 
     /// The number of cells up to the last that is not blank.
     pub fn width(&self) -> usize {
-        self.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
+        self.cells.texts().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
     }
 
     pub fn is_blank(&self) -> bool {
@@ -69,5 +75,20 @@ pub(super) trait Cells: Send {
     /// Whether numbers are likely to be written as in `1.234,5`.
     fn has_decimal_comma(&self) -> bool {
         false
+    }
+
+    /// Whether a delimiter within a text can shift the cells after it.
+    fn is_delimited(&self) -> bool {
+        false
+    }
+
+    /// The columns, if the format stores them apart from the rows.
+    fn schema(&self) -> Option<Vec<Column>> {
+        None
+    }
+
+    /// Says which columns of a [`Cells::schema`] will be read. The others may be given as null.
+    fn select(&mut self, _columns: &[usize]) -> Result<(), Problem> {
+        Ok(())
     }
 }

@@ -28,7 +28,7 @@ impl ColumnPlan {
         reading: &Reading,
     ) -> Result<Self, Problem> {
         let options = &reading.options;
-        let names = header.map_or_else(|| numbers_as_names(rows), |header| header.cells.clone());
+        let names = header.map_or_else(|| numbers_as_names(rows), CellRow::names);
         let find_if_there = |wanted: &String| match find(&names, wanted, "column") {
             Err(_) if reading.is_shared => Ok(None),
             found => found.map(Some),
@@ -77,7 +77,7 @@ impl ColumnPlan {
             (_, &[only], _) | (_, _, &[only]) => only,
             _ => {
                 let first_row = header.or(rows.first().copied());
-                return Err(ask_for_column(first_row.map_or(&names, |row| &row.cells)));
+                return Err(ask_for_column(&first_row.map_or(names, CellRow::names)));
             }
         };
         Ok(plan)
@@ -91,12 +91,12 @@ impl ColumnPlan {
 }
 
 /// Without a header, columns are named by their numbers.
-fn numbers_as_names(rows: &[&CellRow]) -> Vec<String> {
+pub(super) fn numbers_as_names(rows: &[&CellRow]) -> Vec<String> {
     let widest = rows.iter().map(|row| row.width()).max().unwrap_or(0);
     (1..=widest).map(|number| number.to_string()).collect()
 }
 
-fn ask_for_column(first_row: &[String]) -> Problem {
+pub(super) fn ask_for_column(first_row: &[String]) -> Problem {
     Problem::Misfit(Message::new(|front| {
         let option = front.option("column");
         format!("it has several columns; choose the text's with {option}: {}", listed(first_row))

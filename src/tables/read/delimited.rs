@@ -18,6 +18,7 @@ use super::lines::{Lines, as_text, too_long};
 use super::notes::Notes;
 use super::options::InputOptions;
 use crate::tables::escapes::{unescape_csv, unescape_tsv};
+use crate::tables::row::{Kind, TableRow};
 use crate::tables::wording::Message;
 
 /// Where a line is split into cells.
@@ -157,21 +158,21 @@ impl Delimited {
         Ok(has_line)
     }
 
-    fn split_words(&self, cells: &mut Vec<String>) -> Result<(), Problem> {
+    fn split_words(&self, cells: &mut TableRow) -> Result<(), Problem> {
         let line = as_text(&self.raw)?.trim();
         let halves = match self.dialect.split {
             Split::BeforeLastWord => line.rsplit_once([' ', '\t']),
             _ => line.split_once([' ', '\t']),
         };
         match halves {
-            Some((first, second)) => cells.extend([first.into(), second.into()]),
-            None => cells.push(line.into()),
+            Some((first, second)) => [first, second].iter().for_each(|half| push_text(cells, half)),
+            None => push_text(cells, line),
         }
         Ok(())
     }
 
     /// Splits the row at its delimiters, and reads more lines while a quoted cell is open.
-    fn split_cells(&mut self, cells: &mut Vec<String>) -> Result<(), Problem> {
+    fn split_cells(&mut self, cells: &mut TableRow) -> Result<(), Problem> {
         let delimiter = delimiter_of(self.dialect.split);
         let mut start = 0;
         // The rest of a bad row has to be read too, to find where the next one starts.
@@ -182,25 +183,26 @@ impl Delimited {
             if delimiter == b' ' {
                 start = opening;
             }
+            let unquoted;
             let cell = if self.dialect.quoting != Quoting::Literal && self.raw[opening] == b'"' {
-                let (cell, next) = self.quoted_cell(opening)?;
-                start = next;
-                as_text(&cell).map(String::from)
+                (unquoted, start) = self.quoted_cell(opening)?;
+                as_text(&unquoted)
             } else {
                 let size = memchr::memchr2(delimiter, b'\n', &self.raw[start..]).unwrap_or(0);
                 let cell = &self.raw[start..start + size];
                 start += size + 1;
-                as_text(cell).map(String::from)
+                as_text(cell)
             };
             if cells.len() == MOST_COLUMNS {
                 let why = || format!("it has over {MOST_COLUMNS} cells; check the delimiter");
                 first_problem.get_or_insert_with(|| Problem::bad_row(why()));
                 continue;
             }
-            cells.push(cell.unwrap_or_else(|problem| {
+            let text = cell.unwrap_or_else(|problem| {
                 first_problem.get_or_insert(problem);
-                String::new()
-            }));
+                ""
+            });
+            push_text(cells, text);
         }
         first_problem.map_or(Ok(()), Err)
     }
@@ -331,6 +333,12 @@ impl Delimited {
     }
 }
 
+/// Appends a cell. Delimited text cannot tell an empty text from none, so an empty cell is null.
+#[inline]
+pub(super) fn push_text(cells: &mut TableRow, text: &str) {
+    if text.is_empty() { cells.push_nulls(1) } else { cells.push(Kind::Text, text) }
+}
+
 /// The byte that ends a cell. A line feed ends every row, and so also the cell of a single column.
 fn delimiter_of(split: Split) -> u8 {
     if let Split::At(delimiter) = split { delimiter } else { b'\n' }
@@ -363,7 +371,8 @@ impl Cells for Delimited {
         }
         if self.unescapes {
             let unescape = if self.dialect.split == TABS { unescape_tsv } else { unescape_csv };
-            row.cells.iter_mut().for_each(|cell| *cell = unescape(cell));
+            let escaped = std::mem::take(&mut row.cells);
+            escaped.texts().for_each(|cell| push_text(&mut row.cells, &unescape(cell)));
         }
         outcome.map(|()| true)
     }
@@ -374,6 +383,10 @@ impl Cells for Delimited {
 
     fn has_next_at_hand(&self) -> bool {
         self.lines.has_next_at_hand()
+    }
+
+    fn is_delimited(&self) -> bool {
+        true
     }
 
     /// Spreadsheets part cells with semicolons where the comma is taken for decimals.

@@ -98,7 +98,7 @@ impl TextSample<'_> {
         let mut row = CellRow::default();
         while trial.rows.len() < ROWS_SAMPLED {
             match reader.next(&mut row) {
-                Ok(true) if !row.is_blank() => trial.rows.push(row.cells.clone()),
+                Ok(true) if !row.is_blank() => trial.rows.push(row.names()),
                 Ok(true) | Err(Problem::BadRow(_)) => {}
                 Ok(false) => break,
                 Err(_) => {

@@ -53,6 +53,14 @@ impl Problem {
     }
 }
 
+/// The problem that a temporary copy of an input cannot be written.
+pub(super) fn no_room(error: io::Error) -> Problem {
+    Problem::misfit(format!(
+        "cannot copy it to {}: {error}; set TMPDIR to a directory with room for it",
+        std::env::temp_dir().display()
+    ))
+}
+
 /// Adds the remedy that every bad row has.
 pub(super) fn suggest_skipping(why: &Message) -> Message {
     Message::new(|front| {

@@ -2,6 +2,7 @@
 //! the reader for that format.
 
 use super::buffered::SAMPLE_SIZE;
+use super::cells::Cells;
 use super::delimited::{Delimited, delimiter_stated_in};
 use super::dialect::{self, TextSample};
 use super::encoding;
@@ -39,14 +40,35 @@ const UNSUPPORTED: [(&[u8], &str); 7] = [
 
 const LONGEST_MAGIC: usize = 8;
 
+/// The reader for an input's format.
+pub(super) enum Reader {
+    Cells(Box<dyn Cells>),
+    Json(JsonValues),
+    Sequences(Lines, Format),
+    Plain(Lines),
+}
+
+/// Opens an input for its records.
 pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, ProblemOnLine> {
+    let notes = source.notes.clone();
+    Ok(match detect(source, reading)? {
+        Reader::Cells(cells) => Box::new(Table::open(cells, &notes, reading)?),
+        Reader::Json(values) => Box::new(JsonRows::new(values, &notes, reading)),
+        Reader::Sequences(lines, format) => {
+            Box::new(Sequences::new(lines, format, reading).map_err(|problem| (1, problem))?)
+        }
+        Reader::Plain(lines) => Box::new(PlainRows { lines, options: reading.options.clone() }),
+    })
+}
+
+pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, ProblemOnLine> {
     let Source { notes, extension, mut bytes, .. } = source;
     let options = &reading.options;
     let at_start = |problem| (1, problem);
     let opening = bytes.sample(LONGEST_MAGIC);
     if opening.starts_with(ZIP_MAGIC) || options.format == Some(Format::Xlsx) {
         let sheet = Sheet::open(bytes, &notes, reading).map_err(at_start)?;
-        return Ok(Box::new(Table::open(sheet, &notes, reading)?));
+        return Ok(Reader::Cells(Box::new(sheet)));
     }
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| opening.starts_with(magic)) {
         return Err(at_start(Problem::fatal(format!("it is {what}"))));
@@ -71,16 +93,14 @@ pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, P
         _ if is_table => {
             let dialect = dialect::detect(sample, format, &notes, reading);
             let cells = Delimited::new(Lines::new(text, limit), dialect, &notes, options);
-            Box::new(Table::open(cells, &notes, reading)?)
+            Reader::Cells(Box::new(cells))
         }
         Some(Format::Jsonl) if !has_values_across_lines(sample.text) => {
-            Box::new(JsonRows::new(JsonValues::Lines(Lines::new(text, limit)), &notes, reading))
+            Reader::Json(JsonValues::Lines(Lines::new(text, limit)))
         }
-        Some(Format::Jsonl | Format::Json) => {
-            Box::new(JsonRows::new(JsonValues::of_stream(text, limit), &notes, reading))
-        }
+        Some(Format::Jsonl | Format::Json) => Reader::Json(JsonValues::of_stream(text, limit)),
         Some(format @ (Format::Fasta | Format::Fastq)) => {
-            Box::new(Sequences::new(Lines::new(text, limit), format, reading).map_err(at_start)?)
+            Reader::Sequences(Lines::new(text, limit), format)
         }
         _ if options.columns().next().is_some() && !reading.is_shared => {
             return Err(at_start(Problem::Misfit(Message::new(|front| {
@@ -91,7 +111,7 @@ pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, P
             if format.is_none() {
                 note_frequency_list(sample.text, &notes);
             }
-            Box::new(PlainRows { lines: Lines::new(text, limit), options: options.clone() })
+            Reader::Plain(Lines::new(text, limit))
         }
     })
 }

@@ -47,7 +47,7 @@ pub(super) fn find(sample: &Sample, notes: &Notes, reading: &Reading) -> Option<
     let names = options.column_names();
     let rows = filled_rows(sample);
     let usual_width = usual_width(&rows)?;
-    let fitness = |row: &CellRow| (count_named(&names, &row.cells), row.width() >= usual_width);
+    let fitness = |row: &CellRow| (count_named(&names, &row.names()), row.width() >= usual_width);
     // Of equals `max_by_key` takes the last, which in reverse is the topmost.
     let &(position, header) = rows.iter().rev().max_by_key(|(_, row)| fitness(row))?;
 
@@ -60,7 +60,7 @@ pub(super) fn find(sample: &Sample, notes: &Notes, reading: &Reading) -> Option<
         return None;
     }
     let titles: Vec<_> = sample.range(..position).filter(|row| !row.is_blank()).collect();
-    let is_known_by_name = count_named(&names, &header.cells) > 0;
+    let is_known_by_name = count_named(&names, &header.names()) > 0;
     // A table that lacks the columns that it must have is about to be refused, and needs no note.
     let is_guess = !is_known_by_name && (names.is_empty() || reading.is_shared);
     if is_guess || (is_known_by_name && !titles.is_empty()) {
@@ -96,7 +96,7 @@ fn looks_like_record(
 
 fn describe_choice(header: &SampledRow, titles: &[&SampledRow]) -> Message {
     let contents = |sampled: &SampledRow| match &sampled.row {
-        Ok(row) => excerpt(&row.cells[..row.width()].join(", ")),
+        Ok(row) => excerpt(&row.names()[..row.width()].join(", ")),
         Err(_) => "unreadable".into(),
     };
     let choice = format!("line {} is taken as the header ({})", header.line, contents(header));

@@ -4,6 +4,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::bad_rows::note_skipped;
 use super::columns::same_name;
 use super::counts::Counts;
 use super::error::{Problem, ReadError, suggest_skipping};
@@ -18,9 +19,6 @@ use crate::model::record::Record;
 use crate::tables::wording::{Message, counted, excerpt};
 
 type Result<T> = std::result::Result<T, ReadError>;
-
-/// How many skipped bad rows of an input get a note each. The others are only counted.
-const BAD_ROWS_SHOWN: u64 = 10;
 
 /// How many rows are read between two reports of progress.
 const ROWS_BETWEEN_UPDATES: u64 = 1 << 10;
@@ -187,9 +185,7 @@ impl Input {
 
     fn count_bad(&mut self, line: u64, why: &Message) {
         self.counts.bad += 1;
-        if self.counts.bad <= BAD_ROWS_SHOWN {
-            self.notes.tell(why.at(format_args!("line {line}: skipped")));
-        }
+        note_skipped(&self.notes, self.counts.bad, line, why);
     }
 
     /// Gives the notes, and makes the checks, that need the whole input to have been read.

@@ -10,7 +10,10 @@
 //! rows      is what every reader gives: for each row a record, or the reason why there is none
 //! input     counts the rows, and hands out the records
 //! ```
+//!
+//! [`TableInput`] takes the place of the last two stages for a caller that wants whole rows.
 
+mod bad_rows;
 mod buffered;
 mod cells;
 mod column_plan;
@@ -23,11 +26,13 @@ mod encoding;
 mod error;
 mod fastq;
 mod format;
+mod grid;
 mod header;
 mod indexed;
 mod input;
 mod json;
 mod json_objects;
+mod json_table;
 mod json_values;
 mod lines;
 mod missing;
@@ -39,6 +44,7 @@ mod rows;
 mod sequences;
 mod source;
 mod table;
+mod table_input;
 #[cfg(test)]
 mod tests;
 mod workbook;
@@ -56,3 +62,4 @@ pub use self::options::{
     line_limit,
 };
 pub use self::source::is_standard_input;
+pub use self::table_input::TableInput;

@@ -10,7 +10,7 @@ use crate::model::record::{MAX_TEXT_LENGTH, Record};
 use crate::tables::wording::Message;
 
 /// The name under which a header can be kept as a column.
-const HEADER_COLUMN: &str = "header";
+pub(super) const HEADER_COLUMN: &str = "header";
 
 /// A sequence that is too long for a text is a bad row, but one of this many times the line limit
 /// ends the reading. By default that is longer than any human chromosome.

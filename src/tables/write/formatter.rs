@@ -8,6 +8,15 @@ use crate::model::metric::Metric;
 use crate::model::record::{Hit, Record};
 use crate::search::Page;
 use crate::tables::read::same_name;
+use crate::tables::row::{Column, Kind};
+
+fn text(name: &str) -> Column {
+    Column::new(name, Kind::Text)
+}
+
+fn integer(name: &str) -> Column {
+    Column::new(name, Kind::Integer)
+}
 
 /// The columns that only the records of some inputs have: a weight, and the kept columns.
 #[derive(Clone, Default)]
@@ -21,8 +30,14 @@ impl ExtraColumns {
         Self { has_weights: summary.has_weights, kept: summary.columns.clone() }
     }
 
-    fn names(&self) -> impl Iterator<Item = &str> {
-        self.has_weights.then_some("weight").into_iter().chain(self.kept.iter().map(|name| &**name))
+    /// The columns, each with `prefix` before its name.
+    fn columns(&self, prefix: &str) -> impl Iterator<Item = Column> {
+        let weight = self.has_weights.then_some(("weight", Kind::Integer));
+        let kept = self.kept.iter().map(|name| (&**name, Kind::Text));
+        weight
+            .into_iter()
+            .chain(kept)
+            .map(move |(name, kind)| Column::new([prefix, name].concat(), kind))
     }
 
     /// Adds the cells of one record to `row`. Records from different files may spell a name differently.
@@ -37,7 +52,7 @@ impl ExtraColumns {
     }
 
     fn leave_empty<'a>(&self, row: Row<'a>) -> Row<'a> {
-        self.names().fold(row, |row, _| row.text(""))
+        (0..usize::from(self.has_weights) + self.kept.len()).fold(row, |row, _| row.text(""))
     }
 }
 
@@ -78,8 +93,8 @@ impl Formatter {
         Self { has_ratios: metric != Metric::default(), ..self }
     }
 
-    fn ratio_column(&self) -> Option<&'static str> {
-        self.has_ratios.then_some("ratio")
+    fn ratio_column(&self) -> Option<Column> {
+        self.has_ratios.then(|| Column::new("ratio", Kind::Float))
     }
 
     /// Adds the cell of the ratio, if there is such a column. A table rounds it for the eye.
@@ -94,18 +109,16 @@ impl Formatter {
     }
 
     /// The header of [`Self::hits`].
-    pub fn hit_columns(&self) -> Vec<String> {
-        let mut names: Vec<String> = ["query", "id", "distance", "text"]
-            .into_iter()
-            .chain(self.ratio_column())
-            .chain(self.right.names())
-            .map(String::from)
-            .collect();
-        for name in self.left.names() {
-            let is_taken = names.iter().any(|other| same_name(other, name));
-            names.push(if is_taken { format!("query_{name}") } else { name.into() });
+    pub fn hit_columns(&self) -> Vec<Column> {
+        let mut columns = vec![text("query"), integer("id"), integer("distance"), text("text")];
+        columns.extend(self.ratio_column().into_iter().chain(self.right.columns("")));
+        for mut column in self.left.columns("") {
+            if columns.iter().any(|other| same_name(&other.name, &column.name)) {
+                column.name.insert_str(0, "query_");
+            }
+            columns.push(column);
         }
-        names
+        columns
     }
 
     /// Writes a page of the hits of `query`. With `keep_unmatched`, a query without hits still has a row.
@@ -127,14 +140,12 @@ impl Formatter {
     }
 
     /// The header of [`Self::pair`].
-    pub fn pair_columns(&self) -> Vec<String> {
-        let first = ["left", "right", "distance", "left_text", "right_text"].map(String::from);
-        let left = self.left.names().map(|name| format!("left_{name}"));
-        first
-            .into_iter()
-            .chain(self.ratio_column().map(String::from))
-            .chain(left)
-            .chain(self.right.names().map(|name| format!("right_{name}")))
+    pub fn pair_columns(&self) -> Vec<Column> {
+        (["left", "right", "distance"].map(integer).into_iter())
+            .chain(["left_text", "right_text"].map(text))
+            .chain(self.ratio_column())
+            .chain(self.left.columns("left_"))
+            .chain(self.right.columns("right_"))
             .collect()
     }
 
@@ -168,12 +179,12 @@ impl Formatter {
     }
 
     /// The header of [`Self::record`].
-    pub fn record_columns(&self, in_groups: bool) -> Vec<&str> {
-        in_groups
-            .then_some("group")
+    pub fn record_columns(&self, in_groups: bool) -> Vec<Column> {
+        let group = in_groups.then(|| integer("group"));
+        group
             .into_iter()
-            .chain(["id", "text"])
-            .chain(self.right.names())
+            .chain([integer("id"), text("text")])
+            .chain(self.right.columns(""))
             .collect()
     }
 
@@ -184,6 +195,11 @@ impl Formatter {
         }
         let row = group.into_iter().chain(record.id).fold(Row::new(self.form, out), Row::number);
         self.right.add(row.text(&record.text), record.weight, &record.columns).end();
+    }
+
+    /// The header of [`Self::values`].
+    pub fn value_columns(&self) -> Vec<Column> {
+        vec![text("name"), text("value")]
     }
 
     /// Writes a row for each named value, or in JSON one object.

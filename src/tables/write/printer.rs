@@ -1,47 +1,61 @@
 //! Buffers formatted rows, and sends them out under their header.
 
-use std::io::{self, Write};
-
+use super::destination::{Destination, FLUSH_AT, Place, Target};
 use super::differences::Comparison;
+use super::error::WriteError;
 use super::form::Form;
 use super::rows::Row;
 use super::table::Table;
+use super::table_writer::TableWriter;
+use crate::tables::escapes::unescape_tsv;
+use crate::tables::row::{Column, Kind, TableRow};
 
-/// The destination refused the bytes. Only the caller knows what to call that destination.
-#[derive(Debug)]
-pub struct WriteError(pub io::Error);
-
-/// Writes rows to `W`, after a header where the form has one.
-pub struct Printer<W> {
-    out: W,
+/// Writes rows to a destination, after a header where the form has one. If it is dropped unfinished,
+/// no file is written.
+pub struct Printer {
+    sink: Sink,
     /// The rows that have not been sent yet.
     pending: Vec<u8>,
-    /// The layout, if the form is an aligned table.
-    table: Option<Table>,
     /// Whether anything but the header has been printed.
     has_rows: bool,
 }
 
-impl<W: Write> Printer<W> {
-    /// Rows are sent once they have this many bytes, which is what a pipe holds.
-    const FLUSH_AT: usize = 64 << 10;
+enum Sink {
+    /// The lines go out as they are, or in the layout of an aligned table.
+    Lines(Target, Option<Table>),
+    /// The lines are TSV, and are taken apart into cells of these kinds.
+    Cells(TableWriter, Vec<Kind>),
+}
 
-    /// With `is_coloured`, a table marks the letters in which a match differs from its query.
-    pub fn new(out: W, form: Form, columns: &[impl AsRef<str>], is_coloured: bool) -> Self {
+impl Printer {
+    /// Starts a table with these `columns`.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`TableWriter::new`] does.
+    pub fn new(destination: Destination, columns: &[Column]) -> Result<Self, WriteError> {
         let mut pending = Vec::new();
-        if form != Form::Jsonl {
-            columns
-                .iter()
-                .fold(Row::new(form, &mut pending), |row, name| row.text(name.as_ref()))
-                .end();
-        }
-        let table = (form == Form::Table).then(|| Table::new(columns, is_coloured));
-        Self { out, pending, table, has_rows: false }
+        let sink = match destination.0 {
+            Place::Text { target, form, is_coloured } => {
+                let names: Vec<&str> = columns.iter().map(|column| &*column.name).collect();
+                if form != Form::Jsonl {
+                    names.iter().copied().fold(Row::new(form, &mut pending), Row::text).end();
+                }
+                Sink::Lines(target, (form == Form::Table).then(|| Table::new(&names, is_coloured)))
+            }
+            Place::Xlsx(_) | Place::Parquet(_) => {
+                let kinds = columns.iter().map(|column| column.kind).collect();
+                Sink::Cells(TableWriter::new(destination, columns)?, kinds)
+            }
+        };
+        Ok(Self { sink, pending, has_rows: false })
     }
 
     /// Has a table colour what `comparison` finds to differ.
     pub fn colouring(mut self, comparison: Comparison) -> Self {
-        self.table.iter_mut().for_each(|table| table.comparison = comparison);
+        if let Sink::Lines(_, Some(table)) = &mut self.sink {
+            table.comparison = comparison;
+        }
         self
     }
 
@@ -54,7 +68,7 @@ impl<W: Write> Printer<W> {
         let before = self.pending.len();
         format(&mut self.pending);
         self.has_rows |= self.pending.len() > before;
-        if self.pending.len() >= Self::FLUSH_AT { self.flush() } else { Ok(()) }
+        if self.pending.len() >= FLUSH_AT { self.flush() } else { Ok(()) }
     }
 
     /// As [`Self::flush`], but a lone header waits for the rows that it must line up with.
@@ -72,10 +86,36 @@ impl<W: Write> Printer<W> {
     ///
     /// Fails if the destination refuses the bytes.
     pub fn flush(&mut self) -> Result<(), WriteError> {
-        let aligned = self.table.as_mut().map(|table| table.align(&self.pending));
-        let written =
-            self.out.write_all(aligned.as_ref().map_or(&self.pending, |text| text.as_bytes()));
+        let (writer, kinds) = match &mut self.sink {
+            Sink::Lines(target, table) => return target.send(&mut self.pending, table.as_mut()),
+            Sink::Cells(writer, kinds) => (writer, kinds),
+        };
+        let mut row = TableRow::new();
+        let written = String::from_utf8_lossy(&self.pending).lines().try_for_each(|line| {
+            row.clear();
+            for (cell, &kind) in line.split('\t').zip(&*kinds) {
+                match cell {
+                    "" => row.push_nulls(1),
+                    _ if cell.contains('\\') => row.push(kind, &unescape_tsv(cell)),
+                    _ => row.push(kind, cell),
+                }
+            }
+            writer.write(&row)
+        });
         self.pending.clear();
-        written.and_then(|()| self.out.flush()).map_err(WriteError)
+        written
+    }
+
+    /// Sends all that has been printed, and puts a file in its place.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the destination refuses the bytes.
+    pub fn finish(mut self) -> Result<(), WriteError> {
+        self.flush()?;
+        match self.sink {
+            Sink::Lines(target, _) => target.finish(),
+            Sink::Cells(writer, _) => writer.finish(),
+        }
     }
 }

@@ -51,6 +51,12 @@ impl<'a> Row<'a> {
         self.end_cell()
     }
 
+    /// Appends a cell that is known to need no quotes, escapes or guard.
+    pub fn plain(self, text: &str) -> Self {
+        self.out.extend_from_slice(text.as_bytes());
+        self.end_cell()
+    }
+
     /// Ends a row that has at least one cell.
     #[inline]
     pub fn end(self) {

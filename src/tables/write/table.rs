@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use unicode_width::UnicodeWidthStr;
 
 use super::differences::Comparison;
+use crate::tables::row;
 use crate::tables::wording::printable;
 
 /// A wider cell sticks out, rather than pushing its column wide in every other row.
@@ -57,6 +58,16 @@ impl Table {
             _ => {}
         }
         Self { columns, comparison: Comparison::Letters }
+    }
+
+    /// The layout of a user's own columns, which has no colour.
+    pub fn of_columns(columns: &[row::Column]) -> Self {
+        let new_column = |column: &row::Column| Column {
+            width: 0,
+            holds_numbers: column.kind.is_number(),
+            compared_with: None,
+        };
+        Self { columns: columns.iter().map(new_column).collect(), comparison: Comparison::Letters }
     }
 
     /// Lays out whole lines of TSV.

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::tables::write::{Form, Formatter};
+use editdex::tables::write::{Form, Formatter, Printer};
 use editdex::tables::{counted, printable};
 use editdex::{ErrorKind, Loss};
 
 use crate::failure::{Failure, Result};
 use crate::messages::note;
 use crate::options::{ResourceOptions, scan_options};
-use crate::output::{OutputOptions, printer};
+use crate::output::OutputOptions;
 use crate::selecting::WhereFlags;
 
 /// Print all records in order of id, in a form that `build` reads back
@@ -39,6 +39,7 @@ pub struct Export {
 
 impl Export {
     pub fn run(self) -> Result<()> {
+        let destination = self.output.destination_or(Form::Jsonl)?;
         let resources = self.resources.resources();
         let (summary, records, losses) = if self.salvage {
             let (records, losses) = scan_options().salvage(&self.index, &resources)?;
@@ -58,7 +59,7 @@ impl Export {
             (Some(summary), records, Vec::new())
         };
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), summary.as_ref());
-        let mut printer = printer(formatter.form, &formatter.record_columns(false));
+        let mut printer = Printer::new(destination, &formatter.record_columns(false))?;
         let mut saved = 0;
         // A salvage has no index to select by, so its records are tested here, by exact names.
         let salvage_filter = self.salvage.then(|| self.selection.filter(&[]));
@@ -70,7 +71,7 @@ impl Export {
             printer.print(|out| formatter.record(None, &record, out))?;
             saved += 1;
         }
-        printer.flush()?;
+        printer.finish()?;
         self.report_losses(saved, &losses)
     }
 

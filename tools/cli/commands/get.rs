@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::tables::write::{Form, Formatter};
+use editdex::tables::write::{Form, Formatter, Printer};
 use editdex::{Index, Resources};
 
 use crate::failure::Result;
 use crate::messages::note;
-use crate::output::{OutputOptions, printer};
+use crate::output::OutputOptions;
 use crate::selecting::WhereFlags;
 
 /// Print records by their ids or the values of their columns
@@ -33,12 +33,13 @@ pub struct Get {
 
 impl Get {
     pub fn run(self) -> Result<()> {
+        let destination = self.output.destination_or(Form::Jsonl)?;
         let snapshot = Index::open(&self.index)?.snapshot();
         let summary = snapshot.summary();
         let filter = self.selection.filter(&summary.columns);
         snapshot.check_filter(&filter)?;
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), Some(&summary));
-        let mut printer = printer(formatter.form, &formatter.record_columns(false));
+        let mut printer = Printer::new(destination, &formatter.record_columns(false))?;
         if self.ids.is_empty() {
             for record in snapshot.records_where(&filter, &Resources::new())? {
                 let record = record?;
@@ -52,6 +53,6 @@ impl Get {
                 None => note(format_args!("no record has id {id}")),
             }
         }
-        Ok(printer.flush()?)
+        Ok(printer.finish()?)
     }
 }

@@ -8,12 +8,11 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args};
 use editdex::tables::read::{column_meant, is_standard_input};
-use editdex::tables::write::{Comparison, Formatter, Printer, WriteError};
+use editdex::tables::write::{Comparison, Destination, Formatter, Printer, WriteError};
 use editdex::{Hit, Snapshot};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
-use crate::output::printer;
 use crate::progress::Bars;
 use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, Usage, is_input};
 use crate::skipped_rows::SkippedRows;
@@ -64,6 +63,7 @@ impl Join {
     pub fn run(self) -> Result<()> {
         let options = &self.options;
         let terms = self.ratio.terms(options)?;
+        let destination = options.output.destination()?;
         let skipped = SkippedRows::default();
         // A list that was indexed for this command lasts only as long as its `Opened`.
         let (left, right) = self.open_lists(&skipped)?;
@@ -86,15 +86,17 @@ impl Join {
         }
         let bars = Bars::new();
         // Pairs are printed during the join, so on a terminal a bar would be drawn through them.
-        if self.groups || !io::stdout().is_terminal() {
+        if self.groups || destination.is_file() || !io::stdout().is_terminal() {
             let bars = Arc::clone(&bars);
             join = join.on_progress(move |at| bars.working(at));
         }
         let comparison = Comparison::under(self.ratio.metric, left_summary.fold);
         let started = Instant::now();
         let totals = options.pool()?.install(|| match self.groups {
-            true => print_groups(&join, left, &formatter, &bars),
-            false => print_pairs(join, &formatter, comparison, self.keep_unmatched, skipped),
+            true => print_groups(&join, left, &formatter, destination, &bars),
+            false => {
+                print_pairs(join, &formatter, destination, comparison, self.keep_unmatched, skipped)
+            }
         });
         bars.clear();
         options.report(Totals { queries: left.len(), ..totals? }, started);
@@ -137,7 +139,7 @@ impl Join {
 
 /// The printer that the threads of a join share, and how it has fared.
 struct SharedOutput {
-    printer: Printer<io::Stdout>,
+    printer: Printer,
     /// How many pairs have been printed. The rows of unmatched records do not count.
     pairs: u64,
     /// The first failure to write, after which nothing more is printed.
@@ -148,11 +150,12 @@ struct SharedOutput {
 fn print_pairs(
     join: editdex::Join<'_>,
     formatter: &Formatter,
+    destination: Destination,
     comparison: Comparison,
     keep_unmatched: bool,
     skipped: SkippedRows,
 ) -> Result<Totals> {
-    let printer = printer(formatter.form, &formatter.pair_columns()).colouring(comparison);
+    let printer = Printer::new(destination, &formatter.pair_columns())?.colouring(comparison);
     let output = Mutex::new(SharedOutput { printer, pairs: 0, outcome: Ok(()) });
     let print = |rows: &[u8], pairs: usize| {
         let output = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);
@@ -179,7 +182,7 @@ fn print_pairs(
         output.into_inner().unwrap_or_else(PoisonError::into_inner);
     outcome?;
     skipped.for_each(|row| Ok(printer.print(|out| formatter.skipped_row(row, out))?))?;
-    printer.flush()?;
+    printer.finish()?;
     Ok(Totals { queries: 0, hits: pairs, work })
 }
 
@@ -189,19 +192,20 @@ fn print_groups(
     join: &editdex::Join<'_>,
     snapshot: &Snapshot,
     formatter: &Formatter,
+    destination: Destination,
     bars: &Bars,
 ) -> Result<Totals> {
     let (groups, work) = join.groups_with_stats()?;
     let mut totals = Totals { work, ..Totals::default() };
     bars.clear();
-    let mut printer = printer(formatter.form, &formatter.record_columns(true));
+    let mut printer = Printer::new(destination, &formatter.record_columns(true))?;
     let mut members =
         groups.iter().flat_map(|ids| ids.iter().map(|&id| Member { group: ids[0], id }));
     let wave_length = MEMBERS_PER_TASK * TASKS_PER_THREAD * rayon::current_num_threads();
     loop {
         let wave: Vec<Member> = members.by_ref().take(wave_length).collect();
         if wave.is_empty() {
-            printer.flush()?;
+            printer.finish()?;
             return Ok(totals);
         }
         totals.hits += wave.len() as u64;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use editdex::Index;
 use editdex::fronts::Statistic;
-use editdex::tables::write::Formatter;
+use editdex::tables::write::{Formatter, Printer};
 
 use crate::failure::Result;
-use crate::output::{OutputOptions, printer};
+use crate::output::OutputOptions;
 
 /// Tell what an index holds
 #[derive(Args)]
@@ -23,13 +23,14 @@ pub struct Stats {
 
 impl Stats {
     pub fn run(self) -> Result<()> {
+        let destination = self.output.destination()?;
         let summary = Index::open(&self.index)?.snapshot().summary();
         let statistics = summary.statistics().into_iter();
         let values: Vec<_> = statistics.map(|(name, value)| (name, to_json(value))).collect();
         let formatter = Formatter::new(self.output.form(), None);
-        let mut printer = printer(formatter.form, &["name", "value"]);
+        let mut printer = Printer::new(destination, &formatter.value_columns())?;
         printer.print(|out| formatter.values(&values, out))?;
-        Ok(printer.flush()?)
+        Ok(printer.finish()?)
     }
 }
 

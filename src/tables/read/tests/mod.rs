@@ -3,6 +3,7 @@
 mod accounting;
 mod mutations;
 mod text_files;
+mod whole_rows;
 mod workbooks;
 
 use std::sync::{Arc, Mutex};

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 
 use crate::tables::read::buffered::Buffered;
-use crate::tables::read::error::Problem;
+use crate::tables::read::error::{Problem, no_room};
 use crate::tables::read::lines::unreadable;
 
 /// A sheet is streamed, but the parts with these words in their names are held in memory.
@@ -40,13 +40,6 @@ pub(super) struct Archive {
 pub(super) fn not_a_workbook(why: impl Display) -> Problem {
     Problem::fatal(format!(
         "it cannot be read as an .xlsx workbook ({why}); save it again, as .xlsx or CSV"
-    ))
-}
-
-fn no_room(error: io::Error) -> Problem {
-    Problem::misfit(format!(
-        "cannot copy it to {}: {error}; set TMPDIR to a directory with room for it",
-        std::env::temp_dir().display()
     ))
 }
 

@@ -2,18 +2,19 @@
 
 use std::fs::File;
 use std::io::BufReader;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::SyncSender;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
 use super::archive::{Archive, not_a_workbook};
 use super::values::ValueReader;
+use crate::tables::panics::contain;
 use crate::tables::read::cells::{CellRow, MOST_COLUMNS, ROWS_SAMPLED};
 use crate::tables::read::columns::{find, listed, same_name};
 use crate::tables::read::error::Problem;
 use crate::tables::read::notes::Notes;
 use crate::tables::read::options::{Reading, raise_memory_or};
+use crate::tables::row::Cell;
 use crate::tables::wording::{Message, excerpt};
 
 /// A row may take only this share of the line limit, since many are on their way at once.
@@ -43,7 +44,7 @@ impl SheetParser {
     /// Sends each row that has a value, until the sheet ends or no one is receiving.
     pub fn run(mut self, archive: Archive) {
         // The library that parses workbooks may panic at a malformed one.
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.send_rows(archive)));
+        let outcome = contain(|| self.send_rows(archive));
         if let Err(problem) = outcome.unwrap_or_else(|_| Err(not_a_workbook("it is malformed"))) {
             let _ = self.sender.send((self.line, Err(problem)));
         }
@@ -82,11 +83,10 @@ impl SheetParser {
                 self.line = u64::from(row_index) + 1;
                 row_bytes = 0;
             }
-            let (text, defect) = values.read(&cell.value);
+            let (kind, text, defect) = values.read(&cell.value);
             row_bytes += text.len() + defect.map_or(0, |_| size_of::<usize>());
             self.check_row_size(row_bytes)?;
-            row.cells.resize(row.cells.len().max(column + 1), String::new());
-            row.cells[column] = text;
+            row.cells.set(column, (!text.is_empty()).then_some(Cell { kind, text: &text }));
             row.defects.extend(defect.map(|defect| (column, defect)));
         }
         self.send(&mut row);
@@ -159,7 +159,7 @@ fn has_cells(
     while let Some(cell) = cells.next_cell_with_formula_metadata()? {
         let is_filled = match cell.value {
             DataRef::Empty => cell.formula.is_some(),
-            ref value => !values.read(value).0.trim().is_empty(),
+            ref value => !values.read(value).1.trim().is_empty(),
         };
         if is_filled {
             return Ok(true);
@@ -190,7 +190,7 @@ fn has_names(
         if rows > ROWS_SAMPLED {
             break;
         }
-        let (text, _) = values.read(cell.get_value());
+        let (_, text, _) = values.read(cell.get_value());
         lacking.retain(|name| !same_name(name, &text));
     }
     Ok(lacking.is_empty())

@@ -6,6 +6,7 @@
 use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType};
 
 use crate::tables::read::cells::Defect;
+use crate::tables::row::Kind;
 
 /// From 2^53 up, not every whole number has a floating-point form.
 const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
@@ -30,50 +31,60 @@ pub(super) struct ValueReader {
 }
 
 impl ValueReader {
-    /// The text of a cell that has a value or a formula, and what is amiss with it.
-    pub fn read(&self, value: &DataRef<'_>) -> (String, Option<Defect>) {
-        let text = match value {
-            DataRef::Empty => return (String::new(), Some(Defect::Uncalculated)),
-            DataRef::Error(error) => return (error.to_string(), Some(Defect::Error)),
+    /// The kind and the text of a cell that has a value or a formula, and what is amiss with it.
+    pub fn read(&self, value: &DataRef<'_>) -> (Kind, String, Option<Defect>) {
+        let (kind, text) = match value {
+            DataRef::Empty => return (Kind::Text, String::new(), Some(Defect::Uncalculated)),
+            DataRef::Error(error) => return (Kind::Text, error.to_string(), Some(Defect::Error)),
             DataRef::Float(number) => return self.number(*number),
             DataRef::DateTime(days) => {
-                let text =
-                    if days.is_duration() { duration(days.as_f64()) } else { self.date(days) };
+                let read = match days.is_duration() {
+                    true => duration(days.as_f64()).map(|text| (Kind::Text, text)),
+                    false => self.date(days),
+                };
                 // A number that can be no date, such as 20240131, only has a date's style by mistake.
-                return text.map_or_else(|| self.number(days.as_f64()), |text| (text, None));
+                let Some(read) = read else { return self.number(days.as_f64()) };
+                read
             }
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-                self.string(text)
+                (Kind::Text, self.string(text))
             }
-            DataRef::SharedString(text) => self.string(text),
-            DataRef::Int(number) => number.to_string(),
-            DataRef::Bool(truth) => truth.to_string().to_uppercase(),
+            DataRef::SharedString(text) => (Kind::Text, self.string(text)),
+            DataRef::Int(number) => (Kind::Integer, number.to_string()),
+            DataRef::Bool(truth) => (Kind::Boolean, truth.to_string().to_uppercase()),
         };
-        (text, None)
+        (kind, text, None)
     }
 
     fn string(&self, text: &str) -> String {
         if self.keeps_line_ends { text.into() } else { text.replace("\r\n", "\n") }
     }
 
-    fn number(&self, number: f64) -> (String, Option<Defect>) {
+    fn number(&self, number: f64) -> (Kind, String, Option<Defect>) {
         if number.fract() != 0.0 {
             // Excel shows 15 digits, and what lies beyond them is noise from binary fractions.
-            return (format!("{number:.14e}").parse().unwrap_or(number).to_string(), None);
+            return (
+                Kind::Float,
+                format!("{number:.14e}").parse().unwrap_or(number).to_string(),
+                None,
+            );
         }
         let defect = if self.loses_digits { Defect::Rounded } else { Defect::PossiblyRounded };
-        (number.to_string(), (number.abs() >= FIRST_INEXACT).then_some(defect))
+        match number.abs() < FIRST_INEXACT {
+            true => (Kind::Integer, number.to_string(), None),
+            false => (Kind::Float, number.to_string(), Some(defect)),
+        }
     }
 
     /// The date, the time of day or both. Returns `None` outside the years 1 to 9999.
-    fn date(&self, value: &ExcelDateTime) -> Option<String> {
+    fn date(&self, value: &ExcelDateTime) -> Option<(Kind, String)> {
         let days = value.as_f64();
         let end = if self.counts_from_1904 { END_OF_DATES_FROM_1904 } else { END_OF_DATES };
         if !(-SHIFT_DAYS..end).contains(&days) {
             return None;
         }
         if -1.0 < days && days < 0.0 {
-            return duration(days);
+            return duration(days).map(|text| (Kind::Text, text));
         }
         let (shift_days, shift_years) =
             if days < 0.0 { (SHIFT_DAYS, SHIFT_YEARS) } else { (0.0, 0) };
@@ -84,9 +95,9 @@ impl ValueReader {
         let date = format!("{year:04}-{month:02}-{day:02}");
         let time = format!("{hour:02}:{minute:02}:{second:02}");
         Some(match (hour, minute, second) {
-            _ if (0.0..1.0).contains(&days) => time,
-            (0, 0, 0) => date,
-            _ => format!("{date} {time}"),
+            _ if (0.0..1.0).contains(&days) => (Kind::Text, time),
+            (0, 0, 0) => (Kind::Date, date),
+            _ => (Kind::Timestamp, format!("{date} {time}")),
         })
     }
 }

@@ -1,0 +1,158 @@
+//! Tables that are read as whole rows, and written again.
+
+use std::path::Path;
+
+use super::column;
+use crate::tables::read::{InputOptions, ReadError, Reading, TableInput};
+use crate::tables::write::{Destination, FileFormat, TableWriter, WriteError};
+use crate::tables::{Column, Front, Kind, TableRow};
+
+pub(super) fn wording(error: ReadError) -> String {
+    match error {
+        ReadError::Unreadable(_, why) | ReadError::Malformed(why) | ReadError::Misfit(why) => {
+            why.worded_for(Front::CommandLine).into()
+        }
+        other => panic!("{other:?}"),
+    }
+}
+
+fn writer(path: &Path, columns: &[Column]) -> TableWriter {
+    TableWriter::new(Destination::file(path, FileFormat::of(path).unwrap()).unwrap(), columns)
+        .unwrap()
+}
+
+/// Reads `bytes` as the file `from`, and returns the bytes of its table written as the file `to`.
+pub(super) fn convert(
+    from: &str,
+    bytes: impl AsRef<[u8]>,
+    options: InputOptions,
+    to: &str,
+) -> Result<Vec<u8>, String> {
+    let directory = tempfile::tempdir().unwrap();
+    let [from, to] = [from, to].map(|name| directory.path().join(name));
+    std::fs::write(&from, bytes).unwrap();
+    let mut input = TableInput::open(&from, &Reading::new(options, drop)).map_err(wording)?;
+    let mut writer = writer(&to, input.columns());
+    let mut row = TableRow::new();
+    while input.next(&mut row).map_err(wording)? {
+        assert_eq!(row.len(), input.columns().len());
+        writer.write(&row).map_err(|error| format!("{error:?}"))?;
+    }
+    writer.finish().unwrap();
+    Ok(std::fs::read(to).unwrap())
+}
+
+#[track_caller]
+pub(super) fn converted(from: &str, bytes: impl AsRef<[u8]>, to: &str) -> String {
+    String::from_utf8(convert(from, bytes, InputOptions::default(), to).unwrap()).unwrap()
+}
+
+#[test]
+fn names_and_cells_stay_as_written_and_no_row_is_dropped() {
+    let csv = "Stock\n\ncode;;code;code_2\n007; a ;\"x\ny\";1\n\n;;;\nshort\n";
+    let converted = |from, csv, to| {
+        String::from_utf8(convert(from, csv, column("code_2"), to).unwrap()).unwrap()
+    };
+    assert_eq!(
+        converted("a.csv", csv, "a.csv"),
+        "code,,code,code_2\n007, a ,\"x\ny\",1\n,,,\n,,,\nshort,,,\n"
+    );
+    let first = r#"{"code":"007","column_2":" a ","code_3":"x\ny","code_2":"1"}"#;
+    let second = r#"{"code":null,"column_2":null,"code_3":null,"code_2":null}"#;
+    assert_eq!(
+        converted("a.csv", csv, "b.jsonl").lines().take(2).collect::<Vec<_>>(),
+        [first, second]
+    );
+}
+
+#[test]
+fn lists_and_sequences_are_tables_too() {
+    assert_eq!(converted("a.txt", "a, b\n\nc", "b.csv"), "text\n\"a, b\"\n\"\"\nc\n");
+    assert_eq!(
+        converted("a.fa", ">one\nAC\nGT\n>two\n", "b.tsv"),
+        "header\tsequence\none\tACGT\ntwo\t\n"
+    );
+    assert_eq!(converted("a.csv", "\n\n", "b.csv"), "");
+    assert_eq!(converted("a.csv", "a,b\n", "b.csv"), "a,b\n");
+}
+
+#[test]
+fn json_has_a_column_for_each_field_of_any_object() {
+    let json = r#"[{"a":1.50,"b":"1"}, null, "bare", {"c":[1],"a":NaN,"columns":{"d":true}}]"#;
+    let rows = [
+        r#"{"a":1.50,"b":"1","text":null,"c":null,"d":null}"#,
+        r#"{"a":null,"b":null,"text":null,"c":null,"d":null}"#,
+        r#"{"a":null,"b":null,"text":"bare","c":null,"d":null}"#,
+        r#"{"a":null,"b":null,"text":null,"c":"[1]","d":true}"#,
+    ];
+    assert_eq!(converted("a.json", json, "b.jsonl").lines().collect::<Vec<_>>(), rows);
+}
+
+#[test]
+fn a_bad_row_stops_the_reading_unless_it_may_be_skipped() {
+    let skipping = InputOptions { skip_bad_rows: true, ..column("a") };
+    for (name, bytes) in
+        [("a.csv", "a,b\n1,2\n1,2,3\n4,\n"), ("a.jsonl", "{\"a\":1,\"b\":2}\n\n{\"a\n{\"a\":4}")]
+    {
+        let error = convert(name, bytes, column("a"), "b.csv").unwrap_err();
+        assert!(error.contains("line 3") && error.contains("--skip-bad-rows"), "{error}");
+        assert_eq!(convert(name, bytes, skipping.clone(), "b.csv").unwrap(), b"a,b\n1,2\n4,\n");
+    }
+}
+
+#[test]
+fn the_columns_of_the_text_are_found_as_any_others() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("a.csv");
+    std::fs::write(&path, "First,Last,\"x,y\",n,n\n").unwrap();
+    let find = |options| {
+        TableInput::open(&path, &Reading::new(options, drop))
+            .unwrap()
+            .text_columns()
+            .map_err(wording)
+    };
+    assert_eq!(find(column("last, 1")), Ok(vec![1, 0]));
+    assert_eq!(find(column("x,y")), Ok(vec![2]));
+    assert!(find(column("first,lst")).unwrap_err().contains("did you mean \"Last\""));
+    assert!(find(column("n")).unwrap_err().contains("several columns are named"));
+    assert!(find(InputOptions::default()).unwrap_err().contains("--column"));
+}
+
+#[test]
+fn no_text_becomes_a_formula_and_no_number_gets_an_apostrophe() {
+    assert_eq!(
+        converted("a.txt", "=1+1\n-5.5\n-5+A1\n@x", "b.csv"),
+        "text\n'=1+1\n-5.5\n'-5+A1\n'@x\n"
+    );
+}
+
+#[test]
+fn a_workbook_keeps_kinds_and_holds_as_text_what_it_would_change() {
+    let row = r#"{"code":"007","f":"=1+1","n":-7,"x":0.25,"b":true,"none":null,"long":1234567890123456789}"#;
+    let workbook = convert("a.jsonl", row, InputOptions::default(), "b.xlsx").unwrap();
+    let read = convert("b.xlsx", workbook, column("code"), "c.jsonl").unwrap();
+    let expected = row.replace("1234567890123456789", "\"1234567890123456789\"") + "\n";
+    assert_eq!(String::from_utf8(read).unwrap(), expected);
+}
+
+#[test]
+fn what_a_sheet_cannot_hold_is_refused_and_the_old_file_stays() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("a.xlsx");
+    std::fs::write(&path, "old").unwrap();
+    let refusal = |row: &TableRow| {
+        let mut writer = writer(&path, &[Column::new("name", Kind::Text)]);
+        let (written, error) =
+            (0..1 << 21).find_map(|written| Some((written, writer.write(row).err()?))).unwrap();
+        let WriteError::File(_, why) = error else { panic!("{error:?}") };
+        (written, why)
+    };
+    let mut row = TableRow::new();
+    let (written, why) = refusal(&row);
+    assert!(written == 1_048_575 && why.contains("1,048,575 rows"), "{written} {why}");
+    row.push(Kind::Text, &"😀".repeat(16_384));
+    let (written, why) = refusal(&row);
+    assert!(written == 0 && why.contains("row 2, column \"name\""), "{written} {why}");
+    assert_eq!(std::fs::read(&path).unwrap(), b"old");
+    assert_eq!(directory.path().read_dir().unwrap().count(), 1);
+}

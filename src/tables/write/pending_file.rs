@@ -1,0 +1,114 @@
+//! Writes a file whole or not at all.
+//!
+//! The bytes go to a file without a name in the destination's directory, which the system removes
+//! however the process ends, so no signal has to be caught. Only when it is complete and synced does
+//! it get a temporary name, and then the destination's. An input that is still open under that name
+//! keeps its old contents.
+
+use std::fs::{self, File};
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+
+use tempfile::{Builder, TempPath};
+
+use super::error::WriteError;
+
+/// A file that replaces its destination when it is committed, and vanishes when it is dropped.
+pub(super) struct PendingFile {
+    pub file: File,
+    /// The destination as the user named it.
+    pub path: PathBuf,
+    /// The destination with its symbolic links followed, so that they survive.
+    target: PathBuf,
+}
+
+impl PendingFile {
+    pub fn create(path: &Path) -> Result<Self, WriteError> {
+        let refusal = match path.metadata() {
+            Ok(old) if !old.is_file() => Some("it is no regular file; name another"),
+            Ok(old) if old.permissions().readonly() => Some("it is read-only; name another"),
+            _ => None,
+        };
+        if let Some(why) = refusal {
+            return Err(WriteError::File(path.into(), why.into()));
+        }
+        let failed = |error: io::Error| WriteError::system(path, error);
+        let target = path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(failed)?;
+        let directory = directory_of(&target);
+        // This says more plainly than the attempt below that the directory is missing.
+        directory.metadata().map_err(failed)?;
+        let file = tempfile::tempfile_in(directory).map_err(failed)?;
+        Ok(Self { file, path: path.into(), target })
+    }
+
+    /// The directory that will hold the file, which is also the place for its scratch files.
+    pub fn directory(&self) -> &Path {
+        directory_of(&self.target)
+    }
+
+    pub fn commit(self) -> Result<(), WriteError> {
+        self.replace_target().map_err(|error| WriteError::system(&self.path, error))
+    }
+
+    fn replace_target(&self) -> io::Result<()> {
+        self.seal(&self.file)?;
+        let named = self.link().or_else(|_| self.copy())?;
+        named.persist(&self.target)?;
+        // The file is whole either way, and some systems cannot sync a directory.
+        let _ = File::open(self.directory()).and_then(|directory| directory.sync_all());
+        Ok(())
+    }
+
+    /// Gives `file` the permissions of the file that it replaces, and makes it durable.
+    fn seal(&self, file: &File) -> io::Result<()> {
+        if let Ok(old) = fs::metadata(&self.target) {
+            // Some file systems have no permissions to set.
+            let _ = file.set_permissions(old.permissions());
+        }
+        file.sync_all()
+    }
+
+    /// Gives the file itself a temporary name, which only Linux can do.
+    #[cfg(target_os = "linux")]
+    fn link(&self) -> io::Result<TempPath> {
+        use std::os::fd::AsRawFd;
+
+        use rustix::fs::{AtFlags, CWD, linkat};
+        let own = format!("/proc/self/fd/{}", self.file.as_raw_fd());
+        let link = |name: &Path| Ok(linkat(CWD, &own, CWD, name, AtFlags::SYMLINK_FOLLOW)?);
+        Ok(Builder::new().make_in(self.directory(), link)?.into_temp_path())
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn link(&self) -> io::Result<TempPath> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Copies the bytes to a file with a temporary name.
+    fn copy(&self) -> io::Result<TempPath> {
+        let mut copy = Builder::new().make_in(self.directory(), |name| File::create_new(name))?;
+        (&self.file).rewind()?;
+        io::copy(&mut &self.file, copy.as_file_mut())?;
+        self.seal(copy.as_file())?;
+        Ok(copy.into_temp_path())
+    }
+}
+
+fn directory_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(file)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn the_copy_that_other_systems_make_has_all_the_bytes() {
+        let directory = tempfile::tempdir().unwrap();
+        let mut pending = PendingFile::create(&directory.path().join("a.csv")).unwrap();
+        pending.file.write_all(b"whole").unwrap();
+        assert_eq!(fs::read(pending.copy().unwrap()).unwrap(), b"whole");
+    }
+}
