@@ -205,6 +205,11 @@ impl TableRow {
         self.spans.swap_remove(column);
     }
 
+    /// The bytes of all the cells' texts.
+    pub(super) fn text_size(&self) -> usize {
+        self.text.len()
+    }
+
     /// The bytes of memory that the cells take.
     pub(super) fn size(&self) -> usize {
         self.text.len() + size_of_val(&self.spans[..])

@@ -45,7 +45,7 @@ fn a_text_file_has_what_standard_output_would() {
 #[test]
 fn an_export_comes_back_from_a_file_with_types() {
     let sandbox = firms();
-    for name in ["out.XLSX"] {
+    for name in ["out.XLSX", "out.parquet"] {
         sandbox.run(&format!("export firms.edx --out {name}"));
         sandbox.run(&format!(
             "build {name}.edx {name} --column text --id-column id --weight-column weight --keep code"

@@ -4,7 +4,7 @@
 //! export CARGO_PROFILE_RELEASE_LTO=false    # the workspace's LTO would slow each build
 //! tools/fuzz/seed-input tools/fuzz/corpus/input
 //! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none input -- \
-//!     -dict=tools/fuzz/input.dict -max_len=2048 -timeout=10 -malloc_limit_mb=256 \
+//!     -dict=tools/fuzz/input.dict -max_len=8192 -timeout=10 -malloc_limit_mb=1024 \
 //!     -entropic_scale_per_exec_time=1
 //! ```
 //!
@@ -14,8 +14,9 @@
 use std::io::{Cursor, Write};
 use std::path::Path;
 
+use editdex::tables::TableRow;
 use editdex::tables::read::{
-    Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading,
+    Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, TableInput,
 };
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -59,6 +60,7 @@ enum Form {
     Workbook,
     Utf16,
     Repeated,
+    Ods,
 }
 
 /// Compresses one member or frame.
@@ -104,8 +106,9 @@ impl<'a> Case<'a> {
         let mut choices = Choices(bytes);
         let suffix =
             choices.pick(&["", ".csv", ".tsv", ".jsonl", ".json", ".fa", ".fq", ".CSV.gz"])?;
-        let form =
-            choices.maybe(&[Form::Workbook, Form::Utf16, Form::Repeated])?.unwrap_or(Form::AsIs);
+        let form = choices
+            .maybe(&[Form::Workbook, Form::Utf16, Form::Repeated, Form::Ods])?
+            .unwrap_or(Form::AsIs);
         let packer = choices.maybe(&[gzip as Packer, zstd])?;
         let encodings = [UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252, SHIFT_JIS, GB18030, ISO_2022_JP];
         let options = InputOptions {
@@ -137,6 +140,11 @@ impl<'a> Case<'a> {
         match self.form {
             Form::AsIs => self.contents.into(),
             Form::Workbook => workbook(self.contents),
+            Form::Ods => pack([
+                ("mimetype", &b"application/vnd.oasis.opendocument.spreadsheet"[..]),
+                ("META-INF/manifest.xml", b""),
+                ("content.xml", self.contents),
+            ]),
             Form::Utf16 => (String::from_utf8_lossy(self.contents).encode_utf16())
                 .flat_map(u16::to_le_bytes)
                 .collect(),
@@ -166,6 +174,20 @@ impl<'a> Case<'a> {
         });
         (rows, format!("{outcome:?}"))
     }
+
+    /// Reads the file at `path` as whole rows, each of which must fit its columns and survive as bytes.
+    fn read_whole_rows(&self, path: &Path) {
+        let Ok(mut input) = TableInput::open(path, &self.reading) else { return };
+        let mut row = TableRow::new();
+        while input.next(&mut row).unwrap_or(false) {
+            assert_eq!(row.len(), input.columns().len());
+            let mut bytes = Vec::new();
+            row.encode(&mut bytes);
+            let mut copy = TableRow::new();
+            assert_eq!(copy.append_encoded(&bytes), Some(()));
+            assert_eq!(copy, row);
+        }
+    }
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -181,13 +203,19 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
 /// Packs a workbook. Form feeds, which XML cannot hold, split `contents` into the [`PARTS`].
 fn workbook(contents: &[u8]) -> Vec<u8> {
     let mut given = contents.split(|&byte| byte == b'\x0c');
+    pack(PARTS.map(|(name, usual)| {
+        (name, given.next().filter(|xml| !xml.is_empty()).unwrap_or(usual.as_bytes()))
+    }))
+}
+
+/// Makes a zip file of named parts.
+fn pack<'a>(parts: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let stored =
         zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
-    for (name, usual) in PARTS {
+    for (name, bytes) in parts {
         archive.start_file(name, stored).unwrap();
-        let xml = given.next().filter(|xml| !xml.is_empty());
-        archive.write_all(xml.unwrap_or(usual.as_bytes())).unwrap();
+        archive.write_all(bytes).unwrap();
     }
     archive.finish().unwrap().into_inner()
 }
@@ -198,10 +226,13 @@ fn exercise(bytes: &[u8]) {
     let path = tempfile::Builder::new().prefix("fuzz").suffix(case.suffix).tempfile().unwrap();
     let file = case.file();
     let plain = case.read(path.path(), &file);
+    case.read_whole_rows(path.path());
     if let Some(pack) = case.packer {
         let (head, tail) = file.split_at(file.len() / 3);
         assert_eq!(plain, case.read(path.path(), &[pack(head), pack(tail)].concat()));
     }
 }
 
+// The fuzzer's own hook aborts at any panic. The readers install theirs later, so it sees only the
+// panics that they do not contain.
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| exercise(bytes));

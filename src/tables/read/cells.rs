@@ -6,6 +6,9 @@ use crate::tables::row::{Column, TableRow};
 /// The most columns that a table may have, which is as many as a spreadsheet can.
 pub(super) const MOST_COLUMNS: usize = 16_384;
 
+/// The most rows that a spreadsheet can have.
+pub(super) const MOST_ROWS: u32 = 1 << 20;
+
 /// How many rows that are not blank the shape of a table is judged by.
 pub(super) const ROWS_SAMPLED: usize = 100;
 

@@ -33,7 +33,7 @@ impl ColumnPlan {
             Err(_) if reading.is_shared => Ok(None),
             found => found.map(Some),
         };
-        let find_numeric = |wanted: &Option<String>| {
+        let find_numeric = |wanted: &Option<String>| -> Result<_, Problem> {
             let Some(wanted) = wanted else { return Ok(None) };
             let column = find_if_there(wanted)?;
             if column.is_none() {

@@ -13,6 +13,7 @@ use super::json_values::JsonValues;
 use super::lines::Lines;
 use super::notes::Notes;
 use super::options::{Format, Reading};
+use super::parquet::Parquet;
 use super::plain::PlainRows;
 use super::rows::Rows;
 use super::sequences::Sequences;
@@ -24,16 +25,17 @@ use crate::tables::wording::Message;
 /// How a zip file, and so a workbook, starts.
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 
+/// How an `.xls` workbook starts, and any other that has a password.
+const COMPOUND_FILE_MAGIC: &[u8] = b"\xd0\xcf\x11\xe0";
+
+/// A Parquet file's mark, and the first byte of a page's header, which no text has.
+const PARQUET_MAGIC: &[u8] = b"PAR1\x15";
+
 /// How the files start that users mistake for readable ones, and what to say of each.
-const UNSUPPORTED: [(&[u8], &str); 7] = [
-    (
-        b"\xd0\xcf\x11\xe0",
-        "an old or a password-protected Excel file; save it as plain .xlsx or as CSV",
-    ),
+const UNSUPPORTED: [(&[u8], &str); 5] = [
     (b"\xfd7zXZ\0", "compressed with xz; unpack it, or use gzip or zstd"),
     (b"BZh91AY&", "compressed with bzip2; unpack it, or use gzip or zstd"),
     (b"%PDF-1.", "a PDF file; save its texts as plain lines or CSV"),
-    (b"PAR1\x15", "a Parquet file; save it as CSV, or read it with pandas or Polars"),
     (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
 ];
@@ -62,13 +64,22 @@ pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, P
 }
 
 pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, ProblemOnLine> {
-    let Source { notes, extension, mut bytes, .. } = source;
+    let Source { notes, extension, mut bytes, bytes_read, file } = source;
     let options = &reading.options;
     let at_start = |problem| (1, problem);
     let opening = bytes.sample(LONGEST_MAGIC);
-    if opening.starts_with(ZIP_MAGIC) || options.format == Some(Format::Xlsx) {
-        let sheet = Sheet::open(bytes, &notes, reading).map_err(at_start)?;
+    let is_old_workbook = opening.starts_with(COMPOUND_FILE_MAGIC);
+    let is_said_workbook = matches!(options.format, Some(Format::Xlsx | Format::Xls | Format::Ods));
+    if opening.starts_with(ZIP_MAGIC) || is_old_workbook || is_said_workbook {
+        let sheet = Sheet::open(bytes, is_old_workbook, &notes, reading).map_err(at_start)?;
         return Ok(Reader::Cells(Box::new(sheet)));
+    }
+    // A Parquet file whose start is lost must not pass for an empty list, or for one of strange texts.
+    let is_said_parquet = options.format.map_or(extension == "parquet", |it| it == Format::Parquet);
+    if opening.starts_with(PARQUET_MAGIC) || is_said_parquet {
+        let parquet =
+            Parquet::open(file, bytes, bytes_read, reading.line_limit).map_err(at_start)?;
+        return Ok(Reader::Cells(Box::new(parquet)));
     }
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| opening.starts_with(magic)) {
         return Err(at_start(Problem::fatal(format!("it is {what}"))));

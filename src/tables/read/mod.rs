@@ -6,7 +6,7 @@
 //! ```text
 //! source    opens a file or standard input, and undoes any compression
 //! encoding  turns the bytes into UTF-8
-//! format    chooses the reader: plain lines, a table, a workbook, JSON or sequences
+//! format    chooses the reader: plain lines, a table, a workbook, Parquet, JSON or sequences
 //! rows      is what every reader gives: for each row a record, or the reason why there is none
 //! input     counts the rows, and hands out the records
 //! ```
@@ -39,6 +39,7 @@ mod missing;
 mod notes;
 mod numbers;
 mod options;
+mod parquet;
 mod plain;
 mod rows;
 mod sequences;

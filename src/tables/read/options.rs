@@ -43,10 +43,13 @@ pub enum Format {
     Fasta,
     Fastq,
     Xlsx,
+    Xls,
+    Ods,
+    Parquet,
 }
 
 impl Format {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 11] = [
         Self::Lines,
         Self::Csv,
         Self::Tsv,
@@ -55,6 +58,9 @@ impl Format {
         Self::Fasta,
         Self::Fastq,
         Self::Xlsx,
+        Self::Xls,
+        Self::Ods,
+        Self::Parquet,
     ];
 
     pub fn name(self) -> &'static str {
@@ -67,6 +73,9 @@ impl Format {
             Self::Fasta => "fasta",
             Self::Fastq => "fastq",
             Self::Xlsx => "xlsx",
+            Self::Xls => "xls",
+            Self::Ods => "ods",
+            Self::Parquet => "parquet",
         }
     }
 

@@ -1,14 +1,15 @@
 //! Opens a file or standard input, and gives its bytes with any compression undone.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::buffered::Buffered;
 use super::compression::decompress;
-use super::error::ReadError;
+use super::error::{Problem, ReadError, no_room};
+use super::lines::unreadable;
 use super::notes::Notes;
 use super::options::Reading;
 
@@ -20,6 +21,8 @@ pub(super) struct Source {
     pub extension: String,
     pub bytes: Buffered,
     pub bytes_read: BytesRead,
+    /// The file itself, if it is a regular one. It shares its position with `bytes`.
+    pub file: Option<File>,
 }
 
 /// How many bytes of the file itself have been read, before decompression.
@@ -29,6 +32,11 @@ pub(super) struct BytesRead(Arc<AtomicU64>);
 impl BytesRead {
     pub fn get(&self) -> u64 {
         self.0.load(Ordering::Relaxed)
+    }
+
+    /// Sets the count, for a reader that does not take the bytes in order.
+    pub fn set(&self, bytes: u64) {
+        self.0.store(bytes, Ordering::Relaxed);
     }
 }
 
@@ -76,14 +84,28 @@ fn extension_of(path: &Path) -> String {
     last.unwrap_or_default().into()
 }
 
+/// Copies `bytes` to a temporary file, for a format that is read from its end.
+pub(super) fn seekable_copy(mut bytes: Buffered) -> Result<File, Problem> {
+    let mut file = tempfile::tempfile().map_err(no_room)?;
+    while let size @ 1.. = bytes.fill_buf().map_err(unreadable)?.len() {
+        file.write_all(bytes.at_hand()).map_err(no_room)?;
+        bytes.consume(size);
+    }
+    file.rewind().map_err(unreadable)?;
+    Ok(file)
+}
+
 impl Source {
     pub fn open(path: &Path, reading: &Reading) -> Result<Self, ReadError> {
         // No one is waiting at the other end of a regular file.
-        let is_interactive = size_of(path)?.is_none() && reading.is_interactive;
+        let is_regular = size_of(path)?.is_some();
+        let is_interactive = !is_regular && reading.is_interactive;
+        let mut regular_file = None;
         let (name, inner): (_, Box<dyn Read + Send>) = if is_standard_input(path) {
             ("standard input".into(), Box::new(io::stdin()))
         } else {
             let file = File::open(path).map_err(|error| cannot_open(path, &error))?;
+            regular_file = file.try_clone().ok().filter(|_| is_regular);
             (path.display().to_string(), Box::new(file))
         };
         let bytes_read = BytesRead::default();
@@ -91,6 +113,6 @@ impl Source {
         let bytes = decompress(Buffered::new(counting, is_interactive), reading.line_limit)
             .map_err(|error| cannot_open(path, &error))?;
         let notes = Notes { name, on_note: Arc::clone(&reading.on_note) };
-        Ok(Self { notes, extension: extension_of(path), bytes, bytes_read })
+        Ok(Self { notes, extension: extension_of(path), bytes, bytes_read, file: regular_file })
     }
 }

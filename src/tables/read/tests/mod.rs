@@ -2,6 +2,8 @@
 
 mod accounting;
 mod mutations;
+mod other_workbooks;
+mod parquet;
 mod text_files;
 mod whole_rows;
 mod workbooks;

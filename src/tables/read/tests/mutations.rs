@@ -1,5 +1,8 @@
 //! A quick, seeded stand-in for the fuzzer.
 
+use super::other_workbooks::{SAVED_BY_LIBREOFFICE, ods, repeated};
+use super::whole_rows::convert;
+use super::{column, parquet, read};
 use crate::tables::read::{Input, InputOptions, Reading};
 
 const SEEDS: [&str; 9] = [
@@ -53,5 +56,34 @@ fn no_mutation_of_an_input_causes_a_panic() {
         };
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
         assert!(outcome.is_ok(), "{path:?} {:?}", String::from_utf8_lossy(&bytes));
+    }
+}
+
+#[test]
+fn no_mutation_of_parquet_or_of_a_workbook_causes_a_panic() {
+    let cases = std::env::var("EDITDEX_FUZZ_CASES").map_or(600, |cases| cases.parse().unwrap());
+    let mut files = parquet::files();
+    let typed = br#"{"name":"a","n":1,"x":0.5,"b":true,"d":100000000000000000000}"#;
+    files.push(convert("a.jsonl", typed, column("name"), "b.parquet").unwrap());
+    files.push(SAVED_BY_LIBREOFFICE[0].into());
+    // A zip file's checksums would stop nearly every mutation, so this is packed afterwards.
+    let rows = repeated(1, 1, "name") + &repeated(2, 1, r#"a<text:s text:c="2"/>&amp;"#);
+    files.push(rows.into());
+    for seed in 0..cases {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut bytes = rng.choice(&files).unwrap().clone();
+        let is_xml = bytes.starts_with(b"<");
+        for _ in 0..rng.usize(1..4) {
+            let at = rng.usize(..bytes.len());
+            let end = bytes.len().min(at + rng.choice([1, 1, 1, 4, 9]).unwrap());
+            let any = rng.u8(..);
+            bytes[at..end].fill(rng.choice([any, any, 0, 0x7f, 0xff, b'9']).unwrap());
+        }
+        let bytes = if is_xml { ods(&bytes) } else { bytes };
+        let outcome = std::panic::catch_unwind(|| {
+            read("a", &bytes, column("name"));
+            let _ = convert("a", &bytes, column("name"), "b.jsonl");
+        });
+        assert!(outcome.is_ok(), "seed {seed}");
     }
 }

@@ -1,13 +1,14 @@
-//! Copies a workbook to a temporary file, and checks that it is safe to parse.
+//! Checks that an `.xlsx` or `.ods` workbook is safe to parse.
 //!
 //! A workbook is a zip file of parts, most of them XML. The parser trusts what it is given, so each
 //! part is first unpacked once without being kept. The sizes that a zip file states can be lies.
 
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 
-use crate::tables::read::buffered::Buffered;
+use super::errors::not_a_workbook;
+use super::ods_size;
+use super::values::is_inexact;
 use crate::tables::read::error::{Problem, no_room};
 use crate::tables::read::lines::unreadable;
 
@@ -15,7 +16,7 @@ use crate::tables::read::lines::unreadable;
 const HELD_PARTS: [&str; 5] = ["sharedstrings", "styles", "workbook", ".rels", "theme"];
 
 /// The most memory that the held parts may take together.
-const MOST_HELD_BYTES: u64 = 192 << 20;
+pub(super) const MOST_HELD_BYTES: u64 = 192 << 20;
 
 /// A part may unpack to this many times its packed size, beyond [`SMALL_PART`]. No spreadsheet
 /// program packs a large part so well.
@@ -25,8 +26,8 @@ const SMALL_PART: u64 = 16 << 20;
 /// The most bytes from one tag to the next. Excel allows 32,767 characters in a cell.
 const LONGEST_ELEMENT: u64 = 1 << 20;
 
-/// A floating-point number holds every whole number of up to this many digits.
-const EXACT_DIGITS: usize = 15;
+/// The part that holds all the sheets of an `.ods` workbook.
+const ODS_CONTENT: &str = "content.xml";
 
 /// The checked copy of a workbook.
 pub(super) struct Archive {
@@ -35,23 +36,13 @@ pub(super) struct Archive {
     pub disabled_sheet: Option<Problem>,
     /// Whether some cell holds a whole number whose last digits are lost when it is parsed.
     pub loses_digits: bool,
-}
-
-pub(super) fn not_a_workbook(why: impl Display) -> Problem {
-    Problem::fatal(format!(
-        "it cannot be read as an .xlsx workbook ({why}); save it again, as .xlsx or CSV"
-    ))
+    pub is_ods: bool,
 }
 
 impl Archive {
-    /// Copies `bytes`, since a zip file is read from its end, which a stream does not allow.
-    pub fn copy_of(mut bytes: Buffered) -> Result<Self, Problem> {
-        let mut file = tempfile::tempfile().map_err(no_room)?;
-        while let size @ 1.. = bytes.fill_buf().map_err(unreadable)?.len() {
-            file.write_all(bytes.at_hand()).map_err(no_room)?;
-            bytes.consume(size);
-        }
-        let mut archive = Self { file, disabled_sheet: None, loses_digits: false };
+    /// Checks `file`, which is a copy and may be changed.
+    pub fn check(file: File) -> Result<Self, Problem> {
+        let mut archive = Self { file, disabled_sheet: None, loses_digits: false, is_ods: false };
         // A picture breaks the limits on XML, but is never parsed. Which parts are parsed is up to
         // links within the workbook, so such a part is not trusted but made impossible to open.
         for header_offset in archive.check_parts()? {
@@ -81,7 +72,7 @@ impl Archive {
             let refusal = Problem::fatal(format!(
                 "its part {name} unpacks to more than the limit for a workbook; save the sheet as CSV"
             ));
-            if is_held {
+            if is_held || name == ODS_CONTENT {
                 return Err(refusal);
             }
             if name.contains("sheet") && !is_attachment {
@@ -90,6 +81,17 @@ impl Archive {
             unsafe_parts.push(header_offset);
         }
         self.loses_digits = scan.loses_digits;
+        // The parser finds a part in any letter case, so each that it might take is measured.
+        for number in 0..zip.len() {
+            let part = zip.by_index_raw(number).map_err(not_a_workbook)?;
+            let is_content = part.name_raw().eq_ignore_ascii_case(ODS_CONTENT.as_bytes());
+            drop(part);
+            if is_content {
+                let content = BufReader::new(zip.by_index(number).map_err(not_a_workbook)?);
+                self.is_ods = true;
+                self.loses_digits |= ods_size::check(content)?;
+            }
+        }
         Ok(unsafe_parts)
     }
 }
@@ -137,11 +139,5 @@ impl Scan {
 /// Whether `element`, such as `v>9007199254740993<`, is a whole number that parsing would change.
 fn is_inexact_value(element: &[u8]) -> bool {
     let value = element.strip_prefix(b"v>").or_else(|| element.strip_prefix(b"x:v>"));
-    let Some(value) = value.and_then(|value| value.strip_suffix(b"<")) else { return false };
-    let digits = value.strip_prefix(b"-").unwrap_or(value);
-    if digits.len() <= EXACT_DIGITS || !digits.iter().all(u8::is_ascii_digit) {
-        return false;
-    }
-    let digits = String::from_utf8_lossy(digits);
-    digits.parse::<f64>().is_ok_and(|parsed| parsed.to_string() != digits)
+    value.and_then(|value| value.strip_suffix(b"<")).is_some_and(is_inexact)
 }

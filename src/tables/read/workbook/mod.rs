@@ -1,12 +1,14 @@
-//! Reads the rows of one sheet of an Excel workbook.
+//! Reads the rows of one sheet of a workbook: Excel's `.xlsx` or `.xls`, or OpenDocument's `.ods`.
 
 mod archive;
+mod book;
+mod errors;
+mod ods_size;
 mod parser;
 mod values;
 
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use self::archive::Archive;
 use self::parser::{NumberedRow, SheetParser};
 use super::buffered::Buffered;
 use super::cells::{CellRow, Cells};
@@ -14,6 +16,7 @@ use super::error::Problem;
 use super::lines::unreadable;
 use super::notes::Notes;
 use super::options::Reading;
+use super::source::seekable_copy;
 
 /// How many rows the parser may be ahead of their reader.
 const ROWS_IN_FLIGHT: usize = 64;
@@ -29,11 +32,17 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub fn open(bytes: Buffered, notes: &Notes, reading: &Reading) -> Result<Self, Problem> {
-        let archive = Archive::copy_of(bytes)?;
+    /// `is_old` says that the workbook is no zip file, and so should be `.xls`.
+    pub fn open(
+        bytes: Buffered,
+        is_old: bool,
+        notes: &Notes,
+        reading: &Reading,
+    ) -> Result<Self, Problem> {
+        let file = seekable_copy(bytes)?;
         let (sender, rows) = sync_channel(ROWS_IN_FLIGHT);
         let parser = SheetParser::new(sender, notes, reading);
-        std::thread::Builder::new().spawn(move || parser.run(archive)).map_err(unreadable)?;
+        std::thread::Builder::new().spawn(move || parser.run(file, is_old)).map_err(unreadable)?;
         Ok(Self { rows, waiting: None, line: 0 })
     }
 }

@@ -1,15 +1,14 @@
 //! Chooses a sheet of a workbook, and sends its rows to the thread that reads them.
 
 use std::fs::File;
-use std::io::BufReader;
 use std::sync::mpsc::SyncSender;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{SheetType, SheetVisible};
 
-use super::archive::{Archive, not_a_workbook};
-use super::values::ValueReader;
+use super::book::{Book, FoundCell};
+use super::errors::not_a_workbook;
 use crate::tables::panics::contain;
-use crate::tables::read::cells::{CellRow, MOST_COLUMNS, ROWS_SAMPLED};
+use crate::tables::read::cells::{CellRow, MOST_COLUMNS, MOST_ROWS, ROWS_SAMPLED};
 use crate::tables::read::columns::{find, listed, same_name};
 use crate::tables::read::error::Problem;
 use crate::tables::read::notes::Notes;
@@ -20,13 +19,8 @@ use crate::tables::wording::{Message, excerpt};
 /// A row may take only this share of the line limit, since many are on their way at once.
 const ROWS_PER_LINE_LIMIT: usize = 16;
 
-/// The most rows that a spreadsheet can have.
-const MOST_ROWS: u32 = 1 << 20;
-
 /// A row with its number from 1, or the problem that ends the sheet at that row.
 pub(super) type NumberedRow = (u64, Result<CellRow, Problem>);
-
-type Workbook = Xlsx<BufReader<File>>;
 
 pub(super) struct SheetParser {
     sender: SyncSender<NumberedRow>,
@@ -42,53 +36,36 @@ impl SheetParser {
     }
 
     /// Sends each row that has a value, until the sheet ends or no one is receiving.
-    pub fn run(mut self, archive: Archive) {
+    pub fn run(mut self, file: File, is_old: bool) {
         // The library that parses workbooks may panic at a malformed one.
-        let outcome = contain(|| self.send_rows(archive));
+        let outcome = contain(|| self.send_rows(file, is_old));
         if let Err(problem) = outcome.unwrap_or_else(|_| Err(not_a_workbook("it is malformed"))) {
             let _ = self.sender.send((self.line, Err(problem)));
         }
     }
 
-    fn send_rows(&mut self, archive: Archive) -> Result<(), Problem> {
-        let mut workbook: Workbook =
-            Xlsx::new(BufReader::new(archive.file)).map_err(not_a_workbook)?;
-        let values = ValueReader {
-            counts_from_1904: workbook.has_1904_epoch(),
-            loses_digits: archive.loses_digits,
-            keeps_line_ends: self.reading.options.keeps_spaces(),
-        };
-        let Some(sheet) = self.choose_sheet(&mut workbook, &values)? else { return Ok(()) };
-        let mut cells = workbook.worksheet_cells_reader(&sheet).map_err(|error| {
-            let disabled = archive.disabled_sheet.filter(|_| matches!(error, XlsxError::Zip(_)));
-            disabled.unwrap_or_else(|| not_a_workbook(error))
-        })?;
+    fn send_rows(&mut self, file: File, is_old: bool) -> Result<(), Problem> {
+        let mut book = Book::open(file, is_old, self.reading.options.keeps_spaces())?;
+        let Some(sheet) = self.choose_sheet(&mut book)? else { return Ok(()) };
         let mut row = CellRow::default();
         let mut row_bytes = 0;
-        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(not_a_workbook)? {
-            // A cell with only a style is not seen, and so neither are the rows of such cells that
-            // many sheets end in.
-            if cell.value == DataRef::Empty && cell.formula.is_none() {
-                continue;
-            }
-            let (row_index, column) = cell.pos;
-            let column = column as usize;
+        book.visit(&sheet, &mut |FoundCell { row: row_index, column, kind, text, defect }| {
             if column >= MOST_COLUMNS || row_index >= MOST_ROWS {
                 return Err(not_a_workbook("it has a cell beyond the last row or column"));
             }
             if u64::from(row_index) + 1 != self.line {
                 if !self.send(&mut row) {
-                    return Ok(());
+                    return Ok(false);
                 }
                 self.line = u64::from(row_index) + 1;
                 row_bytes = 0;
             }
-            let (kind, text, defect) = values.read(&cell.value);
             row_bytes += text.len() + defect.map_or(0, |_| size_of::<usize>());
             self.check_row_size(row_bytes)?;
             row.cells.set(column, (!text.is_empty()).then_some(Cell { kind, text: &text }));
             row.defects.extend(defect.map(|defect| (column, defect)));
-        }
+            Ok(true)
+        })?;
         self.send(&mut row);
         Ok(())
     }
@@ -111,29 +88,24 @@ impl SheetParser {
 
     /// The sheet that the options name, or else the first with cells. One that has the columns which
     /// are asked for comes before a cover sheet, and a hidden one is the last resort.
-    fn choose_sheet(
-        &self,
-        workbook: &mut Workbook,
-        values: &ValueReader,
-    ) -> Result<Option<String>, Problem> {
-        let all = workbook.sheet_names();
+    fn choose_sheet(&self, book: &mut Book) -> Result<Option<String>, Problem> {
+        let all: Vec<String> = book.sheets().iter().map(|sheet| sheet.name.clone()).collect();
         if let Some(wanted) = &self.reading.options.sheet {
             return Ok(Some(all[find(&all, wanted, "sheet")?].clone()));
         }
         for is_hidden in [false, true] {
-            let mut names: Vec<String> = (workbook.sheets_metadata().iter())
+            let mut names: Vec<String> = (book.sheets().iter())
                 .filter(|sheet| sheet.typ == SheetType::WorkSheet)
                 .filter(|sheet| (sheet.visible != SheetVisible::Visible) == is_hidden)
                 .map(|sheet| sheet.name.clone())
                 .collect();
             // A sheet that cannot be read is not passed over, since it may be the one that is meant.
-            names.retain(|sheet| has_cells(workbook, sheet, values).unwrap_or(true));
+            names.retain(|sheet| has_cells(book, sheet).unwrap_or(true));
             let Some(first) = names.first() else { continue };
             // Options that serve two inputs may be meant for the other, so they choose no sheet.
             let has_choice = names.len() > 1 && !self.reading.is_shared;
             let columns = if has_choice { self.reading.options.column_names() } else { Vec::new() };
-            let fits =
-                |sheet: &&String| has_names(workbook, sheet, values, &columns).unwrap_or(true);
+            let fits = |sheet: &&String| has_names(book, sheet, &columns).unwrap_or(true);
             let chosen = names.iter().find(fits).unwrap_or(first);
             if is_hidden || names.len() > 1 {
                 self.notes.tell(Message::new(|front| {
@@ -150,48 +122,26 @@ impl SheetParser {
 }
 
 /// Whether `sheet` has a cell that is not blank, or a formula whose value is not known.
-fn has_cells(
-    workbook: &mut Workbook,
-    sheet: &str,
-    values: &ValueReader,
-) -> Result<bool, XlsxError> {
-    let mut cells = workbook.worksheet_cells_reader(sheet)?;
-    while let Some(cell) = cells.next_cell_with_formula_metadata()? {
-        let is_filled = match cell.value {
-            DataRef::Empty => cell.formula.is_some(),
-            ref value => !values.read(value).1.trim().is_empty(),
-        };
-        if is_filled {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+fn has_cells(book: &mut Book, sheet: &str) -> Result<bool, Problem> {
+    let mut is_filled = false;
+    book.visit(sheet, &mut |cell| {
+        is_filled = cell.defect.is_some() || !cell.text.trim().is_empty();
+        Ok(!is_filled)
+    })?;
+    Ok(is_filled)
 }
 
 /// Whether each of `names` is in a cell of those first rows of `sheet` where a header is sought.
-fn has_names(
-    workbook: &mut Workbook,
-    sheet: &str,
-    values: &ValueReader,
-    names: &[&str],
-) -> Result<bool, XlsxError> {
+fn has_names(book: &mut Book, sheet: &str, names: &[&str]) -> Result<bool, Problem> {
     let mut lacking = names.to_vec();
-    let mut cells = workbook.worksheet_cells_reader(sheet)?;
     let mut last_row = None;
     let mut rows = 0;
-    while !lacking.is_empty()
-        && let Some(cell) = cells.next_cell()?
-    {
-        if *cell.get_value() == DataRef::Empty {
-            continue;
+    book.visit(sheet, &mut |cell| {
+        rows += usize::from(last_row.replace(cell.row) != Some(cell.row));
+        if rows <= ROWS_SAMPLED {
+            lacking.retain(|name| !same_name(name, &cell.text));
         }
-        let (row, _) = cell.get_position();
-        rows += usize::from(last_row.replace(row) != Some(row));
-        if rows > ROWS_SAMPLED {
-            break;
-        }
-        let (_, text, _) = values.read(cell.get_value());
-        lacking.retain(|name| !same_name(name, &text));
-    }
+        Ok(rows <= ROWS_SAMPLED && !lacking.is_empty())
+    })?;
     Ok(lacking.is_empty())
 }

@@ -7,6 +7,7 @@ use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType};
 
 use crate::tables::read::cells::Defect;
 use crate::tables::row::Kind;
+use crate::tables::times::parse_moment;
 
 /// From 2^53 up, not every whole number has a floating-point form.
 const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
@@ -19,6 +20,9 @@ const END_OF_DATES_FROM_1904: f64 = 2_957_004.0;
 /// cycles to be converted, since the library converts no negative number.
 const SHIFT_YEARS: u16 = 2000;
 const SHIFT_DAYS: f64 = 5.0 * 146_097.0;
+
+/// A floating-point number holds every whole number of up to this many digits.
+const EXACT_DIGITS: usize = 15;
 
 const MILLISECONDS_A_DAY: f64 = 86_400_000.0;
 
@@ -115,4 +119,34 @@ fn duration(days: f64) -> Option<String> {
         0 => whole,
         fraction => format!("{whole}.{fraction:03}"),
     })
+}
+
+/// Reads a date of an `.ods` workbook, such as `2024-01-31T18:00:00`, as that of an `.xlsx` one is read.
+pub(super) fn ods_date(iso: &str) -> Option<(Kind, String)> {
+    let whole_seconds = iso.split('.').next().unwrap_or(iso);
+    let moment = parse_moment(&whole_seconds.replace('T', " "))?;
+    Some(match moment.time() == chrono::NaiveTime::MIN {
+        true => (Kind::Date, moment.date().to_string()),
+        false => (Kind::Timestamp, moment.to_string()),
+    })
+}
+
+/// Reads a time or a duration of an `.ods` workbook, such as `PT36H00M00S`.
+pub(super) fn ods_duration(iso: &str) -> Option<String> {
+    let (sign, rest) = iso.strip_prefix('-').map_or((1.0, iso), |rest| (-1.0, rest));
+    let (hours, rest) = rest.strip_prefix("PT")?.split_once('H')?;
+    let (minutes, seconds) = rest.strip_suffix('S')?.split_once('M')?;
+    let add = |sum: f64, part: &str| Some(sum * 60.0 + part.parse::<f64>().ok()?);
+    let seconds = [hours, minutes, seconds].into_iter().try_fold(0.0, add)?;
+    duration(sign * seconds * 1000.0 / MILLISECONDS_A_DAY)
+}
+
+/// Whether `number`, such as `9007199254740993`, is a whole one that parsing would change.
+pub(super) fn is_inexact(number: &[u8]) -> bool {
+    let digits = number.strip_prefix(b"-").unwrap_or(number);
+    if digits.len() <= EXACT_DIGITS || !digits.iter().all(u8::is_ascii_digit) {
+        return false;
+    }
+    let digits = String::from_utf8_lossy(digits);
+    digits.parse::<f64>().is_ok_and(|parsed| parsed.to_string() != digits)
 }

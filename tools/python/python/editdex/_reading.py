@@ -9,7 +9,9 @@ from ._arguments import Names, Path
 from ._editdex import FileReader, Record
 from ._errors import warn
 
-Format: TypeAlias = Literal["lines", "csv", "tsv", "jsonl", "json", "fasta", "fastq", "xlsx"]
+Format: TypeAlias = Literal[
+    "lines", "csv", "tsv", "jsonl", "json", "fasta", "fastq", "xlsx", "xls", "ods", "parquet"
+]
 
 
 class Reader:

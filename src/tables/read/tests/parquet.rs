@@ -1,0 +1,144 @@
+//! Parquet files. Those that other programs write and read are tested with the Python package.
+
+use std::io::Write;
+
+use parquet::basic::{Compression, Encoding};
+use parquet::data_type::{ByteArray, ByteArrayType};
+use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder, WriterVersion};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::parser::parse_message_type;
+
+use super::whole_rows::{convert, converted};
+use super::{column, read};
+use crate::tables::read::InputOptions;
+
+/// A file with a list `tags`, which is always empty, and a text `name`, in row groups of two rows.
+fn file_of(names: &[Option<&[u8]>], properties: WriterPropertiesBuilder) -> Vec<u8> {
+    let schema =
+        parse_message_type("message m { repeated binary tags; optional binary name; }").unwrap();
+    let mut writer =
+        SerializedFileWriter::new(Vec::new(), schema.into(), properties.build().into()).unwrap();
+    for names in names.chunks(2) {
+        let mut group = writer.next_row_group().unwrap();
+        let zeros = vec![0; names.len()];
+        let mut tags = group.next_column().unwrap().unwrap();
+        tags.typed::<ByteArrayType>().write_batch(&[], Some(&zeros), Some(&zeros)).unwrap();
+        tags.close().unwrap();
+        let levels: Vec<i16> = names.iter().map(|name| name.is_some().into()).collect();
+        let values: Vec<ByteArray> = names.iter().flatten().map(|&name| name.into()).collect();
+        let mut column = group.next_column().unwrap().unwrap();
+        column.typed::<ByteArrayType>().write_batch(&values, Some(&levels), None).unwrap();
+        column.close().unwrap();
+        group.close().unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+/// The same five rows in each encoding and codec.
+pub fn files() -> Vec<Vec<u8>> {
+    let names = [Some(&b"Acme"[..]), Some(b"Acne"), None, None, Some(b" Bolt ")];
+    let usual = WriterProperties::builder;
+    let encoded = |encoding| usual().set_dictionary_enabled(false).set_encoding(encoding);
+    let all = [
+        usual(),
+        usual().set_compression(Compression::SNAPPY),
+        usual().set_compression(Compression::GZIP(Default::default())),
+        usual().set_compression(Compression::ZSTD(Default::default())),
+        encoded(Encoding::PLAIN).set_compression(Compression::LZ4_RAW),
+        encoded(Encoding::DELTA_LENGTH_BYTE_ARRAY),
+        encoded(Encoding::DELTA_BYTE_ARRAY).set_writer_version(WriterVersion::PARQUET_2_0),
+    ];
+    all.into_iter().map(|properties| file_of(&names, properties)).collect()
+}
+
+#[test]
+fn every_encoding_and_codec_is_read_whatever_the_name() {
+    for bytes in files() {
+        let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        packed.write_all(&bytes).unwrap();
+        for bytes in [bytes, packed.finish().unwrap()] {
+            let outcome = read("a.txt", bytes, column("NAME"));
+            assert_eq!(outcome.texts(), ["Acme", "Acne", "Bolt"]);
+            assert_eq!(outcome.counts.blank, 2);
+        }
+    }
+}
+
+#[test]
+fn a_nested_column_is_refused_only_if_it_is_read() {
+    let bytes = &files()[0];
+    read("a", bytes, column("tags")).assert_fails(&["\"tags\" is nested"]);
+    assert!(
+        convert("a", bytes, column("name"), "b.csv").unwrap_err().contains("\"tags\" is nested")
+    );
+    read("a", bytes, InputOptions::default()).assert_fails(&["--column", "2 \"name\""]);
+}
+
+#[test]
+fn bytes_that_are_no_text_make_a_bad_row() {
+    let bytes = file_of(&[Some(b"a"), Some(b"\xff"), Some(b"c")], WriterProperties::builder());
+    read("a", &bytes, column("name")).assert_fails(&["line 2", "\"name\"", "UTF-8"]);
+    assert_eq!(
+        read("a", &bytes, InputOptions { skip_bad_rows: true, ..column("name") }).texts(),
+        ["a", "c"]
+    );
+}
+
+#[test]
+fn a_file_that_is_cut_anywhere_is_refused() {
+    let bytes = &files()[1];
+    for size in (0..bytes.len()).step_by(7) {
+        read("a.parquet", &bytes[..size], column("name")).assert_fails(&[
+            "a.parquet",
+            "Parquet",
+            "whole",
+        ]);
+    }
+}
+
+/// Overwrites the bytes from the first `old` on with `new`.
+fn patched(mut bytes: Vec<u8>, old: &[u8], new: &[u8]) -> Vec<u8> {
+    let start = memchr::memmem::find(&bytes, old).unwrap();
+    bytes[start..start + new.len()].copy_from_slice(new);
+    bytes
+}
+
+#[test]
+fn sizes_that_would_end_the_process_are_refused() {
+    let huge = b"\xfe\xff\xff\xff\x07";
+    // The header of the page of the dictionary `Acme`, `Acne`: its type, two sizes, and its count.
+    let header = b"\x15\x04\x15\x20\x15\x20\x4c\x15\x04";
+    let large_page = patched(files().remove(0), header, &[&header[..3], huge].concat());
+    read("a", large_page, column("name")).assert_fails(&["a page unpacks to more"]);
+    let large_dictionary = patched(files().remove(0), header, &[&header[..8], b"\x7e"].concat());
+    read("a", large_dictionary, column("name")).assert_fails(&["more values than it holds"]);
+    // The header of two lengths in blocks of 128, each of 4 miniblocks.
+    let many_lengths =
+        patched(files().remove(5), b"\x80\x01\x04\x02", b"\x80\x01\x04\xff\xff\xff\xff\xff\x7f");
+    read("a", many_lengths, column("name")).assert_fails(&["more values than it holds"]);
+
+    // The schema has 2^17 elements, and each is a required group with the name `a` and one child.
+    let group = b"\x35\x00\x18\x01a\x15\x02\x00";
+    let footer = [&b"\x15\x02\x19\xfc\x80\x80\x08"[..], &group.repeat(1 << 17)].concat();
+    let deep = [b"PAR1", &footer[..], &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat();
+    read("a", deep, column("name")).assert_fails(&["nested too deeply"]);
+}
+
+#[test]
+fn each_column_is_written_in_a_type_that_changes_no_value() {
+    for (values, expected) in [
+        (r#""007",null,"""#, r#""007",null,"""#),
+        ("1,-2,null", "1,-2,null"),
+        ("1,18446744073709551615", "1,18446744073709551615"),
+        ("-1,18446744073709551615", "-1,18446744073709551615"),
+        ("1,0.1,1e300", "1,0.1,1e300"),
+        ("9007199254740993,0.5", r#""9007199254740993","0.5""#),
+        (r#"1,"a""#, r#""1","a""#),
+        ("true,false", "true,false"),
+    ] {
+        let parquet =
+            convert("a.json", format!("[{values}]"), InputOptions::default(), "b.parquet").unwrap();
+        let table = converted("b.parquet", parquet, "c.jsonl").replace("{\"text\":", "");
+        assert_eq!(table.replace("}\n", ","), format!("{expected},"));
+    }
+}
