@@ -5,15 +5,21 @@ use std::cell::Cell;
 use super::ranking::Ranking;
 use crate::distance::InstructionSet;
 use crate::store::Scratch;
+use crate::structures::words::Accumulators;
 
 pub(crate) struct Buffers {
     pub(super) scratch: Scratch,
     pub(super) ranking: Ranking,
+    pub(super) word_sums: Accumulators,
 }
 
 impl Buffers {
     pub fn new(instructions: InstructionSet) -> Self {
-        Self { scratch: Scratch::new(instructions), ranking: Ranking::default() }
+        Self {
+            scratch: Scratch::new(instructions),
+            ranking: Ranking::default(),
+            word_sums: Accumulators::default(),
+        }
     }
 }
 

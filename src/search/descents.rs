@@ -95,7 +95,7 @@ impl Descents {
         text: &str,
         query: &Query,
         memory: Memory,
-        Buffers { scratch, ranking }: &mut Buffers,
+        Buffers { scratch, ranking, .. }: &mut Buffers,
         stats: &mut SearchStats,
     ) -> Result<()> {
         let Query { terms, ref filter, .. } = *query;

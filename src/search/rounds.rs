@@ -107,7 +107,7 @@ fn rank_up_to_count(
     if terms.metric == Metric::Words {
         return rank_by_words(state, key, terms, filter, memory, buffers, stats);
     }
-    let Buffers { scratch, ranking } = buffers;
+    let Buffers { scratch, ranking, .. } = buffers;
     let length = key.chars().count() as u32;
     let longest = state.parts.iter().map(|part| part.body.stats().longest).fold(length, u32::max);
     let metric = terms.edit_metric();

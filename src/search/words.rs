@@ -27,7 +27,7 @@ pub(super) fn rank_by_words(
     terms: Terms,
     filter: &Filter,
     memory: Memory,
-    Buffers { scratch, ranking }: &mut Buffers,
+    Buffers { scratch, ranking, word_sums }: &mut Buffers,
     stats: &mut SearchStats,
 ) -> Result<()> {
     let table = state.rarities()?;
@@ -58,8 +58,8 @@ pub(super) fn rank_by_words(
                 layer,
                 ranking,
             };
-            let prunes = terms.strategy != Strategy::Scan;
-            *stats += own.index.search(&rarities, like_words, prunes, &mut sink)?;
+            let sums = (terms.strategy != Strategy::Scan).then_some(&mut *word_sums);
+            *stats += own.index.search(&rarities, like_words, sums, &mut sink)?;
         }
     }
     Ok(())

@@ -37,6 +37,7 @@ fn the_examples_print_what_the_docs_show() {
         "docs/command-line.md",
         "docs/input-files.md",
         "docs/keys-and-filters.md",
+        "docs/words.md",
         "format-spec/example.md",
     ]
     .into_iter()

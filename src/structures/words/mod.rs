@@ -6,12 +6,16 @@
 //!
 //! The bytes are in `format-spec/words.md`.
 
+mod accumulators;
 mod check;
 mod format;
 mod read;
 mod search;
+mod terms;
 mod write;
 
+pub(crate) use accumulators::Accumulators;
 pub(crate) use read::WordIndex;
-pub(crate) use search::{LikeWord, WordSink};
+pub(crate) use search::WordSink;
+pub(crate) use terms::LikeWord;
 pub(crate) use write::WordIndexWriter;

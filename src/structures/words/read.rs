@@ -7,8 +7,9 @@ use crate::io::{BlockFile, Reader, with_reader};
 use crate::model::error::{Error, Result};
 use crate::model::record::MAX_TEXT_LENGTH;
 
-/// How many rows of a posting list are read at a time.
-pub(super) const ROWS_AT_A_TIME: u64 = 64;
+/// How many rows of a posting list are read at a time. Tests have few, so that their short lists
+/// take several reads.
+pub(super) const ROWS_AT_A_TIME: u64 = if cfg!(test) { 4 } else { 128 };
 
 #[derive(Debug)]
 pub(crate) struct WordIndex {
