@@ -35,6 +35,7 @@ mod class_counts;
 mod filters;
 mod goal;
 mod kernels;
+mod likeness;
 mod needle;
 mod one_edit;
 mod pattern;

@@ -3,14 +3,16 @@
 use std::cell::Cell;
 
 use super::ranking::Ranking;
-use crate::distance::InstructionSet;
+use crate::distance::{InstructionSet, Needle};
 use crate::store::Scratch;
 use crate::structures::words::Accumulators;
 
 pub(crate) struct Buffers {
     pub(super) scratch: Scratch,
     pub(super) ranking: Ranking,
+    /// Only a search by words uses these two.
     pub(super) word_sums: Accumulators,
+    pub(super) needle: Needle,
 }
 
 impl Buffers {
@@ -19,6 +21,7 @@ impl Buffers {
             scratch: Scratch::new(instructions),
             ranking: Ranking::default(),
             word_sums: Accumulators::default(),
+            needle: Needle::default(),
         }
     }
 }

@@ -12,6 +12,7 @@ mod crowds;
 mod deepening;
 mod descents;
 mod join;
+mod like_words;
 mod ordered_queue;
 mod radix;
 mod ranked;

@@ -1,21 +1,19 @@
-//! Searches by the word ratio: in each part, finds the like words and then the records that hold them.
+//! Searches by the word ratio: has each part's word index find its rows, and ranks their records.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::buffers::Buffers;
+use super::like_words::WordsInVocabulary;
 use super::ranking::{Memory, Ranking};
 use crate::model::error::Result;
 use crate::model::filter::Filter;
-use crate::model::matches::{Match, Round, Sink};
-use crate::model::metric::EditMetric;
+use crate::model::matches::Sink;
 use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::ratio::Ratio;
-use crate::model::text::words::{
-    distinct_words, is_number, likeness, most_edits_between_like_words,
-};
-use crate::store::{Copies, FilteredPart, NUMBER_MARK, Part, PartWords, Scratch, State, WordLayer};
-use crate::structures::words::{LikeWord, WordSink};
+use crate::model::text::words::distinct_words;
+use crate::store::{Copies, FilteredPart, Part, PartWords, State};
+use crate::structures::words::WordSink;
 
 /// Going through this many rows takes about as long as finding the like words of a query.
 const FEW_ROWS: u64 = 1024;
@@ -27,7 +25,7 @@ pub(super) fn rank_by_words(
     terms: Terms,
     filter: &Filter,
     memory: Memory,
-    Buffers { scratch, ranking, word_sums }: &mut Buffers,
+    Buffers { scratch, ranking, word_sums, needle }: &mut Buffers,
     stats: &mut SearchStats,
 ) -> Result<()> {
     let table = state.rarities()?;
@@ -48,7 +46,8 @@ pub(super) fn rank_by_words(
         let searched = condensed.map_or(part, |it| &it.keys);
         let indexes = searched.words(table)?;
         for (layer, own) in indexes.0.iter().enumerate() {
-            let like_words = like_words(own, &words, scratch, stats)?;
+            let Some(vocabulary) = &own.vocabulary else { continue };
+            let mut query = WordsInVocabulary { words: &words, vocabulary, scratch, needle, stats };
             let mut sink = LiveRecords {
                 filtered: &filtered,
                 searched,
@@ -59,63 +58,11 @@ pub(super) fn rank_by_words(
                 ranking,
             };
             let sums = (terms.strategy != Strategy::Scan).then_some(&mut *word_sums);
-            *stats += own.index.search(&rarities, like_words, sums, &mut sink)?;
+            let work = own.index.search(&rarities, &mut query, sums, &mut sink)?;
+            *stats += work;
         }
     }
     Ok(())
-}
-
-/// Each word of a layer's vocabulary that is like one of the query's `words`.
-fn like_words(
-    layer: &WordLayer,
-    words: &[&str],
-    scratch: &mut Scratch,
-    stats: &mut SearchStats,
-) -> Result<Vec<LikeWord>> {
-    let mut found = Vec::new();
-    let Some(vocabulary) = &layer.vocabulary else { return Ok(found) };
-    for (query_word, word) in (0..).zip(words) {
-        let length = word.chars().count() as u32;
-        let mut sink =
-            LikeWords { query_word, length, is_number: is_number(word), found: &mut found };
-        let round = Round {
-            distances: 0..=sink.reach(),
-            strategy: Strategy::Auto,
-            metric: EditMetric::Osa,
-        };
-        *stats += vocabulary.search(word, length, &round, scratch.for_runs(), &mut sink)?;
-    }
-    Ok(found)
-}
-
-/// Gathers the words of a vocabulary that are like one word of the query.
-struct LikeWords<'a> {
-    query_word: u32,
-    length: u32,
-    is_number: bool,
-    found: &'a mut Vec<LikeWord>,
-}
-
-impl Sink for LikeWords<'_> {
-    #[inline]
-    fn limit(&self, length: u32) -> u32 {
-        if self.is_number { 0 } else { most_edits_between_like_words(length.max(self.length)) }
-    }
-
-    /// A word at distance d is at most d longer, and 3d <= length + d means d <= length / 2.
-    #[inline]
-    fn reach(&self) -> u32 {
-        if self.is_number { 0 } else { self.length / 2 }
-    }
-
-    fn accept(&mut self, word: Match) {
-        if (word.weight == NUMBER_MARK) == self.is_number
-            && word.distance <= self.limit(word.length)
-        {
-            let likeness = likeness(word.distance, word.length.max(self.length));
-            self.found.push(LikeWord { word: word.ordinal, query_word: self.query_word, likeness });
-        }
-    }
 }
 
 /// Turns the rows of one layer into matches, for the records that are live and pass the filter.

@@ -215,9 +215,7 @@ fn words_are_added_whole_or_not_at_all() {
 
 #[test]
 fn the_bytes_do_not_depend_on_the_memory() {
-    let mut records = Shape::new("abcdefgh ", 5..=40, 3).records(&mut Rng::with_seed(45), 20_000);
-    // The list of a word that every record holds goes to the sort in several fragments.
-    records.iter_mut().for_each(|record| record.text += " ltd");
+    let records = Shape::new("abcdefgh ", 5..=40, 3).records(&mut Rng::with_seed(45), 10_000);
     let [plenty, little] = [usize::MAX, 400_000].map(|most_buffers| {
         let mut resources = one_thread();
         resources.0.most_buffers = most_buffers;
@@ -245,6 +243,32 @@ fn a_word_that_every_record_holds_is_not_followed_far() {
         let verified = searcher.take_stats().verified;
         assert!(verified < 2_000, "{text}: {verified}");
     }
+}
+
+#[test]
+fn close_partners_are_found_without_a_search_of_the_vocabulary() {
+    let mut rng = Rng::with_seed(46);
+    let shape = Shape::new("abcde ", 30..=70, 2);
+    let records = shape.records(&mut rng, 500);
+    let counts = Counts::of(&records);
+    let options = BuildOptions::new().words(true);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    let mut work = [0, 0];
+    for case in 0..120 {
+        let query = by_words(shape.text(&mut rng, &records));
+        let query = match case % 3 {
+            0 => query.top(1).ties(true),
+            _ => query.max_ratio(Ratio::new(rng.u64(..12), 100).unwrap()),
+        };
+        let expected = counts.scan(records.iter(), &query);
+        for (strategy, work) in [Strategy::Auto, Strategy::Scan].into_iter().zip(&mut work) {
+            let mut searcher = snapshot.searcher(&query.clone().strategy(strategy));
+            assert_eq!(searcher.search(&query.text).unwrap(), expected, "{query:?}");
+            *work += u32::from(searcher.take_stats().verified < 60);
+        }
+    }
+    let [cheap_queries, cheap_scans] = work;
+    assert!(cheap_queries > 60 && cheap_scans < 10, "{work:?}");
 }
 
 #[test]

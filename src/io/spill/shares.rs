@@ -25,15 +25,18 @@ impl Share {
     pub const CODE_SORT: Self = Self(15);
     /// Sorts the ids of a Bed-tree's column overlay. It drains while the cell sort fills.
     pub const OVERLAY_IDS: Self = Self(15);
-    /// The posting lists that a word index gathers before they go to its sort.
-    pub const POSTING_TABLE: Self = Self(35);
-    /// Sorts the fragments of those lists by word.
-    pub const FRAGMENT_SORT: Self = Self(20);
-    /// Sorts the words of a word index by row, at 8 bytes each. It fills once the table is gone.
-    pub const ROW_WORD_SORT: Self = Self(20);
-    /// Sorts the postings into their lists, at 16 bytes each. It fills once the fragments are gone.
-    pub const POSTING_SORT: Self = Self(25);
-    /// The distinct words on their way into a vocabulary. It too fills once the table is gone.
+    /// The dictionary that numbers the words of a word index as they come.
+    pub const DICTIONARY: Self = Self(35);
+    /// The numbers of each row's words, which wait for the words' final numbers.
+    pub const ROW_WORDS: Self = Self(8);
+    /// Sorts the words of all those dictionaries.
+    pub const WORD_SORT: Self = Self(12);
+    /// Sorts the words' final numbers back by dictionary. It fills once the dictionary is gone.
+    pub const TRANSLATION_SORT: Self = Self(15);
+    /// Sorts the postings into their lists, at 16 bytes each. It fills once both those sorts are gone,
+    /// beside the final numbers for one dictionary, which take under a tenth of what that did.
+    pub const POSTING_SORT: Self = Self(33);
+    /// The distinct words on their way into a vocabulary. It fills once the dictionary is gone.
     pub const VOCABULARY_SORT: Self = Self(10);
     /// The whole workspace of writing a vocabulary's run, and that of the table of rarities.
     pub const VOCABULARY_RUN: Self = Self(65);
@@ -114,11 +117,12 @@ const _: () = {
     // Writing a column index, whose dictionary has seven streams.
     let columns = S::SOURCE_CACHE.0 + S::CELL_SORT.0 + S::WRITE_BUFFER.0 + 8 * stream;
     assert!(columns + S::CODE_SORT.0 + S::OVERLAY_IDS.0 <= 100);
-    // Writing a word index: first its table, then the sorts that the fragments feed, then the run.
-    let words = S::SOURCE_CACHE.0 + S::RARITY_TABLE.0 + S::WRITE_BUFFER.0 + 8 * stream;
-    assert!(words + S::POSTING_TABLE.0 + S::FRAGMENT_SORT.0 <= 100);
-    assert!(words + S::FRAGMENT_SORT.0 + S::ROW_WORD_SORT.0 + S::VOCABULARY_SORT.0 <= 100);
-    assert!(words + S::POSTING_SORT.0 + S::ROW_WORD_SORT.0 + S::VOCABULARY_SORT.0 <= 100);
+    // Writing a word index: its dictionary, its words in order, its postings, and then the run.
+    let words =
+        S::SOURCE_CACHE.0 + S::RARITY_TABLE.0 + S::WRITE_BUFFER.0 + S::ROW_WORDS.0 + 8 * stream;
+    assert!(words + S::DICTIONARY.0 + S::WORD_SORT.0 <= 100);
+    assert!(words + S::WORD_SORT.0 + S::TRANSLATION_SORT.0 + S::VOCABULARY_SORT.0 <= 100);
+    assert!(words + S::POSTING_SORT.0 + S::DICTIONARY.0 / 10 + S::VOCABULARY_SORT.0 <= 100);
     assert!(S::SOURCE_CACHE.0 + S::RARITY_TABLE.0 + S::VOCABULARY_RUN.0 <= 100);
     assert!(S::OVERLAY_IDS.0 + 2 * S::ONE_OVERLAY.0 <= 100);
     // Reading runs, for a merge or an export.

@@ -65,6 +65,16 @@ pub(crate) fn likeness(edits: u32, length: u32) -> u32 {
     (u64::from(FULL_LIKENESS) * kept.pow(2) / u64::from(length.max(1)).pow(2)) as u32
 }
 
+/// The greatest likeness that any other word can have to `word`: that of one with a letter more.
+pub(crate) fn greatest_likeness_of_others(word: &str) -> u32 {
+    let longer = word.chars().count() as u32 + 1;
+    if is_number(word) || most_edits_between_like_words(longer) == 0 {
+        0
+    } else {
+        likeness(1, longer)
+    }
+}
+
 /// The rarity of a word that `holders` of so many `records` have. It is from 1 to 64.
 pub(crate) fn rarity(records: u64, holders: u64) -> u8 {
     1 + (records / holders.max(1)).max(1).ilog2() as u8

@@ -3,11 +3,14 @@
 //! A sum is only ever used as an upper bound. So gains are rounded up, a full byte stands for any
 //! sum, and in a large index several rows share a byte.
 
-use crate::model::text::words::FULL_LIKENESS;
+use super::read::WordIndex;
+use super::terms::List;
+use crate::io::Reader;
+use crate::model::error::Result;
 
 /// The most bytes, and the most postings that may be added. Together they take 8 MiB.
 const MOST_SUMS: usize = 1 << 22;
-pub(super) const MOST_POSTINGS: u64 = 1 << 20;
+const MOST_POSTINGS: u64 = 1 << 20;
 
 /// How many of the rows with the highest sums are kept track of.
 const LEADERS: usize = 16;
@@ -20,7 +23,8 @@ const FILLED_PER_CLEARED: usize = 32;
 pub(crate) struct Accumulators {
     /// Their number is a power of two.
     sums: Vec<u8>,
-    /// The rows that have been added to, with repeats.
+    /// The gain that 1 in a sum stands for.
+    unit: u64,
     touched: Vec<u32>,
     /// Rows with their sums, the highest first.
     leaders: Vec<(u8, u32)>,
@@ -29,8 +33,9 @@ pub(crate) struct Accumulators {
 }
 
 impl Accumulators {
-    /// Clears the sums, for an index of so many `rows`.
-    pub(super) fn start(&mut self, rows: u32) {
+    /// Clears the sums, for an index of so many `rows` and gains that are counted in `unit`s.
+    pub(super) fn start(&mut self, rows: u32, unit: u32) {
+        self.unit = unit.into();
         if self.touched.len() * FILLED_PER_CLEARED > self.sums.len() {
             self.sums.fill(0);
         } else {
@@ -44,23 +49,54 @@ impl Accumulators {
         self.least_leading = 0;
     }
 
-    /// How many postings have been added.
-    pub(super) fn postings(&self) -> u64 {
-        self.touched.len() as u64
+    /// Adds the first of `lists`, as many as bring the postings to at most `most_postings` in all.
+    /// Returns how many that were.
+    pub(super) fn add_lists(
+        &mut self,
+        index: &WordIndex,
+        reader: &impl Reader,
+        lists: &[List],
+        most_postings: u64,
+    ) -> Result<usize> {
+        for (added, list) in lists.iter().enumerate() {
+            if self.touched.len() as u64 + list.len() > most_postings.min(MOST_POSTINGS) {
+                return Ok(added);
+            }
+            let mut postings = list.postings.clone();
+            while !postings.is_empty() {
+                let start = self.touched.len();
+                index.read_from_list(reader, &mut postings, &mut self.touched)?;
+                self.add_from(start, list.gain);
+            }
+        }
+        Ok(lists.len())
     }
 
-    /// Adds `gain` to the sum of each of `rows`.
+    /// The rows that have been added to, with repeats.
+    pub(super) fn touched(&self) -> &[u32] {
+        &self.touched
+    }
+
+    /// Adds `gain` to the sum of each of the touched rows from `start` on.
     #[inline]
-    pub(super) fn add(&mut self, rows: &[u32], gain: u64) {
-        let points = u8::try_from(gain.div_ceil(FULL_LIKENESS.into())).unwrap_or(u8::MAX);
+    fn add_from(&mut self, start: usize, gain: u64) {
+        let points = u8::try_from(gain.div_ceil(self.unit)).unwrap_or(u8::MAX);
         let mask = self.sums.len() - 1;
-        self.touched.extend_from_slice(rows);
-        for &row in rows {
-            let sum = &mut self.sums[row as usize & mask];
+        // The loop has no branch, so that the processor can wait for many sums at once.
+        let sums = &mut self.sums[..=mask];
+        let mut highest = 0;
+        for &row in &self.touched[start..] {
+            let sum = &mut sums[row as usize & mask];
             *sum = sum.saturating_add(points);
-            if *sum > self.least_leading {
-                let sum = *sum;
-                self.lead(row, sum);
+            highest = highest.max(*sum);
+        }
+        if highest > self.least_leading {
+            for at in start..self.touched.len() {
+                let row = self.touched[at];
+                let sum = self.sums[row as usize & mask];
+                if sum > self.least_leading {
+                    self.lead(row, sum);
+                }
             }
         }
     }
@@ -82,7 +118,7 @@ impl Accumulators {
     /// for, and holds for any gain above one for which it holds.
     #[inline]
     pub(super) fn retain(&self, rows: &mut Vec<u32>, is_enough: impl Fn(u64) -> bool) {
-        let gain_of = |sum: u8| u64::from(sum) * u64::from(FULL_LIKENESS);
+        let gain_of = |sum: u8| u64::from(sum) * self.unit;
         let mask = self.sums.len() - 1;
         let sum_of = |row: u32| self.sums[row as usize & mask];
         // As a rule not even the highest sum is enough, and one test settles all the rows.

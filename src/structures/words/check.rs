@@ -18,7 +18,7 @@ impl WordIndex {
                 while !list.is_empty() {
                     workspace.check_cancelled()?;
                     self.read_from_list(&reader, &mut list, &mut rows)?;
-                    for &row in &rows {
+                    for row in rows.drain(..) {
                         let place = Some((self.root.total_rarities.get(&reader, row.into())?, row));
                         if std::mem::replace(&mut previous, place) >= place {
                             return Err(self.damaged("a posting list is out of order"));

@@ -8,14 +8,18 @@
 
 mod accumulators;
 mod check;
+mod dictionary;
 mod format;
+mod near;
+mod query;
 mod read;
+mod scorer;
 mod search;
 mod terms;
 mod write;
 
 pub(crate) use accumulators::Accumulators;
+pub(crate) use query::{LikeWord, QueryWords};
 pub(crate) use read::WordIndex;
-pub(crate) use search::WordSink;
-pub(crate) use terms::LikeWord;
+pub(crate) use scorer::WordSink;
 pub(crate) use write::WordIndexWriter;

@@ -84,7 +84,7 @@ impl WordIndex {
         Ok(start..end)
     }
 
-    /// Replaces `rows` by the next few of a posting `list`, which is shortened by those.
+    /// Appends to `rows` the next few of a posting `list`, which is shortened by those.
     pub(super) fn read_from_list(
         &self,
         reader: &impl Reader,
@@ -94,9 +94,9 @@ impl WordIndex {
         let end = list.end.min(list.start.saturating_add(ROWS_AT_A_TIME));
         let places = std::mem::replace(&mut list.start, end)..end;
         reader.read_ahead(self.root.postings.span(places.clone()));
-        rows.clear();
+        let first = rows.len();
         self.root.postings.extend(reader, places, rows)?;
-        match rows.iter().all(|&row| row < self.root.rows) {
+        match rows[first..].iter().fold(0, |highest, &row| row.max(highest)) < self.root.rows {
             true => Ok(()),
             false => Err(self.damaged("a posting list has a row that does not exist")),
         }

@@ -18,17 +18,19 @@
 //!
 //! The long lists of common words thus stay shut, or give only their first rows. A filter may pass
 //! few rows: before the lists can cost more than those would, the search scores those instead.
+//! All of this is spared if the shortcut in [`near`](super::near) succeeds.
 
 use std::ops::Range;
 
-use super::accumulators::{Accumulators, MOST_POSTINGS};
-use super::format::Root;
+use super::accumulators::Accumulators;
+use super::query::QueryWords;
 use super::read::{ROWS_AT_A_TIME, WordIndex};
-use super::terms::{LikeWord, Terms};
+use super::scorer::{Scorer, WordSink};
+use super::terms::Terms;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::query::SearchStats;
-use crate::model::ratio::Ratio;
+use crate::model::text::words::FULL_LIKENESS;
 
 /// The postings that are summed in the first step. Tests have few, so that they take several steps.
 const FIRST_POSTINGS: u64 = if cfg!(test) { 16 } else { 512 };
@@ -42,70 +44,38 @@ const SUMMED_PER_SCORED: u64 = 32;
 /// The rows that a filter passes are asked for in ranges of this many, which bounds their memory.
 const SELECTED_AT_A_TIME: u32 = 1 << 20;
 
-/// Receives rows, and says how high a word ratio may be and still matter.
-pub(crate) trait WordSink {
-    /// The highest ratio of interest. It never rises.
-    fn cut_off(&self) -> Ratio;
-
-    fn accept(&mut self, row: u32, ratio: Ratio, total_rarity: u32) -> Result<()>;
-
-    /// If the sink can list the only rows that it may take, about how many they are.
-    fn selected(&self) -> Option<u64>;
-
-    /// Appends those among `range` to `rows`.
-    fn selected_in(&self, range: Range<u32>, rows: &mut Vec<u32>) -> Result<()>;
-}
-
 impl WordIndex {
     /// Gives `sink`, once each, the rows that hold a like word and are within its cut-off.
     /// `rarities` are those of the query's words. Without `sums`, every such row is scored.
     pub fn search(
         &self,
         rarities: &[u32],
-        mut like_words: Vec<LikeWord>,
-        sums: Option<&mut Accumulators>,
+        query: &mut dyn QueryWords,
+        mut sums: Option<&mut Accumulators>,
         sink: &mut dyn WordSink,
     ) -> Result<SearchStats> {
-        like_words.sort_unstable();
         with_reader!(&self.file, |reader| {
-            let mut search = Search {
-                index: self,
-                reader: &reader,
-                terms: Terms::new(self, &reader, rarities, &like_words)?,
-                sink,
-                leaders: Vec::new(),
-                scored: 0,
-                places: Vec::new(),
-                words: Vec::new(),
-            };
-            match sums {
-                Some(sums) => search.with_pruning(sums)?,
-                None => search.without_pruning()?,
+            let mut scorer = Scorer::new(self, &reader, sink);
+            let shortcut = sums.as_mut().map(|sums| scorer.search_near(rarities, query, sums));
+            if shortcut.transpose()? != Some(true) {
+                scorer.terms = Terms::new(self, &reader, rarities, query.like_words()?)?;
+                match sums {
+                    Some(sums) => scorer.with_pruning(sums)?,
+                    None => scorer.without_pruning()?,
+                }
             }
-            Ok(SearchStats { verified: search.scored, ..reader.finish() })
+            Ok(SearchStats { verified: scorer.scored, ..reader.finish() })
         })
     }
 }
 
-struct Search<'a, R> {
-    index: &'a WordIndex,
-    reader: &'a R,
-    terms: Terms<'a>,
-    sink: &'a mut dyn WordSink,
-    /// The rows that have been scored ahead of their turn, in order.
-    leaders: Vec<u32>,
-    scored: u64,
-    /// Buffers for where the words of some rows are, and for those of one.
-    places: Vec<Range<u64>>,
-    words: Vec<u32>,
-}
-
-impl<R: Reader> Search<'_, R> {
+impl<R: Reader> Scorer<'_, R> {
     fn without_pruning(&mut self) -> Result<()> {
         let mut rows = Vec::new();
         for turn in 0..self.terms.lists.len() {
             let mut postings = self.terms.lists[turn].postings.clone();
             while !postings.is_empty() {
+                rows.clear();
                 self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
                 self.score(&rows, turn)?;
             }
@@ -129,6 +99,7 @@ impl<R: Reader> Search<'_, R> {
                 return self.score_selected(turn);
             }
             while !postings.is_empty() {
+                rows.clear();
                 self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
                 let cut_off = self.sink.cut_off();
                 let least_total = self.total_rarity(rows[0])?;
@@ -149,35 +120,18 @@ impl<R: Reader> Search<'_, R> {
     /// Sums the first lists, at most `most_postings` in all, and scores their leaders. Returns how
     /// many lists that were.
     fn sum_lists(&mut self, sums: &mut Accumulators, most_postings: u64) -> Result<usize> {
-        sums.start(self.index.root.rows);
-        let most_postings = most_postings.min(MOST_POSTINGS);
-        let mut rows = Vec::new();
-        let mut turn = 0;
+        sums.start(self.index.rows(), FULL_LIKENESS);
+        let mut summed = 0;
         let mut step = FIRST_POSTINGS;
         loop {
             let wanted = SUMMED_PER_REACHED * self.count_within_reach(step)?;
             let budget = step.min(wanted).min(most_postings);
-            let first_turn = turn;
-            let fits = |turn: usize, sums: &Accumulators| {
-                self.terms.lists.get(turn).filter(|list| sums.postings() + list.len() <= budget)
-            };
-            while let Some(list) = fits(turn, sums) {
-                let mut postings = list.postings.clone();
-                while !postings.is_empty() {
-                    self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
-                    sums.add(&rows, list.gain);
-                }
-                turn += 1;
-            }
-            if turn > first_turn {
-                rows.clear();
-                rows.extend(sums.leaders().filter(|row| self.leaders.binary_search(row).is_err()));
-                self.score(&rows, 0)?;
-                self.leaders.extend(&rows);
-                self.leaders.sort_unstable();
-            }
-            if budget < step || turn == self.terms.lists.len() {
-                return Ok(turn);
+            summed +=
+                sums.add_lists(self.index, self.reader, &self.terms.lists[summed..], budget)?;
+            let leaders: Vec<u32> = sums.leaders().filter(|&row| !self.has_scored(row)).collect();
+            self.score_ahead(&leaders)?;
+            if budget < step || summed == self.terms.lists.len() {
+                return Ok(summed);
             }
             step *= 4;
         }
@@ -214,11 +168,6 @@ impl<R: Reader> Search<'_, R> {
         Ok(start..end)
     }
 
-    #[inline]
-    fn total_rarity(&self, row: u32) -> Result<u32> {
-        Ok(self.index.root.total_rarities.get(self.reader, row.into())? as u32)
-    }
-
     /// Scores the rows that the sink has selected, in place of the lists from `turn` on.
     fn score_selected(&mut self, turn: usize) -> Result<()> {
         let all_rows = self.index.root.rows;
@@ -228,37 +177,6 @@ impl<R: Reader> Search<'_, R> {
             let end = all_rows.min(start.saturating_add(SELECTED_AT_A_TIME));
             self.sink.selected_in(start..end, &mut rows)?;
             rows.chunks(ROWS_AT_A_TIME as usize).try_for_each(|rows| self.score(rows, turn))?;
-        }
-        Ok(())
-    }
-
-    /// Gives the sink those of `rows` that are within its cut-off, unless they were leaders or are
-    /// in a list before `turn`.
-    fn score(&mut self, rows: &[u32], turn: usize) -> Result<()> {
-        if rows.is_empty() {
-            return Ok(());
-        }
-        let Root { total_rarities, row_starts, row_words, .. } = self.index.root;
-        let spans = |&row: &u32| [total_rarities, row_starts].map(|it| it.span_of(row.into()));
-        self.reader.prefetch(rows.iter().flat_map(spans));
-        self.places.clear();
-        for &row in rows {
-            self.places.push(self.index.places_of_row(self.reader, row)?);
-        }
-        self.reader.prefetch(self.places.iter().map(|places| row_words.span(places.clone())));
-        self.scored += rows.len() as u64;
-        let mut cut_off = self.sink.cut_off();
-        for (&row, places) in rows.iter().zip(&self.places) {
-            self.words.clear();
-            row_words.extend(self.reader, places.clone(), &mut self.words)?;
-            let total_rarity = self.total_rarity(row)?;
-            if let Some(ratio) = self.terms.ratio_if_new(&self.words, total_rarity, turn)
-                && ratio.is_at_most(cut_off)
-                && self.leaders.binary_search(&row).is_err()
-            {
-                self.sink.accept(row, ratio, total_rarity)?;
-                cut_off = self.sink.cut_off();
-            }
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::format::Root;
+use super::query::LikeWord;
 use super::read::WordIndex;
 use crate::io::Reader;
 use crate::model::error::Result;
@@ -11,16 +12,6 @@ use crate::model::word_ratio::{Coverage, word_ratio};
 
 /// The bits in the filter that rules out most words of a row before they are looked up.
 const FILTER_BITS: u32 = 1 << 15;
-
-/// A word of the index that is like a word of the query.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct LikeWord {
-    /// Its number in the index.
-    pub word: u32,
-    /// The position of the query's word.
-    pub query_word: u32,
-    pub likeness: u32,
-}
 
 /// One like word, which may be like several words of the query.
 struct Term {
@@ -79,6 +70,7 @@ impl Bound {
     }
 }
 
+#[derive(Default)]
 pub(super) struct Terms<'a> {
     /// The lists by turn, which is the shortest first.
     pub lists: Vec<List>,
@@ -86,7 +78,7 @@ pub(super) struct Terms<'a> {
     pub bounds: Vec<Bound>,
     rarities: &'a [u32],
     query_rarity: u32,
-    like_words: &'a [LikeWord],
+    like_words: Vec<LikeWord>,
     /// In order of word.
     terms: Vec<Term>,
     /// A bit for each term's word, modulo [`FILTER_BITS`].
@@ -98,13 +90,14 @@ pub(super) struct Terms<'a> {
 }
 
 impl<'a> Terms<'a> {
-    /// `rarities` are those of the query's words, and `like_words` are in order.
+    /// `rarities` are those of the query's words.
     pub fn new(
         index: &WordIndex,
         reader: &impl Reader,
         rarities: &'a [u32],
-        like_words: &'a [LikeWord],
+        mut like_words: Vec<LikeWord>,
     ) -> Result<Self> {
+        like_words.sort_unstable();
         let Root { list_starts, rarities: stored_rarities, .. } = index.root;
         let spans = |it: &LikeWord| {
             [list_starts, stored_rarities].map(|array| array.span_of(it.word.into()))

@@ -1,63 +1,56 @@
-//! Writes a word index in bounded memory, by single-pass in-memory inversion.
+//! Writes a word index in bounded memory.
 //!
-//! Rows are added to the posting lists in a hash table. When that is full, each list goes as a
-//! *fragment* to an external sort, which at the end gives every word's fragments together and in
-//! order. A second sort turns the postings round, to give the words of each row and so its total
-//! rarity. A third puts each posting list in order of those totals.
+//! ```text
+//! for each row: number its words in a dictionary, and spool those numbers
+//!     when the dictionary is full, send its words to a sort, and start a new *chunk* of rows
+//! in the order of that sort, give each distinct word its final number and its rarity
+//! for each spooled row: translate its numbers, write its words, and send its postings to a sort
+//! write the posting lists in the order of that sort
+//! ```
 
-use std::collections::HashMap;
+use byteorder::{BigEndian, ByteOrder};
 
+use super::dictionary::Dictionary;
 use super::format::Root;
 use crate::io::{
-    BlockWriter, Decoder, Encoder, NumberSorter, PackedArray, PackedArraySpool, Packer,
-    RisingIdsWriter, Share, Sorter, Stamp, Workspace, bits_for,
+    Append, BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, RisingIdsWriter,
+    Share, SortedRecords, Sorter, Spool, Stamp, Workspace, bits_for,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::text::words::words;
 
-/// What an entry of the table takes beside its word and its list, with the table's spare room.
-const ENTRY_OVERHEAD: usize = 160;
-
-/// A list of this size goes to the sort at once, so that no record of the sort is large.
-const LARGEST_FRAGMENT: usize = 16 << 10;
-
-/// Ends the word in a fragment. No word has it, and it sorts a word before its extensions.
+/// A record of the sort of words is the word, this byte, its *entry* and how many rows of its chunk
+/// hold it. No word has the byte, and it sorts a word before its extensions. The entries are the
+/// words of all chunks' dictionaries, numbered end to end.
 const WORD_END: u8 = 0;
+const AFTER_WORD: usize = 1 + size_of::<u64>() + size_of::<u32>();
+
+/// These end a row and a chunk among the spooled numbers. No dictionary has so many words.
+const ROW_END: u32 = u32::MAX;
+const CHUNK_END: u32 = u32::MAX - 1;
+
+/// The translation of an entry is its word's final number in four bytes, and its rarity in one.
+type Translation = [u8; 5];
 
 pub(crate) struct WordIndexWriter {
     workspace: Workspace,
-    table: HashMap<Box<str>, Fragment>,
-    table_bytes: usize,
-    /// Each record is a word, [`WORD_END`], the first row in big-endian, and the gaps after it.
-    fragments: Sorter,
+    dictionary: Dictionary,
+    words: Sorter,
+    row_words: Spool,
+    /// The first entry of each chunk, the one in hand included.
+    first_entries: Vec<u64>,
     rows: u32,
     ids: RisingIdsWriter,
-}
-
-/// Some consecutive postings of one word.
-struct Fragment {
-    first_row: u32,
-    last_row: u32,
-    gaps: Encoder,
-}
-
-impl Fragment {
-    fn starting_at(row: u32) -> Self {
-        Self { first_row: row, last_row: row, gaps: Encoder::default() }
-    }
-
-    fn record(&self, word: &str) -> Vec<u8> {
-        [word.as_bytes(), &[WORD_END], &self.first_row.to_be_bytes(), &self.gaps.0].concat()
-    }
 }
 
 impl WordIndexWriter {
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             workspace: workspace.clone(),
-            table: HashMap::new(),
-            table_bytes: 0,
-            fragments: Sorter::new(workspace, workspace.bytes(Share::FRAGMENT_SORT)),
+            dictionary: Dictionary::default(),
+            words: Sorter::new(workspace, workspace.bytes(Share::WORD_SORT)),
+            row_words: Spool::new(workspace, workspace.bytes(Share::ROW_WORDS)),
+            first_entries: vec![0],
             rows: 0,
             ids: RisingIdsWriter::new(workspace),
         }
@@ -69,37 +62,29 @@ impl WordIndexWriter {
         let row = self.rows;
         self.rows = row.checked_add(1).ok_or_else(|| too_many("records"))?;
         id.map_or(Ok(()), |id| self.ids.push(id))?;
-        for word in words(key) {
-            match self.table.get_mut(word) {
-                None => {
-                    self.table.insert(word.into(), Fragment::starting_at(row));
-                    self.table_bytes += word.len() + ENTRY_OVERHEAD;
-                }
-                // A word counts once, however often the key has it.
-                Some(list) if list.last_row == row => {}
-                Some(list) if list.gaps.0.len() >= LARGEST_FRAGMENT => {
-                    let full = std::mem::replace(list, Fragment::starting_at(row));
-                    self.table_bytes -= full.gaps.0.capacity();
-                    self.fragments.push(&full.record(word))?;
-                }
-                Some(list) => {
-                    self.table_bytes -= list.gaps.0.capacity();
-                    list.gaps.varint((row - list.last_row).into());
-                    list.last_row = row;
-                    self.table_bytes += list.gaps.0.capacity();
-                }
-            }
+        for number in words(key).filter_map(|word| self.dictionary.add(word, row)) {
+            self.row_words.append(&number.to_be_bytes())?;
         }
-        if self.table_bytes > self.workspace.bytes(Share::POSTING_TABLE) {
-            self.empty_table()
-        } else {
-            Ok(())
+        self.row_words.append(&ROW_END.to_be_bytes())?;
+        match self.dictionary.is_full(self.workspace.bytes(Share::DICTIONARY)) {
+            true => self.end_chunk(),
+            false => Ok(()),
         }
     }
 
-    fn empty_table(&mut self) -> Result<()> {
-        self.table_bytes = 0;
-        self.table.drain().try_for_each(|(word, list)| self.fragments.push(&list.record(&word)))
+    fn end_chunk(&mut self) -> Result<()> {
+        let mut entry = self.first_entries[self.first_entries.len() - 1];
+        let mut record = Vec::new();
+        for (word, holders) in std::mem::take(&mut self.dictionary).in_order_of_number() {
+            word.as_bytes().clone_into(&mut record);
+            record.push(WORD_END);
+            record.extend(entry.to_be_bytes());
+            record.extend(holders.to_be_bytes());
+            self.words.push(&record)?;
+            entry += 1;
+        }
+        self.first_entries.push(entry);
+        self.row_words.append(&CHUNK_END.to_be_bytes())
     }
 
     /// Writes the file and syncs it. `rarity_of` is called for each word in the order of their
@@ -107,65 +92,159 @@ impl WordIndexWriter {
     pub fn finish(
         mut self,
         mut out: BlockWriter,
-        mut rarity_of: impl FnMut(&str, u32) -> Result<u8>,
+        rarity_of: impl FnMut(&str, u32) -> Result<u8>,
     ) -> Result<Stamp> {
-        self.empty_table()?;
-        let Self { workspace, table, fragments, rows, ids, .. } = self;
-        drop(table);
-        let ids = ids.write(&mut out)?;
-        let mut postings_so_far = 0;
-        let mut list_starts = PackedArraySpool::new(&workspace);
-        // A byte for each word is the one thing here that no share of the memory bounds.
-        let mut rarities: Vec<u8> = Vec::new();
-        // Each row in the high half of a number, and one of its words in the low half.
-        let mut words_by_row = NumberSorter::new(&workspace, workspace.bytes(Share::ROW_WORD_SORT));
-
-        let mut fragments = fragments.finish()?;
-        let mut word = String::new();
-        let mut holders = 0;
-        loop {
-            let fragment = fragments.next()?.and_then(split_fragment);
-            if fragment.is_none_or(|(next_word, ..)| next_word != word) {
-                if holders > 0 {
-                    rarities.push(rarity_of(&word, std::mem::take(&mut holders))?);
-                }
-                list_starts.push(postings_so_far)?;
-            }
-            let Some((next_word, first_row, gaps)) = fragment else { break };
-            next_word.clone_into(&mut word);
-            let number =
-                u32::try_from(rarities.len() + 1).map_err(|_| too_many("distinct words"))? - 1;
-            let mut gaps = Decoder(gaps);
-            for row in std::iter::successors(Some(first_row), |row| Some(row + gaps.varint()?)) {
-                words_by_row.push(row << u32::BITS | u64::from(number))?;
-                postings_so_far += 1;
-                holders += 1;
-            }
-        }
-        drop(fragments);
-
-        let mut forward = ForwardIndexWriter::new(&workspace);
-        words_by_row.for_each(|pair: u64| {
-            let word = pair as u32;
-            forward.add((pair >> u32::BITS) as u32, word, rarities[word as usize])
-        })?;
-        forward.end_rows_before(rows)?;
-        forward.row_starts.push(forward.row_start)?;
-        let postings = write_postings(forward.postings, rows, &mut out)?;
-        let mut stored_rarities = PackedArraySpool::new(&workspace);
-        rarities.iter().try_for_each(|&rarity| stored_rarities.push(rarity.into()))?;
+        self.end_chunk()?;
+        let Self { workspace, words, row_words, first_entries, rows, ids, .. } = self;
+        let numbered = NumberedWords::of(words.finish()?, rarity_of, &workspace)?;
+        let mut forward = ForwardIndex::new(&workspace);
+        forward.add_all(row_words, &first_entries, &numbered.translations)?;
         let root = Root {
             rows,
-            ids,
-            words: rarities.len() as u32,
-            postings,
-            list_starts: list_starts.write(&mut out)?,
-            rarities: stored_rarities.write(&mut out)?,
+            ids: ids.write(&mut out)?,
+            words: numbered.count,
+            postings: write_postings(forward.postings, rows, &mut out)?,
+            list_starts: numbered.list_starts.write(&mut out)?,
+            rarities: numbered.rarities.write(&mut out)?,
             row_starts: forward.row_starts.write(&mut out)?,
             row_words: forward.row_words.write(&mut out)?,
             total_rarities: forward.total_rarities.write(&mut out)?,
         };
         out.finish(&root.encode())
+    }
+}
+
+fn too_many(what: &str) -> Error {
+    Error::new(ErrorKind::Limit, format!("a word index can hold 4 billion {what}; use shards"))
+}
+
+/// What is known of the distinct words once they are in order.
+struct NumberedWords {
+    count: u32,
+    list_starts: PackedArraySpool,
+    rarities: PackedArraySpool,
+    /// The [`Translation`] of each entry.
+    translations: Spool,
+}
+
+impl NumberedWords {
+    fn of(
+        mut sorted: SortedRecords,
+        mut rarity_of: impl FnMut(&str, u32) -> Result<u8>,
+        workspace: &Workspace,
+    ) -> Result<Self> {
+        let mut all = Self {
+            count: 0,
+            list_starts: PackedArraySpool::new(workspace),
+            rarities: PackedArraySpool::new(workspace),
+            translations: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+        };
+        // Each number has an entry in its high half, and its translation in the low.
+        let mut by_entry = NumberSorter::new(workspace, workspace.bytes(Share::TRANSLATION_SORT));
+        let mut postings = 0;
+        let mut word = Vec::new();
+        let mut entries = Vec::new();
+        let mut next = sorted.next()?.map(split_record);
+        while let Some((first_word, ..)) = next {
+            first_word.clone_into(&mut word);
+            let mut holders = 0;
+            while let Some((_, entry, own_holders)) = next.filter(|next| next.0 == word) {
+                entries.push(entry);
+                holders += own_holders;
+                next = sorted.next()?.map(split_record);
+            }
+            let rarity = rarity_of(&String::from_utf8_lossy(&word), holders)?;
+            let translation = u128::from(all.count) << u8::BITS | u128::from(rarity);
+            for entry in entries.drain(..) {
+                by_entry.push(u128::from(entry) << u64::BITS | translation)?;
+            }
+            all.rarities.push(rarity.into())?;
+            all.list_starts.push(postings)?;
+            postings += u64::from(holders);
+            all.count = all.count.checked_add(1).ok_or_else(|| too_many("distinct words"))?;
+        }
+        all.list_starts.push(postings)?;
+        drop(sorted);
+        let translation_start = size_of::<u128>() - size_of::<Translation>();
+        by_entry.for_each(|it| all.translations.append(&it.to_be_bytes()[translation_start..]))?;
+        Ok(all)
+    }
+}
+
+/// The word, the entry and the holders in a record of the sort of words.
+fn split_record(record: &[u8]) -> (&[u8], u64, u32) {
+    let (word, rest) = record.split_at(record.len() - AFTER_WORD);
+    let (entry, holders) = rest[1..].split_at(size_of::<u64>());
+    (word, BigEndian::read_u64(entry), BigEndian::read_u32(holders))
+}
+
+/// The arrays that are by row, and the postings on their way into the lists.
+struct ForwardIndex {
+    rows: u32,
+    row_start: u64,
+    row_starts: PackedArraySpool,
+    row_words: PackedArraySpool,
+    total_rarities: PackedArraySpool,
+    /// From the high bits down, each number has a word, the total rarity of a row that holds the
+    /// word, and that row.
+    postings: NumberSorter<u128>,
+}
+
+impl ForwardIndex {
+    fn new(workspace: &Workspace) -> Self {
+        Self {
+            rows: 0,
+            row_start: 0,
+            row_starts: PackedArraySpool::new(workspace),
+            row_words: PackedArraySpool::new(workspace),
+            total_rarities: PackedArraySpool::new(workspace),
+            postings: NumberSorter::new(workspace, workspace.bytes(Share::POSTING_SORT)),
+        }
+    }
+
+    /// Adds the `spooled` rows, with the translations of one chunk in memory at a time.
+    fn add_all(
+        &mut self,
+        spooled: Spool,
+        first_entries: &[u64],
+        translations: &Spool,
+    ) -> Result<()> {
+        let mut chunks = first_entries.windows(2).map(|entries| {
+            let mut own = vec![Translation::default(); (entries[1] - entries[0]) as usize];
+            let offset = entries[0] * size_of::<Translation>() as u64;
+            translations.read_at(offset, own.as_flattened_mut()).map(|()| own)
+        });
+        let mut next_chunk = || chunks.next().transpose().map(Option::unwrap_or_default);
+        let mut chunk = next_chunk()?;
+        let mut words = Vec::new();
+        let mut total_rarity = 0;
+        spooled.for_each_record(size_of::<u32>(), |number| {
+            match BigEndian::read_u32(number) {
+                CHUNK_END => chunk = next_chunk()?,
+                ROW_END => self.add_row(&mut words, std::mem::take(&mut total_rarity))?,
+                number => {
+                    let [word @ .., rarity] = chunk[number as usize];
+                    words.push(u32::from_be_bytes(word));
+                    total_rarity += u32::from(rarity);
+                }
+            }
+            Ok(())
+        })?;
+        self.row_starts.push(self.row_start)
+    }
+
+    /// Adds the next row, and empties its `words`.
+    fn add_row(&mut self, words: &mut Vec<u32>, total_rarity: u32) -> Result<()> {
+        self.row_starts.push(self.row_start)?;
+        self.row_start += words.len() as u64;
+        self.total_rarities.push(total_rarity.into())?;
+        let place = u128::from(total_rarity) << u32::BITS | u128::from(self.rows);
+        self.rows += 1;
+        words.sort_unstable();
+        words.drain(..).try_for_each(|word| {
+            self.row_words.push(word.into())?;
+            self.postings.push(u128::from(word) << u64::BITS | place)
+        })
     }
 }
 
@@ -180,67 +259,4 @@ fn write_postings(
     postings.for_each(|posting| packer.push((posting as u32).into(), out))?;
     packer.finish(out)?;
     Ok(array)
-}
-
-/// The word, the first row and the gaps of a record that [`Fragment::record`] made.
-fn split_fragment(record: &[u8]) -> Option<(&str, u64, &[u8])> {
-    let (word, rest) = record.split_at(record.iter().position(|&byte| byte == WORD_END)?);
-    let (first_row, gaps) = rest[1..].split_first_chunk()?;
-    Some((str::from_utf8(word).ok()?, u32::from_be_bytes(*first_row).into(), gaps))
-}
-
-fn too_many(what: &str) -> Error {
-    Error::new(ErrorKind::Limit, format!("a word index can hold 4 billion {what}; use shards"))
-}
-
-/// Takes the words of the rows in order, and passes over rows that have none.
-struct ForwardIndexWriter {
-    /// The row that is being filled, where its words start, those words, and their total rarity.
-    row: u32,
-    row_start: u64,
-    words: Vec<u32>,
-    total_rarity: u32,
-    row_starts: PackedArraySpool,
-    row_words: PackedArraySpool,
-    total_rarities: PackedArraySpool,
-    /// From the high bits down, each number has a word, the total rarity of a row that holds the
-    /// word, and that row.
-    postings: NumberSorter<u128>,
-}
-
-impl ForwardIndexWriter {
-    fn new(workspace: &Workspace) -> Self {
-        Self {
-            row: 0,
-            row_start: 0,
-            words: Vec::new(),
-            total_rarity: 0,
-            row_starts: PackedArraySpool::new(workspace),
-            row_words: PackedArraySpool::new(workspace),
-            total_rarities: PackedArraySpool::new(workspace),
-            postings: NumberSorter::new(workspace, workspace.bytes(Share::POSTING_SORT)),
-        }
-    }
-
-    fn add(&mut self, row: u32, word: u32, rarity: u8) -> Result<()> {
-        self.end_rows_before(row)?;
-        self.words.push(word);
-        self.total_rarity += u32::from(rarity);
-        self.row_words.push(word.into())
-    }
-
-    fn end_rows_before(&mut self, row: u32) -> Result<()> {
-        while self.row < row {
-            let total_rarity = std::mem::take(&mut self.total_rarity);
-            self.row_starts.push(self.row_start)?;
-            self.total_rarities.push(total_rarity.into())?;
-            self.row_start += self.words.len() as u64;
-            let place = u128::from(total_rarity) << u32::BITS | u128::from(self.row);
-            for word in self.words.drain(..) {
-                self.postings.push(u128::from(word) << u64::BITS | place)?;
-            }
-            self.row += 1;
-        }
-        Ok(())
-    }
 }

@@ -1,9 +1,9 @@
 //! Finds the letters or words of a text that differ from its query, so that a table can colour them.
 
 use crate::distance::Needle;
-use crate::model::metric::{EditMetric, Metric};
+use crate::model::metric::Metric;
 use crate::model::text::Fold;
-use crate::model::text::words::{is_number, most_edits_between_like_words, words};
+use crate::model::text::words::words;
 
 /// The most cells of the distance matrix that are computed. Longer texts are shown without colour.
 const MOST_CELLS: usize = 1 << 20;
@@ -41,9 +41,13 @@ fn differing_words(query: &str, text: &str, fold: Fold) -> Vec<bool> {
     let folded = |text| fold.key(text, "text").map(String::from).unwrap_or_default();
     let is_too_long = query.len().saturating_mul(text.len()) > MOST_CELLS;
     let query = folded(query);
-    let has_no_like_word = |written| {
-        let key = folded(written);
-        !is_too_long && words(&key).any(|word| !words(&query).any(|other| are_alike(word, other)))
+    let mut needle = Needle::default();
+    let mut has_no_like_word = |written| {
+        !is_too_long
+            && words(&folded(written)).any(|word| {
+                needle.set(word);
+                words(&query).all(|other| needle.likeness_to(other) == 0)
+            })
     };
     let mut differs = Vec::new();
     for token in text.split_inclusive(char::is_whitespace) {
@@ -59,16 +63,6 @@ fn differing_words(query: &str, text: &str, fold: Fold) -> Vec<bool> {
         differs.extend(rest.chars().map(|_| false));
     }
     differs
-}
-
-fn are_alike(word: &str, other: &str) -> bool {
-    if is_number(word) || is_number(other) {
-        return word == other;
-    }
-    let length = other.chars().count() as u32;
-    let mut needle = Needle::default();
-    let limit = most_edits_between_like_words(needle.set(word).len().max(length));
-    needle.distance(other, length, limit, EditMetric::Osa).is_some()
 }
 
 /// For each symbol of `text`, whether a shortest series of edits from `query` leaves it unmatched.

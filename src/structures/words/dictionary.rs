@@ -1,0 +1,73 @@
+//! Numbers the words of some consecutive rows as they come, and counts the rows that hold each.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+/// What a word takes beside its bytes. Each buffer may be half empty, and is held twice as it grows.
+const BYTES_PER_WORD: usize = 3 * (size_of::<Word>() + size_of::<Slot>() + 1);
+
+/// A dictionary is full at this size whatever the memory, so that its numbers and offsets fit 32 bits.
+const MOST_BYTES: usize = 1 << 31;
+
+#[derive(Default)]
+pub(super) struct Dictionary {
+    /// The words end to end, in order of number.
+    text: String,
+    words: Vec<Word>,
+    table: HashTable<Slot>,
+    hasher: DefaultHashBuilder,
+}
+
+struct Word {
+    start: u32,
+    end: u32,
+    holders: u32,
+    last_holder: u32,
+}
+
+/// A slot keeps its word's hash, so that the table can grow without reading the words.
+struct Slot {
+    number: u32,
+    hash: u32,
+}
+
+/// The table takes a slot's place from the low bits of a hash, and its tag from the high ones.
+fn widened(hash: u32) -> u64 {
+    u64::from(hash) << u32::BITS | u64::from(hash)
+}
+
+impl Dictionary {
+    /// Notes that `row` holds `word`. Returns the word's number, unless the row has had it already.
+    #[inline]
+    pub fn add(&mut self, word: &str, row: u32) -> Option<u32> {
+        let Self { text, words, table, hasher } = self;
+        let hash = hasher.hash_one(word) as u32;
+        let is_word = |slot: &Slot| {
+            let Word { start, end, .. } = words[slot.number as usize];
+            text.as_bytes()[start as usize..end as usize] == *word.as_bytes()
+        };
+        if let Some(&Slot { number, .. }) = table.find(widened(hash), is_word) {
+            let known = &mut words[number as usize];
+            let is_new_holder = std::mem::replace(&mut known.last_holder, row) != row;
+            known.holders += u32::from(is_new_holder);
+            return is_new_holder.then_some(number);
+        }
+        let number = words.len() as u32;
+        let start = text.len() as u32;
+        text.push_str(word);
+        words.push(Word { start, end: text.len() as u32, holders: 1, last_holder: row });
+        table.insert_unique(widened(hash), Slot { number, hash }, |slot| widened(slot.hash));
+        Some(number)
+    }
+
+    /// Whether the dictionary may take more than `memory` bytes.
+    pub fn is_full(&self, memory: usize) -> bool {
+        3 * self.text.len() + BYTES_PER_WORD * self.words.len() > memory.min(MOST_BYTES)
+    }
+
+    /// Each word with the number of rows that hold it.
+    pub fn in_order_of_number(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.words.iter().map(|it| (&self.text[it.start as usize..it.end as usize], it.holders))
+    }
+}

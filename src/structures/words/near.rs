@@ -1,0 +1,128 @@
+//! A shortcut for low cut-offs, which needs only the lists of the query's own words.
+//!
+//! Finding all like words is most of the work of a search. But a row that lacks a word of the query
+//! loses at least a known part of that word's share, its *loss*, whatever like word it has instead.
+//! So a row that is within a low cut-off holds most of the query's words exactly.
+//!
+//! ```text
+//! repeat, with four times as many postings each time:
+//!     for the next lists of the query's own words, add the word's loss to the sums of its rows
+//!     score the rows with the highest sums, by comparing their words with the query's
+//!     if a row in none of those lists is out of reach, and few have sums that are enough:
+//!         score those few, and the search is complete
+//! ```
+
+use super::accumulators::Accumulators;
+use super::query::QueryWords;
+use super::scorer::Scorer;
+use super::terms::{List, Terms};
+use crate::io::Reader;
+use crate::model::error::Result;
+use crate::model::ratio::Ratio;
+use crate::model::text::words::FULL_LIKENESS;
+use crate::model::word_ratio::{Coverage, word_ratio};
+
+/// Comparing a row's words with those of a longer query would take too long.
+const MOST_QUERY_WORDS: usize = 64;
+
+/// The postings that are summed in the first step. Tests have few, so that they take several steps.
+const FIRST_POSTINGS: u64 = if cfg!(test) { 8 } else { 256 };
+
+/// A search of the vocabulary takes about as long as summing a posting for so many of its words.
+const WORDS_PER_POSTING: u64 = 16;
+
+/// A loss is about a quarter of a word's share, so the sums count in eighths of a rarity.
+const UNIT: u32 = FULL_LIKENESS / 8;
+
+/// How many rows with the highest sums are scored in a step, and how many may be to end the search.
+const LEADERS: usize = 2;
+const MOST_CANDIDATES: usize = 24;
+
+/// A close partner would lead once this many lists are summed. Without one the shortcut is given up.
+const LISTS_TO_FIND_A_PARTNER: usize = 4;
+
+impl<'a, R: Reader> Scorer<'a, R> {
+    /// Tries the shortcut, and returns whether it has given the sink all rows within its cut-off.
+    pub(super) fn search_near(
+        &mut self,
+        rarities: &'a [u32],
+        query: &mut dyn QueryWords,
+        sums: &mut Accumulators,
+    ) -> Result<bool> {
+        if rarities.len() > MOST_QUERY_WORDS {
+            return Ok(false);
+        }
+        let share = |word: usize, likeness: u32| u64::from(rarities[word] * likeness);
+        let mut lists = Vec::new();
+        for equal in query.equal_words()? {
+            let word = equal.query_word as usize;
+            let gain = share(word, FULL_LIKENESS - query.greatest_likeness_of_others(word));
+            lists.push(List { postings: self.index.list_of(self.reader, equal.word)?, gain });
+        }
+        lists.sort_by_key(List::len);
+        // What a row can cover of the query without any of its words.
+        let without_any: u64 =
+            (0..rarities.len()).map(|it| share(it, query.greatest_likeness_of_others(it))).sum();
+        let total_rarity = rarities.iter().sum();
+        let reaches = |gain: u64, cut_off: Ratio| {
+            let whole_row = Coverage { covered: FULL_LIKENESS.into(), total_rarity: 1 };
+            word_ratio(Coverage { covered: without_any + gain, total_rarity }, whole_row)
+                .is_at_most(cut_off)
+        };
+
+        let most_postings =
+            rarities.len() as u64 * u64::from(self.index.words()) / WORDS_PER_POSTING;
+        sums.start(self.index.rows(), UNIT);
+        let mut summed = 0;
+        let mut step = FIRST_POSTINGS;
+        let mut rows = Vec::new();
+        loop {
+            let newly_summed = sums.add_lists(self.index, self.reader, &lists[summed..], step)?;
+            summed += newly_summed;
+            if newly_summed > 0 {
+                rows.clear();
+                rows.extend(sums.leaders().take(LEADERS));
+                self.score_directly(&mut rows, rarities, query)?;
+            }
+            let cut_off = self.sink.cut_off();
+            let unsummed: u64 = lists[summed..].iter().map(|list| list.gain).sum();
+            if !reaches(unsummed, cut_off) {
+                sums.touched().clone_into(&mut rows);
+                sums.retain(&mut rows, |gain| reaches(unsummed + gain, cut_off));
+                rows.sort_unstable();
+                rows.dedup();
+                if rows.len() <= MOST_CANDIDATES {
+                    return self.score_directly(&mut rows, rarities, query).map(|()| true);
+                }
+            }
+            let has_no_partner = summed >= LISTS_TO_FIND_A_PARTNER && reaches(0, cut_off);
+            step *= 4;
+            if has_no_partner || summed == lists.len() || step > most_postings {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// Scores a few `rows` with no search of the vocabulary.
+    fn score_directly(
+        &mut self,
+        rows: &mut Vec<u32>,
+        rarities: &'a [u32],
+        query: &mut dyn QueryWords,
+    ) -> Result<()> {
+        rows.retain(|&row| !self.has_scored(row));
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let mut words = Vec::new();
+        for &row in rows.iter() {
+            let places = self.index.places_of_row(self.reader, row)?;
+            self.index.root.row_words.extend(self.reader, places, &mut words)?;
+        }
+        words.sort_unstable();
+        words.dedup();
+        self.terms =
+            Terms::new(self.index, self.reader, rarities, query.like_words_among(&words)?)?;
+        self.score_ahead(rows)
+    }
+}
