@@ -47,7 +47,8 @@ impl Counts {
 
     /// The numerator and the denominator of the coverage of `text` by `other`.
     fn coverage(&self, text: &str, other: &str) -> (u64, u64) {
-        let best = |word| words(other).into_iter().map(|it| likeness(word, it)).max().unwrap_or(0);
+        let others = words(other);
+        let best = |word| others.iter().map(|it| likeness(word, it)).max().unwrap_or(0);
         let covered = words(text).into_iter().map(|word| self.rarity(word) * best(word)).sum();
         (covered, words(text).into_iter().map(|word| 1000 * self.rarity(word)).sum())
     }

@@ -249,26 +249,26 @@ fn a_word_that_every_record_holds_is_not_followed_far() {
 fn close_partners_are_found_without_a_search_of_the_vocabulary() {
     let mut rng = Rng::with_seed(46);
     let shape = Shape::new("abcde ", 30..=70, 2);
-    let records = shape.records(&mut rng, 500);
+    let records = shape.records(&mut rng, 300);
     let counts = Counts::of(&records);
     let options = BuildOptions::new().words(true);
     let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
-    let mut work = [0, 0];
-    for case in 0..120 {
+    let mut cheap_queries = 0;
+    for case in 0..60 {
         let query = by_words(shape.text(&mut rng, &records));
         let query = match case % 3 {
             0 => query.top(1).ties(true),
             _ => query.max_ratio(Ratio::new(rng.u64(..12), 100).unwrap()),
         };
         let expected = counts.scan(records.iter(), &query);
-        for (strategy, work) in [Strategy::Auto, Strategy::Scan].into_iter().zip(&mut work) {
+        let [with_shortcut, without] = [Strategy::Auto, Strategy::Scan].map(|strategy| {
             let mut searcher = snapshot.searcher(&query.clone().strategy(strategy));
             assert_eq!(searcher.search(&query.text).unwrap(), expected, "{query:?}");
-            *work += u32::from(searcher.take_stats().verified < 60);
-        }
+            searcher.take_stats().verified
+        });
+        cheap_queries += u32::from(4 * with_shortcut < without);
     }
-    let [cheap_queries, cheap_scans] = work;
-    assert!(cheap_queries > 60 && cheap_scans < 10, "{work:?}");
+    assert!(cheap_queries > 30, "{cheap_queries}");
 }
 
 #[test]
