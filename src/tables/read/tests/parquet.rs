@@ -8,9 +8,10 @@ use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder, Write
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 
-use super::whole_rows::{convert, converted};
+use super::whole_rows::{convert, converted, writer};
 use super::{column, read};
-use crate::tables::read::InputOptions;
+use crate::tables::read::{InputOptions, Reading, TableInput};
+use crate::tables::{Column, Kind, TableRow};
 
 /// A file with a list `tags`, which is always empty, and a text `name`, in row groups of two rows.
 fn file_of(names: &[Option<&[u8]>], properties: WriterPropertiesBuilder) -> Vec<u8> {
@@ -141,4 +142,60 @@ fn each_column_is_written_in_a_type_that_changes_no_value() {
         let table = converted("b.parquet", parquet, "c.jsonl").replace("{\"text\":", "");
         assert_eq!(table.replace("}\n", ","), format!("{expected},"));
     }
+}
+
+/// Writes a column of `cells` to the file `name`, and returns what is read back.
+fn read_back(name: &str, cells: &[(Kind, &str)]) -> Vec<(Kind, String)> {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join(name);
+    let mut writer = writer(&path, &[Column::new("name", Kind::Text)]);
+    let mut row = TableRow::new();
+    for &(kind, text) in cells {
+        row.clear();
+        row.push(kind, text);
+        writer.write(&row).unwrap();
+    }
+    writer.finish().unwrap();
+    let mut input = TableInput::open(&path, &Reading::new(column("name"), drop)).unwrap();
+    let next = || {
+        input
+            .next(&mut row)
+            .unwrap()
+            .then(|| row.cell(0).map(|it| (it.kind, it.text.into())).unwrap())
+    };
+    std::iter::from_fn(next).collect()
+}
+
+#[test]
+fn dates_and_decimals_keep_their_kind_where_the_format_can_hold_them() {
+    for (kind, text, in_workbook) in [
+        (Kind::Date, "1900-03-01", Kind::Date),
+        (Kind::Date, "1900-02-28", Kind::Text),
+        (Kind::Timestamp, "2024-01-31 18:00:05", Kind::Timestamp),
+        (Kind::Timestamp, "1850-01-31 18:00:05.000000001", Kind::Text),
+        (Kind::UtcTimestamp, "1969-12-31 23:59:58.250+00:00", Kind::Text),
+        (Kind::Decimal, "-0.05", Kind::Float),
+        (Kind::Decimal, "1234567890123456.789", Kind::Text),
+        (Kind::Float, "NaN", Kind::Text),
+    ] {
+        assert_eq!(read_back("a.parquet", &[(kind, text)]), [(kind, text.into())]);
+        assert_eq!(read_back("a.xlsx", &[(kind, text)]), [(in_workbook, text.into())]);
+    }
+    let mixed = read_back(
+        "a.parquet",
+        &[(Kind::Integer, "3"), (Kind::Decimal, "1.5"), (Kind::Decimal, "0.25")],
+    );
+    assert_eq!(mixed, ["3.00", "1.50", "0.25"].map(|text| (Kind::Decimal, text.into())));
+}
+
+#[test]
+fn a_large_table_is_written_in_several_row_groups() {
+    let texts: Vec<String> = (0..40).map(|row| row.to_string() + &" ".repeat(1 << 19)).collect();
+    let parquet = convert("a.txt", texts.join("\n"), InputOptions::default(), "b.parquet").unwrap();
+    let reader = parquet::file::metadata::ParquetMetaDataReader::new();
+    assert_eq!(
+        reader.parse_and_finish(&bytes::Bytes::from(parquet.clone())).unwrap().num_row_groups(),
+        2
+    );
+    assert!(converted("b.parquet", parquet, "c.tsv").lines().skip(1).eq(&texts));
 }

@@ -16,7 +16,7 @@ pub(super) fn wording(error: ReadError) -> String {
     }
 }
 
-fn writer(path: &Path, columns: &[Column]) -> TableWriter {
+pub(super) fn writer(path: &Path, columns: &[Column]) -> TableWriter {
     TableWriter::new(Destination::file(path, FileFormat::of(path).unwrap()).unwrap(), columns)
         .unwrap()
 }
