@@ -31,7 +31,7 @@ pub(super) struct FoundCell {
 
 enum Parser {
     /// The problem is the refusal to give if the sheet that is wanted turns out to have been disabled.
-    Xlsx(Xlsx<BufReader<File>>, Option<Problem>),
+    Xlsx(Box<Xlsx<BufReader<File>>>, Option<Problem>),
     Xls(Xls<BufReader<File>>),
     Ods(Ods<BufReader<File>>),
 }
@@ -61,7 +61,7 @@ impl Book {
         } else {
             let xlsx = Xlsx::new(BufReader::new(file)).map_err(not_a_workbook)?;
             values.counts_from_1904 = xlsx.has_1904_epoch();
-            Parser::Xlsx(xlsx, disabled_sheet)
+            Parser::Xlsx(xlsx.into(), disabled_sheet)
         };
         Ok(Self { parser, values })
     }

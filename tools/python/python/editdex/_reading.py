@@ -79,6 +79,7 @@ def read(
 ) -> Reader:
     """Opens a file of records, and reads it as the command line does. "-" is standard input.
 
+    It may be plain lines, CSV, TSV, JSON, Parquet, FASTA, FASTQ, or an xlsx, xls or ods workbook.
     The arguments are the command line's input flags, and what is left out is detected. Columns and
     sheets go by their names, or their numbers from 1. Each guess, and the count of skipped rows,
     is told in a `DataWarning`.
