@@ -89,8 +89,11 @@ impl<'a, R: Reader> Scorer<'a, R> {
             if !reaches(unsummed, cut_off) {
                 sums.touched().clone_into(&mut rows);
                 sums.retain(&mut rows, |gain| reaches(unsummed + gain, cut_off));
-                rows.sort_unstable();
-                rows.dedup();
+                // A row comes once for each list. With more than that, there is no need to count.
+                if rows.len() <= MOST_CANDIDATES * summed {
+                    rows.sort_unstable();
+                    rows.dedup();
+                }
                 if rows.len() <= MOST_CANDIDATES {
                     return self.score_directly(&mut rows, rarities, query).map(|()| true);
                 }
