@@ -34,6 +34,7 @@ pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
 pub(crate) use blocks::writer::BlockWriter;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
 pub(crate) use fs::memory::MemoryFileSystem;
+pub(crate) use fs::nameless::NamelessFileSystem;
 pub(crate) use fs::os::OsFileSystem;
 pub(crate) use fs::pinned::PinnedFileSystem;
 #[cfg(test)]
@@ -42,6 +43,7 @@ pub(crate) use fs::seam::{File, FileSystem, Lock};
 pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter};
 pub(crate) use spill::map::SpillingMap;
+pub(crate) use spill::queue::SpillingQueue;
 pub(crate) use spill::shares::Share;
 pub(crate) use spill::spool::{Append, Spool};
 pub(crate) use spill::workspace::{Budget, Workspace};

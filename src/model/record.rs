@@ -141,9 +141,12 @@ impl Hit {
     /// over the sum of both lengths. It is 0 for two empty texts. Equal fractions give equal
     /// numbers, and others do not. Under [`Words`](crate::Metric::Words) it is the word ratio.
     pub fn ratio(&self) -> f64 {
-        let ratio = self.word_ratio.unwrap_or_else(|| Ratio::of(self.distance, self.max_distance));
-        let (numerator, denominator) = ratio.parts();
+        let (numerator, denominator) = self.exact_ratio().parts();
         numerator as f64 / denominator as f64
+    }
+
+    pub(crate) fn exact_ratio(&self) -> Ratio {
+        self.word_ratio.unwrap_or_else(|| Ratio::of(self.distance, self.max_distance))
     }
 }
 

@@ -4,7 +4,8 @@
 //! for whole texts, and `descents` for completions and for searches of the tries. Then the ranking
 //! fetches the texts of the best matches, all at once or a page at a time. `batch` does both for
 //! many queries on several threads, and `join` pairs whole states. `crowds` keeps those two linear
-//! where many records have one key.
+//! where many records have one key. `matching` builds the `match` and `dedupe` of whole tables on
+//! those searches.
 
 mod batch;
 mod buffers;
@@ -13,6 +14,7 @@ mod deepening;
 mod descents;
 mod join;
 mod like_words;
+pub(crate) mod matching;
 mod ordered_queue;
 mod radix;
 mod ranked;

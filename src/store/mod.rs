@@ -35,5 +35,6 @@ pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
 pub(crate) use write::committer::WordCounting;
 pub(crate) use write::condense::Scope;
+pub(crate) use write::scratch_index::{ScratchIndexWriter, ScratchWords};
 pub use write::word_files::SharedWordCounts;
 pub(crate) use writer::{IndexWriter, WriteSettings};

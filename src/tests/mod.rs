@@ -11,6 +11,7 @@ mod faults;
 mod faulty_files;
 mod folds;
 mod joins;
+mod matching;
 mod metrics;
 mod model;
 mod oracle;

@@ -54,7 +54,7 @@ impl Counts {
     }
 
     /// The word ratio as a numerator and a denominator, if the two texts have a like word.
-    fn ratio(&self, query: &str, text: &str) -> Option<(u64, u64)> {
+    pub fn ratio(&self, query: &str, text: &str) -> Option<(u64, u64)> {
         let (a, of_a) = Some(self.coverage(query, text)).filter(|&(covered, _)| covered > 0)?;
         let (b, of_b) = self.coverage(text, query);
         Some((2 * of_a * of_b - a * of_b - b * of_a, 2 * of_a * of_b))

@@ -1,6 +1,7 @@
 //! The file-system seam, and the real and the in-memory file system behind it.
 
 pub(super) mod memory;
+pub(super) mod nameless;
 pub(super) mod os;
 pub(super) mod pinned;
 pub(super) mod seam;

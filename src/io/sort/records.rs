@@ -150,6 +150,11 @@ impl Sorter {
         Ok(())
     }
 
+    /// Pushes a record that sorts as `numbers` do.
+    pub fn push_numbers<const N: usize>(&mut self, numbers: [u64; N]) -> Result<()> {
+        self.push(numbers.map(u64::to_be_bytes).as_flattened())
+    }
+
     /// Grows the batch for one more record, or spills it if the memory is used up.
     #[cold]
     fn make_room(&mut self, size: usize) -> Result<()> {
@@ -218,5 +223,11 @@ impl SortedRecords {
             Stream::Memory(batch) => Ok(batch.next()),
             Stream::Disk(merge) => merge.next(),
         }
+    }
+
+    /// The next record, which [`Sorter::push_numbers`] made.
+    pub fn next_numbers<const N: usize>(&mut self) -> Result<Option<[u64; N]>> {
+        let numbers = self.next()?.and_then(|record| record.as_chunks().0.first_chunk());
+        Ok(numbers.map(|numbers| numbers.map(u64::from_be_bytes)))
     }
 }

@@ -95,6 +95,25 @@ impl Share {
     /// Sorts the nodes of a trie by their symbol. It takes the place of the key sort.
     pub const TRIE_SYMBOL_SORT: Self = Self(40);
 
+    /// Sorts the texts of one table of a match or a dedupe. Both tables of a match are read before
+    /// either is drained.
+    pub const TEXT_SORT: Self = Self(20);
+    /// The cells of a table, its distinct texts, or a job's lists of partners. They are read back a
+    /// row at a time, which from a temporary file still costs far less than that row's search.
+    pub const ROW_BYTES: Self = Self(3);
+    /// Building the index of a reference, and then its blocks. The searches spend their time there.
+    pub const REFERENCE_INDEX: Self = Self(55);
+    /// Sorts the words of the rows that a reference's index leaves out, such as repeated ones.
+    pub const UNINDEXED_WORDS: Self = Self(5);
+    /// Sorts the partners that were found back into the order of the rows, at 40 bytes each.
+    pub const ANSWER_SORT: Self = Self(8);
+    /// The partners that one batch of searches has found.
+    pub const SHORTLISTS: Self = Self(4);
+    /// The queue of a one-to-one match, which has a bid for each distinct text.
+    pub const BIDS: Self = Self(5);
+    /// The rows of the reference that a one-to-one match has taken.
+    pub const USED_COPIES: Self = Self(6);
+
     /// A buffer that is written once and read once, in order, so it loses little by spilling.
     pub const STREAM: Self = Self(1);
     /// The write buffer of a sealed file. The buffer is a huge page if that fits this share, and
@@ -137,6 +156,11 @@ const _: () = {
     // Writing a trie, one sort into the next.
     let trie = S::SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
     assert!(trie + S::TRIE_KEY_SORT.0 <= 100 && trie + S::TRIE_SYMBOL_SORT.0 <= 100);
+    // A match holds the cells and the groups of two tables, while it indexes and then searches.
+    let tables = 4 * S::ROW_BYTES.0 + 6 * stream + S::REFERENCE_INDEX.0;
+    assert!(tables + S::TEXT_SORT.0 + S::UNINDEXED_WORDS.0 <= 100);
+    let auction = S::BIDS.0 + S::USED_COPIES.0 + S::ROW_BYTES.0;
+    assert!(tables + S::ANSWER_SORT.0 + S::SHORTLISTS.0 + auction <= 100);
     // Condensing a part, with a stream for each of the six arrays of its copies.
     assert!(S::COPY_SORT.0 + S::COPY_RANGES.0 + S::ENTRY_SORT.0 + 6 * S::STREAM.0 <= 100);
 };

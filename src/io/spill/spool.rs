@@ -77,6 +77,18 @@ impl Spool {
         self.for_each_chunk(size, |chunk| chunk.chunks_exact(size).try_for_each(&mut visit))
     }
 
+    /// Appends `numbers` in big-endian order, in which their bytes sort as they do.
+    pub fn push_numbers<const N: usize>(&mut self, numbers: [u64; N]) -> Result<()> {
+        self.append(numbers.map(u64::to_be_bytes).as_flattened())
+    }
+
+    /// The numbers from the one at `position` on, in a spool that has only been pushed numbers.
+    pub fn numbers_at<const N: usize>(&self, position: u64) -> Result<[u64; N]> {
+        let mut numbers = [[0; size_of::<u64>()]; N];
+        self.read_at(position * size_of::<u64>() as u64, numbers.as_flattened_mut())?;
+        Ok(numbers.map(u64::from_be_bytes))
+    }
+
     #[cold]
     fn spill(&mut self) -> Result<()> {
         let file = match &mut self.file {

@@ -130,6 +130,11 @@ impl Workspace {
         Self { buffers: self.bytes(share), ..self.clone() }
     }
 
+    /// Returns this workspace with its files in another file system.
+    pub fn with_files(self, files: Arc<dyn FileSystem>) -> Self {
+        Self { files, ..self }
+    }
+
     /// Fails if the user has cancelled the job. Every long loop calls this, most through a sorter.
     #[inline]
     pub fn check_cancelled(&self) -> Result<()> {

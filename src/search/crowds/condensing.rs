@@ -22,12 +22,12 @@ const POLLING_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The work in `stats` as one number. A distance and a block in memory take about equally long.
 #[inline]
-pub(super) fn work_of(stats: &SearchStats) -> u64 {
+pub(crate) fn work_of(stats: &SearchStats) -> u64 {
     stats.verified + stats.blocks_requested
 }
 
 /// The work that condensing `part` has to save, to be worth it.
-pub(super) fn cost_of_condensing(part: &Part) -> u64 {
+pub(crate) fn cost_of_condensing(part: &Part) -> u64 {
     part.body.stats().records.saturating_mul(WORK_PER_RECORD)
 }
 

@@ -111,7 +111,7 @@ impl Totals {
 }
 
 /// How many records of `part` are in crowds. A part that cannot be read is left to the queries.
-fn count_crowded(part: &Part) -> u64 {
+pub(crate) fn count_crowded(part: &Part) -> u64 {
     let mut records = 0;
     let counted = part.body.for_each_crowd(0, &mut |_, size| {
         records += size;

@@ -10,6 +10,7 @@ mod forecast;
 mod meter;
 mod repeats;
 
+pub(super) use self::condensing::{cost_of_condensing, work_of};
 pub(super) use self::forecast::condense_for_join;
-pub(super) use self::meter::{JobState, WorkMeter, excess_work};
+pub(super) use self::meter::{JobState, WorkMeter, count_crowded, excess_work};
 pub(super) use self::repeats::RepeatedQueries;

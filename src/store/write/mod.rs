@@ -10,6 +10,7 @@ pub(super) mod new_files;
 pub(super) mod new_index;
 pub(super) mod overlays;
 pub(super) mod parts_writer;
+pub(super) mod scratch_index;
 pub(super) mod tree_update;
 pub(super) mod unique_keys;
 pub(super) mod word_files;

@@ -1,0 +1,358 @@
+//! Matches and dedupes of tables equal what their definitions give when every pair is listed.
+
+use std::cmp::{Ordering, Reverse};
+use std::sync::Arc;
+use std::sync::atomic::{self, AtomicBool, AtomicU64};
+
+use fastrand::Rng;
+
+use super::model::{build, small_pages};
+use super::oracle::Shape;
+use super::word_oracle::Counts;
+use crate::distance::reference::{NO_DISTANCE, distance};
+use crate::fronts::{MatchOptions, MatchedRow, MatchedRows, Partner, TableJob, Texts};
+use crate::model::metric::EditMetric;
+use crate::store::Directory;
+use crate::{
+    Batch, BuildOptions, ErrorKind, Fold, MAX_TEXT_LENGTH, Metric, Order, Phase, Ratio, Record,
+    Resources,
+};
+
+const SAME_COLUMNS: [&str; 2] = ["country", "town"];
+
+/// A ratio as a numerator and a denominator.
+#[derive(Clone, Copy, Debug)]
+struct Fraction(u64, u64);
+
+impl Fraction {
+    fn compare(self, other: Self) -> Ordering {
+        (u128::from(self.0) * u128::from(other.1)).cmp(&(u128::from(other.0) * u128::from(self.1)))
+    }
+
+    fn value(self) -> f64 {
+        self.0 as f64 / self.1 as f64
+    }
+}
+
+/// A row and a possible partner.
+#[derive(Clone, Copy)]
+struct Pair {
+    ratio: Fraction,
+    written_distance: u32,
+    row: u64,
+    weight: u64,
+    id: u64,
+}
+
+struct Oracle {
+    options: MatchOptions,
+    counts: Counts,
+}
+
+impl Oracle {
+    /// `counted` are the records that the rarities are taken from.
+    fn new(options: &MatchOptions, counted: &[Record]) -> Self {
+        let fold = options.fold.unwrap();
+        let keys = counted.iter().map(|record| Record::new(fold.normalize(&record.text)));
+        Self { options: options.clone(), counts: Counts::of(&keys.collect::<Vec<_>>()) }
+    }
+
+    fn pair(&self, row: &Record, other: &Record) -> Option<Pair> {
+        let MatchOptions { metric, fold, max_ratio, same, .. } = &self.options;
+        let [a, b] = [row, other].map(|record| fold.unwrap().normalize(&record.text));
+        let agree = |name: &String| {
+            !row.value_in(name).is_empty() && row.value_in(name) == other.value_in(name)
+        };
+        if a.is_empty() || b.is_empty() || !same.iter().all(agree) {
+            return None;
+        }
+        let symbols = |text: &str| text.chars().collect::<Vec<_>>();
+        let [a_length, b_length] = [&a, &b].map(|key| key.chars().count() as u64);
+        let by_edits = |metric, over| {
+            let edits = distance(&symbols(&a), &symbols(&b), metric);
+            (edits != NO_DISTANCE).then_some(Fraction(edits.into(), over))
+        };
+        let ratio = match metric.unwrap() {
+            Metric::Words => self.counts.ratio(&a, &b).map(|(n, d)| Fraction(n, d)),
+            Metric::Levenshtein => by_edits(EditMetric::Levenshtein, a_length.max(b_length)),
+            Metric::Indel => by_edits(EditMetric::Indel, a_length + b_length),
+            Metric::Hamming => by_edits(EditMetric::Hamming, a_length),
+        }?;
+        let (numerator, denominator) = max_ratio.map_or((1, 1), Ratio::parts);
+        ratio.compare(Fraction(numerator, denominator)).is_le().then(|| Pair {
+            ratio,
+            written_distance: distance(
+                &symbols(&row.text),
+                &symbols(&other.text),
+                EditMetric::Levenshtein,
+            ),
+            row: row.id.unwrap(),
+            weight: other.weight,
+            id: other.id.unwrap(),
+        })
+    }
+
+    fn best_first(pairs: impl Iterator<Item = Pair>) -> Vec<Pair> {
+        let rest = |it: &Pair| (it.written_distance, it.row, Reverse(it.weight), it.id);
+        let mut pairs: Vec<_> = pairs.collect();
+        pairs.sort_by(|a, b| a.ratio.compare(b.ratio).then(rest(a).cmp(&rest(b))));
+        pairs
+    }
+
+    fn matches(&self, rows: &[Record], reference: &[Record]) -> Vec<MatchedRow> {
+        let of_row = |row| reference.iter().filter_map(move |other| self.pair(row, other));
+        let pairs = Self::best_first(rows.iter().flat_map(of_row));
+        let mut taken: Vec<Pair> = Vec::new();
+        for pair in pairs.iter().filter(|_| self.options.one_to_one) {
+            if taken.iter().all(|it| it.row != pair.row && it.id != pair.id) {
+                taken.push(*pair);
+            }
+        }
+        let mut lines = Vec::new();
+        for row in 0..rows.len() as u64 {
+            let own: Vec<_> = pairs.iter().filter(|it| it.row == row).collect();
+            let partners: Vec<_> = if self.options.one_to_one {
+                let with_runner_up = |pair: &Pair| (*pair, own.iter().find(|it| it.id != pair.id));
+                taken.iter().filter(|it| it.row == row).map(with_runner_up).collect()
+            } else {
+                let top = own.iter().take(self.options.top.unwrap_or(1)).enumerate();
+                top.map(|(rank, &&pair)| (pair, own.get(rank + 1))).collect()
+            };
+            lines.extend(partners.is_empty().then_some(MatchedRow { row, partner: None }));
+            lines.extend(partners.into_iter().map(|(Pair { id, ratio, .. }, next)| {
+                let next_ratio = next.map(|it| it.ratio.value());
+                MatchedRow { row, partner: Some(Partner { id, ratio: ratio.value(), next_ratio }) }
+            }));
+        }
+        lines
+    }
+
+    fn groups(&self, rows: &[Record]) -> Vec<MatchedRow> {
+        let mut first_rows = Vec::new();
+        let mut lines = Vec::new();
+        for row in rows {
+            let pairs =
+                Self::best_first(first_rows.iter().filter_map(|first| self.pair(row, first)));
+            let partner = pairs.first().map(|it| Partner {
+                id: it.id,
+                ratio: it.ratio.value(),
+                next_ratio: None,
+            });
+            first_rows.extend(partner.is_none().then(|| row.clone()));
+            lines.push(MatchedRow { row: row.id.unwrap(), partner });
+        }
+        lines
+    }
+}
+
+/// Shapes with few symbols, so that there are many ties, in both cases and with wordless texts.
+fn any_shape(rng: &mut Rng) -> Shape {
+    match rng.usize(..3) {
+        0 => Shape::new("aAb -", 0..=4, 1),
+        1 => Shape::new("aaAbbж1  -", 0..=14, 2),
+        _ => Shape::new("abB ", 5..=9, 1),
+    }
+}
+
+/// Up to `most` rows, numbered from 0, many of which repeat a text of their own or of `others`.
+fn any_table(rng: &mut Rng, shape: &Shape, most: usize, others: &[Record]) -> Vec<Record> {
+    let mut rows: Vec<Record> = Vec::new();
+    let repeats = [0, 3, 8][rng.usize(..3)];
+    for id in 0..rng.usize(..=most) as u64 {
+        let text = match rng.choice(&rows) {
+            Some(earlier) if rng.usize(..10) < repeats => earlier.text.clone(),
+            _ => shape.text(rng, if others.is_empty() { &rows } else { others }),
+        };
+        let with_value =
+            |row: Record, name| row.column(name, ["", "1", "1", "1", "1:1"][rng.usize(..5)]);
+        rows.push(SAME_COLUMNS.into_iter().fold(Record::new(text).id(id), with_value));
+    }
+    rows
+}
+
+fn any_options(rng: &mut Rng) -> MatchOptions {
+    let metrics =
+        [Metric::Words, Metric::Words, Metric::Levenshtein, Metric::Indel, Metric::Hamming];
+    let one_to_one = rng.bool();
+    MatchOptions {
+        metric: rng.choice(metrics),
+        fold: rng.choice([Fold::NONE, Fold::CASE, Fold::LOOSE]),
+        max_ratio: rng.bool().then(|| Ratio::new(rng.u64(..=12), 12).unwrap()),
+        top: [None, Some(1), Some(2), Some(7), Some(usize::MAX)]
+            [rng.usize(..if one_to_one { 2 } else { 5 })],
+        one_to_one,
+        same: SAME_COLUMNS[..[0, 0, 1, 2][rng.usize(..4)]]
+            .iter()
+            .map(|&name| name.into())
+            .collect(),
+    }
+}
+
+/// A job on one or three threads, that holds everything in memory or next to nothing.
+fn any_job(rng: &mut Rng, options: &MatchOptions) -> TableJob {
+    let mut resources = Resources::new().threads([1, 3][rng.usize(..2)]);
+    if rng.usize(..3) == 0 {
+        resources.0.most_buffers = 20_000;
+    }
+    TableJob::new(options.clone(), &resources).unwrap()
+}
+
+fn texts_of(job: &TableJob, options: &MatchOptions, rows: &[Record]) -> Texts {
+    let mut texts = job.texts();
+    for row in rows {
+        texts
+            .push([row.text.as_str()], options.same.iter().map(|name| row.value_in(name)))
+            .unwrap();
+    }
+    texts
+}
+
+fn lines_of(mut result: MatchedRows) -> Vec<MatchedRow> {
+    let lines: Vec<_> = std::iter::from_fn(|| result.next_line().unwrap()).collect();
+    assert_eq!(lines.len() as u64, result.lines());
+    lines
+}
+
+fn with_text(rows: &[Record]) -> Vec<Record> {
+    rows.iter().filter(|row| !row.text.is_empty()).cloned().collect()
+}
+
+#[test]
+fn a_match_of_two_tables_equals_its_definition() {
+    for seed in 0..200 {
+        let rng = &mut Rng::with_seed(seed);
+        let shape = any_shape(rng);
+        let reference = any_table(rng, &shape, 70, &[]);
+        let rows = any_table(rng, &shape, 70, &reference);
+        let options = any_options(rng);
+        let job = any_job(rng, &options);
+        let [ours, theirs] = [&rows, &reference].map(|table| texts_of(&job, &options, table));
+        let expected = Oracle::new(&options, &with_text(&reference)).matches(&rows, &reference);
+        assert_eq!(
+            lines_of(job.match_table(ours, theirs).unwrap()),
+            expected,
+            "{seed}: {options:?}"
+        );
+    }
+}
+
+#[test]
+fn a_match_with_an_index_equals_its_definition() {
+    for seed in 0..100 {
+        let rng = &mut Rng::with_seed(seed);
+        let shape = any_shape(rng);
+        let options = any_options(rng);
+        let mut records = any_table(rng, &shape, 70, &[]);
+        records.push(Record::new("a").id(70).column("country", "1").column("town", "1"));
+        if seed % 10 == 0 {
+            // A crowd, which makes the job give up on the index as it is.
+            records.extend((100..500).map(|id| records[0].clone().id(id)).collect::<Vec<_>>());
+        }
+        records.iter_mut().for_each(|record| record.weight = rng.u64(..2));
+        let added = records.drain(..rng.usize(..records.len().min(9))).collect::<Vec<_>>();
+        let layout = if rng.bool() { BuildOptions::new() } else { small_pages(Order::GramCount) };
+        let layout = layout.words(true).fold(options.fold.unwrap());
+        let index = build(Directory::in_memory(), layout, &records).unwrap();
+        let oracle = Oracle::new(&options, &records);
+        let batch: Batch = added.iter().cloned().collect();
+        let batch = batch.delete(records.swap_remove(0).id.unwrap());
+        index.writer().unwrap().apply(batch).unwrap();
+        records.extend(added);
+
+        let rows = any_table(rng, &shape, 70, &records);
+        let job = any_job(rng, &options);
+        let found = job.match_index(texts_of(&job, &options, &rows), &index.snapshot()).unwrap();
+        assert_eq!(lines_of(found), oracle.matches(&rows, &records), "{seed}: {options:?}");
+    }
+}
+
+#[test]
+fn a_dedupe_equals_its_definition() {
+    for seed in 0..120 {
+        let rng = &mut Rng::with_seed(seed);
+        let shape = any_shape(rng);
+        let rows = any_table(rng, &shape, 150, &[]);
+        let options = MatchOptions { top: None, one_to_one: false, ..any_options(rng) };
+        let job = any_job(rng, &options);
+        let found = lines_of(job.dedupe(texts_of(&job, &options, &rows)).unwrap());
+        let max_ratio = options.max_ratio.or(Ratio::new(1, 10).ok());
+        let oracle = Oracle::new(&MatchOptions { max_ratio, ..options.clone() }, &with_text(&rows));
+        assert_eq!(found, oracle.groups(&rows), "{seed}: {options:?}");
+    }
+}
+
+fn table(job: &TableJob, texts: impl IntoIterator<Item: AsRef<str>>) -> Texts {
+    let mut table = job.texts();
+    texts.into_iter().for_each(|text| table.push([text.as_ref()], []).unwrap());
+    table
+}
+
+fn partner_ids(result: crate::Result<MatchedRows>) -> Vec<Option<u64>> {
+    lines_of(result.unwrap()).iter().map(|line| line.partner.map(|it| it.id)).collect()
+}
+
+#[test]
+fn a_text_that_is_too_long_before_or_after_folding_has_no_partner() {
+    let texts = ["a ".repeat(MAX_TEXT_LENGTH), format!("a {}", "ß".repeat(40_000)), "a".into()];
+    let job = TableJob::new(MatchOptions::default(), &Resources::new()).unwrap();
+    let found = job.match_table(table(&job, &texts), table(&job, &texts));
+    assert_eq!(partner_ids(found), [None, None, Some(2)]);
+    let found = job.dedupe(table(&job, texts.iter().chain(&texts)));
+    assert_eq!(partner_ids(found), [None, None, None, None, None, Some(2)]);
+}
+
+/// With a cost for each pair of copies, each of these jobs would take minutes.
+#[test]
+fn equal_texts_cost_no_more_than_their_output() {
+    const ROWS: u64 = 20_000;
+    let equal = || (0..ROWS).map(|_| "n/a".to_owned());
+    let distinct = || (0..ROWS).map(|number| format!("n/a {number:05}"));
+    let records: Vec<_> = equal().zip(0..).map(|(text, id)| Record::new(text).id(id)).collect();
+    let options = BuildOptions::new().words(true).fold(Fold::LOOSE);
+    let index = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    for one_to_one in [false, true] {
+        let options = MatchOptions { one_to_one, ..MatchOptions::default() };
+        let job = TableJob::new(options, &Resources::new()).unwrap();
+        let expected: Vec<_> =
+            (0..ROWS).map(|row| Some(if one_to_one { row } else { 0 })).collect();
+        for found in [
+            job.match_table(table(&job, equal()), table(&job, equal())),
+            job.match_table(table(&job, equal()), table(&job, distinct())),
+            job.match_table(table(&job, distinct()), table(&job, equal())),
+            job.match_index(table(&job, distinct()), &index),
+        ] {
+            assert!(partner_ids(found) == expected);
+        }
+    }
+    let job = TableJob::new(MatchOptions::default(), &Resources::new()).unwrap();
+    // These differ as written, and are all one text once folded.
+    let spellings =
+        (0..ROWS).map(|number| format!("n/a{number:b}").replace('0', ".").replace('1', "-"));
+    for texts in [table(&job, equal()), table(&job, spellings)] {
+        assert!(partner_ids(job.dedupe(texts))[1..].iter().all(|&first| first == Some(0)));
+    }
+}
+
+#[test]
+fn a_stopped_job_ends_soon_and_leaves_no_file() {
+    for job_kind in 0..3 {
+        let directory = tempfile::tempdir().unwrap();
+        let stop = Arc::new(AtomicBool::new(false));
+        let searched = Arc::new(AtomicU64::new(0));
+        let resources = Resources::new().temp_dir(directory.path()).stop_on(stop.clone());
+        let options = MatchOptions { one_to_one: job_kind == 1, ..MatchOptions::default() };
+        let done = Arc::clone(&searched);
+        let job = TableJob::new(options, &resources).unwrap().on_progress(move |progress| {
+            if progress.phase == Phase::Joining && progress.done > 0 {
+                done.store(progress.done, atomic::Ordering::Relaxed);
+                stop.store(true, atomic::Ordering::Relaxed);
+            }
+        });
+        let texts = || table(&job, (0..5_000).map(|number| number.to_string()));
+        let outcome =
+            if job_kind == 2 { job.dedupe(texts()) } else { job.match_table(texts(), texts()) };
+        assert_eq!(outcome.err().map(|error| error.kind()), Some(ErrorKind::Stopped));
+        assert!(searched.load(atomic::Ordering::Relaxed) < 2_500);
+        assert_eq!(std::fs::read_dir(directory.path()).unwrap().count(), 0);
+    }
+}
