@@ -34,6 +34,7 @@ fn run_page(name: &str) {
 fn the_examples_print_what_the_docs_show() {
     [
         "README.md",
+        "docs/cleaning-a-list.md",
         "docs/command-line.md",
         "docs/input-files.md",
         "docs/keys-and-filters.md",

@@ -4,6 +4,7 @@ mod columns;
 mod commands;
 mod docs;
 mod inputs;
+mod matching;
 mod memory;
 mod metrics;
 mod out_files;

@@ -3,6 +3,7 @@
 mod answering;
 mod commands;
 mod failure;
+mod histogram;
 mod indexing;
 mod input;
 mod layout;
@@ -14,6 +15,7 @@ mod prompt;
 mod querying;
 mod selecting;
 mod skipped_rows;
+mod table_job;
 
 use std::process::ExitCode;
 
@@ -24,7 +26,9 @@ use crate::commands::Command;
 /// Exact edit-distance search over an index on disk.
 #[derive(Parser)]
 #[command(name = "editdex", version, max_term_width = 100)]
-#[command(after_help = "Example:\n  editdex search words.txt recieve --max-edits 2")]
+#[command(
+    after_help = "Examples:\n  editdex match orders.csv customers.csv --column name\n  editdex search words.txt recieve --max-edits 2"
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,

@@ -38,6 +38,11 @@ impl Bars {
         self.show("reading", if total.is_some() { BYTES } else { BYTES_OF_UNKNOWN }, done, total);
     }
 
+    /// Shows that `done` of `total` rows of a result have been written.
+    pub fn writing(&self, done: u64, total: u64) {
+        self.show("writing", RECORDS, done, Some(total));
+    }
+
     /// Shows the progress that the library reports.
     pub fn working(&self, progress: Progress) {
         let name = match progress.phase {

@@ -5,12 +5,14 @@ mod backup;
 mod build;
 mod compact;
 mod complete;
+mod dedupe;
 mod delete;
 mod export;
 mod generate;
 mod get;
 mod insert;
 mod join;
+mod r#match;
 mod search;
 mod stats;
 mod verify;
@@ -21,6 +23,8 @@ use crate::failure::Result;
 
 #[derive(Subcommand)]
 pub enum Command {
+    Match(r#match::Match),
+    Dedupe(dedupe::Dedupe),
     Build(build::Build),
     Search(search::Search),
     Complete(complete::Complete),
@@ -42,6 +46,8 @@ impl Command {
     /// Runs the command. `definition` describes the whole command line, for generated help.
     pub fn run(self, definition: fn() -> clap::Command) -> Result<()> {
         match self {
+            Self::Match(command) => command.run(),
+            Self::Dedupe(command) => command.run(),
             Self::Build(command) => command.run(),
             Self::Search(command) => command.run(),
             Self::Complete(command) => command.run(),

@@ -1,0 +1,247 @@
+//! What `match` and `dedupe` share: their flags, reading a table whole, and writing the result.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Arg, Args};
+use editdex::fronts::{MatchOptions, MatchedRow, MatchedRows, RowStore, TableJob, Texts};
+use editdex::tables::read::{Reading, TableInput};
+use editdex::tables::write::{Destination, TableWriter};
+use editdex::tables::{Column, TableRow, counted, printable};
+use editdex::{Fold, MAX_TEXT_LENGTH, Metric};
+
+use crate::failure::{Failure, Result};
+use crate::histogram::Histogram;
+use crate::input::InputFlags;
+use crate::messages::note;
+use crate::options::{ResourceOptions, fold, one_of};
+use crate::output::OutputOptions;
+use crate::progress::Bars;
+
+/// A bar hears of the progress once for this many rows.
+const ROWS_PER_REPORT: u64 = 1 << 10;
+
+/// The width to assume of a terminal that does not tell its own.
+const USUAL_TERMINAL_WIDTH: usize = 80;
+
+#[derive(Args)]
+pub struct TableFlags {
+    /// Pair only rows that have the same value, other than none, in these columns
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub same: Vec<String>,
+
+    /// How to compare texts: by their words in any order, or letter by letter [default: words]
+    #[arg(long, value_parser = one_of::<Metric>(Metric::NAMES))]
+    metric: Option<Metric>,
+
+    /// Ignore these differences [default: loose]
+    #[arg(long, value_delimiter = ',', value_name = "WHAT", value_parser = folds())]
+    fold: Vec<Fold>,
+
+    #[command(flatten)]
+    input: InputFlags,
+
+    #[command(flatten)]
+    pub output: OutputOptions,
+
+    #[command(flatten)]
+    pub resources: ResourceOptions,
+}
+
+/// Parses `--fold`. Here it has a default, so it also needs a name for no fold at all.
+fn folds() -> impl TypedValueParser<Value = Fold> {
+    let names = Fold::NAMES.iter().copied().chain(["none"]);
+    PossibleValuesParser::new(names).map(|name| name.parse().unwrap_or(Fold::NONE))
+}
+
+/// Fits an input flag to these commands, which keep every column and have no ids or weights.
+pub fn fit_input_flag(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "column" => flag.value_name("COLUMNS").help_heading(None).display_order(0).help(
+            "The columns that have the text, by name or by number from 1; several are joined by a space",
+        ),
+        "keep" | "id_column" | "weight_column" => flag.hide(true),
+        _ => flag,
+    }
+}
+
+impl TableFlags {
+    /// The options that these flags give a job.
+    pub fn options(&self) -> MatchOptions {
+        MatchOptions {
+            metric: self.metric,
+            fold: (!self.fold.is_empty()).then(|| fold(&self.fold)),
+            same: self.same.clone(),
+            ..MatchOptions::default()
+        }
+    }
+
+    pub fn start(&self, options: MatchOptions, bars: &Arc<Bars>) -> Result<TableJob> {
+        let bars = Arc::clone(bars);
+        let job = TableJob::new(options, &self.resources.resources())?;
+        Ok(job.on_progress(move |progress| bars.working(progress)))
+    }
+
+    /// How to read a table.
+    pub fn reading(&self) -> Result<Reading> {
+        let mut reading = self.input.reading();
+        if reading.options.id_column.is_some() || reading.options.weight_column.is_some() {
+            let message = "every column is kept as it is; drop --id-column and --weight-column";
+            return Err(Failure::Usage(message.into()));
+        }
+        reading.options.keep.clone_from(&self.same);
+        reading.line_limit = self.resources.line_limit();
+        Ok(reading)
+    }
+}
+
+/// An input table, and its rows once they have been read.
+pub struct Table {
+    input: TableInput,
+    text_columns: Vec<usize>,
+    same_columns: Vec<usize>,
+    rows: RowStore,
+    /// Kept to reuse its allocation.
+    bytes: Vec<u8>,
+}
+
+impl Table {
+    /// Finds the columns but reads no rows, so that a wrong name is refused before any long work.
+    pub fn new(input: TableInput, same: &[String], job: &TableJob) -> Result<Self> {
+        let text_columns = input.text_columns()?;
+        // An empty file has no rows, and so lacks no column.
+        let same = same.iter().filter(|_| !input.columns().is_empty());
+        let same_columns = same.map(|name| input.find(name)).collect::<Result<_, _>>()?;
+        Ok(Self { input, text_columns, same_columns, rows: job.row_store(), bytes: Vec::new() })
+    }
+
+    pub fn name(&self) -> &str {
+        self.input.name()
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        self.input.columns()
+    }
+
+    /// The columns of a result that adds some to this table's own.
+    pub fn columns_with(&self, added: Vec<Column>) -> Result<Vec<Column>> {
+        let is_added = |own: &&Column| added.iter().any(|new| new.name == own.name);
+        if let Some(Column { name, .. }) = self.columns().iter().find(is_added) {
+            return Err(Failure::Failed(format!(
+                "{}: it has a column \"{name}\", which the result adds; rename or remove that column",
+                self.name()
+            )));
+        }
+        Ok([self.columns(), &added].concat())
+    }
+
+    /// Reads and keeps all rows, and returns their texts.
+    pub fn read(&mut self, job: &TableJob, bars: &Bars) -> Result<Texts> {
+        let Self { input, text_columns, same_columns, rows, bytes } = self;
+        let mut texts = job.texts();
+        let mut row = TableRow::new();
+        let mut text = String::new();
+        let mut same = vec![String::new(); same_columns.len()];
+        let mut count = 0;
+        let mut too_long = 0;
+        while input.next(&mut row)? {
+            input.text_of(&row, text_columns, &mut text);
+            for (&column, value) in same_columns.iter().zip(&mut same) {
+                input.text_of(&row, &[column], value);
+            }
+            texts.push([text.as_str()], same.iter().map(String::as_str))?;
+            too_long +=
+                u64::from(text.len() > MAX_TEXT_LENGTH && text.chars().count() > MAX_TEXT_LENGTH);
+            bytes.clear();
+            row.encode(bytes);
+            rows.push(bytes)?;
+            count += 1;
+            if count % ROWS_PER_REPORT == 0 {
+                let (done, total) = input.progress();
+                bars.reading(done, total);
+            }
+        }
+        bars.clear();
+        if too_long > 0 {
+            note(format_args!(
+                "{}: {} with a text of over {MAX_TEXT_LENGTH} code points can have no partner",
+                printable(input.name()),
+                counted(too_long, "row")
+            ));
+        }
+        Ok(texts)
+    }
+
+    /// Appends the cells of the row with this `number` to `out`.
+    pub fn append_row(&mut self, number: u64, out: &mut TableRow) -> Result<()> {
+        self.rows.read(number, &mut self.bytes)?;
+        let garbled = || Failure::Failed("a temporary file is garbled; check the disk".into());
+        out.append_encoded(&self.bytes).ok_or_else(garbled)
+    }
+
+    /// The text that was compared of the row with this `number`.
+    pub fn text_of(&mut self, number: u64) -> Result<String> {
+        let mut row = TableRow::new();
+        self.append_row(number, &mut row)?;
+        let mut text = String::new();
+        self.input.text_of(&row, &self.text_columns, &mut text);
+        Ok(text)
+    }
+}
+
+/// Makes the rows of one command's result.
+pub trait Report {
+    /// What the summary says of the rows that have a partner.
+    const PAIRED: &str;
+
+    /// Puts the cells of `line` in the empty row `out`, and tells whether it is to be written.
+    fn fill(&mut self, line: MatchedRow, out: &mut TableRow) -> Result<bool>;
+
+    /// The texts of a row and of its partner.
+    fn texts(&mut self, row: u64, partner: u64) -> Result<[String; 2]>;
+}
+
+/// Writes a result. If standard error is a terminal, it then gets the histogram of the ratios.
+pub fn write<R: Report>(
+    mut report: R,
+    mut lines: MatchedRows,
+    columns: &[Column],
+    destination: Destination,
+    bars: &Bars,
+) -> Result<()> {
+    bars.clear();
+    // A bar would be torn by the rows on the same screen.
+    let has_bar = destination.is_file() || !io::stdout().is_terminal();
+    let mut writer = TableWriter::new(destination, columns)?;
+    let mut histogram = io::stderr().is_terminal().then(Histogram::new);
+    let mut out = TableRow::new();
+    let mut last_row = None;
+    let mut count = 0;
+    while let Some(line) = lines.next_line()? {
+        out.clear();
+        if report.fill(line, &mut out)? {
+            writer.write(&out)?;
+        }
+        let is_new_row = last_row.replace(line.row) != Some(line.row);
+        match (histogram.as_mut().filter(|_| is_new_row), line.partner) {
+            (Some(histogram), Some(partner)) => {
+                histogram.add_pair(partner.ratio, || report.texts(line.row, partner.id))?;
+            }
+            (Some(histogram), None) => histogram.add_single(),
+            (None, _) => {}
+        }
+        count += 1;
+        if has_bar && count % ROWS_PER_REPORT == 0 {
+            bars.writing(count, lines.lines());
+        }
+    }
+    writer.finish()?;
+    bars.clear();
+    if let Some(histogram) = histogram {
+        let width = crossterm::terminal::size().ok().map(|(width, _)| usize::from(width));
+        let width = width.filter(|&width| width > 0).unwrap_or(USUAL_TERMINAL_WIDTH);
+        note(format_args!("\n{}", histogram.draw(R::PAIRED, width)));
+    }
+    Ok(())
+}
