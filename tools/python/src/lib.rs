@@ -8,11 +8,13 @@ mod columns;
 mod errors;
 mod index;
 mod items;
+mod matching;
 mod options;
 mod reader;
 mod records;
 mod rows;
 mod source;
+mod text_columns;
 mod values;
 mod writing;
 
@@ -22,12 +24,16 @@ use pyo3::prelude::*;
 fn _editdex(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<columns::Table>()?;
     module.add_class::<index::Handle>()?;
+    module.add_class::<matching::Lines>()?;
     module.add_class::<reader::FileReader>()?;
     module.add_class::<records::Records>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<values::Hit>()?;
     module.add_class::<values::Record>()?;
     module.add_class::<writing::Writing>()?;
+    module.add_function(wrap_pyfunction!(matching::dedupe_frame, module)?)?;
+    module.add_function(wrap_pyfunction!(matching::match_frame, module)?)?;
+    module.add_function(wrap_pyfunction!(matching::match_index, module)?)?;
     module.add_function(wrap_pyfunction!(records::salvage, module)?)?;
     module.add_function(wrap_pyfunction!(source::with_key, module)?)?;
     module.add_function(wrap_pyfunction!(writing::build, module)?)

@@ -13,7 +13,7 @@ use crate::background::StopFlag;
 use crate::errors::{OptionError, exception};
 
 /// Reads the value of an option from its name.
-fn parse<T: FromStr<Err = editdex::Error>>(name: &str) -> PyResult<T> {
+pub fn parse<T: FromStr<Err = editdex::Error>>(name: &str) -> PyResult<T> {
     name.parse().map_err(exception)
 }
 

@@ -8,10 +8,11 @@ use arrow_array::builder::{
 };
 use arrow_array::{ArrayRef, RecordBatch};
 use editdex::fronts::{Answers, Page};
-use editdex::{Hit, Pair, Summary};
+use editdex::{Hit, Pair, Snapshot, Summary};
 use pyo3::prelude::*;
 
-use crate::columns::batch_of;
+use crate::columns::{Table, batch_of};
+use crate::errors::exception;
 
 /// The hits of consecutive queries.
 pub struct HitRows {
@@ -71,6 +72,25 @@ impl PairRows {
         self.right.finish("right_", &mut columns);
         batch_of(columns)
     }
+}
+
+/// The records with these `ids`, in that order. No column gets one of the `reserved` names.
+pub fn table_of_records(index: &Snapshot, ids: Vec<u64>, reserved: &[&str]) -> PyResult<Table> {
+    let mut records = RecordColumns::new(&index.summary());
+    let mut hit = Hit::default();
+    for &id in &ids {
+        let record = index.get(id).map_err(exception)?.unwrap_or_default();
+        hit.text = record.text;
+        hit.weight = record.weight;
+        hit.payload = record.payload;
+        hit.columns = record.columns;
+        records.push(&hit);
+    }
+    let ids: ArrayRef = Arc::new(arrow_array::UInt64Array::from(ids));
+    let names = reserved.iter().chain(&["id"]);
+    let mut columns = names.map(|&name| (name.into(), Arc::clone(&ids))).collect();
+    records.finish("", &mut columns);
+    Ok(Table(vec![batch_of(columns.split_off(reserved.len()))?]))
 }
 
 /// The leading columns, which say what was found for what, and how close the two are.

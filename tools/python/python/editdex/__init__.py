@@ -24,6 +24,7 @@ from ._errors import (
     UnsupportedError,
 )
 from ._index import Index
+from ._matching import dedupe, match
 from ._reading import Reader, read, salvage
 from ._results import Columns, Pair
 from ._writer import Applied, Writer
@@ -51,6 +52,8 @@ __all__ = [
     "UnsupportedError",
     "Writer",
     "build",
+    "dedupe",
+    "match",
     "read",
     "salvage",
 ]

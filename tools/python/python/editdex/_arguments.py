@@ -26,6 +26,8 @@ IndexedColumns: TypeAlias = tuple[str | None, list[str]]
 """`unique_column` and `filter_columns`."""
 Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str, str]
 """`max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and `metric`."""
+Matching: TypeAlias = tuple[str | None, list[str] | None, str | None, int | None, bool, list[str]]
+"""`metric`, `fold`, `max_ratio`, `top`, `one_to_one` and `same`."""
 Limits: TypeAlias = tuple[int | None, int, Path | None]
 """`memory`, `threads` and `temp_dir`."""
 Structure: TypeAlias = tuple[str, str | None, int | None, bool, bool, list[str]]
@@ -99,6 +101,24 @@ def terms(
         transpositions,
         strategy,
         metric,
+    )
+
+
+def matching(
+    metric: Metric | None,
+    fold: Names | None,
+    max_ratio: Ratio | None,
+    same: Iterable[object],
+    top: int | None = None,
+    one_to_one: bool = False,
+) -> Matching:
+    return (
+        metric,
+        None if fold is None else names(fold),
+        None if max_ratio is None else _ratio_text(max_ratio),
+        count("top", top, MOST_HITS),
+        one_to_one,
+        [str(name) for name in same],
     )
 
 

@@ -4,23 +4,37 @@ from typing import Any, Literal, TypeAlias, final
 
 from typing_extensions import Self
 
-from ._arguments import Conditions, IndexedColumns, Limits, Selection, Structure, Terms, WordCounts
+from ._arguments import (
+    Conditions,
+    IndexedColumns,
+    Limits,
+    Matching,
+    Selection,
+    Structure,
+    Terms,
+    WordCounts,
+)
 
 __all__ = [
     "FileReader",
     "Handle",
     "Hit",
+    "Lines",
     "Record",
     "Records",
     "Source",
     "Table",
     "Writing",
     "build",
+    "dedupe_frame",
+    "match_frame",
+    "match_index",
     "salvage",
     "with_key",
 ]
 
 _Path: TypeAlias = str | PathLike[str]
+_Side: TypeAlias = tuple[list[object], list[object]]
 
 @final
 class Hit:
@@ -84,6 +98,11 @@ class Table:
     def __len__(self) -> int: ...
     def names(self) -> list[str]: ...
     def stream(self) -> object: ...
+
+@final
+class Lines:
+    def table(self) -> Table: ...
+    def buffers(self) -> list[bytes]: ...
 
 @final
 class Records:
@@ -175,5 +194,10 @@ def build(
     force: bool,
     first_id: int,
 ) -> Handle: ...
+def dedupe_frame(rows: _Side, options: Matching, limits: Limits, drop: bool) -> Lines: ...
+def match_frame(rows: _Side, reference: _Side, options: Matching, limits: Limits) -> Lines: ...
+def match_index(
+    rows: _Side, index: Handle, options: Matching, limits: Limits
+) -> tuple[Lines, Table]: ...
 def salvage(path: _Path, limits: Limits) -> tuple[Records, list[str]]: ...
 def with_key(item: object, name: str, key: str, position: int) -> Record | None: ...

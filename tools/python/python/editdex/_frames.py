@@ -1,0 +1,182 @@
+"""A pandas, Polars or Arrow frame: its columns as texts, and its rows by their numbers.
+
+Narwhals does what the three have in common. Taking rows with gaps is done in each one's own way.
+"""
+
+import importlib.util
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import narwhals
+from narwhals import dependencies
+
+from ._editdex import Lines
+from ._errors import OptionError
+from ._results import Columns
+
+ColumnNames: TypeAlias = Hashable | Iterable[Hashable]
+"""One column, or several: in a list, or in one string with commas between them."""
+
+
+class Frame:
+    """The frame that was passed as `argument`, which is what errors call it."""
+
+    def __init__(self, native: Any, argument: str) -> None:
+        self.native = native
+        self.argument = argument
+        self.is_pandas = dependencies.is_pandas_dataframe(native)
+        self.is_arrow = dependencies.is_pyarrow_table(native)
+        if not (self.is_pandas or self.is_arrow or dependencies.is_polars_dataframe(native)):
+            remedy = "give a pandas or Polars DataFrame or an Arrow table"
+            if dependencies.is_polars_lazyframe(native):
+                remedy = "collect it first"
+            raise TypeError(f"{argument} is a {type(native).__name__}; {remedy}")
+        self.names: list[Any] = list(native.column_names if self.is_arrow else native.columns)
+        for name, count in Counter(self.names).items():
+            if count > 1:
+                raise OptionError(f"{argument} has {count} columns called {name!r}; rename them")
+        self._frame = narwhals.from_native(native, eager_only=True)
+
+    def find(self, wanted: ColumnNames, option: str) -> list[Any]:
+        """The columns that `option` names."""
+        if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+            names = list(wanted)
+        elif isinstance(wanted, str) and wanted not in self.names:
+            names = list(wanted.split(","))
+        else:
+            names = [wanted]
+        for name in names:
+            if name not in self.names:
+                raise OptionError(
+                    f"{self.argument} has no column {name!r}; give {option}= one of {self.names}"
+                )
+        return names
+
+    def text_columns(self, wanted: ColumnNames | None, option: str) -> list[Any]:
+        """As `find`, but at least one. A frame of one column needs no name."""
+        if wanted is None and len(self.names) == 1:
+            return self.names
+        if wanted is None or not (names := self.find(wanted, option)):
+            raise OptionError(
+                f"say which column of {self.argument} has the text; "
+                f"give {option}= one of {self.names}"
+            )
+        return names
+
+    def check_free(self, new_names: Iterable[str]) -> None:
+        for name in new_names:
+            if name in self.names:
+                raise OptionError(
+                    f"{self.argument} has a column {name!r}, which the result adds; "
+                    "rename or drop it"
+                )
+
+    def texts(self, names: Iterable[Any]) -> list[object]:
+        """Each of these columns as the extension module reads it."""
+        return [self._texts(name) for name in names]
+
+    def _texts(self, name: Any) -> object:
+        column = self._frame.get_column(name)
+        if self.is_pandas:
+            values = _pandas_to_arrow(self.native[name])
+            if isinstance(values, list):
+                return values
+            column = narwhals.from_native(values, series_only=True)
+        if column.dtype.is_nested() or column.dtype in (narwhals.Binary, narwhals.Object):
+            raise TypeError(
+                f"the column {name!r} of {self.argument} has {column.dtype} values; "
+                "convert them to strings"
+            )
+        if column.dtype not in (narwhals.String, narwhals.Float32, narwhals.Float64):
+            column = column.cast(narwhals.String)
+        return column.alias("text").to_frame().to_native()
+
+    def like(self, other: "Frame") -> "Frame":
+        """This frame in the library of `other`."""
+        if (self.is_pandas, self.is_arrow) == (other.is_pandas, other.is_arrow):
+            return self
+        if other.is_pandas:
+            return Frame(self._frame.to_pandas(), self.argument)
+        if self.is_pandas:
+            # Arrow would make a column of the index.
+            plain = narwhals.from_native(self.native.reset_index(drop=True), eager_only=True)
+        else:
+            plain = self._frame
+        return Frame(plain.to_arrow() if other.is_arrow else plain.to_polars(), self.argument)
+
+    def of_columns(self, columns: Columns) -> Any:
+        """`columns` as a frame of this one's library."""
+        if self.is_pandas:
+            return columns.to_pandas()
+        library = narwhals.get_native_namespace(self._frame)
+        return library.table(columns) if self.is_arrow else library.DataFrame(columns)
+
+    def columns_of(self, lines: Lines) -> list[Any]:
+        """The rows, partners, ratios and next ratios of `lines`, as columns of this library."""
+        if self.is_pandas:
+            import numpy
+
+            kinds = ["int64", "int64", "float64", "float64"]
+            return list(map(numpy.frombuffer, lines.buffers(), kinds))
+        table = lines.table()
+        frame = self.of_columns(Columns(table))
+        return [frame[name] for name in table.names()]
+
+    def take(self, rows: Any) -> Any:
+        """The rows with these numbers. Those of a pandas frame keep their labels."""
+        if self.is_pandas:
+            return self.native.take(rows)
+        return _take_from_arrow(self.native, rows) if self.is_arrow else self.native[rows]
+
+    def take_or_null(self, rows: Any) -> list[Any]:
+        """The columns of the rows with these numbers, with nulls where a number is missing."""
+        if self.is_arrow:
+            return list(self.take(rows).columns)
+        if not self.is_pandas:
+            return [column.gather(rows) for column in self.native.get_columns()]
+        columns = [self.native[name].reset_index(drop=True) for name in self.names]
+        if (rows < 0).any():
+            # NumPy's integers and booleans have no missing value, and would turn into floats.
+            columns = [it.convert_dtypes() if it.dtype.kind in "iub" else it for it in columns]
+        return [column.reindex(rows) for column in columns]
+
+    def with_columns(self, native: Any, columns: Mapping[str, Any]) -> Any:
+        """`native`, a frame of this one's library, with `columns` after its own."""
+        if self.is_pandas:
+            import pandas
+
+            added = [
+                pandas.Series(values, name=name, dtype=values.dtype).reset_index(drop=True)
+                for name, values in columns.items()
+            ]
+            joined = pandas.concat([native.reset_index(drop=True), *added], axis=1)
+            return joined.set_axis(native.index)
+        if not self.is_arrow:
+            return native.hstack([values.alias(name) for name, values in columns.items()])
+        for name, values in columns.items():
+            native = native.append_column(name, values)
+        return native
+
+
+def _pandas_to_arrow(column: Any) -> Any:
+    """The column in Arrow's memory, or else a list of its values."""
+    if importlib.util.find_spec("pyarrow") is not None:
+        import pyarrow
+
+        try:
+            return pyarrow.table({"text": pyarrow.array(column, from_pandas=True)})["text"]
+        except (pyarrow.ArrowException, OverflowError):
+            # The values are objects of several types, such as strings and numbers.
+            pass
+    is_plain = column.dtype.kind in "Ofiu"
+    return (column if is_plain else column.astype("string")).tolist()
+
+
+def _take_from_arrow(table: Any, rows: Any) -> Any:
+    """`take`, also for columns of views, which pyarrow takes only as ordinary strings and bytes."""
+    import pyarrow
+
+    plain = {"string_view": pyarrow.large_string(), "binary_view": pyarrow.large_binary()}
+    fields = [field.with_type(plain.get(str(field.type), field.type)) for field in table.schema]
+    return table.cast(pyarrow.schema(fields)).take(rows).cast(table.schema)

@@ -1,0 +1,208 @@
+//! Runs a match or a dedupe of frames. It returns numbers of rows, for the frames' own library to take.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, Int64Array};
+use editdex::fronts::{MatchOptions, MatchedRow, MatchedRows, TableJob, Texts};
+use editdex::{Fold, Snapshot};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::background::run_read;
+use crate::columns::{Table, batch_of};
+use crate::errors::exception;
+use crate::index::Handle;
+use crate::options::{Limits, parse};
+use crate::rows::table_of_records;
+use crate::text_columns::TextColumn;
+
+/// `metric`, `fold`, `max_ratio`, `top`, `one_to_one` and `same`.
+#[derive(FromPyObject)]
+pub struct Matching(
+    Option<String>,
+    Option<Vec<String>>,
+    Option<String>,
+    Option<usize>,
+    bool,
+    Vec<String>,
+);
+
+impl Matching {
+    fn options(self) -> PyResult<MatchOptions> {
+        let Self(metric, folds, max_ratio, top, one_to_one, same) = self;
+        let all_of = |names: Vec<String>| {
+            names.iter().try_fold(Fold::NONE, |fold, name| PyResult::Ok(fold | parse(name)?))
+        };
+        Ok(MatchOptions {
+            metric: metric.as_deref().map(parse).transpose()?,
+            fold: folds.map(all_of).transpose()?,
+            max_ratio: max_ratio.as_deref().map(parse).transpose()?,
+            top,
+            one_to_one,
+            same,
+        })
+    }
+}
+
+/// The columns of one frame that make its texts, and its `same` columns.
+pub struct Side(Vec<TextColumn>, Vec<TextColumn>);
+
+/// A derived conversion would hide a column's own exception behind a `TypeError`.
+impl<'py> FromPyObject<'_, 'py> for Side {
+    type Error = PyErr;
+
+    fn extract(side: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        side.extract().map(|(on, same)| Self(on, same))
+    }
+}
+
+impl Side {
+    fn texts(&self, job: &TableJob) -> editdex::Result<Texts> {
+        let Self(on, same) = self;
+        let mut texts = job.texts();
+        let mut columns: Vec<_> = on.iter().chain(same).map(TextColumn::texts).collect();
+        let mut cells = Vec::new();
+        loop {
+            cells.clear();
+            cells.extend(columns.iter_mut().map_while(Iterator::next));
+            if cells.is_empty() || cells.len() < columns.len() {
+                return Ok(texts);
+            }
+            let (own, shared) = cells.split_at(on.len());
+            texts.push(own.iter().map(AsRef::as_ref), shared.iter().map(AsRef::as_ref))?;
+        }
+    }
+}
+
+/// The lines of a result, as columns. A missing partner is -1, and a missing ratio is NaN.
+#[pyclass(frozen, module = "editdex._editdex")]
+#[derive(Default)]
+pub struct Lines {
+    rows: Vec<i64>,
+    partners: Vec<i64>,
+    ratios: Vec<f64>,
+    next_ratios: Vec<f64>,
+}
+
+impl Lines {
+    /// `position_of` gives the row of the reference that has a partner's id.
+    fn of(
+        mut result: MatchedRows,
+        mut position_of: impl FnMut(u64) -> i64,
+    ) -> editdex::Result<Self> {
+        let mut lines = Self::default();
+        while let Some(line) = result.next_line()? {
+            lines.push(line, line.partner.map_or(-1, |it| position_of(it.id)));
+        }
+        Ok(lines)
+    }
+
+    fn push(&mut self, line: MatchedRow, partner: i64) {
+        self.rows.push(line.row as i64);
+        self.partners.push(partner);
+        self.ratios.push(line.partner.map_or(f64::NAN, |it| it.ratio));
+        self.next_ratios.push(line.partner.and_then(|it| it.next_ratio).unwrap_or(f64::NAN));
+    }
+}
+
+#[pymethods]
+impl Lines {
+    /// The columns `row`, `partner`, `ratio` and `next_ratio` in Arrow's form, with nulls.
+    fn table(&self) -> PyResult<Table> {
+        let numbers = |all: &[i64]| -> ArrayRef {
+            Arc::new(Int64Array::from_iter(all.iter().map(|&it| (it >= 0).then_some(it))))
+        };
+        let ratios = |all: &[f64]| -> ArrayRef {
+            Arc::new(Float64Array::from_iter(all.iter().map(|&it| (!it.is_nan()).then_some(it))))
+        };
+        let columns = vec![
+            ("row".into(), numbers(&self.rows)),
+            ("partner".into(), numbers(&self.partners)),
+            ("ratio".into(), ratios(&self.ratios)),
+            ("next_ratio".into(), ratios(&self.next_ratios)),
+        ];
+        Ok(Table(vec![batch_of(columns)?]))
+    }
+
+    /// The same four columns as NumPy holds them, for a pandas that has no pyarrow beside it.
+    fn buffers<'py>(&self, py: Python<'py>) -> [Bound<'py, PyBytes>; 4] {
+        let bytes = |numbers: Vec<[u8; 8]>| PyBytes::new(py, numbers.as_flattened());
+        let numbers = |all: &[i64]| bytes(all.iter().map(|it| it.to_ne_bytes()).collect());
+        let ratios = |all: &[f64]| bytes(all.iter().map(|it| it.to_ne_bytes()).collect());
+        [
+            numbers(&self.rows),
+            numbers(&self.partners),
+            ratios(&self.ratios),
+            ratios(&self.next_ratios),
+        ]
+    }
+}
+
+/// Runs `work` on a new job, in a way that Ctrl-C can end.
+fn run_job<T: Send + 'static>(
+    py: Python<'_>,
+    options: MatchOptions,
+    limits: Limits,
+    work: impl FnOnce(&TableJob) -> editdex::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    run_read(py, move |stop| {
+        let job = TableJob::new(options, &limits.resources(stop));
+        job.and_then(|job| work(&job)).map_err(exception)
+    })
+}
+
+#[pyfunction]
+pub fn match_frame(
+    py: Python<'_>,
+    rows: Side,
+    reference: Side,
+    options: Matching,
+    limits: Limits,
+) -> PyResult<Lines> {
+    run_job(py, options.options()?, limits, move |job| {
+        Lines::of(job.match_table(rows.texts(job)?, reference.texts(job)?)?, |row| row as i64)
+    })
+}
+
+/// Also returns the records that were found, as the table in which the partners are positions.
+#[pyfunction]
+pub fn match_index(
+    py: Python<'_>,
+    rows: Side,
+    index: &Handle,
+    options: Matching,
+    limits: Limits,
+) -> PyResult<(Lines, Table)> {
+    let index: Snapshot = index.0.snapshot();
+    let (lines, records) = run_job(py, options.options()?, limits, move |job| {
+        job.check_index(&index)?;
+        let mut ids = Vec::new();
+        let lines = Lines::of(job.match_index(rows.texts(job)?, &index)?, |id| {
+            ids.push(id);
+            ids.len() as i64 - 1
+        })?;
+        Ok((lines, table_of_records(&index, ids, &["ratio", "next_ratio"])))
+    })?;
+    Ok((lines, records?))
+}
+
+/// Gives each row's group in the place of a partner. With `drop`, it gives only the first rows.
+#[pyfunction]
+pub fn dedupe_frame(
+    py: Python<'_>,
+    rows: Side,
+    options: Matching,
+    limits: Limits,
+    drop: bool,
+) -> PyResult<Lines> {
+    run_job(py, options.options()?, limits, move |job| {
+        let mut result = job.dedupe(rows.texts(job)?)?;
+        let mut lines = Lines::default();
+        while let Some(line) = result.next_line()? {
+            if !(drop && line.partner.is_some()) {
+                lines.push(line, line.group() as i64);
+            }
+        }
+        Ok(lines)
+    })
+}
