@@ -6,6 +6,7 @@ import binding
 import joining
 import large
 import layouts
+import matching
 import metrics
 import quality
 import release
@@ -27,6 +28,7 @@ SECTIONS = {
     "metrics": metrics.metrics,
     "quality": quality.quality,
     "words": words.words,
+    "matching": matching.matching,
     "release": release.release,
     "python": binding.python,
     "paper-scale": large.paper_scale,
