@@ -174,3 +174,21 @@ def test_parquet_is_read_from_standard_input(tmp_path: Path) -> None:
     arguments = ["search", "-", "00007", "--column", "code", "--max-edits", 0]
     found = run(*arguments, stdin=(tmp_path / "firms.parquet").read_bytes())
     assert found.splitlines()[1:] == ["00007\t8\t0\t00007"]
+
+
+@needs_command
+def test_whole_rows_keep_their_values_and_types(tmp_path: Path) -> None:
+    table = typed_table().drop_columns(["float16", "float32", "time", "uuid", "null"])
+    source, parquet, workbook = (tmp_path / name for name in ["a.parquet", "b.parquet", "b.xlsx"])
+    pq.write_table(table, source)
+    for path in [parquet, workbook]:
+        run("dedupe", source, "--column", "name", "--out", path)
+
+    expected = table.append_column("group", [[1, 2]]).to_pylist()
+    assert pq.read_table(parquet).to_pylist() == expected
+    assert pl.read_parquet(parquet).to_dicts() == expected
+    assert duckdb.sql(f"FROM '{parquet}'").to_arrow_table().to_pylist() == expected
+    row = pd.read_excel(workbook, dtype=object).to_dict("records")[0]
+    assert (row["int8"], row["decimal"], row["large text"]) == (-7, -0.5, "=1+1")
+    assert (row["uint64"], row["date"]) == ("18446744073709551615", "1850-01-02")
+    assert row["timestamp"] == MOMENT.replace(microsecond=250_000)
