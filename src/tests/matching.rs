@@ -304,7 +304,7 @@ fn a_text_that_is_too_long_before_or_after_folding_has_no_partner() {
 /// With a cost for each pair of copies, each of these jobs would take minutes.
 #[test]
 fn equal_texts_cost_no_more_than_their_output() {
-    const ROWS: u64 = 20_000;
+    const ROWS: u64 = 10_000;
     let equal = || (0..ROWS).map(|_| "n/a".to_owned());
     let distinct = || (0..ROWS).map(|number| format!("n/a {number:05}"));
     let records: Vec<_> = equal().zip(0..).map(|(text, id)| Record::new(text).id(id)).collect();

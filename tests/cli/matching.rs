@@ -106,6 +106,12 @@ fn groups_are_numbered_by_their_first_rows_and_do_not_chain() {
 }
 
 #[test]
+fn no_note_suggests_a_flag_that_the_command_refuses() {
+    let outcome = Sandbox::new().feed("dedupe -", "flat 1\n".repeat(9));
+    assert_eq!((outcome.status, outcome.err.as_str()), (0, ""));
+}
+
+#[test]
 fn empty_tables_and_overlong_texts_get_a_result() {
     let long = format!("firm\nacme {}\nacme\n", "x".repeat(70_000));
     let sandbox =

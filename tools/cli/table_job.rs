@@ -91,6 +91,7 @@ impl TableFlags {
             return Err(Failure::Usage(message.into()));
         }
         reading.options.keep.clone_from(&self.same);
+        reading.takes_weights = false;
         reading.line_limit = self.resources.line_limit();
         Ok(reading)
     }

@@ -25,7 +25,7 @@ from string_grouper import group_similar_strings
 
 TITLES = 100_000
 # TF-IDF would take half an hour for all the titles, so its searches are scaled up from these.
-SAMPLED_TITLES = 1000
+SAMPLED_TITLES = 500
 NAMES = 200_000
 # The smaller size of the jobs under a bound on memory. The corpus has just ten times as many.
 GROWING_ROWS = 100_000
@@ -65,9 +65,9 @@ def titles() -> None:
 
 def names() -> None:
     path = write_lines("names-to-dedupe.txt", lines_of(corpus("names"))[:NAMES])
-    runs = [whole_job("dedupe", path, *ONE_THREAD) for _ in range(3)]
-    ours = min(done.seconds for done, _ in runs)
-    our_groups = len({cells[-1] for cells in runs[0][1]})
+    done, cells = whole_job("dedupe", path, *ONE_THREAD)
+    ours = done.seconds
+    our_groups = len({own[-1] for own in cells})
 
     started = time.perf_counter()
     groups = group_similar_strings(pandas.Series(lines_of(path)), number_of_processes=1)

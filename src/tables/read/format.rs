@@ -119,7 +119,7 @@ pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, Proble
             }))));
         }
         _ => {
-            if format.is_none() {
+            if format.is_none() && reading.takes_weights {
                 note_frequency_list(sample.text, &notes);
             }
             Reader::Plain(Lines::new(text, limit))

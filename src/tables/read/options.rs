@@ -197,6 +197,8 @@ pub struct Reading {
     pub is_interactive: bool,
     /// The options serve two inputs, so this one may lack some of the columns.
     pub is_shared: bool,
+    /// Whether the job has a use for a column of weights, so that a note may suggest one.
+    pub takes_weights: bool,
     pub on_note: OnNote,
     /// Receives each row that [`read_all`](super::read_all) skips, with its kept columns.
     pub on_skipped_row: Option<Arc<dyn Fn(Record) + Send + Sync>>,
@@ -212,6 +214,7 @@ impl Reading {
             line_limit: MAX_LINE_SIZE,
             is_interactive: false,
             is_shared: false,
+            takes_weights: true,
             on_note: Arc::new(on_note),
             on_skipped_row: None,
             indexed: Vec::new(),
