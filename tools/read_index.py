@@ -287,7 +287,8 @@ def check_word_index(file: bytes, vocabulary: bytes | None) -> None:
     held = sorted((word, totals[row], row) for row, own in enumerate(by_row) for word in own)
     lists = enumerate(pairwise(list_starts))
     listed = [(word, totals[row], row) for word, (a, b) in lists for row in postings[a:b]]
-    require(listed == held, "a word's posting list is wrong")
+    is_in_order = [it[:2] for it in listed] == [it[:2] for it in held]
+    require(is_in_order and sorted(listed) == held, "a word's posting list is wrong")
 
 
 def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use crate::model::error::{Error, ErrorKind, Result};
 
 /// A fraction from 0 to 1: the edit distance over the length of the longer text, or under
-/// [`Indel`](crate::Metric::Indel) over the sum of both lengths.
+/// [`Indel`](crate::Metric::Indel) over the sum of both lengths, or else the word ratio.
 ///
 /// It is exact. `"0.58"` is 58/100, so it admits 29 edits in 50 letters, which floating-point
 /// arithmetic would round down to 28.

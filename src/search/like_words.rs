@@ -22,26 +22,26 @@ pub(super) struct WordsInVocabulary<'a> {
 }
 
 impl WordsInVocabulary<'_> {
-    /// The like words that are within `most_edits` of the query's.
-    fn search(&mut self, most_edits: u32) -> Result<Vec<LikeWord>> {
-        let mut found = Vec::new();
-        for (query_word, word) in (0..).zip(self.words) {
-            let length = word.chars().count() as u32;
-            let sink = &mut LikeWords {
-                query_word,
-                length,
-                is_number: is_number(word),
-                found: &mut found,
-            };
-            let round = Round {
-                distances: 0..=sink.reach().min(most_edits),
-                strategy: Strategy::Auto,
-                metric: EditMetric::Osa,
-            };
-            *self.stats +=
-                self.vocabulary.search(word, length, &round, self.scratch.for_runs(), sink)?;
-        }
-        Ok(found)
+    /// Appends the like words that are within `most_edits` of the query's word at `position`.
+    fn search(
+        &mut self,
+        position: usize,
+        most_edits: u32,
+        found: &mut Vec<LikeWord>,
+    ) -> Result<()> {
+        let word = self.words[position];
+        let length = word.chars().count() as u32;
+        let sink = &mut LikeWords {
+            query_word: position as u32,
+            length,
+            is_number: is_number(word),
+            found,
+        };
+        let distances = 0..=sink.reach().min(most_edits);
+        let round = Round { distances, strategy: Strategy::Auto, metric: EditMetric::Osa };
+        *self.stats +=
+            self.vocabulary.search(word, length, &round, self.scratch.for_runs(), sink)?;
+        Ok(())
     }
 }
 
@@ -51,7 +51,9 @@ impl QueryWords for WordsInVocabulary<'_> {
     }
 
     fn equal_words(&mut self) -> Result<Vec<LikeWord>> {
-        self.search(0)
+        let mut found = Vec::new();
+        (0..self.words.len()).try_for_each(|position| self.search(position, 0, &mut found))?;
+        Ok(found)
     }
 
     fn like_words_among(&mut self, words: &[u32]) -> Result<Vec<LikeWord>> {
@@ -68,8 +70,8 @@ impl QueryWords for WordsInVocabulary<'_> {
         Ok(found)
     }
 
-    fn like_words(&mut self) -> Result<Vec<LikeWord>> {
-        self.search(u32::MAX)
+    fn like_words_of(&mut self, position: usize, found: &mut Vec<LikeWord>) -> Result<()> {
+        self.search(position, u32::MAX, found)
     }
 }
 

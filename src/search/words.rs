@@ -8,7 +8,7 @@ use super::like_words::WordsInVocabulary;
 use super::ranking::{Memory, Ranking};
 use crate::model::error::Result;
 use crate::model::filter::Filter;
-use crate::model::matches::Sink;
+use crate::model::matches::{Match, Sink};
 use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::ratio::Ratio;
 use crate::model::text::words::distinct_words;
@@ -77,19 +77,26 @@ struct LiveRecords<'a> {
     ranking: &'a mut Ranking,
 }
 
-impl WordSink for LiveRecords<'_> {
-    fn cut_off(&self) -> Ratio {
-        self.ranking.word_cut_off()
-    }
-
-    fn accept(&mut self, row: u32, ratio: Ratio, total_rarity: u32) -> Result<()> {
+impl LiveRecords<'_> {
+    /// The live record that `row` describes, if there is one.
+    fn record_at(&self, row: u32) -> Result<Option<Match>> {
         let Part { body, tombstones, .. } = self.searched;
         let slot = self.indexes.slot_at(body, self.layer, row)?;
         let mut found = None;
         if let Some(slot) = slot.filter(|&slot| !tombstones.contains(slot)) {
             body.with_key(slot, |record, _| found = Some(record))?;
         }
-        let Some(found) = found else { return Ok(()) };
+        Ok(found)
+    }
+}
+
+impl WordSink for LiveRecords<'_> {
+    fn cut_off(&self) -> Ratio {
+        self.ranking.word_cut_off()
+    }
+
+    fn accept(&mut self, row: u32, ratio: Ratio, total_rarity: u32) -> Result<()> {
+        let Some(found) = self.record_at(row)? else { return Ok(()) };
         let mut sink = self.ranking.at_word_ratio(ratio, total_rarity);
         let Some(copies) = self.copies else {
             if sink.wants(&found) && self.filtered.admits(&found)? {
@@ -110,6 +117,17 @@ impl WordSink for LiveRecords<'_> {
             }
         }
         Ok(())
+    }
+
+    fn loses_ties_from(&mut self, row: u32) -> Result<bool> {
+        // Among records with weights, one with a higher id may be the heavier.
+        if self.searched.body.stats().has_weights {
+            return Ok(false);
+        }
+        let cut_off = self.cut_off();
+        Ok(self
+            .record_at(row)?
+            .is_some_and(|it| !self.ranking.at_word_ratio(cut_off, 0).wants(&it)))
     }
 
     fn selected(&self) -> Option<u64> {

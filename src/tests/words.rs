@@ -49,7 +49,9 @@ fn searches_equal_a_scan() {
     let mut rng = Rng::with_seed(41);
     let shapes = [phrases(), Shape::new("abcdef ", 10..=60, 6), Shape::new("ab ", 0..=7, 1)];
     for (shape, options) in shapes.iter().flat_map(|shape| both_layouts().map(|it| (shape, it))) {
-        let records = shape.records(&mut rng, 400);
+        let mut records = shape.records(&mut rng, 400);
+        // Without weights, ties are settled by id alone, and the search makes use of that.
+        records.iter_mut().filter(|_| shape.edits != 6).for_each(|record| record.weight = 0);
         let counts = Counts::of(&records);
         let snapshot =
             build(Directory::in_memory(), options.words(true), &records).unwrap().snapshot();
@@ -236,13 +238,17 @@ fn snapshot_of(texts: impl Iterator<Item = String>) -> Snapshot {
 fn a_word_that_every_record_holds_is_not_followed_far() {
     let firms = (0..20_000).map(|number| format!("{number} trading ltd"));
     let snapshot = snapshot_of(firms.chain(["trading ltd".into()]));
-    for text in ["ltd", "ltd trading", "777 trading ltd", "777 tradng"] {
+    for text in ["ltd", "ltd trading", "unknown ltd", "777 trading ltd", "777 tradng"] {
         let mut searcher = snapshot.searcher(&by_words("").top(1));
         assert_eq!(searcher.search(text).unwrap().len(), 1);
         // The count includes the words of the vocabulary that were compared with the query's.
         let verified = searcher.take_stats().verified;
         assert!(verified < 2_000, "{text}: {verified}");
     }
+    let all_tie = snapshot_of((0..20_000).rev().map(|number| format!("{number} ltd")));
+    let mut searcher = all_tie.searcher(&by_words("").top(3));
+    assert!(searcher.search("ltd").unwrap().iter().map(|hit| hit.id).eq([1, 2, 3]));
+    assert!(searcher.take_stats().blocks_requested < 2_000);
 }
 
 #[test]
@@ -269,6 +275,21 @@ fn close_partners_are_found_without_a_search_of_the_vocabulary() {
         cheap_queries += u32::from(4 * with_shortcut < without);
     }
     assert!(cheap_queries > 30, "{cheap_queries}");
+}
+
+#[test]
+fn a_query_with_very_many_like_words_is_answered_word_by_word() {
+    let mut rng = Rng::with_seed(47);
+    let mut codes = |count| {
+        let code = |_| format!("ab{:04o}", rng.u32(..1 << 11));
+        (0..count).map(code).collect::<Vec<_>>().join(" ")
+    };
+    let records: Vec<_> = (1..=600).map(|id| Record::new(codes(1 + id % 3)).id(id)).collect();
+    let options = BuildOptions::new().words(true);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    for query in [by_words(codes(9)).top(20), by_words(codes(12)).top(usize::MAX)] {
+        assert_answer(&snapshot, &query, &Counts::of(&records).scan(records.iter(), &query));
+    }
 }
 
 #[test]

@@ -38,9 +38,11 @@ fn an_index_needs_its_words_and_can_get_them_later() {
 #[test]
 fn a_table_colours_the_words_that_found_no_like_word() {
     let sandbox = firms();
-    let search = "search firms.txt ltd,obrian --metric words --fold loose --top 1 --output table";
+    let search =
+        "search firms.txt ltd,obrian,zork --metric words --fold loose --top 1 --output table";
     let mut command = sandbox.command(search);
     command.env("CLICOLOR_FORCE", "1").env_remove("NO_COLOR");
     let table = Sandbox::finish(command, "").succeeds();
+    assert!(table.contains("ltd,obrian,\x1b[1;31mzork\x1b[0m "), "{table:?}");
     assert!(table.contains(" O’Brien \x1b[1;31mBakery\x1b[0m Ltd "), "{table:?}");
 }

@@ -81,9 +81,13 @@ impl PartWords {
     }
 
     /// Checks each layer in itself, and that its words have the rarities of the whole index.
-    pub fn check(&self, rarities: &Rarities, workspace: &Workspace) -> Result<()> {
+    pub fn check(&self, body: &Body, rarities: &Rarities, workspace: &Workspace) -> Result<()> {
         for layer in &self.0 {
-            layer.index.check(workspace)?;
+            let ordinal_of = |row| match body {
+                Body::Run(run) => run.ordinal_at_position(row),
+                _ => Ok(row),
+            };
+            layer.index.check(ordinal_of, workspace)?;
             layer.vocabulary.as_ref().map_or(Ok(()), |run| run.check(workspace))?;
             let mut previous = String::new();
             for number in 0..layer.index.words() {

@@ -276,7 +276,7 @@ impl State {
         for (number, part) in self.parts.iter().enumerate() {
             part.check(&workspace)?;
             let words = part.words.get().filter(|_| part.files.is_some());
-            words.map_or(Ok(()), |words| words.check(self.rarities()?, &workspace))?;
+            words.map_or(Ok(()), |words| words.check(&part.body, self.rarities()?, &workspace))?;
             part.try_for_each_entry(&workspace, |entry| {
                 let id = entry.id;
                 for earlier in &self.parts[..number] {

@@ -54,7 +54,7 @@ pub(crate) fn write_overlays(
             if let Some(columns) = &mut columns {
                 columns.add_row_with_id(id, indexed.values(entry.columns))?;
             }
-            words.as_mut().map_or(Ok(()), |(words, _)| words.add_row(Some(id), entry.key))
+            words.as_mut().map_or(Ok(()), |(words, _)| words.add_row_with_id(id, entry.key))
         })?;
         // A record that has been deleted since needs no row.
         added.unwrap_or(Ok(()))

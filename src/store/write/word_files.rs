@@ -79,11 +79,11 @@ pub(crate) fn write_words<D: Destination>(
         // A tree hands over its records in order of id, and the others in the order of their rows.
         Body::Tree(tree) => tree.for_each_entry(|entry| {
             let entry = entry.map_err(|loss| loss.error)?;
-            writer.add_row(Some(entry.id), entry.key)
+            writer.add_row_with_id(entry.id, entry.key)
         })?,
         _ => {
             for piece in body.pieces()? {
-                body.for_each_in(&piece, &mut |_, key| writer.add_row(None, key))?;
+                body.for_each_in(&piece, &mut |record, key| writer.add_row(record.ordinal, key))?;
             }
         }
     }

@@ -4,7 +4,7 @@
 //! sum, and in a large index several rows share a byte.
 
 use super::read::WordIndex;
-use super::terms::List;
+use super::term_table::List;
 use crate::io::Reader;
 use crate::model::error::Result;
 

@@ -7,7 +7,12 @@ use crate::model::error::Result;
 impl WordIndex {
     /// Checks every checksum, that the posting lists are in order and give the same pairs of a word and
     /// a row as the rows do, and that each row's total is the sum of its words' rarities.
-    pub fn check(&self, workspace: &Workspace) -> Result<()> {
+    /// `ordinal_of` gives a row's place in order of id.
+    pub fn check(
+        &self,
+        ordinal_of: impl Fn(u32) -> Result<u32>,
+        workspace: &Workspace,
+    ) -> Result<()> {
         with_reader!(&self.file, |reader| {
             reader.check_all_blocks(workspace)?;
             let mut unmatched = MultisetHash::default();
@@ -19,7 +24,10 @@ impl WordIndex {
                     workspace.check_cancelled()?;
                     self.read_from_list(&reader, &mut list, &mut rows)?;
                     for row in rows.drain(..) {
-                        let place = Some((self.root.total_rarities.get(&reader, row.into())?, row));
+                        let place = Some((
+                            self.root.total_rarities.get(&reader, row.into())?,
+                            ordinal_of(row)?,
+                        ));
                         if std::mem::replace(&mut previous, place) >= place {
                             return Err(self.damaged("a posting list is out of order"));
                         }
@@ -27,7 +35,7 @@ impl WordIndex {
                     }
                 }
             }
-            for row in 0..self.root.rows {
+            for row in (0..self.root.rows).take_while(|_| self.root.words > 0) {
                 workspace.check_cancelled()?;
                 let mut total = 0;
                 for word in self.words_of(row)? {

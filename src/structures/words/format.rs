@@ -1,6 +1,6 @@
 //! The header of a word index: where its arrays are.
 
-use crate::io::{Decoder, Encoder, PackedArray, RisingIds};
+use crate::io::{Decoder, Encoder, PackedArray, RisingIds, bits_for};
 
 #[derive(Debug)]
 pub(super) struct Root {
@@ -9,7 +9,7 @@ pub(super) struct Root {
     pub ids: RisingIds,
     pub words: u32,
     /// The posting lists. Each has the rows of one word, in order of their total rarity and then of
-    /// their number, so that a search can stop at the first row that has too many other words.
+    /// their records' ids, so that a search can stop at the first row that has too many other words.
     pub postings: PackedArray,
     /// For each word, and one more: where its list starts in `postings`.
     pub list_starts: PackedArray,
@@ -57,6 +57,9 @@ impl Root {
             row_words: array(fields, 32)?,
             total_rarities: array(fields, 22)?,
         };
-        fields.0.is_empty().then_some(root)
+        // Arrays of no bits would let a small file claim billions of postings or rows.
+        let has_its_widths = root.postings.bits == bits_for(root.rows.saturating_sub(1).into())
+            && (root.row_starts.bits > 0) == (root.words > 0);
+        (fields.0.is_empty() && has_its_widths).then_some(root)
     }
 }

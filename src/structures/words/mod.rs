@@ -15,7 +15,8 @@ mod query;
 mod read;
 mod scorer;
 mod search;
-mod terms;
+mod term_table;
+mod word_by_word;
 mod write;
 
 pub(crate) use accumulators::Accumulators;

@@ -1,12 +1,13 @@
 //! A shortcut for low cut-offs, which needs only the lists of the query's own words.
 //!
 //! Finding all like words is most of the work of a search. But a row that lacks a word of the query
-//! loses at least a known part of that word's share, its *loss*, whatever like word it has instead.
+//! covers at most a known part of that word's share, whatever like word it has instead. Only the
+//! word itself *gains* the rest.
 //! So a row that is within a low cut-off holds most of the query's words exactly.
 //!
 //! ```text
 //! repeat, with four times as many postings each time:
-//!     for the next lists of the query's own words, add the word's loss to the sums of its rows
+//!     for the next lists of the query's own words, add the word's gain to the sums of its rows
 //!     score the rows with the highest sums, by comparing their words with the query's
 //!     if a row in none of those lists is out of reach, and few have sums that are enough:
 //!         score those few, and the search is complete
@@ -15,7 +16,7 @@
 use super::accumulators::Accumulators;
 use super::query::QueryWords;
 use super::scorer::Scorer;
-use super::terms::{List, Terms};
+use super::term_table::{List, TermTable};
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::ratio::Ratio;
@@ -31,7 +32,7 @@ const FIRST_POSTINGS: u64 = if cfg!(test) { 8 } else { 256 };
 /// A search of the vocabulary takes about as long as summing a posting for so many of its words.
 const WORDS_PER_POSTING: u64 = 16;
 
-/// A loss is about a quarter of a word's share, so the sums count in eighths of a rarity.
+/// A gain is about a quarter of a word's share, so the sums count in eighths of a rarity.
 const UNIT: u32 = FULL_LIKENESS / 8;
 
 /// How many rows with the highest sums are scored in a step, and how many may be to end the search.
@@ -125,7 +126,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
         words.sort_unstable();
         words.dedup();
         self.terms =
-            Terms::new(self.index, self.reader, rarities, query.like_words_among(&words)?)?;
+            TermTable::new(self.index, self.reader, rarities, query.like_words_among(&words)?)?;
         self.score_ahead(rows)
     }
 }

@@ -23,6 +23,6 @@ pub(crate) trait QueryWords {
     /// The like words among a few distinct `words`, by comparing each with the query's.
     fn like_words_among(&mut self, words: &[u32]) -> Result<Vec<LikeWord>>;
 
-    /// All like words. That takes a search of the vocabulary for each of the query's words.
-    fn like_words(&mut self) -> Result<Vec<LikeWord>>;
+    /// Appends all like words of the query's word at `position`. That takes a search of the vocabulary.
+    fn like_words_of(&mut self, position: usize, found: &mut Vec<LikeWord>) -> Result<()>;
 }

@@ -96,8 +96,14 @@ impl WordIndex {
         reader.read_ahead(self.root.postings.span(places.clone()));
         let first = rows.len();
         self.root.postings.extend(reader, places, rows)?;
-        match rows[first..].iter().fold(0, |highest, &row| row.max(highest)) < self.root.rows {
-            true => Ok(()),
+        self.check_row(rows[first..].iter().fold(0, |highest, &row| row.max(highest))).map(drop)
+    }
+
+    /// Returns a `row` from a posting list, or an error if there is no such row.
+    #[inline]
+    pub(super) fn check_row(&self, row: u32) -> Result<u32> {
+        match row < self.root.rows {
+            true => Ok(row),
             false => Err(self.damaged("a posting list has a row that does not exist")),
         }
     }

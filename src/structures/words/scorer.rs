@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::format::Root;
 use super::read::WordIndex;
-use super::terms::Terms;
+use super::term_table::TermTable;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::ratio::Ratio;
@@ -15,6 +15,9 @@ pub(crate) trait WordSink {
     fn cut_off(&self) -> Ratio;
 
     fn accept(&mut self, row: u32, ratio: Ratio, total_rarity: u32) -> Result<()>;
+
+    /// Whether `row`, and every row whose record has a higher id, would lose a tie at the cut-off.
+    fn loses_ties_from(&mut self, row: u32) -> Result<bool>;
 
     /// If the sink can list the only rows that it may take, about how many they are.
     fn selected(&self) -> Option<u64>;
@@ -28,7 +31,7 @@ pub(super) struct Scorer<'a, R> {
     pub reader: &'a R,
     pub sink: &'a mut dyn WordSink,
     /// All the like words of any row that is to be scored must be among these.
-    pub terms: Terms<'a>,
+    pub terms: TermTable<'a>,
     /// How many rows have been scored.
     pub scored: u64,
     /// The rows that have been scored ahead of their turn, in order.
@@ -44,7 +47,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
             index,
             reader,
             sink,
-            terms: Terms::default(),
+            terms: TermTable::default(),
             scored: 0,
             ahead: Vec::new(),
             places: Vec::new(),

@@ -11,6 +11,7 @@
 //!
 //! for each list in turn, and each of its rows, the one with the least total rarity first:
 //!     leave the list if that total is too high for this and the later words to reach the cut-off
+//!     pass over the rows with that total if they can at best tie, and their ids are too high
 //!     skip the row if its sum and the lists that were not summed cannot reach the cut-off
 //!     skip it if it holds the word of an earlier turn: that list has dealt with it
 //!     work out its ratio from its own words, and give it to the sink
@@ -26,7 +27,7 @@ use super::accumulators::Accumulators;
 use super::query::QueryWords;
 use super::read::{ROWS_AT_A_TIME, WordIndex};
 use super::scorer::{Scorer, WordSink};
-use super::terms::Terms;
+use super::term_table::TermTable;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::query::SearchStats;
@@ -34,6 +35,12 @@ use crate::model::text::words::FULL_LIKENESS;
 
 /// The postings that are summed in the first step. Tests have few, so that they take several steps.
 const FIRST_POSTINGS: u64 = if cfg!(test) { 16 } else { 512 };
+
+/// A query's like words are held while they are no more than this, which takes about 10 MiB.
+const MOST_LIKE_WORDS: usize = if cfg!(test) { 200 } else { 1 << 16 };
+
+/// How many of the first rows of the next list are scored in a step, beside the leaders.
+const FIRST_ROWS: usize = if cfg!(test) { 2 } else { 12 };
 
 /// Summing goes on until it has had so many postings for each that is within reach.
 const SUMMED_PER_REACHED: u64 = 4;
@@ -58,18 +65,34 @@ impl WordIndex {
             let mut scorer = Scorer::new(self, &reader, sink);
             let shortcut = sums.as_mut().map(|sums| scorer.search_near(rarities, query, sums));
             if shortcut.transpose()? != Some(true) {
-                scorer.terms = Terms::new(self, &reader, rarities, query.like_words()?)?;
-                match sums {
-                    Some(sums) => scorer.with_pruning(sums)?,
-                    None => scorer.without_pruning()?,
-                }
+                scorer.search_all(rarities, query, sums)?;
             }
             Ok(SearchStats { verified: scorer.scored, ..reader.finish() })
         })
     }
 }
 
-impl<R: Reader> Scorer<'_, R> {
+impl<'a, R: Reader> Scorer<'a, R> {
+    fn search_all(
+        &mut self,
+        rarities: &'a [u32],
+        query: &mut dyn QueryWords,
+        sums: Option<&mut Accumulators>,
+    ) -> Result<()> {
+        let mut like_words = Vec::new();
+        for position in 0..rarities.len() {
+            if like_words.len() > MOST_LIKE_WORDS {
+                return self.search_word_by_word(rarities, query);
+            }
+            query.like_words_of(position, &mut like_words)?;
+        }
+        self.terms = TermTable::new(self.index, self.reader, rarities, like_words)?;
+        match sums {
+            Some(sums) => self.with_pruning(sums),
+            None => self.without_pruning(),
+        }
+    }
+
     fn without_pruning(&mut self) -> Result<()> {
         let mut rows = Vec::new();
         for turn in 0..self.terms.lists.len() {
@@ -94,18 +117,25 @@ impl<R: Reader> Scorer<'_, R> {
             if !bound.reaches(1, self.sink.cut_off()) {
                 break;
             }
-            let mut postings = self.postings_within_reach(turn)?;
+            let mut postings = self.terms.lists[turn].postings.clone();
             if self.scored + (postings.end - postings.start) > selected {
                 return self.score_selected(turn);
             }
             while !postings.is_empty() {
-                rows.clear();
-                self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
                 let cut_off = self.sink.cut_off();
-                let least_total = self.total_rarity(rows[0])?;
+                let first_row = self.row_at(postings.start)?;
+                let least_total = self.total_rarity(first_row)?;
                 if !bound.reaches(least_total, cut_off) {
                     break;
                 }
+                if !bound.beats(least_total, cut_off) && self.sink.loses_ties_from(first_row)? {
+                    // The later rows with this total have higher ids, and cannot do better than tie.
+                    let later = postings.start + 1..postings.end;
+                    postings.start = self.end_of_prefix(later, |total| total <= least_total)?;
+                    continue;
+                }
+                rows.clear();
+                self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
                 if turn < summed_turns {
                     let is_enough =
                         |gain| bound.narrowed(unsummed, gain).reaches(least_total, cut_off);
@@ -128,7 +158,16 @@ impl<R: Reader> Scorer<'_, R> {
             let budget = step.min(wanted).min(most_postings);
             summed +=
                 sums.add_lists(self.index, self.reader, &self.terms.lists[summed..], budget)?;
-            let leaders: Vec<u32> = sums.leaders().filter(|&row| !self.has_scored(row)).collect();
+            let mut leaders: Vec<u32> = sums.leaders().collect();
+            // A query of common words has no short list, and its best rows come first in a long one.
+            if let Some(list) = self.terms.lists.get(summed).filter(|_| step == FIRST_POSTINGS) {
+                for place in list.postings.clone().take(FIRST_ROWS) {
+                    leaders.push(self.row_at(place)?);
+                }
+            }
+            leaders.sort_unstable();
+            leaders.dedup();
+            leaders.retain(|&row| !self.has_scored(row));
             self.score_ahead(&leaders)?;
             if budget < step || summed == self.terms.lists.len() {
                 return Ok(summed);
@@ -137,35 +176,44 @@ impl<R: Reader> Scorer<'_, R> {
         }
     }
 
-    /// How many postings are within reach of the cut-off. Counting stops once they are `enough`.
+    /// How many postings may beat the cut-off. Counting stops once they are `enough`.
     fn count_within_reach(&self, enough: u64) -> Result<u64> {
-        let cut_off = self.sink.cut_off();
         let mut count = 0;
         for turn in 0..self.terms.lists.len() {
-            if count >= enough || !self.terms.bounds[turn].reaches(1, cut_off) {
+            if count >= enough || !self.terms.bounds[turn].beats(1, self.sink.cut_off()) {
                 break;
             }
-            let postings = self.postings_within_reach(turn)?;
-            count += postings.end - postings.start;
+            count += self.count_beating(turn)?;
         }
         Ok(count)
     }
 
-    /// The start of the list of `turn`, which has all its rows whose totals are within reach.
-    fn postings_within_reach(&self, turn: usize) -> Result<Range<u64>> {
-        let Range { start, mut end } = self.terms.lists[turn].postings;
+    /// About how many postings of the list of `turn` may beat the cut-off.
+    fn count_beating(&self, turn: usize) -> Result<u64> {
+        let list = &self.terms.lists[turn];
+        if list.len() <= ROWS_AT_A_TIME {
+            return Ok(list.len());
+        }
         let cut_off = self.sink.cut_off();
-        // The end need not be exact, and each step towards it is two scattered reads.
-        let mut reached = start;
-        while end - reached > ROWS_AT_A_TIME.max((reached - start) / 2) {
-            let middle = reached.midpoint(end);
-            let row = self.index.root.postings.get(self.reader, middle)? as u32;
-            match self.terms.bounds[turn].reaches(self.total_rarity(row)?, cut_off) {
-                true => reached = middle,
-                false => end = middle,
+        let beats = |total| self.terms.bounds[turn].beats(total, cut_off);
+        Ok(self.end_of_prefix(list.postings.clone(), beats)? - list.postings.start)
+    }
+
+    /// The first place among `postings` whose row has a total rarity for which `holds` does not.
+    fn end_of_prefix(&self, mut postings: Range<u64>, holds: impl Fn(u32) -> bool) -> Result<u64> {
+        while !postings.is_empty() {
+            let middle = postings.start.midpoint(postings.end);
+            match holds(self.total_rarity(self.row_at(middle)?)?) {
+                true => postings.start = middle + 1,
+                false => postings.end = middle,
             }
         }
-        Ok(start..end)
+        Ok(postings.start)
+    }
+
+    #[inline]
+    fn row_at(&self, place: u64) -> Result<u32> {
+        self.index.check_row(self.index.root.postings.get(self.reader, place)? as u32)
     }
 
     /// Scores the rows that the sink has selected, in place of the lists from `turn` on.

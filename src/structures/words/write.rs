@@ -25,7 +25,8 @@ use crate::model::text::words::words;
 const WORD_END: u8 = 0;
 const AFTER_WORD: usize = 1 + size_of::<u64>() + size_of::<u32>();
 
-/// These end a row and a chunk among the spooled numbers. No dictionary has so many words.
+/// A spooled row is its ordinal, the numbers of its words, and the end of the row or of the row and
+/// its chunk. No dictionary has so many words as these two marks stand for.
 const ROW_END: u32 = u32::MAX;
 const CHUNK_END: u32 = u32::MAX - 1;
 
@@ -56,20 +57,26 @@ impl WordIndexWriter {
         }
     }
 
-    /// Adds the next row. Either all rows have an `id`, and those rise, or none has.
-    pub fn add_row(&mut self, id: Option<u64>, key: &str) -> Result<()> {
+    /// Adds the next row to an index that lists ids. Those rise.
+    pub fn add_row_with_id(&mut self, id: u64, key: &str) -> Result<()> {
+        self.ids.push(id)?;
+        self.add_row(self.rows, key)
+    }
+
+    /// Adds the next row, whose record has the place `ordinal` in order of id.
+    pub fn add_row(&mut self, ordinal: u32, key: &str) -> Result<()> {
         self.workspace.check_cancelled()?;
         let row = self.rows;
         self.rows = row.checked_add(1).ok_or_else(|| too_many("records"))?;
-        id.map_or(Ok(()), |id| self.ids.push(id))?;
+        self.row_words.append(&ordinal.to_be_bytes())?;
         for number in words(key).filter_map(|word| self.dictionary.add(word, row)) {
             self.row_words.append(&number.to_be_bytes())?;
         }
-        self.row_words.append(&ROW_END.to_be_bytes())?;
-        match self.dictionary.is_full(self.workspace.bytes(Share::DICTIONARY)) {
-            true => self.end_chunk(),
-            false => Ok(()),
+        if !self.dictionary.is_full(self.workspace.bytes(Share::DICTIONARY)) {
+            return self.row_words.append(&ROW_END.to_be_bytes());
         }
+        self.row_words.append(&CHUNK_END.to_be_bytes())?;
+        self.end_chunk()
     }
 
     fn end_chunk(&mut self) -> Result<()> {
@@ -84,7 +91,7 @@ impl WordIndexWriter {
             entry += 1;
         }
         self.first_entries.push(entry);
-        self.row_words.append(&CHUNK_END.to_be_bytes())
+        Ok(())
     }
 
     /// Writes the file and syncs it. `rarity_of` is called for each word in the order of their
@@ -185,8 +192,8 @@ struct ForwardIndex {
     row_starts: PackedArraySpool,
     row_words: PackedArraySpool,
     total_rarities: PackedArraySpool,
-    /// From the high bits down, each number has a word, the total rarity of a row that holds the
-    /// word, and that row.
+    /// From the high bits down, each number has a word, and then the total rarity, the ordinal and
+    /// the number of a row that holds the word.
     postings: NumberSorter<u128>,
 }
 
@@ -218,11 +225,18 @@ impl ForwardIndex {
         let mut chunk = next_chunk()?;
         let mut words = Vec::new();
         let mut total_rarity = 0;
+        let mut row_in_hand = None;
         spooled.for_each_record(size_of::<u32>(), |number| {
-            match BigEndian::read_u32(number) {
-                CHUNK_END => chunk = next_chunk()?,
-                ROW_END => self.add_row(&mut words, std::mem::take(&mut total_rarity))?,
-                number => {
+            match (row_in_hand, BigEndian::read_u32(number)) {
+                (None, ordinal) => row_in_hand = Some(ordinal),
+                (Some(ordinal), end @ (ROW_END | CHUNK_END)) => {
+                    self.add_row(ordinal, &mut words, std::mem::take(&mut total_rarity))?;
+                    row_in_hand = None;
+                    if end == CHUNK_END {
+                        chunk = next_chunk()?;
+                    }
+                }
+                (Some(_), number) => {
                     let [word @ .., rarity] = chunk[number as usize];
                     words.push(u32::from_be_bytes(word));
                     total_rarity += u32::from(rarity);
@@ -234,16 +248,17 @@ impl ForwardIndex {
     }
 
     /// Adds the next row, and empties its `words`.
-    fn add_row(&mut self, words: &mut Vec<u32>, total_rarity: u32) -> Result<()> {
+    fn add_row(&mut self, ordinal: u32, words: &mut Vec<u32>, total_rarity: u32) -> Result<()> {
         self.row_starts.push(self.row_start)?;
         self.row_start += words.len() as u64;
         self.total_rarities.push(total_rarity.into())?;
-        let place = u128::from(total_rarity) << u32::BITS | u128::from(self.rows);
+        let place =
+            u128::from(total_rarity) << 64 | u128::from(ordinal) << 32 | u128::from(self.rows);
         self.rows += 1;
         words.sort_unstable();
         words.drain(..).try_for_each(|word| {
             self.row_words.push(word.into())?;
-            self.postings.push(u128::from(word) << u64::BITS | place)
+            self.postings.push(u128::from(word) << 96 | place)
         })
     }
 }

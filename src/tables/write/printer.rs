@@ -54,7 +54,7 @@ impl Printer {
     /// Has a table colour what `comparison` finds to differ.
     pub fn colouring(mut self, comparison: Comparison) -> Self {
         if let Sink::Lines(_, Some(table)) = &mut self.sink {
-            table.comparison = comparison;
+            table.compare_by(comparison);
         }
         self
     }

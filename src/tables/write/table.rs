@@ -38,7 +38,7 @@ struct Column {
 
 pub struct Table {
     columns: Vec<Column>,
-    pub comparison: Comparison,
+    comparison: Comparison,
 }
 
 impl Table {
@@ -68,6 +68,15 @@ impl Table {
             compared_with: None,
         };
         Self { columns: columns.iter().map(new_column).collect(), comparison: Comparison::Letters }
+    }
+
+    /// Chooses how texts are compared. By words, a query is coloured too, as either text may have more.
+    pub fn compare_by(&mut self, comparison: Comparison) {
+        self.comparison = comparison;
+        let has_hits = self.columns.get(HIT_TEXT).is_some_and(|it| it.compared_with == Some(QUERY));
+        if has_hits && matches!(comparison, Comparison::Words(_)) {
+            self.columns[QUERY].compared_with = Some(HIT_TEXT);
+        }
     }
 
     /// Lays out whole lines of TSV.

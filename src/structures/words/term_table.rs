@@ -26,10 +26,10 @@ struct Term {
     turn: usize,
 }
 
-/// A term's posting list.
+/// A word's posting list.
 pub(super) struct List {
     pub postings: Range<u64>,
-    /// The most that the term adds to what is covered, of the query or of a row.
+    /// The most that holding the word can add to what is covered, of the query or of a row.
     pub gain: u64,
 }
 
@@ -50,12 +50,23 @@ pub(super) struct Bound {
 }
 
 impl Bound {
-    /// Whether a row with this `total_rarity` may be within `cut_off`. If it is not, no row with a
-    /// higher total is.
+    /// The lowest ratio of a row with this `total_rarity`. It is no lower for a higher total.
+    #[inline]
+    fn lowest_ratio(self, total_rarity: u32) -> Ratio {
+        let covered = self.row_covered.min(u64::from(self.likeness) * u64::from(total_rarity));
+        word_ratio(self.query, Coverage { covered, total_rarity })
+    }
+
+    /// Whether a row with this `total_rarity` may be within `cut_off`.
     #[inline]
     pub fn reaches(self, total_rarity: u32, cut_off: Ratio) -> bool {
-        let covered = self.row_covered.min(u64::from(self.likeness) * u64::from(total_rarity));
-        word_ratio(self.query, Coverage { covered, total_rarity }).is_at_most(cut_off)
+        self.lowest_ratio(total_rarity).is_at_most(cut_off)
+    }
+
+    /// Whether such a row may do better than tie with `cut_off`.
+    #[inline]
+    pub fn beats(self, total_rarity: u32, cut_off: Ratio) -> bool {
+        !cut_off.is_at_most(self.lowest_ratio(total_rarity))
     }
 
     /// The bound for a row that is within `self`, and has at most `gain` more than `rest` allows.
@@ -71,7 +82,7 @@ impl Bound {
 }
 
 #[derive(Default)]
-pub(super) struct Terms<'a> {
+pub(super) struct TermTable<'a> {
     /// The lists by turn, which is the shortest first.
     pub lists: Vec<List>,
     /// For each turn, and one more: the bound for a row that holds no term of an earlier turn.
@@ -89,7 +100,7 @@ pub(super) struct Terms<'a> {
     matched: Vec<usize>,
 }
 
-impl<'a> Terms<'a> {
+impl<'a> TermTable<'a> {
     /// `rarities` are those of the query's words.
     pub fn new(
         index: &WordIndex,
