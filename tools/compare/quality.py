@@ -58,6 +58,16 @@ def by_search(flags: str, queries: Sequence[str], reference: Sequence[str]) -> l
     return [hits[0]["id"] - 1 if (hits := json.loads(it)["hits"]) else None for it in answers]
 
 
+def by_match(queries: Sequence[str], reference: Sequence[str]) -> list[int | None]:
+    for name, texts in [("rows.csv", queries), ("reference.csv", reference)]:
+        with (WORK / name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows([("position", "title"), *enumerate(texts)])
+    tables = WORK / "rows.csv", WORK / "reference.csv"
+    printed = output_of(EDITDEX, "match", *tables, "--column", "title", "--output", "jsonl")
+    partners = (json.loads(line)["match_position"] for line in printed.split("\n")[:-1])
+    return [None if position is None else int(position) for position in partners]
+
+
 def by_scorer(scorer: object, queries: Sequence[str], reference: Sequence[str]) -> list[int]:
     scores = process.cdist(
         queries, reference, scorer=scorer, processor=utils.default_process, workers=-1
@@ -88,6 +98,7 @@ METHODS: dict[str, Method] = {
     "Jaccard of trigrams, as in pg_trgm": by_jaccard,
     "TF-IDF of trigrams, as in string_grouper": tfidf.best_partners,
     "`--metric words --fold loose`": partial(by_search, "--metric words --fold loose"),
+    "`match` with only `--column`": by_match,
 }
 
 
