@@ -94,7 +94,10 @@ impl Totals {
             let crowded = self.crowded_records[number].get_or_insert_with(|| count_crowded(part));
             // At worst, every query has gone through every crowd.
             let most_wasted = self.queries.saturating_mul(*crowded);
-            if most_wasted <= cost.max(self.work / LEAST_SHARE_OF_WORK) {
+            // By words a copy is scored once for each of its words, so its share of the work is
+            // not known.
+            let least_share = if self.by_words { 0 } else { self.work / LEAST_SHARE_OF_WORK };
+            if most_wasted <= cost.max(least_share) {
                 continue;
             }
             let mut state = self.condensed.as_deref().unwrap_or(original).clone();

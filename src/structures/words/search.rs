@@ -31,6 +31,7 @@ use super::term_table::TermTable;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::query::SearchStats;
+use crate::model::ratio::Ratio;
 use crate::model::text::words::FULL_LIKENESS;
 
 /// The postings that are summed in the first step. Tests have few, so that they take several steps.
@@ -39,8 +40,10 @@ const FIRST_POSTINGS: u64 = if cfg!(test) { 16 } else { 512 };
 /// A query's like words are held while they are no more than this, which takes about 10 MiB.
 const MOST_LIKE_WORDS: usize = if cfg!(test) { 200 } else { 1 << 16 };
 
-/// How many of the first rows of the next list are scored in a step, beside the leaders.
+/// How many of the first rows of the next list are scored in the first step, beside the leaders,
+/// and how many at most in a later one.
 const FIRST_ROWS: usize = if cfg!(test) { 2 } else { 12 };
+const MOST_FIRST_ROWS: usize = 1 << 12;
 
 /// Summing goes on until it has had so many postings for each that is within reach.
 const SUMMED_PER_REACHED: u64 = 4;
@@ -160,8 +163,11 @@ impl<'a, R: Reader> Scorer<'a, R> {
                 sums.add_lists(self.index, self.reader, &self.terms.lists[summed..], budget)?;
             let mut leaders: Vec<u32> = sums.leaders().collect();
             // A query of common words has no short list, and its best rows come first in a long one.
-            if let Some(list) = self.terms.lists.get(summed).filter(|_| step == FIRST_POSTINGS) {
-                for place in list.postings.clone().take(FIRST_ROWS) {
+            // More of those are taken in each step, until they have brought the cut-off down.
+            let wants_first_rows = step == FIRST_POSTINGS || self.sink.cut_off() == Ratio::ONE;
+            if let Some(list) = self.terms.lists.get(summed).filter(|_| wants_first_rows) {
+                let count = FIRST_ROWS * (step / FIRST_POSTINGS) as usize;
+                for place in list.postings.clone().take(count.min(MOST_FIRST_ROWS)) {
                     leaders.push(self.row_at(place)?);
                 }
             }
