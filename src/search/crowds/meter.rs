@@ -17,6 +17,9 @@ const WORK_PER_REPORT: u64 = 1 << 16;
 /// The work that finding and fetching a hit takes in any case. It is not held against crowds.
 const WORK_PER_HIT: u64 = 8;
 
+/// The work of scoring a copy by its words, where comparing it by edits takes one unit.
+const WORK_PER_SCORED_COPY: u64 = 8;
+
 /// Crowds are left alone if a query that met them all would spend under one part in this many on
 /// them, because condensing could then gain little.
 const LEAST_SHARE_OF_WORK: u64 = 4;
@@ -94,10 +97,12 @@ impl Totals {
             let crowded = self.crowded_records[number].get_or_insert_with(|| count_crowded(part));
             // At worst, every query has gone through every crowd.
             let most_wasted = self.queries.saturating_mul(*crowded);
-            // By words a copy is scored once for each of its words, so its share of the work is
-            // not known.
-            let least_share = if self.by_words { 0 } else { self.work / LEAST_SHARE_OF_WORK };
-            if most_wasted <= cost.max(least_share) {
+            let is_due = match self.by_words {
+                // A copy is scored once for each of its words, so its share of the work is not known.
+                true => most_wasted.saturating_mul(WORK_PER_SCORED_COPY) > cost,
+                false => most_wasted > cost.max(self.work / LEAST_SHARE_OF_WORK),
+            };
+            if !is_due {
                 continue;
             }
             let mut state = self.condensed.as_deref().unwrap_or(original).clone();
