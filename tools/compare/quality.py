@@ -52,9 +52,9 @@ def tasks() -> Iterator[Task]:
 
 
 def by_search(flags: str, queries: Sequence[str], reference: Sequence[str]) -> list[int | None]:
-    files = [write_lines("reference.txt", reference), "--queries", write_lines("q.txt", queries)]
+    indexed, asked = write_lines("reference.txt", reference), write_lines("q.txt", queries)
     more = f"--top 1 --format lines --output jsonl {flags}".split()
-    answers = output_of(EDITDEX, "search", *files, *more).split("\n")[:-1]
+    answers = output_of(EDITDEX, "search", indexed, "--queries", asked, *more).split("\n")[:-1]
     return [hits[0]["id"] - 1 if (hits := json.loads(it)["hits"]) else None for it in answers]
 
 
