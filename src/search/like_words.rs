@@ -6,7 +6,7 @@ use crate::model::matches::{Match, Round, Sink};
 use crate::model::metric::EditMetric;
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::text::words::{
-    greatest_likeness_of_others, is_number, likeness, most_edits_between_like_words,
+    FULL_LIKENESS, greatest_likeness_of_others, is_number, likeness, most_edits_for_likeness,
 };
 use crate::store::{NUMBER_MARK, Scratch};
 use crate::structures::hstree::Run;
@@ -21,30 +21,6 @@ pub(super) struct WordsInVocabulary<'a> {
     pub stats: &'a mut SearchStats,
 }
 
-impl WordsInVocabulary<'_> {
-    /// Appends the like words that are within `most_edits` of the query's word at `position`.
-    fn search(
-        &mut self,
-        position: usize,
-        most_edits: u32,
-        found: &mut Vec<LikeWord>,
-    ) -> Result<()> {
-        let word = self.words[position];
-        let length = word.chars().count() as u32;
-        let sink = &mut LikeWords {
-            query_word: position as u32,
-            length,
-            is_number: is_number(word),
-            found,
-        };
-        let distances = 0..=sink.reach().min(most_edits);
-        let round = Round { distances, strategy: Strategy::Auto, metric: EditMetric::Osa };
-        *self.stats +=
-            self.vocabulary.search(word, length, &round, self.scratch.for_runs(), sink)?;
-        Ok(())
-    }
-}
-
 impl QueryWords for WordsInVocabulary<'_> {
     fn greatest_likeness_of_others(&self, position: usize) -> u32 {
         greatest_likeness_of_others(self.words[position])
@@ -52,7 +28,8 @@ impl QueryWords for WordsInVocabulary<'_> {
 
     fn equal_words(&mut self) -> Result<Vec<LikeWord>> {
         let mut found = Vec::new();
-        (0..self.words.len()).try_for_each(|position| self.search(position, 0, &mut found))?;
+        (0..self.words.len())
+            .try_for_each(|position| self.like_words_of(position, FULL_LIKENESS, &mut found))?;
         Ok(found)
     }
 
@@ -70,8 +47,27 @@ impl QueryWords for WordsInVocabulary<'_> {
         Ok(found)
     }
 
-    fn like_words_of(&mut self, position: usize, found: &mut Vec<LikeWord>) -> Result<()> {
-        self.search(position, u32::MAX, found)
+    fn like_words_of(
+        &mut self,
+        position: usize,
+        least_likeness: u32,
+        found: &mut Vec<LikeWord>,
+    ) -> Result<()> {
+        let word = self.words[position];
+        let length = word.chars().count() as u32;
+        let is_number = is_number(word);
+        let least_likeness = if is_number { FULL_LIKENESS } else { least_likeness };
+        // A word at some distance is at most that much longer.
+        let is_possible =
+            |&edits: &u32| edits <= most_edits_for_likeness(least_likeness, length + edits);
+        let reach = (1..).take_while(is_possible).count() as u32;
+        let query_word = position as u32;
+        let sink = &mut LikeWords { query_word, length, is_number, least_likeness, reach, found };
+        let round =
+            Round { distances: 0..=reach, strategy: Strategy::Auto, metric: EditMetric::Osa };
+        *self.stats +=
+            self.vocabulary.search(word, length, &round, self.scratch.for_runs(), sink)?;
+        Ok(())
     }
 }
 
@@ -80,19 +76,20 @@ struct LikeWords<'a> {
     query_word: u32,
     length: u32,
     is_number: bool,
+    least_likeness: u32,
+    reach: u32,
     found: &'a mut Vec<LikeWord>,
 }
 
 impl Sink for LikeWords<'_> {
     #[inline]
     fn limit(&self, length: u32) -> u32 {
-        if self.is_number { 0 } else { most_edits_between_like_words(length.max(self.length)) }
+        most_edits_for_likeness(self.least_likeness, length.max(self.length))
     }
 
-    /// A word at distance d is at most d longer, and 3d <= length + d means d <= length / 2.
     #[inline]
     fn reach(&self) -> u32 {
-        if self.is_number { 0 } else { self.length / 2 }
+        self.reach
     }
 
     fn accept(&mut self, word: Match) {

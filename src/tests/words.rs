@@ -278,6 +278,29 @@ fn close_partners_are_found_without_a_search_of_the_vocabulary() {
 }
 
 #[test]
+fn short_texts_within_a_low_cut_off_are_found_through_their_rarest_word() {
+    let mut rng = Rng::with_seed(48);
+    let shape = Shape::new("aaabbbcccddd ", 8..=22, 2);
+    let records = shape.records(&mut rng, 600);
+    let counts = Counts::of(&records);
+    let options = BuildOptions::new().words(true);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    let mut verified = [0; 2];
+    for _ in 0..300 {
+        let cut_off = Ratio::new(rng.u64(..35), 100).unwrap();
+        let query = by_words(shape.text(&mut rng, &records)).max_ratio(cut_off);
+        let expected = counts.scan(records.iter(), &query);
+        for (strategy, verified) in [Strategy::Auto, Strategy::Scan].into_iter().zip(&mut verified)
+        {
+            let mut searcher = snapshot.searcher(&query.clone().strategy(strategy));
+            assert_eq!(searcher.search(&query.text).unwrap(), expected, "{query:?}");
+            *verified += searcher.take_stats().verified;
+        }
+    }
+    assert!(3 * verified[0] < 2 * verified[1], "{verified:?}");
+}
+
+#[test]
 fn a_query_with_very_many_like_words_is_answered_word_by_word() {
     let mut rng = Rng::with_seed(47);
     let mut codes = |count| {

@@ -65,6 +65,17 @@ pub(crate) fn likeness(edits: u32, length: u32) -> u32 {
     (u64::from(FULL_LIKENESS) * kept.pow(2) / u64::from(length.max(1)).pow(2)) as u32
 }
 
+/// The most edits at which two words have at least `least_likeness`, and any likeness at all, if the
+/// longer has `length` code points.
+#[inline]
+pub(crate) fn most_edits_for_likeness(least_likeness: u32, length: u32) -> u32 {
+    // The likeness is enough if the square of what the edits keep is at least this.
+    let square =
+        (u64::from(least_likeness) * u64::from(length).pow(2)).div_ceil(FULL_LIKENESS.into());
+    let least_kept = square.checked_sub(1).map_or(0, |below| below.isqrt() as u32 + 1);
+    most_edits_between_like_words(length).min(length.saturating_sub(least_kept))
+}
+
 /// The greatest likeness that any other word can have to `word`: that of one with a letter more.
 pub(crate) fn greatest_likeness_of_others(word: &str) -> u32 {
     let longer = word.chars().count() as u32 + 1;
@@ -89,6 +100,15 @@ mod tests {
         let found: Vec<_> = words("l'été, R2-D2 東京タワー हिन्दी ½ 😀").collect();
         assert_eq!(found, ["l", "été", "R2", "D2", "東", "京", "タワー", "हिन्दी", "½"]);
         assert!(is_number("1995") && is_number("١٩٩٥") && !is_number("½") && !is_number("R2"));
+    }
+
+    #[test]
+    fn the_edits_for_a_likeness_are_the_most_that_have_it() {
+        for (least, length) in (0..=FULL_LIKENESS).flat_map(|it| (1..60).map(move |at| (it, at))) {
+            let all = 0..=most_edits_between_like_words(length);
+            let most = all.rev().find(|&edits| likeness(edits, length) >= least);
+            assert_eq!(Some(most_edits_for_likeness(least, length)), most);
+        }
     }
 
     #[test]

@@ -7,6 +7,7 @@
 //! The bytes are in `format-spec/words.md`.
 
 mod accumulators;
+mod anchor;
 mod check;
 mod dictionary;
 mod format;

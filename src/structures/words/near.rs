@@ -23,9 +23,6 @@ use crate::model::ratio::Ratio;
 use crate::model::text::words::FULL_LIKENESS;
 use crate::model::word_ratio::{Coverage, word_ratio};
 
-/// Comparing a row's words with those of a longer query would take too long.
-const MOST_QUERY_WORDS: usize = 64;
-
 /// The postings that are summed in the first step. Tests have few, so that they take several steps.
 const FIRST_POSTINGS: u64 = if cfg!(test) { 8 } else { 256 };
 
@@ -50,9 +47,6 @@ impl<'a, R: Reader> Scorer<'a, R> {
         query: &mut dyn QueryWords,
         sums: &mut Accumulators,
     ) -> Result<bool> {
-        if rarities.len() > MOST_QUERY_WORDS {
-            return Ok(false);
-        }
         let share = |word: usize, likeness: u32| u64::from(rarities[word] * likeness);
         let mut lists = Vec::new();
         for equal in query.equal_words()? {
@@ -108,7 +102,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
     }
 
     /// Scores a few `rows` with no search of the vocabulary.
-    fn score_directly(
+    pub(super) fn score_directly(
         &mut self,
         rows: &mut Vec<u32>,
         rarities: &'a [u32],

@@ -23,6 +23,12 @@ pub(crate) trait QueryWords {
     /// The like words among a few distinct `words`, by comparing each with the query's.
     fn like_words_among(&mut self, words: &[u32]) -> Result<Vec<LikeWord>>;
 
-    /// Appends all like words of the query's word at `position`. That takes a search of the vocabulary.
-    fn like_words_of(&mut self, position: usize, found: &mut Vec<LikeWord>) -> Result<()>;
+    /// Appends the like words of the query's word at `position` that have at least `least_likeness`.
+    /// That takes a search of the vocabulary, which is the quicker the higher that is.
+    fn like_words_of(
+        &mut self,
+        position: usize,
+        least_likeness: u32,
+        found: &mut Vec<LikeWord>,
+    ) -> Result<()>;
 }

@@ -19,7 +19,7 @@
 //!
 //! The long lists of common words thus stay shut, or give only their first rows. A filter may pass
 //! few rows: before the lists can cost more than those would, the search scores those instead.
-//! All of this is spared if the shortcut in [`near`](super::near) succeeds.
+//! All of this is spared if the shortcut in [`near`](super::near) or [`anchor`](super::anchor) succeeds.
 
 use std::ops::Range;
 
@@ -39,6 +39,9 @@ const FIRST_POSTINGS: u64 = if cfg!(test) { 16 } else { 512 };
 
 /// A query's like words are held while they are no more than this, which takes about 10 MiB.
 const MOST_LIKE_WORDS: usize = if cfg!(test) { 200 } else { 1 << 16 };
+
+/// The shortcuts compare a row's words with the query's, which for a longer query takes too long.
+const MOST_WORDS_FOR_SHORTCUTS: usize = 64;
 
 /// How many of the first rows of the next list are scored in the first step, beside the leaders,
 /// and how many at most in a later one.
@@ -66,8 +69,14 @@ impl WordIndex {
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
             let mut scorer = Scorer::new(self, &reader, sink);
-            let shortcut = sums.as_mut().map(|sums| scorer.search_near(rarities, query, sums));
-            if shortcut.transpose()? != Some(true) {
+            let is_done = match &mut sums {
+                Some(sums) if rarities.len() <= MOST_WORDS_FOR_SHORTCUTS => {
+                    scorer.search_near(rarities, query, sums)?
+                        || scorer.search_by_anchor(rarities, query)?
+                }
+                _ => false,
+            };
+            if !is_done {
                 scorer.search_all(rarities, query, sums)?;
             }
             Ok(SearchStats { verified: scorer.scored, ..reader.finish() })
@@ -87,7 +96,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
             if like_words.len() > MOST_LIKE_WORDS {
                 return self.search_word_by_word(rarities, query);
             }
-            query.like_words_of(position, &mut like_words)?;
+            query.like_words_of(position, 0, &mut like_words)?;
         }
         self.terms = TermTable::new(self.index, self.reader, rarities, like_words)?;
         match sums {

@@ -33,7 +33,7 @@ impl<R: Reader> Scorer<'_, R> {
             let mut covered = vec![0_u32; count];
             let mut last_positions = vec![NO_POSITION; count];
             for (position, rarity) in (0..NO_POSITION).zip(rarities) {
-                query.like_words_of(position.into(), &mut like_words)?;
+                query.like_words_of(position.into(), 0, &mut like_words)?;
                 // A row then meets its best like word first.
                 like_words.sort_unstable_by_key(|it| Reverse(it.likeness));
                 for like in like_words.drain(..) {

@@ -1,0 +1,69 @@
+//! A shortcut for a low cut-off and a query of few words, which searches the vocabulary only once.
+//!
+//! The query's rarest word is its *anchor*. If a row cannot reach the cut-off by the other words
+//! alone, it must hold a word with some least likeness to the anchor. Such words are fewer edits away
+//! than like words in general, and so are found far sooner. Only their rows can be hits.
+
+use super::query::QueryWords;
+use super::scorer::Scorer;
+use crate::io::Reader;
+use crate::model::error::Result;
+use crate::model::ratio::Ratio;
+use crate::model::text::words::FULL_LIKENESS;
+use crate::model::word_ratio::{Coverage, word_ratio};
+
+/// The shortcut is given up if its rows times the query's words are more than this, since comparing
+/// them would take longer than finding all like words.
+const MOST_COMPARISONS: u64 = 512;
+
+impl<'a, R: Reader> Scorer<'a, R> {
+    /// Tries the shortcut, and returns whether it has given the sink all rows within its cut-off.
+    pub(super) fn search_by_anchor(
+        &mut self,
+        rarities: &'a [u32],
+        query: &mut dyn QueryWords,
+    ) -> Result<bool> {
+        let Some(anchor) = (0..rarities.len()).max_by_key(|&word| rarities[word]) else {
+            return Ok(false);
+        };
+        let least_likeness = least_likeness_to(anchor, rarities, self.sink.cut_off());
+        if least_likeness == 0 {
+            return Ok(false);
+        }
+        let mut like_words = Vec::new();
+        query.like_words_of(anchor, least_likeness, &mut like_words)?;
+        let most_rows = MOST_COMPARISONS / rarities.len() as u64;
+        let mut rows = Vec::new();
+        for like_word in like_words {
+            let mut postings = self.index.list_of(self.reader, like_word.word)?;
+            if rows.len() as u64 + (postings.end - postings.start) > most_rows {
+                return Ok(false);
+            }
+            while !postings.is_empty() {
+                self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
+            }
+        }
+        rows.sort_unstable();
+        rows.dedup();
+        self.score_directly(&mut rows, rarities, query).map(|()| true)
+    }
+}
+
+/// The least likeness that some word of a row within `cut_off` has to the query's word `anchor`.
+fn least_likeness_to(anchor: usize, rarities: &[u32], cut_off: Ratio) -> u32 {
+    let total_rarity = rarities.iter().sum();
+    let reaches = |likeness: u32| {
+        let lost = u64::from(rarities[anchor] * (FULL_LIKENESS - likeness));
+        let covered = u64::from(total_rarity) * u64::from(FULL_LIKENESS) - lost;
+        // Other words of the query may cover all of the row. If there are none, only the anchor can.
+        let of_row = if rarities.len() == 1 { likeness } else { FULL_LIKENESS };
+        let row = Coverage { covered: of_row.into(), total_rarity: 1 };
+        word_ratio(Coverage { covered, total_rarity }, row).is_at_most(cut_off)
+    };
+    let (mut least, mut enough) = (0, FULL_LIKENESS);
+    while least < enough {
+        let middle = least.midpoint(enough);
+        if reaches(middle) { enough = middle } else { least = middle + 1 }
+    }
+    least
+}
