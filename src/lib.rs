@@ -73,7 +73,7 @@ pub use structures::bedtree::TreeSummary;
 /// What the command line and the Python package share beyond the API. None of it is promised.
 #[doc(hidden)]
 pub mod fronts {
-    pub use crate::api::{Statistic, TableJob, default_cache_size};
+    pub use crate::api::{FileBuild, IndexUse, Statistic, TableJob, default_cache_size};
     pub use crate::search::matching::{
         MatchOptions, MatchedRow, MatchedRows, Partner, RowStore, Texts,
     };

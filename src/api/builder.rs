@@ -11,6 +11,7 @@ use crate::model::progress::{Observer, Progress};
 use crate::model::record::Record;
 use crate::model::text::Fold;
 use crate::store::{Build, Directory, IndexedColumns, Settings};
+use crate::structures::hstree::Purpose;
 
 /// How to build an index.
 ///
@@ -34,6 +35,7 @@ pub struct BuildOptions {
     replace: bool,
     resources: Resources,
     observer: Option<Observer>,
+    pub(super) purpose: Purpose,
 }
 
 impl BuildOptions {
@@ -155,7 +157,8 @@ impl BuildOptions {
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
         let columns = IndexedColumns::new(self.unique_column.as_deref(), &self.filter_columns);
         let settings = Settings { columns, ..self.settings };
-        let build = Build::start(&directory, settings, self.replace, &self.resources.0)?;
+        let build =
+            Build::start(&directory, settings, self.replace, self.purpose, &self.resources.0)?;
         Ok(Builder { build, directory, observer: self.observer })
     }
 }
@@ -195,7 +198,7 @@ impl Index {
 /// # Ok::<(), editdex::Error>(())
 /// ```
 pub struct Builder {
-    build: Build,
+    pub(super) build: Build,
     directory: Directory,
     observer: Option<Observer>,
 }
@@ -231,8 +234,12 @@ impl Builder {
     /// [`Stopped`](crate::ErrorKind::Stopped) on request, or the error that ended an earlier
     /// [`Builder::add`]. The path then holds what it did before, or the whole new index.
     pub fn finish(self) -> Result<Index> {
+        self.finish_and_open(&OpenOptions::new())
+    }
+
+    pub(super) fn finish_and_open(self, options: &OpenOptions) -> Result<Index> {
         self.build.finish(self.observer.as_ref())?;
-        OpenOptions::new().open_in(&self.directory)
+        options.open_in(&self.directory)
     }
 }
 

@@ -90,7 +90,7 @@ impl OpenOptions {
         Ok((Records(Some(entries)), losses))
     }
 
-    fn read_mode(&self) -> ReadMode {
+    pub(super) fn read_mode(&self) -> ReadMode {
         let cache = self.cache.map(|bytes| Arc::new(BlockCache::new(bytes)));
         ReadMode { cache, schedule: self.schedule }
     }

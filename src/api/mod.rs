@@ -5,6 +5,7 @@
 
 mod batch;
 mod builder;
+mod file_build;
 mod index;
 mod join;
 mod resources;
@@ -18,6 +19,7 @@ mod writer;
 
 pub use batch::Batch;
 pub use builder::{BuildOptions, Builder};
+pub use file_build::{FileBuild, IndexUse};
 pub use index::{Index, OpenOptions};
 pub use join::Join;
 pub use resources::{Resources, default_cache_size};

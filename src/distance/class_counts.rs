@@ -31,7 +31,22 @@ const CLASS_OF_CODE: [u8; 256] = {
 
 /// The size of the table of counts. It is a power of two, so that an index taken modulo the size
 /// costs one `and` and needs no bounds check.
-const SLOTS: usize = CLASSES.next_power_of_two();
+pub(super) const SLOTS: usize = CLASSES.next_power_of_two();
+
+/// Visits the class of each symbol of `row`, as a number below [`SLOTS`].
+#[inline(always)]
+pub(super) fn for_each_class(width: Width, row: &[u8], mut visit: impl FnMut(usize)) {
+    let mut visit = |class: usize| visit(class % SLOTS);
+    match width {
+        Width::One => row.iter().for_each(|&code| visit(CLASS_OF_CODE[usize::from(code)].into())),
+        // Wider symbols are code points. The letters of a script have consecutive code points,
+        // so a remainder spreads them evenly over the classes.
+        Width::Two => (row.as_chunks().0.iter())
+            .for_each(|&unit| visit(usize::from(u16::from_le_bytes(unit)) % CLASSES)),
+        Width::Four => (row.as_chunks().0.iter())
+            .for_each(|&unit| visit(u32::from_le_bytes(unit) as usize % CLASSES)),
+    }
+}
 
 /// How often each class occurs in a row.
 #[derive(Debug)]
@@ -41,18 +56,7 @@ impl ClassCounts {
     #[inline]
     pub fn of(width: Width, row: &[u8]) -> Self {
         let mut counts = [0_u16; SLOTS];
-        let mut count = |class: usize| counts[class % SLOTS] += 1;
-        match width {
-            Width::One => {
-                row.iter().for_each(|&code| count(CLASS_OF_CODE[usize::from(code)].into()));
-            }
-            // Wider symbols are code points. The letters of a script have consecutive code points,
-            // so a remainder spreads them evenly over the classes.
-            Width::Two => (row.as_chunks().0.iter())
-                .for_each(|&unit| count(usize::from(u16::from_le_bytes(unit)) % CLASSES)),
-            Width::Four => (row.as_chunks().0.iter())
-                .for_each(|&unit| count(u32::from_le_bytes(unit) as usize % CLASSES)),
-        }
+        for_each_class(width, row, |class| counts[class] += 1);
         Self(counts)
     }
 

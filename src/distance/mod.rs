@@ -5,7 +5,7 @@
 //! | many stored rows of one length | [`Verifier`], which runs the vector `kernels` |
 //! | one stored row, within one edit | [`OneEdit`] |
 //! | one `&str`, or its closest prefix | [`Needle`] |
-//! | signatures, to reject texts without reading them | [`PlaneFilter`], [`Tally`] |
+//! | signatures, to reject texts without reading them | [`PlaneFilter`], [`Tally`], [`Parity`] |
 //!
 //! # Terms
 //!
@@ -46,10 +46,11 @@ mod transpose;
 mod verifier;
 
 pub(crate) use class_counts::ClassCounts;
+pub(crate) use filters::parity::{ListedRow, Parity, ParityTest, RowGatherer};
 pub(crate) use filters::planes::{
     BLOCK_ROWS, BlockRows, PlaneBlock, PlaneFilter, transpose_into_planes,
 };
-pub(crate) use filters::signature::{Feature, SIGNATURE_BITS, Scheme};
+pub(crate) use filters::signature::{Feature, SIGNATURE_BITS, Scheme, Signer};
 pub(crate) use filters::tally::Tally;
 pub(crate) use goal::Goal;
 pub(crate) use kernels::tiles::{LANES, STRIPE};

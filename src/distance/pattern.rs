@@ -67,6 +67,18 @@ impl Pattern {
     pub fn set(&mut self, key: &str, alphabet: &Alphabet) -> &Self {
         self.forward.clear();
         self.foreign_symbols = alphabet.encode_as(self.width, key, &mut self.forward);
+        self.renew_views()
+    }
+
+    /// Replaces the query with a `row` that is encoded already.
+    pub fn set_row(&mut self, row: &[u8]) -> &Self {
+        row.clone_into(&mut self.forward);
+        self.foreign_symbols = 0;
+        self.renew_views()
+    }
+
+    #[inline]
+    fn renew_views(&mut self) -> &Self {
         self.backward.clear();
         self.backward.extend(self.forward.iter().rev());
         self.class_counts = OnceCell::new();

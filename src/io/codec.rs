@@ -145,6 +145,13 @@ impl<'a> Decoder<'a> {
     /// Takes all that is left as the entry numbered `id`.
     #[inline]
     pub fn entry(mut self, id: u64) -> Option<Entry<'a>> {
+        let entry = self.entry_before_key(id)?;
+        Some(Entry { key: str::from_utf8(self.0).ok().filter(|key| fits_a_key(key))?, ..entry })
+    }
+
+    /// Takes the fields of an entry that come before its key, which is left empty.
+    #[inline]
+    pub fn entry_before_key(&mut self, id: u64) -> Option<Entry<'a>> {
         let flags = self.u8().filter(|&flags| flags <= ALL_FLAGS)?;
         let weight = if flags & HAS_WEIGHT == 0 { 0 } else { self.u64()? };
         let mut optional = |flag: u8| match flags & flag {
@@ -155,8 +162,7 @@ impl<'a> Decoder<'a> {
         let payload = optional(HAS_PAYLOAD)?;
         let columns = optional(HAS_COLUMNS)?.map(Columns);
         let spelling = spelling.map(str::from_utf8).transpose().ok()?;
-        let key = str::from_utf8(self.0).ok().filter(|key| fits_a_key(key))?;
-        Some(Entry { id, weight, key, spelling, payload, columns })
+        Some(Entry { id, weight, key: "", spelling, payload, columns })
     }
 }
 

@@ -31,7 +31,7 @@ pub(crate) use blocks::page_writer::PageWriter;
 pub(crate) use blocks::reader::{BATCH, Reader};
 pub(crate) use blocks::span::Span;
 pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
-pub(crate) use blocks::writer::BlockWriter;
+pub(crate) use blocks::writer::{BlockWriter, Sections};
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::nameless::NamelessFileSystem;
@@ -41,8 +41,11 @@ pub(crate) use fs::pinned::PinnedFileSystem;
 pub(crate) use fs::seam::Mapping;
 pub(crate) use fs::seam::{File, FileSystem, Lock};
 pub(crate) use multiset_hash::MultisetHash;
-pub(crate) use sort::{EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter};
+pub(crate) use sort::{
+    Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter,
+};
 pub(crate) use spill::map::SpillingMap;
+pub(crate) use spill::pipeline::Pipeline;
 pub(crate) use spill::queue::SpillingQueue;
 pub(crate) use spill::shares::Share;
 pub(crate) use spill::spool::{Append, Spool};

@@ -26,8 +26,10 @@ mod words;
 pub use self::batch::{Answers, BatchFailure, BatchSearch};
 #[cfg(test)]
 pub(crate) use self::buffers::Buffers;
+#[cfg(test)]
+pub(crate) use self::crowds::WORK_PER_RECORD;
 pub(crate) use self::descents::Descents;
-pub(crate) use self::join::Joiner;
+pub(crate) use self::join::{Joiner, table_memory};
 pub use self::ranking::Page;
 #[cfg(test)]
 pub(crate) use self::rounds::search_key;

@@ -26,6 +26,7 @@ pub(crate) use index::manifest::Manifest;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
 pub(crate) use index::part_columns::SharedColumn;
+pub(crate) use index::part_join::Partners;
 pub(crate) use index::part_search::Scratch;
 pub(crate) use index::part_words::{NUMBER_MARK, PartWords};
 pub(crate) use index::state::State;

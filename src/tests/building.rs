@@ -25,5 +25,7 @@ fn the_bytes_are_the_same_whatever_the_memory_and_the_threads(options: BuildOpti
     };
     let (roomy, tight) = (files_with(usize::MAX, 1), files_with(100_000, 3));
     assert!(roomy.0 == tight.0);
+    // With these, all groups or only the smaller ones are made side by side.
+    assert!([usize::MAX, 8 << 20].iter().all(|&buffers| files_with(buffers, 3).0 == roomy.0));
     assert!(tight.1 > 3 * roomy.1, "the second build spilled");
 }

@@ -1,14 +1,16 @@
 //! Joins on every layout, across layouts and with pending updates, against all pairs.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastrand::Rng;
 
 use super::model::{Model, build, eager_writer, for_each_layout, small_pages};
 use super::oracle::{Shape, join};
+use crate::api::{FileBuild, IndexUse};
 use crate::store::Directory;
-use crate::{BuildOptions, Order, Query, Record, Snapshot};
+use crate::{BuildOptions, OpenOptions, Order, Progress, Query, Record, Snapshot, Strategy};
 
 /// An index with several parts, tombstones and a delta.
 fn updated(
@@ -51,7 +53,7 @@ fn joins_equal_all_pairs(options: BuildOptions) {
 }
 
 #[test]
-fn lists_that_run_across_rank_ranges() {
+fn groups_that_take_several_tables_and_rank_ranges() {
     let (mut rng, shape) = (Rng::with_seed(13), Shape::new("abc", 6..=7, 1));
     let [ours, theirs] = [2_600, 900].map(|count| shape.records(&mut rng, count));
     let [left, right] = [&ours, &theirs].map(|records| {
@@ -73,6 +75,71 @@ fn lists_that_run_across_rank_ranges() {
             );
         }
     }
+}
+
+fn temporary(records: &[Record], usage: IndexUse<'_>) -> Snapshot {
+    let mut build = FileBuild::temporary(BuildOptions::new(), usage, OpenOptions::new()).unwrap();
+    records.iter().try_for_each(|record| build.add(record.clone()).map(drop)).unwrap();
+    build.finish().unwrap().snapshot()
+}
+
+#[test]
+fn lists_that_are_indexed_for_one_join_give_all_pairs() {
+    let mut rng = Rng::with_seed(14);
+    let rare: String = ('\u{4e00}'..'\u{4fa0}').chain('😀'..'😐').collect();
+    let shapes = [
+        Shape::new("ab", 0..=11, 3),
+        Shape::new("abcdefghijkl", 6..=9, 3),
+        Shape::new("ACGT", 40..=41, 6),
+        Shape::new(&("aeжщα".repeat(100) + &rare), 10..=12, 2),
+    ];
+    for case in 0..64 {
+        let shape = &shapes[case % 4];
+        let records = shape.records(&mut rng, 600);
+        let (ours, theirs) = records.split_at([30, 300][case / 8 % 2]);
+        let mut terms = shape.query(&mut rng, &records);
+        terms.terms.top = None;
+        if terms.terms.max_ratio.is_none() {
+            terms = terms.max_edits(rng.u32(..=shape.edits as u32));
+        }
+        let right = temporary(theirs, IndexUse::Join(&terms));
+        let (found, expected) = match case / 4 % 2 {
+            0 => (right.join(&terms), join(theirs, None, &terms)),
+            _ => {
+                let left = temporary(ours, IndexUse::Queries);
+                (left.join(&terms).with(&right), join(ours, Some(theirs), &terms))
+            }
+        };
+        assert!(found.pairs().unwrap() == expected, "case {case}: {terms:?}");
+    }
+}
+
+#[test]
+fn tables_take_the_place_of_an_index_only_where_they_pay() {
+    let records = Shape::new("abcdefghijkl", 20..=20, 1).records(&mut Rng::with_seed(15), 3_000);
+    let size = |usage| temporary(&records, usage).summary().bytes;
+    let [near, far] = [1, 12].map(|edits| Query::default().max_edits(edits));
+    assert!(2 * size(IndexUse::Join(&near)) < size(IndexUse::Search));
+    assert!(10 * size(IndexUse::Join(&far)) > 9 * size(IndexUse::Search));
+
+    let indexed = temporary(&records, IndexUse::Search);
+    let [by_tables, by_search] = [Strategy::Auto, Strategy::HsTree].map(|strategy| {
+        let join = indexed.join(&near.clone().strategy(strategy));
+        (join.groups_with_stats().unwrap(), join.pairs().unwrap())
+    });
+    assert!(by_tables.1 == by_search.1);
+    assert!(2 * by_tables.0.1.blocks_requested < by_search.0.1.blocks_requested);
+}
+
+#[test]
+fn the_progress_of_a_join_ends_at_its_total() {
+    let (left, records) =
+        updated(BuildOptions::new(), &mut Rng::with_seed(16), &Shape::new("abc", 0..=9, 2), 900);
+    let done = Arc::new(AtomicUsize::new(0));
+    let seen = Arc::clone(&done);
+    let observer = move |at: Progress| seen.store(at.done as usize, Ordering::Relaxed);
+    left.join(&Query::default().max_edits(1)).on_progress(observer).pairs().unwrap();
+    assert_eq!(done.load(Ordering::Relaxed), records.len());
 }
 
 #[test]

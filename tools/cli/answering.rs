@@ -154,16 +154,14 @@ impl Questions {
         }
         for_queries.options.column = self.query_column.or(for_queries.options.column);
         let input = file.map(|path| Input::open(path, &for_queries)).transpose()?;
-        let opened = early.map_or_else(open_index, Ok)?;
+        let snapshot = early.map_or_else(open_index, Ok)?;
 
-        let summary = opened.snapshot.summary();
+        let summary = snapshot.summary();
         let filter = options.selection.filter(&summary.columns);
         let same: Vec<String> =
             same.iter().map(|name| column_meant(&summary.columns, name).into()).collect();
         // A column that the index lacks is reported at once, even if no query ever comes.
-        opened
-            .snapshot
-            .check_filter(&same.iter().fold(filter.clone(), |it, name| it.equals(name, "")))?;
+        snapshot.check_filter(&same.iter().fold(filter.clone(), |it, name| it.equals(name, "")))?;
         let template = template.filter(filter.clone());
         let mut kept = input.as_ref().map(Input::kept).unwrap_or_default();
         // A hit has the query's value in a column of `--same`, so that is not printed twice unasked.
@@ -183,7 +181,7 @@ impl Questions {
         };
         let printer = Printer::new(destination, &formatter.hit_columns())?;
         let answerer = Answerer {
-            search: opened.snapshot.batch_search().completing(is_completion),
+            search: snapshot.batch_search().completing(is_completion),
             same: (!same.is_empty()).then(|| SameAsQuery {
                 terms: template.clone(),
                 filter,

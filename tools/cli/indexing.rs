@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use editdex::fronts::FileBuild;
 use editdex::tables::read::{Counts, Reading, is_standard_input, read_all};
 use editdex::{BuildOptions, Index};
 
@@ -11,9 +12,9 @@ use crate::messages::report;
 use crate::options::ResourceOptions;
 use crate::progress::Bars;
 
-/// Builds the index at `path`, with bars to show the progress.
+/// Builds the index that `start` begins with its options, with bars to show the progress.
 pub fn build(
-    path: &Path,
+    start: impl FnOnce(BuildOptions) -> editdex::Result<FileBuild>,
     inputs: &[PathBuf],
     reading: &Reading,
     options: BuildOptions,
@@ -23,14 +24,9 @@ pub fn build(
     let observer = Arc::clone(&bars);
     let options =
         options.resources(resources.resources()).on_progress(move |at| observer.working(at));
-    let mut builder = options.start(path).map_err(|error| error.with_override("add --force"))?;
-    let counts = read_all(
-        inputs,
-        reading,
-        |done, total| bars.reading(done, total),
-        |record| builder.add(record),
-    )?;
-    Ok((builder.finish()?, counts))
+    let mut build = start(options)?;
+    let counts = read_all(inputs, reading, |done, total| bars.reading(done, total), &mut build)?;
+    Ok((build.finish()?, counts))
 }
 
 /// Tells of the rows of `input` that are not among the `indexed` records, if there are any. A file

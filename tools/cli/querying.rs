@@ -5,10 +5,10 @@ use std::path::Path;
 use std::time::Instant;
 
 use clap::Args;
+use editdex::fronts::{FileBuild, IndexUse};
 use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
 use editdex::tables::write::Form;
 use editdex::{BuildOptions, Fold, Metric, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
-use tempfile::TempDir;
 
 use crate::failure::{Failure, Result};
 use crate::indexing::{build, report_skipped};
@@ -109,21 +109,24 @@ pub struct QueryOptions {
     memory: Option<usize>,
 }
 
-/// An open index, with the temporary directory that holds it if it was built for this command.
-pub struct Opened {
-    pub snapshot: Snapshot,
-    _directory: Option<TempDir>,
-}
-
 /// What a command does with a list, which decides the structures that a file is indexed with.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Usage {
+#[derive(Clone, Copy)]
+pub enum Usage<'a> {
     /// Its records are found under this metric.
     Search(Metric),
-    /// Its records are only the queries of a join.
-    Queries,
+    /// It is one side of a join under this metric.
+    Join(Metric, IndexUse<'a>),
     /// It is completed at every keystroke.
     Typing,
+}
+
+impl Usage<'_> {
+    fn needs_words(self) -> bool {
+        match self {
+            Self::Join(_, IndexUse::Queries) | Self::Typing => false,
+            Self::Search(metric) | Self::Join(metric, _) => metric == Metric::Words,
+        }
+    }
 }
 
 /// Whether `path` is an input to index first, rather than an index.
@@ -177,9 +180,12 @@ impl QueryOptions {
         path: &Path,
         reading: &Reading,
         partner: Option<&Snapshot>,
-        usage: Usage,
-    ) -> Result<Opened> {
-        let options = self.read.open_options(self.memory)?;
+        usage: Usage<'_>,
+    ) -> Result<Snapshot> {
+        // A join's tables take up to an eighth of the memory.
+        let for_tables = |memory| if matches!(usage, Usage::Join(..)) { memory / 8 } else { 0 };
+        let options =
+            self.read.open_options(self.memory.map(|memory| memory - for_tables(memory)))?;
         if !is_input(path) {
             let snapshot = options.open(path)?.snapshot();
             if !self.fold.is_empty() && snapshot.summary().fold != fold(&self.fold) {
@@ -189,21 +195,21 @@ impl QueryOptions {
                     "{index}: it was built with another --fold; {remedy}"
                 )));
             }
-            if usage == Usage::Search(Metric::Words) && !snapshot.summary().has_words {
+            if usage.needs_words() && !snapshot.summary().has_words {
                 let index = path.display();
                 return Err(Failure::Failed(format!(
                     "{index}: it was built without --words; add them with `editdex compact --words`"
                 )));
             }
-            return Ok(Opened { snapshot, _directory: None });
+            return Ok(snapshot);
         }
-        let directory = tempfile::Builder::new().prefix("editdex-").tempdir().map_err(|error| {
-            Failure::Failed(format!("cannot create a temporary directory: {error}; check TMPDIR"))
+        tempfile::tempfile().map_err(|error| {
+            Failure::Failed(format!("cannot create a temporary file: {error}; check TMPDIR"))
         })?;
         let building =
             BuildOptions::new().fold(partner.map_or(fold(&self.fold), |it| it.summary().fold));
-        let building = building.words(usage == Usage::Search(Metric::Words));
-        let wants_trie = usage == Usage::Typing;
+        let building = building.words(usage.needs_words());
+        let wants_trie = matches!(usage, Usage::Typing);
         let building = match self.strategy {
             Strategy::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
             strategy => {
@@ -216,12 +222,12 @@ impl QueryOptions {
         let partners = partner.map(|it| it.summary().columns).unwrap_or_default();
         let mut reading = reading.clone().requiring(self.selection.columns());
         let building = building.filter_columns(reading.respell_indexed(&partners));
-        let (_, counts) =
-            build(directory.path(), &[path.to_owned()], &reading, building, &resources)?;
-        let snapshot = options.open(directory.path())?.snapshot();
+        let index_use = if let Usage::Join(_, it) = usage { it } else { IndexUse::Search };
+        let start = |building| FileBuild::temporary(building, index_use, options);
+        let (index, counts) = build(start, &[path.to_owned()], &reading, building, &resources)?;
+        let snapshot = index.snapshot();
         report_skipped(path, counts, snapshot.len());
-        // Where open files outlive their names, removing them now leaves nothing behind on Ctrl-C.
-        Ok(Opened { snapshot, _directory: (!cfg!(unix)).then_some(directory) })
+        Ok(snapshot)
     }
 
     /// Refuses a `--keep` column that is not among `found`, the columns of both inputs together.

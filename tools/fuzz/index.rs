@@ -1,7 +1,6 @@
 //! Fuzzes the manifest, the log, tombstones, runs, tries, pages and column indexes. From the repository's root:
 //!
 //! ```text
-//! export CARGO_PROFILE_RELEASE_LTO=false    # the workspace's LTO would slow each build
 //! cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none index -- \
 //!     -max_len=64 -len_control=0 -timeout=10 -malloc_limit_mb=64
 //! ```

@@ -1,7 +1,6 @@
 //! Fuzzes how users' files are detected and parsed. From the repository's root:
 //!
 //! ```text
-//! export CARGO_PROFILE_RELEASE_LTO=false    # the workspace's LTO would slow each build
 //! tools/fuzz/seed-input tools/fuzz/corpus/input
 //! TMPDIR=/dev/shm cargo fuzz run --fuzz-dir tools/fuzz --sanitizer none input -- \
 //!     -dict=tools/fuzz/input.dict -max_len=8192 -timeout=10 -malloc_limit_mb=1024 \

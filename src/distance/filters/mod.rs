@@ -5,7 +5,9 @@
 //! - [`signature`] describes a row in 64 bits that are tuned to the other rows of its group, and
 //!   [`planes`] tests 512 such signatures at a time. Immutable runs use these.
 //! - [`tally`] describes a text in 64 bits that depend on nothing else, for structures that change.
+//! - [`parity`] does so in 32 bits, for the tables of a join.
 
+pub(super) mod parity;
 pub(super) mod planes;
 pub(super) mod signature;
 pub(super) mod tally;

@@ -8,7 +8,8 @@
 //! one feature true and at most one false, and the bits in which two signatures differ give a lower
 //! bound on the distance. [`super::planes`] applies that bound.
 
-use crate::distance::class_counts::{CLASSES, ClassCounts};
+use crate::distance::class_counts::{CLASSES, ClassCounts, SLOTS, for_each_class};
+use crate::model::text::Width;
 
 pub(crate) const SIGNATURE_BITS: usize = 64;
 
@@ -101,5 +102,44 @@ impl Scheme {
     pub fn sign(&self, counts: &ClassCounts) -> u64 {
         let holds = |feature: &Feature| u64::from(counts.get(feature.class) > feature.above);
         self.features.iter().rev().fold(0, |signature, feature| signature << 1 | holds(feature))
+    }
+}
+
+/// A [`Signer`] has a table for rows of up to this many symbols.
+const SHORT_ROW: usize = 64;
+
+/// Signs many rows with one scheme. For a short row that takes a step for each symbol, and not one
+/// for each feature.
+pub(crate) struct Signer<'a> {
+    scheme: &'a Scheme,
+    width: Width,
+    /// For each count and class, the bit of the feature that one more occurrence makes true.
+    bits: Vec<[u64; SLOTS]>,
+}
+
+impl<'a> Signer<'a> {
+    pub fn new(scheme: &'a Scheme, width: Width) -> Self {
+        let mut bits = vec![[0; SLOTS]; SHORT_ROW];
+        for (bit, feature) in scheme.features.iter().enumerate() {
+            if let Some(of_count) = bits.get_mut(usize::from(feature.above)) {
+                of_count[usize::from(feature.class)] = 1 << bit;
+            }
+        }
+        Self { scheme, width, bits }
+    }
+
+    /// Gives what [`Scheme::sign`] does.
+    #[inline]
+    pub fn sign(&self, row: &[u8]) -> u64 {
+        if row.len() > SHORT_ROW * self.width.bytes() {
+            return self.scheme.sign(&ClassCounts::of(self.width, row));
+        }
+        let mut counts = [0_u8; SLOTS];
+        let mut signature = 0;
+        for_each_class(self.width, row, |class| {
+            signature |= self.bits[usize::from(counts[class])][class];
+            counts[class] += 1;
+        });
+        signature
     }
 }

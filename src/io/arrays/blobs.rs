@@ -12,7 +12,7 @@ use zstd::bulk::{Compressor, Decompressor};
 use super::packed::{PackedArray, PackedArraySpool};
 use crate::io::blocks::reader::Reader;
 use crate::io::blocks::span::Span;
-use crate::io::blocks::writer::BlockWriter;
+use crate::io::blocks::writer::{BlockWriter, Sections};
 use crate::io::codec::{Decoder, Encoder};
 use crate::io::spill::shares::Share;
 use crate::io::spill::spool::{Append, Spool};

@@ -118,6 +118,11 @@ pub(crate) struct BlockCache {
 }
 
 impl BlockCache {
+    /// The most bytes that the cache holds.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
     /// Makes a cache of about `bytes`. Memory for blocks is allocated only as they arrive.
     pub fn new(bytes: usize) -> Self {
         let capacity = (bytes as u64).clamp(SMALLEST_CACHE as u64, LARGEST_CACHE) as usize;

@@ -62,24 +62,11 @@ impl BlockWriter {
         self.written + self.buffer.len() as u64
     }
 
-    /// Pads with zeros to the start of a block.
-    pub fn align(&mut self) -> Result<()> {
-        let padding = self.buffer.len().next_multiple_of(BLOCK_SIZE) - self.buffer.len();
-        self.append(&[0; BLOCK_SIZE][..padding])
-    }
-
     /// Appends `bytes` and returns their place in the file.
     pub fn put(&mut self, bytes: &[u8]) -> Result<Span> {
         let span = Span { offset: self.offset(), size: bytes.len() };
         self.append(bytes)?;
         Ok(span)
-    }
-
-    /// Appends all of `spool` and returns the offset at which it starts.
-    pub fn put_spool(&mut self, spool: &Spool) -> Result<u64> {
-        let offset = self.offset();
-        spool.for_each_chunk(1, |chunk| self.append(chunk))?;
-        Ok(offset)
     }
 
     /// Writes the root header, the checksums and the footer, and syncs.
@@ -106,7 +93,14 @@ impl BlockWriter {
             self.checksums.append(&crc32fast::hash(block).to_le_bytes())?;
         }
         write(&mut self.file, &self.path, &self.buffer)?;
-        self.written += self.buffer.len() as u64;
+        let end = self.offset();
+        // A small buffer would make many small writes, so the disk is given whole huge pages.
+        if let Some(file) =
+            self.file.as_ref().filter(|_| end > 0 && end.is_multiple_of(HUGE_PAGE as u64))
+        {
+            file.start_writing(end - HUGE_PAGE as u64..end);
+        }
+        self.written = end;
         self.buffer.clear();
         Ok(())
     }
@@ -114,6 +108,39 @@ impl BlockWriter {
 
 fn write(file: &mut Option<Box<dyn File>>, path: &Path, bytes: &[u8]) -> Result<()> {
     file.as_mut().map_or(Ok(()), |file| file.append(bytes)).doing("write to it", path)
+}
+
+/// Takes sections of a block file: the file itself, or a spool that is to be put in it whole.
+///
+/// A spool counts offsets from its own start, so if it aligns anything it must be put in aligned.
+pub(crate) trait Sections: Append {
+    fn next_offset(&self) -> u64;
+
+    /// Pads with zeros to the start of a block.
+    fn align(&mut self) -> Result<()> {
+        let offset = self.next_offset();
+        let padding = offset.next_multiple_of(BLOCK_SIZE as u64) - offset;
+        self.append(&[0; BLOCK_SIZE][..padding as usize])
+    }
+
+    /// Appends all of `spool` and returns the offset at which it starts.
+    fn put_spool(&mut self, spool: &Spool) -> Result<u64> {
+        let offset = self.next_offset();
+        spool.for_each_chunk(1, |chunk| self.append(chunk))?;
+        Ok(offset)
+    }
+}
+
+impl Sections for BlockWriter {
+    fn next_offset(&self) -> u64 {
+        self.offset()
+    }
+}
+
+impl Sections for Spool {
+    fn next_offset(&self) -> u64 {
+        self.size()
+    }
 }
 
 impl Append for BlockWriter {

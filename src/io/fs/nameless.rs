@@ -34,9 +34,11 @@ impl FileSystem for NamelessFileSystem {
         self.open(path)
     }
 
-    fn rename(&self, _from: &Path, _to: &Path) -> io::Result<()> {
-        // Only a commit renames, and an index that no one else opens is never committed.
-        Err(ErrorKind::Unsupported.into())
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let files = &mut *self.0.lock().ignore_poison();
+        let file = files.remove(from).ok_or(ErrorKind::NotFound)?;
+        files.insert(to.to_owned(), file);
+        Ok(())
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {

@@ -1,10 +1,14 @@
 //! Puts entries in order of id. Of several with one id, the last to arrive is kept.
 //!
-//! Each entry is sorted as a byte string: its id, then the complement of its arrival number, both
-//! big-endian, then the encoded entry. So the latest entry of an id comes first, and the rest are skipped.
+//! Most entries arrive in order, and those only wait in a queue. A *straggler*, whose id is not above
+//! all before it, is sorted as a byte string: its id, then the complement of its arrival number, both
+//! big-endian, then the encoded entry. So the latest straggler of an id comes first. It also came
+//! after any entry with its id in the queue, and replaces that when the two are merged.
 
 use byteorder::{BigEndian, ByteOrder};
 
+use super::chunk::{ChunkCursor, EntryChunk};
+use super::chunk_queue::ChunkQueue;
 use super::records::{SortedRecords, Sorter};
 use crate::io::codec::{Decoder, Encoder};
 use crate::io::spill::workspace::Workspace;
@@ -16,63 +20,162 @@ const ID_SIZE: usize = 8;
 /// The size of the arrival number. Six bytes count more entries than any disk holds.
 const ARRIVAL_SIZE: usize = 6;
 
+/// The queue has one part in so many of the memory. It is read in order, so it loses little by
+/// spilling.
+const QUEUE_DIVISOR: usize = 3;
+
 pub(crate) struct EntrySorter {
-    sorter: Sorter,
-    /// The record that is being encoded. It is kept to reuse its allocation.
+    workspace: Workspace,
+    in_order: ChunkQueue,
+    /// The entries that are to follow those in the queue.
+    open: EntryChunk,
+    highest_id: Option<u64>,
+    stragglers: Sorter,
+    /// The straggler that is being encoded. It is kept to reuse its allocation.
     record: Encoder,
     count: u64,
 }
 
 impl EntrySorter {
     pub fn new(workspace: &Workspace, memory: usize) -> Self {
-        Self { sorter: Sorter::new(workspace, memory), record: Encoder::default(), count: 0 }
+        Self {
+            workspace: workspace.clone(),
+            in_order: ChunkQueue::new(workspace, memory / QUEUE_DIVISOR),
+            open: EntryChunk::default(),
+            highest_id: None,
+            stragglers: Sorter::new(workspace, memory - memory / QUEUE_DIVISOR),
+            record: Encoder::default(),
+            count: 0,
+        }
     }
 
     pub fn push(&mut self, entry: Entry<'_>) -> Result<()> {
+        self.count += 1;
+        if Some(entry.id) > self.highest_id {
+            self.highest_id = Some(entry.id);
+            self.open.push(entry);
+            return if self.open.is_full() { self.close_chunk() } else { Ok(()) };
+        }
         self.record.0.clear();
         self.record.bytes(&entry.id.to_be_bytes());
         self.record.bytes(&(!self.count).to_be_bytes()[8 - ARRIVAL_SIZE..]).entry(entry);
-        self.count += 1;
-        self.sorter.push(&self.record.0)
+        self.stragglers.push(&self.record.0)
     }
 
-    pub fn finish(self) -> Result<SortedEntries> {
-        let records = Some(self.sorter.finish()?);
-        Ok(SortedEntries { records, current: Vec::new(), remaining: self.count })
+    /// Pushes all entries of `chunk`, which is not empty.
+    pub fn push_chunk(&mut self, chunk: EntryChunk) -> Result<()> {
+        let Some(last_id) = chunk.last_id_if_above(self.highest_id) else {
+            return chunk.entries().try_for_each(|entry| self.push(entry));
+        };
+        self.close_chunk()?;
+        self.highest_id = Some(last_id);
+        self.count += u64::from(chunk.len());
+        self.in_order.push(chunk)
+    }
+
+    fn close_chunk(&mut self) -> Result<()> {
+        self.workspace.check_cancelled()?;
+        let chunk = std::mem::take(&mut self.open);
+        if chunk.len() == 0 { Ok(()) } else { self.in_order.push(chunk) }
+    }
+
+    pub fn finish(mut self) -> Result<SortedEntries> {
+        self.close_chunk()?;
+        let mut entries = SortedEntries {
+            in_order: self.in_order,
+            chunk: EntryChunk::default(),
+            cursor: ChunkCursor::default(),
+            stragglers: Some(self.stragglers.finish()?),
+            next_straggler: Vec::new(),
+            straggler: Vec::new(),
+            remaining: self.count,
+        };
+        entries.read_straggler().map(|()| entries)
     }
 }
 
 /// The entries of an [`EntrySorter`], one for each id, the lowest id first.
 pub(crate) struct SortedEntries {
+    in_order: ChunkQueue,
+    /// The chunk that was last taken from the queue, and its next entry.
+    chunk: EntryChunk,
+    cursor: ChunkCursor,
     /// Dropped after its last record, so that the next phase of the job can have its memory.
-    records: Option<SortedRecords>,
-    /// The record of the entry that was last returned.
-    current: Vec<u8>,
+    stragglers: Option<SortedRecords>,
+    /// The record of the next straggler, which is empty if there is none, and that of the last.
+    next_straggler: Vec<u8>,
+    straggler: Vec<u8>,
     remaining: u64,
 }
 
 impl SortedEntries {
-    /// How many entries are left, counting those that will be skipped as replaced.
+    /// How many entries are left, counting some that will be skipped as replaced.
     pub fn remaining(&self) -> u64 {
         self.remaining
     }
 
     pub fn next(&mut self) -> Result<Option<Entry<'_>>> {
-        loop {
-            let Some(record) = self.records.as_mut().map_or(Ok(None), SortedRecords::next)? else {
-                self.records = None;
-                return Ok(None);
-            };
-            self.remaining -= 1;
-            let has_new_id = record.first_chunk::<ID_SIZE>() != self.current.first_chunk();
-            if has_new_id {
-                record.clone_into(&mut self.current);
-                break;
-            }
+        self.refill()?;
+        let Some(id) = self.next_straggler.first_chunk().copied().map(u64::from_be_bytes) else {
+            return Ok(self.next_in_order());
+        };
+        match { self.cursor }.next(&self.chunk).map(|entry| entry.id) {
+            Some(other) if other < id => return Ok(self.next_in_order()),
+            Some(other) if other == id => _ = self.next_in_order(),
+            _ => {}
         }
-        let id = BigEndian::read_u64(&self.current);
-        let entry = Decoder(&self.current[ID_SIZE + ARRIVAL_SIZE..]).entry(id);
+        std::mem::swap(&mut self.straggler, &mut self.next_straggler);
+        self.remaining -= 1;
+        self.read_straggler()?;
+        let entry = Decoder(&self.straggler[ID_SIZE + ARRIVAL_SIZE..]).entry(id);
         let garbled = || Error::new(ErrorKind::Io, "a sorted record is garbled; check the memory");
         entry.ok_or_else(garbled).map(Some)
+    }
+
+    /// Takes the next entries, at most `most`. It returns `None` rather than an empty chunk.
+    pub fn next_chunk(&mut self, most: u32) -> Result<Option<EntryChunk>> {
+        let mut chunk = EntryChunk::default();
+        self.refill()?;
+        if self.next_straggler.is_empty() && self.cursor.is_at_start() && self.chunk.len() <= most {
+            chunk = std::mem::take(&mut self.chunk);
+            self.remaining -= u64::from(chunk.len());
+        } else {
+            while chunk.len() < most
+                && !chunk.is_full()
+                && let Some(entry) = self.next()?
+            {
+                chunk.push(entry);
+            }
+        }
+        Ok((chunk.len() > 0).then_some(chunk))
+    }
+
+    /// Takes the next chunk from the queue if this one is used up.
+    #[inline]
+    fn refill(&mut self) -> Result<()> {
+        if self.cursor.is_at_end_of(&self.chunk) {
+            self.chunk = self.in_order.pop()?.unwrap_or_default();
+            self.cursor = ChunkCursor::default();
+        }
+        Ok(())
+    }
+
+    fn next_in_order(&mut self) -> Option<Entry<'_>> {
+        self.cursor.next(&self.chunk).inspect(|_| self.remaining -= 1)
+    }
+
+    /// Reads the next straggler that has another id than the last.
+    fn read_straggler(&mut self) -> Result<()> {
+        self.next_straggler.clear();
+        let last_id = self.straggler.get(..ID_SIZE).map(BigEndian::read_u64);
+        while let Some(record) = self.stragglers.as_mut().map_or(Ok(None), SortedRecords::next)? {
+            if Some(BigEndian::read_u64(record)) != last_id {
+                self.next_straggler.extend_from_slice(record);
+                return Ok(());
+            }
+            self.remaining -= 1;
+        }
+        self.stragglers = None;
+        Ok(())
     }
 }

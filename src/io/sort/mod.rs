@@ -3,22 +3,30 @@
 //! `records` sorts byte strings, `numbers` integers, and `entries` the entries of an index by id. All
 //! three keep their sorted batches, or *spills*, in `spills`. Items that compare equal are identical,
 //! so the result does not depend on how much memory or how many threads there were.
+//! `buckets` only distributes, so that each bucket can be sorted on its own.
 
+mod buckets;
+mod chunk;
+mod chunk_queue;
 mod entries;
 mod numbers;
 mod records;
 mod spills;
 
+pub(crate) use buckets::{Bucket, Buckets};
+pub(crate) use chunk::EntryChunk;
 pub(crate) use entries::{EntrySorter, SortedEntries};
 pub(crate) use numbers::NumberSorter;
 pub(crate) use records::{SortedRecords, Sorter};
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
     use std::sync::Arc;
 
     use super::*;
     use crate::io::{Budget, OsFileSystem, Workspace};
+    use crate::model::record::Entry;
 
     fn workspace() -> Workspace {
         Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &Budget::default()).unwrap()
@@ -46,6 +54,71 @@ mod tests {
                 assert_eq!(sorted.next().unwrap(), Some(&record[..]));
             }
             assert_eq!(sorted.next().unwrap(), None);
+        }
+    }
+
+    #[test]
+    fn the_last_entry_of_each_id_comes_out_in_order_whatever_the_memory() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        for case in 0..60 {
+            let mut sorter = EntrySorter::new(&workspace(), [4_000, 1 << 30][case % 2]);
+            let mut expected = BTreeMap::new();
+            let mut chunk = EntryChunk::default();
+            let straggling = [0, 1, 50, 1_000][case / 2 % 4];
+            for arrival in 0..rng.u64(..3_000) {
+                let id = if rng.u32(..1_000) < straggling { rng.u64(..3_000) } else { arrival };
+                let id = [id, 3 * id, u64::MAX - 2_999 + id][case % 3];
+                let key = "я".repeat(rng.usize(..3)) + &arrival.to_string();
+                let payload = (arrival % 9 == 0).then_some(&b"more"[..]);
+                let entry =
+                    Entry { id, weight: 0, key: &key, spelling: None, payload, columns: None };
+                expected.insert(id, entry.to_record());
+                chunk.push(entry);
+                if rng.u32(..40) == 0 {
+                    sorter.push_chunk(std::mem::take(&mut chunk)).unwrap();
+                }
+            }
+            chunk.entries().for_each(|entry| sorter.push(entry).unwrap());
+            let mut sorted = sorter.finish().unwrap();
+            let mut found = Vec::new();
+            while sorted.remaining() > 0 {
+                if case % 5 == 0 && rng.bool() {
+                    found.push(sorted.next().unwrap().unwrap().to_record());
+                } else {
+                    let most = rng.u32(1..200);
+                    let chunk = sorted.next_chunk(most).unwrap().unwrap();
+                    assert!(chunk.len() <= most);
+                    found.extend(chunk.entries().map(Entry::to_record));
+                }
+            }
+            assert!(sorted.next().unwrap().is_none());
+            assert!(found.iter().eq(expected.values()), "case {case}");
+        }
+    }
+
+    #[test]
+    fn each_bucket_returns_its_pieces_whatever_the_memory() {
+        let mut rng = fastrand::Rng::with_seed(6);
+        for memory in [0, 50_000, 600_000, 1 << 30] {
+            let mut buckets = Buckets::new(&workspace(), memory);
+            let mut expected = BTreeMap::<u32, Vec<u32>>::new();
+            for first in (0..600_000).step_by(1_000) {
+                let number = rng.u32(..4).pow(3);
+                let values = first..first + rng.u32(1..1_000);
+                buckets.add(number, values.clone().flat_map(u32::to_le_bytes).collect()).unwrap();
+                expected.entry(number).or_default().extend(values);
+            }
+            let found = buckets.finish().map(|(number, bucket)| {
+                let mut values = Vec::new();
+                let keep = |bytes: &[u8]| {
+                    values.extend(bytes.as_chunks().0.iter().map(|&it| u32::from_le_bytes(it)));
+                    Ok(())
+                };
+                bucket.for_each(keep).unwrap();
+                values.sort_unstable();
+                (number, values)
+            });
+            assert!(found.eq(expected));
         }
     }
 

@@ -59,20 +59,21 @@ fn key_at(record: &[u8], depth: usize) -> u64 {
 }
 
 /// Sorts handles whose records agree before byte `depth`, and whose keys were loaded from there.
-fn sort(handles: &mut [Handle], arena: &[u8], depth: usize) {
+fn sort(handles: &mut [Handle], arena: &[u8], depth: usize, in_parallel: bool) {
     let same_key = |a: &Handle, b: &Handle| a.key == b.key;
-    if handles.len() >= PARALLEL_FROM && rayon::current_num_threads() > 1 {
+    let sort_ties = |ties: &mut [Handle]| sort_ties(ties, arena, depth + 8, in_parallel);
+    if in_parallel && handles.len() >= PARALLEL_FROM {
         handles.par_sort_unstable_by_key(|handle| handle.key);
-        handles.par_chunk_by_mut(same_key).for_each(|ties| sort_ties(ties, arena, depth + 8));
+        handles.par_chunk_by_mut(same_key).for_each(sort_ties);
     } else {
         handles.sort_unstable_by_key(|handle| handle.key);
-        handles.chunk_by_mut(same_key).for_each(|ties| sort_ties(ties, arena, depth + 8));
+        handles.chunk_by_mut(same_key).for_each(sort_ties);
     }
 }
 
 /// Sorts handles whose records agree before byte `depth`, but whose keys are from an earlier depth.
 #[inline]
-fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize) {
+fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize, in_parallel: bool) {
     if ties.len() < 2 {
         return;
     }
@@ -82,7 +83,7 @@ fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize) {
     for handle in ties.iter_mut() {
         handle.key = key_at(handle.bytes(arena), depth);
     }
-    sort(ties, arena, depth);
+    sort(ties, arena, depth, in_parallel);
 }
 
 /// The records that are in memory.
@@ -102,10 +103,10 @@ impl Batch {
 
     fn sort(&mut self, workspace: &Workspace) {
         let Self { arena, handles, .. } = self;
-        if handles.len() < PARALLEL_FROM {
-            sort(handles, arena, 0);
+        if handles.len() < PARALLEL_FROM || workspace.threads() == 1 {
+            sort(handles, arena, 0, false);
         } else {
-            workspace.install(|| sort(handles, arena, 0));
+            workspace.install(|| sort(handles, arena, 0, true));
         }
     }
 
@@ -133,6 +134,15 @@ impl Sorter {
         // A handle's offset has 32 bits, so an arena cannot be larger.
         let memory = memory.min(u32::MAX as usize);
         Self { workspace: workspace.clone(), memory, batch: Batch::default(), spills: None }
+    }
+
+    /// Makes room for `count` records of `size` bytes, if they fit, which spares growing in steps.
+    pub fn expecting(mut self, count: usize, size: usize) -> Self {
+        if count.saturating_mul(size + size_of::<Handle>()) <= self.memory {
+            self.batch.arena.reserve_exact(count * size);
+            self.batch.handles.reserve_exact(count);
+        }
+        self
     }
 
     #[inline]

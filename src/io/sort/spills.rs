@@ -7,7 +7,6 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
-use std::io;
 use std::ops::Range;
 
 use byteorder::{ByteOrder, LittleEndian};
@@ -192,8 +191,7 @@ impl FrameReader {
 
     /// Reports the temporary file as damaged unless it `is_sound`.
     fn expect(&self, is_sound: bool) -> Result<()> {
-        let damaged = || io::Error::new(io::ErrorKind::InvalidData, "it is damaged");
-        self.file.context(is_sound.then_some(()).ok_or_else(damaged))
+        self.file.expect(is_sound.then_some(()))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod limits;
 pub(super) mod map;
+pub(super) mod pipeline;
 pub(super) mod queue;
 pub(super) mod shares;
 pub(super) mod spool;

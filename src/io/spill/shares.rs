@@ -60,29 +60,36 @@ impl Share {
     /// Sorts the entries of an export or a salvage by id. Only the scan runs beside it, so it gets
     /// nearly all the rest.
     pub const EXPORT_SORT: Self = Self(55);
-    /// Sorts the keys of a new run or Bed-tree. It fills while the entry sort drains, and keys are
-    /// most of a typical entry, so the two get about as much.
+    /// Sorts the keys of a new Bed-tree. It fills while the entry sort drains, and keys are most of
+    /// a typical entry, so the two get about as much.
     pub const KEY_SORT: Self = Self(42);
-    /// Sorts the position of each key by its record's ordinal. That takes only 8 bytes a record.
+    /// The keys of a new run, by group. They are read once, so they lose little by spilling. They
+    /// are in small pieces, whose memory the allocator may keep, so the groups do not count on it.
+    pub const KEY_BUCKETS: Self = Self(22);
+    /// Puts the position of each key in order of its record's ordinal, at 4 or 8 bytes a record.
     pub const POSITION_SORT: Self = Self(8);
+    /// The workspaces of all the groups that are being written. The shares below are of one group's.
+    pub const GROUPS: Self = Self(50);
 
-    /// The rows of the one group that is being written. They are read several times, but are only
-    /// the keys of one length.
-    pub const GROUP_ROWS: Self = Self(12);
-    /// Sorts a group's right halves, each with its row number and its signature. Those make it
-    /// somewhat larger than the rows.
-    pub const RIGHT_HALF_SORT: Self = Self(14);
+    /// Sorts a group's rows, and then its right halves, each with a few numbers.
+    pub const GROUP_SORT: Self = Self(36);
+    /// The rows of a group, which are read several times.
+    pub const GROUP_ROWS: Self = Self(18);
+    /// The ordinals of those rows, at 4 bytes each.
+    pub const GROUP_ORDINALS: Self = Self(2);
+    /// The index of a group, while it waits for its turn to be written.
+    pub const GROUP_INDEX: Self = Self(26);
     /// The distinct halves of one side of a group. Every node of the side reads them, but in
     /// order, and they are about half of each row. Both sides are alive at once.
-    pub const HALVES: Self = Self(5);
-    /// Sorts a node's segments by hash, and then holds its table. It gets most of what the rows
-    /// and the right halves have given back. The threads divide it.
-    pub const NODE_SORT: Self = Self(18);
+    pub const HALVES: Self = Self(8);
+    /// Sorts a node's segments by hash, and then holds its table. It gets most of what the sort of
+    /// the right halves has given back. The threads divide it.
+    pub const NODE_SORT: Self = Self(26);
     /// The lists of a node on their way into its table. There is one for each distinct segment, and
     /// they are read once. The threads divide it.
-    pub const NODE_LISTS: Self = Self(4);
+    pub const NODE_LISTS: Self = Self(8);
     /// The address lists of a node, which are bit-packed and so small. The threads divide it.
-    pub const NODE_ADDRESSES: Self = Self(2);
+    pub const NODE_ADDRESSES: Self = Self(3);
 
     /// The cache through which a new run is read to make its trie and its column index. The run is
     /// read in order, so a small cache will do.
@@ -147,12 +154,17 @@ const _: () = {
     // Reading runs, for a merge or an export.
     assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
     assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);
-    // Writing a run's records: ids and weights are a stream each, and each of three blobs is three.
+    // Writing a body's records: ids and weights are a stream each, and each of three blobs is three.
     assert!(S::ENTRY_SORT.0 + S::KEY_SORT.0 + 11 * stream <= 100);
-    // Writing a run's groups: first the two sides of a group, and then its nodes.
-    let run = S::KEY_SORT.0 + S::POSITION_SORT.0 + 2 * S::HALVES.0 + S::WRITE_BUFFER.0 + stream;
-    assert!(run + S::GROUP_ROWS.0 + S::RIGHT_HALF_SORT.0 + 2 * stream <= 100);
-    assert!(run + S::NODE_SORT.0 + S::NODE_LISTS.0 + S::NODE_ADDRESSES.0 <= 100);
+    assert!(S::ENTRY_SORT.0 + S::KEY_BUCKETS.0 + 11 * stream <= 100);
+    // Writing a run's groups. The allocator may also have kept the third of the entry sort that was
+    // in small chunks.
+    let run = S::KEY_BUCKETS.0 + S::POSITION_SORT.0 + S::WRITE_BUFFER.0 + stream;
+    assert!(run + S::GROUPS.0 + S::ENTRY_SORT.0 / 3 <= 100);
+    // Within a group: first its two sides, and then its nodes.
+    let group = S::GROUP_ROWS.0 + S::GROUP_ORDINALS.0 + S::GROUP_INDEX.0 + 2 * S::HALVES.0;
+    assert!(group + S::GROUP_SORT.0 + 2 * stream <= 100);
+    assert!(group + S::NODE_SORT.0 + S::NODE_LISTS.0 + S::NODE_ADDRESSES.0 <= 100);
     // Writing a trie, one sort into the next.
     let trie = S::SOURCE_CACHE.0 + S::TRIE_NODE_SORT.0 + S::WRITE_BUFFER.0 + stream;
     assert!(trie + S::TRIE_KEY_SORT.0 <= 100 && trie + S::TRIE_SYMBOL_SORT.0 <= 100);

@@ -26,6 +26,14 @@ impl Spool {
         Self { workspace: workspace.clone(), tail: Vec::new(), memory, file: None }
     }
 
+    /// Makes room for `size` bytes, if they fit, which spares growing in steps.
+    pub fn expecting(mut self, size: usize) -> Self {
+        if size <= self.memory {
+            self.tail.reserve_exact(size);
+        }
+        self
+    }
+
     pub fn size(&self) -> u64 {
         self.spilled() + self.tail.len() as u64
     }

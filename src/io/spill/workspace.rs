@@ -89,6 +89,8 @@ pub(crate) struct Workspace {
     /// The bytes that all buffers together may hold. A [`Share`] is a percentage of this.
     buffers: usize,
     pool: Arc<ThreadPool>,
+    /// How many of the pool's threads work in this workspace may count on.
+    threads: usize,
     stop: Option<Arc<AtomicBool>>,
 }
 
@@ -116,6 +118,7 @@ impl Workspace {
             temp_directory,
             buffers,
             pool: Arc::new(pool),
+            threads,
             stop: budget.stop.clone(),
         };
         if budget.temp_directory.is_some() {
@@ -128,6 +131,12 @@ impl Workspace {
     /// Returns this workspace with only `share` of its memory.
     pub fn limited_to(&self, share: Share) -> Self {
         Self { buffers: self.bytes(share), ..self.clone() }
+    }
+
+    /// Returns this workspace with only so many `bytes` for buffers and so many `threads`, for one
+    /// of several tasks that run at once.
+    pub fn for_task(&self, bytes: usize, threads: usize) -> Self {
+        Self { buffers: bytes, threads, ..self.clone() }
     }
 
     /// Returns this workspace with its files in another file system.
@@ -161,7 +170,13 @@ impl Workspace {
     }
 
     pub fn threads(&self) -> usize {
-        self.pool.current_num_threads()
+        self.threads
+    }
+
+    /// The pool, if the caller can hand it work and wait for that. One of its own threads cannot,
+    /// since all the others may be waiting too.
+    pub(super) fn other_threads(&self) -> Option<&ThreadPool> {
+        (self.threads > 1 && self.pool.current_thread_index().is_none()).then_some(&self.pool)
     }
 
     /// Runs `work` so that rayon's parallel iterators within it use this workspace's threads.
@@ -196,6 +211,12 @@ impl TempFile {
 
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.context(self.file.read_at(offset, buffer))
+    }
+
+    /// Returns what was made of the file's bytes, or reports the file as damaged if that failed.
+    pub fn expect<T>(&self, decoded: Option<T>) -> Result<T> {
+        let damaged = || std::io::Error::new(std::io::ErrorKind::InvalidData, "it is damaged");
+        self.context(decoded.ok_or_else(damaged))
     }
 
     /// Reports a failure of `result` as one of this file.

@@ -6,6 +6,10 @@ use super::fold::Fold;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::{Columns, Entry, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Record, fits_a_key};
 
+/// No byte of a text gives its key more code points than this. The most known is 6, for the
+/// compatibility form U+FDFA.
+pub(super) const MOST_SYMBOLS_PER_BYTE: usize = 32;
+
 impl Fold {
     /// Returns the key of `text`, or an error if either is too long. `what` is the error's word for
     /// the text, such as "query".
@@ -17,10 +21,22 @@ impl Fold {
         Ok(key)
     }
 
-    /// Checks `record` against the limits and hands it to `store` as an entry numbered `id`.
+    /// Fails as [`Self::key`] would for a record's `text`, but makes the key only if it has to.
+    #[inline]
+    pub(crate) fn check(self, text: &str) -> Result<()> {
+        let is_short = text.len() <= MAX_TEXT_LENGTH / MOST_SYMBOLS_PER_BYTE;
+        // No fold lengthens an ASCII text.
+        if is_short || (text.len() <= MAX_TEXT_LENGTH && text.is_ascii()) {
+            return Ok(());
+        }
+        self.key(text, "text").map(drop)
+    }
+
+    /// Checks `record` against the limits and hands it to `store` as an entry numbered `id`. Its key
+    /// is still the text, for [`Self::with_key`] to fold.
     ///
-    /// The entry borrows the key and the encoded columns, which live only during this call.
-    pub(crate) fn admit<T>(
+    /// The entry borrows the encoded columns, which live only during this call.
+    pub(crate) fn admit_unfolded<T>(
         self,
         record: &Record,
         id: u64,
@@ -31,9 +47,17 @@ impl Fold {
         let columns = (!record.columns.is_empty()).then(|| Columns::encode(&record.columns));
         check_size(columns.as_ref().map_or(0, Vec::len), "the columns have")?;
         let columns = columns.as_deref().map(Columns);
-        let key = self.key(&record.text, "text")?;
-        let spelling = (key != record.text).then_some(record.text.as_str());
-        store(Entry { id, weight: record.weight, key: &key, spelling, payload, columns })
+        self.check(&record.text)?;
+        let key = &record.text;
+        store(Entry { id, weight: record.weight, key, spelling: None, payload, columns })
+    }
+
+    /// Lends `visit` the entry that an `unfolded` one becomes.
+    #[inline]
+    pub(crate) fn with_key<T>(self, unfolded: Entry<'_>, visit: impl FnOnce(Entry<'_>) -> T) -> T {
+        let text = unfolded.key;
+        let key = self.normalize(text);
+        visit(Entry { key: &key, spelling: (key != text).then_some(text), ..unfolded })
     }
 }
 

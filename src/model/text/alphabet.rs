@@ -38,20 +38,51 @@ const FOREIGN_UNIT: u16 = 0xd800;
 /// The least byte that is not ASCII.
 const NOT_ASCII: u8 = 0x80;
 
+/// A table from the one-byte codes of one alphabet to those of another.
+pub(crate) type Translation = [u8; 256];
+
 /// Counts how often each code point of the Basic Multilingual Plane occurs.
 pub(crate) struct SymbolCensus(Vec<u64>);
 
 impl SymbolCensus {
+    /// The table starts with room for ASCII, and grows when other code points come.
     pub fn new() -> Self {
-        Self(vec![0; 1 << 16])
+        Self(vec![0; NOT_ASCII.into()])
     }
 
-    pub fn count(&mut self, key: &str) {
-        for symbol in key.chars() {
-            if let Some(count) = self.0.get_mut(symbol as usize) {
-                *count += 1;
+    pub fn count(&mut self, text: &str) {
+        if text.is_ascii() {
+            return self.count_ascii(text.as_bytes());
+        }
+        for unit in text.chars().filter_map(|symbol| u16::try_from(symbol).ok()).map(usize::from) {
+            if unit >= self.0.len() {
+                self.0.resize((unit + 1).next_power_of_two(), 0);
+            }
+            self.0[unit] += 1;
+        }
+    }
+
+    fn count_ascii(&mut self, text: &[u8]) {
+        /// Raising one counter twice in a row has to wait, so a long text uses several sets in turn.
+        const SETS: usize = 4;
+        let long_part = if text.len() > 4096 { text.len() / SETS * SETS } else { 0 };
+        let (long, rest) = text.split_at(long_part);
+        rest.iter().for_each(|&byte| self.0[usize::from(byte)] += 1);
+        if !long.is_empty() {
+            let mut sets = [[0_u64; 256]; SETS];
+            for bytes in long.as_chunks::<SETS>().0 {
+                sets.iter_mut().zip(bytes).for_each(|(set, &byte)| set[usize::from(byte)] += 1);
+            }
+            for set in sets {
+                self.0.iter_mut().zip(set).for_each(|(count, more)| *count += more);
             }
         }
+    }
+
+    /// Adds the counts of `other`.
+    pub fn absorb(&mut self, other: &Self) {
+        self.0.resize(self.0.len().max(other.0.len()), 0);
+        self.0.iter_mut().zip(&other.0).for_each(|(count, more)| *count += more);
     }
 
     /// How many code points have been counted.
@@ -61,7 +92,8 @@ impl SymbolCensus {
 
     /// Makes the alphabet of the commonest code points, which get the lowest codes.
     pub fn alphabet(&self) -> Alphabet {
-        let mut seen: Vec<char> = ('\0'..='\u{ffff}').filter(|&c| self.0[c as usize] > 0).collect();
+        let counted = (0..self.0.len() as u32).filter(|&unit| self.0[unit as usize] > 0);
+        let mut seen: Vec<char> = counted.filter_map(char::from_u32).collect();
         seen.sort_by_key(|&symbol| std::cmp::Reverse(self.0[symbol as usize]));
         seen.truncate(Alphabet::CAPACITY);
         Alphabet::new(seen)
@@ -69,7 +101,7 @@ impl SymbolCensus {
 }
 
 /// The code points that have one-byte codes, with tables to convert in both directions.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Alphabet {
     /// The code point of each code.
     symbols: Vec<char>,
@@ -116,6 +148,13 @@ impl Alphabet {
         }
     }
 
+    /// For each of this alphabet's codes, the code that `other` has for the same symbol.
+    pub fn translation_to(&self, other: &Self) -> Translation {
+        std::array::from_fn(|code| {
+            self.symbols.get(code).map_or(FOREIGN_CODE, |&it| other.code(it))
+        })
+    }
+
     /// Appends `key` at the least width that holds it, and returns that width.
     pub fn encode(&self, key: &str, row: &mut Vec<u8>) -> Width {
         let start = row.len();
@@ -141,7 +180,12 @@ impl Alphabet {
                 } else {
                     row.extend(key.chars().map(|symbol| self.code(symbol)));
                 }
-                row[start..].iter().filter(|&&code| code == FOREIGN_CODE).count()
+                // The highest code is the foreign one, and finding it is quicker than counting.
+                let codes = &row[start..];
+                match codes.iter().fold(0, |highest, &code| code.max(highest)) {
+                    FOREIGN_CODE => codes.iter().filter(|&&code| code == FOREIGN_CODE).count(),
+                    _ => 0,
+                }
             }
             Width::Two => {
                 let mut foreign = 0;

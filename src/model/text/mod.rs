@@ -14,5 +14,5 @@ mod separators;
 mod tests;
 pub(crate) mod words;
 
-pub(crate) use alphabet::{Alphabet, SymbolCensus, Width};
+pub(crate) use alphabet::{Alphabet, SymbolCensus, Translation, Width};
 pub use fold::Fold;

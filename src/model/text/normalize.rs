@@ -39,6 +39,13 @@ impl Fold {
         key
     }
 
+    /// Whether every part of `texts` is certain to be its own key. It is a quick test of many at once.
+    pub(crate) fn leaves_unchanged(self, texts: &str) -> bool {
+        /// In UTF-8, the first byte of U+0300. NFC changes no text of lower code points.
+        const FIRST_COMBINING: u8 = 0xcc;
+        self == Self::NONE && texts.bytes().fold(0, u8::max) < FIRST_COMBINING
+    }
+
     /// How many code points of `text` it takes to make the first `length` code points of its `key`.
     /// What follows those and adds nothing to the key, such as a combining mark, is included.
     pub(crate) fn span_of_key_prefix(self, text: &str, key: &str, length: u32) -> u32 {

@@ -10,6 +10,7 @@ use unicode_normalization::char::{
 };
 use unicode_properties::{GeneralCategoryGroup, UnicodeGeneralCategory};
 
+use super::admit::MOST_SYMBOLS_PER_BYTE;
 use super::{Fold, separators};
 use crate::model::record::MAX_TEXT_LENGTH;
 
@@ -232,4 +233,24 @@ fn the_limit_counts_code_points_before_and_after_folding() {
     assert!(Fold::NONE.key(&"ß".repeat(MAX_TEXT_LENGTH), "text").is_ok());
     assert!(Fold::NONE.key(&"a".repeat(MAX_TEXT_LENGTH + 1), "text").is_err());
     assert!(Fold::CASE.key(&"ß".repeat(MAX_TEXT_LENGTH), "text").is_err());
+}
+
+#[test]
+fn no_text_that_is_checked_by_its_size_alone_has_too_long_a_key() {
+    let widest = Fold::LOOSE | Fold::JAMO;
+    for symbol in '\0'..='\u{2ffff}' {
+        let length = widest.normalize(symbol.encode_utf8(&mut [0; 4])).chars().count();
+        assert!(length <= MOST_SYMBOLS_PER_BYTE * symbol.len_utf8(), "{symbol:?}");
+    }
+    assert!(widest.check(&"\u{fdfa}".repeat(MAX_TEXT_LENGTH / 18)).is_ok());
+    assert!(widest.check(&"\u{fdfa}".repeat(MAX_TEXT_LENGTH / 18 + 1)).is_err());
+}
+
+#[test]
+fn texts_that_are_taken_to_be_their_own_keys_are() {
+    let unchanged = ('\0'..'\u{400}').filter(|it| Fold::NONE.leaves_unchanged(&it.to_string()));
+    let text: String = unchanged.collect();
+    assert_eq!(text.chars().count(), 0x300);
+    assert_eq!(Fold::NONE.apply_each_step(&text), text);
+    assert!(!Fold::CASE.leaves_unchanged("A"));
 }

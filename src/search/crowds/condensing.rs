@@ -12,7 +12,7 @@ use crate::model::query::SearchStats;
 use crate::store::{Part, Scope, State};
 
 /// Condensing a record takes about as long as this many units of [`work_of`].
-const WORK_PER_RECORD: u64 = 128;
+pub(crate) const WORK_PER_RECORD: u64 = 128;
 
 /// The budget for condensing. A query has none of its own, so this is the least that there is.
 const MEMORY: usize = 32 << 20;

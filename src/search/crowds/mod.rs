@@ -10,6 +10,8 @@ mod forecast;
 mod meter;
 mod repeats;
 
+#[cfg(test)]
+pub(crate) use self::condensing::WORK_PER_RECORD;
 pub(super) use self::condensing::{cost_of_condensing, work_of};
 pub(super) use self::forecast::condense_for_join;
 pub(super) use self::meter::{JobState, WorkMeter, count_crowded, excess_work};

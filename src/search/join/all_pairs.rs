@@ -4,19 +4,19 @@
 //! fetched only for a caller that wants more than the ids. Of a part that is condensed, only the
 //! distinct keys are joined.
 
-use super::agreement::Agreement;
-use super::batch::Batch;
+use std::sync::Mutex;
+
 use super::copy_pairs::for_each_batch_of_copies;
 use super::joiner::{Joiner, Receiver};
+use super::part_pairs::PartPair;
+use super::tasks::sharing;
 use crate::model::error::Result;
-use crate::model::filter::Filter;
-use crate::model::matches::{Match, Pairing, Round};
+use crate::model::matches::Match;
 use crate::model::metric::EditMetric;
 use crate::model::query::SearchStats;
 use crate::model::record::Pair;
-use crate::search::buffers::{Buffers, with_buffers};
 use crate::search::crowds::condense_for_join;
-use crate::store::{Part, Piece, Scope};
+use crate::store::{Part, Scope};
 
 /// Payloads can be large, so only this many pairs that have them are fetched at a time.
 const PAIRS_WITH_PAYLOADS: usize = 16;
@@ -56,7 +56,7 @@ impl Joiner<'_> {
     }
 
     /// Hands `take` all pairs within the cut-off, a batch at a time. With each batch come the left
-    /// and the right part that it is from, and a buffer that lasts for the whole piece.
+    /// and the right part that it is from, and a buffer for fetching them.
     ///
     /// The matches are from [`Part::keys`], so in a condensed part each stands for the copies of a
     /// key. If such a part is joined with itself, each key is also paired with itself.
@@ -64,84 +64,30 @@ impl Joiner<'_> {
         &self,
         take: impl Fn([&Part; 2], &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync,
     ) -> Result<SearchStats> {
-        let strategy = self.terms.strategy;
-        let metric = self.terms.edit_metric();
         let scope = Scope { filter: Some(self.filter), same: self.same, words: false };
         let condense =
             |state, other| condense_for_join(state, other, self.terms, scope, &self.stop);
         let left = condense(self.left, self.right());
         let right = self.right.map(|right| condense(right, self.left));
-        self.for_each_piece(left.parts.iter().map(Part::keys), |number, piece| {
-            let part = &left.parts[number];
-            let mut stats = SearchStats::default();
-            let mut batch = Batch::default();
-            let mut buffer = Vec::new();
-            // A structure cannot be told of a failure to take its pairs, so that is kept for the end.
-            let mut outcome = Ok(());
+        let runner = self.task_runner();
+        for (number, part) in left.parts.iter().enumerate() {
             // A self-join pairs each two parts once. The later part is as a rule the smaller, so
             // its records are the queries.
             let others = right.as_ref().map_or(&left.parts[..=number], |right| &right.parts);
-            for other in others {
-                let mut flush = |batch: &mut Batch| {
-                    if outcome.is_ok() && !batch.pairs().is_empty() {
-                        outcome = take([part, other], batch.pairs(), &mut buffer)
-                            .inspect_err(|_| self.stop.halt());
-                    }
-                    batch.clear();
-                };
-                let agreement = Agreement::new([part, other], self.same)?;
-                let mut unreadable = None;
-                let emit = &mut |left: &Match, right: Match| {
-                    match agreement.holds(left, &right) {
-                        Ok(true) => {}
-                        Ok(false) => return,
-                        Err(error) => return unreadable = Some(error),
-                    }
-                    if batch.push(*left, right) {
-                        flush(&mut batch);
-                    }
-                };
-                let is_same = self.is_same([part, other]);
-                if is_same && part.condensed.is_some() {
-                    part.keys().for_each_in(piece, &mut |key, _| {
-                        emit(&key, key);
-                        Ok(())
-                    })?;
-                }
-                let pairing = Pairing {
-                    cut_off: self.terms.cut_off(),
-                    round: Round { distances: 0..=u32::MAX, strategy, metric },
+            for (other, records) in sharing(part.live_records(), others.iter().collect()) {
+                let parts = [part, other];
+                let is_same = self.is_same(parts);
+                PartPair {
+                    joiner: self,
+                    parts,
                     is_same,
-                    stop: &self.stop,
-                    emit,
-                };
-                stats += self.join_piece([part, other], piece, pairing)?;
-                unreadable.map_or(Ok(()), Err)?;
-                flush(&mut batch);
+                    take: &take,
+                    idle_buffers: Mutex::default(),
+                }
+                .join(&runner, records)?;
             }
-            outcome.map(|()| stats)
-        })
-    }
-
-    /// Reports the pairs between `piece` and the keys of the right part that pass the filter.
-    fn join_piece(
-        &self,
-        parts: [&Part; 2],
-        piece: &Piece,
-        pairing: Pairing<'_>,
-    ) -> Result<SearchStats> {
-        let [left, right] = parts.map(Part::keys);
-        // A part that has been condensed has only records that pass.
-        let no_filter = Filter::new();
-        let [left_filter, right_filter] =
-            parts.map(|part| if part.condensed.is_some() { &no_filter } else { self.filter });
-        with_buffers(|Buffers { scratch, .. }| match self.filter.is_empty() {
-            true => left.join(piece, right, pairing, scratch),
-            false => {
-                let right = right.filtered(right_filter)?;
-                left.filtered(left_filter)?.join(piece, &right, pairing, scratch)
-            }
-        })
+        }
+        Ok(runner.finish())
     }
 }
 
@@ -159,8 +105,18 @@ fn fetch_pairs<'a>(
         left.reset(&mut pair.left, right.length, metric);
         right.reset(&mut pair.right, left.length, metric);
     }
-    let left_hits = pairs.iter_mut().map(|pair| &mut pair.left);
-    left_part.body.fetch(matches.iter().map(|[left, _]| left), left_hits, with_payloads)?;
+    // The pairs of a left record tend to come together, and it is fetched only for the first.
+    let is_repeat = |at: usize| at > 0 && matches[at - 1][0].id == matches[at][0].id;
+    let firsts = (0..matches.len()).filter(|&at| !is_repeat(at)).map(|at| &matches[at][0]);
+    let first_pairs = pairs.iter_mut().enumerate().filter(|&(at, _)| !is_repeat(at));
+    left_part.body.fetch(firsts, first_pairs.map(|(_, pair)| &mut pair.left), with_payloads)?;
+    for at in (0..matches.len()).filter(|&at| is_repeat(at)) {
+        if let [.., Pair { left: previous, .. }, Pair { left, .. }] = &mut pairs[..=at] {
+            left.text.push_str(&previous.text);
+            left.columns.extend_from_slice(&previous.columns);
+            left.payload.clone_from(&previous.payload);
+        }
+    }
     let right_hits = pairs.iter_mut().map(|pair| &mut pair.right);
     right_part.body.fetch(matches.iter().map(|[_, right]| right), right_hits, with_payloads)?;
     Ok(pairs)

@@ -3,7 +3,7 @@
 use crate::model::matches::Match;
 
 /// A batch is full when it has this many pairs, or its keys have this many code points.
-const MOST_PAIRS: usize = 512;
+const MOST_PAIRS: usize = 128;
 const MOST_SYMBOLS: u32 = 1 << 18;
 
 /// Pairs whose texts have not been fetched yet.

@@ -4,6 +4,7 @@ use std::sync::Mutex;
 
 use super::agreement::filter_for_partners;
 use super::joiner::{Joiner, Receiver};
+use super::tasks::sharing;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
 use crate::model::matches::Match;
@@ -113,9 +114,14 @@ impl Joiner<'_> {
         end_piece: &(dyn Fn(&mut Worker) + Sync),
     ) -> Result<SearchStats> {
         let idle_workers = Mutex::new(Vec::<Worker>::new());
-        self.for_each_piece(&self.left.parts, |number, piece| {
+        let mut tasks = Vec::new();
+        for part in &self.left.parts {
+            let pieces = part.body.pieces()?.into_iter().map(|piece| (part, piece));
+            tasks.extend(sharing(part.live_records(), pieces.collect()));
+        }
+        let runner = self.task_runner();
+        runner.run(&tasks, |(part, piece)| {
             let mut worker = idle_workers.lock().ignore_poison().pop().unwrap_or_default();
-            let part = &self.left.parts[number];
             let filtered = part.filtered(self.filter)?;
             let mut stats = SearchStats::default();
             part.for_each_in(piece, &mut |record, key| {
@@ -128,7 +134,8 @@ impl Joiner<'_> {
             end_piece(&mut worker);
             idle_workers.lock().ignore_poison().push(worker);
             Ok(stats)
-        })
+        })?;
+        Ok(runner.finish())
     }
 
     /// The hits of `key` in the right state.

@@ -1,20 +1,17 @@
-//! What every kind of join shares: its checks, and the handing out of pieces to the threads.
+//! What every kind of join shares: its terms, their checks, and the delivery of results.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
 
-use rayon::prelude::*;
-
+use super::tasks::TaskRunner;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::Stop;
 use crate::model::metric::Metric;
-use crate::model::poison::IgnorePoison;
-use crate::model::progress::{Meter, Observer, Phase};
+use crate::model::progress::Observer;
 use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::record::{Hit, Pair};
 use crate::search::strategy::check_for_search;
-use crate::store::{Part, Piece, State};
+use crate::store::State;
 
 /// Takes results from several threads at once. It ends the join by breaking.
 pub(crate) type Receiver<'a, T> = &'a (dyn Fn(&T) -> ControlFlow<()> + Sync);
@@ -77,38 +74,8 @@ impl Joiner<'_> {
         check_for_search(self.right(), &self.terms)
     }
 
-    /// Calls `work` for every piece of `sources`, which stand for the left parts in order, until the
-    /// join is stopped or a call fails. With a piece comes the position of its part. This reports
-    /// the progress, and adds up the work.
-    pub(super) fn for_each_piece<'p>(
-        &self,
-        sources: impl IntoIterator<Item = &'p Part>,
-        work: impl Fn(usize, &Piece) -> Result<SearchStats> + Sync,
-    ) -> Result<SearchStats> {
-        let mut tasks = Vec::new();
-        for (number, (part, source)) in self.left.parts.iter().zip(sources).enumerate() {
-            let pieces = source.body.pieces()?;
-            // Progress counts records, and each piece stands for an equal share of its part's.
-            let count = pieces.len() as u64;
-            let records_before = |position: u64| position * part.live_records() / count;
-            tasks.extend((0..).zip(pieces).map(|(position, piece)| {
-                (number, piece, records_before(position + 1) - records_before(position))
-            }));
-        }
-        let meter = Meter::start(self.observer, Phase::Joining, self.left.records());
-        let done = Mutex::new((SearchStats::default(), meter.reporting_every_step()));
-        // The bridge hands the pieces out in order, where `par_iter` would split them by halves.
-        // The threads then work on neighbouring keys, and read the same lists.
-        tasks.iter().par_bridge().try_for_each(|(number, piece, records)| {
-            if !self.stop.is_due() {
-                let stats = work(*number, piece).inspect_err(|_| self.stop.halt())?;
-                let (total, meter) = &mut *done.lock().ignore_poison();
-                *total += stats;
-                meter.advance(*records);
-            }
-            Ok(())
-        })?;
-        Ok(done.into_inner().ignore_poison().0)
+    pub(super) fn task_runner(&self) -> TaskRunner<'_> {
+        TaskRunner::new(self.left.records(), self.observer, &self.stop)
     }
 
     /// Hands `results` to `receiver` unless the join has been stopped, and stops it if that breaks.

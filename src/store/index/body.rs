@@ -62,6 +62,10 @@ impl Body {
         })
     }
 
+    pub fn run(&self) -> Option<&Run> {
+        if let Self::Run(run) = self { Some(run) } else { None }
+    }
+
     pub fn tree(&self) -> Option<&BedTree> {
         if let Self::Tree(tree) = self { Some(tree) } else { None }
     }

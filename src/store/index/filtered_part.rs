@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::body::{Body, Piece};
 use super::part::Part;
+use super::part_join::Partners;
 use super::part_search::Scratch;
 use super::selection::Selection;
 use super::tombstones::Slot;
@@ -173,17 +174,22 @@ impl FilteredPart<'_> {
         failure.take().map_or(Ok(has_descended), Err)
     }
 
+    /// Whether so few records pass that a join searches for each, and makes no tables.
+    pub fn is_joined_by_queries(&self) -> bool {
+        let few = self.part.body.stats().records / RECORDS_PER_JOINED;
+        self.selection.rows_to_visit().is_some_and(|rows| rows <= few)
+    }
+
     /// As [`Part::join`], for the records of both parts that pass.
     pub fn join(
         &self,
         piece: &Piece,
-        other: &Self,
+        (other, partners): (&Self, Partners<'_>),
         pairing: Pairing<'_>,
         scratch: &mut Scratch,
     ) -> Result<SearchStats> {
         let Pairing { cut_off, round, is_same, stop, emit } = pairing;
-        let few = self.part.body.stats().records / RECORDS_PER_JOINED;
-        if self.selection.rows_to_visit().is_none_or(|rows| rows > few) {
+        if !self.is_joined_by_queries() {
             let mut failure = None;
             let emit = &mut |left: &Match, right: Match| match self
                 .admits(left)
@@ -194,7 +200,7 @@ impl FilteredPart<'_> {
                 Err(error) => failure = Some(error),
             };
             let pairing = Pairing { cut_off, round, is_same, stop, emit };
-            let stats = self.part.join(piece, other.part, pairing, scratch)?;
+            let stats = self.part.join(piece, (other.part, partners), pairing, scratch)?;
             return failure.map_or(Ok(stats), Err);
         }
 

@@ -17,6 +17,7 @@ pub(super) mod lookup;
 pub(super) mod manifest;
 pub(super) mod part;
 pub(super) mod part_columns;
+pub(super) mod part_join;
 pub(super) mod part_search;
 pub(super) mod part_words;
 pub(super) mod rarities;

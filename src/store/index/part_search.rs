@@ -4,8 +4,8 @@ use super::body::{Body, Piece};
 use super::part::Part;
 use crate::distance::{InstructionSet, Needle};
 use crate::model::error::Result;
-use crate::model::matches::{KeyVisitor, Match, Pairing, Round, Sink};
-use crate::model::query::{SearchStats, Strategy};
+use crate::model::matches::{KeyVisitor, Match, Round, Sink};
+use crate::model::query::SearchStats;
 use crate::structures::hstree;
 use crate::structures::trie::{Descent, TrieStep};
 
@@ -117,61 +117,6 @@ impl Part {
         self.body.for_each_in(piece, &mut |record, key| {
             if self.is_deleted(&record) { Ok(()) } else { visit(record, key) }
         })
-    }
-
-    /// Reports the pairs of live records between `piece` and `other`. Where a part is joined with
-    /// itself, each pair is reported for only one of the pieces.
-    pub fn join(
-        &self,
-        piece: &Piece,
-        other: &Self,
-        pairing: Pairing<'_>,
-        scratch: &mut Scratch,
-    ) -> Result<SearchStats> {
-        let Pairing { cut_off, round, is_same, stop, emit } = pairing;
-        let has_tombstones = self.tombstones.len() + other.tombstones.len() > 0;
-        let mut emit = |left: &Match, right: Match| {
-            if !(has_tombstones && (self.is_deleted(left) || other.is_deleted(&right))) {
-                emit(left, right);
-            }
-        };
-        let pairing = |emit| Pairing { cut_off, round: round.clone(), is_same, stop, emit };
-        match (&*self.body, piece, &*other.body) {
-            (Body::Run(run), Piece::Rows(range), Body::Run(other)) => run.join(
-                range,
-                other,
-                &mut pairing(&mut emit),
-                (&mut scratch.run, &mut scratch.needle),
-            ),
-            (Body::Tree(tree), Piece::Branch(branch), Body::Tree(other))
-                if tree.has_same_order_as(other) && round.strategy != Strategy::Scan =>
-            {
-                tree.join(branch, other, &mut pairing(&mut emit), &mut scratch.needle)
-            }
-            // Unlike structures have no join of their own, so each left record is a query.
-            _ => {
-                let mut once = |left: &Match, right: Match| {
-                    if !is_same || right.id < left.id {
-                        emit(left, right);
-                    }
-                };
-                let mut pairing = pairing(&mut once);
-                let mut stats = SearchStats::default();
-                self.for_each_in(piece, &mut |left, key| {
-                    if !pairing.is_stopped() {
-                        stats += other.search(
-                            key,
-                            left.length,
-                            &round,
-                            scratch,
-                            &mut pairing.partners_of(&left),
-                        )?;
-                    }
-                    Ok(())
-                })?;
-                Ok(stats)
-            }
-        }
     }
 }
 

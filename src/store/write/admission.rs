@@ -34,6 +34,35 @@ impl Admission {
         record: &Record,
         store: impl FnOnce(Entry<'_>) -> Result<()>,
     ) -> Result<u64> {
+        let fold = self.fold;
+        self.admit_unfolded(record, |entry| fold.with_key(entry, store))
+    }
+
+    /// As [`Self::admit_unfolded`] for a record that is only a `text`, which it spares making.
+    #[inline]
+    pub fn admit_text(
+        &mut self,
+        text: &str,
+        store: impl FnOnce(Entry<'_>) -> Result<()>,
+    ) -> Result<u64> {
+        if self.failure.is_some() || self.unique_keys.is_some() {
+            return self.admit_unfolded(&Record::new(text), store);
+        }
+        let id = next_id(self.highest_id)?;
+        self.fold.check(text)?;
+        store(Entry { id, weight: 0, key: text, spelling: None, payload: None, columns: None })
+            .inspect_err(|error| self.failure = Some(error.again()))?;
+        self.highest_id = id;
+        Ok(id)
+    }
+
+    /// As [`Self::admit`], but the entry's key is still the record's text.
+    #[inline]
+    pub fn admit_unfolded(
+        &mut self,
+        record: &Record,
+        store: impl FnOnce(Entry<'_>) -> Result<()>,
+    ) -> Result<u64> {
         if let Some(failure) = &self.failure {
             return Err(failure.again());
         }
@@ -44,7 +73,7 @@ impl Admission {
             id = keys.id_for(key.insert(keys.key_of(record)?), id).inspect_err(&mut fail)?;
         }
         let id = id.map_or_else(|| next_id(self.highest_id), Ok)?;
-        self.fold.admit(record, id, |entry| {
+        self.fold.admit_unfolded(record, id, |entry| {
             self.columns.add_names_of(entry)?;
             store(entry).inspect_err(&mut fail)
         })?;

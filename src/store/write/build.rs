@@ -11,6 +11,7 @@ use crate::model::record::Record;
 use crate::store::index::column_names::ColumnNames;
 use crate::store::index::directory::Directory;
 use crate::store::index::manifest::{Manifest, Settings};
+use crate::structures::hstree::Purpose;
 
 /// A build under way. Nothing shows in the directory as an index before [`Build::finish`].
 pub(crate) struct Build {
@@ -25,13 +26,14 @@ impl Build {
         directory: &Directory,
         settings: Settings,
         replace: bool,
+        purpose: Purpose,
         budget: &Budget,
     ) -> Result<Self> {
         settings.check()?;
         // A name that is too long is better refused now than at the end.
         ColumnNames::default().add(settings.columns.names().iter())?;
         let workspace = directory.workspace(budget)?;
-        let parts = PartsWriter::new(&workspace, &settings);
+        let parts = PartsWriter::for_build(&workspace, &settings, purpose);
         let unique_keys = settings.columns.unique().map(|it| UniqueKeys::new(it, None, &workspace));
         let admission = Admission::new(settings.fold, 0, ColumnNames::default(), unique_keys);
         let target = NewIndexDirectory::claim(directory, replace)?;
@@ -40,7 +42,13 @@ impl Build {
 
     /// Returns the record's id. A record past a limit is refused, and the build can go on.
     pub fn add(&mut self, record: &Record) -> Result<u64> {
-        self.admission.admit(record, |entry| self.parts.add(entry))
+        self.admission.admit_unfolded(record, |entry| self.parts.add(entry))
+    }
+
+    /// As [`Self::add`], for a record that is only a text.
+    #[inline]
+    pub fn add_text(&mut self, text: &str) -> Result<u64> {
+        self.admission.admit_text(text, |entry| self.parts.add(entry))
     }
 
     pub fn finish(self, observer: Option<&Observer>) -> Result<()> {

@@ -26,7 +26,7 @@ use crate::store::index::copies::Copies;
 use crate::store::index::delta::DeltaChunk;
 use crate::store::index::part::{Condensed, Part};
 use crate::store::index::state::State;
-use crate::structures::hstree::{MAX_RUN_RECORDS, Run, write_run};
+use crate::structures::hstree::{MAX_RUN_RECORDS, Run, RunWriter};
 use crate::structures::trie::Trie;
 
 /// A record of the sort starts with its *class*: the key, and the values that copies must share.
@@ -190,7 +190,7 @@ impl KeysWriter {
         }
         let alphabet = self.symbols.alphabet();
         let file = BlockFile::temporary(workspace, mode, |out| {
-            Ok(write_run(workspace, &mut entries, MAX_RUN_RECORDS, alphabet, out, None)?.0)
+            Ok(RunWriter::new(workspace, alphabet).write(&mut entries, out)?.0)
         })?;
         Ok(Body::Run(Box::new(Run::open(file)?)))
     }

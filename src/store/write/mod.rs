@@ -6,6 +6,7 @@ pub(super) mod column_files;
 pub(super) mod committer;
 pub(super) mod condense;
 pub(super) mod deleted_ids;
+mod intake;
 pub(super) mod new_files;
 pub(super) mod new_index;
 pub(super) mod overlays;

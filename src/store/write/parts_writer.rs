@@ -3,30 +3,29 @@
 use std::sync::Arc;
 
 use super::column_files::write_base;
+use super::intake::Intake;
 use super::new_files::NewFiles;
 use super::word_files::{RarityTableWriter, write_words};
-use crate::io::{BlockCache, BlockWriter, EntrySorter, PageWriter, ReadMode, Share, Workspace};
+use crate::io::{BlockCache, BlockWriter, PageWriter, ReadMode, Share, Workspace};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
 use crate::model::record::Entry;
-use crate::model::text::SymbolCensus;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::manifest::{DataFile, PartFiles, Settings, WordCounts};
 use crate::store::index::part::Part;
 use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
 use crate::structures::bedtree::write_tree;
-use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
+use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RunWriter};
 
 /// A new body is read almost in order, so a larger cache would gain nothing.
 const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 pub(crate) struct PartsWriter {
     workspace: Workspace,
-    entries: EntrySorter,
-    /// Counts the symbols of the keys, from which a run chooses its alphabet.
-    census: SymbolCensus,
+    intake: Intake,
+    purpose: Purpose,
     settings: Settings,
     /// The rarities to write a word index with. If there are none, the words are counted.
     rarities: Option<Arc<Rarities>>,
@@ -34,11 +33,10 @@ pub(crate) struct PartsWriter {
 
 impl PartsWriter {
     pub fn new(workspace: &Workspace, settings: &Settings) -> Self {
-        let entries = EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT));
         Self {
             workspace: workspace.clone(),
-            entries,
-            census: SymbolCensus::new(),
+            intake: Intake::new(workspace),
+            purpose: Purpose::Search,
             settings: settings.clone(),
             rarities: None,
         }
@@ -49,10 +47,17 @@ impl PartsWriter {
         Self { rarities: state.rarities.clone(), ..Self::new(workspace, &state.manifest.settings) }
     }
 
+    /// A writer for a build. It takes entries whose keys are still their texts, and folds them.
+    pub fn for_build(workspace: &Workspace, settings: &Settings, purpose: Purpose) -> Self {
+        let mut writer = Self { purpose, ..Self::new(workspace, settings) };
+        writer.intake.fold = Some(settings.fold);
+        writer
+    }
+
     /// Adds an entry, in place of any earlier one with its id.
+    #[inline]
     pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
-        self.census.count(entry.key);
-        self.entries.push(entry)
+        self.intake.add(entry)
     }
 
     /// Adds the live records of `part`.
@@ -140,8 +145,8 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Self { workspace, entries, census, .. } = self;
-        let mut entries = entries.finish()?;
+        let Self { workspace, intake, .. } = self;
+        let (mut entries, census) = intake.finish()?;
         let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
             return Ok(Vec::new());
         };
@@ -156,22 +161,20 @@ impl PartsWriter {
 
     fn finish_in_runs_of(
         self,
-        most: u32,
+        max_records: u32,
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Self { workspace, entries, census, .. } = self;
-        let mut entries = entries.finish()?;
+        let Self { workspace, intake, purpose, .. } = self;
+        let (mut entries, census) = intake.finish()?;
+        let alphabet = census.alphabet();
+        let writer = RunWriter { workspace: &workspace, alphabet, max_records, purpose, observer };
         let mut parts = Vec::new();
         while entries.remaining() > 0 {
             let (number, path) = files.reserve(FileKind::Run);
             let out = BlockWriter::create(&workspace, &path)?;
-            let (stamp, records) =
-                write_run(&workspace, &mut entries, most, census.alphabet(), out, observer)?;
-            // The entries that remained may all have been replaced by ones in the last run.
-            if records > 0 {
-                parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
-            }
+            let (stamp, records) = writer.write(&mut entries, out)?;
+            parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
         }
         Ok(parts)
     }
@@ -193,7 +196,9 @@ mod tests {
             &Settings::default(),
         );
         for id in (0..200).chain([199]) {
-            Fold::NONE.admit(&Record::new(id.to_string()), id, |entry| writer.add(entry)).unwrap();
+            Fold::NONE
+                .admit_unfolded(&Record::new(id.to_string()), id, |entry| writer.add(entry))
+                .unwrap();
         }
         let mut files = NewFiles::new(&directory, directory.try_lock().unwrap(), 1);
         let parts = writer.finish_in_runs_of(100, &mut files, None).unwrap();

@@ -18,7 +18,7 @@ use crate::store::index::part_words::{NUMBER_MARK, PartWords, WordLayer};
 use crate::store::index::rarities::{RARITY_COLUMNS, Rarities};
 use crate::store::index::state::State;
 use crate::structures::columns::ColumnIndexWriter;
-use crate::structures::hstree::{MAX_RUN_RECORDS, write_run};
+use crate::structures::hstree::RunWriter;
 use crate::structures::words::WordIndexWriter;
 
 /// Gives the rarity of a word, which so many of a part's records hold.
@@ -128,7 +128,7 @@ pub(crate) fn finish_words<D: Destination>(
     let workspace = &workspace.limited_to(Share::VOCABULARY_RUN);
     let vocabulary = files.add(FileKind::Vocabulary, workspace, |out| {
         let words = &mut words.finish()?;
-        Ok(write_run(workspace, words, MAX_RUN_RECORDS, census.alphabet(), out, None)?.0)
+        Ok(RunWriter::new(workspace, census.alphabet()).write(words, out)?.0)
     })?;
     Ok(WordFiles { index, vocabulary: Some(vocabulary) })
 }

@@ -4,6 +4,8 @@
 //! Decoding refuses any header that could make later code panic. `format-spec/run.md` specifies
 //! the bytes.
 
+use std::ops::Range;
+
 use super::known_crowds::KnownCrowds;
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
@@ -44,7 +46,7 @@ pub(super) struct Root {
 
 /// What the root says about a group, which is enough to skip the group without reading its header.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct GroupEntry {
+pub(crate) struct GroupEntry {
     /// The number of symbols in each row.
     pub length: u16,
     /// The size of each symbol.
@@ -189,6 +191,12 @@ impl Group {
         Span { offset: self.rows_offset + u64::from(row) * stride as u64, size: stride }
     }
 
+    /// The bytes of consecutive `rows`.
+    #[inline]
+    pub fn rows_span(&self, rows: Range<u32>) -> Span {
+        Span { size: rows.len() * self.entry.stride(), ..self.row_span(rows.start) }
+    }
+
     /// The bytes of `length` symbols of a row from `first_symbol` on, and of one more stripe. The
     /// verifier loads whole stripes, and ignores what lies beyond the row.
     #[inline]
@@ -203,6 +211,18 @@ impl Group {
     pub fn plane_block_span(planes: u64, rank: u32) -> Span {
         let size = size_of::<PlaneBlock>();
         Span { offset: planes + u64::from(rank / BLOCK_ROWS as u32) * size as u64, size }
+    }
+
+    /// Adds `bytes` to the offsets of the index, which is all but the rows and their ordinals.
+    pub fn shift_index(&mut self, bytes: u64) {
+        // The offsets of the parts that a group without levels lacks are stored as 0.
+        let of_levels = if self.levels > 0 { bytes } else { 0 };
+        self.right_order.offset += of_levels;
+        for side in &mut self.sides {
+            side.planes = side.planes.map(|offset| offset + bytes);
+            side.list_starts += of_levels;
+            side.maps.iter_mut().for_each(|map| map.shift(bytes));
+        }
     }
 
     pub fn encode(&self) -> Vec<u8> {

@@ -38,7 +38,7 @@ mod segment_map;
 mod shape;
 mod write;
 
-pub(crate) use join::RankRange;
+pub(crate) use join::{JoinPlan, JoinTable, RankRange, TablePlan, TableTerms};
 pub(crate) use run::Run;
 pub(crate) use search::Scratch;
-pub(crate) use write::{MAX_RUN_RECORDS, write_run};
+pub(crate) use write::{MAX_RUN_RECORDS, Purpose, RunWriter};

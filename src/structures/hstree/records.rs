@@ -146,7 +146,7 @@ impl Run {
     }
 
     /// The ordinal of the record whose key is `row` of `group`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn ordinal_at(&self, reader: &impl Reader, group: &Group, row: u32) -> Result<u32> {
         self.check_ordinal(reader, group, group.ordinals.get(reader, row.into())? as u32)
     }

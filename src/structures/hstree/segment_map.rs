@@ -24,15 +24,19 @@ const SLOTS_PER_READ: u32 = 8;
 /// A table has one spare home for this many lists, which makes its load factor 0.8.
 const LISTS_PER_SPARE_HOME: u32 = 4;
 
+/// 2^64 divided by the golden ratio.
+const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// One step of a hash, which takes a `word` into its `state`.
+#[inline(always)]
+pub(super) fn mix(state: u64, word: u64) -> u64 {
+    let product = u128::from(state ^ word) * u128::from(MULTIPLIER);
+    product as u64 ^ (product >> 64) as u64
+}
+
 /// The hash of a segment's bytes. It is stored, so the format fixes it and it must never change.
 #[inline]
 pub(super) fn hash(segment: &[u8]) -> u32 {
-    /// 2^64 divided by the golden ratio.
-    const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
-    let mix = |state: u64, word: u64| {
-        let product = u128::from(state ^ word) * u128::from(MULTIPLIER);
-        product as u64 ^ (product >> 64) as u64
-    };
     let (words, tail) = segment.as_chunks();
     let state = words.iter().fold(MULTIPLIER, |state, &word| mix(state, u64::from_le_bytes(word)));
     // Read the last 0 to 7 bytes as a little-endian number. Overlapping loads avoid a loop: two
@@ -107,6 +111,11 @@ impl SegmentMap {
             addresses: PackedArray { offset: addresses, ..self.addresses },
             ..self
         }
+    }
+
+    /// Adds `bytes` to both those offsets.
+    pub fn shift(&mut self, bytes: u64) {
+        *self = self.with_offsets(self.offset + bytes, self.addresses.offset + bytes);
     }
 
     /// What a probe for `hash` reads first.

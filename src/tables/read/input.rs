@@ -1,8 +1,9 @@
 //! Hands out the records of an input, and counts every row that gives none.
 //!
-//! [`Input::next_row`] is the one place where a row is counted, whatever its format.
+//! [`Input::next_row`] is the one place where a row is counted, whatever its format. Only lines that
+//! are plainly records may take a quicker way, through [`Input::take_plain_lines`].
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::bad_rows::note_skipped;
 use super::columns::same_name;
@@ -13,15 +14,12 @@ use super::missing::Placeholders;
 use super::notes::Notes;
 use super::options::Reading;
 use super::rows::{Blank, Row, Rows};
-use super::source::{self, BytesRead, Source};
+use super::source::{BytesRead, Source};
 use crate::model::error::{Error, ErrorKind};
 use crate::model::record::Record;
 use crate::tables::wording::{Message, counted, excerpt};
 
 type Result<T> = std::result::Result<T, ReadError>;
-
-/// How many rows are read between two reports of progress.
-const ROWS_BETWEEN_UPDATES: u64 = 1 << 10;
 
 /// One row of an input, for a caller whose output has an answer for each row.
 #[derive(Debug, PartialEq)]
@@ -49,7 +47,7 @@ pub struct Input {
     rows: Box<dyn Rows>,
     reading: Reading,
     notes: Notes,
-    bytes_read: BytesRead,
+    pub(super) bytes_read: BytesRead,
     placeholders: Placeholders,
     has_ended: bool,
     /// What became of the rows so far.
@@ -135,6 +133,32 @@ impl Input {
             }
         }
         Ok(None)
+    }
+
+    /// Hands `add` the texts of the next rows, for as long as those are lines of a plain file that
+    /// are at hand and are records. It takes no row that needs a second look. If `add` fails for a
+    /// row, that has been counted as a record and is the last one read.
+    #[inline]
+    pub(super) fn take_plain_lines(
+        &mut self,
+        mut add: impl FnMut(&str) -> std::result::Result<u64, Error>,
+    ) -> std::result::Result<(), Error> {
+        let Self { rows, reading, placeholders, counts, .. } = self;
+        let options = &reading.options;
+        let needs_records = options.unescape || !reading.indexed.is_empty();
+        let Some(lines) = rows.plain_lines().filter(|_| !needs_records) else { return Ok(()) };
+        let mut outcome = Ok(());
+        lines.take_while(|line| {
+            let text = options.trim(line);
+            if outcome.is_err() || text.is_empty() || options.is_missing(text) {
+                return false;
+            }
+            counts.records += 1;
+            placeholders.observe(text);
+            outcome = add(text).map(drop);
+            true
+        });
+        outcome
     }
 
     /// Counts `row` under exactly one heading. Returns nothing for a row above a header.
@@ -248,52 +272,4 @@ impl Input {
             self.notes.tell(format!("{} skipped", counted(self.counts.bad, "bad row")));
         }
     }
-}
-
-/// Hands every record of `paths` to `add`, and every skipped row to [`Reading::on_skipped_row`].
-///
-/// Now and then `on_progress` is told how many bytes have been read, and of how many if that is known.
-///
-/// # Errors
-///
-/// Fails if an input cannot be read, or if `add` fails for a record that may not be skipped.
-pub fn read_all(
-    paths: &[PathBuf],
-    reading: &Reading,
-    mut on_progress: impl FnMut(u64, Option<u64>),
-    mut add: impl FnMut(Record) -> std::result::Result<u64, Error>,
-) -> Result<Counts> {
-    // A missing file is better reported now than after hours of reading the others.
-    let sizes = paths.iter().map(|path| source::size_of(path)).collect::<Result<Vec<_>>>()?;
-    let total_bytes: Option<u64> = sizes.into_iter().sum();
-    let observer = reading.on_skipped_row.as_deref();
-    let mut counts = Counts::default();
-    let mut earlier_bytes = 0;
-    let mut rows = 0;
-    for path in paths {
-        let mut input = Input::open(path, reading)?;
-        while let Some(row) = input.next_row(true)? {
-            let skipped = match row {
-                InputRow::Skipped(row) => Some(row),
-                InputRow::Record(record) => {
-                    // The index consumes even a record that it refuses.
-                    let copy = observer.map(|_| record.clone());
-                    match add(record) {
-                        Ok(_) => None,
-                        Err(error) => input.refused(input.line(), error).map(|()| copy)?,
-                    }
-                }
-            };
-            if let Some((observer, row)) = observer.zip(skipped) {
-                observer(row);
-            }
-            rows += 1;
-            if rows % ROWS_BETWEEN_UPDATES == 0 {
-                on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
-            }
-        }
-        counts += input.counts;
-        earlier_bytes += input.bytes_read.get();
-    }
-    Ok(counts)
 }

@@ -12,6 +12,9 @@ const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The Ctrl-Z with which DOS ended its files.
 const END_OF_FILE_MARK: &[u8] = b"\x1a";
 
+/// How many bytes [`Lines::take_while`] checks at first.
+const FIRST_WINDOW: usize = 512;
+
 /// A reader of lines that end in a line feed, a carriage return or both.
 pub struct Lines {
     bytes: Buffered,
@@ -69,6 +72,15 @@ pub(super) fn as_text(bytes: &[u8]) -> Result<&str, Problem> {
             bytes[offset]
         )
     })))
+}
+
+/// The start of `bytes` that is UTF-8, and has no NUL and no carriage return that ends a line alone.
+fn leading_text(bytes: &[u8]) -> &str {
+    let is_odd = |&at: &usize| !bytes[at..].starts_with(b"\r\n");
+    let end = memchr::memchr2_iter(0, b'\r', bytes).find(is_odd).unwrap_or(bytes.len());
+    // The bytes may end within a code point, which would have all before it checked twice.
+    let lines = &bytes[..memchr::memrchr(b'\n', &bytes[..end]).map_or(0, |at| at + 1)];
+    str::from_utf8(lines).unwrap_or_else(|_| lines.utf8_chunks().next().map_or("", |it| it.valid()))
 }
 
 impl Lines {
@@ -156,6 +168,46 @@ impl Lines {
         // Files that were concatenated have byte order marks at the start of later lines too.
         let line = self.line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.line);
         Ok(Some(if line == END_OF_FILE_MARK { &[] } else { line }))
+    }
+
+    /// Offers `take` the next lines until it returns false for one, which then stays unread. It
+    /// does what [`Self::next_line`] does, but checks many lines at once, and so stops at the first
+    /// that is not at hand or needs any care.
+    #[inline]
+    pub(super) fn take_while(&mut self, mut take: impl FnMut(&str) -> bool) {
+        // What has been checked is lost at a stop, so a window grows only as its lines are taken.
+        let mut window = FIRST_WINDOW;
+        loop {
+            let at_hand = self.bytes.at_hand();
+            let skipped = usize::from(self.after_return && at_hand.starts_with(b"\n"));
+            let text = leading_text(&at_hand[skipped..at_hand.len().min(window.min(self.limit))]);
+            let mut start = 0;
+            let mut is_stopped = false;
+            for end in memchr::memchr_iter(b'\n', text.as_bytes()) {
+                let line = &text[start..end];
+                let line = line.strip_suffix('\r').unwrap_or(line);
+                // Blank lines count towards a limit, and the two marks are taken off.
+                let needs_care = line.trim_ascii_start().is_empty()
+                    || line.as_bytes().starts_with(BYTE_ORDER_MARK)
+                    || line.as_bytes() == END_OF_FILE_MARK;
+                is_stopped = needs_care || !take(line);
+                if is_stopped {
+                    break;
+                }
+                start = end + 1;
+                self.number += 1;
+            }
+            if start == 0 {
+                return;
+            }
+            self.bytes.consume(skipped + start);
+            self.after_return = false;
+            self.blank_bytes = 0;
+            if is_stopped {
+                return;
+            }
+            window = window.saturating_mul(2);
+        }
     }
 
     /// Consumes the line feed after a carriage return, if there is one.

@@ -48,13 +48,14 @@ mod table;
 mod table_input;
 #[cfg(test)]
 mod tests;
+mod whole_inputs;
 mod workbook;
 
 pub use self::columns::{is_number, same_name};
 pub use self::counts::Counts;
 pub use self::error::{Problem, ReadError};
 pub use self::indexed::column_meant;
-pub use self::input::{Input, InputRow, read_all};
+pub use self::input::{Input, InputRow};
 pub use self::json_objects::{json_filter, json_object, strict_record};
 pub use self::lines::Lines;
 pub use self::missing::{PLACEHOLDERS, Placeholders};
@@ -64,3 +65,4 @@ pub use self::options::{
 };
 pub use self::source::is_standard_input;
 pub use self::table_input::TableInput;
+pub use self::whole_inputs::{RecordSink, read_all};

@@ -183,7 +183,10 @@ impl InputOptions {
     /// Trims `text`, unless the options say not to.
     #[inline]
     pub(super) fn trim<'a>(&self, text: &'a str) -> &'a str {
-        if self.keeps_spaces() { text } else { text.trim() }
+        // Most texts end in visible ASCII, which is quicker to see than that it is no kind of space.
+        let is_visible = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
+        let is_trim = is_visible(text.as_bytes().first()) && is_visible(text.as_bytes().last());
+        if is_trim || self.keeps_spaces() { text } else { text.trim() }
     }
 }
 

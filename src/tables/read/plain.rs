@@ -22,6 +22,10 @@ impl Rows for PlainRows {
         }))
     }
 
+    fn plain_lines(&mut self) -> Option<&mut Lines> {
+        Some(&mut self.lines)
+    }
+
     fn line(&self) -> u64 {
         self.lines.number()
     }

@@ -4,6 +4,7 @@
 //! never drops a row itself, so that no row can escape being counted.
 
 use super::error::Problem;
+use super::lines::Lines;
 use crate::model::record::Record;
 use crate::tables::wording::Message;
 
@@ -68,6 +69,11 @@ pub(super) trait Rows: Send {
 
     /// Whether [`Rows::next`] would return without waiting for input.
     fn has_next_at_hand(&self) -> bool;
+
+    /// The lines, if each row is one and has only its text.
+    fn plain_lines(&mut self) -> Option<&mut Lines> {
+        None
+    }
 
     /// The names of the kept columns that the records may have.
     fn kept(&self) -> Vec<String> {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
+use editdex::fronts::FileBuild;
 use editdex::tables::counted;
 use editdex::tables::read::Reading;
 use editdex::{BuildOptions, Fold};
@@ -63,7 +64,10 @@ impl Build {
         let reading = reading.requiring(self.unique_column.iter().chain(&self.filter_columns));
         let options = self.unique_column.iter().fold(options, BuildOptions::unique_column);
         let options = options.filter_columns(&self.filter_columns);
-        let (index, counts) = build(&self.index, &self.inputs, &reading, options, &self.resources)?;
+        let start = |options| {
+            FileBuild::at(&self.index, options).map_err(|error| error.with_override("add --force"))
+        };
+        let (index, counts) = build(start, &self.inputs, &reading, options, &self.resources)?;
         let summary = index.snapshot().summary();
         let records = counted(summary.records, "record");
         let size = HumanBytes(summary.bytes);

@@ -35,10 +35,10 @@ impl Complete {
         if !(is_live && questions.are_typed()) {
             return questions.answer(&options, terms, Metric::Levenshtein, &[], true);
         }
-        let opened =
+        let snapshot =
             options.open(&questions.index, &options.reading(false, &[]), None, Usage::Typing)?;
-        let filter = options.selection.filter(&opened.snapshot.summary().columns);
-        opened.snapshot.check_filter(&filter)?;
-        prompt(opened.snapshot.typeahead(&terms.filter(filter).top(options.top.unwrap_or(10))))
+        let filter = options.selection.filter(&snapshot.summary().columns);
+        snapshot.check_filter(&filter)?;
+        prompt(snapshot.typeahead(&terms.filter(filter).top(options.top.unwrap_or(10))))
     }
 }

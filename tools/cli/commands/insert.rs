@@ -48,7 +48,7 @@ impl Insert {
             &self.inputs,
             &reading,
             |done, total| bars.reading(done, total),
-            |record| transaction.insert(record),
+            &mut transaction,
         )?;
         let applied = transaction.commit()?;
         bars.clear();

@@ -7,14 +7,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::{ArgGroup, Args};
+use editdex::fronts::IndexUse;
 use editdex::tables::read::{column_meant, is_standard_input};
 use editdex::tables::write::{Comparison, Destination, Formatter, Printer, WriteError};
-use editdex::{Hit, Snapshot};
+use editdex::{Hit, Query, Snapshot};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
 use crate::progress::Bars;
-use crate::querying::{Opened, QueryOptions, RatioOptions, Totals, Usage, is_input};
+use crate::querying::{QueryOptions, RatioOptions, Totals, Usage, is_input};
 use crate::skipped_rows::SkippedRows;
 
 /// The room that is reserved for the row of a pair. Longer rows only make the buffer grow.
@@ -65,10 +66,8 @@ impl Join {
         let terms = self.ratio.terms(options)?;
         let destination = options.output.destination()?;
         let skipped = SkippedRows::default();
-        // A list that was indexed for this command lasts only as long as its `Opened`.
-        let (left, right) = self.open_lists(&skipped)?;
-        let left = &left.snapshot;
-        let right = right.as_ref().map(|right| &right.snapshot);
+        let (left, right) = self.open_lists(&terms, &skipped)?;
+        let (left, right) = (&left, right.as_ref());
 
         let left_summary = left.summary();
         let right_summary = right.unwrap_or(left).summary();
@@ -105,7 +104,11 @@ impl Join {
 
     /// Opens the left list, and the right one if there is one. If the unmatched are to be kept, the
     /// rows of a left file that give no record go to `skipped`.
-    fn open_lists(&self, skipped: &SkippedRows) -> Result<(Opened, Option<Opened>)> {
+    fn open_lists(
+        &self,
+        terms: &Query,
+        skipped: &SkippedRows,
+    ) -> Result<(Snapshot, Option<Snapshot>)> {
         let Self { index, other, options, .. } = self;
         if is_standard_input(index) && other.as_deref().is_some_and(is_standard_input) {
             return Err(Failure::Usage(
@@ -117,7 +120,11 @@ impl Join {
         if self.keep_unmatched {
             skipped.collect_from(&mut left_reading);
         }
-        let searched = Usage::Search(self.ratio.metric);
+        // The filter decides how much of a file is indexed. How its columns are spelt does not.
+        let terms = terms.clone().filter(options.selection.filter(&[]));
+        let right_use = if is_input(index) { IndexUse::Join(&terms) } else { IndexUse::Search };
+        let searched = Usage::Join(self.ratio.metric, right_use);
+        let queries = Usage::Join(self.ratio.metric, IndexUse::Queries);
         let Some(other) = other else {
             return Ok((options.open(index, &left_reading, None, searched)?, None));
         };
@@ -126,12 +133,12 @@ impl Join {
 
         // An index is opened before a file, so that the file can be given the index's fold.
         if is_input(other) {
-            let left = options.open(index, &left_reading, None, Usage::Queries)?;
-            let right = options.open(other, &right_reading, Some(&left.snapshot), searched)?;
+            let left = options.open(index, &left_reading, None, queries)?;
+            let right = options.open(other, &right_reading, Some(&left), searched)?;
             Ok((left, Some(right)))
         } else {
             let right = options.open(other, &right_reading, None, searched)?;
-            let left = options.open(index, &left_reading, Some(&right.snapshot), Usage::Queries)?;
+            let left = options.open(index, &left_reading, Some(&right), queries)?;
             Ok((left, Some(right)))
         }
     }

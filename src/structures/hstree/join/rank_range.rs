@@ -7,26 +7,38 @@ use crate::model::error::Result;
 use crate::model::matches::KeyVisitor;
 use crate::structures::hstree::run::{RowLocation, Run};
 
-/// The most ranks in a [`RankRange`], and so the most rows that a join decodes at a time.
-pub(super) const MAX_RANKS: u32 = 1024;
+/// The most ranks in a [`RankRange`].
+const MAX_RANKS: u32 = 1024;
 
-/// Consecutive ranks of one group. The ranges of a run cover each row once, whichever side their
-/// ranks are taken on. On the left side they are row numbers.
+/// Consecutive left ranks of one group, which are also the numbers of its rows.
 #[derive(Clone, Debug)]
 pub(crate) struct RankRange {
     pub(super) group: usize,
     pub(super) ranks: Range<u32>,
 }
 
+impl RankRange {
+    /// Divides some `ranks` of `group` into ranges.
+    pub(super) fn dividing(group: usize, ranks: Range<u32>) -> impl Iterator<Item = Self> {
+        let end = ranks.end;
+        let range_from = move |start: u32| Self { group, ranks: start..end.min(start + MAX_RANKS) };
+        ranks.step_by(MAX_RANKS as usize).map(range_from)
+    }
+}
+
 impl Run {
     /// Divides all the rows into ranges, in the order of the file.
     pub fn rank_ranges(&self) -> impl Iterator<Item = RankRange> {
-        self.root.groups.iter().enumerate().flat_map(|(group, entry)| {
-            (0..entry.rows).step_by(MAX_RANKS as usize).map(move |start| RankRange {
-                group,
-                ranks: start..entry.rows.min(start + MAX_RANKS),
-            })
-        })
+        let groups = self.root.groups.iter().enumerate();
+        groups.flat_map(|(group, entry)| RankRange::dividing(group, 0..entry.rows))
+    }
+
+    /// Whether a self-join finds the pairs between two groups with `group` as the inner one. That is
+    /// the narrower, since wide rows are as a rule few and it is the outer ones that are encoded
+    /// anew, or else the earlier.
+    pub(super) fn is_inner_for(&self, group: usize, outer_group: usize) -> bool {
+        let order = |number: usize| (self.root.groups[number].width, number);
+        order(group) <= order(outer_group)
     }
 
     /// Calls `visit` with the record and the key of each row in `range`.

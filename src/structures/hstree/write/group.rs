@@ -1,22 +1,21 @@
-//! Writes one group: its rows, and for each side the level-1 lists, signatures and segment maps.
+//! Writes the index of one group: for each side the level-1 lists, signatures and segment maps.
 //!
-//! 1. The rows arrive sorted, which is left order, and are spooled until their number is known.
-//! 2. A pass over the rows signs them, writes the left side, and feeds a sort by right half.
-//! 3. A pass over the output of that sort writes the right side.
-//! 4. The distinct halves that each pass has kept give the segment maps ([`super::nodes`]).
+//! 1. A pass over the sorted rows signs them, writes the left side, and feeds a sort by right half.
+//! 2. A pass over the output of that sort writes the right side.
+//! 3. The distinct halves that each pass has kept give the segment maps ([`super::nodes`]).
 //!
-//! The spooled rows and the sort are dropped before the last step, which takes over their memory.
+//! The sort is dropped before the last step, which takes over its memory.
 
 use byteorder::{BigEndian, ByteOrder};
 use rayon::prelude::*;
 
 use super::nodes::{DistinctHalves, write_nodes};
-use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, transpose_into_planes};
-use crate::io::{Append, BlockWriter, PackedArray, Packer, Share, Sorter, Span, Spool, Workspace};
+use super::rows::SortedRows;
+use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, Signer, transpose_into_planes};
+use crate::io::{PackedArray, Packer, Sections, Share, Sorter, Spool, Workspace};
 use crate::model::error::Result;
-use crate::model::progress::Meter;
-use crate::model::text::Width;
-use crate::structures::hstree::format::{Group, GroupEntry, SideIndex, rank_bits};
+use crate::structures::hstree::format::{Group, SideIndex, rank_bits};
+use crate::structures::hstree::join::{TableTerms, suits_tables};
 use crate::structures::hstree::shape::{Side, byte_range, levels_for};
 
 /// The features of a group's signatures are chosen from a sample of up to this many rows.
@@ -30,94 +29,76 @@ const MIN_ROWS_PER_TASK: usize = 64;
 const ROW_NUMBER_SIZE: usize = size_of::<u32>();
 const SIGNATURE_SIZE: usize = size_of::<u64>();
 
-/// Collects the rows of one group, and then writes the group.
-pub(super) struct GroupWriter<'a> {
-    workspace: &'a Workspace,
-    /// The group's entry, which counts the rows so far. Its `header` is not known until the end.
-    entry: GroupEntry,
-    rows: Spool,
-    /// The packed ordinal of each row.
-    ordinals: Spool,
-    ordinal_packer: Packer,
-    ordinal_bits: u8,
+/// What a run is for, which decides which of its groups get an index. A group without one gives the
+/// same answers, but a search has to scan it. So a run that is stored is always for searches.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Purpose {
+    #[default]
+    Search,
+    /// Its records are only read, as the left side of a join.
+    Queries,
+    /// It is the right side of one join, which makes tables of most groups.
+    Partners(TableTerms),
 }
 
-impl<'a> GroupWriter<'a> {
-    pub fn new(
-        workspace: &'a Workspace,
-        length: u16,
-        width: Width,
-        first_position: u32,
-        ordinal_bits: u8,
-    ) -> Self {
-        let header = Span { offset: 0, size: 0 };
-        Self {
-            workspace,
-            entry: GroupEntry { length, width, rows: 0, first_position, header },
-            rows: Spool::new(workspace, workspace.bytes(Share::GROUP_ROWS)),
-            ordinals: Spool::new(workspace, workspace.bytes(Share::STREAM)),
-            ordinal_packer: Packer::new(ordinal_bits),
-            ordinal_bits,
+/// Decides what index the group of `rows` is to have. The result has no offsets yet.
+pub(super) fn plan_index(rows: &SortedRows, purpose: Purpose) -> Result<Group> {
+    let entry = rows.entry;
+    let levels = levels_for(entry.length.into());
+    let is_indexed = match purpose {
+        Purpose::Search => true,
+        Purpose::Queries => false,
+        Purpose::Partners(terms) => {
+            levels == 0 || !suits_tables(entry, terms, &|row, buffer| rows.read(row, buffer))?
+        }
+    };
+    // A group that the verifier takes in one pass would gain nothing from signatures.
+    let has_signatures = is_indexed && entry.length > 0 && entry.rows as usize > LANES;
+    Ok(Group {
+        entry,
+        rows_offset: 0,
+        ordinals: PackedArray::default(),
+        right_order: PackedArray::default(),
+        levels: if is_indexed { levels } else { 0 },
+        scheme: has_signatures.then(|| choose_scheme(rows)).transpose()?,
+        sides: Default::default(),
+        crowds: Default::default(),
+    })
+}
+
+/// Appends the index of `group` to `out`, and records its offsets. `advance` is told of progress.
+pub(super) fn write_index(
+    workspace: &Workspace,
+    rows: &SortedRows,
+    group: &mut Group,
+    out: &mut dyn Sections,
+    advance: &mut dyn FnMut(u64),
+) -> Result<()> {
+    if group.levels == 0 && group.scheme.is_none() {
+        return Ok(());
+    }
+    // Progress is counted in rows. Each side, and the nodes of each side, count for a quarter.
+    let quarter = u64::from(group.entry.rows / 4);
+    let (left_halves, right_sort) = write_left_side(workspace, group, &rows.rows, out)?;
+    advance(quarter);
+    if group.levels > 0 {
+        let right_halves = write_right_side(workspace, group, right_sort, out)?;
+        advance(quarter);
+        for (side, halves) in [(Side::Left, left_halves), (Side::Right, right_halves)] {
+            group.sides[side as usize].maps = write_nodes(workspace, group, &halves, out)?;
+            advance(quarter);
         }
     }
-
-    /// How many rows have been pushed.
-    pub fn rows(&self) -> u32 {
-        self.entry.rows
-    }
-
-    /// Adds a row and the ordinal of its record. The rows must come in sorted order.
-    #[inline]
-    pub fn push(&mut self, row: &[u8], ordinal: u32) -> Result<()> {
-        self.entry.rows += 1;
-        self.rows.append(row)?;
-        self.ordinal_packer.push(ordinal.into(), &mut self.ordinals)
-    }
-
-    /// Appends the group and its header to `out`, and returns its entry for the root.
-    pub fn finish(self, out: &mut BlockWriter, meter: &mut Meter) -> Result<GroupEntry> {
-        let Self { workspace, entry, rows, mut ordinals, ordinal_packer, ordinal_bits } = self;
-        ordinal_packer.finish(&mut ordinals)?;
-        // A group that the verifier takes in one pass would gain nothing from signatures.
-        let has_signatures = entry.length > 0 && entry.rows as usize > LANES;
-        let mut group = Group {
-            entry,
-            rows_offset: out.put_spool(&rows)?,
-            ordinals: PackedArray { offset: out.put_spool(&ordinals)?, bits: ordinal_bits },
-            right_order: PackedArray::default(),
-            levels: levels_for(entry.length.into()),
-            scheme: has_signatures.then(|| choose_scheme(&rows, &entry)).transpose()?,
-            sides: Default::default(),
-            crowds: Default::default(),
-        };
-        drop(ordinals);
-
-        // Progress is counted in rows. Each side, and the nodes of each side, count for a quarter.
-        let quarter = u64::from(entry.rows / 4);
-        if entry.length > 0 {
-            let (left_halves, right_sort) = write_left_side(workspace, &mut group, rows, out)?;
-            meter.advance(quarter);
-            if group.levels > 0 {
-                let right_halves = write_right_side(workspace, &mut group, right_sort, out)?;
-                meter.advance(quarter);
-                for (side, halves) in [(Side::Left, left_halves), (Side::Right, right_halves)] {
-                    group.sides[side as usize].maps = write_nodes(workspace, &group, &halves, out)?;
-                    meter.advance(quarter);
-                }
-            }
-        }
-        meter.advance_to(u64::from(entry.first_position + entry.rows));
-        Ok(GroupEntry { header: out.put(&group.encode())?, ..entry })
-    }
+    Ok(())
 }
 
 /// Chooses the features of the group's signatures, from evenly spaced rows.
-fn choose_scheme(rows: &Spool, entry: &GroupEntry) -> Result<Scheme> {
+fn choose_scheme(rows: &SortedRows) -> Result<Scheme> {
+    let entry = rows.entry;
     let mut row = vec![0; entry.stride()];
     let sample_size = u64::from(entry.rows.min(SAMPLE_ROWS));
     let sample = (0..sample_size).map(|index| {
-        let row_number = index * u64::from(entry.rows) / sample_size;
-        rows.read_at(row_number * row.len() as u64, &mut row)?;
+        rows.read((index * u64::from(entry.rows) / sample_size) as u32, &mut row)?;
         Ok(ClassCounts::of(entry.width, &row))
     });
     Ok(Scheme::choose(&sample.collect::<Result<Vec<_>>>()?))
@@ -128,34 +109,39 @@ fn choose_scheme(rows: &Spool, entry: &GroupEntry) -> Result<Scheme> {
 fn write_left_side(
     workspace: &Workspace,
     group: &mut Group,
-    rows: Spool,
-    out: &mut BlockWriter,
+    rows: &Spool,
+    out: &mut dyn Sections,
 ) -> Result<(DistinctHalves, Sorter)> {
     let width = group.entry.width;
     let stride = group.entry.stride();
     let middle = byte_range(Side::Left.half(group.length()), width.bytes()).end;
     let mut left = SideWriter::new(workspace, group, Side::Left, out)?;
-    let mut right_sort = Sorter::new(workspace, workspace.bytes(Share::RIGHT_HALF_SORT));
+    let record_size = stride - middle + ROW_NUMBER_SIZE + SIGNATURE_SIZE;
+    let mut right_sort = Sorter::new(workspace, workspace.bytes(Share::GROUP_SORT))
+        .expecting(group.entry.rows as usize, record_size);
+    let signer = group.scheme.as_ref().map(|scheme| Signer::new(scheme, width));
     let mut signatures = Vec::new();
-    let mut sort_record = Vec::new();
+    let mut sort_record = vec![0; record_size];
     let mut row_number = 0_u32;
     rows.for_each_chunk(stride, |chunk| {
         // In a group without signatures, these stay 0 and are never written.
         signatures.resize(chunk.len() / stride, 0);
-        if let Some(scheme) = &group.scheme {
-            let sign = |(signature, row): (&mut u64, &[u8])| {
-                *signature = scheme.sign(&ClassCounts::of(width, row));
-            };
-            let pairs = signatures.par_iter_mut().zip(chunk.par_chunks(stride));
-            workspace.install(|| pairs.with_min_len(MIN_ROWS_PER_TASK).for_each(sign));
+        if let Some(signer) = &signer {
+            let sign = |(signature, row): (&mut u64, &[u8])| *signature = signer.sign(row);
+            if workspace.threads() == 1 {
+                signatures.iter_mut().zip(chunk.chunks(stride)).for_each(sign);
+            } else {
+                let pairs = signatures.par_iter_mut().zip(chunk.par_chunks(stride));
+                workspace.install(|| pairs.with_min_len(MIN_ROWS_PER_TASK).for_each(sign));
+            }
         }
         for (row, &signature) in chunk.chunks(stride).zip(&signatures) {
             left.push(&row[..middle], signature, out)?;
             if group.levels > 0 {
-                sort_record.clear();
-                sort_record.extend(row[middle..].iter().rev());
-                sort_record.extend(row_number.to_be_bytes());
-                sort_record.extend(signature.to_be_bytes());
+                let (half, numbers) = sort_record.split_at_mut(stride - middle);
+                half.iter_mut().zip(row.iter().rev()).for_each(|(to, &byte)| *to = byte);
+                BigEndian::write_u32(numbers, row_number);
+                BigEndian::write_u64(&mut numbers[ROW_NUMBER_SIZE..], signature);
                 right_sort.push(&sort_record)?;
             }
             row_number += 1;
@@ -171,7 +157,7 @@ fn write_right_side(
     workspace: &Workspace,
     group: &mut Group,
     right_sort: Sorter,
-    out: &mut BlockWriter,
+    out: &mut dyn Sections,
 ) -> Result<DistinctHalves> {
     let bits = rank_bits(group.entry.rows);
     let mut right_order = Spool::new(workspace, workspace.bytes(Share::STREAM));
@@ -213,7 +199,7 @@ impl SideWriter {
         workspace: &Workspace,
         group: &Group,
         side: Side,
-        out: &mut BlockWriter,
+        out: &mut dyn Sections,
     ) -> Result<Self> {
         // A scan uses the left signatures. The right ones serve only long lists, which a group of
         // a single block seldom has.
@@ -225,7 +211,7 @@ impl SideWriter {
         }
         Ok(Self {
             side,
-            planes: has_planes.then(|| out.offset()),
+            planes: has_planes.then(|| out.next_offset()),
             signatures: Vec::new(),
             list_starts: Spool::new(workspace, workspace.bytes(Share::STREAM)),
             start_packer: Packer::new(1),
@@ -241,7 +227,7 @@ impl SideWriter {
 
     /// Adds the row of the next rank, given by its half as this side reads it and its signature.
     #[inline]
-    fn push(&mut self, half: &[u8], signature: u64, out: &mut BlockWriter) -> Result<()> {
+    fn push(&mut self, half: &[u8], signature: u64, out: &mut dyn Sections) -> Result<()> {
         let starts_list = half != self.previous_half;
         if starts_list {
             self.halves.push(half, self.next_rank)?;
@@ -254,7 +240,7 @@ impl SideWriter {
     }
 
     /// Appends the buffered signatures to the file, as one block of bit planes.
-    fn write_planes(&mut self, out: &mut BlockWriter) -> Result<()> {
+    fn write_planes(&mut self, out: &mut dyn Sections) -> Result<()> {
         if self.planes.is_some() && !self.signatures.is_empty() {
             out.append(&transpose_into_planes(&self.signatures))?;
         }
@@ -263,7 +249,7 @@ impl SideWriter {
     }
 
     /// Writes what is left, records the offsets in `group`, and returns the distinct halves.
-    fn finish(mut self, group: &mut Group, out: &mut BlockWriter) -> Result<DistinctHalves> {
+    fn finish(mut self, group: &mut Group, out: &mut dyn Sections) -> Result<DistinctHalves> {
         self.write_planes(out)?;
         self.start_packer.finish(&mut self.list_starts)?;
         let list_starts = if group.levels > 0 { out.put_spool(&self.list_starts)? } else { 0 };

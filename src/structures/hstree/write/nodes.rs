@@ -7,7 +7,7 @@
 use byteorder::{ByteOrder, LittleEndian};
 use rayon::prelude::*;
 
-use crate::io::{Append, BlockWriter, NumberSorter, Packer, Share, Spool, Workspace};
+use crate::io::{Append, NumberSorter, Packer, Sections, Share, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{Group, rank_bits};
@@ -71,7 +71,7 @@ pub(super) fn write_nodes(
     workspace: &Workspace,
     group: &Group,
     halves: &DistinctHalves,
-    out: &mut BlockWriter,
+    out: &mut dyn Sections,
 ) -> Result<Vec<SegmentMap>> {
     let nodes: Vec<Node> = Node::all(group.levels).collect();
     let is_large = halves.count() >= MIN_PARALLEL_HALVES;

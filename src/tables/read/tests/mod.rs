@@ -4,6 +4,7 @@ mod accounting;
 mod mutations;
 mod other_workbooks;
 mod parquet;
+mod plain_lines;
 mod text_files;
 mod whole_rows;
 mod workbooks;

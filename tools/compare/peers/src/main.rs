@@ -6,6 +6,7 @@
 //! peers fst-complete CORPUS QUERIES COUNT
 //! peers fst-build    CORPUS OUTPUT
 //! peers editdex      INDEX  QUERIES EDITS|top
+//! peers editdex-join CORPUS EDITS
 //!
 //! peers keystrokes   INDEX QUERIES          the 99th percentile of a completion, in µs
 //! peers churn        INDEX CORPUS QUERIES   see `latency::churn`
@@ -18,8 +19,11 @@ use std::error::Error;
 use std::fs::{self, File};
 use std::hint::black_box;
 use std::io::{self, BufWriter, Write};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
+use editdex::fronts::{FileBuild, IndexUse};
 use fst::{IntoStreamer, Streamer};
 use levenshtein_automata::LevenshteinAutomatonBuilder;
 use symspell_rs::{SymSpell, Verbosity};
@@ -32,6 +36,7 @@ fn main() -> Result<()> {
         ["symspell", corpus, queries, edits] => symspell(corpus, queries, edits.parse()?)?,
         ["fst", corpus, queries, edits] => fst(corpus, queries, edits.parse()?)?,
         ["editdex", index, queries, task] => editdex(index, queries, task)?,
+        ["editdex-join", corpus, edits] => editdex_join(corpus, edits.parse()?)?,
         ["fst-build", corpus, output] => fst_build(corpus, output)?,
         ["fst-complete", corpus, queries, count] => fst_complete(corpus, queries, count.parse()?)?,
         ["keystrokes", index, queries] => return latency::keystrokes(index, queries),
@@ -124,6 +129,24 @@ fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
     };
     let mut searcher = snapshot.searcher(&template);
     best_pass(queries, |query| Ok(black_box(searcher.search(query)?).len()))
+}
+
+/// A self-join of a text file on one thread, as the command line makes it, but only counted.
+fn editdex_join(corpus: &str, edits: u32) -> Result<(f64, usize)> {
+    let started = Instant::now();
+    let terms = editdex::Query::default().max_edits(edits);
+    let options = editdex::BuildOptions::new().resources(editdex::Resources::new().threads(1));
+    let mut build = FileBuild::temporary(options, IndexUse::Join(&terms), Default::default())?;
+    fs::read_to_string(corpus)?.lines().try_for_each(|line| build.add_text(line).map(drop))?;
+    let join = build.finish()?.snapshot().join(&terms);
+    let count = AtomicUsize::new(0);
+    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| {
+        join.for_each(|pairs| {
+            count.fetch_add(pairs.len(), Ordering::Relaxed);
+            ControlFlow::Continue(())
+        })
+    })?;
+    Ok((started.elapsed().as_secs_f64(), count.into_inner()))
 }
 
 /// A word and a name, and now and then another word: 28.7 bytes a line on average.

@@ -1,0 +1,105 @@
+//! A build from users' files, as the command line makes one. It is no promised API.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::api::builder::{BuildOptions, Builder};
+use crate::api::index::{Index, OpenOptions};
+use crate::io::NamelessFileSystem;
+use crate::model::error::Result;
+use crate::model::metric::Metric;
+use crate::model::query::{Query, Strategy};
+use crate::model::record::Record;
+use crate::search::table_memory;
+use crate::store::Directory;
+use crate::structures::hstree::{Purpose, TableTerms};
+
+/// What will be done with an index that is built for one command. The less that is, the less of it
+/// is built.
+#[derive(Clone, Copy)]
+pub enum IndexUse<'a> {
+    /// Anything.
+    Search,
+    /// It is the left side of a join with another index.
+    Queries,
+    /// It is joined on these terms, with itself or as the right side of one built for `Queries`.
+    Join(&'a Query),
+}
+
+/// A [`Builder`] that also takes bare texts, and knows how the index is to be opened.
+#[derive(Debug)]
+pub struct FileBuild {
+    builder: Builder,
+    opening: OpenOptions,
+}
+
+impl FileBuild {
+    /// Starts to build the index at `path`.
+    ///
+    /// # Errors
+    ///
+    /// As [`BuildOptions::start`].
+    pub fn at(path: &Path, options: BuildOptions) -> Result<Self> {
+        Ok(Self { builder: options.start(path)?, opening: OpenOptions::new() })
+    }
+
+    /// Starts to build an index in nameless files of the system's temporary directory. It vanishes
+    /// with its last handle, however the process ends.
+    ///
+    /// # Errors
+    ///
+    /// As [`BuildOptions::start`].
+    pub fn temporary(
+        mut options: BuildOptions,
+        usage: IndexUse<'_>,
+        opening: OpenOptions,
+    ) -> Result<Self> {
+        options.purpose = match usage {
+            IndexUse::Queries => Purpose::Queries,
+            IndexUse::Join(query) if is_joined_by_tables(query) => {
+                let memory = table_memory(&opening.read_mode());
+                Purpose::Partners(TableTerms { cut_off: query.terms.cut_off(), memory })
+            }
+            _ => Purpose::Search,
+        };
+        let files = Arc::new(NamelessFileSystem::default());
+        let builder = options.start_in(Directory::new(files, &std::env::temp_dir()))?;
+        Ok(Self { builder, opening })
+    }
+
+    /// As [`Builder::add`].
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    pub fn add(&mut self, record: Record) -> Result<u64> {
+        self.builder.add(record)
+    }
+
+    /// As [`Builder::add`], for a record that is only a text.
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    #[inline]
+    pub fn add_text(&mut self, text: &str) -> Result<u64> {
+        self.builder.build.add_text(text)
+    }
+
+    /// As [`Builder::finish`].
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    pub fn finish(self) -> Result<Index> {
+        self.builder.finish_and_open(&self.opening)
+    }
+}
+
+/// Whether a join on the terms of `query` is certain to use tables where a group has no index.
+fn is_joined_by_tables(Query { terms, filter, .. }: &Query) -> bool {
+    terms.top.is_none()
+        && terms.metric != Metric::Words
+        && terms.strategy == Strategy::Auto
+        && filter.is_empty()
+}

@@ -1,0 +1,141 @@
+//! Some entries together in memory: the unit in which a build passes them between its threads.
+//!
+//! The keys lie end to end in one string, so they can be checked and counted as a whole. Beside
+//! that, an entry that is only a key and has the id after the previous one takes about a byte.
+
+use crate::io::codec::{Decoder, Encoder};
+use crate::model::record::Entry;
+
+/// A chunk is full at this size, at which handing it to a thread costs little beside its work.
+/// Tests have small ones, so that they have several.
+const FULL_SIZE: usize = if cfg!(test) { 1 << 10 } else { 128 << 10 };
+
+#[derive(Default)]
+pub(crate) struct EntryChunk {
+    keys: String,
+    /// For each entry, a varint of twice its key's size. If the id or any other field is stored,
+    /// that has one added, and the id and the entry without its key follow.
+    fields: Encoder,
+    count: u32,
+    first_id: u64,
+    last_id: u64,
+    /// Whether some id is not above the one before.
+    is_unordered: bool,
+}
+
+impl EntryChunk {
+    #[inline]
+    pub fn push(&mut self, entry: Entry<'_>) {
+        if self.count == 0 {
+            self.first_id = entry.id;
+        } else {
+            self.is_unordered |= entry.id <= self.last_id;
+        }
+        let Entry { id, weight, key, spelling, payload, columns } = entry;
+        let is_next = self.count == 0 || id == self.last_id.wrapping_add(1);
+        let is_bare = weight == 0 && spelling.is_none() && payload.is_none() && columns.is_none();
+        self.fields.varint(2 * key.len() as u64 + u64::from(!(is_next && is_bare)));
+        if !(is_next && is_bare) {
+            self.fields.u64(id).entry(Entry { key: "", ..entry });
+        }
+        self.keys.push_str(key);
+        self.last_id = id;
+        self.count += 1;
+    }
+
+    pub fn len(&self) -> u32 {
+        self.count
+    }
+
+    /// The memory that the chunk takes.
+    pub fn size(&self) -> usize {
+        self.keys.capacity() + self.fields.0.capacity()
+    }
+
+    /// An entry counts for some bytes beside its own, since that is what its key takes in a sort.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.keys.len() + self.fields.0.len() + size_of::<u32>() * self.count as usize >= FULL_SIZE
+    }
+
+    /// Whether the chunk is far over full, because of one large entry. Few such may be under way.
+    pub fn is_oversized(&self) -> bool {
+        self.keys.len() + self.fields.0.len() > 2 * FULL_SIZE
+    }
+
+    /// Gives back the room for further entries.
+    pub(super) fn shrink_to_fit(&mut self) {
+        self.keys.shrink_to_fit();
+        self.fields.0.shrink_to_fit();
+    }
+
+    /// The last id, if the ids rise and all are above `id`.
+    pub(super) fn last_id_if_above(&self, id: Option<u64>) -> Option<u64> {
+        (!self.is_unordered && Some(self.first_id) > id).then_some(self.last_id)
+    }
+
+    /// All the keys, end to end.
+    pub fn keys(&self) -> &str {
+        &self.keys
+    }
+
+    #[inline(always)]
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        let mut cursor = ChunkCursor::default();
+        std::iter::from_fn(move || cursor.next(self))
+    }
+
+    pub(super) fn encode(&self, out: &mut Encoder) {
+        out.u32(self.count).u64(self.first_id).u64(self.last_id).u8(self.is_unordered.into());
+        out.sized(self.keys.as_bytes()).sized(&self.fields.0);
+    }
+
+    pub(super) fn decode(bytes: &mut Decoder<'_>) -> Option<Self> {
+        Some(Self {
+            count: bytes.u32()?,
+            first_id: bytes.u64()?,
+            last_id: bytes.u64()?,
+            is_unordered: bytes.u8()? != 0,
+            keys: str::from_utf8(bytes.sized()?).ok()?.to_owned(),
+            fields: Encoder(bytes.sized()?.to_vec()),
+        })
+    }
+}
+
+/// A position in a chunk.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ChunkCursor {
+    key_offset: usize,
+    field_offset: usize,
+    /// The id of the previous entry, unless this is the start.
+    previous_id: Option<u64>,
+}
+
+impl ChunkCursor {
+    pub fn is_at_start(self) -> bool {
+        self.previous_id.is_none()
+    }
+
+    pub fn is_at_end_of(self, chunk: &EntryChunk) -> bool {
+        self.field_offset == chunk.fields.0.len()
+    }
+
+    #[inline(always)]
+    pub fn next<'a>(&mut self, chunk: &'a EntryChunk) -> Option<Entry<'a>> {
+        let mut fields = Decoder(&chunk.fields.0[self.field_offset..]);
+        let header = fields.varint()?;
+        let key_end = self.key_offset + header as usize / 2;
+        let key = chunk.keys.get(self.key_offset..key_end)?;
+        let entry = if header % 2 == 0 {
+            let id = self.previous_id.map_or(chunk.first_id, |id| id.wrapping_add(1));
+            Entry { id, weight: 0, key, spelling: None, payload: None, columns: None }
+        } else {
+            let id = fields.u64()?;
+            Entry { key, ..fields.entry_before_key(id)? }
+        };
+        self.key_offset = key_end;
+        self.field_offset = chunk.fields.0.len() - fields.0.len();
+        self.previous_id = Some(entry.id);
+        Some(entry)
+    }
+}

@@ -1,0 +1,73 @@
+//! Takes the entries of a new part, and has the threads fold their keys and count their symbols.
+
+use crate::io::{EntryChunk, EntrySorter, Pipeline, Share, SortedEntries, Workspace};
+use crate::model::error::Result;
+use crate::model::record::Entry;
+use crate::model::text::{Fold, SymbolCensus};
+
+pub(super) struct Intake {
+    /// How to fold the entries, if their keys are still their texts.
+    pub fold: Option<Fold>,
+    /// The entries that no thread has been given yet.
+    open: EntryChunk,
+    under_way: Pipeline<(EntryChunk, SymbolCensus)>,
+    entries: EntrySorter,
+    /// The symbols of the keys, from which a run chooses its alphabet.
+    census: SymbolCensus,
+}
+
+impl Intake {
+    pub fn new(workspace: &Workspace) -> Self {
+        Self {
+            fold: None,
+            open: EntryChunk::default(),
+            under_way: Pipeline::new(workspace),
+            entries: EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT)),
+            census: SymbolCensus::new(),
+        }
+    }
+
+    #[inline]
+    pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
+        self.open.push(entry);
+        if self.open.is_full() { self.hand_over() } else { Ok(()) }
+    }
+
+    fn hand_over(&mut self) -> Result<()> {
+        if self.open.is_oversized() {
+            return self.drain();
+        }
+        let (chunk, fold) = (std::mem::take(&mut self.open), self.fold);
+        self.under_way.push(move || prepare(chunk, fold)).map_or(Ok(()), |done| self.keep(done))
+    }
+
+    /// Waits for the threads, and prepares the remaining entries on this one.
+    fn drain(&mut self) -> Result<()> {
+        while let Some(done) = self.under_way.pop() {
+            self.keep(done)?;
+        }
+        let chunk = std::mem::take(&mut self.open);
+        if chunk.len() == 0 { Ok(()) } else { self.keep(prepare(chunk, self.fold)) }
+    }
+
+    fn keep(&mut self, (chunk, census): (EntryChunk, SymbolCensus)) -> Result<()> {
+        self.census.absorb(&census);
+        self.entries.push_chunk(chunk)
+    }
+
+    pub fn finish(mut self) -> Result<(SortedEntries, SymbolCensus)> {
+        self.drain()?;
+        Ok((self.entries.finish()?, self.census))
+    }
+}
+
+fn prepare(mut chunk: EntryChunk, fold: Option<Fold>) -> (EntryChunk, SymbolCensus) {
+    if let Some(fold) = fold.filter(|fold| !fold.leaves_unchanged(chunk.keys())) {
+        for entry in std::mem::take(&mut chunk).entries() {
+            fold.with_key(entry, |entry| chunk.push(entry));
+        }
+    }
+    let mut census = SymbolCensus::new();
+    census.count(chunk.keys());
+    (chunk, census)
+}

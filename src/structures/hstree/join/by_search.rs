@@ -1,0 +1,66 @@
+//! Joins by making each outer row a query to the inner groups that have no tables.
+//!
+//! The rows come in sorted order, so consecutive queries tend to read the same lists.
+
+use super::by_tables::JoinPlan;
+use super::rank_range::RankRange;
+use crate::io::{Reader, with_reader};
+use crate::model::error::Result;
+use crate::model::matches::Pairing;
+use crate::model::query::SearchStats;
+use crate::structures::hstree::run::{RowLocation, Run};
+use crate::structures::hstree::search::{GroupRows, Scratch};
+
+impl Run {
+    /// Reports the pairs between `range`, which is of this run, and those groups of `inner` for
+    /// which `plan` has no tables.
+    pub fn join_by_search(
+        &self,
+        range: &RankRange,
+        inner: &Self,
+        plan: &JoinPlan,
+        pairing: &mut Pairing<'_>,
+        scratch: &mut Scratch,
+    ) -> Result<SearchStats> {
+        let length = u32::from(self.root.groups[range.group].length);
+        let round = pairing.round.clone();
+        let is_same = pairing.is_same;
+        let is_to_be_searched = |&number: &usize| {
+            let other_length = u32::from(inner.root.groups[number].length);
+            let limit = pairing.cut_off.limit(length, other_length);
+            round.metric.tighten(limit, length, other_length).is_some()
+                && (!is_same || self.is_inner_for(number, range.group))
+                && !plan.has_tables_for(number)
+        };
+        let groups: Vec<_> = inner.groups_nearest_first(length).filter(is_to_be_searched).collect();
+        if groups.is_empty() {
+            return Ok(SearchStats::default());
+        }
+        with_reader!(&self.file, |reader| with_reader!(&inner.file, |inner_reader| {
+            let mut verified = 0;
+            self.visit_rows(&reader, range, &mut |record, key| {
+                if pairing.is_stopped() {
+                    return Ok(());
+                }
+                let own = RowLocation::from(record.place);
+                let rows = groups.iter().map(|&group| match is_same && group == own.group {
+                    true => GroupRows { group, end: own.row },
+                    false => GroupRows::all(group),
+                });
+                let sink = &mut pairing.partners_of(&record);
+                verified += inner.search_groups(
+                    &inner_reader,
+                    (key, length),
+                    rows,
+                    &round,
+                    scratch,
+                    sink,
+                )?;
+                Ok(())
+            })?;
+            let mut stats = SearchStats { verified, ..reader.finish() };
+            stats += inner_reader.finish();
+            Ok(stats)
+        }))
+    }
+}

@@ -1,0 +1,221 @@
+//! Finds the rows of a [`JoinTable`] that are within a limit of each of some outer rows.
+//!
+//! ```text
+//! for a batch of outer rows:
+//!     hash what each has in the place of each shifted stretch
+//!     for each placement, and each outer row: add up its hashes, and test the flags of that bucket
+//!     for each test that has passed: note the bucket's list
+//!     for each outer row:
+//!         gather the distinct rows of its lists whose parities are close, and verify them
+//! ```
+//!
+//! Within a batch no look-up depends on another, so their waits for memory overlap. And all the
+//! candidates of an outer row come together, so a pair that several masks find is verified once.
+
+use arrayvec::ArrayVec;
+
+use super::partition::Stretch;
+use super::rows::Rows;
+use super::table::JoinTable;
+use crate::distance::{
+    Direction, Goal, InstructionSet, ListedRow, OneEdit, ParityTest, Pattern, RowGatherer, Tally,
+    Verifier, prefetch,
+};
+use crate::model::metric::EditMetric;
+
+/// The most outer rows in a batch, which have a bit each in a word.
+pub(super) const BATCH_ROWS: usize = 64;
+
+/// How many candidates go to the verifier at a time, which is as many as its widest kernel takes.
+const VERIFIED_AT_A_TIME: usize = 256;
+
+/// A row of the table, and its distance from the outer row.
+pub(super) struct Partner {
+    pub row: u32,
+    pub distance: u32,
+}
+
+/// The look-ups that every outer row of one length makes.
+#[derive(Default)]
+struct Probes {
+    /// The distinct stretches, each with its start in the outer row.
+    shifted: Vec<(Stretch, u32)>,
+    placements: Vec<Probe>,
+}
+
+/// One placement of a mask.
+struct Probe {
+    mask: usize,
+    /// The indexes of its stretches among the shifted ones.
+    stretches: Vec<usize>,
+    /// Whether every stretch is in its own place, so that a row of the table would find itself.
+    is_unshifted: bool,
+}
+
+impl Probes {
+    fn new(table: &JoinTable, outer_length: u32, limit: u32) -> Self {
+        let partition = &table.plan.partition;
+        let mut probes = Self::default();
+        let mut indexes = hashbrown::HashMap::new();
+        partition.for_each_placement(outer_length, limit, &mut |placement| {
+            let index_of = |(stretch, &start): (&Stretch, &u32)| {
+                *indexes.entry((stretch.symbols.clone(), start)).or_insert_with(|| {
+                    probes.shifted.push((stretch.clone(), start));
+                    probes.shifted.len() - 1
+                })
+            };
+            let stretches = partition.masks[placement.mask].iter().zip(placement.starts);
+            let is_unshifted = stretches.clone().all(|(it, &start)| it.symbols.start == start);
+            let stretches = stretches.map(index_of).collect();
+            probes.placements.push(Probe { mask: placement.mask, stretches, is_unshifted });
+        });
+        probes
+    }
+}
+
+/// Probes one table with outer rows of one length.
+pub(super) struct Prober<'a> {
+    table: &'a JoinTable,
+    goal: Goal,
+    max_flips: u32,
+    probes: Probes,
+    /// For each shifted stretch, its hash in each row of the batch.
+    hashes: Vec<[u32; BATCH_ROWS]>,
+    /// For each placement: the fingerprint of each row of the batch, and a bit for each that passes.
+    fingerprints: Vec<[u32; BATCH_ROWS]>,
+    passed: Vec<u64>,
+    /// For each row of the batch: room for a list from each placement, and how many it has.
+    lists: Vec<&'a [ListedRow]>,
+    list_counts: [usize; BATCH_ROWS],
+    /// If the batch is from the table's own group, its first row, counted from the table's first.
+    own_first: Option<u32>,
+    gatherer: RowGatherer,
+    pattern: Pattern,
+    verifier: Verifier,
+    partners: Vec<Partner>,
+    /// How many distances have been computed.
+    pub verified: u64,
+}
+
+impl<'a> Prober<'a> {
+    pub fn new(table: &'a JoinTable, outer_length: u32, limit: u32, metric: EditMetric) -> Self {
+        let instructions = InstructionSet::chosen();
+        let Rows { length, width, .. } = table.rows;
+        let probes = Probes::new(table, outer_length, limit);
+        let direction = Direction::Forward;
+        Self {
+            table,
+            goal: Goal { length: length as usize, limit, direction, to_prefix: false, metric },
+            max_flips: Tally::max_flips(limit, length.abs_diff(outer_length), metric),
+            hashes: vec![[0; BATCH_ROWS]; probes.shifted.len()],
+            fingerprints: vec![[0; BATCH_ROWS]; probes.placements.len()],
+            passed: vec![0; probes.placements.len()],
+            lists: vec![&[]; BATCH_ROWS * probes.placements.len()],
+            list_counts: [0; BATCH_ROWS],
+            probes,
+            own_first: None,
+            gatherer: RowGatherer::new(instructions, table.rows.len() as u32),
+            pattern: Pattern::new(width),
+            verifier: Verifier::new(instructions),
+            partners: Vec::new(),
+            verified: 0,
+        }
+    }
+
+    /// Finds the lists of each row of a `batch`, which has the table's width. If it is from the
+    /// table's own group, `own_first` is its place there, and each row meets only earlier ones.
+    pub fn look_up(&mut self, batch: &Rows, own_first: Option<u32>) {
+        self.own_first = own_first;
+        let Probes { shifted, placements } = &self.probes;
+        for ((stretch, start), hashes) in shifted.iter().zip(&mut self.hashes) {
+            *hashes = [0; BATCH_ROWS];
+            batch.add_hashes(stretch, *start, &mut hashes[..batch.len()]);
+        }
+        // Each of the three passes prefetches what the next one reads.
+        for (probe, fingerprints) in placements.iter().zip(&mut self.fingerprints) {
+            *fingerprints = [0; BATCH_ROWS];
+            for &index in &probe.stretches {
+                for (sum, &hash) in fingerprints.iter_mut().zip(&self.hashes[index]) {
+                    *sum = sum.wrapping_add(hash);
+                }
+            }
+            let buckets = &self.table.masks[probe.mask];
+            fingerprints[..batch.len()].iter().for_each(|&it| buckets.prefetch_flags(it));
+        }
+        for ((probe, fingerprints), passed) in
+            placements.iter().zip(&self.fingerprints).zip(&mut self.passed)
+        {
+            let buckets = &self.table.masks[probe.mask];
+            // A row of the table would always find itself, so the table says whether it finds more.
+            let own_first = own_first.filter(|_| probe.is_unshifted).map(|first| first as usize);
+            let (repeats, own) =
+                own_first.map_or((0, 0), |first| buckets.may_repeat(first..first + batch.len()));
+            *passed = repeats
+                | buckets.may_have(&fingerprints[own..batch.len()]).unbounded_shl(own as u32);
+            set_bits(*passed).for_each(|index| buckets.prefetch_list(fingerprints[index]));
+        }
+        self.list_counts = [0; BATCH_ROWS];
+        for ((probe, fingerprints), &passed) in
+            placements.iter().zip(&self.fingerprints).zip(&self.passed)
+        {
+            for index in set_bits(passed) {
+                let list = self.table.masks[probe.mask].list(fingerprints[index]);
+                prefetch(list.as_ptr().cast());
+                self.lists[index * placements.len() + self.list_counts[index]] = list;
+                self.list_counts[index] += 1;
+            }
+        }
+    }
+
+    /// The partners of the row at `index` of the `batch` that was last looked up.
+    #[inline]
+    pub fn partners_of(&mut self, batch: &Rows, index: usize) -> &[Partner] {
+        self.partners.clear();
+        if self.list_counts[index] > 0 {
+            self.verify(batch, index);
+        }
+        &self.partners
+    }
+
+    fn verify(&mut self, batch: &Rows, index: usize) {
+        let Self { table, goal, lists, list_counts, partners, .. } = self;
+        let room = self.probes.placements.len();
+        let lists = &lists[index * room..][..list_counts[index]];
+        let outer = batch.get(index);
+        let end_row = self.own_first.map_or(u32::MAX, |first| first + index as u32);
+        let test =
+            ParityTest { query: outer, width: batch.width, max_flips: self.max_flips, end_row };
+        let candidates = self.gatherer.gather(lists, test);
+        if candidates.is_empty() {
+            return;
+        }
+        self.verified += candidates.len() as u64;
+        let pattern = self.pattern.set_row(outer);
+        if goal.limit <= 1 && goal.length > 0 {
+            let one_edit = OneEdit::new(pattern, goal.length, 0, goal.metric);
+            partners.extend(candidates.iter().filter_map(|&row| {
+                let distance = one_edit.distance(table.rows.padded(row as usize))?;
+                (distance <= goal.limit).then_some(Partner { row, distance })
+            }));
+            return;
+        }
+        for candidates in candidates.chunks(VERIFIED_AT_A_TIME) {
+            let mut rows = ArrayVec::<_, VERIFIED_AT_A_TIME>::new();
+            rows.extend(candidates.iter().map(|&row| table.rows.padded(row as usize)));
+            rows.iter().for_each(|row| prefetch(row.as_ptr()));
+            self.verifier.measure(pattern, *goal, &rows, |at, distance| {
+                partners.push(Partner { row: candidates[at], distance });
+            });
+        }
+    }
+}
+
+/// The positions of the bits that are set in `word`, the lowest first.
+#[inline(always)]
+fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let position = (word != 0).then(|| word.trailing_zeros() as usize)?;
+        word &= word - 1;
+        Some(position)
+    })
+}

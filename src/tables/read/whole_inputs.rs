@@ -1,0 +1,102 @@
+//! Reads whole inputs into an index.
+
+use std::path::PathBuf;
+
+use super::counts::Counts;
+use super::error::ReadError;
+use super::input::{Input, InputRow};
+use super::options::Reading;
+use super::source;
+use crate::api::{FileBuild, Transaction};
+use crate::model::error::Error;
+use crate::model::record::Record;
+
+/// How many rows are read between two reports of progress, at least.
+const ROWS_BETWEEN_UPDATES: u64 = 1 << 10;
+
+/// What takes the records of an input.
+pub trait RecordSink {
+    /// Takes a record, and returns its id.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Builder::add`](crate::Builder::add) does.
+    fn add(&mut self, record: Record) -> Result<u64, Error>;
+
+    /// Takes a record that is only a text.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::add`] does.
+    fn add_text(&mut self, text: &str) -> Result<u64, Error> {
+        self.add(Record::new(text))
+    }
+}
+
+impl RecordSink for FileBuild {
+    fn add(&mut self, record: Record) -> Result<u64, Error> {
+        self.add(record)
+    }
+
+    #[inline]
+    fn add_text(&mut self, text: &str) -> Result<u64, Error> {
+        self.add_text(text)
+    }
+}
+
+impl RecordSink for Transaction<'_> {
+    fn add(&mut self, record: Record) -> Result<u64, Error> {
+        self.insert(record)
+    }
+}
+
+/// Hands every record of `paths` to `sink`, and every skipped row to [`Reading::on_skipped_row`].
+///
+/// Now and then `on_progress` is told how many bytes have been read, and of how many if that is known.
+///
+/// # Errors
+///
+/// Fails if an input cannot be read, or if `sink` fails for a record that may not be skipped.
+pub fn read_all(
+    paths: &[PathBuf],
+    reading: &Reading,
+    mut on_progress: impl FnMut(u64, Option<u64>),
+    sink: &mut impl RecordSink,
+) -> Result<Counts, ReadError> {
+    // A missing file is better reported now than after hours of reading the others.
+    let sizes = paths.iter().map(|path| source::size_of(path)).collect::<Result<Vec<_>, _>>()?;
+    let total_bytes: Option<u64> = sizes.into_iter().sum();
+    let observer = reading.on_skipped_row.as_deref();
+    let mut counts = Counts::default();
+    let mut earlier_bytes = 0;
+    for path in paths {
+        let mut input = Input::open(path, reading)?;
+        let mut reported_line = 0;
+        while let Some(row) = input.next_row(true)? {
+            let skipped = match row {
+                InputRow::Skipped(row) => Some(row),
+                InputRow::Record(record) => {
+                    // The index consumes even a record that it refuses.
+                    let copy = observer.map(|_| record.clone());
+                    match sink.add(record) {
+                        Ok(_) => None,
+                        Err(error) => input.refused(input.line(), error).map(|()| copy)?,
+                    }
+                }
+            };
+            match (observer, skipped) {
+                (Some(observer), Some(row)) => observer(row),
+                (Some(_), None) => {}
+                (None, _) => (input.take_plain_lines(|text| sink.add_text(text)))
+                    .or_else(|error| input.refused(input.line(), error))?,
+            }
+            if input.line().abs_diff(reported_line) >= ROWS_BETWEEN_UPDATES {
+                reported_line = input.line();
+                on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
+            }
+        }
+        counts += input.counts;
+        earlier_bytes += input.bytes_read.get();
+    }
+    Ok(counts)
+}
