@@ -1,91 +1,96 @@
-"""Self-joins beside SymScan and RapidFuzz."""
+"""Self-joins as whole jobs, from the text file to printed pairs, beside SymScan or the release."""
 
 import os
+import time
+from pathlib import Path
+from typing import TypeAlias
 
+import numpy as np
+import pandas
 from harness import (
     EDITDEX,
-    MIB,
+    PEERS,
     WORK,
-    best_run,
-    best_time,
+    Argument,
     check,
     corpus,
-    index,
     lines_of,
+    output_of,
     row,
     run,
     table,
-    warm,
     write_lines,
 )
-from scanning import time_cdist
+from numpy.typing import NDArray
+from release import released_binary
 
-# The most that the heap, the stacks and the rest of the writable memory may take.
-MEMORY_LIMIT = 256 * MIB
+# A job that takes longer than this many seconds is timed once, and any other three times.
+LONG_JOB = 8
+
+# The pairs of a join, in order. Each is its left and right line number and its distance, in one.
+Pairs: TypeAlias = NDArray[np.uint64]
 
 
-def symscan_seconds(words: list[str], edits: int, pairs: float) -> float:
+def packed(*columns: NDArray[np.integer]) -> Pairs:
+    left, right, distance = (column.astype(np.uint64) for column in columns)
+    return np.sort(np.minimum(left, right) << 36 | np.maximum(left, right) << 8 | distance)
+
+
+def by_symscan(source: Path, edits: int) -> tuple[float, Pairs]:
+    """The time leaves out reading the file, and SymScan prints nothing."""
     os.environ["RAYON_NUM_THREADS"] = "1"
     import symscan
 
-    found = []
-    seconds = best_time(
-        lambda: found.append(len(symscan.get_neighbors_within(words, edits)[0])),
-        times=3 if edits == 1 else 1,
-    )
+    texts = lines_of(source)
+    started = time.perf_counter()
+    left, right, distance = symscan.get_neighbors_within(texts, edits)
+    seconds = time.perf_counter() - started
     del os.environ["RAYON_NUM_THREADS"]
-    check(f"pairs at {edits} edits", pairs, found[0])
-    return seconds
+    return seconds, packed(left + 1, right + 1, distance)
+
+
+def command(binary: Path, source: Path, edits: int, threads: int) -> list[Argument]:
+    return [binary, "join", source, "--format", "lines", "--max-edits", edits, "--threads", threads]
+
+
+def by_command(binary: Path, source: Path, edits: int, threads: int = 1) -> tuple[float, Pairs]:
+    output = WORK / "pairs.tsv"
+    seconds = run(*command(binary, source, edits, threads), output=output).seconds
+    columns = pandas.read_csv(output, sep="\t", usecols=[0, 1, 2], quoting=3).to_numpy()
+    output.unlink()
+    return seconds, packed(*columns.T)
+
+
+def compare(name: str, source: Path, edits: int, peer: str) -> None:
+    _, found = by_command(EDITDEX, source, edits, threads=2)
+    turns: list[list[float]] = []
+    while len(turns) < 3:
+        if turns and turns[0][0] > LONG_JOB:
+            theirs = turns[0][0]
+        else:
+            theirs, expected = (
+                by_symscan(source, edits)
+                if peer == "SymScan"
+                else by_command(released_binary(), source, edits)
+            )
+            check(f"the pairs of {name} are the peer's", np.array_equal(found, expected), True)
+        one, two = (run(*command(EDITDEX, source, edits, it)).seconds for it in [1, 2])
+        silent = float(output_of(PEERS, "editdex-join", source, edits).split()[0])
+        turns.append([theirs, one, two, silent])
+        if one > LONG_JOB:
+            break
+    theirs, one, two, silent = (min(times) for times in zip(*turns, strict=True))
+    what = f"{name}, {edits}"
+    row(what, f"{len(found):,}", peer, theirs, one, theirs / one, theirs / silent, one / two)
 
 
 def join() -> None:
-    """Self-joins, from a built index to printed pairs, under a limit of 256 MiB."""
-    words, ascii_index = (
-        [word for word in lines_of(corpus("words")) if word.isascii()],
-        WORK / "ascii",
-    )
-    run(EDITDEX, "build", ascii_index, write_lines("ascii.txt", words), "--force")
-    table(
-        "self-join",
-        "pairs",
-        "peer",
-        "its s",
-        "editdex s",
-        "times faster",
-        "two threads: times faster",
-    )
-    for name, edits in [("ASCII words", 1), ("ASCII words", 2), ("titles", 4), ("dna", 4)]:
-        directory = ascii_index if name == "ASCII words" else index(name)
-        warm(directory)
-        command = [
-            "prlimit",
-            f"--data={MEMORY_LIMIT}",
-            str(EDITDEX),
-            "join",
-            str(directory),
-            "--stats",
-        ]
-        one, two = (
-            best_run(
-                *command, "--max-edits", edits, "--threads", threads, times=3 if edits == 1 else 1
-            )
-            for threads in [1, 2]
-        )
-        if name == "ASCII words":
-            peer, seconds = "SymScan", symscan_seconds(words, edits, one.stats["hits"])
-        else:
-            # Each pair once: half of a row against all, for every row.
-            texts = lines_of(corpus(name))
-            peer, seconds = (
-                "cdist, scaled",
-                time_cdist(name, texts, edits, 1).microseconds * len(texts) / 2e6,
-            )
-        row(
-            f"{name}, {edits}",
-            f"{one.stats['hits']:,}",
-            peer,
-            seconds,
-            one.seconds,
-            seconds / one.seconds,
-            one.seconds / two.seconds,
-        )
+    """Self-joins from the text file to printed pairs, with every pair compared with the peer's."""
+    words = write_lines("ascii.txt", filter(str.isascii, lines_of(corpus("words"))))
+    speeds = ["times faster", "without printing", "two threads: times faster"]
+    table("self-join, edits", "pairs", "peer", "its s", "editdex s", *speeds)
+    for name, source in [("ASCII words", words), ("people", corpus("people"))]:
+        for edits in [1, 2]:
+            compare(name, source, edits, "SymScan")
+    for name, edits in [("titles", 4), ("dna", 4), ("dna", 8)]:
+        compare(name, corpus(name), edits, "the release")

@@ -104,7 +104,7 @@ METHODS: dict[str, Method] = {
 
 def share_right(method: Method, task: Task) -> float:
     found = method(task.queries, task.reference)
-    return mean(one == other for one, other in zip(found, task.partners, strict=True))
+    return mean(int(one == other) for one, other in zip(found, task.partners, strict=True))
 
 
 def quality() -> None:

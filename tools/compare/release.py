@@ -82,7 +82,10 @@ def build(name: str, binary: Path, result: Path) -> float:
 
 
 def join(flags: list[Argument], binary: Path, result: Path) -> float:
-    return run(binary, "join", index("words"), *flags, "--threads", 1, output=result).seconds
+    seconds = run(binary, "join", index("words"), *flags, "--threads", 1, output=result).seconds
+    # Pairs come in no promised order.
+    run("sort", "-o", result, result)
+    return seconds
 
 
 def insert(batches: Path, binary: Path, result: Path) -> float:
