@@ -20,8 +20,12 @@ const BESIDE_CACHE: usize = 24 << 20;
 /// Refuses a misspelt `EDITDEX_SIMD`. The library would ignore it, and a user would rather know.
 pub fn check_environment() -> Result<()> {
     match std::env::var_os("EDITDEX_SIMD") {
-        Some(value) if !["", "off", "avx2", "avx512"].iter().any(|known| value == *known) => {
-            Err(Failure::Usage(format!("EDITDEX_SIMD is {value:?}; set it to off, avx2 or avx512")))
+        Some(value)
+            if !["", "off", "avx2", "avx512", "neon"].iter().any(|known| value == *known) =>
+        {
+            Err(Failure::Usage(format!(
+                "EDITDEX_SIMD is {value:?}; set it to off, avx2, avx512 or neon"
+            )))
         }
         _ => Ok(()),
     }

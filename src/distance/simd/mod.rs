@@ -5,7 +5,15 @@
 //! the processor is known to have its instructions, so using one is safe.
 #![allow(unsafe_code)]
 
+#[cfg(all(test, target_arch = "x86_64"))]
+mod avx512_model;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
+#[cfg(test)]
+mod tests;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod token;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -73,17 +81,25 @@ pub(crate) enum InstructionSet {
     Avx2(x86::Avx2),
     #[cfg(target_arch = "x86_64")]
     Avx512(x86::Avx512),
+    #[cfg(all(test, target_arch = "x86_64"))]
+    Avx512Model,
+    #[cfg(target_arch = "aarch64")]
+    Neon(neon::Neon),
 }
 
 impl InstructionSet {
     /// Lists the instruction sets that this processor has, the slowest first.
     pub fn available() -> impl Iterator<Item = Self> {
         [
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Some(Self::Avx512Model),
             Some(Self::Portable),
             #[cfg(target_arch = "x86_64")]
             x86::Avx2::detect().map(Self::Avx2),
             #[cfg(target_arch = "x86_64")]
             x86::Avx512::detect().map(Self::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            neon::Neon::detect().map(Self::Neon),
         ]
         .into_iter()
         .flatten()
@@ -94,10 +110,13 @@ impl InstructionSet {
     pub fn chosen() -> Self {
         static CHOSEN: OnceLock<InstructionSet> = OnceLock::new();
         *CHOSEN.get_or_init(|| {
-            let wanted = std::env::var("EDITDEX_SIMD").unwrap_or_default();
-            let named = Self::available().find(|set| set.name() == wanted);
-            named.or(Self::available().last()).unwrap_or(Self::Portable)
+            Self::named_or_fastest(&std::env::var("EDITDEX_SIMD").unwrap_or_default())
         })
+    }
+
+    fn named_or_fastest(name: &str) -> Self {
+        let named = Self::available().find(|set| set.name() == name);
+        named.or(Self::available().last()).unwrap_or(Self::Portable)
     }
 
     /// The value of `EDITDEX_SIMD` that selects this instruction set.
@@ -108,6 +127,10 @@ impl InstructionSet {
             Self::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(_) => "avx512",
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Self::Avx512Model => "avx512-model",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
         }
     }
 
@@ -120,6 +143,10 @@ impl InstructionSet {
             Self::Avx2(simd) => simd.run(kernel),
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(simd) => simd.run(kernel),
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Self::Avx512Model => avx512_model::run(kernel),
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(simd) => simd.run(kernel),
         }
     }
 }
@@ -133,6 +160,12 @@ pub(crate) fn prefetch(byte: *const u8) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(byte.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the instruction is part of every 64-bit Arm, and neither faults nor changes memory.
+    // Its intrinsic is not stable.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) byte, options(nostack, preserves_flags, readonly));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = byte;
 }

@@ -3,74 +3,51 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
+use super::token::{methods, token};
 use super::{Kernel, Simd, Stored};
 
-/// Defines a token: a type whose values prove that the processor has the listed features, because
-/// only `detect` can make one. The token's `run` compiles a kernel with those features enabled.
-macro_rules! token {
-    ($name:ident: $($feature:tt),*) => {
-        #[derive(Clone, Copy, Debug)]
-        pub(crate) struct $name(());
+token!(Avx2, is_x86_feature_detected: "avx2", "bmi1", "bmi2", "popcnt");
+token!(
+    Avx512, is_x86_feature_detected:
+    "avx512f", "avx512bw", "avx512vl", "avx2", "bmi1", "bmi2", "popcnt"
+);
 
-        impl $name {
-            pub(super) fn detect() -> Option<Self> {
-                ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
-            }
+/// Implements [`Simd`] with the AVX-512 intrinsics that are in scope. It is a macro so that the
+/// tests can run the same source on a model of them.
+macro_rules! simd_on_avx512 {
+    ($token:ty) => {
+        impl Simd for $token {
+            type Vector = __m512i;
 
-            #[inline]
-            pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
-                $(#[target_feature(enable = $feature)])*
-                fn run<K: Kernel>(simd: $name, kernel: K) -> K::Output {
-                    kernel.run(simd)
+            methods! {
+                fn load(bytes: &[u8; 64]) -> __m512i { transmute::<[u8; 64], __m512i>(*bytes) }
+                fn store(vector: __m512i) -> Stored { Stored(transmute::<__m512i, [u8; 64]>(vector)) }
+                fn splat(lane: u16) -> __m512i { _mm512_set1_epi16(lane as i16) }
+                fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
+                fn or(a: __m512i, b: __m512i) -> __m512i { _mm512_or_si512(a, b) }
+                fn xor(a: __m512i, b: __m512i) -> __m512i { _mm512_xor_si512(a, b) }
+                fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi16(a, b) }
+                fn sub(a: __m512i, b: __m512i) -> __m512i { _mm512_sub_epi16(a, b) }
+                fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epu16(a, b) }
+                fn shift_right(vector: __m512i, bits: u32) -> __m512i {
+                    _mm512_srl_epi16(vector, _mm_cvtsi32_si128(bits as i32))
                 }
-                // SAFETY: `self` comes from `detect`, which found each of these features.
-                unsafe { run(self, kernel) }
+                fn is_zero(vector: __m512i) -> bool { _mm512_test_epi64_mask(vector, vector) == 0 }
+                fn at_most(vector: __m512i, limit: u16) -> u32 {
+                    _mm512_cmple_epu16_mask(vector, _mm512_set1_epi16(limit as i16))
+                }
+                fn equal_bytes(bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
+                    let repeated = _mm512_broadcast_i32x4(transmute::<[u8; 16], __m128i>(repeated));
+                    _mm512_cmpeq_epi8_mask(transmute::<[u8; 64], __m512i>(*bytes), repeated)
+                }
             }
         }
     };
 }
+#[cfg(test)]
+pub(super) use simd_on_avx512;
 
-token!(Avx2: "avx2", "bmi1", "bmi2", "popcnt");
-token!(Avx512: "avx512f", "avx512bw", "avx512vl", "avx2", "bmi1", "bmi2", "popcnt");
-
-/// Defines methods of a token whose bodies use its instructions.
-macro_rules! methods {
-    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty $body:block)*) => {$(
-        #[inline(always)]
-        fn $name(self, $($argument: $type),*) -> $output {
-            // SAFETY: `self` proves that the processor has the instructions. No body touches a
-            // pointer, and each transmutes only between plain integer data of one size.
-            unsafe { $body }
-        }
-    )*};
-}
-
-impl Simd for Avx512 {
-    type Vector = __m512i;
-
-    methods! {
-        fn load(bytes: &[u8; 64]) -> __m512i { transmute::<[u8; 64], __m512i>(*bytes) }
-        fn store(vector: __m512i) -> Stored { Stored(transmute::<__m512i, [u8; 64]>(vector)) }
-        fn splat(lane: u16) -> __m512i { _mm512_set1_epi16(lane as i16) }
-        fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
-        fn or(a: __m512i, b: __m512i) -> __m512i { _mm512_or_si512(a, b) }
-        fn xor(a: __m512i, b: __m512i) -> __m512i { _mm512_xor_si512(a, b) }
-        fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi16(a, b) }
-        fn sub(a: __m512i, b: __m512i) -> __m512i { _mm512_sub_epi16(a, b) }
-        fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epu16(a, b) }
-        fn shift_right(vector: __m512i, bits: u32) -> __m512i {
-            _mm512_srl_epi16(vector, _mm_cvtsi32_si128(bits as i32))
-        }
-        fn is_zero(vector: __m512i) -> bool { _mm512_test_epi64_mask(vector, vector) == 0 }
-        fn at_most(vector: __m512i, limit: u16) -> u32 {
-            _mm512_cmple_epu16_mask(vector, _mm512_set1_epi16(limit as i16))
-        }
-        fn equal_bytes(bytes: &[u8; 64], repeated: [u8; 16]) -> u64 {
-            let repeated = _mm512_broadcast_i32x4(transmute::<[u8; 16], __m128i>(repeated));
-            _mm512_cmpeq_epi8_mask(transmute::<[u8; 64], __m512i>(*bytes), repeated)
-        }
-    }
-}
+simd_on_avx512!(Avx512);
 
 /// A 512-bit vector as two AVX2 registers, the low half first.
 type Pair = [__m256i; 2];
