@@ -69,7 +69,11 @@ fn a_writer_makes_no_file_in_an_index_that_has_taken_the_place_of_its_own() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("index");
     let mut writer = build(&path, "first").writer().unwrap();
-    fs::rename(&path, directory.path().join("moved")).unwrap();
+    match fs::rename(&path, directory.path().join("moved")) {
+        // Windows refuses to move a directory in which a file is open. Wine does not.
+        Err(_) if cfg!(windows) => return,
+        outcome => outcome.unwrap(),
+    }
     build(&path, "second");
     let files = || fs::read_dir(&path).unwrap().count();
     let before = files();

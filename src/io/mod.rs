@@ -33,6 +33,7 @@ pub(crate) use blocks::span::Span;
 pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
 pub(crate) use blocks::writer::{BlockWriter, Sections};
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
+pub(crate) use fs::in_use::retry_while_in_use;
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::nameless::NamelessFileSystem;
 pub(crate) use fs::os::OsFileSystem;
@@ -40,6 +41,8 @@ pub(crate) use fs::pinned::PinnedFileSystem;
 #[cfg(test)]
 pub(crate) use fs::seam::Mapping;
 pub(crate) use fs::seam::{File, FileSystem, Lock};
+#[cfg(feature = "tables")]
+pub(crate) use fs::sync::sync_all;
 pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{
     Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter,

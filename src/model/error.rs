@@ -150,6 +150,7 @@ impl Error {
     pub(crate) fn io(path: &Path, action: &str, source: io::Error) -> Self {
         use io::ErrorKind as Io;
         let remedy = match source.kind() {
+            _ if may_be_in_use(&source) => IN_USE_REMEDY,
             Io::NotFound | Io::NotADirectory => "check the path",
             Io::PermissionDenied | Io::ReadOnlyFilesystem => "check the permissions",
             Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => "make room and try again",
@@ -160,6 +161,19 @@ impl Error {
         error.0.source = Some(source);
         error
     }
+}
+
+/// What to do about a refusal of which [`may_be_in_use`] holds.
+pub(crate) const IN_USE_REMEDY: &str =
+    "close any program that has it open, and check the permissions";
+
+/// Whether the system may have refused a call only because some program has the file open.
+pub(crate) fn may_be_in_use(error: &io::Error) -> bool {
+    const ERROR_ACCESS_DENIED: i32 = 5;
+    const ERROR_SHARING_VIOLATION: i32 = 32;
+    let code = error.raw_os_error().filter(|_| cfg!(windows));
+    matches!(code, Some(ERROR_ACCESS_DENIED | ERROR_SHARING_VIOLATION))
+        || error.kind() == io::ErrorKind::ResourceBusy
 }
 
 impl fmt::Display for Error {

@@ -1,9 +1,11 @@
 //! For every N: call N to the file system fails, once or for good, or the power is cut there.
 
+use std::time::Duration;
+
 use fastrand::Rng;
 
-use super::faulty_files::FaultyFiles;
-use super::model::{Model, build, eager_writer, for_each_layout, one_thread, records_of};
+use super::faulty_files::{FaultyFiles, for_each_system};
+use super::model::{Model, build, eager_writer, one_thread, records_of};
 use super::oracle::Shape;
 use crate::{Batch, BuildOptions, Durability, ErrorKind, OpenOptions, Record, Result};
 
@@ -23,9 +25,9 @@ struct Reached {
 }
 
 impl Script {
-    fn new(options: BuildOptions, durability: Durability) -> Self {
+    fn new(options: BuildOptions, empty: &FaultyFiles, durability: Durability) -> Self {
         let (mut rng, shape) = (Rng::with_seed(11), Shape::new("abc", 4..=5, 0));
-        let (start, first) = (FaultyFiles::default(), shape.records(&mut rng, 60));
+        let (start, first) = (empty.copy(), shape.records(&mut rng, 60));
         build(start.directory(), options, &first).unwrap();
         let (mut model, mut states) = (Model::of(&first), vec![first]);
         let batches = [2, 3, 4, 3, 12, 1, 5, 2, 3].map(|size| {
@@ -102,10 +104,10 @@ fn assert_recovers(files: &FaultyFiles, mut records: Vec<Record>, rng: &mut Rng)
     index.snapshot().verify(&one_thread()).unwrap();
 }
 
-for_each_layout!(one_call_fails and words);
+for_each_system!(one_call_fails and words);
 
-fn one_call_fails(options: BuildOptions) {
-    let (script, mut rng) = (Script::new(options, Durability::Synced), Rng::with_seed(1));
+fn one_call_fails(options: BuildOptions, empty: FaultyFiles) {
+    let (script, mut rng) = (Script::new(options, &empty, Durability::Synced), Rng::with_seed(1));
     let runs = (0..).map_while(|call| script.failed_at(call..call + 1));
     let calls = runs.map(|(files, reached)| {
         assert_recovers(&files, script.assert_whole(&files, reached), &mut rng);
@@ -113,11 +115,12 @@ fn one_call_fails(options: BuildOptions) {
     assert!(calls.count() > 100);
 }
 
-for_each_layout!(the_disk_stays_full_or_the_power_is_cut and words);
+for_each_system!(the_disk_stays_full_or_the_power_is_cut and words);
 
-fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions) {
+fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions, empty: FaultyFiles) {
     for durability in [Durability::Synced, Durability::Unsynced] {
-        let (script, mut rng) = (Script::new(options.clone(), durability), Rng::with_seed(2));
+        let (script, mut rng) =
+            (Script::new(options.clone(), &empty, durability), Rng::with_seed(2));
         for (files, reached) in (0..).map_while(|call| script.failed_at(call..u64::MAX)) {
             script.assert_whole(&files, reached);
             for _ in 0..3 {
@@ -129,10 +132,10 @@ fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions) {
     }
 }
 
-for_each_layout!(recovery_fails_too);
+for_each_system!(recovery_fails_too);
 
-fn recovery_fails_too(options: BuildOptions) {
-    let (script, mut rng) = (Script::new(options, Durability::Synced), Rng::with_seed(3));
+fn recovery_fails_too(options: BuildOptions, empty: FaultyFiles) {
+    let (script, mut rng) = (Script::new(options, &empty, Durability::Synced), Rng::with_seed(3));
     for (files, reached) in (0..).step_by(13).map_while(|call| script.failed_at(call..u64::MAX)) {
         let crashed = files.after_power_cut(&mut rng);
         let records = script.assert_whole(&crashed, reached);
@@ -152,13 +155,13 @@ fn recovery_fails_too(options: BuildOptions) {
     }
 }
 
-for_each_layout!(a_build_appears_whole_or_not_at_all and words);
+for_each_system!(a_build_appears_whole_or_not_at_all and words);
 
-fn a_build_appears_whole_or_not_at_all(options: BuildOptions) {
+fn a_build_appears_whole_or_not_at_all(options: BuildOptions, empty: FaultyFiles) {
     let (mut rng, shape) = (Rng::with_seed(4), Shape::new("abc", 4..=5, 1));
     let (old, new) = (shape.records(&mut rng, 20), shape.records(&mut rng, 50));
     let options = options.replace(true).resources(one_thread());
-    let (nothing, existing) = (FaultyFiles::default(), FaultyFiles::default());
+    let (nothing, existing) = (empty.copy(), empty);
     build(existing.directory(), options.clone(), &old).unwrap();
     for (start, before) in [(nothing, None), (existing, Some(old))] {
         for call in 0.. {
@@ -182,11 +185,11 @@ fn a_build_appears_whole_or_not_at_all(options: BuildOptions) {
     }
 }
 
-for_each_layout!(compacting_removes_what_a_failed_batch_has_left);
+for_each_system!(compacting_removes_what_a_failed_batch_has_left);
 
-fn compacting_removes_what_a_failed_batch_has_left(options: BuildOptions) {
+fn compacting_removes_what_a_failed_batch_has_left(options: BuildOptions, empty: FaultyFiles) {
     let records = Shape::new("abc", 4..=5, 0).records(&mut Rng::with_seed(5), 60);
-    let start = FaultyFiles::default();
+    let start = empty;
     build(start.directory(), options, &records).unwrap();
     let open = |files: &FaultyFiles| OpenOptions::new().open_in(&files.directory()).unwrap();
     for call in 0.. {
@@ -208,4 +211,40 @@ fn compacting_removes_what_a_failed_batch_has_left(options: BuildOptions) {
             break;
         }
     }
+}
+
+for_each_system!(a_first_build_that_is_given_up_leaves_no_directory);
+
+fn a_first_build_that_is_given_up_leaves_no_directory(options: BuildOptions, empty: FaultyFiles) {
+    let mut builder = options.start_in(empty.directory()).unwrap();
+    builder.add("text").unwrap();
+    drop(builder);
+    let error = OpenOptions::new().open_in(&empty.directory()).unwrap_err();
+    assert!(error.to_string().contains("no such index"), "{error}");
+}
+
+#[test]
+fn a_commit_on_windows_waits_for_a_reader_of_the_manifest_but_not_for_ever() {
+    let directory = FaultyFiles::windows().directory();
+    let index = build(directory.clone(), BuildOptions::new(), &[]).unwrap();
+    let hold_manifest = || {
+        directory.read_manifest().unwrap();
+        directory.files().open(&directory.path().join("editdex.manifest")).unwrap()
+    };
+    // The batch is too large for the log, so it needs a commit.
+    let insert = || eager_writer(1, false).open(&index)?.apply(["text"; 3].into_iter().collect());
+
+    let manifest = hold_manifest();
+    let reader = std::thread::spawn(move || {
+        std::thread::sleep(Duration::from_millis(100));
+        drop(manifest);
+    });
+    insert().unwrap();
+    reader.join().unwrap();
+
+    let manifest = hold_manifest();
+    let message = insert().unwrap_err().to_string();
+    assert!(message.contains("editdex.manifest") && message.contains("has it open"), "{message}");
+    drop(manifest);
+    assert_eq!(OpenOptions::new().open_in(&directory).unwrap().snapshot().len(), 3);
 }

@@ -1,8 +1,11 @@
 //! Random batches, flushes, merges, reopens and held snapshots, against a map and a plain scan.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use fastrand::Rng;
 
-use super::faulty_files::FaultyFiles;
+use super::faulty_files::{FaultyFiles, for_each_system};
 use super::model::{
     Model, build, eager_writer, for_each_layout, one_thread, records_of, small_pages,
 };
@@ -13,10 +16,24 @@ use crate::{Batch, BuildOptions, OpenOptions, Order, Record, TreeSummary, WriteO
 for_each_layout!(random_histories);
 
 fn random_histories(options: BuildOptions) {
-    for seed in 0..4 {
+    check_histories(options, 0..4, Directory::in_memory);
+}
+
+#[test]
+fn random_histories_of_runs_on_windows() {
+    check_histories(BuildOptions::new().trie(true), 2..4, || FaultyFiles::windows().directory());
+}
+
+#[test]
+fn random_histories_of_a_tree_on_windows() {
+    check_histories(small_pages(Order::Dictionary), 2..4, || FaultyFiles::windows().directory());
+}
+
+fn check_histories(options: BuildOptions, seeds: Range<u64>, new_directory: fn() -> Directory) {
+    for seed in seeds {
         let (mut rng, shape) = (Rng::with_seed(seed), Shape::new("abcж", 0..=9, 3));
         let first = shape.records(&mut rng, [0, 1500, 40, 400][seed as usize]);
-        let (directory, mut model) = (Directory::in_memory(), Model::of(&first));
+        let (directory, mut model) = (new_directory(), Model::of(&first));
         let mut index = build(directory.clone(), options.clone(), &first).unwrap();
         let writer_options = eager_writer([8, 90, 20, 30][seed as usize], seed % 2 == 1);
         let mut writer = writer_options.clone().open(&index).unwrap();
@@ -37,7 +54,7 @@ fn random_histories(options: BuildOptions) {
                 }
                 4..6 => {
                     held.1.assert_answers(&held.0, &mut rng, &shape);
-                    let copy = Directory::in_memory();
+                    let copy = new_directory();
                     held.0.0.back_up(&copy, &one_thread().0).unwrap();
                     let copy = OpenOptions::new().open_in(&copy).unwrap().snapshot();
                     assert_eq!(records_of(&copy).unwrap(), held.1.records());
@@ -94,25 +111,60 @@ fn a_tree_grows_and_shrinks_by_a_few_pages_a_change() {
     index.snapshot().verify(&one_thread()).unwrap();
 }
 
-for_each_layout!(churn_under_a_held_snapshot_leaves_few_files_and_little_garbage);
+for_each_system!(churn_under_a_held_snapshot_leaves_few_files_and_little_garbage);
 
-fn churn_under_a_held_snapshot_leaves_few_files_and_little_garbage(options: BuildOptions) {
+fn churn_under_a_held_snapshot_leaves_few_files_and_little_garbage(
+    options: BuildOptions,
+    files: FaultyFiles,
+) {
     let records = Shape::new("abcdef", 8..=9, 2).records(&mut Rng::with_seed(2), 3_000);
-    let files = FaultyFiles::default();
     let index = build(files.directory(), options, &records).unwrap();
-    let size = || files.files().values().map(Vec::len).sum::<usize>();
-    let (held, compact_size) = (index.snapshot(), size());
+    let size_of = |files: &BTreeMap<_, Vec<u8>>| files.values().map(Vec::len).sum::<usize>();
+    let held = index.snapshot();
+    let first = files.files();
+    let compact_size = size_of(&first);
     let mut writer = eager_writer(200, true).open(&index).unwrap();
     for batch in (0..5).flat_map(|_| records.chunks(100)) {
         writer.apply(batch.iter().cloned().collect()).unwrap();
     }
     writer.close().unwrap();
-    assert!(
-        2 * size() <= 5 * compact_size && files.files().len() < 24,
-        "{} of {compact_size}",
-        size()
-    );
+    let mut left = files.files();
+    // Windows keeps the files that the snapshot has mapped.
+    left.retain(|path, _| !(files.is_windows() && first.contains_key(path)));
+    let size = size_of(&left);
+    assert!(2 * size <= 5 * compact_size && left.len() < 24, "{size} of {compact_size}");
     assert_eq!(records_of(&held).unwrap(), records);
+}
+
+for_each_system!(a_writer_removes_what_it_replaced_once_no_one_reads_it);
+
+fn a_writer_removes_what_it_replaced_once_no_one_reads_it(
+    options: BuildOptions,
+    files: FaultyFiles,
+) {
+    let records = Shape::new("abc", 4..=5, 0).records(&mut Rng::with_seed(3), 50);
+    let index = build(files.directory(), options, &records).unwrap();
+    // The manifest and the lock are the two files that the manifest does not name.
+    let obsolete = || files.files().len() - 2 - index.snapshot().0.manifest.files().count();
+    let mut writer = eager_writer(5, false).open(&index).unwrap();
+    let mut compact_under_a_snapshot = || {
+        let held = index.snapshot();
+        writer.apply(records[..20].iter().cloned().collect()).unwrap();
+        writer.compact().unwrap();
+        assert_eq!(records_of(&held).unwrap(), records);
+        obsolete()
+    };
+    let left_by_one_round = compact_under_a_snapshot();
+    for _ in 0..3 {
+        assert!(compact_under_a_snapshot() <= left_by_one_round);
+    }
+    writer.compact().unwrap();
+    assert_eq!(obsolete(), 0);
+
+    // A merge has its sources mapped until after its commit.
+    writer.apply(records.iter().skip(10).cloned().collect()).unwrap();
+    writer.close().unwrap();
+    assert_eq!(obsolete(), 0);
 }
 
 for_each_layout!(a_delete_of_more_ids_than_fit_in_memory);

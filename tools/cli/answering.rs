@@ -273,6 +273,8 @@ impl Answerer<'_> {
                     input.report_skipped();
                 }
                 read?;
+                // The result may replace the queries, which Windows may refuse while they are open.
+                drop(queries);
                 self.printer.finish()?;
                 return Ok(Totals { work: self.search.stats(), ..self.totals });
             }

@@ -82,7 +82,15 @@ fn files() -> impl TypedValueParser<Value = (PathBuf, FileFormat)> {
 /// Whether standard output should have colour, by the conventions of NO_COLOR and CLICOLOR_FORCE.
 pub fn wants_colour() -> bool {
     let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    let is_able =
-        io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
+    let is_able = takes_escapes() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
     !is_set("NO_COLOR") && (is_able || is_set("CLICOLOR_FORCE"))
+}
+
+/// Whether standard output is a terminal that obeys escape sequences. A console of Windows prints
+/// them as they are until it is told otherwise, which this does.
+pub fn takes_escapes() -> bool {
+    #[cfg(windows)]
+    return io::stdout().is_terminal() && crossterm::ansi_support::supports_ansi();
+    #[cfg(not(windows))]
+    io::stdout().is_terminal()
 }

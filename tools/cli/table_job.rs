@@ -237,6 +237,8 @@ pub fn write<R: Report>(
             bars.writing(count, lines.lines());
         }
     }
+    // The result may replace an input, which Windows may refuse while that is open.
+    drop(report);
     writer.finish()?;
     bars.clear();
     if let Some(histogram) = histogram {

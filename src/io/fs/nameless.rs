@@ -2,12 +2,12 @@
 //! long as one job. Nothing is left of it however the process ends, so nothing is synced either.
 
 use std::collections::BTreeMap;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::os::OsFileSystem;
+use super::os::{OsFileSystem, append};
 use super::seam::{File, FileSystem, Lock, Mapping};
 use crate::model::poison::IgnorePoison;
 
@@ -78,7 +78,7 @@ struct SharedFile(Arc<std::fs::File>);
 
 impl File for SharedFile {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.write_all(bytes)
+        append(&self.0, bytes)
     }
 
     fn sync(&mut self) -> io::Result<()> {

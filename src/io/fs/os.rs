@@ -1,13 +1,15 @@
-//! The real file system. All file handling that depends on the platform is here.
+//! The real file system. What depends on the platform is here, and in `sync` and `in_use`.
 
 use std::fs::{self, OpenOptions, TryLockError};
-use std::io::{self, Write};
+use std::io;
+#[cfg(unix)]
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use memmap2::Mmap;
 
 use super::seam::{File, FileSystem, Lock, Mapping};
+use super::sync::{sync_data, sync_directory};
 
 #[derive(Debug)]
 pub(crate) struct OsFileSystem;
@@ -46,12 +48,19 @@ impl FileSystem for OsFileSystem {
     }
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
-        // Other platforms cannot open a directory as a file.
-        if cfg!(unix) { fs::File::open(path)?.sync_all() } else { Ok(()) }
+        sync_directory(path)
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<String>> {
-        fs::read_dir(path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
+        // Windows has several errors for a path that leads to a file, where Unix has one.
+        let entries = fs::read_dir(path).map_err(|error| {
+            if cfg!(windows) && path.is_file() {
+                io::ErrorKind::NotADirectory.into()
+            } else {
+                error
+            }
+        });
+        entries?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
     }
 
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
@@ -89,18 +98,26 @@ impl HeldLock {
 
 impl Lock for HeldLock {
     fn is_in_place(&self) -> bool {
-        // Outside Unix an open file is taken to be irreplaceable, so it only has to exist.
-        #[cfg(not(unix))]
-        let identity = |_: fs::Metadata| ();
-        #[cfg(unix)]
-        let identity = |file: fs::Metadata| {
-            use std::os::unix::fs::MetadataExt;
-            (file.dev(), file.ino())
-        };
-        let held = self.file.metadata().map(identity).ok();
-        let named = fs::metadata(&self.path).map(identity).ok();
-        held.is_some() && held == named && !self.is_inherited()
+        is_at(&self.file, &self.path).unwrap_or(false) && !self.is_inherited()
     }
+}
+
+/// Whether `path` still leads to `file`.
+#[cfg(unix)]
+fn is_at(file: &fs::File, path: &Path) -> io::Result<bool> {
+    use std::os::unix::fs::MetadataExt;
+
+    let identity = |file: fs::Metadata| (file.dev(), file.ino());
+    Ok(identity(file.metadata()?) == identity(fs::metadata(path)?))
+}
+
+/// The standard library lets others remove and replace a file that it has open on Windows too, but
+/// has no stable way to tell two files apart there.
+#[cfg(windows)]
+fn is_at(file: &fs::File, path: &Path) -> io::Result<bool> {
+    use same_file::Handle;
+
+    Ok(Handle::from_file(file.try_clone()?)? == Handle::from_path(path)?)
 }
 
 impl Drop for HeldLock {
@@ -113,13 +130,32 @@ impl Drop for HeldLock {
     }
 }
 
+/// Writes at the end of `file`, wherever it was last read.
+#[cfg(not(windows))]
+pub(super) fn append(mut file: &fs::File, bytes: &[u8]) -> io::Result<()> {
+    io::Write::write_all(&mut file, bytes)
+}
+
+/// On Windows a read at an offset moves the cursor, and temporary files are not in append mode. So
+/// each write names its offset, or it would land on the bytes after the last read.
+#[cfg(windows)]
+pub(super) fn append(file: &fs::File, mut bytes: &[u8]) -> io::Result<()> {
+    while !bytes.is_empty() {
+        match std::os::windows::fs::FileExt::seek_write(file, bytes, file.size()?)? {
+            0 => return Err(io::ErrorKind::WriteZero.into()),
+            written => bytes = &bytes[written..],
+        }
+    }
+    Ok(())
+}
+
 impl File for fs::File {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.write_all(bytes)
+        append(self, bytes)
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.sync_data()
+        sync_data(self)
     }
 
     #[cfg(target_os = "linux")]

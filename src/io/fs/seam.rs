@@ -27,9 +27,11 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     /// Opens a file that exists, to append to it.
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
-    /// Renames a file, and atomically replaces any that is at `to`.
+    /// Renames a file, and atomically replaces any that is at `to`. Windows may refuse while either
+    /// is open: see [`retry_while_in_use`](super::in_use::retry_while_in_use).
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
+    /// Removes a file. Windows may refuse while it is mapped, or keep its name while it is open.
     fn remove(&self, path: &Path) -> io::Result<()>;
 
     fn create_directory(&self, path: &Path) -> io::Result<()>;

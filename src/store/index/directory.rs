@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use super::file_names::{FileKind, LOCK, MANIFEST, NEXT_MANIFEST, UNFINISHED};
 use super::manifest::Manifest;
-use crate::io::{Budget, FileSystem, Lock, MemoryFileSystem, PinnedFileSystem, Workspace};
+use crate::io::{
+    Budget, FileSystem, Lock, MemoryFileSystem, PinnedFileSystem, Workspace, retry_while_in_use,
+};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
 /// A manifest is a few hundred bytes. Anything this large is not read into memory.
@@ -165,7 +167,7 @@ impl Directory {
 
     pub fn read_manifest(&self) -> Result<Manifest> {
         let path = self.path.join(MANIFEST);
-        let file = match self.files.open(&path) {
+        let file = match retry_while_in_use(|| self.files.open(&path)) {
             Ok(file) => file,
             Err(error) => {
                 let why = match self.contents()? {
@@ -197,7 +199,7 @@ impl Directory {
         self.write_file(&next, &manifest.encode())?;
         // The new files must be in the directory before the manifest that names them is.
         self.sync()?;
-        self.files.rename(&next, &path).doing("replace it", &path)?;
+        retry_while_in_use(|| self.files.rename(&next, &path)).doing("replace it", &path)?;
         self.sync()
     }
 
@@ -220,14 +222,16 @@ impl Directory {
         Ok(files)
     }
 
-    /// Removes the numbered files that are `obsolete`. The caller holds the lock. What cannot be
-    /// removed only wastes space, and is tried again by the next writer.
-    pub fn remove_files(&self, obsolete: impl Fn(u64) -> bool) {
+    /// Removes the numbered files that are `obsolete`, and returns the numbers of those that the
+    /// system refused. They only waste space, and the next writer tries again. The caller holds the lock.
+    pub fn remove_files(&self, obsolete: impl Fn(u64) -> bool) -> Vec<u64> {
+        let mut refused = Vec::new();
         for (number, kind) in self.numbered_files().unwrap_or_default() {
-            if obsolete(number) {
-                let _ = self.files.remove(&self.path_of(kind, number));
+            if obsolete(number) && self.files.remove(&self.path_of(kind, number)).is_err() {
+                refused.push(number);
             }
         }
+        refused
     }
 
     /// Removes what a writer that died has left, and returns the first file number that is free.
@@ -260,14 +264,15 @@ impl Directory {
     }
 
     /// Removes the traces of a first build that failed, whose lock the caller still holds.
-    pub fn abandon(&self, with_directory: bool) {
+    pub fn abandon(&self) {
         // The marks must outlast any data file that could not be removed.
         if self.numbered_files().is_ok_and(|files| files.is_empty()) {
             self.remove_unfinished_mark();
             let _ = self.files.remove(&self.path.join(LOCK));
         }
-        if with_directory {
-            let _ = self.files.remove_directory(&self.path);
-        }
+    }
+
+    pub fn remove_if_empty(&self) {
+        let _ = self.files.remove_directory(&self.path);
     }
 }

@@ -53,6 +53,9 @@ pub(crate) struct Committer {
     log: Option<LogWriter>,
     /// The file numbers of the parts that are being merged.
     pub merging: Vec<u64>,
+    /// The numbers of obsolete files that could not be removed yet. Windows may refuse while a
+    /// snapshot or a merge has them mapped, so each commit tries again.
+    unremoved: Vec<u64>,
     /// After a failed write nothing is known of the files, so nothing more is written.
     failure: Option<Error>,
 }
@@ -73,8 +76,16 @@ impl Committer {
         let log = log.flatten();
         let process = std::process::id();
         latest.publish(Arc::clone(&state), Some(process));
-        let mut committer =
-            Self { state, latest, files, process, log, merging: Vec::new(), failure: None };
+        let mut committer = Self {
+            state,
+            latest,
+            files,
+            process,
+            log,
+            merging: Vec::new(),
+            unremoved: Vec::new(),
+            failure: None,
+        };
         if is_unsealed {
             // Nothing may be appended after an end that could be torn, so the log is retired.
             committer.flush(workspace, false)?;
@@ -141,6 +152,7 @@ impl Committer {
     /// Syncs the log and says so in the manifest, so that any loss of it will be noticed.
     pub fn seal(&mut self) -> Result<()> {
         self.sync()?;
+        self.retry_removals();
         let log = self.log.as_ref().map(LogWriter::file);
         if log == self.state.manifest.log {
             return Ok(());
@@ -206,6 +218,7 @@ impl Committer {
     ) -> Result<()> {
         let keeps_counts = matches!(counting, WordCounting::Keep);
         if keeps_counts && settings == self.state.manifest.settings && is_compact(&self.state)? {
+            self.retry_removals();
             return Ok(());
         }
         let mut files = self.new_files()?;
@@ -303,10 +316,19 @@ impl Committer {
         let old = Arc::clone(&self.state.manifest);
         self.publish(State { manifest, ..state });
         let State { directory, manifest, .. } = &*self.state;
-        directory.remove_files(|file| {
-            (old.names(file) || made.contains(&file)) && !manifest.names(file)
+        self.unremoved = directory.remove_files(|file| {
+            let was_ours =
+                old.names(file) || made.contains(&file) || self.unremoved.contains(&file);
+            was_ours && !manifest.names(file)
         });
         Ok(())
+    }
+
+    fn retry_removals(&mut self) {
+        if !self.unremoved.is_empty() && self.files.check_lock().is_ok() {
+            self.unremoved =
+                self.state.directory.remove_files(|file| self.unremoved.contains(&file));
+        }
     }
 }
 

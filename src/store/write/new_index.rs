@@ -25,8 +25,13 @@ pub(crate) struct NewIndexDirectory {
 struct Claim {
     directory: Directory,
     found: Contents,
+    // The lock is dropped first, because on Windows a removed file may keep its name while it is open.
     lock: Arc<dyn Lock>,
+    abandoned: AbandonedDirectory,
 }
+
+/// Removes the directory that it has been given, if that is empty when this is dropped.
+struct AbandonedDirectory(Option<Directory>);
 
 impl NewIndexDirectory {
     /// Creates the directory if need be and locks it, so that a job that cannot succeed fails before
@@ -42,7 +47,12 @@ impl NewIndexDirectory {
             records @ (Contents::Index | Contents::OrphanedFiles) => records,
             _ => found_unlocked,
         };
-        let claim = Claim { directory: directory.clone(), found, lock: Arc::clone(&lock) };
+        let claim = Claim {
+            directory: directory.clone(),
+            found,
+            lock,
+            abandoned: AbandonedDirectory(None),
+        };
         // An index may be damaged or have no manifest. None of its files is touched before the
         // commit, except those that a sound manifest proves to be leftovers.
         let manifest = (found == Contents::Index).then(|| directory.read_manifest().ok()).flatten();
@@ -50,7 +60,7 @@ impl NewIndexDirectory {
             directory.mark_as_unfinished()?;
         }
         let first_number = directory.recover(manifest.as_ref())?;
-        Ok(Self { files: NewFiles::new(directory, lock, first_number), claim })
+        Ok(Self { files: NewFiles::new(directory, Arc::clone(&claim.lock), first_number), claim })
     }
 
     /// Makes `manifest` the index, whatever its `next_file`, and removes all other numbered files.
@@ -98,7 +108,16 @@ fn contents_to_overwrite(directory: &Directory, replace: bool) -> Result<Content
 impl Drop for Claim {
     fn drop(&mut self) {
         if matches!(self.found, Contents::Nothing | Contents::Empty) && self.lock.is_in_place() {
-            self.directory.abandon(self.found == Contents::Nothing);
+            self.directory.abandon();
+            self.abandoned.0 = (self.found == Contents::Nothing).then(|| self.directory.clone());
+        }
+    }
+}
+
+impl Drop for AbandonedDirectory {
+    fn drop(&mut self) {
+        if let Some(directory) = &self.0 {
+            directory.remove_if_empty();
         }
     }
 }

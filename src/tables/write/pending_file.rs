@@ -12,6 +12,8 @@ use std::path::{Path, PathBuf};
 use tempfile::{Builder, TempPath};
 
 use super::error::WriteError;
+use crate::io::{FileSystem, OsFileSystem, retry_while_in_use, sync_all};
+use crate::model::error::{IN_USE_REMEDY, may_be_in_use};
 
 /// A file that replaces its destination when it is committed, and vanishes when it is dropped.
 pub(super) struct PendingFile {
@@ -47,15 +49,22 @@ impl PendingFile {
     }
 
     pub fn commit(self) -> Result<(), WriteError> {
-        self.replace_target().map_err(|error| WriteError::system(&self.path, error))
+        self.replace_target().map_err(|error| match may_be_in_use(&error) {
+            true => {
+                WriteError::File(self.path, format!("cannot replace it: {error}; {IN_USE_REMEDY}"))
+            }
+            false => WriteError::system(&self.path, error),
+        })
     }
 
     fn replace_target(&self) -> io::Result<()> {
         self.seal(&self.file)?;
-        let named = self.link().or_else(|_| self.copy())?;
-        named.persist(&self.target)?;
+        let mut named = self.link().or_else(|_| self.copy())?;
+        // On Windows this rename can replace a file that is open, and `TempPath::persist` cannot.
+        retry_while_in_use(|| fs::rename(&named, &self.target))?;
+        named.disable_cleanup(true);
         // The file is whole either way, and some systems cannot sync a directory.
-        let _ = File::open(self.directory()).and_then(|directory| directory.sync_all());
+        let _ = OsFileSystem.sync_directory(self.directory());
         Ok(())
     }
 
@@ -65,7 +74,7 @@ impl PendingFile {
             // Some file systems have no permissions to set.
             let _ = file.set_permissions(old.permissions());
         }
-        file.sync_all()
+        sync_all(file)
     }
 
     /// Gives the file itself a temporary name, which only Linux can do.

@@ -7,6 +7,7 @@ use editdex::{Metric, Query, Ratio};
 
 use crate::answering::Questions;
 use crate::failure::Result;
+use crate::output::takes_escapes;
 use crate::prompt::prompt;
 use crate::querying::{QueryOptions, Usage};
 
@@ -30,8 +31,7 @@ impl Complete {
     pub fn run(self) -> Result<()> {
         let Self { questions, max_ratio, options } = self;
         let terms = max_ratio.into_iter().fold(options.template(), Query::max_ratio);
-        let is_live =
-            io::stdin().is_terminal() && io::stdout().is_terminal() && !options.output.is_given();
+        let is_live = io::stdin().is_terminal() && takes_escapes() && !options.output.is_given();
         if !(is_live && questions.are_typed()) {
             return questions.answer(&options, terms, Metric::Levenshtein, &[], true);
         }
