@@ -1,11 +1,11 @@
-//! What a build makes does not depend on what it may use.
+//! What a build makes does not depend on what it may use, or on the platform.
 
 use fastrand::Rng;
 
 use super::faulty_files::FaultyFiles;
-use super::model::{build, for_each_layout};
+use super::model::{build, for_each_layout, records_of};
 use super::oracle::Shape;
-use crate::{BuildOptions, Record, Resources};
+use crate::{BuildOptions, Index, Record, Resources};
 
 for_each_layout!(the_bytes_are_the_same_whatever_the_memory_and_the_threads);
 
@@ -28,4 +28,27 @@ fn the_bytes_are_the_same_whatever_the_memory_and_the_threads(options: BuildOpti
     // With these, all groups or only the smaller ones are made side by side.
     assert!([usize::MAX, 8 << 20].iter().all(|&buffers| files_with(buffers, 3).0 == roomy.0));
     assert!(tight.1 > 3 * roomy.1, "the second build spilled");
+}
+
+#[test]
+#[ignore = ".ci/platforms runs it on Arm, with indexes that were built on x86-64"]
+fn the_bytes_are_those_that_another_platform_wrote() {
+    let indexes = std::env::var_os("EDITDEX_FOREIGN_INDEXES").expect("a directory of indexes");
+    let paths = Vec::from_iter(std::fs::read_dir(indexes).unwrap().map(|it| it.unwrap().path()));
+    assert!(!paths.is_empty());
+    for path in paths {
+        let snapshot = Index::open(&path).unwrap().snapshot();
+        snapshot.verify(&Resources::new()).unwrap();
+        let summary = snapshot.summary();
+        let options = (BuildOptions::new().layout(summary.layout).fold(summary.fold))
+            .trie(summary.has_trie)
+            .words(summary.has_words)
+            .filter_columns(summary.filter_columns);
+        let files = FaultyFiles::default();
+        build(files.directory(), options, &records_of(&snapshot).unwrap()).unwrap();
+        for (own, bytes) in files.files() {
+            let foreign = path.join(own.file_name().unwrap());
+            assert!(std::fs::read(&foreign).unwrap() == bytes, "{}", foreign.display());
+        }
+    }
 }
