@@ -19,20 +19,19 @@ struct Case {
     terms: Query,
 }
 
-fn cases() -> [Case; 9] {
+fn cases() -> [Case; 8] {
     let within = |edits| Query::default().max_edits(edits);
     let scan = |edits| within(edits).strategy(Strategy::Scan);
     let case = |name, index, queries, terms| Case { name, index, queries, terms };
     [
-        case("words at 1 edit", "words", 50, within(1)),
-        case("words at 2 edits", "words", 20, within(2)),
-        case("words, top 10", "words", 5, Query::default()),
-        case("words at 2 edits, by a scan", "words", 10, scan(2)),
-        case("words at 2 edits, in a Bed-tree", "tree", 3, within(2)),
-        case("reads at 8 edits", "reads", 10, within(8)),
+        case("words at 1 edit", "words", 20, within(1)),
+        case("words at 2 edits", "words", 10, within(2)),
+        case("words, top 10", "words", 1, Query::default()),
+        case("words at 2 edits, by a scan", "words", 2, scan(2)),
+        case("words at 2 edits, in a Bed-tree", "tree", 1, within(2)),
+        case("reads at 8 edits", "reads", 5, within(8)),
         case("reads at 30 edits, by a scan", "reads", 1, scan(30)),
         case("reads at 30 indels, by a scan", "reads", 1, scan(30).metric(Metric::Indel)),
-        case("reads, top 10", "reads", 1, Query::default()),
     ]
 }
 
