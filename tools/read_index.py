@@ -308,7 +308,8 @@ def read_index(index: Path) -> dict[int, Record]:
     version = manifest.magic_and_version(b"EDXINDEX", newest=2)
     fold, layout = manifest.take(2)
     folds = 4 if version == 1 else 128
-    require(fold < folds and layout <= BED_TREE_LAYOUT, "its fold or layout is unknown")
+    layouts = 3 if version == 1 else 4
+    require(fold < folds and layout < layouts, "its fold or layout is unknown")
     page_size = 1 << manifest.take(5)[0] if layout == BED_TREE_LAYOUT else None
     indexed_columns = has_words = 0
     if version >= 2:

@@ -12,6 +12,7 @@ use crate::model::record::Record;
 use crate::model::text::Fold;
 use crate::store::{Build, Directory, IndexedColumns, Settings};
 use crate::structures::hstree::Purpose;
+use crate::structures::trie::TrieForm;
 
 /// How to build an index.
 ///
@@ -58,10 +59,18 @@ impl BuildOptions {
         self
     }
 
-    /// With `true`, adds a trie, which makes completion fast. It needs [`Layout::HsTree`].
+    /// Gives any tries the form that they have in format 1.
+    #[cfg(test)]
+    pub(crate) fn with_full_tries(mut self) -> Self {
+        self.settings.trie = self.settings.trie.and(Some(TrieForm::Full));
+        self
+    }
+
+    /// With `true`, adds a trie, which makes completion fast. It needs [`Layout::HsTree`], and
+    /// makes the index format 2.
     #[must_use]
     pub fn trie(mut self, trie: bool) -> Self {
-        self.settings.trie = trie;
+        self.settings.trie = trie.then_some(TrieForm::Compact);
         self
     }
 

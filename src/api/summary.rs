@@ -82,7 +82,7 @@ impl Summary {
             format_version: state.manifest.format_version(),
             fold: state.manifest.settings.fold,
             layout: state.manifest.settings.layout,
-            has_trie: state.manifest.settings.trie,
+            has_trie: state.manifest.settings.trie.is_some(),
             has_words: state.manifest.settings.words,
             tree: state.stored().iter().find_map(|part| part.body.tree()).map(BedTree::summary),
             records: state.records(),

@@ -1,15 +1,18 @@
 //! Completion from key to key.
 
 use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::api::snapshot::Snapshot;
 use crate::model::error::Result;
+use crate::model::matches::Stop;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
-use crate::search::Descents;
+use crate::search::{Descents, Typed};
 
 /// A text that is being typed, from [`Snapshot::typeahead`]. Each change returns what
-/// [`Snapshot::complete`] would for the new text. With a trie, it reuses the work done for all
+/// [`Snapshot::complete`] would for the new text. It reuses the work done for all
 /// that the change has left alone.
 ///
 /// ```
@@ -30,6 +33,7 @@ pub struct Typeahead {
     query: Query,
     descents: Descents,
     stats: SearchStats,
+    cancelled: Option<Arc<AtomicBool>>,
 }
 
 impl Snapshot {
@@ -51,11 +55,20 @@ impl Snapshot {
             query: query.clone(),
             descents: Descents::default(),
             stats: SearchStats::default(),
+            cancelled: None,
         }
     }
 }
 
 impl Typeahead {
+    /// Makes a completion fail, with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped), soon after
+    /// `flag` is set. So the thread that reads the keys can cancel a search that a new keystroke has
+    /// made needless. Clear the flag before the next change, which reuses the work done so far.
+    #[must_use]
+    pub fn stop_on(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancelled: Some(flag), ..self }
+    }
+
     /// What has been typed.
     pub fn text(&self) -> &str {
         &self.query.text
@@ -67,7 +80,9 @@ impl Typeahead {
     ///
     /// As [`Snapshot::complete`].
     pub fn hits(&mut self) -> Result<Vec<Hit>> {
-        self.descents.complete(&self.snapshot.0, &self.query.text, &self.query, &mut self.stats)
+        let stop = &Stop::on(self.cancelled.as_deref());
+        let typed = Typed { text: &self.query.text, query: &self.query, stop };
+        self.descents.complete(&self.snapshot.0, typed, &mut self.stats)
     }
 
     /// Types one code point.

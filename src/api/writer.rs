@@ -226,7 +226,7 @@ impl Writer {
     }
 
     /// Compacts the index and gives it a trie, as [`BuildOptions::trie`](crate::BuildOptions::trie)
-    /// would have.
+    /// would have. That takes it to format 2.
     ///
     /// # Errors
     ///
@@ -236,8 +236,8 @@ impl Writer {
         self.compact_with(&CompactOptions::new().trie(true))
     }
 
-    /// Compacts the index and adds structures to it, in one atomic step. Filter columns and words take an
-    /// index to format 2, which releases that know only format 1 refuse to open.
+    /// Compacts the index and adds structures to it, in one atomic step. Filter columns, words and a trie
+    /// take an index to format 2, which releases that know only format 1 refuse to open.
     ///
     /// # Errors
     ///

@@ -3,6 +3,7 @@
 //! | to compare one query with | use |
 //! | --- | --- |
 //! | many stored rows of one length | [`Verifier`], which runs the vector `kernels` |
+//! | the closest prefixes of many stored rows, for lower bounds | [`PrefixBounds`] |
 //! | one stored row, within one edit | [`OneEdit`] |
 //! | one `&str`, or its closest prefix | [`Needle`] |
 //! | signatures, to reject texts without reading them | [`PlaneFilter`], [`Tally`], [`Parity`] |
@@ -53,6 +54,7 @@ pub(crate) use filters::planes::{
 pub(crate) use filters::signature::{Feature, SIGNATURE_BITS, Scheme, Signer};
 pub(crate) use filters::tally::Tally;
 pub(crate) use goal::Goal;
+pub(crate) use kernels::prefix_bounds::PrefixBounds;
 pub(crate) use kernels::tiles::{LANES, STRIPE};
 pub(crate) use needle::Needle;
 pub(crate) use one_edit::{ONE_EDIT_PADDING, OneEdit};

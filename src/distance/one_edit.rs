@@ -11,6 +11,8 @@
 //! otherwise skip the common prefix, then one edit, and compare what remains
 //! ```
 
+use byteorder::{ByteOrder, LittleEndian};
+
 use super::pattern::{Direction, Pattern};
 use crate::model::metric::EditMetric;
 
@@ -75,14 +77,38 @@ impl<'a> OneEdit<'a> {
     #[inline(always)]
     pub fn distance(&self, bytes: &[u8]) -> Option<u32> {
         let window = u64::from_le_bytes(*bytes[self.window_offset..].first_chunk()?);
+        self.admits(window).then(|| self.compare_whole(&bytes[..self.row_bytes]))?
+    }
+
+    /// Calls `on_match` with the number and the distance of each of `rows` that is within one edit.
+    /// The rows lie end to end in `bytes`.
+    #[inline(always)]
+    pub fn compare_all(
+        &self,
+        bytes: &[u8],
+        rows: impl Iterator<Item = u32>,
+        mut on_match: impl FnMut(u32, u32),
+    ) {
+        let windows = &bytes[self.window_offset..];
+        for row in rows {
+            let start = row as usize * self.row_bytes;
+            if let Some(window) = windows.get(start..start + ONE_EDIT_PADDING)
+                && self.admits(LittleEndian::read_u64(window))
+                && let Some(distance) = self.compare_whole(&bytes[start..][..self.row_bytes])
+            {
+                on_match(row, distance);
+            }
+        }
+    }
+
+    /// Whether a row with this `window` may be within one edit.
+    #[inline(always)]
+    fn admits(&self, window: u64) -> bool {
         let start_differences = window ^ self.start_aligned;
         let end_differences = (window ^ self.end_aligned) & self.window_mask;
         // All the bits below the lowest difference.
         let common_prefix = start_differences.wrapping_sub(1) & !start_differences;
-        if end_differences.unbounded_shr(self.edit_bits) > common_prefix {
-            return None;
-        }
-        self.compare_whole(&bytes[..self.row_bytes])
+        end_differences.unbounded_shr(self.edit_bits) <= common_prefix
     }
 
     /// Decides exactly, for a row that the window did not reject.

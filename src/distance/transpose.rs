@@ -25,9 +25,16 @@ pub(super) fn transpose<const N: usize>(squares: &mut [[u64; N]; 64]) {
     // The sizes 4, 2 and 1 mix consecutive words.
     for words in squares.as_chunks_mut().0 {
         let mut eight = *words;
-        swap_quarters::<N, 1>(&mut eight);
+        transpose_bytes(&mut eight);
         *words = eight;
     }
+}
+
+/// Transposes the squares of 8 by 8 bits that eight words have in each of their bytes: bit j of a
+/// byte of word i is exchanged with bit i of that byte of word j.
+#[inline(always)]
+pub(super) fn transpose_bytes<const N: usize>(words: &mut [[u64; N]; 8]) {
+    swap_quarters::<N, 1>(words);
 }
 
 /// Carries out the levels of size `4 * APART`, `2 * APART` and `APART`, on eight words that lie

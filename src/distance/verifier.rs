@@ -11,13 +11,17 @@ use super::kernels::bit_slice::SLICED_ROWS;
 use super::kernels::diagonals::{self, Diagonals};
 use super::kernels::hamming::Hamming;
 use super::kernels::lcs::{self, Lcs};
-use super::kernels::slices::{self, Slices};
+use super::kernels::slices::{self, Precision, Slices};
 use super::kernels::stripes::{self, Stripes};
 use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
 use super::simd::{InstructionSet, Stored};
 use crate::model::metric::EditMetric;
 use crate::model::text::Width;
+
+/// If comparing nibbles has let too many rows pass in vain, whole symbols are compared for this many
+/// calls. That is so with large alphabets whose symbols are equally common.
+const CALLS_WITH_WHOLE_SYMBOLS: u32 = 64;
 
 /// Computes distances to rows. It owns the working memory of the kernels, so that a search
 /// allocates none.
@@ -29,6 +33,8 @@ pub(crate) struct Verifier {
     lcs: lcs::Memory,
     hamming: Box<Stored>,
     slices: slices::Memory,
+    /// For how many more calls the slices kernel is to compare whole symbols.
+    precise_calls: u32,
 }
 
 impl Verifier {
@@ -41,6 +47,7 @@ impl Verifier {
             lcs: lcs::Memory::default(),
             hamming: Box::new(Stored::ZERO),
             slices: slices::Memory::default(),
+            precise_calls: 0,
         }
     }
 
@@ -67,11 +74,23 @@ impl Verifier {
                 }
                 continue;
             }
-            for indexes in self.prefilter(pattern, goal, band, rows).chunks(LANES) {
+            let precision = match self.precise_calls {
+                0 => Precision::Nibbles,
+                _ => Precision::Symbols,
+            };
+            let passed = self.prefilter(pattern, goal, band, precision, rows);
+            let mut passed_in_vain = passed.len();
+            for indexes in passed.chunks(LANES) {
                 let rows: ArrayVec<_, LANES> = indexes.iter().map(|&at| rows[at]).collect();
-                let distances = self.measure_tile(pattern, goal, band, &rows);
-                distances.for_each(|(lane, distance)| on_match(first + indexes[lane], distance));
+                for (lane, distance) in self.measure_tile(pattern, goal, band, &rows) {
+                    passed_in_vain -= 1;
+                    on_match(first + indexes[lane], distance);
+                }
             }
+            self.precise_calls = match precision {
+                Precision::Nibbles if passed_in_vain > 2 * LANES => CALLS_WITH_WHOLE_SYMBOLS,
+                _ => self.precise_calls.saturating_sub(1),
+            };
         }
     }
 
@@ -81,6 +100,7 @@ impl Verifier {
         pattern: &Pattern,
         goal: Goal,
         band: Band,
+        precision: Precision,
         rows: &[&[u8]],
     ) -> ArrayVec<usize, SLICED_ROWS> {
         let memory = &mut self.slices;
@@ -88,7 +108,9 @@ impl Verifier {
         // Runs the copy of the kernel that is compiled for the flags `SUBSTITUTIONS` and `SWAPS`.
         macro_rules! run {
             ($($flag:literal),*) => {
-                self.instructions.run(Slices::<$($flag),*> { memory, pattern, length, band, rows })
+                self.instructions.run(Slices::<$($flag),*> {
+                    memory, pattern, precision, length, band, rows
+                })
             };
         }
         let alive = match goal.metric {
@@ -185,8 +207,9 @@ mod tests {
                 && slices::suits(&pattern, goal, band, rows.len())
                 && rows.len() <= SLICED_ROWS
             {
-                let kept = verifier.prefilter(&pattern, goal, band, &rows).len();
-                assert!(kept == expected.len() || kept <= LANES);
+                let kept = verifier.prefilter(&pattern, goal, band, Precision::Symbols, &rows);
+                assert!(expected.iter().all(|(at, _)| kept.contains(at)), "{goal:?} {query:?}");
+                assert!(kept.len() == expected.len() || kept.len() <= LANES);
             }
         }
         expected.len()
@@ -236,13 +259,13 @@ mod tests {
         let mut within = 0;
         for case in 0..600 {
             let (width, letters) = letters_of(case % 2);
-            let length = rng.usize(if case % 8 == 0 { 0..20 } else { 17..50 });
+            let length = rng.usize(if case % 8 == 0 { 0..20 } else { 17..70 });
             let base = random_text(&mut rng, letters, length);
             let mut query = edited(&mut rng, &[letters, &['😀']].concat(), &base, case % 9);
             query.resize((query.len() + rng.usize(..8)).saturating_sub(4).max(17), 'a');
             let count = rng.usize(100..300);
             let texts = near(&mut rng, letters, &base, count, 20);
-            let limit = rng.u32(..20);
+            let limit = rng.u32(..30);
             let metric = EditMetric::random(&mut rng);
             let goal =
                 Goal { length, limit, direction: Direction::Forward, to_prefix: false, metric };

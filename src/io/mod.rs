@@ -29,8 +29,9 @@ pub(crate) use blocks::format::{BLOCK_SIZE, CHECKSUM_SIZE};
 pub(crate) use blocks::mapped::MappedReader;
 pub(crate) use blocks::page_writer::PageWriter;
 pub(crate) use blocks::reader::{BATCH, Reader};
-pub(crate) use blocks::span::Span;
+pub(crate) use blocks::span::{CACHE_LINE, Span};
 pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
+pub(crate) use blocks::waits::time_waited;
 pub(crate) use blocks::writer::{BlockWriter, Sections};
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
 pub(crate) use fs::in_use::retry_while_in_use;
@@ -47,6 +48,7 @@ pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{
     Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter,
 };
+pub(crate) use spill::limits::address_space_left;
 pub(crate) use spill::map::SpillingMap;
 pub(crate) use spill::pipeline::Pipeline;
 pub(crate) use spill::queue::SpillingQueue;

@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
 use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Strategy};
 use crate::model::record::Hit;
@@ -73,6 +73,25 @@ pub(crate) trait Sink {
     }
 }
 
+/// Lets code that is compiled once, for any sink, call code that is compiled for each.
+impl Sink for &mut (dyn Sink + '_) {
+    fn limit(&self, length: u32) -> u32 {
+        (**self).limit(length)
+    }
+
+    fn reach(&self) -> u32 {
+        (**self).reach()
+    }
+
+    fn accept(&mut self, found: Match) {
+        (**self).accept(found);
+    }
+
+    fn wants(&self, found: &Match) -> bool {
+        (**self).wants(found)
+    }
+}
+
 /// One pass over a part. The pass reports, once each, the records whose distance lies both in
 /// `distances` and within the sink's limit.
 #[derive(Clone, Debug)]
@@ -111,6 +130,12 @@ impl<'a> Stop<'a> {
     pub fn is_due(&self) -> bool {
         self.cancelled.into_iter().chain([&self.halted]).any(|flag| flag.load(Ordering::Relaxed))
     }
+
+    /// Fails if the job has been cancelled or halted.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.is_due() { Err(Error::stopped()) } else { Ok(()) }
+    }
 }
 
 /// One task of a join: some records of a left part against all records of a right part.
@@ -133,18 +158,19 @@ impl Pairing<'_> {
 
     /// A sink that emits each match as a partner of `left`, so that a search can serve a join.
     #[inline]
-    pub fn partners_of<'s>(&'s mut self, left: &'s Match) -> impl Sink + 's {
-        Partners { cut_off: self.cut_off, left, emit: self.emit }
+    pub fn partners_of<'s>(&'s mut self, left: &'s Match) -> PartnersOf<'s> {
+        PartnersOf { cut_off: self.cut_off, left, emit: self.emit }
     }
 }
 
-struct Partners<'a> {
+/// See [`Pairing::partners_of`].
+pub(crate) struct PartnersOf<'a> {
     cut_off: CutOff,
     left: &'a Match,
     emit: &'a mut dyn FnMut(&Match, Match),
 }
 
-impl Sink for Partners<'_> {
+impl Sink for PartnersOf<'_> {
     #[inline]
     fn limit(&self, length: u32) -> u32 {
         self.cut_off.limit(length, self.left.length)

@@ -94,6 +94,12 @@ pub(crate) struct CutOff {
 }
 
 impl CutOff {
+    /// The most edits between partners of these lengths, unless no such two can be partners.
+    #[inline]
+    pub fn attainable_limit(self, length: u32, other_length: u32) -> Option<u32> {
+        self.metric.tighten(self.limit(length, other_length), length, other_length)
+    }
+
     /// The most edits that the cut-off admits between two texts of these lengths.
     #[inline]
     pub fn limit(self, length: u32, other_length: u32) -> u32 {

@@ -9,10 +9,13 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::crowds::{JobState, RepeatedQueries, WorkMeter, excess_work};
-use super::descents::Descents;
+use super::descents::{Descents, Typed};
+use super::lookups::{Lookups, QUERIES_AT_ONCE};
 use super::ordered_queue::{OrderedQueue, Piece};
+use super::overlap::run_overlapped;
 use super::ranking::Page;
 use super::rounds::search_in_pages;
+use crate::io::time_waited;
 use crate::model::error::{Error, Result};
 use crate::model::matches::Stop;
 use crate::model::poison::IgnorePoison;
@@ -29,7 +32,10 @@ const MOST_WAITING_BYTES: usize = 8 << 20;
 /// The most queries that a thread takes at a time.
 const LONGEST_RANGE: usize = 1024;
 
-/// A batch is cut into at least this many ranges for each thread, so that all end together.
+/// Ranges that wait for the disk are kept this short, so that helpers find work to share.
+const MICROSECONDS_WAITED_IN_A_RANGE: usize = 4_000;
+
+/// A batch is cut into at least this many ranges for each of several threads, so that all end together.
 const RANGES_PER_THREAD: usize = 16;
 
 /// What a front makes of the hits of some consecutive queries: rows of text, say, or columns.
@@ -78,6 +84,7 @@ pub struct BatchSearch<'a> {
 struct Worker {
     hits: Vec<Hit>,
     descents: Descents,
+    lookups: Lookups,
     stats: SearchStats,
     meter: WorkMeter,
     repeats: RepeatedQueries,
@@ -152,20 +159,23 @@ impl<'a> BatchSearch<'a> {
         let job = Job { batch: self, query_at, new_answers, queue, stop: &stop };
 
         let next_position = AtomicUsize::new(0);
-        let longest_range = count.div_ceil(RANGES_PER_THREAD * threads).clamp(1, LONGEST_RANGE);
+        let ranges = if threads == 1 { 1 } else { RANGES_PER_THREAD * threads };
+        let longest_range = count.div_ceil(ranges).clamp(1, LONGEST_RANGE);
+        let answer_next_range = |worker: &mut Worker| {
+            let length = worker.range_length.clamp(1, longest_range);
+            let start = next_position.fetch_add(length, Ordering::Relaxed);
+            let range = start..count.min(start + length);
+            if range.is_empty() {
+                return ControlFlow::Break(());
+            }
+            job.queue.closing_on_panic(|| job.answer_range(range, worker))
+        };
         let work = || {
-            let mut worker = self.idle_workers.lock().ignore_poison().pop().unwrap_or_default();
-            job.queue.closing_on_panic(|| {
-                loop {
-                    let length = worker.range_length.clamp(1, longest_range);
-                    let start = next_position.fetch_add(length, Ordering::Relaxed);
-                    let range = start..count.min(start + length);
-                    if range.is_empty() || job.answer_range(range, &mut worker).is_break() {
-                        break;
-                    }
-                }
-            });
-            self.idle_workers.lock().ignore_poison().push(worker);
+            run_overlapped(
+                || self.idle_workers.lock().ignore_poison().pop().unwrap_or_default(),
+                answer_next_range,
+                |worker| self.idle_workers.lock().ignore_poison().push(worker),
+            );
         };
         if threads == 1 {
             work();
@@ -196,6 +206,7 @@ where
 {
     /// Answers the queries of `range` and submits the answers. Breaks if the batch is to end.
     fn answer_range(&self, range: Range<usize>, worker: &mut Worker) -> ControlFlow<()> {
+        let waited_before = time_waited();
         let mut total_bytes = 0;
         let mut submit = |answers: A, failure, is_last| {
             let bytes = answers.bytes_held();
@@ -209,6 +220,9 @@ where
         };
         let mut answers = (self.new_answers)();
         for position in range.clone() {
+            if (position - range.start).is_multiple_of(QUERIES_AT_ONCE) {
+                self.look_ahead(position..range.end, worker);
+            }
             let answered = self.answer(position, worker, |page| {
                 answers.add(position, page);
                 if answers.bytes_held() < PIECE_BYTES {
@@ -224,20 +238,33 @@ where
         }
         submit(answers, None, true)?;
         let fitting = PIECE_BYTES * range.len() / total_bytes.max(1);
-        worker.range_length = fitting.min(4 * range.len());
+        let waited = (time_waited() - waited_before).as_micros() as usize;
+        let timely = MICROSECONDS_WAITED_IN_A_RANGE * range.len() / waited.max(1);
+        worker.range_length = fitting.min(timely).min(4 * range.len());
         ControlFlow::Continue(())
+    }
+
+    /// Does for the first queries of `range` what is quicker done for several at once.
+    fn look_ahead(&self, range: Range<usize>, Worker { lookups, stats, meter, .. }: &mut Worker) {
+        let BatchSearch { state, is_completion, job, .. } = self.batch;
+        // Once a part has been condensed, its crowds would make a look-up in the original slow.
+        let count = if *is_completion || meter.has_condensed() { 0 } else { QUERIES_AT_ONCE };
+        let query_at = |at| (self.query_at)(at).map(|(text, query)| (at, text, query));
+        let work = lookups.look_up(state, range.take(count).filter_map(query_at));
+        *stats += work;
+        if work.verified > 0 {
+            meter.count(excess_work(&work, lookups.matches()), job, state, self.stop);
+        }
     }
 
     #[inline]
     fn answer(
         &self,
         position: usize,
-        Worker { hits, descents, stats, meter, repeats, .. }: &mut Worker,
+        Worker { hits, descents, lookups, stats, meter, repeats, .. }: &mut Worker,
         mut visit: impl FnMut(Page<'_>) -> Result<()>,
     ) -> Result<()> {
-        if self.stop.is_due() {
-            return Err(Error::stopped());
-        }
+        self.stop.check()?;
         let Some((text, query)) = (self.query_at)(position) else {
             return visit(Page { hits: &mut [], is_first: true, is_last: true });
         };
@@ -256,9 +283,13 @@ where
             repeats.record(page.hits);
             visit(page)
         };
-        let outcome = match is_completion {
-            true => descents.complete_in_pages(state, text, query, hits, &mut own_stats, visit),
-            false => search_in_pages(state, text, terms, filter, hits, &mut own_stats, visit),
+        let outcome = match lookups.number_of(position) {
+            Some(number) => lookups.search_in_pages(original, number, hits, &mut own_stats, visit),
+            None if *is_completion => {
+                let typed = Typed { text, query, stop: self.stop };
+                descents.complete_in_pages(state, typed, hits, &mut own_stats, visit)
+            }
+            None => search_in_pages(state, text, terms, filter, hits, &mut own_stats, visit),
         };
         *stats += own_stats;
         outcome?;

@@ -4,12 +4,17 @@
 //! for distance in 0, 1, 2, ... while a match at that distance could still be a hit:
 //!     for each part that has been searched up to this distance:
 //!         if its trie is still of use:  take the best records at this distance from the trie
-//!         else if a pass is cheap:      search the part itself at this distance
+//!         else if a pass is cheap:      search the part itself, at this distance or a few
 //!         else:                         leave the part for later
 //! search each part that was left, once, at all the distances that remain
 //! ```
 //!
 //! The parts that are left come last because by then the others have tightened the limit.
+//!
+//! A typed symbol raises the distance of the last hit by one at most. So a completion knows how far
+//! it has to go, and need not find that out by passes of growing distance.
+
+use std::ops::RangeInclusive;
 
 use super::buffers::{Buffers, with_buffers};
 use super::ranking::{Memory, Page, PageVisitor, Ranking};
@@ -17,10 +22,11 @@ use super::strategy::check_for_completion;
 use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
-use crate::model::matches::{Round, Sink};
+use crate::model::matches::{Round, Sink, Stop};
 use crate::model::query::{Query, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
 use crate::store::{Scratch, State};
+use crate::structures::hstree::KnownBounds;
 use crate::structures::trie::{Descent, TrieStep};
 
 /// Without a trie, the first distances are still worth a pass each over a run, which skips most
@@ -35,6 +41,7 @@ pub(super) struct Target<'a> {
     pub filter: &'a Filter,
     /// Whether a record's distance is that of its closest prefix, rather than of its whole key.
     pub is_completion: bool,
+    pub stop: &'a Stop<'a>,
 }
 
 /// How far the search of one part has come.
@@ -46,25 +53,46 @@ struct Frontier {
     uses_trie: bool,
 }
 
-/// For each part of one state, the work on its trie that the next keystroke can reuse. The second
-/// descent is for the trie of the part's condensed form.
+/// The work on one part that the next keystroke can reuse.
 #[derive(Default)]
-pub(crate) struct Descents(Vec<[Descent; 2]>);
+struct Trail {
+    descent: Descent,
+    /// The same for the trie of the part's condensed form.
+    descent_through_keys: Descent,
+    /// What is known of the part's rows, and of those of its condensed form.
+    bounds: [KnownBounds; 2],
+}
+
+/// What the searches of one state on one set of terms leave for the next.
+#[derive(Default)]
+pub(crate) struct Descents {
+    trails: Vec<Trail>,
+    /// The last key, and the distance up to which it had to be searched.
+    last: Option<(Vec<char>, u32)>,
+}
+
+/// A text to be completed.
+#[derive(Clone, Copy)]
+pub(crate) struct Typed<'a> {
+    pub text: &'a str,
+    /// The terms and the filter. Its own text is not used.
+    pub query: &'a Query,
+    pub stop: &'a Stop<'a>,
+}
 
 impl Descents {
-    /// The records that start most like `text`, on the terms of `query`, whose own text is not used.
+    /// The records that start most like the text.
     pub fn complete(
         &mut self,
         state: &State,
-        text: &str,
-        query: &Query,
+        typed: Typed<'_>,
         stats: &mut SearchStats,
     ) -> Result<Vec<Hit>> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, query, Memory::Unbounded, buffers, stats)?;
+            self.rank_completions(state, typed, Memory::Unbounded, buffers, stats)?;
             let mut hits = Vec::new();
             buffers.ranking.fetch_all(state, &mut hits, stats)?;
-            measure_prefixes(state, &mut buffers.scratch.needle, query.terms, &mut hits)?;
+            measure_prefixes(state, &mut buffers.scratch.needle, typed.query.terms, &mut hits)?;
             Ok(hits)
         })
     }
@@ -73,16 +101,15 @@ impl Descents {
     pub(super) fn complete_in_pages(
         &mut self,
         state: &State,
-        text: &str,
-        query: &Query,
+        typed: Typed<'_>,
         hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
         mut visit: impl PageVisitor,
     ) -> Result<()> {
         with_buffers(|buffers| {
-            self.rank_completions(state, text, query, Memory::Bounded, buffers, stats)?;
+            self.rank_completions(state, typed, Memory::Bounded, buffers, stats)?;
             buffers.ranking.fetch_in_pages(state, hits, stats, |page: Page<'_>| {
-                measure_prefixes(state, &mut buffers.scratch.needle, query.terms, page.hits)?;
+                measure_prefixes(state, &mut buffers.scratch.needle, typed.query.terms, page.hits)?;
                 visit(page)
             })
         })
@@ -92,13 +119,13 @@ impl Descents {
     fn rank_completions(
         &mut self,
         state: &State,
-        text: &str,
-        query: &Query,
+        Typed { text, query, stop }: Typed<'_>,
         memory: Memory,
         Buffers { scratch, ranking, .. }: &mut Buffers,
         stats: &mut SearchStats,
     ) -> Result<()> {
         let Query { terms, ref filter, .. } = *query;
+        stop.check()?;
         check_for_completion(state, &terms)?;
         state.check_filter(filter)?;
         let key = state.manifest.settings.fold.key(text, "query")?;
@@ -109,7 +136,7 @@ impl Descents {
         let terms = Terms { max_edits, max_ratio: None, ..terms };
         // The empty prefix of any record is as far from the query as the query is long.
         ranking.start(terms, length, length, memory);
-        let target = Target { key: &key, terms, filter, is_completion: true };
+        let target = Target { key: &key, terms, filter, is_completion: true, stop };
         self.search(state, target, scratch, ranking, stats)?;
         if let Some(terms) = ranking.terms_with_ties(terms) {
             ranking.start(terms, length, length, memory);
@@ -123,7 +150,7 @@ impl Descents {
     pub(super) fn search(
         &mut self,
         state: &State,
-        Target { key, terms, filter, is_completion }: Target<'_>,
+        Target { key, terms, filter, is_completion, stop }: Target<'_>,
         scratch: &mut Scratch,
         ranking: &mut Ranking,
         stats: &mut SearchStats,
@@ -136,27 +163,35 @@ impl Descents {
         }
         let symbols: Vec<char> = key.chars().collect();
         let filtered = state.filtered_parts(filter)?;
-        let mut search_without_trie = |number: usize, distances, ranking: &mut Ranking| {
-            let round = Round { distances, strategy, metric };
-            let length = symbols.len() as u32;
-            match (filtered.get(number), is_completion) {
-                (None, true) => {
-                    state.parts[number].complete(scratch.needle.set(key), &round, ranking)
-                }
-                (None, false) => state.parts[number].search(key, length, &round, scratch, ranking),
-                (Some(part), true) => part.complete(scratch.needle.set(key), &round, ranking),
-                (Some(part), false) => part.search(key, length, &round, scratch, ranking),
-            }
-        };
         let has_count = terms.count().is_some();
         // Without a count, the search is sure to go on to the cut-off, and a trie can plan for that.
         let guaranteed_distance = if has_count { 0 } else { ranking.reach() };
+        let expected = self.expected_reach(&symbols);
         let uses_trie = matches!(strategy, Strategy::Auto | Strategy::Range | Strategy::Meta);
-        self.0.resize_with(state.parts.len(), Default::default);
+        self.trails.resize_with(state.parts.len(), Trail::default);
         let mut frontiers = vec![Frontier { floor: 0, uses_trie }; state.parts.len()];
 
-        let mut distance = 0;
-        while distance <= ranking.reach() && frontiers.iter().any(|it| it.floor == distance) {
+        let mut search_without_trie =
+            |number: usize, trail: &mut Trail, distances, ranking: &mut Ranking| {
+                let (part, filtered) = (&state.parts[number], filtered.get(number));
+                let round = Round { distances, strategy, metric };
+                let length = symbols.len() as u32;
+                if !is_completion {
+                    return match filtered {
+                        None => part.search(key, length, &round, scratch, ranking),
+                        Some(part) => part.search(key, length, &round, scratch, ranking),
+                    };
+                }
+                let bounds = &mut trail.bounds[usize::from(part.condensed.is_some())];
+                let keystroke = &mut scratch.keystroke(key, bounds, stop);
+                match filtered {
+                    None => part.complete(keystroke, &round, ranking),
+                    Some(part) => part.complete(keystroke, &round, ranking),
+                }
+            };
+
+        let mut next = Some(0);
+        while let Some(distance) = next.filter(|&distance| distance <= ranking.reach()) {
             let step = TrieStep {
                 key: &symbols,
                 distance,
@@ -165,44 +200,71 @@ impl Descents {
                 is_completion,
                 metric,
                 strategy,
+                stop,
             };
             for (number, (part, frontier)) in state.parts.iter().zip(&mut frontiers).enumerate() {
                 let filtered = filtered.get(number);
                 // A part whose few selected records are visited needs one pass, at the end.
-                if frontier.floor < distance
+                if frontier.floor != distance
                     || filtered.is_some_and(|it| it.prefers_visit_to_complete(strategy))
                 {
                     continue;
                 }
                 ranking.enter_part(number);
+                let trail = &mut self.trails[number];
                 if frontier.uses_trie {
-                    let [descent, through_keys] = &mut self.0[number];
+                    let Trail { descent, descent_through_keys, .. } = trail;
                     frontier.uses_trie = match (filtered, &part.condensed) {
                         (None, None) => part.descend(descent, &step, |_| true, ranking, stats)?,
-                        (None, Some(keys)) => keys.descend(through_keys, &step, ranking, stats)?,
+                        (None, Some(keys)) => {
+                            keys.descend(descent_through_keys, &step, ranking, stats)?
+                        }
                         (Some(part), _) => part.descend(descent, &step, ranking, stats)?,
                     };
                 }
                 if frontier.uses_trie {
                     frontier.floor += 1;
                 } else if has_count
-                    && distance < CHEAP_PASSES
                     && part.keys().body.gains_from_rounds()
+                    && let Some(end) = end_of_pass(distance, &expected)
                 {
-                    *stats += search_without_trie(number, distance..=distance, ranking)?;
-                    frontier.floor += 1;
+                    *stats += search_without_trie(number, trail, distance..=end, ranking)?;
+                    frontier.floor = end + 1;
                 }
             }
-            distance += 1;
+            next = frontiers.iter().map(|it| it.floor).filter(|&floor| floor > distance).min();
         }
 
-        for (number, Frontier { floor, .. }) in frontiers.into_iter().enumerate() {
+        for (number, (Frontier { floor, .. }, trail)) in
+            frontiers.into_iter().zip(&mut self.trails).enumerate()
+        {
             if floor <= ranking.reach() {
                 ranking.enter_part(number);
-                *stats += search_without_trie(number, floor..=u32::MAX, ranking)?;
+                *stats += search_without_trie(number, trail, floor..=u32::MAX, ranking)?;
             }
         }
+        self.last = Some((symbols, ranking.reach()));
         Ok(())
+    }
+
+    /// Between which distances the last hit of `key` will be, going by the last search. It only shapes
+    /// the passes, and no answer depends on it.
+    fn expected_reach(&self, key: &[char]) -> Option<RangeInclusive<u32>> {
+        let (last_key, reach) = self.last.as_ref()?;
+        let shared = last_key.iter().zip(key).take_while(|(old, new)| old == new).count();
+        let (taken_back, typed) = ((last_key.len() - shared) as u32, (key.len() - shared) as u32);
+        Some(reach.saturating_sub(taken_back)..=reach.saturating_add(typed).min(key.len() as u32))
+    }
+}
+
+/// The last distance of a run's pass that starts at `distance`, or `None` if what is left is better
+/// searched in one pass at the end.
+fn end_of_pass(distance: u32, expected: &Option<RangeInclusive<u32>>) -> Option<u32> {
+    match expected.clone().map(RangeInclusive::into_inner) {
+        Some((least, _)) if distance <= least => Some(least),
+        _ if distance < CHEAP_PASSES => Some(distance),
+        Some((_, most)) if distance <= most => Some(most),
+        _ => None,
     }
 }
 

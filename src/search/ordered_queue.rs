@@ -73,12 +73,12 @@ impl<T, D: FnMut(T) -> ControlFlow<()>> OrderedQueue<T, D> {
 
     /// Runs one thread's `work`. If that panics, the queue is closed, so that the other threads do
     /// not wait for its range for ever.
-    pub fn closing_on_panic(&self, work: impl FnOnce()) {
-        if let Err(panic) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)) {
+    pub fn closing_on_panic<O>(&self, work: impl FnOnce() -> O) -> O {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(|panic| {
             self.shared.lock().ignore_poison().is_closed = true;
             self.progress.notify_all();
-            std::panic::resume_unwind(panic);
-        }
+            std::panic::resume_unwind(panic)
+        })
     }
 }
 

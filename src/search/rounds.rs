@@ -8,7 +8,7 @@ use super::strategy::check_for_search;
 use super::words::rank_by_words;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
-use crate::model::matches::{Match, Round, Sink};
+use crate::model::matches::{Match, Round, Sink, Stop};
 use crate::model::metric::{EditMetric, Metric};
 use crate::model::query::{Rank, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
@@ -122,7 +122,7 @@ fn rank_up_to_count(
         let has_ratio = terms.rank == Rank::Ratio || terms.max_ratio.is_some();
         let count = terms.count().filter(|_| !has_ratio).unwrap_or(usize::MAX);
         let terms = Terms { top: Some(count), ..terms };
-        let target = Target { key, terms, filter, is_completion: false };
+        let target = Target { key, terms, filter, is_completion: false, stop: &Stop::on(None) };
         return Descents::default().search(state, target, scratch, ranking, stats);
     }
     let gains_from_rounds =

@@ -17,6 +17,7 @@ use crate::io::{Budget, Share, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::Observer;
+use crate::structures::trie::TrieForm;
 
 /// With this many runs waiting behind a merge, the writer merges them itself. That slows a writer
 /// that outruns the merges, and so bounds the number of runs that a query has to search.
@@ -219,7 +220,8 @@ impl IndexWriter {
         drop(state);
         let columns = old.columns.with_filters(new_filter_columns);
         let words = old.words || !matches!(counting, WordCounting::Keep);
-        let settings = Settings { trie: old.trie || add_trie, columns, words, ..old };
+        let trie = if add_trie { Some(TrieForm::Compact) } else { old.trie };
+        let settings = Settings { trie, columns, words, ..old };
         settings.check()?;
         self.check_process()?;
         self.await_merger();

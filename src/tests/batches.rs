@@ -8,7 +8,7 @@ use super::model::{Model, build, eager_writer, for_each_layout};
 use super::oracle::{Shape, complete, scan};
 use crate::search::{Answers, Page};
 use crate::store::Directory;
-use crate::{BuildOptions, ErrorKind, Hit, MAX_TEXT_LENGTH, Query, Record};
+use crate::{BuildOptions, ErrorKind, Hit, MAX_TEXT_LENGTH, Query, Record, Snapshot};
 
 /// Each page with its query's position. It claims to be large, so that every page is a piece of its
 /// own and threads have to wait for their turn.
@@ -25,19 +25,29 @@ impl Answers for Pages {
     }
 }
 
+/// An index of `first` with tombstones, a second part and a delta, and the records that it then has.
+fn changed_index(
+    options: BuildOptions,
+    first: &[Record],
+    rng: &mut Rng,
+    shape: &Shape,
+) -> (Snapshot, Vec<Record>) {
+    let index = build(Directory::in_memory(), options, first).unwrap();
+    let mut model = Model::of(first);
+    let mut writer = eager_writer(25, false).open(&index).unwrap();
+    for size in [30, 12] {
+        writer.apply(model.change(rng, shape, size).0).unwrap();
+    }
+    (index.snapshot(), model.records())
+}
+
 for_each_layout!(pages_add_up_to_the_answers_of_a_scan);
 
 fn pages_add_up_to_the_answers_of_a_scan(options: BuildOptions) {
     let mut rng = Rng::with_seed(21);
     let shape = Shape::new("abж", 2..=6, 2);
     let first = shape.records(&mut rng, 400);
-    let index = build(Directory::in_memory(), options, &first).unwrap();
-    let mut model = Model::of(&first);
-    let mut writer = eager_writer(25, false).open(&index).unwrap();
-    for size in [30, 12] {
-        writer.apply(model.change(&mut rng, &shape, size).0).unwrap();
-    }
-    let records = model.records();
+    let (snapshot, records) = changed_index(options, &first, &mut rng, &shape);
 
     for case in 0..12 {
         let is_completion = case % 2 == 1;
@@ -61,7 +71,7 @@ fn pages_add_up_to_the_answers_of_a_scan(options: BuildOptions) {
             }
             ControlFlow::Continue(())
         };
-        let search = index.snapshot().batch_search().completing(is_completion);
+        let search = snapshot.batch_search().completing(is_completion);
         let query_at = |position: usize| Some((texts[position].as_str(), &terms));
         search.run(texts.len(), 1 + case % 3, query_at, Pages::default, gather).unwrap();
 
@@ -74,11 +84,35 @@ fn pages_add_up_to_the_answers_of_a_scan(options: BuildOptions) {
     }
 }
 
+for_each_layout!(queries_within_one_edit_are_looked_up_together);
+
+fn queries_within_one_edit_are_looked_up_together(options: BuildOptions) {
+    let mut rng = Rng::with_seed(22);
+    let shape = Shape::new("aab😀", 0..=9, 2);
+    let mut first = shape.records(&mut rng, 500);
+    // These share a half, and are too many for the shortcut.
+    first.extend((0..2_100).map(|at| Record::new(format!("aaaa{at:04}")).id(10_000 + at)));
+    let (snapshot, records) = changed_index(options, &first, &mut rng, &shape);
+
+    // Each query has terms of its own, and a few are no look-ups.
+    let queries: Vec<_> = (0..600)
+        .map(|at| {
+            let query = shape.query(&mut rng, &records[..500]);
+            let query = if at % 40 == 0 { query.with_text("aaaa012") } else { query };
+            if at % 7 == 0 { query } else { query.max_edits(u32::from(at % 5 > 0)) }
+        })
+        .collect();
+    let answers = snapshot.search_many(&queries).unwrap();
+    for (query, answer) in queries.iter().zip(answers) {
+        assert_eq!(answer, scan(&records, query), "{query:?}");
+    }
+}
+
 #[test]
 fn a_batch_answers_up_to_its_first_failure_and_passes_over_missing_values() {
     let index = build(Directory::in_memory(), BuildOptions::new(), &[Record::new("a")]).unwrap();
     let too_long = "a".repeat(MAX_TEXT_LENGTH + 1);
-    let terms = Query::default();
+    let terms = Query::default().max_edits(1);
     let query_at = |position: usize| match position {
         3 => None,
         70 | 90 => Some((too_long.as_str(), &terms)),

@@ -343,7 +343,7 @@ fn the_migration_to_format_2_is_whole_or_not_at_all(options: BuildOptions) {
     let mut rng = Rng::with_seed(5);
     let mut records = Shape::new("abc", 4..=5, 0).records(&mut rng, 60);
     let start = FaultyFiles::default();
-    let index = build(start.directory(), options, &records).unwrap();
+    let index = build(start.directory(), options.with_full_tries(), &records).unwrap();
     records.push(Record::new("logged").id(1_000).column("code", "3"));
     index.writer().unwrap().apply(Batch::new().insert(records[60].clone())).unwrap();
     let filter = Filter::new().equals("code", "3");

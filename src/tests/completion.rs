@@ -1,11 +1,14 @@
 //! Completion and the range-based search against their definitions.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use fastrand::Rng;
 
 use super::model::build;
 use super::oracle::{Shape, complete, scan};
 use crate::store::Directory;
-use crate::{BuildOptions, Fold, OpenOptions, Query, Record, Strategy};
+use crate::{BuildOptions, ErrorKind, Fold, OpenOptions, Query, Record, Strategy};
 
 const STRATEGIES: [Strategy; 4] = [Strategy::Auto, Strategy::Scan, Strategy::Range, Strategy::Meta];
 
@@ -19,8 +22,11 @@ fn check_beside(others: &[String], shape: &Shape, count: usize, queries: usize) 
     records.extend(others.iter().zip(3 * count as u64..).map(|(it, id)| Record::new(it).id(id)));
     let mapped = build(directory.clone(), BuildOptions::new().trie(true), &records).unwrap();
     let cached = OpenOptions::new().cached(0).open_in(&directory).unwrap();
+    let full =
+        build(Directory::in_memory(), BuildOptions::new().trie(true).with_full_tries(), &records)
+            .unwrap();
     for case in 0..queries {
-        let snapshot = if case % 4 == 0 { cached.snapshot() } else { mapped.snapshot() };
+        let snapshot = [&cached, &mapped, &full, &mapped][case % 4].snapshot();
         let query = shape.query(&mut rng, &records).strategy(Strategy::Range);
         assert_eq!(snapshot.search(&query).unwrap(), scan(&records, &query), "{query:?}");
 
@@ -91,5 +97,86 @@ fn an_accent_that_is_typed_changes_the_letter_before_it() {
         assert_eq!(found(typing.push('\u{301}').unwrap()), [(2, Some(5))]);
         assert_eq!(found(typing.pop().unwrap()), [(1, Some(4))]);
         assert_eq!(found(typing.set("stras").unwrap()), [(3, Some(5))]);
+    }
+}
+
+/// Types, and now and then takes back, far beyond any record. So each answer rests on the bounds
+/// that many earlier keystrokes have left.
+#[test]
+fn long_stretches_of_typing() {
+    let shapes = [
+        ("abcd", 8..=9, ""),
+        ("abcdefghijklmnopqrstuvwxyz", 7..=8, ""),
+        ("abcdefghijklmnopqrs😀", 17..=18, ""),
+        ("abc", 5..=6, "usr/share/"),
+    ];
+    for (seed, (letters, lengths, start)) in (0..).zip(shapes) {
+        let mut rng = Rng::with_seed(seed);
+        let shape = Shape::new(letters, lengths, 2);
+        let mut records = shape.records(&mut rng, 3_000);
+        records.iter_mut().skip(200).for_each(|record| record.text.insert_str(0, start));
+        for case in 0..4 {
+            let options = BuildOptions::new().trie(case % 2 == 0);
+            let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+            let query = Query::default().transpositions(case >= 2).top([10, 1, 3, 40][case]);
+            let query = if case == 3 { query.max_edits(4) } else { query };
+            let mut typing = snapshot.typeahead(&query);
+            let typed = [0; 2].map(|_| shape.text(&mut rng, &records)).concat();
+            for symbol in typed.chars().take(30) {
+                let kept = typing
+                    .text()
+                    .chars()
+                    .count()
+                    .saturating_sub([0, 0, 0, 0, 0, 1, 2][rng.usize(..7)]);
+                let text: String = typing.text().chars().take(kept).chain([symbol]).collect();
+                let expected = complete(&records, &query.with_text(&text));
+                assert_eq!(typing.set(&text).unwrap(), expected, "{letters} {case} {text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_keystroke_measures_few_of_the_rows_that_the_last_one_did() {
+    let mut rng = Rng::with_seed(5);
+    let mut text = |length| String::from_iter((0..length).map(|_| rng.lowercase()));
+    let records: Vec<_> = (0..20_000).map(|_| Record::new(text(40))).collect();
+    let snapshot = build(Directory::in_memory(), BuildOptions::new(), &records).unwrap().snapshot();
+    let typed = text(30);
+    let mut typing = snapshot.typeahead(&Query::new(&typed[..29]).top(1));
+    typing.hits().unwrap();
+    assert!(typing.take_stats().verified >= 20_000);
+    typing.set(&typed).unwrap();
+    let verified = typing.take_stats().verified;
+    assert!(verified < 10_000, "{verified}");
+}
+
+#[test]
+fn a_cancelled_keystroke_leaves_the_next_one_right() {
+    let mut rng = Rng::with_seed(6);
+    let shape = Shape::new("abcdefgh", 6..=14, 2);
+    let records = shape.records(&mut rng, 1_500);
+    let options = BuildOptions::new().trie(true);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    for strategy in STRATEGIES {
+        let flag = Arc::new(AtomicBool::new(false));
+        let query = Query::default().strategy(strategy);
+        let mut typing = snapshot.typeahead(&query).stop_on(Arc::clone(&flag));
+        for symbol in "hgfedcbaabcd".chars() {
+            // The flag is raised at once, or at some point during the search.
+            let is_at_once = rng.bool();
+            flag.store(is_at_once, Ordering::Relaxed);
+            let outcome = std::thread::scope(|scope| {
+                scope.spawn(|| flag.store(true, Ordering::Relaxed));
+                typing.push(symbol)
+            });
+            let expected = complete(&records, &query.with_text(typing.text()));
+            match outcome {
+                Ok(hits) => assert!(!is_at_once && hits == expected, "{strategy:?}"),
+                Err(error) => assert_eq!(error.kind(), ErrorKind::Stopped),
+            }
+            flag.store(false, Ordering::Relaxed);
+            assert_eq!(typing.hits().unwrap(), expected, "{strategy:?}");
+        }
     }
 }

@@ -55,14 +55,39 @@ fn they_open_answer_and_take_changes() {
 }
 
 #[test]
-fn a_build_writes_the_bytes_that_it_did() {
+fn a_build_writes_the_run_that_it_did() {
     let directory = tempfile::tempdir().unwrap();
-    let mut builder = BuildOptions::new().trie(true).start(directory.path()).unwrap();
+    let mut builder = BuildOptions::new().start(directory.path()).unwrap();
     ["ten", "tan", "ten", "tin", "tons"]
         .into_iter()
         .for_each(|text| _ = builder.add(text).unwrap());
     builder.finish().unwrap();
-    assert!(Files::read(directory.path()) == Files::read(&fixtures().join("plain")));
+    let run = |index: &std::path::Path| std::fs::read(index.join("000001.run")).unwrap();
+    assert!(run(directory.path()) == run(&fixtures().join("plain")));
+}
+
+/// `verify` writes each trie again and compares, so it also holds the writer to the released bytes.
+#[test]
+fn released_tries_keep_their_form_until_a_trie_is_asked_for_again() {
+    let directory = tempfile::tempdir().unwrap();
+    Files::read(&fixtures().join("plain")).write(directory.path());
+    let index = Index::open(directory.path()).unwrap();
+    let check = |version| {
+        let snapshot = index.snapshot();
+        snapshot.verify(&Resources::new()).unwrap();
+        assert_eq!(snapshot.summary().format_version, version);
+        for strategy in [Strategy::Auto, Strategy::Range, Strategy::Meta] {
+            let hits = snapshot.complete(&Query::new("tun").top(1).strategy(strategy)).unwrap();
+            assert_eq!((hits[0].id, hits[0].distance), (1, 1));
+        }
+    };
+    check(1);
+    let mut writer = index.writer().unwrap();
+    writer.apply(Batch::new().insert("town")).unwrap();
+    writer.compact().unwrap();
+    check(1);
+    writer.compact_with_trie().unwrap();
+    check(2);
 }
 
 /// `tools/fuzz` does the same under a coverage-guided fuzzer.

@@ -3,6 +3,8 @@
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use crossterm::cursor::{MoveToColumn, MoveUp};
@@ -11,7 +13,7 @@ use crossterm::style::{Attribute, Print, SetAttribute};
 use crossterm::terminal::{self, Clear, ClearType};
 use crossterm::{execute, queue};
 use editdex::tables::printable;
-use editdex::{Hit, Typeahead};
+use editdex::{ErrorKind, Hit, Typeahead};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::failure::{Failure, Result};
@@ -19,6 +21,9 @@ use crate::output::wants_colour;
 
 /// How soon a signal is noticed.
 const POLL: Duration = Duration::from_millis(100);
+
+/// How soon a key cancels a search. One that is quicker than this is always shown.
+const KEY_POLL: Duration = Duration::from_millis(10);
 
 /// Puts the terminal back as it was, however the prompt ends.
 struct RawMode;
@@ -45,7 +50,9 @@ impl Drop for RawMode {
 }
 
 /// Completes as the user types. Enter prints the chosen text.
-pub fn prompt(mut typing: Typeahead) -> Result<()> {
+pub fn prompt(typing: Typeahead) -> Result<()> {
+    let is_cancelled = Arc::new(AtomicBool::new(false));
+    let mut typing = typing.stop_on(Arc::clone(&is_cancelled));
     let is_signalled = Arc::new(AtomicBool::new(false));
     #[cfg(unix)]
     let hang_up = &[signal_hook::consts::SIGHUP];
@@ -57,13 +64,20 @@ pub fn prompt(mut typing: Typeahead) -> Result<()> {
     let raw_mode = RawMode::enter().map_err(Failure::output)?;
     let mut text = String::new();
     let mut chosen = 0;
+    let mut hits = Vec::new();
     let answer = 'typing: loop {
         let started = Instant::now();
-        let hits = typing.set(&text)?;
+        let completed = until_next_key(&is_cancelled, &is_signalled, || typing.set(&text))?;
         let took = started.elapsed();
+        // The hits of an earlier text stay on the screen until a search has time to finish.
+        let mut are_stale = completed.is_none();
+        hits = completed.unwrap_or(hits);
         // Keys that leave the text as it is, such as the arrows, need no new completion.
         while text == typing.text() {
             draw(&text, &hits, chosen, took).map_err(Failure::output)?;
+            if are_stale && !is_event_waiting(&is_signalled) {
+                continue 'typing;
+            }
             let (code, is_control) = match next_event(&is_signalled).map_err(Failure::output)? {
                 None => return Err(Failure::Failed("stopped by a signal".into())),
                 Some(Event::Key(KeyEvent { code, modifiers, kind, .. }))
@@ -77,11 +91,14 @@ pub fn prompt(mut typing: Typeahead) -> Result<()> {
                 }
                 Some(_) => continue,
             };
+            let is_enter =
+                code == KeyCode::Enter || (code, is_control) == (KeyCode::Char('j'), true);
+            if are_stale && (is_enter || matches!(code, KeyCode::Down | KeyCode::Tab)) {
+                (hits, are_stale) = (typing.hits()?, false);
+            }
             match (code, is_control) {
                 (KeyCode::Esc, _) | (KeyCode::Char('c' | 'd'), true) => break 'typing None,
-                (KeyCode::Enter, _) | (KeyCode::Char('j'), true) => {
-                    break 'typing hits.get(chosen).cloned();
-                }
+                _ if is_enter => break 'typing hits.get(chosen).cloned(),
                 (KeyCode::Up, _) => chosen = chosen.saturating_sub(1),
                 (KeyCode::Down, _) => chosen = (chosen + 1).min(hits.len().saturating_sub(1)),
                 (KeyCode::Tab, _) => text = hits.get(chosen).map_or(text, |hit| hit.text.clone()),
@@ -97,6 +114,35 @@ pub fn prompt(mut typing: Typeahead) -> Result<()> {
     answer
         .map_or(Ok(()), |hit| writeln!(io::stdout(), "{}", printable(&hit.text)))
         .map_err(Failure::output)
+}
+
+/// Calls `complete`, and cancels it through `is_cancelled` if a key or a signal comes meanwhile.
+fn until_next_key(
+    is_cancelled: &AtomicBool,
+    is_signalled: &AtomicBool,
+    complete: impl FnOnce() -> editdex::Result<Vec<Hit>>,
+) -> Result<Option<Vec<Hit>>> {
+    let (running, finished) = mpsc::channel::<()>();
+    let outcome = thread::scope(|scope| {
+        scope.spawn(move || {
+            while finished.recv_timeout(KEY_POLL) == Err(RecvTimeoutError::Timeout) {
+                is_cancelled.fetch_or(is_event_waiting(is_signalled), Ordering::Relaxed);
+            }
+        });
+        // The watcher ends when this is dropped.
+        let _running = running;
+        complete()
+    });
+    is_cancelled.store(false, Ordering::Relaxed);
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::Stopped => Ok(None),
+        outcome => Ok(Some(outcome?)),
+    }
+}
+
+/// Whether [`next_event`] would return at once, if only to report an error.
+fn is_event_waiting(is_signalled: &AtomicBool) -> bool {
+    is_signalled.load(Ordering::Relaxed) || event::poll(Duration::ZERO).unwrap_or(true)
 }
 
 /// Waits for the next key or paste. Returns `None` once a signal has asked the program to end.

@@ -73,6 +73,12 @@ impl BlockRows {
         })
     }
 
+    /// The number of the block.
+    #[inline]
+    pub fn number(self) -> usize {
+        self.first as usize / BLOCK_ROWS
+    }
+
     #[inline]
     pub fn rows(self) -> Range<u32> {
         self.first + u32::from(self.from)..self.first + u32::from(self.to)
@@ -175,15 +181,35 @@ impl PlaneFilter {
         limit: u32,
         metric: EditMetric,
     ) -> Self {
+        // Only deleting or replacing a symbol of the query loses a feature. Gaining one is losing
+        // it on the way back, from the row to the query.
+        let (query_length, row_length) = (pattern.len() as u32, length as u32);
+        let most_lost = metric.max_removed(limit, query_length, row_length);
+        let most_gained = metric.max_removed(limit, row_length, query_length);
+        Self::with_budgets(scheme, pattern, length, most_lost, most_gained)
+    }
+
+    /// Prepares a filter for the rows that have a prefix within `limit`, if one is useful. A row has
+    /// every feature of its prefixes, and may gain any number more.
+    pub fn for_prefixes(scheme: &Scheme, pattern: &Pattern, limit: u32) -> Option<Self> {
+        let all = SIGNATURE_BITS as u32;
+        Some(Self::with_budgets(scheme, pattern, pattern.len(), limit.min(all), all))
+            .filter(Self::is_useful)
+    }
+
+    #[inline]
+    fn with_budgets(
+        scheme: &Scheme,
+        pattern: &Pattern,
+        length: usize,
+        most_lost: u32,
+        most_gained: u32,
+    ) -> Self {
         let signature = scheme.sign(pattern.class_counts());
         let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
         let (query_features, query_share) = Planes::rarest_first(signature)
             .fold((0, 0), |(count, sum), plane| (count + 1, sum + share(plane)));
 
-        // Only deleting or replacing a symbol of the query loses a feature. Gaining one is losing
-        // it on the way back, from the row to the query.
-        let query_length = pattern.len() as u32;
-        let row_length = length as u32;
         // Planes in which nearly all sampled rows agree with the query are not worth reading, and
         // leaving one out can only keep more rows.
         let losable = signature & scheme.sometimes_false;
@@ -192,14 +218,14 @@ impl PlaneFilter {
             planes: Planes::rarest_first(losable),
             plane_count: losable.count_ones(),
             query_bits: u16::MAX,
-            budget: metric.max_removed(limit, query_length, row_length),
+            budget: most_lost,
             expected: u32::from(FULL_SHARE) * query_features - query_share,
         };
         let gained = Pass {
             planes: Planes::commonest_first(gainable),
             plane_count: gainable.count_ones(),
             query_bits: 0,
-            budget: metric.max_removed(limit, row_length, query_length),
+            budget: most_gained,
             expected: scheme.total_share - query_share,
         };
 

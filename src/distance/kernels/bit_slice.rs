@@ -6,6 +6,8 @@
 use std::array::from_fn;
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
+use crate::distance::transpose::transpose_bytes;
+
 pub(super) const WORDS: usize = 4;
 
 /// How many rows a slice has a bit for.
@@ -34,6 +36,11 @@ impl Slice {
     #[inline(always)]
     pub(super) fn count(self) -> u32 {
         self.0.iter().map(|word| word.count_ones()).sum()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_empty(self) -> bool {
+        self.0.iter().fold(0, |any, word| any | word) == 0
     }
 
     /// Lists the rows of the set, word by word and so not in order.
@@ -73,6 +80,7 @@ impl Not for Slice {
 }
 
 /// A binary counter for each row. Slice i holds digit i of all the counters.
+#[derive(Clone)]
 pub(super) struct Counters {
     digits: [Slice; 16],
     used_digits: usize,
@@ -83,17 +91,50 @@ impl Counters {
     /// at its complement. The budget must fit in 16 bits.
     #[inline(always)]
     pub fn with_budget(budget: usize) -> Self {
-        let digits = from_fn(|bit| if budget >> bit & 1 == 0 { Slice::ALL } else { Slice::NONE });
-        Self { digits, used_digits: (usize::BITS - budget.leading_zeros()) as usize }
+        Self::with_digits(budget, (usize::BITS - budget.leading_zeros()).max(2) as usize)
     }
 
-    /// Adds one to the counters of `rows`, and returns the rows whose counters overflow.
+    /// As [`Self::with_budget`], with `used_digits` digits, which are at least 2.
     #[inline(always)]
-    pub fn increment(&mut self, rows: Slice) -> Slice {
-        let mut carry = rows;
-        for digit in &mut self.digits[..self.used_digits] {
+    pub fn with_digits(budget: usize, used_digits: usize) -> Self {
+        let digits = from_fn(|bit| if budget >> bit & 1 == 0 { Slice::ALL } else { Slice::NONE });
+        Self { digits, used_digits }
+    }
+
+    /// Adds one to a row's counter for each of the four sets that has the row, by carry-save
+    /// adders. Returns the rows whose counters overflow.
+    #[inline(always)]
+    pub fn add_four(&mut self, [a, b, c, d]: [Slice; 4]) -> Slice {
+        let [ones, twos, higher @ ..] = &mut self.digits;
+        let first_two = add_two(ones, a, b);
+        let second_two = add_two(ones, c, d);
+        let mut carry = add_two(twos, first_two, second_two);
+        for digit in &mut higher[..self.used_digits - 2] {
             (*digit, carry) = (*digit ^ carry, *digit & carry);
         }
         carry
     }
+
+    /// For counters of eight digits, how much of its budget each row has left, or 0 if it is among
+    /// the rows that have `overflowed`.
+    #[inline(always)]
+    pub fn budgets_left(&self, overflowed: Slice) -> [u8; SLICED_ROWS] {
+        let mut squares: [_; 8] = from_fn(|digit| (!(self.digits[digit] | overflowed)).0);
+        transpose_bytes(&mut squares);
+        // Byte b of a word of `squares[s]` is now the counter that had bit 8b + s of that word.
+        let mut bytes = [0; SLICED_ROWS];
+        for (bit, rows) in bytes.as_chunks_mut::<WORDS>().0.iter_mut().enumerate() {
+            *rows = squares[bit % 8].map(|word| (word >> (bit / 8 * 8)) as u8);
+        }
+        bytes
+    }
+}
+
+/// A full adder: adds `a` and `b` to `digit`, and returns the carry.
+#[inline(always)]
+fn add_two(digit: &mut Slice, a: Slice, b: Slice) -> Slice {
+    let either = a ^ b;
+    let carry = (a & b) | (either & *digit);
+    *digit = *digit ^ either;
+    carry
 }

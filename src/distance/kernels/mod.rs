@@ -10,15 +10,19 @@
 //! | [`lcs`] | 32 | a 16-bit lane | the same, for the indel distance |
 //! | [`hamming`] | 32 | a 16-bit lane | the Hamming distance |
 //! | [`slices`] | 256 | one bit | rejecting most of many long rows, before `stripes` or `lcs` |
+//! | [`prefix_bounds`] | 256 | one bit | lower bounds for completion |
 //!
-//! [`tiles`] and [`match_masks`] compare symbols for the kernels that work in lanes, and
-//! [`bit_slice`] has the values that `slices` computes with.
+//! [`tiles`] and [`match_masks`] compare symbols for the kernels that work in lanes. The two that
+//! work in bits share [`bit_slice`], [`sliced_symbols`] and [`sliced_matrix`].
 
 pub(super) mod bit_slice;
 pub(super) mod diagonals;
 pub(super) mod hamming;
 pub(super) mod lcs;
 mod match_masks;
+pub(super) mod prefix_bounds;
+mod sliced_matrix;
+mod sliced_symbols;
 pub(super) mod slices;
 pub(super) mod stripes;
 pub(super) mod tiles;

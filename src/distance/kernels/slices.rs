@@ -1,44 +1,38 @@
 //! Rejects long rows that are over the limit, 256 at a time, by a bit-sliced dynamic program.
 //!
-//! Myers' recurrence packs many cells of one matrix into a word, and spends most of its work on
-//! carrying between them. Here a [`Slice`] holds the same cell of 256 matrices. A cell then takes
-//! eight logical operations on the deltas of its neighbours, or four for the indel distance, and no
-//! cell outside the band is touched. The price is that the bytes of the rows must first be
-//! transposed into slices.
+//! No cell outside the band is touched. The price is that the symbols of the rows must first be
+//! turned into slices.
 //!
 //! ```text
-//! for each 8 lines:
-//!     transpose those 8 bytes of every row into 64 slices, one for each bit
-//!     for each of the lines:
-//!         for each distinct symbol of the query, find the rows that have it on this line
-//!         compute the deltas of the band's cells, from left to right
-//!         add the diagonal delta on the final diagonal to each row's counter
-//!         reject the rows whose counter is over the limit
+//! for each strip of lines:
+//!     for each symbol of the query, find the rows that have it on these lines
+//!     compute the deltas of the band's cells, from left to right
+//!     add the diagonal deltas on the final diagonal to each row's counter
+//!     reject the rows whose counter is over the limit
 //!     stop if no row is left, or so few that the stripes kernel is quicker
+//!     now and then, drop the diagonals from which no row can come back within the limit
 //! ```
 //!
 //! The kernel gives no distances, and may stop early, so the rows that pass still need verifying.
 
-use std::ops::Range;
-
-use super::bit_slice::{Counters, Slice, WORDS};
-use super::tiles::LANES;
+use super::bit_slice::{Counters, SLICED_ROWS, Slice};
+use super::sliced_matrix::{Delta, STRIP, SlicedMatrix};
+use super::sliced_symbols::{NIBBLES, Square, nibble_of, pack_nibbles};
+use super::tiles::{LANES, STRIPE};
 use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::{Direction, Pattern};
 use crate::distance::simd::{Kernel, Simd, prefetch};
-use crate::distance::transpose::transpose;
 use crate::model::metric::EditMetric;
 use crate::model::text::Width;
 
 /// A call costs about as much as the stripes kernel takes for this many rows.
-const BREAK_EVEN_ROWS: usize = 3 * LANES;
+const BREAK_EVEN_ROWS: usize = 2 * LANES;
 
-/// How many lines are transposed at a time: the bytes of a `u64`.
-const LINES_AT_ONCE: usize = 8;
+/// How many whole symbols of a row are transposed at a time: the bytes of a `u64`.
+const SYMBOLS_IN_A_WORD: usize = 8;
 
-/// How many values a one-byte symbol can have. A table of this size that is indexed by a `u8`
-/// needs no bounds check.
-const CODES: usize = 256;
+/// The band is narrowed after each so many lines. That costs as much as two of them.
+const LINES_BETWEEN_NARROWINGS: usize = 12;
 
 /// The most bytes that a call prefetches on behalf of the next.
 const MAX_PREFETCH_BYTES: usize = 64 << 10;
@@ -57,33 +51,44 @@ pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> b
         && band.limit < goal.metric.max_distance(goal.length as u32, pattern.len() as u32)
 }
 
-/// The rows in which a cell is one more, and one less, than its left neighbour.
-#[derive(Clone, Copy)]
-struct HorizontalDelta {
-    plus: Slice,
-    minus: Slice,
+/// How much of each symbol is compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Precision {
+    /// Its low four bits, which is quicker and lets a few more rows pass.
+    Nibbles,
+    Symbols,
 }
 
 /// The kernel's working memory.
-#[derive(Default)]
 pub(crate) struct Memory {
-    /// By position in the query, the deltas of the last line.
-    line: Vec<HorizontalDelta>,
-    /// By distinct symbol of the query, the rows that have it. There is one table for the current
-    /// line and one for the line above.
-    matches: [Vec<Slice>; 2],
-    /// By diagonal of the band, the rows in which its last diagonal delta was 0. Only swaps use it.
-    diagonal_zeros: Vec<Slice>,
+    matrix: SlicedMatrix,
+    /// The current 16 symbols of each row.
+    stripes: Box<[[u8; STRIPE]; SLICED_ROWS]>,
+    square: Box<Square>,
+    /// For each position in the query, the slot of the matrix that has its matches.
+    slots: Vec<u8>,
+}
+
+impl Default for Memory {
+    fn default() -> Self {
+        Self {
+            matrix: SlicedMatrix::default(),
+            stripes: Box::new([[0; STRIPE]; SLICED_ROWS]),
+            square: Box::new(Square::ZERO),
+            slots: Vec::new(),
+        }
+    }
 }
 
 /// The kernel, for rows of `length` one-byte symbols. The two flags say which edits there are
 /// besides insertions and deletions.
 ///
-/// It returns every row that is within the limit. It returns others too only when it stops early,
-/// and then at most [`LANES`] rows in all.
+/// It returns every row that is within the limit. If it compares whole symbols, it returns others
+/// too only when it stops early, and then at most [`LANES`] rows in all.
 pub(crate) struct Slices<'a, const SUBSTITUTIONS: bool, const SWAPS: bool> {
     pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
+    pub precision: Precision,
     pub length: usize,
     pub band: Band,
     pub rows: &'a [&'a [u8]],
@@ -94,56 +99,70 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
 
     #[inline(always)]
     fn run<S: Simd>(self, _: S) -> Slice {
-        let Self { memory, pattern, length, band, rows } = self;
-        let Memory { line: deltas, matches, diagonal_zeros } = memory;
+        let Self { memory, pattern, precision, length, mut band, rows } = self;
+        let Memory { matrix, stripes, square, slots } = memory;
         let columns = pattern.len();
         let final_diagonal = columns as isize - length as isize;
         let table = pattern.symbol_table(Direction::Forward);
-        deltas.clear();
-        matches.iter_mut().for_each(|matches| matches.resize(CODES, Slice::NONE));
-        let [mut matches, mut matches_above] = matches.each_mut().map(|table| &mut table[..CODES]);
-        if SWAPS {
-            diagonal_zeros.clear();
-            diagonal_zeros.resize((band.high - band.low + 1) as usize, Slice::ALL);
+        slots.clear();
+        match precision {
+            Precision::Nibbles => {
+                slots.extend(pattern.bytes(Direction::Forward).iter().map(|&it| nibble_of(it)));
+            }
+            Precision::Symbols => slots.extend(table.slots.iter().map(|&slot| slot as u8)),
         }
+        matrix.restart();
         // The first cell of the final diagonal is the difference in length. The counters count the
         // diagonal deltas after it that are not 0. Without substitutions, each of those is 2.
         let spare_edits = band.limit as usize - columns.abs_diff(length);
         let mut edits =
             Counters::with_budget(if SUBSTITUTIONS { spare_edits } else { spare_edits / 2 });
         let mut alive = Slice::first(rows.len());
-        let (mut upcoming, prefetches_per_line) = plan_prefetches(rows, length);
-        let mut bit_planes = [[0; WORDS]; 64];
+        let (mut upcoming, prefetches_per_strip) = plan_prefetches(rows, length);
 
-        for top in (0..length).step_by(LINES_AT_ONCE) {
-            for (word, row) in bit_planes.as_flattened_mut().iter_mut().zip(rows) {
-                *word = u64::from_le_bytes(row[top..top + LINES_AT_ONCE].as_chunks().0[0]);
+        for top in (0..length).step_by(STRIP) {
+            upcoming.by_ref().take(prefetches_per_strip).for_each(prefetch);
+            if SWAPS {
+                matrix.keep_bottom_matches(table.symbols.len().max(NIBBLES));
             }
-            transpose(&mut bit_planes);
-            // Right of the band, a cell is taken to be one more than its left neighbour.
-            let band_end = (top + LINES_AT_ONCE).saturating_add_signed(band.high).min(columns);
-            deltas.resize(band_end, HorizontalDelta { plus: Slice::ALL, minus: Slice::NONE });
+            if precision == Precision::Nibbles {
+                if top % STRIPE == 0 {
+                    // Packing is left to a loop of its own, which works on vectors.
+                    for (symbols, row) in stripes.iter_mut().zip(rows) {
+                        symbols.copy_from_slice(&row[top..top + STRIPE]);
+                    }
+                    for (word, symbols) in square.words().iter_mut().zip(&**stripes) {
+                        *word = pack_nibbles(symbols);
+                    }
+                    square.transpose();
+                }
+                square.find_nibbles(top, &mut *matrix.matches);
+            } else {
+                if top % SYMBOLS_IN_A_WORD == 0 {
+                    for (word, row) in square.words().iter_mut().zip(rows) {
+                        *word =
+                            u64::from_le_bytes(row[top..top + SYMBOLS_IN_A_WORD].as_chunks().0[0]);
+                    }
+                    square.transpose();
+                }
+                square.find_symbols(top, table.symbols, &mut *matrix.matches);
+            }
 
-            for (line, symbol_bits) in (top..length).zip(bit_planes.as_chunks().0) {
-                upcoming.by_ref().take(prefetches_per_line).for_each(prefetch);
-                std::mem::swap(&mut matches, &mut matches_above);
-                find_symbols(symbol_bits, table.symbols, matches);
-                let position = |diagonal: isize| line.saturating_add_signed(diagonal).min(columns);
-                let past_final = position(final_diagonal + 1);
-                let mut sweep = Sweep::<SUBSTITUTIONS, SWAPS> {
-                    vertical_not_plus: Slice::NONE,
-                    vertical_minus: Slice::NONE,
-                    band_start: line as isize + band.low,
-                    deltas,
-                    slots: table.slots,
-                    matches,
-                    matches_above,
-                    diagonal_zeros,
-                };
-                let final_diagonal_zero = sweep.advance(position(band.low)..past_final);
-                sweep.advance(past_final..position(band.high + 1));
-                alive = alive & !edits.increment(!final_diagonal_zero);
-            }
+            let bottom = top + STRIP;
+            let start = top.saturating_add_signed(band.low);
+            let end = bottom.saturating_add_signed(band.high).min(columns);
+            let mut sweep = matrix.start_strip::<SUBSTITUTIONS, SWAPS>(slots, start..end);
+            let on_final = top as isize + final_diagonal;
+            sweep.advance_to(on_final.max(0) as usize);
+            // The last strip may reach below the rows, but the final diagonal ends with the query.
+            let deltas = [
+                sweep.diagonal_delta(on_final, 0),
+                sweep.diagonal_delta(on_final + 1, 1),
+                sweep.diagonal_delta(on_final + 2, 2),
+                sweep.diagonal_delta(on_final + 3, 3),
+            ];
+            sweep.advance_to(end);
+            alive = alive & !edits.add_four(deltas);
 
             // The stripes kernel starts again from the top, so handing one tile of rows over to
             // it pays only in the first half.
@@ -151,13 +170,72 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
             if alive_count == 0 || (alive_count as usize <= LANES && 2 * top < length) {
                 break;
             }
+            if bottom.is_multiple_of(LINES_BETWEEN_NARROWINGS)
+                && bottom < length
+                && let Some(past_final) = bottom.checked_add_signed(final_diagonal)
+            {
+                let walk = Walk::<SUBSTITUTIONS> { matrix, edits: &edits, alive };
+                // Detecting a swap takes the comparisons of the diagonals on either side.
+                let margin = isize::from(SWAPS);
+                if let Some(steps) = walk.steps_to_limit::<false>(start, past_final) {
+                    band.low = band.low.max(final_diagonal - steps + 1 - margin);
+                }
+                if let Some(steps) = walk.steps_to_limit::<true>(past_final, end) {
+                    band.high = band.high.min(final_diagonal + steps - 1 + margin);
+                }
+            }
         }
         alive
     }
 }
 
-/// Returns the cache lines to prefetch for the next call, and how many of them to request on each
-/// line of the matrix.
+/// A walk along the last line, outwards from the final diagonal.
+///
+/// A path through a cell costs at least the cell's value, plus an edit for each diagonal back to the
+/// final one. That sum never falls on the way out. Where it passes the limit for every row, no path
+/// within the limit is on that diagonal or beyond it, on this line or any later one.
+struct Walk<'a, const SUBSTITUTIONS: bool> {
+    matrix: &'a SlicedMatrix,
+    /// The counters of the final diagonal.
+    edits: &'a Counters,
+    alive: Slice,
+}
+
+impl<const SUBSTITUTIONS: bool> Walk<'_, SUBSTITUTIONS> {
+    /// Walks over the positions `start..end`, and returns after how many steps no row is within the
+    /// limit. It takes two steps at a time, so the number may be one too high.
+    #[inline(always)]
+    fn steps_to_limit<const RIGHTWARDS: bool>(&self, start: usize, end: usize) -> Option<isize> {
+        let mut sums = self.edits.clone();
+        let mut alive = self.alive;
+        for steps in (2..=end.saturating_sub(start)).step_by(2) {
+            let first = if RIGHTWARDS { start + steps - 2 } else { end - steps };
+            let [a, b] = self.cost_of_step::<RIGHTWARDS>(first);
+            let [c, d] = self.cost_of_step::<RIGHTWARDS>(first + 1);
+            alive = alive & !sums.add_four([a, b, c, d]);
+            if alive.is_empty() {
+                return Some(steps as isize);
+            }
+        }
+        None
+    }
+
+    /// What crossing `position` adds to the sum, which is 0, 1 or 2, as two bits to be counted.
+    #[inline(always)]
+    fn cost_of_step<const RIGHTWARDS: bool>(&self, position: usize) -> [Slice; 2] {
+        let Delta { plus, minus } = self.matrix.horizontal_delta(position);
+        match (SUBSTITUTIONS, RIGHTWARDS) {
+            (true, true) => [plus, !minus],
+            (true, false) => [minus, !plus],
+            // Without substitutions the counters count pairs of edits.
+            (false, true) => [!minus, Slice::NONE],
+            (false, false) => [minus, Slice::NONE],
+        }
+    }
+}
+
+/// Returns the cache lines to prefetch for the next call, and how many of them to request in each
+/// strip.
 ///
 /// In a scan the next rows follow these and span about as many bytes. Few calls end before half of
 /// the lines, so the requests are spread over that half.
@@ -166,89 +244,5 @@ fn plan_prefetches(rows: &[&[u8]], length: usize) -> (impl Iterator<Item = *cons
     let last_row = rows[rows.len() - 1].as_ptr();
     let span = last_row.addr().saturating_sub(rows[0].as_ptr().addr()).min(MAX_PREFETCH_BYTES);
     let cache_lines = (0..span).step_by(CACHE_LINE).map(move |at| last_row.wrapping_add(at));
-    (cache_lines, span / (CACHE_LINE / 2) / length.max(1) + 1)
-}
-
-/// Sets `matches[i]` to the rows whose symbol is `symbols[i]`. `bits[b]` has bit b of each row's
-/// symbol.
-///
-/// This is a decoder in stages: first the rows with each value of each pair of bits, then of each
-/// nibble. A symbol then costs one `and` of two nibbles.
-#[inline(always)]
-fn find_symbols(bits: &[[u64; WORDS]; 8], symbols: &[u32], matches: &mut [Slice]) {
-    let mut pairs = [[Slice::NONE; 4]; 4];
-    for (pair, &[low, high]) in pairs.iter_mut().zip(bits.as_chunks().0) {
-        let [low, high] = [Slice(low), Slice(high)];
-        *pair = [!(low | high), low & !high, high & !low, low & high];
-    }
-    let mut nibbles = [[Slice::NONE; 16]; 2];
-    for (nibble, [low, high]) in nibbles.iter_mut().zip(pairs.as_chunks().0) {
-        for (value, rows) in nibble.iter_mut().enumerate() {
-            *rows = low[value % 4] & high[value / 4];
-        }
-    }
-    for (matches, &symbol) in matches.iter_mut().zip(symbols) {
-        *matches = nibbles[0][symbol as usize % 16] & nibbles[1][symbol as usize / 16 % 16];
-    }
-}
-
-/// Computes one line of the matrices, from left to right.
-struct Sweep<'a, const SUBSTITUTIONS: bool, const SWAPS: bool> {
-    /// The rows in which the last cell's vertical delta is not +1, and those in which it is -1.
-    /// Both start empty, because left of the band the delta is taken to be +1. The first is kept
-    /// negated, which saves operations.
-    vertical_not_plus: Slice,
-    vertical_minus: Slice,
-    /// The position in the query at which the band's lowest diagonal meets this line.
-    band_start: isize,
-    /// The deltas of the line above, which the sweep replaces with those of this line.
-    deltas: &'a mut [HorizontalDelta],
-    /// For each position in the query, its index in `matches` and `matches_above`.
-    slots: &'a [u16],
-    matches: &'a [Slice],
-    matches_above: &'a [Slice],
-    diagonal_zeros: &'a mut [Slice],
-}
-
-impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Sweep<'_, SUBSTITUTIONS, SWAPS> {
-    /// Computes the cells of the query's `positions`. Returns the rows in which the last of those
-    /// cells equals its upper left neighbour, or all rows if there is no cell.
-    #[inline(always)]
-    fn advance(&mut self, positions: Range<usize>) -> Slice {
-        let mut diagonal_zero = Slice::ALL;
-        let cells = self.deltas[positions.clone()].iter_mut().zip(&self.slots[positions.clone()]);
-        for (position, (delta, &slot)) in positions.zip(cells) {
-            let above = *delta;
-            // A cell equals its upper left neighbour if the symbols match, or if the cell above
-            // or the cell to the left is one less than that neighbour.
-            diagonal_zero =
-                self.matches[usize::from(slot as u8)] | above.minus | self.vertical_minus;
-            if SWAPS {
-                // It also does if two symbols match crosswise, and the neighbour's own diagonal
-                // delta was 1.
-                let previous =
-                    &mut self.diagonal_zeros[(position as isize - self.band_start) as usize];
-                let left_slot = self.slots[position.saturating_sub(1)];
-                let crosswise = self.matches[usize::from(left_slot as u8)]
-                    & self.matches_above[usize::from(slot as u8)];
-                diagonal_zero = diagonal_zero | (crosswise & !*previous);
-                *previous = diagonal_zero;
-            }
-            // The horizontal delta is the diagonal one minus the left cell's vertical delta, and
-            // the vertical delta is the diagonal one minus the upper cell's horizontal delta.
-            if !SUBSTITUTIONS {
-                // A delta that is not -1 is +1, so only the former are kept.
-                delta.minus = diagonal_zero & !self.vertical_minus;
-                self.vertical_minus = diagonal_zero & !above.minus;
-                continue;
-            }
-            *delta = HorizontalDelta {
-                plus: self.vertical_minus | (self.vertical_not_plus & !diagonal_zero),
-                minus: diagonal_zero & !self.vertical_not_plus,
-            };
-            self.vertical_not_plus = (diagonal_zero | above.plus) & !above.minus;
-            self.vertical_minus = diagonal_zero & above.plus;
-        }
-        diagonal_zero
-    }
+    (cache_lines, STRIP * span / (CACHE_LINE / 2) / length.max(1) + 1)
 }

@@ -11,6 +11,7 @@ use super::file::BlockFile;
 use super::reader::{Counters, Reader};
 use super::schedule::schedule;
 use super::span::Span;
+use super::waits::timed;
 use crate::io::fs::seam::File;
 use crate::model::error::{IoContext, Result};
 use crate::model::query::SearchStats;
@@ -69,7 +70,8 @@ impl<'f> CachedReader<'f> {
     fn load(&self, numbers: Range<u64>) -> Result<Vec<u8>> {
         let bytes = self.file.bytes_of(numbers.clone());
         let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
-        self.source.read_at(bytes.start, &mut buffer).doing("read it", self.file.path())?;
+        let read = || self.source.read_at(bytes.start, &mut buffer);
+        timed(self.file, numbers.end - numbers.start, read).doing("read it", self.file.path())?;
         self.counters.add_calls(1);
         for (number, bytes) in numbers.zip(buffer.chunks(self.file.block_size())) {
             let is_data = number < self.file.blocks();

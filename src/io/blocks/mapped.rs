@@ -11,6 +11,7 @@ use super::file::BlockFile;
 use super::reader::{Counters, Reader};
 use super::schedule::schedule;
 use super::span::{CACHE_LINE, Span};
+use super::waits::timed;
 use crate::distance::prefetch;
 use crate::model::error::Result;
 use crate::model::query::SearchStats;
@@ -84,7 +85,8 @@ impl<'f> MappedReader<'f> {
             if is_data {
                 let (checksum_block, offset) = self.file.locate_checksum(block);
                 let stored = &bytes_from(checksum_block)[offset..];
-                self.file.check_block(block, &bytes_from(block)[..size], stored)?;
+                let bytes = &bytes_from(block)[..size];
+                timed(self.file, 1, || self.file.check_block(block, bytes, stored))?;
                 count += 1;
             }
             self.mapped.mark_checked(block);

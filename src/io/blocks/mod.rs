@@ -25,4 +25,5 @@ mod schedule;
 pub(super) mod span;
 pub(super) mod stamp;
 mod temporary;
+pub(super) mod waits;
 pub(super) mod writer;

@@ -1,7 +1,7 @@
 //! A range of bytes of a block file: the unit in which structures read and prefetch.
 
 /// The size of a line of the processor's cache.
-pub(super) const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 
 /// A range of bytes of a block file. It may come from damaged data, so readers check its bounds.
 #[derive(Clone, Copy, Debug)]

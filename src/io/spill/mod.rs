@@ -1,6 +1,6 @@
 //! The memory budget of a long job, and buffers that move to a temporary file when it is spent.
 
-mod limits;
+pub(super) mod limits;
 pub(super) mod map;
 pub(super) mod pipeline;
 pub(super) mod queue;

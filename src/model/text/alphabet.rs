@@ -139,9 +139,9 @@ impl Alphabet {
         &self.symbols
     }
 
-    /// The code of `symbol`, or [`FOREIGN_CODE`] if it has none.
+    /// The code of `symbol`, or [`FOREIGN_CODE`], which is 255, if it has none.
     #[inline]
-    fn code(&self, symbol: char) -> u8 {
+    pub fn code(&self, symbol: char) -> u8 {
         match self.page_of.get(symbol as usize >> 8) {
             Some(&page) => self.pages[usize::from(page)][symbol as usize & 0xff],
             None => FOREIGN_CODE,

@@ -64,6 +64,12 @@ impl WorkMeter {
         self.condensed.as_deref().unwrap_or(original)
     }
 
+    /// Whether [`WorkMeter::state`] is no longer the original one.
+    #[inline]
+    pub fn has_condensed(&self) -> bool {
+        self.condensed.is_some()
+    }
+
     /// Counts a query with this much [`excess_work`], which may change [`WorkMeter::state`]. It
     /// waits while any thread of the job condenses a part.
     #[inline]

@@ -1,14 +1,15 @@
 //! Hands the tasks of a join to the threads, reports its progress, and adds up its work.
 
+use std::ops::ControlFlow;
 use std::sync::Mutex;
-
-use rayon::prelude::*;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::model::error::Result;
 use crate::model::matches::Stop;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::query::SearchStats;
+use crate::search::overlap::run_overlapped;
 
 /// Pairs each of `tasks` with an equal share of the `records` that they stand for in the progress.
 pub(super) fn sharing<T>(records: u64, tasks: Vec<T>) -> impl Iterator<Item = (T, u64)> {
@@ -38,17 +39,36 @@ impl<'a> TaskRunner<'a> {
         tasks: &[(T, u64)],
         work: impl Fn(&T) -> Result<SearchStats> + Sync,
     ) -> Result<()> {
-        // The bridge hands the tasks out in order, where `par_iter` would split them by halves.
-        // The threads then work on neighbouring keys, and read the same lists.
-        tasks.iter().par_bridge().try_for_each(|(task, records)| {
-            if !self.stop.is_due() {
-                let stats = work(task).inspect_err(|_| self.stop.halt())?;
-                let (total, meter) = &mut *self.done.lock().ignore_poison();
-                *total += stats;
-                meter.advance(*records);
+        // The tasks are handed out in order, so that the threads work on neighbouring keys, and read
+        // the same lists.
+        let next = AtomicUsize::new(0);
+        let outcome = Mutex::new(Ok(()));
+        let run_next = |(): &mut ()| {
+            let task = tasks.get(next.fetch_add(1, Ordering::Relaxed));
+            let Some((task, records)) = task.filter(|_| !self.stop.is_due()) else {
+                return ControlFlow::Break(());
+            };
+            match work(task) {
+                Ok(stats) => {
+                    let (total, meter) = &mut *self.done.lock().ignore_poison();
+                    *total += stats;
+                    meter.advance(*records);
+                }
+                Err(error) => {
+                    // The first failure is the cause of any later one.
+                    let outcome = &mut *outcome.lock().ignore_poison();
+                    *outcome = std::mem::replace(outcome, Ok(())).and(Err(error));
+                    self.stop.halt();
+                }
             }
-            Ok(())
-        })
+            ControlFlow::Continue(())
+        };
+        rayon::scope(|scope| {
+            for _ in 0..rayon::current_num_threads().min(tasks.len()) {
+                scope.spawn(|_| run_overlapped(|| (), run_next, drop));
+            }
+        });
+        outcome.into_inner().ignore_poison()
     }
 
     pub fn finish(self) -> SearchStats {

@@ -3,10 +3,10 @@
 use super::copies::Copies;
 use super::part::Condensed;
 use super::part_search::Scratch;
-use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::matches::{Match, Round, Sink};
 use crate::model::query::SearchStats;
+use crate::structures::hstree::Keystroke;
 use crate::structures::trie::{Descent, TrieStep};
 
 impl Condensed {
@@ -27,12 +27,12 @@ impl Condensed {
     /// As [`Part::complete`](super::part::Part::complete).
     pub(super) fn complete(
         &self,
-        needle: &mut Needle,
+        keystroke: &mut Keystroke<'_>,
         round: &Round,
         sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         let mut offer = self.offer_to(sink);
-        let stats = self.keys.complete(needle, round, &mut offer)?;
+        let stats = self.keys.complete(keystroke, round, &mut offer)?;
         offer.finish(stats)
     }
 

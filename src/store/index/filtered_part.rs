@@ -12,13 +12,13 @@ use super::part_join::Partners;
 use super::part_search::Scratch;
 use super::selection::Selection;
 use super::tombstones::Slot;
-use crate::distance::Needle;
 use crate::io::Workspace;
 use crate::model::error::{Error, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::{Match, Pairing, Round, Sink};
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::record::Entry;
+use crate::structures::hstree::Keystroke;
 use crate::structures::trie::{Descent, TrieStep};
 
 /// The planner's estimates, in nanoseconds on mapped files. Only their ratios matter.
@@ -143,15 +143,16 @@ impl FilteredPart<'_> {
     /// As [`Part::complete`], by visiting or by masking, whichever is likely to be quicker.
     pub fn complete(
         &self,
-        needle: &mut Needle,
+        keystroke: &mut Keystroke<'_>,
         round: &Round,
         sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         if !self.prefers_visit_to_complete(round.strategy) {
-            return self.masking(sink, |sink| self.part.complete(needle, round, sink));
+            return self.masking(sink, |sink| self.part.complete(keystroke, round, sink));
         }
         self.measure_each(round, sink, |key, _, limit| {
-            needle.closest_prefix(key.chars(), limit, round.metric).map(|prefix| prefix.distance)
+            let closest = keystroke.needle.closest_prefix(key.chars(), limit, round.metric);
+            closest.map(|prefix| prefix.distance)
         })
     }
 
@@ -188,8 +189,8 @@ impl FilteredPart<'_> {
         pairing: Pairing<'_>,
         scratch: &mut Scratch,
     ) -> Result<SearchStats> {
-        let Pairing { cut_off, round, is_same, stop, emit } = pairing;
         if !self.is_joined_by_queries() {
+            let Pairing { cut_off, round, is_same, stop, emit } = pairing;
             let mut failure = None;
             let emit = &mut |left: &Match, right: Match| match self
                 .admits(left)
@@ -204,27 +205,17 @@ impl FilteredPart<'_> {
             return failure.map_or(Ok(stats), Err);
         }
 
-        // Within one part each record finds the other, and only one of the two may report the pair.
-        let emit = &mut |left: &Match, right: Match| {
-            if !is_same || right.id < left.id {
-                emit(left, right);
+        let round = pairing.round.clone();
+        self.part.join_by_queries(piece, pairing, |left, key, partners| {
+            if !self.admits(left)? {
+                return Ok(SearchStats::default());
             }
-        };
-        let mut pairing = Pairing { cut_off, round: round.clone(), is_same, stop, emit };
-        let mut stats = SearchStats::default();
-        self.part.for_each_in(piece, &mut |left, key| {
-            if pairing.is_stopped() || !self.admits(&left)? {
-                return Ok(());
-            }
-            let partners = &mut pairing.partners_of(&left);
             let round = Round { distances: 0..=partners.reach(), ..round.clone() };
-            stats += match other.prefers_visit(left.length, &round, false) {
-                true => other.visit(key, left.length, &round, scratch, partners)?,
-                false => other.search(key, left.length, &round, scratch, partners)?,
-            };
-            Ok(())
-        })?;
-        Ok(stats)
+            match other.prefers_visit(left.length, &round, false) {
+                true => other.visit(key, left.length, &round, scratch, partners),
+                false => other.search(key, left.length, &round, scratch, partners),
+            }
+        })
     }
 
     /// Hands over the slot of each live record that passes, in no order.

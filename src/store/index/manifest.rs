@@ -12,6 +12,7 @@ use crate::model::layout::Layout;
 use crate::model::query::Strategy;
 use crate::model::text::Fold;
 use crate::structures::bedtree::{decode_options, encode_options};
+use crate::structures::trie::TrieForm;
 
 const MAGIC: &[u8; 8] = b"EDXINDEX";
 
@@ -23,7 +24,8 @@ const NEWEST_VERSION: u32 = 2;
 pub(crate) struct Settings {
     pub fold: Fold,
     pub layout: Layout,
-    pub trie: bool,
+    /// The form of the trie that each run has, if they have any.
+    pub trie: Option<TrieForm>,
     pub columns: IndexedColumns,
     pub words: bool,
 }
@@ -32,7 +34,11 @@ impl Settings {
     fn encode(&self, version: u32, out: &mut Encoder) {
         out.u8(self.fold.to_bits());
         match self.layout {
-            Layout::HsTree => _ = out.u8(self.trie.into()),
+            Layout::HsTree => match self.trie {
+                None => _ = out.u8(0),
+                Some(TrieForm::Full) => _ = out.u8(1),
+                Some(TrieForm::Compact) => _ = out.u8(3),
+            },
             Layout::BedTree(options) => encode_options(&options, out.u8(2)),
         }
         if version >= 2 {
@@ -44,8 +50,10 @@ impl Settings {
     fn decode(fields: &mut Decoder<'_>, version: u32) -> Option<Self> {
         let fold = Fold::from_bits(fields.u8()?)?;
         let (layout, trie) = match fields.u8()? {
-            kind @ (0 | 1) => (Layout::HsTree, kind == 1),
-            2 => (Layout::BedTree(decode_options(fields)?), false),
+            0 => (Layout::HsTree, None),
+            1 => (Layout::HsTree, Some(TrieForm::Full)),
+            2 => (Layout::BedTree(decode_options(fields)?), None),
+            3 => (Layout::HsTree, Some(TrieForm::Compact)),
             _ => return None,
         };
         let columns =
@@ -59,7 +67,7 @@ impl Settings {
         match (strategy, self.layout) {
             (Strategy::HsTree, Layout::BedTree(_)) => Some("HS-Tree"),
             (Strategy::BedTree, Layout::HsTree) => Some("Bed-tree"),
-            (Strategy::Range | Strategy::Meta, _) if !self.trie => Some("trie"),
+            (Strategy::Range | Strategy::Meta, _) if self.trie.is_none() => Some("trie"),
             _ => None,
         }
     }
@@ -69,7 +77,7 @@ impl Settings {
         self.columns.check()?;
         match self.layout {
             Layout::HsTree => Ok(()),
-            Layout::BedTree(_) if self.trie => {
+            Layout::BedTree(_) if self.trie.is_some() => {
                 let message =
                     "a trie belongs to the hs layout, not to a Bed-tree; do without one of them";
                 Err(Error::new(ErrorKind::InvalidOption, message))
@@ -215,8 +223,13 @@ impl Manifest {
     /// The oldest format version that can describe the index. That is the one written, so older
     /// releases can open every index that uses nothing new.
     pub fn format_version(&self) -> u32 {
-        let Settings { fold, columns, words, .. } = &self.settings;
-        if fold.needs_format_2() || !columns.is_empty() || *words { 2 } else { 1 }
+        let Settings { fold, trie, columns, words, .. } = &self.settings;
+        let has_compact_tries = *trie == Some(TrieForm::Compact);
+        if fold.needs_format_2() || has_compact_tries || !columns.is_empty() || *words {
+            2
+        } else {
+            1
+        }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -307,7 +320,7 @@ impl Manifest {
         let has_columns = !self.settings.columns.is_empty();
         let is_tree = self.settings.layout != Layout::HsTree;
         let has_its_files = |part: &PartFiles| {
-            part.trie.is_some() == self.settings.trie
+            part.trie.is_some() == self.settings.trie.is_some()
                 && part.columns.is_some() == has_columns
                 && (part.column_overlay.is_none() || (has_columns && is_tree))
                 && part.words[0].is_some() == self.settings.words

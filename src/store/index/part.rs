@@ -18,7 +18,7 @@ use crate::model::error::{Error, IoContext, Result};
 use crate::model::matches::Match;
 use crate::model::progress::Observer;
 use crate::model::record::{Entry, Loss};
-use crate::structures::trie::{Trie, TrieWriter};
+use crate::structures::trie::{Trie, TrieForm, TrieWriter};
 
 /// No two parts of a state have a live record with the same id. A clone shares all that is large.
 #[derive(Clone, Debug)]
@@ -232,11 +232,12 @@ impl Part {
     /// Writes the trie of all the body's records. A trie outlives deletes, so it ignores them.
     pub fn write_trie(
         &self,
+        form: TrieForm,
         workspace: &Workspace,
         out: BlockWriter,
         observer: Option<&Observer>,
     ) -> Result<Stamp> {
-        let mut trie = TrieWriter::new(workspace);
+        let mut trie = TrieWriter::new(form, workspace);
         for piece in self.body.pieces()? {
             self.body.for_each_in(&piece, &mut |record, key| {
                 trie.add(key, record.ordinal, record.weight)
@@ -256,10 +257,12 @@ impl Part {
             with_reader!(index.file(), |reader| reader.check_all_blocks(workspace))?;
             index.check(workspace, self.body.tree().is_some())?;
         }
-        let Some(file) = self.trie.as_ref().map(|trie| trie.file()) else { return Ok(()) };
+        let Some(trie) = &self.trie else { return Ok(()) };
+        let file = trie.file();
         with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
         // The keys determine every byte of a trie, so writing it again checks all of it.
-        if self.write_trie(workspace, BlockWriter::discarding(workspace), None)? != file.stamp() {
+        let out = BlockWriter::discarding(workspace);
+        if self.write_trie(trie.form(), workspace, out, None)? != file.stamp() {
             return Err(Error::damaged(file.path(), "it is not the trie of its run"));
         }
         Ok(())

@@ -4,7 +4,7 @@ use super::body::{Body, Piece};
 use super::part::Part;
 use super::part_search::Scratch;
 use crate::model::error::Result;
-use crate::model::matches::{Match, Pairing};
+use crate::model::matches::{Match, Pairing, PartnersOf};
 use crate::model::query::{SearchStats, Strategy};
 use crate::structures::hstree::{JoinPlan, JoinTable};
 
@@ -53,30 +53,33 @@ impl Part {
             {
                 tree.join(branch, other, &mut pairing, &mut scratch.needle)
             }
-            _ => self.join_by_queries(piece, other, pairing, scratch),
+            // Unlike structures have no join of their own.
+            _ => self.join_by_queries(piece, pairing, |left, key, partners| {
+                other.search(key, left.length, &round, scratch, partners)
+            }),
         }
     }
 
-    /// Unlike structures have no join of their own, so each left record is a query.
-    fn join_by_queries(
+    /// Joins by one query for each live record of `piece`. `search` is given the record, its key and
+    /// the sink for its partners.
+    pub(super) fn join_by_queries(
         &self,
         piece: &Piece,
-        other: &Self,
         pairing: Pairing<'_>,
-        scratch: &mut Scratch,
+        mut search: impl FnMut(&Match, &str, &mut PartnersOf<'_>) -> Result<SearchStats>,
     ) -> Result<SearchStats> {
         let Pairing { cut_off, round, is_same, stop, emit } = pairing;
+        // Within one part each record finds the other, and only one of the two may report the pair.
         let emit = &mut |left: &Match, right: Match| {
             if !is_same || right.id < left.id {
                 emit(left, right);
             }
         };
-        let mut pairing = Pairing { cut_off, round: round.clone(), is_same, stop, emit };
+        let mut pairing = Pairing { cut_off, round, is_same, stop, emit };
         let mut stats = SearchStats::default();
         self.for_each_in(piece, &mut |left, key| {
             if !pairing.is_stopped() {
-                let partners = &mut pairing.partners_of(&left);
-                stats += other.search(key, left.length, &round, scratch, partners)?;
+                stats += search(&left, key, &mut pairing.partners_of(&left))?;
             }
             Ok(())
         })?;

@@ -4,9 +4,11 @@ use super::body::{Body, Piece};
 use super::part::Part;
 use crate::distance::{InstructionSet, Needle};
 use crate::model::error::Result;
-use crate::model::matches::{KeyVisitor, Match, Round, Sink};
+use crate::model::matches::{KeyVisitor, Match, Round, Sink, Stop};
 use crate::model::query::SearchStats;
-use crate::structures::hstree;
+use crate::structures::hstree::{
+    self, Keystroke, KnownBounds, Lookup, LookupResults, SweepBuffers,
+};
 use crate::structures::trie::{Descent, TrieStep};
 
 /// The buffers of a search, kept from query to query.
@@ -15,6 +17,9 @@ pub(crate) struct Scratch {
     pub needle: Needle,
     /// The positions of the keys that have passed a filter.
     survivors: Vec<u32>,
+    instructions: InstructionSet,
+    /// Made for the first completion that needs them.
+    sweep: Option<Box<SweepBuffers>>,
 }
 
 impl Scratch {
@@ -25,7 +30,18 @@ impl Scratch {
 
     pub fn new(instructions: InstructionSet) -> Self {
         let run = hstree::Scratch::new(instructions);
-        Self { run, needle: Needle::default(), survivors: Vec::new() }
+        Self { run, needle: Needle::default(), survivors: Vec::new(), instructions, sweep: None }
+    }
+
+    /// Prepares to complete `key` in the part that `bounds` are of.
+    pub fn keystroke<'a>(
+        &'a mut self,
+        key: &str,
+        bounds: &'a mut KnownBounds,
+        stop: &'a Stop<'a>,
+    ) -> Keystroke<'a> {
+        let buffers = self.sweep.get_or_insert_with(|| SweepBuffers::new(self.instructions).into());
+        Keystroke { needle: self.needle.set(key), buffers, bounds, stop }
     }
 }
 
@@ -47,7 +63,7 @@ impl Part {
         if let Some(condensed) = &self.condensed {
             return condensed.search(key, length, round, scratch, sink);
         }
-        let Scratch { run: buffers, needle, survivors } = scratch;
+        let Scratch { run: buffers, needle, survivors, .. } = scratch;
         let sink = &mut self.skip_deleted(sink);
         match &*self.body {
             Body::Run(run) => run.search(key, length, round, buffers, sink),
@@ -59,21 +75,56 @@ impl Part {
         }
     }
 
+    /// The run that [`Part::look_up`] searches. Any other part does its whole search at the finish.
+    #[inline]
+    fn run_for_lookups(&self) -> Option<&hstree::Run> {
+        if let (Body::Run(run), None) = (&*self.body, &self.condensed) { Some(run) } else { None }
+    }
+
+    /// Does as much of several searches within one edit as gains by being done together.
+    pub fn look_up(
+        &self,
+        lookups: &[Lookup<'_>],
+        scratch: &mut Scratch,
+        results: &mut LookupResults,
+    ) -> Result<SearchStats> {
+        let look_up = |run: &hstree::Run| run.look_up(lookups, &mut scratch.run, results);
+        self.run_for_lookups().map_or(Ok(SearchStats::default()), look_up)
+    }
+
+    /// Does [`Part::search`] for `lookup`, which had this `number` among those that gave `results`.
+    #[inline]
+    pub fn finish_lookup(
+        &self,
+        lookup: &Lookup<'_>,
+        number: usize,
+        results: &LookupResults,
+        scratch: &mut Scratch,
+        sink: &mut impl Sink,
+    ) -> Result<SearchStats> {
+        let Some(run) = self.run_for_lookups() else {
+            return self.search(lookup.key, lookup.length, &lookup.round, scratch, sink);
+        };
+        run.finish_lookup(lookup, number, results, &mut scratch.run, &mut self.skip_deleted(sink))
+    }
+
     /// As [`Part::search`], by the distance to each record's closest prefix, and without a trie.
     pub fn complete(
         &self,
-        needle: &mut Needle,
+        keystroke: &mut Keystroke<'_>,
         round: &Round,
-        sink: &mut impl Sink,
+        mut sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         if let Some(condensed) = &self.condensed {
-            return condensed.complete(needle, round, sink);
+            return condensed.complete(keystroke, round, sink);
         }
         if let Body::Run(run) = &*self.body {
-            return run.complete(needle, round, &mut self.skip_deleted(sink));
+            return run.complete(keystroke, round, &mut self.skip_deleted(&mut sink));
         }
+        let Keystroke { needle, stop, .. } = keystroke;
         let mut verified = 0;
         for piece in self.body.pieces()? {
+            stop.check()?;
             self.for_each_in(&piece, &mut |record, key| {
                 let limit = sink.limit(record.length).min(*round.distances.end());
                 let closest = needle.closest_prefix(key.chars(), limit, round.metric);

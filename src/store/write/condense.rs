@@ -27,7 +27,7 @@ use crate::store::index::delta::DeltaChunk;
 use crate::store::index::part::{Condensed, Part};
 use crate::store::index::state::State;
 use crate::structures::hstree::{MAX_RUN_RECORDS, Run, RunWriter};
-use crate::structures::trie::Trie;
+use crate::structures::trie::{Trie, TrieForm};
 
 /// A record of the sort starts with its *class*: the key, and the values that copies must share.
 /// This byte ends each of those. UTF-8 has no such byte, so the records of a class stay together.
@@ -76,7 +76,7 @@ fn condense(
     let copies = write_copies(sort_by_key(part, scope, workspace)?, &mut keys, workspace, mode)?;
     let mut keys = Part::of_body(keys.finish(workspace, mode)?, None);
     if part.trie.is_some() && keys.live_records() > 0 {
-        let write = |out| keys.write_trie(workspace, out, None);
+        let write = |out| keys.write_trie(TrieForm::Compact, workspace, out, None);
         keys.trie = Some(Arc::new(Trie::open(BlockFile::temporary(workspace, mode, write)?)?));
     }
     Ok(Condensed { keys, copies })

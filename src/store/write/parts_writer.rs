@@ -23,7 +23,7 @@ use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RunWriter};
 const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 pub(crate) struct PartsWriter {
-    workspace: Workspace,
+    pub(super) workspace: Workspace,
     intake: Intake,
     purpose: Purpose,
     settings: Settings,
@@ -108,18 +108,21 @@ impl PartsWriter {
             let message = format!("words can be counted in {MAX_RUN_RECORDS} records; use shards");
             return Err(Error::new(ErrorKind::Limit, message));
         }
-        let has_more_files = settings.trie || settings.words || !settings.columns.is_empty();
+        let has_more_files =
+            settings.trie.is_some() || settings.words || !settings.columns.is_empty();
         for part in parts.iter_mut().filter(|_| has_more_files) {
             // The body is read through a cache, because a mapping would end up resident as a whole.
             let cache =
                 BlockCache::new(workspace.bytes(Share::SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
             let mode = ReadMode { cache: Some(cache.into()), schedule: true };
             let source = Part::open(files.directory(), &settings, *part, &mode, &[])?;
-            if settings.trie {
+            if let Some(form) = settings.trie {
                 let (number, path) = files.reserve(FileKind::Trie);
                 let out = BlockWriter::create(&workspace, &path)?;
-                part.trie =
-                    Some(DataFile { number, stamp: source.write_trie(&workspace, out, observer)? });
+                part.trie = Some(DataFile {
+                    number,
+                    stamp: source.write_trie(form, &workspace, out, observer)?,
+                });
             }
             if !settings.columns.is_empty() {
                 part.columns = Some(write_base(&source, &settings.columns, &workspace, files)?);

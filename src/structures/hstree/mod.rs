@@ -38,7 +38,9 @@ mod segment_map;
 mod shape;
 mod write;
 
+pub(crate) use complete::{Keystroke, KnownBounds, SweepBuffers};
 pub(crate) use join::{JoinPlan, JoinTable, RankRange, TablePlan, TableTerms};
 pub(crate) use run::Run;
 pub(crate) use search::Scratch;
+pub(crate) use search::lookups::{Lookup, LookupResults};
 pub(crate) use write::{MAX_RUN_RECORDS, Purpose, RunWriter};

@@ -1,7 +1,8 @@
 //! The state of a trie search, which is kept from one distance and one keystroke to the next.
 
+use super::format::Header;
 use super::meta::MetaSearch;
-use super::nodes::Nodes;
+use super::nodes::{Code, Nodes};
 use super::range_search::RangeSearch;
 use super::range_set::{self, RangeSet};
 use super::step::TrieStep;
@@ -11,6 +12,10 @@ use crate::model::query::Strategy;
 
 /// No search goes on past this many ranges or matchings, which bounds its memory.
 const MAX_WORK: usize = 1 << 21;
+
+/// Under `Auto`, a query may add one range or matched node for this many nodes of the trie. That
+/// takes about as long as a sweep of the run's rows, which is what follows.
+const NODES_PER_WORK: u64 = 256;
 
 /// What the searches of one trie have computed so far.
 ///
@@ -22,11 +27,16 @@ pub(crate) struct Descent {
     /// The current query.
     key: Vec<char>,
     /// The trie's code for each symbol of the query, or `None` if no key has that symbol.
-    codes: Vec<Option<u32>>,
+    codes: Vec<Option<Code>>,
     range_search: RangeSearch,
     meta_search: MetaSearch,
     /// The ranks of the keys within the distance of the last step.
     covered: RangeSet,
+    /// The size of the range search's table when the current query started.
+    size_at_start: usize,
+    /// The length of a prefix of the query, and a distance at which its search took too much work.
+    /// The next keystrokes do not try that distance again.
+    given_up: Option<(usize, u32)>,
 }
 
 impl Descent {
@@ -40,11 +50,24 @@ impl Descent {
         if step.distance == 0 {
             self.start_query(nodes, step.key)?;
         }
-        let max_work = work_limit(nodes.header.records as usize, step.strategy);
-        let within = match step.strategy {
-            Strategy::Meta => self.meta_search.ranks_within(nodes, &self.codes, step, max_work)?,
-            _ => self.range_search.ranks_within(nodes, &self.codes, step, max_work)?,
+        if self.given_up.is_some_and(|(_, distance)| step.distance >= distance) {
+            return Ok(None);
+        }
+        let allowed = allowed_work(nodes.header, step.strategy);
+        let within = if step.strategy == Strategy::Meta {
+            self.meta_search.ranks_within(nodes, &self.codes, step, allowed)?
+        } else {
+            let max_size = (self.size_at_start + allowed).min(MAX_WORK);
+            let search = &mut self.range_search;
+            let next_row = search.size_of_next_row(self.codes.len(), step.distance as usize);
+            match search.size() + next_row > max_size {
+                true => None,
+                false => search.ranks_within(nodes, &self.codes, step, max_size)?,
+            }
         };
+        if within.is_none() {
+            self.given_up = Some((self.codes.len(), step.distance));
+        }
         Ok(within.map(|within| {
             let closer = std::mem::replace(&mut self.covered, within);
             range_set::difference(&self.covered, &closer)
@@ -59,6 +82,8 @@ impl Descent {
         self.range_search.truncate(shared);
         self.meta_search.truncate(shared);
         self.covered.clear();
+        self.size_at_start = self.range_search.size();
+        self.given_up.take_if(|(length, _)| *length > shared);
         for &symbol in &key[shared..] {
             self.codes.push(nodes.code_of(symbol)?);
         }
@@ -66,11 +91,13 @@ impl Descent {
     }
 }
 
-/// The number of ranges or matchings at which a search gives up, in a trie of `records` keys.
-fn work_limit(records: usize, strategy: Strategy) -> usize {
-    // Each limit is an amount for each record, plus a base so that a tiny trie is still searched.
-    // `Auto` gives up once a scan of the run would have been quicker. A caller who has chosen a
-    // trie strategy by name gets it for much longer.
-    let (per_record, base) = if strategy == Strategy::Auto { (2, 1 << 12) } else { (64, 1 << 16) };
-    (per_record * records + base).min(MAX_WORK)
+/// How many ranges or matchings one query may add before it gives up.
+fn allowed_work(header: &Header, strategy: Strategy) -> usize {
+    // Each amount has a base, so that a tiny trie is still searched. A caller who has chosen a trie
+    // strategy by name gets it for much longer.
+    let work = match strategy {
+        Strategy::Auto => header.nodes / NODES_PER_WORK + (1 << 9),
+        _ => 64 * u64::from(header.records) + (1 << 16),
+    };
+    work.min(MAX_WORK as u64) as usize
 }

@@ -21,7 +21,7 @@
 
 use std::ops::Range;
 
-use super::nodes::{Nodes, ROOT, single_node};
+use super::nodes::{Code, Nodes, ROOT, single_node};
 use super::range_set::{self, RangeSet};
 use super::step::TrieStep;
 use crate::io::Reader;
@@ -96,7 +96,7 @@ impl MetaSearch {
     pub fn ranks_within<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        codes: &[Option<u32>],
+        codes: &[Option<Code>],
         step: &TrieStep<'_>,
         max_work: usize,
     ) -> Result<Option<RangeSet>> {
@@ -116,6 +116,7 @@ impl MetaSearch {
             self.sets.push(vec![root]);
         }
         for prefix_length in self.sets.len()..=codes.len() {
+            step.stop.check()?;
             let prefix = &codes[..prefix_length];
             let Some(set) = self.next_set(nodes, prefix, step.metric, max_work)? else {
                 return Ok(None);
@@ -131,7 +132,7 @@ impl MetaSearch {
     fn next_set<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        codes: &[Option<u32>],
+        codes: &[Option<Code>],
         metric: EditMetric,
         max_work: usize,
     ) -> Result<Option<Vec<Matching>>> {
@@ -172,7 +173,7 @@ impl MetaSearch {
         &mut self,
         nodes: &Nodes<'_, R>,
         prefix_length: u32,
-        code: Option<u32>,
+        code: Option<Code>,
         threshold: u32,
         max_work: usize,
     ) -> Result<Option<Vec<Matching>>> {
@@ -217,7 +218,7 @@ struct SearchedSubtree {
 fn find_descendants<R: Reader>(
     nodes: &Nodes<'_, R>,
     active: &[&Matching],
-    code: u32,
+    code: Code,
     threshold: u32,
     work: &mut usize,
     max_work: usize,

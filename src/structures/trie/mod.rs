@@ -8,7 +8,10 @@
 //! - A key's *rank* is its position when the keys are sorted by code point. The keys that start
 //!   with a node are one range of ranks.
 //! - A record's *ordinal* is its position in the run, which is in order of id.
-//! - A symbol's *code* is its position among the code points that occur in the keys.
+//! - A symbol's *code* is its position among the code points that occur in the keys. A node stores
+//!   the *label* of its last symbol, which rare symbols may share.
+//! - A *described* node has its first child and its ranks stored. Any other node has one child and
+//!   no key of its own, so both follow from the described nodes around it.
 //!
 //! A search goes through the distances 0, 1, 2 and so on. At each, [`range_search`] or [`meta`]
 //! finds the ranks of the keys within that distance, [`descent`] removes those that were closer,
@@ -26,6 +29,7 @@ mod tournament;
 mod write;
 
 pub(crate) use self::descent::Descent;
+pub(crate) use self::format::TrieForm;
 pub(crate) use self::reader::Trie;
 pub(crate) use self::step::TrieStep;
 pub(crate) use self::write::TrieWriter;

@@ -22,12 +22,15 @@
 
 use std::ops::Range;
 
-use super::nodes::{Nodes, ROOT, single_node};
+use super::nodes::{Code, Nodes, ROOT, single_node};
 use super::range_set::{self, RangeSet, union};
 use super::step::TrieStep;
 use crate::io::{BATCH, Reader};
 use crate::model::error::Result;
 use crate::model::metric::EditMetric;
+
+/// A row is not expected to have more than this many times the nodes of the row above.
+const MAX_GROWTH: usize = 8;
 
 struct Cell {
     /// The nodes that a match or a swap leads to, sorted.
@@ -70,13 +73,28 @@ impl RangeSearch {
         self.size -= self.columns.drain(kept..).flatten().map(|cell| cell.size()).sum::<usize>();
     }
 
+    /// The number of cells, matched nodes and ranges in the table.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// About how much the row for `edits` would add to the size of the table, for a query of `length`
+    /// symbols. Each cell that it lacks is taken to grow as the cells above it did.
+    pub fn size_of_next_row(&self, length: usize, edits: usize) -> usize {
+        let Some(two_up) = edits.checked_sub(2) else { return 0 };
+        let lacking = || self.columns.iter().take(length + 1).filter(|it| it.len() == edits);
+        let matched = |row: usize| lacking().map(|it| it[row].matched.len()).sum::<usize>();
+        let above = matched(edits - 1);
+        above * (above / matched(two_up).max(1)).clamp(1, MAX_GROWTH)
+    }
+
     /// Returns the ranks of the keys within `step.distance` of the query, whose symbols have
     /// `codes`, or `None` if the table outgrows `max_work`. The rows for all smaller distances must
     /// be there already.
     pub fn ranks_within<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        codes: &[Option<u32>],
+        codes: &[Option<Code>],
         step: &TrieStep<'_>,
         max_work: usize,
     ) -> Result<Option<RangeSet>> {
@@ -86,6 +104,7 @@ impl RangeSearch {
         for j in 0..=length {
             let lacks_this_row = self.columns[j].len() == edits;
             if lacks_this_row {
+                step.stop.check()?;
                 if self.size > max_work {
                     return Ok(None);
                 }
@@ -151,7 +170,7 @@ impl RangeSearch {
     fn add_cell<R: Reader>(
         &mut self,
         nodes: &Nodes<'_, R>,
-        codes: &[Option<u32>],
+        codes: &[Option<Code>],
         edits: usize,
         metric: EditMetric,
     ) -> Result<()> {

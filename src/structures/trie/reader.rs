@@ -1,12 +1,12 @@
 //! An open trie file, and the one call by which it is searched.
 
 use super::descent::Descent;
-use super::format::Header;
+use super::format::{Header, TrieForm};
 use super::nodes::Nodes;
 use super::step::TrieStep;
 use super::tournament;
 use crate::io::{BlockFile, Reader, with_reader};
-use crate::model::error::Result;
+use crate::model::error::{ErrorKind, Result};
 use crate::model::query::SearchStats;
 
 /// The trie of one run. Threads can share it, because a search keeps its state in a [`Descent`].
@@ -26,6 +26,10 @@ impl Trie {
 
     pub fn file(&self) -> &BlockFile {
         &self.file
+    }
+
+    pub fn form(&self) -> TrieForm {
+        self.header.form()
     }
 
     /// Returns the ordinals of the best live records at exactly `step.distance`, in no particular
@@ -49,7 +53,10 @@ impl Trie {
             });
             *stats += reader.finish();
             // A failed read can leave the descent half updated, so the next search starts afresh.
-            best.inspect_err(|_| *descent = Descent::default())
+            if best.as_ref().is_err_and(|error| error.kind() != ErrorKind::Stopped) {
+                *descent = Descent::default();
+            }
+            best
         })
     }
 }

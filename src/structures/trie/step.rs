@@ -1,5 +1,6 @@
 //! The request that a search makes of a trie, once for each distance.
 
+use crate::model::matches::Stop;
 use crate::model::metric::EditMetric;
 use crate::model::query::Strategy;
 
@@ -18,4 +19,5 @@ pub(crate) struct TrieStep<'a> {
     pub metric: EditMetric,
     /// [`Strategy::Meta`] selects META, and any other the range search.
     pub strategy: Strategy,
+    pub stop: &'a Stop<'a>,
 }

@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use super::format::FAN_OUT;
 use super::nodes::Nodes;
-use crate::io::Reader;
+use crate::io::{BATCH, Reader};
 use crate::model::error::Result;
 
 /// An entry of the tournament. The derived order makes the best record the greatest: the heaviest,
@@ -64,7 +64,7 @@ fn all_records<R: Reader>(
 ) -> Result<Vec<u32>> {
     let ordinals_by_rank = nodes.header.tournament[0].ordinals;
     let mut ordinals = Vec::new();
-    nodes.for_each_prefetched(ranks, ordinals_by_rank, |range| {
+    for_each_prefetched(nodes, ranks, |range| {
         ordinals_by_rank.extend(nodes.reader, range.start as u32..range.end as u32, &mut ordinals)
     })?;
     ordinals.retain(|&ordinal| is_live(ordinal));
@@ -78,7 +78,7 @@ fn all_records<R: Reader>(
 fn covering_entries<R: Reader>(nodes: &Nodes<'_, R>, ranks: &[Range<u64>]) -> Result<Vec<Entry>> {
     let levels = &nodes.header.tournament;
     let mut entries = Vec::new();
-    nodes.for_each_prefetched(ranks, levels[0].ordinals, |range| {
+    for_each_prefetched(nodes, ranks, |range| {
         let push = &mut |entry| entries.push(entry);
         let mut rows = range.clone();
         for level in 0..levels.len() {
@@ -93,6 +93,19 @@ fn covering_entries<R: Reader>(nodes: &Nodes<'_, R>, ranks: &[Range<u64>]) -> Re
         Ok(())
     })?;
     Ok(entries)
+}
+
+/// Calls `visit` on each range of `ranks`, and prefetches the first record of each.
+fn for_each_prefetched<R: Reader>(
+    nodes: &Nodes<'_, R>,
+    ranks: &[Range<u64>],
+    mut visit: impl FnMut(&Range<u64>) -> Result<()>,
+) -> Result<()> {
+    let ordinals = nodes.header.tournament[0].ordinals;
+    ranks.chunks(BATCH).try_for_each(|batch| {
+        nodes.reader.prefetch(batch.iter().map(|range| ordinals.span_of(range.start)));
+        batch.iter().try_for_each(&mut visit)
+    })
 }
 
 /// Passes the entries in `rows` of `level` to `visit`.

@@ -86,6 +86,18 @@ fn needs_escapes(bytes: &[u8]) -> bool {
     bytes.iter().fold(false, |any, &byte| any | (byte < b' ') | (byte == b'\\'))
 }
 
+/// Does [`needs_escapes`] for up to eight bytes, with a few operations on one word.
+#[inline(always)]
+fn word_needs_escapes(bytes: &[u8]) -> bool {
+    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
+    let mut word = [b' '; 8];
+    word[..bytes.len()].copy_from_slice(bytes);
+    let word = u64::from_le_bytes(word);
+    // Subtracting sets the top bit of the first ASCII byte that is lower than `bound`, if any is.
+    let below = |word: u64, bound: u8| word.wrapping_sub(each(bound)) & !word & each(0x80);
+    below(word, b' ') | below(word ^ each(b'\\'), 1) != 0
+}
+
 /// Appends from `N` to twice `N` bytes and returns `true`, unless they need escapes. The bytes go as
 /// two overlapping pieces of `N`, because a copy of a fixed size needs no call.
 #[inline(always)]
@@ -93,7 +105,8 @@ fn append_if_plain<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
     let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) else {
         return false;
     };
-    if needs_escapes([*first, *last].as_flattened()) {
+    if [*first, *last].as_flattened().chunks(8).fold(false, |any, it| any | word_needs_escapes(it))
+    {
         return false;
     }
     out.extend_from_slice(first);

@@ -27,8 +27,7 @@ impl Run {
         let is_same = pairing.is_same;
         let is_to_be_searched = |&number: &usize| {
             let other_length = u32::from(inner.root.groups[number].length);
-            let limit = pairing.cut_off.limit(length, other_length);
-            round.metric.tighten(limit, length, other_length).is_some()
+            pairing.cut_off.attainable_limit(length, other_length).is_some()
                 && (!is_same || self.is_inner_for(number, range.group))
                 && !plan.has_tables_for(number)
         };

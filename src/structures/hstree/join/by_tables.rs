@@ -85,7 +85,8 @@ impl Run {
         let count_below = |length: u32| groups.partition_point(|it| u32::from(it.length) < length);
         let first = count_below(length.saturating_sub(reach));
         let end = count_below(length.saturating_add(reach).saturating_add(1));
-        let limit_of = move |group: usize| terms.limit(length, groups[group].length.into());
+        let limit_of =
+            move |group: usize| terms.cut_off.attainable_limit(length, groups[group].length.into());
         (first..end)
             .filter(move |&group| !is_same || self.is_inner_for(number, group))
             .filter_map(move |group| Some((group, limit_of(group)?)))
@@ -117,8 +118,7 @@ impl Run {
     ) -> Result<SearchStats> {
         let metric = pairing.round.metric;
         let length = u32::from(self.root.groups[range.group].length);
-        let limit = pairing.cut_off.limit(length, table.rows.length);
-        let Some(limit) = metric.tighten(limit, length, table.rows.length) else {
+        let Some(limit) = pairing.cut_off.attainable_limit(length, table.rows.length) else {
             return Ok(SearchStats::default());
         };
         let TablePlan { group: inner_group, rows: inner_rows, .. } = &table.plan;

@@ -50,13 +50,6 @@ pub(crate) struct TableTerms {
     pub memory: usize,
 }
 
-impl TableTerms {
-    /// The most edits between partners of these lengths, unless they can be none.
-    pub(super) fn limit(self, length: u32, other_length: u32) -> Option<u32> {
-        self.cut_off.metric.tighten(self.cut_off.limit(length, other_length), length, other_length)
-    }
-}
-
 /// Outer rows of one length that are to be joined with a group.
 pub(super) struct OuterRows {
     pub length: u32,
@@ -212,7 +205,11 @@ pub(crate) fn suits_tables(
     // Further lengths would change little, and a large cut-off admits very many.
     let lengths = own_length..=own_length + terms.cut_off.reach(own_length).min(64);
     let of_length = |length| {
-        Some(OuterRows { length, limit: terms.limit(own_length, length)?, rows: group.rows })
+        Some(OuterRows {
+            length,
+            limit: terms.cut_off.attainable_limit(own_length, length)?,
+            rows: group.rows,
+        })
     };
     let outer: Vec<_> = lengths.filter_map(of_length).collect();
     Ok(GroupJoin { inner: group, outer: &outer, terms }.choose(read_row)?.beats_index)

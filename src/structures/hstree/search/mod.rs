@@ -10,13 +10,14 @@
 //!
 //! Several groups go through each stage together, so that their reads wait for memory or the disk
 //! at the same time. Within one edit, most groups skip the stages for the shortcut in
-//! [`one_edit`]. `docs/architecture.md` argues why no stage loses a match.
+//! [`one_edit`], which [`lookups`] takes for several queries at once. `docs/architecture.md` argues why no stage loses a match.
 
 mod candidates;
 mod costs;
 mod crowds;
 mod examine;
 mod group_search;
+pub(super) mod lookups;
 mod one_edit;
 mod plan;
 mod probes;
@@ -36,12 +37,14 @@ use self::one_edit::OneEditSearch;
 use self::plan::{InitialPlan, Plan};
 use self::probes::Probes;
 use self::selected::{SelectedPositions, search_selected_rows};
+pub(super) use self::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue};
 use super::run::Run;
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::matches::{Round, Sink};
+use crate::model::metric::EditMetric;
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::text::{Alphabet, Width};
 
@@ -169,36 +172,13 @@ impl Run {
         examine.verified = 0;
         loop {
             let mut batch = ArrayVec::<_, GROUP_BATCH>::new();
-            for GroupRows { group: group_number, end } in groups.by_ref() {
-                let entry = &self.root.groups[group_number];
-                let row_length = u32::from(entry.length);
+            for rows in groups.by_ref() {
+                let row_length = u32::from(self.root.groups[rows.group].length);
                 if is_out_of_reach(row_length, length, round, sink) {
                     break;
                 }
                 let Some(limit) = group_limit(row_length, length, round, sink) else { continue };
-                let width = entry.width as usize;
-                let Some(pattern) = patterns.get(width) else { continue };
-                // Two lower bounds can rule out the whole group. Each symbol of the query that no
-                // such row can hold must be replaced or deleted, on top of the insertions that a
-                // longer row needs. And a wide row has a symbol that narrower rows cannot hold: if
-                // the query has none, that symbol must be written in, on top of any deletions.
-                let query_is_narrower = width > 0
-                    && patterns.get(width - 1).is_some_and(|it| it.foreign_symbols() == 0);
-                if pattern.foreign_symbols() as u32 > metric.max_removed(limit, length, row_length)
-                    || u32::from(query_is_narrower) > metric.max_removed(limit, row_length, length)
-                {
-                    continue;
-                }
-                batch.push(GroupSearch {
-                    run: self,
-                    reader,
-                    group: self.group(reader, group_number)?,
-                    group_number,
-                    pattern,
-                    limit,
-                    metric,
-                    row_end: end.min(entry.rows),
-                });
+                batch.extend(self.group_search(reader, &mut patterns, rows, limit, metric)?);
                 if batch.is_full() {
                     break;
                 }
@@ -212,6 +192,45 @@ impl Run {
                 return Ok(examine.verified);
             }
         }
+    }
+
+    /// Prepares to search `rows` within `limit`, unless their width rules them all out.
+    #[inline(always)]
+    fn group_search<'a, R: Reader>(
+        &'a self,
+        reader: &'a R,
+        patterns: &mut LazyPatterns<'a>,
+        GroupRows { group: group_number, end }: GroupRows,
+        limit: u32,
+        metric: EditMetric,
+    ) -> Result<Option<GroupSearch<'a, R>>> {
+        let entry = &self.root.groups[group_number];
+        let width = entry.width as usize;
+        let Some(pattern) = patterns.get(width) else { return Ok(None) };
+        let (length, row_length) = (pattern.len() as u32, u32::from(entry.length));
+        // Two lower bounds can rule out the whole group. Each symbol of the query that no such row
+        // can hold must be replaced or deleted, on top of the insertions that a longer row needs.
+        // And a wide row has a symbol that narrower rows cannot hold: if the query has none, that
+        // symbol must be written in, on top of any deletions.
+        let query_is_narrower =
+            width > 0 && patterns.get(width - 1).is_some_and(|it| it.foreign_symbols() == 0);
+        if pattern.foreign_symbols() as u32 > metric.max_removed(limit, length, row_length)
+            || u32::from(query_is_narrower) > metric.max_removed(limit, row_length, length)
+        {
+            return Ok(None);
+        }
+        let group = self.group(reader, group_number)?;
+        let row_end = end.min(entry.rows);
+        Ok(Some(GroupSearch {
+            run: self,
+            reader,
+            group,
+            group_number,
+            pattern,
+            limit,
+            metric,
+            row_end,
+        }))
     }
 
     /// The numbers of all groups, ordered by how much their length differs from `length`. The

@@ -4,7 +4,8 @@
 //! looked up as halves, and the few rows that have either are compared with it byte by byte.
 //!
 //! Such a search spends most of its time waiting for memory. Each step is therefore taken for all
-//! the groups of a batch, and prefetches for the next step, before that is taken for any.
+//! the groups of a batch, which may be of several queries, and prefetches for the next step, before
+//! that is taken for any.
 
 use std::ops::Range;
 
@@ -13,12 +14,12 @@ use arrayvec::ArrayVec;
 use super::examine::ExamineBuffers;
 use super::group_search::{GROUP_BATCH, GroupSearch};
 use super::signatures::{SignatureQueue, useful_filter};
-use super::verify::{RowMatch, report_matches};
-use crate::distance::{ONE_EDIT_PADDING, OneEdit};
-use crate::io::{BATCH, BLOCK_SIZE, Reader, Span};
+use crate::distance::{ONE_EDIT_PADDING, OneEdit, prefetch};
+use crate::io::{BLOCK_SIZE, CACHE_LINE, Reader, Span};
 use crate::model::error::Result;
 use crate::model::matches::Sink;
 use crate::structures::hstree::format::Group;
+use crate::structures::hstree::run::RowLocation;
 use crate::structures::hstree::segment_map::{ListRef, hash};
 use crate::structures::hstree::shape::{Node, Side};
 
@@ -28,19 +29,25 @@ const MAX_CANDIDATES: u32 = 2048;
 /// A list of up to this many scattered rows is compared without reading its signatures.
 const MAX_UNFILTERED_ROWS: usize = 64;
 
-/// A group takes a probe for each half, and one more for a swap across the middle.
-const MAX_PROBES_PER_GROUP: usize = 3;
-
 /// How many cache lines of a contiguous list are prefetched, beyond the first.
 const PREFETCHED_LINES: usize = 8;
 
 /// How many bytes of a scattered row are prefetched: two of the words that [`OneEdit`] reads.
 const PREFETCHED_ROW_BYTES: usize = 2 * ONE_EDIT_PADDING;
 
+/// One end of a query, to be looked up as a half.
+#[derive(Clone, Copy)]
+struct Probe {
+    /// The index in the batch of the group's search.
+    search: u32,
+    side: Side,
+    hash: u32,
+}
+
 /// A level-1 list whose half has the same hash as one end of the query.
 struct CandidateList {
-    /// The index in the batch of the list's group.
-    batch_index: usize,
+    /// The index in the batch of the search of the list's group.
+    search: u32,
     side: Side,
     ranks: Range<u32>,
     /// Where the rows to compare are in [`OneEditSearch::scattered_rows`]. It stays `None` for a
@@ -48,9 +55,22 @@ struct CandidateList {
     scattered: Option<Range<usize>>,
 }
 
+/// A row within the limit of one search of a batch.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct FoundRow {
+    pub search: u32,
+    pub row: u32,
+    pub distance: u32,
+}
+
 /// The buffers of the search within one edit.
 #[derive(Default)]
 pub(super) struct OneEditSearch {
+    /// For each search of the batch, whether the shortcut has done it.
+    pub is_handled: Vec<bool>,
+    /// The matches of those searches, in order.
+    pub found: Vec<FoundRow>,
+    probes: Vec<Probe>,
     /// What the current probe has found.
     probe_results: Vec<ListRef>,
     lists: Vec<CandidateList>,
@@ -58,8 +78,6 @@ pub(super) struct OneEditSearch {
     scattered_rows: Vec<u32>,
     /// A buffer for the query's left half with a swap undone.
     unswapped: Vec<u8>,
-    /// The matches in each group of the batch.
-    matches: [Vec<RowMatch>; GROUP_BATCH],
 }
 
 impl OneEditSearch {
@@ -73,81 +91,108 @@ impl OneEditSearch {
         buffers: &mut ExamineBuffers,
         sink: &mut impl Sink,
     ) -> Result<()> {
-        let mut is_handled = [false; GROUP_BATCH];
-        for (is_handled, search) in is_handled.iter_mut().zip(&*batch) {
-            *is_handled = search.limit <= 1 && search.group.levels > 0;
-        }
-        if is_handled == [false; GROUP_BATCH] {
+        if batch.iter().all(|search| search.limit > 1) {
             return Ok(());
         }
-        self.find_lists(batch, &mut is_handled)?;
-        self.select_rows(batch, &mut buffers.signatures)?;
-        self.compare_rows(batch, min_distance, &mut buffers.verified)?;
-        for (search, matches) in batch.iter().zip(&mut self.matches) {
-            if matches.is_empty() {
-                continue;
+        self.find(batch, buffers)?;
+        for &FoundRow { search, row, distance } in &self.found {
+            let GroupSearch { run, reader, group, group_number, .. } = batch[search as usize];
+            if (min_distance..=sink.limit(group.length() as u32)).contains(&distance) {
+                let location = RowLocation { group: group_number, row };
+                sink.accept(run.match_at(reader, location, distance)?);
             }
-            // A row that shares both halves with the query has been found twice.
-            matches.sort_unstable();
-            matches.dedup();
-            // The comparison accepts one edit even in a round of exact matches.
-            let limit = search.limit.min(sink.limit(search.group.length() as u32));
-            matches.retain(|&(row, distance)| row < search.row_end && distance <= limit);
-            matches.chunks(BATCH).try_for_each(|matches| report_matches(search, matches, sink))?;
         }
-        let mut is_handled = is_handled.into_iter();
-        batch.retain(|_| is_handled.next() == Some(false));
+        let mut is_handled = self.is_handled.iter();
+        batch.retain(|_| is_handled.next() == Some(&false));
         Ok(())
     }
 
-    /// Fills `lists` by probing the groups that are marked in `is_handled`. A group that turns out
-    /// to have too many candidates loses its mark and its lists.
-    fn find_lists<R: Reader>(
+    /// Fills `is_handled` and `found` for `batch`, and prefetches what is stored with the matches.
+    pub fn find<R: Reader>(
         &mut self,
         batch: &[GroupSearch<'_, R>],
-        is_handled: &mut [bool],
+        buffers: &mut ExamineBuffers,
     ) -> Result<()> {
-        let reader = batch[0].reader;
-        // Each probe is the index of a group in the batch, a side, and a hash.
-        let mut probes =
-            ArrayVec::<(usize, Side, u32), { MAX_PROBES_PER_GROUP * GROUP_BATCH }>::new();
-        for (index, search) in batch.iter().enumerate().filter(|&(index, _)| is_handled[index]) {
+        self.found.clear();
+        self.is_handled.clear();
+        self.is_handled.extend(batch.iter().map(|it| it.limit <= 1 && it.group.levels > 0));
+        let Some(&GroupSearch { run, reader, .. }) = batch.first() else { return Ok(()) };
+        self.queue_probes(batch);
+        self.find_lists(batch)?;
+        self.select_rows(batch, &mut buffers.signatures)?;
+        self.compare_rows(batch, &mut buffers.verified)?;
+
+        let group_of = |found: &FoundRow| batch[found.search as usize].group;
+        reader.prefetch(self.found.iter().map(|it| group_of(it).ordinals.span_of(it.row.into())));
+        // A row that shares both halves with the query has been found twice.
+        for found in self.found.chunk_by_mut(|a, b| a.search == b.search) {
+            found.sort_unstable_by_key(|found| found.row);
+        }
+        self.found.dedup();
+        for array in [run.root.id_gaps, run.root.weights].iter().filter(|array| array.bits > 0) {
+            let ordinal = |it: &FoundRow| group_of(it).ordinals.get(reader, it.row.into()).ok();
+            reader.prefetch(self.found.iter().filter_map(ordinal).map(|it| array.span_of(it)));
+        }
+        Ok(())
+    }
+
+    /// Fills `probes` for the searches that are marked in `is_handled`, and prefetches their slots.
+    fn queue_probes<R: Reader>(&mut self, batch: &[GroupSearch<'_, R>]) {
+        let Self { probes, unswapped, is_handled, .. } = self;
+        probes.clear();
+        for ((index, search), _) in (0..).zip(batch).zip(is_handled).filter(|(_, it)| **it) {
             let length = search.group.length();
             let width = search.pattern.width().bytes();
-            // With a limit of 0 both halves are intact, so the left one is enough.
-            for side in Side::BOTH.into_iter().take(1 + search.limit as usize) {
-                let query = search.pattern.bytes(side.direction());
-                let half_size = side.half(length).len() * width;
-                let Some((half, rest)) = query.split_at_checked(half_size) else { continue };
-                probes.push((index, side, hash(half)));
+            let split = |side: Side| {
+                search
+                    .pattern
+                    .bytes(side.direction())
+                    .split_at_checked(side.half(length).len() * width)
+            };
+            if let Some((half, rest)) = split(Side::Left) {
+                probes.push(Probe { search: index, side: Side::Left, hash: hash(half) });
                 // A swap across the middle spoils both halves, so the left half is also looked up
                 // with that swap undone.
-                if search.metric.has_swaps() && side == Side::Left && search.pattern.len() == length
-                {
-                    half[..half.len() - width].clone_into(&mut self.unswapped);
-                    self.unswapped.extend_from_slice(&rest[..width]);
-                    probes.push((index, side, hash(&self.unswapped)));
+                if search.metric.has_swaps() && search.pattern.len() == length {
+                    half[..half.len() - width].clone_into(unswapped);
+                    unswapped.extend_from_slice(&rest[..width]);
+                    probes.push(Probe { search: index, side: Side::Left, hash: hash(unswapped) });
                 }
             }
-        }
-        let map = |index: usize, side: Side| batch[index].group.map(side, Node::HALF);
-        reader
-            .prefetch(probes.iter().map(|&(index, side, hash)| map(index, side).probe_span(hash)));
-
-        self.lists.clear();
-        let mut candidates = [0_u32; GROUP_BATCH];
-        for &(index, side, hash) in &probes {
-            self.probe_results.clear();
-            map(index, side).probe(reader, hash, &mut self.probe_results)?;
-            for &list in &self.probe_results {
-                let ranks = batch[index].group.list_range(reader, list)?;
-                self.lists.push(CandidateList { batch_index: index, side, ranks, scattered: None });
-                candidates[index] = candidates[index].saturating_add(list.count);
-                is_handled[index] &= candidates[index] <= MAX_CANDIDATES;
+            // With a limit of 0 both halves are intact, so the left one is enough.
+            if let Some((half, _)) = split(Side::Right).filter(|_| search.limit > 0) {
+                probes.push(Probe { search: index, side: Side::Right, hash: hash(half) });
             }
         }
-        self.lists.retain(|list| is_handled[list.batch_index]);
-        let first_read = |list: &CandidateList| list.first_read(batch[list.batch_index].group);
+        batch[0].reader.prefetch(probes.iter().map(|&Probe { search, side, hash }| {
+            batch[search as usize].group.map(side, Node::HALF).probe_span(hash)
+        }));
+    }
+
+    /// Fills `lists` by making the probes. A group that turns out to have too many candidates loses
+    /// its mark and its lists.
+    fn find_lists<R: Reader>(&mut self, batch: &[GroupSearch<'_, R>]) -> Result<()> {
+        let reader = batch[0].reader;
+        self.lists.clear();
+        for probes in self.probes.chunk_by(|a, b| a.search == b.search) {
+            let search = probes[0].search;
+            let group = batch[search as usize].group;
+            let (lists_before, mut candidates) = (self.lists.len(), 0_u32);
+            for &Probe { side, hash, .. } in probes {
+                self.probe_results.clear();
+                group.map(side, Node::HALF).probe(reader, hash, &mut self.probe_results)?;
+                for &list in &self.probe_results {
+                    let ranks = group.list_range(reader, list)?;
+                    self.lists.push(CandidateList { search, side, ranks, scattered: None });
+                    candidates = candidates.saturating_add(list.count);
+                }
+            }
+            if candidates > MAX_CANDIDATES {
+                self.is_handled[search as usize] = false;
+                self.lists.truncate(lists_before);
+            }
+        }
+        let first_read = |list: &CandidateList| list.first_read(batch[list.search as usize].group);
         reader.prefetch(self.lists.iter().map(first_read));
         Ok(())
     }
@@ -162,11 +207,13 @@ impl OneEditSearch {
         let rows = &mut self.scattered_rows;
         rows.clear();
         for list in &mut self.lists {
-            let search = &batch[list.batch_index];
+            let search = &batch[list.search as usize];
             let GroupSearch { reader, group, .. } = *search;
             if let Some(span) = list.contiguous_span(group) {
                 // The first line has been prefetched as the list's first read.
-                reader.prefetch(span.cache_lines().skip(1).take(PREFETCHED_LINES));
+                if span.size > CACHE_LINE {
+                    reader.prefetch(span.cache_lines().skip(1).take(PREFETCHED_LINES));
+                }
                 continue;
             }
             let start = rows.len();
@@ -183,57 +230,78 @@ impl OneEditSearch {
                 (None, Side::Left) => rows.extend(ranks),
                 (None, Side::Right) => group.read_right_order(reader, ranks, rows)?,
             }
-            let row_start = |&row: &u32| Span { size: PREFETCHED_ROW_BYTES, ..group.row_span(row) };
-            reader.prefetch(rows[start..].iter().map(row_start));
+            let selected = &rows[start..];
+            if let Some(all_rows) = all_rows(reader, group, selected.len()) {
+                let stride = group.entry.stride();
+                selected
+                    .iter()
+                    .for_each(|&it| prefetch(all_rows.as_ptr().wrapping_add(it as usize * stride)));
+            } else {
+                let row_start =
+                    |&row: &u32| Span { size: PREFETCHED_ROW_BYTES, ..group.row_span(row) };
+                reader.prefetch(selected.iter().map(row_start));
+            }
             list.scattered = Some(start..rows.len());
         }
         Ok(())
     }
 
-    /// Compares the selected rows with the query, fills `matches`, and adds the number of
+    /// Compares the selected rows with the query, fills `found`, and adds the number of
     /// comparisons to `verified`.
     fn compare_rows<R: Reader>(
         &mut self,
         batch: &[GroupSearch<'_, R>],
-        min_distance: u32,
         verified: &mut u64,
     ) -> Result<()> {
-        self.matches.iter_mut().for_each(Vec::clear);
         for list in &self.lists {
-            let GroupSearch { reader, group, pattern, metric, .. } = batch[list.batch_index];
+            let GroupSearch { reader, group, pattern, metric, limit, row_end, .. } =
+                batch[list.search as usize];
             let stride = group.entry.stride();
-            let matches = &mut self.matches[list.batch_index];
             // The list's own half agrees with the query, so the comparison starts in the other.
             let other_half = list.side.other().half(group.length());
             let query = OneEdit::new(pattern, group.length(), other_half.start, metric);
+            // The comparison accepts one edit even where only exact matches are wanted.
             let mut add_match = |row: u32, distance: u32| {
-                if distance >= min_distance {
-                    // Reporting the match will need the row's ordinal.
-                    reader.prefetch(std::iter::once(group.ordinals.span_of(row.into())));
-                    matches.push((row, distance));
+                if distance <= limit && row < row_end {
+                    self.found.push(FoundRow { search: list.search, row, distance });
                 }
             };
-            if let Some(scattered) = list.scattered.clone() {
-                *verified += scattered.len() as u64;
-                for &row in &self.scattered_rows[scattered] {
-                    let bytes = reader
-                        .read(Span { size: stride + ONE_EDIT_PADDING, ..group.row_span(row) })?;
-                    if let Some(distance) = query.distance(&bytes) {
-                        add_match(row, distance);
-                    }
-                }
-            } else if let Some(span) = list.contiguous_span(group) {
+            let Some(scattered) = list.scattered.clone() else {
                 *verified += list.ranks.len() as u64;
-                let bytes = &*reader.read(span)?;
-                for (index, row) in list.ranks.clone().enumerate() {
-                    if let Some(distance) = query.distance(&bytes[index * stride..]) {
-                        add_match(row, distance);
-                    }
-                }
+                let bytes = &*reader.read(padded_span(group, list.ranks.clone()))?;
+                let first = list.ranks.start;
+                query.compare_all(bytes, 0..list.ranks.len() as u32, |at, it| {
+                    add_match(first + at, it)
+                });
+                continue;
+            };
+            let rows = &self.scattered_rows[scattered];
+            *verified += rows.len() as u64;
+            if let Some(all_rows) = all_rows(reader, group, rows.len()) {
+                query.compare_all(all_rows, rows.iter().copied(), add_match);
+                continue;
+            }
+            for &row in rows {
+                let bytes =
+                    reader.read(Span { size: stride + ONE_EDIT_PADDING, ..group.row_span(row) })?;
+                query.distance(&bytes).into_iter().for_each(|distance| add_match(row, distance));
             }
         }
         Ok(())
     }
+}
+
+/// The bytes of consecutive `rows`, with the padding that [`OneEdit`] needs.
+#[inline]
+fn padded_span(group: &Group, rows: Range<u32>) -> Span {
+    let span = group.rows_span(rows);
+    Span { size: span.size + ONE_EDIT_PADDING, ..span }
+}
+
+/// All rows of `group`, if borrowing them is cheaper than so many `reads`.
+#[inline]
+fn all_rows<'r>(reader: &'r impl Reader, group: &Group, reads: usize) -> Option<&'r [u8]> {
+    (reads > 2).then(|| reader.window(padded_span(group, 0..group.entry.rows), reads))?
 }
 
 impl CandidateList {
@@ -241,9 +309,8 @@ impl CandidateList {
     /// the rows of a left list lie together.
     #[inline]
     fn contiguous_span(&self, group: &Group) -> Option<Span> {
-        let size = self.ranks.len() * group.entry.stride() + ONE_EDIT_PADDING;
-        (self.side == Side::Left && size <= BLOCK_SIZE)
-            .then(|| Span { size, ..group.row_span(self.ranks.start) })
+        let span = padded_span(group, self.ranks.clone());
+        (self.side == Side::Left && span.size <= BLOCK_SIZE).then_some(span)
     }
 
     /// The offset of the side's signatures, if it has any and the list is long enough to filter.

@@ -14,7 +14,7 @@ use crate::structures::hstree::format::Group;
 use crate::structures::hstree::shape::Side;
 
 /// The most blocks of signatures that are read and filtered at a time.
-pub(super) const MAX_QUEUED_BLOCKS: usize = 64;
+pub(crate) const MAX_QUEUED_BLOCKS: usize = 64;
 
 /// The most blocks of signatures that are sampled to learn how well the filter works.
 const MAX_SAMPLED_BLOCKS: u32 = 3;
@@ -35,7 +35,7 @@ pub(super) fn useful_filter<R>(search: &GroupSearch<'_, R>, limit: u32) -> Optio
 /// The input and the output of the signature filter.
 ///
 /// In its methods, `planes` is the offset in the file of the signatures of the ranks' side.
-pub(super) struct SignatureQueue {
+pub(crate) struct SignatureQueue {
     instructions: InstructionSet,
     /// The ranks that wait for the filter, in at most [`MAX_QUEUED_BLOCKS`] sets of one block each.
     pub unfiltered: Vec<BlockRows>,
@@ -92,7 +92,10 @@ impl SignatureQueue {
 
     /// Estimates the fraction of the group's rows that pass the signature filter, from a few
     /// blocks. Returns 1 if, and only if, the group has no useful filter.
-    pub fn sample_pass_rate<R: Reader>(&mut self, search: &GroupSearch<'_, R>) -> Result<f32> {
+    pub(super) fn sample_pass_rate<R: Reader>(
+        &mut self,
+        search: &GroupSearch<'_, R>,
+    ) -> Result<f32> {
         let planes = search.group.side(Side::Left).planes;
         let Some((planes, filter)) = planes.zip(useful_filter(search, search.limit)) else {
             return Ok(1.0);

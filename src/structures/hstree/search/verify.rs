@@ -9,7 +9,7 @@ use crate::model::error::Result;
 use crate::model::matches::Sink;
 use crate::structures::hstree::run::RowLocation;
 
-/// Consecutive rows are fetched with one read only if each has at most this many bytes. That
+/// Neighbouring rows are fetched with one read only if each has at most this many bytes. That
 /// bounds the read, and of a longer row the verifier seldom needs more than the start.
 const MAX_SEQUENTIAL_STRIDE: usize = 256;
 
@@ -17,13 +17,13 @@ const MAX_SEQUENTIAL_STRIDE: usize = 256;
 const PREFETCHED_SYMBOLS: usize = 3 * STRIPE;
 
 /// A row that is within the limit: its number in the group, and its distance.
-pub(super) type RowMatch = (u32, u32);
+type RowMatch = (u32, u32);
 
 /// Computes the distance from the query to each of up to [`BATCH`] `rows`, taking `goal.length`
 /// symbols of each from `first_symbol` on. For each row within the goal's limit, it calls
 /// `on_match` with the row's index in `rows` and its distance.
 ///
-/// The rows are fetched in the cheapest of three ways: with one read if they are consecutive,
+/// The rows are fetched in the cheapest of three ways: with one read if they are most of a stretch,
 /// straight from memory if the reader can lend all the group's rows, or else with a read for each.
 #[inline]
 pub(super) fn verify_rows<R: Reader>(
@@ -49,9 +49,11 @@ pub(super) fn verify_rows<R: Reader>(
         verifier.measure(pattern, goal, &slices, &mut on_match);
     };
 
-    let is_sequential =
-        stride <= MAX_SEQUENTIAL_STRIDE && rows.windows(2).all(|pair| pair[0] + 1 == pair[1]);
-    if is_sequential && let &[first_row, .., last_row] = rows {
+    if let &[first_row, .., last_row] = rows
+        && stride <= MAX_SEQUENTIAL_STRIDE
+        && (last_row.wrapping_sub(first_row) as usize) < 2 * rows.len()
+        && rows.iter().fold(true, |all, row| all & (first_row..=last_row).contains(row))
+    {
         // The processor prefetches a sequential read by itself.
         let span = span_of_rows(first_row, last_row);
         reader.read_ahead(span);

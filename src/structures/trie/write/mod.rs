@@ -7,6 +7,8 @@
 //!
 //! The bytes depend only on the keys, ordinals and weights. Verifying an index relies on that.
 
+mod codes;
+mod marks;
 mod nodes;
 mod tournament;
 
@@ -14,12 +16,14 @@ use byteorder::{BigEndian, ByteOrder};
 
 use self::nodes::NodeBuilder;
 use self::tournament::TournamentBuilder;
+use super::format::TrieForm;
 use crate::io::{BlockWriter, Share, Sorter, Stamp, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 
 /// Takes the keys of a run in any order, and writes their trie.
 pub(crate) struct TrieWriter {
+    form: TrieForm,
     workspace: Workspace,
     keys: Sorter,
     /// Holds the sort record that is being made, so that no key needs an allocation.
@@ -28,9 +32,9 @@ pub(crate) struct TrieWriter {
 }
 
 impl TrieWriter {
-    pub fn new(workspace: &Workspace) -> Self {
+    pub fn new(form: TrieForm, workspace: &Workspace) -> Self {
         let keys = Sorter::new(workspace, workspace.bytes(Share::TRIE_KEY_SORT));
-        Self { workspace: workspace.clone(), keys, sort_record: Vec::new(), records: 0 }
+        Self { form, workspace: workspace.clone(), keys, sort_record: Vec::new(), records: 0 }
     }
 
     /// Adds the key of the record that has `ordinal` in the run.
@@ -42,9 +46,9 @@ impl TrieWriter {
 
     /// Writes the trie to `out`, and returns the stamp of the finished file.
     pub fn finish(self, mut out: BlockWriter, observer: Option<&Observer>) -> Result<Stamp> {
-        let Self { workspace, keys, records, .. } = self;
+        let Self { form, workspace, keys, records, .. } = self;
         let mut meter = Meter::start(observer, Phase::Indexing, records.into());
-        let mut nodes = NodeBuilder::new(&workspace);
+        let mut nodes = NodeBuilder::new(form, &workspace);
         let mut tournament = TournamentBuilder::new(&workspace, records);
         let mut sorted_keys = keys.finish()?;
         let mut key = Vec::new();

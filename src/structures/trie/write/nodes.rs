@@ -3,12 +3,16 @@
 //! Only the path to the latest key is kept in memory. A node is complete once a key leaves its
 //! subtree, and then goes into an external sort that puts the nodes in order of their numbers.
 
+use super::codes::{CodeTable, SeenSymbols};
+use super::marks::MarksBuilder;
 use crate::io::{
     BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Share, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
-use crate::structures::trie::format::{Header, TournamentLevel, code_bits};
+use crate::structures::trie::format::{
+    Compaction, DESCRIBED_DEPTHS, Header, SHARED_LABEL, TournamentLevel, TrieForm, label_bits,
+};
 
 /// The inverted lists are sorted as `code << NODE_BITS | node`. A code needs at most 21 bits, as a
 /// code point does, which leaves the other 43 for the node's number.
@@ -25,16 +29,19 @@ struct Node {
     /// The code point of the node's last symbol, or 0 for the root.
     symbol: u32,
     child_count: u32,
+    /// Whether a key ends at the node.
+    has_key: bool,
 }
 
 impl Node {
     // The place of each field in a packed node. The symbol and the child count are bounded by the
-    // number of code points, so 24 bits are enough for each.
+    // number of code points, so 23 bits are enough for each.
     const DEPTH_SHIFT: u32 = 112;
     const FIRST_RANK_SHIFT: u32 = 80;
     const END_RANK_SHIFT: u32 = 48;
     const SYMBOL_SHIFT: u32 = 24;
-    const LOW_24_BITS: u32 = 0xff_ffff;
+    const HAS_KEY_SHIFT: u32 = 23;
+    const LOW_23_BITS: u32 = 0x7f_ffff;
 
     /// Packs the node into a number that sorts by depth and then by rank, as nodes are numbered.
     fn pack(self) -> u128 {
@@ -42,6 +49,7 @@ impl Node {
             | u128::from(self.first_rank) << Self::FIRST_RANK_SHIFT
             | u128::from(self.end_rank) << Self::END_RANK_SHIFT
             | u128::from(self.symbol) << Self::SYMBOL_SHIFT
+            | u128::from(self.has_key) << Self::HAS_KEY_SHIFT
             | u128::from(self.child_count)
     }
 
@@ -50,13 +58,20 @@ impl Node {
             depth: (packed >> Self::DEPTH_SHIFT) as u16,
             first_rank: (packed >> Self::FIRST_RANK_SHIFT) as u32,
             end_rank: (packed >> Self::END_RANK_SHIFT) as u32,
-            symbol: (packed >> Self::SYMBOL_SHIFT) as u32 & Self::LOW_24_BITS,
-            child_count: packed as u32 & Self::LOW_24_BITS,
+            symbol: (packed >> Self::SYMBOL_SHIFT) as u32 & Self::LOW_23_BITS,
+            child_count: packed as u32 & Self::LOW_23_BITS,
+            has_key: packed >> Self::HAS_KEY_SHIFT & 1 == 1,
         }
+    }
+
+    /// Whether a compact trie describes the node even if it is not among the dense ones.
+    fn needs_description(self) -> bool {
+        self.child_count != 1 || self.has_key || self.depth.is_multiple_of(DESCRIBED_DEPTHS)
     }
 }
 
 pub(super) struct NodeBuilder {
+    form: TrieForm,
     /// The nodes from the root to the end of the latest key, which later keys may still add to.
     path: Vec<Node>,
     /// The nodes that are complete, packed.
@@ -64,18 +79,18 @@ pub(super) struct NodeBuilder {
     node_count: u64,
     /// The number of keys so far, which is the rank of the next.
     key_count: u32,
-    /// A bitmap of the code points that occur.
-    seen_symbols: Vec<u64>,
+    seen_symbols: SeenSymbols,
 }
 
 impl NodeBuilder {
-    pub fn new(workspace: &Workspace) -> Self {
+    pub fn new(form: TrieForm, workspace: &Workspace) -> Self {
         Self {
+            form,
             path: vec![Node::default()],
             complete: NumberSorter::new(workspace, workspace.bytes(Share::TRIE_NODE_SORT)),
             node_count: 1,
             key_count: 0,
-            seen_symbols: vec![0; (char::MAX as usize + 1) / 64],
+            seen_symbols: SeenSymbols::new(),
         }
     }
 
@@ -87,7 +102,9 @@ impl NodeBuilder {
             .take_while(|(node, symbol)| node.symbol == *symbol as u32)
             .count();
         self.complete_from(shared + 1)?;
-        for (parent_depth, symbol) in key.chars().map(u32::from).enumerate().skip(shared) {
+        let new_symbols = &key[key.char_indices().nth(shared).map_or(key.len(), |(at, _)| at)..];
+        self.seen_symbols.add(new_symbols);
+        for (parent_depth, symbol) in (shared..).zip(new_symbols.chars().map(u32::from)) {
             self.path[parent_depth].child_count += 1;
             self.path.push(Node {
                 depth: parent_depth as u16 + 1,
@@ -95,8 +112,10 @@ impl NodeBuilder {
                 symbol,
                 ..Node::default()
             });
-            self.seen_symbols[symbol as usize / 64] |= 1 << (symbol % 64);
             self.node_count += 1;
+        }
+        if let Some(last) = self.path.last_mut() {
+            last.has_key = true;
         }
         self.key_count += 1;
         Ok(())
@@ -119,14 +138,17 @@ impl NodeBuilder {
         observer: Option<&Observer>,
     ) -> Result<Header> {
         self.complete_from(0)?;
-        let Self { complete, node_count, key_count: records, seen_symbols, .. } = self;
-        let mut code_points = PackedArraySpool::new(workspace);
-        let code_table = CodeTable::new(seen_symbols, &mut code_points)?;
+        let Self { form, complete, node_count, key_count: records, seen_symbols, .. } = self;
+        let code_table = CodeTable::new(seen_symbols, form);
+        let is_compact = form == TrieForm::Compact;
+        let dense_nodes = if is_compact { node_count.min(records.into()) } else { node_count };
+        let mut marks = MarksBuilder::new(workspace, dense_nodes);
 
-        // The width of the codes is known, so they go straight to the file. The other arrays are
+        // The width of the labels is known, so they go straight to the file. The other arrays are
         // spooled until their largest values, and hence their widths, are known.
-        let codes = PackedArray { offset: out.offset(), bits: code_bits(code_table.symbols) };
-        let mut code_packer = Packer::new(codes.bits);
+        let bits = label_bits(form, code_table.symbols);
+        let node_labels = PackedArray { offset: out.offset(), bits };
+        let mut label_packer = Packer::new(bits);
         let mut first_children = PackedArraySpool::new(workspace);
         let mut first_ranks = PackedArraySpool::new(workspace);
         let mut end_ranks = PackedArraySpool::new(workspace);
@@ -144,42 +166,62 @@ impl NodeBuilder {
         let mut first_child = 1;
         complete.for_each(|packed| {
             let node = Node::unpack(packed);
-            let code = u64::from(code_table.code_of(node.symbol));
-            code_packer.push(code, out)?;
-            first_children.push(first_child)?;
-            first_ranks.push(node.first_rank.into())?;
-            end_ranks.push(node.end_rank.into())?;
             // The root has no symbol, so it is in no list.
-            if number > 0 {
-                by_code.push(code << NODE_BITS | number)?;
+            let label = if number == 0 { 0 } else { code_table.label_of(node.symbol) };
+            label_packer.push(label.into(), out)?;
+            if number > 0 && (!is_compact || label == SHARED_LABEL) {
+                by_code.push(u64::from(code_table.code_of(node.symbol)) << NODE_BITS | number)?;
+            }
+            if number >= dense_nodes {
+                marks.push(node.needs_description())?;
+            }
+            if number < dense_nodes || node.needs_description() {
+                first_children.push(first_child)?;
+                first_ranks.push(node.first_rank.into())?;
+                end_ranks.push(node.end_rank.into())?;
+                first_child += u64::from(node.child_count);
             }
             number += 1;
-            first_child += u64::from(node.child_count);
             if number % PROGRESS_INTERVAL == 0 {
                 report_steps(number);
             }
             Ok(())
         })?;
-        code_packer.finish(out)?;
+        label_packer.finish(out)?;
         first_children.push(first_child)?;
 
         let (lists, list_ends) =
-            spool_inverted_lists(workspace, by_code, |listed| report_steps(node_count + listed))?;
+            spool_inverted_lists(workspace, by_code, code_table.symbols, |listed| {
+                report_steps(node_count + listed)
+            })?;
         report_steps(total_steps);
 
+        let by_symbol = |value: &dyn Fn(u32) -> u32, out: &mut BlockWriter| {
+            let mut array = PackedArraySpool::new(workspace);
+            code_table.list(&mut array, value)?;
+            array.write(out)
+        };
         // The format fixes the order in which these arrays are written.
         Ok(Header {
             records,
             nodes: node_count,
             symbols: code_table.symbols,
-            codes,
-            code_points: code_points.write(out)?,
+            node_labels,
+            code_points: by_symbol(&|symbol| symbol, out)?,
             first_children: first_children.write(out)?,
             first_ranks: first_ranks.write(out)?,
             end_ranks: end_ranks.write(out)?,
             lists: lists.write(out)?,
             list_ends: list_ends.write(out)?,
             tournament,
+            compaction: match is_compact {
+                true => Some(Compaction {
+                    labels: by_symbol(&|symbol| code_table.label_of(symbol), out)?,
+                    dense_nodes,
+                    marks: marks.write(out)?,
+                }),
+                false => None,
+            },
         })
     }
 }
@@ -189,6 +231,7 @@ impl NodeBuilder {
 fn spool_inverted_lists(
     workspace: &Workspace,
     by_code: NumberSorter<u64>,
+    symbols: u32,
     mut report_progress: impl FnMut(u64),
 ) -> Result<(PackedArraySpool, PackedArraySpool)> {
     let mut lists = PackedArraySpool::new(workspace);
@@ -196,50 +239,15 @@ fn spool_inverted_lists(
     let mut listed = 0;
     let mut current_code = 0;
     by_code.for_each(|packed| {
-        // Every code has a node, so a change of code ends exactly one list.
         let code = packed >> NODE_BITS;
-        if code != current_code {
-            list_ends.push(listed)?;
-            current_code = code;
-        }
+        (current_code..code).try_for_each(|_| list_ends.push(listed))?;
+        current_code = code;
         listed += 1;
         if listed % PROGRESS_INTERVAL == 0 {
             report_progress(listed);
         }
         lists.push(packed & ((1 << NODE_BITS) - 1))
     })?;
-    list_ends.push(listed)?;
+    (current_code..symbols.into()).try_for_each(|_| list_ends.push(listed))?;
     Ok((lists, list_ends))
-}
-
-/// Maps a code point to its code, by counting the lower code points in a bitmap of those that
-/// occur.
-struct CodeTable {
-    bitmap: Vec<u64>,
-    /// For each word of the bitmap, the number of bits that are set in the words before it.
-    codes_before: Vec<u32>,
-    /// The number of code points that occur.
-    symbols: u32,
-}
-
-impl CodeTable {
-    /// Indexes `bitmap`, and appends each code point that it has to `code_points`, in order.
-    fn new(bitmap: Vec<u64>, code_points: &mut PackedArraySpool) -> Result<Self> {
-        let mut symbols = 0;
-        let mut codes_before = Vec::new();
-        for (first_code_point, &word) in (0..).step_by(64).zip(&bitmap) {
-            codes_before.push(symbols);
-            symbols += word.count_ones();
-            for bit in (0..64 - word.leading_zeros()).filter(|bit| word >> bit & 1 == 1) {
-                code_points.push(first_code_point + u64::from(bit))?;
-            }
-        }
-        Ok(Self { bitmap, codes_before, symbols })
-    }
-
-    fn code_of(&self, symbol: u32) -> u32 {
-        let word = symbol as usize / 64;
-        let lower_bits = (1 << (symbol % 64)) - 1;
-        self.codes_before[word] + (self.bitmap[word] & lower_bits).count_ones()
-    }
 }

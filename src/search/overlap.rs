@@ -1,0 +1,124 @@
+//! Keeps several queries in flight for each thread of a job, while they wait for the disk.
+//!
+//! One query reads in stages that depend on each other, so it leaves the processor idle and the
+//! disk's queue short. A thread that has mostly waited therefore starts *helpers*, which take steps
+//! of the same job. It starts only as many as its waiting leaves room for, so that together they
+//! compute about as much as one thread does. The system merges the neighbouring reads of all of them.
+//! A helper ends once its data is in memory, and on data that is, none is ever started.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::io::{address_space_left, time_waited};
+
+/// The most helpers of one thread. Each has buffers of its own, and more would gain little.
+const MOST_HELPERS: usize = 7;
+
+/// Steps are judged together until they have taken this long, so that a single slow read starts no
+/// thread.
+const JUDGED_TIME: Duration = Duration::from_millis(2);
+
+/// Calls `step` until it breaks, on this thread and on any helpers, and returns when all have ended.
+/// Each thread gets a state from `start`, and gives it to `finish`.
+pub(super) fn run_overlapped<S>(
+    start: impl Fn() -> S + Sync,
+    step: impl Fn(&mut S) -> ControlFlow<()> + Sync,
+    finish: impl Fn(S) + Sync,
+) {
+    run_with_clock(time_waited, start, step, finish);
+}
+
+/// As [`run_overlapped`], with `waited` to tell how long the calling thread has waited.
+fn run_with_clock<S>(
+    waited: impl Fn() -> Duration + Sync,
+    start: impl Fn() -> S + Sync,
+    step: impl Fn(&mut S) -> ControlFlow<()> + Sync,
+    finish: impl Fn(S) + Sync,
+) {
+    // Takes steps for as long as `adapt`, which is told how many helpers they leave room for, likes.
+    // Returns whether there may be steps left.
+    let work = |adapt: &mut dyn FnMut(usize) -> bool| {
+        let mut state = start();
+        let (mut since, mut waited_before) = (Instant::now(), waited());
+        let mut is_leaving = false;
+        while !is_leaving && step(&mut state).is_continue() {
+            let elapsed = since.elapsed();
+            if elapsed >= JUDGED_TIME {
+                is_leaving = !adapt(room_for_helpers(elapsed, waited() - waited_before));
+                (since, waited_before) = (Instant::now(), waited());
+            }
+        }
+        finish(state);
+        is_leaving
+    };
+    let helpers = AtomicUsize::new(0);
+    thread::scope(|scope| {
+        work(&mut |room| {
+            // A thread takes much address space, which a process with a limit on that cannot spare.
+            while helpers.load(Relaxed) < room && address_space_left().is_none() {
+                helpers.fetch_add(1, Relaxed);
+                let help = || {
+                    // In a pool of its own, what a step hands to rayon stays on this thread. It would
+                    // otherwise go to the global pool, whose threads may all be waiting for this one.
+                    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
+                    let has_left_early =
+                        pool.is_ok_and(|it| it.install(|| work(&mut |room| room > 0)));
+                    helpers.fetch_sub(has_left_early.into(), Relaxed);
+                };
+                // A helper that cannot be started stays counted, so it is not tried again.
+                let _ = thread::Builder::new().spawn_scoped(scope, help);
+            }
+            true
+        });
+    });
+}
+
+/// How many more threads could compute while one waits, if it has `waited` so much of `elapsed`.
+fn room_for_helpers(elapsed: Duration, waited: Duration) -> usize {
+    let computed = elapsed.saturating_sub(waited).as_secs_f64();
+    // A wait of a quarter of the time is the least that is worth a thread.
+    let room = waited.as_secs_f64() / computed + 2.0 / 3.0;
+    (room as usize).min(MOST_HELPERS)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+    use std::sync::Mutex;
+
+    use super::*;
+
+    /// Takes 40 steps that each report a wait of `wait`, and returns how many threads took part.
+    fn threads_used(wait: Duration) -> usize {
+        thread_local!(static WAITED: std::cell::Cell<Duration> = Default::default());
+        let (next, finished) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
+        let step = |taken: &mut Vec<usize>| {
+            assert!(rayon::current_thread_index().is_some(), "a step runs outside every pool");
+            thread::sleep(JUDGED_TIME);
+            WAITED.set(WAITED.get() + wait);
+            let number = next.fetch_add(1, Relaxed);
+            taken.extend((number < 40).then_some(number));
+            if number < 40 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let finish = |taken| finished.lock().unwrap().push(taken);
+        rayon::scope(|_| run_with_clock(|| WAITED.get(), Vec::new, step, finish));
+        let finished = finished.into_inner().unwrap();
+        assert_eq!(finished.iter().flatten().collect::<HashSet<_>>().len(), 40);
+        finished.len()
+    }
+
+    #[test]
+    fn only_a_thread_that_waits_gets_helpers_and_every_step_is_taken() {
+        assert_eq!(threads_used(Duration::ZERO), 1);
+        assert_eq!(threads_used(Duration::from_secs(3600)), 1 + MOST_HELPERS);
+    }
+
+    #[test]
+    fn helpers_fill_the_time_that_is_waited() {
+        let room =
+            |waited| room_for_helpers(Duration::from_millis(100), Duration::from_millis(waited));
+        assert_eq!([0, 20, 30, 50, 75, 100].map(room), [0, 0, 1, 1, 3, MOST_HELPERS]);
+    }
+}
