@@ -67,6 +67,12 @@ impl FileBuild {
         Ok(Self { builder, opening })
     }
 
+    /// The threads and the memory of the build.
+    #[cfg(feature = "tables")]
+    pub(crate) fn workspace(&self) -> &crate::io::Workspace {
+        self.builder.build.workspace()
+    }
+
     /// As [`Builder::add`].
     ///
     /// # Errors

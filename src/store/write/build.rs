@@ -40,6 +40,11 @@ impl Build {
         Ok(Self { parts, settings, admission, target })
     }
 
+    #[cfg(feature = "tables")]
+    pub fn workspace(&self) -> &crate::io::Workspace {
+        &self.parts.workspace
+    }
+
     /// Returns the record's id. A record past a limit is refused, and the build can go on.
     pub fn add(&mut self, record: &Record) -> Result<u64> {
         self.admission.admit_unfolded(record, |entry| self.parts.add(entry))

@@ -35,6 +35,11 @@ impl Buffered {
         }
     }
 
+    /// A reader of `bytes` alone.
+    pub fn holding(bytes: Vec<u8>) -> Self {
+        Self { end: bytes.len(), buffer: bytes, is_at_end: true, ..Self::new(io::empty(), false) }
+    }
+
     /// The bytes that have been read but not consumed.
     #[inline]
     pub fn at_hand(&self) -> &[u8] {

@@ -1,6 +1,8 @@
 //! The interface between a table and the source of its cells: delimited text, or a sheet.
 
 use super::error::Problem;
+use super::lines::Lines;
+use super::notes::Notes;
 use crate::tables::row::{Column, TableRow};
 
 /// The most columns that a table may have, which is as many as a spreadsheet can.
@@ -83,6 +85,21 @@ pub(super) trait Cells: Send {
     /// Whether a delimiter within a text can shift the cells after it.
     fn is_delimited(&self) -> bool {
         false
+    }
+
+    /// As [`Rows::lines_to_share`](super::rows::Rows::lines_to_share).
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        None
+    }
+
+    /// As [`Rows::copy_for`](super::rows::Rows::copy_for).
+    fn copy_for(&self, _lines: Lines, _notes: &Notes) -> Option<Box<dyn Cells>> {
+        None
+    }
+
+    /// As [`Rows::lessons`](super::rows::Rows::lessons).
+    fn lessons(&self) -> usize {
+        0
     }
 
     /// The columns, if the format stores them apart from the rows.

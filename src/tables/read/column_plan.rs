@@ -8,7 +8,7 @@ use super::options::Reading;
 use crate::tables::wording::{Message, excerpt};
 
 /// The position of each column that is read.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct ColumnPlan {
     pub text: usize,
     pub id: Option<usize>,

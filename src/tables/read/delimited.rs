@@ -126,7 +126,7 @@ impl Delimited {
             keeps_line_ends: options.keeps_spaces(),
             unescapes: options.unescape,
             warns_of_swallowing: options.quotes.is_none() && !options.unescape,
-            parser: ReaderBuilder::new().delimiter(delimiter_of(dialect.split)).build(),
+            parser: parser_for(dialect.split),
             widest: 0,
             first_line: 0,
             raw: Vec::new(),
@@ -344,6 +344,10 @@ fn delimiter_of(split: Split) -> u8 {
     if let Split::At(delimiter) = split { delimiter } else { b'\n' }
 }
 
+fn parser_for(split: Split) -> csv_core::Reader {
+    ReaderBuilder::new().delimiter(delimiter_of(split)).build()
+}
+
 impl Cells for Delimited {
     fn next(&mut self, row: &mut CellRow) -> Result<bool, Problem> {
         row.clear();
@@ -387,6 +391,26 @@ impl Cells for Delimited {
 
     fn is_delimited(&self) -> bool {
         true
+    }
+
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        Some(&mut self.lines)
+    }
+
+    fn copy_for(&self, lines: Lines, notes: &Notes) -> Option<Box<dyn Cells>> {
+        Some(Box::new(Self {
+            lines,
+            notes: notes.clone(),
+            // A clone of the parser would lack some of its tables.
+            parser: parser_for(self.dialect.split),
+            raw: Vec::new(),
+            quoted_cells: QuotedCells::default(),
+            ..*self
+        }))
+    }
+
+    fn lessons(&self) -> usize {
+        self.widest + usize::from(self.dialect.quoting != Quoting::Unproven)
     }
 
     /// Spreadsheets part cells with semicolons where the comma is taken for decimals.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::cells::{CellRow, Cells, Defect, ROWS_SAMPLED};
 use super::error::{Problem, ProblemOnLine};
 use super::header::{self, Sample, SampledRow, filled_rows};
+use super::lines::Lines;
 use super::notes::Notes;
 use super::options::{InputOptions, Reading};
 use crate::tables::wording::{Message, excerpt};
@@ -46,15 +47,11 @@ pub(super) struct Grid {
 }
 
 impl Grid {
-    /// Reads the first rows of `source`, and finds the header among them.
-    pub fn open(
-        source: Box<dyn Cells>,
-        notes: &Notes,
-        reading: &Reading,
-    ) -> Result<Self, ProblemOnLine> {
-        let mut grid = Self {
+    /// A grid without a header, which has read nothing.
+    fn of(source: Box<dyn Cells>, notes: &Notes, options: &InputOptions) -> Self {
+        Self {
             source,
-            options: reading.options.clone(),
+            options: options.clone(),
             notes: notes.clone(),
             header: None,
             leading_blanks: 0..0,
@@ -63,7 +60,16 @@ impl Grid {
             row: CellRow::default(),
             line: 0,
             errors: BTreeMap::new(),
-        };
+        }
+    }
+
+    /// Reads the first rows of `source`, and finds the header among them.
+    pub fn open(
+        source: Box<dyn Cells>,
+        notes: &Notes,
+        reading: &Reading,
+    ) -> Result<Self, ProblemOnLine> {
+        let mut grid = Self::of(source, notes, &reading.options);
         if let Some(columns) = grid.source.schema() {
             let header = grid.header.insert(CellRow::default());
             columns.iter().for_each(|column| header.cells.push(column.kind, &column.name));
@@ -167,6 +173,17 @@ impl Grid {
 
     pub fn has_next_at_hand(&self) -> bool {
         !self.leading_blanks.is_empty() || !self.sample.is_empty() || self.source.has_next_at_hand()
+    }
+
+    /// The lines of the source, once all rows that were read ahead have been given.
+    pub fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        let has_caught_up = self.leading_blanks.is_empty() && self.sample.is_empty();
+        self.source.lines_to_share().filter(|_| has_caught_up)
+    }
+
+    /// A grid that takes `lines` for further rows of this one's body.
+    pub fn copy_for(&self, lines: Lines, notes: &Notes) -> Option<Self> {
+        Some(Self::of(self.source.copy_for(lines, notes)?, notes, &self.options))
     }
 
     /// Why the last row is bad, if it has cells beyond the first `columns`.

@@ -13,8 +13,10 @@ use super::format;
 use super::missing::Placeholders;
 use super::notes::Notes;
 use super::options::Reading;
+use super::parallel::ParallelRows;
 use super::rows::{Blank, Row, Rows};
 use super::source::{BytesRead, Source};
+use crate::io::Workspace;
 use crate::model::error::{Error, ErrorKind};
 use crate::model::record::Record;
 use crate::tables::wording::{Message, counted, excerpt};
@@ -83,6 +85,18 @@ impl Input {
             has_ended: false,
             counts: Counts::default(),
         })
+    }
+
+    /// Has the threads of `workspace` parse the rows, if the format allows it. A plain line takes
+    /// less time to read than to hand over, so those are left to this thread.
+    pub(super) fn parsed_on(mut self, workspace: &Workspace) -> Self {
+        if workspace.threads() > 1
+            && self.rows.plain_lines().is_none()
+            && !self.reading.is_interactive
+        {
+            self.rows = Box::new(ParallelRows::new(self.rows, workspace));
+        }
+        self
     }
 
     /// The line on which the last row starts.

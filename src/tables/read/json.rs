@@ -7,6 +7,7 @@ use super::json_objects::{
     with_numbers,
 };
 use super::json_values::JsonValues;
+use super::lines::Lines;
 use super::notes::Notes;
 use super::options::Reading;
 use super::rows::{Blank, Row, Rows};
@@ -161,6 +162,20 @@ impl Rows for JsonRows {
 
     fn has_next_at_hand(&self) -> bool {
         self.values.has_next_at_hand()
+    }
+
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        if let JsonValues::Lines(lines) = &mut self.values { Some(lines) } else { None }
+    }
+
+    fn copy_for(&self, lines: Lines, notes: &Notes) -> Option<Box<dyn Rows>> {
+        let reading = self.fields.reading.clone();
+        let fields = FieldChooser { notes: notes.clone(), reading, ..self.fields };
+        Some(Box::new(Self { values: JsonValues::Lines(lines), fields }))
+    }
+
+    fn lessons(&self) -> usize {
+        self.fields.has_read_one.into()
     }
 
     fn kept(&self) -> Vec<String> {

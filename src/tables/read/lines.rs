@@ -31,6 +31,13 @@ pub struct Lines {
     previous_ending: &'static [u8],
 }
 
+/// How many lines of a block have been read, and the size of the blank ones at their end.
+#[derive(Default)]
+pub(super) struct LinesRead {
+    lines: u64,
+    blank_bytes: usize,
+}
+
 /// The problem of a failure to read or to decompress.
 pub(super) fn unreadable(error: io::Error) -> Problem {
     match error.downcast() {
@@ -84,6 +91,10 @@ fn leading_text(bytes: &[u8]) -> &str {
 }
 
 impl Lines {
+    /// The number of the line before those of [`Self::within_input`]. It is not 0, because the first
+    /// line of an input is read with special care.
+    pub(super) const BEFORE_A_BLOCK: u64 = 1;
+
     pub(super) fn new(bytes: Buffered, limit: usize) -> Self {
         Self {
             bytes,
@@ -208,6 +219,39 @@ impl Lines {
             }
             window = window.saturating_mul(2);
         }
+    }
+
+    /// Takes the next lines that end in a line feed, up to `size` bytes of them. They count as read
+    /// only after [`Self::pass_over`].
+    pub(super) fn take_block(&mut self, size: usize) -> Option<Vec<u8>> {
+        let at_hand = self.bytes.sample(size);
+        let start = usize::from(self.after_return && at_hand.starts_with(b"\n"));
+        let bytes = &at_hand[start..at_hand.len().min(size)];
+        let block = bytes[..=memchr::memrchr(b'\n', bytes)?].to_vec();
+        self.bytes.consume(start + block.len());
+        self.after_return = false;
+        Some(block)
+    }
+
+    /// A reader of a `block` that was taken from these lines.
+    pub(super) fn within_input(&self, block: Vec<u8>) -> Self {
+        Self { number: Self::BEFORE_A_BLOCK, ..Self::new(Buffered::holding(block), self.limit) }
+    }
+
+    /// How far a reader from [`Self::within_input`] has come.
+    pub(super) fn read_in_block(&self) -> LinesRead {
+        LinesRead { lines: self.number - Self::BEFORE_A_BLOCK, blank_bytes: self.blank_bytes }
+    }
+
+    /// Counts the lines of a block as read. Not all of them were blank.
+    pub(super) fn pass_over(&mut self, block: LinesRead) {
+        self.number += block.lines;
+        self.blank_bytes = block.blank_bytes;
+    }
+
+    /// Has the `blocks` that were taken last, and not passed over, read again.
+    pub(super) fn put_back_blocks(&mut self, blocks: &[u8]) {
+        self.bytes.put_back(blocks);
     }
 
     /// Consumes the line feed after a carriage return, if there is one.

@@ -39,6 +39,7 @@ mod missing;
 mod notes;
 mod numbers;
 mod options;
+mod parallel;
 mod parquet;
 mod plain;
 mod rows;

@@ -5,6 +5,7 @@
 
 use super::error::Problem;
 use super::lines::Lines;
+use super::notes::Notes;
 use crate::model::record::Record;
 use crate::tables::wording::Message;
 
@@ -73,6 +74,22 @@ pub(super) trait Rows: Send {
     /// The lines, if each row is one and has only its text.
     fn plain_lines(&mut self) -> Option<&mut Lines> {
         None
+    }
+
+    /// The lines that are left, if the next row starts with them and [`Rows::copy_for`] could read them.
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        None
+    }
+
+    /// A reader that knows what this one does, but has other `lines` and `notes`.
+    fn copy_for(&self, _lines: Lines, _notes: &Notes) -> Option<Box<dyn Rows>> {
+        None
+    }
+
+    /// A number that grows whenever the reader learns, without a note, something that bears on later
+    /// rows.
+    fn lessons(&self) -> usize {
+        0
     }
 
     /// The names of the kept columns that the records may have.

@@ -5,6 +5,7 @@ use super::column_plan::ColumnPlan;
 use super::columns::{parse_id, parse_weight};
 use super::error::{Problem, ProblemOnLine};
 use super::grid::{Grid, Place, uncalculated};
+use super::lines::Lines;
 use super::notes::Notes;
 use super::options::Reading;
 use super::rows::{Blank, Row, Rows};
@@ -117,6 +118,18 @@ impl Rows for Table {
 
     fn has_next_at_hand(&self) -> bool {
         self.grid.has_next_at_hand()
+    }
+
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        self.grid.lines_to_share()
+    }
+
+    fn copy_for(&self, lines: Lines, notes: &Notes) -> Option<Box<dyn Rows>> {
+        Some(Box::new(Self { grid: self.grid.copy_for(lines, notes)?, plan: self.plan.clone() }))
+    }
+
+    fn lessons(&self) -> usize {
+        self.grid.source.lessons()
     }
 
     fn kept(&self) -> Vec<String> {

@@ -31,6 +31,11 @@ pub trait RecordSink {
     fn add_text(&mut self, text: &str) -> Result<u64, Error> {
         self.add(Record::new(text))
     }
+
+    /// The build that this is, if its threads are free to parse the input.
+    fn as_build(&self) -> Option<&FileBuild> {
+        None
+    }
 }
 
 impl RecordSink for FileBuild {
@@ -41,6 +46,10 @@ impl RecordSink for FileBuild {
     #[inline]
     fn add_text(&mut self, text: &str) -> Result<u64, Error> {
         self.add_text(text)
+    }
+
+    fn as_build(&self) -> Option<&FileBuild> {
+        Some(self)
     }
 }
 
@@ -71,6 +80,9 @@ pub fn read_all(
     let mut earlier_bytes = 0;
     for path in paths {
         let mut input = Input::open(path, reading)?;
+        if let Some(build) = sink.as_build() {
+            input = input.parsed_on(build.workspace());
+        }
         let mut reported_line = 0;
         while let Some(row) = input.next_row(true)? {
             let skipped = match row {

@@ -3,6 +3,7 @@
 mod accounting;
 mod mutations;
 mod other_workbooks;
+mod parallel;
 mod parquet;
 mod plain_lines;
 mod text_files;
