@@ -1,11 +1,12 @@
 """Times distinct queries, once each, and lets variants take turns so that noise falls on all."""
 
+import os
 import random
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
-from harness import Argument, corpus, lines_of, run, write_lines
+from harness import EDITDEX, Argument, corpus, lines_of, on_one_core, run, warm, write_lines
 
 TURNS = 3
 
@@ -36,7 +37,19 @@ def best_in_turns(variants: Sequence[Callable[[], float]]) -> list[float]:
 
 
 def microseconds_a_query(*command: Argument, output: Path) -> float:
-    """Runs a command with queries on one thread. The time includes first reads and printing."""
-    flags: list[Argument] = ["--format", "lines", "--threads", 1, "--output", "tsv", "--stats"]
+    """Runs a command with queries, as a rule on one thread. First reads and printing are timed."""
+    flags: list[Argument] = ["--format", "lines", "--output", "tsv", "--stats"]
+    if "--threads" not in command:
+        command = (*on_one_core(), *command, "--threads", 1)
     stats = run(*command, *flags, output=output).stats
     return stats["seconds"] / stats["queries"] * 1e6
+
+
+def time_fresh(
+    directory: Path, texts: Sequence[str], *flags: Argument, command: str = "search"
+) -> float:
+    """The µs a query of one pass over `texts`, as `microseconds_a_query` times it."""
+    warm(directory)
+    file = write_lines("queries.txt", texts)
+    arguments = [command, directory, "--queries", file, *flags]
+    return microseconds_a_query(EDITDEX, *arguments, output=Path(os.devnull))

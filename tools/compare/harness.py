@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from statistics import median
 
 ROOT = Path(__file__).resolve().parents[2]
 WORK = Path(os.environ.get("EDITDEX_WORK", ROOT / "target/compare")).resolve()
@@ -57,6 +56,11 @@ def run(*command: Argument, output: Path = Path(os.devnull)) -> Run:
     seconds, peak = usage.split()
     stats = json.loads(lines[-1]) if "--stats" in command else {}
     return Run(float(seconds), int(peak), stats)
+
+
+def on_one_core() -> list[Argument]:
+    """Put before a command, this keeps the queries that wait for the disk from gaining a second."""
+    return ["taskset", "--cpu-list", min(os.sched_getaffinity(0))]
 
 
 def best_run(*command: Argument, times: int = 3) -> Run:
@@ -121,7 +125,9 @@ def evict(directory: Path) -> None:
 
 
 def task_flags(task: int | str) -> list[Argument]:
-    """A task is a number of edits, or "top" for the ten closest."""
+    """A task is a number of edits, "top" for the ten closest, or "best" for the lowest ratio."""
+    if task == "best":
+        return ["--top", 1, "--rank", "ratio"]
     return ["--top", 10] if task == "top" else ["--max-edits", task]
 
 
@@ -159,20 +165,6 @@ def time_queries(
     return Timing(taken / len(texts) * 1e6, int(first["hits"]), first["verified"] / len(texts))
 
 
-def time_in_turns(
-    directory: Path, texts: Sequence[str], *variants: list[Argument], command: str = "search"
-) -> list[float]:
-    """The median µs of each list of flags. They take turns, so that a slow spell falls on all.
-
-    The least would flatter: each timing is a difference, which noise can also make smaller.
-    """
-    rounds = [
-        [time_queries(directory, texts, *it, command=command).microseconds for it in variants]
-        for _ in range(3)
-    ]
-    return [median(times) for times in zip(*rounds, strict=True)]
-
-
 def time_peer(peer: str, data: Path, texts: Sequence[str], task: int | str) -> Timing:
     seconds, hits = output_of(PEERS, peer, data, write_lines("queries.txt", texts), task).split()
     return Timing(float(seconds) / len(texts) * 1e6, int(hits))
@@ -181,7 +173,8 @@ def time_peer(peer: str, data: Path, texts: Sequence[str], task: int | str) -> T
 def answers(directory: Path, texts: Sequence[str], task: int | str) -> list[tuple[int, int]]:
     """The id and distance of every hit that editdex prints, in its order."""
     file = write_lines("queries.txt", texts)
-    printed = output_of(EDITDEX, "search", directory, "--queries", file, *task_flags(task))
+    flags = ["--format", "lines", *task_flags(task)]
+    printed = output_of(EDITDEX, "search", directory, "--queries", file, *flags)
     rows = (line.split("\t") for line in printed.split("\n")[1:-1])
     return [(int(cells[1]), int(cells[2])) for cells in rows]
 

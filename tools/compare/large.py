@@ -4,9 +4,11 @@ import filecmp
 import itertools
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from fresh import best_in_turns, time_fresh, typos
 from harness import (
     EDITDEX,
     MIB,
@@ -21,6 +23,7 @@ from harness import (
     figure,
     index,
     lines_of,
+    on_one_core,
     queries,
     row,
     run,
@@ -36,7 +39,7 @@ PAPER_SCALE = 230_000_000
 
 def search(directory: Path, file: Path, *flags: Argument, answers: str = "answers.tsv") -> Run:
     arguments = ["search", directory, "--queries", file, "--threads", 1, "--stats", *flags]
-    return run(EDITDEX, *arguments, output=WORK / answers)
+    return run(*on_one_core(), EDITDEX, *arguments, output=WORK / answers)
 
 
 def cold_milliseconds(directory: Path, file: Path, *flags: Argument) -> float:
@@ -74,14 +77,22 @@ def memory() -> None:
     row("peak MiB, with a cache of 16 MiB", mapped.peak_bytes / MIB, cached.peak_bytes / MIB)
     modes: list[list[Argument]] = [["--max-edits", 4], ["--max-edits", 4, "--cache", "2GiB"]]
     texts = lines_of(file)
-    row("warm, µs", *(time_queries(paths, texts, *mode).microseconds for mode in modes))
+    warm_passes = [
+        partial(time_fresh, paths, lines_of(typos("paths", 20_000)), *it) for it in modes
+    ]
+    row("warm, µs", *best_in_turns(warm_passes))
     few = write_lines("few.txt", texts[:200])
-    for schedule in ["on", "off"]:
-        times = (
-            min(cold_milliseconds(paths, few, *mode, "--schedule", schedule) for _ in range(3))
+    cold = partial(cold_milliseconds, paths, few)
+    on, off = zip(
+        *(
+            best_in_turns([partial(cold, *mode, "--schedule", it) for it in ["on", "off"]])
             for mode in modes
-        )
-        row(f"cold, `--schedule {schedule}`, ms", *times)
+        ),
+        strict=True,
+    )
+    row("cold, `--schedule on`, ms", *on)
+    row("cold, `--schedule off`, ms", *off)
+    row("off over on", *(slow / fast for slow, fast in zip(off, on, strict=True)))
 
 
 def generate(count: int) -> tuple[Path, list[str]]:

@@ -1,11 +1,10 @@
-"""The Bed-tree's orders, and the strategies that use the trie."""
+"""The Bed-tree's orders."""
 
 import shutil
 
 from harness import (
     EDITDEX,
     MIB,
-    PEERS,
     WORK,
     Timing,
     check,
@@ -19,11 +18,8 @@ from harness import (
     run,
     size_of,
     table,
-    task_flags,
-    time_in_turns,
     time_peer,
     time_queries,
-    write_lines,
 )
 from scanning import QUERIES_A_CALL
 from searching import label
@@ -89,39 +85,3 @@ def layouts() -> None:
         time_peer("fst", corpus("words"), lines_of(queries("words"))[:200], 2).microseconds,
     )
     row("paths with `--cache 8MiB`, the highest peak of any order, MiB", peak / MIB)
-
-
-def keystrokes(name: str, count: int) -> list[str]:
-    return [
-        text[:end] for text in lines_of(queries(name))[:count] for end in range(1, len(text) + 1)
-    ]
-
-
-def complete() -> None:
-    """Ten completions at each keystroke, and the range-based top-k."""
-    table("µs a keystroke", "auto", "its 99th percentile", "meta", "no trie", "trie / input")
-    for name, count in [("words", 300), ("names", 100), ("paths", 20)]:
-        directory, keys = index(name, "--trie"), keystrokes(name, count)
-        auto, meta, scan = (
-            time_queries(directory, keys[:most], "--strategy", strategy, command="complete")
-            for strategy, most in [("auto", None), ("meta", None), ("scan", 300)]
-        )
-        check(f"completions on {name}", auto.hits, meta.hits)
-        slow = output_of(PEERS, "keystrokes", directory, write_lines("queries.txt", keys))
-        share = next(directory.glob("*.trie")).stat().st_size / corpus(name).stat().st_size
-        row(name, auto.microseconds, float(slow), meta.microseconds, scan.microseconds, share)
-
-    table("words, a keystroke", "fst µs", "editdex µs", "times faster")
-    directory, keys = index("words", "--trie"), keystrokes("words", 300)
-    theirs = time_peer("fst-complete", corpus("words"), keys, 10).microseconds
-    bounded = [*task_flags("top"), *task_flags(3)]
-    (taken,) = time_in_turns(directory, keys, bounded, command="complete")
-    row("within 3 edits, as fst", theirs, taken, theirs / taken)
-
-    table("top 10", "`--strategy range`: times slower")
-    for name in ["words", "names"]:
-        texts = lines_of(queries(name))[:QUERIES_A_CALL]
-        auto, ranges = (
-            time_queries(index(name, "--trie"), texts, "--strategy", it) for it in ["auto", "range"]
-        )
-        row(name, ranges.microseconds / auto.microseconds)

@@ -3,6 +3,7 @@
 import argparse
 
 import binding
+import completing
 import joining
 import large
 import layouts
@@ -17,13 +18,14 @@ import words
 
 SECTIONS = {
     "search": searching.search,
+    "planner": searching.planner,
     "build": searching.build,
     "memory": large.memory,
     "growth": large.growth,
     "updates": updating.updates,
     "layouts": layouts.layouts,
     "join": joining.join,
-    "complete": layouts.complete,
+    "complete": completing.complete,
     "columns": selecting.columns,
     "metrics": metrics.metrics,
     "quality": quality.quality,

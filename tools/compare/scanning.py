@@ -41,6 +41,11 @@ def hits_in(matrix: NDArray[np.integer], edits: int | None) -> list[tuple[int, i
     return hits
 
 
+def ratios(texts: Sequence[str], among: list[str]) -> NDArray[np.floating]:
+    scorer = Levenshtein.normalized_distance
+    return process.cdist(normalized(texts), among, scorer=scorer, dtype=np.float32)
+
+
 def time_cdist(name: str, texts: Sequence[str], task: int | str, times: int = 2) -> Timing:
     """Times one call, without the work of picking the hits out of its matrix.
 
@@ -48,8 +53,14 @@ def time_cdist(name: str, texts: Sequence[str], task: int | str, times: int = 2)
     """
     edits = task if isinstance(task, int) else None
     texts, among = texts[:QUERIES_A_CALL], choices(name)
-    matrices = []
-    seconds = best_time(lambda: matrices.append(distances(texts, among, edits)), times)
-    hits = hits_in(matrices[0], edits)
+    if task == "best":
+        scores = []
+        seconds = best_time(lambda: scores.append(ratios(texts, among)), times)
+        best = zip(normalized(texts), map(int, scores[0].argmin(axis=1)), strict=True)
+        hits = [(at + 1, Levenshtein.distance(text, among[at])) for text, at in best]
+    else:
+        matrices = []
+        seconds = best_time(lambda: matrices.append(distances(texts, among, edits)), times)
+        hits = hits_in(matrices[0], edits)
     check(f"ids and distances on {name} ({task})", answers(index(name), texts, task), hits)
     return Timing(seconds / len(texts) * 1e6, len(hits))

@@ -1,17 +1,25 @@
 """Queries and builds beside SymSpell, fst and RapidFuzz."""
 
+import csv
+import json
 import os
 import shutil
+import subprocess
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 from chart import draw
+from fresh import best_in_turns, time_fresh, typos
 from harness import (
     CORPORA,
     EDITDEX,
     PEERS,
     ROOT,
     WORK,
-    Timing,
+    Argument,
+    answers,
     best_run,
     check,
     corpus,
@@ -24,104 +32,131 @@ from harness import (
     size_of,
     table,
     task_flags,
-    time_in_turns,
     time_peer,
-    time_queries,
     warm,
+    write_lines,
 )
+from quality import tasks
 from scanning import QUERIES_A_CALL, time_cdist
 
-# A corpus, a task, and its peers, of which the faster counts.
-WORK_LIST: list[tuple[str, int | str, list[str]]] = [
-    ("words", 1, ["SymSpell"]),
-    ("words", 2, ["SymSpell"]),
-    ("words", 3, ["SymSpell", "cdist"]),
-    ("words", "top", ["cdist"]),
-    ("names", 1, ["SymSpell"]),
-    ("names", 2, ["SymSpell"]),
-    ("names", "top", ["cdist"]),
-    ("polish", 2, ["fst"]),
-    ("paths", 2, ["fst"]),
-    ("titles", 8, ["cdist"]),
-    ("titles", "top", ["cdist"]),
-    ("dna", 8, ["cdist"]),
-    ("dna", 12, ["cdist"]),
-    ("proteins", 16, ["cdist"]),
+# A corpus, a task, its fastest peer, and a number of queries that takes editdex about a second.
+WORK_LIST: list[tuple[str, int | str, str, int]] = [
+    ("words", 1, "SymSpell", 400_000),
+    ("words", 2, "SymSpell", 20_000),
+    ("words", 3, "SymSpell", 2_000),
+    ("words", "top", "cdist", 10_000),
+    ("names", 1, "SymSpell", 200_000),
+    ("names", 2, "SymSpell", 10_000),
+    ("names", "top", "cdist", 2_000),
+    ("polish", 2, "fst", 20_000),
+    ("paths", 2, "fst", 50_000),
+    ("titles", 8, "cdist", 20_000),
+    ("titles", "top", "cdist", QUERIES_A_CALL),
+    ("titles", "best", "cdist", QUERIES_A_CALL),
+    ("dna", 8, "cdist", 10_000),
+    ("dna", 12, "cdist", 3_000),
+    ("proteins", 16, "cdist", 5_000),
+]
+
+# fst takes about as long for any query, so it is given only so many.
+FST_QUERIES = 500
+
+# A corpus, its edits, and a number of queries. The planner's costs were not fitted to people.
+PLANNED = [
+    ("people", 2, 10_000),
+    ("people", 3, 3_000),
+    ("people", 4, 1_500),
+    ("people", 5, 500),
+    ("words", 2, 5_000),
+    ("words", 3, 1_000),
+    ("names", 3, 500),
+    ("polish", 3, 1_000),
+    ("titles", 12, 1_000),
+    ("proteins", 16, 1_000),
 ]
 
 
 def label(name: str, task: int | str) -> str:
-    return f"{name}, top 10" if task == "top" else f"{name}, {task} edit{'s' * (task != 1)}"
+    ranked = {"top": "top 10", "best": "best ratio for another source"}
+    return f"{name}, {ranked.get(str(task)) or f'{task} edit' + 's' * (task != 1)}"
 
 
-def time_best_peer(
-    name: str, task: int | str, peers: list[str], texts: list[str]
-) -> tuple[str, Timing]:
+def texts_for(name: str, task: int | str, count: int) -> list[str]:
+    """Records with typos, or else long titles of Wikipedia, which have no near partner."""
+    if task != "best":
+        return lines_of(typos(name, count))
+    long = sorted({text for it in tasks() for text in it.queries if len(text) >= 40})
+    return long[:: len(long) // count][:count]
+
+
+def time_and_check_peer(name: str, task: int | str, peer: str, texts: list[str]) -> float:
     """Also checks editdex's hits: against fst's, which is exact too, or else against a scan."""
-    timings = {
-        peer: time_peer(peer.lower(), corpus(name), texts, task)
-        for peer in peers
-        if peer != "cdist"
-    }
-    if "fst" in peers:
-        ours = time_queries(index(name), texts, *task_flags(task), seconds=0)
-        check(f"hits on {label(name, task)}", ours.hits, timings["fst"].hits)
-    else:
-        scan = time_cdist(name, texts, task, times=2 if "cdist" in peers else 1)
-        timings |= {"cdist": scan} if "cdist" in peers else {}
-    return min(timings.items(), key=lambda timing: timing[1].microseconds)
+    if peer == "fst":
+        timing = time_peer("fst", corpus(name), texts[:FST_QUERIES], task)
+        ours = answers(index(name), texts[:FST_QUERIES], task)
+        check(f"hits on {label(name, task)}", len(ours), timing.hits)
+        return timing.microseconds
+    if peer == "cdist":
+        return time_cdist(name, texts, task).microseconds
+    time_cdist(name, texts[:32], task, times=1)
+    return time_peer(peer.lower(), corpus(name), texts, task).microseconds
+
+
+def time_portable(name: str, texts: Sequence[str], flags: list[Argument]) -> float:
+    with patch.dict(os.environ, EDITDEX_SIMD="off"):
+        return time_fresh(index(name), texts, *flags)
 
 
 def search() -> None:
-    """Queries on the seven corpora. It also draws docs/speed.svg."""
-    table(
-        "work",
-        "peer",
-        "its µs",
-        "editdex µs",
-        "times faster",
-        "library µs",
-        "portable µs",
-        "auto / best forced",
-    )
+    """Distinct queries on the seven corpora. It also draws docs/speed.svg."""
+    table("work", "peer", "its µs", "editdex µs", "times faster", "single calls µs", "portable µs")
     leads = []
-    for name, task, peers in WORK_LIST:
-        texts = lines_of(queries(name))[: QUERIES_A_CALL if peers == ["cdist"] else None]
-        peer, theirs = time_best_peer(name, task, peers, texts)
-        flags = task_flags(task)
-        ours, tree = time_in_turns(index(name), texts, flags, [*flags, "--strategy", "hs-tree"])
-        scan = time_queries(index(name), texts, *flags, "--strategy", "scan").microseconds
-        library = time_peer("editdex", index(name), texts, task).microseconds
-        with patch.dict(os.environ, EDITDEX_SIMD="off"):
-            portable = time_queries(index(name), texts, *flags).microseconds
-        lead = theirs.microseconds / ours
-        row(
-            label(name, task),
-            peer,
-            theirs.microseconds,
-            ours,
-            f"**{figure(lead)}**",
-            library,
-            portable,
-            ours / min(tree, scan),
-        )
+    for name, task, peer, count in WORK_LIST:
+        texts, flags = texts_for(name, task, count), task_flags(task)
+        theirs = time_and_check_peer(name, task, peer, texts)
+        (ours,) = best_in_turns([partial(time_fresh, index(name), texts, *flags)])
+        single = time_peer("editdex", index(name), texts, task).microseconds
+        lead, portable = theirs / ours, time_portable(name, texts, flags)
+        row(label(name, task), peer, theirs, ours, f"**{figure(lead)}**", single, portable)
         leads.append((label(name, task), peer, lead))
     (ROOT / "docs/speed.svg").write_text(draw(leads), encoding="utf-8")
 
     table("work", "two threads: times faster", "`--transpositions`: times slower")
-    for name, edits in [("words", 2), ("titles", 8), ("dna", 8)]:
-        texts, flags = lines_of(queries(name)), task_flags(edits)
-        one, two, swaps = time_in_turns(
-            index(name), texts, flags, [*flags, "--threads", 2], [*flags, "--transpositions"]
+    for name, edits, count in [("words", 2, 20_000), ("titles", 8, 20_000), ("dna", 8, 10_000)]:
+        timed = partial(time_fresh, index(name), lines_of(typos(name, count)), *task_flags(edits))
+        one, two, swaps = best_in_turns(
+            [timed, partial(timed, "--threads", 2), partial(timed, "--transpositions")]
         )
         row(label(name, edits), one / two, swaps / one)
 
 
+def planner() -> None:
+    """`--strategy auto` against the two that it chooses between."""
+    table("work", "`auto` µs", "`hs-tree` µs", "`scan` µs", "auto / best forced")
+    for name, edits, count in PLANNED:
+        timed = partial(time_fresh, index(name), lines_of(typos(name, count)), *task_flags(edits))
+        auto, tree, scan = best_in_turns(
+            [partial(timed, "--strategy", it) for it in ["auto", "hs-tree", "scan"]]
+        )
+        row(label(name, edits), auto, tree, scan, auto / min(tree, scan))
+
+
+def serial_share(target: Path, *source: Argument) -> float:
+    """The share of a build's processor time that its calling thread takes, beside 16 others."""
+    command = [EDITDEX, "build", target, *source, "--force", "--threads", 16]
+    child = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL)
+    # The figures of a process can be read until it has been waited for.
+    os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)
+    own_nanoseconds = int(Path(f"/proc/{child.pid}/schedstat").read_text().split()[0])
+    _, status, usage = os.wait4(child.pid, 0)
+    check("the exit status of a build", status, 0)
+    return own_nanoseconds / 1e9 / (usage.ru_utime + usage.ru_stime)
+
+
 def build() -> None:
     """Build times, sizes, and the time to start, answer one query and exit."""
-    table(
-        "corpus", "fst, s", "editdex, s", "on two threads, s", "size / input", "start to exit, ms"
-    )
+    times_taken = ["fst, s", "editdex, s", "on two threads, s", "serial share"]
+    table("corpus", *times_taken, "size / input", "start to exit, ms")
     target = WORK / "built"
     for name in CORPORA:
         text, times = corpus(name), 1 if corpus(name).stat().st_size > 50e6 else 3
@@ -139,5 +174,22 @@ def build() -> None:
         start = best_run(
             EDITDEX, "search", target, lines_of(queries(name))[1], "--max-edits", 2, times=10
         )
-        row(name, peer, one, two, size_of(target) / text.stat().st_size, start.seconds * 1e3)
+        size = size_of(target) / text.stat().st_size
+        row(name, peer, one, two, f"{serial_share(target, text):.0%}", size, start.seconds * 1e3)
+
+    table("names with an id and a country", "s", "on two threads, s", "serial share")
+    records = [(at, text, "DE") for at, text in enumerate(lines_of(corpus("names")), 1)]
+    columns = ["ref", "name", "country"]
+    with (WORK / "rows.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([columns, *records])
+    write_lines("rows.jsonl", (json.dumps(dict(zip(columns, it, strict=True))) for it in records))
+    for name, kind in [("rows.csv", "CSV"), ("rows.jsonl", "JSON Lines")]:
+        flags = ["--column", "name", "--id-column", "ref", "--keep", "country"]
+        one, two = (
+            best_run(
+                EDITDEX, "build", target, WORK / name, *flags, "--force", "--threads", it
+            ).seconds
+            for it in [1, 2]
+        )
+        row(kind, one, two, f"{serial_share(target, WORK / name, *flags):.0%}")
     shutil.rmtree(target)

@@ -17,17 +17,6 @@ fn percentile(times: &mut [f64], percent: usize) -> f64 {
     *times.select_nth_unstable_by(times.len() * percent / 100, f64::total_cmp).1
 }
 
-pub fn keystrokes(index: &str, queries: &str) -> Result<()> {
-    let queries = fs::read_to_string(queries)?;
-    let mut typing = Index::open(index)?.snapshot().typeahead(&Query::default());
-    let mut pass = || {
-        queries.lines().map(|text| microseconds(|| typing.set(text))).collect::<Result<Vec<_>>>()
-    };
-    pass()?;
-    println!("{}", percentile(&mut pass()?, 99));
-    Ok(())
-}
-
 /// Replaces every record five times, in durable batches of 1,000, while another thread searches at
 /// 2 edits. Prints the median and the 99th percentile in µs, the most open files, and the most
 /// bytes in the directory.

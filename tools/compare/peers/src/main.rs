@@ -5,10 +5,9 @@
 //! peers fst          CORPUS QUERIES EDITS
 //! peers fst-complete CORPUS QUERIES COUNT
 //! peers fst-build    CORPUS OUTPUT
-//! peers editdex      INDEX  QUERIES EDITS|top
+//! peers editdex      INDEX  QUERIES EDITS|top|best
 //! peers editdex-join CORPUS EDITS
 //!
-//! peers keystrokes   INDEX QUERIES          the 99th percentile of a completion, in µs
 //! peers churn        INDEX CORPUS QUERIES   see `latency::churn`
 //! peers generate     WORDS NAMES COUNT      seeded strings made of lines of the two files
 //! ```
@@ -39,7 +38,6 @@ fn main() -> Result<()> {
         ["editdex-join", corpus, edits] => editdex_join(corpus, edits.parse()?)?,
         ["fst-build", corpus, output] => fst_build(corpus, output)?,
         ["fst-complete", corpus, queries, count] => fst_complete(corpus, queries, count.parse()?)?,
-        ["keystrokes", index, queries] => return latency::keystrokes(index, queries),
         ["churn", index, corpus, queries] => return latency::churn(index, corpus, queries),
         ["generate", words, names, count] => return generate(words, names, count.parse()?),
         _ => return Err("usage: see the head of src/main.rs".into()),
@@ -48,21 +46,15 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// The seconds and the hits of a pass over the queries: the best of five timings, after a pass to
-/// warm up. Each timing lasts as long as one of the command line, so that noise hits both alike.
+/// The seconds and the hits of the best of three passes over the queries. They are to be distinct,
+/// and so many that one pass leaves little in the processor's caches for the next.
 fn best_pass(queries: &str, mut answer: impl FnMut(&str) -> Result<usize>) -> Result<(f64, usize)> {
     let queries = fs::read_to_string(queries)?;
-    let mut pass = || queries.lines().map(&mut answer).sum::<Result<usize>>();
-    let hits = pass()?;
-    let mut best = f64::MAX;
-    for _ in 0..5 {
+    let (mut best, mut hits) = (f64::MAX, 0);
+    for _ in 0..3 {
         let started = Instant::now();
-        let mut passes = 0.0;
-        while started.elapsed().as_secs_f64() < 0.1 {
-            pass()?;
-            passes += 1.0;
-        }
-        best = best.min(started.elapsed().as_secs_f64() / passes);
+        hits = queries.lines().map(&mut answer).sum::<Result<usize>>()?;
+        best = best.min(started.elapsed().as_secs_f64());
     }
     Ok((best, hits))
 }
@@ -125,6 +117,7 @@ fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
     let snapshot = editdex::Index::open(index)?.snapshot();
     let template = match task {
         "top" => editdex::Query::default().top(10),
+        "best" => editdex::Query::default().top(1).rank(editdex::Rank::Ratio),
         edits => editdex::Query::default().max_edits(edits.parse()?),
     };
     let mut searcher = snapshot.searcher(&template);
