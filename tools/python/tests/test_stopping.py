@@ -48,9 +48,12 @@ def index(large, tmp_path):
     return editdex.Index(tmp_path / "index")
 
 
+# They all differ, because a batch works out a query that it is asked again and again only twice.
+SLOW_QUERIES = [f"{number}{'qxzj' * 500}" for number in range(10_000)]
+
 ENDLESS_CALLS = {
-    "search_many": lambda index: index.search_many(["qxzj" * 500] * 10_000),
-    "as_columns": lambda index: index.search_many(["qxzj" * 500] * 10_000, as_columns=True),
+    "search_many": lambda index: index.search_many(SLOW_QUERIES),
+    "as_columns": lambda index: index.search_many(SLOW_QUERIES, as_columns=True),
     "endless queries": lambda index: index.search_many(itertools.repeat(None)),
     "join": lambda index: index.join(top=1, rank="ratio", strategy="scan"),
     "join as_columns": lambda index: index.join(top=1, strategy="scan", as_columns=True),
