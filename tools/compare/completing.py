@@ -68,7 +68,7 @@ def beside_the_release() -> None:
         "editdex µs",
         "times faster",
     )
-    old = WORK / "by-release"
+    old = WORK / "typed-into"
     for name, count in [("names", 200), ("paths", 20), ("titles", 12)]:
         keys = keystrokes(name, count)
         run(released_binary(), "build", old, corpus(name), "--trie", "--force")

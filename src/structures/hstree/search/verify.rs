@@ -9,7 +9,7 @@ use crate::model::error::Result;
 use crate::model::matches::Sink;
 use crate::structures::hstree::run::RowLocation;
 
-/// Neighbouring rows are fetched with one read only if each has at most this many bytes. That
+/// Consecutive rows are fetched with one read only if each has at most this many bytes. That
 /// bounds the read, and of a longer row the verifier seldom needs more than the start.
 const MAX_SEQUENTIAL_STRIDE: usize = 256;
 
@@ -23,7 +23,7 @@ type RowMatch = (u32, u32);
 /// symbols of each from `first_symbol` on. For each row within the goal's limit, it calls
 /// `on_match` with the row's index in `rows` and its distance.
 ///
-/// The rows are fetched in the cheapest of three ways: with one read if they are most of a stretch,
+/// The rows are fetched in the cheapest of three ways: with one read if they are consecutive,
 /// straight from memory if the reader can lend all the group's rows, or else with a read for each.
 #[inline]
 pub(super) fn verify_rows<R: Reader>(
@@ -49,11 +49,9 @@ pub(super) fn verify_rows<R: Reader>(
         verifier.measure(pattern, goal, &slices, &mut on_match);
     };
 
-    if let &[first_row, .., last_row] = rows
-        && stride <= MAX_SEQUENTIAL_STRIDE
-        && (last_row.wrapping_sub(first_row) as usize) < 2 * rows.len()
-        && rows.iter().fold(true, |all, row| all & (first_row..=last_row).contains(row))
-    {
+    let is_sequential =
+        stride <= MAX_SEQUENTIAL_STRIDE && rows.windows(2).all(|pair| pair[0] + 1 == pair[1]);
+    if is_sequential && let &[first_row, .., last_row] = rows {
         // The processor prefetches a sequential read by itself.
         let span = span_of_rows(first_row, last_row);
         reader.read_ahead(span);
