@@ -341,7 +341,10 @@ fn equal_texts_cost_no_more_than_their_output() {
             (0..copies).map(|number| format!("n {}", copies + number)).collect();
         let (_, of_batch) = answer_batch(&snapshot, &texts, &by_words("").top(1), false);
         let terms = by_words("").max_ratio(Ratio::new(1, 10).unwrap());
-        let (groups, of_groups) = snapshot.join(&terms).groups_with_stats().unwrap();
+        // With more threads, the work depends on how soon each learns that the part is condensed.
+        let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let (groups, of_groups) =
+            one_thread.install(|| snapshot.join(&terms).groups_with_stats()).unwrap();
         assert_eq!(groups.iter().map(Vec::len).collect::<Vec<_>>(), [copies]);
         [of_batch, of_groups].map(work_of)
     });
