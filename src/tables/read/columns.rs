@@ -24,6 +24,13 @@ pub fn same_name(one: &str, other: &str) -> bool {
         let words = name.split_whitespace().flat_map(|word| word.chars().chain([' ']));
         words.nfc().flat_map(char::to_lowercase)
     }
+    // Composing is slow, and changes nothing in ASCII.
+    if one.is_ascii() && other.is_ascii() {
+        let mut other_words = other.split_whitespace();
+        let is_next =
+            |word: &str| other_words.next().is_some_and(|it| it.eq_ignore_ascii_case(word));
+        return one.split_whitespace().all(is_next) && other_words.next().is_none();
+    }
     letters(one).eq(letters(other))
 }
 
@@ -44,16 +51,17 @@ pub(super) fn listed(names: &[String]) -> String {
 ///
 /// An exact name comes first, then one that is the [`same_name`], and then a number from 1.
 pub(super) fn find(names: &[String], wanted: &str, noun: &str) -> Result<usize, Problem> {
-    let positions = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
-        (0..names.len()).filter(|&position| is_match(&names[position])).collect()
-    };
-    let exact = positions(&|name| name.trim() == wanted.trim());
-    let alike = positions(&|name| same_name(name, wanted));
+    // Each JSON object is looked through anew, so the usual case must be quick.
+    let mut exact = (0..names.len()).filter(|&at| names[at].trim() == wanted.trim());
+    if let (Some(position), None) = (exact.next(), exact.next()) {
+        return Ok(position);
+    }
+    let alike: Vec<_> = (0..names.len()).filter(|&at| same_name(&names[at], wanted)).collect();
     let shown = excerpt(wanted);
-    let why = match (&exact[..], &alike[..], wanted.trim().parse::<usize>()) {
-        (&[position], ..) | (_, &[position], _) => return Ok(position),
-        (_, _, Ok(number)) if (1..=names.len()).contains(&number) => return Ok(number - 1),
-        (_, [_, ..], _) => format!("several {noun}s are named {shown}; give the number of one"),
+    let why = match (&alike[..], wanted.trim().parse::<usize>()) {
+        (&[position], _) => return Ok(position),
+        (_, Ok(number)) if (1..=names.len()).contains(&number) => return Ok(number - 1),
+        ([_, ..], _) => format!("several {noun}s are named {shown}; give the number of one"),
         _ => match likely_meant(names, wanted) {
             Some(name) => {
                 format!("it has no {noun} {shown}; did you mean {}? Choose one", excerpt(name))
