@@ -12,11 +12,15 @@
 
 use std::io::{Cursor, Write};
 use std::path::Path;
+use std::sync::{LazyLock, Mutex};
 
+use editdex::fronts::{FileBuild, IndexUse};
 use editdex::tables::TableRow;
 use editdex::tables::read::{
-    Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, TableInput,
+    Counts, Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, RecordSink,
+    TableInput, read_all,
 };
+use editdex::{BuildOptions, OpenOptions, Record, Resources};
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// The size to which a line is repeated. It is more than is read ahead for a guess, so that what
@@ -174,6 +178,18 @@ impl<'a> Case<'a> {
         (rows, format!("{outcome:?}"))
     }
 
+    /// Reads the file at `path` as a build does: plain lines many at a time, and tables on several
+    /// threads. Returns the records and their counts, unless it fails.
+    fn read_for_a_build(&self, path: &Path) -> Option<(Vec<Record>, Counts)> {
+        static BUILD: LazyLock<Mutex<FileBuild>> = LazyLock::new(|| {
+            let options = BuildOptions::new().resources(Resources::new().threads(2));
+            FileBuild::temporary(options, IndexUse::Search, OpenOptions::new()).unwrap().into()
+        });
+        let mut sink = Collector { records: Vec::new(), build: &BUILD.lock().unwrap() };
+        let counts = read_all(&[path.into()], &self.reading, |_, _| {}, &mut sink).ok()?;
+        Some((sink.records, counts))
+    }
+
     /// Reads the file at `path` as whole rows, each of which must fit its columns and survive as bytes.
     fn read_whole_rows(&self, path: &Path) {
         let Ok(mut input) = TableInput::open(path, &self.reading) else { return };
@@ -186,6 +202,23 @@ impl<'a> Case<'a> {
             assert_eq!(copy.append_encoded(&bytes), Some(()));
             assert_eq!(copy, row);
         }
+    }
+}
+
+/// Keeps the records, and only borrows the threads of `build`.
+struct Collector<'a> {
+    records: Vec<Record>,
+    build: &'a FileBuild,
+}
+
+impl RecordSink for Collector<'_> {
+    fn add(&mut self, record: Record) -> editdex::Result<u64> {
+        self.records.push(record);
+        Ok(0)
+    }
+
+    fn as_build(&self) -> Option<&FileBuild> {
+        Some(self.build)
     }
 }
 
@@ -219,13 +252,25 @@ fn pack<'a>(parts: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-/// Reading may fail, but may not panic, hang or take much memory. Compression changes nothing.
+/// Reading may fail, but may not panic, hang or take much memory. Neither compression nor the
+/// quick ways of a build change anything.
 fn exercise(bytes: &[u8]) {
     let Some(case) = Case::parse(bytes) else { return };
     let path = tempfile::Builder::new().prefix("fuzz").suffix(case.suffix).tempfile().unwrap();
     let file = case.file();
     let plain = case.read(path.path(), &file);
     case.read_whole_rows(path.path());
+    match (case.read_for_a_build(path.path()), &plain) {
+        (Some((records, counts)), (rows, ending)) => {
+            let record = |(_, row): &(u64, InputRow)| match row {
+                InputRow::Record(record) => Some(record.clone()),
+                InputRow::Skipped(_) => None,
+            };
+            assert_eq!(records, Vec::from_iter(rows.iter().filter_map(record)));
+            assert!(ending.starts_with(&format!("Ok(({counts:?}")), "{counts:?} {ending}");
+        }
+        (None, (_, ending)) => assert!(ending.starts_with("Err"), "{ending}"),
+    }
     if let Some(pack) = case.packer {
         let (head, tail) = file.split_at(file.len() / 3);
         assert_eq!(plain, case.read(path.path(), &[pack(head), pack(tail)].concat()));
