@@ -60,7 +60,8 @@ fn is_lookup(&Query { terms, ref filter, .. }: &Query) -> bool {
 
 impl Lookups {
     /// Looks up those of `queries` that it suits, in place of the earlier ones. They are at most
-    /// [`QUERIES_AT_ONCE`], each with its position. A query that fails here is left out, so that its own search reports the error.
+    /// [`QUERIES_AT_ONCE`], each with its position. A query that fails here is left out, so that its own
+    /// search reports the error.
     pub fn look_up<'q>(
         &mut self,
         state: &State,

@@ -37,41 +37,41 @@ fn run_with_clock<S>(
     step: impl Fn(&mut S) -> ControlFlow<()> + Sync,
     finish: impl Fn(S) + Sync,
 ) {
-    // Takes steps for as long as `adapt`, which is told how many helpers they leave room for, likes.
-    // Returns whether there may be steps left.
-    let work = |adapt: &mut dyn FnMut(usize) -> bool| {
+    // Takes steps for a while, and returns how many helpers they leave room for, unless the job ends.
+    let take_steps = |state: &mut S| {
+        let (since, waited_before) = (Instant::now(), waited());
+        step(state).continue_value()?;
+        while since.elapsed() < JUDGED_TIME {
+            step(state).continue_value()?;
+        }
+        Some(room_for_helpers(since.elapsed(), waited() - waited_before))
+    };
+    let helpers = AtomicUsize::new(0);
+    let help = || {
         let mut state = start();
-        let (mut since, mut waited_before) = (Instant::now(), waited());
-        let mut is_leaving = false;
-        while !is_leaving && step(&mut state).is_continue() {
-            let elapsed = since.elapsed();
-            if elapsed >= JUDGED_TIME {
-                is_leaving = !adapt(room_for_helpers(elapsed, waited() - waited_before));
-                (since, waited_before) = (Instant::now(), waited());
+        while let Some(room) = take_steps(&mut state) {
+            if room == 0 {
+                helpers.fetch_sub(1, Relaxed);
+                break;
             }
         }
         finish(state);
-        is_leaving
     };
-    let helpers = AtomicUsize::new(0);
+    // In a pool of its own, what a step hands to rayon stays on the helper's thread. It would otherwise
+    // go to the global pool, whose threads may all be waiting for this one.
+    let help_in_own_pool =
+        || rayon::ThreadPoolBuilder::new().num_threads(1).build().map(|pool| pool.install(help));
     thread::scope(|scope| {
-        work(&mut |room| {
+        let mut state = start();
+        while let Some(room) = take_steps(&mut state) {
             // A thread takes much address space, which a process with a limit on that cannot spare.
             while helpers.load(Relaxed) < room && address_space_left().is_none() {
-                helpers.fetch_add(1, Relaxed);
-                let help = || {
-                    // In a pool of its own, what a step hands to rayon stays on this thread. It would
-                    // otherwise go to the global pool, whose threads may all be waiting for this one.
-                    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
-                    let has_left_early =
-                        pool.is_ok_and(|it| it.install(|| work(&mut |room| room > 0)));
-                    helpers.fetch_sub(has_left_early.into(), Relaxed);
-                };
                 // A helper that cannot be started stays counted, so it is not tried again.
-                let _ = thread::Builder::new().spawn_scoped(scope, help);
+                helpers.fetch_add(1, Relaxed);
+                let _ = thread::Builder::new().spawn_scoped(scope, help_in_own_pool);
             }
-            true
-        });
+        }
+        finish(state);
     });
 }
 

@@ -42,7 +42,7 @@ impl<'a> TaskRunner<'a> {
         // The tasks are handed out in order, so that the threads work on neighbouring keys, and read
         // the same lists.
         let next = AtomicUsize::new(0);
-        let outcome = Mutex::new(Ok(()));
+        let failure = Mutex::new(None);
         let run_next = |(): &mut ()| {
             let task = tasks.get(next.fetch_add(1, Ordering::Relaxed));
             let Some((task, records)) = task.filter(|_| !self.stop.is_due()) else {
@@ -56,8 +56,7 @@ impl<'a> TaskRunner<'a> {
                 }
                 Err(error) => {
                     // The first failure is the cause of any later one.
-                    let outcome = &mut *outcome.lock().ignore_poison();
-                    *outcome = std::mem::replace(outcome, Ok(())).and(Err(error));
+                    failure.lock().ignore_poison().get_or_insert(error);
                     self.stop.halt();
                 }
             }
@@ -68,7 +67,7 @@ impl<'a> TaskRunner<'a> {
                 scope.spawn(|_| run_overlapped(|| (), run_next, drop));
             }
         });
-        outcome.into_inner().ignore_poison()
+        failure.into_inner().ignore_poison().map_or(Ok(()), Err)
     }
 
     pub fn finish(self) -> SearchStats {
