@@ -54,7 +54,9 @@ pub(crate) use filters::planes::{
 pub(crate) use filters::signature::{Feature, SIGNATURE_BITS, Scheme, Signer};
 pub(crate) use filters::tally::Tally;
 pub(crate) use goal::Goal;
+pub(crate) use kernels::bit_slice::SLICED_ROWS;
 pub(crate) use kernels::prefix_bounds::PrefixBounds;
+pub(crate) use kernels::sliced_rows::SlicedRows;
 pub(crate) use kernels::tiles::{LANES, STRIPE};
 pub(crate) use needle::Needle;
 pub(crate) use one_edit::{ONE_EDIT_PADDING, OneEdit};

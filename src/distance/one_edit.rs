@@ -15,6 +15,7 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use super::pattern::{Direction, Pattern};
 use crate::model::metric::EditMetric;
+use crate::model::text::common_prefix;
 
 /// How many bytes must follow a row in its slice, so that a window can be loaded anywhere in the
 /// row. Their values do not matter.
@@ -28,7 +29,7 @@ pub(crate) struct OneEdit<'a> {
     metric: EditMetric,
     /// The offset of the window in a row, in bytes.
     window_offset: usize,
-    /// The bits of the window that lie within the row.
+    /// The bits of the window that lie within the row. None count if one edit can change them all.
     window_mask: u64,
     /// What the query has in the window when the two texts are aligned at their starts.
     start_aligned: u64,
@@ -60,16 +61,18 @@ impl<'a> OneEdit<'a> {
             // cannot lie after the edit, so it may be compared with anything.
             None => pattern.word_at(0) << (8 * symbol_bytes),
         };
+        let edit_bits = (8 * symbol_bytes as u32) << u32::from(metric.has_swaps());
+        let window_mask = !u64::MAX.unbounded_shl(8 * (row_bytes - window_offset) as u32);
         Self {
             query,
             row_bytes,
             symbol_bytes,
             metric,
             window_offset,
-            window_mask: !u64::MAX.unbounded_shl(8 * (row_bytes - window_offset) as u32),
+            window_mask: if edit_bits < u64::BITS { window_mask } else { 0 },
             start_aligned: pattern.word_at(window_offset),
             end_aligned,
-            edit_bits: (8 * symbol_bytes as u32) << u32::from(metric.has_swaps()),
+            edit_bits,
         }
     }
 
@@ -86,19 +89,27 @@ impl<'a> OneEdit<'a> {
     pub fn compare_all(
         &self,
         bytes: &[u8],
-        rows: impl Iterator<Item = u32>,
+        mut rows: impl Iterator<Item = u32>,
         mut on_match: impl FnMut(u32, u32),
     ) {
-        let windows = &bytes[self.window_offset..];
-        for row in rows {
+        while let Some(row) = self.next_admitted(bytes, &mut rows) {
             let start = row as usize * self.row_bytes;
-            if let Some(window) = windows.get(start..start + ONE_EDIT_PADDING)
-                && self.admits(LittleEndian::read_u64(window))
-                && let Some(distance) = self.compare_whole(&bytes[start..][..self.row_bytes])
-            {
+            if let Some(distance) = self.compare_whole(&bytes[start..][..self.row_bytes]) {
                 on_match(row, distance);
             }
         }
+    }
+
+    /// Advances `rows` past the next whose window is admitted. As a function of its own, the loop
+    /// keeps all its values in registers.
+    #[inline(never)]
+    fn next_admitted(&self, bytes: &[u8], rows: &mut impl Iterator<Item = u32>) -> Option<u32> {
+        let windows = &bytes[self.window_offset..];
+        let last_start = windows.len().checked_sub(ONE_EDIT_PADDING)?;
+        rows.find(|&row| {
+            let start = row as usize * self.row_bytes;
+            start <= last_start && self.admits(LittleEndian::read_u64(&windows[start..]))
+        })
     }
 
     /// Whether a row with this `window` may be within one edit.
@@ -107,14 +118,14 @@ impl<'a> OneEdit<'a> {
         let start_differences = window ^ self.start_aligned;
         let end_differences = (window ^ self.end_aligned) & self.window_mask;
         // All the bits below the lowest difference.
-        let common_prefix = start_differences.wrapping_sub(1) & !start_differences;
-        end_differences.unbounded_shr(self.edit_bits) <= common_prefix
+        let agreeing = start_differences.wrapping_sub(1) & !start_differences;
+        end_differences.wrapping_shr(self.edit_bits) <= agreeing
     }
 
     /// Decides exactly, for a row that the window did not reject.
     fn compare_whole(&self, row: &[u8]) -> Option<u32> {
         let Self { query, symbol_bytes, .. } = *self;
-        let equal_bytes = row.iter().zip(query).take_while(|(a, b)| a == b).count();
+        let equal_bytes = common_prefix(row, query);
         // Round down to a whole symbol, whose size is a power of two.
         let prefix = equal_bytes & !(symbol_bytes - 1);
         if prefix == row.len().max(query.len()) {

@@ -11,7 +11,8 @@ use super::kernels::bit_slice::SLICED_ROWS;
 use super::kernels::diagonals::{self, Diagonals};
 use super::kernels::hamming::Hamming;
 use super::kernels::lcs::{self, Lcs};
-use super::kernels::slices::{self, Precision, Slices};
+use super::kernels::sliced_rows::{SlicedBlock, SlicedRows};
+use super::kernels::slices::{self, Rows, Slices};
 use super::kernels::stripes::{self, Stripes};
 use super::kernels::tiles::{Distances, LANES, Tiles};
 use super::pattern::Pattern;
@@ -74,11 +75,11 @@ impl Verifier {
                 }
                 continue;
             }
-            let precision = match self.precise_calls {
-                0 => Precision::Nibbles,
-                _ => Precision::Symbols,
+            let input = match self.precise_calls {
+                0 => Rows::Nibbles(rows),
+                _ => Rows::Symbols(rows),
             };
-            let passed = self.prefilter(pattern, goal, band, precision, rows);
+            let passed = self.prefilter(pattern, goal, band, input);
             let mut passed_in_vain = passed.len();
             for indexes in passed.chunks(LANES) {
                 let rows: ArrayVec<_, LANES> = indexes.iter().map(|&at| rows[at]).collect();
@@ -87,10 +88,37 @@ impl Verifier {
                     on_match(first + indexes[lane], distance);
                 }
             }
-            self.precise_calls = match precision {
-                Precision::Nibbles if passed_in_vain > 2 * LANES => CALLS_WITH_WHOLE_SYMBOLS,
+            self.precise_calls = match input {
+                Rows::Nibbles(_) if passed_in_vain > 2 * LANES => CALLS_WITH_WHOLE_SYMBOLS,
                 _ => self.precise_calls.saturating_sub(1),
             };
+        }
+    }
+
+    /// Whether [`Self::sift`] could reject any of a block of rows.
+    pub fn can_sift(pattern: &Pattern, goal: Goal) -> bool {
+        Band::of(goal, pattern.len())
+            .is_some_and(|band| slices::suits(pattern, goal, band, SLICED_ROWS))
+    }
+
+    /// Prepares rows for [`Self::sift`], as [`SlicedRows::new`] describes.
+    pub fn slice(&self, bytes: &[u8], rows: usize, length: usize) -> SlicedRows {
+        SlicedRows::new(self.instructions, bytes, rows, length)
+    }
+
+    /// Returns the indexes of the rows of `block` that may be within the goal's limit, in order.
+    pub fn sift(
+        &mut self,
+        pattern: &Pattern,
+        goal: Goal,
+        block: SlicedBlock<'_>,
+    ) -> ArrayVec<usize, SLICED_ROWS> {
+        match Band::of(goal, pattern.len()) {
+            Some(band) if slices::suits(pattern, goal, band, SLICED_ROWS) => {
+                self.prefilter(pattern, goal, band, Rows::Sliced(block))
+            }
+            Some(_) => (0..block.rows).collect(),
+            None => ArrayVec::new(),
         }
     }
 
@@ -100,8 +128,7 @@ impl Verifier {
         pattern: &Pattern,
         goal: Goal,
         band: Band,
-        precision: Precision,
-        rows: &[&[u8]],
+        rows: Rows<'_>,
     ) -> ArrayVec<usize, SLICED_ROWS> {
         let memory = &mut self.slices;
         let length = goal.length;
@@ -109,7 +136,7 @@ impl Verifier {
         macro_rules! run {
             ($($flag:literal),*) => {
                 self.instructions.run(Slices::<$($flag),*> {
-                    memory, pattern, precision, length, band, rows
+                    memory, pattern, length, band, rows
                 })
             };
         }
@@ -166,10 +193,10 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::distance::Direction;
     use crate::distance::reference::{
         edited, is_within, last_row, letters_of, random_text, row_of,
     };
+    use crate::distance::{Direction, STRIPE};
 
     /// Compares the verifier with the plain program, on every instruction set. Returns how many of
     /// `texts` are within the limit.
@@ -207,9 +234,23 @@ mod tests {
                 && slices::suits(&pattern, goal, band, rows.len())
                 && rows.len() <= SLICED_ROWS
             {
-                let kept = verifier.prefilter(&pattern, goal, band, Precision::Symbols, &rows);
+                let kept = verifier.prefilter(&pattern, goal, band, Rows::Symbols(&rows));
                 assert!(expected.iter().all(|(at, _)| kept.contains(at)), "{goal:?} {query:?}");
                 assert!(kept.len() == expected.len() || kept.len() <= LANES);
+            }
+            if Verifier::can_sift(&pattern, goal) && rows.len() > LANES {
+                let mut bytes =
+                    Vec::from_iter(rows.iter().flat_map(|it| &it[..goal.length]).copied());
+                bytes.extend([0xff; STRIPE]);
+                let sliced = verifier.slice(&bytes, rows.len(), goal.length);
+                let band = Band::of(goal, query.len()).unwrap();
+                for (number, rows) in rows.chunks(SLICED_ROWS).enumerate() {
+                    let sifted = verifier.sift(&pattern, goal, sliced.block(number));
+                    assert_eq!(
+                        sifted,
+                        verifier.prefilter(&pattern, goal, band, Rows::Nibbles(rows))
+                    );
+                }
             }
         }
         expected.len()

@@ -48,7 +48,7 @@ pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{
     Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter,
 };
-pub(crate) use spill::limits::address_space_left;
+pub(crate) use spill::limits::{address_space_left, memory_limit};
 pub(crate) use spill::map::SpillingMap;
 pub(crate) use spill::pipeline::Pipeline;
 pub(crate) use spill::queue::SpillingQueue;

@@ -42,7 +42,8 @@ impl Deepening {
 
     /// Adds `work` to the cost of the current round.
     pub fn spend(&mut self, work: &SearchStats) {
-        self.cost += work.blocks_requested;
+        // A scan of sliced rows requests no blocks, and one of consecutive rows only a few.
+        self.cost += work.blocks_requested.max(work.verified);
     }
 
     /// The distances of the next round, if any is left up to `reach`, the largest that still matters.

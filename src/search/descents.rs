@@ -25,6 +25,7 @@ use crate::model::filter::Filter;
 use crate::model::matches::{Round, Sink, Stop};
 use crate::model::query::{Query, SearchStats, Strategy, Terms};
 use crate::model::record::Hit;
+use crate::model::text::common_prefix;
 use crate::store::{Scratch, State};
 use crate::structures::hstree::KnownBounds;
 use crate::structures::trie::{Descent, TrieStep};
@@ -251,7 +252,7 @@ impl Descents {
     /// the passes, and no answer depends on it.
     fn expected_reach(&self, key: &[char]) -> Option<RangeInclusive<u32>> {
         let (last_key, reach) = self.last.as_ref()?;
-        let shared = last_key.iter().zip(key).take_while(|(old, new)| old == new).count();
+        let shared = common_prefix(last_key, key);
         let (taken_back, typed) = ((last_key.len() - shared) as u32, (key.len() - shared) as u32);
         Some(reach.saturating_sub(taken_back)..=reach.saturating_add(typed).min(key.len() as u32))
     }

@@ -15,6 +15,8 @@ mod upkeep;
 mod write;
 mod writer;
 
+#[cfg(test)]
+pub(crate) use index::body::Body;
 pub(crate) use index::body::Piece;
 pub(crate) use index::copies::Copies;
 pub(crate) use index::directory::Directory;

@@ -5,9 +5,18 @@ use fastrand::Rng;
 use super::model::{build, small_pages};
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
+use crate::distance::reference::random_text;
 use crate::search::{Buffers, search_key};
-use crate::store::Directory;
-use crate::{Builder, OpenOptions, Order, Record, Resources, SearchStats, Strategy};
+use crate::store::{Body, Directory};
+use crate::{
+    Builder, Metric, OpenOptions, Order, Query, Rank, Record, Resources, SearchStats, Strategy,
+};
+
+/// The part of `count` that an emulator has time for, if `EDITDEX_TEST_DIVISOR` says that this is one.
+fn affordable(count: usize) -> usize {
+    let divisor = std::env::var("EDITDEX_TEST_DIVISOR").map_or(1, |it| it.parse().unwrap());
+    count.div_ceil(divisor)
+}
 
 fn check(shape: &Shape, count: usize, queries: usize) {
     let mut rng = Rng::with_seed(count as u64);
@@ -28,7 +37,7 @@ fn check(shape: &Shape, count: usize, queries: usize) {
         .map(|order| build(Directory::in_memory(), small_pages(order), &records).unwrap());
     let mut all_buffers: Vec<Buffers> = InstructionSet::available().map(Buffers::new).collect();
     let (mut hits, stats) = (Vec::new(), &mut SearchStats::default());
-    for _ in 0..queries {
+    for _ in 0..affordable(queries) {
         let query = shape.query(&mut rng, &records);
         let expected = scan(&records, &query);
         for tree in &trees {
@@ -101,4 +110,35 @@ fn many_scripts_and_every_width() {
     let rare: String = ('\u{4e00}'..'\u{4f80}').chain('😀'..'😐').collect();
     check(&Shape::new(&(common.clone() + &rare), 1..=8, 3), 8_000, 200);
     check(&Shape::new(&(common + &rare), 26..=28, 7), 2_000, 150);
+}
+
+/// The groups are more than the tests' bound on sliced rows has room for. The larger alphabet has
+/// more symbols than nibbles can tell apart.
+#[test]
+fn texts_without_a_near_partner() {
+    for letters in [String::from("abcd"), ('0'..='z').collect()] {
+        let mut rng = Rng::with_seed(1);
+        let shape = Shape::new(&letters, 46..=51, 1);
+        let records = shape.records(&mut rng, 4_000);
+        let directory = tempfile::tempdir().unwrap();
+        let mut builder = Builder::new(directory.path()).unwrap();
+        records.iter().try_for_each(|record| builder.add(record.clone()).map(drop)).unwrap();
+        let snapshot = builder.finish().unwrap().snapshot();
+        for case in 0..affordable(36) {
+            let text = String::from_iter(random_text(&mut rng, &shape.letters, 40 + case / 2));
+            let query = match case % 4 {
+                0 => Query::new(text).top(10),
+                1 => Query::new(text).top(1).rank(Rank::Ratio).transpositions(true),
+                2 => Query::new(text).top(3).metric(Metric::Indel),
+                _ => Query::new(text).max_edits(if letters.len() == 4 { 22 } else { 43 }),
+            };
+            let expected = scan(&records, &query);
+            // The first search reads the rows, and the second may then slice them.
+            for _ in 0..2 {
+                assert_eq!(snapshot.search(&query).unwrap(), expected, "{query:?}");
+            }
+        }
+        let Body::Run(run) = &*snapshot.0.parts[0].body else { panic!("the part is no run") };
+        assert!(run.sliced_bytes() > 0, "no rows of {letters} were sliced");
+    }
 }

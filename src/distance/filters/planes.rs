@@ -275,10 +275,11 @@ impl Kernel for FilterBlocks<'_> {
 
         let Self { filter, blocks, survivors } = self;
         // A pass usually ends early, after about this many planes.
-        let likely_planes = 8 + 4 * filter.first.budget as usize;
+        let likely_planes = filter.first.planes.take(8 + 4 * filter.first.budget as usize);
+        let likely_planes = Planes::rarest_first(likely_planes.fold(0, |set, it| set | 1 << it));
         for ahead in 0..blocks.len() + BLOCKS_AHEAD {
             if let Some((block, _)) = blocks.get(ahead) {
-                for plane in filter.first.planes.take(likely_planes) {
+                for plane in likely_planes {
                     prefetch(&plane_of(block, plane)[0]);
                 }
             }

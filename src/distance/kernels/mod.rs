@@ -13,7 +13,8 @@
 //! | [`prefix_bounds`] | 256 | one bit | lower bounds for completion |
 //!
 //! [`tiles`] and [`match_masks`] compare symbols for the kernels that work in lanes. The two that
-//! work in bits share [`bit_slice`], [`sliced_symbols`] and [`sliced_matrix`].
+//! work in bits share [`bit_slice`], [`sliced_symbols`] and [`sliced_matrix`]. [`sliced_rows`] keeps
+//! the input of `slices` from one query to the next.
 
 pub(super) mod bit_slice;
 pub(super) mod diagonals;
@@ -22,6 +23,7 @@ pub(super) mod lcs;
 mod match_masks;
 pub(super) mod prefix_bounds;
 mod sliced_matrix;
+pub(super) mod sliced_rows;
 mod sliced_symbols;
 pub(super) mod slices;
 pub(super) mod stripes;

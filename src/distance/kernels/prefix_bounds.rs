@@ -8,12 +8,12 @@
 //! Only nibbles are compared, and whatever follows a short row counts as part of it. Either can only
 //! lower a bound, so rows of all widths and of similar lengths go through the kernel together.
 
-use super::bit_slice::{Counters, SLICED_ROWS, Slice};
+use super::bit_slice::{Counters, RowSet, SLICED_ROWS, Slice};
 use super::sliced_matrix::{Delta, STRIP, SlicedMatrix};
 use super::sliced_symbols::{NIBBLES, Square, nibble_of, pack_nibbles};
 use super::tiles::STRIPE;
 use crate::distance::pattern::{Direction, Pattern};
-use crate::distance::simd::{InstructionSet, Kernel, Simd};
+use crate::distance::simd::{InstructionSet, Kernel, Logic, Simd};
 use crate::model::metric::EditMetric;
 use crate::model::text::Width;
 
@@ -76,7 +76,11 @@ impl PrefixBounds {
     /// Adds `rows`, each of which must be followed by a stripe of any symbols. Of a longer row, the
     /// first [`Self::lines`] symbols and a stripe are enough.
     #[inline]
-    pub fn extend<'a>(&mut self, width: Width, rows: impl Iterator<Item = &'a [u8]>) {
+    pub fn extend<'a>(
+        &mut self,
+        width: Width,
+        rows: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
+    ) {
         match width {
             Width::One => self.extend_as::<1>(rows),
             Width::Two => self.extend_as::<2>(rows),
@@ -85,20 +89,21 @@ impl PrefixBounds {
     }
 
     #[inline(always)]
-    fn extend_as<'a, const W: usize>(&mut self, rows: impl Iterator<Item = &'a [u8]>) {
-        let mut count = self.rows;
-        for row in rows {
-            let stripes: &[[[u8; W]; STRIPE]] = row.as_chunks().0.as_chunks().0;
-            for (square, symbols) in self.squares.iter_mut().zip(stripes) {
-                let low_bytes = match symbols.as_flattened().first_chunk() {
+    fn extend_as<'a, const W: usize>(
+        &mut self,
+        rows: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
+    ) {
+        for (stripe, square) in self.squares.iter_mut().enumerate() {
+            for (word, row) in square.words()[self.rows..].iter_mut().zip(rows.clone()) {
+                let stripes: &[[[u8; W]; STRIPE]] = row.as_chunks().0.as_chunks().0;
+                let Some(symbols) = stripes.get(stripe) else { continue };
+                *word = pack_nibbles(&match symbols.as_flattened().first_chunk() {
                     Some(&bytes) if W == 1 => bytes,
                     _ => std::array::from_fn(|at| symbols[at][0]),
-                };
-                square.words()[count % SLICED_ROWS] = pack_nibbles(&low_bytes);
+                });
             }
-            count += 1;
         }
-        self.rows = count;
+        self.rows += rows.len();
     }
 
     /// Returns a bound for each row that has been added, in order, and drops the rows. The metric
@@ -119,12 +124,12 @@ impl<const SWAPS: bool> Kernel for Measure<'_, SWAPS> {
     type Output = [u8; SLICED_ROWS];
 
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> Self::Output {
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
         let lines = self.0.lines();
         let PrefixBounds { matrix, squares, slots, longest, .. } = self.0;
         let columns = slots.len();
-        let mut walk = LowestPoint::new(columns as u8);
-        matrix.restart();
+        let mut walk = LowestPoint::new(simd, columns as u8);
+        matrix.restart(columns);
         for top in (0..lines).step_by(STRIP) {
             let square = &mut squares[top / STRIPE];
             if top % STRIPE == 0 {
@@ -133,8 +138,8 @@ impl<const SWAPS: bool> Kernel for Measure<'_, SWAPS> {
             if SWAPS {
                 matrix.keep_bottom_matches(NIBBLES);
             }
-            square.find_nibbles(top, &mut *matrix.matches);
-            let mut sweep = matrix.start_strip::<true, SWAPS>(slots, 0..columns);
+            square.find_nibbles(simd, top, &mut *matrix.matches);
+            let mut sweep = matrix.start_strip::<S, true, SWAPS>(simd, slots, 0..columns);
             sweep.advance_to(columns);
             let deltas = [
                 sweep.vertical_delta(0),
@@ -151,9 +156,10 @@ impl<const SWAPS: bool> Kernel for Measure<'_, SWAPS> {
         let mut positions = columns.saturating_sub(longest.saturating_sub(lines))..columns;
         while !positions.is_empty() {
             let steps = positions.len();
-            let mut deltas = [Delta { plus: Slice::NONE, minus: Slice::NONE }; STRIP];
+            let none = RowSet::NONE.load(simd);
+            let mut deltas = [Delta { plus: none, minus: none }; STRIP];
             for (delta, position) in deltas.iter_mut().zip(positions.by_ref().rev()) {
-                let Delta { plus, minus } = matrix.horizontal_delta(position);
+                let Delta { plus, minus } = matrix.horizontal_delta(simd, position);
                 *delta = Delta { plus: minus, minus: plus };
             }
             walk.take_steps(deltas, steps);
@@ -163,26 +169,28 @@ impl<const SWAPS: bool> Kernel for Measure<'_, SWAPS> {
 }
 
 /// Follows 256 walks that go up or down by at most 1 at each step, to find the lowest point of each.
-struct LowestPoint {
+struct LowestPoint<L: Logic> {
+    logic: L,
     /// Slice h has the walks that are more than h above their lowest point.
-    higher_than: [Slice; HEIGHTS],
+    higher_than: [Slice<L>; HEIGHTS],
     /// They count the new lows, so what is left of their budgets is the lowest points.
-    new_lows: Counters,
+    new_lows: Counters<L>,
     /// The walks that have gone below 0, which only one that was taken to be too low can do.
-    below_zero: Slice,
+    below_zero: Slice<L>,
 }
 
-impl LowestPoint {
+impl<L: Logic> LowestPoint<L> {
     #[inline(always)]
-    fn new(start: u8) -> Self {
-        let new_lows = Counters::with_digits(start.into(), u8::BITS as usize);
-        Self { higher_than: [Slice::NONE; HEIGHTS], new_lows, below_zero: Slice::NONE }
+    fn new(logic: L, start: u8) -> Self {
+        let new_lows = Counters::with_digits(logic, start.into(), u8::BITS as usize);
+        let none = RowSet::NONE.load(logic);
+        Self { logic, higher_than: [none; HEIGHTS], new_lows, below_zero: none }
     }
 
     /// Takes the first `count` of `steps`, or all four.
     #[inline(always)]
-    fn take_steps(&mut self, steps: [Delta; STRIP], count: usize) {
-        let mut new_lows = [Slice::NONE; STRIP];
+    fn take_steps(&mut self, steps: [Delta<L>; STRIP], count: usize) {
+        let mut new_lows = [RowSet::NONE.load(self.logic); STRIP];
         for (new_low, Delta { plus, minus }) in new_lows.iter_mut().zip(steps).take(count) {
             let [one, two, three] = self.higher_than;
             *new_low = minus & !one;

@@ -5,9 +5,10 @@
 //! of a symbol count, its **nibble**. Taking different symbols for equal can only lower a distance,
 //! so the result is still a lower bound, and codes in order of frequency keep it close.
 
-use super::bit_slice::{Slice, WORDS};
+use super::bit_slice::{RowSet, SLICED_ROWS, Slice, WORDS};
 use super::sliced_matrix::{PerLine, STRIP};
 use super::tiles::STRIPE;
+use crate::distance::simd::{Logic, prefetch};
 use crate::distance::transpose::transpose;
 
 /// How many values a nibble has.
@@ -42,6 +43,23 @@ impl Square {
         self.0.as_flattened_mut()
     }
 
+    /// Makes this the slices of the nibbles of `stripes`, which has 16 symbols of each row.
+    #[inline(always)]
+    pub fn slice_nibbles(&mut self, stripes: &[[u8; STRIPE]; SLICED_ROWS]) {
+        for (word, symbols) in self.words().iter_mut().zip(stripes) {
+            *word = pack_nibbles(symbols);
+        }
+        self.transpose();
+    }
+
+    /// Asks the processor to start loading a quarter of the square, which is as much as a strip uses.
+    #[inline(always)]
+    pub fn prefetch_quarter(&self, quarter: usize) {
+        for line in self.0.as_chunks::<16>().0[quarter].as_chunks::<2>().0 {
+            prefetch(line.as_ptr().cast());
+        }
+    }
+
     #[inline(always)]
     pub fn transpose(&mut self) {
         transpose(&mut self.0);
@@ -50,12 +68,12 @@ impl Square {
     /// For words from [`pack_nibbles`]: sets `matches[n]` to the rows that have the nibble n on
     /// each line of the strip that starts at the line `top`.
     #[inline(always)]
-    pub fn find_nibbles(&self, top: usize, matches: &mut [PerLine<Slice>]) {
+    pub fn find_nibbles(&self, logic: impl Logic, top: usize, matches: &mut [PerLine<RowSet>]) {
         for line in 0..STRIP {
             let symbol = (top + line) % STRIPE;
-            let nibbles = self.decode(2 * (symbol % 8) + symbol / 8);
-            for (matches, rows) in matches[..NIBBLES].iter_mut().zip(nibbles) {
-                matches[line] = rows;
+            let nibbles = self.decode(logic, 2 * (symbol % 8) + symbol / 8);
+            for (matches, rows) in matches[..NIBBLES].iter_mut().zip(&nibbles) {
+                matches[line] = rows.store();
             }
         }
     }
@@ -63,13 +81,19 @@ impl Square {
     /// For words of eight whole symbols: sets `matches[i]` to the rows that have `symbols[i]` on
     /// each line of the strip that starts at the line `top`.
     #[inline(always)]
-    pub fn find_symbols(&self, top: usize, symbols: &[u32], matches: &mut [PerLine<Slice>]) {
+    pub fn find_symbols(
+        &self,
+        logic: impl Logic,
+        top: usize,
+        symbols: &[u32],
+        matches: &mut [PerLine<RowSet>],
+    ) {
         for line in 0..STRIP {
             let byte = (top + line) % 8;
-            let (low, high) = (self.decode(2 * byte), self.decode(2 * byte + 1));
+            let (low, high) = (self.decode(logic, 2 * byte), self.decode(logic, 2 * byte + 1));
             for (matches, &symbol) in matches.iter_mut().zip(symbols) {
                 let symbol = symbol as usize;
-                matches[line] = low[symbol % NIBBLES] & high[symbol / NIBBLES % NIBBLES];
+                matches[line] = (low[symbol % NIBBLES] & high[symbol / NIBBLES % NIBBLES]).store();
             }
         }
     }
@@ -77,14 +101,15 @@ impl Square {
     /// For each value, the rows that have it in the half byte with this `number`. It goes in two
     /// stages, by way of the values of each pair of bits.
     #[inline(always)]
-    fn decode(&self, number: usize) -> [Slice; NIBBLES] {
+    fn decode<L: Logic>(&self, logic: L, number: usize) -> [Slice<L>; NIBBLES] {
+        let none = RowSet::NONE.load(logic);
         let bits: &[_; 4] = &self.0.as_chunks().0[number];
-        let mut pairs = [[Slice::NONE; 4]; 2];
+        let mut pairs = [[none; 4]; 2];
         for (pair, &[low, high]) in pairs.iter_mut().zip(bits.as_chunks().0) {
-            let [low, high] = [Slice(low), Slice(high)];
+            let [low, high] = [RowSet(low).load(logic), RowSet(high).load(logic)];
             *pair = [!(low | high), low & !high, high & !low, low & high];
         }
-        let mut nibbles = [Slice::NONE; NIBBLES];
+        let mut nibbles = [none; NIBBLES];
         for (value, rows) in nibbles.iter_mut().enumerate() {
             *rows = pairs[0][value % 4] & pairs[1][value / 4];
         }

@@ -15,13 +15,14 @@
 //!
 //! The kernel gives no distances, and may stop early, so the rows that pass still need verifying.
 
-use super::bit_slice::{Counters, SLICED_ROWS, Slice};
+use super::bit_slice::{Counters, RowSet, SLICED_ROWS, Slice};
 use super::sliced_matrix::{Delta, STRIP, SlicedMatrix};
-use super::sliced_symbols::{NIBBLES, Square, nibble_of, pack_nibbles};
+use super::sliced_rows::SlicedBlock;
+use super::sliced_symbols::{NIBBLES, Square, nibble_of};
 use super::tiles::{LANES, STRIPE};
 use crate::distance::goal::{Band, Goal};
 use crate::distance::pattern::{Direction, Pattern};
-use crate::distance::simd::{Kernel, Simd, prefetch};
+use crate::distance::simd::{Kernel, Logic, Simd, prefetch};
 use crate::model::metric::EditMetric;
 use crate::model::text::Width;
 
@@ -51,12 +52,14 @@ pub(crate) fn suits(pattern: &Pattern, goal: Goal, band: Band, rows: usize) -> b
         && band.limit < goal.metric.max_distance(goal.length as u32, pattern.len() as u32)
 }
 
-/// How much of each symbol is compared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Precision {
-    /// Its low four bits, which is quicker and lets a few more rows pass.
-    Nibbles,
-    Symbols,
+/// From one to [`SLICED_ROWS`] rows, and how much of each symbol is compared.
+#[derive(Clone, Copy)]
+pub(crate) enum Rows<'a> {
+    /// The low four bits, which is quicker and lets a few more rows pass.
+    Nibbles(&'a [&'a [u8]]),
+    /// The same, of rows that are slices already.
+    Sliced(SlicedBlock<'a>),
+    Symbols(&'a [&'a [u8]]),
 }
 
 /// The kernel's working memory.
@@ -88,70 +91,80 @@ impl Default for Memory {
 pub(crate) struct Slices<'a, const SUBSTITUTIONS: bool, const SWAPS: bool> {
     pub memory: &'a mut Memory,
     pub pattern: &'a Pattern,
-    pub precision: Precision,
     pub length: usize,
     pub band: Band,
-    pub rows: &'a [&'a [u8]],
+    pub rows: Rows<'a>,
 }
 
 impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTITUTIONS, SWAPS> {
-    type Output = Slice;
+    type Output = RowSet;
 
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> Slice {
-        let Self { memory, pattern, precision, length, mut band, rows } = self;
+    fn run<S: Simd>(self, simd: S) -> RowSet {
+        let Self { memory, pattern, length, mut band, rows } = self;
         let Memory { matrix, stripes, square, slots } = memory;
         let columns = pattern.len();
         let final_diagonal = columns as isize - length as isize;
         let table = pattern.symbol_table(Direction::Forward);
         slots.clear();
-        match precision {
-            Precision::Nibbles => {
+        match rows {
+            Rows::Nibbles(_) | Rows::Sliced(_) => {
                 slots.extend(pattern.bytes(Direction::Forward).iter().map(|&it| nibble_of(it)));
             }
-            Precision::Symbols => slots.extend(table.slots.iter().map(|&slot| slot as u8)),
+            Rows::Symbols(_) => slots.extend(table.slots.iter().map(|&slot| slot as u8)),
         }
-        matrix.restart();
+        matrix.restart(columns);
         // The first cell of the final diagonal is the difference in length. The counters count the
         // diagonal deltas after it that are not 0. Without substitutions, each of those is 2.
         let spare_edits = band.limit as usize - columns.abs_diff(length);
         let mut edits =
-            Counters::with_budget(if SUBSTITUTIONS { spare_edits } else { spare_edits / 2 });
-        let mut alive = Slice::first(rows.len());
-        let (mut upcoming, prefetches_per_strip) = plan_prefetches(rows, length);
+            Counters::with_budget(simd, if SUBSTITUTIONS { spare_edits } else { spare_edits / 2 });
+        let (count, plain_rows) = match rows {
+            Rows::Nibbles(rows) | Rows::Symbols(rows) => (rows.len(), rows),
+            Rows::Sliced(block) => (block.rows, &[][..]),
+        };
+        let mut alive = RowSet::first(count).load(simd);
+        let (mut upcoming, prefetches_per_strip) = plan_prefetches(plain_rows, length);
 
         for top in (0..length).step_by(STRIP) {
             upcoming.by_ref().take(prefetches_per_strip).for_each(prefetch);
             if SWAPS {
                 matrix.keep_bottom_matches(table.symbols.len().max(NIBBLES));
             }
-            if precision == Precision::Nibbles {
-                if top % STRIPE == 0 {
-                    // Packing is left to a loop of its own, which works on vectors.
-                    for (symbols, row) in stripes.iter_mut().zip(rows) {
-                        symbols.copy_from_slice(&row[top..top + STRIPE]);
+            match rows {
+                Rows::Nibbles(rows) => {
+                    if top % STRIPE == 0 {
+                        // Packing is left to a loop of its own, which works on vectors.
+                        for (symbols, row) in stripes.iter_mut().zip(rows) {
+                            symbols.copy_from_slice(&row[top..top + STRIPE]);
+                        }
+                        square.slice_nibbles(stripes);
                     }
-                    for (word, symbols) in square.words().iter_mut().zip(&**stripes) {
-                        *word = pack_nibbles(symbols);
-                    }
-                    square.transpose();
+                    square.find_nibbles(simd, top, &mut *matrix.matches);
                 }
-                square.find_nibbles(top, &mut *matrix.matches);
-            } else {
-                if top % SYMBOLS_IN_A_WORD == 0 {
-                    for (word, row) in square.words().iter_mut().zip(rows) {
-                        *word =
-                            u64::from_le_bytes(row[top..top + SYMBOLS_IN_A_WORD].as_chunks().0[0]);
+                Rows::Sliced(SlicedBlock { squares, .. }) => {
+                    // The next block is likely to get as far as this one.
+                    if let Some(next) = squares.get(length.div_ceil(STRIPE) + top / STRIPE) {
+                        next.prefetch_quarter(top % STRIPE / STRIP);
                     }
-                    square.transpose();
+                    squares[top / STRIPE].find_nibbles(simd, top, &mut *matrix.matches);
                 }
-                square.find_symbols(top, table.symbols, &mut *matrix.matches);
+                Rows::Symbols(rows) => {
+                    if top % SYMBOLS_IN_A_WORD == 0 {
+                        for (word, row) in square.words().iter_mut().zip(rows) {
+                            let symbols = &row[top..top + SYMBOLS_IN_A_WORD];
+                            *word = u64::from_le_bytes(symbols.as_chunks().0[0]);
+                        }
+                        square.transpose();
+                    }
+                    square.find_symbols(simd, top, table.symbols, &mut *matrix.matches);
+                }
             }
 
             let bottom = top + STRIP;
             let start = top.saturating_add_signed(band.low);
             let end = bottom.saturating_add_signed(band.high).min(columns);
-            let mut sweep = matrix.start_strip::<SUBSTITUTIONS, SWAPS>(slots, start..end);
+            let mut sweep = matrix.start_strip::<S, SUBSTITUTIONS, SWAPS>(simd, slots, start..end);
             let on_final = top as isize + final_diagonal;
             sweep.advance_to(on_final.max(0) as usize);
             // The last strip may reach below the rows, but the final diagonal ends with the query.
@@ -166,7 +179,7 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
 
             // The stripes kernel starts again from the top, so handing one tile of rows over to
             // it pays only in the first half.
-            let alive_count = alive.count();
+            let alive_count = alive.store().count();
             if alive_count == 0 || (alive_count as usize <= LANES && 2 * top < length) {
                 break;
             }
@@ -174,7 +187,7 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
                 && bottom < length
                 && let Some(past_final) = bottom.checked_add_signed(final_diagonal)
             {
-                let walk = Walk::<SUBSTITUTIONS> { matrix, edits: &edits, alive };
+                let walk = Walk::<S, SUBSTITUTIONS> { logic: simd, matrix, edits: &edits, alive };
                 // Detecting a swap takes the comparisons of the diagonals on either side.
                 let margin = isize::from(SWAPS);
                 if let Some(steps) = walk.steps_to_limit::<false>(start, past_final) {
@@ -185,7 +198,7 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
                 }
             }
         }
-        alive
+        alive.store()
     }
 }
 
@@ -194,26 +207,27 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
 /// A path through a cell costs at least the cell's value, plus an edit for each diagonal back to the
 /// final one. That sum never falls on the way out. Where it passes the limit for every row, no path
 /// within the limit is on that diagonal or beyond it, on this line or any later one.
-struct Walk<'a, const SUBSTITUTIONS: bool> {
+struct Walk<'a, L: Logic, const SUBSTITUTIONS: bool> {
+    logic: L,
     matrix: &'a SlicedMatrix,
     /// The counters of the final diagonal.
-    edits: &'a Counters,
-    alive: Slice,
+    edits: &'a Counters<L>,
+    alive: Slice<L>,
 }
 
-impl<const SUBSTITUTIONS: bool> Walk<'_, SUBSTITUTIONS> {
+impl<L: Logic, const SUBSTITUTIONS: bool> Walk<'_, L, SUBSTITUTIONS> {
     /// Walks over the positions `start..end`, and returns after how many steps no row is within the
     /// limit. It takes two steps at a time, so the number may be one too high.
     #[inline(always)]
     fn steps_to_limit<const RIGHTWARDS: bool>(&self, start: usize, end: usize) -> Option<isize> {
-        let mut sums = self.edits.clone();
+        let mut sums = *self.edits;
         let mut alive = self.alive;
         for steps in (2..=end.saturating_sub(start)).step_by(2) {
             let first = if RIGHTWARDS { start + steps - 2 } else { end - steps };
             let [a, b] = self.cost_of_step::<RIGHTWARDS>(first);
             let [c, d] = self.cost_of_step::<RIGHTWARDS>(first + 1);
             alive = alive & !sums.add_four([a, b, c, d]);
-            if alive.is_empty() {
+            if alive.store().is_empty() {
                 return Some(steps as isize);
             }
         }
@@ -222,14 +236,15 @@ impl<const SUBSTITUTIONS: bool> Walk<'_, SUBSTITUTIONS> {
 
     /// What crossing `position` adds to the sum, which is 0, 1 or 2, as two bits to be counted.
     #[inline(always)]
-    fn cost_of_step<const RIGHTWARDS: bool>(&self, position: usize) -> [Slice; 2] {
-        let Delta { plus, minus } = self.matrix.horizontal_delta(position);
+    fn cost_of_step<const RIGHTWARDS: bool>(&self, position: usize) -> [Slice<L>; 2] {
+        let Delta { plus, minus } = self.matrix.horizontal_delta(self.logic, position);
+        let none = RowSet::NONE.load(self.logic);
         match (SUBSTITUTIONS, RIGHTWARDS) {
             (true, true) => [plus, !minus],
             (true, false) => [minus, !plus],
             // Without substitutions the counters count pairs of edits.
-            (false, true) => [!minus, Slice::NONE],
-            (false, false) => [minus, Slice::NONE],
+            (false, true) => [!minus, none],
+            (false, false) => [minus, none],
         }
     }
 }
@@ -241,8 +256,9 @@ impl<const SUBSTITUTIONS: bool> Walk<'_, SUBSTITUTIONS> {
 /// the lines, so the requests are spread over that half.
 #[inline(always)]
 fn plan_prefetches(rows: &[&[u8]], length: usize) -> (impl Iterator<Item = *const u8>, usize) {
-    let last_row = rows[rows.len() - 1].as_ptr();
-    let span = last_row.addr().saturating_sub(rows[0].as_ptr().addr()).min(MAX_PREFETCH_BYTES);
+    let [first_row, last_row] =
+        [rows.first(), rows.last()].map(|row| row.map_or(std::ptr::null(), |row| row.as_ptr()));
+    let span = last_row.addr().saturating_sub(first_row.addr()).min(MAX_PREFETCH_BYTES);
     let cache_lines = (0..span).step_by(CACHE_LINE).map(move |at| last_row.wrapping_add(at));
     (cache_lines, STRIP * span / (CACHE_LINE / 2) / length.max(1) + 1)
 }

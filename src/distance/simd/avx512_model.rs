@@ -11,6 +11,7 @@ use std::arch::x86_64::{__m128i, __m512i, _mm_cvtsi32_si128};
 use std::array::from_fn;
 use std::mem::transmute;
 
+use super::portable::OnWords;
 use super::token::methods;
 use super::x86::simd_on_avx512;
 use super::{Kernel, Simd, Stored};
@@ -19,6 +20,9 @@ use super::{Kernel, Simd, Stored};
 struct Avx512Model;
 
 simd_on_avx512!(Avx512Model);
+
+// The real token shares its logic with AVX2's, which the tests run as it is.
+impl OnWords for Avx512Model {}
 
 #[inline(never)]
 pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {

@@ -33,8 +33,22 @@ impl Stored {
     }
 }
 
+/// Logic on 256 bits, for the kernels that need more values in registers than whole vectors allow.
+///
+/// Given plain arrays instead, the compiler may split a long chain of logic over half registers, and
+/// take twice the instructions.
+pub(crate) trait Logic: Copy {
+    type Bits: Copy;
+
+    fn load_bits(self, words: [u64; 4]) -> Self::Bits;
+    fn store_bits(self, bits: Self::Bits) -> [u64; 4];
+    fn and_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
+    fn or_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
+    fn xor_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
+}
+
 /// Operations on vectors of 32 unsigned lanes of 16 bits. Arithmetic wraps within each lane.
-pub(crate) trait Simd: Copy {
+pub(crate) trait Simd: Logic {
     type Vector: Copy;
 
     fn load(self, bytes: &[u8; 64]) -> Self::Vector;

@@ -4,7 +4,7 @@ use std::arch::aarch64::*;
 use std::mem::transmute;
 
 use super::token::{methods, token};
-use super::{Kernel, Simd, Stored};
+use super::{Kernel, Logic, Simd, Stored};
 
 token!(Neon, is_aarch64_feature_detected: "neon");
 
@@ -28,6 +28,21 @@ macro_rules! each {
 /// NEON has no instruction that gathers a comparison into a mask. Instead each byte of the result
 /// keeps only its own bit, and three rounds of adding neighbours sum every eight bytes into one.
 const BIT_OF_BYTE: u64 = 0x8040_2010_0804_0201;
+
+/// 256 bits as two registers.
+type Pair = [uint64x2_t; 2];
+
+impl Logic for Neon {
+    type Bits = Pair;
+
+    methods! {
+        fn load_bits(words: [u64; 4]) -> Pair { transmute::<[u64; 4], Pair>(words) }
+        fn store_bits(bits: Pair) -> [u64; 4] { transmute::<Pair, [u64; 4]>(bits) }
+        fn and_bits(a: Pair, b: Pair) -> Pair { [vandq_u64(a[0], b[0]), vandq_u64(a[1], b[1])] }
+        fn or_bits(a: Pair, b: Pair) -> Pair { [vorrq_u64(a[0], b[0]), vorrq_u64(a[1], b[1])] }
+        fn xor_bits(a: Pair, b: Pair) -> Pair { [veorq_u64(a[0], b[0]), veorq_u64(a[1], b[1])] }
+    }
+}
 
 impl Simd for Neon {
     type Vector = Quad;

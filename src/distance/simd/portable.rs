@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Kernel, Simd, Stored};
+use super::{Kernel, Logic, Simd, Stored};
 
 #[derive(Clone, Copy)]
 struct Portable;
@@ -11,6 +11,40 @@ struct Portable;
 #[inline(never)]
 pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
     kernel.run(Portable)
+}
+
+/// A set whose [`Logic`] is on plain words.
+pub(super) trait OnWords: Copy {}
+
+impl OnWords for Portable {}
+
+impl<T: OnWords> Logic for T {
+    type Bits = [u64; 4];
+
+    #[inline(always)]
+    fn load_bits(self, words: [u64; 4]) -> [u64; 4] {
+        words
+    }
+
+    #[inline(always)]
+    fn store_bits(self, bits: [u64; 4]) -> [u64; 4] {
+        bits
+    }
+
+    #[inline(always)]
+    fn and_bits(self, a: [u64; 4], b: [u64; 4]) -> [u64; 4] {
+        from_fn(|word| a[word] & b[word])
+    }
+
+    #[inline(always)]
+    fn or_bits(self, a: [u64; 4], b: [u64; 4]) -> [u64; 4] {
+        from_fn(|word| a[word] | b[word])
+    }
+
+    #[inline(always)]
+    fn xor_bits(self, a: [u64; 4], b: [u64; 4]) -> [u64; 4] {
+        from_fn(|word| a[word] ^ b[word])
+    }
 }
 
 type Lanes = [u16; 32];

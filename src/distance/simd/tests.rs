@@ -1,6 +1,7 @@
 //! Every method of every instruction set against plain arithmetic on each lane.
 
 use std::array::from_fn;
+use std::ops::{BitAnd, BitOr, BitXor};
 
 use fastrand::Rng;
 
@@ -18,9 +19,14 @@ struct Operands {
 #[derive(Debug, PartialEq)]
 struct Results {
     vectors: [[u16; 32]; 9],
+    bits: [[u64; 4]; 3],
     is_zero: bool,
     at_most: u32,
     equal_bytes: u64,
+}
+
+fn words_of(vector: Stored) -> [u64; 4] {
+    from_fn(|word| u64::from_le_bytes(vector.0.as_chunks().0[word]))
 }
 
 impl Kernel for Operands {
@@ -41,8 +47,14 @@ impl Kernel for Operands {
             simd.store(simd.min(a, b)),
             simd.store(simd.shift_right(a, self.bits)),
         ];
+        let (x, y) = (simd.load_bits(words_of(self.a)), simd.load_bits(words_of(self.b)));
         Results {
             vectors: vectors.map(|vector| from_fn(|lane| vector.lane(lane))),
+            bits: [
+                simd.store_bits(simd.and_bits(x, y)),
+                simd.store_bits(simd.or_bits(x, y)),
+                simd.store_bits(simd.xor_bits(x, y)),
+            ],
             is_zero: simd.is_zero(a),
             at_most: simd.at_most(a, self.lane),
             equal_bytes: simd.equal_bytes(&self.a.0, self.repeated),
@@ -81,6 +93,8 @@ impl Operands {
                 each(&u16::min),
                 each(&|a, _| a >> bits),
             ],
+            bits: [u64::bitand, u64::bitor, u64::bitxor]
+                .map(|operation| from_fn(|at| operation(words_of(a)[at], words_of(b)[at]))),
             is_zero: a.0 == [0; 64],
             at_most: (0..32).map(|at| u32::from(a.lane(at) <= lane) << at).sum(),
             equal_bytes: (0..64).map(|at| u64::from(a.0[at] == repeated[at % 16]) << at).sum(),

@@ -4,13 +4,32 @@ use std::arch::x86_64::*;
 use std::mem::transmute;
 
 use super::token::{methods, token};
-use super::{Kernel, Simd, Stored};
+use super::{Kernel, Logic, Simd, Stored};
 
 token!(Avx2, is_x86_feature_detected: "avx2", "bmi1", "bmi2", "popcnt");
 token!(
     Avx512, is_x86_feature_detected:
     "avx512f", "avx512bw", "avx512vl", "avx2", "bmi1", "bmi2", "popcnt"
 );
+
+/// Implements [`Logic`] for tokens that have AVX2.
+macro_rules! logic_on_avx2 {
+    ($($token:ty),*) => {$(
+        impl Logic for $token {
+            type Bits = __m256i;
+
+            methods! {
+                fn load_bits(words: [u64; 4]) -> __m256i { transmute::<[u64; 4], __m256i>(words) }
+                fn store_bits(bits: __m256i) -> [u64; 4] { transmute::<__m256i, [u64; 4]>(bits) }
+                fn and_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_and_si256(a, b) }
+                fn or_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_or_si256(a, b) }
+                fn xor_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_xor_si256(a, b) }
+            }
+        }
+    )*};
+}
+
+logic_on_avx2!(Avx2, Avx512);
 
 /// Implements [`Simd`] with the AVX-512 intrinsics that are in scope. It is a macro so that the
 /// tests can run the same source on a model of them.

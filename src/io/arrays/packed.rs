@@ -74,7 +74,8 @@ impl PackedArray {
     /// Extracts the value that starts at bit `bit` of `bytes`. The width must not be 0.
     #[inline(always)]
     fn unpack(self, bytes: &[u8], bit: usize) -> u64 {
-        (LittleEndian::read_u64(&bytes[bit / 8..]) >> (bit % 8)) & (u64::MAX >> (64 - self.bits))
+        (LittleEndian::read_u64(&bytes[bit / 8..bit / 8 + 8]) >> (bit % 8))
+            & (u64::MAX >> (64 - self.bits))
     }
 
     #[inline(always)]
@@ -109,9 +110,9 @@ impl PackedArray {
             reader.window(self.span(0..count.into()), indexes.len()).filter(|_| self.bits > 0)
         {
             let bits = usize::from(self.bits);
-            indexes
-                .iter_mut()
-                .for_each(|index| *index = self.unpack(all, *index as usize * bits) as u32);
+            for index in indexes {
+                *index = self.unpack(all, *index as usize * bits) as u32;
+            }
             return Ok(());
         }
         reader.prefetch(indexes.iter().map(|&index| self.span_of(index.into())));
@@ -137,7 +138,8 @@ impl PackedArray {
         let bits = usize::from(self.bits);
         let first_bit = indexes.start as usize % 8 * bits % 8;
         let count = (indexes.end - indexes.start) as usize;
-        values.extend((0..count).map(|index| self.unpack(bytes, first_bit + index * bits) as u32));
+        // Without `move`, the width would be loaded again after each store.
+        values.extend((0..count).map(move |at| self.unpack(bytes, first_bit + at * bits) as u32));
         Ok(())
     }
 }

@@ -202,7 +202,12 @@ impl BlockFile {
     #[inline(always)]
     pub(super) fn blocks_of(&self, span: Span) -> (u64, u64) {
         let last_byte = span.offset.saturating_add(span.size.saturating_sub(1) as u64);
-        (span.offset >> self.block_bits, last_byte >> self.block_bits)
+        (self.block_at(span.offset), self.block_at(last_byte))
+    }
+
+    #[inline(always)]
+    pub(super) fn block_at(&self, offset: u64) -> u64 {
+        offset >> self.block_bits
     }
 
     /// The range of bytes that `blocks` take. The last block of a sealed file may be short.

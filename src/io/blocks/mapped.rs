@@ -1,7 +1,7 @@
 //! Reads a block file in place, through a memory mapping.
 //!
 //! A block is checked against its checksum when it is first used, and is then marked in a bitmap
-//! that all threads share. After that a read costs a bounds check and two bit tests.
+//! that all threads share. After that a read costs a bounds check and a bit test or two.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -42,8 +42,10 @@ impl<'f> MappedReader<'f> {
     /// Whether `span` touches at most two blocks and both are checked. Nearly all reads are such.
     #[inline(always)]
     fn is_ready(&self, span: Span) -> bool {
-        let (first, last) = self.file.blocks_of(span);
-        last - first <= 1 && self.is_checked(first) & self.is_checked(last)
+        // An empty span, or one that overflows, may thus count as not ready, which is harmless.
+        let first = self.file.block_at(span.offset);
+        let last = self.file.block_at(span.offset.wrapping_add(span.size as u64).wrapping_sub(1));
+        self.is_checked(first) && (last == first || (last == first + 1 && self.is_checked(last)))
     }
 
     /// Adds to `missing` the unchecked blocks of `span`, and the blocks with their checksums.
@@ -139,14 +141,10 @@ impl Reader for MappedReader<'_> {
         let may_be_missing = self.file.is_scheduled() && self.file.miss_rate() > 0.0;
         let mut missing = Vec::new();
         for span in spans {
-            let start = span.offset as usize;
             // A span need not be aligned, so its first 64 bytes may lie on two cache lines.
-            if let Some([first, .., last]) =
-                self.data.get(start..start.wrapping_add(span.size.min(CACHE_LINE)))
-            {
-                prefetch(first);
-                prefetch(last);
-            }
+            let first = self.data.as_ptr().wrapping_add(span.offset as usize);
+            prefetch(first);
+            prefetch(first.wrapping_add(span.size.min(CACHE_LINE)).wrapping_sub(1));
             if may_be_missing && !self.is_ready(span) {
                 self.note_missing(span, &mut missing);
             }

@@ -16,3 +16,12 @@ pub(crate) mod words;
 
 pub(crate) use alphabet::{Alphabet, SymbolCensus, Translation, Width};
 pub use fold::Fold;
+
+/// How many symbols two texts have in common at their starts.
+#[inline]
+pub(crate) fn common_prefix<T: PartialEq>(
+    one: impl IntoIterator<Item = T>,
+    other: impl IntoIterator<Item = T>,
+) -> usize {
+    one.into_iter().zip(other).take_while(|(a, b)| a == b).count()
+}

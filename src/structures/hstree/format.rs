@@ -5,11 +5,14 @@
 //! the bytes.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::known_crowds::KnownCrowds;
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
-use crate::distance::{BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme};
+use crate::distance::{
+    BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme, SlicedRows,
+};
 use crate::io::{Blobs, Decoder, Encoder, PackedArray, Span, bits_for};
 use crate::model::text::{Alphabet, Width};
 
@@ -153,6 +156,8 @@ pub(super) struct Group {
     pub sides: [SideIndex; 2],
     /// The crowds of equal rows that searches have found. They are not stored.
     pub crowds: KnownCrowds,
+    /// A copy of the rows for scans, once one has asked for it. It is `None` if there was no room.
+    pub sliced: OnceLock<Option<SlicedRows>>,
 }
 
 /// Where the index of one side of a group is.
@@ -279,6 +284,7 @@ impl Group {
             scheme,
             sides,
             crowds: KnownCrowds::default(),
+            sliced: OnceLock::new(),
         })
     }
 }

@@ -27,11 +27,12 @@ impl Group {
     /// Fails unless each of `ranks`, which may also be row numbers, lies within the group.
     #[inline]
     fn check_ranks(&self, reader: &impl Reader, ranks: &[u32]) -> Result<()> {
-        match ranks.iter().max() {
-            Some(&rank) if rank >= self.entry.rows => {
-                Err(self.damaged(reader, "a rank is too high"))
-            }
-            _ => Ok(()),
+        // A group has at most 2^31 rows, so a rank is too high if it or this difference has the top
+        // bit. Such a loop is vectorized for any processor.
+        let last = self.entry.rows - 1;
+        match ranks.iter().fold(0, |bits, &rank| bits | rank | last.wrapping_sub(rank)) >> 31 {
+            0 => Ok(()),
+            _ => Err(self.damaged(reader, "a rank is too high")),
         }
     }
 

@@ -3,6 +3,7 @@
 //! Opening reads only the root header, so it costs the same however many records there are.
 
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicUsize;
 
 use super::format::{Group, Root};
 use crate::io::{BlockFile, Reader, with_reader};
@@ -15,6 +16,8 @@ pub(crate) struct Run {
     pub(super) root: Root,
     /// The group headers, each read when it is first needed.
     groups: Box<[OnceLock<Box<Group>>]>,
+    /// The memory that the groups' sliced rows take.
+    pub(super) sliced_bytes: AtomicUsize,
 }
 
 impl Run {
@@ -22,7 +25,7 @@ impl Run {
     pub fn open(file: BlockFile) -> Result<Self> {
         let root = with_reader!(&file, |reader| reader.header(file.root(), Root::decode))?;
         let groups = root.groups.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self { file, root, groups })
+        Ok(Self { file, root, groups, sliced_bytes: AtomicUsize::new(0) })
     }
 
     pub fn file(&self) -> &BlockFile {
@@ -47,6 +50,11 @@ impl Run {
     /// Whether any record has a payload.
     pub fn has_payloads(&self) -> bool {
         !self.root.payloads.is_empty()
+    }
+
+    #[cfg(test)]
+    pub fn sliced_bytes(&self) -> usize {
+        self.sliced_bytes.load(std::sync::atomic::Ordering::Relaxed)
     }
 
     /// The header of the group `number`, which is read and kept on first use.

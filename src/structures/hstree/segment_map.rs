@@ -191,21 +191,22 @@ impl SegmentMap {
         first_slot: u32,
         mut visit: impl FnMut(u32, ListRef) -> bool,
     ) -> Result<()> {
-        let slot_size = usize::from(self.slot_size);
+        let slot_size = usize::from(self.slot_size).min(MAX_SLOT_SIZE);
         let rank_bits = self.addresses.bits;
         let value_mask = u64::MAX >> (64 - 8 * (slot_size - HASH_SIZE));
-        for slot in (first_slot..self.slots).step_by(SLOTS_PER_READ as usize) {
-            let slots = &*reader.read(self.slots_span(slot))?;
-            let mut offset = 0;
-            while let Some(bytes) = slots.get(offset..offset + MAX_SLOT_SIZE) {
+        let mut slot = first_slot;
+        while slot < self.slots {
+            let mut slots = &*reader.read(self.slots_span(slot))?;
+            while let Some(bytes) = slots.first_chunk::<MAX_SLOT_SIZE>() {
                 let value = LittleEndian::read_u64(&bytes[HASH_SIZE..]) & value_mask;
                 let start = (value & ((1 << rank_bits) - 1)) as u32;
                 let count = (value >> rank_bits) as u32;
                 if !visit(LittleEndian::read_u32(bytes), ListRef { start, count }) {
                     return Ok(());
                 }
-                offset += slot_size;
+                slots = &slots[slot_size..];
             }
+            slot = slot.saturating_add(SLOTS_PER_READ);
         }
         Ok(())
     }

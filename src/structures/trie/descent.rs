@@ -9,6 +9,7 @@ use super::step::TrieStep;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::query::Strategy;
+use crate::model::text::common_prefix;
 
 /// No search goes on past this many ranges or matchings, which bounds its memory.
 const MAX_WORK: usize = 1 << 21;
@@ -76,7 +77,7 @@ impl Descent {
 
     /// Makes `key` the query, and keeps the work for the prefix that it shares with the last one.
     fn start_query(&mut self, nodes: &Nodes<'_, impl Reader>, key: &[char]) -> Result<()> {
-        let shared = self.key.iter().zip(key).take_while(|(old, new)| old == new).count();
+        let shared = common_prefix(&self.key, key);
         key.clone_into(&mut self.key);
         self.codes.truncate(shared);
         self.range_search.truncate(shared);

@@ -5,6 +5,7 @@
 //! risen to its bound. Taking a symbol back lowers every bound by one.
 
 use crate::distance::{BLOCK_ROWS, BlockRows};
+use crate::model::text::common_prefix;
 use crate::structures::hstree::format::GroupEntry;
 
 /// The most blocks whose rows have bounds of their own, which is 16 MiB of them.
@@ -50,7 +51,7 @@ impl KnownBounds {
                 self.blocks.resize(blocks, Block::default());
             }
         }
-        let kept = self.key.chars().zip(key.chars()).take_while(|(old, new)| old == new).count();
+        let kept = common_prefix(self.key.chars(), key.chars());
         let taken_back = self.key.chars().count() - kept;
         key.clone_into(&mut self.key);
         if taken_back > kept {

@@ -34,7 +34,7 @@ impl<'a, R: Reader> RowStarts<'a, R> {
 
     /// Where each row starts in the window.
     #[inline]
-    fn offsets(&self) -> impl Iterator<Item = usize> {
+    fn offsets(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
         let (first, stride) = (self.rows[0], self.group.entry.stride());
         self.rows.iter().map(move |&row| (row - first) as usize * stride)
     }
@@ -55,8 +55,7 @@ impl<'a, R: Reader> RowStarts<'a, R> {
     pub fn add_to(&self, kernel: &mut PrefixBounds) -> Result<()> {
         let width = self.group.entry.width;
         if let Some(window) = self.window {
-            let size = self.span_of(0).size;
-            kernel.extend(width, self.offsets().map(|offset| &window[offset..offset + size]));
+            kernel.extend(width, self.offsets().map(move |offset| &window[offset..]));
             return Ok(());
         }
         for &row in self.rows {

@@ -23,7 +23,7 @@ use crate::distance::{BlockRows, InstructionSet, Needle, Pattern, PlaneFilter, P
 use crate::io::{BATCH, Reader};
 use crate::model::error::{Error, Result};
 use crate::model::matches::{Round, Sink, Stop};
-use crate::model::text::Width;
+use crate::model::text::{Width, common_prefix};
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::run::{RowLocation, Run};
 use crate::structures::hstree::search::{MAX_QUEUED_BLOCKS, SignatureQueue};
@@ -213,7 +213,7 @@ impl<'a, R: Reader> Sweep<'a, R> {
                 Some(shared) => shared,
                 None => {
                     let (first, last) = (reader.read(first)?, reader.read(last)?);
-                    let bytes = first.iter().zip(&*last).take_while(|(a, b)| a == b).count();
+                    let bytes = common_prefix(&*first, &*last);
                     *block.shared_symbols.insert((bytes / group.entry.width.bytes()) as u16)
                 }
             };

@@ -15,13 +15,20 @@ use arrayvec::ArrayVec;
 use super::costs::MAX_UNFILTERED_ROWS;
 use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue, useful_filter};
+use super::sliced::{may_be_sliced, sliced_rows};
 use super::verify::{report_matches, verify_rows};
-use crate::distance::{BlockRows, Direction, Goal, InstructionSet, PlaneFilter, STRIPE, Verifier};
+use crate::distance::{
+    BlockRows, Direction, Goal, InstructionSet, LANES, PlaneFilter, SLICED_ROWS, STRIPE,
+    SlicedRows, Verifier,
+};
 use crate::io::{BATCH, Reader, Span};
 use crate::model::error::Result;
 use crate::model::matches::Sink;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::shape::Side;
+
+/// A scan takes the sliced rows if the signatures would let at least this fraction pass.
+const MIN_PASS_RATE_TO_SIFT: f32 = 0.4;
 
 /// The verifier and the queues before it, which all the groups of a search use in turn.
 pub(super) struct ExamineBuffers {
@@ -102,7 +109,10 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     /// each side must be sorted and disjoint.
     pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
         let is_scan = left.first().is_some_and(|range| range.len() >= self.search.row_end as usize);
-        if is_scan || self.goal.length <= STRIPE {
+        if is_scan && let Some(sliced) = self.rows_worth_sifting()? {
+            let rest = self.sift(sliced)?..self.search.row_end;
+            self.examine_side(Side::Left, &[rest], &[])?;
+        } else if is_scan || self.goal.length <= STRIPE {
             self.examine_side(Side::Left, left, &[])?;
         } else {
             // The left side's candidates start much as the query does, so the verifier rejects
@@ -115,6 +125,46 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
         // Left ranks are row numbers, so `left` tells which rows have been examined already.
         self.examine_side(Side::Right, right, left)?;
         self.verify_queued()
+    }
+
+    /// The group's sliced rows, if going through them all is quicker than filtering by signature.
+    fn rows_worth_sifting(&mut self) -> Result<Option<&'a SlicedRows>> {
+        let search = GroupSearch { limit: self.goal.limit, ..*self.search };
+        if (search.row_end as usize) < SLICED_ROWS / 2
+            || !Verifier::can_sift(search.pattern, self.goal)
+            || !may_be_sliced(&search)
+        {
+            return Ok(None);
+        }
+        let pass_rate = self.buffers.signatures.sample_pass_rate(&search)?;
+        self.buffers.signatures.clear();
+        let verifier = &self.buffers.verifier;
+        Ok((pass_rate >= MIN_PASS_RATE_TO_SIFT).then(|| sliced_rows(&search, verifier)).flatten())
+    }
+
+    /// Queues for the verifier those of the `sliced` rows that may match, and returns the number of
+    /// the first row that it has not looked at.
+    fn sift(&mut self, sliced: &SlicedRows) -> Result<u32> {
+        let GroupSearch { pattern, row_end, .. } = *self.search;
+        for (number, first) in (0..row_end).step_by(SLICED_ROWS).enumerate() {
+            let limit = self.goal.limit;
+            let end = row_end.min(first + SLICED_ROWS as u32);
+            let ExamineBuffers { verifier, verified, rows, .. } = &mut *self.buffers;
+            let queued = rows.len();
+            let passed = verifier.sift(pattern, self.goal, sliced.block(number));
+            rows.extend(passed.iter().map(|&at| first + at as u32).filter(|&row| row < end));
+            *verified += u64::from(end - first) - (rows.len() - queued) as u64;
+            // Waiting for a whole batch would leave the limit high for too long.
+            if rows.len() >= LANES {
+                self.verify_queued()?;
+            }
+            // With a large alphabet the nibbles may reject too little, and whole symbols do better.
+            let is_in_vain = passed.len() > SLICED_ROWS / 2 && self.goal.limit == limit;
+            if is_in_vain || self.goal.limit < self.min_distance {
+                return Ok(end);
+            }
+        }
+        Ok(row_end)
     }
 
     /// Feeds the ranks in `ranges` through the queues, leaving out the rows in `seen_rows`. The

@@ -23,6 +23,7 @@ mod plan;
 mod probes;
 mod selected;
 mod signatures;
+mod sliced;
 mod verify;
 
 use std::ops::Range;

@@ -32,7 +32,7 @@ pub(super) fn verify_rows<R: Reader>(
     goal: Goal,
     first_symbol: usize,
     rows: &[u32],
-    mut on_match: impl FnMut(usize, u32),
+    on_match: impl FnMut(usize, u32),
 ) -> Result<()> {
     let GroupSearch { reader, group, pattern, .. } = *search;
     let stride = group.entry.stride();
@@ -42,12 +42,6 @@ pub(super) fn verify_rows<R: Reader>(
         let last = span_of(last_row);
         Span { size: (last.offset - first.offset) as usize + last.size, ..first }
     };
-    // Verifies all of `rows` in `bytes`, which were read as `span_of_rows(first_row, _)`.
-    let mut verify_in = |bytes: &[u8], first_row: u32| {
-        let mut slices = ArrayVec::<&[u8], BATCH>::new();
-        slices.extend(rows.iter().map(|&row| &bytes[(row - first_row) as usize * stride..]));
-        verifier.measure(pattern, goal, &slices, &mut on_match);
-    };
 
     let is_sequential =
         stride <= MAX_SEQUENTIAL_STRIDE && rows.windows(2).all(|pair| pair[0] + 1 == pair[1]);
@@ -55,7 +49,10 @@ pub(super) fn verify_rows<R: Reader>(
         // The processor prefetches a sequential read by itself.
         let span = span_of_rows(first_row, last_row);
         reader.read_ahead(span);
-        verify_in(&reader.read(span)?, first_row);
+        let bytes = &*reader.read(span)?;
+        let mut slices = ArrayVec::<&[u8], BATCH>::new();
+        slices.extend((0..rows.len()).map(move |index| &bytes[index * stride..]));
+        verifier.measure(pattern, goal, &slices, on_match);
         return Ok(());
     }
 
@@ -64,12 +61,17 @@ pub(super) fn verify_rows<R: Reader>(
     let hot_start = if goal.direction == Direction::Forward { 0 } else { goal.length - hot_length };
     if let Some(all_rows) = reader.window(span_of_rows(0, group.entry.rows - 1), rows.len()) {
         let width = group.entry.width.bytes();
-        for offset in rows.iter().map(|&row| row as usize * stride + hot_start * width) {
-            // The symbols may cross a cache line, so both their first and last byte are named.
-            prefetch(all_rows.as_ptr().wrapping_add(offset));
-            prefetch(all_rows.as_ptr().wrapping_add(offset + hot_length.max(STRIPE) * width - 1));
-        }
-        verify_in(all_rows, 0);
+        // The symbols may cross a cache line, so both their first and last byte are named.
+        let first_hot = hot_start * width;
+        let last_hot = first_hot + hot_length.max(STRIPE) * width - 1;
+        let mut slices = ArrayVec::<&[u8], BATCH>::new();
+        slices.extend(rows.iter().map(move |&row| {
+            let bytes = &all_rows[row as usize * stride..];
+            prefetch(bytes.as_ptr().wrapping_add(first_hot));
+            prefetch(bytes.as_ptr().wrapping_add(last_hot));
+            bytes
+        }));
+        verifier.measure(pattern, goal, &slices, on_match);
         return Ok(());
     }
 

@@ -63,6 +63,7 @@ pub(super) fn plan_index(rows: &SortedRows, purpose: Purpose) -> Result<Group> {
         scheme: has_signatures.then(|| choose_scheme(rows)).transpose()?,
         sides: Default::default(),
         crowds: Default::default(),
+        sliced: Default::default(),
     })
 }
 
