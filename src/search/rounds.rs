@@ -127,7 +127,8 @@ fn rank_up_to_count(
     }
     let gains_from_rounds =
         |_: &usize| state.parts.iter().any(|it| it.keys().body.gains_from_rounds());
-    let mut deepening = Deepening::new(terms.count().filter(gains_from_rounds), state.records());
+    let mut deepening =
+        Deepening::new(terms.count().filter(gains_from_rounds), state.records(), length);
     // A part leaves this list once it has been visited, which covers all later rounds too.
     let mut filtered = state.filtered_parts(filter)?.into_iter().map(Some).collect::<Vec<_>>();
     while let Some(distances) = deepening.next_round(ranking.reach()) {

@@ -8,6 +8,7 @@ use crate::distance::InstructionSet;
 use crate::distance::reference::random_text;
 use crate::search::{Buffers, search_key};
 use crate::store::{Body, Directory};
+use crate::structures::hstree::room_for_sliced_rows;
 use crate::{
     Builder, Metric, OpenOptions, Order, Query, Rank, Record, Resources, SearchStats, Strategy,
 };
@@ -124,8 +125,8 @@ fn texts_without_a_near_partner() {
         let mut builder = Builder::new(directory.path()).unwrap();
         records.iter().try_for_each(|record| builder.add(record.clone()).map(drop)).unwrap();
         let snapshot = builder.finish().unwrap().snapshot();
-        for case in 0..affordable(36) {
-            let text = String::from_iter(random_text(&mut rng, &shape.letters, 40 + case / 2));
+        for case in 0..affordable(48) {
+            let text = String::from_iter(random_text(&mut rng, &shape.letters, 40 + case / 3));
             let query = match case % 4 {
                 0 => Query::new(text).top(10),
                 1 => Query::new(text).top(1).rank(Rank::Ratio).transpositions(true),
@@ -139,6 +140,7 @@ fn texts_without_a_near_partner() {
             }
         }
         let Body::Run(run) = &*snapshot.0.parts[0].body else { panic!("the part is no run") };
-        assert!(run.sliced_bytes() > 0, "no rows of {letters} were sliced");
+        let room = room_for_sliced_rows(run.file().data_size());
+        assert!((1..=room).contains(&(run.sliced_bytes() as u64)), "{letters}");
     }
 }

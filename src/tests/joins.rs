@@ -10,7 +10,9 @@ use super::model::{Model, build, eager_writer, for_each_layout, small_pages};
 use super::oracle::{Shape, join};
 use crate::api::{FileBuild, IndexUse};
 use crate::store::Directory;
-use crate::{BuildOptions, OpenOptions, Order, Progress, Query, Record, Snapshot, Strategy};
+use crate::{
+    BuildOptions, OpenOptions, Order, Progress, Query, Record, Resources, Snapshot, Strategy,
+};
 
 /// An index with several parts, tombstones and a delta.
 fn updated(
@@ -75,6 +77,32 @@ fn groups_that_take_several_tables_and_rank_ranges() {
             );
         }
     }
+}
+
+/// For the later rows, the list of their left half is longer than all the rows before them, and yet
+/// leaves out the first few. Only the right side finds those.
+#[test]
+fn a_long_list_is_not_taken_for_a_scan() {
+    let mut rng = Rng::with_seed(15);
+    let record = |id: u64| {
+        let [a, b, c, d] = [0; 4].map(|_| rng.char('A'..='Z'));
+        // The commoner a symbol is, the earlier it sorts. Many left halves share their inner quarter,
+        // and the right ones vary in both, so the best plan looks the left half up whole.
+        let start = match (id % 3, id % 15) {
+            (_, 0) => "bcd".into(),
+            (0, _) => format!("b{a}{b}"),
+            _ => "xcd".into(),
+        };
+        Record::new(format!("{start}efghijklmnbbqrstuv{c}w01{d}234567")).id(id)
+    };
+    let records = Vec::from_iter((1..=500).map(record));
+    let directory = tempfile::tempdir().unwrap();
+    let mut builder = BuildOptions::new().start(directory.path()).unwrap();
+    records.iter().try_for_each(|record| builder.add(record.clone()).map(drop)).unwrap();
+    let snapshot = builder.finish().unwrap().snapshot();
+    snapshot.verify(&Resources::new()).unwrap();
+    let terms = Query::default().max_edits(2).strategy(Strategy::HsTree);
+    assert!(snapshot.join(&terms).pairs().unwrap() == join(&records, None, &terms));
 }
 
 fn temporary(records: &[Record], usage: IndexUse<'_>) -> Snapshot {

@@ -156,7 +156,7 @@ impl Reader for MappedReader<'_> {
     }
 
     #[inline]
-    fn window(&self, span: Span, requests: usize) -> Option<&[u8]> {
+    fn lend(&self, span: Span) -> Option<&[u8]> {
         let (first, last) = self.file.blocks_of(span);
         let words = self.checked.get(first as usize / 64..=last as usize / 64)?;
         // The first and the last word also have bits of blocks outside the span, taken here as set.
@@ -165,12 +165,18 @@ impl Reader for MappedReader<'_> {
             let after = if at == last / 64 { u64::MAX << (last % 64) << 1 } else { 0 };
             word.load(Relaxed) | before | after == u64::MAX
         };
-        // A plain read loads two words of the bitmap, so loading more for each request is no gain.
-        if words.len() > 2 * requests || !words.iter().zip(first / 64..).all(is_all_checked) {
-            return None;
-        }
+        let bytes = self.data.get(span.offset as usize..)?.get(..span.size);
+        bytes.filter(|_| words.iter().zip(first / 64..).all(is_all_checked))
+    }
+
+    #[inline]
+    fn window(&self, span: Span, requests: usize) -> Option<&[u8]> {
+        let (first, last) = self.file.blocks_of(span);
+        // A read costs about as much as looking at two words of the bitmap.
+        let is_a_gain = last / 64 - first / 64 < 2 * requests as u64;
+        let bytes = is_a_gain.then(|| self.lend(span))??;
         self.counters.add_requested(requests as u64);
-        self.data.get(span.offset as usize..)?.get(..span.size)
+        Some(bytes)
     }
 
     #[inline]

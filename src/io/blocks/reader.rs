@@ -79,9 +79,13 @@ pub(crate) trait Reader {
     /// cache. It is a hint, so it ignores failures; the later [`Reader::read`] reports them.
     fn prefetch(&self, spans: impl Iterator<Item = Span>);
 
-    /// Returns all of `span` at once, for a caller that is about to make `requests` scattered reads
-    /// in it and can then index the slice instead. Returns `None` if that would take a copy or a
-    /// checksum, or would cost more than the reads.
+    /// Returns all of `span`, unless that would take a copy or a checksum. It counts as no request.
+    fn lend(&self, _span: Span) -> Option<&[u8]> {
+        None
+    }
+
+    /// As [`Reader::lend`], for a caller that is about to make `requests` scattered reads in `span` and
+    /// can then index the slice instead. Also returns `None` if that would cost more than the reads.
     fn window(&self, _span: Span, _requests: usize) -> Option<&[u8]> {
         None
     }

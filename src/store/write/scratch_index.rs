@@ -21,6 +21,7 @@ use crate::store::index::manifest::{Manifest, Settings};
 use crate::store::index::part::Part;
 use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
+use crate::structures::hstree::room_for_sliced_rows;
 
 /// Whether a scratch index has words, and where their rarities come from.
 #[derive(Clone, Copy)]
@@ -130,7 +131,8 @@ impl<'a> ScratchIndexWriter<'a> {
         };
         let size: u64 = manifest.data_files().map(|file| file.stamp.size).sum();
         let mapped = ReadMode { cache: None, schedule: true };
-        let mode = if size <= memory as u64 { mapped } else { cached(memory) };
+        let fits = size + room_for_sliced_rows(size) <= memory as u64;
+        let mode = if fits { mapped } else { cached(memory) };
         let mut state = State::of(&directory, &mode, manifest, Vec::new());
         state.parts = state.open_parts(parts)?;
         state.rarities = match (word_counts, words) {

@@ -29,7 +29,7 @@ const FILTER_SETUP_NS: f32 = 150.0;
 /// Filtering one block of signatures, apart from its planes.
 const PLANE_BLOCK_NS: f32 = 12.0;
 /// Reading and counting one plane of a block.
-const PLANE_NS: f32 = 2.5;
+const PLANE_NS: f32 = 3.0;
 
 /// Handing one row to the verifier.
 const VERIFIER_ROW_NS: f32 = 2.0;

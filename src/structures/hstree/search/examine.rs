@@ -108,7 +108,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     /// Reports the matches among the left ranks `left` and the right ranks `right`. The ranges of
     /// each side must be sorted and disjoint.
     pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
-        let is_scan = left.first().is_some_and(|range| range.len() >= self.search.row_end as usize);
+        let is_scan = left.first().is_some_and(|it| it.start == 0 && it.end >= self.search.row_end);
         if is_scan && let Some(sliced) = self.rows_worth_sifting()? {
             let rest = self.sift(sliced)?..self.search.row_end;
             self.examine_side(Side::Left, &[rest], &[])?;

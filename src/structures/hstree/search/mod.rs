@@ -39,6 +39,7 @@ use self::plan::{InitialPlan, Plan};
 use self::probes::Probes;
 use self::selected::{SelectedPositions, search_selected_rows};
 pub(super) use self::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue};
+pub(crate) use self::sliced::room_for_sliced_rows;
 use super::run::Run;
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};

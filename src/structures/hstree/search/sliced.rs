@@ -1,20 +1,27 @@
 //! Keeps a second copy of a group's rows, in the form that the slices kernel reads.
 //!
 //! A text that has no near partner is compared with most rows. The copy halves that work, and takes
-//! about half the size of the rows. It is made only from a mapped file whose rows have all been read
-//! before, so neither a single query nor a reader with a bounded cache pays for it.
+//! half a byte for each symbol, besides padding. It is made only from a mapped file, and only once the
+//! group's rows have all been read, so a reader with a bounded cache never has one.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::group_search::GroupSearch;
 use crate::distance::{STRIPE, SlicedRows, Verifier};
-use crate::io::{BLOCK_SIZE, Reader, Span, memory_limit};
+use crate::io::{Reader, Span, memory_limit};
 
 /// The most memory that the copies of one run take. Tests have it low, so that some groups find no room.
-const MAX_SLICED_BYTES: usize = if cfg!(test) { 100 << 10 } else { 64 << 20 };
+const MAX_SLICED_BYTES: u64 = if cfg!(test) { 100 << 10 } else { 64 << 20 };
 
-/// Under a limit on the process's memory, they take at most one part in this many of it.
+/// They also take at most one part in so many of the run's size, and of any limit on the process.
+const PARTS_OF_A_RUN: u64 = 4;
 const PARTS_OF_A_LIMIT: u64 = 64;
+
+/// The most memory that a mapped run of `size` bytes takes beside its mapping.
+pub(crate) fn room_for_sliced_rows(size: u64) -> u64 {
+    let by_limit = memory_limit().map_or(u64::MAX, |limit| limit / PARTS_OF_A_LIMIT);
+    MAX_SLICED_BYTES.min(size / PARTS_OF_A_RUN).min(by_limit)
+}
 
 /// Whether the group's rows are sliced, or may yet be.
 #[inline]
@@ -34,8 +41,7 @@ pub(super) fn sliced_rows<'a, R: Reader>(
     let slice = || {
         let (bytes, rows, length) = (all_rows(search)?, group.entry.rows as usize, group.length());
         let size = SlicedRows::size_of(rows, length);
-        let room = memory_limit().map_or(u64::MAX, |limit| limit / PARTS_OF_A_LIMIT);
-        let room = room.min(MAX_SLICED_BYTES as u64);
+        let room = room_for_sliced_rows(run.file.data_size());
         let take_room = |taken: usize| Some(taken + size).filter(|&sum| sum as u64 <= room);
         run.sliced_bytes.fetch_update(Relaxed, Relaxed, take_room).ok()?;
         Some(verifier.slice(bytes, rows, length))
@@ -46,6 +52,5 @@ pub(super) fn sliced_rows<'a, R: Reader>(
 /// The group's rows and one more stripe, if the reader can lend them.
 fn all_rows<'a, R: Reader>(search: &GroupSearch<'a, R>) -> Option<&'a [u8]> {
     let rows = search.group.rows_span(0..search.group.entry.rows);
-    let blocks = rows.size.div_ceil(BLOCK_SIZE);
-    search.reader.window(Span { size: rows.size + STRIPE, ..rows }, blocks + 1)
+    search.reader.lend(Span { size: rows.size + STRIPE, ..rows })
 }
