@@ -85,15 +85,20 @@ fn groups_that_take_several_tables_and_rank_ranges() {
 fn a_long_list_is_not_taken_for_a_scan() {
     let mut rng = Rng::with_seed(15);
     let record = |id: u64| {
-        let [a, b, c, d] = [0; 4].map(|_| rng.char('A'..='Z'));
+        // Rows that differ only in order all pass the signature filter.
+        let [start, inner, outer] = ["cdefg", "vwyz", "0123"].map(|letters| {
+            let mut letters = Vec::from_iter(letters.chars());
+            rng.shuffle(&mut letters);
+            String::from_iter(letters)
+        });
         // The commoner a symbol is, the earlier it sorts. Many left halves share their inner quarter,
         // and the right ones vary in both, so the best plan looks the left half up whole.
-        let start = match (id % 3, id % 15) {
-            (_, 0) => "bcd".into(),
-            (0, _) => format!("b{a}{b}"),
-            _ => "xcd".into(),
+        let start = match (id % 3, id % 12) {
+            (_, 0) => "bcdefg".into(),
+            (0, _) => format!("b{start}"),
+            _ => "xcdefg".into(),
         };
-        Record::new(format!("{start}efghijklmnbbqrstuv{c}w01{d}234567")).id(id)
+        Record::new(format!("{start}hijklmnbbqrstu{inner}{outer}4567")).id(id)
     };
     let records = Vec::from_iter((1..=500).map(record));
     let directory = tempfile::tempdir().unwrap();

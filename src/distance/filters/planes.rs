@@ -246,6 +246,11 @@ impl PlaneFilter {
         self.first.is_useful() || self.second.is_useful()
     }
 
+    /// Whether it is expected to reject about half of the rows, or more.
+    pub fn rejects_the_average_row(&self) -> bool {
+        self.first.selectivity() > 0.0 || self.second.selectivity() > 0.0
+    }
+
     /// Appends to `survivors` the numbers of the rows that may be within the limit, in order.
     pub fn apply(
         &self,

@@ -15,7 +15,7 @@ use arrayvec::ArrayVec;
 use super::costs::MAX_UNFILTERED_ROWS;
 use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue, useful_filter};
-use super::sliced::{may_be_sliced, sliced_rows};
+use super::sliced::sliced_rows;
 use super::verify::{report_matches, verify_rows};
 use crate::distance::{
     BlockRows, Direction, Goal, InstructionSet, LANES, PlaneFilter, SLICED_ROWS, STRIPE,
@@ -27,8 +27,9 @@ use crate::model::matches::Sink;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::shape::Side;
 
-/// A scan takes the sliced rows if the signatures would let at least this fraction pass.
-const MIN_PASS_RATE_TO_SIFT: f32 = 0.4;
+/// A row with more symbols than this for each edit allowed is given up near its start, so slicing all
+/// of it would not pay. Tests have it high, so that more of their queries take that way.
+const MAX_SYMBOLS_PER_EDIT_TO_SIFT: usize = if cfg!(test) { 32 } else { 4 };
 
 /// The verifier and the queues before it, which all the groups of a search use in turn.
 pub(super) struct ExamineBuffers {
@@ -109,7 +110,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     /// each side must be sorted and disjoint.
     pub fn examine(mut self, left: &[Range<u32>], right: &[Range<u32>]) -> Result<()> {
         let is_scan = left.first().is_some_and(|it| it.start == 0 && it.end >= self.search.row_end);
-        if is_scan && let Some(sliced) = self.rows_worth_sifting()? {
+        if is_scan && let Some(sliced) = self.rows_worth_sifting() {
             let rest = self.sift(sliced)?..self.search.row_end;
             self.examine_side(Side::Left, &[rest], &[])?;
         } else if is_scan || self.goal.length <= STRIPE {
@@ -128,18 +129,16 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
     }
 
     /// The group's sliced rows, if going through them all is quicker than filtering by signature.
-    fn rows_worth_sifting(&mut self) -> Result<Option<&'a SlicedRows>> {
-        let search = GroupSearch { limit: self.goal.limit, ..*self.search };
-        if (search.row_end as usize) < SLICED_ROWS / 2
-            || !Verifier::can_sift(search.pattern, self.goal)
-            || !may_be_sliced(&search)
-        {
-            return Ok(None);
+    fn rows_worth_sifting(&mut self) -> Option<&'a SlicedRows> {
+        let suits = self.goal.limit as usize * MAX_SYMBOLS_PER_EDIT_TO_SIFT >= self.goal.length
+            && self.search.row_end as usize >= SLICED_ROWS / 2
+            && Verifier::can_sift(self.search.pattern, self.goal);
+        if !suits {
+            return None;
         }
-        let pass_rate = self.buffers.signatures.sample_pass_rate(&search)?;
-        self.buffers.signatures.clear();
-        let verifier = &self.buffers.verifier;
-        Ok((pass_rate >= MIN_PASS_RATE_TO_SIFT).then(|| sliced_rows(&search, verifier)).flatten())
+        let is_filtered = self.prepare_filter(Side::Left)
+            && self.filter.iter().flatten().any(PlaneFilter::rejects_the_average_row);
+        if is_filtered { None } else { sliced_rows(self.search, &self.buffers.verifier) }
     }
 
     /// Queues for the verifier those of the `sliced` rows that may match, and returns the number of

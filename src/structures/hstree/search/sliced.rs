@@ -23,23 +23,19 @@ pub(crate) fn room_for_sliced_rows(size: u64) -> u64 {
     MAX_SLICED_BYTES.min(size / PARTS_OF_A_RUN).min(by_limit)
 }
 
-/// Whether the group's rows are sliced, or may yet be.
-#[inline]
-pub(super) fn may_be_sliced<R: Reader>(search: &GroupSearch<'_, R>) -> bool {
-    match search.group.sliced.get() {
-        Some(sliced) => sliced.is_some(),
-        None => all_rows(search).is_some(),
-    }
-}
-
-/// The sliced rows of a group of one-byte symbols. They are made on the first call.
+/// The sliced rows of a group of one-byte symbols. They are made on the first call that can.
 pub(super) fn sliced_rows<'a, R: Reader>(
     search: &GroupSearch<'a, R>,
     verifier: &Verifier,
 ) -> Option<&'a SlicedRows> {
-    let GroupSearch { run, group, .. } = *search;
+    let GroupSearch { run, reader, group, .. } = *search;
+    if let Some(sliced) = group.sliced.get() {
+        return sliced.as_ref();
+    }
+    let span = group.rows_span(0..group.entry.rows);
+    let bytes = reader.lend(Span { size: span.size + STRIPE, ..span })?;
     let slice = || {
-        let (bytes, rows, length) = (all_rows(search)?, group.entry.rows as usize, group.length());
+        let (rows, length) = (group.entry.rows as usize, group.length());
         let size = SlicedRows::size_of(rows, length);
         let room = room_for_sliced_rows(run.file.data_size());
         let take_room = |taken: usize| Some(taken + size).filter(|&sum| sum as u64 <= room);
@@ -47,10 +43,4 @@ pub(super) fn sliced_rows<'a, R: Reader>(
         Some(verifier.slice(bytes, rows, length))
     };
     group.sliced.get_or_init(slice).as_ref()
-}
-
-/// The group's rows and one more stripe, if the reader can lend them.
-fn all_rows<'a, R: Reader>(search: &GroupSearch<'a, R>) -> Option<&'a [u8]> {
-    let rows = search.group.rows_span(0..search.group.entry.rows);
-    search.reader.lend(Span { size: rows.size + STRIPE, ..rows })
 }
