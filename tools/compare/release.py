@@ -16,7 +16,6 @@ from harness import (
     Argument,
     check,
     corpus,
-    index,
     lines_of,
     row,
     run,
@@ -56,6 +55,14 @@ def released_binary() -> Path:
     return target / "release/editdex"
 
 
+@cache
+def released_index(name: str, *flags: str) -> Path:
+    """An index that both can read. This build would give a trie a newer format."""
+    path = WORK / "".join(["released-", name, *flags])
+    run(released_binary(), "build", path, corpus(name), "--force", *flags)
+    return path
+
+
 def compare(what: str, measure: Callable[[Path, Path], float]) -> None:
     """`measure` takes a binary and a path for its result, which must be the same for both."""
     results = [WORK / "by-release", WORK / "by-this-build"]
@@ -82,7 +89,9 @@ def build(name: str, binary: Path, result: Path) -> float:
 
 
 def join(flags: list[Argument], binary: Path, result: Path) -> float:
-    seconds = run(binary, "join", index("words"), *flags, "--threads", 1, output=result).seconds
+    seconds = run(
+        binary, "join", released_index("words"), *flags, "--threads", 1, output=result
+    ).seconds
     # Pairs come in no promised order.
     run("sort", "-o", result, result)
     return seconds
@@ -91,7 +100,7 @@ def join(flags: list[Argument], binary: Path, result: Path) -> float:
 def insert(batches: Path, binary: Path, result: Path) -> float:
     copy = WORK / "updated"
     shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(index("words"), copy)
+    shutil.copytree(released_index("words"), copy)
     seconds = run("sh", "-c", '"$0" apply "$1" < "$2"', binary, copy, batches).seconds
     run(binary, "export", copy, output=result)
     return seconds
@@ -101,7 +110,7 @@ def release() -> None:
     """Searches, builds, joins and inserts beside the last release, with the results compared."""
     table("work", "the release", "this build", "ratio")
     for command, name, layout, count, flags in QUERIES:
-        warm(directory := index(name, *layout))
+        warm(directory := released_index(name, *layout))
         what = " ".join(map(str, [f"{name}: `{command}", *flags, *layout])) + "`, µs"
         compare(what, partial(query, [command, directory, "--queries", typos(name, count), *flags]))
     for name in ["words", "titles"]:
