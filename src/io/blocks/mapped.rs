@@ -42,7 +42,7 @@ impl<'f> MappedReader<'f> {
     /// Whether `span` touches at most two blocks and both are checked. Nearly all reads are such.
     #[inline(always)]
     fn is_ready(&self, span: Span) -> bool {
-        // An empty span, or one that overflows, may thus count as not ready, which is harmless.
+        // The sum wraps for speed. At worst an empty or impossible span then takes the slow way.
         let first = self.file.block_at(span.offset);
         let last = self.file.block_at(span.offset.wrapping_add(span.size as u64).wrapping_sub(1));
         self.is_checked(first) && (last == first || (last == first + 1 && self.is_checked(last)))
