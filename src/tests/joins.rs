@@ -147,6 +147,16 @@ fn lists_that_are_indexed_for_one_join_give_all_pairs() {
     }
 }
 
+/// A row with more foreign symbols than the limit is left out, which can leave a whole batch empty.
+#[test]
+fn long_rows_of_another_width_may_all_be_left_out() {
+    let mut records = Shape::new("abcd", 100..=100, 2).records(&mut Rng::with_seed(17), 300);
+    records.push(Record::new("😀".repeat(100)).id(u64::MAX));
+    let terms = Query::default().max_edits(2);
+    let found = temporary(&records, IndexUse::Join(&terms)).join(&terms).pairs().unwrap();
+    assert!(found == join(&records, None, &terms));
+}
+
 #[test]
 fn tables_take_the_place_of_an_index_only_where_they_pay() {
     let records = Shape::new("abcdefghijkl", 20..=20, 1).records(&mut Rng::with_seed(15), 3_000);

@@ -10,67 +10,128 @@ use crate::model::text::Width;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Parity(u32);
 
-impl Parity {
-    /// A symbol's class is its lowest five bits, which are in its first byte.
-    #[inline(always)]
-    fn of(width: Width, row: &[u8]) -> Self {
-        let flip = |parity: u32, byte: &u8| parity ^ 1 << (byte % 32);
-        Self(match width {
-            Width::One => row.iter().fold(0, flip),
-            _ => row.iter().step_by(width.bytes()).fold(0, flip),
-        })
+/// A row is read this many bytes at a time, so up to as many must follow it. Their values do not matter.
+const WORD: usize = size_of::<u128>();
+
+/// Works out the parities of rows of one size. A symbol's class is its lowest five bits, which are in
+/// its first byte.
+#[derive(Clone, Copy)]
+pub(crate) struct ParityOfRow {
+    stride: usize,
+    whole_words: usize,
+    /// The bits of the classes in each whole word of a row, and in its last word.
+    classes: u128,
+    last_classes: u128,
+    /// What the bytes that are masked out flip, as they then look like class 0.
+    of_masked: u32,
+}
+
+impl ParityOfRow {
+    pub fn new(width: Width, stride: usize) -> Self {
+        let class_bits = |byte: usize| if byte.is_multiple_of(width.bytes()) { 31 } else { 0 };
+        let classes = u128::from_le_bytes(std::array::from_fn(class_bits));
+        let whole_words = stride.saturating_sub(1) / WORD;
+        let in_last = !u128::MAX.unbounded_shl(8 * (stride - WORD * whole_words) as u32);
+        // A word has an even number of bytes, so as many are masked out as there are symbols, modulo 2.
+        let of_masked = (stride / width.bytes() % 2) as u32;
+        Self { stride, whole_words, classes, last_classes: classes & in_last, of_masked }
     }
 
-    /// The parities of the first `count` rows of `stride` bytes each.
-    pub fn of_each(width: Width, rows: &[u8], stride: usize, count: usize) -> Vec<Self> {
-        InstructionSet::chosen().run(ParityOfEach { width, rows, stride, count })
+    /// Fills `parities` with those of the first `rows`, which lie end to end.
+    pub fn of_each(self, instructions: InstructionSet, rows: &[u8], parities: &mut [Parity]) {
+        instructions.run(ParityOfEach { rule: self, rows, parities });
+    }
+
+    /// The parity of the row that `bytes` start with. Its loops have a fixed length, so the compiler
+    /// turns them into vector code.
+    #[inline(always)]
+    fn of(&self, bytes: &[u8]) -> Parity {
+        let words = &bytes.as_chunks::<WORD>().0[..=self.whole_words];
+        let mut flips = [0_u32; WORD];
+        for (at, word) in words.iter().enumerate() {
+            let mask = if at < self.whole_words { &self.classes } else { &self.last_classes };
+            for ((flips, byte), mask) in flips.iter_mut().zip(word).zip(mask.to_le_bytes()) {
+                *flips ^= 1_u32.wrapping_shl(u32::from(byte & mask));
+            }
+        }
+        Parity(flips.into_iter().fold(self.of_masked, |all, flips| all ^ flips))
     }
 }
 
-/// The kernel of [`Parity::of_each`], whose loop over a row the compiler turns into vector code.
+/// The kernel of [`ParityOfRow::of_each`].
 struct ParityOfEach<'a> {
-    width: Width,
+    rule: ParityOfRow,
     rows: &'a [u8],
-    stride: usize,
-    count: usize,
+    parities: &'a mut [Parity],
 }
 
 impl Kernel for ParityOfEach<'_> {
-    type Output = Vec<Parity>;
+    type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> Vec<Parity> {
-        let mut parities = vec![Parity::default(); self.count];
-        for (row, parity) in parities.iter_mut().enumerate() {
-            *parity = Parity::of(self.width, &self.rows[row * self.stride..][..self.stride]);
+    fn run<S: Simd>(self, _: S) {
+        for (row, parity) in self.parities.iter_mut().enumerate() {
+            *parity = self.rule.of(&self.rows[row * self.rule.stride..]);
         }
-        parities
     }
 }
 
-/// The number of a row, with its parity.
+/// The number of a row in the low half, and its parity in the high half.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ListedRow {
-    pub row: u32,
-    pub parity: Parity,
+pub(crate) struct ListedRow(u64);
+
+impl ListedRow {
+    /// Lists are tested so many entries at a time. Most are shorter, and then take no branch that
+    /// depends on their length.
+    pub const STEP: usize = 8;
+
+    /// How many entries must follow a list in its slice. Their values do not matter.
+    pub const PADDING: usize = Self::STEP - 1;
+
+    #[inline(always)]
+    pub fn new(row: u32, parity: Parity) -> Self {
+        Self(u64::from(parity.0) << u32::BITS | u64::from(row))
+    }
+
+    #[inline(always)]
+    fn row(self) -> u32 {
+        self.0 as u32
+    }
 }
 
 /// Which rows of some lists are wanted.
 #[derive(Clone, Copy)]
-pub(crate) struct ParityTest<'a> {
-    /// The row that the others are compared with.
-    pub query: &'a [u8],
-    pub width: Width,
-    /// The most bits in which a row's parity may differ from that of the query.
+pub(crate) struct ParityTest {
+    /// That of the row which the others are compared with.
+    pub parity: Parity,
+    /// The most bits in which a row's parity may differ from that.
     pub max_flips: u32,
     /// Only rows with a lower number are wanted.
     pub end_row: u32,
 }
 
+impl ParityTest {
+    /// Returns a bit for each of `entries`, which is set if it passes.
+    #[inline(always)]
+    fn apply<S: Simd>(self, simd: S, entries: &[ListedRow; ListedRow::STEP]) -> u32 {
+        let row_bits = u64::from(u32::MAX);
+        let own = simd.load_bits([ListedRow::new(0, self.parity).0; 4]);
+        let mut passed = 0;
+        for (half, [a, b, c, d]) in entries.as_chunks().0.iter().enumerate() {
+            let entries = simd.load_bits([a.0, b.0, c.0, d.0]);
+            let flips = simd.and_bits(simd.xor_bits(entries, own), simd.load_bits([!row_bits; 4]));
+            let are_close = simd.words_below(simd.count_ones(flips), u64::from(self.max_flips) + 1);
+            let rows = simd.and_bits(entries, simd.load_bits([row_bits; 4]));
+            passed |= (are_close & simd.words_below(rows, self.end_row.into())) << (4 * half);
+        }
+        passed
+    }
+}
+
 /// Gathers the distinct rows of several lists that pass a test.
 pub(crate) struct RowGatherer {
     instructions: InstructionSet,
-    /// A bit for each row that has been gathered. All are clear between calls.
+    /// A bit for each of `rows`, which the last call has gathered.
     seen: Vec<u64>,
     rows: Vec<u32>,
 }
@@ -81,51 +142,138 @@ impl RowGatherer {
         Self { instructions, seen: vec![0; rows.div_ceil(64) as usize], rows: Vec::new() }
     }
 
-    /// Returns the rows that pass `test`, once each. Each of `lists` is in order of row.
+    /// Returns the rows that pass `test`, once each. Each of `lists` is in order of row, and is
+    /// followed by [`ListedRow::PADDING`].
     #[inline]
-    pub fn gather(&mut self, lists: &[&[ListedRow]], test: ParityTest<'_>) -> &[u32] {
+    pub fn gather(&mut self, lists: &[&[ListedRow]], test: ParityTest) -> &[u32] {
         let Self { instructions, seen, rows } = self;
-        let count = instructions.run(Gather { lists, test, seen, rows });
-        rows[..count].iter().for_each(|&row| seen[row as usize / 64] = 0);
-        &rows[..count]
+        rows.drain(..).for_each(|row| seen[row as usize / 64] = 0);
+        instructions.run(Gather { lists, test, seen, rows });
+        rows
     }
 }
 
-/// The kernel of [`RowGatherer::gather`]. It uses no vectors, but the instruction that counts bits.
+/// Repeats are dropped in one loop at the end, or after a list once so many rows wait for that.
+const MOST_UNCHECKED: usize = if cfg!(test) { 16 } else { 1024 };
+
+/// The kernel of [`RowGatherer::gather`].
 struct Gather<'a> {
     lists: &'a [&'a [ListedRow]],
-    test: ParityTest<'a>,
+    test: ParityTest,
     seen: &'a mut [u64],
     rows: &'a mut Vec<u32>,
 }
 
 impl Kernel for Gather<'_> {
-    type Output = usize;
+    type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> usize {
+    fn run<S: Simd>(self, simd: S) {
         let Self { lists, test, seen, rows } = self;
-        let parity = Parity::of(test.width, test.query);
-        let mut count = 0;
+        // The rows up to `distinct` are in `seen`. The others have passed, but may be repeats.
+        let mut distinct = 0;
         for &list in lists {
-            if rows.len() < count + list.len() {
-                rows.resize(count + list.len(), 0);
-            }
-            let rows = &mut rows[..];
-            for entry in list {
-                if entry.row >= test.end_row {
+            let mut unread = list.len() - ListedRow::PADDING;
+            for entries in list.as_chunks::<{ ListedRow::STEP }>().0 {
+                let passed = test.apply(simd, entries) & !(u32::MAX << unread.min(ListedRow::STEP));
+                if passed != 0 {
+                    push_chosen(entries, passed, rows);
+                }
+                if unread <= ListedRow::STEP || entries[ListedRow::STEP - 1].row() >= test.end_row {
                     break;
                 }
-                // Whether a row passes cannot be predicted, so it is stored in any case, and the
-                // count decides whether it stays.
-                let passes = (entry.parity.0 ^ parity.0).count_ones() <= test.max_flips;
-                let word = &mut seen[entry.row as usize / 64];
-                let new_bit = u64::from(passes) << (entry.row % 64) & !*word;
-                *word |= new_bit;
-                rows[count] = entry.row;
-                count += usize::from(new_bit != 0);
+                unread -= ListedRow::STEP;
+            }
+            if rows.len() - distinct > MOST_UNCHECKED {
+                distinct = drop_repeats(rows, distinct, seen);
             }
         }
-        count
+        drop_repeats(rows, distinct, seen);
+    }
+}
+
+/// Appends the rows of those `entries` whose bits are `chosen`. Which they are cannot be predicted,
+/// so each is stored, and only the count decides whether it stays.
+#[inline(always)]
+fn push_chosen(entries: &[ListedRow; ListedRow::STEP], chosen: u32, rows: &mut Vec<u32>) {
+    let start = rows.len();
+    rows.extend_from_slice(&[0; ListedRow::STEP]);
+    let room = &mut rows[start..][..ListedRow::STEP];
+    let mut count = 0;
+    for (at, entry) in entries.iter().enumerate() {
+        room[count % ListedRow::STEP] = entry.row();
+        count += (chosen >> at & 1) as usize;
+    }
+    rows.truncate(start + count);
+}
+
+/// Keeps the `rows` from `start` on that are not in `seen`, and adds them to it. Returns how many
+/// rows there are then.
+#[inline(always)]
+fn drop_repeats(rows: &mut Vec<u32>, start: usize, seen: &mut [u64]) -> usize {
+    let mut count = start;
+    let all = &mut rows[..];
+    for at in start..all.len() {
+        let row = all[at];
+        let word = &mut seen[row as usize / 64];
+        all[count] = row;
+        count += (!*word >> (row % 64) & 1) as usize;
+        *word |= 1 << (row % 64);
+    }
+    rows.truncate(count);
+    count
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_parity_has_the_classes_that_occur_an_odd_number_of_times() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (length, width) in (0..70).flat_map(|length| Width::ALL.map(|width| (length, width))) {
+            let stride = length * width.bytes();
+            let bytes = Vec::from_iter((0..3 * stride + WORD).map(|_| rng.u8(..)));
+            let expected = [0, 1, 2].map(|row| {
+                let first_bytes = bytes[row * stride..][..stride].iter().step_by(width.bytes());
+                first_bytes.fold(0, |parity, byte| parity ^ 1 << (byte % 32))
+            });
+            for instructions in InstructionSet::available() {
+                let mut found = [Parity::default(); 3];
+                ParityOfRow::new(width, stride).of_each(instructions, &bytes, &mut found);
+                assert_eq!(found.map(|parity| parity.0), expected, "{length} {width:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_rows_that_pass_are_gathered_once_and_no_padding_is() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for instructions in InstructionSet::available() {
+            let mut gatherer = RowGatherer::new(instructions, 100);
+            for _ in 0..2_000 {
+                let parities = Vec::from_iter((0..100).map(|_| Parity(rng.u32(..) & 0x8001_0811)));
+                let listed = |row: u32| ListedRow::new(row, parities[row as usize]);
+                let test = ParityTest {
+                    parity: parities[0],
+                    max_flips: rng.u32(..6),
+                    end_row: rng.u32(..150),
+                };
+                let mut expected = std::collections::BTreeSet::new();
+                let lists = [2, 10, 50].map(|rarity| {
+                    let mut rows = Vec::from_iter((0..100).filter(|_| rng.u32(..rarity) == 0));
+                    expected.extend(rows.iter().copied().filter(|&row| {
+                        let flips = (parities[row as usize].0 ^ test.parity.0).count_ones();
+                        row < test.end_row && flips <= test.max_flips
+                    }));
+                    rows.extend([0; ListedRow::PADDING].map(|_| rng.u32(..100)));
+                    Vec::from_iter(rows.into_iter().map(listed))
+                });
+                let mut found =
+                    gatherer.gather(&lists.each_ref().map(Vec::as_slice), test).to_vec();
+                found.sort_unstable();
+                assert_eq!(found, Vec::from_iter(expected));
+            }
+        }
     }
 }

@@ -45,6 +45,19 @@ pub(crate) trait Logic: Copy {
     fn and_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
     fn or_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
     fn xor_bits(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
+
+    /// Replaces each of the four words by the number of its bits that are set.
+    #[inline(always)]
+    fn count_ones(self, bits: Self::Bits) -> Self::Bits {
+        self.load_bits(self.store_bits(bits).map(|word| word.count_ones().into()))
+    }
+
+    /// Returns a mask in which bit i tells whether word i is below `bound`. All are below 2^63.
+    #[inline(always)]
+    fn words_below(self, bits: Self::Bits, bound: u64) -> u32 {
+        let words = self.store_bits(bits);
+        words.iter().rev().fold(0, |mask, &word| mask << 1 | u32::from(word < bound))
+    }
 }
 
 /// Operations on vectors of 32 unsigned lanes of 16 bits. Arithmetic wraps within each lane.

@@ -19,7 +19,8 @@ struct Operands {
 #[derive(Debug, PartialEq)]
 struct Results {
     vectors: [[u16; 32]; 9],
-    bits: [[u64; 4]; 3],
+    bits: [[u64; 4]; 4],
+    words_below: u32,
     is_zero: bool,
     at_most: u32,
     equal_bytes: u64,
@@ -27,6 +28,11 @@ struct Results {
 
 fn words_of(vector: Stored) -> [u64; 4] {
     from_fn(|word| u64::from_le_bytes(vector.0.as_chunks().0[word]))
+}
+
+/// Brings a word into the range that can be compared.
+fn halve(word: u64) -> u64 {
+    word / 2
 }
 
 impl Kernel for Operands {
@@ -54,7 +60,12 @@ impl Kernel for Operands {
                 simd.store_bits(simd.and_bits(x, y)),
                 simd.store_bits(simd.or_bits(x, y)),
                 simd.store_bits(simd.xor_bits(x, y)),
+                simd.store_bits(simd.count_ones(x)),
             ],
+            words_below: simd.words_below(
+                simd.load_bits(words_of(self.a).map(halve)),
+                halve(words_of(self.b)[0]),
+            ),
             is_zero: simd.is_zero(a),
             at_most: simd.at_most(a, self.lane),
             equal_bytes: simd.equal_bytes(&self.a.0, self.repeated),
@@ -93,8 +104,11 @@ impl Operands {
                 each(&u16::min),
                 each(&|a, _| a >> bits),
             ],
-            bits: [u64::bitand, u64::bitor, u64::bitxor]
+            bits: [u64::bitand, u64::bitor, u64::bitxor, |word: u64, _| word.count_ones().into()]
                 .map(|operation| from_fn(|at| operation(words_of(a)[at], words_of(b)[at]))),
+            words_below: (0..4)
+                .map(|at| u32::from(halve(words_of(a)[at]) < halve(words_of(b)[0])) << at)
+                .sum(),
             is_zero: a.0 == [0; 64],
             at_most: (0..32).map(|at| u32::from(a.lane(at) <= lane) << at).sum(),
             equal_bytes: (0..64).map(|at| u64::from(a.0[at] == repeated[at % 16]) << at).sum(),

@@ -24,6 +24,20 @@ macro_rules! logic_on_avx2 {
                 fn and_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_and_si256(a, b) }
                 fn or_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_or_si256(a, b) }
                 fn xor_bits(a: __m256i, b: __m256i) -> __m256i { _mm256_xor_si256(a, b) }
+                fn count_ones(bits: __m256i) -> __m256i {
+                    // Each half of a byte is looked up in a table, and the bytes of a word are summed.
+                    let table = _mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
+                    let table = _mm256_broadcastsi128_si256(table);
+                    let nibble = _mm256_set1_epi8(0x0f);
+                    let low = _mm256_shuffle_epi8(table, _mm256_and_si256(bits, nibble));
+                    let high = _mm256_and_si256(_mm256_srli_epi16::<4>(bits), nibble);
+                    let ones = _mm256_add_epi8(low, _mm256_shuffle_epi8(table, high));
+                    _mm256_sad_epu8(ones, _mm256_setzero_si256())
+                }
+                fn words_below(bits: __m256i, bound: u64) -> u32 {
+                    let is_below = _mm256_cmpgt_epi64(_mm256_set1_epi64x(bound as i64), bits);
+                    _mm256_movemask_pd(_mm256_castsi256_pd(is_below)) as u32
+                }
             }
         }
     )*};

@@ -18,8 +18,8 @@ use super::partition::Stretch;
 use super::rows::Rows;
 use super::table::JoinTable;
 use crate::distance::{
-    Direction, Goal, InstructionSet, ListedRow, OneEdit, ParityTest, Pattern, RowGatherer, Tally,
-    Verifier, prefetch,
+    Direction, Goal, InstructionSet, ListedRow, OneEdit, Parity, ParityTest, Pattern, RowGatherer,
+    ShortOneEdit, Tally, Verifier, prefetch,
 };
 use crate::model::metric::EditMetric;
 
@@ -89,7 +89,10 @@ pub(super) struct Prober<'a> {
     list_counts: [usize; BATCH_ROWS],
     /// If the batch is from the table's own group, its first row, counted from the table's first.
     own_first: Option<u32>,
+    parities: [Parity; BATCH_ROWS],
     gatherer: RowGatherer,
+    /// The verifier of short rows within one edit, if these are such.
+    short_one_edit: Option<ShortOneEdit>,
     pattern: Pattern,
     verifier: Verifier,
     partners: Vec<Partner>,
@@ -114,7 +117,10 @@ impl<'a> Prober<'a> {
             list_counts: [0; BATCH_ROWS],
             probes,
             own_first: None,
+            parities: [Parity::default(); BATCH_ROWS],
             gatherer: RowGatherer::new(instructions, table.rows.len() as u32),
+            short_one_edit: ShortOneEdit::new([outer_length, length], width, metric)
+                .filter(|_| limit <= 1),
             pattern: Pattern::new(width),
             verifier: Verifier::new(instructions),
             partners: Vec::new(),
@@ -126,25 +132,22 @@ impl<'a> Prober<'a> {
     /// table's own group, `own_first` is its place there, and each row meets only earlier ones.
     pub fn look_up(&mut self, batch: &Rows, own_first: Option<u32>) {
         self.own_first = own_first;
+        batch.parities(&mut self.parities);
         let Probes { shifted, placements } = &self.probes;
         for ((stretch, start), hashes) in shifted.iter().zip(&mut self.hashes) {
             *hashes = [0; BATCH_ROWS];
             batch.add_hashes(stretch, *start, &mut hashes[..batch.len()]);
         }
-        // Each of the three passes prefetches what the next one reads.
-        for (probe, fingerprints) in placements.iter().zip(&mut self.fingerprints) {
+        // Each of the two passes prefetches what the next step reads.
+        for ((probe, fingerprints), passed) in
+            placements.iter().zip(&mut self.fingerprints).zip(&mut self.passed)
+        {
             *fingerprints = [0; BATCH_ROWS];
             for &index in &probe.stretches {
                 for (sum, &hash) in fingerprints.iter_mut().zip(&self.hashes[index]) {
                     *sum = sum.wrapping_add(hash);
                 }
             }
-            let buckets = &self.table.masks[probe.mask];
-            fingerprints[..batch.len()].iter().for_each(|&it| buckets.prefetch_flags(it));
-        }
-        for ((probe, fingerprints), passed) in
-            placements.iter().zip(&self.fingerprints).zip(&mut self.passed)
-        {
             let buckets = &self.table.masks[probe.mask];
             // A row of the table would always find itself, so the table says whether it finds more.
             let own_first = own_first.filter(|_| probe.is_unshifted).map(|first| first as usize);
@@ -160,7 +163,9 @@ impl<'a> Prober<'a> {
         {
             for index in set_bits(passed) {
                 let list = self.table.masks[probe.mask].list(fingerprints[index]);
+                // The entries that are tested first may lie on two cache lines.
                 prefetch(list.as_ptr().cast());
+                prefetch(list.as_ptr().wrapping_add(ListedRow::STEP - 1).cast());
                 self.lists[index * placements.len() + self.list_counts[index]] = list;
                 self.list_counts[index] += 1;
             }
@@ -181,27 +186,35 @@ impl<'a> Prober<'a> {
         let Self { table, goal, lists, list_counts, partners, .. } = self;
         let room = self.probes.placements.len();
         let lists = &lists[index * room..][..list_counts[index]];
-        let outer = batch.get(index);
         let end_row = self.own_first.map_or(u32::MAX, |first| first + index as u32);
-        let test =
-            ParityTest { query: outer, width: batch.width, max_flips: self.max_flips, end_row };
+        let test = ParityTest { parity: self.parities[index], max_flips: self.max_flips, end_row };
         let candidates = self.gatherer.gather(lists, test);
         if candidates.is_empty() {
             return;
         }
         self.verified += candidates.len() as u64;
-        let pattern = self.pattern.set_row(outer);
+        let padded = |row: u32| table.rows.padded(row as usize);
+        let mut keep_if_close = |row: u32, distance: Option<u32>| {
+            if let Some(distance) = distance.filter(|&distance| distance <= goal.limit) {
+                partners.push(Partner { row, distance });
+            }
+        };
+        if let Some(short) = &self.short_one_edit {
+            let outer = batch.padded(index);
+            for &row in candidates {
+                keep_if_close(row, short.distance(outer, padded(row)));
+            }
+            return;
+        }
+        let pattern = self.pattern.set_row(batch.get(index));
         if goal.limit <= 1 && goal.length > 0 {
             let one_edit = OneEdit::new(pattern, goal.length, 0, goal.metric);
-            partners.extend(candidates.iter().filter_map(|&row| {
-                let distance = one_edit.distance(table.rows.padded(row as usize))?;
-                (distance <= goal.limit).then_some(Partner { row, distance })
-            }));
+            candidates.iter().for_each(|&row| keep_if_close(row, one_edit.distance(padded(row))));
             return;
         }
         for candidates in candidates.chunks(VERIFIED_AT_A_TIME) {
             let mut rows = ArrayVec::<_, VERIFIED_AT_A_TIME>::new();
-            rows.extend(candidates.iter().map(|&row| table.rows.padded(row as usize)));
+            rows.extend(candidates.iter().map(|&row| padded(row)));
             rows.iter().for_each(|row| prefetch(row.as_ptr()));
             self.verifier.measure(pattern, *goal, &rows, |at, distance| {
                 partners.push(Partner { row: candidates[at], distance });

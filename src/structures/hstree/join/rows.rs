@@ -7,7 +7,7 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::partition::Stretch;
-use crate::distance::{Parity, STRIPE};
+use crate::distance::{InstructionSet, Parity, ParityOfRow, STRIPE};
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::text::{Translation, Width};
@@ -76,9 +76,10 @@ impl Rows {
         self.bytes.iter_mut().for_each(|code| *code = translation[usize::from(*code)]);
     }
 
-    /// The parity of each row.
-    pub fn parities(&self) -> Vec<Parity> {
-        Parity::of_each(self.width, &self.bytes, self.stride(), self.count)
+    /// Fills the start of `parities` with that of each row.
+    pub fn parities(&self, parities: &mut [Parity]) {
+        let rule = ParityOfRow::new(self.width, self.stride());
+        rule.of_each(InstructionSet::chosen(), &self.bytes, &mut parities[..self.count]);
     }
 
     #[inline]
@@ -101,13 +102,21 @@ impl Rows {
         // The seed keeps the hashes of two stretches from adding up alike when they trade places.
         let seed = mix(u64::MAX, stretch.symbols.start.into());
         let stride = self.stride();
-        let mut offset = start as usize * self.width.bytes();
-        for sum in sums {
-            let word = |number: usize| LittleEndian::read_u64(&self.bytes[offset + 8 * number..]);
+        // Without rows, the bytes may end before the stretch starts.
+        let bytes = self.bytes.get(start as usize * self.width.bytes()..).unwrap_or_default();
+        let add = |sum: &mut u32, hash: u64| *sum = sum.wrapping_add((hash >> 32 ^ hash) as u32);
+        let word_at = |offset: usize| LittleEndian::read_u64(&bytes[offset..offset + 8]);
+        // Nearly all stretches of short rows are one word, and a loop over the others would double the time.
+        if whole_words == 0 {
+            for (row, sum) in sums.iter_mut().enumerate() {
+                add(sum, mix(seed, word_at(row * stride) & last_mask));
+            }
+            return;
+        }
+        for (row, sum) in sums.iter_mut().enumerate() {
+            let word = |number: usize| word_at(row * stride + 8 * number);
             let state = (0..whole_words).fold(seed, |state, number| mix(state, word(number)));
-            let hash = mix(state, word(whole_words) & last_mask);
-            *sum = sum.wrapping_add((hash >> 32 ^ hash) as u32);
-            offset += stride;
+            add(sum, mix(state, word(whole_words) & last_mask));
         }
     }
 

@@ -63,7 +63,8 @@ impl Run {
         with_reader!(&self.file, |reader| {
             rows.load(&reader, self.group(&reader, plan.group)?, plan.rows.clone())
         })?;
-        let parities = rows.parities();
+        let mut parities = vec![Parity::default(); rows.len()];
+        rows.parities(&mut parities);
         let masks = plan.partition.masks.par_iter();
         let masks = masks.map(|mask| Buckets::new(&rows.fingerprints(mask), &parities)).collect();
         Ok(JoinTable { plan: plan.clone(), rows, masks })
@@ -75,7 +76,7 @@ pub(super) struct Buckets {
     flags: Vec<u8>,
     /// Where the list of each bucket starts, and where the last one ends.
     starts: Vec<u32>,
-    /// The lists, each in order of row.
+    /// The lists, each in order of row, and padding.
     entries: Vec<ListedRow>,
     /// For each row, whether an earlier one may have its fingerprint.
     may_repeat: Vec<bool>,
@@ -122,14 +123,14 @@ impl Buckets {
             rows_so_far += *start;
             *start = rows_so_far;
         }
-        let mut entries = vec![ListedRow::default(); count];
+        let mut entries = vec![ListedRow::default(); count + ListedRow::PADDING];
         for (row, (&fingerprint, &parity)) in fingerprints.iter().zip(parities).enumerate().rev() {
             if let Some(ahead) = row.checked_sub(PREFETCH_DISTANCE) {
                 prefetch_item(&starts, bucket_of(fingerprints[ahead], count));
             }
             let start = &mut starts[bucket_of(fingerprint, count)];
             *start -= 1;
-            entries[*start as usize] = ListedRow { row: row as u32, parity };
+            entries[*start as usize] = ListedRow::new(row as u32, parity);
         }
         Self { flags, starts, entries, may_repeat }
     }
@@ -153,20 +154,16 @@ impl Buckets {
     }
 
     #[inline(always)]
-    pub fn prefetch_flags(&self, fingerprint: u32) {
-        prefetch_item(&self.flags, bucket_of(fingerprint, self.flags.len()));
-    }
-
-    #[inline(always)]
     pub fn prefetch_list(&self, fingerprint: u32) {
         prefetch_item(&self.starts, bucket_of(fingerprint, self.flags.len()));
     }
 
-    /// The list of the bucket of `fingerprint`.
+    /// The list of the bucket of `fingerprint`, followed by [`ListedRow::PADDING`].
     #[inline(always)]
     pub fn list(&self, fingerprint: u32) -> &[ListedRow] {
         let bucket = bucket_of(fingerprint, self.flags.len());
-        &self.entries[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]
+        &self.entries
+            [self.starts[bucket] as usize..self.starts[bucket + 1] as usize + ListedRow::PADDING]
     }
 }
 
