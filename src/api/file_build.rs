@@ -67,10 +67,9 @@ impl FileBuild {
         Ok(Self { builder, opening })
     }
 
-    /// The threads and the memory of the build.
     #[cfg(feature = "tables")]
-    pub(crate) fn workspace(&self) -> &crate::io::Workspace {
-        self.builder.build.workspace()
+    pub(crate) fn in_store(&mut self) -> &mut crate::store::Build {
+        &mut self.builder.build
     }
 
     /// As [`Builder::add`].

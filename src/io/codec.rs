@@ -51,12 +51,15 @@ impl Encoder {
         self
     }
 
+    #[inline]
     pub fn u8(&mut self, value: u8) -> &mut Self {
-        self.bytes(&[value])
+        self.0.push(value);
+        self
     }
 
     /// Appends `value` seven bits at a time, the lowest first. The top bit of a byte is set if
     /// another byte follows.
+    #[inline]
     pub fn varint(&mut self, mut value: u64) -> &mut Self {
         while value >= 0x80 {
             self.u8(value as u8 | 0x80);

@@ -46,7 +46,8 @@ pub(crate) use fs::seam::{File, FileSystem, Lock};
 pub(crate) use fs::sync::sync_all;
 pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{
-    Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, SortedEntries, SortedRecords, Sorter,
+    Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, Pieces, SortedEntries, SortedRecords,
+    Sorter,
 };
 pub(crate) use spill::limits::{address_space_left, memory_limit};
 pub(crate) use spill::map::SpillingMap;

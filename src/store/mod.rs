@@ -38,6 +38,8 @@ pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
 pub(crate) use write::committer::WordCounting;
 pub(crate) use write::condense::Scope;
+#[cfg(feature = "tables")]
+pub(crate) use write::prepared::{PreparedRecords, Preparer};
 pub(crate) use write::scratch_index::{ScratchIndexWriter, ScratchWords};
 pub use write::word_files::SharedWordCounts;
 pub(crate) use writer::{IndexWriter, WriteSettings};

@@ -12,13 +12,12 @@
 
 use std::io::{Cursor, Write};
 use std::path::Path;
-use std::sync::{LazyLock, Mutex};
 
 use editdex::fronts::{FileBuild, IndexUse};
 use editdex::tables::TableRow;
 use editdex::tables::read::{
-    Counts, Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, RecordSink,
-    TableInput, read_all,
+    Counts, Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, TableInput,
+    read_all,
 };
 use editdex::{BuildOptions, OpenOptions, Record, Resources};
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -178,16 +177,12 @@ impl<'a> Case<'a> {
         (rows, format!("{outcome:?}"))
     }
 
-    /// Reads the file at `path` as a build does: plain lines many at a time, and tables on several
-    /// threads. Returns the records and their counts, unless it fails.
-    fn read_for_a_build(&self, path: &Path) -> Option<(Vec<Record>, Counts)> {
-        static BUILD: LazyLock<Mutex<FileBuild>> = LazyLock::new(|| {
-            let options = BuildOptions::new().resources(Resources::new().threads(2));
-            FileBuild::temporary(options, IndexUse::Search, OpenOptions::new()).unwrap().into()
-        });
-        let mut sink = Collector { records: Vec::new(), build: &BUILD.lock().unwrap() };
-        let counts = read_all(&[path.into()], &self.reading, |_, _| {}, &mut sink).ok()?;
-        Some((sink.records, counts))
+    /// Builds from the file at `path`, which reads plain lines many at a time, and all that it can on
+    /// several threads. Returns the index's records and the counts, unless it fails.
+    fn build(&self, path: &Path) -> Option<(Vec<Record>, Counts)> {
+        let mut build = start_build();
+        let counts = read_all(&[path.into()], &self.reading, |_, _| {}, &mut build).ok()?;
+        Some((records_of(build), counts))
     }
 
     /// Reads the file at `path` as whole rows, each of which must fit its columns and survive as bytes.
@@ -205,21 +200,25 @@ impl<'a> Case<'a> {
     }
 }
 
-/// Keeps the records, and only borrows the threads of `build`.
-struct Collector<'a> {
-    records: Vec<Record>,
-    build: &'a FileBuild,
+fn start_build() -> FileBuild {
+    let options = BuildOptions::new().resources(Resources::new().threads(2));
+    FileBuild::temporary(options, IndexUse::Queries, OpenOptions::new()).unwrap()
 }
 
-impl RecordSink for Collector<'_> {
-    fn add(&mut self, record: Record) -> editdex::Result<u64> {
-        self.records.push(record);
-        Ok(0)
-    }
+fn records_of(build: FileBuild) -> Vec<Record> {
+    let snapshot = build.finish().unwrap().snapshot();
+    snapshot.records(&Resources::new().threads(1)).unwrap().map(Result::unwrap).collect()
+}
 
-    fn as_build(&self) -> Option<&FileBuild> {
-        Some(self.build)
+/// The records of an index that is given `rows` one by one, unless it refuses one.
+fn build_from(rows: &[(u64, InputRow)]) -> Option<Vec<Record>> {
+    let mut build = start_build();
+    for (_, row) in rows {
+        if let InputRow::Record(record) = row {
+            build.add(record.clone()).ok()?;
+        }
     }
+    Some(records_of(build))
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -260,16 +259,14 @@ fn exercise(bytes: &[u8]) {
     let file = case.file();
     let plain = case.read(path.path(), &file);
     case.read_whole_rows(path.path());
-    match (case.read_for_a_build(path.path()), &plain) {
-        (Some((records, counts)), (rows, ending)) => {
-            let record = |(_, row): &(u64, InputRow)| match row {
-                InputRow::Record(record) => Some(record.clone()),
-                InputRow::Skipped(_) => None,
-            };
-            assert_eq!(records, Vec::from_iter(rows.iter().filter_map(record)));
+    let (rows, ending) = &plain;
+    match (case.build(path.path()), build_from(rows)) {
+        (Some((records, counts)), Some(expected)) => {
+            assert_eq!(records, expected);
             assert!(ending.starts_with(&format!("Ok(({counts:?}")), "{counts:?} {ending}");
         }
-        (None, (_, ending)) => assert!(ending.starts_with("Err"), "{ending}"),
+        (None, Some(_)) => assert!(ending.starts_with("Err"), "{ending}"),
+        (built, None) => assert!(built.is_none_or(|(_, counts)| counts.bad > 0)),
     }
     if let Some(pack) = case.packer {
         let (head, tail) = file.split_at(file.len() / 3);

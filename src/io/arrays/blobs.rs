@@ -14,6 +14,7 @@ use crate::io::blocks::reader::Reader;
 use crate::io::blocks::span::Span;
 use crate::io::blocks::writer::{BlockWriter, Sections};
 use crate::io::codec::{Decoder, Encoder};
+use crate::io::spill::pipeline::Pipeline;
 use crate::io::spill::shares::Share;
 use crate::io::spill::spool::{Append, Spool};
 use crate::io::spill::workspace::Workspace;
@@ -22,6 +23,9 @@ use crate::model::record::MAX_PAYLOAD_SIZE;
 
 /// The size of a page before compression. Fetching one short blob decompresses this much.
 const PAGE_SIZE: usize = 2048;
+
+/// A thread compresses so many pages at a time. Tests have few, so that they have several tasks.
+const PAGES_PER_TASK: usize = if cfg!(test) { 3 } else { 32 };
 
 /// The fastest level that still has entropy coding.
 const ZSTD_LEVEL: i32 = 1;
@@ -141,29 +145,49 @@ fn previous_end(ends: PackedArray, reader: &impl Reader, index: u64) -> Result<u
     index.checked_sub(1).map_or(Ok(0), |previous| ends.get(reader, previous))
 }
 
-/// Collects a blob, or none, for each record in turn.
+/// Collects a blob, or none, for each record in turn, and has the threads compress the pages.
 pub(crate) struct BlobsWriter {
     ends: PackedArraySpool,
     /// The total size of the blobs so far.
     end: u64,
-    /// The page that is being filled.
-    page: Vec<u8>,
+    /// The pages that no thread has been given yet.
+    open: Vec<u8>,
+    compressing: Pipeline<io::Result<StoredPages>>,
     page_ends: PackedArraySpool,
     pages: Spool,
-    /// Made for the first page, since many indexes have no blobs.
-    zstd: Option<Compressor<'static>>,
+}
+
+/// Some pages as they are stored, end to end, and the size of each.
+#[derive(Default)]
+struct StoredPages {
+    bytes: Vec<u8>,
+    sizes: Vec<usize>,
+}
+
+impl StoredPages {
+    fn of(pages: &[u8]) -> io::Result<Self> {
+        let mut zstd = Compressor::new(ZSTD_LEVEL)?;
+        let mut stored = Self::default();
+        for page in pages.chunks(PAGE_SIZE) {
+            let compressed = zstd.compress(page)?;
+            let bytes = if compressed.len() < PAGE_SIZE { &compressed } else { page };
+            stored.bytes.extend_from_slice(bytes);
+            stored.sizes.push(bytes.len());
+        }
+        Ok(stored)
+    }
 }
 
 impl BlobsWriter {
-    /// The writer has three buffers of [`Share::STREAM`].
+    /// The writer has four buffers of [`Share::STREAM`].
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             ends: PackedArraySpool::new(workspace),
             end: 0,
-            page: Vec::new(),
+            open: Vec::new(),
+            compressing: Pipeline::new(workspace),
             page_ends: PackedArraySpool::new(workspace),
             pages: Spool::new(workspace, workspace.bytes(Share::STREAM)),
-            zstd: None,
         }
     }
 
@@ -171,35 +195,45 @@ impl BlobsWriter {
     pub fn push(&mut self, blob: Option<&[u8]>) -> Result<()> {
         let Some(mut bytes) = blob else { return self.ends.push(self.end * 2) };
         self.end += bytes.len() as u64;
-        while let Some(head) = bytes.split_off(..PAGE_SIZE - self.page.len()) {
-            self.page.extend_from_slice(head);
-            self.store_page()?;
+        while let Some(head) = bytes.split_off(..PAGES_PER_TASK * PAGE_SIZE - self.open.len()) {
+            self.open.extend_from_slice(head);
+            self.hand_over()?;
         }
-        self.page.extend_from_slice(bytes);
+        self.open.extend_from_slice(bytes);
         self.ends.push(self.end * 2 + 1)
     }
 
-    fn compress(&mut self) -> io::Result<Vec<u8>> {
-        let zstd = match &mut self.zstd {
-            Some(zstd) => zstd,
-            none => none.insert(Compressor::new(ZSTD_LEVEL)?),
-        };
-        zstd.compress(&self.page)
+    /// Notes that so many `records` have no blob.
+    pub fn skip(&mut self, records: u32) -> Result<()> {
+        self.ends.push_repeated(self.end * 2, records)
     }
 
-    fn store_page(&mut self) -> Result<()> {
-        let compressed = (self.compress())
+    fn hand_over(&mut self) -> Result<()> {
+        let next = Vec::with_capacity(self.open.len());
+        let pages = std::mem::replace(&mut self.open, next);
+        let done = self.compressing.push(move || StoredPages::of(&pages));
+        done.map_or(Ok(()), |stored| self.keep(stored))
+    }
+
+    fn keep(&mut self, stored: io::Result<StoredPages>) -> Result<()> {
+        let StoredPages { bytes, sizes } = stored
             .map_err(|error| Error::new(ErrorKind::Io, format!("cannot compress: {error}")))?;
-        self.pages.append(if compressed.len() < PAGE_SIZE { &compressed } else { &self.page })?;
-        self.page.clear();
-        self.page_ends.push(self.pages.size())
+        let mut end = self.pages.size();
+        for size in sizes {
+            end += size as u64;
+            self.page_ends.push(end)?;
+        }
+        self.pages.append(&bytes)
     }
 
     /// Pads the last page, writes everything to `out`, and returns where it is.
     pub fn write(mut self, out: &mut BlockWriter) -> Result<Blobs> {
-        if !self.page.is_empty() {
-            self.page.resize(PAGE_SIZE, 0);
-            self.store_page()?;
+        if !self.open.is_empty() {
+            self.open.resize(self.open.len().next_multiple_of(PAGE_SIZE), 0);
+            self.hand_over()?;
+        }
+        while let Some(stored) = self.compressing.pop() {
+            self.keep(stored)?;
         }
         let ends = self.ends.write(out)?;
         let page_ends = self.page_ends.write(out)?;

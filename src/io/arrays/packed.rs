@@ -147,9 +147,9 @@ impl PackedArray {
 /// Packs values of a known width as they come.
 pub(crate) struct Packer {
     bits: u8,
-    /// The bits that do not yet fill a 64-bit word. It has room for one more value on top of them.
-    pending: u128,
-    pending_bits: u8,
+    /// The bits that do not yet fill a word.
+    pending: u64,
+    pending_bits: u32,
 }
 
 impl Packer {
@@ -157,21 +157,21 @@ impl Packer {
         Self { bits, pending: 0, pending_bits: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: u64, out: &mut impl Append) -> Result<()> {
-        self.pending |= u128::from(value) << self.pending_bits;
-        self.pending_bits += self.bits;
-        if self.pending_bits >= 64 {
-            out.append(&(self.pending as u64).to_le_bytes())?;
-            self.pending >>= 64;
-            self.pending_bits -= 64;
+        let room = u64::BITS - self.pending_bits;
+        self.pending |= value << self.pending_bits;
+        self.pending_bits = (self.pending_bits + u32::from(self.bits)) % u64::BITS;
+        if u32::from(self.bits) >= room {
+            let word = std::mem::replace(&mut self.pending, value.unbounded_shr(room));
+            out.append(&word.to_le_bytes())?;
         }
         Ok(())
     }
 
     /// Writes the last bits, padded with zeros to a whole byte.
     pub fn finish(self, out: &mut impl Append) -> Result<()> {
-        out.append(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8).into()])
+        out.append(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize])
     }
 }
 
@@ -203,6 +203,15 @@ impl PackedArraySpool {
             return Ok(());
         }
         self.values.append(&value.to_le_bytes())
+    }
+
+    /// Pushes `value` so many `times`.
+    pub fn push_repeated(&mut self, value: u64, times: u32) -> Result<()> {
+        if self.all_bits | value == 0 {
+            self.zeros += u64::from(times);
+            return Ok(());
+        }
+        (0..times).try_for_each(|_| self.push(value))
     }
 
     /// Packs the values into `out`, and returns where they are.

@@ -1,10 +1,12 @@
 //! Distributes bytes into numbered buckets, which are then read one by one, on any thread.
 //!
-//! The bytes come in *pieces*, which are never split, and a bucket returns its pieces in no order.
+//! Any thread can cut some bytes into [`Pieces`], one for each bucket, which are then added together.
+//! A piece is never split, and a bucket returns its pieces in no order.
 //! When the memory is full, every bucket writes its pieces as *extents* of one temporary file. Each
 //! extent ends with the place of the bucket's previous one, so none has to be remembered but the last.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::io::blocks::span::Span;
@@ -18,8 +20,42 @@ const EXTENT_SIZE: usize = 128 << 10;
 /// After its pieces, an extent has the offset and the size of the previous one, and a checksum.
 const LINK_SIZE: usize = size_of::<u64>() + size_of::<u32>();
 
-/// The memory that a piece takes beside its bytes: its handle, with room to grow, and its heap header.
-const PIECE_OVERHEAD: usize = 64;
+/// The memory that a piece takes beside its bytes: its handle, with room to grow.
+const PIECE_OVERHEAD: usize = 2 * size_of::<Piece>();
+
+/// Bytes for several buckets, in one allocation.
+pub(crate) struct Pieces {
+    bytes: Vec<u8>,
+    /// For each bucket, where its next bytes go. In the end that is where those of the next start.
+    ends: Vec<u32>,
+}
+
+impl Pieces {
+    /// Makes room for so many bytes for each bucket, from bucket 0 on. All of it must be filled.
+    pub fn with_sizes(mut sizes: Vec<u32>) -> Self {
+        let total = sizes.iter_mut().fold(0, |start, size| start + std::mem::replace(size, start));
+        Self { bytes: vec![0; total as usize], ends: sizes }
+    }
+
+    /// The next `size` bytes of the piece for `bucket`.
+    #[inline(always)]
+    pub fn next(&mut self, bucket: u32, size: usize) -> &mut [u8] {
+        let end = &mut self.ends[bucket as usize];
+        let start = std::mem::replace(end, *end + size as u32);
+        &mut self.bytes[start as usize..][..size]
+    }
+}
+
+struct Piece {
+    shared: Arc<Vec<u8>>,
+    range: Range<u32>,
+}
+
+impl Piece {
+    fn bytes(&self) -> &[u8] {
+        &self.shared[self.range.start as usize..self.range.end as usize]
+    }
+}
 
 pub(crate) struct Buckets {
     workspace: Workspace,
@@ -32,7 +68,7 @@ pub(crate) struct Buckets {
 
 #[derive(Default)]
 pub(crate) struct Bucket {
-    pieces: Vec<Vec<u8>>,
+    pieces: Vec<Piece>,
     last_extent: Option<Span>,
     /// The file with the extents. It is set when all buckets are complete.
     file: Option<Arc<TempFile>>,
@@ -44,11 +80,17 @@ impl Buckets {
         Self { workspace: workspace.clone(), memory, held: 0, buckets: BTreeMap::new(), file: None }
     }
 
-    pub fn add(&mut self, number: u32, piece: Vec<u8>) -> Result<()> {
-        self.held += piece.capacity() + PIECE_OVERHEAD;
-        let bucket = self.buckets.entry(number).or_default();
-        bucket.size += piece.len() as u64;
-        bucket.pieces.push(piece);
+    pub fn add(&mut self, Pieces { bytes, ends }: Pieces) -> Result<()> {
+        self.held += bytes.len();
+        let shared = Arc::new(bytes);
+        let starts = std::iter::once(0).chain(ends.iter().copied());
+        let ranges = starts.zip(&ends).map(|(start, &end)| start..end);
+        for (number, range) in (0..).zip(ranges).filter(|(_, range)| !range.is_empty()) {
+            self.held += PIECE_OVERHEAD;
+            let bucket = self.buckets.entry(number).or_default();
+            bucket.size += range.len() as u64;
+            bucket.pieces.push(Piece { shared: Arc::clone(&shared), range });
+        }
         if self.held > self.memory { self.spill() } else { Ok(()) }
     }
 
@@ -63,7 +105,7 @@ impl Buckets {
             self.workspace.check_cancelled()?;
             let mut pieces = std::mem::take(&mut bucket.pieces).into_iter();
             while let Some(piece) = pieces.next() {
-                extent.bytes(&piece);
+                extent.bytes(piece.bytes());
                 if extent.0.len() < EXTENT_SIZE && pieces.len() > 0 {
                     continue;
                 }
@@ -71,7 +113,11 @@ impl Buckets {
                 extent.u64(previous.offset).u32(previous.size as u32).seal();
                 let offset = file.size() + unwritten.len() as u64;
                 bucket.last_extent = Some(Span { offset, size: extent.0.len() });
-                unwritten.append(&mut extent.0);
+                if unwritten.is_empty() {
+                    std::mem::swap(&mut unwritten, &mut extent.0);
+                } else {
+                    unwritten.append(&mut extent.0);
+                }
                 if unwritten.len() >= EXTENT_SIZE {
                     file.append(&unwritten)?;
                     unwritten.clear();
@@ -95,9 +141,9 @@ impl Bucket {
         self.size
     }
 
-    /// Visits all bytes, one or more whole pieces at a time, and frees them as it goes.
+    /// Visits all bytes, one or more whole pieces at a time.
     pub fn for_each(self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.pieces.into_iter().try_for_each(|piece| visit(&piece))?;
+        self.pieces.into_iter().try_for_each(|piece| visit(piece.bytes()))?;
         let mut next = self.last_extent;
         let mut extent = Vec::new();
         while let Some((Span { offset, size }, file)) = next.zip(self.file.as_ref()) {

@@ -14,33 +14,52 @@ const FULL_SIZE: usize = if cfg!(test) { 1 << 10 } else { 128 << 10 };
 pub(crate) struct EntryChunk {
     keys: String,
     /// For each entry, a varint of twice its key's size. If the id or any other field is stored,
-    /// that has one added, and the id and the entry without its key follow.
+    /// that has one added, and the id less `first_id` and the entry without its key follow.
     fields: Encoder,
     count: u32,
     first_id: u64,
     last_id: u64,
     /// Whether some id is not above the one before.
     is_unordered: bool,
+    /// Whether some entry has its id or another field stored.
+    has_fields: bool,
 }
 
 impl EntryChunk {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, entry: Entry<'_>) {
-        if self.count == 0 {
-            self.first_id = entry.id;
-        } else {
-            self.is_unordered |= entry.id <= self.last_id;
-        }
         let Entry { id, weight, key, spelling, payload, columns } = entry;
+        if self.count == 0 {
+            self.first_id = id;
+        } else {
+            self.is_unordered |= id <= self.last_id;
+        }
         let is_next = self.count == 0 || id == self.last_id.wrapping_add(1);
         let is_bare = weight == 0 && spelling.is_none() && payload.is_none() && columns.is_none();
         self.fields.varint(2 * key.len() as u64 + u64::from(!(is_next && is_bare)));
         if !(is_next && is_bare) {
-            self.fields.u64(id).entry(Entry { key: "", ..entry });
+            self.push_fields(entry);
         }
         self.keys.push_str(key);
         self.last_id = id;
         self.count += 1;
+    }
+
+    fn push_fields(&mut self, entry: Entry<'_>) {
+        self.fields.u64(entry.id.wrapping_sub(self.first_id)).entry(Entry { key: "", ..entry });
+        self.has_fields = true;
+    }
+
+    /// Adds `offset` to every id, none of which may overflow.
+    #[cfg(feature = "tables")]
+    pub fn shift_ids(&mut self, offset: u64) {
+        self.first_id += offset;
+        self.last_id += offset;
+    }
+
+    /// The first id, if the others follow it without a gap and every entry is only a key.
+    pub fn first_id_if_bare(&self) -> Option<u64> {
+        (!self.has_fields).then_some(self.first_id)
     }
 
     pub fn len(&self) -> u32 {
@@ -64,7 +83,7 @@ impl EntryChunk {
     }
 
     /// Gives back the room for further entries.
-    pub(super) fn shrink_to_fit(&mut self) {
+    pub fn shrink_to_fit(&mut self) {
         self.keys.shrink_to_fit();
         self.fields.0.shrink_to_fit();
     }
@@ -80,13 +99,13 @@ impl EntryChunk {
     }
 
     #[inline(always)]
-    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        let mut cursor = ChunkCursor::default();
-        std::iter::from_fn(move || cursor.next(self))
+    pub fn entries(&self) -> Entries<'_> {
+        Entries { chunk: self, cursor: ChunkCursor::default() }
     }
 
     pub(super) fn encode(&self, out: &mut Encoder) {
-        out.u32(self.count).u64(self.first_id).u64(self.last_id).u8(self.is_unordered.into());
+        out.u32(self.count).u64(self.first_id).u64(self.last_id);
+        out.u8(self.is_unordered.into()).u8(self.has_fields.into());
         out.sized(self.keys.as_bytes()).sized(&self.fields.0);
     }
 
@@ -96,9 +115,25 @@ impl EntryChunk {
             first_id: bytes.u64()?,
             last_id: bytes.u64()?,
             is_unordered: bytes.u8()? != 0,
-            keys: str::from_utf8(bytes.sized()?).ok()?.to_owned(),
+            has_fields: bytes.u8()? != 0,
+            keys: simdutf8::basic::from_utf8(bytes.sized()?).ok()?.to_owned(),
             fields: Encoder(bytes.sized()?.to_vec()),
         })
+    }
+}
+
+pub(crate) struct Entries<'a> {
+    chunk: &'a EntryChunk,
+    cursor: ChunkCursor,
+}
+
+impl<'a> Iterator for Entries<'a> {
+    type Item = Entry<'a>;
+
+    // Inlined, this spares a caller that wants only the keys all the other fields.
+    #[inline(always)]
+    fn next(&mut self) -> Option<Entry<'a>> {
+        self.cursor.next(self.chunk)
     }
 }
 
@@ -130,7 +165,7 @@ impl ChunkCursor {
             let id = self.previous_id.map_or(chunk.first_id, |id| id.wrapping_add(1));
             Entry { id, weight: 0, key, spelling: None, payload: None, columns: None }
         } else {
-            let id = fields.u64()?;
+            let id = fields.u64()?.wrapping_add(chunk.first_id);
             Entry { key, ..fields.entry_before_key(id)? }
         };
         self.key_offset = key_end;

@@ -13,7 +13,7 @@ mod numbers;
 mod records;
 mod spills;
 
-pub(crate) use buckets::{Bucket, Buckets};
+pub(crate) use buckets::{Bucket, Buckets, Pieces};
 pub(crate) use chunk::EntryChunk;
 pub(crate) use entries::{EntrySorter, SortedEntries};
 pub(crate) use numbers::NumberSorter;
@@ -103,10 +103,16 @@ mod tests {
             let mut buckets = Buckets::new(&workspace(), memory);
             let mut expected = BTreeMap::<u32, Vec<u32>>::new();
             for first in (0..600_000).step_by(1_000) {
-                let number = rng.u32(..4).pow(3);
                 let values = first..first + rng.u32(1..1_000);
-                buckets.add(number, values.clone().flat_map(u32::to_le_bytes).collect()).unwrap();
-                expected.entry(number).or_default().extend(values);
+                let numbers = Vec::from_iter(values.clone().map(|_| rng.u32(..4).pow(3)));
+                let size_in =
+                    |bucket| 4 * numbers.iter().filter(|&&it| it == bucket).count() as u32;
+                let mut pieces = Pieces::with_sizes((0..30).map(size_in).collect());
+                for (value, &number) in values.zip(&numbers) {
+                    pieces.next(number, 4).copy_from_slice(&value.to_le_bytes());
+                    expected.entry(number).or_default().push(value);
+                }
+                buckets.add(pieces).unwrap();
             }
             let found = buckets.finish().map(|(number, bucket)| {
                 let mut values = Vec::new();

@@ -1,12 +1,15 @@
-//! Sorts integers within a bound on memory. It uses only the calling thread, so that each thread
-//! of a job can have a sorter of its own.
+//! Sorts integers within a bound on memory. Called from one of a workspace's threads it stays on that,
+//! so that each can have a sorter of its own. Otherwise it uses them all.
 
+use rayon::prelude::*;
+
+use super::records::PARALLEL_FROM;
 use super::spills::Spills;
 use crate::io::spill::workspace::{Workspace, reserve_within};
 use crate::model::error::Result;
 
 /// An integer whose big-endian bytes sort as it does, so that it can be spilled as a record.
-pub(crate) trait Number: Copy + Ord {
+pub(crate) trait Number: Copy + Ord + Send {
     fn to_record(self) -> impl AsRef<[u8]>;
     fn from_record(record: &[u8]) -> Self;
 }
@@ -63,9 +66,16 @@ impl<T: Number> NumberSorter<T> {
         Ok(())
     }
 
+    fn sort_batch(&mut self) {
+        match self.workspace.other_threads().filter(|_| self.batch.len() >= PARALLEL_FROM) {
+            Some(pool) => pool.install(|| self.batch.par_sort_unstable()),
+            None => self.batch.sort_unstable(),
+        }
+    }
+
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        self.batch.sort_unstable();
+        self.sort_batch();
         let spills = Spills::get_or_create(&mut self.spills, &self.workspace)?;
         self.batch.drain(..).try_for_each(|number| spills.push(number.to_record().as_ref()))?;
         spills.end_spill()
@@ -77,7 +87,7 @@ impl<T: Number> NumberSorter<T> {
             self.spill()?;
         }
         let Some(spills) = self.spills else {
-            self.batch.sort_unstable();
+            self.sort_batch();
             return self.batch.into_iter().try_for_each(visit);
         };
         drop(self.batch);

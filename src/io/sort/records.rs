@@ -21,7 +21,7 @@ use crate::io::spill::workspace::{Workspace, reserve_within};
 use crate::model::error::Result;
 
 /// Fewer records than this are sorted on one thread.
-const PARALLEL_FROM: usize = 1 << 13;
+pub(super) const PARALLEL_FROM: usize = 1 << 13;
 
 /// Records whose keys tie beyond this many bytes are compared whole. That bounds the recursion, and
 /// orders records that differ only by trailing zeros, which keys cannot tell from padding.

@@ -25,7 +25,7 @@ impl Share {
     pub const CODE_SORT: Self = Self(15);
     /// Sorts the ids of a Bed-tree's column overlay. It drains while the cell sort fills.
     pub const OVERLAY_IDS: Self = Self(15);
-    /// The dictionary that numbers the words of a word index as they come.
+    /// The dictionaries that number the words of a word index as they come. The threads divide it.
     pub const DICTIONARY: Self = Self(35);
     /// The numbers of each row's words, which wait for the words' final numbers.
     pub const ROW_WORDS: Self = Self(8);
@@ -67,7 +67,8 @@ impl Share {
     /// are in small pieces, whose memory the allocator may keep, so the groups do not count on it.
     pub const KEY_BUCKETS: Self = Self(22);
     /// Puts the position of each key in order of its record's ordinal, at 4 or 8 bytes a record.
-    pub const POSITION_SORT: Self = Self(8);
+    /// If they spill, as much again is taken once the groups are done.
+    pub const POSITIONS: Self = Self(8);
     /// The workspaces of all the groups that are being written. The shares below are of one group's.
     pub const GROUPS: Self = Self(50);
 
@@ -75,7 +76,7 @@ impl Share {
     pub const GROUP_SORT: Self = Self(36);
     /// The rows of a group, which are read several times.
     pub const GROUP_ROWS: Self = Self(18);
-    /// The ordinals of those rows, at 4 bytes each.
+    /// The ordinals of those rows, at up to 4 bytes each.
     pub const GROUP_ORDINALS: Self = Self(2);
     /// The index of a group, while it waits for its turn to be written.
     pub const GROUP_INDEX: Self = Self(26);
@@ -154,12 +155,14 @@ const _: () = {
     // Reading runs, for a merge or an export.
     assert!(S::RUN_SCAN.0 + S::ENTRY_SORT.0 <= 100);
     assert!(S::RUN_SCAN.0 + S::EXPORT_SORT.0 <= 100);
-    // Writing a body's records: ids and weights are a stream each, and each of three blobs is three.
-    assert!(S::ENTRY_SORT.0 + S::KEY_SORT.0 + 11 * stream <= 100);
-    assert!(S::ENTRY_SORT.0 + S::KEY_BUCKETS.0 + 11 * stream <= 100);
+    // Sorting the keys of a Bed-tree, beside the codes that the threads work out.
+    assert!(S::ENTRY_SORT.0 + S::KEY_SORT.0 + 4 * stream <= 100);
+    // Writing a run's records: ids and weights are a stream each, each of three blobs is four, and
+    // the keys that the threads encode are one.
+    assert!(S::ENTRY_SORT.0 + S::KEY_BUCKETS.0 + 15 * stream <= 100);
     // Writing a run's groups. The allocator may also have kept the third of the entry sort that was
     // in small chunks.
-    let run = S::KEY_BUCKETS.0 + S::POSITION_SORT.0 + S::WRITE_BUFFER.0 + stream;
+    let run = S::KEY_BUCKETS.0 + S::POSITIONS.0 + S::WRITE_BUFFER.0 + stream;
     assert!(run + S::GROUPS.0 + S::ENTRY_SORT.0 / 3 <= 100);
     // Within a group: first its two sides, and then its nodes.
     let group = S::GROUP_ROWS.0 + S::GROUP_ORDINALS.0 + S::GROUP_INDEX.0 + 2 * S::HALVES.0;

@@ -144,6 +144,17 @@ impl Workspace {
         Self { files, ..self }
     }
 
+    /// Has the allocator keep freed buffers for the next ones, within the memory that is left for that.
+    /// A build that gives them back to the system spends a seventh of its time on page faults.
+    pub fn encourage_reuse(&self) {
+        // Once the GNU allocator has freed a block of up to 32 MiB, it serves smaller ones from its
+        // heaps, and lets each heap keep twice as much, for the rest of the process. A build's own
+        // large buffers would do that too, but late. To any other allocator this means nothing.
+        let size = (self.buffers / (16 * (self.threads + 1))).min(31 * MIB);
+        let mut block = Vec::<u8>::new();
+        drop(std::hint::black_box((block.try_reserve_exact(size), block)));
+    }
+
     /// Fails if the user has cancelled the job. Every long loop calls this, most through a sorter.
     #[inline]
     pub fn check_cancelled(&self) -> Result<()> {
@@ -175,7 +186,7 @@ impl Workspace {
 
     /// The pool, if the caller can hand it work and wait for that. One of its own threads cannot,
     /// since all the others may be waiting too.
-    pub(super) fn other_threads(&self) -> Option<&ThreadPool> {
+    pub(in crate::io) fn other_threads(&self) -> Option<&ThreadPool> {
         (self.threads > 1 && self.pool.current_thread_index().is_none()).then_some(&self.pool)
     }
 

@@ -54,11 +54,8 @@ impl SymbolCensus {
         if text.is_ascii() {
             return self.count_ascii(text.as_bytes());
         }
-        for unit in text.chars().filter_map(|symbol| u16::try_from(symbol).ok()).map(usize::from) {
-            if unit >= self.0.len() {
-                self.0.resize((unit + 1).next_power_of_two(), 0);
-            }
-            self.0[unit] += 1;
+        for unit in text.chars().filter_map(|symbol| u16::try_from(symbol).ok()) {
+            *self.counter(unit) += 1;
         }
     }
 
@@ -79,10 +76,26 @@ impl SymbolCensus {
         }
     }
 
-    /// Adds the counts of `other`.
-    pub fn absorb(&mut self, other: &Self) {
-        self.0.resize(self.0.len().max(other.0.len()), 0);
-        self.0.iter_mut().zip(&other.0).for_each(|(count, more)| *count += more);
+    /// Each code point that has occurred, with its count. In a large script, that is far less than
+    /// the table.
+    pub fn counts(&self) -> Vec<(u16, u64)> {
+        (0..=u16::MAX).zip(self.0.iter().copied()).filter(|&(_, count)| count > 0).collect()
+    }
+
+    /// Adds the [`Self::counts`] of another census.
+    pub fn absorb(&mut self, counts: &[(u16, u64)]) {
+        for &(unit, count) in counts {
+            *self.counter(unit) += count;
+        }
+    }
+
+    #[inline]
+    fn counter(&mut self, unit: u16) -> &mut u64 {
+        let unit = usize::from(unit);
+        if unit >= self.0.len() {
+            self.0.resize((unit + 1).next_power_of_two(), 0);
+        }
+        &mut self.0[unit]
     }
 
     /// How many code points have been counted.

@@ -39,7 +39,7 @@ impl Admission {
     }
 
     /// As [`Self::admit_unfolded`] for a record that is only a `text`, which it spares making.
-    #[inline]
+    #[inline(always)]
     pub fn admit_text(
         &mut self,
         text: &str,
@@ -92,5 +92,31 @@ impl Admission {
     /// The highest id and the names of the columns that the index has with these records.
     pub fn finish(self) -> Result<(u64, ColumnNames)> {
         self.failure.map_or(Ok((self.highest_id, self.columns)), Err)
+    }
+}
+
+/// What it takes to admit records on other threads.
+#[cfg(feature = "tables")]
+impl Admission {
+    /// A copy that has given out no ids, unless a record's id may depend on its key.
+    pub fn unnumbered_copy(&self) -> Option<Self> {
+        self.unique_keys.is_none().then(|| Self::new(self.fold, 0, self.columns.clone(), None))
+    }
+
+    pub fn highest_id(&self) -> u64 {
+        self.highest_id
+    }
+
+    pub fn column_count(&self) -> usize {
+        self.columns.as_slice().len()
+    }
+
+    /// Has `store` keep entries that a copy has admitted, the highest of whose ids is `id`.
+    pub fn admit_up_to(&mut self, id: u64, store: impl FnOnce() -> Result<()>) -> Result<()> {
+        if let Some(failure) = &self.failure {
+            return Err(failure.again());
+        }
+        self.highest_id = self.highest_id.max(id);
+        store().inspect_err(|error| self.failure = Some(error.again()))
     }
 }

@@ -10,7 +10,7 @@ pub(super) struct Intake {
     pub fold: Option<Fold>,
     /// The entries that no thread has been given yet.
     open: EntryChunk,
-    under_way: Pipeline<(EntryChunk, SymbolCensus)>,
+    under_way: Pipeline<FoldedChunk>,
     entries: EntrySorter,
     /// The symbols of the keys, from which a run chooses its alphabet.
     census: SymbolCensus,
@@ -33,25 +33,34 @@ impl Intake {
         if self.open.is_full() { self.hand_over() } else { Ok(()) }
     }
 
+    /// Adds entries that another thread has folded already.
+    #[cfg(feature = "tables")]
+    pub fn add_folded(&mut self, folded: FoldedChunk) -> Result<()> {
+        self.drain()?;
+        self.keep(folded)
+    }
+
     fn hand_over(&mut self) -> Result<()> {
         if self.open.is_oversized() {
             return self.drain();
         }
         let (chunk, fold) = (std::mem::take(&mut self.open), self.fold);
-        self.under_way.push(move || prepare(chunk, fold)).map_or(Ok(()), |done| self.keep(done))
+        self.under_way
+            .push(move || FoldedChunk::of(chunk, fold))
+            .map_or(Ok(()), |done| self.keep(done))
     }
 
-    /// Waits for the threads, and prepares the remaining entries on this one.
+    /// Waits for the threads, and folds the remaining entries on this one.
     fn drain(&mut self) -> Result<()> {
         while let Some(done) = self.under_way.pop() {
             self.keep(done)?;
         }
         let chunk = std::mem::take(&mut self.open);
-        if chunk.len() == 0 { Ok(()) } else { self.keep(prepare(chunk, self.fold)) }
+        if chunk.len() == 0 { Ok(()) } else { self.keep(FoldedChunk::of(chunk, self.fold)) }
     }
 
-    fn keep(&mut self, (chunk, census): (EntryChunk, SymbolCensus)) -> Result<()> {
-        self.census.absorb(&census);
+    fn keep(&mut self, FoldedChunk { chunk, symbols }: FoldedChunk) -> Result<()> {
+        self.census.absorb(&symbols);
         self.entries.push_chunk(chunk)
     }
 
@@ -61,13 +70,22 @@ impl Intake {
     }
 }
 
-fn prepare(mut chunk: EntryChunk, fold: Option<Fold>) -> (EntryChunk, SymbolCensus) {
-    if let Some(fold) = fold.filter(|fold| !fold.leaves_unchanged(chunk.keys())) {
-        for entry in std::mem::take(&mut chunk).entries() {
-            fold.with_key(entry, |entry| chunk.push(entry));
+/// Entries with their final keys, and how often those have each symbol.
+pub(super) struct FoldedChunk {
+    pub chunk: EntryChunk,
+    symbols: Vec<(u16, u64)>,
+}
+
+impl FoldedChunk {
+    pub fn of(mut chunk: EntryChunk, fold: Option<Fold>) -> Self {
+        if let Some(fold) = fold.filter(|fold| !fold.leaves_unchanged(chunk.keys())) {
+            for entry in std::mem::take(&mut chunk).entries() {
+                fold.with_key(entry, |entry| chunk.push(entry));
+            }
         }
+        chunk.shrink_to_fit();
+        let mut census = SymbolCensus::new();
+        census.count(chunk.keys());
+        Self { chunk, symbols: census.counts() }
     }
-    let mut census = SymbolCensus::new();
-    census.count(chunk.keys());
-    (chunk, census)
 }

@@ -11,6 +11,8 @@ pub(super) mod new_files;
 pub(super) mod new_index;
 pub(super) mod overlays;
 pub(super) mod parts_writer;
+#[cfg(feature = "tables")]
+pub(super) mod prepared;
 pub(super) mod scratch_index;
 pub(super) mod tree_update;
 pub(super) mod unique_keys;

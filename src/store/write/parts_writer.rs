@@ -24,7 +24,7 @@ const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 pub(crate) struct PartsWriter {
     pub(super) workspace: Workspace,
-    intake: Intake,
+    pub(super) intake: Intake,
     purpose: Purpose,
     settings: Settings,
     /// The rarities to write a word index with. If there are none, the words are counted.

@@ -1,18 +1,24 @@
 //! Builds a new Bed-tree from the leaves up, in bounded memory.
 //!
 //! The entries arrive in order of id, so the id tree is loaded as they come. Meanwhile their keys
-//! go into an external sort by code, from which the text tree is then loaded.
+//! go into an external sort by code, from which the text tree is then loaded. The threads work out
+//! the codes and the text tree's items, and the calling thread packs the pages.
+
+use std::sync::Arc;
 
 use byteorder::{BigEndian, ByteOrder};
 
 use super::header::{Header, Roots, Usage};
 use super::id_leaf::IdLeaves;
 use super::inner::{Child, InnerPages, Subtree};
-use super::order::{CODE_SIZE, Code, order_of, with_defaults};
+use super::order::{CODE_SIZE, Code, StringOrder, order_of, with_defaults};
 use super::packer::PagePacker;
 use super::page::{LEAF_LEVEL, PageKind};
-use super::text_leaf::TextLeaves;
-use crate::io::{Encoder, PageWriter, Share, SortedEntries, Sorter, Stamp, Workspace};
+use super::text_leaf::{TextItem, TextLeaves};
+use crate::io::{
+    Decoder, Encoder, EntryChunk, PageWriter, Pipeline, Share, SortedEntries, SortedRecords,
+    Sorter, Stamp, Workspace,
+};
 use crate::model::error::Result;
 use crate::model::layout::BedOptions;
 use crate::model::progress::{Meter, Observer, Phase};
@@ -29,6 +35,9 @@ const BUFFERED_CHILDREN: usize = 4096;
 /// last two pages of a level then share their items, and all the others are full.
 const HELD_BACK_PAGES: usize = 2;
 
+/// A thread makes items of about so many bytes of sorted records at a time.
+const BYTES_PER_TASK: usize = if cfg!(test) { 4 << 10 } else { 128 << 10 };
+
 /// Writes `entries` to `out` as a new tree. Returns the stamp of the file and the number of
 /// records.
 ///
@@ -44,39 +53,92 @@ pub(crate) fn write_tree(
     observer: Option<&Observer>,
 ) -> Result<(Stamp, u64)> {
     let mut header = Header::empty(with_defaults(options, mean_length, symbols));
-    let order = &*order_of(&header.options);
-    let mut packer = PagePacker { out, usage: Usage::default(), order };
-
-    let mut id_loader = Loader::new(IdLeaves);
+    let order: Arc<dyn StringOrder> = Arc::from(order_of(&header.options));
+    let mut packer = PagePacker { out, usage: Usage::default(), order: &*order };
     let mut by_code = Sorter::new(workspace, workspace.bytes(Share::KEY_SORT));
+    let mut id_loader = Loader::new(IdLeaves);
     let mut sort_record = Encoder::default();
-    let total = entries.remaining();
-    let mut meter = Meter::start(observer, Phase::Sorting, total);
-    while let Some(entry) = entries.next()? {
+    for_each_with_code(workspace, entries, &order, observer, |entry, code| {
         header.records += 1;
         header.fields.include(entry);
         id_loader.push(packer.id_item(entry)?, &mut packer)?;
-        encode_sort_record(&order.code_of(entry.key), entry, &mut sort_record);
-        by_code.push(&sort_record.0)?;
-        meter.advance_to(total - entries.remaining());
-    }
+        encode_sort_record(code, entry, &mut sort_record);
+        by_code.push(&sort_record.0)
+    })?;
     let id_tree = id_loader.finish(&mut packer)?;
 
-    let mut text_loader = Loader::new(TextLeaves(order));
-    let mut sorted = by_code.finish()?;
+    let mut text_loader = Loader::new(TextLeaves(&*order));
     let mut meter = Meter::start(observer, Phase::Indexing, header.records);
-    while let Some(record) = sorted.next()? {
-        workspace.check_cancelled()?;
-        let (id, weight, key) = decode_sort_record(record);
-        let item = packer.text_item(id, weight, &String::from_utf8_lossy(key))?;
-        text_loader.push(item, &mut packer)?;
+    for_each_text_item(workspace, by_code.finish()?, &order, |item| {
         meter.advance(1);
-    }
+        text_loader.push(packer.with_overflow_if_long(item)?, &mut packer)
+    })?;
     let text_tree = text_loader.finish(&mut packer)?;
 
     header.roots = Roots::new(text_tree, id_tree);
     let records = header.records;
     Ok((packer.finish(header)?, records))
+}
+
+/// Visits the `entries` in order, each with the code of its key.
+fn for_each_with_code(
+    workspace: &Workspace,
+    entries: &mut SortedEntries,
+    order: &Arc<dyn StringOrder>,
+    observer: Option<&Observer>,
+    mut visit: impl FnMut(Entry<'_>, &Code) -> Result<()>,
+) -> Result<()> {
+    let total = entries.remaining();
+    let mut meter = Meter::start(observer, Phase::Sorting, total);
+    let mut visit_all = |(chunk, codes): (EntryChunk, Vec<Code>)| {
+        chunk.entries().zip(&codes).try_for_each(|(entry, code)| visit(entry, code))
+    };
+    let mut under_way = Pipeline::new(workspace);
+    while let Some(chunk) = entries.next_chunk(u32::MAX)? {
+        let is_oversized = chunk.is_oversized();
+        let order = Arc::clone(order);
+        let done = under_way.push(move || {
+            let codes = chunk.entries().map(|entry| order.code_of(entry.key)).collect();
+            (chunk, codes)
+        });
+        done.map_or(Ok(()), &mut visit_all)?;
+        if is_oversized {
+            under_way.drain().try_for_each(&mut visit_all)?;
+        }
+        meter.advance_to(total - entries.remaining());
+    }
+    under_way.drain().try_for_each(visit_all)
+}
+
+/// Visits the item of each of the `sorted` records in order. It has the key itself, however long.
+fn for_each_text_item(
+    workspace: &Workspace,
+    mut sorted: SortedRecords,
+    order: &Arc<dyn StringOrder>,
+    mut visit: impl FnMut(TextItem) -> Result<()>,
+) -> Result<()> {
+    let mut under_way = Pipeline::<Vec<TextItem>>::new(workspace);
+    loop {
+        workspace.check_cancelled()?;
+        let mut batch = Encoder::default();
+        while batch.0.len() < BYTES_PER_TASK
+            && let Some(record) = sorted.next()?
+        {
+            batch.sized(record);
+        }
+        if batch.0.is_empty() {
+            return under_way.drain().flatten().try_for_each(visit);
+        }
+        let order = Arc::clone(order);
+        let done = under_way.push(move || {
+            let mut records = Decoder(&batch.0);
+            let item_of = |(id, weight, key)| {
+                TextItem::new(&*order, id, weight, &String::from_utf8_lossy(key), None)
+            };
+            std::iter::from_fn(|| records.sized()).map(decode_sort_record).map(item_of).collect()
+        });
+        done.into_iter().flatten().try_for_each(&mut visit)?;
+    }
 }
 
 /// Replaces `record` by bytes that sort as the text tree does: by code, and then by id.

@@ -6,7 +6,7 @@ use super::inner::{Child, InnerPages, Subtree};
 use super::order::StringOrder;
 use super::overflow::Overflow;
 use super::page::{PAGE_HEADER_SIZE, PageKind, encode_page};
-use super::text_leaf::TextItem;
+use super::text_leaf::{TextItem, cell_for};
 use crate::io::{PageWriter, Stamp};
 use crate::model::error::Result;
 use crate::model::record::Entry;
@@ -32,8 +32,16 @@ impl PagePacker<'_> {
 
     /// Makes the text tree's item for a record, and writes overflow pages if it needs them.
     pub fn text_item(&mut self, id: u64, weight: u64, key: &str) -> Result<TextItem> {
-        let overflow = self.overflow_if_long(key.as_bytes())?;
-        Ok(TextItem::new(self.order, id, weight, key, overflow))
+        self.with_overflow_if_long(TextItem::new(self.order, id, weight, key, None))
+    }
+
+    /// Moves the key that `item` holds to overflow pages, if it is too long for a leaf.
+    #[inline]
+    pub fn with_overflow_if_long(&mut self, mut item: TextItem) -> Result<TextItem> {
+        if let Some(overflow) = self.overflow_if_long(&item.cell)? {
+            item.cell = cell_for(overflow);
+        }
+        Ok(item)
     }
 
     /// Writes `value` to overflow pages if it is too long for a leaf, and returns where it lies.

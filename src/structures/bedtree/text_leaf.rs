@@ -45,7 +45,8 @@ pub(super) struct TextItem {
     pub id: u64,
     pub weight: u64,
     tally: Tally,
-    cell: Vec<u8>,
+    /// The key, or where it lies.
+    pub cell: Vec<u8>,
 }
 
 impl TextItem {
@@ -58,15 +59,16 @@ impl TextItem {
         overflow: Option<Overflow>,
     ) -> Self {
         let (code, interval) = order.locate(key, key.chars().count() as u16);
-        let mut cell = Encoder::default();
-        if let Some(overflow) = overflow {
-            cell.u8(OVERFLOW_MARK);
-            overflow.encode(&mut cell);
-        } else {
-            cell.bytes(key.as_bytes());
-        }
-        Self { code, interval, id, weight, tally: Tally::of(key), cell: cell.0 }
+        let cell = overflow.map_or_else(|| key.as_bytes().to_vec(), cell_for);
+        Self { code, interval, id, weight, tally: Tally::of(key), cell }
     }
+}
+
+/// The cell that points to `overflow`.
+pub(super) fn cell_for(overflow: Overflow) -> Vec<u8> {
+    let mut cell = Encoder::default();
+    overflow.encode(cell.u8(OVERFLOW_MARK));
+    cell.0
 }
 
 fn overflow_in(cell: &[u8]) -> Option<Overflow> {

@@ -4,12 +4,6 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-/// What a word takes beside its bytes. Each buffer may be half empty, and is held twice as it grows.
-const BYTES_PER_WORD: usize = 3 * (size_of::<Word>() + size_of::<Slot>() + 1);
-
-/// A dictionary is full at this size whatever the memory, so that its numbers and offsets fit 32 bits.
-const MOST_BYTES: usize = 1 << 31;
-
 #[derive(Default)]
 pub(super) struct Dictionary {
     /// The words end to end, in order of number.
@@ -59,11 +53,6 @@ impl Dictionary {
         words.push(Word { start, end: text.len() as u32, holders: 1, last_holder: row });
         table.insert_unique(widened(hash), Slot { number, hash }, |slot| widened(slot.hash));
         Some(number)
-    }
-
-    /// Whether the dictionary may take more than `memory` bytes.
-    pub fn is_full(&self, memory: usize) -> bool {
-        3 * self.text.len() + BYTES_PER_WORD * self.words.len() > memory.min(MOST_BYTES)
     }
 
     /// Each word with the number of rows that hold it.

@@ -9,6 +9,7 @@
 mod accumulators;
 mod anchor;
 mod check;
+mod chunk;
 mod dictionary;
 mod format;
 mod near;

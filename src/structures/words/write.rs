@@ -1,8 +1,8 @@
 //! Writes a word index in bounded memory.
 //!
 //! ```text
-//! for each row: number its words in a dictionary, and spool those numbers
-//!     when the dictionary is full, send its words to a sort, and start a new *chunk* of rows
+//! for each chunk of rows, on any thread: number its words in a dictionary of its own
+//! spool those numbers, and send the dictionary's words to a sort
 //! in the order of that sort, give each distinct word its final number and its rarity
 //! for each spooled row: translate its numbers, write its words, and send its postings to a sort
 //! write the posting lists in the order of that sort
@@ -10,14 +10,13 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::dictionary::Dictionary;
+use super::chunk::{CHUNK_END, Chunk, NumberedChunk, ROW_END};
 use super::format::Root;
 use crate::io::{
-    Append, BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, RisingIdsWriter,
-    Share, SortedRecords, Sorter, Spool, Stamp, Workspace, bits_for,
+    Append, BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Pipeline,
+    RisingIdsWriter, Share, SortedRecords, Sorter, Spool, Stamp, Workspace, bits_for,
 };
 use crate::model::error::{Error, ErrorKind, Result};
-use crate::model::text::words::words;
 
 /// A record of the sort of words is the word, this byte, its *entry* and how many rows of its chunk
 /// hold it. No word has the byte, and it sorts a word before its extensions. The entries are the
@@ -25,20 +24,18 @@ use crate::model::text::words::words;
 const WORD_END: u8 = 0;
 const AFTER_WORD: usize = 1 + size_of::<u64>() + size_of::<u32>();
 
-/// A spooled row is its ordinal, the numbers of its words, and the end of the row or of the row and
-/// its chunk. No dictionary has so many words as these two marks stand for.
-const ROW_END: u32 = u32::MAX;
-const CHUNK_END: u32 = u32::MAX - 1;
-
 /// The translation of an entry is its word's final number in four bytes, and its rarity in one.
 type Translation = [u8; 5];
 
 pub(crate) struct WordIndexWriter {
     workspace: Workspace,
-    dictionary: Dictionary,
+    /// The rows that no thread has been given yet, and the size at which one is.
+    open: Chunk,
+    full_size: usize,
+    under_way: Pipeline<NumberedChunk>,
     words: Sorter,
     row_words: Spool,
-    /// The first entry of each chunk, the one in hand included.
+    /// The first entry of each chunk that has been kept, and of the next.
     first_entries: Vec<u64>,
     rows: u32,
     ids: RisingIdsWriter,
@@ -48,7 +45,9 @@ impl WordIndexWriter {
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             workspace: workspace.clone(),
-            dictionary: Dictionary::default(),
+            open: Chunk::default(),
+            full_size: Chunk::full_size(workspace),
+            under_way: Pipeline::new(workspace),
             words: Sorter::new(workspace, workspace.bytes(Share::WORD_SORT)),
             row_words: Spool::new(workspace, workspace.bytes(Share::ROW_WORDS)),
             first_entries: vec![0],
@@ -66,23 +65,31 @@ impl WordIndexWriter {
     /// Adds the next row, whose record has the place `ordinal` in order of id.
     pub fn add_row(&mut self, ordinal: u32, key: &str) -> Result<()> {
         self.workspace.check_cancelled()?;
-        let row = self.rows;
-        self.rows = row.checked_add(1).ok_or_else(|| too_many("records"))?;
-        self.row_words.append(&ordinal.to_be_bytes())?;
-        for number in words(key).filter_map(|word| self.dictionary.add(word, row)) {
-            self.row_words.append(&number.to_be_bytes())?;
+        self.rows = self.rows.checked_add(1).ok_or_else(|| too_many("records"))?;
+        self.open.push(ordinal, key);
+        if self.open.size() < self.full_size {
+            return Ok(());
         }
-        if !self.dictionary.is_full(self.workspace.bytes(Share::DICTIONARY)) {
-            return self.row_words.append(&ROW_END.to_be_bytes());
-        }
-        self.row_words.append(&CHUNK_END.to_be_bytes())?;
-        self.end_chunk()
+        let chunk = std::mem::take(&mut self.open);
+        self.under_way.start(|| chunk.number_words());
+        self.keep_all_but(self.workspace.threads())
     }
 
-    fn end_chunk(&mut self) -> Result<()> {
+    /// Keeps the oldest chunks that are under way, until at most so many are `left`.
+    fn keep_all_but(&mut self, left: usize) -> Result<()> {
+        while self.under_way.len() > left
+            && let Some(chunk) = self.under_way.pop()
+        {
+            self.keep(chunk)?;
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, NumberedChunk { dictionary, rows }: NumberedChunk) -> Result<()> {
+        self.row_words.append(&rows)?;
         let mut entry = self.first_entries[self.first_entries.len() - 1];
         let mut record = Vec::new();
-        for (word, holders) in std::mem::take(&mut self.dictionary).in_order_of_number() {
+        for (word, holders) in dictionary.in_order_of_number() {
             word.as_bytes().clone_into(&mut record);
             record.push(WORD_END);
             record.extend(entry.to_be_bytes());
@@ -101,7 +108,9 @@ impl WordIndexWriter {
         mut out: BlockWriter,
         rarity_of: impl FnMut(&str, u32) -> Result<u8>,
     ) -> Result<Stamp> {
-        self.end_chunk()?;
+        let last = std::mem::take(&mut self.open).number_words();
+        self.keep_all_but(0)?;
+        self.keep(last)?;
         let Self { workspace, words, row_words, first_entries, rows, ids, .. } = self;
         let numbered = NumberedWords::of(words.finish()?, rarity_of, &workspace)?;
         let mut forward = ForwardIndex::new(&workspace);

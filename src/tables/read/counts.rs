@@ -31,6 +31,11 @@ impl Counts {
         self.blank + self.bad + self.titles + self.missing + self.error_cells
     }
 
+    /// The number of all rows.
+    pub(super) fn rows(self) -> u64 {
+        self.records + self.skipped()
+    }
+
     /// Whether every row became a record just as it was written, so that there is nothing to tell.
     pub fn is_clean(self) -> bool {
         self.skipped() == 0 && self.missing_weights == 0
@@ -43,8 +48,7 @@ impl Counts {
 
     fn describe_rows(self) -> String {
         let skipped = self.skipped();
-        let mut text =
-            format!("{} read, {skipped} skipped", counted(self.records + skipped, "row"));
+        let mut text = format!("{} read, {skipped} skipped", counted(self.rows(), "row"));
         if skipped == 0 {
             return text;
         }

@@ -10,13 +10,12 @@ use super::columns::same_name;
 use super::counts::Counts;
 use super::error::{Problem, ReadError, suggest_skipping};
 use super::format;
+use super::lines::Lines;
 use super::missing::Placeholders;
 use super::notes::Notes;
 use super::options::Reading;
-use super::parallel::ParallelRows;
 use super::rows::{Blank, Row, Rows};
 use super::source::{BytesRead, Source};
-use crate::io::Workspace;
 use crate::model::error::{Error, ErrorKind};
 use crate::model::record::Record;
 use crate::tables::wording::{Message, counted, excerpt};
@@ -52,6 +51,8 @@ pub struct Input {
     pub(super) bytes_read: BytesRead,
     placeholders: Placeholders,
     has_ended: bool,
+    /// Whether this reads only a block of an input, whose end is not that of the whole.
+    is_copy: bool,
     /// What became of the rows so far.
     pub counts: Counts,
 }
@@ -83,20 +84,9 @@ impl Input {
             bytes_read,
             placeholders: Placeholders::default(),
             has_ended: false,
+            is_copy: false,
             counts: Counts::default(),
         })
-    }
-
-    /// Has the threads of `workspace` parse the rows, if the format allows it. A plain line takes
-    /// less time to read than to hand over, so those are left to this thread.
-    pub(super) fn parsed_on(mut self, workspace: &Workspace) -> Self {
-        if workspace.threads() > 1
-            && self.rows.plain_lines().is_none()
-            && !self.reading.is_interactive
-        {
-            self.rows = Box::new(ParallelRows::new(self.rows, workspace));
-        }
-        self
     }
 
     /// The line on which the last row starts.
@@ -230,6 +220,9 @@ impl Input {
     #[cold]
     fn end(&mut self) -> Result<()> {
         self.has_ended = true;
+        if self.is_copy {
+            return Ok(());
+        }
         // JSON has no header, so only now is it known that none of its objects has a column.
         for column in
             self.reading.indexed.iter().filter(|it| !it.has_been_seen && self.counts.records > 0)
@@ -284,6 +277,46 @@ impl Input {
         }
         if self.counts.bad > 0 {
             self.notes.tell(format!("{} skipped", counted(self.counts.bad, "bad row")));
+        }
+    }
+}
+
+/// What it takes to read blocks of an input on other threads.
+impl Input {
+    pub(super) fn reading(&self) -> &Reading {
+        &self.reading
+    }
+
+    /// As [`Rows::lines_to_share`].
+    pub(super) fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        self.rows.lines_to_share()
+    }
+
+    /// As [`Rows::lessons`].
+    pub(super) fn lessons(&self) -> usize {
+        self.rows.lessons()
+    }
+
+    /// An input that reads `lines` as this one would, but has counted nothing.
+    pub(super) fn copy_for(&self, lines: Lines, notes: Notes) -> Option<Self> {
+        Some(Self {
+            rows: self.rows.copy_for(lines, &notes)?,
+            reading: self.reading.clone(),
+            notes,
+            bytes_read: self.bytes_read.clone(),
+            placeholders: Placeholders::default(),
+            has_ended: false,
+            is_copy: true,
+            counts: Counts::default(),
+        })
+    }
+
+    /// Takes over all that a `copy` has counted and seen.
+    pub(super) fn absorb(&mut self, copy: &Self) {
+        self.counts += copy.counts;
+        self.placeholders.absorb(&copy.placeholders);
+        for (own, other) in self.reading.indexed.iter_mut().zip(&copy.reading.indexed) {
+            own.has_been_seen |= other.has_been_seen;
         }
     }
 }

@@ -87,7 +87,8 @@ fn leading_text(bytes: &[u8]) -> &str {
     let end = memchr::memchr2_iter(0, b'\r', bytes).find(is_odd).unwrap_or(bytes.len());
     // The bytes may end within a code point, which would have all before it checked twice.
     let lines = &bytes[..memchr::memrchr(b'\n', &bytes[..end]).map_or(0, |at| at + 1)];
-    str::from_utf8(lines).unwrap_or_else(|_| lines.utf8_chunks().next().map_or("", |it| it.valid()))
+    simdutf8::basic::from_utf8(lines)
+        .unwrap_or_else(|_| lines.utf8_chunks().next().map_or("", |it| it.valid()))
 }
 
 impl Lines {

@@ -40,6 +40,11 @@ impl Placeholders {
         }
     }
 
+    /// Adds the counts of `other`.
+    pub(super) fn absorb(&mut self, other: &Self) {
+        self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
+    }
+
     /// Tells how many there were and how to have them read as blank, unless there were none.
     pub fn note(&self) -> Option<Message> {
         let seen = || PLACEHOLDERS.into_iter().zip(self.counts).filter(|&(_, count)| count > 0);

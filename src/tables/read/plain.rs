@@ -2,6 +2,7 @@
 
 use super::error::Problem;
 use super::lines::Lines;
+use super::notes::Notes;
 use super::options::InputOptions;
 use super::rows::{Row, Rows};
 use crate::model::record::Record;
@@ -24,6 +25,14 @@ impl Rows for PlainRows {
 
     fn plain_lines(&mut self) -> Option<&mut Lines> {
         Some(&mut self.lines)
+    }
+
+    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+        Some(&mut self.lines)
+    }
+
+    fn copy_for(&self, lines: Lines, _: &Notes) -> Option<Box<dyn Rows>> {
+        Some(Box::new(Self { lines, options: self.options.clone() }))
     }
 
     fn line(&self) -> u64 {

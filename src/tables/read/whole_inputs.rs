@@ -6,6 +6,7 @@ use super::counts::Counts;
 use super::error::ReadError;
 use super::input::{Input, InputRow};
 use super::options::Reading;
+use super::parallel::Trials;
 use super::source;
 use crate::api::{FileBuild, Transaction};
 use crate::model::error::Error;
@@ -32,8 +33,8 @@ pub trait RecordSink {
         self.add(Record::new(text))
     }
 
-    /// The build that this is, if its threads are free to parse the input.
-    fn as_build(&self) -> Option<&FileBuild> {
+    /// The build that this is, if its threads are to read the input and add to it directly.
+    fn as_build(&mut self) -> Option<&mut FileBuild> {
         None
     }
 }
@@ -48,7 +49,7 @@ impl RecordSink for FileBuild {
         self.add_text(text)
     }
 
-    fn as_build(&self) -> Option<&FileBuild> {
+    fn as_build(&mut self) -> Option<&mut FileBuild> {
         Some(self)
     }
 }
@@ -75,35 +76,16 @@ pub fn read_all(
     // A missing file is better reported now than after hours of reading the others.
     let sizes = paths.iter().map(|path| source::size_of(path)).collect::<Result<Vec<_>, _>>()?;
     let total_bytes: Option<u64> = sizes.into_iter().sum();
-    let observer = reading.on_skipped_row.as_deref();
     let mut counts = Counts::default();
     let mut earlier_bytes = 0;
     for path in paths {
         let mut input = Input::open(path, reading)?;
-        if let Some(build) = sink.as_build() {
-            input = input.parsed_on(build.workspace());
-        }
-        let mut reported_line = 0;
-        while let Some(row) = input.next_row(true)? {
-            let skipped = match row {
-                InputRow::Skipped(row) => Some(row),
-                InputRow::Record(record) => {
-                    // The index consumes even a record that it refuses.
-                    let copy = observer.map(|_| record.clone());
-                    match sink.add(record) {
-                        Ok(_) => None,
-                        Err(error) => input.refused(input.line(), error).map(|()| copy)?,
-                    }
-                }
-            };
-            match (observer, skipped) {
-                (Some(observer), Some(row)) => observer(row),
-                (Some(_), None) => {}
-                (None, _) => (input.take_plain_lines(|text| sink.add_text(text)))
-                    .or_else(|error| input.refused(input.line(), error))?,
-            }
-            if input.line().abs_diff(reported_line) >= ROWS_BETWEEN_UPDATES {
-                reported_line = input.line();
+        let mut trials =
+            sink.as_build().and_then(|it| Trials::new(&input, it.in_store().workspace()));
+        let mut reported_rows = 0;
+        while read_on(&mut input, trials.as_mut(), sink)? {
+            if input.counts.rows() - reported_rows >= ROWS_BETWEEN_UPDATES {
+                reported_rows = input.counts.rows();
                 on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
             }
         }
@@ -111,4 +93,51 @@ pub fn read_all(
         earlier_bytes += input.bytes_read.get();
     }
     Ok(counts)
+}
+
+/// Hands on the next row, and as many more as come cheaply with it. Returns whether there was any.
+#[inline]
+fn read_on(
+    input: &mut Input,
+    trials: Option<&mut Trials>,
+    sink: &mut impl RecordSink,
+) -> Result<bool, ReadError> {
+    if let Some((trials, build)) = trials.zip(sink.as_build())
+        && let Some(rows) = trials.read_block(input, build.in_store()).map_err(ReadError::Index)?
+    {
+        rows.into_iter().try_for_each(|(line, row)| hand_on(input, line, row, sink))?;
+        return Ok(true);
+    }
+    let Some(row) = input.next_row(true)? else { return Ok(false) };
+    hand_on(input, input.line(), row, sink)?;
+    if input.reading().on_skipped_row.is_none() {
+        (input.take_plain_lines(|text| sink.add_text(text)))
+            .or_else(|error| input.refused(input.line(), error))?;
+    }
+    Ok(true)
+}
+
+/// Hands the `row` on `line` to `sink`, or else to [`Reading::on_skipped_row`].
+#[inline]
+fn hand_on(
+    input: &mut Input,
+    line: u64,
+    row: InputRow,
+    sink: &mut impl RecordSink,
+) -> Result<(), ReadError> {
+    let skipped = match row {
+        InputRow::Skipped(row) => Some(row),
+        InputRow::Record(record) => {
+            // The index consumes even a record that it refuses.
+            let copy = input.reading().on_skipped_row.as_ref().map(|_| record.clone());
+            match sink.add(record) {
+                Ok(_) => None,
+                Err(error) => input.refused(line, error).map(|()| copy)?,
+            }
+        }
+    };
+    if let Some((observer, row)) = input.reading().on_skipped_row.as_ref().zip(skipped) {
+        observer(row);
+    }
+    Ok(())
 }

@@ -1,25 +1,26 @@
 //! Has the threads make the groups of a run, and appends those to its file in order.
 //!
 //! As many groups are under way as fit the memory. Each has its index made in a spool, with offsets
-//! from the start of that. A group that needs all the memory has its turn alone, with all the
-//! threads, and its index goes straight to the file.
+//! from the start of that. A group that would take more than its part of the memory spills instead,
+//! so that the other threads still have theirs. Only a large group with most of the run's rows has
+//! its turn alone, with all the threads, and its index goes straight to the file.
 
 use std::collections::VecDeque;
-
-use byteorder::{BigEndian, ByteOrder};
+use std::sync::Arc;
 
 use super::group::{Purpose, plan_index, write_index};
-use super::positions::{Positions, ordinal_bits};
-use super::rows::{ORDINAL_SIZE, Shape, SortedRows};
-use crate::io::{
-    BlockWriter, Bucket, Buckets, PackedArray, Packer, Pipeline, Sections, Share, Spool, Workspace,
-};
+use super::positions::Positions;
+use super::rows::{Shape, SortedRows, UnsortedKeys};
+use crate::io::{BlockWriter, Buckets, PackedArray, Pipeline, Sections, Share, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::Meter;
 use crate::structures::hstree::format::{Group, GroupEntry};
 
 /// So many groups may be under way for each thread, so that a slow one does not leave the rest idle.
 const GROUPS_PER_THREAD: usize = 4;
+
+/// The most groups that spill side by side. Each may have about ten temporary files open.
+const MOST_SPILLING_GROUPS: usize = 16;
 
 /// The workspace in which no buffer of a group spills, in bytes: so much for each byte of a row,
 /// for each row, for each row and thread, and for the group. About half of it is ever used at once.
@@ -39,7 +40,7 @@ pub(super) struct GroupsWriter<'a> {
     workspace: &'a Workspace,
     /// The records of the whole run.
     records: u32,
-    positions: &'a mut Positions,
+    positions: &'a Arc<Positions>,
     out: &'a mut BlockWriter,
     meter: Meter,
     under_way: Pipeline<Result<Vec<IndexedGroup>>>,
@@ -52,7 +53,7 @@ impl<'a> GroupsWriter<'a> {
     pub fn new(
         workspace: &'a Workspace,
         records: u32,
-        positions: &'a mut Positions,
+        positions: &'a Arc<Positions>,
         out: &'a mut BlockWriter,
         meter: Meter,
     ) -> Self {
@@ -63,29 +64,52 @@ impl<'a> GroupsWriter<'a> {
 
     /// Writes a group for each bucket of `keys`, and returns their entries for the root.
     pub fn write(mut self, keys: Buckets, purpose: Purpose) -> Result<Vec<GroupEntry>> {
+        // After a failure, no task may go on holding threads, memory and temporary files.
+        self.write_all(keys, purpose).inspect_err(|_| self.under_way.abandon())?;
+        Ok(self.entries)
+    }
+
+    fn write_all(&mut self, keys: Buckets, purpose: Purpose) -> Result<()> {
         let all_memory = self.workspace.bytes(Share::GROUPS);
-        let all_threads = self.workspace.threads();
+        let mut first_position = 0;
         for (number, bucket) in keys.finish() {
-            let shape = Shape::from_number(number);
-            let rows = shape.keys_in(&bucket);
-            // A group with more than a thread's share of the rows would keep the others waiting.
-            let threads = if rows > self.records as usize / all_threads { all_threads } else { 1 };
-            let for_row = BYTES_PER_ROW_BYTE * shape.stride()
-                + BYTES_PER_ROW
-                + BYTES_PER_ROW_AND_THREAD * threads;
-            let memory = rows.saturating_mul(for_row).saturating_add(BYTES_PER_GROUP);
-            self.wait_for_room(all_memory.saturating_sub(memory))?;
-            if all_threads == 1 || memory > all_memory / 2 {
-                self.wait_for_room(0)?;
-                self.write_alone(shape, bucket, purpose)?;
-            } else {
-                let workspace = self.workspace.for_task(memory, threads);
-                self.under_way.start(move || index_in_spools(&workspace, shape, bucket, purpose));
+            let keys = UnsortedKeys { shape: Shape::from_number(number), bucket, first_position };
+            first_position += keys.count() as u32;
+            if let Some((workspace, memory)) = self.workspace_for(&keys) {
+                self.wait_for_room(all_memory.saturating_sub(memory))?;
+                let positions = Arc::clone(self.positions);
+                self.under_way
+                    .start(move || index_in_spools(&workspace, keys, &positions, purpose));
                 self.memories.push_back(memory);
+            } else {
+                self.wait_for_room(0)?;
+                self.write_alone(keys, purpose)?;
             }
         }
-        self.wait_for_room(0)?;
-        Ok(self.entries)
+        self.wait_for_room(0)
+    }
+
+    /// The workspace of a task for `keys`, and the memory that it counts for. Returns `None` if they
+    /// are to have their turn alone.
+    fn workspace_for(&self, keys: &UnsortedKeys) -> Option<(Workspace, usize)> {
+        let all_memory = self.workspace.bytes(Share::GROUPS);
+        let all_threads = self.workspace.threads();
+        let share_of_rows = keys.count() as f64 / f64::from(self.records);
+        let part_of = |all: usize| (share_of_rows * all as f64) as usize;
+        // A large group would keep the others waiting, so it gets twice its part of the threads.
+        let threads = part_of(2 * all_threads).clamp(1, all_threads);
+        let for_row = BYTES_PER_ROW_BYTE * keys.shape.stride()
+            + BYTES_PER_ROW
+            + BYTES_PER_ROW_AND_THREAD * threads;
+        let wanted = keys.count().saturating_mul(for_row).saturating_add(BYTES_PER_GROUP);
+        if all_threads == 1 || (share_of_rows > 0.5 && wanted > all_memory / 2) {
+            return None;
+        }
+        let allowed = part_of(all_memory).max(all_memory / all_threads.min(MOST_SPILLING_GROUPS));
+        // What a thread frees stays in its own heap, so a task may use only about half of what it
+        // counts for. One that spills fills all its buffers.
+        let buffers = if wanted <= allowed { wanted } else { allowed / 2 };
+        Some((self.workspace.for_task(buffers, threads), wanted.min(allowed)))
     }
 
     /// Appends the oldest groups, until another may start and those under way have at most `memory`.
@@ -104,9 +128,9 @@ impl<'a> GroupsWriter<'a> {
         Ok(())
     }
 
-    fn write_alone(&mut self, shape: Shape, bucket: Bucket, purpose: Purpose) -> Result<()> {
+    fn write_alone(&mut self, keys: UnsortedKeys, purpose: Purpose) -> Result<()> {
         let workspace = &self.workspace.limited_to(Share::GROUPS);
-        for rows in SortedRows::of_bucket(workspace, shape, bucket)? {
+        for rows in keys.sort(workspace, self.positions)? {
             let mut group = plan_index(&rows, purpose)?;
             self.put_rows(&rows, &mut group)?;
             write_index(workspace, &rows, &mut group, self.out, &mut |it| self.meter.advance(it))?;
@@ -117,19 +141,9 @@ impl<'a> GroupsWriter<'a> {
 
     /// Appends what comes before the index of `group`, and gives the group its place.
     fn put_rows(&mut self, rows: &SortedRows, group: &mut Group) -> Result<()> {
-        let mut position = self.entries.last().map_or(0, |last| last.first_position + last.rows);
-        group.entry.first_position = position;
         group.rows_offset = self.out.put_spool(&rows.rows)?;
-        group.ordinals =
-            PackedArray { offset: self.out.offset(), bits: ordinal_bits(self.records) };
-        let mut packer = Packer::new(group.ordinals.bits);
-        rows.ordinals.for_each_record(ORDINAL_SIZE, |ordinal| {
-            let ordinal = BigEndian::read_u32(ordinal);
-            self.positions.set(ordinal, position)?;
-            position += 1;
-            packer.push(ordinal.into(), self.out)
-        })?;
-        packer.finish(self.out)?;
+        let offset = self.out.put_spool(&rows.ordinals)?;
+        group.ordinals = PackedArray { offset, bits: self.positions.bits() };
         // The index starts with its signatures, if it has any, and those are aligned.
         if group.scheme.is_some() { self.out.align() } else { Ok(()) }
     }
@@ -144,8 +158,8 @@ impl<'a> GroupsWriter<'a> {
 
 fn index_in_spools(
     workspace: &Workspace,
-    shape: Shape,
-    bucket: Bucket,
+    keys: UnsortedKeys,
+    positions: &Positions,
     purpose: Purpose,
 ) -> Result<Vec<IndexedGroup>> {
     let index_one = |rows: SortedRows| {
@@ -154,5 +168,5 @@ fn index_in_spools(
         write_index(workspace, &rows, &mut group, &mut index, &mut drop)?;
         Ok(IndexedGroup { rows, group, index })
     };
-    SortedRows::of_bucket(workspace, shape, bucket)?.into_iter().map(index_one).collect()
+    keys.sort(workspace, positions)?.into_iter().map(index_one).collect()
 }

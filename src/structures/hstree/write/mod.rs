@@ -16,11 +16,13 @@ mod positions;
 mod records;
 mod rows;
 
+use std::sync::Arc;
+
 pub(crate) use self::group::Purpose;
 use self::groups::GroupsWriter;
 use self::positions::Positions;
 use self::records::write_records;
-use crate::io::{BlockWriter, SortedEntries, Stamp, Workspace};
+use crate::io::{BlockWriter, PackedArray, SortedEntries, Stamp, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::text::Alphabet;
@@ -49,12 +51,14 @@ impl<'a> RunWriter<'a> {
         let Self { workspace, ref alphabet, max_records, purpose, observer } = *self;
         let (mut root, keys) =
             write_records(workspace, entries, max_records, alphabet, &mut out, observer)?;
-        let mut positions = Positions::new(workspace, root.records);
+        let positions = Arc::new(Positions::new(workspace, root.records));
         let meter = Meter::start(observer, Phase::Indexing, root.records.into());
-        let groups = GroupsWriter::new(workspace, root.records, &mut positions, &mut out, meter);
+        let groups = GroupsWriter::new(workspace, root.records, &positions, &mut out, meter);
         root.groups = groups.write(keys, purpose)?;
-        let meter = Meter::start(observer, Phase::Finishing, root.records.into());
-        root.positions = positions.write(&mut out, meter)?;
+        let positions = Arc::into_inner(positions).expect("the groups' tasks have all ended");
+        let mut meter = Meter::start(observer, Phase::Finishing, root.records.into());
+        root.positions = PackedArray { offset: out.offset(), bits: positions.bits() };
+        positions.write(&mut out, &mut |written| meter.advance(written))?;
         Ok((out.finish(&root.encode())?, root.records))
     }
 }

@@ -1,58 +1,140 @@
 //! Inverts the map from positions to ordinals that the groups give, and writes the result.
+//!
+//! Any thread may record positions. If there are too many for the memory, they are distributed by
+//! ranges of ordinals, and each range is then inverted on its own.
 
-use crate::io::{BlockWriter, NumberSorter, PackedArray, Packer, Share, Workspace, bits_for};
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use byteorder::{ByteOrder, LittleEndian};
+
+use crate::io::{
+    Bucket, Buckets, Packer, Pieces, Pipeline, Sections, Share, Spool, Workspace, bits_for,
+};
 use crate::model::error::Result;
-use crate::model::progress::Meter;
+use crate::model::poison::IgnorePoison;
 
-/// How many bits an ordinal or a position takes in a run of so many `records`.
-pub(super) fn ordinal_bits(records: u32) -> u8 {
-    bits_for(records.saturating_sub(1).into())
-}
+/// With more ranges, each would get too little of a spill to read it back quickly.
+const MOST_RANGES: u32 = if cfg!(test) { 4 } else { 256 };
 
+/// The size of a range is a power of two from this on, so its packed positions end on a whole byte.
+const LEAST_RANGE: u32 = 64;
+
+/// In a bucket, a row is its ordinal and its position.
+const PAIR_SIZE: usize = 2 * size_of::<u32>();
+
+/// The position of each of a range of ordinals.
 pub(super) struct Positions {
-    records: u32,
+    workspace: Workspace,
+    memory: usize,
+    ordinals: Range<u32>,
+    bits: u8,
     inverse: Inverse,
 }
 
 enum Inverse {
-    /// The position of each ordinal.
-    InMemory(Vec<u32>),
-    /// A number for each row, with the ordinal in its high 32 bits and the position in its low 32.
-    Sorted(Box<NumberSorter<u64>>),
+    InMemory(Vec<AtomicU32>),
+    /// Each bucket has two to the power of `range_bits` ordinals.
+    Distributed {
+        range_bits: u32,
+        buckets: Mutex<Buckets>,
+    },
 }
 
 impl Positions {
+    /// Makes room for the positions of a run of so many `records`.
     pub fn new(workspace: &Workspace, records: u32) -> Self {
-        let memory = workspace.bytes(Share::POSITION_SORT);
-        let inverse = match records as usize <= memory / size_of::<u32>() {
-            true => Inverse::InMemory(vec![0; records as usize]),
-            false => Inverse::Sorted(NumberSorter::new(workspace, memory).into()),
-        };
-        Self { records, inverse }
+        let bits = bits_for(records.saturating_sub(1).into());
+        Self::of_range(workspace, workspace.bytes(Share::POSITIONS), 0..records, bits)
     }
 
-    #[inline]
-    pub fn set(&mut self, ordinal: u32, position: u32) -> Result<()> {
-        match &mut self.inverse {
-            Inverse::InMemory(positions) => positions[ordinal as usize] = position,
-            Inverse::Sorted(sorter) => {
-                sorter.push(u64::from(ordinal) << 32 | u64::from(position))?
+    fn of_range(workspace: &Workspace, memory: usize, ordinals: Range<u32>, bits: u8) -> Self {
+        let count = ordinals.end - ordinals.start;
+        let inverse = if count as usize <= memory / size_of::<u32>() || count <= LEAST_RANGE {
+            Inverse::InMemory(ordinals.clone().map(|_| AtomicU32::new(0)).collect())
+        } else {
+            let range = count.div_ceil(MOST_RANGES).max(LEAST_RANGE).next_power_of_two();
+            let buckets = Buckets::new(workspace, memory).into();
+            Inverse::Distributed { range_bits: range.ilog2(), buckets }
+        };
+        Self { workspace: workspace.clone(), memory, ordinals, bits, inverse }
+    }
+
+    /// How many bits an ordinal or a position takes in the run.
+    pub fn bits(&self) -> u8 {
+        self.bits
+    }
+
+    /// Records some `rows`, each given as its ordinal and its position.
+    pub fn set(&self, rows: impl Iterator<Item = (u32, u32)> + Clone) -> Result<()> {
+        let first = self.ordinals.start;
+        match &self.inverse {
+            Inverse::InMemory(positions) => {
+                for (ordinal, position) in rows {
+                    positions[(ordinal - first) as usize].store(position, Relaxed);
+                }
+                Ok(())
+            }
+            Inverse::Distributed { range_bits, buckets } => {
+                let range_of = |ordinal: u32| (ordinal - first) >> range_bits;
+                let mut sizes = vec![0; MOST_RANGES as usize];
+                for (ordinal, _) in rows.clone() {
+                    sizes[range_of(ordinal) as usize] += PAIR_SIZE as u32;
+                }
+                let mut pieces = Pieces::with_sizes(sizes);
+                for (ordinal, position) in rows {
+                    let pair = pieces.next(range_of(ordinal), PAIR_SIZE);
+                    LittleEndian::write_u32_into(&[ordinal, position], pair);
+                }
+                buckets.lock().ignore_poison().add(pieces)
             }
         }
-        Ok(())
     }
 
-    pub fn write(self, out: &mut BlockWriter, mut meter: Meter) -> Result<PackedArray> {
-        let array = PackedArray { offset: out.offset(), bits: ordinal_bits(self.records) };
-        let mut packer = Packer::new(array.bits);
-        let mut push = |position: u32| {
-            meter.advance(1);
-            packer.push(position.into(), out)
+    /// Appends the positions to `out`, packed. `advance` is told how many more have been written.
+    pub fn write(self, out: &mut impl Sections, advance: &mut dyn FnMut(u64)) -> Result<()> {
+        let Self { workspace, ordinals, bits, .. } = self;
+        let (range_bits, buckets) = match self.inverse {
+            Inverse::InMemory(positions) => {
+                let mut packer = Packer::new(bits);
+                for position in positions {
+                    packer.push(position.into_inner().into(), out)?;
+                }
+                advance(ordinals.len() as u64);
+                return packer.finish(out);
+            }
+            Inverse::Distributed { range_bits, buckets } => (range_bits, buckets),
         };
-        match self.inverse {
-            Inverse::InMemory(positions) => positions.into_iter().try_for_each(push)?,
-            Inverse::Sorted(sorter) => sorter.for_each(|pair| push(pair as u32))?,
+        // Each range that is under way holds its positions, and then their packed form too.
+        let memory = self.memory / (2 * workspace.threads());
+        let mut under_way = Pipeline::<Result<(Spool, usize)>>::new(&workspace);
+        let mut put = |done: Result<(Spool, usize)>| {
+            let (packed, count) = done?;
+            advance(count as u64);
+            out.put_spool(&packed).map(drop)
+        };
+        for (number, bucket) in buckets.into_inner().ignore_poison().finish() {
+            workspace.check_cancelled()?;
+            if under_way.len() == workspace.threads() {
+                under_way.pop().map_or(Ok(()), &mut put)?;
+            }
+            let start = ordinals.start + (number << range_bits);
+            let range = start..ordinals.end.min(start.saturating_add(1 << range_bits));
+            let workspace = workspace.clone();
+            under_way.start(move || Self::of_range(&workspace, memory, range, bits).invert(bucket));
         }
-        packer.finish(out).map(|()| array)
+        under_way.drain().try_for_each(put)
+    }
+
+    /// Returns the packed positions of the rows in `bucket`, and their number.
+    fn invert(self, bucket: Bucket) -> Result<(Spool, usize)> {
+        let read = |pair: &[u8; PAIR_SIZE]| {
+            (LittleEndian::read_u32(pair), LittleEndian::read_u32(&pair[size_of::<u32>()..]))
+        };
+        bucket.for_each(|pairs| self.set(pairs.as_chunks().0.iter().map(read)))?;
+        let count = self.ordinals.len();
+        let mut packed = Spool::new(&self.workspace, self.memory);
+        self.write(&mut packed, &mut drop).map(|()| (packed, count))
     }
 }

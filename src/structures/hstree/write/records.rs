@@ -2,21 +2,15 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
-
-use super::rows::Shape;
+use super::rows::{ORDINAL_SIZE, Shape};
 use crate::io::{
-    BlobsWriter, BlockWriter, Buckets, EntryChunk, PackedArray, PackedArraySpool, Pipeline, Share,
-    SortedEntries, Workspace,
+    BlobsWriter, BlockWriter, Buckets, EntryChunk, PackedArray, PackedArraySpool, Pieces, Pipeline,
+    Share, SortedEntries, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::text::{Alphabet, Width};
 use crate::structures::hstree::format::Root;
-
-/// The keys of one chunk by the number of their shape. Each is a row and its big-endian ordinal, so
-/// that sorting them as bytes gives the order of a group.
-type EncodedKeys = HashMap<u32, Vec<u8>>;
 
 /// Writes the ids, weights and blobs of the records. Returns the root, which still lacks its groups
 /// and positions, and the encoded keys in a bucket for each shape.
@@ -29,8 +23,6 @@ pub(super) fn write_records(
     observer: Option<&Observer>,
 ) -> Result<(Root, Buckets)> {
     let mut buckets = Buckets::new(workspace, workspace.bytes(Share::KEY_BUCKETS));
-    let mut distribute =
-        |keys: EncodedKeys| keys.into_iter().try_for_each(|(shape, keys)| buckets.add(shape, keys));
     let mut encoding = Pipeline::new(workspace);
     let shared_alphabet = Arc::new(alphabet.clone());
     let mut id_gaps = PackedArraySpool::new(workspace);
@@ -46,24 +38,34 @@ pub(super) fn write_records(
     while let Some(chunk) = entries.next_chunk(max_records - records)?.map(Arc::new) {
         workspace.check_cancelled()?;
         if chunk.is_oversized() {
-            distribute(encode_keys(&chunk, records, alphabet))?;
+            buckets.add(encode_keys(&chunk, records, alphabet))?;
         } else {
             let (chunk, alphabet) = (Arc::clone(&chunk), Arc::clone(&shared_alphabet));
             let encoded = encoding.push(move || encode_keys(&chunk, records, &alphabet));
-            encoded.map_or(Ok(()), &mut distribute)?;
+            encoded.map_or(Ok(()), |keys| buckets.add(keys))?;
         }
-        for entry in chunk.entries() {
-            id_gaps.push(entry.id - *first_id.get_or_insert(entry.id) - u64::from(records))?;
-            weights.push(entry.weight)?;
-            spellings.push(entry.spelling.map(str::as_bytes))?;
-            payloads.push(entry.payload)?;
-            columns.push(entry.columns.map(|columns| columns.0))?;
-            records += 1;
+        let mut gap_of =
+            |id: u64, ordinal: u32| id - *first_id.get_or_insert(id) - u64::from(ordinal);
+        if let Some(id) = chunk.first_id_if_bare() {
+            id_gaps.push_repeated(gap_of(id, records), chunk.len())?;
+            weights.push_repeated(0, chunk.len())?;
+            for blobs in [&mut spellings, &mut payloads, &mut columns] {
+                blobs.skip(chunk.len())?;
+            }
+        } else {
+            for (entry, ordinal) in chunk.entries().zip(records..=u32::MAX) {
+                id_gaps.push(gap_of(entry.id, ordinal))?;
+                weights.push(entry.weight)?;
+                spellings.push(entry.spelling.map(str::as_bytes))?;
+                payloads.push(entry.payload)?;
+                columns.push(entry.columns.map(|columns| columns.0))?;
+            }
         }
+        records += chunk.len();
         // Progress counts the entries consumed, which include those that later ones replaced.
         meter.advance_to(total - entries.remaining());
     }
-    std::iter::from_fn(|| encoding.pop()).try_for_each(distribute)?;
+    encoding.drain().try_for_each(|keys| buckets.add(keys))?;
     let root = Root {
         records,
         first_id: first_id.unwrap_or(0),
@@ -79,30 +81,37 @@ pub(super) fn write_records(
     Ok((root, buckets))
 }
 
-fn encode_keys(chunk: &EntryChunk, first_ordinal: u32, alphabet: &Alphabet) -> EncodedKeys {
-    let mut by_shape = EncodedKeys::new();
-    let mut add = |row: &[u8], shape: Shape, ordinal: u32| {
-        let keys = by_shape.entry(shape.number()).or_default();
-        keys.extend_from_slice(row);
-        keys.extend_from_slice(&ordinal.to_be_bytes());
-    };
-    let keys = chunk.entries().map(|entry| entry.key).zip(first_ordinal..=u32::MAX);
-    let mut rows = Vec::new();
+/// The keys of a chunk by the number of their shape. Each is a row and its big-endian ordinal, so
+/// that sorting them as bytes gives the order of a group.
+fn encode_keys(chunk: &EntryChunk, first_ordinal: u32, alphabet: &Alphabet) -> Pieces {
+    let mut rows = Vec::with_capacity(chunk.keys().len());
+    let mut shapes = Vec::with_capacity(chunk.len() as usize);
     if chunk.keys().is_ascii() && alphabet.encode_as(Width::One, chunk.keys(), &mut rows) == 0 {
         // Each byte has become one code, so the rows lie where the keys did.
-        let mut rest = &rows[..];
-        for (key, ordinal) in keys {
-            let row;
-            (row, rest) = rest.split_at(key.len());
-            add(row, Shape::of(row, Width::One), ordinal);
+        for entry in chunk.entries() {
+            shapes.push(Shape::of(entry.key.as_bytes(), Width::One));
         }
     } else {
-        for (key, ordinal) in keys {
-            rows.clear();
-            let width = alphabet.encode(key, &mut rows);
-            add(&rows, Shape::of(&rows, width), ordinal);
+        rows.clear();
+        for entry in chunk.entries() {
+            let start = rows.len();
+            let width = alphabet.encode(entry.key, &mut rows);
+            shapes.push(Shape::of(&rows[start..], width));
         }
     }
-    by_shape.values_mut().for_each(Vec::shrink_to_fit);
-    by_shape
+    let last_bucket = shapes.iter().map(|shape| shape.number()).max().unwrap_or(0);
+    let mut sizes = vec![0; last_bucket as usize + 1];
+    for shape in &shapes {
+        sizes[shape.number() as usize] += (shape.stride() + ORDINAL_SIZE) as u32;
+    }
+    let mut keys = Pieces::with_sizes(sizes);
+    let mut rest = &rows[..];
+    for (at, shape) in shapes.into_iter().enumerate() {
+        let row;
+        (row, rest) = rest.split_at(shape.stride());
+        let key = keys.next(shape.number(), row.len() + ORDINAL_SIZE);
+        key[..row.len()].copy_from_slice(row);
+        key[row.len()..].copy_from_slice(&(first_ordinal + at as u32).to_be_bytes());
+    }
+    keys
 }

@@ -1,11 +1,19 @@
 //! Sorts the keys of one length and width into the rows of a group.
 
-use crate::io::{Append, Bucket, Share, Sorter, Span, Spool, Workspace};
+use byteorder::{BigEndian, ByteOrder};
+
+use super::positions::Positions;
+use crate::io::{Append, Bucket, Packer, Share, SortedRecords, Sorter, Span, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{GroupEntry, MAX_GROUP_ROWS};
 
 pub(super) const ORDINAL_SIZE: usize = size_of::<u32>();
+
+const WIDTHS: u32 = Width::ALL.len() as u32;
+
+/// The positions of so many rows are recorded at a time.
+const POSITIONS_AT_A_TIME: usize = if cfg!(test) { 100 } else { 8 << 10 };
 
 /// What the keys of a group have in common.
 #[derive(Clone, Copy)]
@@ -23,72 +31,94 @@ impl Shape {
     /// A number that rises in the order of the groups.
     #[inline]
     pub fn number(self) -> u32 {
-        u32::from(self.length) << 8 | self.width as u32
+        u32::from(self.length) * WIDTHS + self.width as u32
     }
 
     pub fn from_number(number: u32) -> Self {
-        Self { length: (number >> 8) as u16, width: Width::ALL[usize::from(number as u8)] }
+        Self { length: (number / WIDTHS) as u16, width: Width::ALL[(number % WIDTHS) as usize] }
     }
 
     /// The size of a row in bytes.
+    #[inline]
     pub fn stride(self) -> usize {
         usize::from(self.length) * self.width.bytes()
     }
+}
 
-    /// How many keys of this shape are in `bucket`.
-    pub fn keys_in(self, bucket: &Bucket) -> usize {
-        (bucket.size() / (self.stride() + ORDINAL_SIZE) as u64) as usize
+/// The keys of one shape, before they are sorted.
+pub(super) struct UnsortedKeys {
+    pub shape: Shape,
+    pub bucket: Bucket,
+    /// The position that the first of them is to have.
+    pub first_position: u32,
+}
+
+impl UnsortedKeys {
+    pub fn count(&self) -> usize {
+        (self.bucket.size() / (self.shape.stride() + ORDINAL_SIZE) as u64) as usize
+    }
+
+    /// Sorts the keys, and records their `positions`. They make one group, unless there are billions.
+    pub fn sort(self, workspace: &Workspace, positions: &Positions) -> Result<Vec<SortedRows>> {
+        let count = self.count();
+        let Self { shape, bucket, first_position } = self;
+        let key_size = shape.stride() + ORDINAL_SIZE;
+        let mut sorter =
+            Sorter::new(workspace, workspace.bytes(Share::GROUP_SORT)).expecting(count, key_size);
+        bucket.for_each(|keys| keys.chunks_exact(key_size).try_for_each(|key| sorter.push(key)))?;
+        let mut sorted = sorter.finish()?;
+        let end = first_position + count as u32;
+        let take_group = |first_position: u32| {
+            let Shape { length, width } = shape;
+            let rows = MAX_GROUP_ROWS.min(end - first_position);
+            let header = Span { offset: 0, size: 0 };
+            let entry = GroupEntry { length, width, rows, first_position, header };
+            SortedRows::take(workspace, entry, &mut sorted, positions)
+        };
+        (first_position..end).step_by(MAX_GROUP_ROWS as usize).map(take_group).collect()
     }
 }
 
 /// The rows of one group, in order.
 pub(super) struct SortedRows {
-    /// The group's entry, but for its `first_position` and `header`, which are not known yet.
+    /// The group's entry, but for its `header`, which is not known yet.
     pub entry: GroupEntry,
     pub rows: Spool,
-    /// The big-endian ordinal of each row.
+    /// The ordinal of each row, packed.
     pub ordinals: Spool,
 }
 
 impl SortedRows {
-    /// Sorts the keys of a bucket. They make one group, unless there are billions.
-    pub fn of_bucket(workspace: &Workspace, shape: Shape, bucket: Bucket) -> Result<Vec<Self>> {
-        let stride = shape.stride();
-        let mut remaining = shape.keys_in(&bucket);
-        let mut sorter = Sorter::new(workspace, workspace.bytes(Share::GROUP_SORT))
-            .expecting(remaining, stride + ORDINAL_SIZE);
-        bucket.for_each(|keys| {
-            keys.chunks_exact(stride + ORDINAL_SIZE).try_for_each(|key| sorter.push(key))
-        })?;
-        let mut sorted = sorter.finish()?;
-        let mut groups = Vec::new();
-        while remaining > 0 {
-            let count = remaining.min(MAX_GROUP_ROWS as usize);
-            remaining -= count;
-            let mut group = Self::with_room(workspace, shape, count);
-            while (group.entry.rows as usize) < count
-                && let Some(key) = sorted.next()?
-            {
-                group.rows.append(&key[..stride])?;
-                group.ordinals.append(&key[stride..][..ORDINAL_SIZE])?;
-                group.entry.rows += 1;
-            }
-            groups.push(group);
-        }
-        Ok(groups)
-    }
-
-    fn with_room(workspace: &Workspace, shape: Shape, count: usize) -> Self {
+    /// Takes as many of the `sorted` keys as the group of `entry` has rows.
+    fn take(
+        workspace: &Workspace,
+        entry: GroupEntry,
+        sorted: &mut SortedRecords,
+        positions: &Positions,
+    ) -> Result<Self> {
+        let count = entry.rows as usize;
+        let stride = entry.stride();
         let spool = |share, size: usize| {
             Spool::new(workspace, workspace.bytes(share)).expecting(count.saturating_mul(size))
         };
-        let Shape { length, width } = shape;
-        let header = Span { offset: 0, size: 0 };
-        Self {
-            entry: GroupEntry { length, width, rows: 0, first_position: 0, header },
-            rows: spool(Share::GROUP_ROWS, shape.stride()),
-            ordinals: spool(Share::GROUP_ORDINALS, ORDINAL_SIZE),
+        let mut rows = spool(Share::GROUP_ROWS, stride);
+        let mut ordinals = spool(Share::GROUP_ORDINALS, ORDINAL_SIZE);
+        let mut packer = Packer::new(positions.bits());
+        let mut batch = Vec::with_capacity(count.min(POSITIONS_AT_A_TIME));
+        for first in (0..count).step_by(POSITIONS_AT_A_TIME) {
+            batch.clear();
+            while batch.len() < POSITIONS_AT_A_TIME.min(count - first)
+                && let Some(key) = sorted.next()?
+            {
+                rows.append(&key[..stride])?;
+                batch.push(BigEndian::read_u32(&key[stride..]));
+            }
+            batch.iter().try_for_each(|&ordinal| packer.push(ordinal.into(), &mut ordinals))?;
+            let first_position = entry.first_position + first as u32;
+            positions.set(batch.iter().copied().zip(first_position..u32::MAX))?;
         }
+        packer.finish(&mut ordinals)?;
+        Ok(Self { entry, rows, ordinals })
     }
 
     /// Fills `buffer`, which has the size of a row, with the row that has `number`.

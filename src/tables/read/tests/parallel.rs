@@ -1,32 +1,89 @@
-//! Parsing on several threads must give the rows, lines, notes and errors that one thread does.
+//! Reading on several threads must give the records, notes and errors that one thread does.
 
-use std::num::NonZero;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 
-use crate::io::{Budget, MemoryFileSystem, Workspace};
+use crate::api::{FileBuild, IndexUse};
+use crate::model::error::Error;
 use crate::tables::Front;
-use crate::tables::read::{Input, InputOptions, Reading};
+use crate::tables::read::{InputOptions, Reading, RecordSink, read_all};
+use crate::{BuildOptions, Fold, OpenOptions, Record, Resources};
 
-/// All that happens as the file at `path` is read, in order.
-fn events(path: &Path, options: &InputOptions, workspace: &Workspace) -> Vec<String> {
-    let events = Arc::new(Mutex::new(Vec::new()));
-    let log = |event: String| events.lock().unwrap().push(event);
-    let notes = Arc::clone(&events);
-    let reading = Reading::new(options.clone(), move |note| {
-        notes.lock().unwrap().push(note.worded_for(Front::CommandLine).to_owned());
-    });
-    let ending = Input::open(path, &reading).and_then(|input| {
-        let mut input = input.parsed_on(workspace);
-        while let Some(row) = input.next_row(true)? {
-            log(format!("{} {row:?}", input.line()));
+/// A build, and how many records the calling thread has had to add itself.
+struct Counting {
+    build: FileBuild,
+    added_alone: usize,
+}
+
+impl RecordSink for Counting {
+    fn add(&mut self, record: Record) -> Result<u64, Error> {
+        self.added_alone += 1;
+        self.build.add(record)
+    }
+
+    fn as_build(&mut self) -> Option<&mut FileBuild> {
+        Some(&mut self.build)
+    }
+}
+
+struct Case {
+    paths: Vec<PathBuf>,
+    input: InputOptions,
+    required: Vec<String>,
+    build: BuildOptions,
+    observes_skipped: bool,
+}
+
+impl Case {
+    fn of(path: &Path, input: InputOptions) -> Self {
+        let paths = vec![path.into()];
+        Self {
+            paths,
+            input,
+            required: Vec::new(),
+            build: BuildOptions::new(),
+            observes_skipped: false,
         }
-        Ok(input.counts)
-    });
-    log(format!("{ending:?}"));
-    events.lock().unwrap().clone()
+    }
+
+    /// All that happens in a build, in order, and how many records no other thread has prepared.
+    fn events(&self, threads: usize) -> (Vec<String>, usize) {
+        let events = Arc::new(Mutex::new(Vec::new()));
+        let [notes, skipped] = [0; 2].map(|_| Arc::clone(&events));
+        let mut reading = Reading::new(self.input.clone(), move |note| {
+            notes.lock().unwrap().push(note.worded_for(Front::CommandLine).to_owned());
+        });
+        if self.observes_skipped {
+            let observe = move |row| skipped.lock().unwrap().push(format!("skipped {row:?}"));
+            reading.on_skipped_row = Some(Arc::new(observe));
+        }
+        let options = self.build.clone().resources(Resources::new().threads(threads));
+        let build = FileBuild::temporary(options, IndexUse::Queries, OpenOptions::new()).unwrap();
+        let mut sink = Counting { build, added_alone: 0 };
+        let ending =
+            read_all(&self.paths, &reading.requiring(&self.required), |_, _| {}, &mut sink);
+        let snapshot = sink.build.finish().map(|index| index.snapshot());
+        let mut events = events.lock().unwrap().clone();
+        events.push(format!("{ending:?}"));
+        if let Ok(snapshot) = snapshot {
+            let summary = snapshot.summary();
+            events.push(format!("{:?} {}", summary.columns, summary.bytes));
+            let records = snapshot.records(&Resources::new().threads(1)).unwrap();
+            events.extend(records.map(|record| format!("{:?}", record.unwrap())));
+        }
+        (events, sink.added_alone)
+    }
+
+    /// Returns how many records the other threads have prepared.
+    #[track_caller]
+    fn assert_same_on_threads(&self, case: usize) -> usize {
+        let (expected, all) = self.events(1);
+        let (found, alone) = self.events(3);
+        assert_eq!(found, expected, "case {case}");
+        all - alone
+    }
 }
 
 /// A cell of a table, which is odd with a chance of one in `rarity`.
@@ -56,16 +113,13 @@ fn cell(rng: &mut Rng, rarity: usize) -> String {
 
 #[test]
 fn threads_change_nothing() {
-    let [one, several] = [1, 3].map(|threads| {
-        let budget =
-            Budget { threads: NonZero::new(threads), memory: 1 << 30, ..Budget::default() };
-        Workspace::new(Arc::new(MemoryFileSystem::default()), Path::new("."), &budget).unwrap()
-    });
     let directory = tempfile::tempdir().unwrap();
     let mut rng = Rng::with_seed(2);
-    let mut rows_read = 0;
-    for case in 0..300 {
-        let (name, delimiter) = [("a.csv", ","), ("a.tsv", "\t"), ("a.jsonl", "")][case % 3];
+    let kinds = [("a.csv", ","), ("a.tsv", "\t"), ("a.jsonl", ""), ("a.txt", "")];
+    let mut prepared = [0; 4];
+    for case in 0..400 {
+        let (file_name, delimiter) = kinds[case % 4];
+        let is_plain = file_name == "a.txt";
         let ending = ["\n", "\r\n"][rng.usize(..2)];
         let mut text = match delimiter {
             "" => String::new(),
@@ -73,28 +127,61 @@ fn threads_change_nothing() {
         };
         // The oddities start after the rows from which a table's header and dialect are guessed.
         for row in 0..420 {
-            let rarity = if row < 120 { usize::MAX } else { [15, 100, 1_000][case / 3 % 3] };
+            let rarity = if row < 120 { usize::MAX } else { [15, 100, 1_000][case / 4 % 3] };
             let [name, note] = [0; 2].map(|_| cell(&mut rng, rarity));
             let field = if rng.usize(..rarity) == 0 { "other" } else { "note" };
+            let number = if rng.usize(..rarity) < 3 { rng.u32(..420) } else { row };
             text += &match delimiter {
-                "" => format!(r#"{{"name":"{name}","{field}":"{note}"}}"#),
-                _ => [row.to_string(), name, note].join(delimiter),
+                _ if is_plain => name,
+                "" => format!(r#"{{"number":{number},"name":"{name}","{field}":"{note}"}}"#),
+                _ => [number.to_string(), name, note].join(delimiter),
             };
             text += ending;
         }
-        let path = directory.path().join(name);
+        let path = directory.path().join(file_name);
         std::fs::write(&path, &text.as_bytes()[..text.len() - rng.usize(..2)]).unwrap();
-        let options = InputOptions {
-            column: Some("name".into()),
-            keep: Vec::from_iter(rng.bool().then(|| "note".into())),
+        let mut maybe = |name: &str| (rng.usize(..3) == 0 && !is_plain).then(|| name.to_owned());
+        let [id_column, keep, unique] = ["number", "note", "number"].map(&mut maybe);
+        let input = InputOptions {
+            column: (!is_plain).then(|| "name".into()),
+            id_column,
+            keep: keep.into_iter().collect(),
             encoding: Some(encoding_rs::UTF_8),
             skip_bad_rows: rng.usize(..4) > 0,
             keep_spaces: rng.bool(),
+            missing: Vec::from_iter(rng.bool().then(|| "NA".into())),
             ..InputOptions::default()
         };
-        let expected = events(&path, &options, &one);
-        assert_eq!(events(&path, &options, &several), expected, "case {case}");
-        rows_read += expected.len();
+        let build = BuildOptions::new().fold([Fold::NONE, Fold::ACCENTS][rng.usize(..2)]);
+        let case_of_file = Case {
+            paths: vec![path.clone(); rng.usize(1..3)],
+            build: unique.iter().fold(build, BuildOptions::unique_column),
+            required: unique.into_iter().collect(),
+            observes_skipped: rng.bool(),
+            ..Case::of(&path, input)
+        };
+        prepared[case % 4] += case_of_file.assert_same_on_threads(case);
     }
-    assert!(rows_read > 60_000, "{rows_read}");
+    // Trials that all failed would give the right records too.
+    assert!(prepared.iter().all(|&records| records > 10_000), "{prepared:?}");
+}
+
+#[test]
+fn ids_are_the_same_where_only_some_records_have_one_and_where_they_run_out() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("a.jsonl");
+    let mut rng = Rng::with_seed(3);
+    let mut prepared = 0;
+    for case in 0..60 {
+        let highest = [1_000, u64::MAX - 20, u64::MAX][case % 3];
+        let rarity = [2, 10, 100][case / 3 % 3];
+        let lines = (0..300).map(|_| match rng.usize(..rarity) {
+            0 => format!(r#"{{"id":{},"text":"a"}}"#, highest - rng.u64(..50)) + "\n",
+            _ => r#"{"text":"b"}"#.to_owned() + "\n",
+        });
+        std::fs::write(&path, String::from_iter(lines)).unwrap();
+        let input = InputOptions { skip_bad_rows: case % 2 == 0, ..InputOptions::default() };
+        prepared += Case::of(&path, input).assert_same_on_threads(case);
+    }
+    assert!(prepared > 2_000, "{prepared}");
 }
