@@ -24,8 +24,9 @@ from harness import (
 from numpy.typing import NDArray
 from release import released_binary
 
-# A job that takes longer than this many seconds is timed once, and any other three times.
-LONG_JOB = 8
+# A job that takes longer than this many seconds is timed once. Any others take three turns, and
+# more until this time is up, since a few turns of a short job may all fall in one burst of noise.
+LONG_JOB = 30
 
 # The pairs of a join, in order. Each is its left and right line number and its distance, in one.
 Pairs: TypeAlias = NDArray[np.uint64]
@@ -64,7 +65,7 @@ def by_command(binary: Path, source: Path, edits: int, threads: int = 1) -> tupl
 def compare(name: str, source: Path, edits: int, peer: str) -> None:
     _, found = by_command(EDITDEX, source, edits, threads=2)
     turns: list[list[float]] = []
-    while len(turns) < 3:
+    while len(turns) < 3 or sum(map(sum, turns)) < LONG_JOB:
         if turns and turns[0][0] > LONG_JOB:
             theirs = turns[0][0]
         else:

@@ -48,6 +48,14 @@ def cold_milliseconds(directory: Path, file: Path, *flags: Argument) -> float:
     return stats["seconds"] / stats["queries"] * 1e3
 
 
+def cold_join_milliseconds(directory: Path, file: Path, *flags: Argument) -> float:
+    """For each line of `file`, which is the left side."""
+    evict(directory)
+    arguments = ["join", file, directory, "--format", "lines", "--threads", 1, "--stats", *flags]
+    stats = run(*on_one_core(), EDITDEX, *arguments).stats
+    return stats["seconds"] / stats["queries"] * 1e3
+
+
 def same_files(one: Path, other: Path) -> bool:
     return filecmp.cmp(one, other, shallow=False)
 
@@ -82,17 +90,20 @@ def memory() -> None:
     ]
     row("warm, µs", *best_in_turns(warm_passes))
     few = write_lines("few.txt", texts[:200])
-    cold = partial(cold_milliseconds, paths, few)
-    on, off = zip(
-        *(
-            best_in_turns([partial(cold, *mode, "--schedule", it) for it in ["on", "off"]])
-            for mode in modes
-        ),
-        strict=True,
-    )
-    row("cold, `--schedule on`, ms", *on)
-    row("cold, `--schedule off`, ms", *off)
-    row("off over on", *(slow / fast for slow, fast in zip(off, on, strict=True)))
+    for job, measure in [("batch", cold_milliseconds), ("join", cold_join_milliseconds)]:
+        cold = partial(measure, paths, few)
+        on, off = zip(
+            *(
+                best_in_turns([partial(cold, *mode, "--schedule", it) for it in ["on", "off"]])
+                for mode in modes
+            ),
+            strict=True,
+        )
+        row(f"a cold {job}, ms", *on)
+        row(
+            "with `--schedule off`: times as long",
+            *(slow / fast for slow, fast in zip(off, on, strict=True)),
+        )
 
 
 def generate(count: int) -> tuple[Path, list[str]]:
@@ -134,7 +145,7 @@ def check_against_scan(directory: Path, file: Path, texts: list[str], edits: int
 
 
 def paper_scale() -> None:
-    """230 million strings. It takes half an hour and 50 GB of disk, so it runs only by name."""
+    """230 million strings. It takes 15 minutes and 40 GB of disk, so it runs only by name."""
     file, texts = generate(PAPER_SCALE)
     target = WORK / "generated"
     done = run(EDITDEX, "build", target, file, "--force", "--memory", "2GiB")

@@ -4,14 +4,15 @@ import csv
 import json
 import os
 import shutil
+import statistics
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 from chart import draw
-from fresh import best_in_turns, time_fresh, typos
+from fresh import TURNS, best_in_turns, time_fresh, typos
 from harness import (
     CORPORA,
     EDITDEX,
@@ -29,6 +30,7 @@ from harness import (
     output_of,
     queries,
     row,
+    run,
     size_of,
     table,
     task_flags,
@@ -143,7 +145,8 @@ def planner() -> None:
 
 def serial_share(target: Path, *source: Argument) -> float:
     """The share of a build's processor time that its calling thread takes, beside 16 others."""
-    command = [EDITDEX, "build", target, *source, "--force", "--threads", 16]
+    shutil.rmtree(target, ignore_errors=True)
+    command = [EDITDEX, "build", target, *source, "--threads", 16]
     child = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL)
     # The figures of a process can be read until it has been waited for.
     os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)
@@ -153,43 +156,54 @@ def serial_share(target: Path, *source: Argument) -> float:
     return own_nanoseconds / 1e9 / (usage.ru_utime + usage.ru_stime)
 
 
+def time_build(target: Path, source: Sequence[Argument], threads: int) -> float:
+    shutil.rmtree(target, ignore_errors=True)
+    return run(EDITDEX, "build", target, *source, "--threads", threads).seconds
+
+
+def time_fst_build(text: Path) -> float:
+    (WORK / "fst").unlink(missing_ok=True)
+    return float(output_of(PEERS, "fst-build", text, WORK / "fst").split()[0])
+
+
 def build() -> None:
     """Build times, sizes, and the time to start, answer one query and exit."""
-    times_taken = ["fst, s", "editdex, s", "on two threads, s", "serial share"]
-    table("corpus", *times_taken, "size / input", "start to exit, ms")
+    scaling = ["editdex, s", "two threads: times faster", "serial share"]
+    table("corpus", "fst, s", *scaling, "size / input", "start to exit, ms")
     target = WORK / "built"
+
+    def builds(*source: Argument) -> list[Callable[[], float]]:
+        return [partial(time_build, target, source, threads) for threads in [1, 2]]
+
+    def median_share(*source: Argument) -> str:
+        return f"{statistics.median(serial_share(target, *source) for _ in range(TURNS)):.0%}"
+
     for name in CORPORA:
-        text, times = corpus(name), 1 if corpus(name).stat().st_size > 50e6 else 3
-        peer = min(
-            float(output_of(PEERS, "fst-build", text, WORK / "fst").split()[0])
-            for _ in range(times)
-        )
-        one, two = (
-            best_run(
-                EDITDEX, "build", target, text, "--force", "--threads", threads, times=times
-            ).seconds
-            for threads in [1, 2]
-        )
+        text = corpus(name)
+        peer, one, two = best_in_turns([partial(time_fst_build, text), *builds(text)])
         warm(target)
         start = best_run(
             EDITDEX, "search", target, lines_of(queries(name))[1], "--max-edits", 2, times=10
         )
         size = size_of(target) / text.stat().st_size
-        row(name, peer, one, two, f"{serial_share(target, text):.0%}", size, start.seconds * 1e3)
+        row(name, peer, one, one / two, median_share(text), size, start.seconds * 1e3)
 
-    table("names with an id and a country", "s", "on two threads, s", "serial share")
+    table("names", *scaling)
     records = [(at, text, "DE") for at, text in enumerate(lines_of(corpus("names")), 1)]
     columns = ["ref", "name", "country"]
     with (WORK / "rows.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([columns, *records])
     write_lines("rows.jsonl", (json.dumps(dict(zip(columns, it, strict=True))) for it in records))
-    for name, kind in [("rows.csv", "CSV"), ("rows.jsonl", "JSON Lines")]:
-        flags = ["--column", "name", "--id-column", "ref", "--keep", "country"]
-        one, two = (
-            best_run(
-                EDITDEX, "build", target, WORK / name, *flags, "--force", "--threads", it
-            ).seconds
-            for it in [1, 2]
-        )
-        row(kind, one, two, f"{serial_share(target, WORK / name, *flags):.0%}")
+    with_ids = ["--column", "name", "--id-column", "ref", "--keep", "country"]
+    with_keys = ["--column", "name", "--unique-column", "ref", "--filter-columns", "country"]
+    variants: dict[str, list[Argument]] = {
+        "with an id and a country, as CSV": [WORK / "rows.csv", *with_ids],
+        "the same as JSON Lines": [WORK / "rows.jsonl", *with_ids],
+        "the CSV with those as a unique and a filter column": [WORK / "rows.csv", *with_keys],
+    }
+    for flags in ["--fold loose", "--words", "--trie", "--layout bed"]:
+        variants[f"`{flags}`"] = [corpus("names"), *flags.split()]
+    for what, source in variants.items():
+        one, two = best_in_turns(builds(*source))
+        row(what, one, one / two, median_share(*source))
     shutil.rmtree(target)
