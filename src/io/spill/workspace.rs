@@ -186,7 +186,7 @@ impl Workspace {
 
     /// The pool, if the caller can hand it work and wait for that. One of its own threads cannot,
     /// since all the others may be waiting too.
-    pub(in crate::io) fn other_threads(&self) -> Option<&ThreadPool> {
+    pub fn other_threads(&self) -> Option<&ThreadPool> {
         (self.threads > 1 && self.pool.current_thread_index().is_none()).then_some(&self.pool)
     }
 
