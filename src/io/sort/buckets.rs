@@ -113,11 +113,7 @@ impl Buckets {
                 extent.u64(previous.offset).u32(previous.size as u32).seal();
                 let offset = file.size() + unwritten.len() as u64;
                 bucket.last_extent = Some(Span { offset, size: extent.0.len() });
-                if unwritten.is_empty() {
-                    std::mem::swap(&mut unwritten, &mut extent.0);
-                } else {
-                    unwritten.append(&mut extent.0);
-                }
+                unwritten.append(&mut extent.0);
                 if unwritten.len() >= EXTENT_SIZE {
                     file.append(&unwritten)?;
                     unwritten.clear();

@@ -106,7 +106,7 @@ impl Rows {
         let bytes = self.bytes.get(start as usize * self.width.bytes()..).unwrap_or_default();
         let add = |sum: &mut u32, hash: u64| *sum = sum.wrapping_add((hash >> 32 ^ hash) as u32);
         let word_at = |offset: usize| LittleEndian::read_u64(&bytes[offset..offset + 8]);
-        // Nearly all stretches of short rows are one word, and a loop over the others would double the time.
+        // Nearly all stretches of short rows are one word, which spares the inner loop.
         if whole_words == 0 {
             for (row, sum) in sums.iter_mut().enumerate() {
                 add(sum, mix(seed, word_at(row * stride) & last_mask));
