@@ -1,5 +1,5 @@
 # Tests on real machines of each platform, and builds the program and the wheel for each. A tag such
-# as v0.2.0 also makes a draft release of them.
+# as v0.3.0 also makes a draft release of them.
 name: release
 
 on:

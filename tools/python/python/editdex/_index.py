@@ -51,7 +51,7 @@ class Index:
         return self._location.path, self._cache, self._location.target
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        # A pickle that version 0.1.0 wrote has no target.
+        # A pickle that release 0.1 wrote has no target.
         path, cache, *targets = state
         if targets and Location.of(path).target != targets[0]:
             path = targets[0]
