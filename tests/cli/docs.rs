@@ -6,6 +6,12 @@ use std::process::Command;
 
 use super::{EDITDEX, Sandbox};
 
+/// A table pads a row whose last cells are empty. The docs leave out that padding, which no reader
+/// sees and editors strip. All other white space counts.
+fn lines_of(output: &str) -> Vec<&str> {
+    output.lines().map(|line| line.trim_end_matches(' ')).collect()
+}
+
 fn run_page(name: &str) {
     let (root, sandbox) = (Path::new(env!("CARGO_MANIFEST_DIR")), Sandbox::new());
     std::os::unix::fs::symlink(root.join("examples"), sandbox.path("examples")).unwrap();
@@ -21,9 +27,9 @@ fn run_page(name: &str) {
             let mut shell = Command::new("sh");
             let line = line.replace("cargo run --release --", "editdex");
             shell.args(["-c", &line]).env("PATH", &path).current_dir(sandbox.path(""));
-            // A terminal gets a table where a pipe gets tabs.
+            // The output goes to a pipe, so an example that shows a table has `--output table`.
             let printed = Sandbox::finish(shell, "").succeeds();
-            assert!(printed.split_whitespace().eq(shown.split_whitespace()), "{line}\n{printed}");
+            assert_eq!(lines_of(&printed), lines_of(shown), "{name}: {line}\n{printed}");
             commands += 1;
         }
     }
