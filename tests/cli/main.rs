@@ -13,8 +13,9 @@ mod refusals;
 mod rows;
 mod words;
 
+use std::io::Write;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
@@ -54,9 +55,15 @@ impl Sandbox {
         command
     }
 
-    fn finish(command: Command, input: impl AsRef<[u8]>) -> Outcome {
-        let output =
-            assert_cmd::Command::from_std(command).write_stdin(input.as_ref()).output().unwrap();
+    fn finish(mut command: Command, input: impl AsRef<[u8]>) -> Outcome {
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref());
+        let output = std::thread::scope(|scope| {
+            // A command may print before it has read all its input, or exit without reading it.
+            scope.spawn(move || _ = stdin.write_all(input));
+            child.wait_with_output().unwrap()
+        });
         let [out, err] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
         Outcome { status: output.status.code().unwrap(), out, err }
     }
