@@ -2,10 +2,10 @@
 
 use crate::api::resources::Resources;
 use crate::api::snapshot::Snapshot;
-use crate::io::Share;
 use crate::model::error::Result;
 use crate::model::progress::{Observer, Progress};
 use crate::search::matching::{self, Job, MatchOptions, MatchedRows, RowStore, Texts};
+use crate::store::REFERENCE_INDEX;
 
 /// Matches the rows of one table with those of another, or groups the near-duplicates of one.
 ///
@@ -49,12 +49,12 @@ impl TableJob {
 
     /// A place for the cells of a table, until its result is written.
     pub fn row_store(&self) -> RowStore {
-        RowStore::new(&self.0.workspace)
+        RowStore::new(&self.0.workspace, matching::ROW_BYTES)
     }
 
     /// The bytes of the job's memory that are left for the blocks of an index.
     pub fn memory_for_index(&self) -> usize {
-        self.0.workspace.bytes(Share::REFERENCE_INDEX)
+        self.0.workspace.bytes(REFERENCE_INDEX)
     }
 
     /// Finds the partners of `rows` in `reference`.

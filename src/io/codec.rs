@@ -36,6 +36,11 @@ pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
     check_version_up_to(path, version, FORMAT_VERSION)
 }
 
+/// Reports a failure of zstd, which can only have run out of memory.
+pub(super) fn cannot_compress(error: std::io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot compress: {error}"))
+}
+
 /// Appends fields to a buffer. Its methods can be chained.
 #[derive(Debug, Default)]
 pub(crate) struct Encoder(pub Vec<u8>);

@@ -6,12 +6,14 @@
 //! | `blocks` | checksummed files, their writers, and their readers by mapping or by cache |
 //! | `arrays` | packed integers and compressed blobs within such a file |
 //! | `codec` | the fields of headers and entries |
+//! | `fixed` | values as records that sort as bytes, for temporary files |
 //! | `spill`, `sort` | the memory budget, and buffers and sorters that stay within it |
 //! | `multiset_hash` | comparing two sections of a file in constant memory |
 
 mod arrays;
 mod blocks;
 mod codec;
+pub(crate) mod fixed;
 mod fs;
 mod multiset_hash;
 mod sort;
@@ -32,8 +34,9 @@ pub(crate) use blocks::reader::{BATCH, Reader};
 pub(crate) use blocks::span::{CACHE_LINE, Span};
 pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
 pub(crate) use blocks::waits::time_waited;
-pub(crate) use blocks::writer::{BlockWriter, Sections};
+pub(crate) use blocks::writer::{BlockWriter, Sections, WRITE_BUFFER};
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
+pub(crate) use fixed::{FixedSize, fixed_size};
 pub(crate) use fs::in_use::retry_while_in_use;
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::nameless::NamelessFileSystem;
@@ -46,13 +49,14 @@ pub(crate) use fs::seam::{File, FileSystem, Lock};
 pub(crate) use fs::sync::sync_all;
 pub(crate) use multiset_hash::MultisetHash;
 pub(crate) use sort::{
-    Bucket, Buckets, EntryChunk, EntrySorter, NumberSorter, Pieces, SortedEntries, SortedRecords,
-    Sorter,
+    Bucket, Buckets, ENTRY_SORT, EntryChunk, EntrySorter, NumberSorter, Partitions, SortedEntries,
+    SortedRecords, Sorter,
 };
 pub(crate) use spill::limits::{address_space_left, memory_limit};
 pub(crate) use spill::map::SpillingMap;
+pub(crate) use spill::percent::Percent;
 pub(crate) use spill::pipeline::Pipeline;
 pub(crate) use spill::queue::SpillingQueue;
-pub(crate) use spill::shares::Share;
-pub(crate) use spill::spool::{Append, Spool};
+pub use spill::spool::FrameSpool;
+pub(crate) use spill::spool::{Append, RecordSpool, Spool};
 pub(crate) use spill::workspace::{Budget, Workspace};

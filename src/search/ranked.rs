@@ -6,9 +6,12 @@ use std::num::NonZero;
 use std::sync::Arc;
 
 use super::radix::RadixSort;
-use crate::io::{Budget, NumberSorter, OsFileSystem, Share, Workspace};
+use crate::io::{Budget, NumberSorter, OsFileSystem, Percent, Workspace};
 use crate::model::error::Result;
 use crate::model::matches::Match;
+
+/// The other half of [`SORT_MEMORY`] is left for the search itself and for the hits being handed over.
+const MATCH_SORT: Percent = Percent(50);
 
 /// The budget of one query's sort on disk. It is fixed and small, because each thread may have one,
 /// and because a query that needs it spends far longer on fetching and printing its hits.
@@ -127,7 +130,7 @@ impl SpilledMatches {
     pub fn new(count: usize) -> Result<Self> {
         let budget = Budget { memory: SORT_MEMORY, threads: NonZero::new(1), ..Budget::default() };
         let workspace = Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &budget)?;
-        let sorter = NumberSorter::new(&workspace, workspace.bytes(Share::MATCH_SORT));
+        let sorter = NumberSorter::new(&workspace, MATCH_SORT);
         Ok(Self { sorter, len: 0, count, by_score: BTreeMap::new() })
     }
 

@@ -40,6 +40,8 @@ pub(crate) use write::committer::WordCounting;
 pub(crate) use write::condense::Scope;
 #[cfg(feature = "tables")]
 pub(crate) use write::prepared::{PreparedRecords, Preparer};
-pub(crate) use write::scratch_index::{ScratchIndexWriter, ScratchWords};
+pub(crate) use write::scratch_index::{
+    REFERENCE_INDEX, ScratchIndexWriter, ScratchWords, UNINDEXED_WORDS,
+};
 pub use write::word_files::SharedWordCounts;
 pub(crate) use writer::{IndexWriter, WriteSettings};

@@ -9,12 +9,15 @@ use super::index::log_batch::EntryBuffer;
 use super::index::state::State;
 use super::write::admission::Admission;
 use super::write::committer::LargeBatch;
-use super::write::deleted_ids::{DeletedIds, IdsToDelete};
+use super::write::deleted_ids::{DELETED_IDS, DeletedIds, IdsToDelete};
 use super::write::parts_writer::PartsWriter;
-use super::write::unique_keys::UniqueKeys;
+use super::write::unique_keys::{UNIQUE_KEYS, UniqueKeys};
 use super::writer::IndexWriter;
+use crate::io::{ENTRY_SORT, Percent};
 use crate::model::error::{Error, Result};
 use crate::model::record::Record;
+
+const _: () = assert!(Percent::ALL.holds(&[DELETED_IDS, UNIQUE_KEYS, ENTRY_SORT, Percent::STREAM]));
 
 /// What a batch did.
 ///

@@ -13,7 +13,7 @@ use super::index::state::State;
 use super::upkeep::merge::Merge;
 use super::write::committer::{Committer, LargeBatch, WordCounting};
 use super::write::parts_writer::PartsWriter;
-use crate::io::{Budget, Share, Workspace};
+use crate::io::{Budget, Percent, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::Observer;
@@ -102,9 +102,9 @@ impl IndexWriter {
         Ok(self.committer.lock().ignore_poison())
     }
 
-    /// The memory for the writer's own work, or for a merge beside it.
+    /// The memory for the writer's own work, or for a merge. Both can run at once.
     pub fn half_workspace(&self) -> Workspace {
-        self.workspace.limited_to(Share::WRITER_OR_MERGE)
+        self.workspace.limited_to(Percent(50))
     }
 
     /// The state after the last commit.

@@ -13,12 +13,12 @@ use super::packed::{PackedArray, PackedArraySpool};
 use crate::io::blocks::reader::Reader;
 use crate::io::blocks::span::Span;
 use crate::io::blocks::writer::{BlockWriter, Sections};
-use crate::io::codec::{Decoder, Encoder};
+use crate::io::codec::{Decoder, Encoder, cannot_compress};
+use crate::io::spill::percent::Percent;
 use crate::io::spill::pipeline::Pipeline;
-use crate::io::spill::shares::Share;
 use crate::io::spill::spool::{Append, Spool};
 use crate::io::spill::workspace::Workspace;
-use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::error::Result;
 use crate::model::record::MAX_PAYLOAD_SIZE;
 
 /// The size of a page before compression. Fetching one short blob decompresses this much.
@@ -179,7 +179,7 @@ impl StoredPages {
 }
 
 impl BlobsWriter {
-    /// The writer has four buffers of [`Share::STREAM`].
+    /// The writer has four buffers of [`Percent::STREAM`].
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             ends: PackedArraySpool::new(workspace),
@@ -187,7 +187,7 @@ impl BlobsWriter {
             open: Vec::new(),
             compressing: Pipeline::new(workspace),
             page_ends: PackedArraySpool::new(workspace),
-            pages: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            pages: Spool::new(workspace, Percent::STREAM),
         }
     }
 
@@ -216,8 +216,7 @@ impl BlobsWriter {
     }
 
     fn keep(&mut self, stored: io::Result<StoredPages>) -> Result<()> {
-        let StoredPages { bytes, sizes } = stored
-            .map_err(|error| Error::new(ErrorKind::Io, format!("cannot compress: {error}")))?;
+        let StoredPages { bytes, sizes } = stored.map_err(cannot_compress)?;
         let mut end = self.pages.size();
         for size in sizes {
             end += size as u64;

@@ -13,8 +13,8 @@ use crate::io::blocks::reader::Reader;
 use crate::io::blocks::span::Span;
 use crate::io::blocks::writer::BlockWriter;
 use crate::io::codec::{Decoder, Encoder};
-use crate::io::spill::shares::Share;
-use crate::io::spill::spool::{Append, Spool};
+use crate::io::spill::percent::Percent;
+use crate::io::spill::spool::{Append, RecordSpool};
 use crate::io::spill::workspace::Workspace;
 use crate::model::error::Result;
 
@@ -180,19 +180,15 @@ pub(crate) struct PackedArraySpool {
     /// The number of zeros before the first other value. They are only counted, because in most
     /// indexes several arrays, such as the weights, hold nothing else.
     zeros: u64,
-    /// The remaining values, at 8 bytes each.
-    values: Spool,
+    /// The remaining values.
+    values: RecordSpool<u64>,
     /// The bitwise OR of all values, which is as wide as the largest.
     all_bits: u64,
 }
 
 impl PackedArraySpool {
     pub fn new(workspace: &Workspace) -> Self {
-        Self {
-            zeros: 0,
-            values: Spool::new(workspace, workspace.bytes(Share::STREAM)),
-            all_bits: 0,
-        }
+        Self { zeros: 0, values: RecordSpool::new(workspace, Percent::STREAM), all_bits: 0 }
     }
 
     #[inline]
@@ -202,7 +198,7 @@ impl PackedArraySpool {
             self.zeros += 1;
             return Ok(());
         }
-        self.values.append(&value.to_le_bytes())
+        self.values.push(&value)
     }
 
     /// Pushes `value` so many `times`.
@@ -222,7 +218,7 @@ impl PackedArraySpool {
         let array = PackedArray { offset: out.offset(), bits: bits_for(self.all_bits) };
         let mut packer = Packer::new(array.bits);
         (0..self.zeros).try_for_each(|_| packer.push(0, out))?;
-        self.values.for_each_record(8, |value| packer.push(LittleEndian::read_u64(value), out))?;
+        self.values.for_each(|value| packer.push(value, out))?;
         packer.finish(out)?;
         Ok(array)
     }

@@ -20,9 +20,8 @@ impl BlockFile {
         mode: &ReadMode,
         write: impl FnOnce(BlockWriter) -> Result<Stamp>,
     ) -> Result<Self> {
-        let directory = workspace.temp_directory();
-        let file = workspace.files().temporary(directory);
-        let shared = Arc::new(Mutex::new(file.doing("create a temporary file", directory)?));
+        let directory = workspace.temp_directory().path();
+        let shared = Arc::new(Mutex::new(workspace.temp_directory().create_file()?));
         let lent = Box::new(LentFile(Arc::clone(&shared)));
         let stamp = write(BlockWriter::to_file(workspace, lent, directory))?;
         let file = Arc::into_inner(shared).expect("a stamp comes from a writer that has finished");

@@ -6,10 +6,13 @@ use super::format::{BLOCK_SIZE, END_PADDING, Footer};
 use super::span::Span;
 use super::stamp::Stamp;
 use crate::io::fs::seam::{File, HUGE_PAGE};
-use crate::io::spill::shares::Share;
+use crate::io::spill::percent::Percent;
 use crate::io::spill::spool::{Append, Spool};
 use crate::io::spill::workspace::Workspace;
 use crate::model::error::{IoContext, Result};
+
+/// The write buffer is a [`HUGE_PAGE`] if that fits this budget. More would gain nothing.
+pub(crate) const WRITE_BUFFER: Percent = Percent(3);
 
 /// The size of the write buffer when the memory budget cannot spare a [`HUGE_PAGE`].
 const SMALL_BUFFER: usize = 64 * BLOCK_SIZE;
@@ -42,18 +45,15 @@ impl BlockWriter {
     /// Makes a writer that writes nothing but still works out the stamp. Comparing stamps shows
     /// whether an existing file has the bytes that would be written.
     pub fn discarding(workspace: &Workspace) -> Self {
-        let buffer_size = if workspace.bytes(Share::WRITE_BUFFER) >= HUGE_PAGE {
-            HUGE_PAGE
-        } else {
-            SMALL_BUFFER
-        };
+        let buffer_size =
+            if workspace.bytes(WRITE_BUFFER) >= HUGE_PAGE { HUGE_PAGE } else { SMALL_BUFFER };
         Self {
             file: None,
             path: PathBuf::new(),
             buffer: Vec::with_capacity(buffer_size),
             buffer_size,
             written: 0,
-            checksums: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            checksums: Spool::new(workspace, Percent::STREAM),
         }
     }
 
@@ -77,7 +77,7 @@ impl BlockWriter {
         self.flush()?;
         let mut append = |bytes: &[u8]| write(&mut self.file, &self.path, bytes);
         let mut contents = crc32fast::Hasher::new();
-        self.checksums.for_each_chunk(1, |checksums| {
+        self.checksums.for_each_chunk(1, &mut |checksums| {
             contents.update(checksums);
             append(checksums)
         })?;
@@ -126,7 +126,7 @@ pub(crate) trait Sections: Append {
     /// Appends all of `spool` and returns the offset at which it starts.
     fn put_spool(&mut self, spool: &Spool) -> Result<u64> {
         let offset = self.next_offset();
-        spool.for_each_chunk(1, |chunk| self.append(chunk))?;
+        spool.for_each_chunk(1, &mut |chunk| self.append(chunk))?;
         Ok(offset)
     }
 }

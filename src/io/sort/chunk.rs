@@ -67,7 +67,7 @@ impl EntryChunk {
     }
 
     /// The memory that the chunk takes.
-    pub fn size(&self) -> usize {
+    pub(super) fn memory(&self) -> usize {
         self.keys.capacity() + self.fields.0.capacity()
     }
 
@@ -103,13 +103,16 @@ impl EntryChunk {
         Entries { chunk: self, cursor: ChunkCursor::default() }
     }
 
-    pub(super) fn encode(&self, out: &mut Encoder) {
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut out = Encoder::default();
         out.u32(self.count).u64(self.first_id).u64(self.last_id);
         out.u8(self.is_unordered.into()).u8(self.has_fields.into());
-        out.sized(self.keys.as_bytes()).sized(&self.fields.0);
+        out.sized(self.keys.as_bytes()).sized(&self.fields.0).seal();
+        out.0
     }
 
-    pub(super) fn decode(bytes: &mut Decoder<'_>) -> Option<Self> {
+    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut bytes = Decoder::sealed(bytes)?;
         Some(Self {
             count: bytes.u32()?,
             first_id: bytes.u64()?,

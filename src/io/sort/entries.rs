@@ -5,24 +5,32 @@
 //! big-endian, then the encoded entry. So the latest straggler of an id comes first. It also came
 //! after any entry with its id in the queue, and replaces that when the two are merged.
 
+use std::collections::VecDeque;
+
 use byteorder::{BigEndian, ByteOrder};
 
 use super::chunk::{ChunkCursor, EntryChunk};
-use super::chunk_queue::ChunkQueue;
 use super::records::{SortedRecords, Sorter};
 use crate::io::codec::{Decoder, Encoder};
+use crate::io::spill::percent::Percent;
+use crate::io::spill::spool::FrameSpool;
 use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::Entry;
+
+/// The budget of a sorter whose entries go into a new file or an export. It holds whole records, so
+/// it is the largest buffer, and whatever fills or drains it must fit beside it.
+pub(crate) const ENTRY_SORT: Percent = Percent(45);
 
 const ID_SIZE: usize = 8;
 
 /// The size of the arrival number. Six bytes count more entries than any disk holds.
 const ARRIVAL_SIZE: usize = 6;
 
-/// The queue has one part in so many of the memory. It is read in order, so it loses little by
-/// spilling.
-const QUEUE_DIVISOR: usize = 3;
+/// The queue is read in order, so it loses little by spilling, and the stragglers get more.
+const QUEUE: Percent = Percent(33);
+const STRAGGLERS: Percent = Percent(65);
+const _: () = assert!(Percent::ALL.holds(&[QUEUE, STRAGGLERS, Percent::STREAM]));
 
 pub(crate) struct EntrySorter {
     workspace: Workspace,
@@ -37,13 +45,19 @@ pub(crate) struct EntrySorter {
 }
 
 impl EntrySorter {
-    pub fn new(workspace: &Workspace, memory: usize) -> Self {
+    pub fn new(workspace: &Workspace, budget: Percent) -> Self {
+        let workspace = &workspace.limited_to(budget);
         Self {
             workspace: workspace.clone(),
-            in_order: ChunkQueue::new(workspace, memory / QUEUE_DIVISOR),
+            in_order: ChunkQueue {
+                held: VecDeque::new(),
+                room: workspace.bytes(QUEUE),
+                spilled: Some(FrameSpool::on_disk(workspace)),
+                popped: 0,
+            },
             open: EntryChunk::default(),
             highest_id: None,
-            stragglers: Sorter::new(workspace, memory - memory / QUEUE_DIVISOR),
+            stragglers: Sorter::new(workspace, STRAGGLERS),
             record: Encoder::default(),
             count: 0,
         }
@@ -177,5 +191,39 @@ impl SortedEntries {
         }
         self.stragglers = None;
         Ok(())
+    }
+}
+
+/// Chunks, first in and first out. All are pushed before any is popped. Those in memory are never
+/// copied, which a build's calling thread would have no time for.
+struct ChunkQueue {
+    held: VecDeque<EntryChunk>,
+    /// The bytes that `held` may still take.
+    room: usize,
+    /// The chunks that came after those. It is dropped once all have been popped, to free the disk.
+    spilled: Option<FrameSpool>,
+    popped: u64,
+}
+
+impl ChunkQueue {
+    fn push(&mut self, mut chunk: EntryChunk) -> Result<()> {
+        chunk.shrink_to_fit();
+        self.room = self.room.saturating_sub(chunk.memory());
+        match &mut self.spilled {
+            Some(spilled) if self.room == 0 => spilled.push(&chunk.encode())?,
+            _ => self.held.push_back(chunk),
+        }
+        Ok(())
+    }
+
+    fn pop(&mut self) -> Result<Option<EntryChunk>> {
+        self.spilled.take_if(|spilled| spilled.len() == self.popped);
+        let Some(spilled) = self.spilled.as_ref().filter(|_| self.held.is_empty()) else {
+            return Ok(self.held.pop_front());
+        };
+        let mut frame = Vec::new();
+        spilled.read(self.popped, &mut frame)?;
+        self.popped += 1;
+        spilled.expect(EntryChunk::decode(&frame)).map(Some)
     }
 }

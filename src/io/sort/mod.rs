@@ -7,15 +7,14 @@
 
 mod buckets;
 mod chunk;
-mod chunk_queue;
 mod entries;
 mod numbers;
 mod records;
 mod spills;
 
-pub(crate) use buckets::{Bucket, Buckets, Pieces};
+pub(crate) use buckets::{Bucket, Buckets, Partitions};
 pub(crate) use chunk::EntryChunk;
-pub(crate) use entries::{EntrySorter, SortedEntries};
+pub(crate) use entries::{ENTRY_SORT, EntrySorter, SortedEntries};
 pub(crate) use numbers::NumberSorter;
 pub(crate) use records::{SortedRecords, Sorter};
 
@@ -25,11 +24,12 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::io::{Budget, OsFileSystem, Workspace};
+    use crate::io::{Budget, OsFileSystem, Percent, Workspace};
     use crate::model::record::Entry;
 
-    fn workspace() -> Workspace {
-        Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &Budget::default()).unwrap()
+    fn workspace(most_buffers: usize) -> Workspace {
+        let budget = Budget { most_buffers, ..Budget::default() };
+        Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &budget).unwrap()
     }
 
     #[test]
@@ -47,7 +47,7 @@ mod tests {
         let mut expected = records.clone();
         expected.sort();
         for memory in [20_000, 1 << 20, 1 << 30] {
-            let mut sorter = Sorter::new(&workspace(), memory);
+            let mut sorter = Sorter::new(&workspace(memory), Percent::ALL);
             records.iter().for_each(|record| sorter.push(record).unwrap());
             let mut sorted = sorter.finish().unwrap();
             for record in &expected {
@@ -61,7 +61,7 @@ mod tests {
     fn the_last_entry_of_each_id_comes_out_in_order_whatever_the_memory() {
         let mut rng = fastrand::Rng::with_seed(5);
         for case in 0..60 {
-            let mut sorter = EntrySorter::new(&workspace(), [4_000, 1 << 30][case % 2]);
+            let mut sorter = EntrySorter::new(&workspace([4_000, 1 << 30][case % 2]), Percent::ALL);
             let mut expected = BTreeMap::new();
             let mut chunk = EntryChunk::default();
             let straggling = [0, 1, 50, 1_000][case / 2 % 4];
@@ -97,30 +97,30 @@ mod tests {
     }
 
     #[test]
-    fn each_bucket_returns_its_pieces_whatever_the_memory() {
+    fn each_bucket_returns_its_partitions_whatever_the_memory() {
         let mut rng = fastrand::Rng::with_seed(6);
         for memory in [0, 50_000, 600_000, 1 << 30] {
-            let mut buckets = Buckets::new(&workspace(), memory);
+            let mut buckets = Buckets::new(&workspace(memory), Percent::ALL);
             let mut expected = BTreeMap::<u32, Vec<u32>>::new();
             for first in (0..600_000).step_by(1_000) {
                 let values = first..first + rng.u32(1..1_000);
                 let numbers = Vec::from_iter(values.clone().map(|_| rng.u32(..4).pow(3)));
                 let size_in =
                     |bucket| 4 * numbers.iter().filter(|&&it| it == bucket).count() as u32;
-                let mut pieces = Pieces::with_sizes((0..30).map(size_in).collect());
+                let mut partitions = Partitions::with_sizes((0..30).map(size_in).collect());
                 for (value, &number) in values.zip(&numbers) {
-                    pieces.next(number, 4).copy_from_slice(&value.to_le_bytes());
+                    partitions.next(number, 4).copy_from_slice(&value.to_le_bytes());
                     expected.entry(number).or_default().push(value);
                 }
-                buckets.add(pieces).unwrap();
+                buckets.add(partitions).unwrap();
             }
             let found = buckets.finish().map(|(number, bucket)| {
                 let mut values = Vec::new();
-                let keep = |bytes: &[u8]| {
+                let mut keep = |bytes: &[u8]| {
                     values.extend(bytes.as_chunks().0.iter().map(|&it| u32::from_le_bytes(it)));
                     Ok(())
                 };
-                bucket.for_each(keep).unwrap();
+                bucket.for_each(&mut keep).unwrap();
                 values.sort_unstable();
                 (number, values)
             });
@@ -135,7 +135,7 @@ mod tests {
         let mut expected = numbers.clone();
         expected.sort();
         for memory in [8_000, 1 << 30] {
-            let mut sorter = NumberSorter::new(&workspace(), memory);
+            let mut sorter = NumberSorter::new(&workspace(memory), Percent::ALL);
             let mut sorted = Vec::new();
             numbers.iter().for_each(|&number| sorter.push(number).unwrap());
             let keep = |number| {

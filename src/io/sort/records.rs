@@ -1,6 +1,6 @@
 //! Sorts strings of bytes, called records, within a bound on memory and on all threads of a workspace.
 //!
-//! The records of a batch lie end to end in an *arena* and never move. What is sorted is a small
+//! The records in memory lie end to end in an *arena* and never move. What is sorted is a small
 //! *handle* for each, which carries eight bytes of its record as an integer *key*:
 //!
 //! ```text
@@ -17,11 +17,13 @@ use rayon::prelude::*;
 
 use super::spills::{Merge, Spills};
 use crate::distance::prefetch;
+use crate::io::fixed::FixedSize;
+use crate::io::spill::percent::Percent;
 use crate::io::spill::workspace::{Workspace, reserve_within};
 use crate::model::error::Result;
 
 /// Fewer records than this are sorted on one thread.
-pub(super) const PARALLEL_FROM: usize = 1 << 13;
+const PARALLEL_FROM: usize = 1 << 13;
 
 /// Records whose keys tie beyond this many bytes are compared whole. That bounds the recursion, and
 /// orders records that differ only by trailing zeros, which keys cannot tell from padding.
@@ -29,6 +31,11 @@ const DEEPEST_KEY: usize = 512;
 
 /// How many records ahead of use to prefetch. Sorted order jumps about the arena.
 const PREFETCH_DISTANCE: usize = 12;
+
+/// Whether a sort of so many `items` is to use all threads of `workspace`.
+pub(super) fn is_worth_threads(workspace: &Workspace, items: usize) -> bool {
+    workspace.threads() > 1 && items >= PARALLEL_FROM
+}
 
 /// The place of a record in the arena, and its key at the depth that the sort has reached.
 #[derive(Clone, Copy)]
@@ -88,14 +95,14 @@ fn sort_ties(ties: &mut [Handle], arena: &[u8], depth: usize, in_parallel: bool)
 
 /// The records that are in memory.
 #[derive(Default)]
-struct Batch {
+struct SortBuffer {
     arena: Vec<u8>,
     handles: Vec<Handle>,
-    /// The index of the handle that [`Batch::next`] returns next.
+    /// The index of the handle that [`SortBuffer::next`] returns next.
     next: usize,
 }
 
-impl Batch {
+impl SortBuffer {
     /// The bytes that the arena and the handles would take with one more record of `size` bytes.
     fn sizes_with(&self, size: usize) -> (usize, usize) {
         (self.arena.len() + size, (self.handles.len() + 1) * size_of::<Handle>())
@@ -103,10 +110,10 @@ impl Batch {
 
     fn sort(&mut self, workspace: &Workspace) {
         let Self { arena, handles, .. } = self;
-        if handles.len() < PARALLEL_FROM || workspace.threads() == 1 {
-            sort(handles, arena, 0, false);
-        } else {
+        if is_worth_threads(workspace, handles.len()) {
             workspace.install(|| sort(handles, arena, 0, true));
+        } else {
+            sort(handles, arena, 0, false);
         }
     }
 
@@ -125,60 +132,79 @@ impl Batch {
 pub(crate) struct Sorter {
     workspace: Workspace,
     memory: usize,
-    batch: Batch,
-    spills: Option<Spills>,
+    buffer: SortBuffer,
+    spills: Spills,
 }
 
 impl Sorter {
-    pub fn new(workspace: &Workspace, memory: usize) -> Self {
+    pub fn new(workspace: &Workspace, budget: Percent) -> Self {
         // A handle's offset has 32 bits, so an arena cannot be larger.
-        let memory = memory.min(u32::MAX as usize);
-        Self { workspace: workspace.clone(), memory, batch: Batch::default(), spills: None }
+        let memory = workspace.bytes(budget).min(u32::MAX as usize);
+        Self {
+            workspace: workspace.clone(),
+            memory,
+            buffer: SortBuffer::default(),
+            spills: Spills::new(workspace),
+        }
     }
 
     /// Makes room for `count` records of `size` bytes, if they fit, which spares growing in steps.
     pub fn expecting(mut self, count: usize, size: usize) -> Self {
         if count.saturating_mul(size + size_of::<Handle>()) <= self.memory {
-            self.batch.arena.reserve_exact(count * size);
-            self.batch.handles.reserve_exact(count);
+            self.buffer.arena.reserve_exact(count * size);
+            self.buffer.handles.reserve_exact(count);
         }
         self
     }
 
     #[inline]
     pub fn push(&mut self, record: &[u8]) -> Result<()> {
+        self.push_with(record.len(), |arena| arena.extend_from_slice(record))
+    }
+
+    pub fn push_fixed(&mut self, value: &impl FixedSize) -> Result<()> {
+        self.push_with_suffix(&[], value)
+    }
+
+    /// Pushes `prefix` and `suffix` as one record, which [`FixedSize::split_suffix`] parts again.
+    #[inline]
+    pub fn push_with_suffix<T: FixedSize>(&mut self, prefix: &[u8], suffix: &T) -> Result<()> {
+        self.push_with(prefix.len() + T::SIZE, |arena| {
+            arena.extend_from_slice(prefix);
+            suffix.put(arena);
+        })
+    }
+
+    /// Pushes the record of `size` bytes that `write` appends to the arena.
+    #[inline(always)]
+    fn push_with(&mut self, size: usize, write: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         self.workspace.check_cancelled()?;
-        let Batch { arena, handles, .. } = &self.batch;
-        if arena.len() + record.len() > arena.capacity() || handles.len() == handles.capacity() {
-            self.make_room(record.len())?;
+        let SortBuffer { arena, handles, .. } = &self.buffer;
+        if arena.len() + size > arena.capacity() || handles.len() == handles.capacity() {
+            self.make_room(size)?;
         }
-        let Batch { arena, handles, .. } = &mut self.batch;
-        let start = arena.len() as u32;
-        let size = record.len() as u32;
-        handles.push(Handle { key: key_at(record, 0), start, size });
-        arena.extend_from_slice(record);
+        let SortBuffer { arena, handles, .. } = &mut self.buffer;
+        let start = arena.len();
+        write(arena);
+        let key = key_at(&arena[start..], 0);
+        handles.push(Handle { key, start: start as u32, size: size as u32 });
         Ok(())
     }
 
-    /// Pushes a record that sorts as `numbers` do.
-    pub fn push_numbers<const N: usize>(&mut self, numbers: [u64; N]) -> Result<()> {
-        self.push(numbers.map(u64::to_be_bytes).as_flattened())
-    }
-
-    /// Grows the batch for one more record, or spills it if the memory is used up.
+    /// Grows the buffer for one more record, or spills it if the memory is used up.
     #[cold]
     fn make_room(&mut self, size: usize) -> Result<()> {
-        let (for_arena, for_handles) = self.batch.sizes_with(size);
+        let (for_arena, for_handles) = self.buffer.sizes_with(size);
         // Spilling a little early spares a series of ever smaller reallocations.
         if for_arena + for_handles > self.memory - self.memory / 16 {
             self.spill()?;
         }
         // The arena and the handles divide the memory in the proportion that they have now.
-        let (for_arena, for_handles) = self.batch.sizes_with(size);
+        let (for_arena, for_handles) = self.buffer.sizes_with(size);
         let most_bytes =
             (self.memory as f64 * for_arena as f64 / (for_arena + for_handles) as f64) as usize;
         let most_handles = self.memory.saturating_sub(most_bytes) / size_of::<Handle>();
-        let Batch { arena, handles, .. } = &mut self.batch;
+        let SortBuffer { arena, handles, .. } = &mut self.buffer;
         // Earlier records may have had another proportion, and left one of the two too large.
         let arena_size = arena.capacity().max(most_bytes);
         let handles_size = handles.capacity().max(most_handles) * size_of::<Handle>();
@@ -191,30 +217,28 @@ impl Sorter {
         Ok(())
     }
 
-    /// Sorts the batch, writes it to disk and empties it. Its allocations are kept.
+    /// Sorts the buffer, writes it to disk and empties it. Its allocations are kept.
     fn spill(&mut self) -> Result<()> {
-        self.batch.sort(&self.workspace);
-        let spills = Spills::get_or_create(&mut self.spills, &self.workspace)?;
-        while let Some(record) = self.batch.next() {
-            spills.push(record)?;
+        self.buffer.sort(&self.workspace);
+        let mut spill = self.spills.start_spill()?;
+        while let Some(record) = self.buffer.next() {
+            spill.push(record)?;
         }
-        self.batch.arena.clear();
-        self.batch.handles.clear();
-        self.batch.next = 0;
-        spills.end_spill()
+        self.buffer.arena.clear();
+        self.buffer.handles.clear();
+        self.buffer.next = 0;
+        spill.finish()
     }
 
     pub fn finish(mut self) -> Result<SortedRecords> {
-        if self.spills.is_some() {
-            self.spill()?;
+        if self.spills.is_empty() {
+            self.buffer.sort(&self.workspace);
+            return Ok(SortedRecords(Stream::Memory(self.buffer)));
         }
-        let Some(spills) = self.spills else {
-            self.batch.sort(&self.workspace);
-            return Ok(SortedRecords(Stream::Memory(self.batch)));
-        };
-        // The merge takes over the batch's memory.
-        drop(self.batch);
-        Ok(SortedRecords(Stream::Disk(spills.merge(&self.workspace, self.memory)?)))
+        self.spill()?;
+        // The merge takes over the buffer's memory.
+        drop(self.buffer);
+        Ok(SortedRecords(Stream::Disk(self.spills.merge(&self.workspace, self.memory)?.into())))
     }
 }
 
@@ -222,22 +246,21 @@ impl Sorter {
 pub(crate) struct SortedRecords(Stream);
 
 enum Stream {
-    Memory(Batch),
-    Disk(Merge),
+    Memory(SortBuffer),
+    Disk(Box<Merge>),
 }
 
 impl SortedRecords {
     #[inline]
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
         match &mut self.0 {
-            Stream::Memory(batch) => Ok(batch.next()),
+            Stream::Memory(buffer) => Ok(buffer.next()),
             Stream::Disk(merge) => merge.next(),
         }
     }
 
-    /// The next record, which [`Sorter::push_numbers`] made.
-    pub fn next_numbers<const N: usize>(&mut self) -> Result<Option<[u64; N]>> {
-        let numbers = self.next()?.and_then(|record| record.as_chunks().0.first_chunk());
-        Ok(numbers.map(|numbers| numbers.map(u64::from_be_bytes)))
+    /// The next value that [`Sorter::push_fixed`] was given.
+    pub fn next_fixed<T: FixedSize>(&mut self) -> Result<Option<T>> {
+        Ok(self.next()?.map(T::from_bytes))
     }
 }

@@ -7,20 +7,20 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
-use super::spool::{Append, Spool};
+use super::percent::Percent;
+use super::spool::RecordSpool;
 use super::workspace::Workspace;
 use crate::model::error::Result;
 
-/// A key and its value, as a file holds them.
-type Entry = [[u8; 16]; 2];
+/// A key and its value.
+type Entry = (u128, u128);
 
 /// The memory that an entry may take in the table, which holds its old and its new array while it
 /// grows, and is copied to be sorted.
 const TABLE_BYTES_PER_ENTRY: usize = 128;
 
-/// How many entries one read of a search fetches, and one of a merge.
+/// How many entries one read of a search fetches.
 const SEARCH_WINDOW: u64 = 128;
-const MERGE_WINDOW: u64 = 2048;
 
 /// The size of a file's write buffer.
 const WRITE_BUFFER: usize = 64 << 10;
@@ -40,8 +40,10 @@ pub(crate) struct SpillingMap {
 }
 
 impl SpillingMap {
-    pub fn new(workspace: &Workspace, memory: usize) -> Self {
-        let workspace = workspace.clone();
+    pub fn new(workspace: &Workspace, budget: Percent) -> Self {
+        let memory = workspace.bytes(budget);
+        // Each file is a spool that has only its write buffer.
+        let workspace = workspace.for_task(WRITE_BUFFER, 1);
         Self { workspace, memory, table: HashMap::default(), files: Vec::new(), bloom: Vec::new() }
     }
 
@@ -80,9 +82,9 @@ impl SpillingMap {
         for (key, value) in entries {
             let (word, bits) = self.bloom_bits(key);
             self.bloom[word] |= bits;
-            file.push((key, value))?;
+            file.0.push(&(key, value))?;
         }
-        while let Some(older) = self.files.pop_if(|older| older.len() <= 2 * file.len()) {
+        while let Some(older) = self.files.pop_if(|older| older.0.len() <= 2 * file.0.len()) {
             file = file.merged_over(&older, &self.workspace)?;
         }
         self.files.push(file);
@@ -91,40 +93,24 @@ impl SpillingMap {
 }
 
 /// Entries in order of key.
-struct SortedFile(Spool);
+struct SortedFile(RecordSpool<Entry>);
 
 impl SortedFile {
     fn new(workspace: &Workspace) -> Self {
-        Self(Spool::new(workspace, WRITE_BUFFER))
-    }
-
-    fn len(&self) -> u64 {
-        self.0.size() / size_of::<Entry>() as u64
-    }
-
-    fn push(&mut self, (key, value): (u128, u128)) -> Result<()> {
-        self.0.append([key, value].map(u128::to_le_bytes).as_flattened())
-    }
-
-    /// Up to `count` entries from `first` on.
-    fn read(&self, first: u64, count: u64) -> Result<Vec<(u128, u128)>> {
-        let mut entries = vec![Entry::default(); count.min(self.len() - first) as usize];
-        let bytes = entries.as_flattened_mut().as_flattened_mut();
-        self.0.read_at(first * size_of::<Entry>() as u64, bytes)?;
-        Ok(entries.into_iter().map(|entry| entry.map(u128::from_le_bytes).into()).collect())
+        Self(RecordSpool::new(workspace, Percent::ALL))
     }
 
     fn get(&self, key: u128) -> Result<Option<u128>> {
         // If the key is here, it is among the entries `start..end`, whose keys lie in `low..=high`.
         let mut start = 0;
-        let mut end = self.len();
+        let mut end = self.0.len();
         let mut low = 0;
         let mut high = u128::MAX;
         while start < end {
-            let share = (key - low) as f64 / ((high - low) as f64 + 1.0);
-            let guess = start + (share * (end - start) as f64) as u64;
+            let fraction = (key - low) as f64 / ((high - low) as f64 + 1.0);
+            let guess = start + (fraction * (end - start) as f64) as u64;
             let first = guess.saturating_sub(SEARCH_WINDOW / 2).clamp(start, end - 1);
-            let window = self.read(first, SEARCH_WINDOW.min(end - first))?;
+            let window = self.0.read(first..end.min(first + SEARCH_WINDOW))?;
             match window.binary_search_by_key(&key, |&(key, _)| key) {
                 Ok(at) => return Ok(Some(window[at].1)),
                 Err(0) => (end, high) = (first, window[0].0),
@@ -140,37 +126,23 @@ impl SortedFile {
     /// The entries of both files. Where both have a key, this file's entry is kept.
     fn merged_over(&self, older: &Self, workspace: &Workspace) -> Result<Self> {
         let mut merged = Self::new(workspace);
-        let mut cursors =
-            [self, older].map(|file| Cursor { file, next_read: 0, window: Vec::new() });
-        loop {
+        let mut chunks = older.0.chunks();
+        // The older entries that have been read and not merged, the next one last.
+        let mut waiting = Vec::new();
+        let mut merge_up_to = |newer: Option<Entry>| loop {
             workspace.check_cancelled()?;
-            let heads = [cursors[0].peek()?, cursors[1].peek()?];
-            // Of equal keys, `min_by_key` takes the first, which is the newer.
-            let Some(least) = heads.into_iter().flatten().min_by_key(|&(key, _)| key) else {
-                return Ok(merged);
-            };
-            merged.push(least)?;
-            cursors.iter_mut().for_each(|it| _ = it.window.pop_if(|&mut (key, _)| key == least.0));
-        }
-    }
-}
-
-/// Reads a file in order.
-struct Cursor<'a> {
-    file: &'a SortedFile,
-    next_read: u64,
-    /// The entries that have been read and not taken, the next one last.
-    window: Vec<(u128, u128)>,
-}
-
-impl Cursor<'_> {
-    fn peek(&mut self) -> Result<Option<(u128, u128)>> {
-        if self.window.is_empty() && self.next_read < self.file.len() {
-            self.window = self.file.read(self.next_read, MERGE_WINDOW)?;
-            self.next_read += self.window.len() as u64;
-            self.window.reverse();
-        }
-        Ok(self.window.last().copied())
+            if waiting.is_empty() {
+                waiting = chunks.next().transpose()?.unwrap_or_default();
+                waiting.reverse();
+            }
+            match waiting.pop_if(|old| newer.is_none_or(|new| old.0 <= new.0)) {
+                Some(old) if newer.is_none_or(|new| old.0 < new.0) => merged.0.push(&old)?,
+                _ => return newer.map_or(Ok(()), |new| merged.0.push(&new)),
+            }
+        };
+        self.0.for_each(|entry| merge_up_to(Some(entry)))?;
+        merge_up_to(None)?;
+        Ok(merged)
     }
 }
 
@@ -194,20 +166,15 @@ impl Hasher for LowBits {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
-    use crate::io::{Budget, MemoryFileSystem};
 
     #[test]
     fn it_answers_as_a_table_does_whatever_the_memory() {
-        let files = Arc::new(MemoryFileSystem::default());
-        let workspace = Workspace::new(files, "".as_ref(), &Budget::default()).unwrap();
         let mut rng = fastrand::Rng::with_seed(1);
         let mut keys: Vec<u128> = (0..9_000).map(|_| rng.u128(..)).collect();
         keys.extend([0, u128::MAX]);
         for memory in [4_000, 200_000, 1 << 30] {
-            let mut map = SpillingMap::new(&workspace, memory);
+            let mut map = SpillingMap::new(&Workspace::in_memory(memory), Percent::ALL);
             let mut expected = HashMap::new();
             for value in 0..20_000 {
                 let [written, read] = [(); 2].map(|()| keys[rng.usize(..keys.len())]);

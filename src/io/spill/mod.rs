@@ -2,8 +2,8 @@
 
 pub(super) mod limits;
 pub(super) mod map;
+pub(super) mod percent;
 pub(super) mod pipeline;
 pub(super) mod queue;
-pub(super) mod shares;
 pub(super) mod spool;
 pub(super) mod workspace;

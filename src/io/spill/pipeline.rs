@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Arc, Mutex};
 
-use super::shares::Share;
+use super::percent::Percent;
 use super::workspace::Workspace;
 use crate::model::poison::IgnorePoison;
 
@@ -52,7 +52,7 @@ impl<T> Task<T> {
 impl<T: Send + 'static> Pipeline<T> {
     pub fn new(workspace: &Workspace) -> Self {
         let threads = workspace.threads();
-        let affordable = workspace.bytes(Share::STREAM) / SHORT_TASK_SIZE;
+        let affordable = workspace.bytes(Percent::STREAM) / SHORT_TASK_SIZE;
         let depth = affordable.clamp(threads, MOST_TASKS_PER_THREAD * threads);
         Self {
             workspace: workspace.clone(),

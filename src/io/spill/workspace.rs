@@ -1,7 +1,7 @@
 //! What a long job may use: memory, threads and a directory for temporary files.
 //!
 //! The user's [`Budget`] bounds the whole process. A [`Workspace`] sets aside what the program and
-//! its threads need, and hands out the rest to buffers by [`Share`].
+//! its threads need, and hands out the rest to buffers by [`Percent`].
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::limits::{address_space_left, memory_limit};
-use super::shares::Share;
+use super::percent::Percent;
 use crate::io::fs::seam::{File, FileSystem};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
@@ -34,7 +34,7 @@ const RESERVED: usize = 14 * MIB;
 /// The further memory that no buffer gets for each thread: its stack and its compressor.
 const RESERVED_PER_THREAD: usize = MIB;
 
-/// A job has at most one thread for this much of its budget. The threads divide some of the shares,
+/// A job has at most one thread for this much of its budget. The threads divide some of the buffers,
 /// and more of them would leave each too little to be of use.
 const MEMORY_PER_THREAD: usize = 16 * MIB;
 
@@ -84,9 +84,8 @@ fn default_threads() -> usize {
 /// A [`Budget`] put to use, with its threads started. Clones are cheap and share the threads.
 #[derive(Clone, Debug)]
 pub(crate) struct Workspace {
-    files: Arc<dyn FileSystem>,
-    temp_directory: Arc<Path>,
-    /// The bytes that all buffers together may hold. A [`Share`] is a percentage of this.
+    temp_directory: TempDirectory,
+    /// The bytes that all buffers together may hold. A [`Percent`] is of this.
     buffers: usize,
     pool: Arc<ThreadPool>,
     /// How many of the pool's threads work in this workspace may count on.
@@ -112,25 +111,24 @@ impl Workspace {
         let unreserved = budget.memory - RESERVED - threads * RESERVED_PER_THREAD;
         // An eighth is left for what the allocator keeps after buffers have been freed.
         let buffers = (unreserved / 8 * 7).min(budget.most_buffers);
-        let temp_directory = budget.temp_directory.as_deref().unwrap_or(directory).into();
-        let workspace = Self {
-            files,
+        let path = budget.temp_directory.as_deref().unwrap_or(directory).into();
+        let temp_directory = TempDirectory { files, path };
+        if budget.temp_directory.is_some() {
+            // An unusable directory is reported now, and not at a first spill hours into the job.
+            temp_directory.create_file()?;
+        }
+        Ok(Self {
             temp_directory,
             buffers,
             pool: Arc::new(pool),
             threads,
             stop: budget.stop.clone(),
-        };
-        if budget.temp_directory.is_some() {
-            // An unusable directory is reported now, and not at a first spill hours into the job.
-            workspace.temporary()?;
-        }
-        Ok(workspace)
+        })
     }
 
-    /// Returns this workspace with only `share` of its memory.
-    pub fn limited_to(&self, share: Share) -> Self {
-        Self { buffers: self.bytes(share), ..self.clone() }
+    /// Returns this workspace with only `budget` of its memory.
+    pub fn limited_to(&self, budget: Percent) -> Self {
+        Self { buffers: self.bytes(budget), ..self.clone() }
     }
 
     /// Returns this workspace with only so many `bytes` for buffers and so many `threads`, for one
@@ -141,7 +139,7 @@ impl Workspace {
 
     /// Returns this workspace with its files in another file system.
     pub fn with_files(self, files: Arc<dyn FileSystem>) -> Self {
-        Self { files, ..self }
+        Self { temp_directory: TempDirectory { files, ..self.temp_directory }, ..self }
     }
 
     /// Has the allocator keep freed buffers for the next ones, within the memory that is left for that.
@@ -168,16 +166,16 @@ impl Workspace {
     }
 
     pub fn files(&self) -> &dyn FileSystem {
-        &*self.files
+        &*self.temp_directory.files
     }
 
-    pub fn temp_directory(&self) -> &Path {
+    pub fn temp_directory(&self) -> &TempDirectory {
         &self.temp_directory
     }
 
-    /// How many bytes a buffer with `share` of the memory may hold.
-    pub fn bytes(&self, share: Share) -> usize {
-        share.of(self.buffers)
+    /// How many bytes a buffer with `budget` may hold.
+    pub fn bytes(&self, budget: Percent) -> usize {
+        self.buffers / 100 * budget.0
     }
 
     pub fn threads(&self) -> usize {
@@ -194,45 +192,23 @@ impl Workspace {
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
     }
-
-    /// Creates a temporary file, which vanishes when it is dropped.
-    pub fn temporary(&self) -> Result<TempFile> {
-        let directory = Arc::clone(&self.temp_directory);
-        let file = self.files.temporary(&directory).doing("create a temporary file", &directory)?;
-        Ok(TempFile { file, directory, size: 0 })
-    }
 }
 
-/// A temporary file. It has no name, so its errors name its directory.
-pub(crate) struct TempFile {
-    file: Box<dyn File>,
-    directory: Arc<Path>,
-    size: u64,
+/// Where temporary files go.
+#[derive(Clone, Debug)]
+pub(crate) struct TempDirectory {
+    files: Arc<dyn FileSystem>,
+    path: Arc<Path>,
 }
 
-impl TempFile {
-    pub fn size(&self) -> u64 {
-        self.size
+impl TempDirectory {
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.size += bytes.len() as u64;
-        self.file.append(bytes).doing("write a temporary file", &self.directory)
-    }
-
-    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        self.context(self.file.read_at(offset, buffer))
-    }
-
-    /// Returns what was made of the file's bytes, or reports the file as damaged if that failed.
-    pub fn expect<T>(&self, decoded: Option<T>) -> Result<T> {
-        let damaged = || std::io::Error::new(std::io::ErrorKind::InvalidData, "it is damaged");
-        self.context(decoded.ok_or_else(damaged))
-    }
-
-    /// Reports a failure of `result` as one of this file.
-    pub fn context<T>(&self, result: std::io::Result<T>) -> Result<T> {
-        result.doing("use a temporary file", &self.directory)
+    /// Creates a file without a name, which vanishes when it is dropped.
+    pub fn create_file(&self) -> Result<Box<dyn File>> {
+        self.files.temporary(&self.path).doing("create a temporary file", &self.path)
     }
 }
 
@@ -251,6 +227,15 @@ pub(crate) fn reserve_within<T>(items: &mut Vec<T>, additional: usize, most: usi
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::io::MemoryFileSystem;
+
+    impl Workspace {
+        /// A workspace with so many bytes for `buffers`, whose temporary files are in memory.
+        pub(crate) fn in_memory(buffers: usize) -> Self {
+            let files = Arc::new(MemoryFileSystem::default());
+            Self { buffers, ..Self::new(files, Path::new("."), &Budget::default()).unwrap() }
+        }
+    }
 
     #[test]
     fn the_default_budget_is_a_third_of_the_limit_within_its_own_bounds() {

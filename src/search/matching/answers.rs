@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::closeness::Score;
+use super::job::ANSWER_SORT;
 use super::job::Job;
-use crate::io::{Share, SortedRecords, Sorter};
+use crate::io::{SortedRecords, Sorter};
 use crate::model::error::{Error, Result};
 
 /// Stands for a runner-up that does not exist. No ratio has these bits.
@@ -48,7 +49,7 @@ pub(super) struct AnswerSorter {
 
 impl AnswerSorter {
     pub fn new(job: &Job, rows: u64) -> Self {
-        let sorter = Sorter::new(&job.workspace, job.workspace.bytes(Share::ANSWER_SORT));
+        let sorter = Sorter::new(&job.workspace, ANSWER_SORT);
         Self { sorter, rows, lines: rows, stop: Arc::clone(&job.stop) }
     }
 
@@ -63,7 +64,7 @@ impl AnswerSorter {
     ) -> Result<()> {
         self.lines += u64::from(rank > 0);
         let bits = |score: Score| score.ratio().to_bits();
-        self.sorter.push_numbers([
+        self.sorter.push_fixed(&[
             row,
             rank as u64,
             id,
@@ -75,7 +76,7 @@ impl AnswerSorter {
     pub fn finish(self) -> Result<MatchedRows> {
         let Self { sorter, rows, lines, stop } = self;
         let mut sorted = sorter.finish()?;
-        let waiting = sorted.next_numbers()?;
+        let waiting = sorted.next_fixed()?;
         Ok(MatchedRows { sorted, waiting, unseen_rows: 0..rows, lines, stop })
     }
 }
@@ -111,7 +112,7 @@ impl MatchedRows {
             return Ok(self.unseen_rows.next().map(|row| MatchedRow { row, partner: None }));
         };
         self.unseen_rows.start = row + 1;
-        self.waiting = self.sorted.next_numbers()?;
+        self.waiting = self.sorted.next_fixed()?;
         let next_ratio = (next_ratio != NO_RATIO).then(|| f64::from_bits(next_ratio));
         let partner = Partner { id, ratio: f64::from_bits(ratio), next_ratio };
         Ok(Some(MatchedRow { row, partner: Some(partner) }))

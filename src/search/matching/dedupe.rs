@@ -21,10 +21,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::answers::{AnswerSorter, MatchedRows};
 use super::closeness::{Score, Spelling};
-use super::job::Job;
+use super::job::{ANSWER_SORT, Job, ROW_BYTES, TEXT_SORT};
 use super::reference::Reference;
 use super::texts::{Groups, Texts};
-use crate::io::{Share, SortedRecords, Sorter, Spool};
+use crate::io::{RecordSpool, SortedRecords, Sorter};
 use crate::model::error::Result;
 use crate::model::query::{Query, Terms};
 use crate::model::ratio::Ratio;
@@ -50,8 +50,8 @@ pub(crate) fn dedupe(job: &Job, texts: Texts) -> Result<MatchedRows> {
     let groups = reference.groups.take();
     drop(reference);
 
-    let mut sorter = Sorter::new(&job.workspace, job.workspace.bytes(Share::TEXT_SORT));
-    claims.for_each_record(size_of::<Claim>(), |claim| sorter.push(claim))?;
+    let mut sorter = Sorter::new(&job.workspace, TEXT_SORT);
+    claims.for_each(|claim| sorter.push_fixed(&claim))?;
     if let Some(groups) = &groups {
         join_first_rows(groups, sorter.finish()?, &mut answers)?;
     }
@@ -60,12 +60,12 @@ pub(crate) fn dedupe(job: &Job, texts: Texts) -> Result<MatchedRows> {
 
 /// Lets each first row claim the texts within the cut-off. That includes its own, unless it has no
 /// words, and is then like nothing.
-fn find_claims(reference: &Reference<'_>, groups: &Groups) -> Result<Spool> {
+fn find_claims(reference: &Reference<'_>, groups: &Groups) -> Result<RecordSpool<Claim>> {
     let job = reference.job;
     let workspace = &job.workspace;
-    let mut by_first_row = Sorter::new(workspace, workspace.bytes(Share::ANSWER_SORT));
+    let mut by_first_row = Sorter::new(workspace, ANSWER_SORT);
     for group in 0..groups.len() {
-        by_first_row.push_numbers([groups.place_of(groups.get(group)?.copies.start)?.id, group])?;
+        by_first_row.push_fixed(&[groups.place_of(groups.get(group)?.copies.start)?.id, group])?;
     }
     let mut by_first_row = by_first_row.finish()?;
 
@@ -73,14 +73,14 @@ fn find_claims(reference: &Reference<'_>, groups: &Groups) -> Result<Spool> {
     let terms = Terms { max_ratio: Some(cut_off), ..reference.terms };
     let search = BatchSearch::new(Arc::new(reference.state.clone())).stop_on(&job.stop);
     let claimed = SharedSet::new(groups.len());
-    let mut claims = Spool::new(workspace, workspace.bytes(Share::ROW_BYTES));
+    let mut claims = RecordSpool::new(workspace, ROW_BYTES);
     let mut meter = job.meter(groups.len());
     let mut batch = Vec::new();
     loop {
         batch.clear();
         let mut bytes = 0;
         while batch.len() < LARGEST_BATCH && bytes < MOST_BATCH_BYTES {
-            let Some([row, number]) = by_first_row.next_numbers()? else { break };
+            let Some([row, number]) = by_first_row.next_fixed::<[u64; 2]>()? else { break };
             let group = groups.get(number)?;
             bytes += group.text.len() + group.same.len();
             let filter = reference.filter_for(&group);
@@ -110,7 +110,7 @@ fn find_claims(reference: &Reference<'_>, groups: &Groups) -> Result<Spool> {
                     if neighbour != group {
                         claimed.insert(neighbour);
                     }
-                    claims.push_numbers([neighbour, row, group, high, low])
+                    claims.push(&[neighbour, row, group, high, low])
                 });
             if stored.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
@@ -153,7 +153,7 @@ fn join_first_rows(
     mut claims: SortedRecords,
     answers: &mut AnswerSorter,
 ) -> Result<()> {
-    let mut waiting: Option<Claim> = claims.next_numbers()?;
+    let mut waiting: Option<Claim> = claims.next_fixed()?;
     while let Some([number, ..]) = waiting {
         let group = groups.get(number)?;
         let mut spelling = Spelling::of(&group.text);
@@ -167,7 +167,7 @@ fn join_first_rows(
                 let written_distance = spelling.distance_to(&groups.get(first_group)?.text);
                 let own = (Score(high, low), written_distance, first_row);
                 best = Some(best.map_or(own, |best| own.min(best)));
-                waiting = claims.next_numbers()?;
+                waiting = claims.next_fixed()?;
             }
             if let Some((score, _, first_row)) = best {
                 answers.push(row, 0, first_row, score, None)?;
@@ -175,7 +175,7 @@ fn join_first_rows(
         }
         // The other claims on this text come after its last row.
         while waiting.is_some_and(|claim| claim[0] == number) {
-            waiting = claims.next_numbers()?;
+            waiting = claims.next_fixed()?;
         }
     }
     Ok(())

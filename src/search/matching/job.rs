@@ -5,13 +5,38 @@ use std::sync::atomic::AtomicBool;
 
 use rayon::prelude::*;
 
-use crate::io::{Budget, OsFileSystem, Workspace};
+use crate::io::{Budget, OsFileSystem, Percent, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::metric::Metric;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::query::{Rank, Terms};
 use crate::model::ratio::Ratio;
 use crate::model::text::Fold;
+use crate::store::{REFERENCE_INDEX, UNINDEXED_WORDS};
+
+/// Sorts the texts of one table. Both tables of a match are read before either is drained.
+pub(super) const TEXT_SORT: Percent = Percent(20);
+
+/// The cells of a table, its distinct texts, or a job's lists of partners. They are read back a
+/// row at a time, which from a temporary file still costs far less than that row's search.
+pub(crate) const ROW_BYTES: Percent = Percent(3);
+
+/// Sorts the partners that were found back into the order of the rows, at 40 bytes each.
+pub(super) const ANSWER_SORT: Percent = Percent(8);
+
+/// The partners that one batch of searches has found.
+pub(super) const SHORTLISTS: Percent = Percent(4);
+
+/// Each of the two buffers of a one-to-one match: its queue of bids, and the rows that are taken.
+pub(super) const AUCTION: Percent = Percent(5);
+
+// A match holds the cells and the groups of two tables, while it indexes and then searches.
+const _: () = {
+    let tables = Percent(4 * ROW_BYTES.0 + 6 * Percent::STREAM.0 + REFERENCE_INDEX.0);
+    assert!(Percent::ALL.holds(&[tables, TEXT_SORT, UNINDEXED_WORDS]));
+    let auction = Percent(2 * AUCTION.0 + ROW_BYTES.0 + Percent::STREAM.0);
+    assert!(Percent::ALL.holds(&[tables, ANSWER_SORT, SHORTLISTS, auction]));
+};
 
 /// A thread takes at most this many searches at a time, since a few may be very slow.
 const SEARCHES_PER_TASK: usize = 4;
@@ -52,7 +77,7 @@ impl Job {
         }
         let workspace = Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), budget)?;
         // An unusable directory is reported before any input is read.
-        workspace.temporary()?;
+        workspace.temp_directory().create_file()?;
         let stop = budget.stop.clone().unwrap_or_default();
         Ok(Self { options, workspace, observer: None, stop })
     }

@@ -19,14 +19,13 @@ mod job;
 mod matcher;
 mod one_to_one;
 mod reference;
-mod row_store;
 mod shortlist;
 mod texts;
 
 pub use self::answers::{MatchedRow, MatchedRows, Partner};
 pub(crate) use self::dedupe::dedupe;
-pub(crate) use self::job::Job;
 pub use self::job::MatchOptions;
+pub(crate) use self::job::{Job, ROW_BYTES};
 pub(crate) use self::matcher::{match_index, match_table, metric_for};
-pub use self::row_store::RowStore;
 pub use self::texts::Texts;
+pub use crate::io::FrameSpool as RowStore;

@@ -21,10 +21,11 @@ use std::sync::Mutex;
 
 use super::answers::AnswerSorter;
 use super::closeness::Score;
+use super::job::{AUCTION, ROW_BYTES};
 use super::reference::Reference;
 use super::shortlist::{Candidate, Shortlist};
 use super::texts::{Groups, Place};
-use crate::io::{Share, SpillingMap, SpillingQueue, Spool};
+use crate::io::{RecordSpool, SpillingMap, SpillingQueue};
 use crate::model::error::Result;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::Meter;
@@ -116,9 +117,9 @@ pub(super) fn one_to_one(
     let workspace = &reference.job.workspace;
     let mut auction = Auction {
         queries,
-        bids: SpillingQueue::new(workspace, workspace.bytes(Share::BIDS)),
-        candidates: Spool::new(workspace, workspace.bytes(Share::ROW_BYTES)),
-        used: UsedCopies(SpillingMap::new(workspace, workspace.bytes(Share::USED_COPIES))),
+        bids: SpillingQueue::new(workspace, AUCTION),
+        candidates: RecordSpool::new(workspace, ROW_BYTES),
+        used: UsedCopies(SpillingMap::new(workspace, AUCTION)),
         used_up: Vec::new(),
         waiting: Vec::new(),
         waiting_length: 0,
@@ -139,9 +140,9 @@ pub(super) fn one_to_one(
 struct Auction<'a, 'job> {
     queries: &'a Groups,
     reference: &'a mut Reference<'job>,
-    bids: SpillingQueue<NUMBERS_PER_BID>,
+    bids: SpillingQueue<Bid>,
     /// The shortlists, one after another.
-    candidates: Spool,
+    candidates: RecordSpool<[u64; NUMBERS_PER_CANDIDATE]>,
     used: UsedCopies,
     /// The groups that have no free copy left, and are not yet deleted from the reference.
     used_up: Vec<u64>,
@@ -193,7 +194,7 @@ impl Auction<'_, '_> {
                 let candidate = self.candidate(bidder.candidates.start)?;
                 if self.is_free(&candidate)? {
                     let [high, low, written] = closeness_of(&candidate);
-                    return self.bids.push(bidder.to_bid([high, low, written, row]));
+                    return self.bids.push(&bidder.to_bid([high, low, written, row]));
                 }
                 bidder.candidates.start += 1;
             }
@@ -255,11 +256,11 @@ impl Auction<'_, '_> {
     }
 
     fn store(&mut self, candidates: &[Candidate]) -> Result<Range<u64>> {
-        let start = self.candidates.size() / (NUMBERS_PER_CANDIDATE * size_of::<u64>()) as u64;
+        let start = self.candidates.len();
         for it in candidates {
             let [high, low, written] = closeness_of(it);
             let is_last = it.is_last_copy.into();
-            self.candidates.push_numbers::<NUMBERS_PER_CANDIDATE>([
+            self.candidates.push(&[
                 high,
                 low,
                 written,
@@ -275,7 +276,7 @@ impl Auction<'_, '_> {
     /// A stored candidate. It has lost its weight, which has done its part in ordering the list.
     fn candidate(&self, number: u64) -> Result<Candidate> {
         let [high, low, written, id, group, earlier_copies, is_last] =
-            self.candidates.numbers_at(number * NUMBERS_PER_CANDIDATE as u64)?;
+            self.candidates.get(number)?;
         Ok(Candidate {
             score: Score(high, low),
             written_distance: written as u32,

@@ -4,7 +4,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::job::Job;
 use super::texts::{Group, Groups, Place, Texts};
-use crate::io::Share;
 use crate::model::error::{Error, Result};
 use crate::model::filter::Filter;
 use crate::model::metric::Metric;
@@ -13,6 +12,7 @@ use crate::model::record::{Columns, Hit};
 use crate::model::text::Fold;
 use crate::search::crowds::work_of;
 use crate::search::rounds::search_in_pages;
+use crate::store::REFERENCE_INDEX;
 use crate::store::{ScratchIndexWriter, ScratchWords, State};
 
 /// The one column of a scratch index, which has all the `same` values of a group.
@@ -93,7 +93,7 @@ impl<'a> Reference<'a> {
             writer.add(number, group.key, group.same)?;
             writer.count_unindexed(group.key, group.copies - 1)
         })?;
-        let memory = job.workspace.bytes(Share::REFERENCE_INDEX);
+        let memory = job.workspace.bytes(REFERENCE_INDEX);
         let state = writer.finish(memory, job.observer.as_ref())?;
         Ok(Self {
             job,

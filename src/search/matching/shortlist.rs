@@ -5,9 +5,10 @@
 //! that hit are *settled*. If too few are, a second search fetches the whole tie.
 
 use super::closeness::{Score, Spelling};
+use super::job::SHORTLISTS;
 use super::reference::Reference;
 use super::texts::{Group, Place};
-use crate::io::{Share, Workspace};
+use crate::io::Workspace;
 use crate::model::error::Result;
 use crate::model::query::Terms;
 use crate::model::record::Hit;
@@ -39,7 +40,7 @@ pub(super) type UsedCopies<'a> = &'a (dyn Fn(u64) -> Result<u64> + Sync);
 impl Shortlist {
     /// How many candidates may be wanted at once. A search holds up to twice what it is to return.
     pub fn most_candidates(workspace: &Workspace) -> usize {
-        workspace.bytes(Share::SHORTLISTS) / (2 * size_of::<Candidate>())
+        workspace.bytes(SHORTLISTS) / (2 * size_of::<Candidate>())
     }
 
     /// Lists up to `wanted` rows that are not used up, and settles at least `needed` of those.

@@ -6,8 +6,10 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use super::row_store::RowStore;
-use crate::io::{Decoder, Encoder, Share, Sorter, Spool, Workspace};
+use super::job::{ROW_BYTES, TEXT_SORT};
+use crate::io::{
+    Decoder, Encoder, FixedSize, FrameSpool, Percent, RecordSpool, Sorter, Workspace, fixed_size,
+};
 use crate::model::error::Result;
 use crate::model::record::{MAX_PAYLOAD_SIZE, fits_a_key};
 use crate::model::text::Fold;
@@ -44,7 +46,7 @@ impl Texts {
     pub(crate) fn new(workspace: &Workspace) -> Self {
         Self {
             workspace: workspace.clone(),
-            sorter: Sorter::new(workspace, workspace.bytes(Share::TEXT_SORT)),
+            sorter: Sorter::new(workspace, TEXT_SORT),
             rows: 0,
             record: Encoder::default(),
             same: String::new(),
@@ -116,8 +118,8 @@ impl Texts {
     ) -> Result<Groups> {
         let Self { workspace, sorter, .. } = self;
         let mut groups = Groups {
-            headers: RowStore::new(&workspace),
-            copies: Spool::new(&workspace, workspace.bytes(Share::STREAM)),
+            headers: FrameSpool::new(&workspace, ROW_BYTES),
+            copies: RecordSpool::new(&workspace, Percent::STREAM),
         };
         let mut sorted = sorter.finish()?;
         // What the rows of the group in hand have before their places.
@@ -134,12 +136,13 @@ impl Texts {
             if copies.is_empty() {
                 own.clone_into(&mut shared);
             }
-            let place = u128::from_be_bytes(*place);
-            groups.copies.push_numbers([(place >> u64::BITS) as u64, place as u64])?;
+            groups.copies.push(&Place::from_bytes(place))?;
             copies.end += 1;
         }
     }
 }
+
+fixed_size!(Place { lightness, id });
 
 const PLACE_SIZE: usize = size_of::<Place>();
 
@@ -174,9 +177,9 @@ impl Group {
 
 /// The groups of a table, numbered from 0 in order of text.
 pub(super) struct Groups {
-    headers: RowStore,
+    headers: FrameSpool,
     /// The places of all copies, group after group.
-    copies: Spool,
+    copies: RecordSpool<Place>,
 }
 
 impl Groups {
@@ -215,7 +218,6 @@ impl Groups {
     }
 
     pub fn place_of(&self, copy: u64) -> Result<Place> {
-        let [lightness, id] = self.copies.numbers_at(2 * copy)?;
-        Ok(Place { lightness, id })
+        self.copies.get(copy)
     }
 }

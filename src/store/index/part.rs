@@ -189,7 +189,7 @@ impl Part {
     }
 
     /// Hands over every live record, or the reason why some cannot be read. A run's come in no
-    /// promised order and take [`Share::RUN_SCAN`](crate::io::Share::RUN_SCAN) of the workspace.
+    /// promised order and take [`RUN_SCAN`](crate::io::RUN_SCAN) of the workspace.
     pub fn for_each_entry(
         &self,
         workspace: &Workspace,

@@ -17,7 +17,7 @@ use super::part::Part;
 use super::rarities::Rarities;
 use super::tombstones::Slot;
 use crate::io::{
-    Budget, EntrySorter, ReadMode, Reader, Share, SortedEntries, Workspace, with_reader,
+    Budget, ENTRY_SORT, EntrySorter, ReadMode, Reader, SortedEntries, Workspace, with_reader,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
@@ -258,7 +258,7 @@ impl State {
     pub fn sorted_entries(&self, filter: &Filter, budget: &Budget) -> Result<SortedEntries> {
         self.check_filter(filter)?;
         let workspace = self.directory.reader_workspace(budget)?;
-        let mut sorter = EntrySorter::new(&workspace, workspace.bytes(Share::EXPORT_SORT));
+        let mut sorter = EntrySorter::new(&workspace, ENTRY_SORT);
         for part in &self.parts {
             part.filtered(filter)?.for_each_entry(&workspace, |entry| sorter.push(entry))?;
         }

@@ -1,6 +1,6 @@
 //! Reads what can be read of a damaged index, and tells what cannot.
 
-use crate::io::{Budget, EntrySorter, ReadMode, Share, SortedEntries, Stamp};
+use crate::io::{Budget, ENTRY_SORT, EntrySorter, ReadMode, SortedEntries, Stamp};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::record::Loss;
@@ -84,7 +84,7 @@ pub(crate) fn salvage(
         latest.extend(changes.deleted().map(|id| (id, None)));
         latest.extend(changes.inserted().map(|entry| (entry.id, Some(entry))));
     }
-    let mut sorter = EntrySorter::new(&workspace, workspace.bytes(Share::EXPORT_SORT));
+    let mut sorter = EntrySorter::new(&workspace, ENTRY_SORT);
     for part in &parts {
         part.for_each_entry(&workspace, |entry| {
             match entry {

@@ -14,8 +14,8 @@ use byteorder::{BigEndian, ByteOrder};
 
 use super::word_files::temporary_words;
 use crate::io::{
-    BlockFile, Budget, EntrySorter, NumberSorter, PackedArray, PackedArraySpool, ReadMode, Share,
-    SortedRecords, Sorter, Workspace,
+    BlockFile, Budget, ENTRY_SORT, EntrySorter, NumberSorter, PackedArray, PackedArraySpool,
+    Percent, ReadMode, SortedRecords, Sorter, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::filter::Filter;
@@ -28,6 +28,16 @@ use crate::store::index::part::{Condensed, Part};
 use crate::store::index::state::State;
 use crate::structures::hstree::{MAX_RUN_RECORDS, Run, RunWriter};
 use crate::structures::trie::{Trie, TrieForm};
+
+/// Sorts the records of a part by key. It drains while an entry sort fills.
+const COPY_SORT: Percent = Percent(40);
+
+/// Sorts where the copies of each key are by the key's id, at 24 bytes a key.
+const COPY_RANGES: Percent = Percent(8);
+
+// Each of the six arrays of the copies has a stream.
+const _: () =
+    assert!(Percent::ALL.holds(&[COPY_SORT, COPY_RANGES, ENTRY_SORT, Percent::STREAM.times(6)]));
 
 /// A record of the sort starts with its *class*: the key, and the values that copies must share.
 /// This byte ends each of those. UTF-8 has no such byte, so the records of a class stay together.
@@ -83,7 +93,7 @@ fn condense(
 }
 
 fn sort_by_key(part: &Part, scope: Scope<'_>, workspace: &Workspace) -> Result<SortedRecords> {
-    let mut sorter = Sorter::new(workspace, workspace.bytes(Share::COPY_SORT));
+    let mut sorter = Sorter::new(workspace, COPY_SORT);
     let filtered = scope.filter.map(|filter| part.filtered(filter)).transpose()?;
     let mut bytes = Vec::new();
     for piece in part.body.pieces()? {
@@ -120,7 +130,7 @@ fn write_copies(
 ) -> Result<Copies> {
     let mut record_spools: [_; 4] = std::array::from_fn(|_| PackedArraySpool::new(workspace));
     // Each key's id, first position and count. The run of keys will be in order of id too.
-    let mut ranges = NumberSorter::new(workspace, workspace.bytes(Share::COPY_RANGES));
+    let mut ranges = NumberSorter::new(workspace, COPY_RANGES);
     let mut position = 0;
     let mut class = Vec::new();
     let mut next = sorted.next()?.map(split_record);
@@ -173,7 +183,7 @@ struct KeysWriter {
 
 impl KeysWriter {
     fn new(workspace: &Workspace) -> Self {
-        let entries = EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT));
+        let entries = EntrySorter::new(workspace, ENTRY_SORT);
         Self { entries, symbols: SymbolCensus::new() }
     }
 

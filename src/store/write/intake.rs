@@ -1,6 +1,6 @@
 //! Takes the entries of a new part, and has the threads fold their keys and count their symbols.
 
-use crate::io::{EntryChunk, EntrySorter, Pipeline, Share, SortedEntries, Workspace};
+use crate::io::{ENTRY_SORT, EntryChunk, EntrySorter, Pipeline, SortedEntries, Workspace};
 use crate::model::error::Result;
 use crate::model::record::Entry;
 use crate::model::text::{Fold, SymbolCensus};
@@ -22,7 +22,7 @@ impl Intake {
             fold: None,
             open: EntryChunk::default(),
             under_way: Pipeline::new(workspace),
-            entries: EntrySorter::new(workspace, workspace.bytes(Share::ENTRY_SORT)),
+            entries: EntrySorter::new(workspace, ENTRY_SORT),
             census: SymbolCensus::new(),
         }
     }

@@ -4,7 +4,7 @@
 use super::column_files::finish_columns;
 use super::new_files::NewFiles;
 use super::word_files::finish_words;
-use crate::io::{NumberSorter, Share, Workspace};
+use crate::io::{NumberSorter, Percent, Workspace};
 use crate::model::error::Result;
 use crate::store::index::body::Body;
 use crate::store::index::manifest::PartFiles;
@@ -12,6 +12,13 @@ use crate::store::index::part::Part;
 use crate::store::index::state::State;
 use crate::structures::columns::ColumnIndexWriter;
 use crate::structures::words::WordIndexWriter;
+
+/// Sorts the ids of the overlays. It drains while they fill.
+pub(super) const OVERLAY_IDS: Percent = Percent(15);
+
+/// The whole workspace of each of the two overlays, which are written in one pass.
+const ONE_OVERLAY: Percent = Percent(42);
+const _: () = assert!(Percent::ALL.holds(&[OVERLAY_IDS, ONE_OVERLAY.times(2)]));
 
 /// The rows of the overlays that `part` has now. Where it has both, they list the same ids.
 pub(crate) fn overlay_rows(part: &Part) -> u32 {
@@ -38,7 +45,7 @@ pub(crate) fn write_overlays(
         };
         id.map_or(Ok(()), |id| ids.push(id?))?;
     }
-    let workspace = &workspace.limited_to(Share::ONE_OVERLAY);
+    let workspace = &workspace.limited_to(ONE_OVERLAY);
     let indexed = &state.manifest.settings.columns;
     let mut columns =
         (!indexed.is_empty()).then(|| ColumnIndexWriter::new(workspace, indexed.names().len()));

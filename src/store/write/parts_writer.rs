@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::column_files::write_base;
 use super::intake::Intake;
 use super::new_files::NewFiles;
-use super::word_files::{RarityTableWriter, write_words};
-use crate::io::{BlockCache, BlockWriter, PageWriter, ReadMode, Share, Workspace};
+use super::word_files::{RarityTableWriter, WORD_FILES, write_words};
+use crate::io::{BlockCache, BlockWriter, ENTRY_SORT, PageWriter, Percent, ReadMode, Workspace};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
@@ -17,10 +17,22 @@ use crate::store::index::part::Part;
 use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
 use crate::structures::bedtree::write_tree;
-use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RunWriter};
+use crate::structures::columns::ColumnIndexWriter;
+use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RUN_SCAN, RunWriter};
+use crate::structures::trie::TrieWriter;
 
-/// A new body is read almost in order, so a larger cache would gain nothing.
+/// The cache through which a new body is read to make its other files. It is read almost in order,
+/// so a larger cache would gain nothing.
+pub(super) const SOURCE_CACHE: Percent = Percent(10);
 const LARGEST_SOURCE_CACHE: usize = 16 << 20;
+
+// A merge scans runs into the sort of entries. The other files are written one after another.
+const _: () = {
+    assert!(Percent::ALL.holds(&[RUN_SCAN, ENTRY_SORT]));
+    assert!(Percent::ALL.holds(&[SOURCE_CACHE, TrieWriter::MEMORY]));
+    assert!(Percent::ALL.holds(&[SOURCE_CACHE, ColumnIndexWriter::MEMORY]));
+    assert!(Percent::ALL.holds(&[SOURCE_CACHE, WORD_FILES]));
+};
 
 pub(crate) struct PartsWriter {
     pub(super) workspace: Workspace,
@@ -112,8 +124,7 @@ impl PartsWriter {
             settings.trie.is_some() || settings.words || !settings.columns.is_empty();
         for part in parts.iter_mut().filter(|_| has_more_files) {
             // The body is read through a cache, because a mapping would end up resident as a whole.
-            let cache =
-                BlockCache::new(workspace.bytes(Share::SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
+            let cache = BlockCache::new(workspace.bytes(SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
             let mode = ReadMode { cache: Some(cache.into()), schedule: true };
             let source = Part::open(files.directory(), &settings, *part, &mode, &[])?;
             if let Some(form) = settings.trie {

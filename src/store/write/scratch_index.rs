@@ -4,10 +4,10 @@
 use std::sync::Arc;
 
 use super::new_files::NewFiles;
-use super::parts_writer::PartsWriter;
+use super::parts_writer::{PartsWriter, SOURCE_CACHE};
 use super::word_files::{RarityTableWriter, write_words};
 use crate::io::{
-    BlockCache, NamelessFileSystem, ReadMode, Share, SortedRecords, Sorter, Workspace,
+    BlockCache, NamelessFileSystem, Percent, ReadMode, SortedRecords, Sorter, Workspace,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::progress::Observer;
@@ -22,6 +22,12 @@ use crate::store::index::part::Part;
 use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
 use crate::structures::hstree::room_for_sliced_rows;
+
+/// Building the index of a reference, and then its blocks. The searches spend their time there.
+pub(crate) const REFERENCE_INDEX: Percent = Percent(55);
+
+/// Sorts the words of the rows that a reference's index leaves out, such as repeated ones.
+pub(crate) const UNINDEXED_WORDS: Percent = Percent(5);
 
 /// Whether a scratch index has words, and where their rarities come from.
 #[derive(Clone, Copy)]
@@ -57,15 +63,15 @@ impl<'a> ScratchIndexWriter<'a> {
         let filters = Vec::from_iter(filter_column.map(str::to_owned));
         let columns = IndexedColumns::new(None, &filters);
         let settings = Settings { fold, columns, ..Settings::default() };
-        let own_workspace = workspace.limited_to(Share::REFERENCE_INDEX).with_files(files.clone());
+        let own_workspace = workspace.limited_to(REFERENCE_INDEX).with_files(files.clone());
         Self {
             parts: PartsWriter::new(&own_workspace, &settings),
             workspace: own_workspace,
             settings,
             words,
-            unindexed_words: Sorter::new(workspace, workspace.bytes(Share::UNINDEXED_WORDS)),
+            unindexed_words: Sorter::new(workspace, UNINDEXED_WORDS),
             records: 0,
-            directory: Directory::new(files, workspace.temp_directory()),
+            directory: Directory::new(files, workspace.temp_directory().path()),
         }
     }
 
@@ -107,7 +113,7 @@ impl<'a> ScratchIndexWriter<'a> {
         };
         let has_words = !matches!(words, ScratchWords::None);
         for part in parts.iter_mut().filter(|_| has_words) {
-            let mode = cached(workspace.bytes(Share::SOURCE_CACHE));
+            let mode = cached(workspace.bytes(SOURCE_CACHE));
             let source = Part::open(&directory, &settings, *part, &mode, &[])?;
             let rarity_of = &mut |word: &str, holders: u32| match (&mut counter, words) {
                 (Some(counter), _) => counter.add(word, holders.into()),

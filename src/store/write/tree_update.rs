@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use super::deleted_ids::DeletedIds;
 use super::new_files::NewFiles;
-use super::overlays::{overlay_rows, write_overlays};
+use super::overlays::{OVERLAY_IDS, overlay_rows, write_overlays};
 use super::parts_writer::PartsWriter;
-use crate::io::{NumberSorter, PageWriter, Share, Workspace};
+use crate::io::{NumberSorter, PageWriter, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::model::record::Entry;
 use crate::store::index::body::Body;
@@ -71,7 +71,7 @@ pub(crate) fn update_tree(
     };
     updater.delete(&part.tombstones.recent)?;
     deleted.chunks().try_for_each(|ids| updater.delete(&ids?))?;
-    let mut overlay_ids = NumberSorter::new(workspace, workspace.bytes(Share::OVERLAY_IDS));
+    let mut overlay_ids = NumberSorter::new(workspace, OVERLAY_IDS);
     for new_part in new {
         new_part.try_for_each_entry(workspace, |entry| {
             if has_overlays {

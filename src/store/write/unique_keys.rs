@@ -14,10 +14,13 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use crate::io::{Share, SpillingMap, Workspace};
+use crate::io::{Percent, SpillingMap, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::Record;
 use crate::store::index::state::State;
+
+/// The keys that have been written. It is consulted for every record.
+pub(crate) const UNIQUE_KEYS: Percent = Percent(25);
 
 /// Stands for the key of an id that the batch has deleted.
 const DELETED: u128 = 0;
@@ -37,7 +40,7 @@ impl UniqueKeys {
         Self {
             column: column.to_owned(),
             base,
-            staged: SpillingMap::new(workspace, workspace.bytes(Share::UNIQUE_KEYS)),
+            staged: SpillingMap::new(workspace, UNIQUE_KEYS),
             hashers: [RandomState::new(), RandomState::new()],
         }
     }

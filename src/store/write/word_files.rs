@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::num::NonZero;
 
 use super::new_files::NewFiles;
-use crate::io::{BlockFile, BlockWriter, Budget, EntrySorter, ReadMode, Share, Stamp, Workspace};
+use crate::io::{BlockFile, BlockWriter, Budget, EntrySorter, Percent, ReadMode, Stamp, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
@@ -20,6 +20,22 @@ use crate::store::index::state::State;
 use crate::structures::columns::ColumnIndexWriter;
 use crate::structures::hstree::RunWriter;
 use crate::structures::words::WordIndexWriter;
+
+/// How much of its workspace the writing of a word index takes, with a table of rarities beside it.
+pub(super) const WORD_FILES: Percent = Percent(86);
+
+/// The distinct words on their way into a vocabulary.
+const VOCABULARY_SORT: Percent = Percent(10);
+
+/// The whole workspace of writing a vocabulary's run, and that of the table of rarities.
+const VOCABULARY_RUN: Percent = Percent(65);
+const RARITY_TABLE: Percent = Percent(20);
+
+const _: () = {
+    assert!(WORD_FILES.holds(&[RARITY_TABLE, WordIndexWriter::MEMORY]));
+    assert!(WORD_FILES.holds(&[RARITY_TABLE, WordIndexWriter::MEMORY_TO_FINISH, VOCABULARY_SORT]));
+    assert!(WORD_FILES.holds(&[RARITY_TABLE, VOCABULARY_RUN]));
+};
 
 /// Gives the rarity of a word, which so many of a part's records hold.
 pub(crate) type RarityOf<'a> = &'a mut dyn FnMut(&str, u32) -> Result<u8>;
@@ -109,7 +125,7 @@ pub(crate) fn finish_words<D: Destination>(
     workspace: &Workspace,
     files: &mut D,
 ) -> Result<WordFiles<D::File>> {
-    let mut words = EntrySorter::new(workspace, workspace.bytes(Share::VOCABULARY_SORT));
+    let mut words = EntrySorter::new(workspace, VOCABULARY_SORT);
     let mut census = SymbolCensus::new();
     let mut id = 0;
     let index = files.add(FileKind::Words, workspace, |out| {
@@ -124,8 +140,8 @@ pub(crate) fn finish_words<D: Destination>(
     if id == 0 {
         return Ok(WordFiles { index, vocabulary: None });
     }
-    // The table of rarities may still be filling its own share.
-    let workspace = &workspace.limited_to(Share::VOCABULARY_RUN);
+    // The table of rarities may still be filling its own memory.
+    let workspace = &workspace.limited_to(VOCABULARY_RUN);
     let vocabulary = files.add(FileKind::Vocabulary, workspace, |out| {
         let words = &mut words.finish()?;
         Ok(RunWriter::new(workspace, census.alphabet()).write(words, out)?.0)
@@ -143,7 +159,7 @@ pub(crate) struct RarityTableWriter {
 
 impl RarityTableWriter {
     pub fn new(workspace: &Workspace, records: u64) -> Self {
-        let workspace = workspace.limited_to(Share::RARITY_TABLE);
+        let workspace = workspace.limited_to(RARITY_TABLE);
         let table = ColumnIndexWriter::new(&workspace, RARITY_COLUMNS);
         Self { workspace, records, table, rows: 0 }
     }

@@ -16,13 +16,18 @@ use super::packer::PagePacker;
 use super::page::{LEAF_LEVEL, PageKind};
 use super::text_leaf::{TextItem, TextLeaves};
 use crate::io::{
-    Decoder, Encoder, EntryChunk, PageWriter, Pipeline, Share, SortedEntries, SortedRecords,
-    Sorter, Stamp, Workspace,
+    Decoder, ENTRY_SORT, Encoder, EntryChunk, PageWriter, Percent, Pipeline, SortedEntries,
+    SortedRecords, Sorter, Stamp, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::layout::BedOptions;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::record::Entry;
+
+/// Sorts the keys by code. It fills while the entries drain, and keys are most of a typical entry,
+/// so it gets about as much as they have. The streams are for the codes that the threads work out.
+const KEY_SORT: Percent = Percent(42);
+const _: () = assert!(Percent::ALL.holds(&[ENTRY_SORT, KEY_SORT, Percent::STREAM.times(4)]));
 
 /// A loader writes leaves whenever it has been given about this many pages of new items.
 const BUFFERED_LEAVES: usize = 4;
@@ -42,7 +47,7 @@ const BYTES_PER_TASK: usize = if cfg!(test) { 4 << 10 } else { 128 << 10 };
 /// records.
 ///
 /// The mean length of the keys and their number of distinct symbols settle whatever `options` leave
-/// open. The sort takes [`Share::KEY_SORT`] of the workspace.
+/// open.
 pub(crate) fn write_tree(
     workspace: &Workspace,
     entries: &mut SortedEntries,
@@ -55,7 +60,7 @@ pub(crate) fn write_tree(
     let mut header = Header::empty(with_defaults(options, mean_length, symbols));
     let order: Arc<dyn StringOrder> = Arc::from(order_of(&header.options));
     let mut packer = PagePacker { out, usage: Usage::default(), order: &*order };
-    let mut by_code = Sorter::new(workspace, workspace.bytes(Share::KEY_SORT));
+    let mut by_code = Sorter::new(workspace, KEY_SORT);
     let mut id_loader = Loader::new(IdLeaves);
     let mut sort_record = Encoder::default();
     for_each_with_code(workspace, entries, &order, observer, |entry, code| {

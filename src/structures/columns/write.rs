@@ -5,10 +5,24 @@
 
 use super::format::{Dictionary, Root, bucket_of, buckets_for, hash};
 use crate::io::{
-    Append, BlockWriter, NumberSorter, PackedArraySpool, RisingIdsWriter, Share, Sorter, Spool,
-    Stamp, Workspace,
+    Append, BlockWriter, NumberSorter, PackedArraySpool, Percent, RecordSpool, RisingIdsWriter,
+    Sorter, Stamp, WRITE_BUFFER, Workspace,
 };
 use crate::model::error::{Error, ErrorKind, Result};
+
+/// Sorts the cells by value. They hold the values' bytes, so it is the largest buffer.
+const CELL_SORT: Percent = Percent(40);
+
+/// Sorts the codes of one column by row, at 8 bytes each. It fills while the cell sort drains.
+const CODE_SORT: Percent = Percent(15);
+
+// A dictionary has seven streams, and the file's checksums one.
+const _: () = assert!(ColumnIndexWriter::MEMORY.holds(&[
+    CELL_SORT,
+    CODE_SORT,
+    WRITE_BUFFER,
+    Percent::STREAM.times(8)
+]));
 
 /// A sorted cell starts with its column's number in 2 bytes, and its value's hash and length in 4
 /// each. The value follows, and then the row. All numbers are big-endian, so they sort as bytes.
@@ -25,11 +39,14 @@ pub(crate) struct ColumnIndexWriter {
 }
 
 impl ColumnIndexWriter {
+    /// How much of its workspace the writer takes.
+    pub const MEMORY: Percent = Percent(66);
+
     pub fn new(workspace: &Workspace, columns: usize) -> Self {
         Self {
             workspace: workspace.clone(),
             columns,
-            cells: Sorter::new(workspace, workspace.bytes(Share::CELL_SORT)),
+            cells: Sorter::new(workspace, CELL_SORT),
             cell: Vec::new(),
             rows: 0,
             ids: RisingIdsWriter::new(workspace),
@@ -99,7 +116,7 @@ struct DictionaryWriter {
     values: u32,
     cells: u32,
     /// The hash of each value. The buckets can be worked out only when their number is known.
-    hashes: Spool,
+    hashes: RecordSpool<u32>,
     value_starts: PackedArraySpool,
     posting_starts: PackedArraySpool,
     postings: PackedArraySpool,
@@ -114,11 +131,11 @@ impl DictionaryWriter {
             last_value: Vec::new(),
             values: 0,
             cells: 0,
-            hashes: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            hashes: RecordSpool::new(workspace, Percent::STREAM),
             value_starts: PackedArraySpool::new(workspace),
             posting_starts: PackedArraySpool::new(workspace),
             postings: PackedArraySpool::new(workspace),
-            codes_by_row: NumberSorter::new(workspace, workspace.bytes(Share::CODE_SORT)),
+            codes_by_row: NumberSorter::new(workspace, CODE_SORT),
         }
     }
 
@@ -129,7 +146,7 @@ impl DictionaryWriter {
         if header_and_value != self.last_value {
             header_and_value.clone_into(&mut self.last_value);
             let value = &header_and_value[CELL_HEADER_SIZE..];
-            self.hashes.append(&hash(value).to_le_bytes())?;
+            self.hashes.push(&hash(value))?;
             self.value_starts.push(out.offset() - self.bytes)?;
             self.posting_starts.push(self.cells.into())?;
             out.append(value)?;
@@ -168,11 +185,9 @@ impl DictionaryWriter {
             buckets.into_iter().try_for_each(|_| starts.push(code.into()))
         };
         let mut code = 0;
-        self.hashes.for_each_chunk(size_of::<u32>(), |hashes| {
-            for &hash in hashes.as_chunks().0 {
-                start_buckets_up_to(bucket_of(u32::from_le_bytes(hash), self.values), code)?;
-                code += 1;
-            }
+        self.hashes.for_each(|hash| {
+            start_buckets_up_to(bucket_of(hash, self.values), code)?;
+            code += 1;
             Ok(())
         })?;
         start_buckets_up_to(buckets_for(self.values), self.values)?;

@@ -41,6 +41,7 @@ mod write;
 pub(crate) use complete::{Keystroke, KnownBounds, SweepBuffers};
 pub(crate) use join::{JoinPlan, JoinTable, RankRange, TablePlan, TableTerms};
 pub(crate) use run::Run;
+pub(crate) use scan::RUN_SCAN;
 pub(crate) use search::lookups::{Lookup, LookupResults};
 pub(crate) use search::{Scratch, room_for_sliced_rows};
 pub(crate) use write::{MAX_RUN_RECORDS, Purpose, RunWriter};

@@ -6,9 +6,13 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::run::{RowLocation, Run};
-use crate::io::{PackedArray, Reader, Share, Sorter, Workspace, with_reader};
+use crate::io::{PackedArray, Percent, Reader, Sorter, Workspace, with_reader};
 use crate::model::error::Result;
 use crate::model::record::{Entry, Loss};
+
+/// Sorts the keys of a run back into the order of their ids. It holds keys alone, so it needs less
+/// than the sort of entries that it drains into.
+pub(crate) const RUN_SCAN: Percent = Percent(40);
 
 /// The ids and weights of up to this many records are small enough to stay in memory, so they may
 /// be read in any order.
@@ -19,7 +23,7 @@ const ORDINAL_SIZE: usize = size_of::<u32>();
 
 impl Run {
     /// Calls `visit` with each record and its ordinal, in no promised order, or with the reason why
-    /// some records cannot be read. It takes [`Share::RUN_SCAN`] of the workspace.
+    /// some records cannot be read. It takes [`RUN_SCAN`] of the workspace.
     pub fn for_each_entry(
         &self,
         workspace: &Workspace,
@@ -38,7 +42,7 @@ impl Run {
             };
 
             let must_sort = self.scan_must_sort();
-            let mut sorter = Sorter::new(workspace, workspace.bytes(Share::RUN_SCAN));
+            let mut sorter = Sorter::new(workspace, RUN_SCAN);
             let mut sort_record = Vec::new();
             self.for_each_key(&reader, |key| match key {
                 Ok((ordinal, key)) if must_sort => {

@@ -9,7 +9,9 @@
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use crate::io::{Append, Decoder, Encoder, PackedArray, Reader, Span, Spool, Workspace, bits_for};
+use crate::io::{
+    Append, Decoder, Encoder, PackedArray, Percent, Reader, RecordSpool, Span, Workspace, bits_for,
+};
 use crate::model::error::Result;
 
 /// A slot is a hash, followed by a value of 1 to 8 bytes that packs a [`ListRef`].
@@ -215,32 +217,27 @@ impl SegmentMap {
 /// Writes a table. The number of lists and the longest of them decide its layout, so the lists are
 /// spooled until all are known.
 pub(super) struct SegmentMapWriter {
-    /// The hash, the start and the count of each list, as three `u32`s.
-    lists: Spool,
+    /// The hash, the start and the count of each list.
+    lists: RecordSpool<(u32, u32, u32)>,
     max_count: u32,
 }
 
 impl SegmentMapWriter {
-    const SPOOLED_LIST_SIZE: usize = 3 * size_of::<u32>();
-
-    /// A writer that keeps at most `memory` bytes of lists in memory.
-    pub fn new(workspace: &Workspace, memory: usize) -> Self {
-        Self { lists: Spool::new(workspace, memory), max_count: 1 }
+    pub fn new(workspace: &Workspace, budget: Percent) -> Self {
+        Self { lists: RecordSpool::new(workspace, budget), max_count: 1 }
     }
 
     /// Adds a list. The lists must come in order of hash.
     #[inline]
     pub fn push(&mut self, hash: u32, list: ListRef) -> Result<()> {
         self.max_count = self.max_count.max(list.count);
-        let mut bytes = [0; Self::SPOOLED_LIST_SIZE];
-        LittleEndian::write_u32_into(&[hash, list.start, list.count], &mut bytes);
-        self.lists.append(&bytes)
+        self.lists.push(&(hash, list.start, list.count))
     }
 
     /// Appends the table to `out`. The map that it returns has no offsets yet, and is to be given
     /// them with [`SegmentMap::with_offsets`].
     pub fn finish(self, rank_bits: u8, out: &mut impl Append) -> Result<SegmentMap> {
-        let list_count = (self.lists.size() / Self::SPOOLED_LIST_SIZE as u64) as u32;
+        let list_count = self.lists.len() as u32;
         let value_bits = rank_bits + bits_for(self.max_count.into());
         let slot_size = HASH_SIZE + usize::from(value_bits).div_ceil(8);
         let empty_slot = &[0; MAX_SLOT_SIZE][..slot_size];
@@ -253,10 +250,7 @@ impl SegmentMapWriter {
             addresses: PackedArray { offset: 0, bits: rank_bits },
         };
         let mut slot = [0; MAX_SLOT_SIZE];
-        self.lists.for_each_record(Self::SPOOLED_LIST_SIZE, |list| {
-            let mut fields = [0; 3];
-            LittleEndian::read_u32_into(list, &mut fields);
-            let [hash, start, count] = fields;
+        self.lists.for_each(|(hash, start, count)| {
             let value = u64::from(start) | u64::from(count) << rank_bits;
             LittleEndian::write_u32(&mut slot, hash);
             LittleEndian::write_u64(&mut slot[HASH_SIZE..], value);

@@ -1,11 +1,14 @@
 //! Some consecutive rows of a word index that is being written, whose words one thread numbers.
 
 use super::dictionary::Dictionary;
-use crate::io::{Encoder, Share, Workspace};
+use crate::io::{Percent, Workspace};
 use crate::model::text::words::words;
 
+/// The dictionaries that number the words as they come. The threads divide it.
+pub(super) const DICTIONARIES: Percent = Percent(35);
+
 /// A spooled row is its ordinal, the numbers of its words, and the end of the row or of the row and
-/// its chunk, all big-endian. No dictionary has so many words as these two marks stand for.
+/// its chunk. No dictionary has so many words as these two marks stand for.
 pub(super) const ROW_END: u32 = u32::MAX;
 pub(super) const CHUNK_END: u32 = u32::MAX - 1;
 
@@ -26,13 +29,13 @@ pub(super) struct Chunk {
 pub(super) struct NumberedChunk {
     pub dictionary: Dictionary,
     /// The rows as they are spooled.
-    pub rows: Vec<u8>,
+    pub rows: Vec<u32>,
 }
 
 impl Chunk {
     /// The size at which a chunk is full, if each thread and the caller may hold one.
     pub fn full_size(workspace: &Workspace) -> usize {
-        let memory = workspace.bytes(Share::DICTIONARY) / (workspace.threads() + 1);
+        let memory = workspace.bytes(DICTIONARIES) / (workspace.threads() + 1);
         (memory / MEMORY_PER_BYTE).min(LARGEST_CHUNK)
     }
 
@@ -50,17 +53,14 @@ impl Chunk {
 
     pub fn number_words(self) -> NumberedChunk {
         let mut dictionary = Dictionary::default();
-        let mut rows = Encoder::default();
+        let mut rows = Vec::new();
         let mut start = 0;
         for (row, &(ordinal, end)) in self.rows.iter().enumerate() {
-            rows.bytes(&ordinal.to_be_bytes());
+            rows.push(ordinal);
             let key = &self.keys[std::mem::replace(&mut start, end as usize)..end as usize];
-            for number in words(key).filter_map(|word| dictionary.add(word, row as u32)) {
-                rows.bytes(&number.to_be_bytes());
-            }
-            let mark = if row + 1 < self.rows.len() { ROW_END } else { CHUNK_END };
-            rows.bytes(&mark.to_be_bytes());
+            rows.extend(words(key).filter_map(|word| dictionary.add(word, row as u32)));
+            rows.push(if row + 1 < self.rows.len() { ROW_END } else { CHUNK_END });
         }
-        NumberedChunk { dictionary, rows: rows.0 }
+        NumberedChunk { dictionary, rows }
     }
 }

@@ -8,24 +8,40 @@
 //! write the posting lists in the order of that sort
 //! ```
 
-use byteorder::{BigEndian, ByteOrder};
-
-use super::chunk::{CHUNK_END, Chunk, NumberedChunk, ROW_END};
+use super::chunk::{CHUNK_END, Chunk, DICTIONARIES, NumberedChunk, ROW_END};
 use super::format::Root;
 use crate::io::{
-    Append, BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Pipeline,
-    RisingIdsWriter, Share, SortedRecords, Sorter, Spool, Stamp, Workspace, bits_for,
+    BlockWriter, FixedSize, NumberSorter, PackedArray, PackedArraySpool, Packer, Percent, Pipeline,
+    RecordSpool, RisingIdsWriter, SortedRecords, Sorter, Stamp, WRITE_BUFFER, Workspace, bits_for,
 };
 use crate::model::error::{Error, ErrorKind, Result};
+
+/// The numbers of each row's words, which wait for the words' final numbers.
+const ROW_WORDS: Percent = Percent(8);
+
+/// Sorts the words of all dictionaries. As much again sorts their final numbers back by dictionary.
+const WORD_SORT: Percent = Percent(12);
+
+/// Sorts the postings into their lists, at 16 bytes each.
+const POSTING_SORT: Percent = Percent(33);
+
+// The three phases. In the last, the final numbers for one dictionary take under a tenth of what
+// that did.
+const _: () = {
+    let (adding, finishing) = (WordIndexWriter::MEMORY, WordIndexWriter::MEMORY_TO_FINISH);
+    let always = Percent(ROW_WORDS.0 + WRITE_BUFFER.0 + Percent::STREAM.times(8).0);
+    assert!(adding.holds(&[always, DICTIONARIES, WORD_SORT]));
+    assert!(finishing.holds(&[always, WORD_SORT.times(2)]));
+    assert!(finishing.holds(&[always, POSTING_SORT, Percent(DICTIONARIES.0 / 10)]));
+};
 
 /// A record of the sort of words is the word, this byte, its *entry* and how many rows of its chunk
 /// hold it. No word has the byte, and it sorts a word before its extensions. The entries are the
 /// words of all chunks' dictionaries, numbered end to end.
 const WORD_END: u8 = 0;
-const AFTER_WORD: usize = 1 + size_of::<u64>() + size_of::<u32>();
 
-/// The translation of an entry is its word's final number in four bytes, and its rarity in one.
-type Translation = [u8; 5];
+/// The translation of an entry is its word's final number, and its rarity.
+type Translation = (u32, u8);
 
 pub(crate) struct WordIndexWriter {
     workspace: Workspace,
@@ -34,7 +50,7 @@ pub(crate) struct WordIndexWriter {
     full_size: usize,
     under_way: Pipeline<NumberedChunk>,
     words: Sorter,
-    row_words: Spool,
+    row_words: RecordSpool<u32>,
     /// The first entry of each chunk that has been kept, and of the next.
     first_entries: Vec<u64>,
     rows: u32,
@@ -42,14 +58,18 @@ pub(crate) struct WordIndexWriter {
 }
 
 impl WordIndexWriter {
+    /// How much of its workspace the writer takes, and how much from its first call of `idf_of` on.
+    pub const MEMORY: Percent = Percent(66);
+    pub const MEMORY_TO_FINISH: Percent = Percent(55);
+
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             workspace: workspace.clone(),
             open: Chunk::default(),
             full_size: Chunk::full_size(workspace),
             under_way: Pipeline::new(workspace),
-            words: Sorter::new(workspace, workspace.bytes(Share::WORD_SORT)),
-            row_words: Spool::new(workspace, workspace.bytes(Share::ROW_WORDS)),
+            words: Sorter::new(workspace, WORD_SORT),
+            row_words: RecordSpool::new(workspace, ROW_WORDS),
             first_entries: vec![0],
             rows: 0,
             ids: RisingIdsWriter::new(workspace),
@@ -86,15 +106,10 @@ impl WordIndexWriter {
     }
 
     fn keep(&mut self, NumberedChunk { dictionary, rows }: NumberedChunk) -> Result<()> {
-        self.row_words.append(&rows)?;
+        rows.iter().try_for_each(|number| self.row_words.push(number))?;
         let mut entry = self.first_entries[self.first_entries.len() - 1];
-        let mut record = Vec::new();
         for (word, holders) in dictionary.in_order_of_number() {
-            word.as_bytes().clone_into(&mut record);
-            record.push(WORD_END);
-            record.extend(entry.to_be_bytes());
-            record.extend(holders.to_be_bytes());
-            self.words.push(&record)?;
+            self.words.push_with_suffix(word.as_bytes(), &(WORD_END, entry, holders))?;
             entry += 1;
         }
         self.first_entries.push(entry);
@@ -139,8 +154,8 @@ struct NumberedWords {
     count: u32,
     list_starts: PackedArraySpool,
     rarities: PackedArraySpool,
-    /// The [`Translation`] of each entry.
-    translations: Spool,
+    /// One for each entry.
+    translations: RecordSpool<Translation>,
 }
 
 impl NumberedWords {
@@ -153,10 +168,10 @@ impl NumberedWords {
             count: 0,
             list_starts: PackedArraySpool::new(workspace),
             rarities: PackedArraySpool::new(workspace),
-            translations: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            translations: RecordSpool::new(workspace, Percent::STREAM),
         };
         // Each number has an entry in its high half, and its translation in the low.
-        let mut by_entry = NumberSorter::new(workspace, workspace.bytes(Share::TRANSLATION_SORT));
+        let mut by_entry = NumberSorter::new(workspace, WORD_SORT);
         let mut postings = 0;
         let mut word = Vec::new();
         let mut entries = Vec::new();
@@ -181,17 +196,15 @@ impl NumberedWords {
         }
         all.list_starts.push(postings)?;
         drop(sorted);
-        let translation_start = size_of::<u128>() - size_of::<Translation>();
-        by_entry.for_each(|it| all.translations.append(&it.to_be_bytes()[translation_start..]))?;
+        by_entry.for_each(|it| all.translations.push(&((it >> u8::BITS) as u32, it as u8)))?;
         Ok(all)
     }
 }
 
 /// The word, the entry and the holders in a record of the sort of words.
 fn split_record(record: &[u8]) -> (&[u8], u64, u32) {
-    let (word, rest) = record.split_at(record.len() - AFTER_WORD);
-    let (entry, holders) = rest[1..].split_at(size_of::<u64>());
-    (word, BigEndian::read_u64(entry), BigEndian::read_u32(holders))
+    let (word, (_, entry, holders)) = <(u8, _, _)>::split_suffix(record);
+    (word, entry, holders)
 }
 
 /// The arrays that are by row, and the postings on their way into the lists.
@@ -214,29 +227,25 @@ impl ForwardIndex {
             row_starts: PackedArraySpool::new(workspace),
             row_words: PackedArraySpool::new(workspace),
             total_rarities: PackedArraySpool::new(workspace),
-            postings: NumberSorter::new(workspace, workspace.bytes(Share::POSTING_SORT)),
+            postings: NumberSorter::new(workspace, POSTING_SORT),
         }
     }
 
     /// Adds the `spooled` rows, with the translations of one chunk in memory at a time.
     fn add_all(
         &mut self,
-        spooled: Spool,
+        spooled: RecordSpool<u32>,
         first_entries: &[u64],
-        translations: &Spool,
+        translations: &RecordSpool<Translation>,
     ) -> Result<()> {
-        let mut chunks = first_entries.windows(2).map(|entries| {
-            let mut own = vec![Translation::default(); (entries[1] - entries[0]) as usize];
-            let offset = entries[0] * size_of::<Translation>() as u64;
-            translations.read_at(offset, own.as_flattened_mut()).map(|()| own)
-        });
+        let mut chunks = first_entries.windows(2).map(|it| translations.read(it[0]..it[1]));
         let mut next_chunk = || chunks.next().transpose().map(Option::unwrap_or_default);
         let mut chunk = next_chunk()?;
         let mut words = Vec::new();
         let mut total_rarity = 0;
         let mut row_in_hand = None;
-        spooled.for_each_record(size_of::<u32>(), |number| {
-            match (row_in_hand, BigEndian::read_u32(number)) {
+        spooled.for_each(|number| {
+            match (row_in_hand, number) {
                 (None, ordinal) => row_in_hand = Some(ordinal),
                 (Some(ordinal), end @ (ROW_END | CHUNK_END)) => {
                     self.add_row(ordinal, &mut words, std::mem::take(&mut total_rarity))?;
@@ -246,8 +255,8 @@ impl ForwardIndex {
                     }
                 }
                 (Some(_), number) => {
-                    let [word @ .., rarity] = chunk[number as usize];
-                    words.push(u32::from_be_bytes(word));
+                    let (word, rarity) = chunk[number as usize];
+                    words.push(word);
                     total_rarity += u32::from(rarity);
                 }
             }

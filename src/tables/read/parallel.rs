@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::input::{Input, InputRow};
 use super::lines::{Lines, LinesRead};
 use super::notes::Notes;
-use crate::io::{Pipeline, Share, Workspace};
+use crate::io::{ENTRY_SORT, Pipeline, Workspace};
 use crate::model::error::Error;
 use crate::store::{Build, PreparedRecords, Preparer};
 
@@ -62,7 +62,7 @@ impl Trials {
     /// Returns `None` if the calling thread is to read `input` alone.
     pub fn new(input: &Input, workspace: &Workspace) -> Option<Self> {
         let threads = workspace.threads();
-        let affordable = workspace.bytes(Share::ENTRY_SORT) / (threads * MEMORY_PER_BLOCK_BYTE);
+        let affordable = workspace.bytes(ENTRY_SORT) / (threads * MEMORY_PER_BLOCK_BYTE);
         (threads > 1 && !input.reading().is_interactive).then(|| Self {
             threads,
             block_size: affordable.clamp(BLOCK_SIZES.0, BLOCK_SIZES.1),

@@ -9,14 +9,24 @@
 use byteorder::{BigEndian, ByteOrder};
 use rayon::prelude::*;
 
-use super::nodes::{DistinctHalves, write_nodes};
-use super::rows::SortedRows;
+use super::nodes::{DistinctHalves, HALVES, NODES, write_nodes};
+use super::rows::{GROUP_SORT, ORDINALS, ROWS, SortedRows};
 use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, Signer, transpose_into_planes};
-use crate::io::{PackedArray, Packer, Sections, Share, Sorter, Spool, Workspace};
+use crate::io::{PackedArray, Packer, Percent, Sections, Sorter, Spool, Workspace};
 use crate::model::error::Result;
 use crate::structures::hstree::format::{Group, SideIndex, rank_bits};
 use crate::structures::hstree::join::{TableTerms, suits_tables};
 use crate::structures::hstree::shape::{Side, byte_range, levels_for};
+
+/// The index of a group, while it waits for its turn to be written.
+pub(super) const INDEX: Percent = Percent(26);
+
+// The buffers of a group, first while its sides are written, and then its nodes.
+const _: () = {
+    let streams = Percent::STREAM.times(2);
+    assert!(Percent::ALL.holds(&[ROWS, ORDINALS, INDEX, HALVES.times(2), GROUP_SORT, streams]));
+    assert!(Percent::ALL.holds(&[ROWS, ORDINALS, INDEX, HALVES.times(2), NODES]));
+};
 
 /// The features of a group's signatures are chosen from a sample of up to this many rows.
 const SAMPLE_ROWS: u32 = 1024;
@@ -118,13 +128,13 @@ fn write_left_side(
     let middle = byte_range(Side::Left.half(group.length()), width.bytes()).end;
     let mut left = SideWriter::new(workspace, group, Side::Left, out)?;
     let record_size = stride - middle + ROW_NUMBER_SIZE + SIGNATURE_SIZE;
-    let mut right_sort = Sorter::new(workspace, workspace.bytes(Share::GROUP_SORT))
-        .expecting(group.entry.rows as usize, record_size);
+    let mut right_sort =
+        Sorter::new(workspace, GROUP_SORT).expecting(group.entry.rows as usize, record_size);
     let signer = group.scheme.as_ref().map(|scheme| Signer::new(scheme, width));
     let mut signatures = Vec::new();
     let mut sort_record = vec![0; record_size];
     let mut row_number = 0_u32;
-    rows.for_each_chunk(stride, |chunk| {
+    rows.for_each_chunk(stride, &mut |chunk| {
         // In a group without signatures, these stay 0 and are never written.
         signatures.resize(chunk.len() / stride, 0);
         if let Some(signer) = &signer {
@@ -161,7 +171,7 @@ fn write_right_side(
     out: &mut dyn Sections,
 ) -> Result<DistinctHalves> {
     let bits = rank_bits(group.entry.rows);
-    let mut right_order = Spool::new(workspace, workspace.bytes(Share::STREAM));
+    let mut right_order = Spool::new(workspace, Percent::STREAM);
     let mut packer = Packer::new(bits);
     let mut right = SideWriter::new(workspace, group, Side::Right, out)?;
     let mut sorted = right_sort.finish()?;
@@ -214,7 +224,7 @@ impl SideWriter {
             side,
             planes: has_planes.then(|| out.next_offset()),
             signatures: Vec::new(),
-            list_starts: Spool::new(workspace, workspace.bytes(Share::STREAM)),
+            list_starts: Spool::new(workspace, Percent::STREAM),
             start_packer: Packer::new(1),
             halves: DistinctHalves::new(
                 workspace,

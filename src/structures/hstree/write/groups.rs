@@ -8,13 +8,16 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::group::{Purpose, plan_index, write_index};
+use super::group::{INDEX, Purpose, plan_index, write_index};
 use super::positions::Positions;
 use super::rows::{Shape, SortedRows, UnsortedKeys};
-use crate::io::{BlockWriter, Buckets, PackedArray, Pipeline, Sections, Share, Spool, Workspace};
+use crate::io::{BlockWriter, Buckets, PackedArray, Percent, Pipeline, Sections, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::Meter;
 use crate::structures::hstree::format::{Group, GroupEntry};
+
+/// The workspaces of all the groups that are being written.
+pub(super) const GROUPS: Percent = Percent(50);
 
 /// So many groups may be under way for each thread, so that a slow one does not leave the rest idle.
 const GROUPS_PER_THREAD: usize = 4;
@@ -70,7 +73,7 @@ impl<'a> GroupsWriter<'a> {
     }
 
     fn write_all(&mut self, keys: Buckets, purpose: Purpose) -> Result<()> {
-        let all_memory = self.workspace.bytes(Share::GROUPS);
+        let all_memory = self.workspace.bytes(GROUPS);
         let mut first_position = 0;
         for (number, bucket) in keys.finish() {
             let keys = UnsortedKeys { shape: Shape::from_number(number), bucket, first_position };
@@ -92,17 +95,17 @@ impl<'a> GroupsWriter<'a> {
     /// The workspace of a task for `keys`, and the memory that it counts for. Returns `None` if they
     /// are to have their turn alone.
     fn workspace_for(&self, keys: &UnsortedKeys) -> Option<(Workspace, usize)> {
-        let all_memory = self.workspace.bytes(Share::GROUPS);
+        let all_memory = self.workspace.bytes(GROUPS);
         let all_threads = self.workspace.threads();
-        let share_of_rows = keys.count() as f64 / f64::from(self.records);
-        let part_of = |all: usize| (share_of_rows * all as f64) as usize;
+        let fraction_of_rows = keys.count() as f64 / f64::from(self.records);
+        let part_of = |all: usize| (fraction_of_rows * all as f64) as usize;
         // A large group would keep the others waiting, so it gets twice its part of the threads.
         let threads = part_of(2 * all_threads).clamp(1, all_threads);
         let for_row = BYTES_PER_ROW_BYTE * keys.shape.stride()
             + BYTES_PER_ROW
             + BYTES_PER_ROW_AND_THREAD * threads;
         let wanted = keys.count().saturating_mul(for_row).saturating_add(BYTES_PER_GROUP);
-        if all_threads == 1 || (share_of_rows > 0.5 && wanted > all_memory / 2) {
+        if all_threads == 1 || (fraction_of_rows > 0.5 && wanted > all_memory / 2) {
             return None;
         }
         let allowed = part_of(all_memory).max(all_memory / all_threads.min(MOST_SPILLING_GROUPS));
@@ -129,7 +132,7 @@ impl<'a> GroupsWriter<'a> {
     }
 
     fn write_alone(&mut self, keys: UnsortedKeys, purpose: Purpose) -> Result<()> {
-        let workspace = &self.workspace.limited_to(Share::GROUPS);
+        let workspace = &self.workspace.limited_to(GROUPS);
         for rows in keys.sort(workspace, self.positions)? {
             let mut group = plan_index(&rows, purpose)?;
             self.put_rows(&rows, &mut group)?;
@@ -164,7 +167,7 @@ fn index_in_spools(
 ) -> Result<Vec<IndexedGroup>> {
     let index_one = |rows: SortedRows| {
         let mut group = plan_index(&rows, purpose)?;
-        let mut index = Spool::new(workspace, workspace.bytes(Share::GROUP_INDEX));
+        let mut index = Spool::new(workspace, INDEX);
         write_index(workspace, &rows, &mut group, &mut index, &mut drop)?;
         Ok(IndexedGroup { rows, group, index })
     };

@@ -19,10 +19,12 @@ mod rows;
 use std::sync::Arc;
 
 pub(crate) use self::group::Purpose;
-use self::groups::GroupsWriter;
-use self::positions::Positions;
-use self::records::write_records;
-use crate::io::{BlockWriter, PackedArray, SortedEntries, Stamp, Workspace};
+use self::groups::{GROUPS, GroupsWriter};
+use self::positions::{POSITIONS, Positions};
+use self::records::{KEY_BUCKETS, STREAMS, write_records};
+use crate::io::{
+    BlockWriter, ENTRY_SORT, PackedArray, Percent, SortedEntries, Stamp, WRITE_BUFFER, Workspace,
+};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::text::Alphabet;
@@ -37,6 +39,21 @@ pub(crate) struct RunWriter<'a> {
     pub purpose: Purpose,
     pub observer: Option<&'a Observer>,
 }
+
+// The records are written while the entries drain. Afterwards the allocator may keep the third of
+// their memory that was in small chunks.
+const _: () = {
+    assert!(Percent::ALL.holds(&[ENTRY_SORT, KEY_BUCKETS, STREAMS, WRITE_BUFFER]));
+    let kept = Percent(ENTRY_SORT.0 / 3);
+    assert!(Percent::ALL.holds(&[
+        kept,
+        KEY_BUCKETS,
+        POSITIONS,
+        GROUPS,
+        WRITE_BUFFER,
+        Percent::STREAM
+    ]));
+};
 
 impl<'a> RunWriter<'a> {
     /// A writer of one run for searches, with no observer.

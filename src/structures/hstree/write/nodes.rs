@@ -7,12 +7,26 @@
 use byteorder::{ByteOrder, LittleEndian};
 use rayon::prelude::*;
 
-use crate::io::{Append, NumberSorter, Packer, Sections, Share, Spool, Workspace};
+use crate::io::{Append, NumberSorter, Packer, Percent, Sections, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{Group, rank_bits};
 use crate::structures::hstree::segment_map::{ListRef, SegmentMap, SegmentMapWriter, hash};
 use crate::structures::hstree::shape::{Node, byte_range};
+
+/// The distinct halves of one side. Every node of the side reads them, but in order, and they are
+/// about half of each row.
+pub(super) const HALVES: Percent = Percent(8);
+
+/// All the nodes that are being built. They get what the sort of the right halves has given back.
+pub(super) const NODES: Percent = Percent(37);
+
+/// Of one node's part of that: the sort of its segments by hash, whose memory then holds its table;
+/// its lists, which are read once; and its addresses, which are bit-packed and so small.
+const SEGMENT_SORT: Percent = Percent(70);
+const LISTS: Percent = Percent(21);
+const ADDRESSES: Percent = Percent(8);
+const _: () = assert!(Percent::ALL.holds(&[SEGMENT_SORT, LISTS, ADDRESSES]));
 
 /// With fewer distinct halves than this, handing a node to a thread takes longer than building it.
 const MIN_PARALLEL_HALVES: u64 = 2048;
@@ -31,11 +45,7 @@ pub(super) struct DistinctHalves {
 
 impl DistinctHalves {
     pub fn new(workspace: &Workspace, length: usize, width: Width) -> Self {
-        Self {
-            spool: Spool::new(workspace, workspace.bytes(Share::HALVES)),
-            length,
-            width: width.bytes(),
-        }
+        Self { spool: Spool::new(workspace, HALVES), length, width: width.bytes() }
     }
 
     #[inline]
@@ -60,8 +70,10 @@ impl DistinctHalves {
         mut visit: impl FnMut(&[u8], u32) -> Result<()>,
     ) -> Result<()> {
         let segment = byte_range(node.segment(self.length), self.width);
-        self.spool.for_each_record(self.record_size(), |record| {
-            visit(&record[ADDRESS_SIZE..][segment.clone()], LittleEndian::read_u32(record))
+        self.spool.for_each_chunk(self.record_size(), &mut |records| {
+            records.chunks_exact(self.record_size()).try_for_each(|record| {
+                visit(&record[ADDRESS_SIZE..][segment.clone()], LittleEndian::read_u32(record))
+            })
         })
     }
 }
@@ -76,7 +88,8 @@ pub(super) fn write_nodes(
     let nodes: Vec<Node> = Node::all(group.levels).collect();
     let is_large = halves.count() >= MIN_PARALLEL_HALVES;
     let threads = if is_large { workspace.threads().min(nodes.len()) } else { 1 };
-    let builder = NodeBuilder { workspace, halves, rows: group.entry.rows, threads };
+    let own = workspace.for_task(workspace.bytes(NODES) / threads, workspace.threads() / threads);
+    let builder = NodeBuilder { workspace: &own, halves, rows: group.entry.rows };
     let mut maps = Vec::new();
     // Only one node for each thread exists at a time, which bounds the memory of their spools.
     for batch in nodes.chunks(threads) {
@@ -104,26 +117,19 @@ struct NodeBuilder<'a> {
     halves: &'a DistinctHalves,
     /// The number of rows in the group.
     rows: u32,
-    /// How many nodes are built at once.
-    threads: usize,
 }
 
 impl NodeBuilder<'_> {
-    /// One thread's part of `share`, in bytes.
-    fn memory(&self, share: Share) -> usize {
-        self.workspace.bytes(share) / self.threads
-    }
-
     fn build(&self, node: Node) -> Result<BuiltNode> {
-        let mut writer = SegmentMapWriter::new(self.workspace, self.memory(Share::NODE_LISTS));
-        let mut addresses = Spool::new(self.workspace, self.memory(Share::NODE_ADDRESSES));
+        let mut writer = SegmentMapWriter::new(self.workspace, LISTS);
+        let mut addresses = Spool::new(self.workspace, ADDRESSES);
         if node.is_edge() {
             self.add_edge_lists(node, &mut writer)?;
         } else {
             self.add_address_lists(node, &mut writer, &mut addresses)?;
         }
         // The sort is over, so the table can have its memory.
-        let mut table = Spool::new(self.workspace, self.memory(Share::NODE_SORT));
+        let mut table = Spool::new(self.workspace, SEGMENT_SORT);
         let map = writer.finish(rank_bits(self.rows), &mut table)?;
         Ok(BuiltNode { map, table, addresses })
     }
@@ -132,7 +138,7 @@ impl NodeBuilder<'_> {
     /// sorted and the segment is a prefix of them, so equal segments come together.
     fn add_edge_lists(&self, node: Node, writer: &mut SegmentMapWriter) -> Result<()> {
         // A list is sorted as one number: its hash, start and count, in 32 bits each.
-        let mut sorter = NumberSorter::new(self.workspace, self.memory(Share::NODE_SORT));
+        let mut sorter = NumberSorter::new(self.workspace, SEGMENT_SORT);
         let mut add_list = |segment: &[u8], start: u32, end: u32| match end - start {
             // Only the placeholder before the first segment is empty.
             0 => Ok(()),
@@ -166,7 +172,7 @@ impl NodeBuilder<'_> {
         addresses: &mut Spool,
     ) -> Result<()> {
         // A half is sorted as one number: its segment's hash and its address, in 32 bits each.
-        let mut sorter = NumberSorter::new(self.workspace, self.memory(Share::NODE_SORT));
+        let mut sorter = NumberSorter::new(self.workspace, SEGMENT_SORT);
         self.halves.for_each_segment(node, |segment, address| {
             sorter.push(u64::from(hash(segment)) << 32 | u64::from(address))
         })?;

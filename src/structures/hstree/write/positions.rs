@@ -10,10 +10,14 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use byteorder::{ByteOrder, LittleEndian};
 
 use crate::io::{
-    Bucket, Buckets, Packer, Pieces, Pipeline, Sections, Share, Spool, Workspace, bits_for,
+    Bucket, Buckets, Packer, Partitions, Percent, Pipeline, Sections, Spool, Workspace, bits_for,
 };
 use crate::model::error::Result;
 use crate::model::poison::IgnorePoison;
+
+/// The positions, at 4 or 8 bytes a record. If they spill, as much again is taken once the groups
+/// are done.
+pub(super) const POSITIONS: Percent = Percent(8);
 
 /// With more ranges, each would get too little of a spill to read it back quickly.
 const MOST_RANGES: u32 = if cfg!(test) { 4 } else { 256 };
@@ -27,7 +31,6 @@ const PAIR_SIZE: usize = 2 * size_of::<u32>();
 /// The position of each of a range of ordinals.
 pub(super) struct Positions {
     workspace: Workspace,
-    memory: usize,
     ordinals: Range<u32>,
     bits: u8,
     inverse: Inverse,
@@ -38,7 +41,7 @@ enum Inverse {
     /// Each bucket has two to the power of `range_bits` ordinals.
     Distributed {
         range_bits: u32,
-        buckets: Mutex<Buckets>,
+        buckets: Box<Mutex<Buckets>>,
     },
 }
 
@@ -46,19 +49,20 @@ impl Positions {
     /// Makes room for the positions of a run of so many `records`.
     pub fn new(workspace: &Workspace, records: u32) -> Self {
         let bits = bits_for(records.saturating_sub(1).into());
-        Self::of_range(workspace, workspace.bytes(Share::POSITIONS), 0..records, bits)
+        Self::of_range(workspace.limited_to(POSITIONS), 0..records, bits)
     }
 
-    fn of_range(workspace: &Workspace, memory: usize, ordinals: Range<u32>, bits: u8) -> Self {
+    fn of_range(workspace: Workspace, ordinals: Range<u32>, bits: u8) -> Self {
         let count = ordinals.end - ordinals.start;
-        let inverse = if count as usize <= memory / size_of::<u32>() || count <= LEAST_RANGE {
+        let fits = count as usize <= workspace.bytes(Percent::ALL) / size_of::<u32>();
+        let inverse = if fits || count <= LEAST_RANGE {
             Inverse::InMemory(ordinals.clone().map(|_| AtomicU32::new(0)).collect())
         } else {
             let range = count.div_ceil(MOST_RANGES).max(LEAST_RANGE).next_power_of_two();
-            let buckets = Buckets::new(workspace, memory).into();
+            let buckets = Box::new(Mutex::new(Buckets::new(&workspace, Percent::ALL)));
             Inverse::Distributed { range_bits: range.ilog2(), buckets }
         };
-        Self { workspace: workspace.clone(), memory, ordinals, bits, inverse }
+        Self { workspace, ordinals, bits, inverse }
     }
 
     /// How many bits an ordinal or a position takes in the run.
@@ -82,12 +86,12 @@ impl Positions {
                 for (ordinal, _) in rows.clone() {
                     sizes[range_of(ordinal) as usize] += PAIR_SIZE as u32;
                 }
-                let mut pieces = Pieces::with_sizes(sizes);
+                let mut partitions = Partitions::with_sizes(sizes);
                 for (ordinal, position) in rows {
-                    let pair = pieces.next(range_of(ordinal), PAIR_SIZE);
+                    let pair = partitions.next(range_of(ordinal), PAIR_SIZE);
                     LittleEndian::write_u32_into(&[ordinal, position], pair);
                 }
-                buckets.lock().ignore_poison().add(pieces)
+                buckets.lock().ignore_poison().add(partitions)
             }
         }
     }
@@ -107,7 +111,7 @@ impl Positions {
             Inverse::Distributed { range_bits, buckets } => (range_bits, buckets),
         };
         // Each range that is under way holds its positions, and then their packed form too.
-        let memory = self.memory / (2 * workspace.threads());
+        let memory = workspace.bytes(Percent::ALL) / (2 * workspace.threads());
         let mut under_way = Pipeline::<Result<(Spool, usize)>>::new(&workspace);
         let mut put = |done: Result<(Spool, usize)>| {
             let (packed, count) = done?;
@@ -121,8 +125,8 @@ impl Positions {
             }
             let start = ordinals.start + (number << range_bits);
             let range = start..ordinals.end.min(start.saturating_add(1 << range_bits));
-            let workspace = workspace.clone();
-            under_way.start(move || Self::of_range(&workspace, memory, range, bits).invert(bucket));
+            let workspace = workspace.for_task(memory, workspace.threads());
+            under_way.start(move || Self::of_range(workspace, range, bits).invert(bucket));
         }
         under_way.drain().try_for_each(put)
     }
@@ -132,9 +136,9 @@ impl Positions {
         let read = |pair: &[u8; PAIR_SIZE]| {
             (LittleEndian::read_u32(pair), LittleEndian::read_u32(&pair[size_of::<u32>()..]))
         };
-        bucket.for_each(|pairs| self.set(pairs.as_chunks().0.iter().map(read)))?;
+        bucket.for_each(&mut |pairs| self.set(pairs.as_chunks().0.iter().map(read)))?;
         let count = self.ordinals.len();
-        let mut packed = Spool::new(&self.workspace, self.memory);
+        let mut packed = Spool::new(&self.workspace, Percent::ALL);
         self.write(&mut packed, &mut drop).map(|()| (packed, count))
     }
 }

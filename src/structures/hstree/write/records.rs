@@ -4,13 +4,21 @@ use std::sync::Arc;
 
 use super::rows::{ORDINAL_SIZE, Shape};
 use crate::io::{
-    BlobsWriter, BlockWriter, Buckets, EntryChunk, PackedArray, PackedArraySpool, Pieces, Pipeline,
-    Share, SortedEntries, Workspace,
+    BlobsWriter, BlockWriter, Buckets, EntryChunk, PackedArray, PackedArraySpool, Partitions,
+    Percent, Pipeline, SortedEntries, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::text::{Alphabet, Width};
 use crate::structures::hstree::format::Root;
+
+/// The keys, by group. They are read once, so they lose little by spilling. They are in small
+/// allocations, which the allocator may keep, so the groups do not count on this memory.
+pub(super) const KEY_BUCKETS: Percent = Percent(22);
+
+/// The buckets have two streams, the ids and the weights one each, and each of three blobs four.
+/// One more is for the keys that the threads encode.
+pub(super) const STREAMS: Percent = Percent::STREAM.times(17);
 
 /// Writes the ids, weights and blobs of the records. Returns the root, which still lacks its groups
 /// and positions, and the encoded keys in a bucket for each shape.
@@ -22,7 +30,7 @@ pub(super) fn write_records(
     out: &mut BlockWriter,
     observer: Option<&Observer>,
 ) -> Result<(Root, Buckets)> {
-    let mut buckets = Buckets::new(workspace, workspace.bytes(Share::KEY_BUCKETS));
+    let mut buckets = Buckets::new(workspace, KEY_BUCKETS);
     let mut encoding = Pipeline::new(workspace);
     let shared_alphabet = Arc::new(alphabet.clone());
     let mut id_gaps = PackedArraySpool::new(workspace);
@@ -83,7 +91,7 @@ pub(super) fn write_records(
 
 /// The keys of a chunk by the number of their shape. Each is a row and its big-endian ordinal, so
 /// that sorting them as bytes gives the order of a group.
-fn encode_keys(chunk: &EntryChunk, first_ordinal: u32, alphabet: &Alphabet) -> Pieces {
+fn encode_keys(chunk: &EntryChunk, first_ordinal: u32, alphabet: &Alphabet) -> Partitions {
     let mut rows = Vec::with_capacity(chunk.keys().len());
     let mut shapes = Vec::with_capacity(chunk.len() as usize);
     if chunk.keys().is_ascii() && alphabet.encode_as(Width::One, chunk.keys(), &mut rows) == 0 {
@@ -104,7 +112,7 @@ fn encode_keys(chunk: &EntryChunk, first_ordinal: u32, alphabet: &Alphabet) -> P
     for shape in &shapes {
         sizes[shape.number() as usize] += (shape.stride() + ORDINAL_SIZE) as u32;
     }
-    let mut keys = Pieces::with_sizes(sizes);
+    let mut keys = Partitions::with_sizes(sizes);
     let mut rest = &rows[..];
     for (at, shape) in shapes.into_iter().enumerate() {
         let row;

@@ -3,10 +3,17 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::positions::Positions;
-use crate::io::{Append, Bucket, Packer, Share, SortedRecords, Sorter, Span, Spool, Workspace};
+use crate::io::{Append, Bucket, Packer, Percent, SortedRecords, Sorter, Span, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
 use crate::structures::hstree::format::{GroupEntry, MAX_GROUP_ROWS};
+
+/// Sorts a group's rows, and later its right halves, each with a few numbers.
+pub(super) const GROUP_SORT: Percent = Percent(36);
+
+/// The rows of a group, which are read several times, and their ordinals, at up to 4 bytes each.
+pub(super) const ROWS: Percent = Percent(18);
+pub(super) const ORDINALS: Percent = Percent(2);
 
 pub(super) const ORDINAL_SIZE: usize = size_of::<u32>();
 
@@ -63,9 +70,10 @@ impl UnsortedKeys {
         let count = self.count();
         let Self { shape, bucket, first_position } = self;
         let key_size = shape.stride() + ORDINAL_SIZE;
-        let mut sorter =
-            Sorter::new(workspace, workspace.bytes(Share::GROUP_SORT)).expecting(count, key_size);
-        bucket.for_each(|keys| keys.chunks_exact(key_size).try_for_each(|key| sorter.push(key)))?;
+        let mut sorter = Sorter::new(workspace, GROUP_SORT).expecting(count, key_size);
+        bucket.for_each(&mut |keys| {
+            keys.chunks_exact(key_size).try_for_each(|key| sorter.push(key))
+        })?;
         let mut sorted = sorter.finish()?;
         let end = first_position + count as u32;
         let take_group = |first_position: u32| {
@@ -98,11 +106,11 @@ impl SortedRows {
     ) -> Result<Self> {
         let count = entry.rows as usize;
         let stride = entry.stride();
-        let spool = |share, size: usize| {
-            Spool::new(workspace, workspace.bytes(share)).expecting(count.saturating_mul(size))
+        let spool = |budget, size: usize| {
+            Spool::new(workspace, budget).expecting(count.saturating_mul(size))
         };
-        let mut rows = spool(Share::GROUP_ROWS, stride);
-        let mut ordinals = spool(Share::GROUP_ORDINALS, ORDINAL_SIZE);
+        let mut rows = spool(ROWS, stride);
+        let mut ordinals = spool(ORDINALS, ORDINAL_SIZE);
         let mut packer = Packer::new(positions.bits());
         let mut batch = Vec::with_capacity(count.min(POSITIONS_AT_A_TIME));
         for first in (0..count).step_by(POSITIONS_AT_A_TIME) {

@@ -1,6 +1,6 @@
 //! Writes the marks of a compact trie, which say which nodes are described.
 
-use crate::io::{Append, BlockWriter, Sections, Share, Spool, Workspace};
+use crate::io::{Append, BlockWriter, Percent, Sections, Spool, Workspace};
 use crate::model::error::Result;
 use crate::structures::trie::format::NODES_PER_MARKS;
 
@@ -16,7 +16,7 @@ pub(super) struct MarksBuilder {
 
 impl MarksBuilder {
     pub fn new(workspace: &Workspace, dense_nodes: u64) -> Self {
-        let entries = Spool::new(workspace, workspace.bytes(Share::STREAM));
+        let entries = Spool::new(workspace, Percent::STREAM);
         Self { entries, bits: 0, nodes: 0, described: dense_nodes }
     }
 

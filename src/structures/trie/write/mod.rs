@@ -14,10 +14,10 @@ mod tournament;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use self::nodes::NodeBuilder;
+use self::nodes::{NodeBuilder, SORT};
 use self::tournament::TournamentBuilder;
 use super::format::TrieForm;
-use crate::io::{BlockWriter, Share, Sorter, Stamp, Workspace};
+use crate::io::{BlockWriter, Percent, Sorter, Stamp, WRITE_BUFFER, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 
@@ -31,9 +31,15 @@ pub(crate) struct TrieWriter {
     records: u32,
 }
 
+const _: () =
+    assert!(TrieWriter::MEMORY.holds(&[SORT.times(2), WRITE_BUFFER, Percent::STREAM.times(8)]));
+
 impl TrieWriter {
+    /// How much of its workspace the writer takes.
+    pub const MEMORY: Percent = Percent(87);
+
     pub fn new(form: TrieForm, workspace: &Workspace) -> Self {
-        let keys = Sorter::new(workspace, workspace.bytes(Share::TRIE_KEY_SORT));
+        let keys = Sorter::new(workspace, SORT);
         Self { form, workspace: workspace.clone(), keys, sort_record: Vec::new(), records: 0 }
     }
 

@@ -6,13 +6,16 @@
 use super::codes::{CodeTable, SeenSymbols};
 use super::marks::MarksBuilder;
 use crate::io::{
-    BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Share, Workspace,
+    BlockWriter, NumberSorter, PackedArray, PackedArraySpool, Packer, Percent, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 use crate::structures::trie::format::{
     Compaction, DESCRIBED_DEPTHS, Header, SHARED_LABEL, TournamentLevel, TrieForm, label_bits,
 };
+
+/// Each of the three sorts of a trie. Two are alive at a time, since each drains into the next.
+pub(super) const SORT: Percent = Percent(38);
 
 /// The inverted lists are sorted as `code << NODE_BITS | node`. A code needs at most 21 bits, as a
 /// code point does, which leaves the other 43 for the node's number.
@@ -87,7 +90,7 @@ impl NodeBuilder {
         Self {
             form,
             path: vec![Node::default()],
-            complete: NumberSorter::new(workspace, workspace.bytes(Share::TRIE_NODE_SORT)),
+            complete: NumberSorter::new(workspace, SORT),
             node_count: 1,
             key_count: 0,
             seen_symbols: SeenSymbols::new(),
@@ -152,7 +155,7 @@ impl NodeBuilder {
         let mut first_children = PackedArraySpool::new(workspace);
         let mut first_ranks = PackedArraySpool::new(workspace);
         let mut end_ranks = PackedArraySpool::new(workspace);
-        let mut by_code = NumberSorter::new(workspace, workspace.bytes(Share::TRIE_SYMBOL_SORT));
+        let mut by_code = NumberSorter::new(workspace, SORT);
 
         // Progress is reported in records, but the work is two passes over the nodes.
         let total_steps = 2 * node_count;
