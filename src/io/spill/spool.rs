@@ -194,7 +194,7 @@ impl FrameSpool {
     }
 
     /// For the overflow of a buffer that has used up its own budget.
-    pub(in crate::io) fn on_disk(workspace: &Workspace) -> Self {
+    pub(crate) fn on_disk(workspace: &Workspace) -> Self {
         Self::new(workspace, Percent(0))
     }
 
@@ -228,7 +228,7 @@ impl FrameSpool {
     }
 
     /// Returns what was made of a frame, or reports the file as damaged if that failed.
-    pub(in crate::io) fn expect<T>(&self, decoded: Option<T>) -> Result<T> {
+    pub(crate) fn expect<T>(&self, decoded: Option<T>) -> Result<T> {
         let damaged = || io::Error::new(io::ErrorKind::InvalidData, "it is damaged");
         self.bytes.context(decoded.ok_or_else(damaged))
     }
