@@ -1,145 +1,152 @@
-//! The parts of the benchmarks that are in Rust. The first group print `SECONDS HITS`.
+//! The contenders that are written in Rust. As `editdex search --stats` does, a search prints its
+//! hits as TSV, and ends standard error with a line of JSON that has `queries` and `seconds`.
 //!
 //! ```text
 //! peers symspell     CORPUS QUERIES EDITS
-//! peers fst          CORPUS QUERIES EDITS
-//! peers fst-complete CORPUS QUERIES COUNT
-//! peers fst-build    CORPUS OUTPUT
-//! peers editdex      INDEX  QUERIES EDITS|top|best
-//! peers editdex-join CORPUS EDITS
-//!
-//! peers churn        INDEX CORPUS QUERIES   see `latency::churn`
-//! peers generate     WORDS NAMES COUNT      seeded strings made of lines of the two files
+//! peers fst-build    CORPUS SET
+//! peers fst          SET    QUERIES EDITS
+//! peers fst-complete SET    QUERIES COUNT
+//! peers editdex      INDEX  QUERIES [--max-edits N] [--top K] [--rank ratio]
+//! peers churn        INDEX  CORPUS  QUERIES
+//! peers generate     WORDS  NAMES   COUNT
 //! ```
 
-mod latency;
+mod churn;
 
 use std::error::Error;
+use std::fmt::Display;
 use std::fs::{self, File};
-use std::hint::black_box;
-use std::io::{self, BufWriter, Write};
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
+use std::io::{self, BufWriter, StdoutLock, Write};
+use std::iter;
+use std::time::{Duration, Instant};
 
-use editdex::fronts::{FileBuild, IndexUse};
-use fst::{IntoStreamer, Streamer};
-use levenshtein_automata::LevenshteinAutomatonBuilder;
+use editdex::{Index, Query, Rank};
+use fst::{IntoStreamer, Set, SetBuilder, Streamer};
+use levenshtein_automata::{DFA, LevenshteinAutomatonBuilder};
 use symspell_rs::{SymSpell, Verbosity};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let (seconds, hits) = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["symspell", corpus, queries, edits] => symspell(corpus, queries, edits.parse()?)?,
-        ["fst", corpus, queries, edits] => fst(corpus, queries, edits.parse()?)?,
-        ["editdex", index, queries, task] => editdex(index, queries, task)?,
-        ["editdex-join", corpus, edits] => editdex_join(corpus, edits.parse()?)?,
-        ["fst-build", corpus, output] => fst_build(corpus, output)?,
-        ["fst-complete", corpus, queries, count] => fst_complete(corpus, queries, count.parse()?)?,
-        ["churn", index, corpus, queries] => return latency::churn(index, corpus, queries),
-        ["generate", words, names, count] => return generate(words, names, count.parse()?),
-        _ => return Err("usage: see the head of src/main.rs".into()),
-    };
-    println!("{seconds} {hits}");
-    Ok(())
-}
-
-/// The seconds and the hits of the best of three passes over the queries. They are to be distinct,
-/// and so many that one pass leaves little in the processor's caches for the next.
-fn best_pass(queries: &str, mut answer: impl FnMut(&str) -> Result<usize>) -> Result<(f64, usize)> {
-    let queries = fs::read_to_string(queries)?;
-    let (mut best, mut hits) = (f64::MAX, 0);
-    for _ in 0..3 {
-        let started = Instant::now();
-        hits = queries.lines().map(&mut answer).sum::<Result<usize>>()?;
-        best = best.min(started.elapsed().as_secs_f64());
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["symspell", corpus, queries, edits] => symspell(corpus, queries, edits.parse()?),
+        ["fst-build", corpus, set] => fst_build(corpus, set),
+        ["fst", set, queries, edits] => fst(set, queries, edits.parse()?),
+        ["fst-complete", set, queries, count] => fst_complete(set, queries, count.parse()?),
+        ["editdex", index, queries, ref flags @ ..] => editdex(index, queries, flags),
+        ["churn", index, corpus, queries] => churn::churn(index, corpus, queries),
+        ["generate", words, names, count] => generate(words, names, count.parse()?),
+        _ => Err("usage: see the head of src/main.rs".into()),
     }
-    Ok((best, hits))
 }
 
-fn symspell(corpus: &str, queries: &str, edits: usize) -> Result<(f64, usize)> {
-    let mut dictionary = SymSpell::new(edits, None, 7, 1);
+/// One pass over the queries, in which the searches are timed and the printing is not.
+struct Pass {
+    out: BufWriter<StdoutLock<'static>>,
+    taken: Duration,
+}
+
+impl Pass {
+    /// Calls `answer` once for each line of the file `queries`.
+    fn over(queries: &str, mut answer: impl FnMut(&mut Pass, &str) -> Result<()>) -> Result<()> {
+        let queries = fs::read_to_string(queries)?;
+        let mut pass = Pass { out: BufWriter::new(io::stdout().lock()), taken: Duration::ZERO };
+        writeln!(pass.out, "query\tdistance\ttext")?;
+        queries.lines().try_for_each(|query| answer(&mut pass, query))?;
+        pass.out.flush()?;
+        let (count, seconds) = (queries.lines().count(), pass.taken.as_secs_f64());
+        eprintln!(r#"{{"queries": {count}, "seconds": {seconds}}}"#);
+        Ok(())
+    }
+
+    fn time<T>(&mut self, search: impl FnOnce() -> T) -> T {
+        let started = Instant::now();
+        let hits = search();
+        self.taken += started.elapsed();
+        hits
+    }
+
+    fn print(&mut self, query: &str, distance: impl Display, text: &str) -> Result<()> {
+        // The corpora have no tabs or line breaks, which leaves one character for TSV to escape.
+        let [query, text] = [query, text].map(|cell| cell.replace('\\', r"\\"));
+        Ok(writeln!(self.out, "{query}\t{distance}\t{text}")?)
+    }
+}
+
+fn symspell(corpus: &str, queries: &str, edits: usize) -> Result<()> {
+    // It is never freed, since it has millions of allocations.
+    let dictionary = Box::leak(Box::new(SymSpell::new(edits, None, 7, 1)));
     for line in fs::read_to_string(corpus)?.lines() {
         dictionary.create_dictionary_entry(line, 1);
     }
-    best_pass(queries, |query| {
-        Ok(black_box(dictionary.lookup(query, Verbosity::All, edits, &None, None, false)).len())
+    Pass::over(queries, |pass, query| {
+        let hits =
+            pass.time(|| dictionary.lookup(query, Verbosity::All, edits, &None, None, false));
+        hits.iter().try_for_each(|hit| pass.print(query, hit.distance, &hit.term))
     })
 }
 
-fn sorted(text: &str) -> Vec<&str> {
+fn fst_build(corpus: &str, set: &str) -> Result<()> {
+    let text = fs::read_to_string(corpus)?;
     let mut lines: Vec<&str> = text.lines().collect();
     lines.sort_unstable();
-    lines
+    let mut builder = SetBuilder::new(BufWriter::new(File::create(set)?))?;
+    builder.extend_iter(&lines)?;
+    Ok(builder.finish()?)
 }
 
-fn fst(corpus: &str, queries: &str, edits: u8) -> Result<(f64, usize)> {
-    let set = fst::Set::from_iter(sorted(&fs::read_to_string(corpus)?))?;
+/// The distances and texts of the first `limit` keys that the automaton accepts.
+fn accepted(set: &Set<Vec<u8>>, automaton: &DFA, limit: usize) -> Vec<(u8, String)> {
+    let mut matches = set.search_with_state(automaton).into_stream();
+    let next_hit = || {
+        let (key, state) = matches.next()?;
+        Some((automaton.distance(state).to_u8(), String::from_utf8_lossy(key).into_owned()))
+    };
+    iter::from_fn(next_hit).take(limit).collect()
+}
+
+fn fst(set: &str, queries: &str, edits: u8) -> Result<()> {
+    let set = Set::new(fs::read(set)?)?;
     let automata = LevenshteinAutomatonBuilder::new(edits, false);
-    best_pass(queries, |query| {
-        let automaton = automata.build_dfa(query);
-        let mut matches = set.search(&automaton).into_stream();
-        let mut hits = 0;
-        while black_box(matches.next()).is_some() {
-            hits += 1;
-        }
-        Ok(hits)
+    Pass::over(queries, |pass, query| {
+        let hits = pass.time(|| accepted(&set, &automata.build_dfa(query), usize::MAX));
+        hits.iter().try_for_each(|(distance, text)| pass.print(query, distance, text))
     })
 }
 
 /// Raises the distance until `count` are found, but not past 3, and takes the first that come.
-fn fst_complete(corpus: &str, queries: &str, count: usize) -> Result<(f64, usize)> {
-    let set = fst::Set::from_iter(sorted(&fs::read_to_string(corpus)?))?;
+fn fst_complete(set: &str, queries: &str, count: usize) -> Result<()> {
+    let set = Set::new(fs::read(set)?)?;
     let by_distance = [0, 1, 2, 3].map(|edits| LevenshteinAutomatonBuilder::new(edits, false));
-    best_pass(queries, |query| {
-        let mut found = by_distance.iter().map(|automata| {
-            let automaton = automata.build_prefix_dfa(query);
-            let mut matches = set.search(&automaton).into_stream();
-            (0..count).take_while(|_| black_box(matches.next()).is_some()).count()
-        });
-        Ok(found.find(|&found| found == count).unwrap_or(0))
+    Pass::over(queries, |pass, query| {
+        let mut hits = Vec::new();
+        for automata in &by_distance {
+            hits = pass.time(|| accepted(&set, &automata.build_prefix_dfa(query), count));
+            if hits.len() == count {
+                break;
+            }
+        }
+        hits.iter().try_for_each(|(distance, text)| pass.print(query, distance, text))
     })
 }
 
-fn fst_build(corpus: &str, output: &str) -> Result<(f64, usize)> {
-    let started = Instant::now();
-    let text = fs::read_to_string(corpus)?;
-    let lines = sorted(&text);
-    let mut builder = fst::SetBuilder::new(BufWriter::new(File::create(output)?))?;
-    builder.extend_iter(&lines)?;
-    builder.finish()?;
-    Ok((started.elapsed().as_secs_f64(), lines.len()))
-}
-
-fn editdex(index: &str, queries: &str, task: &str) -> Result<(f64, usize)> {
-    let snapshot = editdex::Index::open(index)?.snapshot();
-    let template = match task {
-        "top" => editdex::Query::default().top(10),
-        "best" => editdex::Query::default().top(1).rank(editdex::Rank::Ratio),
-        edits => editdex::Query::default().max_edits(edits.parse()?),
-    };
+fn editdex(index: &str, queries: &str, flags: &[&str]) -> Result<()> {
+    let mut template = Query::default();
+    for flag in flags.chunks(2) {
+        template = match flag {
+            ["--max-edits", edits] => template.max_edits(edits.parse()?),
+            ["--top", count] => template.top(count.parse()?),
+            ["--rank", "ratio"] => template.rank(Rank::Ratio),
+            _ => return Err(format!("{flag:?} is not known").into()),
+        };
+    }
+    let snapshot = Index::open(index)?.snapshot();
     let mut searcher = snapshot.searcher(&template);
-    best_pass(queries, |query| Ok(black_box(searcher.search(query)?).len()))
-}
-
-/// A self-join of a text file on one thread, as the command line makes it, but only counted.
-fn editdex_join(corpus: &str, edits: u32) -> Result<(f64, usize)> {
-    let started = Instant::now();
-    let terms = editdex::Query::default().max_edits(edits);
-    let options = editdex::BuildOptions::new().resources(editdex::Resources::new().threads(1));
-    let mut build = FileBuild::temporary(options, IndexUse::Join(&terms), Default::default())?;
-    fs::read_to_string(corpus)?.lines().try_for_each(|line| build.add_text(line).map(drop))?;
-    let join = build.finish()?.snapshot().join(&terms);
-    let count = AtomicUsize::new(0);
-    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| {
-        join.for_each(|pairs| {
-            count.fetch_add(pairs.len(), Ordering::Relaxed);
-            ControlFlow::Continue(())
-        })
-    })?;
-    Ok((started.elapsed().as_secs_f64(), count.into_inner()))
+    Pass::over(queries, |pass, query| {
+        let hits = pass.time(|| searcher.search(query))?;
+        hits.iter().try_for_each(|hit| pass.print(query, hit.distance, &hit.text))
+    })
 }
 
 /// A word and a name, and now and then another word: 28.7 bytes a line on average.

@@ -1,28 +1,28 @@
-//! The slowest queries of the library, rather than their mean.
+//! Queries while another thread replaces every record.
 
 use std::fs;
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use editdex::{Index, Query, Record};
 
 use crate::Result;
 
-fn microseconds<T>(work: impl FnOnce() -> editdex::Result<T>) -> Result<f64> {
-    let started = Instant::now();
-    work()?;
-    Ok(started.elapsed().as_secs_f64() * 1e6)
-}
+const REPLACEMENTS: usize = 5;
+const BATCH: usize = 1000;
+/// The files are counted and measured after so many queries.
+const QUERIES_A_SAMPLE: usize = 200;
 
 fn percentile(times: &mut [f64], percent: usize) -> f64 {
     *times.select_nth_unstable_by(times.len() * percent / 100, f64::total_cmp).1
 }
 
-/// Replaces every record five times, in durable batches of 1,000, while another thread searches at
-/// 2 edits. Prints the median and the 99th percentile in µs, the most open files, and the most
-/// bytes in the directory.
+/// Replaces every record several times, in durable batches, and meanwhile searches at 2 edits.
+/// Reports the median and the 99th percentile in µs, and the most open files and bytes on disk.
 pub fn churn(path: &str, corpus: &str, queries: &str) -> Result<()> {
     let index = Index::open(path)?;
     let queries = fs::read_to_string(queries)?;
+    let mut queries = queries.lines().peekable();
     let mut records: Vec<_> = (1..)
         .zip(fs::read_to_string(corpus)?.lines())
         .map(|(id, text)| Record::new(text).id(id))
@@ -31,17 +31,23 @@ pub fn churn(path: &str, corpus: &str, queries: &str) -> Result<()> {
     let mut times = Vec::new();
     let mut files = 0;
     let mut bytes = 0;
-    std::thread::scope(|scope| {
+    thread::scope(|scope| {
         let writer = scope.spawn(|| {
             let mut writer = index.writer()?;
-            for batch in (0..5).flat_map(|_| records.chunks(1000)) {
+            for batch in (0..REPLACEMENTS).flat_map(|_| records.chunks(BATCH)) {
                 writer.apply(batch.iter().cloned().collect())?;
             }
             writer.close()
         });
         while !writer.is_finished() {
-            for text in queries.lines() {
-                times.push(microseconds(|| index.search(&Query::new(text).max_edits(2)))?);
+            for text in queries.by_ref().take(QUERIES_A_SAMPLE) {
+                let started = Instant::now();
+                index.search(&Query::new(text).max_edits(2))?;
+                times.push(started.elapsed().as_secs_f64() * 1e6);
+            }
+            if queries.peek().is_none() {
+                // No query is asked twice, so from here on only the files are watched.
+                thread::sleep(Duration::from_millis(10));
             }
             files = files.max(fs::read_dir("/proc/self/fd")?.count());
             let sizes = fs::read_dir(path)?.filter_map(|file| file.ok()?.metadata().ok());
@@ -49,6 +55,7 @@ pub fn churn(path: &str, corpus: &str, queries: &str) -> Result<()> {
         }
         Result::Ok(writer.join().map_err(|_| "the writer panicked")??)
     })?;
-    println!("{} {} {files} {bytes}", percentile(&mut times, 50), percentile(&mut times, 99));
+    let (median, p99) = (percentile(&mut times, 50), percentile(&mut times, 99));
+    eprintln!(r#"{{"median": {median}, "p99": {p99}, "files": {files}, "bytes": {bytes}}}"#);
     Ok(())
 }

@@ -1,0 +1,1 @@
+"""The contenders that are written in Python. Each module but `protocol` is a program."""
