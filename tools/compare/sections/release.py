@@ -24,6 +24,10 @@ KEPT = WORK / f"release-{RELEASE}"
 # No row may take more than this many times the release's instructions.
 LIMIT = 1.05
 
+# Under valgrind a read from memory is as slow as one from a disk, so editdex would start helper
+# threads, at moments that differ from run to run. It starts none if its address space is limited.
+COUNTER = ["prlimit", f"--as={1 << 40}", "valgrind", "--tool=cachegrind", "--cache-sim=no"]
+
 # The index that a job builds or changes.
 WRITTEN = SCRATCH / "written"
 
@@ -271,8 +275,8 @@ def rows() -> dict[str, Callable[[], Job]]:
     for name, count, flags in [
         ("words", 600, ""),
         ("words", 600, "--max-edits 3 --top 10"),
-        ("words", 150, "--strategy meta"),
-        ("words", 300, "--strategy range"),
+        ("words", 60, "--strategy meta"),
+        ("words", 120, "--strategy range"),
         ("names", 150, ""),
         ("titles", 30, ""),
         ("paths", 100, ""),
@@ -281,17 +285,17 @@ def rows() -> dict[str, Callable[[], Job]]:
     add("completion", "words without a trie", "", partial(complete, "words", 100, "", ""))
     add("completion", "words through a pipe", "", partial(piped, "complete", 600, ""))
     flags = "--top 10 --strategy range"
-    add("completion", "whole words", flags, partial(search, "words", 20, flags, "--trie"))
+    add("completion", "whole words", flags, partial(search, "words", 10, flags, "--trie"))
 
-    for column, count in [("half", 80), ("twentieth", 80), ("thousandth", 2_000)]:
+    for column, count in [("half", 80), ("twentieth", 80), ("thousandth", 500)]:
         flags = f"--top 10 --where {column}=0"
         add("filters", "names", flags, partial(filtered_search, count, flags))
     for flags in ["--max-edits 1", "--max-edits 1 --same thousandth"]:
         add("filters", "join of names", flags, partial(indexed_join, 30_000, flags))
 
     for name, count, flags in [
-        ("names", 2_000, "--metric indel --max-ratio 0.1"),
-        ("titles", 150, "--metric indel --max-ratio 0.1"),
+        ("names", 6_000, "--metric indel --max-ratio 0.1"),
+        ("titles", 400, "--metric indel --max-ratio 0.1"),
         ("titles", 400, "--max-ratio 0.1"),
         ("dna", 1_000, "--metric hamming --max-edits 8"),
     ]:
@@ -334,14 +338,8 @@ def count_instructions(binary: Path, job: Job) -> Count:
     if job.changes:
         shutil.copytree(job.changes, WRITTEN)
     counts, output = SCRATCH / "cachegrind.out", SCRATCH / "output"
-    valgrind = [
-        "valgrind",
-        "--tool=cachegrind",
-        "--cache-sim=no",
-        f"--cachegrind-out-file={counts}",
-    ]
     variables = {"EDITDEX_SIMD": "off"} if job.portable else {}
-    command = [*valgrind, binary, *job.arguments, "--threads", 1]
+    command = [*COUNTER, f"--cachegrind-out-file={counts}", binary, *job.arguments, "--threads", 1]
     run(*command, stdin=job.stdin, output=output, variables=variables)
     summary = counts.read_bytes().rpartition(b"summary:")[2]
     return Count(int(summary), result_digest(binary, job, output))
@@ -355,7 +353,7 @@ def released_count(job: Job) -> Count:
             return file_digest(argument).encode()
         return b"" if argument == WRITTEN else str(argument).encode()
 
-    key = [released_binary(), *job.arguments, job.stdin, job.changes, job.portable]
+    key = [COUNTER, released_binary(), *job.arguments, job.stdin, job.changes, job.portable]
     path = KEPT / "counts" / f"{digest_of(map(identity, key))}.json"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
