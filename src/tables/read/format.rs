@@ -1,24 +1,24 @@
 //! Works out the format of an input from the options, its name and its opening bytes, and opens
 //! the reader for that format.
 
-use super::buffered::SAMPLE_SIZE;
-use super::cells::Cells;
-use super::delimited::{Delimited, delimiter_stated_in};
-use super::dialect::{self, TextSample};
-use super::encoding;
+use super::delimited::dialect::{self, TextSample};
+use super::delimited::parser::{Delimited, delimiter_stated_in};
 use super::error::{Problem, ProblemOnLine};
-use super::json::JsonRows;
-use super::json_objects::looks_like_record;
-use super::json_values::JsonValues;
-use super::lines::Lines;
+use super::json::objects::looks_like_record;
+use super::json::rows::JsonRows;
+use super::json::values::JsonValues;
 use super::notes::Notes;
 use super::options::{Format, Reading};
 use super::parquet::Parquet;
 use super::plain::PlainRows;
 use super::rows::Rows;
-use super::sequences::Sequences;
-use super::source::Source;
-use super::table::Table;
+use super::sequences::rows::Sequences;
+use super::stream::buffered::SAMPLE_SIZE;
+use super::stream::encoding;
+use super::stream::lines::Lines;
+use super::stream::source::Source;
+use super::table::cells::Cells;
+use super::table::rows::Table;
 use super::workbook::Sheet;
 use crate::tables::wording::Message;
 

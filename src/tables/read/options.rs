@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
-use super::columns::same_name;
-use super::indexed::{IndexedColumn, column_meant};
+use super::columns::indexed::{IndexedColumn, column_meant};
+use super::columns::names::same_name;
 use super::notes::OnNote;
 use crate::model::record::Record;
 use crate::tables::wording::{Front, Message};

@@ -1,10 +1,10 @@
 //! The simplest format: one text a line.
 
 use super::error::Problem;
-use super::lines::Lines;
 use super::notes::Notes;
 use super::options::InputOptions;
 use super::rows::{Row, Rows};
+use super::stream::lines::Lines;
 use crate::model::record::Record;
 use crate::tables::escapes::unescape_tsv;
 

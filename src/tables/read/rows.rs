@@ -4,8 +4,8 @@
 //! never drops a row itself, so that no row can escape being counted.
 
 use super::error::Problem;
-use super::lines::Lines;
 use super::notes::Notes;
+use super::stream::lines::Lines;
 use crate::model::record::Record;
 use crate::tables::wording::Message;
 

@@ -15,19 +15,19 @@
 use std::path::Path;
 
 use super::bad_rows::BadRows;
-use super::cells::{CellRow, Defect};
-use super::column_plan::{ask_for_column, numbers_as_names};
-use super::columns::find;
-use super::delimited::push_text;
+use super::columns::names::find;
+use super::delimited::parser::push_text;
 use super::error::{Problem, ProblemOnLine, ReadError};
 use super::format::{self, Reader};
-use super::grid::{Grid, Place, uncalculated};
-use super::json_table::{self, TEXT_COLUMN};
-use super::lines::{Lines, unreadable};
+use super::json::table::{self as json_table, TEXT_COLUMN};
 use super::options::{InputOptions, Reading};
 use super::rows::{Row, Rows};
-use super::sequences::{HEADER_COLUMN, Sequences};
-use super::source::{self, BytesRead, Source};
+use super::sequences::rows::{HEADER_COLUMN, Sequences};
+use super::stream::lines::{Lines, unreadable};
+use super::stream::source::{self, BytesRead, Source};
+use super::table::cells::{CellRow, Defect};
+use super::table::column_plan::{ask_for_column, numbers_as_names};
+use super::table::grid::{Grid, Place, uncalculated};
 use crate::tables::escapes::unescape_tsv;
 use crate::tables::row::{Column, Kind, TableRow};
 use crate::tables::spool::SpooledRows;

@@ -10,7 +10,7 @@ use super::errors::not_a_workbook;
 use super::ods_size;
 use super::values::is_inexact;
 use crate::tables::read::error::{Problem, no_room};
-use crate::tables::read::lines::unreadable;
+use crate::tables::read::stream::lines::unreadable;
 
 /// A sheet is streamed, but the parts with these words in their names are held in memory.
 const HELD_PARTS: [&str; 5] = ["sharedstrings", "styles", "workbook", ".rels", "theme"];

@@ -12,9 +12,9 @@ use calamine::{
 use super::archive::{Archive, MOST_HELD_BYTES};
 use super::errors::{has_password, not_a_workbook, too_large_to_hold};
 use super::values::{ValueReader, ods_date, ods_duration};
-use crate::tables::read::cells::Defect;
 use crate::tables::read::error::Problem;
-use crate::tables::read::lines::unreadable;
+use crate::tables::read::stream::lines::unreadable;
+use crate::tables::read::table::cells::Defect;
 use crate::tables::row::Kind;
 
 /// The most cells in the rectangles of an `.xls` workbook's sheets, which is half of a full sheet.

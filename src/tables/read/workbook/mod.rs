@@ -10,13 +10,13 @@ mod values;
 use std::sync::mpsc::{Receiver, sync_channel};
 
 use self::parser::{NumberedRow, SheetParser};
-use super::buffered::Buffered;
-use super::cells::{CellRow, Cells};
 use super::error::Problem;
-use super::lines::unreadable;
 use super::notes::Notes;
 use super::options::Reading;
-use super::source::seekable_copy;
+use super::stream::buffered::Buffered;
+use super::stream::lines::unreadable;
+use super::stream::source::seekable_copy;
+use super::table::cells::{CellRow, Cells};
 
 /// How many rows the parser may be ahead of their reader.
 const ROWS_IN_FLIGHT: usize = 64;

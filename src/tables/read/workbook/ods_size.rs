@@ -10,8 +10,8 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::errors::{not_a_workbook, too_large_to_hold};
 use super::values::is_inexact;
-use crate::tables::read::cells::{MOST_COLUMNS, MOST_ROWS};
 use crate::tables::read::error::Problem;
+use crate::tables::read::table::cells::{MOST_COLUMNS, MOST_ROWS};
 
 /// The most memory that the sheets may take.
 const MOST_BYTES: u64 = 1 << 30;

@@ -8,11 +8,11 @@ use calamine::{SheetType, SheetVisible};
 use super::book::{Book, FoundCell};
 use super::errors::not_a_workbook;
 use crate::tables::panics::contain;
-use crate::tables::read::cells::{CellRow, MOST_COLUMNS, MOST_ROWS, ROWS_SAMPLED};
-use crate::tables::read::columns::{find, listed, same_name};
+use crate::tables::read::columns::names::{find, listed, same_name};
 use crate::tables::read::error::Problem;
 use crate::tables::read::notes::Notes;
 use crate::tables::read::options::{Reading, raise_memory_or};
+use crate::tables::read::table::cells::{CellRow, MOST_COLUMNS, MOST_ROWS, ROWS_SAMPLED};
 use crate::tables::row::Cell;
 use crate::tables::wording::{Message, excerpt};
 

@@ -5,7 +5,7 @@
 
 use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType};
 
-use crate::tables::read::cells::Defect;
+use crate::tables::read::table::cells::Defect;
 use crate::tables::row::Kind;
 use crate::tables::times::parse_moment;
 

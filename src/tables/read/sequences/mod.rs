@@ -1,0 +1,4 @@
+//! Reads FASTA and FASTQ.
+
+mod fastq;
+pub(super) mod rows;
