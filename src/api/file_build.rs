@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::api::builder::{BuildOptions, Builder};
 use crate::api::index::{Index, OpenOptions};
-use crate::io::NamelessFileSystem;
+use crate::io::MemoryFileSystem;
 use crate::model::error::Result;
 use crate::model::metric::Metric;
 use crate::model::query::{Query, Strategy};
@@ -62,7 +62,7 @@ impl FileBuild {
             }
             _ => Purpose::Search,
         };
-        let files = Arc::new(NamelessFileSystem::default());
+        let files = Arc::new(MemoryFileSystem::with_contents_on_disk());
         let builder = options.start_in(Directory::new(files, &std::env::temp_dir()))?;
         Ok(Self { builder, opening })
     }

@@ -39,9 +39,8 @@ pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_ve
 pub(crate) use fixed::{FixedSize, fixed_size};
 pub(crate) use fs::in_use::retry_while_in_use;
 pub(crate) use fs::memory::MemoryFileSystem;
-pub(crate) use fs::nameless::NamelessFileSystem;
 pub(crate) use fs::os::OsFileSystem;
-pub(crate) use fs::pinned::PinnedFileSystem;
+pub(crate) use fs::pinned::PinnedPath;
 #[cfg(test)]
 pub(crate) use fs::seam::Mapping;
 pub(crate) use fs::seam::{File, FileSystem, Lock};

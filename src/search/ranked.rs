@@ -129,7 +129,8 @@ impl SpilledMatches {
     /// The sort's temporary file goes to the system's directory for those.
     pub fn new(count: usize) -> Result<Self> {
         let budget = Budget { memory: SORT_MEMORY, threads: NonZero::new(1), ..Budget::default() };
-        let workspace = Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &budget)?;
+        let workspace =
+            Workspace::new(Arc::new(OsFileSystem::default()), &std::env::temp_dir(), &budget)?;
         let sorter = NumberSorter::new(&workspace, MATCH_SORT);
         Ok(Self { sorter, len: 0, count, by_score: BTreeMap::new() })
     }

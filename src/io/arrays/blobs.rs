@@ -24,9 +24,6 @@ use crate::model::record::MAX_PAYLOAD_SIZE;
 /// The size of a page before compression. Fetching one short blob decompresses this much.
 const PAGE_SIZE: usize = 2048;
 
-/// A thread compresses so many pages at a time. Tests have few, so that they have several tasks.
-const PAGES_PER_TASK: usize = if cfg!(test) { 3 } else { 32 };
-
 /// The fastest level that still has entropy coding.
 const ZSTD_LEVEL: i32 = 1;
 
@@ -150,8 +147,9 @@ pub(crate) struct BlobsWriter {
     ends: PackedArraySpool,
     /// The total size of the blobs so far.
     end: u64,
-    /// The pages that no thread has been given yet.
+    /// The pages that no thread has been given yet, and the size at which one is.
     open: Vec<u8>,
+    task_size: usize,
     compressing: Pipeline<io::Result<StoredPages>>,
     page_ends: PackedArraySpool,
     pages: Spool,
@@ -185,6 +183,7 @@ impl BlobsWriter {
             ends: PackedArraySpool::new(workspace),
             end: 0,
             open: Vec::new(),
+            task_size: workspace.task_size().next_multiple_of(PAGE_SIZE),
             compressing: Pipeline::new(workspace),
             page_ends: PackedArraySpool::new(workspace),
             pages: Spool::new(workspace, Percent::STREAM),
@@ -195,7 +194,7 @@ impl BlobsWriter {
     pub fn push(&mut self, blob: Option<&[u8]>) -> Result<()> {
         let Some(mut bytes) = blob else { return self.ends.push(self.end * 2) };
         self.end += bytes.len() as u64;
-        while let Some(head) = bytes.split_off(..PAGES_PER_TASK * PAGE_SIZE - self.open.len()) {
+        while let Some(head) = bytes.split_off(..self.task_size - self.open.len()) {
             self.open.extend_from_slice(head);
             self.hand_over()?;
         }
@@ -211,8 +210,8 @@ impl BlobsWriter {
     fn hand_over(&mut self) -> Result<()> {
         let next = Vec::with_capacity(self.open.len());
         let pages = std::mem::replace(&mut self.open, next);
-        let done = self.compressing.push(move || StoredPages::of(&pages));
-        done.map_or(Ok(()), |stored| self.keep(stored))
+        let done = self.compressing.push(pages.len(), move || StoredPages::of(&pages));
+        done.into_iter().try_for_each(|stored| self.keep(stored))
     }
 
     fn keep(&mut self, stored: io::Result<StoredPages>) -> Result<()> {

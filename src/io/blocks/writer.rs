@@ -32,13 +32,8 @@ pub(crate) struct BlockWriter {
 }
 
 impl BlockWriter {
-    pub fn create(workspace: &Workspace, path: &Path) -> Result<Self> {
-        let file = workspace.files().create(path).doing("create it", path)?;
-        Ok(Self::to_file(workspace, file, path))
-    }
-
     /// Makes a writer for the empty `file`, which errors will call `path`.
-    pub(super) fn to_file(workspace: &Workspace, file: Box<dyn File>, path: &Path) -> Self {
+    pub fn new(workspace: &Workspace, file: Box<dyn File>, path: &Path) -> Self {
         Self { file: Some(file), path: path.to_owned(), ..Self::discarding(workspace) }
     }
 

@@ -1,9 +1,13 @@
-//! A file system in memory, for an index that has no directory.
+//! A file system that lasts as long as the process, for an index that has no directory.
+//!
+//! Its names are in memory. The contents are too, or else in temporary files, for an index that may
+//! be large but serves only one job. Nothing is left however the process ends, so nothing is synced.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, HashSet};
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, RwLock};
 
 use super::seam::{File, FileSystem, Lock, Mapping};
 use crate::model::poison::IgnorePoison;
@@ -11,14 +15,22 @@ use crate::model::poison::IgnorePoison;
 /// Files by their whole path. Directories are not tracked: every one is taken to exist.
 #[derive(Debug, Default)]
 pub(crate) struct MemoryFileSystem {
-    files: Mutex<BTreeMap<PathBuf, MemoryFile>>,
+    files: Mutex<BTreeMap<PathBuf, SharedFile>>,
     locks: Arc<Locks>,
+    has_contents_on_disk: bool,
+}
+
+impl MemoryFileSystem {
+    /// Keeps the bytes of each file in a temporary one, in the directory that its path names.
+    pub fn with_contents_on_disk() -> Self {
+        Self { has_contents_on_disk: true, ..Self::default() }
+    }
 }
 
 /// The paths that are locked, and the signal that wakes those who wait for one.
 #[derive(Debug, Default)]
 struct Locks {
-    held: Mutex<BTreeSet<PathBuf>>,
+    held: Mutex<HashSet<PathBuf>>,
     released: Condvar,
 }
 
@@ -43,11 +55,16 @@ impl FileSystem for MemoryFileSystem {
         if files.contains_key(path) {
             return Err(ErrorKind::AlreadyExists.into());
         }
-        Ok(Box::new(files.entry(path.to_owned()).or_default().clone()))
+        let file = SharedFile::new(self.temporary(path.parent().unwrap_or(path))?);
+        files.insert(path.to_owned(), file.clone());
+        Ok(Box::new(file))
     }
 
-    fn temporary(&self, _directory: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(MemoryFile::default()))
+    fn temporary(&self, directory: &Path) -> io::Result<Box<dyn File>> {
+        Ok(match self.has_contents_on_disk {
+            true => Box::new(tempfile::tempfile_in(directory)?),
+            false => Box::new(Bytes::default()),
+        })
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -88,7 +105,8 @@ impl FileSystem for MemoryFileSystem {
     }
 
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
-        self.files.lock().ignore_poison().entry(path.to_owned()).or_default();
+        let empty = || SharedFile::new(Box::new(Bytes::default()));
+        self.files.lock().ignore_poison().entry(path.to_owned()).or_insert_with(empty);
         let Locks { held, released } = &*self.locks;
         let held =
             released.wait_while(held.lock().ignore_poison(), |held| wait && held.contains(path));
@@ -98,20 +116,50 @@ impl FileSystem for MemoryFileSystem {
     }
 }
 
-/// A handle on a file. Its clones are further handles on the same file.
-#[derive(Clone, Default)]
-struct MemoryFile(Arc<Mutex<Bytes>>);
+/// A handle on a file. A temporary file cannot be opened again, so its handles are clones of one.
+#[derive(Clone, Debug)]
+pub(crate) struct SharedFile(Arc<RwLock<Box<dyn File>>>);
 
-/// The contents of a file. A mapping is a clone of this, so an append to a file that is mapped
-/// copies the bytes first and leaves the mapping as it was.
-#[derive(Clone, Default)]
-struct Bytes(Arc<Vec<u8>>);
-
-impl std::fmt::Debug for MemoryFile {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.lock().ignore_poison().fmt(f)
+impl SharedFile {
+    pub fn new(file: Box<dyn File>) -> Self {
+        Self(Arc::new(file.into()))
     }
 }
+
+impl File for SharedFile {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.write().ignore_poison().append(bytes)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.0.read().ignore_poison().size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.read().ignore_poison().read_at(offset, buffer)
+    }
+
+    fn expect_random_reads(&self) {
+        self.0.read().ignore_poison().expect_random_reads();
+    }
+
+    fn will_need(&self, bytes: Range<u64>) {
+        self.0.read().ignore_poison().will_need(bytes);
+    }
+
+    fn map(&self) -> io::Result<Box<dyn Mapping>> {
+        self.0.read().ignore_poison().map()
+    }
+}
+
+/// The contents of a file in memory. A mapping is a clone of this, so an append to a file that is
+/// mapped copies the bytes first and leaves the mapping as it was.
+#[derive(Clone, Default)]
+struct Bytes(Arc<Vec<u8>>);
 
 impl std::fmt::Debug for Bytes {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -119,9 +167,9 @@ impl std::fmt::Debug for Bytes {
     }
 }
 
-impl File for MemoryFile {
+impl File for Bytes {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        Arc::make_mut(&mut self.0.lock().ignore_poison().0).extend_from_slice(bytes);
+        Arc::make_mut(&mut self.0).extend_from_slice(bytes);
         Ok(())
     }
 
@@ -130,16 +178,15 @@ impl File for MemoryFile {
     }
 
     fn size(&self) -> io::Result<u64> {
-        Ok(self.0.lock().ignore_poison().0.len() as u64)
+        Ok(self.0.len() as u64)
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let bytes = self.0.lock().ignore_poison();
-        io::Read::read_exact(&mut bytes.0.get(offset as usize..).unwrap_or_default(), buffer)
+        io::Read::read_exact(&mut self.0.get(offset as usize..).unwrap_or_default(), buffer)
     }
 
     fn map(&self) -> io::Result<Box<dyn Mapping>> {
-        Ok(Box::new(self.0.lock().ignore_poison().clone()))
+        Ok(Box::new(self.clone()))
     }
 }
 

@@ -2,7 +2,6 @@
 
 pub(super) mod in_use;
 pub(super) mod memory;
-pub(super) mod nameless;
 pub(super) mod os;
 pub(super) mod pinned;
 pub(super) mod seam;

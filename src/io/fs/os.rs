@@ -8,50 +8,55 @@ use std::path::{Path, PathBuf};
 
 use memmap2::Mmap;
 
+use super::pinned::PinnedPath;
 use super::seam::{File, FileSystem, Lock, Mapping};
 use super::sync::{sync_data, sync_directory};
 
-#[derive(Debug)]
-pub(crate) struct OsFileSystem;
+/// Every path goes through the one that is pinned.
+#[derive(Debug, Default)]
+pub(crate) struct OsFileSystem(pub PinnedPath);
 
 impl FileSystem for OsFileSystem {
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let path = self.0.resolve(path);
         Ok(Box::new(OpenOptions::new().read(true).append(true).create_new(true).open(path)?))
     }
 
     fn temporary(&self, directory: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(tempfile::tempfile_in(directory)?))
+        Ok(Box::new(tempfile::tempfile_in(self.0.resolve(directory))?))
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(fs::File::open(path)?))
+        Ok(Box::new(fs::File::open(self.0.resolve(path))?))
     }
 
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let path = self.0.resolve(path);
         Ok(Box::new(OpenOptions::new().read(true).append(true).open(path)?))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
+        fs::rename(self.0.resolve(from), self.0.resolve(to))
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
+        fs::remove_file(self.0.resolve(path))
     }
 
     fn create_directory(&self, path: &Path) -> io::Result<()> {
-        fs::create_dir(path)
+        fs::create_dir(self.0.resolve(path))
     }
 
     fn remove_directory(&self, path: &Path) -> io::Result<()> {
-        fs::remove_dir(path)
+        fs::remove_dir(self.0.resolve(path))
     }
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
-        sync_directory(path)
+        sync_directory(&self.0.resolve(path))
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<String>> {
+        let path = &self.0.resolve(path);
         // Windows has several errors for a path that leads to a file, where Unix has one.
         let entries = fs::read_dir(path).map_err(|error| {
             if cfg!(windows) && path.is_file() {
@@ -64,8 +69,9 @@ impl FileSystem for OsFileSystem {
     }
 
     fn lock(&self, path: &Path, wait: bool) -> io::Result<Option<Box<dyn Lock>>> {
+        let path = self.0.resolve(path);
         let file =
-            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
+            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path)?;
         loop {
             let outcome =
                 if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() };
@@ -77,7 +83,7 @@ impl FileSystem for OsFileSystem {
                 Err(TryLockError::Error(error)) => return Err(error),
             }
         }
-        Ok(Some(Box::new(HeldLock { file, path: path.to_owned(), process: std::process::id() })))
+        Ok(Some(Box::new(HeldLock { file, path, process: std::process::id() })))
     }
 }
 
@@ -130,28 +136,23 @@ impl Drop for HeldLock {
     }
 }
 
-/// Writes at the end of `file`, wherever it was last read.
-#[cfg(not(windows))]
-pub(super) fn append(mut file: &fs::File, bytes: &[u8]) -> io::Result<()> {
-    io::Write::write_all(&mut file, bytes)
-}
-
-/// On Windows a read at an offset moves the cursor, and temporary files are not in append mode. So
-/// each write names its offset, or it would land on the bytes after the last read.
-#[cfg(windows)]
-pub(super) fn append(file: &fs::File, mut bytes: &[u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        match std::os::windows::fs::FileExt::seek_write(file, bytes, file.size()?)? {
-            0 => return Err(io::ErrorKind::WriteZero.into()),
-            written => bytes = &bytes[written..],
-        }
-    }
-    Ok(())
-}
-
 impl File for fs::File {
+    #[cfg(not(windows))]
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        append(self, bytes)
+        io::Write::write_all(self, bytes)
+    }
+
+    /// On Windows a read at an offset moves the cursor, and temporary files are not in append mode.
+    /// So each write names its offset, or it would land on the bytes after the last read.
+    #[cfg(windows)]
+    fn append(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            match std::os::windows::fs::FileExt::seek_write(self, bytes, self.size()?)? {
+                0 => return Err(io::ErrorKind::WriteZero.into()),
+                written => bytes = &bytes[written..],
+            }
+        }
+        Ok(())
     }
 
     fn sync(&mut self) -> io::Result<()> {
@@ -259,8 +260,8 @@ mod tests {
             siginterrupt(number, 1);
         }
         let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
-        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
-        let waiter = std::thread::spawn(move || OsFileSystem.lock(&path, true));
+        let held = OsFileSystem::default().lock(&path, false).unwrap().unwrap();
+        let waiter = std::thread::spawn(move || OsFileSystem::default().lock(&path, true));
         for _ in 0..20 {
             std::thread::sleep(Duration::from_millis(5));
             // SAFETY: the thread has not been joined.
@@ -273,7 +274,7 @@ mod tests {
     #[test]
     fn a_forked_child_neither_holds_nor_releases_its_parents_lock() {
         let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
-        let held = OsFileSystem.lock(&path, false).unwrap().unwrap();
+        let held = OsFileSystem::default().lock(&path, false).unwrap().unwrap();
         // SAFETY: the child only makes system calls and frees memory, which the C library allows.
         let child = unsafe { fork() };
         if child == 0 {
@@ -283,7 +284,7 @@ mod tests {
             unsafe { _exit(holds_it.into()) }
         }
         let (_, status) = waitpid(Pid::from_raw(child), WaitOptions::empty()).unwrap().unwrap();
-        let is_free = OsFileSystem.lock(&path, false).unwrap().is_some();
+        let is_free = OsFileSystem::default().lock(&path, false).unwrap().is_some();
         assert_eq!((status.exit_status(), is_free, held.is_in_place()), (Some(0), false, true));
     }
 }

@@ -6,10 +6,6 @@
 use crate::io::codec::{Decoder, Encoder};
 use crate::model::record::Entry;
 
-/// A chunk is full at this size, at which handing it to a thread costs little beside its work.
-/// Tests have small ones, so that they have several.
-const FULL_SIZE: usize = if cfg!(test) { 1 << 10 } else { 128 << 10 };
-
 #[derive(Default)]
 pub(crate) struct EntryChunk {
     keys: String,
@@ -71,15 +67,11 @@ impl EntryChunk {
         self.keys.capacity() + self.fields.0.capacity()
     }
 
-    /// An entry counts for some bytes beside its own, since that is what its key takes in a sort.
+    /// The work that the chunk stands for, to compare with a workspace's task size. An entry counts
+    /// for some bytes beside its own, since that is what its key takes in a sort.
     #[inline]
-    pub fn is_full(&self) -> bool {
-        self.keys.len() + self.fields.0.len() + size_of::<u32>() * self.count as usize >= FULL_SIZE
-    }
-
-    /// Whether the chunk is far over full, because of one large entry. Few such may be under way.
-    pub fn is_oversized(&self) -> bool {
-        self.keys.len() + self.fields.0.len() > 2 * FULL_SIZE
+    pub fn size(&self) -> usize {
+        self.keys.len() + self.fields.0.len() + size_of::<u32>() * self.count as usize
     }
 
     /// Gives back the room for further entries.

@@ -68,7 +68,8 @@ impl EntrySorter {
         if Some(entry.id) > self.highest_id {
             self.highest_id = Some(entry.id);
             self.open.push(entry);
-            return if self.open.is_full() { self.close_chunk() } else { Ok(()) };
+            let is_full = self.open.size() >= self.workspace.task_size();
+            return if is_full { self.close_chunk() } else { Ok(()) };
         }
         self.record.0.clear();
         self.record.bytes(&entry.id.to_be_bytes());
@@ -103,6 +104,7 @@ impl EntrySorter {
             next_straggler: Vec::new(),
             straggler: Vec::new(),
             remaining: self.count,
+            chunk_size: self.workspace.task_size(),
         };
         entries.read_straggler().map(|()| entries)
     }
@@ -120,6 +122,8 @@ pub(crate) struct SortedEntries {
     next_straggler: Vec<u8>,
     straggler: Vec<u8>,
     remaining: u64,
+    /// The size at which a chunk is full.
+    chunk_size: usize,
 }
 
 impl SortedEntries {
@@ -155,7 +159,7 @@ impl SortedEntries {
             self.remaining -= u64::from(chunk.len());
         } else {
             while chunk.len() < most
-                && !chunk.is_full()
+                && chunk.size() < self.chunk_size
                 && let Some(entry) = self.next()?
             {
                 chunk.push(entry);

@@ -1,8 +1,8 @@
 //! External sorting: as much as fits is sorted in memory and spilled, and the spills are merged.
 //!
-//! `records` sorts byte strings, `numbers` integers, and `entries` the entries of an index by id. All
-//! three keep their sorted batches, or *spills*, in `spills`. Items that compare equal are identical,
-//! so the result does not depend on how much memory or how many threads there were.
+//! `records` sorts byte strings and `numbers` integers, and both keep their sorted batches, or *spills*,
+//! in `spills`. `entries` puts the entries of an index in order of id. Items that compare equal are
+//! identical, so the result does not depend on how much memory or how many threads there were.
 //! `buckets` only distributes, so that each bucket can be sorted on its own.
 
 mod buckets;
@@ -29,7 +29,7 @@ mod tests {
 
     fn workspace(most_buffers: usize) -> Workspace {
         let budget = Budget { most_buffers, ..Budget::default() };
-        Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), &budget).unwrap()
+        Workspace::new(Arc::new(OsFileSystem::default()), &std::env::temp_dir(), &budget).unwrap()
     }
 
     #[test]

@@ -16,7 +16,7 @@ pub(crate) struct NumberSorter<T> {
     workspace: Workspace,
     memory: usize,
     /// The numbers since the last spill.
-    batch: Vec<T>,
+    buffer: Vec<T>,
     spills: Spills,
 }
 
@@ -26,7 +26,7 @@ impl<T: FixedSize + Ord + Send> NumberSorter<T> {
         Self {
             workspace: workspace.clone(),
             memory,
-            batch: Vec::new(),
+            buffer: Vec::new(),
             spills: Spills::new(workspace),
         }
     }
@@ -35,28 +35,28 @@ impl<T: FixedSize + Ord + Send> NumberSorter<T> {
     pub fn push(&mut self, number: T) -> Result<()> {
         self.workspace.check_cancelled()?;
         let most = self.memory / size_of::<T>();
-        if self.batch.len() >= most {
+        if self.buffer.len() >= most {
             self.spill()?;
         }
-        reserve_within(&mut self.batch, 1, most);
-        self.batch.push(number);
+        reserve_within(&mut self.buffer, 1, most);
+        self.buffer.push(number);
         Ok(())
     }
 
-    fn sort_batch(&mut self) {
-        if is_worth_threads(&self.workspace, self.batch.len()) {
-            self.workspace.install(|| self.batch.par_sort_unstable());
+    fn sort(&mut self) {
+        if is_worth_threads(&self.workspace, self.buffer.len()) {
+            self.workspace.install(|| self.buffer.par_sort_unstable());
         } else {
-            self.batch.sort_unstable();
+            self.buffer.sort_unstable();
         }
     }
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        self.sort_batch();
+        self.sort();
         let mut spill = self.spills.start_spill()?;
         let mut record = Vec::new();
-        for number in self.batch.drain(..) {
+        for number in self.buffer.drain(..) {
             record.clear();
             number.put(&mut record);
             spill.push(&record)?;
@@ -67,11 +67,11 @@ impl<T: FixedSize + Ord + Send> NumberSorter<T> {
     /// Visits the numbers, the least first.
     pub fn for_each(mut self, mut visit: impl FnMut(T) -> Result<()>) -> Result<()> {
         if self.spills.is_empty() {
-            self.sort_batch();
-            return self.batch.into_iter().try_for_each(visit);
+            self.sort();
+            return self.buffer.into_iter().try_for_each(visit);
         }
         self.spill()?;
-        drop(self.batch);
+        drop(self.buffer);
         let mut merge = self.spills.merge(&self.workspace, self.memory)?;
         while let Some(record) = merge.next()? {
             visit(T::from_bytes(record))?;

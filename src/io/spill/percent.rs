@@ -14,6 +14,10 @@ impl Percent {
     /// For a buffer that is written once and read once, in order, and so loses little by spilling.
     pub const STREAM: Self = Self(1);
 
+    pub const fn of(self, bytes: usize) -> usize {
+        bytes / 100 * self.0
+    }
+
     pub const fn times(self, count: usize) -> Self {
         Self(self.0 * count)
     }

@@ -5,15 +5,14 @@
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
 use super::percent::Percent;
 use super::workspace::Workspace;
 use crate::model::poison::IgnorePoison;
 
-/// About the memory of a short task's input and result together.
-const SHORT_TASK_SIZE: usize = 512 << 10;
+/// A short task's input and result together take about this many times the workspace's task size.
+const MEMORY_PER_TASK_BYTE: usize = 4;
 
 /// The most short tasks for each thread. With so many, a thread seldom runs out of work.
 const MOST_TASKS_PER_THREAD: usize = 8;
@@ -21,38 +20,34 @@ const MOST_TASKS_PER_THREAD: usize = 8;
 pub(crate) struct Pipeline<T> {
     workspace: Workspace,
     /// The tasks whose results have not been taken, the oldest first.
-    pending: VecDeque<Task<T>>,
+    pending: VecDeque<Arc<Outcome<T>>>,
     /// How many short tasks may be pending.
     depth: usize,
     /// Tells the pending tasks that have not started to leave it at that.
     is_abandoned: Arc<AtomicBool>,
 }
 
-enum Task<T> {
-    Done(T),
-    /// The mutex is never locked. It lets the public types that hold a pipeline be `Sync`.
-    Running(Mutex<Receiver<std::thread::Result<T>>>),
+/// Where a task leaves its result, or its panic.
+struct Outcome<T> {
+    result: Mutex<Option<std::thread::Result<T>>>,
+    ended: Condvar,
 }
 
-impl<T> Task<T> {
-    /// Whether the result is there. With `wait` it is, afterwards.
-    fn poll(&mut self, wait: bool) -> bool {
-        let Self::Running(receiver) = self else { return true };
-        let receiver = receiver.get_mut().ignore_poison();
-        let outcome = match wait {
-            true => Some(receiver.recv().unwrap_or_else(|lost| Err(Box::new(lost)))),
-            false => receiver.try_recv().ok(),
-        };
-        let Some(outcome) = outcome else { return false };
-        *self = Self::Done(outcome.unwrap_or_else(|panic| resume_unwind(panic)));
-        true
+impl<T> Outcome<T> {
+    fn has_ended(&self) -> bool {
+        self.result.lock().ignore_poison().is_some()
+    }
+
+    fn wait(&self) -> MutexGuard<'_, Option<std::thread::Result<T>>> {
+        self.ended.wait_while(self.result.lock().ignore_poison(), |it| it.is_none()).ignore_poison()
     }
 }
 
 impl<T: Send + 'static> Pipeline<T> {
     pub fn new(workspace: &Workspace) -> Self {
         let threads = workspace.threads();
-        let affordable = workspace.bytes(Percent::STREAM) / SHORT_TASK_SIZE;
+        let affordable =
+            workspace.bytes(Percent::STREAM) / (MEMORY_PER_TASK_BYTE * workspace.task_size());
         let depth = affordable.clamp(threads, MOST_TASKS_PER_THREAD * threads);
         Self {
             workspace: workspace.clone(),
@@ -73,32 +68,49 @@ impl<T: Send + 'static> Pipeline<T> {
     }
 
     pub fn start(&mut self, task: impl FnOnce() -> T + Send + 'static) {
-        let Some(pool) = self.workspace.other_threads() else {
-            return self.pending.push_back(Task::Done(task()));
-        };
-        let (sender, receiver) = sync_channel(1);
-        let is_abandoned = Arc::clone(&self.is_abandoned);
-        pool.spawn(move || {
-            if !is_abandoned.load(Relaxed) {
-                // A panic would abort the process on rayon's thread, so it is passed on to the caller's.
-                drop(sender.send(catch_unwind(AssertUnwindSafe(task))));
-            }
-        });
-        self.pending.push_back(Task::Running(receiver.into()));
+        let run = self.enqueue(Box::new(task));
+        match self.workspace.other_threads() {
+            Some(pool) => pool.spawn(run),
+            None => run(),
+        }
     }
 
-    /// Starts a short `task`. Takes the oldest result if that is there, or if the pipeline is full.
-    pub fn push(&mut self, task: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    /// Gives `task` its place among the results, and returns what runs it.
+    fn enqueue(&mut self, task: Box<dyn FnOnce() -> T + Send>) -> Box<dyn FnOnce() + Send> {
+        let outcome = Arc::new(Outcome { result: None.into(), ended: Condvar::new() });
+        self.pending.push_back(Arc::clone(&outcome));
+        let is_abandoned = Arc::clone(&self.is_abandoned);
+        Box::new(move || {
+            let task = Some(task).filter(|_| !is_abandoned.load(Relaxed));
+            // A panic would abort the process on rayon's thread, so it is passed on to the caller's.
+            let result = task
+                .map_or(Err(Box::new("abandoned") as _), |it| catch_unwind(AssertUnwindSafe(it)));
+            *outcome.result.lock().ignore_poison() = Some(result);
+            outcome.ended.notify_one();
+        })
+    }
+
+    /// Starts a short `task`, whose input has `size` bytes. Returns the results that are to be taken
+    /// now: the oldest, if that is there or the pipeline is full.
+    ///
+    /// One large record can make an input far larger than the memory allows for a task. That task
+    /// runs on the calling thread, and all results are returned, so only one such is ever under way.
+    pub fn push(&mut self, size: usize, task: impl FnOnce() -> T + Send + 'static) -> Vec<T> {
+        if size > 2 * self.workspace.task_size() {
+            self.enqueue(Box::new(task))();
+            return self.drain().collect();
+        }
         self.start(task);
-        if self.pending[0].poll(false) || self.is_full() { self.pop_short() } else { None }
+        let takes_one = self.pending[0].has_ended() || self.is_full();
+        if takes_one { Vec::from_iter(self.pop_short()) } else { Vec::new() }
     }
 
     /// As [`Self::pop`], for tasks so short that waking the caller for each would show. If it has to
     /// wait, it does so for half of the tasks that the threads do not need to keep busy.
     pub fn pop_short(&mut self) -> Option<T> {
-        if !self.pending.front_mut()?.poll(false) {
+        if !self.pending.front()?.has_ended() {
             let spare = self.len().saturating_sub(self.workspace.threads());
-            self.pending[spare / 2].poll(true);
+            drop(self.pending[spare / 2].wait());
         }
         self.pop()
     }
@@ -106,11 +118,7 @@ impl<T: Send + 'static> Pipeline<T> {
     /// Drops the tasks that have not started, and the results of the others once those have ended.
     pub fn abandon(&mut self) {
         std::mem::take(&mut self.is_abandoned).store(true, Relaxed);
-        for task in self.pending.drain(..) {
-            if let Task::Running(receiver) = task {
-                drop(receiver.into_inner().ignore_poison().recv());
-            }
-        }
+        self.pending.drain(..).for_each(|outcome| drop(outcome.wait().take()));
     }
 
     /// Waits for each task in turn, and takes its result.
@@ -120,11 +128,8 @@ impl<T: Send + 'static> Pipeline<T> {
 
     /// Waits for the oldest task, if there is one, and takes its result.
     pub fn pop(&mut self) -> Option<T> {
-        self.pending.front_mut()?.poll(true);
-        match self.pending.pop_front()? {
-            Task::Done(result) => Some(result),
-            Task::Running(_) => unreachable!("the task has been waited for"),
-        }
+        let result = self.pending.pop_front()?.wait().take()?;
+        Some(result.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }
 
@@ -151,7 +156,7 @@ mod tests {
             let mut pipeline = pipeline(threads);
             let mut results = Vec::new();
             for number in 0..100 {
-                results.extend(pipeline.push(move || {
+                results.extend(pipeline.push(0, move || {
                     std::thread::sleep(Duration::from_micros(number * 7 % 5 * 200));
                     number
                 }));
@@ -160,6 +165,13 @@ mod tests {
             results.extend(pipeline.drain());
             assert!(results.into_iter().eq(0..100));
         }
+    }
+
+    #[test]
+    fn an_oversized_task_leaves_none_under_way() {
+        let mut pipeline = pipeline(4);
+        (0..3).for_each(|number| pipeline.start(move || number));
+        assert_eq!(pipeline.push(1 << 20, || 3), [0, 1, 2, 3]);
     }
 
     #[test]

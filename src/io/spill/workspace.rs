@@ -42,6 +42,10 @@ const MEMORY_PER_THREAD: usize = 16 * MIB;
 /// for the thread's arena, and the stack.
 const ADDRESS_SPACE_PER_THREAD: u64 = 66 << 20;
 
+/// The least and the most bytes that a thread is given at a time. At the most, handing them over costs
+/// little beside the work. Every user's budget affords that, and only [`Budget::most_buffers`] lowers it.
+const TASK_SIZES: (usize, usize) = (1 << 10, 128 << 10);
+
 /// The user's limits on a long job.
 #[derive(Clone, Debug)]
 pub(crate) struct Budget {
@@ -87,6 +91,7 @@ pub(crate) struct Workspace {
     temp_directory: TempDirectory,
     /// The bytes that all buffers together may hold. A [`Percent`] is of this.
     buffers: usize,
+    task_size: usize,
     pool: Arc<ThreadPool>,
     /// How many of the pool's threads work in this workspace may count on.
     threads: usize,
@@ -120,6 +125,7 @@ impl Workspace {
         Ok(Self {
             temp_directory,
             buffers,
+            task_size: Percent::STREAM.of(buffers).clamp(TASK_SIZES.0, TASK_SIZES.1),
             pool: Arc::new(pool),
             threads,
             stop: budget.stop.clone(),
@@ -135,11 +141,6 @@ impl Workspace {
     /// of several tasks that run at once.
     pub fn for_task(&self, bytes: usize, threads: usize) -> Self {
         Self { buffers: bytes, threads, ..self.clone() }
-    }
-
-    /// Returns this workspace with its files in another file system.
-    pub fn with_files(self, files: Arc<dyn FileSystem>) -> Self {
-        Self { temp_directory: TempDirectory { files, ..self.temp_directory }, ..self }
     }
 
     /// Has the allocator keep freed buffers for the next ones, within the memory that is left for that.
@@ -165,17 +166,18 @@ impl Workspace {
         self.stop.is_some()
     }
 
-    pub fn files(&self) -> &dyn FileSystem {
-        &*self.temp_directory.files
-    }
-
     pub fn temp_directory(&self) -> &TempDirectory {
         &self.temp_directory
     }
 
     /// How many bytes a buffer with `budget` may hold.
     pub fn bytes(&self, budget: Percent) -> usize {
-        self.buffers / 100 * budget.0
+        budget.of(self.buffers)
+    }
+
+    /// How many bytes of input make one short task for a thread.
+    pub fn task_size(&self) -> usize {
+        self.task_size
     }
 
     pub fn threads(&self) -> usize {
@@ -184,13 +186,21 @@ impl Workspace {
 
     /// The pool, if the caller can hand it work and wait for that. One of its own threads cannot,
     /// since all the others may be waiting too.
-    pub fn other_threads(&self) -> Option<&ThreadPool> {
+    pub(super) fn other_threads(&self) -> Option<&ThreadPool> {
         (self.threads > 1 && self.pool.current_thread_index().is_none()).then_some(&self.pool)
     }
 
     /// Runs `work` so that rayon's parallel iterators within it use this workspace's threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
+    }
+
+    /// Runs `tasks` side by side, and waits for them. A single one stays on the calling thread.
+    pub fn run_all(&self, tasks: Vec<Box<dyn FnOnce() + Send + '_>>) {
+        if tasks.len() == 1 {
+            return tasks.into_iter().for_each(|task| task());
+        }
+        self.pool.scope(|scope| tasks.into_iter().for_each(|task| scope.spawn(|_| task())));
     }
 }
 
@@ -235,6 +245,14 @@ mod tests {
             let files = Arc::new(MemoryFileSystem::default());
             Self { buffers, ..Self::new(files, Path::new("."), &Budget::default()).unwrap() }
         }
+    }
+
+    #[test]
+    fn even_the_least_budget_has_tasks_of_the_full_size() {
+        let budget = Budget { memory: MIN_MEMORY, threads: NonZero::new(64), ..Budget::default() };
+        let workspace =
+            Workspace::new(Arc::new(MemoryFileSystem::default()), Path::new("."), &budget);
+        assert_eq!(workspace.unwrap().task_size(), TASK_SIZES.1);
     }
 
     #[test]

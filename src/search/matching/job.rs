@@ -75,7 +75,8 @@ impl Job {
             }
             _ => {}
         }
-        let workspace = Workspace::new(Arc::new(OsFileSystem), &std::env::temp_dir(), budget)?;
+        let workspace =
+            Workspace::new(Arc::new(OsFileSystem::default()), &std::env::temp_dir(), budget)?;
         // An unusable directory is reported before any input is read.
         workspace.temp_directory().create_file()?;
         let stop = budget.stop.clone().unwrap_or_default();

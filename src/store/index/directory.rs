@@ -8,7 +8,8 @@ use std::time::Duration;
 use super::file_names::{FileKind, LOCK, MANIFEST, NEXT_MANIFEST, UNFINISHED};
 use super::manifest::Manifest;
 use crate::io::{
-    Budget, FileSystem, Lock, MemoryFileSystem, PinnedFileSystem, Workspace, retry_while_in_use,
+    Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, PinnedPath, Workspace,
+    retry_while_in_use,
 };
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
@@ -37,8 +38,8 @@ pub(crate) struct Directory {
     files: Arc<dyn FileSystem>,
     /// The path as the user gave it, which messages show.
     path: Arc<Path>,
-    /// `files` by its own type, if the directory is on disk.
-    pinned: Option<Arc<PinnedFileSystem>>,
+    /// Where the path led, if the directory is on disk.
+    pinned: Option<Arc<PinnedPath>>,
 }
 
 impl Directory {
@@ -48,12 +49,12 @@ impl Directory {
 
     /// The directory that `path` leads to now, whatever the path may come to mean.
     pub fn on_disk(path: &Path) -> Self {
-        Self::pinned_by(PinnedFileSystem::new(path), path)
+        Self::pinned_by(PinnedPath::new(path), path)
     }
 
-    fn pinned_by(files: PinnedFileSystem, path: &Path) -> Self {
-        let files = Arc::new(files);
-        Self { pinned: Some(Arc::clone(&files)), ..Self::new(files, path) }
+    fn pinned_by(pinned: PinnedPath, path: &Path) -> Self {
+        let files = Arc::new(OsFileSystem(pinned.clone()));
+        Self { pinned: Some(Arc::new(pinned)), ..Self::new(files, path) }
     }
 
     pub fn in_memory() -> Self {

@@ -129,10 +129,10 @@ pub(crate) struct WordCounts {
 
 /// One layer of a part's word index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct WordFiles<F = DataFile> {
-    pub index: F,
+pub(crate) struct WordFiles {
+    pub index: DataFile,
     /// `None` if no record has a word.
-    pub vocabulary: Option<F>,
+    pub vocabulary: Option<DataFile>,
 }
 
 impl DataFile {

@@ -37,13 +37,8 @@ impl WordLayer {
             BlockFile::open(directory.files(), &directory.path_of(kind, number), stamp, mode)
         };
         let vocabulary = files.vocabulary.map(|file| open(FileKind::Vocabulary, file));
-        let index = open(FileKind::Words, files.index)?;
-        Self::of(WordFiles { index, vocabulary: vocabulary.transpose()? })
-    }
-
-    pub fn of(files: WordFiles<BlockFile>) -> Result<Self> {
-        let index = WordIndex::open(files.index)?;
-        let vocabulary = files.vocabulary.map(Run::open).transpose()?;
+        let index = WordIndex::open(open(FileKind::Words, files.index)?)?;
+        let vocabulary = vocabulary.transpose()?.map(Run::open).transpose()?;
         if vocabulary.as_ref().map_or(0, Run::records) != index.words() {
             return Err(index.damaged("it has not as many words as its vocabulary"));
         }

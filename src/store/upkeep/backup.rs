@@ -103,9 +103,9 @@ fn copy_file(
 ) -> Result<DataFile> {
     // A plain copy would pass damage on unnoticed.
     with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
-    let (number, path) = files.reserve(kind);
-    let mut copy = files.directory().files().create(&path).doing("create it", &path)?;
-    file.copy_to(&mut *copy, &path, workspace)?;
-    copy.sync().doing("sync it", &path)?;
-    Ok(DataFile { number, stamp: file.stamp() })
+    files.add(kind, |mut copy, path| {
+        file.copy_to(&mut *copy, path, workspace)?;
+        copy.sync().doing("sync it", path)?;
+        Ok(file.stamp())
+    })
 }

@@ -80,7 +80,7 @@ impl Build {
 
     /// Returns `None` if the build has to see each record itself, as it does for a unique column.
     pub fn preparer(&self) -> Option<Preparer> {
-        Preparer::new(&self.admission, self.settings.fold)
+        Preparer::new(&self.admission, self.settings.fold, self.workspace())
     }
 
     /// Returns whether it has taken the records. If not, they are to be added one by one.

@@ -14,8 +14,8 @@ use byteorder::{BigEndian, ByteOrder};
 
 use super::word_files::temporary_words;
 use crate::io::{
-    BlockFile, Budget, ENTRY_SORT, EntrySorter, NumberSorter, PackedArray, PackedArraySpool,
-    Percent, ReadMode, SortedRecords, Sorter, Workspace,
+    BlockFile, Budget, ENTRY_SORT, EntrySorter, MemoryFileSystem, NumberSorter, PackedArray,
+    PackedArraySpool, Percent, ReadMode, SortedRecords, Sorter, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::filter::Filter;
@@ -24,6 +24,7 @@ use crate::model::text::SymbolCensus;
 use crate::store::index::body::Body;
 use crate::store::index::copies::Copies;
 use crate::store::index::delta::DeltaChunk;
+use crate::store::index::directory::Directory;
 use crate::store::index::part::{Condensed, Part};
 use crate::store::index::state::State;
 use crate::structures::hstree::{MAX_RUN_RECORDS, Run, RunWriter};
@@ -66,8 +67,15 @@ impl State {
             let workspace = self.directory.reader_workspace(budget)?;
             let mut condensed = condense(part, scope, &workspace, &self.mode)?;
             if let Some(rarities) = self.rarities.as_ref().filter(|_| scope.words) {
-                let words =
-                    temporary_words(&condensed.keys.body, rarities, &workspace, &self.mode)?;
+                let files = Arc::new(MemoryFileSystem::with_contents_on_disk());
+                let directory = Directory::new(files, workspace.temp_directory().path());
+                let words = temporary_words(
+                    &condensed.keys.body,
+                    rarities,
+                    &directory,
+                    &workspace,
+                    &self.mode,
+                )?;
                 condensed.keys.words = Arc::new(words.into());
             }
             part.condensed = Some(Arc::new(condensed));

@@ -8,8 +8,9 @@ use crate::model::text::{Fold, SymbolCensus};
 pub(super) struct Intake {
     /// How to fold the entries, if their keys are still their texts.
     pub fold: Option<Fold>,
-    /// The entries that no thread has been given yet.
+    /// The entries that no thread has been given yet, and the size at which one is.
     open: EntryChunk,
+    chunk_size: usize,
     under_way: Pipeline<FoldedChunk>,
     entries: EntrySorter,
     /// The symbols of the keys, from which a run chooses its alphabet.
@@ -21,6 +22,7 @@ impl Intake {
         Self {
             fold: None,
             open: EntryChunk::default(),
+            chunk_size: workspace.task_size(),
             under_way: Pipeline::new(workspace),
             entries: EntrySorter::new(workspace, ENTRY_SORT),
             census: SymbolCensus::new(),
@@ -30,7 +32,7 @@ impl Intake {
     #[inline]
     pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
         self.open.push(entry);
-        if self.open.is_full() { self.hand_over() } else { Ok(()) }
+        if self.open.size() >= self.chunk_size { self.hand_over() } else { Ok(()) }
     }
 
     /// Adds entries that another thread has folded already.
@@ -41,13 +43,9 @@ impl Intake {
     }
 
     fn hand_over(&mut self) -> Result<()> {
-        if self.open.is_oversized() {
-            return self.drain();
-        }
         let (chunk, fold) = (std::mem::take(&mut self.open), self.fold);
-        self.under_way
-            .push(move || FoldedChunk::of(chunk, fold))
-            .map_or(Ok(()), |done| self.keep(done))
+        let done = self.under_way.push(chunk.size(), move || FoldedChunk::of(chunk, fold));
+        done.into_iter().try_for_each(|folded| self.keep(folded))
     }
 
     /// Waits for the threads, and folds the remaining entries on this one.

@@ -2,7 +2,6 @@
 
 pub(super) mod admission;
 pub(super) mod build;
-pub(super) mod column_files;
 pub(super) mod committer;
 pub(super) mod condense;
 pub(super) mod deleted_ids;

@@ -1,11 +1,11 @@
 //! Files on their way into an index. They are removed again unless a commit is tried.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::io::{Lock, Stamp};
-use crate::model::error::Result;
+use crate::io::{BlockWriter, File, Lock, Stamp, Workspace};
+use crate::model::error::{IoContext, Result};
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::log::LogWriter;
@@ -61,16 +61,32 @@ impl NewFiles {
         number
     }
 
-    /// The number and the path of a file that the caller is about to create and sync.
-    pub fn reserve(&mut self, kind: FileKind) -> (u64, PathBuf) {
+    /// Creates a file, which `write` is to fill and sync.
+    pub fn add(
+        &mut self,
+        kind: FileKind,
+        write: impl FnOnce(Box<dyn File>, &Path) -> Result<Stamp>,
+    ) -> Result<DataFile> {
         let number = self.number();
-        (number, self.directory.path_of(kind, number))
+        let path = &self.directory.path_of(kind, number);
+        let file = self.directory.files().create(path).doing("create it", path)?;
+        Ok(DataFile { number, stamp: write(file, path)? })
+    }
+
+    /// Creates a sealed block file, which `write` is to fill and finish.
+    pub fn add_sealed(
+        &mut self,
+        kind: FileKind,
+        workspace: &Workspace,
+        write: impl FnOnce(BlockWriter) -> Result<Stamp>,
+    ) -> Result<DataFile> {
+        self.add(kind, |file, path| write(BlockWriter::new(workspace, file, path)))
     }
 
     pub fn add_tombstones(&mut self, ordinals: &Ordinals) -> Result<DataFile> {
-        let (number, path) = self.reserve(FileKind::Tombstones);
+        let number = self.number();
         let bytes = ordinals.encode();
-        self.directory.write_file(&path, &bytes)?;
+        self.directory.write_file(&self.directory.path_of(FileKind::Tombstones, number), &bytes)?;
         Ok(DataFile { number, stamp: Stamp::of(bytes.len() as u64, &bytes) })
     }
 

@@ -1,13 +1,13 @@
 //! Writes the overlays of an updated Bed-tree: the column index and the word index of the records
 //! that it has gained since it was last written whole.
 
-use super::column_files::finish_columns;
 use super::new_files::NewFiles;
 use super::word_files::finish_words;
 use crate::io::{NumberSorter, Percent, Workspace};
 use crate::model::error::Result;
 use crate::store::index::body::Body;
-use crate::store::index::manifest::PartFiles;
+use crate::store::index::file_names::FileKind;
+use crate::store::index::manifest::{DataFile, WordFiles};
 use crate::store::index::part::Part;
 use crate::store::index::state::State;
 use crate::structures::columns::ColumnIndexWriter;
@@ -26,16 +26,8 @@ pub(crate) fn overlay_rows(part: &Part) -> u32 {
     of_columns.or_else(|| Some(part.words.get()?.0.get(1)?.index.rows())).unwrap_or(0)
 }
 
-/// Writes new overlays for `tree`, which is `old` with the records among `ids` written to it, and
-/// names them in `own`.
-pub(crate) fn write_overlays(
-    state: &State,
-    [old, tree]: [&Part; 2],
-    mut ids: NumberSorter<u64>,
-    own: &mut PartFiles,
-    workspace: &Workspace,
-    files: &mut NewFiles,
-) -> Result<()> {
+/// Adds to `ids` those that the overlays of `old` list.
+pub(crate) fn push_overlay_ids(old: &Part, ids: &mut NumberSorter<u64>) -> Result<()> {
     for row in 0..overlay_rows(old) {
         let id = match (&old.columns, old.words.get()) {
             (Some(columns), _) => columns.layers.get(1).map(|overlay| overlay.id_at(row)),
@@ -45,13 +37,24 @@ pub(crate) fn write_overlays(
         };
         id.map_or(Ok(()), |id| ids.push(id?))?;
     }
+    Ok(())
+}
+
+/// Writes overlays of the records that `tree` has among `ids`. Returns the files of the
+/// column index and of the word index.
+pub(crate) fn write_overlays(
+    state: &State,
+    tree: &Body,
+    ids: NumberSorter<u64>,
+    workspace: &Workspace,
+    files: &mut NewFiles,
+) -> Result<(Option<DataFile>, Option<WordFiles>)> {
     let workspace = &workspace.limited_to(ONE_OVERLAY);
     let indexed = &state.manifest.settings.columns;
     let mut columns =
         (!indexed.is_empty()).then(|| ColumnIndexWriter::new(workspace, indexed.names().len()));
     let mut words =
         state.rarities.as_ref().map(|rarities| (WordIndexWriter::new(workspace), rarities));
-    let tree: &Body = &tree.body;
     let mut previous = None;
     ids.for_each(|id| {
         if previous.replace(id) == Some(id) {
@@ -66,10 +69,10 @@ pub(crate) fn write_overlays(
         // A record that has been deleted since needs no row.
         added.unwrap_or(Ok(()))
     })?;
-    own.column_overlay = columns.map(|it| finish_columns(it, workspace, files)).transpose()?;
-    if let Some((words, rarities)) = words {
-        own.words[1] =
-            Some(finish_words(words, &mut |word, _| rarities.of(word), workspace, files)?);
-    }
-    Ok(())
+    let columns = columns
+        .map(|it| files.add_sealed(FileKind::Columns, workspace, |out| it.finish(out)))
+        .transpose()?;
+    let words = words
+        .map(|(it, rarities)| finish_words(it, &mut |word, _| rarities.of(word), workspace, files));
+    Ok((columns, words.transpose()?))
 }

@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
-use super::column_files::write_base;
 use super::intake::Intake;
 use super::new_files::NewFiles;
-use super::word_files::{RarityTableWriter, WORD_FILES, write_words};
-use crate::io::{BlockCache, BlockWriter, ENTRY_SORT, PageWriter, Percent, ReadMode, Workspace};
-use crate::model::error::{Error, ErrorKind, IoContext, Result};
+use super::word_files::{IdfTableWriter, WORD_FILES, write_words};
+use crate::io::{BlockCache, ENTRY_SORT, PageWriter, Percent, ReadMode, Workspace};
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
 use crate::model::record::Entry;
+use crate::store::index::body::Body;
 use crate::store::index::file_names::FileKind;
+use crate::store::index::indexed_columns::IndexedColumns;
 use crate::store::index::manifest::{DataFile, PartFiles, Settings, WordCounts};
 use crate::store::index::part::Part;
 use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
-use crate::structures::bedtree::write_tree;
+use crate::structures::bedtree::{with_defaults, write_tree};
 use crate::structures::columns::ColumnIndexWriter;
 use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RUN_SCAN, RunWriter};
 use crate::structures::trie::TrieWriter;
@@ -39,7 +40,7 @@ pub(crate) struct PartsWriter {
     pub(super) intake: Intake,
     purpose: Purpose,
     settings: Settings,
-    /// The rarities to write a word index with. If there are none, the words are counted.
+    /// The IDFs to write a word index with. If there are none, the words are counted.
     rarities: Option<Arc<Rarities>>,
 }
 
@@ -115,7 +116,7 @@ impl PartsWriter {
         };
         let records = parts.iter().map(|part| part.records).sum();
         let must_count = settings.words && rarities.is_none();
-        let mut counter = must_count.then(|| RarityTableWriter::new(&workspace, records));
+        let mut counter = must_count.then(|| IdfTableWriter::new(&workspace, records));
         if must_count && parts.len() > 1 {
             let message = format!("words can be counted in {MAX_RUN_RECORDS} records; use shards");
             return Err(Error::new(ErrorKind::Limit, message));
@@ -128,15 +129,11 @@ impl PartsWriter {
             let mode = ReadMode { cache: Some(cache.into()), schedule: true };
             let source = Part::open(files.directory(), &settings, *part, &mode, &[])?;
             if let Some(form) = settings.trie {
-                let (number, path) = files.reserve(FileKind::Trie);
-                let out = BlockWriter::create(&workspace, &path)?;
-                part.trie = Some(DataFile {
-                    number,
-                    stamp: source.write_trie(form, &workspace, out, observer)?,
-                });
+                let write = |out| source.write_trie(form, &workspace, out, observer);
+                part.trie = Some(files.add_sealed(FileKind::Trie, &workspace, write)?);
             }
             if !settings.columns.is_empty() {
-                part.columns = Some(write_base(&source, &settings.columns, &workspace, files)?);
+                part.columns = Some(write_columns(&source, &settings.columns, &workspace, files)?);
             }
             let body = &source.body;
             part.words[0] = match (&rarities, &mut counter) {
@@ -164,13 +161,15 @@ impl PartsWriter {
         let Some(mean_length) = census.total().checked_div(entries.remaining()) else {
             return Ok(Vec::new());
         };
-        let (number, path) = files.reserve(FileKind::Tree);
-        let file = workspace.files().create(&path).doing("create it", &path)?;
-        let out = PageWriter::new(file, &path, options.page_size, None);
-        let symbols = census.alphabet().symbols().len();
-        let (stamp, records) =
-            write_tree(&workspace, &mut entries, options, mean_length, symbols, out, observer)?;
-        Ok(vec![PartFiles::bare(DataFile { number, stamp }, records)])
+        let options = with_defaults(options, mean_length, census.alphabet().symbols().len());
+        let mut records = 0;
+        let tree = files.add(FileKind::Tree, |file, path| {
+            let out = PageWriter::new(file, path, options.page_size, None);
+            let stamp;
+            (stamp, records) = write_tree(&workspace, &mut entries, options, out, observer)?;
+            Ok(stamp)
+        })?;
+        Ok(vec![PartFiles::bare(tree, records)])
     }
 
     fn finish_in_runs_of(
@@ -185,13 +184,36 @@ impl PartsWriter {
         let writer = RunWriter { workspace: &workspace, alphabet, max_records, purpose, observer };
         let mut parts = Vec::new();
         while entries.remaining() > 0 {
-            let (number, path) = files.reserve(FileKind::Run);
-            let out = BlockWriter::create(&workspace, &path)?;
-            let (stamp, records) = writer.write(&mut entries, out)?;
-            parts.push(PartFiles::bare(DataFile { number, stamp }, records.into()));
+            let mut records = 0;
+            let run = files.add_sealed(FileKind::Run, &workspace, |out| {
+                let stamp;
+                (stamp, records) = writer.write(&mut entries, out)?;
+                Ok(stamp)
+            })?;
+            parts.push(PartFiles::bare(run, records.into()));
         }
         Ok(parts)
     }
+}
+
+/// Writes the column index of all records of `part`, which is new and has no tombstones.
+fn write_columns(
+    part: &Part,
+    indexed: &IndexedColumns,
+    workspace: &Workspace,
+    files: &mut NewFiles,
+) -> Result<DataFile> {
+    let mut writer = ColumnIndexWriter::new(workspace, indexed.names().len());
+    match &*part.body {
+        Body::Run(run) => run.for_each_columns(|_, position, columns| {
+            writer.add_row(position, indexed.values(columns))
+        })?,
+        // A tree hands over its records in order of id.
+        _ => part.try_for_each_entry(workspace, |entry| {
+            writer.add_row_with_id(entry.id, indexed.values(entry.columns))
+        })?,
+    }
+    files.add_sealed(FileKind::Columns, workspace, |out| writer.finish(out))
 }
 
 #[cfg(test)]

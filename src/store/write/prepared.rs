@@ -5,7 +5,7 @@
 
 use super::admission::Admission;
 use super::intake::{FoldedChunk, Intake};
-use crate::io::EntryChunk;
+use crate::io::{EntryChunk, Workspace};
 use crate::model::error::Result;
 use crate::model::record::{Entry, Record};
 use crate::model::text::Fold;
@@ -23,6 +23,7 @@ pub(crate) struct Preparer {
 
 struct Chunks {
     fold: Fold,
+    full_size: usize,
     full: Vec<FoldedChunk>,
     open: EntryChunk,
 }
@@ -31,7 +32,7 @@ impl Chunks {
     #[inline(always)]
     fn push(&mut self, entry: Entry<'_>) -> Result<()> {
         self.open.push(entry);
-        if self.open.is_full() {
+        if self.open.size() >= self.full_size {
             self.close();
         }
         Ok(())
@@ -53,11 +54,16 @@ pub(crate) struct PreparedRecords {
 
 impl Preparer {
     /// Returns `None` if the build's `admission` has to see each record itself.
-    pub(super) fn new(admission: &Admission, fold: Fold) -> Option<Self> {
+    pub(super) fn new(admission: &Admission, fold: Fold, workspace: &Workspace) -> Option<Self> {
         Some(Self {
             admission: admission.unnumbered_copy()?,
             known_columns: admission.column_count(),
-            chunks: Chunks { fold, full: Vec::new(), open: EntryChunk::default() },
+            chunks: Chunks {
+                fold,
+                full_size: workspace.task_size(),
+                full: Vec::new(),
+                open: EntryChunk::default(),
+            },
             has_own_ids: false,
             lacks_ids: false,
         })

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::new_files::NewFiles;
 use super::parts_writer::{PartsWriter, SOURCE_CACHE};
-use super::word_files::{RarityTableWriter, write_words};
+use super::word_files::{IdfTableWriter, write_words};
 use crate::io::{
-    BlockCache, NamelessFileSystem, Percent, ReadMode, SortedRecords, Sorter, Workspace,
+    BlockCache, MemoryFileSystem, Percent, ReadMode, SortedRecords, Sorter, Workspace,
 };
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::progress::Observer;
@@ -59,11 +59,11 @@ impl<'a> ScratchIndexWriter<'a> {
         filter_column: Option<&str>,
         words: ScratchWords<'a>,
     ) -> Self {
-        let files = Arc::new(NamelessFileSystem::default());
+        let files = Arc::new(MemoryFileSystem::with_contents_on_disk());
         let filters = Vec::from_iter(filter_column.map(str::to_owned));
         let columns = IndexedColumns::new(None, &filters);
         let settings = Settings { fold, columns, ..Settings::default() };
-        let own_workspace = workspace.limited_to(REFERENCE_INDEX).with_files(files.clone());
+        let own_workspace = workspace.limited_to(REFERENCE_INDEX);
         Self {
             parts: PartsWriter::new(&own_workspace, &settings),
             workspace: own_workspace,
@@ -156,7 +156,7 @@ fn cached(bytes: usize) -> ReadMode {
 
 /// Merges the words of the index, which come in order, with those of the unindexed records.
 struct WordCounter {
-    table: RarityTableWriter,
+    table: IdfTableWriter,
     unindexed: SortedRecords,
     /// The next of `unindexed`: a word, and a number of records.
     waiting: Option<(String, u64)>,
@@ -164,7 +164,7 @@ struct WordCounter {
 
 impl WordCounter {
     fn new(workspace: &Workspace, records: u64, unindexed: Sorter) -> Result<Self> {
-        let table = RarityTableWriter::new(workspace, records);
+        let table = IdfTableWriter::new(workspace, records);
         let mut counter = Self { table, unindexed: unindexed.finish()?, waiting: None };
         counter.read_next()?;
         Ok(counter)
@@ -206,7 +206,7 @@ impl WordCounter {
         self.table.add(word, holders)
     }
 
-    fn finish(mut self) -> Result<RarityTableWriter> {
+    fn finish(mut self) -> Result<IdfTableWriter> {
         self.add_unindexed(|_| true).map(|()| self.table)
     }
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::deleted_ids::DeletedIds;
 use super::new_files::NewFiles;
-use super::overlays::{OVERLAY_IDS, overlay_rows, write_overlays};
+use super::overlays::{OVERLAY_IDS, overlay_rows, push_overlay_ids, write_overlays};
 use super::parts_writer::PartsWriter;
 use crate::io::{NumberSorter, PageWriter, Workspace};
 use crate::model::error::{IoContext, Result};
@@ -92,7 +92,9 @@ pub(crate) fn update_tree(
     };
     let mut own = PartFiles { body: new.body, records: new.records, ..old };
     if inserts > 0 {
-        write_overlays(state, [part, &updated[0]], overlay_ids, &mut own, workspace, files)?;
+        push_overlay_ids(part, &mut overlay_ids)?;
+        (own.column_overlay, own.words[1]) =
+            write_overlays(state, &updated[0].body, overlay_ids, workspace, files)?;
     }
     state.open_parts(vec![own])
 }

@@ -1,10 +1,10 @@
-//! Writes a word index with its vocabulary, and counts the words where their rarities are not known.
+//! Writes a word index with its vocabulary, and counts the words where their IDFs are not known.
 
 use std::collections::HashMap;
 use std::num::NonZero;
 
 use super::new_files::NewFiles;
-use crate::io::{BlockFile, BlockWriter, Budget, EntrySorter, Percent, ReadMode, Stamp, Workspace};
+use crate::io::{Budget, EntrySorter, Percent, ReadMode, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
@@ -12,7 +12,7 @@ use crate::model::text::words::{distinct_words, is_number, rarity};
 use crate::store::index::body::Body;
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
-use crate::store::index::manifest::{DataFile, WordCounts, WordFiles};
+use crate::store::index::manifest::{WordCounts, WordFiles};
 use crate::store::index::part::Part;
 use crate::store::index::part_words::{NUMBER_MARK, PartWords, WordLayer};
 use crate::store::index::rarities::{RARITY_COLUMNS, Rarities};
@@ -21,75 +21,32 @@ use crate::structures::columns::ColumnIndexWriter;
 use crate::structures::hstree::RunWriter;
 use crate::structures::words::WordIndexWriter;
 
-/// How much of its workspace the writing of a word index takes, with a table of rarities beside it.
+/// How much of its workspace the writing of a word index takes, with a table of IDFs beside it.
 pub(super) const WORD_FILES: Percent = Percent(86);
 
 /// The distinct words on their way into a vocabulary.
 const VOCABULARY_SORT: Percent = Percent(10);
 
-/// The whole workspace of writing a vocabulary's run, and that of the table of rarities.
+/// The whole workspace of writing a vocabulary's run, and that of the table of IDFs.
 const VOCABULARY_RUN: Percent = Percent(65);
-const RARITY_TABLE: Percent = Percent(20);
+const IDF_TABLE: Percent = Percent(20);
 
 const _: () = {
-    assert!(WORD_FILES.holds(&[RARITY_TABLE, WordIndexWriter::MEMORY]));
-    assert!(WORD_FILES.holds(&[RARITY_TABLE, WordIndexWriter::MEMORY_TO_FINISH, VOCABULARY_SORT]));
-    assert!(WORD_FILES.holds(&[RARITY_TABLE, VOCABULARY_RUN]));
+    assert!(WORD_FILES.holds(&[IDF_TABLE, WordIndexWriter::MEMORY]));
+    assert!(WORD_FILES.holds(&[IDF_TABLE, WordIndexWriter::MEMORY_TO_FINISH, VOCABULARY_SORT]));
+    assert!(WORD_FILES.holds(&[IDF_TABLE, VOCABULARY_RUN]));
 };
 
-/// Gives the rarity of a word, which so many of a part's records hold.
-pub(crate) type RarityOf<'a> = &'a mut dyn FnMut(&str, u32) -> Result<u8>;
-
-/// Where the two files of a word index go.
-pub(crate) trait Destination {
-    type File;
-
-    /// Has `write` write and finish a new file.
-    fn add(
-        &mut self,
-        kind: FileKind,
-        workspace: &Workspace,
-        write: impl FnOnce(BlockWriter) -> Result<Stamp>,
-    ) -> Result<Self::File>;
-}
-
-impl Destination for NewFiles {
-    type File = DataFile;
-
-    fn add(
-        &mut self,
-        kind: FileKind,
-        workspace: &Workspace,
-        write: impl FnOnce(BlockWriter) -> Result<Stamp>,
-    ) -> Result<DataFile> {
-        let (number, path) = self.reserve(kind);
-        Ok(DataFile { number, stamp: write(BlockWriter::create(workspace, &path)?)? })
-    }
-}
-
-/// Files without a name, which are read in this mode.
-struct Temporary<'a>(&'a ReadMode);
-
-impl Destination for Temporary<'_> {
-    type File = BlockFile;
-
-    fn add(
-        &mut self,
-        _kind: FileKind,
-        workspace: &Workspace,
-        write: impl FnOnce(BlockWriter) -> Result<Stamp>,
-    ) -> Result<BlockFile> {
-        BlockFile::temporary(workspace, self.0, write)
-    }
-}
+/// Gives the IDF of a word, which so many of a part's records hold.
+pub(crate) type IdfOf<'a> = &'a mut dyn FnMut(&str, u32) -> Result<u8>;
 
 /// Writes the word index of all records of `body`.
-pub(crate) fn write_words<D: Destination>(
+pub(crate) fn write_words(
     body: &Body,
-    rarity_of: RarityOf<'_>,
+    idf_of: IdfOf<'_>,
     workspace: &Workspace,
-    files: &mut D,
-) -> Result<WordFiles<D::File>> {
+    files: &mut NewFiles,
+) -> Result<WordFiles> {
     let mut writer = WordIndexWriter::new(workspace);
     match body {
         // A tree hands over its records in order of id, and the others in the order of their rows.
@@ -103,68 +60,69 @@ pub(crate) fn write_words<D: Destination>(
             }
         }
     }
-    finish_words(writer, rarity_of, workspace, files)
+    finish_words(writer, idf_of, workspace, files)
 }
 
-/// Gives a `body` that is in no index's files a word index in temporary ones.
+/// Gives a `body` that is in no index's files a word index, in a temporary `directory`.
 pub(crate) fn temporary_words(
     body: &Body,
     rarities: &Rarities,
+    directory: &Directory,
     workspace: &Workspace,
     mode: &ReadMode,
 ) -> Result<PartWords> {
-    let files =
-        write_words(body, &mut |word, _| rarities.of(word), workspace, &mut Temporary(mode))?;
-    Ok(PartWords(vec![WordLayer::of(files)?]))
+    let files = &mut NewFiles::new(directory, directory.try_lock()?, 1);
+    let words = write_words(body, &mut |word, _| rarities.of(word), workspace, files)?;
+    Ok(PartWords(vec![WordLayer::open(directory, words, mode)?]))
 }
 
 /// Writes the index that `writer` has gathered, and its vocabulary.
-pub(crate) fn finish_words<D: Destination>(
+pub(crate) fn finish_words(
     writer: WordIndexWriter,
-    rarity_of: RarityOf<'_>,
+    idf_of: IdfOf<'_>,
     workspace: &Workspace,
-    files: &mut D,
-) -> Result<WordFiles<D::File>> {
+    files: &mut NewFiles,
+) -> Result<WordFiles> {
     let mut words = EntrySorter::new(workspace, VOCABULARY_SORT);
     let mut census = SymbolCensus::new();
     let mut id = 0;
-    let index = files.add(FileKind::Words, workspace, |out| {
-        writer.finish(out, |key, holders| {
+    let index = files.add_sealed(FileKind::Words, workspace, |out| {
+        writer.finish(out, &mut |key, holders| {
             let weight = if is_number(key) { NUMBER_MARK } else { 0 };
             words.push(Entry { id, weight, key, spelling: None, payload: None, columns: None })?;
             census.count(key);
             id += 1;
-            rarity_of(key, holders)
+            idf_of(key, holders)
         })
     })?;
     if id == 0 {
         return Ok(WordFiles { index, vocabulary: None });
     }
-    // The table of rarities may still be filling its own memory.
+    // The table of IDFs may still be filling its own memory.
     let workspace = &workspace.limited_to(VOCABULARY_RUN);
-    let vocabulary = files.add(FileKind::Vocabulary, workspace, |out| {
+    let vocabulary = files.add_sealed(FileKind::Vocabulary, workspace, |out| {
         let words = &mut words.finish()?;
         Ok(RunWriter::new(workspace, census.alphabet()).write(words, out)?.0)
     })?;
     Ok(WordFiles { index, vocabulary: Some(vocabulary) })
 }
 
-/// Gathers the rarities of the words of so many records, and writes their table.
-pub(crate) struct RarityTableWriter {
+/// Gathers the IDFs of the words of so many records, and writes their table.
+pub(crate) struct IdfTableWriter {
     workspace: Workspace,
     records: u64,
     table: ColumnIndexWriter,
     rows: u32,
 }
 
-impl RarityTableWriter {
+impl IdfTableWriter {
     pub fn new(workspace: &Workspace, records: u64) -> Self {
-        let workspace = workspace.limited_to(RARITY_TABLE);
+        let workspace = workspace.limited_to(IDF_TABLE);
         let table = ColumnIndexWriter::new(&workspace, RARITY_COLUMNS);
         Self { workspace, records, table, rows: 0 }
     }
 
-    /// Notes that `holders` of the records have `word`, and returns its rarity.
+    /// Notes that `holders` of the records have `word`, and returns its IDF.
     pub fn add(&mut self, word: &str, holders: u64) -> Result<u8> {
         let own = rarity(self.records, holders);
         if own != rarity(self.records, 0) {
@@ -175,7 +133,8 @@ impl RarityTableWriter {
     }
 
     pub fn finish(self, files: &mut NewFiles) -> Result<WordCounts> {
-        let table = files.add(FileKind::Rarities, &self.workspace, |out| self.table.finish(out))?;
+        let table =
+            files.add_sealed(FileKind::Rarities, &self.workspace, |out| self.table.finish(out))?;
         Ok(WordCounts { records: self.records, table })
     }
 }
@@ -191,7 +150,7 @@ pub struct SharedWordCounts {
 
 impl SharedWordCounts {
     pub(crate) fn write(&self, workspace: &Workspace, files: &mut NewFiles) -> Result<WordCounts> {
-        let mut table = RarityTableWriter::new(workspace, self.records);
+        let mut table = IdfTableWriter::new(workspace, self.records);
         // In order, so that the bytes do not depend on the hash table's.
         let mut holders: Vec<_> = self.holders.iter().collect();
         holders.sort_unstable();
@@ -226,12 +185,8 @@ impl Part {
         let write = || {
             let budget = Budget { threads: NonZero::new(1), ..Budget::default() };
             let mode = ReadMode { cache: None, schedule: false };
-            temporary_words(
-                &self.body,
-                rarities,
-                &Directory::in_memory().workspace(&budget)?,
-                &mode,
-            )
+            let directory = &Directory::in_memory();
+            temporary_words(&self.body, rarities, directory, &directory.workspace(&budget)?, &mode)
         };
         // Waiting for the workspace's pool, a thread of rayon's would take up other queries of its
         // own batch, and those may wait for this one's answer. A plain thread only waits.

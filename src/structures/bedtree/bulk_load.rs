@@ -6,18 +6,16 @@
 
 use std::sync::Arc;
 
-use byteorder::{BigEndian, ByteOrder};
-
 use super::header::{Header, Roots, Usage};
 use super::id_leaf::IdLeaves;
 use super::inner::{Child, InnerPages, Subtree};
-use super::order::{CODE_SIZE, Code, StringOrder, order_of, with_defaults};
+use super::order::{CODE_SIZE, Code, StringOrder, order_of};
 use super::packer::PagePacker;
 use super::page::{LEAF_LEVEL, PageKind};
 use super::text_leaf::{TextItem, TextLeaves};
 use crate::io::{
-    Decoder, ENTRY_SORT, Encoder, EntryChunk, PageWriter, Percent, Pipeline, SortedEntries,
-    SortedRecords, Sorter, Stamp, Workspace,
+    Decoder, ENTRY_SORT, Encoder, EntryChunk, FixedSize, PageWriter, Percent, Pipeline,
+    SortedEntries, SortedRecords, Sorter, Stamp, Workspace,
 };
 use crate::model::error::Result;
 use crate::model::layout::BedOptions;
@@ -40,35 +38,29 @@ const BUFFERED_CHILDREN: usize = 4096;
 /// last two pages of a level then share their items, and all the others are full.
 const HELD_BACK_PAGES: usize = 2;
 
-/// A thread makes items of about so many bytes of sorted records at a time.
-const BYTES_PER_TASK: usize = if cfg!(test) { 4 << 10 } else { 128 << 10 };
-
 /// Writes `entries` to `out` as a new tree. Returns the stamp of the file and the number of
 /// records.
 ///
-/// The mean length of the keys and their number of distinct symbols settle whatever `options` leave
-/// open.
+/// The `options` must leave nothing open: see [`with_defaults`](super::order::with_defaults).
 pub(crate) fn write_tree(
     workspace: &Workspace,
     entries: &mut SortedEntries,
     options: BedOptions,
-    mean_length: u64,
-    symbols: usize,
     out: PageWriter,
     observer: Option<&Observer>,
 ) -> Result<(Stamp, u64)> {
-    let mut header = Header::empty(with_defaults(options, mean_length, symbols));
+    let mut header = Header::empty(options);
     let order: Arc<dyn StringOrder> = Arc::from(order_of(&header.options));
     let mut packer = PagePacker { out, usage: Usage::default(), order: &*order };
     let mut by_code = Sorter::new(workspace, KEY_SORT);
     let mut id_loader = Loader::new(IdLeaves);
-    let mut sort_record = Encoder::default();
+    let mut sort_record = Vec::new();
     for_each_with_code(workspace, entries, &order, observer, |entry, code| {
         header.records += 1;
         header.fields.include(entry);
         id_loader.push(packer.id_item(entry)?, &mut packer)?;
         encode_sort_record(code, entry, &mut sort_record);
-        by_code.push(&sort_record.0)
+        by_code.push(&sort_record)
     })?;
     let id_tree = id_loader.finish(&mut packer)?;
 
@@ -100,16 +92,12 @@ fn for_each_with_code(
     };
     let mut under_way = Pipeline::new(workspace);
     while let Some(chunk) = entries.next_chunk(u32::MAX)? {
-        let is_oversized = chunk.is_oversized();
         let order = Arc::clone(order);
-        let done = under_way.push(move || {
+        let done = under_way.push(chunk.size(), move || {
             let codes = chunk.entries().map(|entry| order.code_of(entry.key)).collect();
             (chunk, codes)
         });
-        done.map_or(Ok(()), &mut visit_all)?;
-        if is_oversized {
-            under_way.drain().try_for_each(&mut visit_all)?;
-        }
+        done.into_iter().try_for_each(&mut visit_all)?;
         meter.advance_to(total - entries.remaining());
     }
     under_way.drain().try_for_each(visit_all)
@@ -126,7 +114,7 @@ fn for_each_text_item(
     loop {
         workspace.check_cancelled()?;
         let mut batch = Encoder::default();
-        while batch.0.len() < BYTES_PER_TASK
+        while batch.0.len() < workspace.task_size()
             && let Some(record) = sorted.next()?
         {
             batch.sized(record);
@@ -135,7 +123,7 @@ fn for_each_text_item(
             return under_way.drain().flatten().try_for_each(visit);
         }
         let order = Arc::clone(order);
-        let done = under_way.push(move || {
+        let done = under_way.push(batch.0.len(), move || {
             let mut records = Decoder(&batch.0);
             let item_of = |(id, weight, key)| {
                 TextItem::new(&*order, id, weight, &String::from_utf8_lossy(key), None)
@@ -147,17 +135,17 @@ fn for_each_text_item(
 }
 
 /// Replaces `record` by bytes that sort as the text tree does: by code, and then by id.
-fn encode_sort_record(code: &Code, entry: Entry<'_>, record: &mut Encoder) {
-    record.0.clear();
-    record.bytes(code).bytes(&entry.id.to_be_bytes());
-    record.bytes(&entry.weight.to_be_bytes()).bytes(entry.key.as_bytes());
+fn encode_sort_record(code: &Code, entry: Entry<'_>, record: &mut Vec<u8>) {
+    code[..].clone_into(record);
+    (entry.id, entry.weight).put(record);
+    record.extend_from_slice(entry.key.as_bytes());
 }
 
 /// Returns the id, the weight and the key from the result of [`encode_sort_record`].
 fn decode_sort_record(record: &[u8]) -> (u64, u64, &[u8]) {
-    let (id, rest) = record[CODE_SIZE..].split_at(size_of::<u64>());
-    let (weight, key) = rest.split_at(size_of::<u64>());
-    (BigEndian::read_u64(id), BigEndian::read_u64(weight), key)
+    let mut rest = &record[CODE_SIZE..];
+    let (id, weight) = FixedSize::take(&mut rest);
+    (id, weight, rest)
 }
 
 /// Builds one tree from items that come in order. It keeps only the right edge of the tree in

@@ -34,5 +34,6 @@ mod update;
 pub(crate) use bulk_load::write_tree;
 pub(crate) use header::{decode_options, encode_options};
 pub(crate) use join::Branch;
+pub(crate) use order::with_defaults;
 pub use summary::TreeSummary;
 pub(crate) use tree::BedTree;

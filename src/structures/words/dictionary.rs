@@ -16,8 +16,9 @@ pub(super) struct Dictionary {
 struct Word {
     start: u32,
     end: u32,
-    holders: u32,
-    last_holder: u32,
+    /// How many rows hold the word, and the last that does.
+    frequency: u32,
+    last_row: u32,
 }
 
 /// A slot keeps its word's hash, so that the table can grow without reading the words.
@@ -43,20 +44,20 @@ impl Dictionary {
         };
         if let Some(&Slot { number, .. }) = table.find(widened(hash), is_word) {
             let known = &mut words[number as usize];
-            let is_new_holder = std::mem::replace(&mut known.last_holder, row) != row;
-            known.holders += u32::from(is_new_holder);
-            return is_new_holder.then_some(number);
+            let is_new_row = std::mem::replace(&mut known.last_row, row) != row;
+            known.frequency += u32::from(is_new_row);
+            return is_new_row.then_some(number);
         }
         let number = words.len() as u32;
         let start = text.len() as u32;
         text.push_str(word);
-        words.push(Word { start, end: text.len() as u32, holders: 1, last_holder: row });
+        words.push(Word { start, end: text.len() as u32, frequency: 1, last_row: row });
         table.insert_unique(widened(hash), Slot { number, hash }, |slot| widened(slot.hash));
         Some(number)
     }
 
     /// Each word with the number of rows that hold it.
     pub fn in_order_of_number(&self) -> impl Iterator<Item = (&str, u32)> {
-        self.words.iter().map(|it| (&self.text[it.start as usize..it.end as usize], it.holders))
+        self.words.iter().map(|it| (&self.text[it.start as usize..it.end as usize], it.frequency))
     }
 }

@@ -3,7 +3,7 @@
 //! ```text
 //! for each chunk of rows, on any thread: number its words in a dictionary of its own
 //! spool those numbers, and send the dictionary's words to a sort
-//! in the order of that sort, give each distinct word its final number and its rarity
+//! in the order of that sort, give each distinct word its final number and its IDF
 //! for each spooled row: translate its numbers, write its words, and send its postings to a sort
 //! write the posting lists in the order of that sort
 //! ```
@@ -40,7 +40,7 @@ const _: () = {
 /// words of all chunks' dictionaries, numbered end to end.
 const WORD_END: u8 = 0;
 
-/// The translation of an entry is its word's final number, and its rarity.
+/// The translation of an entry is its word's final number, and its IDF.
 type Translation = (u32, u8);
 
 pub(crate) struct WordIndexWriter {
@@ -108,26 +108,26 @@ impl WordIndexWriter {
     fn keep(&mut self, NumberedChunk { dictionary, rows }: NumberedChunk) -> Result<()> {
         rows.iter().try_for_each(|number| self.row_words.push(number))?;
         let mut entry = self.first_entries[self.first_entries.len() - 1];
-        for (word, holders) in dictionary.in_order_of_number() {
-            self.words.push_with_suffix(word.as_bytes(), &(WORD_END, entry, holders))?;
+        for (word, frequency) in dictionary.in_order_of_number() {
+            self.words.push_with_suffix(word.as_bytes(), &(WORD_END, entry, frequency))?;
             entry += 1;
         }
         self.first_entries.push(entry);
         Ok(())
     }
 
-    /// Writes the file and syncs it. `rarity_of` is called for each word in the order of their
+    /// Writes the file and syncs it. `idf_of` is called for each word in the order of their
     /// numbers, with how many rows hold it.
     pub fn finish(
         mut self,
         mut out: BlockWriter,
-        rarity_of: impl FnMut(&str, u32) -> Result<u8>,
+        idf_of: &mut dyn FnMut(&str, u32) -> Result<u8>,
     ) -> Result<Stamp> {
         let last = std::mem::take(&mut self.open).number_words();
         self.keep_all_but(0)?;
         self.keep(last)?;
         let Self { workspace, words, row_words, first_entries, rows, ids, .. } = self;
-        let numbered = NumberedWords::of(words.finish()?, rarity_of, &workspace)?;
+        let numbered = NumberedWords::of(words.finish()?, idf_of, &workspace)?;
         let mut forward = ForwardIndex::new(&workspace);
         forward.add_all(row_words, &first_entries, &numbered.translations)?;
         let root = Root {
@@ -136,10 +136,10 @@ impl WordIndexWriter {
             words: numbered.count,
             postings: write_postings(forward.postings, rows, &mut out)?,
             list_starts: numbered.list_starts.write(&mut out)?,
-            rarities: numbered.rarities.write(&mut out)?,
+            rarities: numbered.idfs.write(&mut out)?,
             row_starts: forward.row_starts.write(&mut out)?,
             row_words: forward.row_words.write(&mut out)?,
-            total_rarities: forward.total_rarities.write(&mut out)?,
+            total_rarities: forward.total_idfs.write(&mut out)?,
         };
         out.finish(&root.encode())
     }
@@ -153,7 +153,7 @@ fn too_many(what: &str) -> Error {
 struct NumberedWords {
     count: u32,
     list_starts: PackedArraySpool,
-    rarities: PackedArraySpool,
+    idfs: PackedArraySpool,
     /// One for each entry.
     translations: RecordSpool<Translation>,
 }
@@ -161,13 +161,13 @@ struct NumberedWords {
 impl NumberedWords {
     fn of(
         mut sorted: SortedRecords,
-        mut rarity_of: impl FnMut(&str, u32) -> Result<u8>,
+        idf_of: &mut dyn FnMut(&str, u32) -> Result<u8>,
         workspace: &Workspace,
     ) -> Result<Self> {
         let mut all = Self {
             count: 0,
             list_starts: PackedArraySpool::new(workspace),
-            rarities: PackedArraySpool::new(workspace),
+            idfs: PackedArraySpool::new(workspace),
             translations: RecordSpool::new(workspace, Percent::STREAM),
         };
         // Each number has an entry in its high half, and its translation in the low.
@@ -178,20 +178,20 @@ impl NumberedWords {
         let mut next = sorted.next()?.map(split_record);
         while let Some((first_word, ..)) = next {
             first_word.clone_into(&mut word);
-            let mut holders = 0;
-            while let Some((_, entry, own_holders)) = next.filter(|next| next.0 == word) {
+            let mut frequency = 0;
+            while let Some((_, entry, own_frequency)) = next.filter(|next| next.0 == word) {
                 entries.push(entry);
-                holders += own_holders;
+                frequency += own_frequency;
                 next = sorted.next()?.map(split_record);
             }
-            let rarity = rarity_of(&String::from_utf8_lossy(&word), holders)?;
-            let translation = u128::from(all.count) << u8::BITS | u128::from(rarity);
+            let idf = idf_of(&String::from_utf8_lossy(&word), frequency)?;
+            let translation = u128::from(all.count) << u8::BITS | u128::from(idf);
             for entry in entries.drain(..) {
                 by_entry.push(u128::from(entry) << u64::BITS | translation)?;
             }
-            all.rarities.push(rarity.into())?;
+            all.idfs.push(idf.into())?;
             all.list_starts.push(postings)?;
-            postings += u64::from(holders);
+            postings += u64::from(frequency);
             all.count = all.count.checked_add(1).ok_or_else(|| too_many("distinct words"))?;
         }
         all.list_starts.push(postings)?;
@@ -201,10 +201,10 @@ impl NumberedWords {
     }
 }
 
-/// The word, the entry and the holders in a record of the sort of words.
+/// The word, the entry and its frequency in a record of the sort of words.
 fn split_record(record: &[u8]) -> (&[u8], u64, u32) {
-    let (word, (_, entry, holders)) = <(u8, _, _)>::split_suffix(record);
-    (word, entry, holders)
+    let (word, (_, entry, frequency)) = <(u8, _, _)>::split_suffix(record);
+    (word, entry, frequency)
 }
 
 /// The arrays that are by row, and the postings on their way into the lists.
@@ -213,8 +213,8 @@ struct ForwardIndex {
     row_start: u64,
     row_starts: PackedArraySpool,
     row_words: PackedArraySpool,
-    total_rarities: PackedArraySpool,
-    /// From the high bits down, each number has a word, and then the total rarity, the ordinal and
+    total_idfs: PackedArraySpool,
+    /// From the high bits down, each number has a word, and then the total IDF, the ordinal and
     /// the number of a row that holds the word.
     postings: NumberSorter<u128>,
 }
@@ -226,7 +226,7 @@ impl ForwardIndex {
             row_start: 0,
             row_starts: PackedArraySpool::new(workspace),
             row_words: PackedArraySpool::new(workspace),
-            total_rarities: PackedArraySpool::new(workspace),
+            total_idfs: PackedArraySpool::new(workspace),
             postings: NumberSorter::new(workspace, POSTING_SORT),
         }
     }
@@ -242,22 +242,22 @@ impl ForwardIndex {
         let mut next_chunk = || chunks.next().transpose().map(Option::unwrap_or_default);
         let mut chunk = next_chunk()?;
         let mut words = Vec::new();
-        let mut total_rarity = 0;
+        let mut total_idf = 0;
         let mut row_in_hand = None;
         spooled.for_each(|number| {
             match (row_in_hand, number) {
                 (None, ordinal) => row_in_hand = Some(ordinal),
                 (Some(ordinal), end @ (ROW_END | CHUNK_END)) => {
-                    self.add_row(ordinal, &mut words, std::mem::take(&mut total_rarity))?;
+                    self.add_row(ordinal, &mut words, std::mem::take(&mut total_idf))?;
                     row_in_hand = None;
                     if end == CHUNK_END {
                         chunk = next_chunk()?;
                     }
                 }
                 (Some(_), number) => {
-                    let (word, rarity) = chunk[number as usize];
+                    let (word, idf) = chunk[number as usize];
                     words.push(word);
-                    total_rarity += u32::from(rarity);
+                    total_idf += u32::from(idf);
                 }
             }
             Ok(())
@@ -266,12 +266,11 @@ impl ForwardIndex {
     }
 
     /// Adds the next row, and empties its `words`.
-    fn add_row(&mut self, ordinal: u32, words: &mut Vec<u32>, total_rarity: u32) -> Result<()> {
+    fn add_row(&mut self, ordinal: u32, words: &mut Vec<u32>, total_idf: u32) -> Result<()> {
         self.row_starts.push(self.row_start)?;
         self.row_start += words.len() as u64;
-        self.total_rarities.push(total_rarity.into())?;
-        let place =
-            u128::from(total_rarity) << 64 | u128::from(ordinal) << 32 | u128::from(self.rows);
+        self.total_idfs.push(total_idf.into())?;
+        let place = u128::from(total_idf) << 64 | u128::from(ordinal) << 32 | u128::from(self.rows);
         self.rows += 1;
         words.sort_unstable();
         words.drain(..).try_for_each(|word| {

@@ -64,7 +64,7 @@ impl PendingFile {
         retry_while_in_use(|| fs::rename(&named, &self.target))?;
         named.disable_cleanup(true);
         // The file is whole either way, and some systems cannot sync a directory.
-        let _ = OsFileSystem.sync_directory(self.directory());
+        let _ = OsFileSystem::default().sync_directory(self.directory());
         Ok(())
     }
 

@@ -36,7 +36,7 @@ const LONG_KEYS: u64 = 200;
 
 /// Fills in whatever `options` leave open, to suit keys that have `mean_length` code points on
 /// average, and `symbols` distinct code points among them all.
-pub(super) fn with_defaults(options: BedOptions, mean_length: u64, symbols: usize) -> BedOptions {
+pub(crate) fn with_defaults(options: BedOptions, mean_length: u64, symbols: usize) -> BedOptions {
     let order = options.order.unwrap_or(Order::GramCount);
     let buckets = match order {
         Order::Dictionary => return options.order(order),

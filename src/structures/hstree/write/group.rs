@@ -6,13 +6,10 @@
 //!
 //! The sort is dropped before the last step, which takes over its memory.
 
-use byteorder::{BigEndian, ByteOrder};
-use rayon::prelude::*;
-
 use super::nodes::{DistinctHalves, HALVES, NODES, write_nodes};
 use super::rows::{GROUP_SORT, ORDINALS, ROWS, SortedRows};
 use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, Signer, transpose_into_planes};
-use crate::io::{PackedArray, Packer, Percent, Sections, Sorter, Spool, Workspace};
+use crate::io::{FixedSize, PackedArray, Packer, Percent, Sections, Sorter, Spool, Workspace};
 use crate::model::error::Result;
 use crate::structures::hstree::format::{Group, SideIndex, rank_bits};
 use crate::structures::hstree::join::{TableTerms, suits_tables};
@@ -34,10 +31,9 @@ const SAMPLE_ROWS: u32 = 1024;
 /// Signing a row is quick, so a thread takes at least this many at a time.
 const MIN_ROWS_PER_TASK: usize = 64;
 
-/// A record of the sort by right half is the reversed half, the row number and the signature. The
-/// number is big-endian, so that it breaks ties in order. The signature only rides along.
-const ROW_NUMBER_SIZE: usize = size_of::<u32>();
-const SIGNATURE_SIZE: usize = size_of::<u64>();
+/// A record of the sort by right half is the reversed half, and then this: the row's number, which
+/// breaks ties, and its signature, which only rides along.
+type AfterHalf = (u32, u64);
 
 /// What a run is for, which decides which of its groups get an index. A group without one gives the
 /// same answers, but a search has to scan it. So a run that is stored is always for searches.
@@ -127,33 +123,31 @@ fn write_left_side(
     let stride = group.entry.stride();
     let middle = byte_range(Side::Left.half(group.length()), width.bytes()).end;
     let mut left = SideWriter::new(workspace, group, Side::Left, out)?;
-    let record_size = stride - middle + ROW_NUMBER_SIZE + SIGNATURE_SIZE;
+    let record_size = stride - middle + AfterHalf::SIZE;
     let mut right_sort =
         Sorter::new(workspace, GROUP_SORT).expecting(group.entry.rows as usize, record_size);
     let signer = group.scheme.as_ref().map(|scheme| Signer::new(scheme, width));
     let mut signatures = Vec::new();
-    let mut sort_record = vec![0; record_size];
+    let mut half = vec![0; stride - middle];
     let mut row_number = 0_u32;
     rows.for_each_chunk(stride, &mut |chunk| {
         // In a group without signatures, these stay 0 and are never written.
         signatures.resize(chunk.len() / stride, 0);
         if let Some(signer) = &signer {
-            let sign = |(signature, row): (&mut u64, &[u8])| *signature = signer.sign(row);
-            if workspace.threads() == 1 {
-                signatures.iter_mut().zip(chunk.chunks(stride)).for_each(sign);
-            } else {
-                let pairs = signatures.par_iter_mut().zip(chunk.par_chunks(stride));
-                workspace.install(|| pairs.with_min_len(MIN_ROWS_PER_TASK).for_each(sign));
-            }
+            let per_task = signatures.len().div_ceil(workspace.threads()).max(MIN_ROWS_PER_TASK);
+            let tasks = signatures.chunks_mut(per_task).zip(chunk.chunks(per_task * stride));
+            let sign = |signatures: &mut [u64], rows: &[u8]| {
+                let pairs = signatures.iter_mut().zip(rows.chunks(stride));
+                pairs.for_each(|(signature, row)| *signature = signer.sign(row));
+            };
+            workspace
+                .run_all(tasks.map(|(out, rows)| Box::new(move || sign(out, rows)) as _).collect());
         }
         for (row, &signature) in chunk.chunks(stride).zip(&signatures) {
             left.push(&row[..middle], signature, out)?;
             if group.levels > 0 {
-                let (half, numbers) = sort_record.split_at_mut(stride - middle);
                 half.iter_mut().zip(row.iter().rev()).for_each(|(to, &byte)| *to = byte);
-                BigEndian::write_u32(numbers, row_number);
-                BigEndian::write_u64(&mut numbers[ROW_NUMBER_SIZE..], signature);
-                right_sort.push(&sort_record)?;
+                right_sort.push_with_suffix(&half, &(row_number, signature))?;
             }
             row_number += 1;
         }
@@ -176,10 +170,9 @@ fn write_right_side(
     let mut right = SideWriter::new(workspace, group, Side::Right, out)?;
     let mut sorted = right_sort.finish()?;
     while let Some(record) = sorted.next()? {
-        let (half, rest) = record.split_at(record.len() - ROW_NUMBER_SIZE - SIGNATURE_SIZE);
-        let (row_number, signature) = rest.split_at(ROW_NUMBER_SIZE);
-        packer.push(BigEndian::read_u32(row_number).into(), &mut right_order)?;
-        right.push(half, BigEndian::read_u64(signature), out)?;
+        let (half, (row_number, signature)) = AfterHalf::split_suffix(record);
+        packer.push(row_number.into(), &mut right_order)?;
+        right.push(half, signature, out)?;
     }
     packer.finish(&mut right_order)?;
     let halves = right.finish(group, out)?;

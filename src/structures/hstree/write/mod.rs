@@ -21,7 +21,7 @@ use std::sync::Arc;
 pub(crate) use self::group::Purpose;
 use self::groups::{GROUPS, GroupsWriter};
 use self::positions::{POSITIONS, Positions};
-use self::records::{KEY_BUCKETS, STREAMS, write_records};
+use self::records::{KEY_BUCKETS, RecordsWriter, STREAMS};
 use crate::io::{
     BlockWriter, ENTRY_SORT, PackedArray, Percent, SortedEntries, Stamp, WRITE_BUFFER, Workspace,
 };
@@ -66,8 +66,16 @@ impl<'a> RunWriter<'a> {
     /// the stamp of the finished file and the number of records in it.
     pub fn write(&self, entries: &mut SortedEntries, mut out: BlockWriter) -> Result<(Stamp, u32)> {
         let Self { workspace, ref alphabet, max_records, purpose, observer } = *self;
-        let (mut root, keys) =
-            write_records(workspace, entries, max_records, alphabet, &mut out, observer)?;
+        let mut writer = RecordsWriter::new(workspace, alphabet);
+        let total = entries.remaining();
+        let mut meter = Meter::start(observer, Phase::Sorting, total);
+        while let Some(chunk) = entries.next_chunk(max_records - writer.records)? {
+            workspace.check_cancelled()?;
+            writer.add(chunk)?;
+            // Progress counts the entries consumed, which include those that later ones replaced.
+            meter.advance_to(total - entries.remaining());
+        }
+        let (mut root, keys) = writer.finish(&mut out)?;
         let positions = Arc::new(Positions::new(workspace, root.records));
         let meter = Meter::start(observer, Phase::Indexing, root.records.into());
         let groups = GroupsWriter::new(workspace, root.records, &positions, &mut out, meter);

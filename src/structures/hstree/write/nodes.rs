@@ -5,7 +5,6 @@
 //! number of threads.
 
 use byteorder::{ByteOrder, LittleEndian};
-use rayon::prelude::*;
 
 use crate::io::{Append, NumberSorter, Packer, Percent, Sections, Spool, Workspace};
 use crate::model::error::Result;
@@ -89,15 +88,17 @@ pub(super) fn write_nodes(
     let is_large = halves.count() >= MIN_PARALLEL_HALVES;
     let threads = if is_large { workspace.threads().min(nodes.len()) } else { 1 };
     let own = workspace.for_task(workspace.bytes(NODES) / threads, workspace.threads() / threads);
-    let builder = NodeBuilder { workspace: &own, halves, rows: group.entry.rows };
+    let builder = &NodeBuilder { workspace: &own, halves, rows: group.entry.rows };
     let mut maps = Vec::new();
     // Only one node for each thread exists at a time, which bounds the memory of their spools.
     for batch in nodes.chunks(threads) {
-        let built: Vec<_> = match *batch {
-            [node] => vec![builder.build(node)],
-            _ => workspace.install(|| batch.par_iter().map(|&node| builder.build(node)).collect()),
-        };
-        for node in built {
+        let mut built = Vec::from_iter(batch.iter().map(|_| None));
+        let tasks = built
+            .iter_mut()
+            .zip(batch)
+            .map(|(built, &node)| Box::new(move || *built = Some(builder.build(node))) as _);
+        workspace.run_all(tasks.collect());
+        for node in built.into_iter().flatten() {
             let BuiltNode { map, table, addresses } = node?;
             maps.push(map.with_offsets(out.put_spool(&table)?, out.put_spool(&addresses)?));
         }

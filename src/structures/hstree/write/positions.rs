@@ -19,14 +19,18 @@ use crate::model::poison::IgnorePoison;
 /// are done.
 pub(super) const POSITIONS: Percent = Percent(8);
 
-/// With more ranges, each would get too little of a spill to read it back quickly.
-const MOST_RANGES: u32 = if cfg!(test) { 4 } else { 256 };
+/// Each range has at least this much of the memory, or it would get too little of a spill to read it
+/// back quickly.
+const MEMORY_PER_RANGE: usize = 1 << 10;
+
+/// The fewest and the most ranges into which ordinals are distributed at once.
+const RANGES: (usize, usize) = (4, 256);
 
 /// The size of a range is a power of two from this on, so its packed positions end on a whole byte.
 const LEAST_RANGE: u32 = 64;
 
 /// In a bucket, a row is its ordinal and its position.
-const PAIR_SIZE: usize = 2 * size_of::<u32>();
+pub(super) const PAIR_SIZE: usize = 2 * size_of::<u32>();
 
 /// The position of each of a range of ordinals.
 pub(super) struct Positions {
@@ -54,11 +58,12 @@ impl Positions {
 
     fn of_range(workspace: Workspace, ordinals: Range<u32>, bits: u8) -> Self {
         let count = ordinals.end - ordinals.start;
-        let fits = count as usize <= workspace.bytes(Percent::ALL) / size_of::<u32>();
-        let inverse = if fits || count <= LEAST_RANGE {
+        let memory = workspace.bytes(Percent::ALL);
+        let inverse = if count as usize <= memory / size_of::<u32>() || count <= LEAST_RANGE {
             Inverse::InMemory(ordinals.clone().map(|_| AtomicU32::new(0)).collect())
         } else {
-            let range = count.div_ceil(MOST_RANGES).max(LEAST_RANGE).next_power_of_two();
+            let ranges = (memory / MEMORY_PER_RANGE).clamp(RANGES.0, RANGES.1);
+            let range = count.div_ceil(ranges as u32).max(LEAST_RANGE).next_power_of_two();
             let buckets = Box::new(Mutex::new(Buckets::new(&workspace, Percent::ALL)));
             Inverse::Distributed { range_bits: range.ilog2(), buckets }
         };
@@ -82,7 +87,7 @@ impl Positions {
             }
             Inverse::Distributed { range_bits, buckets } => {
                 let range_of = |ordinal: u32| (ordinal - first) >> range_bits;
-                let mut sizes = vec![0; MOST_RANGES as usize];
+                let mut sizes = vec![0; self.ordinals.len().div_ceil(1 << range_bits)];
                 for (ordinal, _) in rows.clone() {
                     sizes[range_of(ordinal) as usize] += PAIR_SIZE as u32;
                 }
@@ -140,5 +145,28 @@ impl Positions {
         let count = self.ordinals.len();
         let mut packed = Spool::new(&self.workspace, Percent::ALL);
         self.write(&mut packed, &mut drop).map(|()| (packed, count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_positions_are_the_same_whatever_the_memory() {
+        // The positions fit, then take the most ranges, and then are distributed several times.
+        let [expected, others @ ..] = [1 << 30, 4 << 20, 20_000].map(|memory| {
+            let workspace = Workspace::in_memory(memory);
+            let positions = Positions::new(&workspace, 130_000);
+            for first in (0..130_000).step_by(1_000) {
+                positions.set((first..first + 1_000).map(|it| (it * 7_919 % 130_000, it))).unwrap();
+            }
+            let mut packed = Spool::new(&workspace, Percent::ALL);
+            positions.write(&mut packed, &mut drop).unwrap();
+            let mut bytes = vec![0; packed.size() as usize];
+            packed.read_at(0, &mut bytes).unwrap();
+            bytes
+        });
+        assert!(others.iter().all(|bytes| *bytes == expected));
     }
 }

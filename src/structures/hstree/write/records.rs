@@ -5,10 +5,9 @@ use std::sync::Arc;
 use super::rows::{ORDINAL_SIZE, Shape};
 use crate::io::{
     BlobsWriter, BlockWriter, Buckets, EntryChunk, PackedArray, PackedArraySpool, Partitions,
-    Percent, Pipeline, SortedEntries, Workspace,
+    Percent, Pipeline, Workspace,
 };
 use crate::model::error::Result;
-use crate::model::progress::{Meter, Observer, Phase};
 use crate::model::text::{Alphabet, Width};
 use crate::structures::hstree::format::Root;
 
@@ -20,73 +19,81 @@ pub(super) const KEY_BUCKETS: Percent = Percent(22);
 /// One more is for the keys that the threads encode.
 pub(super) const STREAMS: Percent = Percent::STREAM.times(17);
 
-/// Writes the ids, weights and blobs of the records. Returns the root, which still lacks its groups
-/// and positions, and the encoded keys in a bucket for each shape.
-pub(super) fn write_records(
-    workspace: &Workspace,
-    entries: &mut SortedEntries,
-    max_records: u32,
-    alphabet: &Alphabet,
-    out: &mut BlockWriter,
-    observer: Option<&Observer>,
-) -> Result<(Root, Buckets)> {
-    let mut buckets = Buckets::new(workspace, KEY_BUCKETS);
-    let mut encoding = Pipeline::new(workspace);
-    let shared_alphabet = Arc::new(alphabet.clone());
-    let mut id_gaps = PackedArraySpool::new(workspace);
-    let mut weights = PackedArraySpool::new(workspace);
-    let mut spellings = BlobsWriter::new(workspace);
-    let mut payloads = BlobsWriter::new(workspace);
-    let mut columns = BlobsWriter::new(workspace);
-    // The number of records so far is also the ordinal of the next.
-    let mut records = 0_u32;
-    let mut first_id = None;
-    let total = entries.remaining();
-    let mut meter = Meter::start(observer, Phase::Sorting, total);
-    while let Some(chunk) = entries.next_chunk(max_records - records)?.map(Arc::new) {
-        workspace.check_cancelled()?;
-        if chunk.is_oversized() {
-            buckets.add(encode_keys(&chunk, records, alphabet))?;
-        } else {
-            let (chunk, alphabet) = (Arc::clone(&chunk), Arc::clone(&shared_alphabet));
-            let encoded = encoding.push(move || encode_keys(&chunk, records, &alphabet));
-            encoded.map_or(Ok(()), |keys| buckets.add(keys))?;
+/// Takes the records of a run in order of id.
+pub(super) struct RecordsWriter {
+    alphabet: Arc<Alphabet>,
+    encoding: Pipeline<Partitions>,
+    keys: Buckets,
+    /// The number of records so far, which is also the ordinal of the next.
+    pub records: u32,
+    first_id: Option<u64>,
+    id_gaps: PackedArraySpool,
+    weights: PackedArraySpool,
+    spellings: BlobsWriter,
+    payloads: BlobsWriter,
+    columns: BlobsWriter,
+}
+
+impl RecordsWriter {
+    pub fn new(workspace: &Workspace, alphabet: &Alphabet) -> Self {
+        Self {
+            alphabet: Arc::new(alphabet.clone()),
+            encoding: Pipeline::new(workspace),
+            keys: Buckets::new(workspace, KEY_BUCKETS),
+            records: 0,
+            first_id: None,
+            id_gaps: PackedArraySpool::new(workspace),
+            weights: PackedArraySpool::new(workspace),
+            spellings: BlobsWriter::new(workspace),
+            payloads: BlobsWriter::new(workspace),
+            columns: BlobsWriter::new(workspace),
+        }
+    }
+
+    pub fn add(&mut self, chunk: EntryChunk) -> Result<()> {
+        let first = self.records;
+        self.records += chunk.len();
+        let chunk = Arc::new(chunk);
+        let (own, alphabet) = (Arc::clone(&chunk), Arc::clone(&self.alphabet));
+        for keys in self.encoding.push(chunk.size(), move || encode_keys(&own, first, &alphabet)) {
+            self.keys.add(keys)?;
         }
         let mut gap_of =
-            |id: u64, ordinal: u32| id - *first_id.get_or_insert(id) - u64::from(ordinal);
+            |id: u64, ordinal: u32| id - *self.first_id.get_or_insert(id) - u64::from(ordinal);
         if let Some(id) = chunk.first_id_if_bare() {
-            id_gaps.push_repeated(gap_of(id, records), chunk.len())?;
-            weights.push_repeated(0, chunk.len())?;
-            for blobs in [&mut spellings, &mut payloads, &mut columns] {
-                blobs.skip(chunk.len())?;
-            }
-        } else {
-            for (entry, ordinal) in chunk.entries().zip(records..=u32::MAX) {
-                id_gaps.push(gap_of(entry.id, ordinal))?;
-                weights.push(entry.weight)?;
-                spellings.push(entry.spelling.map(str::as_bytes))?;
-                payloads.push(entry.payload)?;
-                columns.push(entry.columns.map(|columns| columns.0))?;
-            }
+            self.id_gaps.push_repeated(gap_of(id, first), chunk.len())?;
+            self.weights.push_repeated(0, chunk.len())?;
+            let blobs = [&mut self.spellings, &mut self.payloads, &mut self.columns];
+            return blobs.into_iter().try_for_each(|blobs| blobs.skip(chunk.len()));
         }
-        records += chunk.len();
-        // Progress counts the entries consumed, which include those that later ones replaced.
-        meter.advance_to(total - entries.remaining());
+        for (entry, ordinal) in chunk.entries().zip(first..=u32::MAX) {
+            self.id_gaps.push(gap_of(entry.id, ordinal))?;
+            self.weights.push(entry.weight)?;
+            self.spellings.push(entry.spelling.map(str::as_bytes))?;
+            self.payloads.push(entry.payload)?;
+            self.columns.push(entry.columns.map(|columns| columns.0))?;
+        }
+        Ok(())
     }
-    encoding.drain().try_for_each(|keys| buckets.add(keys))?;
-    let root = Root {
-        records,
-        first_id: first_id.unwrap_or(0),
-        id_gaps: id_gaps.write(out)?,
-        weights: weights.write(out)?,
-        spellings: spellings.write(out)?,
-        payloads: payloads.write(out)?,
-        columns: columns.write(out)?,
-        alphabet: alphabet.clone(),
-        positions: PackedArray::default(),
-        groups: Vec::new(),
-    };
-    Ok((root, buckets))
+
+    /// Writes the ids, weights and blobs. Returns the root, which still lacks its groups and
+    /// positions, and the encoded keys in a bucket for each shape.
+    pub fn finish(mut self, out: &mut BlockWriter) -> Result<(Root, Buckets)> {
+        self.encoding.drain().try_for_each(|keys| self.keys.add(keys))?;
+        let root = Root {
+            records: self.records,
+            first_id: self.first_id.unwrap_or(0),
+            id_gaps: self.id_gaps.write(out)?,
+            weights: self.weights.write(out)?,
+            spellings: self.spellings.write(out)?,
+            payloads: self.payloads.write(out)?,
+            columns: self.columns.write(out)?,
+            alphabet: Arc::unwrap_or_clone(self.alphabet),
+            positions: PackedArray::default(),
+            groups: Vec::new(),
+        };
+        Ok((root, self.keys))
+    }
 }
 
 /// The keys of a chunk by the number of their shape. Each is a row and its big-endian ordinal, so

@@ -2,7 +2,7 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::positions::Positions;
+use super::positions::{PAIR_SIZE, Positions};
 use crate::io::{Append, Bucket, Packer, Percent, SortedRecords, Sorter, Span, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
@@ -18,9 +18,6 @@ pub(super) const ORDINALS: Percent = Percent(2);
 pub(super) const ORDINAL_SIZE: usize = size_of::<u32>();
 
 const WIDTHS: u32 = Width::ALL.len() as u32;
-
-/// The positions of so many rows are recorded at a time.
-const POSITIONS_AT_A_TIME: usize = if cfg!(test) { 100 } else { 8 << 10 };
 
 /// What the keys of a group have in common.
 #[derive(Clone, Copy)]
@@ -112,10 +109,12 @@ impl SortedRows {
         let mut rows = spool(ROWS, stride);
         let mut ordinals = spool(ORDINALS, ORDINAL_SIZE);
         let mut packer = Packer::new(positions.bits());
-        let mut batch = Vec::with_capacity(count.min(POSITIONS_AT_A_TIME));
-        for first in (0..count).step_by(POSITIONS_AT_A_TIME) {
+        // The positions of so many rows are recorded at a time.
+        let batch_size = workspace.task_size() / PAIR_SIZE;
+        let mut batch = Vec::with_capacity(count.min(batch_size));
+        for first in (0..count).step_by(batch_size) {
             batch.clear();
-            while batch.len() < POSITIONS_AT_A_TIME.min(count - first)
+            while batch.len() < batch_size.min(count - first)
                 && let Some(key) = sorted.next()?
             {
                 rows.append(&key[..stride])?;

@@ -12,12 +12,10 @@ mod marks;
 mod nodes;
 mod tournament;
 
-use byteorder::{BigEndian, ByteOrder};
-
 use self::nodes::{NodeBuilder, SORT};
 use self::tournament::TournamentBuilder;
 use super::format::TrieForm;
-use crate::io::{BlockWriter, Percent, Sorter, Stamp, WRITE_BUFFER, Workspace};
+use crate::io::{BlockWriter, FixedSize, Percent, Sorter, Stamp, WRITE_BUFFER, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::{Meter, Observer, Phase};
 
@@ -26,8 +24,8 @@ pub(crate) struct TrieWriter {
     form: TrieForm,
     workspace: Workspace,
     keys: Sorter,
-    /// Holds the sort record that is being made, so that no key needs an allocation.
-    sort_record: Vec<u8>,
+    /// The key that is being added, as it is sorted. It is kept to reuse its allocation.
+    shifted_key: Vec<u8>,
     records: u32,
 }
 
@@ -40,14 +38,17 @@ impl TrieWriter {
 
     pub fn new(form: TrieForm, workspace: &Workspace) -> Self {
         let keys = Sorter::new(workspace, SORT);
-        Self { form, workspace: workspace.clone(), keys, sort_record: Vec::new(), records: 0 }
+        Self { form, workspace: workspace.clone(), keys, shifted_key: Vec::new(), records: 0 }
     }
 
     /// Adds the key of the record that has `ordinal` in the run.
     pub fn add(&mut self, key: &str, ordinal: u32, weight: u64) -> Result<()> {
-        encode_sort_record(key, ordinal, weight, &mut self.sort_record);
+        // A zero byte ends the key, so that a key sorts before its extensions. Keys may contain NUL,
+        // so 1 is added to each of their bytes. That cannot overflow: UTF-8 never has the byte 0xFF.
+        self.shifted_key.clear();
+        self.shifted_key.extend(key.bytes().map(|byte| byte + 1));
         self.records += 1;
-        self.keys.push(&self.sort_record)
+        self.keys.push_with_suffix(&self.shifted_key, &(0_u8, ordinal, weight))
     }
 
     /// Writes the trie to `out`, and returns the stamp of the finished file.
@@ -59,7 +60,9 @@ impl TrieWriter {
         let mut sorted_keys = keys.finish()?;
         let mut key = Vec::new();
         while let Some(record) = sorted_keys.next()? {
-            let (ordinal, weight) = decode_sort_record(record, &mut key);
+            let (shifted_key, (_, ordinal, weight)) = <(u8, u32, u64)>::split_suffix(record);
+            key.clear();
+            key.extend(shifted_key.iter().map(|byte| byte - 1));
             nodes.add_key(&String::from_utf8_lossy(&key))?;
             tournament.add_record(ordinal, weight)?;
             meter.advance(1);
@@ -70,25 +73,4 @@ impl TrieWriter {
         let header = nodes.write(&workspace, tournament, &mut out, observer)?;
         out.finish(&header.encode())
     }
-}
-
-/// Replaces `record` by bytes that sort by key and then by ordinal.
-///
-/// A zero byte ends the key, so that a key sorts before its extensions. Keys may contain NUL, so 1
-/// is added to each of their bytes. That cannot overflow, because UTF-8 never has the byte 0xFF.
-fn encode_sort_record(key: &str, ordinal: u32, weight: u64, record: &mut Vec<u8>) {
-    record.clear();
-    record.extend(key.bytes().map(|byte| byte + 1).chain([0]));
-    record.extend(ordinal.to_be_bytes());
-    record.extend(weight.to_be_bytes());
-}
-
-/// Reverses [`encode_sort_record`]: puts the key into `key`, and returns the ordinal and the
-/// weight.
-fn decode_sort_record(record: &[u8], key: &mut Vec<u8>) -> (u32, u64) {
-    let (rest, weight) = record.split_at(record.len() - size_of::<u64>());
-    let (rest, ordinal) = rest.split_at(rest.len() - size_of::<u32>());
-    let shifted_key = &rest[..rest.len() - 1];
-    key.splice(.., shifted_key.iter().map(|byte| byte - 1));
-    (BigEndian::read_u32(ordinal), BigEndian::read_u64(weight))
 }
