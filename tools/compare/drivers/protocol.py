@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 HIT_COLUMNS = ["query", "distance", "text"]
@@ -29,9 +30,9 @@ def timed() -> Iterator[dict[str, float]]:
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    print(*columns, sep="\t")
+    text = "".join("\t".join(map(str, row)) + "\n" for row in chain([columns], rows))
     # The corpora have no tabs or line breaks, which leaves one character for TSV to escape.
-    sys.stdout.writelines("\t".join(map(str, row)).replace("\\", "\\\\") + "\n" for row in rows)
+    sys.stdout.buffer.write(text.replace("\\", "\\\\").encode())
 
 
 def print_stats(stats: dict[str, float], **more: float) -> None:

@@ -12,21 +12,20 @@ ORDERS = ["dictionary", "gram-count", "gram-location"]
 # The flags that build each layout.
 LAYOUTS = {"HS-Tree": "", **{it: f"--layout bed --order {it}" for it in ORDERS}}
 
-# A corpus, its records, its edits, and the queries of a Bed-tree.
+# A corpus, its records, its edits, the HS-Tree's queries, and how many of them a Bed-tree gets. On
+# so few, the HS-Tree would spend most of its time on first reads.
 WORK_LIST = [
-    ("words", 500_000, 1, 200),
-    ("words", 500_000, 2, 100),
-    ("names", 500_000, 2, 100),
-    ("polish", 500_000, 2, 100),
-    ("titles", 200_000, 8, 50),
-    ("dna", 100_000, 8, 8),
-    ("proteins", 50_000, 16, 50),
-    ("paths", 500_000, 2, 50),
+    ("words", 500_000, 1, 60_000, 1_000),
+    ("words", 500_000, 2, 6_000, 200),
+    ("names", 500_000, 2, 4_000, 200),
+    ("polish", 500_000, 2, 15_000, 300),
+    ("titles", 200_000, 8, 4_000, 100),
+    ("dna", 100_000, 8, 10_000, 16),
+    ("proteins", 50_000, 16, 4_000, 100),
+    ("paths", 500_000, 2, 30_000, 300),
 ]
-# The HS-Tree gets more, since on so few its first reads would take most of the time.
-HS_TREE_QUERIES = 3_000
 
-CHURNED_RECORDS = 50_000
+CHURNED_RECORDS = 120_000
 WITH_COLUMNS = (
     f"--column name --unique-column code --filter-columns {','.join(inputs.FILTER_COLUMNS)}"
 )
@@ -36,14 +35,14 @@ def queries_and_sizes(report: Report) -> None:
     report.table("time over the HS-Tree's", "records", *ORDERS)
     verified: list[list[Cell]] = []
     sizes: dict[str, list[Cell]] = {}
-    for name, records, edits, count in WORK_LIST:
+    for name, records, edits, many, few in WORK_LIST:
         what, flags, source = (
             edits_label(name, edits),
             f"--max-edits {edits}",
             corpus(name, records),
         )
-        queries = typos(source, HS_TREE_QUERIES)
-        first = part(queries, shrunk(count))
+        queries = typos(source, many)
+        first = part(queries, shrunk(few))
         indexes = [index(source, it) for it in LAYOUTS.values()]
         contenders = [search(indexes[0], queries, flags)]
         contenders += [search(it, first, flags) for it in indexes[1:]]
@@ -62,7 +61,7 @@ def queries_and_sizes(report: Report) -> None:
 
 
 def small_cache(report: Report) -> None:
-    name, records, edits, count = WORK_LIST[-1]
+    name, records, edits, _, count = WORK_LIST[-1]
     source, flags = corpus(name, records), f"--max-edits {edits} --cache 8MiB"
     contenders = (search(index(source, it), typos(source, count), flags) for it in LAYOUTS.values())
     runs = take_turns(report, "a small cache", *contenders)
