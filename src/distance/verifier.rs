@@ -14,11 +14,10 @@ use super::kernels::lcs::{self, Lcs};
 use super::kernels::sliced_rows::{SlicedBlock, SlicedRows};
 use super::kernels::slices::{self, Rows, Slices};
 use super::kernels::stripes::{self, Stripes};
-use super::kernels::tiles::{Distances, LANES, Tiles};
+use super::kernels::tiles::{Distances, LANES, Operands, Tiles};
 use super::pattern::Pattern;
 use super::simd::{InstructionSet, Stored};
 use crate::model::metric::EditMetric;
-use crate::model::text::Width;
 
 /// If comparing nibbles has let too many rows pass in vain, whole symbols are compared for this many
 /// calls. That is so with large alphabets whose symbols are equally common.
@@ -159,31 +158,26 @@ impl Verifier {
         band: Band,
         rows: &[&[u8]],
     ) -> Distances {
-        let Self { instructions, tiles, .. } = self;
-        // Runs the copy of a kernel that is compiled for the pattern's width and these flags.
-        macro_rules! run {
-            ($kernel:ident $(<$($flag:literal),*>)?, $memory:expr) => {{
-                let memory = $memory;
-                match pattern.width() {
-                    Width::One => run!(@ $kernel<1 $($(, $flag)*)?>, memory),
-                    Width::Two => run!(@ $kernel<2 $($(, $flag)*)?>, memory),
-                    Width::Four => run!(@ $kernel<4 $($(, $flag)*)?>, memory),
-                }
-            }};
-            (@ $kernel:ident<$($argument:literal),*>, $memory:ident) => {
-                instructions.run($kernel::<$($argument),*> {
-                    tiles, memory: $memory, pattern, goal, band, rows
-                })
-            };
-        }
+        let Self { instructions, tiles, diagonals, stripes, lcs, hamming, .. } = self;
+        let operands = &mut Operands { tiles, pattern, goal, band, rows };
         match (goal.metric, diagonals::suits(goal, band)) {
-            (EditMetric::Levenshtein, true) => run!(Diagonals<true, false>, &mut *self.diagonals),
-            (EditMetric::Levenshtein, false) => run!(Stripes<false>, &mut self.stripes),
-            (EditMetric::Osa, true) => run!(Diagonals<true, true>, &mut *self.diagonals),
-            (EditMetric::Osa, false) => run!(Stripes<true>, &mut self.stripes),
-            (EditMetric::Indel, true) => run!(Diagonals<false, false>, &mut *self.diagonals),
-            (EditMetric::Indel, false) => run!(Lcs, &mut self.lcs),
-            (EditMetric::Hamming, _) => run!(Hamming, &mut self.hamming),
+            (EditMetric::Levenshtein, true) => {
+                instructions.run(Diagonals::<true, false> { operands, memory: diagonals })
+            }
+            (EditMetric::Levenshtein, false) => {
+                instructions.run(Stripes::<false> { operands, memory: stripes })
+            }
+            (EditMetric::Osa, true) => {
+                instructions.run(Diagonals::<true, true> { operands, memory: diagonals })
+            }
+            (EditMetric::Osa, false) => {
+                instructions.run(Stripes::<true> { operands, memory: stripes })
+            }
+            (EditMetric::Indel, true) => {
+                instructions.run(Diagonals::<false, false> { operands, memory: diagonals })
+            }
+            (EditMetric::Indel, false) => instructions.run(Lcs { operands, memory: lcs }),
+            (EditMetric::Hamming, _) => instructions.run(Hamming { operands, memory: hamming }),
         }
     }
 }
@@ -197,6 +191,7 @@ mod tests {
         edited, is_within, last_row, letters_of, random_text, row_of,
     };
     use crate::distance::{Direction, STRIPE};
+    use crate::model::text::Width;
 
     /// Compares the verifier with the plain program, on every instruction set. Returns how many of
     /// `texts` are within the limit.

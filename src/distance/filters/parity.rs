@@ -128,33 +128,37 @@ impl ParityTest {
     }
 }
 
+/// The usual value of [`RowGatherer::most_unchecked`].
+const MOST_UNCHECKED: usize = 1024;
+
 /// Gathers the distinct rows of several lists that pass a test.
 pub(crate) struct RowGatherer {
     instructions: InstructionSet,
     /// A bit for each of `rows`, which the last call has gathered.
     seen: Vec<u64>,
     rows: Vec<u32>,
+    /// Duplicates are dropped in one loop at the end, or after a list once more rows than this have
+    /// not been checked for them.
+    most_unchecked: usize,
 }
 
 impl RowGatherer {
     /// A gatherer for lists whose rows have numbers below `rows`.
     pub fn new(instructions: InstructionSet, rows: u32) -> Self {
-        Self { instructions, seen: vec![0; rows.div_ceil(64) as usize], rows: Vec::new() }
+        let seen = vec![0; rows.div_ceil(64) as usize];
+        Self { instructions, seen, rows: Vec::new(), most_unchecked: MOST_UNCHECKED }
     }
 
     /// Returns the rows that pass `test`, once each. Each of `lists` is in order of row, and is
     /// followed by [`ListedRow::PADDING`].
     #[inline]
     pub fn gather(&mut self, lists: &[&[ListedRow]], test: ParityTest) -> &[u32] {
-        let Self { instructions, seen, rows } = self;
+        let Self { instructions, seen, rows, most_unchecked } = self;
         rows.drain(..).for_each(|row| seen[row as usize / 64] = 0);
-        instructions.run(Gather { lists, test, seen, rows });
+        instructions.run(Gather { lists, test, seen, rows, most_unchecked: *most_unchecked });
         rows
     }
 }
-
-/// Repeats are dropped in one loop at the end, or after a list once so many rows wait for that.
-const MOST_UNCHECKED: usize = if cfg!(test) { 16 } else { 1024 };
 
 /// The kernel of [`RowGatherer::gather`].
 struct Gather<'a> {
@@ -162,6 +166,7 @@ struct Gather<'a> {
     test: ParityTest,
     seen: &'a mut [u64],
     rows: &'a mut Vec<u32>,
+    most_unchecked: usize,
 }
 
 impl Kernel for Gather<'_> {
@@ -169,8 +174,8 @@ impl Kernel for Gather<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { lists, test, seen, rows } = self;
-        // The rows up to `distinct` are in `seen`. The others have passed, but may be repeats.
+        let Self { lists, test, seen, rows, most_unchecked } = self;
+        // The rows up to `distinct` are in `seen`. The others have passed, but may be duplicates.
         let mut distinct = 0;
         for &list in lists {
             let mut unread = list.len() - ListedRow::PADDING;
@@ -184,11 +189,11 @@ impl Kernel for Gather<'_> {
                 }
                 unread -= ListedRow::STEP;
             }
-            if rows.len() - distinct > MOST_UNCHECKED {
-                distinct = drop_repeats(rows, distinct, seen);
+            if rows.len() - distinct > most_unchecked {
+                distinct = drop_duplicates(rows, distinct, seen);
             }
         }
-        drop_repeats(rows, distinct, seen);
+        drop_duplicates(rows, distinct, seen);
     }
 }
 
@@ -210,7 +215,7 @@ fn push_chosen(entries: &[ListedRow; ListedRow::STEP], chosen: u32, rows: &mut V
 /// Keeps the `rows` from `start` on that are not in `seen`, and adds them to it. Returns how many
 /// rows there are then.
 #[inline(always)]
-fn drop_repeats(rows: &mut Vec<u32>, start: usize, seen: &mut [u64]) -> usize {
+fn drop_duplicates(rows: &mut Vec<u32>, start: usize, seen: &mut [u64]) -> usize {
     let mut count = start;
     let all = &mut rows[..];
     for at in start..all.len() {
@@ -248,26 +253,32 @@ mod tests {
 
     #[test]
     fn the_rows_that_pass_are_gathered_once_and_no_padding_is() {
+        check_gathering(100, 16, 2_000);
+        check_gathering(5_000, MOST_UNCHECKED, 100);
+    }
+
+    fn check_gathering(rows: u32, most_unchecked: usize, cases: usize) {
         let mut rng = fastrand::Rng::with_seed(2);
         for instructions in InstructionSet::available() {
-            let mut gatherer = RowGatherer::new(instructions, 100);
-            for _ in 0..2_000 {
-                let parities = Vec::from_iter((0..100).map(|_| Parity(rng.u32(..) & 0x8001_0811)));
+            let mut gatherer =
+                RowGatherer { most_unchecked, ..RowGatherer::new(instructions, rows) };
+            for _ in 0..cases {
+                let parities = Vec::from_iter((0..rows).map(|_| Parity(rng.u32(..) & 0x8001_0811)));
                 let listed = |row: u32| ListedRow::new(row, parities[row as usize]);
                 let test = ParityTest {
                     parity: parities[0],
                     max_flips: rng.u32(..6),
-                    end_row: rng.u32(..150),
+                    end_row: rng.u32(..rows * 3 / 2),
                 };
                 let mut expected = std::collections::BTreeSet::new();
                 let lists = [2, 10, 50].map(|rarity| {
-                    let mut rows = Vec::from_iter((0..100).filter(|_| rng.u32(..rarity) == 0));
-                    expected.extend(rows.iter().copied().filter(|&row| {
+                    let mut list = Vec::from_iter((0..rows).filter(|_| rng.u32(..rarity) == 0));
+                    expected.extend(list.iter().copied().filter(|&row| {
                         let flips = (parities[row as usize].0 ^ test.parity.0).count_ones();
                         row < test.end_row && flips <= test.max_flips
                     }));
-                    rows.extend([0; ListedRow::PADDING].map(|_| rng.u32(..100)));
-                    Vec::from_iter(rows.into_iter().map(listed))
+                    list.extend([0; ListedRow::PADDING].map(|_| rng.u32(..rows)));
+                    Vec::from_iter(list.into_iter().map(listed))
                 });
                 let mut found =
                     gatherer.gather(&lists.each_ref().map(Vec::as_slice), test).to_vec();

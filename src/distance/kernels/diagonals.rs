@@ -24,10 +24,10 @@
 //! A path may run past the end of either text, over arbitrary symbols. That is harmless, because
 //! cells never decrease along a diagonal, whatever the texts are extended with.
 
-use super::tiles::{Distances, STRIPE, Tiles, used_lanes};
+use super::tiles::{Distances, Operands, STRIPE, used_lanes};
 use crate::distance::goal::{Band, Goal};
-use crate::distance::pattern::Pattern;
 use crate::distance::simd::{Kernel, Simd, Stored};
+use crate::model::text::Width;
 
 /// With a wider band than this, the stripes kernel is quicker.
 const MAX_DIAGONALS: usize = 7;
@@ -52,31 +52,62 @@ impl Memory {
     pub const ZERO: Self = Self { matches: [Stored::ZERO; _], reach: [Stored::ZERO; _] };
 }
 
-/// The kernel, for symbols of `W` bytes. The two flags say which edits there are besides insertions
-/// and deletions.
-pub(crate) struct Diagonals<'a, const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> {
-    pub tiles: &'a mut Tiles,
-    pub memory: &'a mut Memory,
-    pub pattern: &'a Pattern,
-    pub goal: Goal,
-    pub band: Band,
-    pub rows: &'a [&'a [u8]],
+/// The index of `diagonal` in a [`ByDiagonal`].
+#[inline(always)]
+fn slot_of(diagonal: isize, band: Band) -> usize {
+    (diagonal - band.low + 1) as usize
 }
 
-impl<const W: usize, const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel
-    for Diagonals<'_, W, SUBSTITUTIONS, SWAPS>
+/// Fills [`Memory::matches`], and returns the padding. Only this step depends on the width of a
+/// symbol. It is a kernel of its own, so that it is not compiled again for each metric.
+struct MatchDiagonals<'a, 'o> {
+    operands: &'a mut Operands<'o>,
+    matches: &'a mut ByDiagonal,
+}
+
+impl Kernel for MatchDiagonals<'_, '_> {
+    type Output = u32;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> u32 {
+        match self.operands.pattern.width() {
+            Width::One => self.run_for_width::<S, 1>(simd),
+            Width::Two => self.run_for_width::<S, 2>(simd),
+            Width::Four => self.run_for_width::<S, 4>(simd),
+        }
+    }
+}
+
+impl MatchDiagonals<'_, '_> {
+    #[inline(always)]
+    fn run_for_width<S: Simd, const W: usize>(self, simd: S) -> u32 {
+        let Operands { ref mut tiles, pattern, goal, band, rows } = *self.operands;
+        let padding = tiles.fill::<W>(rows, goal, 0, goal.length);
+        for diagonal in band.low..=band.high {
+            let window = pattern.head_window::<W>(goal.direction, diagonal - padding as isize);
+            tiles.compare(simd, rows.len(), window, &mut self.matches[slot_of(diagonal, band)]);
+        }
+        padding
+    }
+}
+
+/// The kernel. The two flags say which edits there are besides insertions and deletions.
+pub(crate) struct Diagonals<'a, 'o, const SUBSTITUTIONS: bool, const SWAPS: bool> {
+    pub operands: &'a mut Operands<'o>,
+    pub memory: &'a mut Memory,
+}
+
+impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel
+    for Diagonals<'_, '_, SUBSTITUTIONS, SWAPS>
 {
     type Output = Distances;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory: Memory { matches, reach }, pattern, goal, band, rows } = self;
-        let padding = tiles.fill::<W>(rows, goal, 0, goal.length);
-        let slot = |diagonal: isize| (diagonal - band.low + 1) as usize;
-        for diagonal in band.low..=band.high {
-            let window = pattern.head_window::<W>(goal.direction, diagonal - padding as isize);
-            tiles.compare(simd, rows.len(), window, &mut matches[slot(diagonal)]);
-        }
+        let Self { operands, memory: Memory { matches, reach } } = self;
+        let padding = simd.call(MatchDiagonals { operands, matches });
+        let Operands { pattern, goal, band, rows, .. } = *operands;
+        let slot = |diagonal: isize| slot_of(diagonal, band);
 
         let zero = simd.splat(0);
         let one = simd.splat(1);

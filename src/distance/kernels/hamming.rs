@@ -7,29 +7,35 @@
 //!     stop if every row is over the limit
 //! ```
 
-use super::tiles::{Distances, STRIPE, Tiles, symbol_bits, used_lanes};
-use crate::distance::goal::{Band, Goal};
-use crate::distance::pattern::Pattern;
+use super::tiles::{Distances, Operands, STRIPE, symbol_bits, used_lanes};
 use crate::distance::simd::{Kernel, Simd, Stored};
+use crate::model::text::Width;
 
-/// The kernel, for symbols of `W` bytes. It compares the rows with the query's prefix of their
-/// length, which the query must have.
-pub(crate) struct Hamming<'a, const W: usize> {
-    pub tiles: &'a mut Tiles,
+/// The kernel. It compares the rows with the query's prefix of their length, which it must have.
+pub(crate) struct Hamming<'a, 'o> {
+    pub operands: &'a mut Operands<'o>,
     /// Room for one match mask.
     pub memory: &'a mut Stored,
-    pub pattern: &'a Pattern,
-    pub goal: Goal,
-    pub band: Band,
-    pub rows: &'a [&'a [u8]],
 }
 
-impl<const W: usize> Kernel for Hamming<'_, W> {
+impl Kernel for Hamming<'_, '_> {
     type Output = Distances;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory: matches, pattern, goal, band, rows } = self;
+        match self.operands.pattern.width() {
+            Width::One => self.run_for_width::<S, 1>(simd),
+            Width::Two => self.run_for_width::<S, 2>(simd),
+            Width::Four => self.run_for_width::<S, 4>(simd),
+        }
+    }
+}
+
+impl Hamming<'_, '_> {
+    #[inline(always)]
+    fn run_for_width<S: Simd, const W: usize>(self, simd: S) -> Distances {
+        let Self { operands, memory: matches } = self;
+        let Operands { ref mut tiles, pattern, goal, band, rows } = *operands;
         let query = &pattern.bytes(goal.direction).as_chunks::<W>().0[..goal.length];
         let mut distances = simd.splat(0);
         let mut within = used_lanes(rows.len());

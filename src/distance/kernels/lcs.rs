@@ -19,10 +19,8 @@
 //!
 //! Matches outside the band are ignored. That can only shorten an LCS, so no distance is too low.
 
-use super::match_masks::Query;
-use super::tiles::{Distances, STRIPE, Tiles, symbol_bits, used_lanes};
-use crate::distance::goal::{Band, Goal};
-use crate::distance::pattern::Pattern;
+use super::match_masks::{MaskLayout, MatchMasks};
+use super::tiles::{Distances, Operands, STRIPE, symbol_bits, used_lanes};
 use crate::distance::simd::{Kernel, Simd, Stored};
 
 /// The kernel's working memory.
@@ -30,32 +28,28 @@ use crate::distance::simd::{Kernel, Simd, Stored};
 pub(crate) struct Memory {
     /// By column, the LCS lengths on the bottom line of the last stripe.
     line: Vec<Stored>,
-    /// The match masks of the current stripe, as [`Query::match_masks`] leaves them.
+    /// The match masks of the current stripe, as [`MatchMasks`] leaves them.
     masks: Vec<Stored>,
 }
 
-/// The kernel, for symbols of `W` bytes. It measures to the whole query, never to a prefix.
-pub(crate) struct Lcs<'a, const W: usize> {
-    pub tiles: &'a mut Tiles,
+/// The kernel. It measures to the whole query, never to a prefix.
+pub(crate) struct Lcs<'a, 'o> {
+    pub operands: &'a mut Operands<'o>,
     pub memory: &'a mut Memory,
-    pub pattern: &'a Pattern,
-    pub goal: Goal,
-    pub band: Band,
-    pub rows: &'a [&'a [u8]],
 }
 
-impl<const W: usize> Kernel for Lcs<'_, W> {
+impl Kernel for Lcs<'_, '_> {
     type Output = Distances;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory: Memory { line, masks }, pattern, goal, band, rows } = self;
+        let Self { operands, memory: Memory { line, masks } } = self;
+        let Operands { pattern, goal, band, rows, .. } = *operands;
         let columns = pattern.len();
         if line.len() <= columns {
             line.resize(columns + 1, Stored::ZERO);
             masks.resize(columns + 1, Stored::ZERO);
         }
-        let query = Query::<W>::new(pattern, goal.direction);
         // The distance is the difference in length, and a pair of edits for each symbol of the
         // shorter text that the LCS leaves out. `pairs` is a lower bound on their number, which is
         // exact after the last stripe.
@@ -79,8 +73,8 @@ impl<const W: usize> Kernel for Lcs<'_, W> {
             line[last_filled + 1..=right].fill(last);
             last_filled = right;
 
-            let padding = tiles.fill::<W>(rows, goal, top, height);
-            let slots = query.match_masks(simd, tiles, rows.len(), left..right, masks);
+            let MaskLayout { padding, slots } =
+                simd.call(MatchMasks { operands, top, positions: left..right, masks });
             let mut column = Column::new(simd, &line[left], height, padding);
             let cells = line[left + 1..=right].iter_mut();
             if let Some(slots) = slots {

@@ -133,7 +133,7 @@ impl<const SWAPS: bool> Kernel for Measure<'_, SWAPS> {
         for top in (0..lines).step_by(STRIP) {
             let square = &mut squares[top / STRIPE];
             if top % STRIPE == 0 {
-                square.transpose();
+                square.transpose(simd);
             }
             if SWAPS {
                 matrix.keep_bottom_matches(NIBBLES);

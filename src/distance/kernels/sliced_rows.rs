@@ -60,7 +60,7 @@ impl Kernel for SliceAll<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) {
+    fn run<S: Simd>(self, simd: S) {
         let Self { bytes, rows, length, squares } = self;
         let mut squares = squares.iter_mut();
         let mut stripes = [[0; STRIPE]; SLICED_ROWS];
@@ -69,7 +69,7 @@ impl Kernel for SliceAll<'_> {
                 for (symbols, row) in stripes.iter_mut().zip(first..rows) {
                     symbols.copy_from_slice(&bytes[row * length + top..][..STRIPE]);
                 }
-                square.slice_nibbles(&stripes);
+                square.slice_nibbles(simd, &stripes);
             }
         }
     }

@@ -8,7 +8,7 @@
 use super::bit_slice::{RowSet, SLICED_ROWS, Slice, WORDS};
 use super::sliced_matrix::{PerLine, STRIP};
 use super::tiles::STRIPE;
-use crate::distance::simd::{Logic, prefetch};
+use crate::distance::simd::{Kernel, Logic, Simd, prefetch};
 use crate::distance::transpose::transpose;
 
 /// How many values a nibble has.
@@ -34,6 +34,18 @@ pub(super) fn pack_nibbles(symbols: &[u8; STRIPE]) -> u64 {
     u64::from_le_bytes(words[0]) & LOW_HALVES | (u64::from_le_bytes(words[1]) & LOW_HALVES) << 4
 }
 
+/// The kernel of [`Square::transpose`], whose long body several other kernels need.
+struct Transpose<'a>(&'a mut Square);
+
+impl Kernel for Transpose<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, _: S) {
+        transpose(&mut self.0.0);
+    }
+}
+
 impl Square {
     pub const ZERO: Self = Self([[0; WORDS]; 64]);
 
@@ -45,11 +57,11 @@ impl Square {
 
     /// Makes this the slices of the nibbles of `stripes`, which has 16 symbols of each row.
     #[inline(always)]
-    pub fn slice_nibbles(&mut self, stripes: &[[u8; STRIPE]; SLICED_ROWS]) {
+    pub fn slice_nibbles(&mut self, simd: impl Simd, stripes: &[[u8; STRIPE]; SLICED_ROWS]) {
         for (word, symbols) in self.words().iter_mut().zip(stripes) {
             *word = pack_nibbles(symbols);
         }
-        self.transpose();
+        self.transpose(simd);
     }
 
     /// Asks the processor to start loading a quarter of the square, which is as much as a strip uses.
@@ -61,8 +73,8 @@ impl Square {
     }
 
     #[inline(always)]
-    pub fn transpose(&mut self) {
-        transpose(&mut self.0);
+    pub fn transpose(&mut self, simd: impl Simd) {
+        simd.call(Transpose(self));
     }
 
     /// For words from [`pack_nibbles`]: sets `matches[n]` to the rows that have the nibble n on

@@ -16,7 +16,7 @@
 //! The kernel gives no distances, and may stop early, so the rows that pass still need verifying.
 
 use super::bit_slice::{Counters, RowSet, SLICED_ROWS, Slice};
-use super::sliced_matrix::{Delta, STRIP, SlicedMatrix};
+use super::sliced_matrix::{Delta, PerLine, STRIP, SlicedMatrix};
 use super::sliced_rows::SlicedBlock;
 use super::sliced_symbols::{NIBBLES, Square, nibble_of};
 use super::tiles::{LANES, STRIPE};
@@ -124,6 +124,7 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
             Rows::Sliced(block) => (block.rows, &[][..]),
         };
         let mut alive = RowSet::first(count).load(simd);
+        let mut finder = MatchFinder { rows, length, symbols: table.symbols, stripes, square };
         let (mut upcoming, prefetches_per_strip) = plan_prefetches(plain_rows, length);
 
         for top in (0..length).step_by(STRIP) {
@@ -131,35 +132,7 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
             if SWAPS {
                 matrix.keep_bottom_matches(table.symbols.len().max(NIBBLES));
             }
-            match rows {
-                Rows::Nibbles(rows) => {
-                    if top % STRIPE == 0 {
-                        // Packing is left to a loop of its own, which works on vectors.
-                        for (symbols, row) in stripes.iter_mut().zip(rows) {
-                            symbols.copy_from_slice(&row[top..top + STRIPE]);
-                        }
-                        square.slice_nibbles(stripes);
-                    }
-                    square.find_nibbles(simd, top, &mut *matrix.matches);
-                }
-                Rows::Sliced(SlicedBlock { squares, .. }) => {
-                    // The next block is likely to get as far as this one.
-                    if let Some(next) = squares.get(length.div_ceil(STRIPE) + top / STRIPE) {
-                        next.prefetch_quarter(top % STRIPE / STRIP);
-                    }
-                    squares[top / STRIPE].find_nibbles(simd, top, &mut *matrix.matches);
-                }
-                Rows::Symbols(rows) => {
-                    if top % SYMBOLS_IN_A_WORD == 0 {
-                        for (word, row) in square.words().iter_mut().zip(rows) {
-                            let symbols = &row[top..top + SYMBOLS_IN_A_WORD];
-                            *word = u64::from_le_bytes(symbols.as_chunks().0[0]);
-                        }
-                        square.transpose();
-                    }
-                    square.find_symbols(simd, top, table.symbols, &mut *matrix.matches);
-                }
-            }
+            simd.call(MatchStrip { finder: &mut finder, top, matches: &mut *matrix.matches });
 
             let bottom = top + STRIP;
             let start = top.saturating_add_signed(band.low);
@@ -199,6 +172,64 @@ impl<const SUBSTITUTIONS: bool, const SWAPS: bool> Kernel for Slices<'_, SUBSTIT
             }
         }
         alive.store()
+    }
+}
+
+/// What it takes to find the rows that have each symbol of the query, strip after strip.
+struct MatchFinder<'a> {
+    rows: Rows<'a>,
+    length: usize,
+    /// The distinct symbols of the query.
+    symbols: &'a [u32],
+    stripes: &'a mut [[u8; STRIPE]; SLICED_ROWS],
+    square: &'a mut Square,
+}
+
+/// Fills `matches` for the strip that starts at the line `top`. It is a kernel of its own, so that
+/// it is not compiled again for each metric.
+struct MatchStrip<'a, 'f> {
+    finder: &'a mut MatchFinder<'f>,
+    top: usize,
+    matches: &'a mut [PerLine<RowSet>],
+}
+
+impl Kernel for MatchStrip<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self { finder, top, matches } = self;
+        let MatchFinder { rows, length, symbols, ref mut stripes, ref mut square } = *finder;
+        let nibbles = match rows {
+            Rows::Nibbles(rows) => {
+                if top % STRIPE == 0 {
+                    // Packing is left to a loop of its own, which works on vectors.
+                    for (symbols, row) in stripes.iter_mut().zip(rows) {
+                        symbols.copy_from_slice(&row[top..top + STRIPE]);
+                    }
+                    square.slice_nibbles(simd, stripes);
+                }
+                &**square
+            }
+            Rows::Sliced(SlicedBlock { squares, .. }) => {
+                // The next block is likely to get as far as this one.
+                if let Some(next) = squares.get(length.div_ceil(STRIPE) + top / STRIPE) {
+                    next.prefetch_quarter(top % STRIPE / STRIP);
+                }
+                &squares[top / STRIPE]
+            }
+            Rows::Symbols(rows) => {
+                if top % SYMBOLS_IN_A_WORD == 0 {
+                    for (word, row) in square.words().iter_mut().zip(rows) {
+                        let symbols = &row[top..top + SYMBOLS_IN_A_WORD];
+                        *word = u64::from_le_bytes(symbols.as_chunks().0[0]);
+                    }
+                    square.transpose(simd);
+                }
+                return square.find_symbols(simd, top, symbols, matches);
+            }
+        };
+        nibbles.find_nibbles(simd, top, matches);
     }
 }
 

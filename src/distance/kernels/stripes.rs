@@ -20,10 +20,8 @@
 //! A cell outside the band is taken to be one more than its neighbour above or to the left. That is
 //! the cost of a real path, so it is never too low.
 
-use super::match_masks::Query;
-use super::tiles::{Distances, STRIPE, Tiles, used_lanes};
-use crate::distance::goal::{Band, Goal};
-use crate::distance::pattern::Pattern;
+use super::match_masks::{MaskLayout, MatchMasks};
+use super::tiles::{Distances, Operands, STRIPE, used_lanes};
 use crate::distance::simd::{Kernel, Simd, Stored};
 
 /// The kernel's working memory.
@@ -31,7 +29,7 @@ use crate::distance::simd::{Kernel, Simd, Stored};
 pub(crate) struct Memory {
     /// By column, the bottom line of the last stripe.
     line: Vec<Stored>,
-    /// The match masks of the current stripe, as [`Query::match_masks`] leaves them.
+    /// The match masks of the current stripe, as [`MatchMasks`] leaves them.
     masks: Vec<Stored>,
     /// By column, 1 where a swap may start on the bottom line of the last stripe.
     swap_starts: Vec<Stored>,
@@ -49,26 +47,22 @@ impl Memory {
     }
 }
 
-/// The kernel, for symbols of `W` bytes.
-pub(crate) struct Stripes<'a, const W: usize, const SWAPS: bool> {
-    pub tiles: &'a mut Tiles,
+/// The kernel. The flag says whether a swap is one edit.
+pub(crate) struct Stripes<'a, 'o, const SWAPS: bool> {
+    pub operands: &'a mut Operands<'o>,
     pub memory: &'a mut Memory,
-    pub pattern: &'a Pattern,
-    pub goal: Goal,
-    pub band: Band,
-    pub rows: &'a [&'a [u8]],
 }
 
-impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
+impl<const SWAPS: bool> Kernel for Stripes<'_, '_, SWAPS> {
     type Output = Distances;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Distances {
-        let Self { tiles, memory, pattern, goal, band, rows } = self;
+        let Self { operands, memory } = self;
+        let Operands { pattern, goal, band, rows, .. } = *operands;
         let columns = pattern.len();
         memory.reserve(columns);
         let Memory { line, masks, swap_starts } = memory;
-        let query = Query::<W>::new(pattern, goal.direction);
         let mut within = used_lanes(rows.len());
         // For each row within the limit, a lower bound on its distance, which is exact after the
         // last stripe. Empty rows have no stripe, so it starts as their distance.
@@ -95,8 +89,8 @@ impl<const W: usize, const SWAPS: bool> Kernel for Stripes<'_, W, SWAPS> {
             }
             last_filled = right;
 
-            let padding = tiles.fill::<W>(rows, goal, top, height);
-            let slots = query.match_masks(simd, tiles, rows.len(), left..right, masks);
+            let MaskLayout { padding, slots } =
+                simd.call(MatchMasks { operands, top, positions: left..right, masks });
             let (left_cell, cells) = line[left..=right].split_at_mut(1);
             let swap_starts = &mut swap_starts[left + 1..=right];
             // A full stripe gets its own copy of the loop, in which the height and the padding

@@ -7,8 +7,8 @@
 //! The masks come from comparisons, not from a table as in most bit-parallel code. So there is
 //! nothing to set up for a query, and the size of the alphabet does not matter.
 
-use crate::distance::goal::Goal;
-use crate::distance::pattern::Direction;
+use crate::distance::goal::{Band, Goal};
+use crate::distance::pattern::{Direction, Pattern};
 use crate::distance::simd::{Simd, Stored};
 
 /// How many rows a tile holds: one for each lane of a vector.
@@ -31,6 +31,15 @@ pub(super) fn used_lanes(rows: usize) -> u32 {
 #[inline(always)]
 pub(super) fn symbol_bits(height: usize, padding: u32) -> u16 {
     u16::MAX >> (STRIPE - height) << padding
+}
+
+/// What a kernel that works in lanes is given: the query, and from one to [`LANES`] rows.
+pub(crate) struct Operands<'a> {
+    pub tiles: &'a mut Tiles,
+    pub pattern: &'a Pattern,
+    pub goal: Goal,
+    pub band: Band,
+    pub rows: &'a [&'a [u8]],
 }
 
 /// The result of a kernel. It iterates over the lane and distance of each row within the limit.

@@ -14,19 +14,21 @@ use std::mem::transmute;
 use super::portable::OnWords;
 use super::token::methods;
 use super::x86::simd_on_avx512;
-use super::{Kernel, Simd, Stored};
+use super::{Call, Kernel, Simd, Stored};
 
 #[derive(Clone, Copy)]
-struct Avx512Model;
+pub(super) struct Avx512Model;
 
 simd_on_avx512!(Avx512Model);
 
 // The real token shares its logic with AVX2's, which the tests run as it is.
 impl OnWords for Avx512Model {}
 
-#[inline(never)]
-pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
-    kernel.run(Avx512Model)
+impl Call for Avx512Model {
+    #[inline(never)]
+    fn call<K: Kernel>(self, kernel: K) -> K::Output {
+        kernel.run(self)
+    }
 }
 
 /// The ways in which the intrinsics divide a register.

@@ -60,8 +60,15 @@ pub(crate) trait Logic: Copy {
     }
 }
 
+/// Lets one kernel call another on its own instruction set.
+pub(crate) trait Call {
+    /// Runs `kernel` in a function of its own, so that it is compiled once however many kernels
+    /// use it.
+    fn call<K: Kernel>(self, kernel: K) -> K::Output;
+}
+
 /// Operations on vectors of 32 unsigned lanes of 16 bits. Arithmetic wraps within each lane.
-pub(crate) trait Simd: Logic {
+pub(crate) trait Simd: Logic + Call {
     type Vector: Copy;
 
     fn load(self, bytes: &[u8; 64]) -> Self::Vector;
@@ -96,7 +103,8 @@ pub(crate) trait Kernel {
     ///
     /// This method and all that it calls must be `#[inline(always)]`, and use no closure that
     /// touches a vector. Only code that is inlined into the dispatcher is compiled with the vector
-    /// instructions; anything else is still correct, but much slower.
+    /// instructions; anything else is still correct, but much slower. A step that several kernels
+    /// have in common is best made a kernel itself, and run by [`Call::call`].
     fn run<S: Simd>(self, simd: S) -> Self::Output;
 }
 
@@ -165,15 +173,15 @@ impl InstructionSet {
     #[inline]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self {
-            Self::Portable => portable::run(kernel),
+            Self::Portable => portable::Portable.call(kernel),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => simd.run(kernel),
+            Self::Avx2(simd) => simd.call(kernel),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd) => simd.run(kernel),
+            Self::Avx512(simd) => simd.call(kernel),
             #[cfg(all(test, target_arch = "x86_64"))]
-            Self::Avx512Model => avx512_model::run(kernel),
+            Self::Avx512Model => avx512_model::Avx512Model.call(kernel),
             #[cfg(target_arch = "aarch64")]
-            Self::Neon(simd) => simd.run(kernel),
+            Self::Neon(simd) => simd.call(kernel),
         }
     }
 }

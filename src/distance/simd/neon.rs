@@ -4,7 +4,7 @@ use std::arch::aarch64::*;
 use std::mem::transmute;
 
 use super::token::{methods, token};
-use super::{Kernel, Logic, Simd, Stored};
+use super::{Call, Kernel, Logic, Simd, Stored};
 
 token!(Neon, is_aarch64_feature_detected: "neon");
 

@@ -2,15 +2,16 @@
 
 use std::array::from_fn;
 
-use super::{Kernel, Logic, Simd, Stored};
+use super::{Call, Kernel, Logic, Simd, Stored};
 
 #[derive(Clone, Copy)]
-struct Portable;
+pub(super) struct Portable;
 
-/// Runs `kernel` out of line, so that its large body is not copied into every dispatcher.
-#[inline(never)]
-pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
-    kernel.run(Portable)
+impl Call for Portable {
+    #[inline(never)]
+    fn call<K: Kernel>(self, kernel: K) -> K::Output {
+        kernel.run(self)
+    }
 }
 
 /// A set whose [`Logic`] is on plain words.

@@ -4,7 +4,7 @@
 //! `detect` can make one.
 
 /// Defines a token for the listed features, which the macro `$is_detected` looks for. The token's
-/// `run` compiles a kernel with those features enabled.
+/// `call` compiles a kernel with those features enabled.
 macro_rules! token {
     ($name:ident, $is_detected:ident: $($feature:tt),*) => {
         #[derive(Clone, Copy, Debug)]
@@ -16,9 +16,11 @@ macro_rules! token {
                 let is_little_endian = cfg!(target_endian = "little");
                 (is_little_endian $(&& std::arch::$is_detected!($feature))*).then_some(Self(()))
             }
+        }
 
+        impl Call for $name {
             #[inline]
-            pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+            fn call<K: Kernel>(self, kernel: K) -> K::Output {
                 // Where the features are always on, the large body could otherwise be copied into
                 // every dispatcher.
                 #[inline(never)]

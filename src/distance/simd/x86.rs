@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 use std::mem::transmute;
 
 use super::token::{methods, token};
-use super::{Kernel, Logic, Simd, Stored};
+use super::{Call, Kernel, Logic, Simd, Stored};
 
 token!(Avx2, is_x86_feature_detected: "avx2", "bmi1", "bmi2", "popcnt");
 token!(
