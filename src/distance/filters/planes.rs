@@ -25,7 +25,7 @@ use std::ops::Range;
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use super::signature::{FULL_SHARE, SIGNATURE_BITS, Scheme};
+use super::signature::{FULL_FREQUENCY, SIGNATURE_BITS, Scheme};
 use crate::distance::pattern::Pattern;
 use crate::distance::simd::{InstructionSet, Kernel, Simd, prefetch};
 use crate::distance::transpose::transpose;
@@ -107,7 +107,7 @@ struct Pass {
     /// exclusive or of a plane with this marks the rows that disagree.
     query_bits: u16,
     budget: u32,
-    /// How many disagreements the average sampled row has, in parts of [`FULL_SHARE`].
+    /// How many disagreements the average sampled row has, in parts of [`FULL_FREQUENCY`].
     expected: u32,
 }
 
@@ -119,12 +119,12 @@ impl Pass {
     /// Whether the average row uses up more than half of the budget. Otherwise too few rows exceed
     /// the budget to pay for the pass.
     fn is_useful(&self) -> bool {
-        self.can_reject() && self.expected * 2 > self.budget * u32::from(FULL_SHARE)
+        self.can_reject() && self.expected * 2 > self.budget * u32::from(FULL_FREQUENCY)
     }
 
     /// By how much the average row exceeds the budget, for each plane that the pass reads.
     fn selectivity(&self) -> f32 {
-        let excess = self.expected as f32 - f32::from(FULL_SHARE) * self.budget as f32;
+        let excess = self.expected as f32 - f32::from(FULL_FREQUENCY) * self.budget as f32;
         excess / (self.plane_count + 1) as f32
     }
 }
@@ -206,9 +206,9 @@ impl PlaneFilter {
         most_gained: u32,
     ) -> Self {
         let signature = scheme.sign(pattern.class_counts());
-        let share = |plane: u32| u32::from(scheme.features()[plane as usize].share);
-        let (query_features, query_share) = Planes::rarest_first(signature)
-            .fold((0, 0), |(count, sum), plane| (count + 1, sum + share(plane)));
+        let frequency = |plane: u32| u32::from(scheme.features()[plane as usize].frequency);
+        let (query_features, query_frequency) = Planes::rarest_first(signature)
+            .fold((0, 0), |(count, sum), plane| (count + 1, sum + frequency(plane)));
 
         // Planes in which nearly all sampled rows agree with the query are not worth reading, and
         // leaving one out can only keep more rows.
@@ -219,14 +219,14 @@ impl PlaneFilter {
             plane_count: losable.count_ones(),
             query_bits: u16::MAX,
             budget: most_lost,
-            expected: u32::from(FULL_SHARE) * query_features - query_share,
+            expected: u32::from(FULL_FREQUENCY) * query_features - query_frequency,
         };
         let gained = Pass {
             planes: Planes::commonest_first(gainable),
             plane_count: gainable.count_ones(),
             query_bits: 0,
             budget: most_gained,
-            expected: scheme.total_share - query_share,
+            expected: scheme.total_frequency - query_frequency,
         };
 
         let (first, second) = if lost.selectivity() >= gained.selectivity() {

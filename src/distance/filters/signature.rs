@@ -13,8 +13,8 @@ use crate::model::text::Width;
 
 pub(crate) const SIGNATURE_BITS: usize = 64;
 
-/// The [`Feature::share`] of a feature that every row has.
-pub(super) const FULL_SHARE: u8 = u8::MAX;
+/// The [`Feature::frequency`] of a feature that every row has.
+pub(super) const FULL_FREQUENCY: u8 = u8::MAX;
 
 /// The statement "class `class` occurs more than `above` times".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub(crate) struct Feature {
     pub class: u8,
     /// The fraction of sampled rows for which the statement holds, in 255ths, rounded up. The
     /// filter uses it to choose which features to test, so a wrong value costs time, not matches.
-    pub share: u8,
+    pub frequency: u8,
     pub above: u16,
 }
 
@@ -30,12 +30,12 @@ pub(crate) struct Feature {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Scheme {
     features: [Feature; SIGNATURE_BITS],
-    /// A bit for each feature whose share is not zero.
+    /// A bit for each feature whose frequency is not zero.
     pub(super) sometimes_true: u64,
-    /// A bit for each feature whose share is not full.
+    /// A bit for each feature whose frequency is not full.
     pub(super) sometimes_false: u64,
-    /// The sum of the shares of all features.
-    pub(super) total_share: u32,
+    /// The sum of the frequencies of all features.
+    pub(super) total_frequency: u32,
 }
 
 impl Scheme {
@@ -50,15 +50,15 @@ impl Scheme {
     }
 
     fn from_valid(features: [Feature; SIGNATURE_BITS]) -> Self {
-        let with_share_other_than = |share: u8| {
+        let with_frequency_other_than = |frequency: u8| {
             (features.iter().rev())
-                .fold(0, |bits, feature| bits << 1 | u64::from(feature.share != share))
+                .fold(0, |bits, feature| bits << 1 | u64::from(feature.frequency != frequency))
         };
         Self {
             features,
-            sometimes_true: with_share_other_than(0),
-            sometimes_false: with_share_other_than(FULL_SHARE),
-            total_share: features.iter().map(|feature| u32::from(feature.share)).sum(),
+            sometimes_true: with_frequency_other_than(0),
+            sometimes_false: with_frequency_other_than(FULL_FREQUENCY),
+            total_frequency: features.iter().map(|feature| u32::from(feature.frequency)).sum(),
         }
     }
 
@@ -82,14 +82,15 @@ impl Scheme {
             for above in lowest..=highest.saturating_add(1) {
                 let rows_with_feature = rows - counts.partition_point(|&count| count <= above);
                 let unevenness = (2 * rows_with_feature).abs_diff(rows);
-                let share = (rows_with_feature * usize::from(FULL_SHARE)).div_ceil(rows) as u8;
+                let frequency =
+                    (rows_with_feature * usize::from(FULL_FREQUENCY)).div_ceil(rows) as u8;
                 let rank = (unevenness, above.abs_diff(median));
-                candidates.push((rank, Feature { class, share, above }));
+                candidates.push((rank, Feature { class, frequency, above }));
             }
         }
         candidates.sort_by_key(|&(rank, _)| rank);
         let mut features: [Feature; SIGNATURE_BITS] = std::array::from_fn(|bit| candidates[bit].1);
-        features.sort_by_key(|feature| feature.share);
+        features.sort_by_key(|feature| feature.frequency);
         Self::from_valid(features)
     }
 

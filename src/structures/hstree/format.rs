@@ -236,7 +236,7 @@ impl Group {
         self.ordinals.encode(&mut out);
         out.u64(self.right_order.offset).u8(self.levels).u8(self.scheme.is_some().into());
         for feature in self.scheme.iter().flat_map(Scheme::features) {
-            out.u8(feature.class).u8(feature.share).u16(feature.above);
+            out.u8(feature.class).u8(feature.frequency).u16(feature.above);
         }
         for side in &self.sides {
             out.u64(side.planes.unwrap_or(NO_PLANES)).u64(side.list_starts);
@@ -292,7 +292,7 @@ impl Group {
 fn decode_scheme(fields: &mut Decoder<'_>) -> Option<Scheme> {
     let mut features = [Feature::default(); SIGNATURE_BITS];
     for feature in &mut features {
-        *feature = Feature { class: fields.u8()?, share: fields.u8()?, above: fields.u16()? };
+        *feature = Feature { class: fields.u8()?, frequency: fields.u8()?, above: fields.u16()? };
     }
     Scheme::new(features)
 }

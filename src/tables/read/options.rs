@@ -15,7 +15,7 @@ use crate::tables::wording::{Front, Message};
 /// The most bytes that a line, a row or a JSON value may have.
 pub const MAX_LINE_SIZE: usize = 64 << 20;
 
-/// A line may take this share of a bound on memory, since parsing makes several copies of it.
+/// The memory budget is divided by this to limit a line, since parsing makes several copies of it.
 const LINES_PER_MEMORY: usize = 16;
 
 /// The longest line that can be read, and parsed, within a bound on `memory`.

@@ -27,7 +27,7 @@ impl Rows for PlainRows {
         Some(&mut self.lines)
     }
 
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
         Some(&mut self.lines)
     }
 

@@ -77,18 +77,18 @@ pub(super) trait Rows: Send {
     }
 
     /// The lines that are left, if the next row starts with them and [`Rows::copy_for`] could read them.
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
         None
     }
 
-    /// A reader that knows what this one does, but has other `lines` and `notes`.
+    /// A reader in the same state as this one, but with other `lines` and `notes`.
     fn copy_for(&self, _lines: Lines, _notes: &Notes) -> Option<Box<dyn Rows>> {
         None
     }
 
-    /// A number that grows whenever the reader learns, without a note, something that bears on later
-    /// rows.
-    fn lessons(&self) -> usize {
+    /// A number that grows whenever the reader infers something that changes how it parses later
+    /// rows, and gives no note of it.
+    fn inference_version(&self) -> usize {
         0
     }
 

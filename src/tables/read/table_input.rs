@@ -162,7 +162,7 @@ impl TableInput {
     ///
     /// # Errors
     ///
-    /// Fails as [`Self::find`] does, or if there are several columns and none is named.
+    /// Fails if a name fits no column or several, or if there are several and none is named.
     pub fn text_columns(&self) -> Result<Vec<usize>> {
         // An empty file has no rows, and so lacks nothing.
         if self.columns.is_empty() {

@@ -79,7 +79,7 @@ pub fn record(group: Option<u64>, record: &Record, out: &mut Vec<u8>) {
     object.details("", record.weight, record.payload.as_deref(), &record.columns).close(b"\n");
 }
 
-/// Writes one page's share of the line that holds a query and all its hits.
+/// Writes one page's part of the line that holds a query and all its hits.
 pub fn hits(query: &Record, page: &Page<'_>, with_ratios: bool, out: &mut Vec<u8>) {
     if page.is_first {
         let answer = Object::open(out).field("query", &query.text);

@@ -32,7 +32,7 @@ impl Printer {
     ///
     /// # Errors
     ///
-    /// Fails as [`TableWriter::new`] does.
+    /// Fails if the format cannot hold the columns, or a temporary file cannot be made.
     pub fn new(destination: Destination, columns: &[Column]) -> Result<Self, WriteError> {
         let mut pending = Vec::new();
         let sink = match destination.0 {
@@ -63,7 +63,7 @@ impl Printer {
     ///
     /// # Errors
     ///
-    /// Fails as [`Self::flush`] does, if the buffer is full.
+    /// Fails if the buffer is full and the destination refuses its bytes.
     pub fn print(&mut self, format: impl FnOnce(&mut Vec<u8>)) -> Result<(), WriteError> {
         let before = self.pending.len();
         format(&mut self.pending);

@@ -45,7 +45,7 @@ struct Trial {
 struct Fit {
     /// How many of the columns that are asked for by name the best header has.
     named_columns: usize,
-    /// The share of the rows, in thousandths, that agree on their width.
+    /// The fraction of the rows, in thousandths, that agree on their width.
     agreement: usize,
     /// Where nothing speaks for a delimiter, the texts are left whole.
     is_unsplit: bool,
@@ -182,7 +182,7 @@ impl TextSample<'_> {
         let at_every_space = (names.len() > 1).then_some(Split::At(b' '));
         let by_words = may_be_words.then(|| self.frequency_split().or(at_every_space)).flatten();
         let splits = DELIMITERS.map(Split::At).into_iter().chain(by_words).chain([Split::Nowhere]);
-        // Of equals `max_by_key` takes the last, which in reverse is the first.
+        // `max_by_key` takes the last of equal scores, so reversing makes the first one win.
         splits.rev().max_by_key(|&split| self.fit(split, &names)).unwrap_or(Split::Nowhere)
     }
 
@@ -204,7 +204,7 @@ impl TextSample<'_> {
             Split::Nowhere => half,
             // ...unless it splits the first row, since a table may have ragged rows.
             _ if splits_first_row => of_usual_width.max(half + 1),
-            // A header that is whole as it stands has one column.
+            // The header has a wanted name and this delimiter does not split it, so it is not in use.
             _ if named_columns > 0 => 0,
             _ => of_usual_width,
         };

@@ -393,7 +393,7 @@ impl Cells for Delimited {
         true
     }
 
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
         Some(&mut self.lines)
     }
 
@@ -409,7 +409,7 @@ impl Cells for Delimited {
         }))
     }
 
-    fn lessons(&self) -> usize {
+    fn inference_version(&self) -> usize {
         self.widest + usize::from(self.dialect.quoting != Quoting::Unproven)
     }
 

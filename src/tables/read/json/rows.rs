@@ -149,7 +149,7 @@ impl FieldChooser {
 impl Rows for JsonRows {
     fn next(&mut self) -> Result<Option<Row>, Problem> {
         let Some(json) = self.values.next()? else { return Ok(None) };
-        // Python's `NaN` is looked for only in what does not parse, so sound JSON pays nothing.
+        // Python's `NaN` is replaced only after a parse has failed, so valid JSON is not slowed.
         let row = self.fields.row_of_value(json).or_else(|problem| {
             self.fields.row_of_value(&replace_python_floats(json).ok_or(problem)?)
         });
@@ -164,7 +164,7 @@ impl Rows for JsonRows {
         self.values.has_next_at_hand()
     }
 
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
         if let JsonValues::Lines(lines) = &mut self.values { Some(lines) } else { None }
     }
 
@@ -174,7 +174,7 @@ impl Rows for JsonRows {
         Some(Box::new(Self { values: JsonValues::Lines(lines), fields }))
     }
 
-    fn lessons(&self) -> usize {
+    fn inference_version(&self) -> usize {
         self.fields.has_read_one.into()
     }
 

@@ -41,7 +41,7 @@ fn boxed<T: DataType<T: Value>>(
     is_optional: bool,
     meaning: Meaning,
 ) -> Box<dyn ColumnCells> {
-    Box::new(Batch {
+    Box::new(TypedColumn {
         reader,
         is_optional,
         meaning,
@@ -52,7 +52,8 @@ fn boxed<T: DataType<T: Value>>(
     })
 }
 
-struct Batch<T: DataType> {
+/// A column of the physical type `T`, with the batch of its rows that has been decoded.
+struct TypedColumn<T: DataType> {
     reader: ColumnReaderImpl<T>,
     is_optional: bool,
     meaning: Meaning,
@@ -63,7 +64,7 @@ struct Batch<T: DataType> {
     next_value: usize,
 }
 
-impl<T: DataType<T: Value>> ColumnCells for Batch<T> {
+impl<T: DataType<T: Value>> ColumnCells for TypedColumn<T> {
     fn decode(&mut self, rows: usize) -> Result<()> {
         self.levels.clear();
         self.values.clear();

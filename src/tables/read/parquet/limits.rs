@@ -98,7 +98,7 @@ fn skip_struct(bytes: &mut Decoder<'_>, depth: usize) -> Option<u64> {
         // Numbers are stored doubled, with the lowest bit for the sign.
         field = if start >> 4 == 0 { bytes.varint()? / 2 } else { field + u64::from(start >> 4) };
         match start & 0xf {
-            // A truth value is its own type.
+            // A boolean has no bytes: the type 1 means true, and 2 false.
             1 | 2 => {}
             3 => _ = bytes.u8()?,
             I32 if field == CHILDREN_FIELD => children = bytes.varint()? / 2,

@@ -29,7 +29,7 @@ use crate::tables::row::Column;
 use crate::tables::wording::excerpt;
 
 /// How many rows are decoded at a time.
-const BATCH: usize = 256;
+const BATCH_ROWS: usize = 256;
 
 /// A field at the top of the schema.
 struct Field {
@@ -47,13 +47,13 @@ pub(super) struct Parquet {
     line_limit: usize,
     /// The reader of each selected field in the current row group.
     readers: Vec<Option<Box<dyn ColumnCells>>>,
-    next_group: usize,
-    /// The rows of the current group that are yet to be decoded, and the decoded ones yet to be given.
+    next_row_group: usize,
+    /// The rows of the current row group that are yet to be decoded, and the decoded ones yet to be given.
     rows_in_group: usize,
     rows_in_batch: usize,
     /// The number of the last row, from 1.
     line: u64,
-    /// The size of the input, of which a share is reported as read with each batch.
+    /// The size of the input, of which a fraction is reported as read with each batch.
     size: u64,
     bytes_read: BytesRead,
 }
@@ -126,7 +126,7 @@ impl Parquet {
             fields,
             line_limit,
             readers: Vec::new(),
-            next_group: 0,
+            next_row_group: 0,
             rows_in_group: 0,
             rows_in_batch: 0,
             line: 0,
@@ -139,26 +139,26 @@ impl Parquet {
     fn read_batch(&mut self) -> Result<bool, Problem> {
         while self.rows_in_group == 0 {
             self.readers.clear();
-            if self.next_group == self.metadata.num_row_groups() {
+            if self.next_row_group == self.metadata.num_row_groups() {
                 self.bytes_read.set(self.size);
                 return Ok(false);
             }
-            self.open_group()?;
+            self.open_row_group()?;
         }
-        let rows = self.rows_in_group.min(BATCH);
+        let rows = self.rows_in_group.min(BATCH_ROWS);
         for reader in self.readers.iter_mut().flatten() {
             reader.decode(rows)?;
         }
         self.rows_in_group -= rows;
         self.rows_in_batch = rows;
-        let share = self.line as f64 / self.metadata.file_metadata().num_rows() as f64;
-        self.bytes_read.set((share * self.size as f64) as u64);
+        let fraction = self.line as f64 / self.metadata.file_metadata().num_rows() as f64;
+        self.bytes_read.set((fraction * self.size as f64) as u64);
         Ok(true)
     }
 
-    fn open_group(&mut self) -> Result<(), Problem> {
-        let group = self.metadata.row_group(self.next_group);
-        self.next_group += 1;
+    fn open_row_group(&mut self) -> Result<(), Problem> {
+        let group = self.metadata.row_group(self.next_row_group);
+        self.next_row_group += 1;
         let rows = usize::try_from(group.num_rows()).map_err(damaged)?;
         if rows == 0 {
             return Ok(());

@@ -103,7 +103,7 @@ impl Input {
     ///
     /// # Errors
     ///
-    /// Fails as [`Self::next_row`] does.
+    /// Fails if the input cannot be read on, or at a bad row unless the options say to skip those.
     pub fn next(&mut self, wait: bool) -> Result<Option<Record>> {
         loop {
             match self.next_row(wait)? {
@@ -171,7 +171,7 @@ impl Input {
         let options = &self.reading.options;
         let is_weight_missing = matches!(row, Row::WithoutWeight(_));
         let skipped = match row {
-            // A row without a text is not bad for lacking an id too.
+            // A row whose text is missing counts as missing, not as bad, even if it has no id.
             Row::Record(record) | Row::WithoutWeight(record)
                 if options.is_missing(&record.text) =>
             {
@@ -281,20 +281,20 @@ impl Input {
     }
 }
 
-/// What it takes to read blocks of an input on other threads.
+/// The methods that let other threads parse blocks of an input.
 impl Input {
     pub(super) fn reading(&self) -> &Reading {
         &self.reading
     }
 
-    /// As [`Rows::lines_to_share`].
-    pub(super) fn lines_to_share(&mut self) -> Option<&mut Lines> {
-        self.rows.lines_to_share()
+    /// The lines that are left, if they can be split into blocks for [`Self::copy_for`].
+    pub(super) fn splittable_lines(&mut self) -> Option<&mut Lines> {
+        self.rows.splittable_lines()
     }
 
-    /// As [`Rows::lessons`].
-    pub(super) fn lessons(&self) -> usize {
-        self.rows.lessons()
+    /// A number that grows whenever the reader infers something new about the input.
+    pub(super) fn inference_version(&self) -> usize {
+        self.rows.inference_version()
     }
 
     /// An input that reads `lines` as this one would, but has counted nothing.

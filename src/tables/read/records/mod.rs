@@ -2,5 +2,5 @@
 
 pub(super) mod counts;
 pub(super) mod input;
-mod parallel;
+pub(super) mod parallel;
 pub(super) mod whole_inputs;

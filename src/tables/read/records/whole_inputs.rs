@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::counts::Counts;
 use super::input::{Input, InputRow};
-use super::parallel::Trials;
+use super::parallel::{SpeculativeParser, Tuning};
 use crate::api::{FileBuild, Transaction};
 use crate::model::error::Error;
 use crate::model::record::Record;
@@ -21,14 +21,14 @@ pub trait RecordSink {
     ///
     /// # Errors
     ///
-    /// Fails as [`Builder::add`](crate::Builder::add) does.
+    /// The kinds are `Limit`, `MissingKey`, `KeyConflict`, `Io` and `Stopped`.
     fn add(&mut self, record: Record) -> Result<u64, Error>;
 
     /// Takes a record that is only a text.
     ///
     /// # Errors
     ///
-    /// Fails as [`Self::add`] does.
+    /// The kinds are `Limit`, `MissingKey`, `Io` and `Stopped`.
     fn add_text(&mut self, text: &str) -> Result<u64, Error> {
         self.add(Record::new(text))
     }
@@ -70,6 +70,17 @@ impl RecordSink for Transaction<'_> {
 pub fn read_all(
     paths: &[PathBuf],
     reading: &Reading,
+    on_progress: impl FnMut(u64, Option<u64>),
+    sink: &mut impl RecordSink,
+) -> Result<Counts, ReadError> {
+    read_all_tuned(paths, reading, Tuning::default(), on_progress, sink)
+}
+
+/// [`read_all`], with a choice of how the inputs are divided among the threads.
+pub(crate) fn read_all_tuned(
+    paths: &[PathBuf],
+    reading: &Reading,
+    tuning: Tuning,
     mut on_progress: impl FnMut(u64, Option<u64>),
     sink: &mut impl RecordSink,
 ) -> Result<Counts, ReadError> {
@@ -80,10 +91,11 @@ pub fn read_all(
     let mut earlier_bytes = 0;
     for path in paths {
         let mut input = Input::open(path, reading)?;
-        let mut trials =
-            sink.as_build().and_then(|it| Trials::new(&input, it.in_store().workspace()));
+        let mut speculative = sink
+            .as_build()
+            .and_then(|it| SpeculativeParser::new(&input, it.in_store().workspace(), tuning));
         let mut reported_rows = 0;
-        while read_on(&mut input, trials.as_mut(), sink)? {
+        while read_more(&mut input, speculative.as_mut(), sink)? {
             if input.counts.rows() - reported_rows >= ROWS_BETWEEN_UPDATES {
                 reported_rows = input.counts.rows();
                 on_progress(earlier_bytes + input.bytes_read.get(), total_bytes);
@@ -95,21 +107,22 @@ pub fn read_all(
     Ok(counts)
 }
 
-/// Hands on the next row, and as many more as come cheaply with it. Returns whether there was any.
+/// Delivers the next row, or a block of rows if one is ready. Returns `false` at the end of the input.
 #[inline]
-fn read_on(
+fn read_more(
     input: &mut Input,
-    trials: Option<&mut Trials>,
+    speculative: Option<&mut SpeculativeParser>,
     sink: &mut impl RecordSink,
 ) -> Result<bool, ReadError> {
-    if let Some((trials, build)) = trials.zip(sink.as_build())
-        && let Some(rows) = trials.read_block(input, build.in_store()).map_err(ReadError::Index)?
+    if let Some((speculative, build)) = speculative.zip(sink.as_build())
+        && let Some(rows) =
+            speculative.read_block(input, build.in_store()).map_err(ReadError::Index)?
     {
-        rows.into_iter().try_for_each(|(line, row)| hand_on(input, line, row, sink))?;
+        rows.into_iter().try_for_each(|(line, row)| deliver(input, line, row, sink))?;
         return Ok(true);
     }
     let Some(row) = input.next_row(true)? else { return Ok(false) };
-    hand_on(input, input.line(), row, sink)?;
+    deliver(input, input.line(), row, sink)?;
     if input.reading().on_skipped_row.is_none() {
         (input.take_plain_lines(|text| sink.add_text(text)))
             .or_else(|error| input.refused(input.line(), error))?;
@@ -119,7 +132,7 @@ fn read_on(
 
 /// Hands the `row` on `line` to `sink`, or else to [`Reading::on_skipped_row`].
 #[inline]
-fn hand_on(
+fn deliver(
     input: &mut Input,
     line: u64,
     row: InputRow,

@@ -63,7 +63,7 @@ fn is_header(
 ) -> Result<bool, Problem> {
     let header = &line[1..];
     if line.len() < remaining {
-        // A full line of wrapped qualities needs no second look.
+        // A line as long as the first line of letters is taken for wrapped qualities.
         Ok(line.len() != layout.first_line && is_followed_by_record(lines, header)?)
     } else if lines.may_deadlock() {
         // The writer of a record that seems complete may be waiting for its answer.

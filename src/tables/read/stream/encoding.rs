@@ -171,7 +171,7 @@ impl Read for Transcoder {
                     self.state = State::of(encoding);
                 }
                 State::Decoding(decoder) => {
-                    // One byte is spared for the mark of a failure.
+                    // One byte is reserved for the invalid byte that marks a decoding error.
                     let room = out.len() - 1;
                     let is_last = input.is_empty();
                     let (result, read, mut written) = decoder.decode_to_utf8_without_replacement(

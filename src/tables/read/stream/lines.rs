@@ -187,7 +187,8 @@ impl Lines {
     /// that is not at hand or needs any care.
     #[inline]
     pub(crate) fn take_while(&mut self, mut take: impl FnMut(&str) -> bool) {
-        // What has been checked is lost at a stop, so a window grows only as its lines are taken.
+        // A window is validated as UTF-8 at once, and that work is wasted if the loop stops early.
+        // So the window starts small, and grows only as its lines are taken.
         let mut window = FIRST_WINDOW;
         loop {
             let at_hand = self.bytes.at_hand();
@@ -198,7 +199,7 @@ impl Lines {
             for end in memchr::memchr_iter(b'\n', text.as_bytes()) {
                 let line = &text[start..end];
                 let line = line.strip_suffix('\r').unwrap_or(line);
-                // Blank lines count towards a limit, and the two marks are taken off.
+                // The general path is needed to limit runs of blank lines, and to strip these marks.
                 let needs_care = line.trim_ascii_start().is_empty()
                     || line.as_bytes().starts_with(BYTE_ORDER_MARK)
                     || line.as_bytes() == END_OF_FILE_MARK;

@@ -97,7 +97,7 @@ pub(crate) fn seekable_copy(mut bytes: Buffered) -> Result<File, Problem> {
 
 impl Source {
     pub fn open(path: &Path, reading: &Reading) -> Result<Self, ReadError> {
-        // No one is waiting at the other end of a regular file.
+        // A regular file has no writer that could be waiting for answers.
         let is_regular = size_of(path)?.is_some();
         let is_interactive = !is_regular && reading.is_interactive;
         let mut regular_file = None;

@@ -87,18 +87,18 @@ pub(crate) trait Cells: Send {
         false
     }
 
-    /// As [`Rows::lines_to_share`](crate::tables::read::rows::Rows::lines_to_share).
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    /// The lines that are left, if they can be split into blocks for [`Cells::copy_for`].
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
         None
     }
 
-    /// As [`Rows::copy_for`](crate::tables::read::rows::Rows::copy_for).
+    /// A reader in the same state as this one, but with other `lines` and `notes`.
     fn copy_for(&self, _lines: Lines, _notes: &Notes) -> Option<Box<dyn Cells>> {
         None
     }
 
-    /// As [`Rows::lessons`](crate::tables::read::rows::Rows::lessons).
-    fn lessons(&self) -> usize {
+    /// A number that grows whenever the reader infers something new, such as the quoting.
+    fn inference_version(&self) -> usize {
         0
     }
 

@@ -176,9 +176,9 @@ impl Grid {
     }
 
     /// The lines of the source, once all rows that were read ahead have been given.
-    pub fn lines_to_share(&mut self) -> Option<&mut Lines> {
+    pub fn splittable_lines(&mut self) -> Option<&mut Lines> {
         let has_caught_up = self.leading_blanks.is_empty() && self.sample.is_empty();
-        self.source.lines_to_share().filter(|_| has_caught_up)
+        self.source.splittable_lines().filter(|_| has_caught_up)
     }
 
     /// A grid that takes `lines` for further rows of this one's body.

@@ -48,7 +48,7 @@ pub(crate) fn find(sample: &Sample, notes: &Notes, reading: &Reading) -> Option<
     let rows = filled_rows(sample);
     let usual_width = usual_width(&rows)?;
     let fitness = |row: &CellRow| (count_named(&names, &row.names()), row.width() >= usual_width);
-    // Of equals `max_by_key` takes the last, which in reverse is the topmost.
+    // `max_by_key` takes the last of equal scores, so reversing makes the topmost row win.
     let &(position, header) = rows.iter().rev().max_by_key(|(_, row)| fitness(row))?;
 
     let from_header = &rows[rows.partition_point(|&(own, _)| own < position)..];

@@ -120,16 +120,16 @@ impl Rows for Table {
         self.grid.has_next_at_hand()
     }
 
-    fn lines_to_share(&mut self) -> Option<&mut Lines> {
-        self.grid.lines_to_share()
+    fn splittable_lines(&mut self) -> Option<&mut Lines> {
+        self.grid.splittable_lines()
     }
 
     fn copy_for(&self, lines: Lines, notes: &Notes) -> Option<Box<dyn Rows>> {
         Some(Box::new(Self { grid: self.grid.copy_for(lines, notes)?, plan: self.plan.clone() }))
     }
 
-    fn lessons(&self) -> usize {
-        self.grid.source.lessons()
+    fn inference_version(&self) -> usize {
+        self.grid.source.inference_version()
     }
 
     fn kept(&self) -> Vec<String> {

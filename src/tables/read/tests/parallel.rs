@@ -8,8 +8,13 @@ use fastrand::Rng;
 use crate::api::{FileBuild, IndexUse};
 use crate::model::error::Error;
 use crate::tables::Front;
-use crate::tables::read::{InputOptions, Reading, RecordSink, read_all};
+use crate::tables::read::records::parallel::Tuning;
+use crate::tables::read::records::whole_inputs::read_all_tuned;
+use crate::tables::read::{InputOptions, Reading, RecordSink};
 use crate::{BuildOptions, Fold, OpenOptions, Record, Resources};
+
+/// Gives a short input many blocks.
+const TINY_BLOCKS: Tuning = Tuning { block_sizes: (48, 48), min_backoff: 1 };
 
 /// A build, and how many records the calling thread has had to add itself.
 struct Counting {
@@ -34,6 +39,7 @@ struct Case {
     required: Vec<String>,
     build: BuildOptions,
     observes_skipped: bool,
+    tuning: Tuning,
 }
 
 impl Case {
@@ -45,6 +51,7 @@ impl Case {
             required: Vec::new(),
             build: BuildOptions::new(),
             observes_skipped: false,
+            tuning: TINY_BLOCKS,
         }
     }
 
@@ -62,8 +69,8 @@ impl Case {
         let options = self.build.clone().resources(Resources::new().threads(threads));
         let build = FileBuild::temporary(options, IndexUse::Queries, OpenOptions::new()).unwrap();
         let mut sink = Counting { build, added_alone: 0 };
-        let ending =
-            read_all(&self.paths, &reading.requiring(&self.required), |_, _| {}, &mut sink);
+        let reading = reading.requiring(&self.required);
+        let ending = read_all_tuned(&self.paths, &reading, self.tuning, |_, _| {}, &mut sink);
         let snapshot = sink.build.finish().map(|index| index.snapshot());
         let mut events = events.lock().unwrap().clone();
         events.push(format!("{ending:?}"));
@@ -113,11 +120,22 @@ fn cell(rng: &mut Rng, rarity: usize) -> String {
 
 #[test]
 fn threads_change_nothing() {
+    check_odd_files(TINY_BLOCKS, 400, 420, [15, 100, 1_000]);
+}
+
+#[test]
+fn threads_change_nothing_with_blocks_of_the_default_size() {
+    check_odd_files(Tuning::default(), 24, 15_000, [5_000, 30_000, 100_000]);
+}
+
+/// Reads `cases` files of so many `rows`, in which a cell is odd with a chance of one in each of the
+/// `rarities` in turn.
+fn check_odd_files(tuning: Tuning, cases: usize, rows: u32, rarities: [usize; 3]) {
     let directory = tempfile::tempdir().unwrap();
     let mut rng = Rng::with_seed(2);
     let kinds = [("a.csv", ","), ("a.tsv", "\t"), ("a.jsonl", ""), ("a.txt", "")];
     let mut prepared = [0; 4];
-    for case in 0..400 {
+    for case in 0..cases {
         let (file_name, delimiter) = kinds[case % 4];
         let is_plain = file_name == "a.txt";
         let ending = ["\n", "\r\n"][rng.usize(..2)];
@@ -126,11 +144,11 @@ fn threads_change_nothing() {
             _ => ["number", "name", "note"].join(delimiter) + ending,
         };
         // The oddities start after the rows from which a table's header and dialect are guessed.
-        for row in 0..420 {
-            let rarity = if row < 120 { usize::MAX } else { [15, 100, 1_000][case / 4 % 3] };
+        for row in 0..rows {
+            let rarity = if row < 120 { usize::MAX } else { rarities[case / 4 % 3] };
             let [name, note] = [0; 2].map(|_| cell(&mut rng, rarity));
             let field = if rng.usize(..rarity) == 0 { "other" } else { "note" };
-            let number = if rng.usize(..rarity) < 3 { rng.u32(..420) } else { row };
+            let number = if rng.usize(..rarity) < 3 { rng.u32(..rows) } else { row };
             text += &match delimiter {
                 _ if is_plain => name,
                 "" => format!(r#"{{"number":{number},"name":"{name}","{field}":"{note}"}}"#),
@@ -158,11 +176,12 @@ fn threads_change_nothing() {
             build: unique.iter().fold(build, BuildOptions::unique_column),
             required: unique.into_iter().collect(),
             observes_skipped: rng.bool(),
+            tuning,
             ..Case::of(&path, input)
         };
         prepared[case % 4] += case_of_file.assert_same_on_threads(case);
     }
-    // Trials that all failed would give the right records too.
+    // The records would also be right if every block were rejected.
     assert!(prepared.iter().all(|&records| records > 10_000), "{prepared:?}");
 }
 

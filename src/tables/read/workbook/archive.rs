@@ -43,8 +43,8 @@ impl Archive {
     /// Checks `file`, which is a copy and may be changed.
     pub fn check(file: File) -> Result<Self, Problem> {
         let mut archive = Self { file, disabled_sheet: None, loses_digits: false, is_ods: false };
-        // A picture breaks the limits on XML, but is never parsed. Which parts are parsed is up to
-        // links within the workbook, so such a part is not trusted but made impossible to open.
+        // A part that is over the limits on XML may be harmless, such as a picture. But a link within
+        // the workbook could still have it parsed, so its header is erased and it cannot be opened.
         for header_offset in archive.check_parts()? {
             archive.file.seek(SeekFrom::Start(header_offset)).map_err(no_room)?;
             archive.file.write_all(b"\0\0\0\0").map_err(no_room)?;

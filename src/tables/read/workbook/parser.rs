@@ -16,7 +16,7 @@ use crate::tables::read::table::cells::{CellRow, MOST_COLUMNS, MOST_ROWS, ROWS_S
 use crate::tables::row::Cell;
 use crate::tables::wording::{Message, excerpt};
 
-/// A row may take only this share of the line limit, since many are on their way at once.
+/// The line limit is divided by this to limit a row, since many rows are queued at once.
 const ROWS_PER_LINE_LIMIT: usize = 16;
 
 /// A row with its number from 1, or the problem that ends the sheet at that row.

@@ -30,7 +30,7 @@ type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
 const ROW_GROUP_BYTES: usize = 16 << 20;
 
 /// The cells of a column are converted this many at a time.
-const BATCH: usize = 4096;
+const BATCH_ROWS: usize = 4096;
 
 pub(super) struct ParquetWriter {
     file: PendingFile,
@@ -64,7 +64,7 @@ impl ParquetWriter {
         let mut storages: Vec<Storage> = kinds.into_iter().zip(&columns).map(first).collect();
         let write = || {
             let mut rows = spool.into_rows()?;
-            while !settle(&mut storages, &mut rows)? {}
+            while !widen_types(&mut storages, &mut rows)? {}
             write_file(&file, &distinct_names(&columns), &storages, &mut rows)
         };
         write().map_err(|error| WriteError::system(&file.path, error))?;
@@ -72,21 +72,21 @@ impl ParquetWriter {
     }
 }
 
-/// Moves each column on from a type that cannot hold one of its cells. Tells whether none had to
-/// move, since otherwise the earlier cells must be tried with the new type.
-fn settle(storages: &mut [Storage], rows: &mut SpooledRows) -> Result<bool> {
-    let mut is_settled = true;
+/// Widens the type of each column that cannot hold one of its cells. Returns whether all types are
+/// unchanged, since otherwise the earlier cells must be tried with the new type.
+fn widen_types(storages: &mut [Storage], rows: &mut SpooledRows) -> Result<bool> {
+    let mut is_unchanged = true;
     let mut row = TableRow::new();
     while storages.iter().any(|&it| it != Storage::Text) && rows.next(&mut row)?.is_some() {
         for (storage, cell) in storages.iter_mut().zip(row.cells()) {
             while let Some(misfit) = cell.filter(|&cell| !storage.holds(cell)) {
                 *storage = storage.next_for(misfit);
-                is_settled = false;
+                is_unchanged = false;
             }
         }
     }
     rows.rewind()?;
-    Ok(is_settled)
+    Ok(is_unchanged)
 }
 
 fn write_file(
@@ -108,8 +108,8 @@ fn write_file(
         let mut group = writer.next_row_group()?;
         for (cells, &storage) in columns.iter().zip(storages) {
             let mut column = group.next_column()?.ok_or("the schema lacks a column")?;
-            for start in (0..cells.len()).step_by(BATCH) {
-                let batch = (start..cells.len().min(start + BATCH)).map(|row| cells.cell(row));
+            for start in (0..cells.len()).step_by(BATCH_ROWS) {
+                let batch = (start..cells.len().min(start + BATCH_ROWS)).map(|row| cells.cell(row));
                 write_batch(column.untyped(), storage, &batch.collect::<Vec<_>>())?;
             }
             column.close()?;
@@ -141,7 +141,7 @@ fn write_batch(
     let levels: Vec<i16> = cells.iter().map(|cell| cell.is_some().into()).collect();
     let levels = Some(&levels[..]);
     let values = || cells.iter().flatten();
-    // `settle` has seen that each converts. The writer refuses a batch that has lost a value.
+    // `widen_types` has seen that each converts. The writer refuses a batch that has lost a value.
     let numbers = || values().filter_map(|cell| storage.whole_number(cell.text));
     match writer {
         ColumnWriter::ByteArrayColumnWriter(writer) => {
