@@ -34,7 +34,7 @@ const _: () =
 
 impl TrieWriter {
     /// How much of its workspace the writer takes.
-    pub const MEMORY: Percent = Percent(87);
+    pub const MEMORY: Percent = Percent(81);
 
     pub fn new(form: TrieForm, workspace: &Workspace) -> Self {
         let keys = Sorter::new(workspace, SORT);

@@ -15,7 +15,7 @@ use crate::structures::trie::format::{
 };
 
 /// Each of the three sorts of a trie. Two are alive at a time, since each drains into the next.
-pub(super) const SORT: Percent = Percent(38);
+pub(super) const SORT: Percent = Percent(35);
 
 /// The inverted lists are sorted as `code << NODE_BITS | node`. A code needs at most 21 bits, as a
 /// code point does, which leaves the other 43 for the node's number.
