@@ -99,12 +99,23 @@ impl Tiles {
         top: usize,
         height: usize,
     ) -> u32 {
-        let backward = goal.direction == Direction::Backward;
-        let start = if backward { goal.length - top - height } else { top };
-        for (lane, row) in rows.iter().enumerate().take(LANES) {
+        // Each direction has its own loop, since testing it for each row would double the cost.
+        if goal.direction == Direction::Backward {
+            self.copy::<W, true>(rows, goal.length - top - height);
+            (STRIPE - height) as u32
+        } else {
+            self.copy::<W, false>(rows, top);
+            0
+        }
+    }
+
+    /// Copies the 16 symbols from `start` of each row, and reverses them if `BACKWARD`.
+    #[inline(always)]
+    fn copy<const W: usize, const BACKWARD: bool>(&mut self, rows: &[&[u8]], start: usize) {
+        for (lane, row) in rows[..rows.len().min(LANES)].iter().enumerate() {
             let symbols = &row[start * W..][..STRIPE * W];
             for (byte, tile) in self.0[..W].iter_mut().enumerate() {
-                let byte = if backward { W - 1 - byte } else { byte };
+                let byte = if BACKWARD { W - 1 - byte } else { byte };
                 let mut gathered = [0; STRIPE];
                 for (value, symbol) in gathered.iter_mut().zip(symbols.as_chunks::<W>().0) {
                     *value = symbol[byte];
@@ -112,11 +123,10 @@ impl Tiles {
                 // Unless the bytes are one number, the compiler moves them one at a time.
                 let gathered =
                     u128::from_ne_bytes(if W == 1 { symbols.as_chunks().0[0] } else { gathered });
-                let oriented = if backward { gathered.swap_bytes() } else { gathered };
+                let oriented = if BACKWARD { gathered.swap_bytes() } else { gathered };
                 tile.as_chunks_mut().0[lane] = oriented.to_ne_bytes();
             }
         }
-        if backward { (STRIPE - height) as u32 } else { 0 }
     }
 
     /// Compares each of the first `rows` rows with the 16 symbols of `window`, in which array b
