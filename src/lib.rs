@@ -55,8 +55,9 @@ mod tests;
 struct ExamplesInTheDocs;
 
 pub use api::{
-    Batch, BuildOptions, Builder, CompactOptions, Durability, Index, Join, OpenOptions, Records,
-    Resources, Searcher, Snapshot, Summary, Transaction, Typeahead, WriteOptions, Writer,
+    Batch, BuildOptions, Builder, CompactOptions, Durability, Index, Join, MatchOptions, Matcher,
+    OpenOptions, Records, Resources, Searcher, Snapshot, Summary, Transaction, Typeahead,
+    WriteOptions, Writer,
 };
 pub use model::error::{Error, ErrorKind, Result};
 pub use model::filter::Filter;
@@ -67,16 +68,15 @@ pub use model::query::{Query, Rank, SearchStats, Strategy};
 pub use model::ratio::Ratio;
 pub use model::record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
 pub use model::text::Fold;
+pub use search::matching::{MatchedRow, MatchedRows, Partner, Table};
 pub use store::Applied;
 pub use structures::bedtree::TreeSummary;
 
 /// What the command line and the Python package share beyond the API. None of it is promised.
 #[doc(hidden)]
 pub mod fronts {
-    pub use crate::api::{FileBuild, IndexUse, Statistic, TableJob, default_cache_size};
-    pub use crate::search::matching::{
-        MatchOptions, MatchedRow, MatchedRows, Partner, RowStore, Texts,
-    };
+    pub use crate::api::{FileBuild, IndexUse, Statistic, default_cache_size};
+    pub use crate::io::FrameSpool as RowStore;
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
     pub use crate::store::SharedWordCounts;
 }

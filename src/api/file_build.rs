@@ -7,12 +7,11 @@ use crate::api::builder::{BuildOptions, Builder};
 use crate::api::index::{Index, OpenOptions};
 use crate::io::MemoryFileSystem;
 use crate::model::error::Result;
-use crate::model::metric::Metric;
-use crate::model::query::{Query, Strategy};
+use crate::model::query::Query;
 use crate::model::record::Record;
-use crate::search::table_memory;
+use crate::search::purpose_for_join;
 use crate::store::Directory;
-use crate::structures::hstree::{Purpose, TableTerms};
+use crate::structures::hstree::Purpose;
 
 /// What will be done with an index that is built for one command. The less that is, the less of it
 /// is built.
@@ -56,11 +55,8 @@ impl FileBuild {
     ) -> Result<Self> {
         options.purpose = match usage {
             IndexUse::Queries => Purpose::Queries,
-            IndexUse::Join(query) if is_joined_by_tables(query) => {
-                let memory = table_memory(&opening.read_mode());
-                Purpose::Partners(TableTerms { cut_off: query.terms.cut_off(), memory })
-            }
-            _ => Purpose::Search,
+            IndexUse::Join(query) => purpose_for_join(query, &opening.read_mode()),
+            IndexUse::Search => Purpose::Search,
         };
         let files = Arc::new(MemoryFileSystem::with_contents_on_disk());
         let builder = options.start_in(Directory::new(files, &std::env::temp_dir()))?;
@@ -76,7 +72,7 @@ impl FileBuild {
     ///
     /// # Errors
     ///
-    /// As that.
+    /// Those of [`Builder::add`].
     pub fn add(&mut self, record: Record) -> Result<u64> {
         self.builder.add(record)
     }
@@ -85,7 +81,7 @@ impl FileBuild {
     ///
     /// # Errors
     ///
-    /// As that.
+    /// Those of [`Builder::add`].
     #[inline]
     pub fn add_text(&mut self, text: &str) -> Result<u64> {
         self.builder.build.add_text(text)
@@ -95,16 +91,8 @@ impl FileBuild {
     ///
     /// # Errors
     ///
-    /// As that.
+    /// Those of [`Builder::finish`].
     pub fn finish(self) -> Result<Index> {
         self.builder.finish_and_open(&self.opening)
     }
-}
-
-/// Whether a join on the terms of `query` is certain to use tables where a group has no index.
-fn is_joined_by_tables(Query { terms, filter, .. }: &Query) -> bool {
-    terms.top.is_none()
-        && terms.metric != Metric::Words
-        && terms.strategy == Strategy::Auto
-        && filter.is_empty()
 }

@@ -3,18 +3,17 @@
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use crate::api::snapshot::Snapshot;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
-use crate::model::matches::Stop;
 use crate::model::metric::Metric;
 use crate::model::poison::IgnorePoison;
 use crate::model::progress::{Observer, Progress};
 use crate::model::query::{Query, SearchStats, Terms};
 use crate::model::record::{Hit, Pair};
-use crate::search::Joiner;
+use crate::search::{Job, Joiner};
 
 /// A join that is ready to run, from [`Snapshot::join`].
 ///
@@ -100,23 +99,16 @@ impl<'a> Join<'a> {
         Self { cancelled: Some(flag), ..self }
     }
 
-    /// Fails if the join was stopped, because what it has collected may then be incomplete.
-    fn check_not_stopped(&self) -> Result<()> {
-        let is_stopped = self.cancelled.is_some_and(|flag| flag.load(Ordering::Relaxed));
-        if is_stopped { Err(Error::stopped()) } else { Ok(()) }
-    }
-
-    fn run<T>(&self, run: impl FnOnce(Joiner<'_>) -> T) -> T {
-        run(Joiner {
-            left: &self.left.0,
-            right: self.right.as_ref().map(|right| &*right.0),
+    pub(crate) fn joiner(&self) -> Joiner<'_> {
+        Joiner {
+            left: Job::new(&self.left.0, self.cancelled),
+            right: self.right.as_ref().map(|right| Job::new(&right.0, self.cancelled)),
             terms: self.terms,
             filter: &self.filter,
             same: &self.same,
             observer: self.observer.as_ref(),
             unmatched: self.unmatched.as_ref().map(|receiver| &**receiver as _),
-            stop: Stop::on(self.cancelled),
-        })
+        }
     }
 
     /// Streams the pairs to `receiver`, a few at a time, in no order, from several threads at
@@ -135,7 +127,11 @@ impl<'a> Join<'a> {
         &self,
         receiver: impl Fn(&[Pair]) -> ControlFlow<()> + Sync,
     ) -> Result<SearchStats> {
-        self.run(|joiner| joiner.pairs(&receiver))
+        let joiner = self.joiner();
+        match joiner.pairs(&receiver) {
+            Err(error) if error.kind() != ErrorKind::Stopped => Err(error),
+            _ => Ok(joiner.stats()),
+        }
     }
 
     /// All pairs, in order of the left id, and then the best partner first (without a count, by
@@ -145,17 +141,7 @@ impl<'a> Join<'a> {
     ///
     /// As [`Join::for_each`], or [`Stopped`](ErrorKind::Stopped).
     pub fn pairs(&self) -> Result<Vec<Pair>> {
-        let all = Mutex::new(Vec::new());
-        self.for_each(|pairs| {
-            all.lock().ignore_poison().extend_from_slice(pairs);
-            ControlFlow::Continue(())
-        })?;
-        self.check_not_stopped()?;
-        let mut all = all.into_inner().ignore_poison();
-        let is_ranked = self.terms.top.is_some() || self.terms.metric == Metric::Words;
-        let rank = |right: &Hit| (right.distance, !right.weight, right.id);
-        all.sort_by_key(|pair| (pair.left.id, (!is_ranked).then(|| rank(&pair.right))));
-        Ok(all)
+        self.joiner().sorted_pairs()
     }
 
     /// The ids of each group of records that the pairs of a self-join connect, in order. A record
@@ -179,9 +165,24 @@ impl<'a> Join<'a> {
             let message = "groups are made of the records of one index; join it with itself";
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        let outcome = self.run(|joiner| joiner.groups())?;
-        self.check_not_stopped()?;
-        Ok(outcome)
+        let joiner = self.joiner();
+        Ok((joiner.groups()?, joiner.stats()))
+    }
+}
+
+impl Joiner<'_> {
+    /// All pairs, in the order of [`Join::pairs`].
+    pub(crate) fn sorted_pairs(&self) -> Result<Vec<Pair>> {
+        let all = Mutex::new(Vec::new());
+        self.pairs(&|pairs| {
+            all.lock().ignore_poison().extend_from_slice(pairs);
+            ControlFlow::Continue(())
+        })?;
+        let mut all = all.into_inner().ignore_poison();
+        let is_ranked = self.terms.top.is_some() || self.terms.metric == Metric::Words;
+        let rank = |right: &Hit| (right.distance, !right.weight, right.id);
+        all.sort_by_key(|pair| (pair.left.id, (!is_ranked).then(|| rank(&pair.right))));
+        Ok(all)
     }
 }
 

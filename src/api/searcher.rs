@@ -6,7 +6,6 @@ use crate::api::snapshot::Snapshot;
 use crate::model::error::Result;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
-use crate::search::search;
 
 /// Answers one text after another, from [`Snapshot::searcher`]. It gives what
 /// [`Snapshot::search`] would, but sooner, because each answer reuses the memory of the last. It
@@ -47,8 +46,8 @@ impl Searcher {
     ///
     /// As [`Snapshot::search`].
     pub fn search(&mut self, text: &str) -> Result<&[Hit]> {
-        let Self { snapshot, query, hits, stats } = self;
-        let count = search(&snapshot.0, text, query.terms, &query.filter, hits, stats)?;
+        let count =
+            self.snapshot.search_into(text, &self.query, &mut self.hits, &mut self.stats)?;
         Ok(&self.hits[..count])
     }
 

@@ -1,7 +1,6 @@
 //! Everything that can be read from one state of an index.
 
 use std::fmt;
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -10,9 +9,10 @@ use crate::api::summary::Summary;
 use crate::io::SortedEntries;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
+use crate::model::matches::Stop;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::{Hit, Record};
-use crate::search::{BatchSearch, search};
+use crate::search::{BatchFailure, BatchSearch, Context, Job, PreparedQuery, search};
 use crate::store::{Directory, SharedWordCounts, State};
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
@@ -48,15 +48,26 @@ impl Snapshot {
     /// cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
         let mut hits = Vec::new();
-        search(
-            &self.0,
-            &query.text,
-            query.terms,
-            &query.filter,
-            &mut hits,
-            &mut SearchStats::default(),
-        )?;
+        self.search_into(&query.text, query, &mut hits, &mut SearchStats::default())?;
         Ok(hits)
+    }
+
+    /// Puts the hits of `text` at the start of `hits`, whose memory is reused, and returns their number.
+    pub(super) fn search_into(
+        &self,
+        text: &str,
+        terms: &Query,
+        hits: &mut Vec<Hit>,
+        stats: &mut SearchStats,
+    ) -> Result<usize> {
+        let query = &PreparedQuery::search(&self.0, text, terms)?;
+        Context::with(&self.0, &Stop::on(None), |mut context| {
+            context.hits = std::mem::take(hits);
+            let count = search(&mut context, query).and_then(|it| it.fetch_all(&mut context));
+            *hits = context.hits;
+            *stats += context.stats;
+            count
+        })
     }
 
     /// The hits of each query, found on all cores (or on the rayon pool that this is called in).
@@ -69,17 +80,16 @@ impl Snapshot {
         let query_at = |position: usize| Some((queries[position].text(), &queries[position]));
         let keep = |lists: Vec<Vec<Hit>>| {
             all.extend(lists);
-            ControlFlow::Continue(())
+            Ok(())
         };
-        let threads = rayon::current_num_threads();
-        let outcome = self.batch_search().run(queries.len(), threads, query_at, Vec::new, keep);
-        outcome.map(|()| all).map_err(|failure| failure.error)
+        let outcome = self.batch_search().run(queries.len(), query_at, Vec::new, keep);
+        outcome.map(|()| all).map_err(BatchFailure::into_error)
     }
 
     /// The batch search that the command line and the Python package are built on.
     #[doc(hidden)]
     pub fn batch_search<'a>(&self) -> BatchSearch<'a> {
-        BatchSearch::new(Arc::clone(&self.0))
+        BatchSearch::new(Job::new(&self.0, None))
     }
 
     /// The record that has `id`.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
+use crate::model::query::Query;
 use crate::model::record::Record;
 use crate::search::for_each_equal;
 use crate::store::{Applied, StagedBatch};
@@ -57,7 +58,8 @@ impl Transaction<'_> {
     /// As [`Transaction::delete_text`], and [`InvalidOption`](ErrorKind::InvalidOption) if the
     /// index lacks a column of the filter.
     pub fn delete_text_where(&mut self, text: &str, filter: &Filter) -> Result<()> {
-        let outcome = for_each_equal(&self.0.state(), text, filter, |id| self.0.delete(id));
+        let query = Query::new(text).filter(filter.clone());
+        let outcome = for_each_equal(&self.0.state(), &query, &mut |id| self.0.delete(id));
         self.fail_if_partial(outcome)
     }
 

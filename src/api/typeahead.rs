@@ -9,7 +9,7 @@ use crate::model::error::Result;
 use crate::model::matches::Stop;
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
-use crate::search::{Descents, Typed};
+use crate::search::{Context, Descents, PreparedQuery};
 
 /// A text that is being typed, from [`Snapshot::typeahead`]. Each change returns what
 /// [`Snapshot::complete`] would for the new text. It reuses the work done for all
@@ -80,9 +80,14 @@ impl Typeahead {
     ///
     /// As [`Snapshot::complete`].
     pub fn hits(&mut self) -> Result<Vec<Hit>> {
-        let stop = &Stop::on(self.cancelled.as_deref());
-        let typed = Typed { text: &self.query.text, query: &self.query, stop };
-        self.descents.complete(&self.snapshot.0, typed, &mut self.stats)
+        let state = &self.snapshot.0;
+        let query = &PreparedQuery::completion(state, &self.query.text, &self.query)?;
+        Context::with(state, &Stop::on(self.cancelled.as_deref()), |mut context| {
+            let ranking = self.descents.complete(&mut context, query);
+            let fetched = ranking.and_then(|ranking| ranking.fetch_all(&mut context));
+            self.stats += context.stats;
+            fetched.map(|_| context.hits)
+        })
     }
 
     /// Types one code point.

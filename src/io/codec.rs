@@ -4,8 +4,6 @@
 
 use std::path::Path;
 
-use byteorder::{ByteOrder, LittleEndian};
-
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::{Columns, Entry, fits_a_key};
 
@@ -17,7 +15,7 @@ pub(crate) const FORMAT_VERSION: u32 = 1;
 ///
 /// Call it after the checksum over `version` has passed, so that a damaged file is not mistaken
 /// for one from a newer release.
-pub(crate) fn check_version_up_to(path: &Path, version: u32, newest: u32) -> Result<()> {
+pub(crate) fn check_version(path: &Path, version: u32, newest: u32) -> Result<()> {
     if version == 0 {
         return Err(Error::damaged(path, "its format version is 0"));
     }
@@ -29,11 +27,6 @@ pub(crate) fn check_version_up_to(path: &Path, version: u32, newest: u32) -> Res
         return Err(Error::at(ErrorKind::NewerFormat, path, message));
     }
     Ok(())
-}
-
-/// [`check_version_up_to`] for a header that holds [`FORMAT_VERSION`].
-pub(crate) fn check_version(path: &Path, version: u32) -> Result<()> {
-    check_version_up_to(path, version, FORMAT_VERSION)
 }
 
 /// Reports a failure of zstd, which can only have run out of memory.
@@ -88,7 +81,7 @@ impl<'a> Decoder<'a> {
     /// Checks the CRC-32 that `bytes` end in, and returns a decoder of the bytes before it.
     pub fn sealed(bytes: &'a [u8]) -> Option<Self> {
         let (fields, checksum) = bytes.split_last_chunk::<4>()?;
-        (crc32fast::hash(fields) == LittleEndian::read_u32(checksum)).then_some(Self(fields))
+        (crc32fast::hash(fields) == u32::from_le_bytes(*checksum)).then_some(Self(fields))
     }
 
     #[inline]
@@ -176,27 +169,21 @@ impl<'a> Decoder<'a> {
 
 /// Gives the encoder and the decoder a method for each integer type, named after the type.
 macro_rules! integers {
-    ($($type:ident $read:ident $write:ident;)*) => {$(
+    ($($type:ident),*) => {$(
         impl Encoder {
             #[inline]
             pub fn $type(&mut self, value: $type) -> &mut Self {
-                let mut bytes = [0; size_of::<$type>()];
-                LittleEndian::$write(&mut bytes, value);
-                self.bytes(&bytes)
+                self.bytes(&value.to_le_bytes())
             }
         }
 
         impl Decoder<'_> {
             #[inline]
             pub fn $type(&mut self) -> Option<$type> {
-                self.bytes(size_of::<$type>()).map(LittleEndian::$read)
+                self.bytes(size_of::<$type>())?.try_into().ok().map($type::from_le_bytes)
             }
         }
     )*};
 }
 
-integers! {
-    u16 read_u16 write_u16;
-    u32 read_u32 write_u32;
-    u64 read_u64 write_u64;
-}
+integers!(u16, u32, u64);

@@ -6,6 +6,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use crate::model::matches::Match;
+
 pub(crate) trait FixedSize: Sized {
     const SIZE: usize;
 
@@ -156,6 +158,21 @@ impl FixedSize for Reverse<u64> {
 
     fn take(bytes: &mut &[u8]) -> Self {
         Self(!u64::take(bytes))
+    }
+}
+
+/// The matches of one key sort as they rank: the heaviest first, and then by id.
+impl FixedSize for Match {
+    const SIZE: usize = <(u64, u64, [u32; 3], u64)>::SIZE;
+
+    fn put(&self, out: &mut Vec<u8>) {
+        let Self { id, weight, distance, length, ordinal, place } = *self;
+        (Reverse(weight), id, [distance, length, ordinal], place).put(out);
+    }
+
+    fn take(bytes: &mut &[u8]) -> Self {
+        let (Reverse(weight), id, [distance, length, ordinal], place) = FixedSize::take(bytes);
+        Self { id, weight, distance, length, ordinal, place }
     }
 }
 

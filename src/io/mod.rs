@@ -35,7 +35,7 @@ pub(crate) use blocks::span::{CACHE_LINE, Span};
 pub(crate) use blocks::stamp::{Stamp, open_named, open_stamped};
 pub(crate) use blocks::waits::time_waited;
 pub(crate) use blocks::writer::{BlockWriter, Sections, WRITE_BUFFER};
-pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version, check_version_up_to};
+pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, check_version};
 pub(crate) use fixed::{FixedSize, fixed_size};
 pub(crate) use fs::in_use::retry_while_in_use;
 pub(crate) use fs::memory::MemoryFileSystem;

@@ -119,7 +119,7 @@ impl Error {
 
     /// A copy of this failure, to return from later calls that fail for the same reason.
     #[cold]
-    pub(crate) fn again(&self) -> Self {
+    pub(crate) fn duplicate(&self) -> Self {
         // An `io::Error` cannot be cloned, so its copy keeps only the system's number or the kind.
         let source = self.0.source.as_ref().map(|source| match source.raw_os_error() {
             Some(number) => io::Error::from_raw_os_error(number),

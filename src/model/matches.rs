@@ -9,11 +9,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::model::error::{Error, Result};
 use crate::model::metric::EditMetric;
-use crate::model::query::{CutOff, Strategy};
+use crate::model::query::{CutOff, Strategy, Terms};
 use crate::model::record::Hit;
+use crate::model::tuning::Tuning;
 
 /// A record within the distance asked for, before its text has been fetched.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Match {
     pub id: u64,
     pub weight: u64,
@@ -52,10 +53,10 @@ pub(crate) trait Sink {
     fn reach(&self) -> u32;
 
     /// Takes a match that was within the limit when the structure last asked.
-    fn accept(&mut self, found: Match);
+    fn accept(&mut self, found: Match) -> Result<()>;
 
     /// Whether `found`, or a match with the same key that ranks after it, could still be kept. A
-    /// structure that offers the copies of a key best first stops at the first `false`. A sink that
+    /// structure that offers the records of a key best first stops at the first `false`. A sink that
     /// hides some records must therefore pass the question on, whichever record `found` is.
     #[inline]
     fn wants(&self, found: &Match) -> bool {
@@ -64,48 +65,51 @@ pub(crate) trait Sink {
 
     /// Takes `found` if it is wanted, and returns whether it was.
     #[inline]
-    fn accept_if_wanted(&mut self, found: Match) -> bool {
+    fn accept_if_wanted(&mut self, found: Match) -> Result<bool> {
         let is_wanted = self.wants(&found);
         if is_wanted {
-            self.accept(found);
+            self.accept(found)?;
         }
-        is_wanted
+        Ok(is_wanted)
     }
 }
 
-/// Lets code that is compiled once, for any sink, call code that is compiled for each.
-impl Sink for &mut (dyn Sink + '_) {
-    fn limit(&self, length: u32) -> u32 {
-        (**self).limit(length)
-    }
-
-    fn reach(&self) -> u32 {
-        (**self).reach()
-    }
-
-    fn accept(&mut self, found: Match) {
-        (**self).accept(found);
-    }
-
-    fn wants(&self, found: &Match) -> bool {
-        (**self).wants(found)
-    }
-}
-
-/// One pass over a part. The pass reports, once each, the records whose distance lies both in
-/// `distances` and within the sink's limit.
+/// One pass over a part for one key. The pass reports, once each, the records whose distance lies
+/// both in `distances` and within the sink's limit.
 #[derive(Clone, Debug)]
-pub(crate) struct Round {
+pub(crate) struct Round<'a> {
+    pub key: &'a str,
+    /// The length of the key in code points.
+    pub length: u32,
     pub distances: RangeInclusive<u32>,
     pub strategy: Strategy,
     pub metric: EditMetric,
+    pub tuning: &'static Tuning,
+}
+
+impl<'a> Round<'a> {
+    /// The round that covers all distances, for a `key` of this `length`.
+    #[inline]
+    pub fn new(key: &'a str, length: u32, terms: &Terms) -> Self {
+        let Terms { strategy, tuning, .. } = *terms;
+        Self { key, length, distances: 0..=u32::MAX, strategy, metric: terms.edit_metric(), tuning }
+    }
+
+    /// This round for other `distances`.
+    #[inline]
+    pub fn covering(&self, distances: RangeInclusive<u32>) -> Self {
+        Self { distances, ..*self }
+    }
 }
 
 /// Takes each record of a scan with its key. There is no query, so the match's distance is 0.
 pub(crate) type KeyVisitor<'a> = &'a mut dyn FnMut(Match, &str) -> Result<()>;
 
 /// Takes a key that many records have, and their number.
-pub(crate) type CrowdVisitor<'a> = &'a mut dyn FnMut(&str, u64) -> Result<()>;
+pub(crate) type DuplicatesVisitor<'a> = &'a mut dyn FnMut(&str, u64) -> Result<()>;
+
+/// Matches of one part, each with the hit that is to get its text.
+pub(crate) type ToFetch<'a, 'b> = &'a mut [(&'b Match, &'b mut Hit)];
 
 /// Tells the threads of a job to end early, at the caller's wish or because one of them has to.
 pub(crate) struct Stop<'a> {
@@ -127,62 +131,49 @@ impl<'a> Stop<'a> {
 
     /// Whether the job has been cancelled or halted.
     #[inline]
-    pub fn is_due(&self) -> bool {
+    pub fn is_set(&self) -> bool {
         self.cancelled.into_iter().chain([&self.halted]).any(|flag| flag.load(Ordering::Relaxed))
     }
 
     /// Fails if the job has been cancelled or halted.
     #[inline]
     pub fn check(&self) -> Result<()> {
-        if self.is_due() { Err(Error::stopped()) } else { Ok(()) }
+        if self.is_set() { Err(Error::stopped()) } else { Ok(()) }
     }
 }
 
+/// Takes each pair of a join. The right match carries the distance between the two.
+pub(crate) type PairVisitor<'a> = &'a mut dyn FnMut(&Match, Match) -> Result<()>;
+
 /// One task of a join: some records of a left part against all records of a right part.
 pub(crate) struct Pairing<'a> {
+    pub terms: &'a Terms,
+    /// The cut-off of those terms.
     pub cut_off: CutOff,
-    pub round: Round,
     /// Whether the left part is also the right part. Each pair is then reported once, and no record
     /// is paired with itself.
     pub is_same: bool,
     pub stop: &'a Stop<'a>,
-    /// Takes each pair. The right match carries the distance between the two.
-    pub emit: &'a mut dyn FnMut(&Match, Match),
+    pub emit: PairVisitor<'a>,
 }
 
-impl Pairing<'_> {
-    #[inline]
-    pub fn is_stopped(&self) -> bool {
-        self.stop.is_due()
-    }
-
-    /// A sink that emits each match as a partner of `left`, so that a search can serve a join.
-    #[inline]
-    pub fn partners_of<'s>(&'s mut self, left: &'s Match) -> PartnersOf<'s> {
-        PartnersOf { cut_off: self.cut_off, left, emit: self.emit }
-    }
-}
-
-/// See [`Pairing::partners_of`].
+/// Emits each match as a partner of `left`, so that a search can serve a join.
 pub(crate) struct PartnersOf<'a> {
-    cut_off: CutOff,
-    left: &'a Match,
-    emit: &'a mut dyn FnMut(&Match, Match),
+    pub left: &'a Match,
+    pub cut_off: CutOff,
+    pub emit: PairVisitor<'a>,
 }
 
 impl Sink for PartnersOf<'_> {
-    #[inline]
     fn limit(&self, length: u32) -> u32 {
         self.cut_off.limit(length, self.left.length)
     }
 
-    #[inline]
     fn reach(&self) -> u32 {
         self.cut_off.reach(self.left.length)
     }
 
-    #[inline]
-    fn accept(&mut self, found: Match) {
-        (self.emit)(self.left, found);
+    fn accept(&mut self, found: Match) -> Result<()> {
+        (self.emit)(self.left, found)
     }
 }

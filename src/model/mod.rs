@@ -1,5 +1,6 @@
 //! Plain types that every layer shares. Nothing here does I/O or computes a distance.
 
+pub(crate) mod bits;
 pub(crate) mod error;
 pub(crate) mod filter;
 pub(crate) mod layout;
@@ -12,4 +13,5 @@ pub(crate) mod query;
 pub(crate) mod ratio;
 pub(crate) mod record;
 pub(crate) mod text;
+pub(crate) mod tuning;
 pub(crate) mod word_ratio;

@@ -1,7 +1,9 @@
 //! How a long job tells its caller where it is.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+
+use crate::model::poison::IgnorePoison;
 
 /// A step of a long job. A build has the first three, after its input has been read.
 ///
@@ -81,11 +83,6 @@ impl Meter {
         meter
     }
 
-    /// Reports after every advance, for work whose records each take long.
-    pub fn reporting_every_step(self) -> Self {
-        Self { step: 0, ..self }
-    }
-
     #[inline]
     pub fn advance(&mut self, records: u64) {
         self.progress.done += records;
@@ -104,5 +101,25 @@ impl Meter {
         if let Some(Observer(tell)) = &self.observer {
             tell(self.progress);
         }
+    }
+}
+
+/// A [`Meter`] of [`Phase::Joining`] that threads share. It reports every advance, since a search may
+/// take long.
+pub(crate) struct JoinMeter(Mutex<Meter>);
+
+impl JoinMeter {
+    pub fn start(observer: Option<&Observer>, total: u64) -> Self {
+        Self(Mutex::new(Meter { step: 0, ..Meter::start(observer, Phase::Joining, total) }))
+    }
+
+    pub fn advance(&self, records: u64) {
+        self.0.lock().ignore_poison().advance(records);
+    }
+
+    /// Advances to the total.
+    pub fn finish(&self) {
+        let meter = &mut *self.0.lock().ignore_poison();
+        meter.advance_to(meter.progress.total);
     }
 }

@@ -6,6 +6,7 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::metric::{EditMetric, Metric};
 use crate::model::ratio::Ratio;
+use crate::model::tuning::Tuning;
 
 /// How many hits a query returns when it has neither a cut-off nor a count.
 const DEFAULT_TOP: usize = 10;
@@ -40,7 +41,8 @@ pub(crate) struct Terms {
     pub skip_payloads: bool,
     /// Whether the best record of a key may stand for all that have the key. Only a search by words
     /// makes use of that.
-    pub may_skip_copies: bool,
+    pub one_hit_per_key: bool,
+    pub tuning: &'static Tuning,
 }
 
 impl Terms {
@@ -295,6 +297,12 @@ impl SearchStats {
     /// Requests for a block that needed no read of their own.
     pub fn cache_hits(&self) -> u64 {
         self.blocks_requested.saturating_sub(self.blocks_read)
+    }
+
+    /// The work as one number. A distance and a block in memory take about equally long.
+    #[inline]
+    pub(crate) fn work(&self) -> u64 {
+        self.verified + self.blocks_requested
     }
 }
 

@@ -1,5 +1,7 @@
 //! Cut-offs that grow with the length of the texts, kept as exact fractions.
 
+use std::cmp::Ordering;
+use std::fmt;
 use std::str::FromStr;
 
 use crate::model::error::{Error, ErrorKind, Result};
@@ -49,12 +51,6 @@ impl Ratio {
         (self.numerator, self.denominator)
     }
 
-    #[inline]
-    pub(crate) fn is_at_most(self, other: Self) -> bool {
-        u128::from(self.numerator) * u128::from(other.denominator)
-            <= u128::from(other.numerator) * u128::from(self.denominator)
-    }
-
     /// The ratio of `distance` edits in `length` code points.
     pub(crate) fn of(distance: u32, length: u32) -> Self {
         Self { numerator: distance.into(), denominator: length.max(1).into() }
@@ -78,14 +74,49 @@ impl Ratio {
     }
 }
 
+impl Ord for Ratio {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let scaled = |one: &Self, by: &Self| u128::from(one.numerator) * u128::from(by.denominator);
+        scaled(self, other).cmp(&scaled(other, self))
+    }
+}
+
+impl PartialOrd for Ratio {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 impl PartialEq for Ratio {
     fn eq(&self, other: &Self) -> bool {
-        u128::from(self.numerator) * u128::from(other.denominator)
-            == u128::from(other.numerator) * u128::from(self.denominator)
+        self.cmp(other).is_eq()
     }
 }
 
 impl Eq for Ratio {}
+
+/// Writes a decimal such as `0.25` if that is exact, and otherwise a fraction in lowest terms such as
+/// `1/3`. Either parses back to an equal ratio.
+impl fmt::Display for Ratio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (mut divisor, mut rest) = self.parts();
+        while rest > 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        let (numerator, denominator) = (self.numerator / divisor, self.denominator / divisor);
+        let mut powers =
+            (0..).map_while(|decimals| Some((decimals as usize, 10_u64.checked_pow(decimals)?)));
+        f.pad(&match powers.find(|(_, power)| power % denominator == 0) {
+            Some((0, _)) => numerator.to_string(),
+            Some((decimals, power)) => {
+                format!("0.{:0decimals$}", numerator * (power / denominator))
+            }
+            None => format!("{numerator}/{denominator}"),
+        })
+    }
+}
 
 /// Reads a decimal such as `0.2` or `.2`, or a fraction such as `1/3`.
 impl FromStr for Ratio {
@@ -131,6 +162,20 @@ mod tests {
         assert_eq!(Ratio::try_from(0.58).unwrap().edits_in(50), 29);
         assert_eq!("1/3".parse::<Ratio>().unwrap().edits_in(9), 3);
         assert_eq!(Ratio::try_from(1e-30).unwrap().edits_in(65_535), 0);
+    }
+
+    #[test]
+    fn ratios_print_in_their_shortest_exact_form_and_sort_by_value() {
+        let parts = [(0, 7), (1, u64::MAX), (1, 1 << 19), (5, 100), (2, 6), (2, 4), (9, 9)];
+        let ratios =
+            parts.map(|(numerator, denominator)| Ratio::new(numerator, denominator).unwrap());
+        let printed = ratios.map(|ratio| ratio.to_string());
+        assert_eq!(
+            printed,
+            ["0", "1/18446744073709551615", "0.0000019073486328125", "0.05", "1/3", "0.5", "1"]
+        );
+        assert_eq!(printed.map(|text| text.parse::<Ratio>().unwrap()), ratios);
+        assert!(ratios.is_sorted_by(|a, b| a < b));
     }
 
     #[test]

@@ -66,8 +66,12 @@ impl Record {
 
     /// The value of the first column called `name`. A record that lacks it has the empty value.
     pub(crate) fn value_in(&self, name: &str) -> &str {
-        self.columns.iter().find(|(own, _)| own == name).map_or("", |(_, value)| value)
+        value_among(&self.columns, name).unwrap_or_default()
     }
+}
+
+fn value_among<'a>(columns: &'a [(String, String)], name: &str) -> Option<&'a str> {
+    columns.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str())
 }
 
 impl From<&str> for Record {
@@ -110,6 +114,8 @@ pub(crate) fn next_id(highest: u64) -> Result<u64> {
 /// let hit = &index.search(&Query::new("Zurich"))?[0];
 /// assert_eq!((hit.id, hit.distance, hit.text.as_str()), (1, 1, "Zürich"));
 /// assert_eq!(hit.ratio(), 1.0 / 6.0);
+/// assert_eq!(hit.exact_ratio().to_string(), "1/6");
+/// assert_eq!(hit.column("country"), None);
 /// # Ok::<(), editdex::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -145,8 +151,14 @@ impl Hit {
         numerator as f64 / denominator as f64
     }
 
-    pub(crate) fn exact_ratio(&self) -> Ratio {
+    /// [`Hit::ratio`] as an exact fraction.
+    pub fn exact_ratio(&self) -> Ratio {
         self.word_ratio.unwrap_or_else(|| Ratio::of(self.distance, self.max_distance))
+    }
+
+    /// The record's value in the column called `name`, if it has that column.
+    pub fn column(&self, name: &str) -> Option<&str> {
+        value_among(&self.columns, name)
     }
 }
 
@@ -220,7 +232,13 @@ impl<'a> Columns<'a> {
     }
 }
 
-impl Entry<'_> {
+impl<'a> Entry<'a> {
+    /// An entry that has no spelling, no payload and no columns.
+    #[inline]
+    pub fn bare(id: u64, weight: u64, key: &'a str) -> Self {
+        Self { id, weight, key, spelling: None, payload: None, columns: None }
+    }
+
     pub fn to_record(self) -> Record {
         Record {
             id: Some(self.id),

@@ -16,17 +16,14 @@
 
 use std::ops::RangeInclusive;
 
-use super::buffers::{Buffers, with_buffers};
-use super::ranking::{Memory, Page, PageVisitor, Ranking};
-use super::strategy::check_for_completion;
-use crate::distance::Needle;
+use super::context::Context;
+use super::part::FilteredPart;
+use super::query::PreparedQuery;
+use super::ranking::Ranking;
 use crate::model::error::Result;
-use crate::model::filter::Filter;
-use crate::model::matches::{Round, Sink, Stop};
-use crate::model::query::{Query, SearchStats, Strategy, Terms};
-use crate::model::record::Hit;
+use crate::model::matches::Sink;
+use crate::model::query::Strategy;
 use crate::model::text::common_prefix;
-use crate::store::{Scratch, State};
 use crate::structures::hstree::KnownBounds;
 use crate::structures::trie::{Descent, TrieStep};
 
@@ -34,37 +31,7 @@ use crate::structures::trie::{Descent, TrieStep};
 /// rows while the limit is low.
 const CHEAP_PASSES: u32 = 4;
 
-/// What a descent looks for.
-#[derive(Clone, Copy)]
-pub(super) struct Target<'a> {
-    pub key: &'a str,
-    pub terms: Terms,
-    pub filter: &'a Filter,
-    /// Whether a record's distance is that of its closest prefix, rather than of its whole key.
-    pub is_completion: bool,
-    pub stop: &'a Stop<'a>,
-}
-
-/// How far the search of one part has come.
-#[derive(Clone, Copy)]
-struct Frontier {
-    /// The least distance at which the part has not been searched.
-    floor: u32,
-    /// Whether the part has a trie, and the descent through it has not grown too wide.
-    uses_trie: bool,
-}
-
-/// The work on one part that the next keystroke can reuse.
-#[derive(Default)]
-struct Trail {
-    descent: Descent,
-    /// The same for the trie of the part's condensed form.
-    descent_through_keys: Descent,
-    /// What is known of the part's rows, and of those of its condensed form.
-    bounds: [KnownBounds; 2],
-}
-
-/// What the searches of one state on one set of terms leave for the next.
+/// What the searches of one state on one set of terms leave for the next keystroke.
 #[derive(Default)]
 pub(crate) struct Descents {
     trails: Vec<Trail>,
@@ -72,179 +39,86 @@ pub(crate) struct Descents {
     last: Option<(Vec<char>, u32)>,
 }
 
-/// A text to be completed.
-#[derive(Clone, Copy)]
-pub(crate) struct Typed<'a> {
-    pub text: &'a str,
-    /// The terms and the filter. Its own text is not used.
-    pub query: &'a Query,
-    pub stop: &'a Stop<'a>,
+/// The work on one part that can be reused: first for the part itself, and then for its collapsed form.
+#[derive(Default)]
+struct Trail {
+    descents: [Descent; 2],
+    bounds: [KnownBounds; 2],
+}
+
+/// How far the search of one part has come.
+struct Frontier<'a> {
+    part: FilteredPart<'a>,
+    trail: &'a mut Trail,
+    /// The least distance at which the part has not been searched.
+    floor: u32,
+    /// Whether the part has a trie, and the descent through it has not grown too wide.
+    uses_trie: bool,
 }
 
 impl Descents {
-    /// The records that start most like the text.
-    pub fn complete(
+    /// Ranks the records by how close their prefixes come to the key of `query`.
+    pub fn complete<'c: 'q, 'q>(
         &mut self,
-        state: &State,
-        typed: Typed<'_>,
-        stats: &mut SearchStats,
-    ) -> Result<Vec<Hit>> {
-        with_buffers(|buffers| {
-            self.rank_completions(state, typed, Memory::Unbounded, buffers, stats)?;
-            let mut hits = Vec::new();
-            buffers.ranking.fetch_all(state, &mut hits, stats)?;
-            measure_prefixes(state, &mut buffers.scratch.needle, typed.query.terms, &mut hits)?;
-            Ok(hits)
-        })
-    }
-
-    /// As [`Descents::complete`], in memory that does not depend on the number of hits.
-    pub(super) fn complete_in_pages(
-        &mut self,
-        state: &State,
-        typed: Typed<'_>,
-        hits: &mut Vec<Hit>,
-        stats: &mut SearchStats,
-        mut visit: impl PageVisitor,
-    ) -> Result<()> {
-        with_buffers(|buffers| {
-            self.rank_completions(state, typed, Memory::Bounded, buffers, stats)?;
-            buffers.ranking.fetch_in_pages(state, hits, stats, |page: Page<'_>| {
-                measure_prefixes(state, &mut buffers.scratch.needle, typed.query.terms, page.hits)?;
-                visit(page)
-            })
-        })
-    }
-
-    /// Fills the ranking in `buffers`, and leaves the key of `text` in their needle.
-    fn rank_completions(
-        &mut self,
-        state: &State,
-        Typed { text, query, stop }: Typed<'_>,
-        memory: Memory,
-        Buffers { scratch, ranking, .. }: &mut Buffers,
-        stats: &mut SearchStats,
-    ) -> Result<()> {
-        let Query { terms, ref filter, .. } = *query;
-        stop.check()?;
-        check_for_completion(state, &terms)?;
-        state.check_filter(filter)?;
-        let key = state.manifest.settings.fold.key(text, "query")?;
-        let length = key.chars().count() as u32;
-        // The ratio of a completion is over the query's length, so it is just a number of edits.
-        let edits_by_ratio = terms.max_ratio.map(|ratio| ratio.edits_in(length));
-        let max_edits = terms.max_edits.into_iter().chain(edits_by_ratio).min();
-        let terms = Terms { max_edits, max_ratio: None, ..terms };
-        // The empty prefix of any record is as far from the query as the query is long.
-        ranking.start(terms, length, length, memory);
-        let target = Target { key: &key, terms, filter, is_completion: true, stop };
-        self.search(state, target, scratch, ranking, stats)?;
-        if let Some(terms) = ranking.terms_with_ties(terms) {
-            ranking.start(terms, length, length, memory);
-            self.search(state, Target { terms, ..target }, scratch, ranking, stats)?;
-        }
-        scratch.needle.set(&key);
-        Ok(())
+        context: &mut Context<'c>,
+        query: &'q PreparedQuery<'q>,
+    ) -> Result<Ranking<'q>> {
+        context.stop.check()?;
+        Ranking::of(context, query, |context, ranking| self.descend(context, ranking))
     }
 
     /// Fills `ranking`, as the module's pseudocode has it.
-    pub(super) fn search(
+    pub(super) fn descend(
         &mut self,
-        state: &State,
-        Target { key, terms, filter, is_completion, stop }: Target<'_>,
-        scratch: &mut Scratch,
-        ranking: &mut Ranking,
-        stats: &mut SearchStats,
+        context: &mut Context<'_>,
+        ranking: &mut Ranking<'_>,
     ) -> Result<()> {
-        let strategy = terms.strategy;
-        let metric = terms.edit_metric();
-        let count = terms.count().unwrap_or(usize::MAX);
-        if count == 0 {
-            return Ok(());
-        }
-        let symbols: Vec<char> = key.chars().collect();
-        let filtered = state.filtered_parts(filter)?;
-        let has_count = terms.count().is_some();
-        // Without a count, the search is sure to go on to the cut-off, and a trie can plan for that.
-        let guaranteed_distance = if has_count { 0 } else { ranking.reach() };
-        let expected = self.expected_reach(&symbols);
+        let query = ranking.query;
+        let strategy = query.terms.strategy;
+        let key: Vec<char> = query.key.chars().collect();
+        let expected = self.expected_reach(&key);
+        let has_count = ranking.count().is_some();
+        let mut step = TrieStep {
+            key: &key,
+            distance: 0,
+            // Without a count, the search is sure to go on to the cut-off, and a trie can plan for that.
+            guaranteed_distance: if has_count { 0 } else { ranking.reach() },
+            // Among records at one distance, a trie picks the heaviest. A ratio would also depend on
+            // their lengths, so with a ratio the trie has to report them all.
+            count: ranking.count().filter(|_| !ranking.depends_on_ratio()).unwrap_or(usize::MAX),
+            is_completion: query.is_completion,
+            metric: query.terms.edit_metric(),
+            strategy,
+            stop: context.stop,
+        };
+        let parts = context.parts(query.filter)?;
         let uses_trie = matches!(strategy, Strategy::Auto | Strategy::Range | Strategy::Meta);
-        self.trails.resize_with(state.parts.len(), Trail::default);
-        let mut frontiers = vec![Frontier { floor: 0, uses_trie }; state.parts.len()];
-
-        let mut search_without_trie =
-            |number: usize, trail: &mut Trail, distances, ranking: &mut Ranking| {
-                let (part, filtered) = (&state.parts[number], filtered.get(number));
-                let round = Round { distances, strategy, metric };
-                let length = symbols.len() as u32;
-                if !is_completion {
-                    return match filtered {
-                        None => part.search(key, length, &round, scratch, ranking),
-                        Some(part) => part.search(key, length, &round, scratch, ranking),
-                    };
-                }
-                let bounds = &mut trail.bounds[usize::from(part.condensed.is_some())];
-                let keystroke = &mut scratch.keystroke(key, bounds, stop);
-                match filtered {
-                    None => part.complete(keystroke, &round, ranking),
-                    Some(part) => part.complete(keystroke, &round, ranking),
-                }
-            };
+        self.trails.resize_with(context.state.parts.len(), Trail::default);
+        let start = |(part, trail)| Frontier { part, trail, floor: 0, uses_trie };
+        let mut frontiers: Vec<_> = parts.iter().zip(&mut self.trails).map(start).collect();
 
         let mut next = Some(0);
         while let Some(distance) = next.filter(|&distance| distance <= ranking.reach()) {
-            let step = TrieStep {
-                key: &symbols,
-                distance,
-                guaranteed_distance,
-                count,
-                is_completion,
-                metric,
-                strategy,
-                stop,
-            };
-            for (number, (part, frontier)) in state.parts.iter().zip(&mut frontiers).enumerate() {
-                let filtered = filtered.get(number);
+            step.distance = distance;
+            for frontier in frontiers.iter_mut().filter(|frontier| frontier.floor == distance) {
                 // A part whose few selected records are visited needs one pass, at the end.
-                if frontier.floor != distance
-                    || filtered.is_some_and(|it| it.prefers_visit_to_complete(strategy))
-                {
-                    continue;
-                }
-                ranking.enter_part(number);
-                let trail = &mut self.trails[number];
-                if frontier.uses_trie {
-                    let Trail { descent, descent_through_keys, .. } = trail;
-                    frontier.uses_trie = match (filtered, &part.condensed) {
-                        (None, None) => part.descend(descent, &step, |_| true, ranking, stats)?,
-                        (None, Some(keys)) => {
-                            keys.descend(descent_through_keys, &step, ranking, stats)?
-                        }
-                        (Some(part), _) => part.descend(descent, &step, ranking, stats)?,
-                    };
-                }
-                if frontier.uses_trie {
-                    frontier.floor += 1;
-                } else if has_count
-                    && part.keys().body.gains_from_rounds()
+                if !frontier.part.prefers_visit_to_complete(strategy)
+                    && !frontier.step_down_trie(context, ranking, &step)?
+                    && has_count
+                    && frontier.part.gains_from_rounds()
                     && let Some(end) = end_of_pass(distance, &expected)
                 {
-                    *stats += search_without_trie(number, trail, distance..=end, ranking)?;
-                    frontier.floor = end + 1;
+                    frontier.pass(context, ranking, end)?;
                 }
             }
             next = frontiers.iter().map(|it| it.floor).filter(|&floor| floor > distance).min();
         }
-
-        for (number, (Frontier { floor, .. }, trail)) in
-            frontiers.into_iter().zip(&mut self.trails).enumerate()
-        {
-            if floor <= ranking.reach() {
-                ranking.enter_part(number);
-                *stats += search_without_trie(number, trail, floor..=u32::MAX, ranking)?;
+        for frontier in &mut frontiers {
+            if frontier.floor <= ranking.reach() {
+                frontier.pass(context, ranking, u32::MAX)?;
             }
         }
-        self.last = Some((symbols, ranking.reach()));
+        self.last = Some((key, ranking.reach()));
         Ok(())
     }
 
@@ -258,6 +132,45 @@ impl Descents {
     }
 }
 
+impl Frontier<'_> {
+    /// Takes the records of one more distance from the trie, and returns whether it was of use.
+    fn step_down_trie(
+        &mut self,
+        context: &mut Context<'_>,
+        ranking: &mut Ranking<'_>,
+        step: &TrieStep<'_>,
+    ) -> Result<bool> {
+        let part = if self.part.selection.is_some() { self.part.uncollapsed() } else { self.part };
+        let descent = &mut self.trail.descents[usize::from(part.collapsed.is_some())];
+        ranking.enter_part(part.number);
+        self.uses_trie =
+            self.uses_trie && part.descend(descent, step, ranking, &mut context.stats)?;
+        self.floor += u32::from(self.uses_trie);
+        Ok(self.uses_trie)
+    }
+
+    /// Searches the part without its trie, at all distances that are left up to `end`.
+    fn pass(
+        &mut self,
+        context: &mut Context<'_>,
+        ranking: &mut Ranking<'_>,
+        end: u32,
+    ) -> Result<()> {
+        let (part, query) = (self.part, ranking.query);
+        let round = &query.round().covering(self.floor..=end);
+        let scratch = &mut context.buffers.scratch;
+        ranking.enter_part(part.number);
+        context.stats += if query.is_completion {
+            let bounds = &mut self.trail.bounds[usize::from(part.collapsed.is_some())];
+            part.complete(&mut scratch.keystroke(round.key, bounds, context.stop), round, ranking)?
+        } else {
+            part.search(round, scratch, ranking)?
+        };
+        self.floor = end.saturating_add(1);
+        Ok(())
+    }
+}
+
 /// The last distance of a run's pass that starts at `distance`, or `None` if what is left is better
 /// searched in one pass at the end.
 fn end_of_pass(distance: u32, expected: &Option<RangeInclusive<u32>>) -> Option<u32> {
@@ -267,20 +180,4 @@ fn end_of_pass(distance: u32, expected: &Option<RangeInclusive<u32>>) -> Option<
         Some((_, most)) if distance <= most => Some(most),
         _ => None,
     }
-}
-
-/// Tells each hit how much of its text the query, whose key is in `needle`, stands for.
-fn measure_prefixes(
-    state: &State,
-    needle: &mut Needle,
-    terms: Terms,
-    hits: &mut [Hit],
-) -> Result<()> {
-    let fold = state.manifest.settings.fold;
-    for hit in hits {
-        let key = fold.key(&hit.text, "text")?;
-        let prefix = needle.closest_prefix(key.chars(), hit.distance, terms.edit_metric());
-        hit.prefix_length = prefix.map(|it| fold.span_of_key_prefix(&hit.text, &key, it.length));
-    }
-    Ok(())
 }

@@ -1,6 +1,6 @@
 //! Finds the words of a vocabulary that are like those of a query.
 
-use crate::distance::Needle;
+use super::part::Scratch;
 use crate::model::error::Result;
 use crate::model::matches::{Match, Round, Sink};
 use crate::model::metric::EditMetric;
@@ -8,7 +8,8 @@ use crate::model::query::{SearchStats, Strategy};
 use crate::model::text::words::{
     FULL_LIKENESS, greatest_likeness_of_others, is_number, likeness, most_edits_for_likeness,
 };
-use crate::store::{NUMBER_MARK, Scratch};
+use crate::model::tuning::Tuning;
+use crate::store::NUMBER_MARK;
 use crate::structures::hstree::Run;
 use crate::structures::words::{LikeWord, QueryWords};
 
@@ -17,7 +18,7 @@ pub(super) struct WordsInVocabulary<'a> {
     pub words: &'a [&'a str],
     pub vocabulary: &'a Run,
     pub scratch: &'a mut Scratch,
-    pub needle: &'a mut Needle,
+    pub tuning: &'static Tuning,
     pub stats: &'a mut SearchStats,
 }
 
@@ -36,11 +37,11 @@ impl QueryWords for WordsInVocabulary<'_> {
     fn like_words_among(&mut self, words: &[u32]) -> Result<Vec<LikeWord>> {
         let mut found = Vec::new();
         for &word in words {
-            self.vocabulary.with_key(word, |_, key| _ = self.needle.set(key))?;
+            self.vocabulary.with_key(word, |_, key| _ = self.scratch.needle.set(key))?;
             let pairs = (0..).zip(self.words).map(|(query_word, other)| LikeWord {
                 word,
                 query_word,
-                likeness: self.needle.likeness_to(other),
+                likeness: self.scratch.needle.likeness_to(other),
             });
             found.extend(pairs.filter(|pair| pair.likeness > 0));
         }
@@ -63,10 +64,15 @@ impl QueryWords for WordsInVocabulary<'_> {
         let reach = (1..).take_while(is_possible).count() as u32;
         let query_word = position as u32;
         let sink = &mut LikeWords { query_word, length, is_number, least_likeness, reach, found };
-        let round =
-            Round { distances: 0..=reach, strategy: Strategy::Auto, metric: EditMetric::Osa };
-        *self.stats +=
-            self.vocabulary.search(word, length, &round, self.scratch.for_runs(), sink)?;
+        let round = Round {
+            key: word,
+            length,
+            distances: 0..=reach,
+            strategy: Strategy::Auto,
+            metric: EditMetric::Osa,
+            tuning: self.tuning,
+        };
+        *self.stats += self.vocabulary.search(&round, &mut self.scratch.run, sink)?;
         Ok(())
     }
 }
@@ -82,22 +88,21 @@ struct LikeWords<'a> {
 }
 
 impl Sink for LikeWords<'_> {
-    #[inline]
     fn limit(&self, length: u32) -> u32 {
         most_edits_for_likeness(self.least_likeness, length.max(self.length))
     }
 
-    #[inline]
     fn reach(&self) -> u32 {
         self.reach
     }
 
-    fn accept(&mut self, word: Match) {
+    fn accept(&mut self, word: Match) -> Result<()> {
         if (word.weight == NUMBER_MARK) == self.is_number
             && word.distance <= self.limit(word.length)
         {
             let likeness = likeness(word.distance, word.length.max(self.length));
             self.found.push(LikeWord { word: word.ordinal, query_word: self.query_word, likeness });
         }
+        Ok(())
     }
 }

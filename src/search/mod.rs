@@ -1,39 +1,41 @@
 //! Answers queries from one state of an index, whatever structures its parts have.
 //!
-//! A query has two steps. First every part reports its matches to one `Ranking`: `rounds` does this
-//! for whole texts, and `descents` for completions and for searches of the tries. Then the ranking
-//! fetches the texts of the best matches, all at once or a page at a time. `batch` does both for
-//! many queries on several threads, and `join` pairs whole states. `overlap` keeps both busy while they
-//! wait for the disk, and `lookups` does the same for the waits on memory within one edit. `crowds` keeps them linear
-//! where many records have one key. `matching` builds the `match` and `dedupe` of whole tables on
-//! those searches.
+//! A [`PreparedQuery`] is answered in a [`Context`], in two steps. First every `part` reports its
+//! matches to one `ranking`: in `rounds` for a whole text, by `words`, or in `descents` of the tries
+//! for a completion. Then the ranking fetches the texts of the best matches.
+//!
+//! Many queries make a `Job`, which has the `threads` and stays linear among `duplicates`. There are
+//! three kinds: a `batch`, a `join`, and the `matching` of tables.
 
 mod batch;
-mod buffers;
-mod crowds;
+mod context;
 mod deepening;
 mod descents;
+mod duplicates;
+mod job;
 mod join;
 mod like_words;
 mod lookups;
 pub(crate) mod matching;
-mod ordered_queue;
-mod overlap;
+mod part;
+mod query;
 mod radix;
 mod ranked;
 mod ranking;
 mod rounds;
-mod strategy;
+mod threads;
 mod words;
 
 pub use self::batch::{Answers, BatchFailure, BatchSearch};
-#[cfg(test)]
-pub(crate) use self::buffers::Buffers;
-#[cfg(test)]
-pub(crate) use self::crowds::WORK_PER_RECORD;
-pub(crate) use self::descents::{Descents, Typed};
-pub(crate) use self::join::{Joiner, table_memory};
+pub(crate) use self::context::Context;
+pub(crate) use self::descents::Descents;
+pub(crate) use self::job::Job;
+pub(crate) use self::join::{Joiner, purpose_for_join};
+pub(crate) use self::query::PreparedQuery;
 pub use self::ranking::Page;
-#[cfg(test)]
-pub(crate) use self::rounds::search_key;
 pub(crate) use self::rounds::{for_each_equal, search};
+#[cfg(test)]
+pub(crate) use self::{
+    context::Buffers,
+    duplicates::{Scope, WORK_PER_RECORD},
+};

@@ -15,12 +15,8 @@ mod upkeep;
 mod write;
 mod writer;
 
-#[cfg(test)]
-pub(crate) use index::body::Body;
-pub(crate) use index::body::Piece;
-pub(crate) use index::copies::Copies;
+pub(crate) use index::body::{Body, Piece};
 pub(crate) use index::directory::Directory;
-pub(crate) use index::filtered_part::FilteredPart;
 pub(crate) use index::indexed_columns::IndexedColumns;
 pub(crate) use index::latest::LatestState;
 #[cfg(test)]
@@ -28,20 +24,16 @@ pub(crate) use index::manifest::Manifest;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
 pub(crate) use index::part_columns::SharedColumn;
-pub(crate) use index::part_join::Partners;
-pub(crate) use index::part_search::Scratch;
 pub(crate) use index::part_words::{NUMBER_MARK, PartWords};
+pub(crate) use index::selection::Selection;
 pub(crate) use index::state::State;
 pub use staged_batch::Applied;
 pub(crate) use staged_batch::StagedBatch;
 pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
 pub(crate) use write::committer::WordCounting;
-pub(crate) use write::condense::Scope;
+pub use write::idf_writer::SharedWordCounts;
+pub(crate) use write::parts_writer::PartsWriter;
 #[cfg(feature = "tables")]
 pub(crate) use write::prepared::{PreparedRecords, Preparer};
-pub(crate) use write::scratch_index::{
-    REFERENCE_INDEX, ScratchIndexWriter, ScratchWords, UNINDEXED_WORDS,
-};
-pub use write::word_files::SharedWordCounts;
 pub(crate) use writer::{IndexWriter, WriteSettings};

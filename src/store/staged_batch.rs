@@ -93,7 +93,7 @@ impl<'w> StagedBatch<'w> {
 
     /// Dooms the batch, because some of the ids that it was to delete could not be found out.
     pub fn fail(&mut self, error: &Error) {
-        self.failure.get_or_insert_with(|| error.again());
+        self.failure.get_or_insert_with(|| error.duplicate());
     }
 
     /// Returns the record's id.

@@ -157,7 +157,7 @@ impl IndexWriter {
     pub fn add_large(&self, entries: PartsWriter, batch: LargeBatch<'_>) -> Result<()> {
         let mut files = self.committer()?.attempt(|it| it.new_files())?;
         let parts = entries.finish(&mut files, self.settings.observer.as_ref());
-        self.committer()?.attempt(|it| it.add_large(batch, parts?, &self.half_workspace(), files))
+        self.committer()?.attempt(|it| it.add_large(batch, parts?.0, &self.half_workspace(), files))
     }
 
     /// Flushes and merges what is due after a batch. That batch is durable whatever happens here,
@@ -180,7 +180,7 @@ impl IndexWriter {
                 .map_or(Ok(()), |it| it.run(&self.committer, &self.half_workspace(), None));
         }
         self.await_merger();
-        if Merge::is_due(&*self.committer()?) {
+        if Merge::is_needed(&*self.committer()?) {
             self.start_merger();
         }
         Ok(())

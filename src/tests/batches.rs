@@ -1,12 +1,10 @@
 //! The batch search against a plain scan, with answers so large that they are paged and spilled.
 
-use std::ops::ControlFlow;
-
 use fastrand::Rng;
 
 use super::model::{Model, build, eager_writer, for_each_layout};
 use super::oracle::{Shape, complete, scan};
-use crate::search::{Answers, Page};
+use crate::search::{Answers, BatchFailure, Page};
 use crate::store::Directory;
 use crate::{BuildOptions, ErrorKind, Hit, MAX_TEXT_LENGTH, Query, Record, Snapshot};
 
@@ -69,11 +67,11 @@ fn pages_add_up_to_the_answers_of_a_scan(options: BuildOptions) {
                 assert_eq!(position + 1, answers.len());
                 answers[position].extend(hits);
             }
-            ControlFlow::Continue(())
+            Ok::<_, ()>(())
         };
-        let search = snapshot.batch_search().completing(is_completion);
+        let mut search = snapshot.batch_search().completing(is_completion);
         let query_at = |position: usize| Some((texts[position].as_str(), &terms));
-        search.run(texts.len(), 1 + case % 3, query_at, Pages::default, gather).unwrap();
+        search.threads(1 + case % 3).run(texts.len(), query_at, Pages::default, gather).unwrap();
 
         let queries = texts.iter().map(|text| terms.with_text(text));
         let expected = queries.map(|query| match is_completion {
@@ -121,10 +119,15 @@ fn a_batch_answers_up_to_its_first_failure_and_passes_over_missing_values() {
     let mut counts = Vec::new();
     let count_hits = |lists: Vec<Vec<Hit>>| {
         counts.extend(lists.iter().map(Vec::len));
-        ControlFlow::Continue(())
+        Ok::<_, ()>(())
     };
-    let failure =
-        index.snapshot().batch_search().run(100, 3, query_at, Vec::new, count_hits).unwrap_err();
-    assert_eq!((failure.position, failure.error.kind()), (70, ErrorKind::Limit));
+    let failure = index
+        .snapshot()
+        .batch_search()
+        .threads(3)
+        .run(100, query_at, Vec::new, count_hits)
+        .unwrap_err();
+    let BatchFailure::Query { position, error } = failure else { panic!("{failure:?}") };
+    assert_eq!((position, error.kind()), (70, ErrorKind::Limit));
     assert!(counts.into_iter().eq((0..70).map(|position| usize::from(position != 3))));
 }

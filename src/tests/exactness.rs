@@ -6,12 +6,12 @@ use super::model::{build, small_pages};
 use super::oracle::{Shape, scan};
 use crate::distance::InstructionSet;
 use crate::distance::reference::random_text;
-use crate::search::{Buffers, search_key};
+use crate::model::matches::Stop;
+use crate::model::tuning::Tuning;
+use crate::search::{Buffers, Context, PreparedQuery, search};
 use crate::store::{Body, Directory};
 use crate::structures::hstree::room_for_sliced_rows;
-use crate::{
-    Builder, Metric, OpenOptions, Order, Query, Rank, Record, Resources, SearchStats, Strategy,
-};
+use crate::{Builder, Metric, OpenOptions, Order, Query, Rank, Record, Resources, Strategy};
 
 /// The part of `count` that an emulator has time for, if `EDITDEX_TEST_DIVISOR` says that this is one.
 fn affordable(count: usize) -> usize {
@@ -37,7 +37,6 @@ fn check(shape: &Shape, count: usize, queries: usize) {
     let trees = [Order::Dictionary, Order::GramCount, Order::GramLocation]
         .map(|order| build(Directory::in_memory(), small_pages(order), &records).unwrap());
     let mut all_buffers: Vec<Buffers> = InstructionSet::available().map(Buffers::new).collect();
-    let (mut hits, stats) = (Vec::new(), &mut SearchStats::default());
     for _ in 0..affordable(queries) {
         let query = shape.query(&mut rng, &records);
         let expected = scan(&records, &query);
@@ -48,16 +47,11 @@ fn check(shape: &Shape, count: usize, queries: usize) {
             let query = query.clone().strategy(strategy);
             assert_eq!(cached.search(&query).unwrap(), expected, "{query:?}");
             for buffers in &mut all_buffers {
-                let count = search_key(
-                    &mapped.0,
-                    &query.text,
-                    query.terms,
-                    &query.filter,
-                    buffers,
-                    &mut hits,
-                    stats,
-                );
-                assert_eq!(hits[..count.unwrap()], expected, "{query:?}");
+                let stop = Stop::on(None);
+                let context = &mut Context::new(&mapped.0, &stop, buffers);
+                let prepared = PreparedQuery::search(&mapped.0, &query.text, &query).unwrap();
+                search(context, &prepared).unwrap().fetch_all(context).unwrap();
+                assert_eq!(context.hits, expected, "{query:?}");
             }
         }
     }
@@ -113,13 +107,16 @@ fn many_scripts_and_every_width() {
     check(&Shape::new(&(common + &rare), 26..=28, 7), 2_000, 150);
 }
 
-/// The groups are more than the tests' bound on sliced rows has room for. The larger alphabet has
+/// The groups are more than the small tuning's bound on sliced rows has room for. The larger alphabet has
 /// more symbols than nibbles can tell apart.
 #[test]
 fn texts_without_a_near_partner() {
-    for letters in [String::from("abcd"), ('0'..='z').collect()] {
+    let alphabets = [String::from("abcd"), ('0'..='z').collect()];
+    for (letters, tuning) in
+        alphabets.iter().flat_map(|it| [(it, Tuning::SMALL), (it, Tuning::SHIPPED)])
+    {
         let mut rng = Rng::with_seed(1);
-        let shape = Shape::new(&letters, 46..=51, 1);
+        let shape = Shape::new(letters, 46..=51, 1);
         let records = shape.records(&mut rng, 4_000);
         let directory = tempfile::tempdir().unwrap();
         let mut builder = Builder::new(directory.path()).unwrap();
@@ -133,6 +130,7 @@ fn texts_without_a_near_partner() {
                 2 => Query::new(text).top(3).metric(Metric::Indel),
                 _ => Query::new(text).max_edits(if letters.len() == 4 { 22 } else { 43 }),
             };
+            let query = query.tuned(tuning);
             let expected = scan(&records, &query);
             // The first search reads the rows, and the second may then slice them.
             for _ in 0..2 {
@@ -140,7 +138,7 @@ fn texts_without_a_near_partner() {
             }
         }
         let Body::Run(run) = &*snapshot.0.parts[0].body else { panic!("the part is no run") };
-        let room = room_for_sliced_rows(run.file().data_size());
+        let room = room_for_sliced_rows(run.file().data_size(), tuning);
         assert!((1..=room).contains(&(run.sliced_bytes() as u64)), "{letters}");
     }
 }

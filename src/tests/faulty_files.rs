@@ -6,6 +6,7 @@ use std::io::{self, ErrorKind};
 use std::mem::take;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
@@ -59,6 +60,8 @@ struct Disk {
     directory_is_durable: bool,
     calls: u64,
     failing: Range<u64>,
+    /// A flag to be set, and the call that sets it.
+    alarm: Option<(u64, Arc<AtomicBool>)>,
 }
 
 /// A name removed, a name given, or both at once.
@@ -159,6 +162,13 @@ impl FaultyFiles {
         (disk.calls, disk.failing) = (0, failing);
     }
 
+    /// A flag that is set by the call with this number, counted from now.
+    pub fn flag_at(&self, call: u64) -> Arc<AtomicBool> {
+        let mut disk = self.disk();
+        let alarm = (disk.calls + call, Arc::default());
+        Arc::clone(&disk.alarm.insert(alarm).1)
+    }
+
     pub fn is_windows(&self) -> bool {
         self.disk().is_windows
     }
@@ -209,6 +219,9 @@ impl FaultyFiles {
 
     fn call(&self) -> io::Result<MutexGuard<'_, Disk>> {
         let mut disk = self.disk();
+        if let Some((_, flag)) = disk.alarm.as_ref().filter(|(call, _)| *call == disk.calls) {
+            flag.store(true, Ordering::Relaxed);
+        }
         disk.calls += 1;
         if disk.failing.contains(&(disk.calls - 1)) {
             Err(ErrorKind::StorageFull.into())

@@ -9,6 +9,7 @@ use fastrand::Rng;
 use super::model::{Model, build, eager_writer, for_each_layout, small_pages};
 use super::oracle::{Shape, join};
 use crate::api::{FileBuild, IndexUse};
+use crate::model::tuning::Tuning;
 use crate::store::Directory;
 use crate::{
     BuildOptions, OpenOptions, Order, Progress, Query, Record, Resources, Snapshot, Strategy,
@@ -65,8 +66,8 @@ fn groups_that_take_several_tables_and_rank_ranges() {
     for (other, all) in
         [(None, join(&ours, None, &widest)), (Some(&right), join(&ours, Some(&theirs), &widest))]
     {
-        for edits in 0..=2 {
-            let found = left.join(&Query::default().max_edits(edits));
+        for (edits, tuning) in (0..=2).flat_map(|it| [(it, Tuning::SMALL), (it, Tuning::SHIPPED)]) {
+            let found = left.join(&Query::default().max_edits(edits).tuned(tuning));
             let found = if let Some(right) = other { found.with(right) } else { found };
             assert!(
                 found

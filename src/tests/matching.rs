@@ -7,15 +7,15 @@ use std::sync::atomic::{self, AtomicBool, AtomicU64};
 use fastrand::Rng;
 
 use super::model::{build, small_pages};
-use super::oracle::Shape;
+use super::oracle::{Shape, any_tuning};
 use super::word_oracle::Counts;
 use crate::distance::reference::{NO_DISTANCE, distance};
-use crate::fronts::{MatchOptions, MatchedRow, MatchedRows, Partner, TableJob, Texts};
 use crate::model::metric::EditMetric;
+use crate::search::matching::MatchTerms;
 use crate::store::Directory;
 use crate::{
-    Batch, BuildOptions, ErrorKind, Fold, MAX_TEXT_LENGTH, Metric, Order, Phase, Ratio, Record,
-    Resources,
+    Batch, BuildOptions, ErrorKind, Fold, MAX_TEXT_LENGTH, MatchOptions, MatchedRow, MatchedRows,
+    Matcher, Metric, Order, Partner, Phase, Ratio, Record, Resources, Table,
 };
 
 const SAME_COLUMNS: [&str; 2] = ["country", "town"];
@@ -45,20 +45,20 @@ struct Pair {
 }
 
 struct Oracle {
-    options: MatchOptions,
+    options: MatchTerms,
     counts: Counts,
 }
 
 impl Oracle {
-    /// `counted` are the records that the rarities are taken from.
-    fn new(options: &MatchOptions, counted: &[Record]) -> Self {
+    /// `counted` are the records that the IDFs are taken from.
+    fn new(options: &MatchTerms, counted: &[Record]) -> Self {
         let fold = options.fold.unwrap();
         let keys = counted.iter().map(|record| Record::new(fold.normalize(&record.text)));
         Self { options: options.clone(), counts: Counts::of(&keys.collect::<Vec<_>>()) }
     }
 
     fn pair(&self, row: &Record, other: &Record) -> Option<Pair> {
-        let MatchOptions { metric, fold, max_ratio, same, .. } = &self.options;
+        let MatchTerms { metric, fold, max_ratio, same, .. } = &self.options;
         let [a, b] = [row, other].map(|record| fold.unwrap().normalize(&record.text));
         let agree = |name: &String| {
             !row.value_in(name).is_empty() && row.value_in(name) == other.value_in(name)
@@ -170,17 +170,18 @@ fn any_table(rng: &mut Rng, shape: &Shape, most: usize, others: &[Record]) -> Ve
     rows
 }
 
-fn any_options(rng: &mut Rng) -> MatchOptions {
+fn any_options(rng: &mut Rng) -> MatchTerms {
     let metrics =
         [Metric::Words, Metric::Words, Metric::Levenshtein, Metric::Indel, Metric::Hamming];
     let one_to_one = rng.bool();
-    MatchOptions {
+    MatchTerms {
         metric: rng.choice(metrics),
         fold: rng.choice([Fold::NONE, Fold::CASE, Fold::LOOSE]),
         max_ratio: rng.bool().then(|| Ratio::new(rng.u64(..=12), 12).unwrap()),
         top: [None, Some(1), Some(2), Some(7), Some(usize::MAX)]
             [rng.usize(..if one_to_one { 2 } else { 5 })],
         one_to_one,
+        tuning: any_tuning(rng),
         same: SAME_COLUMNS[..[0, 0, 1, 2][rng.usize(..4)]]
             .iter()
             .map(|&name| name.into())
@@ -189,16 +190,18 @@ fn any_options(rng: &mut Rng) -> MatchOptions {
 }
 
 /// A job on one or three threads, that holds everything in memory or next to nothing.
-fn any_job(rng: &mut Rng, options: &MatchOptions) -> TableJob {
+fn any_job(rng: &mut Rng, options: &MatchTerms) -> Matcher {
     let mut resources = Resources::new().threads([1, 3][rng.usize(..2)]);
     if rng.usize(..3) == 0 {
         resources.0.most_buffers = 20_000;
     }
-    TableJob::new(options.clone(), &resources).unwrap()
+    let mut all = MatchOptions::new().resources(resources);
+    all.terms = options.clone();
+    all.start().unwrap()
 }
 
-fn texts_of(job: &TableJob, options: &MatchOptions, rows: &[Record]) -> Texts {
-    let mut texts = job.texts();
+fn texts_of(job: &Matcher, options: &MatchTerms, rows: &[Record]) -> Table {
+    let mut texts = job.table();
     for row in rows {
         texts
             .push([row.text.as_str()], options.same.iter().map(|name| row.value_in(name)))
@@ -207,9 +210,10 @@ fn texts_of(job: &TableJob, options: &MatchOptions, rows: &[Record]) -> Texts {
     texts
 }
 
-fn lines_of(mut result: MatchedRows) -> Vec<MatchedRow> {
-    let lines: Vec<_> = std::iter::from_fn(|| result.next_line().unwrap()).collect();
-    assert_eq!(lines.len() as u64, result.lines());
+fn lines_of(result: MatchedRows) -> Vec<MatchedRow> {
+    let total = result.total();
+    let lines: Vec<_> = result.map(Result::unwrap).collect();
+    assert_eq!(lines.len() as u64, total);
     lines
 }
 
@@ -245,7 +249,7 @@ fn a_match_with_an_index_equals_its_definition() {
         let mut records = any_table(rng, &shape, 70, &[]);
         records.push(Record::new("a").id(70).column("country", "1").column("town", "1"));
         if seed % 10 == 0 {
-            // A crowd, which makes the job give up on the index as it is.
+            // So many duplicates make the job index the distinct texts instead.
             records.extend((100..500).map(|id| records[0].clone().id(id)).collect::<Vec<_>>());
         }
         records.iter_mut().for_each(|record| record.weight = rng.u64(..2));
@@ -272,17 +276,17 @@ fn a_dedupe_equals_its_definition() {
         let rng = &mut Rng::with_seed(seed);
         let shape = any_shape(rng);
         let rows = any_table(rng, &shape, 150, &[]);
-        let options = MatchOptions { top: None, one_to_one: false, ..any_options(rng) };
+        let options = MatchTerms { top: None, one_to_one: false, ..any_options(rng) };
         let job = any_job(rng, &options);
         let found = lines_of(job.dedupe(texts_of(&job, &options, &rows)).unwrap());
         let max_ratio = options.max_ratio.or(Ratio::new(1, 10).ok());
-        let oracle = Oracle::new(&MatchOptions { max_ratio, ..options.clone() }, &with_text(&rows));
+        let oracle = Oracle::new(&MatchTerms { max_ratio, ..options.clone() }, &with_text(&rows));
         assert_eq!(found, oracle.groups(&rows), "{seed}: {options:?}");
     }
 }
 
-fn table(job: &TableJob, texts: impl IntoIterator<Item: AsRef<str>>) -> Texts {
-    let mut table = job.texts();
+fn table(job: &Matcher, texts: impl IntoIterator<Item: AsRef<str>>) -> Table {
+    let mut table = job.table();
     texts.into_iter().for_each(|text| table.push([text.as_ref()], []).unwrap());
     table
 }
@@ -294,11 +298,23 @@ fn partner_ids(result: crate::Result<MatchedRows>) -> Vec<Option<u64>> {
 #[test]
 fn a_text_that_is_too_long_before_or_after_folding_has_no_partner() {
     let texts = ["a ".repeat(MAX_TEXT_LENGTH), format!("a {}", "ß".repeat(40_000)), "a".into()];
-    let job = TableJob::new(MatchOptions::default(), &Resources::new()).unwrap();
+    let job = MatchOptions::new().start().unwrap();
     let found = job.match_table(table(&job, &texts), table(&job, &texts));
     assert_eq!(partner_ids(found), [None, None, Some(2)]);
     let found = job.dedupe(table(&job, texts.iter().chain(&texts)));
     assert_eq!(partner_ids(found), [None, None, None, None, None, Some(2)]);
+}
+
+#[test]
+fn a_row_must_have_a_value_for_each_same_column() {
+    let matcher = MatchOptions::new().same(["town"]).start().unwrap();
+    let mut table = matcher.table();
+    for values in [&[][..], &["Ely", "Bath"]] {
+        let error = table.push(["Ann"], values.iter().copied()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::InvalidOption);
+    }
+    (0..2).for_each(|_| table.push(["Ann"], ["Ely"]).unwrap());
+    assert_eq!(partner_ids(matcher.dedupe(table)), [None, Some(0)]);
 }
 
 /// With a cost for each pair of copies, each of these jobs would take minutes.
@@ -311,8 +327,7 @@ fn equal_texts_cost_no_more_than_their_output() {
     let options = BuildOptions::new().words(true).fold(Fold::LOOSE);
     let index = build(Directory::in_memory(), options, &records).unwrap().snapshot();
     for one_to_one in [false, true] {
-        let options = MatchOptions { one_to_one, ..MatchOptions::default() };
-        let job = TableJob::new(options, &Resources::new()).unwrap();
+        let job = MatchOptions::new().one_to_one(one_to_one).start().unwrap();
         let expected: Vec<_> =
             (0..ROWS).map(|row| Some(if one_to_one { row } else { 0 })).collect();
         for found in [
@@ -324,7 +339,7 @@ fn equal_texts_cost_no_more_than_their_output() {
             assert!(partner_ids(found) == expected);
         }
     }
-    let job = TableJob::new(MatchOptions::default(), &Resources::new()).unwrap();
+    let job = MatchOptions::new().start().unwrap();
     // These differ as written, and are all one text once folded.
     let spellings =
         (0..ROWS).map(|number| format!("n/a{number:b}").replace('0', ".").replace('1', "-"));
@@ -340,14 +355,15 @@ fn a_stopped_job_ends_soon_and_leaves_no_file() {
         let stop = Arc::new(AtomicBool::new(false));
         let searched = Arc::new(AtomicU64::new(0));
         let resources = Resources::new().temp_dir(directory.path()).stop_on(stop.clone());
-        let options = MatchOptions { one_to_one: job_kind == 1, ..MatchOptions::default() };
+        let options = MatchOptions::new().one_to_one(job_kind == 1).resources(resources);
         let done = Arc::clone(&searched);
-        let job = TableJob::new(options, &resources).unwrap().on_progress(move |progress| {
+        let job = options.on_progress(move |progress| {
             if progress.phase == Phase::Joining && progress.done > 0 {
                 done.store(progress.done, atomic::Ordering::Relaxed);
                 stop.store(true, atomic::Ordering::Relaxed);
             }
         });
+        let job = job.start().unwrap();
         let texts = || table(&job, (0..5_000).map(|number| number.to_string()));
         let outcome =
             if job_kind == 2 { job.dedupe(texts()) } else { job.match_table(texts(), texts()) };

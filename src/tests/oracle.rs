@@ -5,7 +5,20 @@ use std::cmp::Reverse;
 use fastrand::Rng;
 
 use crate::distance::reference::{NO_DISTANCE, distance, edited, last_row, random_text};
+use crate::model::tuning::Tuning;
 use crate::{Hit, Metric, Pair, Query, Rank, Ratio, Record};
+
+/// Mostly the tuning with which small data takes every way, and now and then the shipped one.
+pub fn any_tuning(rng: &Rng) -> &'static Tuning {
+    if rng.clone().fork().u8(..4) == 0 { Tuning::SHIPPED } else { Tuning::SMALL }
+}
+
+impl Query {
+    pub(crate) fn tuned(mut self, tuning: &'static Tuning) -> Self {
+        self.terms.tuning = tuning;
+        self
+    }
+}
 
 /// A kind of data. Unless the test folds them, its letters are the same in NFC.
 #[derive(Clone, Debug)]
@@ -63,7 +76,7 @@ impl Shape {
 
     /// A query with any mix of cut-offs, count, ranking and metric.
     pub fn query(&self, rng: &mut Rng, records: &[Record]) -> Query {
-        let mut query = Query::new(self.text(rng, records));
+        let mut query = Query::new(self.text(rng, records)).tuned(any_tuning(rng));
         let mix = rng.u8(..12);
         if matches!(mix, 0..=6) {
             query = query.max_edits(rng.u32(..=self.edits as u32 + 1));

@@ -1,11 +1,11 @@
 //! A round reports only its own distances, however much more the sink would accept.
 
 use super::model::{build, for_each_layout};
-use crate::distance::InstructionSet;
+use crate::distance::{InstructionSet, Needle};
 use crate::model::matches::{Match, Round, Sink};
-use crate::model::metric::EditMetric;
-use crate::store::{Directory, Scratch};
-use crate::{BuildOptions, Record, Strategy};
+use crate::store::{Body, Directory};
+use crate::structures::hstree::Scratch;
+use crate::{BuildOptions, Query, Record, Result, Strategy};
 
 /// A sink without a limit, which keeps the distance of each match.
 struct Distances(Vec<u32>);
@@ -19,8 +19,9 @@ impl Sink for Distances {
         u32::MAX
     }
 
-    fn accept(&mut self, found: Match) {
+    fn accept(&mut self, found: Match) -> Result<()> {
         self.0.push(found.distance);
+        Ok(())
     }
 }
 
@@ -33,12 +34,20 @@ fn a_round_reports_no_other_distance(options: BuildOptions) {
     let scratch = &mut Scratch::new(InstructionSet::chosen());
     for strategy in [Strategy::Auto, Strategy::Scan, Strategy::HsTree] {
         for distance in 0..=3 {
-            let round =
-                Round { distances: distance..=distance, strategy, metric: EditMetric::Levenshtein };
+            let terms = Query::default().strategy(strategy).terms;
+            let round = &Round::new("abcdef", 6, &terms).covering(distance..=distance);
             let mut found = Distances(Vec::new());
-            for part in &snapshot.0.parts {
-                part.search("abcdef", 6, &round, scratch, &mut found).unwrap();
+            match &*snapshot.0.parts[0].body {
+                Body::Run(run) => run.search(round, scratch, &mut found),
+                Body::Tree(tree) => tree.search(
+                    Needle::default().set(round.key),
+                    round,
+                    &mut Vec::new(),
+                    &mut found,
+                ),
+                Body::Delta(_) => panic!("a build leaves no delta"),
             }
+            .unwrap();
             assert_eq!(found.0, [distance], "{strategy:?}");
         }
     }

@@ -2,15 +2,17 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use fastrand::Rng;
 
 use super::faulty_files::FaultyFiles;
 use super::model::{build, for_each_layout, one_thread, records_of};
 use super::oracle::Shape;
-use crate::store::salvage;
-use crate::{Batch, BuildOptions, ErrorKind, Hit, Index, Query, Resources, Result, WriteOptions};
+use crate::store::{Directory, salvage};
+use crate::{
+    Batch, BuildOptions, ErrorKind, Hit, Index, OpenOptions, Query, Resources, Result, WriteOptions,
+};
 
 #[track_caller]
 fn assert_stopped<T>(outcome: Result<T>) {
@@ -51,14 +53,81 @@ fn every_long_call_stops(options: BuildOptions) {
     let terms = Query::default().max_edits(1);
     assert_stopped(snapshot.join(&terms).stop_on(&flag).pairs());
     assert_stopped(snapshot.join(&terms).stop_on(&flag).groups());
-    let ignore = |_: Vec<Vec<Hit>>| ControlFlow::Continue(());
+    let ignore = |_: Vec<Vec<Hit>>| Ok(());
     let search = snapshot.batch_search().stop_on(&flag);
     assert_stopped(
-        search.run(9, 2, |_| Some(("a", &terms)), Vec::new, ignore).map_err(|it| it.error),
+        search.run(9, |_| Some(("a", &terms)), Vec::new, ignore).map_err(|it| it.into_error()),
     );
 
     index.reload().unwrap();
     assert_eq!(records_of(&index.snapshot()).unwrap(), records);
+}
+
+for_each_layout!(a_call_stops_while_it_reads_or_writes and words);
+
+fn a_call_stops_while_it_reads_or_writes(options: BuildOptions) {
+    let records = Shape::new("abc", 4..=30, 1).records(&mut Rng::with_seed(2), 1_000);
+    let start = FaultyFiles::default();
+    let index = build(start.directory(), options.clone(), &records).unwrap();
+    index.writer().unwrap().apply(Batch::new().insert(records[0].clone())).unwrap();
+    drop(index);
+
+    type Call<'a> = &'a dyn Fn(&Index, Directory, Resources) -> Result<()>;
+    let calls: [Call<'_>; 5] = [
+        &|index, _, resources| index.snapshot().verify(&resources),
+        &|index, _, resources| index.snapshot().records(&resources).map(drop),
+        &|index, _, resources| index.snapshot().0.back_up(&Directory::in_memory(), &resources.0),
+        &|index, _, resources| WriteOptions::new().resources(resources).open(index)?.compact(),
+        &|_, directory, resources| {
+            build(directory, options.clone().replace(true).resources(resources), &records).map(drop)
+        },
+    ];
+    for (number, call) in calls.into_iter().enumerate() {
+        // The flag is set by a call of the file system, so the work has begun by then.
+        let stops_at = |position: u64| {
+            let files = start.copy();
+            let index = OpenOptions::new().cached(0).open_in(&files.directory()).unwrap();
+            let resources = one_thread().stop_on(files.flag_at(position));
+            let outcome = call(&index, files.directory(), resources);
+            index.reload().unwrap();
+            assert_eq!(records_of(&index.snapshot()).unwrap(), records);
+            outcome.map_err(|error| assert_eq!(error.kind(), ErrorKind::Stopped)).is_err()
+        };
+        let stopped = [0, 1, 3, 9, 27, 81].map(stops_at);
+        assert!(stopped[0], "call {number}: {stopped:?}");
+    }
+}
+
+#[test]
+fn a_batch_and_a_join_stop_soon_after_their_first_answers() {
+    const COUNT: usize = 20_000;
+    let records = Shape::new("abcdefgh", 8..=9, 1).records(&mut Rng::with_seed(3), COUNT);
+    let snapshot = build(Directory::in_memory(), BuildOptions::new(), &records).unwrap().snapshot();
+    let two_threads = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    for terms in [Query::default().max_edits(1), Query::default().max_edits(1).top(1)] {
+        let (flag, answers) = (AtomicBool::new(false), AtomicUsize::new(0));
+        let count = |more: usize| {
+            flag.store(true, Ordering::Relaxed);
+            answers.fetch_add(more, Ordering::Relaxed);
+        };
+        let query_at = |position: usize| Some((records[position].text.as_str(), &terms));
+        let deliver = |lists: Vec<Vec<Hit>>| {
+            count(lists.len());
+            Ok(())
+        };
+        let search = snapshot.batch_search().stop_on(&flag);
+        let outcome = two_threads.install(|| search.run(COUNT, query_at, Vec::new, deliver));
+        assert_stopped(outcome.map_err(|failure| failure.into_error()));
+        assert!((1..COUNT).contains(&answers.swap(0, Ordering::Relaxed)));
+
+        flag.store(false, Ordering::Relaxed);
+        let receive = |_: &[_]| {
+            count(1);
+            ControlFlow::Continue(())
+        };
+        two_threads.install(|| snapshot.join(&terms).stop_on(&flag).for_each(receive)).unwrap();
+        assert!((1..=2).contains(&answers.into_inner()), "each thread may deliver once");
+    }
 }
 
 #[test]

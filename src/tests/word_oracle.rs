@@ -41,7 +41,7 @@ impl Counts {
         Self { records: records.len().max(1) as u64, holders }
     }
 
-    fn rarity(&self, word: &str) -> u64 {
+    fn idf(&self, word: &str) -> u64 {
         1 + u64::from((self.records / self.holders.get(word).unwrap_or(&1)).ilog2())
     }
 
@@ -49,8 +49,8 @@ impl Counts {
     fn coverage(&self, text: &str, other: &str) -> (u64, u64) {
         let others = words(other);
         let best = |word| others.iter().map(|it| likeness(word, it)).max().unwrap_or(0);
-        let covered = words(text).into_iter().map(|word| self.rarity(word) * best(word)).sum();
-        (covered, words(text).into_iter().map(|word| 1000 * self.rarity(word)).sum())
+        let covered = words(text).into_iter().map(|word| self.idf(word) * best(word)).sum();
+        (covered, words(text).into_iter().map(|word| 1000 * self.idf(word)).sum())
     }
 
     /// The word ratio as a numerator and a denominator, if the two texts have a like word.

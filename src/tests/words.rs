@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 
-use super::crowds::{answer_batch, condensed, groups_of, work_of};
+use super::duplicates::{Collapsed, answer_batch, collapsed_join, groups_of, work_of};
 use super::faulty_files::FaultyFiles;
 use super::model::{Model, build, eager_writer, one_thread, records_of, small_pages};
-use super::oracle::Shape;
+use super::oracle::{Shape, any_tuning};
 use super::word_oracle::Counts;
+use crate::model::tuning::Tuning;
 use crate::store::Directory;
 use crate::{
     Batch, BuildOptions, CompactOptions, ErrorKind, Filter, Hit, Metric, OpenOptions, Order, Pair,
@@ -23,12 +24,13 @@ fn phrases() -> Shape {
 }
 
 fn by_words(text: impl Into<String>) -> Query {
-    Query::new(text).metric(Metric::Words)
+    Query::new(text).metric(Metric::Words).tuned(Tuning::SMALL)
 }
 
 /// A query with any mix of cut-off, count and ties.
 fn any_query(rng: &mut Rng, shape: &Shape, records: &[Record]) -> Query {
-    let mut query = by_words(shape.text(rng, records)).ties(rng.usize(..4) == 0);
+    let mut query =
+        by_words(shape.text(rng, records)).ties(rng.usize(..4) == 0).tuned(any_tuning(rng));
     if rng.bool() {
         query = query.max_ratio(Ratio::new(rng.u64(..=12), 12).unwrap());
     }
@@ -78,6 +80,7 @@ fn the_counts_stand_still_through_updates_until_they_are_taken_again() {
             writer.apply(model.change(&mut rng, &shape, size).0).unwrap();
             let records = model.records();
             let mut snapshot = index.snapshot();
+            let mut collapsed = None;
             match rng.usize(..16) {
                 0 => writer.compact().unwrap(),
                 1 => {
@@ -91,7 +94,7 @@ fn the_counts_stand_still_through_updates_until_they_are_taken_again() {
                     snapshot = OpenOptions::new().open_in(&copy).unwrap().snapshot();
                     snapshot.verify(&one_thread()).unwrap();
                 }
-                3..5 => snapshot = condensed(&snapshot, rng.u32(..)),
+                3..5 => collapsed = Some(Collapsed::new(&snapshot, rng.u32(..))),
                 5..9 => {
                     follower.reload().unwrap();
                     snapshot = follower.snapshot();
@@ -100,7 +103,12 @@ fn the_counts_stand_still_through_updates_until_they_are_taken_again() {
             }
             for _ in 0..2 {
                 let query = any_query(&mut rng, &shape, &records);
-                assert_answer(&snapshot, &query, &counts.scan(records.iter(), &query));
+                let expected = counts.scan(records.iter(), &query);
+                assert_answer(&snapshot, &query, &expected);
+                assert!(
+                    collapsed.as_mut().is_none_or(|it| it.search(&query) == expected),
+                    "{query:?}"
+                );
             }
         }
         writer.close().unwrap();
@@ -135,13 +143,14 @@ fn a_filter_applies_before_the_count() {
     let mut rng = Rng::with_seed(42);
     for (options, size) in both_layouts().into_iter().zip([2_400, 300]) {
         let (snapshot, records, counts) = in_towns(options, &mut rng, size);
-        for snapshot in [condensed(&snapshot, !0), snapshot] {
-            for wanted in ["Ely", "York", "", "Hull"].repeat(4) {
-                let query = any_query(&mut rng, &phrases(), &records);
-                let query = query.filter(Filter::new().equals("town", wanted));
-                let passing = records.iter().filter(|record| town(record) == wanted);
-                assert_answer(&snapshot, &query, &counts.scan(passing, &query));
-            }
+        let mut collapsed = Collapsed::new(&snapshot, !0);
+        for wanted in ["Ely", "York", "", "Hull"].repeat(8) {
+            let query = any_query(&mut rng, &phrases(), &records);
+            let query = query.filter(Filter::new().equals("town", wanted));
+            let expected =
+                counts.scan(records.iter().filter(|record| town(record) == wanted), &query);
+            assert_answer(&snapshot, &query, &expected);
+            assert_eq!(collapsed.search(&query), expected, "{query:?}");
         }
     }
 }
@@ -153,7 +162,7 @@ fn joins_equal_all_pairs() {
         let (left, records, own_counts) = in_towns(options.clone(), &mut rng, 70);
         let (right, others, other_counts) = in_towns(options, &mut rng, 50);
         for case in 0..16 {
-            let [is_self_join, is_same, has_count, is_condensed] =
+            let [is_self_join, is_same, has_count, is_collapsed] =
                 [1, 2, 4, 8].map(|bit| case & bit > 0);
             let terms = by_words("").max_ratio(Ratio::new(rng.u64(1..6), 8).unwrap());
             let terms = if has_count { terms.top(2).ties(rng.bool()) } else { terms };
@@ -172,11 +181,10 @@ fn joins_equal_all_pairs() {
                     expected.push(Pair { left, right });
                 }
             }
-            let [left, right] =
-                [&left, &right].map(|it| condensed(it, if is_condensed { !0 } else { 0 }));
             let join = left.join(&terms).same(is_same.then_some("town"));
             let join = if is_self_join { join } else { join.with(&right) };
-            assert_eq!(join.pairs().unwrap(), expected, "case {case}");
+            let join = collapsed_join(&join, [if is_collapsed { !0 } else { 0 }; 2]);
+            assert_eq!(join.sorted_pairs().unwrap(), expected, "case {case}");
             if is_self_join {
                 assert_eq!(join.groups().unwrap(), groups_of(&expected), "case {case}");
             }
@@ -341,7 +349,7 @@ fn equal_texts_cost_no_more_than_their_output() {
             (0..copies).map(|number| format!("n {}", copies + number)).collect();
         let (_, of_batch) = answer_batch(&snapshot, &texts, &by_words("").top(1), false);
         let terms = by_words("").max_ratio(Ratio::new(1, 10).unwrap());
-        // With more threads, the work depends on how soon each learns that the part is condensed.
+        // With more threads, the work depends on how soon each learns that the part is collapsed.
         let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
         let (groups, of_groups) =
             one_thread.install(|| snapshot.join(&terms).groups_with_stats()).unwrap();

@@ -1,6 +1,5 @@
 //! Answers a stream of queries on several threads, and prints the answers in order.
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -253,19 +252,20 @@ impl Answerer<'_> {
                 pool = Some(options.pool()?);
             }
             let mut unanswered = &batch[..];
-            while let Some(failure) = match pool.as_ref().filter(|_| unanswered.len() > 1) {
+            while let Some((position, error)) = match pool.as_ref().filter(|_| unanswered.len() > 1)
+            {
                 Some(pool) => pool.install(|| self.answer(unanswered, threads))?,
                 None => self.answer(unanswered, 1)?,
             } {
                 self.printer.flush_rows()?;
-                let refused = &unanswered[failure.position];
-                queries.refused(refused.number, failure.error)?;
+                let refused = &unanswered[position];
+                queries.refused(refused.number, error)?;
                 if self.keep_unmatched {
                     let no_hits = Page { hits: &mut [], is_first: true, is_last: true };
                     self.printer
                         .print(|out| self.formatter.hits(&refused.record, &no_hits, true, out))?;
                 }
-                unanswered = &unanswered[failure.position + 1..];
+                unanswered = &unanswered[position + 1..];
             }
             if read.is_err() || batch.is_empty() {
                 self.printer.flush()?;
@@ -281,8 +281,13 @@ impl Answerer<'_> {
         }
     }
 
-    /// Prints the answers of `batch` up to the first query that fails, and returns that failure.
-    fn answer(&mut self, batch: &[NumberedQuery], threads: usize) -> Result<Option<BatchFailure>> {
+    /// Prints the answers of `batch` up to the first query that fails, and returns its position and
+    /// its error.
+    fn answer(
+        &mut self,
+        batch: &[NumberedQuery],
+        threads: usize,
+    ) -> Result<Option<(usize, editdex::Error)>> {
         let Self { search, template, same, formatter, keep_unmatched, printer, totals } = self;
         let own_terms: Option<Vec<_>> = same
             .as_ref()
@@ -301,15 +306,15 @@ impl Answerer<'_> {
             queries: 0,
             hits: 0,
         };
-        let mut printed = Ok(());
         let print = |rows: Rows<'_>| {
             totals.queries += rows.queries;
             totals.hits += rows.hits;
-            printed = printer.print(|out| out.extend_from_slice(&rows.output));
-            if printed.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            printer.print(|out| out.extend_from_slice(&rows.output))
         };
-        let failure = search.run(batch.len(), threads, query_at, new_rows, print).err();
-        printed?;
-        Ok(failure)
+        match search.threads(threads).run(batch.len(), query_at, new_rows, print) {
+            Ok(()) => Ok(None),
+            Err(BatchFailure::Query { position, error }) => Ok(Some((position, error))),
+            Err(BatchFailure::Delivery(error)) => Err(error.into()),
+        }
     }
 }

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args};
-use editdex::fronts::{MatchOptions, MatchedRow, MatchedRows, RowStore, TableJob, Texts};
+use editdex::fronts::RowStore;
 use editdex::tables::read::{Reading, TableInput};
 use editdex::tables::write::{Destination, TableWriter};
 use editdex::tables::{Column, TableRow, counted, printable};
-use editdex::{Fold, MAX_TEXT_LENGTH, Metric};
+use editdex::{
+    Fold, MAX_TEXT_LENGTH, MatchOptions, MatchedRow, MatchedRows, Matcher, Metric, Ratio,
+};
 
 use crate::failure::{Failure, Result};
 use crate::histogram::Histogram;
@@ -67,20 +69,19 @@ pub fn fit_input_flag(flag: Arg) -> Arg {
 }
 
 impl TableFlags {
-    /// The options that these flags give a job.
-    pub fn options(&self) -> MatchOptions {
-        MatchOptions {
-            metric: self.metric,
-            fold: (!self.fold.is_empty()).then(|| fold(&self.fold)),
-            same: self.same.clone(),
-            ..MatchOptions::default()
-        }
-    }
-
-    pub fn start(&self, options: MatchOptions, bars: &Arc<Bars>) -> Result<TableJob> {
+    /// The options that these flags give a job, with its cut-off and its progress bars.
+    pub fn options(&self, max_ratio: Option<Ratio>, bars: &Arc<Bars>) -> MatchOptions {
         let bars = Arc::clone(bars);
-        let job = TableJob::new(options, &self.resources.resources())?;
-        Ok(job.on_progress(move |progress| bars.working(progress)))
+        let mut options =
+            (MatchOptions::new().same(&self.same).resources(self.resources.resources()))
+                .on_progress(move |progress| bars.working(progress));
+        if let Some(metric) = self.metric {
+            options = options.metric(metric);
+        }
+        if let Some(ratio) = max_ratio {
+            options = options.max_ratio(ratio);
+        }
+        if self.fold.is_empty() { options } else { options.fold(fold(&self.fold)) }
     }
 
     /// How to read a table.
@@ -109,12 +110,12 @@ pub struct Table {
 
 impl Table {
     /// Finds the columns but reads no rows, so that a wrong name is refused before any long work.
-    pub fn new(input: TableInput, same: &[String], job: &TableJob) -> Result<Self> {
+    pub fn new(input: TableInput, same: &[String], matcher: &Matcher) -> Result<Self> {
         let text_columns = input.text_columns()?;
         // An empty file has no rows, and so lacks no column.
         let same = same.iter().filter(|_| !input.columns().is_empty());
         let same_columns = same.map(|name| input.find(name)).collect::<Result<_, _>>()?;
-        Ok(Self { input, text_columns, same_columns, rows: job.row_store(), bytes: Vec::new() })
+        Ok(Self { input, text_columns, same_columns, rows: matcher.row_store(), bytes: Vec::new() })
     }
 
     pub fn name(&self) -> &str {
@@ -138,9 +139,9 @@ impl Table {
     }
 
     /// Reads and keeps all rows, and returns their texts.
-    pub fn read(&mut self, job: &TableJob, bars: &Bars) -> Result<Texts> {
+    pub fn read(&mut self, matcher: &Matcher, bars: &Bars) -> Result<editdex::Table> {
         let Self { input, text_columns, same_columns, rows, bytes } = self;
-        let mut texts = job.texts();
+        let mut texts = matcher.table();
         let mut row = TableRow::new();
         let mut text = String::new();
         let mut same = vec![String::new(); same_columns.len()];
@@ -206,7 +207,7 @@ pub trait Report {
 /// Writes a result. If standard error is a terminal, it then gets the histogram of the ratios.
 pub fn write<R: Report>(
     mut report: R,
-    mut lines: MatchedRows,
+    lines: MatchedRows,
     columns: &[Column],
     destination: Destination,
     bars: &Bars,
@@ -219,7 +220,9 @@ pub fn write<R: Report>(
     let mut out = TableRow::new();
     let mut last_row = None;
     let mut count = 0;
-    while let Some(line) = lines.next_line()? {
+    let total = lines.total();
+    for line in lines {
+        let line = line?;
         out.clear();
         if report.fill(line, &mut out)? {
             writer.write(&out)?;
@@ -234,7 +237,7 @@ pub fn write<R: Report>(
         }
         count += 1;
         if has_bar && count % ROWS_PER_REPORT == 0 {
-            bars.writing(count, lines.lines());
+            bars.writing(count, total);
         }
     }
     // The result may replace an input, which Windows may refuse while that is open.

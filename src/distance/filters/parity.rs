@@ -271,8 +271,8 @@ mod tests {
                     end_row: rng.u32(..rows * 3 / 2),
                 };
                 let mut expected = std::collections::BTreeSet::new();
-                let lists = [2, 10, 50].map(|rarity| {
-                    let mut list = Vec::from_iter((0..rows).filter(|_| rng.u32(..rarity) == 0));
+                let lists = [2, 10, 50].map(|odds| {
+                    let mut list = Vec::from_iter((0..rows).filter(|_| rng.u32(..odds) == 0));
                     expected.extend(list.iter().copied().filter(|&row| {
                         let flips = (parities[row as usize].0 ^ test.parity.0).count_ones();
                         row < test.end_row && flips <= test.max_flips

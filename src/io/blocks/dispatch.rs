@@ -1,7 +1,12 @@
 //! Picks the reader that suits an open block file.
 
-/// Evaluates an expression with a [`Reader`](super::reader::Reader) of a
-/// [`BlockFile`](super::file::BlockFile), as in `with_reader!(&file, |reader| reader.read(span))`.
+use super::file::BlockFile;
+use super::reader::Reader;
+use crate::io::spill::workspace::Workspace;
+use crate::model::error::Result;
+
+/// Evaluates an expression with a [`Reader`] of a [`BlockFile`], as in
+/// `with_reader!(&file, |reader| reader.read(span))`.
 ///
 /// The expression is compiled once for each kind of reader, so the kind is tested once for a whole
 /// query and not at each read. It is not a closure: `?` and `return` leave the enclosing function.
@@ -23,3 +28,14 @@ macro_rules! with_reader {
     };
 }
 pub(crate) use with_reader;
+
+impl BlockFile {
+    /// Reads every block, so that each is checked against its checksum.
+    pub fn check_all_blocks(&self, workspace: &Workspace) -> Result<()> {
+        with_reader!(self, |reader| (0..self.blocks()).try_for_each(|block| {
+            workspace.check_cancelled()?;
+            reader.read_ahead(self.span_of(block));
+            reader.read(self.span_of(block)).map(drop)
+        }))
+    }
+}

@@ -11,7 +11,7 @@ use super::access::{Access, CachedFile, MappedFile, ReadMode};
 use super::format::{BLOCK_SIZE, CHECKSUM_SIZE, Footer, page_checksum};
 use super::span::Span;
 use super::stamp::{Stamp, open_stamped};
-use crate::io::codec::{Decoder, check_version};
+use crate::io::codec::{Decoder, FORMAT_VERSION, check_version};
 use crate::io::fs::seam::{File, FileSystem, HUGE_PAGE};
 use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, IoContext, Result};
@@ -50,23 +50,12 @@ impl BlockFile {
     ) -> Result<Self> {
         let mut bytes = [0; Footer::SIZE];
         let file = open_stamped(files, path, stamp, false, &mut bytes)?;
-        Self::of_sealed(file, path, stamp, &bytes, mode)
-    }
-
-    /// Describes `file` as a sealed file that ends in `footer`.
-    pub(super) fn of_sealed(
-        file: Box<dyn File>,
-        path: &Path,
-        stamp: Stamp,
-        footer: &[u8; Footer::SIZE],
-        mode: &ReadMode,
-    ) -> Result<Self> {
         let footer_at = stamp.size - Footer::SIZE as u64;
         let bad_footer =
             || Error::damaged(path, format!("the footer at byte {footer_at} is wrong"));
         let (version, Footer { blocks, root, .. }) =
-            Footer::decode(footer).ok_or_else(bad_footer)?;
-        check_version(path, version)?;
+            Footer::decode(&bytes).ok_or_else(bad_footer)?;
+        check_version(path, version, FORMAT_VERSION)?;
         if blocks.checked_mul((BLOCK_SIZE + CHECKSUM_SIZE) as u64) != Some(footer_at) {
             return Err(bad_footer());
         }

@@ -24,6 +24,5 @@ pub(super) mod reader;
 mod schedule;
 pub(super) mod span;
 pub(super) mod stamp;
-mod temporary;
 pub(super) mod waits;
 pub(super) mod writer;

@@ -9,7 +9,6 @@ use std::ops::Deref;
 use super::file::BlockFile;
 use super::format::BLOCK_SIZE;
 use super::span::Span;
-use crate::io::spill::workspace::Workspace;
 use crate::model::error::{Error, Result};
 use crate::model::query::SearchStats;
 
@@ -103,16 +102,6 @@ pub(crate) trait Reader {
         self.prefetch(std::iter::once(span));
         let wrong = || self.damaged(format!("the header at byte {} is wrong", span.offset));
         decode(&self.read(span)?).ok_or_else(wrong)
-    }
-
-    /// Reads every block, so that each is checked against its checksum.
-    fn check_all_blocks(&self, workspace: &Workspace) -> Result<()> {
-        (0..self.file().blocks()).try_for_each(|block| {
-            workspace.check_cancelled()?;
-            let span = self.file().span_of(block);
-            self.read_ahead(span);
-            self.read(span).map(drop)
-        })
     }
 
     /// Prefetches for a sequential pass, which calls this with each span before it reads it.

@@ -158,7 +158,7 @@ impl ChunkCursor {
         let key = chunk.keys.get(self.key_offset..key_end)?;
         let entry = if header % 2 == 0 {
             let id = self.previous_id.map_or(chunk.first_id, |id| id.wrapping_add(1));
-            Entry { id, weight: 0, key, spelling: None, payload: None, columns: None }
+            Entry::bare(id, 0, key)
         } else {
             let id = fields.u64()?.wrapping_add(chunk.first_id);
             Entry { key, ..fields.entry_before_key(id)? }

@@ -86,8 +86,8 @@ pub(crate) fn greatest_likeness_of_others(word: &str) -> u32 {
     }
 }
 
-/// The rarity of a word that `holders` of so many `records` have. It is from 1 to 64.
-pub(crate) fn rarity(records: u64, holders: u64) -> u8 {
+/// The IDF of a word that `holders` of so many `records` have. It is from 1 to 64.
+pub(crate) fn idf(records: u64, holders: u64) -> u8 {
     1 + (records / holders.max(1)).max(1).ilog2() as u8
 }
 
@@ -112,8 +112,8 @@ mod tests {
     }
 
     #[test]
-    fn likeness_and_rarity_are_as_defined() {
+    fn likeness_and_idf_are_as_defined() {
         assert_eq!([likeness(0, 5), likeness(1, 3), likeness(2, 7)], [1000, 444, 510]);
-        assert_eq!([rarity(0, 0), rarity(8, 8), rarity(8, 3), rarity(8, 0)], [1, 1, 2, 4]);
+        assert_eq!([idf(0, 0), idf(8, 8), idf(8, 3), idf(8, 0)], [1, 1, 2, 4]);
     }
 }

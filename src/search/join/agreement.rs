@@ -23,16 +23,8 @@ impl<'a> Agreement<'a> {
         Ok(Self { parts, columns: columns.collect::<Result<_>>()? })
     }
 
-    /// Whether two matches in [`Part::keys`] agree. In a join, the copies that one such match stands
-    /// for agree with each other, so the first speaks for all.
-    #[inline]
+    /// Whether a record of the left part and one of the right agree.
     pub fn holds(&self, left: &Match, right: &Match) -> Result<bool> {
-        if self.columns.is_empty() {
-            return Ok(true);
-        }
-        let first_copy = |part: &Part, key| part.copy(key, part.positions_of(key)?.start);
-        let left = &first_copy(self.parts[0], left)?;
-        let right = &first_copy(self.parts[1], right)?;
         for (name, codes) in &self.columns {
             let agrees = match codes {
                 Some(codes) => codes.has_one_value(left, right)?,

@@ -1,123 +1,137 @@
 //! The join without a count: every pair within the cut-off, once.
 //!
-//! The structures report pairs as [`Match`]es. Those are gathered into batches, and texts are
-//! fetched only for a caller that wants more than the ids. Of a part that is condensed, only the
-//! distinct keys are joined.
+//! The structures report pairs as [`Match`]es, and texts are fetched only for a caller that wants more
+//! than the ids. Of a part that is collapsed, only the distinct keys are joined, and each pair of keys
+//! is then turned into the pairs of their records.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
-use super::copy_pairs::for_each_batch_of_copies;
-use super::joiner::{Joiner, Receiver};
+use super::joiner::{Joiner, Receiver, deliver};
+use super::pair_buffer::{PairBuffer, fetch_pairs};
 use super::part_pairs::PartPair;
-use super::tasks::sharing;
 use crate::model::error::Result;
-use crate::model::matches::Match;
-use crate::model::metric::EditMetric;
-use crate::model::query::SearchStats;
+use crate::model::matches::{Match, Stop};
+use crate::model::poison::IgnorePoison;
 use crate::model::record::Pair;
-use crate::search::crowds::condense_for_join;
-use crate::store::{Part, Scope};
+use crate::search::threads::Pool;
 
 /// Payloads can be large, so only this many pairs that have them are fetched at a time.
 const PAIRS_WITH_PAYLOADS: usize = 16;
 
+/// A pair of keys that stands for more pairs of records than this is left for all threads to share.
+const MOST_PAIRS_FOR_ONE_THREAD: u64 = 1 << 16;
+
 impl Joiner<'_> {
-    /// Hands `receiver` all pairs within the cut-off. In a self-join the left has the lower id.
-    pub(super) fn all_pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<SearchStats> {
-        let metric = self.terms.edit_metric();
-        let with_payloads = !self.terms.skip_payloads;
-        let deliver = |parts: [&Part; 2], batch: &[[Match; 2]], buffer: &mut Vec<Pair>| {
-            let has_payloads = parts.iter().any(|part| part.body.stats().has_payloads);
-            let at_a_time =
-                if with_payloads && has_payloads { PAIRS_WITH_PAYLOADS } else { usize::MAX };
-            for matches in batch.chunks(at_a_time) {
-                let pairs = fetch_pairs(parts, matches, metric, with_payloads, buffer)?;
-                if self.is_self_join() {
-                    for pair in pairs.iter_mut().filter(|pair| pair.left.id > pair.right.id) {
-                        std::mem::swap(&mut pair.left, &mut pair.right);
-                    }
-                }
-                self.deliver(receiver, pairs);
-            }
-            Ok(())
-        };
-        self.for_each_batch(|parts, batch, buffer| {
-            if parts.iter().all(|part| part.condensed.is_none()) {
-                return deliver(parts, batch, buffer);
-            }
-            let take = |batch: &[_], buffer: &mut _| deliver(parts, batch, buffer);
-            for_each_batch_of_copies(parts, self.is_same(parts), batch, &self.stop, take)
-        })
-    }
-
-    /// Whether a left and a right part are one, which is then joined with itself.
-    fn is_same(&self, [left, right]: [&Part; 2]) -> bool {
-        self.is_self_join() && std::ptr::eq(left, right)
-    }
-
-    /// Hands `take` all pairs within the cut-off, a batch at a time. With each batch come the left
-    /// and the right part that it is from, and a buffer for fetching them.
-    ///
-    /// The matches are from [`Part::keys`], so in a condensed part each stands for the copies of a
-    /// key. If such a part is joined with itself, each key is also paired with itself.
-    pub(super) fn for_each_batch(
-        &self,
-        take: impl Fn([&Part; 2], &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync,
-    ) -> Result<SearchStats> {
-        let scope = Scope { filter: Some(self.filter), same: self.same, words: false };
-        let condense =
-            |state, other| condense_for_join(state, other, self.terms, scope, &self.stop);
-        let left = condense(self.left, self.right());
-        let right = self.right.map(|right| condense(right, self.left));
-        let runner = self.task_runner();
-        for (number, part) in left.parts.iter().enumerate() {
-            // A self-join pairs each two parts once. The later part is as a rule the smaller, so
-            // its records are the queries.
-            let others = right.as_ref().map_or(&left.parts[..=number], |right| &right.parts);
-            for (other, records) in sharing(part.live_records(), others.iter().collect()) {
-                let parts = [part, other];
-                let is_same = self.is_same(parts);
-                PartPair {
-                    joiner: self,
-                    parts,
-                    is_same,
-                    take: &take,
-                    idle_buffers: Mutex::default(),
-                }
-                .join(&runner, records)?;
-            }
+    /// Hands `receiver` the pairs with their texts, a few at a time and in no order. It fails as
+    /// stopped if the receiver breaks.
+    pub fn pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<()> {
+        self.check()?;
+        if self.is_by_searches() {
+            return self.search_for_each_record(self.terms, &|_| false, receiver);
         }
-        Ok(runner.finish())
+        self.for_each_part_pair(&|parts| {
+            let output = Output { parts, receiver, buffers: Pool::default() };
+            if parts.parts.iter().all(|part| part.collapsed.is_none()) {
+                return parts
+                    .join(&|stop, records, fetched| output.deliver(stop, records, fetched));
+            }
+            let large = Mutex::new(Vec::new());
+            parts.join(&|stop, keys, _| output.expand_if_small(stop, keys, &large))?;
+            large
+                .into_inner()
+                .ignore_poison()
+                .iter()
+                .try_for_each(|keys| output.expand_on_all_threads(keys))
+        })
     }
 }
 
-/// Makes the start of `buffer` the pairs of `matches`, with their texts, and returns that start.
-fn fetch_pairs<'a>(
-    [left_part, right_part]: [&Part; 2],
-    matches: &[[Match; 2]],
-    metric: EditMetric,
-    with_payloads: bool,
-    buffer: &'a mut Vec<Pair>,
-) -> Result<&'a mut [Pair]> {
-    buffer.resize_with(buffer.len().max(matches.len()), Pair::default);
-    let pairs = &mut buffer[..matches.len()];
-    for (pair, [left, right]) in pairs.iter_mut().zip(matches) {
-        left.reset(&mut pair.left, right.length, metric);
-        right.reset(&mut pair.right, left.length, metric);
-    }
-    // The pairs of a left record tend to come together, and it is fetched only for the first.
-    let is_repeat = |at: usize| at > 0 && matches[at - 1][0].id == matches[at][0].id;
-    let firsts = (0..matches.len()).filter(|&at| !is_repeat(at)).map(|at| &matches[at][0]);
-    let first_pairs = pairs.iter_mut().enumerate().filter(|&(at, _)| !is_repeat(at));
-    left_part.body.fetch(firsts, first_pairs.map(|(_, pair)| &mut pair.left), with_payloads)?;
-    for at in (0..matches.len()).filter(|&at| is_repeat(at)) {
-        if let [.., Pair { left: previous, .. }, Pair { left, .. }] = &mut pairs[..=at] {
-            left.text.push_str(&previous.text);
-            left.columns.extend_from_slice(&previous.columns);
-            left.payload.clone_from(&previous.payload);
+/// Delivers the pairs between two parts.
+struct Output<'a> {
+    parts: &'a PartPair<'a>,
+    receiver: Receiver<'a, [Pair]>,
+    buffers: Pool<PairBuffer>,
+}
+
+impl Output<'_> {
+    /// Fetches the texts of `records`, and hands them over. In a self-join the left has the lower id.
+    fn deliver(
+        &self,
+        stop: &Stop<'_>,
+        records: &[[Match; 2]],
+        fetched: &mut Vec<Pair>,
+    ) -> Result<()> {
+        let joiner = self.parts.joiner;
+        let parts = self.parts.parts.map(|it| it.part);
+        let has_payloads =
+            !joiner.terms.skip_payloads && parts.iter().any(|it| it.body.stats().has_payloads);
+        for records in records.chunks(if has_payloads { PAIRS_WITH_PAYLOADS } else { usize::MAX }) {
+            let pairs = fetch_pairs(parts, records, &joiner.terms, fetched)?;
+            if joiner.is_self_join() {
+                for pair in pairs.iter_mut().filter(|pair| pair.left.id > pair.right.id) {
+                    std::mem::swap(&mut pair.left, &mut pair.right);
+                }
+            }
+            deliver(stop, self.receiver, pairs)?;
         }
+        Ok(())
     }
-    let right_hits = pairs.iter_mut().map(|pair| &mut pair.right);
-    right_part.body.fetch(matches.iter().map(|[_, right]| right), right_hits, with_payloads)?;
-    Ok(pairs)
+
+    /// The positions of the records of two keys.
+    fn positions_of(&self, [left, right]: &[Match; 2]) -> Result<[Range<u64>; 2]> {
+        Ok([self.parts.parts[0].positions_of(left)?, self.parts.parts[1].positions_of(right)?])
+    }
+
+    /// Delivers the pairs of records of each of `key_pairs`, or adds it to those that are too `large`.
+    fn expand_if_small(
+        &self,
+        stop: &Stop<'_>,
+        key_pairs: &[[Match; 2]],
+        large: &Mutex<Vec<[Match; 2]>>,
+    ) -> Result<()> {
+        let mut small = Vec::new();
+        for keys in key_pairs {
+            let [lefts, rights] = self.positions_of(keys)?;
+            match (lefts.end - lefts.start).saturating_mul(rights.end - rights.start) {
+                ..=MOST_PAIRS_FOR_ONE_THREAD => small.push((keys, [lefts, rights])),
+                _ => large.lock().ignore_poison().push(*keys),
+            }
+        }
+        self.expand(stop, &small)
+    }
+
+    fn expand_on_all_threads(&self, keys: &[Match; 2]) -> Result<()> {
+        let [lefts, rights] = self.positions_of(keys)?;
+        let lefts_per_task = MOST_PAIRS_FOR_ONE_THREAD.div_ceil(rights.end - rights.start);
+        let tasks = (lefts.end - lefts.start).div_ceil(lefts_per_task);
+        self.parts.joiner.right().for_each(tasks as usize, &|context, task| {
+            let start = lefts.start + task as u64 * lefts_per_task;
+            self.expand(
+                context.stop,
+                &[(keys, [start..lefts.end.min(start + lefts_per_task), rights.clone()])],
+            )
+        })
+    }
+
+    /// Delivers the pairs of the records at the given positions of each two keys. A key that is paired
+    /// with itself stands for each two of its records.
+    fn expand(&self, stop: &Stop<'_>, key_pairs: &[(&[Match; 2], [Range<u64>; 2])]) -> Result<()> {
+        let [left_part, right_part] = self.parts.parts;
+        let flush = &|records: &[_], fetched: &mut _| self.deliver(stop, records, fetched);
+        self.buffers.with(|buffer| {
+            for ([left_key, right_key], [lefts, rights]) in key_pairs {
+                let is_own_key = self.parts.is_same && left_key.id == right_key.id;
+                for left_position in lefts.clone() {
+                    let left = left_part.record(left_key, left_position)?;
+                    for position in
+                        rights.start..if is_own_key { left_position } else { rights.end }
+                    {
+                        buffer.push(&left, right_part.record(right_key, position)?, flush)?;
+                    }
+                }
+            }
+            buffer.flush(flush)
+        })
+    }
 }

@@ -2,25 +2,24 @@
 
 use std::ops::ControlFlow;
 
-use super::tasks::TaskRunner;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::Stop;
 use crate::model::metric::Metric;
 use crate::model::progress::Observer;
 use crate::model::query::{SearchStats, Strategy, Terms};
-use crate::model::record::{Hit, Pair};
-use crate::search::strategy::check_for_search;
-use crate::store::State;
+use crate::model::record::Hit;
+use crate::search::job::Job;
+use crate::search::query::check_for_search;
 
 /// Takes results from several threads at once. It ends the join by breaking.
 pub(crate) type Receiver<'a, T> = &'a (dyn Fn(&T) -> ControlFlow<()> + Sync);
 
 /// One run of a join.
 pub(crate) struct Joiner<'a> {
-    pub left: &'a State,
-    /// The state that the partners come from, or `None` for a self-join.
-    pub right: Option<&'a State>,
+    pub left: Job<'a>,
+    /// The side that the partners come from, or `None` for a self-join.
+    pub right: Option<Job<'a>>,
     pub terms: Terms,
     /// Only records that pass take part, on either side.
     pub filter: &'a Filter,
@@ -29,30 +28,28 @@ pub(crate) struct Joiner<'a> {
     pub observer: Option<&'a Observer>,
     /// In a join with a count, takes each left record that has no partner.
     pub unmatched: Option<Receiver<'a, Hit>>,
-    pub stop: Stop<'a>,
 }
 
-impl Joiner<'_> {
-    /// Hands `receiver` the pairs with their texts, a few at a time and in no order.
-    pub fn pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<SearchStats> {
-        self.check()?;
-        match self.terms.top {
-            Some(count) => self.best_partners(count, &|_| false, receiver),
-            None if self.terms.metric == Metric::Words => self.all_word_pairs(receiver),
-            None => self.all_pairs(receiver),
-        }
-    }
-
+impl<'a> Joiner<'a> {
     pub(super) fn is_self_join(&self) -> bool {
         self.right.is_none()
     }
 
-    /// The state that the partners come from, which in a self-join is the left one.
-    pub(super) fn right(&self) -> &State {
-        self.right.unwrap_or(self.left)
+    /// The side that the partners come from, which in a self-join is the left one. It runs all tasks.
+    pub(super) fn right(&self) -> &Job<'a> {
+        self.right.as_ref().unwrap_or(&self.left)
     }
 
-    /// Refuses terms that make no join, and states that cannot be joined.
+    /// Whether each left record is a query, rather than the parts being joined as wholes.
+    pub(super) fn is_by_searches(&self) -> bool {
+        is_by_searches(&self.terms)
+    }
+
+    pub fn stats(&self) -> SearchStats {
+        self.right().stats()
+    }
+
+    /// Refuses terms that make no join, states that cannot be joined, and a join that has been stopped.
     pub(super) fn check(&self) -> Result<()> {
         let Terms { max_edits, max_ratio, top, strategy, .. } = self.terms;
         let invalid = |message: &str| Err(Error::new(ErrorKind::InvalidOption, message));
@@ -62,26 +59,40 @@ impl Joiner<'_> {
         if top.is_none() && strategy == Strategy::Range {
             return invalid("the range strategy finds the best partners; give the join a count");
         }
-        if self.left.manifest.settings.fold != self.right().manifest.settings.fold {
+        let [left, right] = [&self.left, self.right()].map(|side| &*side.state);
+        if left.manifest.settings.fold != right.manifest.settings.fold {
             let message = "the two indexes fold text differently, so their distances do not compare; \
                 build both with one fold";
-            return Err(Error::at(ErrorKind::Unsupported, self.right().directory.path(), message));
+            return Err(Error::at(ErrorKind::Unsupported, right.directory.path(), message));
         }
-        for state in [self.left, self.right()] {
+        for state in [left, right] {
             state.check_filter(self.filter)?;
             self.same.iter().try_for_each(|name| state.check_column(name))?;
         }
-        check_for_search(self.right(), &self.terms)
+        check_for_search(right, &self.terms)?;
+        Stop::on(self.left.cancelled).check()
     }
+}
 
-    pub(super) fn task_runner(&self) -> TaskRunner<'_> {
-        TaskRunner::new(self.left.records(), self.observer, &self.stop)
-    }
+pub(super) fn is_by_searches(terms: &Terms) -> bool {
+    terms.top.is_some() || terms.metric == Metric::Words
+}
 
-    /// Hands `results` to `receiver` unless the join has been stopped, and stops it if that breaks.
-    pub(super) fn deliver<T: ?Sized>(&self, receiver: Receiver<'_, T>, results: &T) {
-        if !self.stop.is_due() && receiver(results).is_break() {
-            self.stop.halt();
-        }
+/// Hands `results` to `receiver` unless the join has been stopped, and stops it if that breaks.
+pub(super) fn deliver<T: ?Sized>(
+    stop: &Stop<'_>,
+    receiver: Receiver<'_, T>,
+    results: &T,
+) -> Result<()> {
+    stop.check()?;
+    if receiver(results).is_break() {
+        stop.halt();
     }
+    stop.check()
+}
+
+/// The part of so many `records` that one of so many equal `tasks` stands for in the progress.
+pub(super) fn progress_of(task: usize, tasks: usize, records: u64) -> u64 {
+    let before = |task: usize| task as u64 * records / tasks as u64;
+    before(task + 1) - before(task)
 }

@@ -1,173 +1,232 @@
 //! Finds all pairs between one left part and one right part, on all threads.
 //!
-//! Two runs are joined by hash tables where those pay. The tables are made a *wave* at a time, which
+//! Two runs are joined by hash tables where those pay. The tables are made a few at a time, which
 //! bounds their memory. Then each piece of the left part is joined with what has had no table.
 
-use std::sync::Mutex;
-
-use rayon::prelude::*;
-
 use super::agreement::Agreement;
-use super::batch::Batch;
-use super::joiner::Joiner;
-use super::tasks::{TaskRunner, sharing};
-use crate::io::{Budget, ReadMode};
+use super::joiner::{Joiner, progress_of};
+use super::pair_buffer::PairBuffer;
+use super::plan::table_terms;
 use crate::model::error::Result;
-use crate::model::filter::Filter;
-use crate::model::matches::{Match, Pairing, Round};
-use crate::model::poison::IgnorePoison;
+use crate::model::matches::{Match, Pairing, PartnersOf, Round, Stop};
+use crate::model::progress::JoinMeter;
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::record::Pair;
-use crate::search::buffers::{Buffers, with_buffers};
-use crate::store::{Part, Partners, Piece};
-use crate::structures::hstree::{JoinPlan, Run, TablePlan, TableTerms};
+use crate::search::context::Context;
+use crate::search::part::{FilteredPart, Scratch};
+use crate::search::threads::Pool;
+use crate::store::{Body, Piece};
+use crate::structures::hstree::{JoinPlan, JoinTable, Run, TablePlan, TableTerms};
 
-/// A wave takes more tables until it has this many bytes for each thread. More would only fall out
+/// The tables that are made together take this many bytes for each thread. More would only fall out
 /// of the processor's caches.
-const WAVE_BYTES_PER_THREAD: usize = 2 << 20;
+const TABLE_BYTES_PER_THREAD: usize = 2 << 20;
 
-/// The least and the most memory for tables. Tests have little, so that a group takes several.
-const LEAST_TABLE_MEMORY: usize = if cfg!(test) { 32 << 10 } else { 4 << 20 };
-const MOST_TABLE_MEMORY: usize = if cfg!(test) { 32 << 10 } else { 256 << 20 };
-
-/// The memory for the tables of a join with an index that is read in `mode`: a quarter of its
-/// cache, or if it has none, of the default budget.
-pub(crate) fn table_memory(mode: &ReadMode) -> usize {
-    let allowed = mode.cache.as_ref().map_or_else(|| Budget::default().memory, |it| it.capacity());
-    (allowed / 4).clamp(LEAST_TABLE_MEMORY, MOST_TABLE_MEMORY)
-}
-
-/// Takes a batch of pairs, with their two parts and a buffer for fetching them.
-type Take<'a> = &'a (dyn Fn([&Part; 2], &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync);
+/// Takes some pairs, with memory for fetching them. A match of a collapsed part is one of its keys. If
+/// such a part is joined with itself, each key is also paired with itself.
+type Take<'a> = &'a (dyn Fn(&Stop<'_>, &[[Match; 2]], &mut Vec<Pair>) -> Result<()> + Sync);
 
 pub(super) struct PartPair<'a> {
     pub joiner: &'a Joiner<'a>,
-    pub parts: [&'a Part; 2],
+    pub parts: [FilteredPart<'a>; 2],
     /// Whether the two are one part, which is joined with itself.
     pub is_same: bool,
-    pub take: Take<'a>,
-    /// What the tasks that have ended leave for the next ones, which spares allocating the texts.
-    pub idle_buffers: Mutex<Vec<(Batch, Vec<Pair>)>>,
+    agreement: Agreement<'a>,
+    buffers: Pool<PairBuffer>,
+    meter: &'a JoinMeter,
+    /// How many left records the pair stands for in the join's progress.
+    records: u64,
+}
+
+/// The records of the right part that one task takes its partners from.
+#[derive(Clone, Copy)]
+enum Partners<'a> {
+    InTable(&'a JoinTable),
+    /// Those for which this plan has no table. If the two parts are not both runs, it has none.
+    Outside(&'a JoinPlan),
+}
+
+impl Joiner<'_> {
+    pub(super) fn for_each_part_pair(
+        &self,
+        visit: &dyn Fn(&PartPair<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.collapse_what_pays(&self.left, &self.right().state);
+        self.right.iter().for_each(|right| self.collapse_what_pays(right, &self.left.state));
+        let (lefts, rights) = (self.left.parts(self.filter)?, self.right().parts(self.filter)?);
+        let meter = &JoinMeter::start(self.observer, self.left.state.records());
+        for left in lefts.iter() {
+            // A self-join pairs each two parts once. The later part is as a rule the smaller, so
+            // its records are the queries.
+            let others =
+                if self.is_self_join() { left.number + 1 } else { self.right().state.parts.len() };
+            for right in rights.iter().take(others) {
+                visit(&PartPair {
+                    joiner: self,
+                    parts: [left, right],
+                    is_same: self.is_self_join() && left.number == right.number,
+                    agreement: Agreement::new([left.part, right.part], self.same)?,
+                    buffers: Pool::default(),
+                    meter,
+                    records: progress_of(right.number, others, left.part.live_records()),
+                })?;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl PartPair<'_> {
-    /// Hands over all pairs. The work stands for so many `records` in the join's progress.
-    pub fn join(&self, runner: &TaskRunner<'_>, mut records: u64) -> Result<()> {
-        let [left, right] = self.parts.map(Part::keys);
+    /// The two parts whose structures are joined. All the keys of a collapsed part pass the filter.
+    fn searched(&self) -> [FilteredPart<'_>; 2] {
+        self.parts.map(|it| {
+            let selection = it.selection.filter(|_| it.collapsed.is_none());
+            FilteredPart { part: it.searched(), selection, ..it.uncollapsed() }
+        })
+    }
+
+    /// Hands `take` all pairs.
+    pub fn join(&self, take: Take<'_>) -> Result<()> {
+        let job = self.joiner.right();
+        let [left, right] = self.searched();
         let mut plan = JoinPlan::default();
-        if let Some((outer, inner)) = left.body.run().zip(right.body.run())
-            && self.may_use_tables()?
+        let mut records = self.records;
+        if let Some((outer, inner)) = left.part.body.run().zip(right.part.body.run())
+            && let Some(terms) = table_terms(&self.joiner.terms, &job.state.mode)
+            && !left.is_joined_by_searches()
         {
-            let memory = table_memory(&self.joiner.right().mode);
-            let terms = TableTerms { cut_off: self.joiner.terms.cut_off(), memory };
             plan = outer.plan_join(inner, self.is_same, terms)?;
-            records -= self.join_by_tables([outer, inner], &plan, terms, runner, records)?;
+            records -= self.join_by_tables([outer, inner], &plan.tables, terms, take)?;
         }
-        let tasks: Vec<_> = sharing(records, left.body.pieces()?).collect();
-        runner.run(&tasks, |piece| self.join_piece(piece, Partners::Outside(&plan)))
+        let pieces = left.part.body.pieces()?;
+        job.for_each(pieces.len(), &|context, task| {
+            self.join_piece(context, &pieces[task], Partners::Outside(&plan), take)?;
+            self.meter.advance(progress_of(task, pieces.len(), records));
+            Ok(())
+        })
     }
 
-    fn may_use_tables(&self) -> Result<bool> {
-        let [left, _] = self.parts;
-        Ok(self.joiner.terms.strategy == Strategy::Auto
-            && !left.keys().filtered(self.filter_of(left, &Filter::new()))?.is_joined_by_queries())
-    }
-
-    /// The filter that the keys of `part` must pass. If it has been condensed they all do.
-    fn filter_of<'f>(&'f self, part: &Part, no_filter: &'f Filter) -> &'f Filter {
-        if part.condensed.is_some() { no_filter } else { self.joiner.filter }
-    }
-
-    /// Returns how many of `records` the tables have stood for in the progress.
+    /// Returns how many records the tables have stood for in the progress.
     fn join_by_tables(
         &self,
         [outer, inner]: [&Run; 2],
-        plan: &JoinPlan,
+        mut rest: &[TablePlan],
         terms: TableTerms,
-        runner: &TaskRunner<'_>,
-        records: u64,
+        take: Take<'_>,
     ) -> Result<u64> {
-        let wave_bytes = terms.memory.min(WAVE_BYTES_PER_THREAD * rayon::current_num_threads());
+        let job = self.joiner.right();
+        let bytes = terms.memory.min(TABLE_BYTES_PER_THREAD * job.threads_for(usize::MAX));
         let mut reported = 0;
-        let mut rest = &plan.tables[..];
-        while !rest.is_empty() && !self.joiner.stop.is_due() {
-            let wave;
-            (wave, rest) = rest.split_at(fitting(rest, wave_bytes).max(1));
-            let tables = wave.par_iter().map(|plan| inner.make_table(plan));
-            let tables = tables.collect::<Result<Vec<_>>>()?;
+        while let Some(plans) = rest.split_off(..fitting(rest, bytes).max(1)) {
+            let tables = job.map(plans, |_, plan| inner.make_table(plan))?;
             let mut tasks = Vec::new();
-            for (plan, table) in wave.iter().zip(&tables) {
-                let share = plan.records() * records / u64::from(inner.records());
-                let ranges = outer.ranges_to_join(inner, plan, self.is_same, terms).into_iter();
-                tasks.extend(sharing(share, ranges.map(|it| (Piece::Rows(it), table)).collect()));
-                reported += share;
+            for (plan, table) in plans.iter().zip(&tables) {
+                tasks.extend(
+                    outer
+                        .ranges_to_join(inner, plan, self.is_same, terms)
+                        .into_iter()
+                        .map(|it| (Piece::Rows(it), table)),
+                );
             }
-            runner
-                .run(&tasks, |(piece, table)| self.join_piece(piece, Partners::InTable(table)))?;
+            let records = plans.iter().map(TablePlan::records).sum::<u64>() * self.records
+                / u64::from(inner.records());
+            job.for_each(tasks.len(), &|context, task| {
+                let (piece, table) = &tasks[task];
+                self.join_piece(context, piece, Partners::InTable(table), take)?;
+                self.meter.advance(progress_of(task, tasks.len(), records));
+                Ok(())
+            })?;
+            reported += if tasks.is_empty() { 0 } else { records };
         }
         Ok(reported)
     }
 
-    /// Hands over the pairs between `piece` and `partners`, a batch at a time.
-    fn join_piece(&self, piece: &Piece, partners: Partners<'_>) -> Result<SearchStats> {
-        let Self { joiner, parts, is_same, take, .. } = *self;
-        let (mut batch, mut buffer) =
-            self.idle_buffers.lock().ignore_poison().pop().unwrap_or_default();
-        // A structure cannot be told of a failure to take its pairs, so that is kept for the end.
-        let mut outcome = Ok(());
-        let mut flush = |batch: &mut Batch| {
-            if outcome.is_ok() && !batch.pairs().is_empty() {
-                outcome =
-                    take(parts, batch.pairs(), &mut buffer).inspect_err(|_| joiner.stop.halt());
+    /// Hands `take` the pairs between `piece` and `partners` whose records are admitted and agree.
+    fn join_piece(
+        &self,
+        context: &mut Context<'_>,
+        piece: &Piece,
+        partners: Partners<'_>,
+        take: Take<'_>,
+    ) -> Result<()> {
+        let Joiner { terms, same, .. } = self.joiner;
+        let stop = context.stop;
+        let [left, right] = self.searched();
+        let takes_all = !left.hides_records() && !right.hides_records() && same.is_empty();
+        let flush = &|pairs: &[_], fetched: &mut _| take(stop, pairs, fetched);
+        self.buffers.with(|buffer| {
+            let emit = &mut |one: &Match, other: Match| {
+                let is_taken = takes_all
+                    || (left.admits(one)? && right.admits(&other)? && self.agree([one, &other])?);
+                if is_taken { buffer.push(one, other, flush) } else { Ok(()) }
+            };
+            // The records of a key are each other's partners. Every piece comes once without a table.
+            if self.is_same
+                && self.parts[0].collapsed.is_some()
+                && matches!(partners, Partners::Outside(_))
+            {
+                left.for_each_in(piece, &mut |key, _| emit(&key, key))?;
             }
-            batch.clear();
-        };
-        let agreement = Agreement::new(parts, joiner.same)?;
-        let mut unreadable = None;
-        let emit = &mut |left: &Match, right: Match| match agreement.holds(left, &right) {
-            Ok(true) if batch.push(*left, right) => flush(&mut batch),
-            Ok(_) => {}
-            Err(error) => unreadable = Some(error),
-        };
-        // The copies of a key are each other's partners. Every piece comes once without a table.
-        if is_same && parts[0].condensed.is_some() && matches!(partners, Partners::Outside(_)) {
-            parts[0].keys().for_each_in(piece, &mut |key, _| {
-                emit(&key, key);
-                Ok(())
-            })?;
-        }
-        let terms = joiner.terms;
-        let round = Round {
-            distances: 0..=u32::MAX,
-            strategy: terms.strategy,
-            metric: terms.edit_metric(),
-        };
-        let pairing =
-            Pairing { cut_off: terms.cut_off(), round, is_same, stop: &joiner.stop, emit };
-        let stats = self.join_filtered(piece, partners, pairing)?;
-        unreadable.map_or(Ok(()), Err)?;
-        flush(&mut batch);
-        self.idle_buffers.lock().ignore_poison().push((batch, buffer));
-        outcome.map(|()| stats)
+            let pairing =
+                &mut Pairing { terms, cut_off: terms.cut_off(), is_same: self.is_same, stop, emit };
+            context.stats +=
+                self.find_pairs(piece, partners, pairing, &mut context.buffers.scratch)?;
+            buffer.flush(flush)
+        })
     }
 
-    /// Reports the pairs between `piece` and `partners` whose keys pass the filter.
-    fn join_filtered(
+    /// The records that one key of a join stands for agree with each other, so the first speaks for all.
+    fn agree(&self, keys: [&Match; 2]) -> Result<bool> {
+        let first = |side: usize| {
+            self.parts[side].record(keys[side], self.parts[side].positions_of(keys[side])?.start)
+        };
+        Ok(self.joiner.same.is_empty() || self.agreement.holds(&first(0)?, &first(1)?)?)
+    }
+
+    /// Hands the join of `piece` to the structures that hold the two parts.
+    fn find_pairs(
         &self,
         piece: &Piece,
         partners: Partners<'_>,
-        pairing: Pairing<'_>,
+        pairing: &mut Pairing<'_>,
+        scratch: &mut Scratch,
     ) -> Result<SearchStats> {
-        let [left, right] = self.parts.map(Part::keys);
-        let no_filter = Filter::new();
-        let [left_filter, right_filter] = self.parts.map(|part| self.filter_of(part, &no_filter));
-        with_buffers(|Buffers { scratch, .. }| match self.joiner.filter.is_empty() {
-            true => left.join(piece, (right, partners), pairing, scratch),
-            false => {
-                let right = right.filtered(right_filter)?;
-                left.filtered(left_filter)?.join(piece, (&right, partners), pairing, scratch)
+        let [left, right] = self.searched();
+        match (&*left.part.body, piece, &*right.part.body, partners) {
+            _ if left.is_joined_by_searches() => {}
+            (Body::Run(run), Piece::Rows(range), Body::Run(inner), Partners::InTable(table)) => {
+                return run.join_table(range, inner, table, pairing);
             }
-        })
+            (Body::Run(run), Piece::Rows(range), Body::Run(inner), Partners::Outside(plan)) => {
+                return run.join_by_search(range, inner, plan, pairing, &mut scratch.run);
+            }
+            (Body::Tree(tree), Piece::Branch(branch), Body::Tree(other), _)
+                if tree.has_same_order_as(other) && pairing.terms.strategy != Strategy::Scan =>
+            {
+                return tree.join(branch, other, pairing, &mut scratch.needle);
+            }
+            // Unlike structures have no join of their own.
+            _ => {}
+        }
+        let Pairing { terms, cut_off, is_same, stop, .. } = *pairing;
+        // Within one part each record finds the other, and only one of the two may report the pair.
+        let emit = &mut |one: &Match, other: Match| match !is_same || other.id < one.id {
+            true => (pairing.emit)(one, other),
+            false => Ok(()),
+        };
+        let mut stats = SearchStats::default();
+        left.for_each_in(piece, &mut |record, key| {
+            stop.check()?;
+            let sink = &mut PartnersOf { left: &record, cut_off, emit };
+            let round =
+                &Round::new(key, record.length, terms).covering(0..=cut_off.reach(record.length));
+            stats += match right.prefers_visit(round, false) {
+                true => right.visit(round, scratch, sink)?,
+                false => right.search(round, scratch, sink)?,
+            };
+            Ok(())
+        })?;
+        Ok(stats)
     }
 }
 

@@ -1,43 +1,46 @@
 //! The match in which each row gets its closest partners, whatever other rows get.
 
-use std::sync::Mutex;
-
-use super::answers::AnswerSorter;
 use super::reference::Reference;
-use super::shortlist::Shortlist;
-use super::texts::Groups;
+use super::result::{Found, ResultSorter};
+use super::shortlist::{Shortlist, Wanted};
+use super::table::DistinctTexts;
 use crate::model::error::Result;
-use crate::model::poison::IgnorePoison;
 
 /// The threads meet after at most this many searches, to put their results away.
 const LARGEST_BATCH: usize = 1 << 14;
 
+/// The shortlist that gives a row its partners. One row more gives the last of them its runner-up.
+pub(super) fn wanted_of(reference: &Reference<'_>) -> Wanted<'static> {
+    let top = reference.job.terms.top.unwrap_or(1).min(reference.rows as usize);
+    Wanted { rows: top + 1, settled: top, used: &|_| Ok(0) }
+}
+
 pub(super) fn best_partners(
-    queries: &Groups,
+    queries: &DistinctTexts,
     reference: &Reference<'_>,
-    answers: &mut AnswerSorter,
+    result: &mut ResultSorter,
 ) -> Result<()> {
     let job = reference.job;
-    let top = job.options.top.unwrap_or(1).min(reference.rows as usize);
-    // One more than are printed gives the last one its runner-up.
-    let wanted = top + 1;
-    let fitting = Shortlist::most_candidates(&job.workspace) / wanted;
+    let wanted = wanted_of(reference);
+    let fitting = Shortlist::most_candidates(&job.workspace) / wanted.rows;
     let batch_size = fitting.min(LARGEST_BATCH).max(job.workspace.threads());
-    let meter = Mutex::new(job.meter(queries.len()));
+    let searches = job.searches_of(&reference.state);
+    let meter = job.meter(queries.len());
     for start in (0..queries.len()).step_by(batch_size) {
         let batch: Vec<u64> = (start..queries.len()).take(batch_size).collect();
-        let found = job.in_parallel(&batch, |&number| {
+        let found = searches.map(&batch, |context, &number| {
             let query = queries.get(number)?;
-            let shortlist = Shortlist::find(reference, &query, top, wanted, &|_| Ok(0))?;
-            meter.lock().ignore_poison().advance(1);
-            Ok((query.copies, shortlist.candidates))
+            let shortlist = Shortlist::find(context, reference, &query, wanted)?;
+            meter.advance(1);
+            Ok((query.rows, shortlist.candidates))
         })?;
-        for (copies, candidates) in found.into_iter().filter(|(_, it)| !it.is_empty()) {
-            for copy in copies {
-                let row = queries.place_of(copy)?.id;
-                for (rank, partner) in candidates.iter().take(top).enumerate() {
-                    let runner_up = candidates.get(rank + 1).map(|it| it.score);
-                    answers.push(row, rank, partner.place.id, partner.score, runner_up)?;
+        for (positions, candidates) in found.into_iter().filter(|(_, it)| !it.is_empty()) {
+            for position in positions {
+                let row = queries.rows.get(position)?.id;
+                for (rank, partner) in candidates.iter().take(wanted.settled).enumerate() {
+                    let (partner, score) = (partner.row.id, partner.closeness.score);
+                    let runner_up = candidates.get(rank + 1).map(|it| it.closeness.score);
+                    result.push(Found { row, rank, partner, score, runner_up })?;
                 }
             }
         }

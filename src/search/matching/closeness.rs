@@ -1,34 +1,47 @@
 //! The two measures that order pairs: their ratio, and then their distance as written.
 
 use crate::distance::Needle;
+use crate::io::fixed_size;
 use crate::model::metric::EditMetric;
-use crate::model::record::Hit;
+use crate::model::ratio::Ratio;
 use crate::model::text::Fold;
 
-/// A ratio in fixed point, as its high and its low 64 bits.
+/// A ratio in fixed point, with 128 bits after the point.
 ///
 /// Two fractions of 64-bit numbers that differ at all differ by more than 2^-128. So scores order
 /// ratios exactly, even those of different queries, which floating point would not.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Score(pub u64, pub u64);
+pub(super) struct Score(u128);
+
+fixed_size!(Score { 0 });
 
 impl Score {
-    pub fn of(hit: &Hit) -> Self {
-        let (numerator, denominator) = hit.exact_ratio().parts();
+    pub fn of(ratio: Ratio) -> Self {
+        let (numerator, denominator) = ratio.parts();
         if numerator == denominator {
-            return Self(u64::MAX, u64::MAX);
+            return Self(u128::MAX);
         }
         let denominator = u128::from(denominator);
         let shifted = u128::from(numerator) << u64::BITS;
         let remainder = (shifted % denominator) << u64::BITS;
-        Self((shifted / denominator) as u64, (remainder / denominator) as u64)
+        Self((shifted / denominator) << u64::BITS | (remainder / denominator))
     }
 
     /// The nearest float.
     pub fn ratio(self) -> f64 {
-        (u128::from(self.0) << u64::BITS | u128::from(self.1)) as f64 / u128::MAX as f64
+        self.0 as f64 / u128::MAX as f64
     }
 }
+
+/// How close two rows are. The lesser is the closer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Closeness {
+    pub score: Score,
+    /// The distance that [`Spelling`] measures.
+    pub as_written: u32,
+}
+
+fixed_size!(Closeness { score, as_written });
 
 /// Measures how far texts are from one text *as written*: by Levenshtein distance, with no fold.
 pub(super) struct Spelling(Needle);

@@ -15,20 +15,18 @@
 //! ahead for texts that are not claimed yet, and an answer is dropped if its text is claimed by the
 //! time that its turn comes.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::answers::{AnswerSorter, MatchedRows};
-use super::closeness::{Score, Spelling};
-use super::job::{ANSWER_SORT, Job, ROW_BYTES, TEXT_SORT};
+use super::closeness::{Closeness, Score, Spelling};
+use super::match_job::{MatchJob, RESULT_SORT, ROW_BYTES, TEXT_SORT};
 use super::reference::Reference;
-use super::texts::{Groups, Texts};
-use crate::io::{RecordSpool, SortedRecords, Sorter};
+use super::result::{Found, MatchedRows, ResultSorter};
+use super::table::{DistinctTexts, Table};
+use crate::io::{RecordSpool, SortedRecords, Sorter, fixed_size};
 use crate::model::error::Result;
-use crate::model::query::{Query, Terms};
+use crate::model::query::Query;
 use crate::model::ratio::Ratio;
-use crate::search::batch::{Answers, BatchSearch};
+use crate::search::batch::{Answers, BatchFailure, BatchSearch};
 use crate::search::ranking::Page;
 
 /// The default cut-off is one over this. It is cautious, since a wrong merge loses a row.
@@ -38,107 +36,96 @@ const DEFAULT_CUT_OFF_DIVISOR: u64 = 10;
 const LARGEST_BATCH: usize = 1 << 13;
 const MOST_BATCH_BYTES: usize = 1 << 20;
 
-/// That a first row claims a text: the text's group, the first row, its group, and their score.
-type Claim = [u64; 5];
+/// That a first row claims a text.
+#[derive(Clone, Copy)]
+struct Claim {
+    text: u64,
+    first_row: u64,
+    /// The first row's own text.
+    first_text: u64,
+    score: Score,
+}
 
-pub(crate) fn dedupe(job: &Job, texts: Texts) -> Result<MatchedRows> {
-    let mut answers = AnswerSorter::new(job, texts.rows());
-    let mut reference = Reference::of_table(job, texts)?;
-    let Some(groups) = &reference.groups else { return answers.finish() };
-    let claims = find_claims(&reference, groups)?;
-    // The index gives its memory to the sort of the claims.
-    let groups = reference.groups.take();
-    drop(reference);
+fixed_size!(Claim { text, first_row, first_text, score });
 
-    let mut sorter = Sorter::new(&job.workspace, TEXT_SORT);
-    claims.for_each(|claim| sorter.push_fixed(&claim))?;
-    if let Some(groups) = &groups {
-        join_first_rows(groups, sorter.finish()?, &mut answers)?;
+impl MatchJob {
+    pub fn dedupe(&self, table: Table) -> Result<MatchedRows> {
+        let mut result = ResultSorter::new(self, table.rows());
+        let mut reference = Reference::of_table(self, table)?;
+        reference.terms.max_ratio.get_or_insert(Ratio::of_parts(1, DEFAULT_CUT_OFF_DIVISOR));
+        let Some(texts) = &reference.texts else { return result.finish() };
+        let claims = find_claims(&reference, texts)?;
+        // The index gives its memory to the sort of the claims.
+        drop(reference.state);
+        let mut sorter = Sorter::new(&self.workspace, TEXT_SORT);
+        claims.for_each(|claim| sorter.push_fixed(&claim))?;
+        join_first_rows(texts, sorter.finish()?, &mut result)?;
+        result.finish()
     }
-    answers.finish()
 }
 
 /// Lets each first row claim the texts within the cut-off. That includes its own, unless it has no
 /// words, and is then like nothing.
-fn find_claims(reference: &Reference<'_>, groups: &Groups) -> Result<RecordSpool<Claim>> {
+fn find_claims(reference: &Reference<'_>, texts: &DistinctTexts) -> Result<RecordSpool<Claim>> {
     let job = reference.job;
-    let workspace = &job.workspace;
-    let mut by_first_row = Sorter::new(workspace, ANSWER_SORT);
-    for group in 0..groups.len() {
-        by_first_row.push_fixed(&[groups.place_of(groups.get(group)?.copies.start)?.id, group])?;
+    let mut by_first_row = Sorter::new(&job.workspace, RESULT_SORT);
+    for text in 0..texts.len() {
+        by_first_row.push_fixed(&(texts.rows.get(texts.get(text)?.rows.start)?.id, text))?;
     }
     let mut by_first_row = by_first_row.finish()?;
 
-    let cut_off = reference.terms.max_ratio.unwrap_or(Ratio::of_parts(1, DEFAULT_CUT_OFF_DIVISOR));
-    let terms = Terms { max_ratio: Some(cut_off), ..reference.terms };
-    let search = BatchSearch::new(Arc::new(reference.state.clone())).stop_on(&job.stop);
-    let claimed = SharedSet::new(groups.len());
-    let mut claims = RecordSpool::new(workspace, ROW_BYTES);
-    let mut meter = job.meter(groups.len());
-    let mut batch = Vec::new();
+    let searches = BatchSearch::new(job.searches_of(&reference.state));
+    let claimed = SharedSet::new(texts.len());
+    let mut claims = RecordSpool::new(&job.workspace, ROW_BYTES);
+    let meter = job.meter(texts.len());
+    // For each text, the search that its earliest row makes if that turns out to be a first row.
+    let mut batch: Vec<(u64, u64, Query)> = Vec::new();
     loop {
         batch.clear();
         let mut bytes = 0;
         while batch.len() < LARGEST_BATCH && bytes < MOST_BATCH_BYTES {
-            let Some([row, number]) = by_first_row.next_fixed::<[u64; 2]>()? else { break };
-            let group = groups.get(number)?;
-            bytes += group.text.len() + group.same.len();
-            let filter = reference.filter_for(&group);
-            batch.push(Search {
-                row,
-                group: number,
-                query: Query { text: group.text, terms, filter },
-            });
+            let Some((row, number)) = by_first_row.next_fixed()? else { break };
+            let text = texts.get(number)?;
+            bytes += text.text.len() + text.same.len();
+            batch.push((row, number, reference.query_for(&text)));
         }
         if batch.is_empty() {
             return Ok(claims);
         }
-
         let query_at = |position: usize| {
-            let Search { group, query, .. } = &batch[position];
-            (!claimed.contains(*group)).then_some((query.text(), query))
+            let (_, text, query) = &batch[position];
+            (!claimed.contains(*text)).then_some((query.text(), query))
         };
-        let mut stored = Ok(());
-        let deliver = |found: Neighbours| {
-            meter.advance(found.finished_queries);
-            stored =
-                found.hits.into_iter().try_for_each(|(position, neighbour, Score(high, low))| {
-                    let Search { row, group, .. } = batch[position];
-                    if claimed.contains(group) {
+        searches
+            .run(batch.len(), query_at, Neighbours::default, |found| {
+                meter.advance(found.finished_queries);
+                found.hits.into_iter().try_for_each(|(position, text, score)| {
+                    let (first_row, first_text, _) = batch[position];
+                    if claimed.contains(first_text) {
                         return Ok(());
                     }
-                    if neighbour != group {
-                        claimed.insert(neighbour);
+                    if text != first_text {
+                        claimed.insert(text);
                     }
-                    claims.push(&[neighbour, row, group, high, low])
-                });
-            if stored.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        };
-        let threads = workspace.threads();
-        let run = || search.run(batch.len(), threads, query_at, Neighbours::default, deliver);
-        workspace.install(run).map_err(|failure| failure.error)?;
-        stored?;
+                    claims.push(&Claim { text, first_row, first_text, score })
+                })
+            })
+            .map_err(BatchFailure::into_error)?;
     }
-}
-
-/// The search that a group makes if its earliest `row` turns out to be a first row.
-struct Search {
-    row: u64,
-    group: u64,
-    query: Query,
 }
 
 /// The answers to some consecutive searches.
 #[derive(Default)]
 struct Neighbours {
-    /// The position of a search, a group that it has found, and their score.
+    /// The position of a search, a text that it has found, and their score.
     hits: Vec<(usize, u64, Score)>,
     finished_queries: u64,
 }
 
 impl Answers for Neighbours {
     fn add(&mut self, position: usize, page: Page<'_>) {
-        self.hits.extend(page.hits.iter().map(|hit| (position, hit.id, Score::of(hit))));
+        self.hits
+            .extend(page.hits.iter().map(|hit| (position, hit.id, Score::of(hit.exact_ratio()))));
         self.finished_queries += u64::from(page.is_last);
     }
 
@@ -149,32 +136,31 @@ impl Answers for Neighbours {
 
 /// Gives each row the closest earlier row that has claimed its text. `claims` are in order.
 fn join_first_rows(
-    groups: &Groups,
+    texts: &DistinctTexts,
     mut claims: SortedRecords,
-    answers: &mut AnswerSorter,
+    result: &mut ResultSorter,
 ) -> Result<()> {
     let mut waiting: Option<Claim> = claims.next_fixed()?;
-    while let Some([number, ..]) = waiting {
-        let group = groups.get(number)?;
-        let mut spelling = Spelling::of(&group.text);
-        // The score, the distance as written and the row of the best claim so far.
-        let mut best = None;
-        for copy in group.copies {
-            let row = groups.place_of(copy)?.id;
-            while let Some([_, first_row, first_group, high, low]) =
-                waiting.filter(|claim| claim[0] == number && claim[1] < row)
+    while let Some(Claim { text: number, .. }) = waiting {
+        let text = texts.get(number)?;
+        let mut spelling = Spelling::of(&text.text);
+        let mut best: Option<(Closeness, u64)> = None;
+        for position in text.rows {
+            let row = texts.rows.get(position)?.id;
+            while let Some(claim) =
+                waiting.filter(|claim| claim.text == number && claim.first_row < row)
             {
-                let written_distance = spelling.distance_to(&groups.get(first_group)?.text);
-                let own = (Score(high, low), written_distance, first_row);
+                let as_written = spelling.distance_to(&texts.get(claim.first_text)?.text);
+                let own = (Closeness { score: claim.score, as_written }, claim.first_row);
                 best = Some(best.map_or(own, |best| own.min(best)));
                 waiting = claims.next_fixed()?;
             }
-            if let Some((score, _, first_row)) = best {
-                answers.push(row, 0, first_row, score, None)?;
+            if let Some((Closeness { score, .. }, partner)) = best {
+                result.push(Found { row, rank: 0, partner, score, runner_up: None })?;
             }
         }
         // The other claims on this text come after its last row.
-        while waiting.is_some_and(|claim| claim[0] == number) {
+        while waiting.is_some_and(|claim| claim.text == number) {
             waiting = claims.next_fixed()?;
         }
     }

@@ -1,80 +1,101 @@
 //! Runs a match: prepares both sides, and chooses how to search an index.
 
-use super::answers::{AnswerSorter, MatchedRows};
-use super::best::best_partners;
-use super::job::Job;
+use std::cell::LazyCell;
+use std::sync::Arc;
+
+use super::best::{best_partners, wanted_of};
+use super::match_job::MatchJob;
 use super::one_to_one::one_to_one;
 use super::reference::Reference;
-use super::texts::{Groups, Texts};
+use super::result::{MatchedRows, ResultSorter};
+use super::shortlist::{Shortlist, WORK_PER_HIT};
+use super::table::{DistinctTexts, Table};
 use crate::model::error::{Error, ErrorKind, Result};
-use crate::model::filter::Filter;
 use crate::model::layout::Layout;
 use crate::model::metric::Metric;
-use crate::search::crowds::{cost_of_condensing, count_crowded};
+use crate::search::duplicates::{Load, count_duplicates};
 use crate::store::State;
 
-pub(crate) fn match_table(job: &Job, rows: Texts, reference: Texts) -> Result<MatchedRows> {
-    let row_count = rows.rows();
-    let queries = rows.group(job.metric_and_fold().1, |_| Ok(()))?;
-    find_partners(&queries, row_count, &mut Reference::of_table(job, reference)?)?.finish()
-}
+/// A forecast tries at least one in so many of the rows' texts.
+const LONGEST_STRIDE: u64 = 64;
 
-/// Searches the index as it is, unless its crowds turn out to cost more than grouping them does.
-pub(crate) fn match_index(job: &Job, rows: Texts, index: &State) -> Result<MatchedRows> {
-    let metric = metric_for(job, index)?;
-    let settings = &index.manifest.settings;
-    let row_count = rows.rows();
-    let queries = rows.group(settings.fold, |_| Ok(()))?;
+impl MatchJob {
+    pub fn match_table(&self, rows: Table, reference: Table) -> Result<MatchedRows> {
+        let result = ResultSorter::new(self, rows.rows());
+        let queries = rows.into_distinct(self.metric_and_fold().1, &mut |_| Ok(()))?;
+        self.find_partners(&queries, Reference::of_table(self, reference)?, result)
+    }
 
-    // A Bed-tree has no compact form for the many tombstones of a one-to-one match.
-    if !(job.options.one_to_one && matches!(settings.layout, Layout::BedTree(_))) {
-        // At worst, every query goes through every crowd.
-        let crowded = || index.parts.iter().map(count_crowded).sum::<u64>();
-        let may_gain = queries.len() > FEW_QUERIES
-            && queries.len().saturating_mul(crowded()) > index.records();
-        let cost = || index.parts.iter().map(cost_of_condensing).sum();
-        let most_work = if may_gain { cost() } else { u64::MAX };
-        let mut reference = Reference::of_index(job, index, metric, most_work);
-        match find_partners(&queries, row_count, &mut reference) {
-            Err(error) if error.kind() == ErrorKind::Stopped && reference.is_out_of_work() => {}
-            outcome => return outcome?.finish(),
+    pub fn match_index(&self, rows: Table, index: &Arc<State>) -> Result<MatchedRows> {
+        let metric = self.metric_for(index)?;
+        let settings = &index.manifest.settings;
+        let result = ResultSorter::new(self, rows.rows());
+        let queries = rows.into_distinct(settings.fold, &mut |_| Ok(()))?;
+        let mut reference = Reference::of_index(self, index, metric);
+        // A Bed-tree has no compact form for the many tombstones of a one-to-one match.
+        if (self.terms.one_to_one && matches!(settings.layout, Layout::BedTree(_)))
+            || calls_for_collapsing(&queries, &reference)?
+        {
+            reference = Reference::of_collapsed_index(self, index, metric)?;
+        }
+        self.find_partners(&queries, reference, result)
+    }
+
+    /// The metric to search `index` by, or the refusal of options that do not fit it.
+    pub fn metric_for(&self, index: &State) -> Result<Metric> {
+        let own_fold = index.manifest.settings.fold;
+        if self.terms.fold.is_some_and(|fold| fold != own_fold) {
+            let names: Vec<_> = own_fold.names().collect();
+            let own = if names.is_empty() { "none".to_owned() } else { names.join(",") };
+            let message = format!("an index brings its own fold, here {own}; leave out the fold");
+            return Err(Error::at(ErrorKind::InvalidOption, index.directory.path(), message));
+        }
+        self.terms.same.iter().try_for_each(|name| index.check_column(name))?;
+        match self.terms.metric {
+            Some(Metric::Words) => index.idfs().map(|_| Metric::Words),
+            Some(metric) => Ok(metric),
+            None if index.idfs.is_some() => Ok(Metric::Words),
+            None => Ok(Metric::Levenshtein),
         }
     }
-    let mut reference = Reference::of_copied_index(job, index, metric)?;
-    find_partners(&queries, row_count, &mut reference)?.finish()
-}
 
-/// So few queries cannot spend more on crowds than grouping would cost, so none are looked for.
-const FEW_QUERIES: u64 = 4;
-
-/// The metric to search `index` by, or the refusal of options that do not fit it.
-pub(crate) fn metric_for(job: &Job, index: &State) -> Result<Metric> {
-    let own_fold = index.manifest.settings.fold;
-    if job.options.fold.is_some_and(|fold| fold != own_fold) {
-        let names: Vec<_> = own_fold.names().collect();
-        let own = if names.is_empty() { "none".to_owned() } else { names.join(",") };
-        let message = format!("an index brings its own fold, here {own}; leave out the fold");
-        return Err(Error::at(ErrorKind::InvalidOption, index.directory.path(), message));
-    }
-    let same = job.options.same.iter();
-    index.check_filter(&same.fold(Filter::new(), |filter, name| filter.equals(name, "")))?;
-    match job.options.metric {
-        Some(Metric::Words) => index.rarities().map(|_| Metric::Words),
-        Some(metric) => Ok(metric),
-        None if index.rarities.is_some() => Ok(Metric::Words),
-        None => Ok(Metric::Levenshtein),
+    fn find_partners(
+        &self,
+        queries: &DistinctTexts,
+        reference: Reference<'_>,
+        mut result: ResultSorter,
+    ) -> Result<MatchedRows> {
+        match self.terms.one_to_one {
+            true => one_to_one(queries, reference, &mut result)?,
+            false => best_partners(queries, &reference, &mut result)?,
+        }
+        result.finish()
     }
 }
 
-fn find_partners(
-    queries: &Groups,
-    rows: u64,
-    reference: &mut Reference<'_>,
-) -> Result<AnswerSorter> {
-    let mut answers = AnswerSorter::new(reference.job, rows);
-    match reference.job.options.one_to_one {
-        true => one_to_one(queries, reference, &mut answers)?,
-        false => best_partners(queries, reference, &mut answers)?,
+/// Whether the duplicates in the user's index call for an index of its distinct texts. A search that
+/// ends among duplicates fetches them all, to compare them as written. A sample of the `queries`
+/// forecasts the load, if the duplicates are enough to matter.
+fn calls_for_collapsing(queries: &DistinctTexts, reference: &Reference<'_>) -> Result<bool> {
+    let state = &reference.state;
+    let duplicates = LazyCell::new(|| state.parts.iter().map(count_duplicates).sum());
+    let is_too_much = |work| {
+        Load { queries: queries.len() * WORK_PER_HIT, work }
+            .calls_for_collapsing(state.records(), || *duplicates)
+    };
+    if !is_too_much(u64::MAX) {
+        return Ok(false);
     }
-    Ok(answers)
+    let searches = reference.job.searches_of(state);
+    let stride = queries.len().isqrt().min(LONGEST_STRIDE);
+    let sample: Vec<u64> = (0..queries.len()).step_by(stride as usize).collect();
+    for numbers in sample.chunks(reference.job.workspace.threads()) {
+        searches.map(numbers, |context, &number| {
+            Shortlist::find(context, reference, &queries.get(number)?, wanted_of(reference))
+        })?;
+        if is_too_much(searches.stats().work().saturating_mul(stride)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -1,30 +1,40 @@
 //! Finds the closest rows of the reference to one text, in their exact order.
 //!
-//! That order is by ratio, then by distance as written, and then by place. A search knows only the
-//! ratio, so of the groups that tie with its last hit it returns any. The rows that are closer than
+//! That order is by ratio, then by distance as written, and then by row. A search knows only the
+//! ratio, so of the texts that tie with its last hit it returns any. The rows that are closer than
 //! that hit are *settled*. If too few are, a second search fetches the whole tie.
 
-use super::closeness::{Score, Spelling};
-use super::job::SHORTLISTS;
+use std::cmp::Reverse;
+
+use super::closeness::{Closeness, Score, Spelling};
+use super::match_job::SHORTLISTS;
 use super::reference::Reference;
-use super::texts::{Group, Place};
-use crate::io::Workspace;
+use super::table::{DistinctText, Row};
+use crate::io::{Workspace, fixed_size};
 use crate::model::error::Result;
-use crate::model::query::Terms;
+use crate::model::query::Query;
+use crate::model::ratio::Ratio;
 use crate::model::record::Hit;
+use crate::search::context::Context;
+use crate::search::query::PreparedQuery;
+use crate::search::rounds::search;
+
+/// Fetching and weighing a hit takes about as long as this many distances.
+pub(super) const WORK_PER_HIT: u64 = 32;
 
 /// A row of the reference. The fields are in the order in which they rank it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Candidate {
-    pub score: Score,
-    pub written_distance: u32,
-    pub place: Place,
-    /// The id of its group in the reference's index.
-    pub group: u64,
-    /// How many copies in that group come before it, and whether any comes after.
-    pub earlier_copies: u64,
-    pub is_last_copy: bool,
+    pub closeness: Closeness,
+    pub row: Row,
+    /// The id of its text in the reference's index.
+    pub text: u64,
+    /// How many rows with that text come before it, and whether it is the last.
+    pub earlier_rows: u64,
+    pub is_last: bool,
 }
+
+fixed_size!(Candidate { closeness, row, text, earlier_rows, is_last });
 
 pub(super) struct Shortlist {
     /// The best first. If they are fewer than were wanted, there are no others. Their ratios are
@@ -34,8 +44,15 @@ pub(super) struct Shortlist {
     pub settled: usize,
 }
 
-/// How many copies of the group with this id are used up. Those are always its first.
-pub(super) type UsedCopies<'a> = &'a (dyn Fn(u64) -> Result<u64> + Sync);
+/// What a shortlist is to hold.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'a> {
+    pub rows: usize,
+    /// At least so many of those must be settled.
+    pub settled: usize,
+    /// How many rows of the text with this id are used up, and so left out. They are always its first.
+    pub used: &'a (dyn Fn(u64) -> Result<u64> + Sync),
+}
 
 impl Shortlist {
     /// How many candidates may be wanted at once. A search holds up to twice what it is to return.
@@ -43,43 +60,34 @@ impl Shortlist {
         workspace.bytes(SHORTLISTS) / (2 * size_of::<Candidate>())
     }
 
-    /// Lists up to `wanted` rows that are not used up, and settles at least `needed` of those.
     pub fn find(
+        context: &mut Context<'_>,
         reference: &Reference<'_>,
-        query: &Group,
-        needed: usize,
-        wanted: usize,
-        used: UsedCopies<'_>,
+        text: &DistinctText,
+        wanted: Wanted<'_>,
     ) -> Result<Self> {
-        let mut best = Best::new(reference, query, wanted, used);
-        let mut hits = 0;
-        let mut last = None;
-        reference.search(query, Terms { top: Some(wanted), ..reference.terms }, |hit| {
-            hits += 1;
-            last = Some((hit.exact_ratio(), Score::of(hit)));
-            best.offer(hit)
-        })?;
-        best.trim();
-        if let Some((ratio, score)) = last.filter(|_| hits == wanted) {
-            let settled = best.candidates.partition_point(|it| it.score < score);
-            if settled >= needed && best.candidates.len() == wanted {
+        let mut query = reference.query_for(text).top(wanted.rows);
+        let mut best = Best::new(reference, &text.text, wanted);
+        let (hits, last) = best.search(context, &query)?;
+        if let Some(last) = last.filter(|_| hits == wanted.rows) {
+            let score = Score::of(last);
+            let settled = best.candidates.partition_point(|it| it.closeness.score < score);
+            if settled >= wanted.settled && best.candidates.len() == wanted.rows {
                 return Ok(Self { candidates: best.candidates, settled });
             }
-            best = Best::new(reference, query, wanted, used);
-            let terms = Terms { max_ratio: Some(ratio), ..reference.terms };
-            reference.search(query, terms, |hit| best.offer(hit))?;
-            best.trim();
+            (query.terms.top, query.terms.max_ratio) = (None, Some(last));
+            best = Best::new(reference, &text.text, wanted);
+            best.search(context, &query)?;
         }
         Ok(Self { settled: best.candidates.len(), candidates: best.candidates })
     }
 }
 
-/// Keeps the best rows among the copies of any number of hits.
+/// Keeps the best rows among those of any number of hits.
 struct Best<'a> {
     reference: &'a Reference<'a>,
     spelling: Spelling,
-    wanted: usize,
-    used: UsedCopies<'a>,
+    wanted: Wanted<'a>,
     /// Up to twice as many as are wanted, in no order until they are trimmed.
     candidates: Vec<Candidate>,
     /// A row that enough others are known to precede. No later one is wanted.
@@ -87,44 +95,69 @@ struct Best<'a> {
 }
 
 impl<'a> Best<'a> {
-    fn new(
-        reference: &'a Reference<'a>,
-        query: &Group,
-        wanted: usize,
-        used: UsedCopies<'a>,
-    ) -> Self {
-        let spelling = Spelling::of(&query.text);
-        Self { reference, spelling, wanted, used, candidates: Vec::new(), worst: None }
+    fn new(reference: &'a Reference<'a>, text: &str, wanted: Wanted<'a>) -> Self {
+        Self {
+            reference,
+            spelling: Spelling::of(text),
+            wanted,
+            candidates: Vec::new(),
+            worst: None,
+        }
+    }
+
+    /// Takes the hits of `query`, and returns their number and the ratio of the last.
+    fn search(
+        &mut self,
+        context: &mut Context<'_>,
+        query: &Query,
+    ) -> Result<(usize, Option<Ratio>)> {
+        let (mut hits, mut last, stop) = (0, None, context.stop);
+        let query = &PreparedQuery::search(context.state, &query.text, query)?;
+        search(context, query)?.fetch_in_pages(context, &mut |page| {
+            stop.check()?;
+            hits += page.hits.len();
+            last = page.hits.last().map(Hit::exact_ratio);
+            page.hits.iter().try_for_each(|hit| self.offer(hit))
+        })?;
+        context.stats.verified += WORK_PER_HIT * hits as u64;
+        self.trim();
+        Ok((hits, last))
     }
 
     fn offer(&mut self, hit: &Hit) -> Result<()> {
-        let score = Score::of(hit);
-        if self.worst.is_some_and(|worst| worst.score < score) {
+        let score = Score::of(hit.exact_ratio());
+        if self.worst.is_some_and(|worst| worst.closeness.score < score) {
             return Ok(());
         }
-        let mut candidate = Candidate {
-            score,
-            written_distance: 0,
-            place: Place { lightness: !hit.weight, id: hit.id },
-            group: hit.id,
-            earlier_copies: 0,
-            is_last_copy: true,
-        };
-        let Some(groups) = &self.reference.groups else {
+        let Some(texts) = &self.reference.texts else {
             // A blank record is no one's partner, as a blank row of a table is not.
             if !self.reference.state.manifest.settings.fold.normalize(&hit.text).is_empty() {
-                candidate.written_distance = self.spelling.distance_to(&hit.text);
-                self.keep_if_wanted(candidate);
+                let closeness =
+                    Closeness { score, as_written: self.spelling.distance_to(&hit.text) };
+                let row = Row { weight: Reverse(hit.weight), id: hit.id };
+                self.keep_if_wanted(Candidate {
+                    closeness,
+                    row,
+                    text: hit.id,
+                    earlier_rows: 0,
+                    is_last: true,
+                });
             }
             return Ok(());
         };
-        let Group { text, copies, .. } = groups.get(hit.id)?;
-        candidate.written_distance = self.spelling.distance_to(&text);
-        for copy in (copies.start + (self.used)(hit.id)?..copies.end).take(self.wanted) {
-            candidate.place = groups.place_of(copy)?;
-            candidate.earlier_copies = copy - copies.start;
-            candidate.is_last_copy = copy + 1 == copies.end;
-            if !self.keep_if_wanted(candidate) {
+        let DistinctText { text, rows, .. } = texts.get(hit.id)?;
+        let closeness = Closeness { score, as_written: self.spelling.distance_to(&text) };
+        for position in (rows.start + (self.wanted.used)(hit.id)?..rows.end).take(self.wanted.rows)
+        {
+            let (earlier_rows, is_last) = (position - rows.start, position + 1 == rows.end);
+            let row = texts.rows.get(position)?;
+            if !self.keep_if_wanted(Candidate {
+                closeness,
+                row,
+                text: hit.id,
+                earlier_rows,
+                is_last,
+            }) {
                 break;
             }
         }
@@ -136,7 +169,7 @@ impl<'a> Best<'a> {
             return false;
         }
         self.candidates.push(candidate);
-        if self.candidates.len() / 2 >= self.wanted {
+        if self.candidates.len() / 2 >= self.wanted.rows {
             self.trim();
             self.worst = self.candidates.last().copied();
         }
@@ -145,6 +178,6 @@ impl<'a> Best<'a> {
 
     fn trim(&mut self) {
         self.candidates.sort_unstable();
-        self.candidates.truncate(self.wanted);
+        self.candidates.truncate(self.wanted.rows);
     }
 }

@@ -1,11 +1,13 @@
 //! The structure that holds the records of a part. This is where the store tells structures apart.
 
-use super::delta::DeltaChunk;
+use arrayvec::ArrayVec;
+
+use super::delta::{DeltaChunk, match_of};
 use super::directory::Directory;
 use super::file_names::FileKind;
 use super::manifest::DataFile;
 use super::tombstones::Slot;
-use crate::io::{BlockFile, ReadMode};
+use crate::io::{BATCH, BlockFile, ReadMode};
 use crate::model::error::Result;
 use crate::model::layout::Layout;
 use crate::model::matches::{KeyVisitor, Match};
@@ -46,17 +48,15 @@ impl Body {
         file: DataFile,
         mode: &ReadMode,
     ) -> Result<Self> {
-        let files = directory.files();
-        let DataFile { number, stamp } = file;
         Ok(match layout {
             Layout::HsTree => {
-                let file =
-                    BlockFile::open(files, &directory.path_of(FileKind::Run, number), stamp, mode)?;
-                Self::Run(Box::new(Run::open(file)?))
+                Self::Run(Run::open(directory.open_sealed(FileKind::Run, file, mode)?)?.into())
             }
             Layout::BedTree(options) => {
-                let path = directory.path_of(FileKind::Tree, number);
-                let file = BlockFile::open_paged(files, &path, stamp, options.page_size, mode)?;
+                let path = directory.path_of(FileKind::Tree, file.number);
+                let files = directory.files();
+                let file =
+                    BlockFile::open_paged(files, &path, file.stamp, options.page_size, mode)?;
                 Self::Tree(Box::new(BedTree::open(file)?))
             }
         })
@@ -101,13 +101,6 @@ impl Body {
             Self::Tree(tree) => Some((FileKind::Tree, tree.file())),
             Self::Delta(_) => None,
         }
-    }
-
-    /// Whether a top-k search is best made in rounds of growing distance. A run's filters depend on
-    /// the distance, so it is. A Bed-tree visits its pages best first, and a chunk is small.
-    #[inline]
-    pub fn gains_from_rounds(&self) -> bool {
-        matches!(self, Self::Run(_))
     }
 
     /// The slot of a record that a search of this body has found.
@@ -168,33 +161,26 @@ impl Body {
     }
 
     /// Lends `visit` the key of the record in `slot`, if there is one, with the record as a match.
-    pub fn with_key(&self, slot: Slot, visit: impl FnOnce(Match, &str)) -> Result<()> {
+    pub fn with_key(&self, slot: Slot, visit: KeyVisitor<'_>) -> Result<()> {
         match self {
-            Self::Run(run) => run.with_key(slot as u32, visit),
-            Self::Tree(tree) => tree.with_key(slot, visit).map(drop),
-            Self::Delta(chunk) => {
-                if let Some(Entry { id, weight, key, .. }) = chunk.entry(slot as u32) {
-                    let length = key.chars().count() as u32;
-                    visit(
-                        Match { id, weight, distance: 0, length, ordinal: slot as u32, place: 0 },
-                        key,
-                    );
-                }
-                Ok(())
-            }
+            Self::Run(run) => run.with_key(slot as u32, visit)?,
+            Self::Tree(tree) => tree.with_key(slot, visit)?.unwrap_or(Ok(())),
+            Self::Delta(chunk) => chunk
+                .entry(slot as u32)
+                .map_or(Ok(()), |entry| visit(match_of(entry, slot as u32), entry.key)),
         }
     }
 
     /// Hands over the slot and the stored columns of every record, in order of slot.
     pub fn for_each_columns(
         &self,
-        mut visit: impl FnMut(Slot, Option<Columns<'_>>) -> Result<()>,
+        visit: &mut dyn FnMut(Slot, Option<Columns<'_>>) -> Result<()>,
     ) -> Result<()> {
         match self {
             Self::Run(run) => {
                 run.for_each_columns(|ordinal, _, columns| visit(ordinal.into(), columns))
             }
-            Self::Tree(tree) => tree.for_each_entry(|entry| {
+            Self::Tree(tree) => tree.for_each_entry(&mut |entry| {
                 entry.map_err(|loss| loss.error).and_then(|entry| visit(entry.id, entry.columns))
             }),
             Self::Delta(chunk) => {
@@ -226,19 +212,21 @@ impl Body {
     #[inline]
     pub fn fetch<'a>(
         &self,
-        matches: impl Iterator<Item = &'a Match> + Clone,
-        hits: impl Iterator<Item = &'a mut Hit>,
+        mut hits: impl Iterator<Item = (&'a Match, &'a mut Hit)>,
         with_payloads: bool,
     ) -> Result<SearchStats> {
-        match self {
-            Self::Run(run) => run.fetch(matches, hits, with_payloads),
-            Self::Tree(tree) => tree.fetch(matches, hits, with_payloads),
-            Self::Delta(chunk) => {
-                for (entry, hit) in matches.filter_map(|found| chunk.entry(found.ordinal)).zip(hits)
-                {
-                    entry.fill_in(hit, with_payloads);
-                }
-                Ok(SearchStats::default())
+        let mut stats = SearchStats::default();
+        loop {
+            let mut batch = ArrayVec::<_, BATCH>::new();
+            batch.extend(hits.by_ref().take(BATCH));
+            match self {
+                _ if batch.is_empty() => {}
+                Self::Run(run) => stats += run.fetch(&mut batch, with_payloads)?,
+                Self::Tree(tree) => stats += tree.fetch(&mut batch, with_payloads)?,
+                Self::Delta(chunk) => chunk.fetch(&mut batch, with_payloads),
+            }
+            if !batch.is_full() {
+                return Ok(stats);
             }
         }
     }

@@ -9,7 +9,8 @@ use std::sync::OnceLock;
 use super::log_batch::EntryBuffer;
 use crate::distance::{InstructionSet, Needle, Tally};
 use crate::model::error::Result;
-use crate::model::matches::{KeyVisitor, Match, Round, Sink};
+use crate::model::matches::{KeyVisitor, Match, Round, Sink, ToFetch};
+use crate::model::query::SearchStats;
 use crate::model::record::{Columns, Entry};
 
 #[derive(Debug, Default)]
@@ -86,21 +87,29 @@ impl DeltaChunk {
     }
 
     pub fn for_each_key(&self, visit: KeyVisitor<'_>) -> Result<()> {
-        (0..).zip(self.entries()).try_for_each(|(ordinal, Entry { id, weight, key, .. })| {
-            let length = key.chars().count() as u32;
-            visit(Match { id, weight, distance: 0, length, ordinal, place: 0 }, key)
-        })
+        (0..)
+            .zip(self.entries())
+            .try_for_each(|(ordinal, entry)| visit(match_of(entry, ordinal), entry.key))
     }
 
-    /// Gives `sink` the records of `round`, and returns how many distances that took. Each length
+    /// Fills in the text and the columns of each hit, and its payload too if `with_payloads` is set.
+    pub fn fetch(&self, hits: ToFetch<'_, '_>, with_payloads: bool) {
+        for (found, hit) in hits {
+            self.entry(found.ordinal)
+                .into_iter()
+                .for_each(|entry| entry.fill_in(hit, with_payloads));
+        }
+    }
+
+    /// Gives `sink` the records of `round`. Each length
     /// within reach is filtered by its tallies, and the survivors are verified one by one.
     pub fn search(
         &self,
         needle: &mut Needle,
-        round: &Round,
+        round: &Round<'_>,
         survivors: &mut Vec<u32>,
-        sink: &mut impl Sink,
-    ) -> u64 {
+        sink: &mut dyn Sink,
+    ) -> Result<SearchStats> {
         let floor = *round.distances.start();
         let ceiling = *round.distances.end();
         let max_difference = round.metric.max_length_difference(sink.reach().min(ceiling));
@@ -127,11 +136,16 @@ impl DeltaChunk {
                     && let Some(distance) = needle.distance(key, length, limit, round.metric)
                     && distance >= floor
                 {
-                    sink.accept(Match { id, weight, distance, length, ordinal, place: 0 });
+                    sink.accept(Match { id, weight, distance, length, ordinal, place: 0 })?;
                 }
             }
             start = end;
         }
-        verified
+        Ok(SearchStats { verified, ..SearchStats::default() })
     }
+}
+
+/// The `entry` that has `ordinal` in its chunk, as a match.
+pub(super) fn match_of(Entry { id, weight, key, .. }: Entry<'_>, ordinal: u32) -> Match {
+    Match { id, weight, distance: 0, length: key.chars().count() as u32, ordinal, place: 0 }
 }

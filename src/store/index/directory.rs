@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::file_names::{FileKind, LOCK, MANIFEST, NEXT_MANIFEST, UNFINISHED};
-use super::manifest::Manifest;
+use super::manifest::{DataFile, Manifest};
 use crate::io::{
-    Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, PinnedPath, Workspace,
-    retry_while_in_use,
+    BlockFile, Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, PinnedPath, ReadMode,
+    Workspace, retry_while_in_use,
 };
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
@@ -81,6 +81,16 @@ impl Directory {
 
     pub fn path_of(&self, kind: FileKind, number: u64) -> PathBuf {
         self.path.join(kind.file_name(number))
+    }
+
+    /// Opens a sealed block file that the manifest names.
+    pub fn open_sealed(
+        &self,
+        kind: FileKind,
+        file: DataFile,
+        mode: &ReadMode,
+    ) -> Result<BlockFile> {
+        BlockFile::open(self.files(), &self.path_of(kind, file.number), file.stamp, mode)
     }
 
     /// A workspace for a writer, whose temporary files go beside the index by default.

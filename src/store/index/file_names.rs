@@ -23,7 +23,7 @@ pub(crate) enum FileKind {
     Columns,
     Words,
     Vocabulary,
-    Rarities,
+    Idfs,
     Tombstones,
     Log,
 }
@@ -36,7 +36,7 @@ impl FileKind {
         Self::Columns,
         Self::Words,
         Self::Vocabulary,
-        Self::Rarities,
+        Self::Idfs,
         Self::Tombstones,
         Self::Log,
     ];
@@ -50,7 +50,7 @@ impl FileKind {
             Self::Columns => "cols",
             Self::Words => "words",
             Self::Vocabulary => "vocab",
-            Self::Rarities => "rare",
+            Self::Idfs => "rare",
             Self::Tombstones => "dead",
             Self::Log => "log",
         };

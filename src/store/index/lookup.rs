@@ -1,7 +1,6 @@
 //! Finds the records of a state by the values of their columns.
 
 use super::body::Body;
-use super::filtered_part::FilteredPart;
 use super::indexed_columns::IndexedColumns;
 use super::part::Part;
 use super::part_columns::{Row, SharedColumn};
@@ -34,15 +33,6 @@ impl State {
         filter.clauses().iter().try_for_each(|clause| self.check_column(&clause.column))
     }
 
-    /// Each part with `filter` made ready for it, or nothing if the filter is empty.
-    #[inline]
-    pub fn filtered_parts<'a>(&'a self, filter: &'a Filter) -> Result<Vec<FilteredPart<'a>>> {
-        if filter.is_empty() {
-            return Ok(Vec::new());
-        }
-        self.parts.iter().map(|part| part.filtered(filter)).collect()
-    }
-
     /// The id of the live record that has `key` in the unique column.
     pub fn id_of_key(&self, key: &str) -> Result<Option<u64>> {
         let found = self.find_key(key)?;
@@ -71,7 +61,7 @@ impl State {
         else {
             let mut parts = self.parts.iter();
             return parts
-                .try_for_each(|it| it.filtered(filter)?.for_each_slot(|slot| visit(it, slot)));
+                .try_for_each(|it| it.select(filter)?.for_each_slot(&mut |slot| visit(it, slot)));
         };
         // Looking each key up spares the delta a scan, which would cost far more than all else.
         for key in &keys.values {

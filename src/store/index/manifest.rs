@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::column_names::ColumnNames;
 use super::indexed_columns::IndexedColumns;
-use crate::io::{Decoder, Encoder, Stamp, check_version_up_to};
+use crate::io::{Decoder, Encoder, Stamp, check_version};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::Layout;
 use crate::model::query::Strategy;
@@ -119,7 +119,7 @@ pub(crate) struct DataFile {
     pub stamp: Stamp,
 }
 
-/// The counts that the rarity of each word is taken from.
+/// The counts that the IDF of each word is taken from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct WordCounts {
     /// How many records were counted.
@@ -261,7 +261,7 @@ impl Manifest {
             Decoder::sealed(bytes).ok_or_else(|| wrong("do not match their checksum"))?;
         let version = fields.bytes(MAGIC.len()).filter(|magic| magic == MAGIC).and(fields.u32());
         let version = version.ok_or_else(|| wrong("are not a manifest"))?;
-        check_version_up_to(path, version, NEWEST_VERSION)?;
+        check_version(path, version, NEWEST_VERSION)?;
         Self::decode_fields(&mut fields, version)
             .filter(|manifest| manifest.is_sound() && manifest.format_version() <= version)
             .ok_or_else(|| wrong("hold an illegal value"))

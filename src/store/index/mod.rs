@@ -1,14 +1,11 @@
 //! What an index is: the files in its directory, and the state that a reader makes of them.
 
 pub(super) mod body;
-mod census;
 pub(super) mod column_names;
-mod condensed_search;
-pub(super) mod copies;
 pub(super) mod delta;
 pub(super) mod directory;
 pub(super) mod file_names;
-pub(super) mod filtered_part;
+pub(super) mod idf_table;
 pub(super) mod indexed_columns;
 pub(super) mod latest;
 pub(super) mod log;
@@ -17,10 +14,7 @@ pub(super) mod lookup;
 pub(super) mod manifest;
 pub(super) mod part;
 pub(super) mod part_columns;
-pub(super) mod part_join;
-pub(super) mod part_search;
 pub(super) mod part_words;
-pub(super) mod rarities;
 pub(super) mod selection;
 pub(super) mod state;
 pub(super) mod tombstones;

@@ -1,20 +1,18 @@
 //! A part: one searchable piece of an index, with its tombstones, its trie, its column index and its words.
 
-use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::body::Body;
-use super::copies::Copies;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
 use super::file_names::FileKind;
 use super::manifest::{DataFile, PartFiles, Settings};
 use super::part_columns::PartColumns;
-use super::part_words::{PartWords, WordLayer};
-use super::selection::LastScan;
+use super::part_words::PartWords;
 use super::tombstones::{Ordinals, Slot, Tombstones};
-use crate::io::{BlockFile, BlockWriter, ReadMode, Reader, Stamp, Workspace, with_reader};
+use crate::io::{BlockWriter, ReadMode, Stamp, Workspace};
 use crate::model::error::{Error, IoContext, Result};
+use crate::model::filter::Clause;
 use crate::model::matches::Match;
 use crate::model::progress::Observer;
 use crate::model::record::{Entry, Loss};
@@ -32,17 +30,11 @@ pub(crate) struct Part {
     /// Set from the start in a stored part that has words, and on first use in a chunk of the delta.
     pub words: Arc<OnceLock<PartWords>>,
     pub last_scan: Arc<LastScan>,
-    /// What is searched in place of the body. Only a job's own copy of a state ever has it.
-    pub condensed: Option<Arc<Condensed>>,
 }
 
-/// The live records of a part in temporary files, with each distinct key indexed only once.
-#[derive(Debug)]
-pub(crate) struct Condensed {
-    /// A run with one record for each key, which has the id and the weight of the key's best copy.
-    pub keys: Part,
-    pub copies: Copies,
-}
+/// For a run, the outcome of the last clause that was tested by a scan: a bit for each ordinal. It
+/// is kept with the part, because the queries of a batch bring the same clause again.
+type LastScan = Mutex<Option<(Clause, Arc<[u64]>)>>;
 
 impl Part {
     /// Opens the part that `files` names. What a part among `already_open` has open is shared.
@@ -53,75 +45,33 @@ impl Part {
         mode: &ReadMode,
         already_open: &[Self],
     ) -> Result<Self> {
-        let same_body =
-            already_open.iter().find(|it| it.files.is_some_and(|it| it.body == files.body));
-        let body = match same_body {
-            Some(part) => Arc::clone(&part.body),
-            None => Arc::new(Body::open(directory, settings.layout, files.body, mode)?),
+        let same_body = |part: &&Self| part.files.is_some_and(|it| it.body == files.body);
+        let mut part = match already_open.iter().find(same_body) {
+            Some(part) => Self { tombstones: part.tombstones.without_recent(), ..part.clone() },
+            None => Self::of_body(Body::open(directory, settings.layout, files.body, mode)?, None),
         };
+        let body = &part.body;
         if let Some((_, file)) = body.file().filter(|_| body.stats().records != files.records) {
             return Err(Error::damaged(file.path(), "its header disagrees with the manifest"));
         }
-        let read_tombstones = |file| Ordinals::read(directory, file, files.records).map(Arc::new);
-        let flushed = match same_body {
-            Some(Self { files: Some(old), tombstones, .. })
-                if old.tombstones == files.tombstones =>
-            {
-                tombstones.flushed.clone()
-            }
-            _ => files.tombstones.map(read_tombstones).transpose()?,
-        };
-        let open_trie = |DataFile { number, stamp }| {
-            let path = directory.path_of(FileKind::Trie, number);
-            let file = BlockFile::open(directory.files(), &path, stamp, mode)?;
-            Trie::open(file).map(Arc::new)
-        };
-        let trie = match same_body {
-            Some(Self { files: Some(old), trie, .. }) if old.trie == files.trie => trie.clone(),
-            _ => files.trie.map(open_trie).transpose()?,
-        };
-        let columns = match same_body {
-            Some(Self { files: Some(old), columns, .. })
-                if (old.columns, old.column_overlay) == (files.columns, files.column_overlay) =>
-            {
-                columns.clone()
-            }
-            _ => PartColumns::open(directory, &settings.columns, files, &body, mode)?,
-        };
-        let words = match same_body {
-            Some(Self { files: Some(old), words, .. }) if old.words == files.words => {
-                Arc::clone(words)
-            }
-            _ if files.words[0].is_none() => Arc::default(),
-            _ => {
-                let layers = files
-                    .words
-                    .into_iter()
-                    .flatten()
-                    .map(|it| WordLayer::open(directory, it, mode));
-                let layers = layers.collect::<Result<Vec<_>>>()?;
-                if matches!(&*body, Body::Run(run) if run.records() != layers[0].index.rows()) {
-                    return Err(layers[0].index.damaged("it has not as many rows as its run"));
-                }
-                let rows_of_columns = columns.iter().flat_map(|it| &it.layers).map(|it| it.rows());
-                if columns.is_some() && !rows_of_columns.eq(layers.iter().map(|it| it.index.rows()))
-                {
-                    return Err(layers[0].index.damaged("it has not the rows of its column index"));
-                }
-                Arc::new(PartWords(layers).into())
-            }
-        };
-        let tombstones = Tombstones { flushed, ..Tombstones::default() };
-        Ok(Self {
-            body,
-            files: Some(files),
-            tombstones,
-            trie,
-            columns,
-            words,
-            last_scan: Arc::default(),
-            condensed: None,
-        })
+        let old = part.files.replace(files).unwrap_or(PartFiles::bare(files.body, files.records));
+        if old.tombstones != files.tombstones {
+            let read = |file| Ordinals::read(directory, file, files.records).map(Arc::new);
+            part.tombstones.flushed = files.tombstones.map(read).transpose()?;
+        }
+        if old.trie != files.trie {
+            let open = |file| Trie::open(directory.open_sealed(FileKind::Trie, file, mode)?);
+            part.trie = files.trie.map(open).transpose()?.map(Arc::new);
+        }
+        if (old.columns, old.column_overlay) != (files.columns, files.column_overlay) {
+            part.columns = PartColumns::open(directory, &settings.columns, files, body, mode)?;
+        }
+        if old.words != files.words {
+            let open = |_| PartWords::open(directory, files, body, part.columns.as_deref(), mode);
+            let words = files.words[0].map(open).transpose()?;
+            part.words = Arc::new(words.map_or_else(OnceLock::new, OnceLock::from));
+        }
+        Ok(part)
     }
 
     /// A part that has only a body, which is in `file` unless it is a chunk of the delta.
@@ -136,26 +86,11 @@ impl Part {
             columns: None,
             words: Arc::default(),
             last_scan: Arc::default(),
-            condensed: None,
         }
     }
 
-    /// The part whose body is searched for this one: its distinct keys if it has been condensed,
-    /// and otherwise itself.
-    #[inline]
-    pub fn keys(&self) -> &Self {
-        self.condensed.as_ref().map_or(self, |condensed| &condensed.keys)
-    }
-
-    /// The positions of the records that `key`, a match in [`Part::keys`], stands for. In a part
-    /// that is not condensed, a match stands only for itself.
-    pub fn positions_of(&self, key: &Match) -> Result<Range<u64>> {
-        self.condensed.as_ref().map_or(Ok(0..1), |it| it.copies.positions_of(key))
-    }
-
-    /// The record at one of the positions of `key`, as a match in this part's body.
-    pub fn copy(&self, key: &Match, position: u64) -> Result<Match> {
-        self.condensed.as_ref().map_or(Ok(*key), |it| it.copies.get(key, position))
+    pub fn empty() -> Self {
+        Self::of_body(Body::Delta(DeltaChunk::default()), None)
     }
 
     #[inline]
@@ -193,7 +128,7 @@ impl Part {
     pub fn for_each_entry(
         &self,
         workspace: &Workspace,
-        mut visit: impl FnMut(Result<Entry<'_>, Loss>) -> Result<()>,
+        visit: &mut dyn FnMut(Result<Entry<'_>, Loss>) -> Result<()>,
     ) -> Result<()> {
         let mut visit_if_live = |entry: Result<(Slot, Entry<'_>), Loss>| {
             workspace.check_cancelled()?;
@@ -203,12 +138,11 @@ impl Part {
             }
         };
         match &*self.body {
-            Body::Run(run) => run.for_each_entry(workspace, |entry| {
+            Body::Run(run) => run.for_each_entry(workspace, &mut |entry| {
                 visit_if_live(entry.map(|(ordinal, entry)| (ordinal.into(), entry)))
             }),
-            Body::Tree(tree) => {
-                tree.for_each_entry(|entry| visit_if_live(entry.map(|entry| (entry.id, entry))))
-            }
+            Body::Tree(tree) => tree
+                .for_each_entry(&mut |entry| visit_if_live(entry.map(|entry| (entry.id, entry)))),
             Body::Delta(chunk) => (0..).zip(chunk.entries()).map(Ok).try_for_each(visit_if_live),
         }
     }
@@ -219,7 +153,7 @@ impl Part {
         workspace: &Workspace,
         mut visit: impl FnMut(Entry<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_entry(workspace, |entry| visit(entry.map_err(|loss| loss.error)?))
+        self.for_each_entry(workspace, &mut |entry| visit(entry.map_err(|loss| loss.error)?))
     }
 
     /// The live records in order of id, if this is a chunk of the delta.
@@ -254,12 +188,12 @@ impl Part {
             Body::Delta(_) => {}
         }
         for index in self.columns.iter().flat_map(|columns| &columns.layers) {
-            with_reader!(index.file(), |reader| reader.check_all_blocks(workspace))?;
+            index.file().check_all_blocks(workspace)?;
             index.check(workspace, self.body.tree().is_some())?;
         }
         let Some(trie) = &self.trie else { return Ok(()) };
         let file = trie.file();
-        with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
+        file.check_all_blocks(workspace)?;
         // The keys determine every byte of a trie, so writing it again checks all of it.
         let out = BlockWriter::discarding(workspace);
         if self.write_trie(trie.form(), workspace, out, None)? != file.stamp() {

@@ -11,9 +11,9 @@ use super::body::Body;
 use super::directory::Directory;
 use super::file_names::FileKind;
 use super::indexed_columns::IndexedColumns;
-use super::manifest::{DataFile, PartFiles};
+use super::manifest::PartFiles;
 use super::tombstones::Slot;
-use crate::io::{BlockFile, ReadMode};
+use crate::io::ReadMode;
 use crate::model::error::Result;
 use crate::model::matches::Match;
 use crate::structures::columns::{Code, ColumnIndex};
@@ -41,9 +41,8 @@ impl PartColumns {
         body: &Body,
         mode: &ReadMode,
     ) -> Result<Option<Arc<Self>>> {
-        let open = |DataFile { number, stamp }| {
-            let path = directory.path_of(FileKind::Columns, number);
-            let file = BlockFile::open(directory.files(), &path, stamp, mode)?;
+        let open = |file| {
+            let file = directory.open_sealed(FileKind::Columns, file, mode)?;
             ColumnIndex::open(file, indexed.names().len())
         };
         let layers = [files.columns, files.column_overlay].into_iter().flatten().map(open);

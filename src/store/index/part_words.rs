@@ -7,10 +7,11 @@
 use super::body::Body;
 use super::directory::Directory;
 use super::file_names::FileKind;
-use super::manifest::{DataFile, WordFiles};
-use super::rarities::Rarities;
+use super::idf_table::IdfTable;
+use super::manifest::{PartFiles, WordFiles};
+use super::part_columns::PartColumns;
 use super::tombstones::Slot;
-use crate::io::{BlockFile, ReadMode, Workspace};
+use crate::io::{ReadMode, Workspace};
 use crate::model::error::Result;
 use crate::model::record::Entry;
 use crate::model::text::words::{distinct_words, is_number};
@@ -33,9 +34,7 @@ pub(crate) struct PartWords(pub Vec<WordLayer>);
 
 impl WordLayer {
     pub fn open(directory: &Directory, files: WordFiles, mode: &ReadMode) -> Result<Self> {
-        let open = |kind, DataFile { number, stamp }| {
-            BlockFile::open(directory.files(), &directory.path_of(kind, number), stamp, mode)
-        };
+        let open = |kind, file| directory.open_sealed(kind, file, mode);
         let vocabulary = files.vocabulary.map(|file| open(FileKind::Vocabulary, file));
         let index = WordIndex::open(open(FileKind::Words, files.index)?)?;
         let vocabulary = vocabulary.transpose()?.map(Run::open).transpose()?;
@@ -61,6 +60,26 @@ impl WordLayer {
 }
 
 impl PartWords {
+    /// Opens the layers that `files` names, beside the part's `body` and its `columns`.
+    pub fn open(
+        directory: &Directory,
+        files: PartFiles,
+        body: &Body,
+        columns: Option<&PartColumns>,
+        mode: &ReadMode,
+    ) -> Result<Self> {
+        let open = |files| WordLayer::open(directory, files, mode);
+        let layers = files.words.into_iter().flatten().map(open).collect::<Result<Vec<_>>>()?;
+        let rows = layers.iter().map(|layer| layer.index.rows());
+        if body.run().is_some_and(|run| run.records() != layers[0].index.rows()) {
+            return Err(layers[0].index.damaged("it has not as many rows as its run"));
+        }
+        if columns.is_some_and(|columns| !rows.eq(columns.layers.iter().map(|it| it.rows()))) {
+            return Err(layers[0].index.damaged("it has not the rows of its column index"));
+        }
+        Ok(Self(layers))
+    }
+
     /// The slot of the record that `row` of `layer` describes, unless a later layer hides that row.
     /// A Bed-tree may no longer have the record.
     pub fn slot_at(&self, body: &Body, layer: usize, row: u32) -> Result<Option<Slot>> {
@@ -75,8 +94,8 @@ impl PartWords {
         }
     }
 
-    /// Checks each layer in itself, and that its words have the rarities of the whole index.
-    pub fn check(&self, body: &Body, rarities: &Rarities, workspace: &Workspace) -> Result<()> {
+    /// Checks each layer in itself, and that its words have the IDFs of the whole index.
+    pub fn check(&self, body: &Body, idfs: &IdfTable, workspace: &Workspace) -> Result<()> {
         for layer in &self.0 {
             let ordinal_of = |row| match body {
                 Body::Run(run) => run.ordinal_at_position(row),
@@ -88,10 +107,9 @@ impl PartWords {
             for number in 0..layer.index.words() {
                 workspace.check_cancelled()?;
                 let word = layer.word(number)?;
-                if word <= previous || layer.index.rarity_of(number)? != rarities.of(&word)? {
-                    return Err(layer
-                        .index
-                        .damaged("a word is out of order, or has a wrong rarity"));
+                if word <= previous || layer.index.idf_of(number)? != idfs.of(&word)? {
+                    let fault = "a word is out of order, or has a wrong rarity";
+                    return Err(layer.index.damaged(fault));
                 }
                 previous = word;
             }
@@ -113,8 +131,7 @@ impl PartWords {
             }
             break;
         }
-        Err(self.0[0]
-            .index
-            .damaged(&format!("it has wrong words for the record with id {}", entry.id)))
+        let fault = format!("it has wrong words for the record with id {}", entry.id);
+        Err(self.0[0].index.damaged(&fault))
     }
 }

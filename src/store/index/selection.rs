@@ -4,17 +4,20 @@
 //! [`Selection::for_each_slot`] and [`Selection::rows_in`] list the records that pass, from the
 //! posting lists of the most selective indexed column, so that a search can visit only those.
 
-use std::cell::{Cell, OnceCell};
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::body::Body;
+use super::part::Part;
 use super::part_columns::{PartColumns, Row};
 use super::tombstones::Slot;
+use crate::io::Workspace;
 use crate::model::error::Result;
 use crate::model::filter::{Clause, Filter};
 use crate::model::matches::Match;
 use crate::model::poison::IgnorePoison;
+use crate::model::record::Entry;
 use crate::structures::columns::Code;
 
 /// The most rows of posting lists that are in memory at a time.
@@ -24,15 +27,12 @@ const ROWS_AT_A_TIME: u32 = 1 << 16;
 /// scanning this many records' columns in order.
 const SCANNED_PER_READ: u64 = 256;
 
-/// For a run, the outcome of the last clause that was tested by a scan: a bit for each ordinal. It
-/// is kept with the part, because the queries of a batch bring the same clause again.
-#[derive(Debug, Default)]
-pub(crate) struct LastScan(Mutex<Option<(Clause, Arc<[u64]>)>>);
+/// Listing the records that pass reads each on its own, unless more than one in so many do.
+const RECORDS_PER_LISTED: u64 = 64;
 
 pub(crate) struct Selection<'a> {
-    body: &'a Body,
-    columns: Option<&'a PartColumns>,
-    last_scan: &'a LastScan,
+    part: &'a Part,
+    filter: &'a Filter,
     /// The clauses on indexed columns, the one that fewest rows pass first.
     indexed: Vec<IndexedClause>,
     /// The other clauses, which are tested on the records' stored columns.
@@ -50,18 +50,15 @@ struct IndexedClause {
 struct StoredClause<'a> {
     clause: &'a Clause,
     /// How many records have been read one by one for this clause.
-    reads: Cell<u64>,
+    reads: AtomicU64,
     /// The bit of each ordinal, once so many have been read that a scan was the cheaper.
-    scanned: OnceCell<Arc<[u64]>>,
+    scanned: OnceLock<Arc<[u64]>>,
 }
 
-impl<'a> Selection<'a> {
-    pub fn new(
-        filter: &'a Filter,
-        body: &'a Body,
-        columns: Option<&'a PartColumns>,
-        last_scan: &'a LastScan,
-    ) -> Result<Self> {
+impl Part {
+    /// Makes `filter` ready for this part.
+    pub fn select<'a>(&'a self, filter: &'a Filter) -> Result<Selection<'a>> {
+        let columns = self.columns.as_deref();
         let mut indexed = Vec::new();
         let mut stored = Vec::new();
         for clause in filter.clauses() {
@@ -70,15 +67,23 @@ impl<'a> Selection<'a> {
                     indexed.push(IndexedClause::new(columns, number, clause)?)
                 }
                 None => {
-                    let scanned = last_scan.of(clause).map_or_else(OnceCell::new, OnceCell::from);
-                    stored.push(StoredClause { clause, reads: Cell::new(0), scanned });
+                    let scanned =
+                        self.last_scan_for(clause).map_or_else(OnceLock::new, OnceLock::from);
+                    stored.push(StoredClause { clause, reads: AtomicU64::new(0), scanned });
                 }
             }
         }
         indexed.sort_by_key(|clause| clause.rows);
-        Ok(Self { body, columns, last_scan, indexed, stored })
+        Ok(Selection { part: self, filter, indexed, stored })
     }
 
+    fn last_scan_for(&self, wanted: &Clause) -> Option<Arc<[u64]>> {
+        let last = self.last_scan.lock().ignore_poison();
+        last.as_ref().filter(|(clause, _)| clause == wanted).map(|(_, bits)| Arc::clone(bits))
+    }
+}
+
+impl Selection<'_> {
     /// How many rows a visit would go through, if the filter has an indexed column to list them by.
     /// No more records than that pass.
     pub fn rows_to_visit(&self) -> Option<u64> {
@@ -88,17 +93,19 @@ impl<'a> Selection<'a> {
     /// Whether a record that a search has found passes. Tombstones are not looked at.
     #[inline]
     pub fn admits(&self, found: &Match) -> Result<bool> {
-        self.passes(self.body.slot_of(found), |columns| columns.row_of_match(self.body, found))
+        self.passes(self.part.body.slot_of(found), |columns| {
+            columns.row_of_match(&self.part.body, found)
+        })
     }
 
     /// As [`Selection::admits`], for the record in `slot`.
     pub fn admits_slot(&self, slot: Slot) -> Result<bool> {
-        self.passes(slot, |columns| columns.row_of_slot(self.body, slot))
+        self.passes(slot, |columns| columns.row_of_slot(&self.part.body, slot))
     }
 
     #[inline]
     fn passes(&self, slot: Slot, row: impl FnOnce(&PartColumns) -> Result<Row>) -> Result<bool> {
-        if let Some(columns) = self.columns.filter(|_| !self.indexed.is_empty()) {
+        if let Some(columns) = self.part.columns.as_deref().filter(|_| !self.indexed.is_empty()) {
             let Row { layer, row } = row(columns)?;
             for clause in &self.indexed {
                 let code = columns.layers[layer].code_at(clause.column, row)?;
@@ -116,8 +123,8 @@ impl<'a> Selection<'a> {
     }
 
     fn passes_stored(&self, stored: &StoredClause<'_>, slot: Slot) -> Result<bool> {
-        if let (Body::Run(run), None) = (self.body, stored.scanned.get())
-            && stored.reads.replace(stored.reads.get() + 1)
+        if let (Body::Run(run), None) = (&*self.part.body, stored.scanned.get())
+            && stored.reads.fetch_add(1, Ordering::Relaxed)
                 > u64::from(run.records()) / SCANNED_PER_READ
         {
             let mut bits = vec![0; run.records().div_ceil(u64::BITS) as usize];
@@ -127,21 +134,23 @@ impl<'a> Selection<'a> {
                 Ok(())
             })?;
             let bits = stored.scanned.get_or_init(|| bits.into());
-            *self.last_scan.0.lock().ignore_poison() =
+            *self.part.last_scan.lock().ignore_poison() =
                 Some((stored.clause.clone(), Arc::clone(bits)));
         }
         match stored.scanned.get() {
             Some(bits) => {
                 Ok(bits.get(slot as usize / 64).is_some_and(|word| word >> (slot % 64) & 1 == 1))
             }
-            None => Ok(self.body.with_columns(slot, |it| stored.clause.accepts(it))? == Some(true)),
+            None => {
+                Ok(self.part.body.with_columns(slot, |it| stored.clause.accepts(it))? == Some(true))
+            }
         }
     }
 
     /// Appends, in order, the rows within `wanted` of one `layer` that the most selective indexed
     /// clause passes. The other clauses are yet to be tested.
     pub fn rows_in(&self, layer: usize, wanted: Range<u32>, rows: &mut Vec<u32>) -> Result<()> {
-        let (Some(columns), Some(clause)) = (self.columns, self.indexed.first()) else {
+        let (Some(columns), Some(clause)) = (&self.part.columns, self.indexed.first()) else {
             return Ok(());
         };
         let first_new = rows.len();
@@ -154,11 +163,34 @@ impl<'a> Selection<'a> {
         Ok(())
     }
 
-    /// Hands over the slot of each record that passes, deleted or not, in no order. It does nothing
-    /// unless there are [rows to visit](Selection::rows_to_visit).
-    pub fn for_each_slot(&self, mut visit: impl FnMut(Slot) -> Result<()>) -> Result<()> {
-        let (Some(columns), Some(count)) = (self.columns, self.rows_to_visit()) else {
-            return Ok(());
+    /// Hands over each live record that passes, in no order.
+    pub fn for_each_entry(
+        &self,
+        workspace: &Workspace,
+        visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let Self { part, filter, .. } = self;
+        if self
+            .rows_to_visit()
+            .is_some_and(|rows| rows <= part.body.stats().records / RECORDS_PER_LISTED)
+        {
+            return self.for_each_slot(&mut |slot| {
+                part.body.with_entry(slot, &mut *visit)?.unwrap_or(Ok(()))
+            });
+        }
+        part.try_for_each_entry(workspace, |entry| {
+            if filter.accepts_stored(entry.columns) { visit(entry) } else { Ok(()) }
+        })
+    }
+
+    /// Hands over the slot of each live record that passes, in no order.
+    pub fn for_each_slot(&self, visit: &mut dyn FnMut(Slot) -> Result<()>) -> Result<()> {
+        let mut visit =
+            |slot| if self.part.tombstones.contains(slot) { Ok(()) } else { visit(slot) };
+        let (Some(columns), Some(count)) = (&self.part.columns, self.rows_to_visit()) else {
+            return self.part.body.for_each_columns(&mut |slot, columns| {
+                if self.filter.accepts_stored(columns) { visit(slot) } else { Ok(()) }
+            });
         };
         // Lists that fit memory are read whole, so that finding one key takes one step.
         let step = if count <= ROWS_AT_A_TIME.into() { u32::MAX } else { ROWS_AT_A_TIME };
@@ -171,7 +203,7 @@ impl<'a> Selection<'a> {
                     &mut rows,
                 )?;
                 for row in rows.drain(..).map(|row| Row { layer, row }) {
-                    if let Some(slot) = columns.slot_at(self.body, row)?
+                    if let Some(slot) = columns.slot_at(&self.part.body, row)?
                         && self.passes(slot, |_| Ok(row))?
                     {
                         visit(slot)?;
@@ -200,12 +232,5 @@ impl IndexedClause {
             lists.push(own);
         }
         Ok(Self { column, lists, rows })
-    }
-}
-
-impl LastScan {
-    fn of(&self, wanted: &Clause) -> Option<Arc<[u64]>> {
-        let last = self.0.lock().ignore_poison();
-        last.as_ref().filter(|(clause, _)| clause == wanted).map(|(_, bits)| Arc::clone(bits))
     }
 }

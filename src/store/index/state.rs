@@ -10,15 +10,13 @@ use super::body::Body;
 use super::column_names::ColumnNames;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
+use super::idf_table::IdfTable;
 use super::log::LogTail;
 use super::log_batch::LoggedBatch;
 use super::manifest::{Manifest, PartFiles};
 use super::part::Part;
-use super::rarities::Rarities;
 use super::tombstones::Slot;
-use crate::io::{
-    Budget, ENTRY_SORT, EntrySorter, ReadMode, Reader, SortedEntries, Workspace, with_reader,
-};
+use crate::io::{Budget, ENTRY_SORT, EntrySorter, ReadMode, SortedEntries, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::record::{Entry, Record};
@@ -36,7 +34,7 @@ pub(crate) struct State {
     pub highest_id: u64,
     pub columns: ColumnNames,
     /// `None` if the index has no words.
-    pub rarities: Option<Arc<Rarities>>,
+    pub idfs: Option<Arc<IdfTable>>,
     /// How many bytes of the log this state reflects.
     pub log_end: u64,
     /// How many inserts and deletes those bytes hold.
@@ -57,7 +55,7 @@ impl State {
             parts,
             highest_id: manifest.highest_id,
             columns: manifest.columns.clone(),
-            rarities: None,
+            idfs: None,
             log_end: 0,
             log_changes: 0,
             manifest: Arc::new(manifest),
@@ -93,13 +91,13 @@ impl State {
             let parts = parts
                 .map(|&files| Part::open(directory, &manifest.settings, files, mode, &self.parts));
             let parts = parts.collect::<Result<_>>()?;
-            let rarities = match manifest.word_counts {
-                same if same == self.manifest.word_counts => self.rarities.clone(),
+            let idfs = match manifest.word_counts {
+                same if same == self.manifest.word_counts => self.idfs.clone(),
                 counts => counts
-                    .map(|it| Rarities::open(directory, it, mode).map(Arc::new))
+                    .map(|it| IdfTable::open(directory, it, mode).map(Arc::new))
                     .transpose()?,
             };
-            Self { rarities, ..Self::of(directory, mode, manifest, parts) }
+            Self { idfs, ..Self::of(directory, mode, manifest, parts) }
         };
         if let Some(log) = state.manifest.log {
             let tail = LogTail::read(directory, log, state.log_end)?;
@@ -203,9 +201,9 @@ impl State {
         parts.into_iter().map(open).collect()
     }
 
-    /// The rarities of the words, or the refusal of an index that has no words.
-    pub fn rarities(&self) -> Result<&Rarities> {
-        self.rarities.as_deref().ok_or_else(|| {
+    /// The IDFs of the words, or the refusal of an index that has no words.
+    pub fn idfs(&self) -> Result<&IdfTable> {
+        self.idfs.as_deref().ok_or_else(|| {
             let message =
                 "it has no word index; compact or build it with words, or use another metric";
             Error::at(ErrorKind::Unsupported, self.directory.path(), message)
@@ -260,7 +258,7 @@ impl State {
         let workspace = self.directory.reader_workspace(budget)?;
         let mut sorter = EntrySorter::new(&workspace, ENTRY_SORT);
         for part in &self.parts {
-            part.filtered(filter)?.for_each_entry(&workspace, |entry| sorter.push(entry))?;
+            part.select(filter)?.for_each_entry(&workspace, &mut |entry| sorter.push(entry))?;
         }
         sorter.finish()
     }
@@ -269,14 +267,14 @@ impl State {
     /// tombstones and the log were checked when they were read.
     pub fn verify(&self, budget: &Budget) -> Result<()> {
         let workspace = self.directory.reader_workspace(budget)?;
-        if let Some(rarities) = &self.rarities {
-            with_reader!(rarities.table.file(), |reader| reader.check_all_blocks(&workspace))?;
-            rarities.table.check(&workspace, false)?;
+        if let Some(idfs) = &self.idfs {
+            idfs.table.file().check_all_blocks(&workspace)?;
+            idfs.table.check(&workspace, false)?;
         }
         for (number, part) in self.parts.iter().enumerate() {
             part.check(&workspace)?;
             let words = part.words.get().filter(|_| part.files.is_some());
-            words.map_or(Ok(()), |words| words.check(&part.body, self.rarities()?, &workspace))?;
+            words.map_or(Ok(()), |words| words.check(&part.body, self.idfs()?, &workspace))?;
             part.try_for_each_entry(&workspace, |entry| {
                 let id = entry.id;
                 for earlier in &self.parts[..number] {

@@ -6,6 +6,7 @@ use super::directory::Directory;
 use super::file_names::FileKind;
 use super::manifest::DataFile;
 use crate::io::{Decoder, Encoder, open_stamped};
+use crate::model::bits::set_bits;
 use crate::model::error::{Error, IoContext, Result};
 
 /// What names a record within its part: its ordinal in a run or a chunk, and its id in a Bed-tree.
@@ -123,14 +124,8 @@ impl Ordinals {
         match self {
             Self::List(list) => Box::new(list.iter().copied()),
             Self::Bitmap { words, .. } => {
-                Box::new(words.iter().zip(0..).flat_map(|(&word, at)| {
-                    // Each step clears the lowest bit that is set.
-                    let rests =
-                        std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-                    rests
-                        .take_while(|&rest| rest != 0)
-                        .map(move |rest| at * 32 + rest.trailing_zeros())
-                }))
+                let of_word = |(&word, at)| set_bits(u64::from(word)).map(move |bit| at * 32 + bit);
+                Box::new(words.iter().zip(0_usize..).flat_map(of_word).map(|it| it as u32))
             }
         }
     }

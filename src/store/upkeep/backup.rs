@@ -1,6 +1,6 @@
 //! Copies one state of an index to a new directory.
 
-use crate::io::{BlockFile, Budget, Reader, Workspace, with_reader};
+use crate::io::{BlockFile, Budget, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
@@ -23,9 +23,9 @@ impl State {
         }
         let log = self.write_log_as_one_batch(&mut target.files)?;
         let mut word_counts = self.manifest.word_counts;
-        if let Some((counts, rarities)) = word_counts.as_mut().zip(self.rarities.as_ref()) {
+        if let Some((counts, idfs)) = word_counts.as_mut().zip(self.idfs.as_ref()) {
             counts.table =
-                copy_file(rarities.table.file(), FileKind::Rarities, &mut target.files, workspace)?;
+                copy_file(idfs.table.file(), FileKind::Idfs, &mut target.files, workspace)?;
         }
         workspace.check_cancelled()?;
         target.commit(Manifest {
@@ -102,7 +102,7 @@ fn copy_file(
     workspace: &Workspace,
 ) -> Result<DataFile> {
     // A plain copy would pass damage on unnoticed.
-    with_reader!(file, |reader| reader.check_all_blocks(workspace))?;
+    file.check_all_blocks(workspace)?;
     files.add(kind, |mut copy, path| {
         file.copy_to(&mut *copy, path, workspace)?;
         copy.sync().doing("sync it", path)?;

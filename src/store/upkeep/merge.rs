@@ -22,7 +22,7 @@ pub(crate) struct Merge {
 }
 
 impl Merge {
-    pub fn is_due(committer: &Committer) -> bool {
+    pub fn is_needed(committer: &Committer) -> bool {
         due_sources(committer, 1).is_some()
     }
 

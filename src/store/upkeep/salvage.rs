@@ -86,7 +86,7 @@ pub(crate) fn salvage(
     }
     let mut sorter = EntrySorter::new(&workspace, ENTRY_SORT);
     for part in &parts {
-        part.for_each_entry(&workspace, |entry| {
+        part.for_each_entry(&workspace, &mut |entry| {
             match entry {
                 Ok(entry) if !latest.contains_key(&entry.id) => sorter.push(entry)?,
                 Ok(_) => {}

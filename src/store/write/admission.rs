@@ -50,8 +50,8 @@ impl Admission {
         }
         let id = next_id(self.highest_id)?;
         self.fold.check(text)?;
-        store(Entry { id, weight: 0, key: text, spelling: None, payload: None, columns: None })
-            .inspect_err(|error| self.failure = Some(error.again()))?;
+        store(Entry::bare(id, 0, text))
+            .inspect_err(|error| self.failure = Some(error.duplicate()))?;
         self.highest_id = id;
         Ok(id)
     }
@@ -64,9 +64,9 @@ impl Admission {
         store: impl FnOnce(Entry<'_>) -> Result<()>,
     ) -> Result<u64> {
         if let Some(failure) = &self.failure {
-            return Err(failure.again());
+            return Err(failure.duplicate());
         }
-        let mut fail = |error: &Error| self.failure = Some(error.again());
+        let mut fail = |error: &Error| self.failure = Some(error.duplicate());
         let mut id = record.id;
         let mut key = None;
         if let Some(keys) = &self.unique_keys {
@@ -114,9 +114,9 @@ impl Admission {
     /// Has `store` keep entries that a copy has admitted, the highest of whose ids is `id`.
     pub fn admit_up_to(&mut self, id: u64, store: impl FnOnce() -> Result<()>) -> Result<()> {
         if let Some(failure) = &self.failure {
-            return Err(failure.again());
+            return Err(failure.duplicate());
         }
         self.highest_id = self.highest_id.max(id);
-        store().inspect_err(|error| self.failure = Some(error.again()))
+        store().inspect_err(|error| self.failure = Some(error.duplicate()))
     }
 }

@@ -59,7 +59,7 @@ impl Build {
         let (highest_id, mut columns) = admission.finish()?;
         // The index has its unique and filter columns even while no record does.
         columns.add(settings.columns.names().iter())?;
-        let (parts, word_counts) = parts.finish_and_count_words(&mut target.files, observer)?;
+        let (parts, word_counts) = parts.finish(&mut target.files, observer)?;
         target.commit(Manifest {
             settings,
             highest_id,

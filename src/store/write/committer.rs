@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use super::deleted_ids::DeletedIds;
+use super::idf_writer::SharedWordCounts;
 use super::new_files::{NewFiles, ReleasedFiles};
 use super::parts_writer::PartsWriter;
 use super::tree_update::update_tree;
-use super::word_files::SharedWordCounts;
 use crate::io::{Lock, Workspace};
 use crate::model::error::{Error, Result};
 use crate::model::layout::Layout;
 use crate::model::progress::Observer;
 use crate::store::index::column_names::ColumnNames;
+use crate::store::index::idf_table::IdfTable;
 use crate::store::index::latest::LatestState;
 use crate::store::index::log::LogWriter;
 use crate::store::index::log_batch::LoggedBatch;
 use crate::store::index::manifest::{LogFile, Manifest, PartFiles, Settings};
 use crate::store::index::part::Part;
-use crate::store::index::rarities::Rarities;
 use crate::store::index::state::{IDS_AT_A_TIME, State};
 use crate::store::index::tombstones::Slot;
 
@@ -99,12 +99,12 @@ impl Committer {
 
     /// Fails if an earlier change has.
     pub fn check(&self) -> Result<()> {
-        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.again()))
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.duplicate()))
     }
 
     /// Notes a failure, so that every later change is refused, and hands it back.
     pub fn fail(&mut self, error: Error) -> Error {
-        self.failure.get_or_insert_with(|| error.again().with_advice(", with a new writer"));
+        self.failure.get_or_insert_with(|| error.duplicate().with_advice(", with a new writer"));
         error
     }
 
@@ -226,19 +226,19 @@ impl Committer {
         Arc::make_mut(&mut state.manifest).settings = settings;
         let adopt = |state: &mut State, counts| {
             Arc::make_mut(&mut state.manifest).word_counts = Some(counts);
-            Rarities::open(&state.directory, counts, &state.mode)
-                .map(|it| state.rarities = Some(it.into()))
+            IdfTable::open(&state.directory, counts, &state.mode)
+                .map(|it| state.idfs = Some(it.into()))
         };
         match counting {
             WordCounting::Keep => {}
-            WordCounting::Count => state.rarities = None,
+            WordCounting::Count => state.idfs = None,
             WordCounting::Shared(counts) => {
                 adopt(&mut state, counts.write(workspace, &mut files)?)?
             }
         }
         let mut writer = PartsWriter::for_index(&state, workspace);
         state.parts.iter().try_for_each(|part| writer.add_part(part))?;
-        let (parts, new_counts) = writer.finish_and_count_words(&mut files, observer)?;
+        let (parts, new_counts) = writer.finish(&mut files, observer)?;
         new_counts.map_or(Ok(()), |counts| adopt(&mut state, counts))?;
         let parts = state.open_parts(parts)?;
         self.commit_without_delta(State { parts, ..state }, None, files)

@@ -3,8 +3,8 @@
 pub(super) mod admission;
 pub(super) mod build;
 pub(super) mod committer;
-pub(super) mod condense;
 pub(super) mod deleted_ids;
+pub(super) mod idf_writer;
 mod intake;
 pub(super) mod new_files;
 pub(super) mod new_index;
@@ -12,7 +12,7 @@ pub(super) mod overlays;
 pub(super) mod parts_writer;
 #[cfg(feature = "tables")]
 pub(super) mod prepared;
-pub(super) mod scratch_index;
+pub(super) mod temporary_index;
 pub(super) mod tree_update;
 pub(super) mod unique_keys;
 pub(super) mod word_files;

@@ -53,8 +53,7 @@ pub(crate) fn write_overlays(
     let indexed = &state.manifest.settings.columns;
     let mut columns =
         (!indexed.is_empty()).then(|| ColumnIndexWriter::new(workspace, indexed.names().len()));
-    let mut words =
-        state.rarities.as_ref().map(|rarities| (WordIndexWriter::new(workspace), rarities));
+    let mut words = state.idfs.as_ref().map(|idfs| (WordIndexWriter::new(workspace), idfs));
     let mut previous = None;
     ids.for_each(|id| {
         if previous.replace(id) == Some(id) {
@@ -72,7 +71,7 @@ pub(crate) fn write_overlays(
     let columns = columns
         .map(|it| files.add_sealed(FileKind::Columns, workspace, |out| it.finish(out)))
         .transpose()?;
-    let words = words
-        .map(|(it, rarities)| finish_words(it, &mut |word, _| rarities.of(word), workspace, files));
+    let words =
+        words.map(|(it, idfs)| finish_words(it, &mut |word, _| idfs.of(word), workspace, files));
     Ok((columns, words.transpose()?))
 }

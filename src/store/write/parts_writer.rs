@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::idf_writer::{IdfTableWriter, UnindexedWords};
 use super::intake::Intake;
 use super::new_files::NewFiles;
-use super::word_files::{IdfTableWriter, WORD_FILES, write_words};
+use super::word_files::{WORD_FILES, write_words};
 use crate::io::{BlockCache, ENTRY_SORT, PageWriter, Percent, ReadMode, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::{BedOptions, Layout};
@@ -12,10 +13,10 @@ use crate::model::progress::Observer;
 use crate::model::record::Entry;
 use crate::store::index::body::Body;
 use crate::store::index::file_names::FileKind;
+use crate::store::index::idf_table::IdfTable;
 use crate::store::index::indexed_columns::IndexedColumns;
 use crate::store::index::manifest::{DataFile, PartFiles, Settings, WordCounts};
 use crate::store::index::part::Part;
-use crate::store::index::rarities::Rarities;
 use crate::store::index::state::State;
 use crate::structures::bedtree::{with_defaults, write_tree};
 use crate::structures::columns::ColumnIndexWriter;
@@ -24,7 +25,7 @@ use crate::structures::trie::TrieWriter;
 
 /// The cache through which a new body is read to make its other files. It is read almost in order,
 /// so a larger cache would gain nothing.
-pub(super) const SOURCE_CACHE: Percent = Percent(10);
+const SOURCE_CACHE: Percent = Percent(10);
 const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 // A merge scans runs into the sort of entries. The other files are written one after another.
@@ -39,30 +40,39 @@ pub(crate) struct PartsWriter {
     pub(super) workspace: Workspace,
     pub(super) intake: Intake,
     purpose: Purpose,
-    settings: Settings,
+    pub(super) settings: Settings,
     /// The IDFs to write a word index with. If there are none, the words are counted.
-    rarities: Option<Arc<Rarities>>,
+    pub(super) idfs: Option<Arc<IdfTable>>,
+    unindexed: Option<UnindexedWords>,
 }
 
 impl PartsWriter {
-    pub fn new(workspace: &Workspace, settings: &Settings) -> Self {
+    pub fn new(workspace: &Workspace, settings: &Settings, idfs: Option<&Arc<IdfTable>>) -> Self {
         Self {
             workspace: workspace.clone(),
             intake: Intake::new(workspace),
             purpose: Purpose::Search,
             settings: settings.clone(),
-            rarities: None,
+            idfs: idfs.filter(|_| settings.words).cloned(),
+            unindexed: None,
         }
     }
 
     /// A writer of further parts for the index of `state`.
     pub fn for_index(state: &State, workspace: &Workspace) -> Self {
-        Self { rarities: state.rarities.clone(), ..Self::new(workspace, &state.manifest.settings) }
+        Self::new(workspace, &state.manifest.settings, state.idfs.as_ref())
+    }
+
+    /// A writer that counts the words of its own records, and of those that it is told to leave out.
+    pub fn with_unindexed_words(workspace: &Workspace, settings: &Settings) -> Self {
+        let rest = workspace.limited_to(Percent(100 - UnindexedWords::MEMORY.0));
+        let unindexed = settings.words.then(|| UnindexedWords::new(workspace));
+        Self { unindexed, ..Self::new(&rest, settings, None) }
     }
 
     /// A writer for a build. It takes entries whose keys are still their texts, and folds them.
     pub fn for_build(workspace: &Workspace, settings: &Settings, purpose: Purpose) -> Self {
-        let mut writer = Self { purpose, ..Self::new(workspace, settings) };
+        let mut writer = Self { purpose, ..Self::new(workspace, settings, None) };
         writer.intake.fold = Some(settings.fold);
         writer
     }
@@ -71,6 +81,12 @@ impl PartsWriter {
     #[inline]
     pub fn add(&mut self, entry: Entry<'_>) -> Result<()> {
         self.intake.add(entry)
+    }
+
+    /// Counts so many further `records` with `key` towards the IDFs, if this writer counts such.
+    pub fn add_unindexed(&mut self, key: &str, records: u64) -> Result<()> {
+        let words = self.unindexed.as_mut().filter(|_| records > 0);
+        words.map_or(Ok(()), |words| words.add(key, records))
     }
 
     /// Adds the live records of `part`.
@@ -89,34 +105,27 @@ impl PartsWriter {
     ) -> Result<Vec<Part>> {
         let mut writer = Self::for_index(state, workspace);
         parts.iter().try_for_each(|part| writer.add_part(part))?;
-        state.open_parts(writer.finish(files, observer)?)
+        state.open_parts(writer.finish(files, observer)?.0)
     }
 
-    /// Writes and syncs the parts.
+    /// Writes and syncs the parts, and returns them with the counts of the words if it had to take those.
     pub fn finish(
-        self,
-        files: &mut NewFiles,
-        observer: Option<&Observer>,
-    ) -> Result<Vec<PartFiles>> {
-        Ok(self.finish_and_count_words(files, observer)?.0)
-    }
-
-    /// As [`PartsWriter::finish`], and returns the counts of the words if it had to take them.
-    pub fn finish_and_count_words(
-        self,
+        mut self,
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<(Vec<PartFiles>, Option<WordCounts>)> {
         let settings = self.settings.clone();
-        let rarities = self.rarities.clone();
+        let idfs = self.idfs.clone();
         let workspace = self.workspace.clone();
+        let unindexed = self.unindexed.take();
         let mut parts = match settings.layout {
             Layout::HsTree => self.finish_in_runs_of(MAX_RUN_RECORDS, files, observer)?,
             Layout::BedTree(options) => self.finish_as_tree(options, files, observer)?,
         };
         let records = parts.iter().map(|part| part.records).sum();
-        let must_count = settings.words && rarities.is_none();
-        let mut counter = must_count.then(|| IdfTableWriter::new(&workspace, records));
+        let must_count = settings.words && idfs.is_none();
+        let new_counter = || IdfTableWriter::new(&workspace, records, unindexed);
+        let mut counter = must_count.then(new_counter).transpose()?;
         if must_count && parts.len() > 1 {
             let message = format!("words can be counted in {MAX_RUN_RECORDS} records; use shards");
             return Err(Error::new(ErrorKind::Limit, message));
@@ -136,7 +145,7 @@ impl PartsWriter {
                 part.columns = Some(write_columns(&source, &settings.columns, &workspace, files)?);
             }
             let body = &source.body;
-            part.words[0] = match (&rarities, &mut counter) {
+            part.words[0] = match (&idfs, &mut counter) {
                 (Some(known), _) => {
                     Some(write_words(body, &mut |word, _| known.of(word), &workspace, files)?)
                 }
@@ -230,6 +239,7 @@ mod tests {
         let mut writer = PartsWriter::new(
             &directory.workspace(&Budget::default()).unwrap(),
             &Settings::default(),
+            None,
         );
         for id in (0..200).chain([199]) {
             Fold::NONE

@@ -48,7 +48,7 @@ pub(crate) fn update_tree(
     let inserts: u64 = new.iter().map(Part::live_records).sum();
     let changes = part.tombstones.len() + deleted.len() + inserts;
     let is_rewrite_cheaper = changes > tree.summary().pages.max(2 * CHANGES_AT_A_TIME as u64);
-    let has_overlays = part.columns.is_some() || state.rarities.is_some();
+    let has_overlays = part.columns.is_some() || state.idfs.is_some();
     let largest_overlay =
         (tree.records() / RECORDS_PER_OVERLAY_ROW).max(2 * CHANGES_AT_A_TIME as u64);
     let is_overlay_full = has_overlays && u64::from(overlay_rows(part)) + inserts > largest_overlay;
@@ -60,7 +60,7 @@ pub(crate) fn update_tree(
             if is_deleted(entry.id)? { Ok(()) } else { writer.add(entry) }
         })?;
         new.iter().try_for_each(|part| writer.add_part(part))?;
-        return state.open_parts(writer.finish(files, None)?);
+        return state.open_parts(writer.finish(files, None)?.0);
     }
 
     let mut updater = TreeUpdater {

@@ -20,7 +20,7 @@ impl BedTree {
         let mut records = 0;
         // The header may have flags for records that are gone, so only a missing flag is damage.
         let mut fields = self.header.fields;
-        self.for_each_entry(|entry| {
+        self.for_each_entry(&mut |entry| {
             let entry = entry.map_err(|loss| loss.error)?;
             unmatched.add((entry.id, entry.weight, entry.key));
             fields.include(entry);
@@ -28,7 +28,7 @@ impl BedTree {
             workspace.check_cancelled()
         })?;
         with_reader!(&self.file, |reader| {
-            reader.check_all_blocks(workspace)?;
+            reader.file().check_all_blocks(workspace)?;
             let usage = self.check_trees(&reader, &mut unmatched, workspace)?;
             let all_agree = unmatched.is_balanced()
                 && records == self.header.records

@@ -68,7 +68,7 @@ impl IdItem<&[u8]> {
         let Self { id, form, cell } = *self;
         let overflow = Overflow::decode(cell).filter(|_| form == OVERFLOW);
         let overflow_value = overflow.map(|overflow| overflow.read(reader)).transpose()?;
-        let bare = |key| Entry { id, weight: 0, key, spelling: None, payload: None, columns: None };
+        let bare = |key| Entry::bare(id, 0, key);
         let entry = match form {
             BARE_KEY => str::from_utf8(cell).ok().map(bare),
             ENTRY => Decoder(cell).entry(id),

@@ -130,9 +130,8 @@ impl LeftLeaf<'_> {
         let mut verified = 0;
         let mut stack: Vec<Subtree> = right.text_tree().copied().into_iter().collect();
         let mut budget = VisitBudget::new(reader);
-        while let Some(subtree) = stack.pop()
-            && !pairing.is_stopped()
-        {
+        while let Some(subtree) = stack.pop() {
+            pairing.stop.check()?;
             budget.spend(reader)?;
             if subtree.level == LEAF_LEVEL {
                 verified += self.join_with_leaf(&subtree.top, reader, pairing, needle)?;
@@ -151,7 +150,7 @@ impl LeftLeaf<'_> {
     fn may_pair_with(&self, child: &Child, right: &BedTree, pairing: &Pairing<'_>) -> bool {
         let a = &self.leaf.interval;
         let b = &child.interval;
-        let metric = pairing.round.metric;
+        let metric = pairing.cut_off.metric;
         let limit = pairing.cut_off.limit(a.longest.into(), b.longest.into());
         // In a self-join only the later of two leaves reports their pairs, so none comes twice.
         (!pairing.is_same || child.first <= self.leaf.first)
@@ -172,7 +171,7 @@ impl LeftLeaf<'_> {
         let is_same_leaf = pairing.is_same && right.page == self.leaf.page;
         let page = Page::read(reader, right.page, LEAF_LEVEL)?;
         let right_leaf = TextLeaf::parse(reader, &page)?;
-        let metric = pairing.round.metric;
+        let metric = pairing.cut_off.metric;
         let mut slots = Vec::new();
         let mut verified = 0;
         for LeafRecord { record, tally, key } in &self.records {
@@ -192,7 +191,7 @@ impl LeftLeaf<'_> {
                 verified += 1;
                 if let Some(distance) = needle.set(key).distance(&right_key, length, limit, metric)
                 {
-                    (pairing.emit)(record, right_leaf.match_at(slot as usize, length, distance));
+                    (pairing.emit)(record, right_leaf.match_at(slot as usize, length, distance))?;
                 }
             }
         }

@@ -10,12 +10,12 @@
 //! | modules | job |
 //! | --- | --- |
 //! | [`header`], [`page`], [`inner`], [`text_leaf`], [`id_leaf`], [`overflow`] | page formats |
-//! | [`tree`], [`traversal`], [`search`], [`join`], [`crowds`], [`check`], [`summary`] | reading |
+//! | [`tree`], [`traversal`], [`search`], [`join`], [`duplicates`], [`check`], [`summary`] | reading |
 //! | [`packer`], [`bulk_load`], [`update`] | writing |
 
 mod bulk_load;
 mod check;
-mod crowds;
+mod duplicates;
 mod header;
 mod id_leaf;
 mod inner;

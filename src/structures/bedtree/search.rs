@@ -55,9 +55,9 @@ impl BedTree {
     pub fn search(
         &self,
         needle: &mut Needle,
-        round: &Round,
+        round: &Round<'_>,
         slots: &mut Vec<u32>,
-        sink: &mut impl Sink,
+        sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         let Some(root) = self.text_tree() else { return Ok(SearchStats::default()) };
         let order_bound = (round.strategy != Strategy::Scan)
@@ -81,15 +81,15 @@ impl BedTree {
     }
 }
 
-struct Search<'a, R, S> {
+struct Search<'a, R> {
     reader: &'a R,
     needle: &'a mut Needle,
-    round: &'a Round,
+    round: &'a Round<'a>,
     /// The bound that the string order gives. A scan has none, and skips pages only by length.
     order_bound: Option<LowerBound<'a>>,
     /// The slots of the current leaf that have passed the tally filter.
     slots: &'a mut Vec<u32>,
-    sink: &'a mut S,
+    sink: &'a mut dyn Sink,
     heap: BinaryHeap<Reverse<QueuedPage>>,
     /// The pages for which the heap had no room. They are read before those of the heap.
     stack: Vec<QueuedPage>,
@@ -97,7 +97,7 @@ struct Search<'a, R, S> {
     verified: u64,
 }
 
-impl<R: Reader, S: Sink> Search<'_, R, S> {
+impl<R: Reader> Search<'_, R> {
     /// The limit for a key of `length` code points. No shorter key has a higher limit, so the limit
     /// for the longest key below a page is safe for the whole page.
     #[inline]
@@ -204,7 +204,7 @@ impl<R: Reader, S: Sink> Search<'_, R, S> {
             if let Some(distance) = self.needle.distance(&key, length, limit, round.metric)
                 && distance >= *round.distances.start()
             {
-                self.sink.accept(leaf.match_at(slot, length, distance));
+                self.sink.accept(leaf.match_at(slot, length, distance))?;
             }
         }
         Ok(())

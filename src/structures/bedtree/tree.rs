@@ -7,11 +7,11 @@ use super::order::{StringOrder, order_of};
 use super::page::{LEAF_LEVEL, Page, damaged_page};
 use super::text_leaf::TextLeaf;
 use super::traversal::leaves_of;
-use crate::io::{BlockFile, Reader, check_version, with_reader};
+use crate::io::{BlockFile, FORMAT_VERSION, Reader, check_version, with_reader};
 use crate::model::error::Result;
-use crate::model::matches::Match;
+use crate::model::matches::{Match, ToFetch};
 use crate::model::query::SearchStats;
-use crate::model::record::{Entry, Hit, Loss};
+use crate::model::record::{Entry, Loss};
 
 /// The place of a match that was found by its id, and not in a leaf of the text tree.
 const NO_TEXT_LEAF: u64 = u64::MAX;
@@ -36,7 +36,7 @@ impl BedTree {
             let decoded = Header::decode(&reader.read(file.root())?).filter(fits_the_file);
             decoded.ok_or_else(|| damaged_page(&reader, file.blocks() - 1))
         })?;
-        check_version(file.path(), version)?;
+        check_version(file.path(), version, FORMAT_VERSION)?;
         Ok(Self { order: order_of(&header.options), header, file })
     }
 
@@ -124,20 +124,14 @@ impl BedTree {
         })
     }
 
-    /// Fills in each of `hits` from the corresponding one of `matches`, which this tree has found:
-    /// its text, its columns and, if `with_payloads`, its payload.
-    pub fn fetch<'a>(
-        &self,
-        matches: impl Iterator<Item = &'a Match>,
-        hits: impl Iterator<Item = &'a mut Hit>,
-        with_payloads: bool,
-    ) -> Result<SearchStats> {
+    /// Fills in the text and the columns of each hit, and its payload too if `with_payloads` is set.
+    pub fn fetch(&self, hits: ToFetch<'_, '_>, with_payloads: bool) -> Result<SearchStats> {
         // If a hit needs nothing but its key, the text leaf that the search has just read will do,
         // which saves a descent of the id tree.
         let needs_id_tree =
             self.header.fields.spellings_or_columns || (with_payloads && self.has_payloads());
         with_reader!(&self.file, |reader| {
-            for (found, hit) in matches.zip(hits) {
+            for (found, hit) in hits {
                 if needs_id_tree || found.place == NO_TEXT_LEAF {
                     let fill_in = |entry: Entry<'_>| entry.fill_in(hit, with_payloads);
                     if self.look_up(&reader, found.id, fill_in)?.is_none() {
@@ -157,7 +151,7 @@ impl BedTree {
     /// passes a [`Loss`], and goes on unless `visit` returns an error.
     pub fn for_each_entry(
         &self,
-        mut visit: impl FnMut(Result<Entry<'_>, Loss>) -> Result<()>,
+        visit: &mut dyn FnMut(Result<Entry<'_>, Loss>) -> Result<()>,
     ) -> Result<()> {
         with_reader!(&self.file, |reader| {
             for leaf in self.id_tree().into_iter().flat_map(|&root| leaves_of(root, &reader)) {

@@ -26,7 +26,7 @@ impl Run {
     /// caller checks by reading every entry.
     pub fn check(&self, workspace: &Workspace) -> Result<()> {
         with_reader!(&self.file, |reader| {
-            reader.check_all_blocks(workspace)?;
+            reader.file().check_all_blocks(workspace)?;
             // The groups and the root must give the same pairs of an ordinal and a position.
             let mut pairs = MultisetHash::default();
             for number in 0..self.root.groups.len() {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::known_crowds::KnownCrowds;
+use super::known_duplicates::KnownDuplicates;
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
 use crate::distance::{
@@ -154,8 +154,8 @@ pub(super) struct Group {
     pub scheme: Option<Scheme>,
     /// The index of the left side, and that of the right.
     pub sides: [SideIndex; 2],
-    /// The crowds of equal rows that searches have found. They are not stored.
-    pub crowds: KnownCrowds,
+    /// The duplicate sets that searches have found. They are not stored.
+    pub duplicates: KnownDuplicates,
     /// A copy of the rows for scans, once one has asked for it. It is `None` if there was no room.
     pub sliced: OnceLock<Option<SlicedRows>>,
 }
@@ -283,7 +283,7 @@ impl Group {
             levels,
             scheme,
             sides,
-            crowds: KnownCrowds::default(),
+            duplicates: KnownDuplicates::default(),
             sliced: OnceLock::new(),
         })
     }

@@ -107,11 +107,12 @@ impl Group {
         while end < self.entry.rows {
             let word = LittleEndian::read_u64(&reader.read(self.list_starts_span(side, end))?);
             match word >> (end % 8) {
-                // No list starts in the rest of this word, nor within a crowd that `end` is in.
+                // No list starts in the rest of this word, nor within a duplicate set that `end` is
+                // in.
                 0 => {
-                    let crowd = self.crowds.among(side, end..end + 1).next();
-                    let crowd_end = crowd.map_or(0, |crowd| crowd.ranks[side as usize].end);
-                    end = crowd_end.max(end + 64 - end % 8);
+                    let set = self.duplicates.among(side, end..end + 1).next();
+                    let set_end = set.map_or(0, |set| set.ranks[side as usize].end);
+                    end = set_end.max(end + 64 - end % 8);
                 }
                 starts => {
                     end += starts.trailing_zeros();

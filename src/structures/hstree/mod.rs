@@ -16,7 +16,7 @@
 //! | [`mod@format`], [`shape`], [`segment_map`], [`lists`] | the stored structures |
 //! | [`run`], [`records`], [`scan`] | opening a run, and reading its records |
 //! | [`search`], [`complete`], [`join`] | queries |
-//! | [`crowds`], [`known_crowds`] | passing over the many copies of one key |
+//! | [`duplicates`], [`known_duplicates`] | passing over the many copies of one key |
 //! | [`mod@write`], [`check`] | writing a run, and checking one against its rows |
 //!
 //! `docs/architecture.md` argues why the filters lose no match, and `format-spec/run.md` specifies
@@ -24,10 +24,10 @@
 
 mod check;
 mod complete;
-mod crowds;
+mod duplicates;
 mod format;
 mod join;
-mod known_crowds;
+mod known_duplicates;
 mod lists;
 mod positions;
 mod records;
@@ -42,6 +42,6 @@ pub(crate) use complete::{Keystroke, KnownBounds, SweepBuffers};
 pub(crate) use join::{JoinPlan, JoinTable, RankRange, TablePlan, TableTerms};
 pub(crate) use run::Run;
 pub(crate) use scan::RUN_SCAN;
-pub(crate) use search::lookups::{Lookup, LookupResults};
+pub(crate) use search::lookups::LookupResults;
 pub(crate) use search::{Scratch, room_for_sliced_rows};
 pub(crate) use write::{MAX_RUN_RECORDS, Purpose, RunWriter};

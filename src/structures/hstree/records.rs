@@ -10,9 +10,9 @@ use super::format::Group;
 use super::run::{RowLocation, Run};
 use crate::io::{BATCH, BlobCursor, Blobs, Reader, with_reader};
 use crate::model::error::Result;
-use crate::model::matches::Match;
+use crate::model::matches::{Match, Sink, ToFetch};
 use crate::model::query::SearchStats;
-use crate::model::record::{Columns, Entry, Hit};
+use crate::model::record::{Columns, Entry};
 
 /// A cursor for each of the fields of variable size that a record may have.
 pub(super) struct BlobCursors {
@@ -69,13 +69,13 @@ impl Run {
         })
     }
 
-    /// Calls `visit` with the record of each of `ordinals`, as a match at `distance`. This turns
+    /// Gives `sink` the record of each of `ordinals`, if `distance` is within its limit. This turns
     /// what a trie finds into matches.
     pub fn locate(
         &self,
         ordinals: &[u32],
         distance: u32,
-        mut visit: impl FnMut(Match),
+        sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
             for ordinals in ordinals.chunks(BATCH) {
@@ -84,46 +84,38 @@ impl Run {
                 );
                 for &ordinal in ordinals {
                     let location = self.location_of(&reader, ordinal)?;
-                    visit(self.match_for_ordinal(&reader, ordinal, location, distance)?);
+                    let found = self.match_for_ordinal(&reader, ordinal, location, distance)?;
+                    if distance <= sink.limit(found.length) {
+                        sink.accept(found)?;
+                    }
                 }
             }
             Ok(reader.finish())
         })
     }
 
-    /// Fills in the text and the columns of each of `hits` from the corresponding one of `matches`,
-    /// and the payload too if `with_payloads` is set. Each hit's text must be empty.
-    pub fn fetch<'a>(
-        &self,
-        mut matches: impl Iterator<Item = &'a Match> + Clone,
-        mut hits: impl Iterator<Item = &'a mut Hit>,
-        with_payloads: bool,
-    ) -> Result<SearchStats> {
+    /// Fills in the text and the columns of up to [`BATCH`] hits, and the payload too if
+    /// `with_payloads` is set. Each hit's text must be empty.
+    pub fn fetch(&self, hits: ToFetch<'_, '_>, with_payloads: bool) -> Result<SearchStats> {
         let mut cursors = self.blob_cursors();
         let payloads = if with_payloads { self.root.payloads } else { Blobs::default() };
         with_reader!(&self.file, |reader| {
-            loop {
-                for blobs in [self.root.spellings, payloads, self.root.columns] {
-                    blobs.prefetch(&reader, matches.clone().take(BATCH).map(|found| found.ordinal));
+            for blobs in [self.root.spellings, payloads, self.root.columns] {
+                blobs.prefetch(&reader, hits.iter().map(|(found, _)| found.ordinal));
+            }
+            for (found, hit) in hits {
+                match cursors.spelling(&reader, found.ordinal)? {
+                    Some(spelling) => hit.text = spelling,
+                    None => self.read_key(&reader, found.place.into(), &mut hit.text)?,
                 }
-                let mut fetched = 0;
-                for (found, hit) in matches.by_ref().take(BATCH).zip(&mut hits) {
-                    match cursors.spelling(&reader, found.ordinal)? {
-                        Some(spelling) => hit.text = spelling,
-                        None => self.read_key(&reader, found.place.into(), &mut hit.text)?,
-                    }
-                    if with_payloads {
-                        hit.payload = cursors.payloads.get(&reader, found.ordinal)?;
-                    }
-                    if let Some(columns) = cursors.columns.get(&reader, found.ordinal)? {
-                        hit.columns = Columns::decode(Some(Columns(&columns)));
-                    }
-                    fetched += 1;
+                if with_payloads {
+                    hit.payload = cursors.payloads.get(&reader, found.ordinal)?;
                 }
-                if fetched < BATCH {
-                    break Ok(reader.finish());
+                if let Some(columns) = cursors.columns.get(&reader, found.ordinal)? {
+                    hit.columns = Columns::decode(Some(Columns(&columns)));
                 }
             }
+            Ok(reader.finish())
         })
     }
 }

@@ -76,6 +76,20 @@ impl Run {
     }
 }
 
+/// The rows of one group that are to be searched: those with a number below `end`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct GroupRows {
+    pub group: usize,
+    pub end: u32,
+}
+
+impl GroupRows {
+    #[inline]
+    pub fn all(group: usize) -> Self {
+        Self { group, end: u32::MAX }
+    }
+}
+
 /// Where a key is stored. A [`Match`](crate::model::matches::Match) carries it as a `u64`, with the
 /// group in the high 32 bits.
 #[derive(Clone, Copy, Debug)]

@@ -21,14 +21,13 @@ const MAX_RANDOM_ACCESS_RECORDS: u32 = 1 << 22;
 /// A key is sorted as its ordinal, big-endian so that bytes order as numbers do, and then its text.
 const ORDINAL_SIZE: usize = size_of::<u32>();
 
+/// Takes a record with its ordinal, or the reason why some records cannot be read.
+type EntryVisitor<'a> = &'a mut dyn FnMut(Result<(u32, Entry<'_>), Loss>) -> Result<()>;
+
 impl Run {
     /// Calls `visit` with each record and its ordinal, in no promised order, or with the reason why
     /// some records cannot be read. It takes [`RUN_SCAN`] of the workspace.
-    pub fn for_each_entry(
-        &self,
-        workspace: &Workspace,
-        mut visit: impl FnMut(Result<(u32, Entry<'_>), Loss>) -> Result<()>,
-    ) -> Result<()> {
+    pub fn for_each_entry(&self, workspace: &Workspace, visit: EntryVisitor<'_>) -> Result<()> {
         with_reader!(&self.file, |reader| {
             let mut cursors = self.blob_cursors();
             // Reads the rest of a key's record, and visits the record or the loss.

@@ -42,7 +42,7 @@ impl Trie {
         &self,
         descent: &mut Descent,
         step: &TrieStep<'_>,
-        is_live: &dyn Fn(u32) -> bool,
+        is_live: &dyn Fn(u32) -> Result<bool>,
         stats: &mut SearchStats,
     ) -> Result<Option<Vec<u32>>> {
         with_reader!(&self.file, |reader| {

@@ -34,7 +34,7 @@ pub(super) fn best_records<R: Reader>(
     nodes: &Nodes<'_, R>,
     ranks: &[Range<u64>],
     count: usize,
-    is_live: &dyn Fn(u32) -> bool,
+    is_live: &dyn Fn(u32) -> Result<bool>,
 ) -> Result<Vec<u32>> {
     let total: u64 = ranks.iter().map(|range| range.end - range.start).sum();
     if total <= count as u64 {
@@ -49,7 +49,7 @@ pub(super) fn best_records<R: Reader>(
         if level > 0 {
             let block = u64::from(row) * FAN_OUT..u64::from(row + 1) * FAN_OUT;
             read_entries(nodes, usize::from(level) - 1, block, &mut |entry| heap.push(entry))?;
-        } else if is_live(ordinal) {
+        } else if is_live(ordinal)? {
             ordinals.push(ordinal);
         }
     }
@@ -60,15 +60,15 @@ pub(super) fn best_records<R: Reader>(
 fn all_records<R: Reader>(
     nodes: &Nodes<'_, R>,
     ranks: &[Range<u64>],
-    is_live: &dyn Fn(u32) -> bool,
+    is_live: &dyn Fn(u32) -> Result<bool>,
 ) -> Result<Vec<u32>> {
     let ordinals_by_rank = nodes.header.tournament[0].ordinals;
     let mut ordinals = Vec::new();
     for_each_prefetched(nodes, ranks, |range| {
         ordinals_by_rank.extend(nodes.reader, range.start as u32..range.end as u32, &mut ordinals)
     })?;
-    ordinals.retain(|&ordinal| is_live(ordinal));
-    Ok(ordinals)
+    let if_live = |ordinal| is_live(ordinal).map(|it| it.then_some(ordinal)).transpose();
+    ordinals.into_iter().filter_map(if_live).collect()
 }
 
 /// Returns entries that together stand for exactly `ranks`.

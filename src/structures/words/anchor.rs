@@ -20,19 +20,19 @@ impl<'a, R: Reader> Scorer<'a, R> {
     /// Tries the shortcut, and returns whether it has given the sink all rows within its cut-off.
     pub(super) fn search_by_anchor(
         &mut self,
-        rarities: &'a [u32],
+        idfs: &'a [u32],
         query: &mut dyn QueryWords,
     ) -> Result<bool> {
-        let Some(anchor) = (0..rarities.len()).max_by_key(|&word| rarities[word]) else {
+        let Some(anchor) = (0..idfs.len()).max_by_key(|&word| idfs[word]) else {
             return Ok(false);
         };
-        let least_likeness = least_likeness_to(anchor, rarities, self.sink.cut_off());
+        let least_likeness = least_likeness_to(anchor, idfs, self.sink.cut_off());
         if least_likeness == 0 {
             return Ok(false);
         }
         let mut like_words = Vec::new();
         query.like_words_of(anchor, least_likeness, &mut like_words)?;
-        let most_rows = MOST_COMPARISONS / rarities.len() as u64;
+        let most_rows = MOST_COMPARISONS / idfs.len() as u64;
         let mut rows = Vec::new();
         for like_word in like_words {
             let mut postings = self.index.list_of(self.reader, like_word.word)?;
@@ -45,20 +45,20 @@ impl<'a, R: Reader> Scorer<'a, R> {
         }
         rows.sort_unstable();
         rows.dedup();
-        self.score_directly(&mut rows, rarities, query).map(|()| true)
+        self.score_directly(&mut rows, idfs, query).map(|()| true)
     }
 }
 
 /// The least likeness that some word of a row within `cut_off` has to the query's word `anchor`.
-fn least_likeness_to(anchor: usize, rarities: &[u32], cut_off: Ratio) -> u32 {
-    let total_rarity = rarities.iter().sum();
+fn least_likeness_to(anchor: usize, idfs: &[u32], cut_off: Ratio) -> u32 {
+    let total_idf = idfs.iter().sum();
     let reaches = |likeness: u32| {
-        let lost = u64::from(rarities[anchor] * (FULL_LIKENESS - likeness));
-        let covered = u64::from(total_rarity) * u64::from(FULL_LIKENESS) - lost;
+        let lost = u64::from(idfs[anchor] * (FULL_LIKENESS - likeness));
+        let covered = u64::from(total_idf) * u64::from(FULL_LIKENESS) - lost;
         // Other words of the query may cover all of the row. If there are none, only the anchor can.
-        let of_row = if rarities.len() == 1 { likeness } else { FULL_LIKENESS };
-        let row = Coverage { covered: of_row.into(), total_rarity: 1 };
-        word_ratio(Coverage { covered, total_rarity }, row).is_at_most(cut_off)
+        let of_row = if idfs.len() == 1 { likeness } else { FULL_LIKENESS };
+        let row = Coverage { covered: of_row.into(), total_idf: 1 };
+        word_ratio(Coverage { covered, total_idf }, row) <= cut_off
     };
     let (mut least, mut enough) = (0, FULL_LIKENESS);
     while least < enough {

@@ -6,7 +6,7 @@ use crate::model::error::Result;
 
 impl WordIndex {
     /// Checks every checksum, that the posting lists are in order and give the same pairs of a word and
-    /// a row as the rows do, and that each row's total is the sum of its words' rarities.
+    /// a row as the rows do, and that each row's total is the sum of its words' IDFs.
     /// `ordinal_of` gives a row's place in order of id.
     pub fn check(
         &self,
@@ -14,7 +14,7 @@ impl WordIndex {
         workspace: &Workspace,
     ) -> Result<()> {
         with_reader!(&self.file, |reader| {
-            reader.check_all_blocks(workspace)?;
+            reader.file().check_all_blocks(workspace)?;
             let mut unmatched = MultisetHash::default();
             let mut rows = Vec::new();
             for word in 0..self.root.words {
@@ -25,7 +25,7 @@ impl WordIndex {
                     self.read_from_list(&reader, &mut list, &mut rows)?;
                     for row in rows.drain(..) {
                         let place = Some((
-                            self.root.total_rarities.get(&reader, row.into())?,
+                            self.root.total_idfs.get(&reader, row.into())?,
                             ordinal_of(row)?,
                         ));
                         if std::mem::replace(&mut previous, place) >= place {
@@ -40,9 +40,9 @@ impl WordIndex {
                 let mut total = 0;
                 for word in self.words_of(row)? {
                     unmatched.remove((word, row));
-                    total += self.root.rarities.get(&reader, word.into())?;
+                    total += self.root.idfs.get(&reader, word.into())?;
                 }
-                if total != self.root.total_rarities.get(&reader, row.into())? {
+                if total != self.root.total_idfs.get(&reader, row.into())? {
                     return Err(self.damaged("a row has a wrong total of rarities"));
                 }
             }

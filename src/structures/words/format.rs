@@ -8,19 +8,19 @@ pub(super) struct Root {
     /// The id of each row's record. A run's index has none.
     pub ids: RisingIds,
     pub words: u32,
-    /// The posting lists. Each has the rows of one word, in order of their total rarity and then of
+    /// The posting lists. Each has the rows of one word, in order of their total IDF and then of
     /// their records' ids, so that a search can stop at the first row that has too many other words.
     pub postings: PackedArray,
     /// For each word, and one more: where its list starts in `postings`.
     pub list_starts: PackedArray,
-    /// For each word, its rarity.
-    pub rarities: PackedArray,
+    /// For each word, its IDF.
+    pub idfs: PackedArray,
     /// For each row, and one more: where its words start in `row_words`.
     pub row_starts: PackedArray,
     /// The numbers of each row's words, in order.
     pub row_words: PackedArray,
-    /// For each row, the sum of its words' rarities.
-    pub total_rarities: PackedArray,
+    /// For each row, the sum of its words' IDFs.
+    pub total_idfs: PackedArray,
 }
 
 impl Root {
@@ -31,10 +31,10 @@ impl Root {
         for array in [
             self.postings,
             self.list_starts,
-            self.rarities,
+            self.idfs,
             self.row_starts,
             self.row_words,
-            self.total_rarities,
+            self.total_idfs,
         ] {
             array.encode(&mut out);
         }
@@ -52,10 +52,10 @@ impl Root {
             words: fields.u32()?,
             postings: array(fields, 32)?,
             list_starts: array(fields, 64)?,
-            rarities: array(fields, 7)?,
+            idfs: array(fields, 7)?,
             row_starts: array(fields, 64)?,
             row_words: array(fields, 32)?,
-            total_rarities: array(fields, 22)?,
+            total_idfs: array(fields, 22)?,
         };
         // Arrays of no bits would let a small file claim billions of postings or rows.
         let has_its_widths = root.postings.bits == bits_for(root.rows.saturating_sub(1).into())

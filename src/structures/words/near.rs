@@ -23,13 +23,10 @@ use crate::model::ratio::Ratio;
 use crate::model::text::words::FULL_LIKENESS;
 use crate::model::word_ratio::{Coverage, word_ratio};
 
-/// The postings that are summed in the first step. Tests have few, so that they take several steps.
-const FIRST_POSTINGS: u64 = if cfg!(test) { 8 } else { 256 };
-
 /// A search of the vocabulary takes about as long as summing a posting for so many of its words.
 const WORDS_PER_POSTING: u64 = 16;
 
-/// A gain is about a quarter of a word's share, so the sums count in eighths of a rarity.
+/// A gain is about a quarter of a word's share, so the sums count in eighths of an IDF.
 const UNIT: u32 = FULL_LIKENESS / 8;
 
 /// How many rows with the highest sums are scored in a step, and how many may be to end the search.
@@ -43,11 +40,11 @@ impl<'a, R: Reader> Scorer<'a, R> {
     /// Tries the shortcut, and returns whether it has given the sink all rows within its cut-off.
     pub(super) fn search_near(
         &mut self,
-        rarities: &'a [u32],
+        idfs: &'a [u32],
         query: &mut dyn QueryWords,
         sums: &mut Accumulators,
     ) -> Result<bool> {
-        let share = |word: usize, likeness: u32| u64::from(rarities[word] * likeness);
+        let share = |word: usize, likeness: u32| u64::from(idfs[word] * likeness);
         let mut lists = Vec::new();
         for equal in query.equal_words()? {
             let word = equal.query_word as usize;
@@ -57,19 +54,17 @@ impl<'a, R: Reader> Scorer<'a, R> {
         lists.sort_by_key(List::len);
         // What a row can cover of the query without any of its words.
         let without_any: u64 =
-            (0..rarities.len()).map(|it| share(it, query.greatest_likeness_of_others(it))).sum();
-        let total_rarity = rarities.iter().sum();
+            (0..idfs.len()).map(|it| share(it, query.greatest_likeness_of_others(it))).sum();
+        let total_idf = idfs.iter().sum();
         let reaches = |gain: u64, cut_off: Ratio| {
-            let whole_row = Coverage { covered: FULL_LIKENESS.into(), total_rarity: 1 };
-            word_ratio(Coverage { covered: without_any + gain, total_rarity }, whole_row)
-                .is_at_most(cut_off)
+            let whole_row = Coverage { covered: FULL_LIKENESS.into(), total_idf: 1 };
+            word_ratio(Coverage { covered: without_any + gain, total_idf }, whole_row) <= cut_off
         };
 
-        let most_postings =
-            rarities.len() as u64 * u64::from(self.index.words()) / WORDS_PER_POSTING;
+        let most_postings = idfs.len() as u64 * u64::from(self.index.words()) / WORDS_PER_POSTING;
         sums.start(self.index.rows(), UNIT);
         let mut summed = 0;
-        let mut step = FIRST_POSTINGS;
+        let mut step = self.tuning.first_postings / 2;
         let mut rows = Vec::new();
         loop {
             let newly_summed = sums.add_lists(self.index, self.reader, &lists[summed..], step)?;
@@ -77,7 +72,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
             if newly_summed > 0 {
                 rows.clear();
                 rows.extend(sums.leaders().take(LEADERS));
-                self.score_directly(&mut rows, rarities, query)?;
+                self.score_directly(&mut rows, idfs, query)?;
             }
             let cut_off = self.sink.cut_off();
             let unsummed: u64 = lists[summed..].iter().map(|list| list.gain).sum();
@@ -90,7 +85,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
                     rows.dedup();
                 }
                 if rows.len() <= MOST_CANDIDATES {
-                    return self.score_directly(&mut rows, rarities, query).map(|()| true);
+                    return self.score_directly(&mut rows, idfs, query).map(|()| true);
                 }
             }
             let has_no_partner = summed >= LISTS_TO_FIND_A_PARTNER && reaches(0, cut_off);
@@ -105,7 +100,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
     pub(super) fn score_directly(
         &mut self,
         rows: &mut Vec<u32>,
-        rarities: &'a [u32],
+        idfs: &'a [u32],
         query: &mut dyn QueryWords,
     ) -> Result<()> {
         rows.retain(|&row| !self.has_scored(row));
@@ -120,7 +115,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
         words.sort_unstable();
         words.dedup();
         self.terms =
-            TermTable::new(self.index, self.reader, rarities, query.like_words_among(&words)?)?;
+            TermTable::new(self.index, self.reader, idfs, query.like_words_among(&words)?)?;
         self.score_ahead(rows)
     }
 }

@@ -7,9 +7,8 @@ use crate::io::{BlockFile, Reader, with_reader};
 use crate::model::error::{Error, Result};
 use crate::model::record::MAX_TEXT_LENGTH;
 
-/// How many rows of a posting list are read at a time. Tests have few, so that their short lists
-/// take several reads.
-pub(super) const ROWS_AT_A_TIME: u64 = if cfg!(test) { 4 } else { 128 };
+/// How many rows of a posting list are read at a time, unless a search asks for fewer.
+pub(super) const ROWS_AT_A_TIME: u64 = 128;
 
 #[derive(Debug)]
 pub(crate) struct WordIndex {
@@ -55,8 +54,8 @@ impl WordIndex {
         })
     }
 
-    pub fn rarity_of(&self, word: u32) -> Result<u8> {
-        Ok(with_reader!(&self.file, |reader| self.root.rarities.get(&reader, word.into()))? as u8)
+    pub fn idf_of(&self, word: u32) -> Result<u8> {
+        Ok(with_reader!(&self.file, |reader| self.root.idfs.get(&reader, word.into()))? as u8)
     }
 
     #[cold]

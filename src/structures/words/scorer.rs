@@ -8,13 +8,14 @@ use super::term_table::TermTable;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::ratio::Ratio;
+use crate::model::tuning::Tuning;
 
 /// Receives rows, and says how high a word ratio may be and still matter.
 pub(crate) trait WordSink {
     /// The highest ratio of interest. It never rises.
     fn cut_off(&self) -> Ratio;
 
-    fn accept(&mut self, row: u32, ratio: Ratio, total_rarity: u32) -> Result<()>;
+    fn accept(&mut self, row: u32, ratio: Ratio, total_idf: u32) -> Result<()>;
 
     /// Whether `row`, and every row whose record has a higher id, would lose a tie at the cut-off.
     fn loses_ties_from(&mut self, row: u32) -> Result<bool>;
@@ -30,6 +31,7 @@ pub(super) struct Scorer<'a, R> {
     pub index: &'a WordIndex,
     pub reader: &'a R,
     pub sink: &'a mut dyn WordSink,
+    pub tuning: &'a Tuning,
     /// All the like words of any row that is to be scored must be among these.
     pub terms: TermTable<'a>,
     /// How many rows have been scored.
@@ -42,11 +44,17 @@ pub(super) struct Scorer<'a, R> {
 }
 
 impl<'a, R: Reader> Scorer<'a, R> {
-    pub fn new(index: &'a WordIndex, reader: &'a R, sink: &'a mut dyn WordSink) -> Self {
+    pub fn new(
+        index: &'a WordIndex,
+        reader: &'a R,
+        sink: &'a mut dyn WordSink,
+        tuning: &'a Tuning,
+    ) -> Self {
         Self {
             index,
             reader,
             sink,
+            tuning,
             terms: TermTable::default(),
             scored: 0,
             ahead: Vec::new(),
@@ -56,8 +64,8 @@ impl<'a, R: Reader> Scorer<'a, R> {
     }
 
     #[inline]
-    pub fn total_rarity(&self, row: u32) -> Result<u32> {
-        Ok(self.index.root.total_rarities.get(self.reader, row.into())? as u32)
+    pub fn total_idf(&self, row: u32) -> Result<u32> {
+        Ok(self.index.root.total_idfs.get(self.reader, row.into())? as u32)
     }
 
     /// Whether `row` has been scored ahead of its turn.
@@ -79,8 +87,8 @@ impl<'a, R: Reader> Scorer<'a, R> {
         if rows.is_empty() {
             return Ok(());
         }
-        let Root { total_rarities, row_starts, row_words, .. } = self.index.root;
-        let spans = |&row: &u32| [total_rarities, row_starts].map(|it| it.span_of(row.into()));
+        let Root { total_idfs, row_starts, row_words, .. } = self.index.root;
+        let spans = |&row: &u32| [total_idfs, row_starts].map(|it| it.span_of(row.into()));
         self.reader.prefetch(rows.iter().flat_map(spans));
         self.places.clear();
         for &row in rows {
@@ -92,12 +100,12 @@ impl<'a, R: Reader> Scorer<'a, R> {
         for (&row, places) in rows.iter().zip(&self.places) {
             self.words.clear();
             row_words.extend(self.reader, places.clone(), &mut self.words)?;
-            let total_rarity = self.total_rarity(row)?;
-            if let Some(ratio) = self.terms.ratio_if_new(&self.words, total_rarity, turn)
-                && ratio.is_at_most(cut_off)
+            let total_idf = self.total_idf(row)?;
+            if let Some(ratio) = self.terms.ratio_if_new(&self.words, total_idf, turn)
+                && ratio <= cut_off
                 && !self.has_scored(row)
             {
-                self.sink.accept(row, ratio, total_rarity)?;
+                self.sink.accept(row, ratio, total_idf)?;
                 cut_off = self.sink.cut_off();
             }
         }

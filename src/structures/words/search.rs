@@ -9,7 +9,7 @@
 //!     score the rows with the highest sums, which lowers the sink's cut-off early
 //! until several times as many postings are summed as are still within reach of that cut-off
 //!
-//! for each list in turn, and each of its rows, the one with the least total rarity first:
+//! for each list in turn, and each of its rows, the one with the least total IDF first:
 //!     leave the list if that total is too high for this and the later words to reach the cut-off
 //!     pass over the rows with that total if they can at best tie, and their ids are too high
 //!     skip the row if its sum and the lists that were not summed cannot reach the cut-off
@@ -33,19 +33,12 @@ use crate::model::error::Result;
 use crate::model::query::SearchStats;
 use crate::model::ratio::Ratio;
 use crate::model::text::words::FULL_LIKENESS;
-
-/// The postings that are summed in the first step. Tests have few, so that they take several steps.
-const FIRST_POSTINGS: u64 = if cfg!(test) { 16 } else { 512 };
-
-/// A query's like words are held while they are no more than this, which takes about 10 MiB.
-const MOST_LIKE_WORDS: usize = if cfg!(test) { 200 } else { 1 << 16 };
+use crate::model::tuning::Tuning;
 
 /// The shortcuts compare a row's words with the query's, which for a longer query takes too long.
 const MOST_WORDS_FOR_SHORTCUTS: usize = 64;
 
-/// How many of the first rows of the next list are scored in the first step, beside the leaders,
-/// and how many at most in a later one.
-const FIRST_ROWS: usize = if cfg!(test) { 2 } else { 12 };
+/// The most first rows of the next list that are scored in a step, beside the leaders.
 const MOST_FIRST_ROWS: usize = 1 << 12;
 
 /// Summing goes on until it has had so many postings for each that is within reach.
@@ -59,25 +52,26 @@ const SELECTED_AT_A_TIME: u32 = 1 << 20;
 
 impl WordIndex {
     /// Gives `sink`, once each, the rows that hold a like word and are within its cut-off.
-    /// `rarities` are those of the query's words. Without `sums`, every such row is scored.
+    /// `idfs` are those of the query's words. Without `sums`, every such row is scored.
     pub fn search(
         &self,
-        rarities: &[u32],
+        idfs: &[u32],
         query: &mut dyn QueryWords,
         mut sums: Option<&mut Accumulators>,
         sink: &mut dyn WordSink,
+        tuning: &Tuning,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
-            let mut scorer = Scorer::new(self, &reader, sink);
+            let mut scorer = Scorer::new(self, &reader, sink, tuning);
             let is_done = match &mut sums {
-                Some(sums) if rarities.len() <= MOST_WORDS_FOR_SHORTCUTS => {
-                    scorer.search_near(rarities, query, sums)?
-                        || scorer.search_by_anchor(rarities, query)?
+                Some(sums) if idfs.len() <= MOST_WORDS_FOR_SHORTCUTS => {
+                    scorer.search_near(idfs, query, sums)?
+                        || scorer.search_by_anchor(idfs, query)?
                 }
                 _ => false,
             };
             if !is_done {
-                scorer.search_all(rarities, query, sums)?;
+                scorer.search_all(idfs, query, sums)?;
             }
             Ok(SearchStats { verified: scorer.scored, ..reader.finish() })
         })
@@ -87,18 +81,18 @@ impl WordIndex {
 impl<'a, R: Reader> Scorer<'a, R> {
     fn search_all(
         &mut self,
-        rarities: &'a [u32],
+        idfs: &'a [u32],
         query: &mut dyn QueryWords,
         sums: Option<&mut Accumulators>,
     ) -> Result<()> {
         let mut like_words = Vec::new();
-        for position in 0..rarities.len() {
-            if like_words.len() > MOST_LIKE_WORDS {
-                return self.search_word_by_word(rarities, query);
+        for position in 0..idfs.len() {
+            if like_words.len() > self.tuning.most_like_words {
+                return self.search_word_by_word(idfs, query);
             }
             query.like_words_of(position, 0, &mut like_words)?;
         }
-        self.terms = TermTable::new(self.index, self.reader, rarities, like_words)?;
+        self.terms = TermTable::new(self.index, self.reader, idfs, like_words)?;
         match sums {
             Some(sums) => self.with_pruning(sums),
             None => self.without_pruning(),
@@ -136,7 +130,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
             while !postings.is_empty() {
                 let cut_off = self.sink.cut_off();
                 let first_row = self.row_at(postings.start)?;
-                let least_total = self.total_rarity(first_row)?;
+                let least_total = self.total_idf(first_row)?;
                 if !bound.reaches(least_total, cut_off) {
                     break;
                 }
@@ -147,7 +141,10 @@ impl<'a, R: Reader> Scorer<'a, R> {
                     continue;
                 }
                 rows.clear();
-                self.index.read_from_list(self.reader, &mut postings, &mut rows)?;
+                let end = postings.end.min(postings.start + self.tuning.postings_at_a_time);
+                let mut next = postings.start..end;
+                self.index.read_from_list(self.reader, &mut next, &mut rows)?;
+                postings.start = next.start;
                 if turn < summed_turns {
                     let is_enough =
                         |gain| bound.narrowed(unsummed, gain).reaches(least_total, cut_off);
@@ -164,7 +161,8 @@ impl<'a, R: Reader> Scorer<'a, R> {
     fn sum_lists(&mut self, sums: &mut Accumulators, most_postings: u64) -> Result<usize> {
         sums.start(self.index.rows(), FULL_LIKENESS);
         let mut summed = 0;
-        let mut step = FIRST_POSTINGS;
+        let Tuning { first_postings, first_rows, .. } = *self.tuning;
+        let mut step = first_postings;
         loop {
             let wanted = SUMMED_PER_REACHED * self.count_within_reach(step)?;
             let budget = step.min(wanted).min(most_postings);
@@ -173,9 +171,9 @@ impl<'a, R: Reader> Scorer<'a, R> {
             let mut leaders: Vec<u32> = sums.leaders().collect();
             // A query of common words has no short list, and its best rows come first in a long one.
             // More of those are taken in each step, until they have brought the cut-off down.
-            let wants_first_rows = step == FIRST_POSTINGS || self.sink.cut_off() == Ratio::ONE;
+            let wants_first_rows = step == first_postings || self.sink.cut_off() == Ratio::ONE;
             if let Some(list) = self.terms.lists.get(summed).filter(|_| wants_first_rows) {
-                let count = FIRST_ROWS * (step / FIRST_POSTINGS) as usize;
+                let count = first_rows * (step / first_postings) as usize;
                 for place in list.postings.clone().take(count.min(MOST_FIRST_ROWS)) {
                     leaders.push(self.row_at(place)?);
                 }
@@ -206,7 +204,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
     /// About how many postings of the list of `turn` may beat the cut-off.
     fn count_beating(&self, turn: usize) -> Result<u64> {
         let list = &self.terms.lists[turn];
-        if list.len() <= ROWS_AT_A_TIME {
+        if list.len() <= self.tuning.postings_at_a_time {
             return Ok(list.len());
         }
         let cut_off = self.sink.cut_off();
@@ -214,11 +212,11 @@ impl<'a, R: Reader> Scorer<'a, R> {
         Ok(self.end_of_prefix(list.postings.clone(), beats)? - list.postings.start)
     }
 
-    /// The first place among `postings` whose row has a total rarity for which `holds` does not.
+    /// The first place among `postings` whose row has a total IDF for which `holds` does not.
     fn end_of_prefix(&self, mut postings: Range<u64>, holds: impl Fn(u32) -> bool) -> Result<u64> {
         while !postings.is_empty() {
             let middle = postings.start.midpoint(postings.end);
-            match holds(self.total_rarity(self.row_at(middle)?)?) {
+            match holds(self.total_idf(self.row_at(middle)?)?) {
                 true => postings.start = middle + 1,
                 false => postings.end = middle,
             }

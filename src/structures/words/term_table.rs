@@ -20,7 +20,7 @@ struct Term {
     pairs: Range<usize>,
     /// Its greatest likeness to a word of the query.
     likeness: u32,
-    /// That likeness times its rarity: what it adds to the coverage of a row that holds it.
+    /// That likeness times its IDF: what it adds to the coverage of a row that holds it.
     covers: u64,
     /// Its place in the order in which the lists are opened.
     turn: usize,
@@ -50,23 +50,23 @@ pub(super) struct Bound {
 }
 
 impl Bound {
-    /// The lowest ratio of a row with this `total_rarity`. It is no lower for a higher total.
+    /// The lowest ratio of a row with this `total_idf`. It is no lower for a higher total.
     #[inline]
-    fn lowest_ratio(self, total_rarity: u32) -> Ratio {
-        let covered = self.row_covered.min(u64::from(self.likeness) * u64::from(total_rarity));
-        word_ratio(self.query, Coverage { covered, total_rarity })
+    fn lowest_ratio(self, total_idf: u32) -> Ratio {
+        let covered = self.row_covered.min(u64::from(self.likeness) * u64::from(total_idf));
+        word_ratio(self.query, Coverage { covered, total_idf })
     }
 
-    /// Whether a row with this `total_rarity` may be within `cut_off`.
+    /// Whether a row with this `total_idf` may be within `cut_off`.
     #[inline]
-    pub fn reaches(self, total_rarity: u32, cut_off: Ratio) -> bool {
-        self.lowest_ratio(total_rarity).is_at_most(cut_off)
+    pub fn reaches(self, total_idf: u32, cut_off: Ratio) -> bool {
+        self.lowest_ratio(total_idf) <= cut_off
     }
 
     /// Whether such a row may do better than tie with `cut_off`.
     #[inline]
-    pub fn beats(self, total_rarity: u32, cut_off: Ratio) -> bool {
-        !cut_off.is_at_most(self.lowest_ratio(total_rarity))
+    pub fn beats(self, total_idf: u32, cut_off: Ratio) -> bool {
+        self.lowest_ratio(total_idf) < cut_off
     }
 
     /// The bound for a row that is within `self`, and has at most `gain` more than `rest` allows.
@@ -87,8 +87,8 @@ pub(super) struct TermTable<'a> {
     pub lists: Vec<List>,
     /// For each turn, and one more: the bound for a row that holds no term of an earlier turn.
     pub bounds: Vec<Bound>,
-    rarities: &'a [u32],
-    query_rarity: u32,
+    idfs: &'a [u32],
+    query_idf: u32,
     like_words: Vec<LikeWord>,
     /// In order of word.
     terms: Vec<Term>,
@@ -101,18 +101,17 @@ pub(super) struct TermTable<'a> {
 }
 
 impl<'a> TermTable<'a> {
-    /// `rarities` are those of the query's words.
+    /// `idfs` are those of the query's words.
     pub fn new(
         index: &WordIndex,
         reader: &impl Reader,
-        rarities: &'a [u32],
+        idfs: &'a [u32],
         mut like_words: Vec<LikeWord>,
     ) -> Result<Self> {
         like_words.sort_unstable();
-        let Root { list_starts, rarities: stored_rarities, .. } = index.root;
-        let spans = |it: &LikeWord| {
-            [list_starts, stored_rarities].map(|array| array.span_of(it.word.into()))
-        };
+        let Root { list_starts, idfs: stored_idfs, .. } = index.root;
+        let spans =
+            |it: &LikeWord| [list_starts, stored_idfs].map(|array| array.span_of(it.word.into()));
         reader.prefetch(like_words.iter().flat_map(spans));
         let mut terms: Vec<Term> = Vec::new();
         let mut lists = Vec::new();
@@ -120,9 +119,8 @@ impl<'a> TermTable<'a> {
         for pairs in like_words.chunk_by(|a, b| a.word == b.word) {
             let word = pairs[0].word;
             let likeness = pairs.iter().map(|pair| pair.likeness).max().unwrap_or(0);
-            let covers = stored_rarities.get(reader, word.into())? * u64::from(likeness);
-            let of_query =
-                |it: &LikeWord| u64::from(rarities[it.query_word as usize] * it.likeness);
+            let covers = stored_idfs.get(reader, word.into())? * u64::from(likeness);
+            let of_query = |it: &LikeWord| u64::from(idfs[it.query_word as usize] * it.likeness);
             let gain = covers.max(pairs.iter().map(of_query).sum());
             lists.push((terms.len(), List { postings: index.list_of(reader, word)?, gain }));
             let start = terms.last().map_or(0, |term| term.pairs.end);
@@ -134,12 +132,12 @@ impl<'a> TermTable<'a> {
         let mut all = Self {
             lists,
             bounds: Vec::new(),
-            rarities,
-            query_rarity: rarities.iter().sum(),
+            idfs,
+            query_idf: idfs.iter().sum(),
             like_words,
             terms,
             filter,
-            best: vec![0; rarities.len()],
+            best: vec![0; idfs.len()],
             matched: Vec::new(),
         };
         all.take_turns(&order);
@@ -149,7 +147,7 @@ impl<'a> TermTable<'a> {
     /// Gives the terms their turns in `order`, and works out the bounds.
     fn take_turns(&mut self, order: &[usize]) {
         // From the last turn back, the bound is what a row with all the terms so far would reach.
-        let query = Coverage { covered: 0, total_rarity: self.query_rarity };
+        let query = Coverage { covered: 0, total_idf: self.query_idf };
         let mut bound = Bound { query, row_covered: 0, likeness: 0 };
         self.bounds = vec![bound; order.len() + 1];
         for (turn, &term) in order.iter().enumerate().rev() {
@@ -163,10 +161,10 @@ impl<'a> TermTable<'a> {
 
     /// The ratio of a row with these `words`, if it holds a term, and none from before `turn`.
     #[inline]
-    pub fn ratio_if_new(&mut self, words: &[u32], total_rarity: u32, turn: usize) -> Option<Ratio> {
+    pub fn ratio_if_new(&mut self, words: &[u32], total_idf: u32, turn: usize) -> Option<Ratio> {
         self.matched.drain(..).for_each(|query_word| self.best[query_word] = 0);
-        let mut query = Coverage { covered: 0, total_rarity: self.query_rarity };
-        let mut record = Coverage { covered: 0, total_rarity };
+        let mut query = Coverage { covered: 0, total_idf: self.query_idf };
+        let mut record = Coverage { covered: 0, total_idf };
         for &word in words {
             if self.filter[(word % FILTER_BITS / 64) as usize] >> (word % 64) & 1 == 0 {
                 continue;
@@ -193,7 +191,7 @@ impl<'a> TermTable<'a> {
             if *best == 0 {
                 self.matched.push(query_word);
             }
-            gained += u64::from(self.rarities[query_word] * pair.likeness.saturating_sub(*best));
+            gained += u64::from(self.idfs[query_word] * pair.likeness.saturating_sub(*best));
             *best = pair.likeness.max(*best);
         }
         gained

@@ -136,10 +136,10 @@ impl WordIndexWriter {
             words: numbered.count,
             postings: write_postings(forward.postings, rows, &mut out)?,
             list_starts: numbered.list_starts.write(&mut out)?,
-            rarities: numbered.idfs.write(&mut out)?,
+            idfs: numbered.idfs.write(&mut out)?,
             row_starts: forward.row_starts.write(&mut out)?,
             row_words: forward.row_words.write(&mut out)?,
-            total_rarities: forward.total_idfs.write(&mut out)?,
+            total_idfs: forward.total_idfs.write(&mut out)?,
         };
         out.finish(&root.encode())
     }

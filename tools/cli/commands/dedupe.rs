@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use editdex::Ratio;
-use editdex::fronts::{MatchOptions, MatchedRow};
 use editdex::tables::read::TableInput;
 use editdex::tables::{Column, Kind, TableRow};
+use editdex::{MatchedRow, Ratio};
 
 use crate::failure::Result;
 use crate::progress::Bars;
@@ -41,10 +40,11 @@ impl Dedupe {
         let Self { rows, max_ratio, drop, flags } = self;
         let destination = flags.output.destination()?;
         let bars = Bars::new();
-        let job = flags.start(MatchOptions { max_ratio, ..flags.options() }, &bars)?;
-        let mut rows = Table::new(TableInput::open(&rows, &flags.reading()?)?, &flags.same, &job)?;
+        let matcher = flags.options(max_ratio, &bars).start()?;
+        let mut rows =
+            Table::new(TableInput::open(&rows, &flags.reading()?)?, &flags.same, &matcher)?;
         let columns = rows.columns_with(vec![Column::new("group", Kind::Integer)])?;
-        let lines = job.dedupe(rows.read(&job, &bars)?)?;
+        let lines = matcher.dedupe(rows.read(&matcher, &bars)?)?;
         write(Groups { rows, drop }, lines, &columns, destination, &bars)
     }
 }

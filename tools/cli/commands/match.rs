@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use editdex::fronts::{MatchOptions, MatchedRow, TableJob};
 use editdex::tables::read::{Reading, TableInput, column_meant, is_standard_input};
 use editdex::tables::{Cell, Column, Kind, TableRow};
-use editdex::{OpenOptions, Ratio, Record, Snapshot, Summary};
+use editdex::{MatchedRow, Matcher, OpenOptions, Ratio, Record, Snapshot, Summary};
 
 use crate::failure::{Failure, Result};
 use crate::options::count;
@@ -61,30 +60,30 @@ impl Match {
         self.check_usage(is_index)?;
         let destination = flags.output.destination()?;
         let bars = Bars::new();
-        let Self { max_ratio, top, one_to_one, .. } = self;
-        let mut options = MatchOptions { max_ratio, top, one_to_one, ..flags.options() };
+        let options = flags.options(self.max_ratio, &bars);
+        let mut options = options.top(self.top.unwrap_or(1)).one_to_one(self.one_to_one);
         let index = is_index.then(|| editdex::Index::open(&self.reference)).transpose()?;
         let summary = index.map(|index| index.snapshot().summary());
         if let Some(Summary { columns, .. }) = &summary {
-            options.same.iter_mut().for_each(|name| *name = column_meant(columns, name).into());
+            options = options.same(flags.same.iter().map(|name| column_meant(columns, name)));
         }
-        let job = flags.start(options, &bars)?;
+        let matcher = options.start()?;
 
         // One --column for two tables need not name the only column of either.
         let is_shared = !is_index && self.other_column.is_none();
         let mut reading = Reading { is_shared, ..flags.reading()? };
-        let mut rows = Table::new(TableInput::open(&self.rows, &reading)?, &flags.same, &job)?;
+        let mut rows = Table::new(TableInput::open(&self.rows, &reading)?, &flags.same, &matcher)?;
         reading.options.column = self.other_column.clone().or(reading.options.column);
         let mut reference = match summary {
-            Some(summary) => Reference::of_index(&self.reference, &summary, flags, &job)?,
-            None => Reference::of_table(&self.reference, &reading, flags, &job)?,
+            Some(summary) => Reference::of_index(&self.reference, &summary, flags, &matcher)?,
+            None => Reference::of_table(&self.reference, &reading, flags, &matcher)?,
         };
         let columns = rows.columns_with(reference.added_columns()?)?;
 
-        let texts = rows.read(&job, &bars)?;
+        let texts = rows.read(&matcher, &bars)?;
         let lines = match &mut reference {
-            Reference::Table(table) => job.match_table(texts, table.read(&job, &bars)?)?,
-            Reference::Index { snapshot, .. } => job.match_index(texts, snapshot)?,
+            Reference::Table(table) => matcher.match_table(texts, table.read(&matcher, &bars)?)?,
+            Reference::Index { snapshot, .. } => matcher.match_index(texts, snapshot)?,
         };
         write(Partners { rows, reference }, lines, &columns, destination, &bars)
     }
@@ -115,26 +114,31 @@ impl Reference {
         path: &Path,
         reading: &Reading,
         flags: &TableFlags,
-        job: &TableJob,
+        matcher: &Matcher,
     ) -> Result<Self> {
         let input = TableInput::open(path, reading)?;
         match input.text_columns().map_err(Failure::from) {
             Err(Failure::Failed(why)) if reading.is_shared => {
                 Err(Failure::Failed(format!("{why}; --other-column names it for this table alone")))
             }
-            _ => Ok(Self::Table(Table::new(input, &flags.same, job)?.into())),
+            _ => Ok(Self::Table(Table::new(input, &flags.same, matcher)?.into())),
         }
     }
 
     /// A mapping would end up resident as a whole, so under `--memory` a large index is cached.
-    fn of_index(path: &Path, index: &Summary, flags: &TableFlags, job: &TableJob) -> Result<Self> {
-        let memory = job.memory_for_index();
+    fn of_index(
+        path: &Path,
+        index: &Summary,
+        flags: &TableFlags,
+        matcher: &Matcher,
+    ) -> Result<Self> {
+        let memory = matcher.memory_for_index();
         let options = match flags.resources.memory.is_some() && index.bytes > memory as u64 {
             true => OpenOptions::new().cached(memory),
             false => OpenOptions::new(),
         };
         let snapshot = options.open(path)?.snapshot();
-        job.check_index(&snapshot)?;
+        matcher.check_index(&snapshot)?;
         let Summary { has_weights, columns, .. } = snapshot.summary();
         Ok(Self::Index { snapshot, has_weights, kept: columns })
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
-use editdex::fronts::{Answers, Page, Statistic};
+use editdex::fronts::{Answers, BatchFailure, Page, Statistic};
 use editdex::tables::read::PLACEHOLDERS;
 use editdex::{Index, Join, OpenOptions, Query, Snapshot};
 use pyo3::prelude::*;
@@ -187,7 +187,7 @@ impl Handle {
 
     /// Each text that programs write for a missing value, such as `NA`, with how many records have it.
     fn count_placeholders(&self, py: Python<'_>) -> PyResult<Vec<(&'static str, u64)>> {
-        let batch = Batch {
+        let batch = Queries {
             snapshot: self.0.snapshot(),
             texts: PLACEHOLDERS.map(|text| Some(text.into())).into(),
             terms: Query::default().max_edits(0).payloads(false),
@@ -256,11 +256,11 @@ impl Handle {
         rows: &mut Source,
         terms: Terms,
         selection: Selection,
-    ) -> PyResult<Batch> {
+    ) -> PyResult<Queries> {
         let Selected { snapshot, query, filter, same, .. } =
             selection.apply(terms, self.0.snapshot())?;
         if same.is_empty() {
-            return Ok(Batch {
+            return Ok(Queries {
                 snapshot,
                 texts: rows.texts(py)?,
                 terms: query,
@@ -285,7 +285,7 @@ impl Handle {
             })
         };
         let (texts, own_terms) = rows.into_iter().map(narrowed).unzip();
-        Ok(Batch { snapshot, texts, terms: query, own_terms })
+        Ok(Queries { snapshot, texts, terms: query, own_terms })
     }
 
     fn sides(
@@ -311,7 +311,7 @@ fn python_hits(hits: Vec<editdex::Hit>) -> Vec<Hit> {
 }
 
 /// All that a batch search needs, owned, so that it can move to another thread.
-struct Batch {
+struct Queries {
     snapshot: Snapshot,
     /// A missing value is `None`, and has no hits.
     texts: Vec<Option<String>>,
@@ -320,7 +320,7 @@ struct Batch {
     own_terms: Vec<Query>,
 }
 
-impl Batch {
+impl Queries {
     /// The answers to all queries, in order, found on the rayon pool that this is called in.
     fn run<A: Answers>(
         &self,
@@ -334,12 +334,15 @@ impl Batch {
         };
         let keep = |answers| {
             pieces.push(answers);
-            ControlFlow::Continue(())
+            Ok(())
         };
         let search = self.snapshot.batch_search().stop_on(stop);
-        search
-            .run(self.texts.len(), rayon::current_num_threads(), query_at, new_answers, keep)
-            .map_err(|failure| exception_at(failure.position, failure.error))?;
+        search.run(self.texts.len(), query_at, new_answers, keep).map_err(
+            |failure| match failure {
+                BatchFailure::Query { position, error } => exception_at(position, error),
+                BatchFailure::Delivery(error) => error,
+            },
+        )?;
         Ok(pieces)
     }
 }

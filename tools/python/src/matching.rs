@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array};
-use editdex::fronts::{MatchOptions, MatchedRow, MatchedRows, TableJob, Texts};
-use editdex::{Fold, Snapshot};
+use editdex::{MatchOptions, MatchedRow, MatchedRows, Matcher, Snapshot};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -12,35 +11,36 @@ use crate::background::run_read;
 use crate::columns::{Table, batch_of};
 use crate::errors::exception;
 use crate::index::Handle;
-use crate::options::{Limits, parse};
+use crate::options::{Limits, fold_of, parse};
 use crate::rows::table_of_records;
 use crate::text_columns::TextColumn;
 
-/// `metric`, `fold`, `max_ratio`, `top`, `one_to_one` and `same`.
+/// How rows are compared.
 #[derive(FromPyObject)]
-pub struct Matching(
-    Option<String>,
-    Option<Vec<String>>,
-    Option<String>,
-    Option<usize>,
-    bool,
-    Vec<String>,
-);
+pub struct Matching {
+    metric: Option<String>,
+    fold: Option<Vec<String>>,
+    max_ratio: Option<String>,
+    top: Option<usize>,
+    one_to_one: bool,
+    same: Vec<String>,
+}
 
 impl Matching {
     fn options(self) -> PyResult<MatchOptions> {
-        let Self(metric, folds, max_ratio, top, one_to_one, same) = self;
-        let all_of = |names: Vec<String>| {
-            names.iter().try_fold(Fold::NONE, |fold, name| PyResult::Ok(fold | parse(name)?))
-        };
-        Ok(MatchOptions {
-            metric: metric.as_deref().map(parse).transpose()?,
-            fold: folds.map(all_of).transpose()?,
-            max_ratio: max_ratio.as_deref().map(parse).transpose()?,
-            top,
-            one_to_one,
-            same,
-        })
+        let Self { metric, fold, max_ratio, top, one_to_one, same } = self;
+        let mut options =
+            MatchOptions::new().top(top.unwrap_or(1)).one_to_one(one_to_one).same(same);
+        if let Some(metric) = metric {
+            options = options.metric(parse(&metric)?);
+        }
+        if let Some(names) = fold {
+            options = options.fold(fold_of(&names)?);
+        }
+        if let Some(ratio) = max_ratio {
+            options = options.max_ratio(parse(&ratio)?);
+        }
+        Ok(options)
     }
 }
 
@@ -57,9 +57,9 @@ impl<'py> FromPyObject<'_, 'py> for Side {
 }
 
 impl Side {
-    fn texts(&self, job: &TableJob) -> editdex::Result<Texts> {
+    fn texts(&self, matcher: &Matcher) -> editdex::Result<editdex::Table> {
         let Self(on, same) = self;
-        let mut texts = job.texts();
+        let mut texts = matcher.table();
         let mut columns: Vec<_> = on.iter().chain(same).map(TextColumn::texts).collect();
         let mut cells = Vec::new();
         loop {
@@ -86,12 +86,10 @@ pub struct Lines {
 
 impl Lines {
     /// `position_of` gives the row of the reference that has a partner's id.
-    fn of(
-        mut result: MatchedRows,
-        mut position_of: impl FnMut(u64) -> i64,
-    ) -> editdex::Result<Self> {
+    fn of(result: MatchedRows, mut position_of: impl FnMut(u64) -> i64) -> editdex::Result<Self> {
         let mut lines = Self::default();
-        while let Some(line) = result.next_line()? {
+        for line in result {
+            let line = line?;
             lines.push(line, line.partner.map_or(-1, |it| position_of(it.id)));
         }
         Ok(lines)
@@ -138,16 +136,16 @@ impl Lines {
     }
 }
 
-/// Runs `work` on a new job, in a way that Ctrl-C can end.
+/// Runs `work` on a new matcher, in a way that Ctrl-C can end.
 fn run_job<T: Send + 'static>(
     py: Python<'_>,
     options: MatchOptions,
     limits: Limits,
-    work: impl FnOnce(&TableJob) -> editdex::Result<T> + Send + 'static,
+    work: impl FnOnce(&Matcher) -> editdex::Result<T> + Send + 'static,
 ) -> PyResult<T> {
     run_read(py, move |stop| {
-        let job = TableJob::new(options, &limits.resources(stop));
-        job.and_then(|job| work(&job)).map_err(exception)
+        let matcher = options.resources(limits.resources(stop)).start();
+        matcher.and_then(|matcher| work(&matcher)).map_err(exception)
     })
 }
 
@@ -159,8 +157,10 @@ pub fn match_frame(
     options: Matching,
     limits: Limits,
 ) -> PyResult<Lines> {
-    run_job(py, options.options()?, limits, move |job| {
-        Lines::of(job.match_table(rows.texts(job)?, reference.texts(job)?)?, |row| row as i64)
+    run_job(py, options.options()?, limits, move |matcher| {
+        Lines::of(matcher.match_table(rows.texts(matcher)?, reference.texts(matcher)?)?, |row| {
+            row as i64
+        })
     })
 }
 
@@ -174,10 +174,10 @@ pub fn match_index(
     limits: Limits,
 ) -> PyResult<(Lines, Table)> {
     let index: Snapshot = index.0.snapshot();
-    let (lines, records) = run_job(py, options.options()?, limits, move |job| {
-        job.check_index(&index)?;
+    let (lines, records) = run_job(py, options.options()?, limits, move |matcher| {
+        matcher.check_index(&index)?;
         let mut ids = Vec::new();
-        let lines = Lines::of(job.match_index(rows.texts(job)?, &index)?, |id| {
+        let lines = Lines::of(matcher.match_index(rows.texts(matcher)?, &index)?, |id| {
             ids.push(id);
             ids.len() as i64 - 1
         })?;
@@ -195,10 +195,11 @@ pub fn dedupe_frame(
     limits: Limits,
     drop: bool,
 ) -> PyResult<Lines> {
-    run_job(py, options.options()?, limits, move |job| {
-        let mut result = job.dedupe(rows.texts(job)?)?;
+    run_job(py, options.options()?, limits, move |matcher| {
+        let result = matcher.dedupe(rows.texts(matcher)?)?;
         let mut lines = Lines::default();
-        while let Some(line) = result.next_line()? {
+        for line in result {
+            let line = line?;
             if !(drop && line.partner.is_some()) {
                 lines.push(line, line.group() as i64);
             }

@@ -1,6 +1,6 @@
-//! The groups of options that Python passes as tuples, and the library's values for them.
+//! The groups of options that Python passes, and the library's values for them.
 //!
-//! `python/editdex/_arguments.py` names the fields of each tuple, in the same order.
+//! `python/editdex/_arguments.py` has a named tuple with the same fields for each.
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -17,15 +17,27 @@ pub fn parse<T: FromStr<Err = editdex::Error>>(name: &str) -> PyResult<T> {
     name.parse().map_err(exception)
 }
 
-/// What a query asks for: `max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and
-/// `metric`.
+/// The fold that has all of `names`.
+pub fn fold_of(names: &[String]) -> PyResult<Fold> {
+    names.iter().try_fold(Fold::NONE, |fold, name| Ok(fold | parse(name)?))
+}
+
+/// What a query asks for.
 #[derive(FromPyObject)]
-pub struct Terms(Option<u32>, Option<String>, Option<usize>, String, bool, String, String);
+pub struct Terms {
+    max_edits: Option<u32>,
+    max_ratio: Option<String>,
+    top: Option<usize>,
+    rank: String,
+    transpositions: bool,
+    strategy: String,
+    metric: String,
+}
 
 impl Terms {
     /// A query with these terms and no text.
     pub fn query(self) -> PyResult<Query> {
-        let Self(max_edits, max_ratio, top, rank, transpositions, strategy, metric) = self;
+        let Self { max_edits, max_ratio, top, rank, transpositions, strategy, metric } = self;
         let mut query = Query::default()
             .metric(parse(&metric)?)
             .rank(parse(&rank)?)
@@ -56,10 +68,15 @@ impl Where {
     }
 }
 
-/// Which records a query keeps: `where`, `same` and `ties`, and then the columns that other shards
-/// of the index have.
+/// Which records a query keeps.
 #[derive(FromPyObject)]
-pub struct Selection(Where, Vec<String>, bool, Vec<String>);
+pub struct Selection {
+    conditions: Where,
+    same: Vec<String>,
+    ties: bool,
+    /// The columns that other shards of the index have.
+    other_columns: Vec<String>,
+}
 
 /// A [`Selection`] applied to a query and a snapshot.
 pub struct Selected {
@@ -73,7 +90,7 @@ pub struct Selected {
 impl Selection {
     /// Fails at once for a column that the index lacks, even if there turns out to be no query.
     pub fn apply(self, terms: Terms, snapshot: Snapshot) -> PyResult<Selected> {
-        let Self(conditions, same, ties, other_columns) = self;
+        let Self { conditions, same, ties, other_columns } = self;
         let snapshot = snapshot.knowing_columns(&other_columns).map_err(exception)?;
         let filter = conditions.filter();
         let all_columns = same.iter().fold(filter.clone(), |filter, name| filter.equals(name, ""));
@@ -83,17 +100,17 @@ impl Selection {
     }
 }
 
-/// The columns that an index is to know: `unique_column` and `filter_columns`.
-#[derive(FromPyObject)]
-pub struct IndexedColumns(pub Option<String>, pub Vec<String>);
-
-/// What a job may use: `memory`, `threads` and `temp_dir`.
+/// What a job may use.
 #[derive(FromPyObject, Default)]
-pub struct Limits(Option<usize>, usize, Option<PathBuf>);
+pub struct Limits {
+    memory: Option<usize>,
+    threads: usize,
+    temp_dir: Option<PathBuf>,
+}
 
 impl Limits {
     pub fn resources(self, stop: &StopFlag) -> Resources {
-        let Self(memory, threads, temp_dir) = self;
+        let Self { memory, threads, temp_dir } = self;
         let mut resources = Resources::new().threads(threads).stop_on(Arc::clone(stop));
         if let Some(memory) = memory {
             resources = resources.memory(memory);
@@ -105,13 +122,28 @@ impl Limits {
     }
 }
 
-/// What kind of index to build: `layout`, `order`, `page_size`, `trie`, `words` and `fold`.
+/// What kind of index to build.
 #[derive(FromPyObject)]
-pub struct Structure(String, Option<String>, Option<usize>, bool, bool, Vec<String>);
+pub struct Structure {
+    layout: String,
+    order: Option<String>,
+    page_size: Option<usize>,
+    trie: bool,
+    words: bool,
+    fold: Vec<String>,
+    unique_column: Option<String>,
+    filter_columns: Vec<String>,
+}
 
 impl Structure {
+    /// The columns that the records must keep.
+    pub fn columns(&self) -> Vec<String> {
+        self.unique_column.iter().chain(&self.filter_columns).cloned().collect()
+    }
+
     pub fn options(self) -> PyResult<BuildOptions> {
-        let Self(layout, order, page_size, trie, words, folds) = self;
+        let Self { layout, order, page_size, trie, words, fold, unique_column, filter_columns } =
+            self;
         let order = order.as_deref().map(parse).transpose()?;
         let mut layout = parse(&layout)?;
         if let Layout::BedTree(tree) = &mut layout {
@@ -122,10 +154,11 @@ impl Structure {
                 "order and page_size belong to a Bed-tree; pass layout=\"bed\"",
             ));
         }
-        let mut fold = Fold::NONE;
-        for name in &folds {
-            fold = fold | parse(name)?;
-        }
-        Ok(BuildOptions::new().layout(layout).trie(trie).words(words).fold(fold))
+        let options =
+            BuildOptions::new().layout(layout).trie(trie).words(words).fold(fold_of(&fold)?);
+        Ok(unique_column
+            .into_iter()
+            .fold(options, BuildOptions::unique_column)
+            .filter_columns(filter_columns))
     }
 }

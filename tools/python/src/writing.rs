@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
 use editdex::fronts::SharedWordCounts;
-use editdex::{BuildOptions, CompactOptions, Durability, WriteOptions, Writer};
+use editdex::{CompactOptions, Durability, WriteOptions, Writer};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 use crate::background::{StopFlag, run_write, to_list};
 use crate::errors::{OptionError, exception, exception_at};
 use crate::index::Handle;
-use crate::options::{IndexedColumns, Limits, Structure, Where};
+use crate::options::{Limits, Structure, Where};
 use crate::source::{Numbering, Source};
 
 /// Builds an index at `path`, or in memory if there is none.
@@ -21,16 +21,14 @@ pub fn build(
     py: Python<'_>,
     path: Option<PathBuf>,
     records: &mut Source,
-    structure: (Structure, IndexedColumns),
+    structure: Structure,
     limits: Limits,
     force: bool,
     first_id: u64,
 ) -> PyResult<Handle> {
     let stop = StopFlag::default();
-    let (structure, IndexedColumns(unique, filters)) = structure;
-    records.keep_columns(py, unique.iter().chain(&filters).cloned().collect(), Vec::new())?;
-    let options = unique.into_iter().fold(structure.options()?, BuildOptions::unique_column);
-    let options = options.filter_columns(filters).replace(force).resources(limits.resources(&stop));
+    records.keep_columns(py, structure.columns(), Vec::new())?;
+    let options = structure.options()?.replace(force).resources(limits.resources(&stop));
     let started = py.detach(|| match path {
         Some(path) => options.start(path),
         None => options.start_in_memory(),

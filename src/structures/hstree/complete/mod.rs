@@ -23,7 +23,7 @@ impl Run {
     pub fn complete(
         &self,
         keystroke: &mut Keystroke<'_>,
-        round: &Round,
+        round: &Round<'_>,
         sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {

@@ -46,8 +46,8 @@ impl Run {
         reader: &impl Reader,
         needle: &mut Needle,
         stop: &Stop<'_>,
-        round: &Round,
-        mut sink: &mut dyn Sink,
+        round: &Round<'_>,
+        sink: &mut dyn Sink,
     ) -> Result<u64> {
         let mut verified = 0;
         for (number, entry) in self.root.groups.iter().enumerate().rev() {
@@ -69,7 +69,7 @@ impl Run {
                 verified += 1;
                 let end = end_of_rows_with_prefix(reader, group, row, &bytes[..deciding_bytes])?;
                 if bound <= limit && round.distances.contains(&bound) {
-                    self.offer_rows(reader, number, row..end, bound, &mut sink)?;
+                    self.offer_rows(reader, number, row..end, bound, sink)?;
                 }
                 row = end;
             }
@@ -87,7 +87,7 @@ fn end_of_rows_with_prefix(
     first: u32,
     prefix: &[u8],
 ) -> Result<u32> {
-    let has_prefix = |row: u32| {
+    let has_prefix = |row: u32| -> Result<bool> {
         Ok(row < group.entry.rows && reader.read(group.row_span(row))?.starts_with(prefix))
     };
     let mut last_with_prefix = first;

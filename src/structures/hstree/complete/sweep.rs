@@ -1,7 +1,7 @@
 //! Completes a prefix by measuring only the rows that no earlier keystroke has put out of reach.
 //!
 //! ```text
-//! measure each known crowd of equal rows once, and leave its rows out of the rest
+//! measure each known duplicate set once, and leave its rows out of the rest
 //! for each block of rows whose known bound is within the limit:
 //!     if the symbols that all its rows start with settle their distance, that is all
 //!     select the rows that pass the signature filter, and whose own bounds are within the limit
@@ -25,7 +25,7 @@ use crate::model::error::{Error, Result};
 use crate::model::matches::{Round, Sink, Stop};
 use crate::model::text::{Width, common_prefix};
 use crate::structures::hstree::format::Group;
-use crate::structures::hstree::run::{RowLocation, Run};
+use crate::structures::hstree::run::{GroupRows, RowLocation, Run};
 use crate::structures::hstree::search::{MAX_QUEUED_BLOCKS, SignatureQueue};
 use crate::structures::hstree::shape::Side;
 
@@ -70,15 +70,15 @@ pub(crate) struct Keystroke<'a> {
     pub stop: &'a Stop<'a>,
 }
 
-/// The rows of a group's crowds, in order. Those are measured crowd by crowd, and have no bounds.
-struct CrowdedRows(Vec<Range<u32>>);
+/// The rows of a group's duplicate sets, in order. They are measured by the set, and have no bounds.
+struct DuplicateRows(Vec<Range<u32>>);
 
-impl CrowdedRows {
-    /// Whether one crowd has all of `rows`.
+impl DuplicateRows {
+    /// Whether one duplicate set has all of `rows`.
     #[inline]
     fn hold(&self, rows: Range<u32>) -> bool {
-        let crowd = self.0.get(self.0.partition_point(|crowd| crowd.end <= rows.start));
-        crowd.is_some_and(|crowd| crowd.start <= rows.start && rows.end <= crowd.end)
+        let set = self.0.get(self.0.partition_point(|set| set.end <= rows.start));
+        set.is_some_and(|set| set.start <= rows.start && rows.end <= set.end)
     }
 }
 
@@ -90,7 +90,7 @@ pub(super) struct Sweep<'a, R> {
     buffers: &'a mut SweepBuffers,
     bounds: &'a mut KnownBounds,
     stop: &'a Stop<'a>,
-    round: &'a Round,
+    round: &'a Round<'a>,
     sink: &'a mut dyn Sink,
     verified: u64,
 }
@@ -100,7 +100,7 @@ impl<'a, R: Reader> Sweep<'a, R> {
         run: &'a Run,
         reader: &'a R,
         Keystroke { needle, buffers, bounds, stop }: &'a mut Keystroke<'_>,
-        round: &'a Round,
+        round: &'a Round<'a>,
         sink: &'a mut dyn Sink,
     ) -> Self {
         buffers.waiting.clear();
@@ -139,10 +139,12 @@ impl<'a, R: Reader> Sweep<'a, R> {
             return Ok(());
         }
         let group = self.run.group(self.reader, number)?;
-        // Crowds that are found from here on are left for the next round, so no row is offered twice.
-        let crowds = self.offer_crowds(number, group)?;
-        let is_crowded = |rows: &BlockRows| crowds.hold(rows.rows());
-        let mut blocks = BlockRows::covering(0..entry.rows).filter(|it| !is_crowded(it)).peekable();
+        // Duplicate sets that are found from here on are left for the next round, so no row is
+        // offered twice.
+        let duplicates = self.offer_duplicate_sets(number, group)?;
+        let are_duplicates = |rows: &BlockRows| duplicates.hold(rows.rows());
+        let mut blocks =
+            BlockRows::covering(0..entry.rows).filter(|it| !are_duplicates(it)).peekable();
         while blocks.peek().is_some() {
             let limit = self.limit();
             if limit < min_distance {
@@ -155,35 +157,35 @@ impl<'a, R: Reader> Sweep<'a, R> {
             if due.is_empty() {
                 break;
             }
-            if self.stop.is_due() {
+            if self.stop.is_set() {
                 self.measure_waiting()?;
                 return Err(Error::stopped());
             }
-            self.settle_by_shared_symbols(number, group, &crowds, &mut due, limit)?;
+            self.settle_by_shared_symbols(number, group, &duplicates, &mut due, limit)?;
             self.select_rows(first_block, group, &due, limit)?;
-            if !crowds.0.is_empty() {
-                self.buffers.selected.retain(|&row| !crowds.hold(row..row + 1));
+            if !duplicates.0.is_empty() {
+                self.buffers.selected.retain(|&row| !duplicates.hold(row..row + 1));
             }
             self.queue_selected(number, group, limit)?;
         }
         Ok(())
     }
 
-    /// Offers the copies of each known crowd that matches, and returns the rows of all those crowds.
-    fn offer_crowds(&mut self, number: usize, group: &Group) -> Result<CrowdedRows> {
+    /// Offers the records of each known duplicate set that matches, and returns the rows of all sets.
+    fn offer_duplicate_sets(&mut self, number: usize, group: &Group) -> Result<DuplicateRows> {
         let Self { run, reader, round, .. } = *self;
-        let mut crowded = CrowdedRows(Vec::new());
-        for crowd in group.crowds.among(Side::Left, 0..group.entry.rows) {
-            let (rows, limit) = (crowd.rows(), self.limit());
+        let mut with_duplicates = DuplicateRows(Vec::new());
+        for set in group.duplicates.among(Side::Left, 0..group.entry.rows) {
+            let (rows, limit) = (set.rows(), self.limit());
             let row = reader.read(group.row_span(rows.start))?;
             let Verdict { bound, .. } = run.verdict(group, &row, self.needle, limit, round.metric);
             self.verified += 1;
             if bound <= limit && round.distances.contains(&bound) {
-                run.offer_crowd(reader, number, crowd, rows.end, bound, &mut self.sink)?;
+                run.offer_duplicate_set(reader, GroupRows::all(number), set, bound, self.sink)?;
             }
-            crowded.0.push(rows);
+            with_duplicates.0.push(rows);
         }
-        Ok(crowded)
+        Ok(with_duplicates)
     }
 
     /// Removes from `due` the blocks whose rows all have one distance, or are all over the limit,
@@ -192,7 +194,7 @@ impl<'a, R: Reader> Sweep<'a, R> {
         &mut self,
         number: usize,
         group: &Group,
-        crowds: &CrowdedRows,
+        duplicates: &DuplicateRows,
         due: &mut ArrayVec<BlockRows, MAX_QUEUED_BLOCKS>,
         limit: u32,
     ) -> Result<()> {
@@ -218,7 +220,7 @@ impl<'a, R: Reader> Sweep<'a, R> {
                 }
             };
             if shared == group.entry.length && rows.rows().len() >= BATCH {
-                group.watch_for_crowds(reader, rows.first)?;
+                group.watch_for_duplicates(reader, rows.first)?;
             }
             if may_settle(shared) && rows.rows().len() > 1 {
                 let row = reader.read(first)?;
@@ -227,9 +229,9 @@ impl<'a, R: Reader> Sweep<'a, R> {
                 if verdict.deciding_bytes <= usize::from(shared) * group.entry.width.bytes() {
                     block.least = to_byte(verdict.bound);
                     if verdict.bound <= limit && round.distances.contains(&verdict.bound) {
-                        for row in rows.rows().filter(|&row| !crowds.hold(row..row + 1)) {
+                        for row in rows.rows().filter(|&row| !duplicates.hold(row..row + 1)) {
                             let location = RowLocation { group: number, row };
-                            self.sink.accept(run.match_at(reader, location, verdict.bound)?);
+                            self.sink.accept(run.match_at(reader, location, verdict.bound)?)?;
                         }
                     }
                     continue;
@@ -367,7 +369,7 @@ impl<'a, R: Reader> Sweep<'a, R> {
         let row = reader.read(group.row_span(location.row))?;
         let Verdict { bound, .. } = run.verdict(group, &row, self.needle, limit, round.metric);
         if bound <= limit && round.distances.contains(&bound) {
-            self.sink.accept(run.match_at(reader, location, bound)?);
+            self.sink.accept(run.match_at(reader, location, bound)?)?;
         }
         Ok(bound)
     }

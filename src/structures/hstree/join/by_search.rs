@@ -6,10 +6,10 @@ use super::by_tables::JoinPlan;
 use super::rank_range::RankRange;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
-use crate::model::matches::Pairing;
+use crate::model::matches::{Pairing, PartnersOf, Round};
 use crate::model::query::SearchStats;
-use crate::structures::hstree::run::{RowLocation, Run};
-use crate::structures::hstree::search::{GroupRows, Scratch};
+use crate::structures::hstree::run::{GroupRows, RowLocation, Run};
+use crate::structures::hstree::search::Scratch;
 
 impl Run {
     /// Reports the pairs between `range`, which is of this run, and those groups of `inner` for
@@ -23,11 +23,10 @@ impl Run {
         scratch: &mut Scratch,
     ) -> Result<SearchStats> {
         let length = u32::from(self.root.groups[range.group].length);
-        let round = pairing.round.clone();
-        let is_same = pairing.is_same;
+        let Pairing { terms, cut_off, is_same, stop, .. } = *pairing;
         let is_to_be_searched = |&number: &usize| {
             let other_length = u32::from(inner.root.groups[number].length);
-            pairing.cut_off.attainable_limit(length, other_length).is_some()
+            cut_off.attainable_limit(length, other_length).is_some()
                 && (!is_same || self.is_inner_for(number, range.group))
                 && !plan.has_tables_for(number)
         };
@@ -38,23 +37,15 @@ impl Run {
         with_reader!(&self.file, |reader| with_reader!(&inner.file, |inner_reader| {
             let mut verified = 0;
             self.visit_rows(&reader, range, &mut |record, key| {
-                if pairing.is_stopped() {
-                    return Ok(());
-                }
+                stop.check()?;
                 let own = RowLocation::from(record.place);
-                let rows = groups.iter().map(|&group| match is_same && group == own.group {
+                let rows = &mut groups.iter().map(|&group| match is_same && group == own.group {
                     true => GroupRows { group, end: own.row },
                     false => GroupRows::all(group),
                 });
-                let sink = &mut pairing.partners_of(&record);
-                verified += inner.search_groups(
-                    &inner_reader,
-                    (key, length),
-                    rows,
-                    &round,
-                    scratch,
-                    sink,
-                )?;
+                let sink = &mut PartnersOf { left: &record, cut_off, emit: pairing.emit };
+                let round = &Round::new(key, length, terms);
+                verified += inner.search_groups(&inner_reader, rows, round, scratch, sink)?;
                 Ok(())
             })?;
             let mut stats = SearchStats { verified, ..reader.finish() };

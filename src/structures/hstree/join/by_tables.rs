@@ -116,7 +116,7 @@ impl Run {
         table: &JoinTable,
         pairing: &mut Pairing<'_>,
     ) -> Result<SearchStats> {
-        let metric = pairing.round.metric;
+        let metric = pairing.cut_off.metric;
         let length = u32::from(self.root.groups[range.group].length);
         let Some(limit) = pairing.cut_off.attainable_limit(length, table.rows.length) else {
             return Ok(SearchStats::default());
@@ -126,13 +126,14 @@ impl Run {
         let mut prober = Prober::new(table, length, limit, metric);
         let mut batch = OuterBatch::new(self, range, inner, table.rows.width, limit);
         with_reader!(&self.file, |reader| with_reader!(&inner.file, |inner_reader| {
-            while !pairing.is_stopped() && batch.read_next(&reader)? {
+            while batch.read_next(&reader)? {
+                pairing.stop.check()?;
                 // The rows of a batch from the table's own group are consecutive.
                 let own_first = is_same_group.then(|| batch.numbers[0] - inner_rows.start);
                 prober.look_up(&batch.rows, own_first);
                 for (index, &row) in batch.numbers.iter().enumerate() {
                     let partners = prober.partners_of(&batch.rows, index);
-                    if partners.is_empty() || pairing.is_stopped() {
+                    if partners.is_empty() {
                         continue;
                     }
                     let left =
@@ -141,7 +142,7 @@ impl Run {
                         let row = inner_rows.start + partner.row;
                         let location = RowLocation { group: *inner_group, row };
                         let right = inner.match_at(&inner_reader, location, partner.distance)?;
-                        (pairing.emit)(&left, right);
+                        (pairing.emit)(&left, right)?;
                     }
                 }
             }

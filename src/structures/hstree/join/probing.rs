@@ -21,6 +21,7 @@ use crate::distance::{
     Direction, Goal, InstructionSet, ListedRow, OneEdit, Parity, ParityTest, Pattern, RowGatherer,
     ShortOneEdit, Tally, Verifier, prefetch,
 };
+use crate::model::bits::set_bits;
 use crate::model::metric::EditMetric;
 
 /// The most outer rows in a batch, which have a bit each in a word.
@@ -221,14 +222,4 @@ impl<'a> Prober<'a> {
             });
         }
     }
-}
-
-/// The positions of the bits that are set in `word`, the lowest first.
-#[inline(always)]
-fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let position = (word != 0).then(|| word.trailing_zeros() as usize)?;
-        word &= word - 1;
-        Some(position)
-    })
 }

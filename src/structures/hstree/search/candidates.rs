@@ -16,7 +16,6 @@ use std::ops::Range;
 use super::group_search::GroupSearch;
 use super::plan::SidePlan;
 use super::probes::Probes;
-use super::verify::verify_rows;
 use crate::distance::{Goal, Verifier};
 use crate::io::{BATCH, Reader};
 use crate::model::error::Result;
@@ -28,6 +27,14 @@ const SLOTS_PER_ADDRESS: usize = 64;
 
 /// The most slots in the count filter's table, which bounds its memory at a byte each.
 const MAX_SLOTS: usize = 1 << 22;
+
+/// What one group of a batch carries from stage to stage.
+#[derive(Default)]
+pub(super) struct GroupBuffers {
+    pub probes: Probes,
+    /// The ranks to examine, on the left side and on the right.
+    pub candidates: [Vec<Range<u32>>; 2],
+}
 
 /// The buffers for generating candidates.
 #[derive(Default)]
@@ -46,17 +53,17 @@ pub(super) struct CandidateGenerator {
 }
 
 impl CandidateGenerator {
-    /// Fills the empty `ranges` with sorted, disjoint ranges of ranks on `side`. They cover every
+    /// Fills the empty candidates of `side` with sorted, disjoint ranges of ranks. They cover every
     /// match whose half on that side has fewer edits than the plan's share, and some other rows.
     pub fn generate<R: Reader>(
         &mut self,
         search: &GroupSearch<'_, R>,
         side: Side,
         plan: &SidePlan,
-        probes: &Probes,
         verifier: &mut Verifier,
-        ranges: &mut Vec<Range<u32>>,
+        GroupBuffers { probes, candidates }: &mut GroupBuffers,
     ) -> Result<()> {
+        let ranges = &mut candidates[side as usize];
         let Some((edge_node, shifts)) = plan.windows(search).next() else { return Ok(()) };
         for list in probes.lists(side, edge_node, shifts) {
             ranges.push(search.group.list_range(search.reader, list)?);
@@ -162,7 +169,7 @@ impl CandidateGenerator {
             addresses.clone_into(&mut self.rows);
             group.ranks_to_rows(reader, side, &mut self.rows)?;
             self.passed.clear();
-            verify_rows(search, verifier, goal, half.start, &self.rows, |index, _| {
+            search.verify_rows(verifier, goal, half.start, &self.rows, |index, _| {
                 self.passed.push(addresses[index]);
             })?;
             reader

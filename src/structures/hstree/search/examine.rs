@@ -16,7 +16,6 @@ use super::costs::MAX_UNFILTERED_ROWS;
 use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue, useful_filter};
 use super::sliced::sliced_rows;
-use super::verify::{report_matches, verify_rows};
 use crate::distance::{
     BlockRows, Direction, Goal, InstructionSet, LANES, PlaneFilter, SLICED_ROWS, STRIPE,
     SlicedRows, Verifier,
@@ -26,10 +25,6 @@ use crate::model::error::Result;
 use crate::model::matches::Sink;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::shape::Side;
-
-/// A row with more symbols than this for each edit allowed is given up near its start, so slicing all
-/// of it would not pay. Tests have it high, so that more of their queries take that way.
-const MAX_SYMBOLS_PER_EDIT_TO_SIFT: usize = if cfg!(test) { 32 } else { 4 };
 
 /// The verifier and the queues before it, which all the groups of a search use in turn.
 pub(super) struct ExamineBuffers {
@@ -71,9 +66,9 @@ pub(super) fn first_reads(
 }
 
 /// Examines the candidates of one group.
-pub(super) struct Examiner<'a, R, S> {
+pub(super) struct Examiner<'a, R> {
     search: &'a GroupSearch<'a, R>,
-    /// Rows closer than this are not reported, because an earlier round has reported them.
+    /// As [`GroupSearch::min_distance`].
     min_distance: u32,
     /// What the verifier computes. Its limit follows the sink's, which falls as a ranking fills.
     goal: Goal,
@@ -81,16 +76,15 @@ pub(super) struct Examiner<'a, R, S> {
     /// `Some(None)` if no filter is worth running.
     filter: Option<Option<PlaneFilter>>,
     buffers: &'a mut ExamineBuffers,
-    sink: &'a mut S,
+    sink: &'a mut dyn Sink,
 }
 
-impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
+impl<'a, R: Reader> Examiner<'a, R> {
     #[inline]
     pub fn new(
         search: &'a GroupSearch<'a, R>,
-        min_distance: u32,
         buffers: &'a mut ExamineBuffers,
-        sink: &'a mut S,
+        sink: &'a mut dyn Sink,
     ) -> Self {
         // Sampling, or a search that failed, may have left something in the queues.
         buffers.signatures.clear();
@@ -103,7 +97,7 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
             to_prefix: false,
             metric: search.metric,
         };
-        Self { search, min_distance, goal, filter: None, buffers, sink }
+        Self { search, min_distance: search.min_distance(), goal, filter: None, buffers, sink }
     }
 
     /// Reports the matches among the left ranks `left` and the right ranks `right`. The ranges of
@@ -130,7 +124,8 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
 
     /// The group's sliced rows, if going through them all is quicker than filtering by signature.
     fn rows_worth_sifting(&mut self) -> Option<&'a SlicedRows> {
-        let suits = self.goal.limit as usize * MAX_SYMBOLS_PER_EDIT_TO_SIFT >= self.goal.length
+        let symbols_per_edit = self.search.round.tuning.most_symbols_per_edit_to_sift;
+        let suits = self.goal.limit as usize * symbols_per_edit >= self.goal.length
             && self.search.row_end as usize >= SLICED_ROWS / 2
             && Verifier::can_sift(self.search.pattern, self.goal);
         if !suits {
@@ -243,17 +238,17 @@ impl<'a, R: Reader, S: Sink> Examiner<'a, R, S> {
             let ExamineBuffers { verifier, verified, rows, .. } = &mut *self.buffers;
             let rows = &rows[start..rows.len().min(start + BATCH)];
             if rows.get(BATCH - 1) == Some(&(rows[0] + BATCH as u32 - 1)) {
-                self.search.group.watch_for_crowds(self.search.reader, rows[0])?;
+                self.search.group.watch_for_duplicates(self.search.reader, rows[0])?;
             }
             let mut matches = ArrayVec::<_, BATCH>::new();
             *verified += rows.len() as u64;
-            verify_rows(self.search, verifier, self.goal, 0, rows, |index, distance| {
+            self.search.verify_rows(verifier, self.goal, 0, rows, |index, distance| {
                 if distance >= self.min_distance {
                     matches.push((rows[index], distance));
                 }
             })?;
             if !matches.is_empty() {
-                report_matches(self.search, &matches, self.sink)?;
+                self.search.report_matches(&matches, self.sink)?;
                 let limit = self.sink.limit(self.goal.length as u32);
                 if limit < self.goal.limit {
                     self.goal.limit = limit;

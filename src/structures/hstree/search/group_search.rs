@@ -1,6 +1,7 @@
 //! The context that every stage of a search shares: one query against one group of a run.
 
 use crate::distance::Pattern;
+use crate::model::matches::Round;
 use crate::model::metric::EditMetric;
 use crate::structures::hstree::format::Group;
 use crate::structures::hstree::run::Run;
@@ -12,6 +13,7 @@ pub(super) const GROUP_BATCH: usize = 6;
 pub(super) struct GroupSearch<'a, R> {
     pub run: &'a Run,
     pub reader: &'a R,
+    pub round: &'a Round<'a>,
     pub group: &'a Group,
     /// The index of the group among the run's groups.
     pub group_number: usize,
@@ -27,6 +29,12 @@ pub(super) struct GroupSearch<'a, R> {
 }
 
 impl<R> GroupSearch<'_, R> {
+    /// Rows closer than this are not reported, because an earlier round has reported them.
+    #[inline]
+    pub fn min_distance(&self) -> u32 {
+        *self.round.distances.start()
+    }
+
     /// What the shares of the two sides must add up to, so that no match escapes both.
     #[inline]
     pub fn total_share(&self) -> u32 {

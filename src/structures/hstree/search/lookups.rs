@@ -5,22 +5,14 @@
 
 use super::group_search::GroupSearch;
 use super::one_edit::FoundRow;
-use super::{GroupRows, LazyPatterns, Scratch, WIDTHS};
+use super::{LazyPatterns, Scratch, Stages, WIDTHS};
 use crate::distance::Pattern;
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::matches::{Match, Round, Sink};
 use crate::model::query::SearchStats;
 use crate::model::text::Width;
-use crate::structures::hstree::run::{RowLocation, Run};
-
-/// A query whose only round is within one edit.
-pub(crate) struct Lookup<'a> {
-    pub key: &'a str,
-    /// The length of the key in code points.
-    pub length: u32,
-    pub round: Round,
-}
+use crate::structures::hstree::run::{GroupRows, RowLocation, Run};
 
 /// What [`Run::look_up`] has found. Each entry starts with the number of its query, and they are in
 /// that order.
@@ -33,13 +25,6 @@ pub(crate) struct LookupResults {
     patterns: Vec<[Pattern; WIDTHS]>,
 }
 
-impl LookupResults {
-    /// How many matches there are, for all the queries.
-    pub fn matches(&self) -> usize {
-        self.matches.len()
-    }
-}
-
 /// The entries of the query with this `number`.
 #[inline]
 fn entries_of<T>(entries: &[(usize, T)], number: usize) -> impl Iterator<Item = &T> {
@@ -48,11 +33,11 @@ fn entries_of<T>(entries: &[(usize, T)], number: usize) -> impl Iterator<Item = 
 }
 
 impl Run {
-    /// Replaces `results` by those of `lookups`.
+    /// Replaces `results` by those of `lookups`, whose distances start at 0 and end within one edit.
     pub fn look_up(
         &self,
-        lookups: &[Lookup<'_>],
-        Scratch { one_edit, examine, .. }: &mut Scratch,
+        lookups: &[Round<'_>],
+        Scratch { one_edit, stages: Stages { examine, .. }, .. }: &mut Scratch,
         LookupResults { matches, groups_left, patterns }: &mut LookupResults,
     ) -> Result<SearchStats> {
         matches.clear();
@@ -63,8 +48,8 @@ impl Run {
             // Most queries have a group of their own length, and one on either side.
             let mut searches: Vec<GroupSearch<'_, _>> = Vec::with_capacity(4 * lookups.len());
             let mut queries = Vec::with_capacity(searches.capacity());
-            for (number, (lookup, patterns)) in lookups.iter().zip(patterns).enumerate() {
-                let Lookup { key, length, round: Round { ref distances, metric, .. } } = *lookup;
+            for (number, (round, patterns)) in lookups.iter().zip(patterns).enumerate() {
+                let Round { key, length, ref distances, metric, .. } = *round;
                 let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
                 for group in self.groups_nearest_first(length) {
                     let row_length = u32::from(self.root.groups[group].length);
@@ -76,7 +61,7 @@ impl Run {
                     };
                     let rows = GroupRows::all(group);
                     if let Some(search) =
-                        self.group_search(&reader, &mut patterns, rows, limit, metric)?
+                        self.group_search(&reader, &mut patterns, rows, limit, round)?
                     {
                         searches.push(search);
                         queries.push(number);
@@ -96,39 +81,26 @@ impl Run {
         })
     }
 
-    /// Does [`Run::search`] for `lookup`, which had this `number` among those that gave `results`.
-    #[inline]
+    /// Does [`Run::search`] for `round`, which had this `number` among those that gave `results`.
     pub fn finish_lookup(
         &self,
-        Lookup { key, length, round }: &Lookup<'_>,
+        round: &Round<'_>,
         number: usize,
         results: &LookupResults,
         scratch: &mut Scratch,
-        sink: &mut impl Sink,
+        sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         for &found in entries_of(&results.matches, number) {
             if found.distance <= sink.limit(found.length) {
-                sink.accept(found);
+                sink.accept(found)?;
             }
         }
         if entries_of(&results.groups_left, number).next().is_none() {
             return Ok(SearchStats::default());
         }
         let groups = &mut entries_of(&results.groups_left, number).map(|&it| GroupRows::all(it));
-        self.search_some_groups((key, *length), groups, round, scratch, sink)
-    }
-
-    /// It is compiled once for all sinks, because few queries come here.
-    fn search_some_groups(
-        &self,
-        query: (&str, u32),
-        groups: &mut dyn Iterator<Item = GroupRows>,
-        round: &Round,
-        scratch: &mut Scratch,
-        mut sink: &mut dyn Sink,
-    ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
-            let verified = self.search_groups(&reader, query, groups, round, scratch, &mut sink)?;
+            let verified = self.search_groups(&reader, groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })
         })
     }

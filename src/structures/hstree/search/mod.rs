@@ -14,7 +14,7 @@
 
 mod candidates;
 mod costs;
-mod crowds;
+mod duplicates;
 mod examine;
 mod group_search;
 pub(super) mod lookups;
@@ -26,27 +26,23 @@ mod signatures;
 mod sliced;
 mod verify;
 
-use std::ops::Range;
-
 use arrayvec::ArrayVec;
 
-use self::candidates::CandidateGenerator;
-use self::crowds::examine_crowds;
+use self::candidates::{CandidateGenerator, GroupBuffers};
+use self::duplicates::examine_duplicates;
 use self::examine::{ExamineBuffers, Examiner};
 use self::group_search::{GROUP_BATCH, GroupSearch};
 use self::one_edit::OneEditSearch;
 use self::plan::{InitialPlan, Plan};
-use self::probes::Probes;
 use self::selected::{SelectedPositions, search_selected_rows};
 pub(super) use self::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue};
 pub(crate) use self::sliced::room_for_sliced_rows;
-use super::run::Run;
+use super::run::{GroupRows, Run};
 use super::shape::Side;
 use crate::distance::{InstructionSet, Pattern};
 use crate::io::{Reader, with_reader};
 use crate::model::error::Result;
 use crate::model::matches::{Round, Sink};
-use crate::model::metric::EditMetric;
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::text::{Alphabet, Width};
 
@@ -57,62 +53,40 @@ const WIDTHS: usize = Width::ALL.len();
 pub(crate) struct Scratch {
     /// A buffer for the query at each width of row.
     patterns: [Pattern; WIDTHS],
+    one_edit: OneEditSearch,
+    stages: Stages,
+}
+
+/// The buffers of the three stages.
+struct Stages {
     /// One entry for each group of a batch.
     group_buffers: Vec<GroupBuffers>,
-    one_edit: OneEditSearch,
     generator: CandidateGenerator,
     examine: ExamineBuffers,
 }
 
-/// What one group of a batch carries from stage to stage.
-#[derive(Default)]
-struct GroupBuffers {
-    probes: Probes,
-    /// The ranks to examine, on the left side and on the right.
-    candidates: [Vec<Range<u32>>; 2],
-}
-
 impl Scratch {
     pub fn new(instructions: InstructionSet) -> Self {
-        Self {
-            patterns: Width::ALL.map(Pattern::new),
+        let stages = Stages {
             group_buffers: (0..GROUP_BATCH).map(|_| GroupBuffers::default()).collect(),
-            one_edit: OneEditSearch::default(),
             generator: CandidateGenerator::default(),
             examine: ExamineBuffers::new(instructions),
-        }
-    }
-}
-
-/// The rows of one group that are to be searched: those with a number below `end`.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct GroupRows {
-    pub group: usize,
-    pub end: u32,
-}
-
-impl GroupRows {
-    #[inline]
-    pub fn all(group: usize) -> Self {
-        Self { group, end: u32::MAX }
+        };
+        Self { patterns: Width::ALL.map(Pattern::new), one_edit: OneEditSearch::default(), stages }
     }
 }
 
 impl Run {
-    /// Gives `sink` each record whose distance to `key` is in the range of `round` and within the
-    /// sink's limit. `key` has `length` code points.
+    /// Gives `sink` each record whose distance is in the range of `round` and within the sink's limit.
     pub fn search(
         &self,
-        key: &str,
-        length: u32,
-        round: &Round,
+        round: &Round<'_>,
         scratch: &mut Scratch,
-        sink: &mut impl Sink,
+        sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
         with_reader!(&self.file, |reader| {
-            let groups = self.groups_nearest_first(length).map(GroupRows::all);
-            let verified =
-                self.search_groups(&reader, (key, length), groups, round, scratch, sink)?;
+            let groups = &mut self.groups_nearest_first(round.length).map(GroupRows::all);
+            let verified = self.search_groups(&reader, groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })
         })
     }
@@ -120,35 +94,25 @@ impl Run {
     /// As [`Run::search`], among the rows whose positions are `selected`.
     pub fn search_selected(
         &self,
-        (key, length): (&str, u32),
         selected: SelectedPositions<'_>,
-        round: &Round,
-        Scratch { patterns, examine, .. }: &mut Scratch,
-        sink: &mut impl Sink,
+        round: &Round<'_>,
+        Scratch { patterns, stages: Stages { examine, .. }, .. }: &mut Scratch,
+        sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
-        let min_distance = *round.distances.start();
-        let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
+        let mut patterns = LazyPatterns::new(round.key, &self.root.alphabet, patterns);
         examine.verified = 0;
         with_reader!(&self.file, |reader| {
-            for group_number in self.groups_nearest_first(length) {
-                let entry = &self.root.groups[group_number];
-                let row_length = u32::from(entry.length);
-                if is_out_of_reach(row_length, length, round, sink) {
+            for rows in self.groups_nearest_first(round.length).map(GroupRows::all) {
+                let row_length = u32::from(self.root.groups[rows.group].length);
+                if is_out_of_reach(row_length, round, sink) {
                     break;
                 }
-                let Some(limit) = group_limit(row_length, length, round, sink) else { continue };
-                let Some(pattern) = patterns.get(entry.width as usize) else { continue };
-                let search = GroupSearch {
-                    run: self,
-                    reader: &reader,
-                    group: self.group(&reader, group_number)?,
-                    group_number,
-                    pattern,
-                    limit,
-                    metric: round.metric,
-                    row_end: entry.rows,
-                };
-                search_selected_rows(&search, selected, min_distance, examine, sink)?;
+                if let Some(limit) = group_limit(row_length, round, sink)
+                    && let Some(search) =
+                        self.group_search(&reader, &mut patterns, rows, limit, round)?
+                {
+                    search_selected_rows(&search, selected, examine, sink)?;
+                }
             }
             Ok(SearchStats { verified: examine.verified, ..reader.finish() })
         })
@@ -161,37 +125,33 @@ impl Run {
     pub(super) fn search_groups(
         &self,
         reader: &impl Reader,
-        (key, length): (&str, u32),
-        mut groups: impl Iterator<Item = GroupRows>,
-        round: &Round,
-        scratch: &mut Scratch,
-        sink: &mut impl Sink,
+        groups: &mut dyn Iterator<Item = GroupRows>,
+        round: &Round<'_>,
+        Scratch { patterns, one_edit, stages }: &mut Scratch,
+        sink: &mut dyn Sink,
     ) -> Result<u64> {
-        let Scratch { patterns, group_buffers, one_edit, generator, examine } = scratch;
-        let min_distance = *round.distances.start();
-        let metric = round.metric;
-        let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
-        examine.verified = 0;
+        let mut patterns = LazyPatterns::new(round.key, &self.root.alphabet, patterns);
+        stages.examine.verified = 0;
         loop {
             let mut batch = ArrayVec::<_, GROUP_BATCH>::new();
-            for rows in groups.by_ref() {
+            for rows in &mut *groups {
                 let row_length = u32::from(self.root.groups[rows.group].length);
-                if is_out_of_reach(row_length, length, round, sink) {
+                if is_out_of_reach(row_length, round, sink) {
                     break;
                 }
-                let Some(limit) = group_limit(row_length, length, round, sink) else { continue };
-                batch.extend(self.group_search(reader, &mut patterns, rows, limit, metric)?);
+                let Some(limit) = group_limit(row_length, round, sink) else { continue };
+                batch.extend(self.group_search(reader, &mut patterns, rows, limit, round)?);
                 if batch.is_full() {
                     break;
                 }
             }
             let is_last_batch = !batch.is_full();
             if round.strategy != Strategy::Scan {
-                one_edit.search(&mut batch, min_distance, examine, sink)?;
+                one_edit.search(&mut batch, &mut stages.examine, sink)?;
             }
-            search_batch(&batch, round, group_buffers, generator, examine, sink)?;
+            stages.search(&batch, sink)?;
             if is_last_batch {
-                return Ok(examine.verified);
+                return Ok(stages.examine.verified);
             }
         }
     }
@@ -204,8 +164,9 @@ impl Run {
         patterns: &mut LazyPatterns<'a>,
         GroupRows { group: group_number, end }: GroupRows,
         limit: u32,
-        metric: EditMetric,
+        round: &'a Round<'a>,
     ) -> Result<Option<GroupSearch<'a, R>>> {
+        let metric = round.metric;
         let entry = &self.root.groups[group_number];
         let width = entry.width as usize;
         let Some(pattern) = patterns.get(width) else { return Ok(None) };
@@ -226,6 +187,7 @@ impl Run {
         Ok(Some(GroupSearch {
             run: self,
             reader,
+            round,
             group,
             group_number,
             pattern,
@@ -258,92 +220,81 @@ impl Run {
     }
 }
 
-/// Whether rows of `row_length` are too far from the query's `length` to match, as are all rows whose
+/// Whether rows of `row_length` are too far from the query's length to match, as are all rows whose
 /// length is further.
 #[inline(always)]
-fn is_out_of_reach(row_length: u32, length: u32, round: &Round, sink: &impl Sink) -> bool {
+fn is_out_of_reach(row_length: u32, round: &Round<'_>, sink: &dyn Sink) -> bool {
     let reach = sink.reach().min(*round.distances.end());
-    row_length.abs_diff(length) > round.metric.max_length_difference(reach)
+    row_length.abs_diff(round.length) > round.metric.max_length_difference(reach)
 }
 
 /// The limit for rows of `row_length`, or `None` if none of them can have a distance of this round.
 /// It is a distance that such a row can have, which keeps an unbounded limit small.
 #[inline(always)]
-fn group_limit(row_length: u32, length: u32, round: &Round, sink: &impl Sink) -> Option<u32> {
+fn group_limit(row_length: u32, round: &Round<'_>, sink: &dyn Sink) -> Option<u32> {
     let limit = sink.limit(row_length).min(*round.distances.end());
-    round.metric.tighten(limit, row_length, length).filter(|limit| limit >= round.distances.start())
+    let limit = round.metric.tighten(limit, row_length, round.length);
+    limit.filter(|limit| limit >= round.distances.start())
 }
 
-/// Takes the groups of `batch` through the three stages. Each stage ends by prefetching what the
-/// next will read first, for all the groups at once.
-fn search_batch<R: Reader>(
-    batch: &[GroupSearch<'_, R>],
-    round: &Round,
-    group_buffers: &mut [GroupBuffers],
-    generator: &mut CandidateGenerator,
-    examine: &mut ExamineBuffers,
-    sink: &mut impl Sink,
-) -> Result<()> {
-    let Some(&GroupSearch { reader, .. }) = batch.first() else { return Ok(()) };
+impl Stages {
+    /// Takes the groups of `batch` through the three stages. Each stage ends by prefetching what the
+    /// next will read first, for all the groups at once.
+    fn search<R: Reader>(
+        &mut self,
+        batch: &[GroupSearch<'_, R>],
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let Self { group_buffers, generator, examine } = self;
+        let Some(&GroupSearch { reader, round, .. }) = batch.first() else { return Ok(()) };
 
-    // Stage 1: queue the probes of the likeliest plan.
-    let initial_plans: ArrayVec<_, GROUP_BATCH> = (batch.iter().zip(&mut *group_buffers))
-        .map(|(search, buffers)| InitialPlan::new(search, round.strategy, &mut buffers.probes))
-        .collect();
-    reader.prefetch(
-        (batch.iter().zip(&*group_buffers))
-            .flat_map(|(search, buffers)| buffers.probes.queued_spans(search.group)),
-    );
+        // Stage 1: queue the probes of the likeliest plan.
+        let initial_plans: ArrayVec<_, GROUP_BATCH> = (batch.iter().zip(&mut *group_buffers))
+            .map(|(search, buffers)| InitialPlan::new(search, round.strategy, &mut buffers.probes))
+            .collect();
+        reader.prefetch(
+            (batch.iter().zip(&*group_buffers))
+                .flat_map(|(search, buffers)| buffers.probes.queued_spans(search.group)),
+        );
 
-    // Stage 2: choose the plan, and generate its candidates.
-    for ((search, buffers), initial) in batch.iter().zip(&mut *group_buffers).zip(initial_plans) {
-        let GroupBuffers { probes, candidates } = buffers;
-        let plan = match initial {
-            Some(initial) => {
-                let sample_pass_rate = || examine.signatures.sample_pass_rate(search);
-                plan::choose(search, initial, probes, sample_pass_rate)?
-            }
-            None => Plan::Scan,
-        };
-        candidates.iter_mut().for_each(Vec::clear);
-        match plan {
-            Plan::Scan => candidates[Side::Left as usize].push(0..search.row_end),
-            Plan::Tree(plans) => {
-                for ((side, plan), ranges) in Side::BOTH.into_iter().zip(&plans).zip(candidates) {
-                    generator.generate(
-                        search,
-                        side,
-                        plan,
-                        probes,
-                        &mut examine.verifier,
-                        ranges,
-                    )?;
+        // Stage 2: choose the plan, and generate its candidates.
+        for ((search, buffers), initial) in batch.iter().zip(&mut *group_buffers).zip(initial_plans)
+        {
+            let plan = match initial {
+                Some(initial) => {
+                    let sample_pass_rate = || examine.signatures.sample_pass_rate(search);
+                    plan::choose(search, initial, &mut buffers.probes, sample_pass_rate)?
+                }
+                None => Plan::Scan,
+            };
+            buffers.candidates.iter_mut().for_each(Vec::clear);
+            match plan {
+                Plan::Scan => buffers.candidates[Side::Left as usize].push(0..search.row_end),
+                Plan::Tree(plans) => {
+                    for (side, plan) in Side::BOTH.into_iter().zip(&plans) {
+                        generator.generate(search, side, plan, &mut examine.verifier, buffers)?;
+                    }
                 }
             }
         }
-    }
-    reader.prefetch(
-        (batch.iter().zip(&*group_buffers))
-            .flat_map(|(search, buffers)| examine::first_reads(search.group, &buffers.candidates)),
-    );
+        reader.prefetch(
+            (batch.iter().zip(&*group_buffers)).flat_map(|(search, buffers)| {
+                examine::first_reads(search.group, &buffers.candidates)
+            }),
+        );
 
-    // Stage 3: filter and verify the candidates, and report the matches.
-    for (search, buffers) in batch.iter().zip(group_buffers) {
-        if search.group.crowds.is_set() {
-            examine_crowds(
-                search,
-                &mut buffers.candidates,
-                *round.distances.start(),
-                examine,
-                sink,
-            )?;
+        // Stage 3: filter and verify the candidates, and report the matches.
+        for (search, buffers) in batch.iter().zip(group_buffers) {
+            if search.group.duplicates.is_set() {
+                examine_duplicates(search, &mut buffers.candidates, examine, sink)?;
+            }
+            let [left, right] = &buffers.candidates;
+            if !(left.is_empty() && right.is_empty()) {
+                Examiner::new(search, examine, sink).examine(left, right)?;
+            }
         }
-        let [left, right] = &buffers.candidates;
-        if !(left.is_empty() && right.is_empty()) {
-            Examiner::new(search, *round.distances.start(), examine, sink).examine(left, right)?;
-        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// Encodes the query for a width when a group of that width first comes up. Most runs have rows

@@ -82,24 +82,23 @@ pub(super) struct OneEditSearch {
 
 impl OneEditSearch {
     /// Searches the groups of `batch` that the shortcut suits, and removes them from the batch.
-    /// Matches closer than `min_distance` are not reported.
     #[inline]
     pub fn search<R: Reader>(
         &mut self,
         batch: &mut ArrayVec<GroupSearch<'_, R>, GROUP_BATCH>,
-        min_distance: u32,
         buffers: &mut ExamineBuffers,
-        sink: &mut impl Sink,
+        sink: &mut dyn Sink,
     ) -> Result<()> {
         if batch.iter().all(|search| search.limit > 1) {
             return Ok(());
         }
         self.find(batch, buffers)?;
         for &FoundRow { search, row, distance } in &self.found {
-            let GroupSearch { run, reader, group, group_number, .. } = batch[search as usize];
-            if (min_distance..=sink.limit(group.length() as u32)).contains(&distance) {
+            let search = &batch[search as usize];
+            let GroupSearch { run, reader, group, group_number, .. } = *search;
+            if (search.min_distance()..=sink.limit(group.length() as u32)).contains(&distance) {
                 let location = RowLocation { group: group_number, row };
-                sink.accept(run.match_at(reader, location, distance)?);
+                sink.accept(run.match_at(reader, location, distance)?)?;
             }
         }
         let mut is_handled = self.is_handled.iter();

@@ -8,6 +8,7 @@
 use super::group_search::GroupSearch;
 use crate::distance::LANES;
 use crate::io::{Reader, Span};
+use crate::model::bits::set_bits;
 use crate::model::error::Result;
 use crate::model::metric::EditMetric;
 use crate::structures::hstree::format::Group;
@@ -68,12 +69,7 @@ impl ShiftSet {
     /// The numbers of the set bits, lowest first.
     #[inline]
     fn bits(self) -> impl Iterator<Item = usize> {
-        let mut remaining = self.0;
-        std::iter::from_fn(move || {
-            let bit = (remaining != 0).then(|| remaining.trailing_zeros() as usize)?;
-            remaining &= remaining - 1;
-            Some(bit)
-        })
+        set_bits(self.0.into())
     }
 }
 

@@ -11,7 +11,6 @@ use arrayvec::ArrayVec;
 use super::examine::ExamineBuffers;
 use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, useful_filter};
-use super::verify::{report_matches, verify_rows};
 use crate::distance::{BLOCK_ROWS, Direction, Goal};
 use crate::io::{BATCH, Reader};
 use crate::model::error::Result;
@@ -27,17 +26,17 @@ const FEWEST_SELECTED_PER_BLOCK: usize = 8;
 /// Appends, in order, the selected positions that lie in a range.
 pub(crate) type SelectedPositions<'a> = &'a dyn Fn(Range<u32>, &mut Vec<u32>) -> Result<()>;
 
-/// Gives `sink` the selected rows of one group that are from `min_distance` to the limit away.
+/// Gives `sink` the selected rows of one group that match.
 pub(super) fn search_selected_rows<R: Reader>(
     search: &GroupSearch<'_, R>,
     selected: SelectedPositions<'_>,
-    min_distance: u32,
     buffers: &mut ExamineBuffers,
-    sink: &mut impl Sink,
+    sink: &mut dyn Sink,
 ) -> Result<()> {
     let GroupSearch { reader, group, .. } = *search;
     let first_position = group.entry.first_position;
     let length = group.length();
+    let min_distance = search.min_distance();
     let mut rows = Vec::new();
     for start in (0..group.entry.rows).step_by(WINDOW_ROWS as usize) {
         let window = start..group.entry.rows.min(start + WINDOW_ROWS);
@@ -63,12 +62,12 @@ pub(super) fn search_selected_rows<R: Reader>(
             let goal = Goal { length, limit, direction, to_prefix: false, metric: search.metric };
             let mut matches = ArrayVec::<_, BATCH>::new();
             buffers.verified += rows.len() as u64;
-            verify_rows(search, &mut buffers.verifier, goal, 0, rows, |index, distance| {
+            search.verify_rows(&mut buffers.verifier, goal, 0, rows, |index, distance| {
                 if distance >= min_distance {
                     matches.push((rows[index], distance));
                 }
             })?;
-            report_matches(search, &matches, sink)?;
+            search.report_matches(&matches, sink)?;
         }
     }
     Ok(())

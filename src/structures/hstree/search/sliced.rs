@@ -9,18 +9,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::group_search::GroupSearch;
 use crate::distance::{STRIPE, SlicedRows, Verifier};
 use crate::io::{Reader, Span, memory_limit};
+use crate::model::tuning::Tuning;
 
-/// The most memory that the copies of one run take. Tests have it low, so that some groups find no room.
-const MAX_SLICED_BYTES: u64 = if cfg!(test) { 100 << 10 } else { 64 << 20 };
-
-/// They also take at most one part in so many of the run's size, and of any limit on the process.
+/// The copies take at most one part in so many of the run's size, and of any limit on the process.
 const PARTS_OF_A_RUN: u64 = 4;
 const PARTS_OF_A_LIMIT: u64 = 64;
 
 /// The most memory that a mapped run of `size` bytes takes beside its mapping.
-pub(crate) fn room_for_sliced_rows(size: u64) -> u64 {
+pub(crate) fn room_for_sliced_rows(size: u64, tuning: &Tuning) -> u64 {
     let by_limit = memory_limit().map_or(u64::MAX, |limit| limit / PARTS_OF_A_LIMIT);
-    MAX_SLICED_BYTES.min(size / PARTS_OF_A_RUN).min(by_limit)
+    tuning.most_sliced_bytes.min(size / PARTS_OF_A_RUN).min(by_limit)
 }
 
 /// The sliced rows of a group of one-byte symbols. They are made on the first call that can.
@@ -37,7 +35,7 @@ pub(super) fn sliced_rows<'a, R: Reader>(
     let slice = || {
         let (rows, length) = (group.entry.rows as usize, group.length());
         let size = SlicedRows::size_of(rows, length);
-        let room = room_for_sliced_rows(run.file.data_size());
+        let room = room_for_sliced_rows(run.file.data_size(), search.round.tuning);
         let take_room = |taken: usize| Some(taken + size).filter(|&sum| sum as u64 <= room);
         run.sliced_bytes.fetch_update(Relaxed, Relaxed, take_room).ok()?;
         Some(verifier.slice(bytes, rows, length))

@@ -68,7 +68,7 @@ pub(super) fn plan_index(rows: &SortedRows, purpose: Purpose) -> Result<Group> {
         levels: if is_indexed { levels } else { 0 },
         scheme: has_signatures.then(|| choose_scheme(rows)).transpose()?,
         sides: Default::default(),
-        crowds: Default::default(),
+        duplicates: Default::default(),
         sliced: Default::default(),
     })
 }

@@ -93,8 +93,8 @@ impl Case {
     }
 }
 
-/// A cell of a table, which is odd with a chance of one in `rarity`.
-fn cell(rng: &mut Rng, rarity: usize) -> String {
+/// A cell of a table, which is odd with a chance of one in `odds`.
+fn cell(rng: &mut Rng, odds: usize) -> String {
     let oddities = [
         "\"a,b\tc\"",
         "\"two\nlines\"",
@@ -112,7 +112,7 @@ fn cell(rng: &mut Rng, rarity: usize) -> String {
         "\n\nsep=;",
         "\n\u{feff}x",
     ];
-    match rng.usize(..rarity) {
+    match rng.usize(..odds) {
         0 => oddities[rng.usize(..oddities.len())].into(),
         _ => "é".repeat(rng.usize(1..5)),
     }
@@ -129,8 +129,8 @@ fn threads_change_nothing_with_blocks_of_the_default_size() {
 }
 
 /// Reads `cases` files of so many `rows`, in which a cell is odd with a chance of one in each of the
-/// `rarities` in turn.
-fn check_odd_files(tuning: Tuning, cases: usize, rows: u32, rarities: [usize; 3]) {
+/// `odds_in_turn` in turn.
+fn check_odd_files(tuning: Tuning, cases: usize, rows: u32, odds_in_turn: [usize; 3]) {
     let directory = tempfile::tempdir().unwrap();
     let mut rng = Rng::with_seed(2);
     let kinds = [("a.csv", ","), ("a.tsv", "\t"), ("a.jsonl", ""), ("a.txt", "")];
@@ -145,10 +145,10 @@ fn check_odd_files(tuning: Tuning, cases: usize, rows: u32, rarities: [usize; 3]
         };
         // The oddities start after the rows from which a table's header and dialect are guessed.
         for row in 0..rows {
-            let rarity = if row < 120 { usize::MAX } else { rarities[case / 4 % 3] };
-            let [name, note] = [0; 2].map(|_| cell(&mut rng, rarity));
-            let field = if rng.usize(..rarity) == 0 { "other" } else { "note" };
-            let number = if rng.usize(..rarity) < 3 { rng.u32(..rows) } else { row };
+            let odds = if row < 120 { usize::MAX } else { odds_in_turn[case / 4 % 3] };
+            let [name, note] = [0; 2].map(|_| cell(&mut rng, odds));
+            let field = if rng.usize(..odds) == 0 { "other" } else { "note" };
+            let number = if rng.usize(..odds) < 3 { rng.u32(..rows) } else { row };
             text += &match delimiter {
                 _ if is_plain => name,
                 "" => format!(r#"{{"number":{number},"name":"{name}","{field}":"{note}"}}"#),
@@ -193,8 +193,8 @@ fn ids_are_the_same_where_only_some_records_have_one_and_where_they_run_out() {
     let mut prepared = 0;
     for case in 0..60 {
         let highest = [1_000, u64::MAX - 20, u64::MAX][case % 3];
-        let rarity = [2, 10, 100][case / 3 % 3];
-        let lines = (0..300).map(|_| match rng.usize(..rarity) {
+        let odds = [2, 10, 100][case / 3 % 3];
+        let lines = (0..300).map(|_| match rng.usize(..odds) {
             0 => format!(r#"{{"id":{},"text":"a"}}"#, highest - rng.u64(..50)) + "\n",
             _ => r#"{"text":"b"}"#.to_owned() + "\n",
         });

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from os import PathLike
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from . import _items
 from ._errors import OptionError
@@ -20,18 +20,6 @@ Where: TypeAlias = Mapping[str, Any]
 """For each column, its value, or a list or set of those it may have. None is the empty value."""
 
 Conditions: TypeAlias = list[tuple[str, list[str]]]
-Selection: TypeAlias = tuple[Conditions, list[str], bool, list[str]]
-"""`where`, `same` and `ties`, and the columns that other shards of the index have."""
-IndexedColumns: TypeAlias = tuple[str | None, list[str]]
-"""`unique_column` and `filter_columns`."""
-Terms: TypeAlias = tuple[int | None, str | None, int | None, str, bool, str, str]
-"""`max_edits`, `max_ratio`, `top`, `rank`, `transpositions`, `strategy` and `metric`."""
-Matching: TypeAlias = tuple[str | None, list[str] | None, str | None, int | None, bool, list[str]]
-"""`metric`, `fold`, `max_ratio`, `top`, `one_to_one` and `same`."""
-Limits: TypeAlias = tuple[int | None, int, Path | None]
-"""`memory`, `threads` and `temp_dir`."""
-Structure: TypeAlias = tuple[str, str | None, int | None, bool, bool, list[str]]
-"""`layout`, `order`, `page_size`, `trie`, `words` and `fold`."""
 WordCounts: TypeAlias = tuple[int, dict[str, int]]
 """A number of records, and for each word how many of them hold it."""
 
@@ -44,6 +32,60 @@ MOST_THREADS = 1024
 
 # The library reads a ratio with at most this many decimals.
 RATIO_DECIMALS = 19
+
+
+class Terms(NamedTuple):
+    """What a query asks for."""
+
+    max_edits: int | None
+    max_ratio: str | None
+    top: int | None
+    rank: str
+    transpositions: bool
+    strategy: str
+    metric: str
+
+
+class Selection(NamedTuple):
+    """Which records a query keeps."""
+
+    conditions: Conditions
+    same: list[str]
+    ties: bool
+    other_columns: list[str]
+    """The columns that other shards of the index have."""
+
+
+class Matching(NamedTuple):
+    """How rows are compared."""
+
+    metric: str | None
+    fold: list[str] | None
+    max_ratio: str | None
+    top: int | None
+    one_to_one: bool
+    same: list[str]
+
+
+class Limits(NamedTuple):
+    """What a job may use."""
+
+    memory: int | None
+    threads: int
+    temp_dir: Path | None
+
+
+class Structure(NamedTuple):
+    """What kind of index to build."""
+
+    layout: str
+    order: str | None
+    page_size: int | None
+    trie: bool
+    words: bool
+    fold: list[str]
+    unique_column: str | None
+    filter_columns: list[str]
 
 
 def count(name: str, value: int | None, largest: int) -> int | None:
@@ -81,7 +123,7 @@ def names(value: Names | Iterable[str | int] | int | None) -> list[str]:
 def limits(
     memory: int | None, thread_count: int | None = None, temp_dir: Path | None = None
 ) -> Limits:
-    return size("memory", memory), threads(thread_count), temp_dir
+    return Limits(size("memory", memory), threads(thread_count), temp_dir)
 
 
 def terms(
@@ -93,7 +135,7 @@ def terms(
     strategy: Strategy = "auto",
     metric: Metric = "levenshtein",
 ) -> Terms:
-    return (
+    return Terms(
         count("max_edits", max_edits, MOST_EDITS),
         None if max_ratio is None else _ratio_text(max_ratio),
         count("top", top, MOST_HITS),
@@ -112,7 +154,7 @@ def matching(
     top: int | None = None,
     one_to_one: bool = False,
 ) -> Matching:
-    return (
+    return Matching(
         metric,
         None if fold is None else names(fold),
         None if max_ratio is None else _ratio_text(max_ratio),
@@ -145,7 +187,7 @@ def selection(
     ties: bool = False,
     other_columns: Iterable[str] = (),
 ) -> Selection:
-    return conditions(where), names(same), ties, list(other_columns)
+    return Selection(conditions(where), names(same), ties, list(other_columns))
 
 
 def _ratio_text(ratio: Ratio) -> str:

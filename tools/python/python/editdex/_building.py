@@ -53,12 +53,14 @@ def build(
     if _arguments.count("first_id", first_id, _items.LARGEST_NUMBER) == 0:
         raise OptionError("first_id is 0; numbering starts at 1 or above")
     page_size = _arguments.size("page_size", page_size)
-    structure = layout, order, page_size, trie, words, _arguments.names(fold)
+    folds, filters = _arguments.names(fold), _arguments.names(filter_columns)
+    structure = _arguments.Structure(
+        layout, order, page_size, trie, words, folds, unique_column, filters
+    )
     limits = _arguments.limits(memory, threads, temp_dir)
     source = _sources.source(records, missing)
     # The path is resolved before any record is read, since an iterator may change directory.
     location = Location.of(path)
     with _locks.writing(location):
-        columns = unique_column, _arguments.names(filter_columns)
-        handle = _editdex.build(path, source, (structure, columns), limits, force, first_id)
+        handle = _editdex.build(path, source, structure, limits, force, first_id)
     return Index._of_build(handle, location)

@@ -6,7 +6,6 @@ from typing_extensions import Self
 
 from ._arguments import (
     Conditions,
-    IndexedColumns,
     Limits,
     Matching,
     Selection,
@@ -189,7 +188,7 @@ class Writing:
 def build(
     path: _Path | None,
     records: Source,
-    structure: tuple[Structure, IndexedColumns],
+    structure: Structure,
     limits: Limits,
     force: bool,
     first_id: int,

@@ -107,8 +107,8 @@ class ShardedIndex:
         selection = _arguments.selection(where, same, ties)
         empty = self._no_pairs(right_side, terms, selection)
         # Both whole indexes have these columns, though a shard may not.
-        columns = [column for column, _ in selection[0]] + selection[1]
-        selection = _arguments.selection(dict(selection[0]), selection[1], ties, columns)
+        columns = [column for column, _ in selection.conditions] + selection.same
+        selection = selection._replace(other_columns=columns)
         _placeholders.warn_of_pairs(
             self._count_placeholders(), None if other is None else other._count_placeholders()
         )

@@ -1,0 +1,102 @@
+//! What a match or a dedupe is asked for, and what it may use.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::io::{Budget, OsFileSystem, Percent, Workspace};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::metric::Metric;
+use crate::model::progress::{JoinMeter, Observer};
+use crate::model::ratio::Ratio;
+use crate::model::text::Fold;
+use crate::model::tuning::Tuning;
+use crate::search::job::{Job, SIDE_WORK};
+use crate::search::threads::HELPERS;
+use crate::store::State;
+
+/// Building the index of the reference, and then its blocks. The searches spend their time there.
+pub(crate) const REFERENCE_INDEX: Percent = Percent(55);
+
+/// Sorts the texts of one table. Both tables of a match are read before either is drained.
+pub(super) const TEXT_SORT: Percent = Percent(20);
+
+/// The cells of a table, its distinct texts, or a job's lists of partners. They are read back a
+/// row at a time, which from a temporary file still costs far less than that row's search.
+pub(crate) const ROW_BYTES: Percent = Percent(3);
+
+/// Sorts the partners that were found back into the order of the rows.
+pub(super) const RESULT_SORT: Percent = Percent(4);
+
+/// The partners that one batch of searches has found.
+pub(super) const SHORTLISTS: Percent = Percent(3);
+
+/// Each of the two buffers of a one-to-one match: its queue of bids, and the rows that are taken.
+pub(super) const AUCTION: Percent = Percent(3);
+
+// A match holds the cells and the texts of two tables, while it indexes and then searches.
+const _: () = {
+    let tables = Percent(4 * ROW_BYTES.0 + 6 * Percent::STREAM.0 + REFERENCE_INDEX.0);
+    assert!(Percent::ALL.holds(&[tables, TEXT_SORT]));
+    let auction = Percent(2 * AUCTION.0 + ROW_BYTES.0 + Percent::STREAM.0);
+    assert!(Percent::ALL.holds(&[tables, RESULT_SORT, SHORTLISTS, auction, SIDE_WORK, HELPERS]));
+};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct MatchTerms {
+    /// `None` is the word ratio, or Levenshtein's for an index that has no words.
+    pub metric: Option<Metric>,
+    /// `None` is [`Fold::LOOSE`], or an index's own fold.
+    pub fold: Option<Fold>,
+    /// `None` is no cut-off in a match, and 0.1 in a dedupe.
+    pub max_ratio: Option<Ratio>,
+    /// How many partners a row of a match may have. `None` is one.
+    pub top: Option<usize>,
+    /// Whether a match may use each row of the reference only once.
+    pub one_to_one: bool,
+    /// The columns in which partners must agree. Only an index is asked for them by name.
+    pub same: Vec<String>,
+    pub tuning: &'static Tuning,
+}
+
+pub(crate) struct MatchJob {
+    pub terms: MatchTerms,
+    pub workspace: Workspace,
+    pub observer: Option<Observer>,
+    pub stop: Arc<AtomicBool>,
+}
+
+impl MatchJob {
+    pub fn new(terms: MatchTerms, budget: &Budget, observer: Option<Observer>) -> Result<Self> {
+        let refuse = |message| Err(Error::new(ErrorKind::InvalidOption, message));
+        match terms.top {
+            Some(0) => return refuse("top is 0; ask for at least one partner"),
+            Some(2..) if terms.one_to_one => {
+                return refuse("a one-to-one match gives each row one partner; leave out top");
+            }
+            _ => {}
+        }
+        let workspace =
+            Workspace::new(Arc::new(OsFileSystem::default()), &std::env::temp_dir(), budget)?;
+        // An unusable directory is reported before any input is read.
+        workspace.temp_directory().create_file()?;
+        let stop = budget.stop.clone().unwrap_or_default();
+        Ok(Self { terms, workspace, observer, stop })
+    }
+
+    /// The metric and the fold for a reference that is a table.
+    pub(super) fn metric_and_fold(&self) -> (Metric, Fold) {
+        (self.terms.metric.unwrap_or(Metric::Words), self.terms.fold.unwrap_or(Fold::LOOSE))
+    }
+
+    /// Starts to report the progress of the searches, which is `total` at their end.
+    pub(super) fn meter(&self, total: u64) -> JoinMeter {
+        JoinMeter::start(self.observer.as_ref(), total)
+    }
+
+    /// Prepares to search `state` within the job's resources.
+    pub(super) fn searches_of(&self, state: &Arc<State>) -> Job<'_> {
+        let mut job = Job::new(state, Some(&self.stop));
+        job.workspace = Some(&self.workspace);
+        job
+    }
+}

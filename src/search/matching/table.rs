@@ -1,0 +1,237 @@
+//! Takes the texts of a table, and finds the distinct ones.
+//!
+//! Rows have one *distinct text* if they are equal byte for byte, in their texts and in each `same`
+//! column. All that is costly is then done once for them, however many they are.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+use std::fmt::{self, Write};
+use std::ops::Range;
+
+use super::match_job::{ROW_BYTES, TEXT_SORT};
+use crate::io::{
+    Encoder, FixedSize, FrameSpool, Percent, RecordSpool, Sorter, Workspace, fixed_size,
+};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::record::{MAX_PAYLOAD_SIZE, fits_a_key};
+use crate::model::text::Fold;
+
+/// Ends the text and the `same` values of a row that is being sorted. UTF-8 never uses this byte.
+const END: u8 = 0xff;
+
+/// Takes the place of the `same` values if the row can agree with no other.
+const AGREES_WITH_NONE: u8 = 0xfe;
+
+/// The most bytes that a row's `same` values may have. The rest of the limit is for their name.
+const MOST_SAME_BYTES: usize = MAX_PAYLOAD_SIZE - 64;
+
+/// Names a row, and orders rows that are equally close: the heavier first, and then by number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Row {
+    /// A record's weight. The rows of a table have none.
+    pub weight: Reverse<u64>,
+    /// A row's number, or a record's id.
+    pub id: u64,
+}
+
+fixed_size!(Row { weight, id });
+
+/// The texts of a table's rows, from [`Matcher::table`](crate::Matcher::table). Rows are numbered from 0,
+/// in the order in which they are pushed. What does not fit in memory goes to a temporary file.
+pub struct Table {
+    /// How many `same` values each row has.
+    same_columns: usize,
+    workspace: Workspace,
+    sorter: Sorter,
+    rows: u64,
+    /// These two are kept to reuse their allocations.
+    record: Encoder,
+    same: String,
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Table").field("rows", &self.rows).finish_non_exhaustive()
+    }
+}
+
+impl Table {
+    pub(crate) fn new(workspace: &Workspace, same_columns: usize) -> Self {
+        Self {
+            same_columns,
+            workspace: workspace.clone(),
+            sorter: Sorter::new(workspace, TEXT_SORT),
+            rows: 0,
+            record: Encoder::default(),
+            same: String::new(),
+        }
+    }
+
+    /// Adds the next row. Its text is the `cells` that are not empty, joined by a space, and `same`
+    /// has its value in each of the [`same`](crate::MatchOptions::same) columns.
+    ///
+    /// A row is no one's partner if its text is empty or too long, before or after folding, or if
+    /// one of those values is empty.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](ErrorKind::InvalidOption) if `same` has too few or too many values,
+    /// [`Io`](ErrorKind::Io) if a temporary file cannot be written, and [`Stopped`](ErrorKind::Stopped)
+    /// on request.
+    pub fn push<'a>(
+        &mut self,
+        cells: impl IntoIterator<Item = &'a str>,
+        same: impl IntoIterator<Item = &'a str>,
+    ) -> Result<()> {
+        let row = Row { weight: Reverse(0), id: self.rows };
+        self.push_row(row, &mut cells.into_iter(), &mut same.into_iter())?;
+        self.rows += 1;
+        Ok(())
+    }
+
+    /// As [`Table::push`], for a row that has an id and a weight of its own.
+    pub(super) fn push_row(
+        &mut self,
+        row: Row,
+        cells: &mut dyn Iterator<Item = &str>,
+        same: &mut dyn Iterator<Item = &str>,
+    ) -> Result<()> {
+        self.workspace.check_cancelled()?;
+        self.same.clear();
+        let (mut values, mut can_agree) = (0, true);
+        for value in same {
+            values += 1;
+            can_agree &= !value.is_empty();
+            _ = write!(self.same, "{}:{value}", value.len());
+        }
+        if values != self.same_columns {
+            let Self { rows, same_columns, .. } = self;
+            let message = format!(
+                "row {rows} has {values} same values; give one for each of the {same_columns} columns"
+            );
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
+        let record = &mut self.record;
+        record.0.clear();
+        for cell in cells.filter(|cell| !cell.is_empty()) {
+            if !record.0.is_empty() {
+                record.u8(b' ');
+            }
+            record.bytes(cell.as_bytes());
+        }
+        if record.0.is_empty() || !fits_a_key(&String::from_utf8_lossy(&record.0)) {
+            return Ok(());
+        }
+        record.u8(END);
+        match can_agree && self.same.len() <= MOST_SAME_BYTES {
+            true => record.bytes(self.same.as_bytes()).u8(END),
+            false => record.u8(AGREES_WITH_NONE),
+        };
+        self.sorter.push_with_suffix(&record.0, &row)
+    }
+
+    pub(super) fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Finds the distinct texts, and shows `visit` each whose key under `fold` is not too long.
+    pub(super) fn into_distinct(
+        self,
+        fold: Fold,
+        visit: NewTextVisitor<'_>,
+    ) -> Result<DistinctTexts> {
+        let Self { workspace, sorter, .. } = self;
+        let mut texts = DistinctTexts {
+            headers: FrameSpool::new(&workspace, ROW_BYTES),
+            rows: RecordSpool::new(&workspace, Percent::STREAM),
+        };
+        let mut sorted = sorter.finish()?;
+        let mut text_and_same = Vec::new();
+        let mut next = sorted.next()?.map(Row::split_suffix);
+        while let Some((first, _)) = next {
+            first.clone_into(&mut text_and_same);
+            let start = texts.rows.len();
+            while let Some((_, row)) = next.filter(|&(own, _)| own == text_and_same) {
+                workspace.check_cancelled()?;
+                texts.rows.push(&row)?;
+                next = sorted.next()?.map(Row::split_suffix);
+            }
+            texts.add(&text_and_same, start..texts.rows.len(), fold, visit)?;
+        }
+        Ok(texts)
+    }
+}
+
+/// A distinct text as it is found.
+pub(super) struct NewText<'a> {
+    /// `None` if its rows can be no one's partners. Such a text is not kept.
+    pub number: Option<u64>,
+    pub key: &'a str,
+    pub same: &'a str,
+    pub rows: u64,
+}
+
+type NewTextVisitor<'a> = &'a mut dyn FnMut(NewText<'_>) -> Result<()>;
+
+pub(super) struct DistinctText {
+    pub text: String,
+    /// Its `same` values in one string, each after its length and a colon.
+    pub same: String,
+    /// The positions of its rows, which are in their order.
+    pub rows: Range<u64>,
+}
+
+impl DistinctText {
+    pub fn same_values(&self) -> impl Iterator<Item = &str> {
+        let mut rest = self.same.as_str();
+        std::iter::from_fn(move || {
+            let (length, after) = rest.split_once(':')?;
+            let value;
+            (value, rest) = after.split_at_checked(length.parse().ok()?)?;
+            Some(value)
+        })
+    }
+}
+
+/// The distinct texts of a table, in order and numbered from 0.
+pub(super) struct DistinctTexts {
+    headers: FrameSpool,
+    /// By position: the rows of all texts, text after text.
+    pub rows: RecordSpool<Row>,
+}
+
+impl DistinctTexts {
+    pub fn len(&self) -> u64 {
+        self.headers.len()
+    }
+
+    fn add(
+        &mut self,
+        text_and_same: &[u8],
+        rows: Range<u64>,
+        fold: Fold,
+        visit: NewTextVisitor<'_>,
+    ) -> Result<()> {
+        let (text, same) = split(text_and_same);
+        let Ok(key) = fold.key(&text, "text") else { return Ok(()) };
+        let number = (text_and_same.last() == Some(&END) && !key.is_empty()).then(|| self.len());
+        if number.is_some() {
+            self.headers.push(&[text_and_same, &rows.to_bytes()].concat())?;
+        }
+        visit(NewText { number, key: &key, same: &same, rows: rows.end - rows.start })
+    }
+
+    pub fn get(&self, number: u64) -> Result<DistinctText> {
+        let mut header = Vec::new();
+        self.headers.read(number, &mut header)?;
+        let (text_and_same, rows) = Range::split_suffix(&header);
+        let (text, same) = split(text_and_same);
+        Ok(DistinctText { text: text.into(), same: same.into(), rows })
+    }
+}
+
+/// The text and the `same` values that a record of the sort starts with.
+fn split(record: &[u8]) -> (Cow<'_, str>, Cow<'_, str>) {
+    let mut fields = record.split(|&byte| byte >= AGREES_WITH_NONE).map(String::from_utf8_lossy);
+    (fields.next().unwrap_or_default(), fields.next().unwrap_or_default())
+}
