@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | many stored rows of one length | [`Verifier`], which runs the vector `kernels` |
 //! | the closest prefixes of many stored rows, for lower bounds | [`PrefixBounds`] |
-//! | one stored row, within one edit | [`OneEdit`], or in a join of short rows [`ShortOneEdit`] |
+//! | one stored row, within one edit | [`OneEdit`] |
 //! | one `&str`, or its closest prefix | [`Needle`] |
 //! | signatures, to reject texts without reading them | [`PlaneFilter`], [`Tally`], [`Parity`] |
 //!
@@ -42,7 +42,6 @@ mod one_edit;
 mod pattern;
 #[cfg(test)]
 pub(crate) mod reference;
-mod short_one_edit;
 mod simd;
 mod transpose;
 mod verifier;
@@ -62,6 +61,5 @@ pub(crate) use kernels::tiles::{LANES, STRIPE};
 pub(crate) use needle::Needle;
 pub(crate) use one_edit::{ONE_EDIT_PADDING, OneEdit};
 pub(crate) use pattern::{Direction, Pattern};
-pub(crate) use short_one_edit::ShortOneEdit;
 pub(crate) use simd::{InstructionSet, prefetch};
 pub(crate) use verifier::Verifier;

@@ -166,24 +166,18 @@ impl<'a> BatchSearch<'a> {
             let mut submit = |answers: A, outcome, is_last| {
                 let bytes = answers.bytes_held();
                 total_bytes += bytes;
-                queue.submit(Portion {
-                    results: (answers, outcome),
-                    bytes,
-                    range: range.clone(),
-                    is_last,
-                })
+                let results = (answers, outcome);
+                queue.submit(Portion { results, bytes, range: range.clone(), is_last })
             };
             let mut answers = new_answers();
-            let outcome =
-                self.answer(context, worker, range.clone(), &query_at, &mut |position, page| {
-                    answers.add(position, page);
-                    match answers.bytes_held() < PORTION_BYTES {
-                        true => Ok(()),
-                        false => {
-                            submit(std::mem::replace(&mut answers, new_answers()), Ok(()), false)
-                        }
-                    }
-                });
+            let add_page = &mut |position, page: Page<'_>| {
+                answers.add(position, page);
+                if answers.bytes_held() < PORTION_BYTES {
+                    return Ok(());
+                }
+                submit(std::mem::replace(&mut answers, new_answers()), Ok(()), false)
+            };
+            let outcome = self.answer(context, worker, range.clone(), &query_at, add_page);
             let flow =
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
             submit(answers, outcome, true)?;
@@ -195,8 +189,8 @@ impl<'a> BatchSearch<'a> {
         };
         // A step fails only once the queue is closed, and the queue knows why that is.
         let _ = self.job.run(threads, &|context| {
-            queue
-                .closing_on_panic(|| self.workers.with(|worker| answer_next_range(context, worker)))
+            let step = || self.workers.with(|worker| answer_next_range(context, worker));
+            queue.closing_on_panic(step)
         });
         queue.finish()
     }
@@ -217,11 +211,8 @@ impl<'a> BatchSearch<'a> {
         for position in range.clone() {
             if !self.is_completion && (position - range.start).is_multiple_of(QUERIES_AT_ONCE) {
                 let next = (position..range.end).take(QUERIES_AT_ONCE);
-                lookups.look_up(
-                    context,
-                    &mut next.filter_map(|at| Some((at, query_at(at)?))),
-                    &mut looked_up,
-                );
+                let queries = &mut next.filter_map(|at| Some((at, query_at(at)?)));
+                lookups.look_up(context, queries, &mut looked_up);
             }
             let visit = &mut |page: Page<'_>| visit(position, page);
             let mut answer = || {

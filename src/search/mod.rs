@@ -19,7 +19,6 @@ mod lookups;
 pub(crate) mod matching;
 mod part;
 mod query;
-mod radix;
 mod ranked;
 mod ranking;
 mod rounds;

@@ -3,7 +3,6 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BTreeMap;
 
-use super::radix::RadixSort;
 use crate::io::{Percent, SortedRecords, Sorter, Workspace, fixed_size};
 use crate::model::error::Result;
 use crate::model::matches::Match;
@@ -58,7 +57,6 @@ impl Eq for Ranked {}
 #[derive(Default)]
 pub(super) struct MatchOrder {
     words: Vec<u64>,
-    radix: RadixSort,
     sorted: Vec<Ranked>,
 }
 
@@ -71,7 +69,7 @@ impl MatchOrder {
         if matches.len() < 2 {
             return;
         }
-        let Self { words, radix, sorted } = self;
+        let Self { words, sorted } = self;
         let bits_of = |field: fn(&Ranked) -> u64| {
             u64::BITS - matches.iter().fold(0, |bits, ranked| bits | field(ranked)).leading_zeros()
         };
@@ -88,10 +86,10 @@ impl MatchOrder {
             ((score << weight_bits | inverted_weight) << id_bits | found.id) << position_bits
                 | position
         }));
-        radix.sort(words, position_bits..all_bits);
+        words.sort_unstable();
         sorted.clear();
-        sorted
-            .extend(words.iter().map(|word| matches[(word & ((1 << position_bits) - 1)) as usize]));
+        let position_of = |word: &u64| (word & ((1 << position_bits) - 1)) as usize;
+        sorted.extend(words.iter().map(|word| matches[position_of(word)]));
         std::mem::swap(matches, sorted);
     }
 }

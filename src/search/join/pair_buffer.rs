@@ -54,19 +54,8 @@ pub(super) fn fetch_pairs<'a>(
         left.reset(&mut pair.left, right.length, metric);
         right.reset(&mut pair.right, left.length, metric);
     }
-    // The pairs of a left record tend to come together, and it is fetched only for the first.
-    let is_repeat = |at: usize| at > 0 && matches[at - 1][0].id == matches[at][0].id;
-    let firsts = pairs.iter_mut().enumerate().filter(|&(at, _)| !is_repeat(at));
-    left_part
-        .body
-        .fetch(firsts.map(|(at, pair)| (&matches[at][0], &mut pair.left)), with_payloads)?;
-    for at in (0..matches.len()).filter(|&at| is_repeat(at)) {
-        if let [.., Pair { left: previous, .. }, Pair { left, .. }] = &mut pairs[..=at] {
-            left.text.push_str(&previous.text);
-            left.columns.extend_from_slice(&previous.columns);
-            left.payload.clone_from(&previous.payload);
-        }
-    }
+    let lefts = matches.iter().zip(&mut *pairs).map(|([left, _], pair)| (left, &mut pair.left));
+    left_part.body.fetch(lefts, with_payloads)?;
     let rights = matches.iter().zip(&mut *pairs).map(|([_, right], pair)| (right, &mut pair.right));
     right_part.body.fetch(rights, with_payloads)?;
     Ok(pairs)

@@ -19,7 +19,7 @@ use super::rows::Rows;
 use super::table::JoinTable;
 use crate::distance::{
     Direction, Goal, InstructionSet, ListedRow, OneEdit, Parity, ParityTest, Pattern, RowGatherer,
-    ShortOneEdit, Tally, Verifier, prefetch,
+    Tally, Verifier, prefetch,
 };
 use crate::model::bits::set_bits;
 use crate::model::metric::EditMetric;
@@ -92,8 +92,6 @@ pub(super) struct Prober<'a> {
     own_first: Option<u32>,
     parities: [Parity; BATCH_ROWS],
     gatherer: RowGatherer,
-    /// The verifier of short rows within one edit, if these are such.
-    short_one_edit: Option<ShortOneEdit>,
     pattern: Pattern,
     verifier: Verifier,
     partners: Vec<Partner>,
@@ -120,8 +118,6 @@ impl<'a> Prober<'a> {
             own_first: None,
             parities: [Parity::default(); BATCH_ROWS],
             gatherer: RowGatherer::new(instructions, table.rows.len() as u32),
-            short_one_edit: ShortOneEdit::new([outer_length, length], width, metric)
-                .filter(|_| limit <= 1),
             pattern: Pattern::new(width),
             verifier: Verifier::new(instructions),
             partners: Vec::new(),
@@ -200,13 +196,6 @@ impl<'a> Prober<'a> {
                 partners.push(Partner { row, distance });
             }
         };
-        if let Some(short) = &self.short_one_edit {
-            let outer = batch.padded(index);
-            for &row in candidates {
-                keep_if_close(row, short.distance(outer, padded(row)));
-            }
-            return;
-        }
         let pattern = self.pattern.set_row(batch.get(index));
         if goal.limit <= 1 && goal.length > 0 {
             let one_edit = OneEdit::new(pattern, goal.length, 0, goal.metric);

@@ -17,8 +17,8 @@ use super::group_search::GroupSearch;
 use super::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue, useful_filter};
 use super::sliced::sliced_rows;
 use crate::distance::{
-    BlockRows, Direction, Goal, InstructionSet, LANES, PlaneFilter, SLICED_ROWS, STRIPE,
-    SlicedRows, Verifier,
+    BlockRows, Direction, Goal, InstructionSet, LANES, PlaneFilter, SLICED_ROWS, SlicedRows,
+    Verifier,
 };
 use crate::io::{BATCH, Reader, Span};
 use crate::model::error::Result;
@@ -107,15 +107,8 @@ impl<'a, R: Reader> Examiner<'a, R> {
         if is_scan && let Some(sliced) = self.rows_worth_sifting() {
             let rest = self.sift(sliced)?..self.search.row_end;
             self.examine_side(Side::Left, &[rest], &[])?;
-        } else if is_scan || self.goal.length <= STRIPE {
-            self.examine_side(Side::Left, left, &[])?;
         } else {
-            // The left side's candidates start much as the query does, so the verifier rejects
-            // them soonest if it reads them from their other end.
-            self.goal.direction = Direction::Backward;
             self.examine_side(Side::Left, left, &[])?;
-            self.verify_queued()?;
-            self.goal.direction = Direction::Forward;
         }
         // Left ranks are row numbers, so `left` tells which rows have been examined already.
         self.examine_side(Side::Right, right, left)?;
