@@ -88,14 +88,7 @@ impl BlockWriter {
             self.checksums.append(&crc32fast::hash(block).to_le_bytes())?;
         }
         write(&mut self.file, &self.path, &self.buffer)?;
-        let end = self.offset();
-        // A small buffer would make many small writes, so the disk is given whole huge pages.
-        if let Some(file) =
-            self.file.as_ref().filter(|_| end > 0 && end.is_multiple_of(HUGE_PAGE as u64))
-        {
-            file.start_writing(end - HUGE_PAGE as u64..end);
-        }
-        self.written = end;
+        self.written = self.offset();
         self.buffer.clear();
         Ok(())
     }

@@ -159,19 +159,6 @@ impl File for fs::File {
         sync_data(self)
     }
 
-    #[cfg(target_os = "linux")]
-    #[allow(unsafe_code)]
-    fn start_writing(&self, bytes: Range<u64>) {
-        use std::os::fd::AsRawFd;
-
-        // With this flag alone the call neither waits nor uses up an error, so the sync that follows
-        // still reports any failure to write.
-        let flags = libc::SYNC_FILE_RANGE_WRITE;
-        let length = bytes.end - bytes.start;
-        // SAFETY: the call takes only numbers, and `self` keeps the descriptor open.
-        unsafe { libc::sync_file_range(self.as_raw_fd(), bytes.start as _, length as _, flags) };
-    }
-
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
     }

@@ -66,9 +66,6 @@ pub(crate) trait File: Debug + Send + Sync {
     /// Makes all that was appended durable.
     fn sync(&mut self) -> io::Result<()>;
 
-    /// Hints that `bytes` will be synced, so that the disk can take them meanwhile. It promises nothing.
-    fn start_writing(&self, _bytes: Range<u64>) {}
-
     fn size(&self) -> io::Result<u64>;
 
     /// Fills all of `buffer` from `offset` on, and fails if the file is too short.

@@ -148,15 +148,6 @@ impl Sorter {
         }
     }
 
-    /// Makes room for `count` records of `size` bytes, if they fit, which spares growing in steps.
-    pub fn expecting(mut self, count: usize, size: usize) -> Self {
-        if count.saturating_mul(size + size_of::<Handle>()) <= self.memory {
-            self.buffer.arena.reserve_exact(count * size);
-            self.buffer.handles.reserve_exact(count);
-        }
-        self
-    }
-
     #[inline]
     pub fn push(&mut self, record: &[u8]) -> Result<()> {
         self.push_with(record.len(), |arena| arena.extend_from_slice(record))

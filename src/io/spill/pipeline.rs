@@ -102,17 +102,7 @@ impl<T: Send + 'static> Pipeline<T> {
         }
         self.start(task);
         let takes_one = self.pending[0].has_ended() || self.is_full();
-        if takes_one { Vec::from_iter(self.pop_short()) } else { Vec::new() }
-    }
-
-    /// As [`Self::pop`], for tasks so short that waking the caller for each would show. If it has to
-    /// wait, it does so for half of the tasks that the threads do not need to keep busy.
-    pub fn pop_short(&mut self) -> Option<T> {
-        if !self.pending.front()?.has_ended() {
-            let spare = self.len().saturating_sub(self.workspace.threads());
-            drop(self.pending[spare / 2].wait());
-        }
-        self.pop()
+        if takes_one { Vec::from_iter(self.pop()) } else { Vec::new() }
     }
 
     /// Drops the tasks that have not started, and the results of the others once those have ended.

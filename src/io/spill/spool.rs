@@ -40,14 +40,6 @@ impl Spool {
         Self { directory, file: None, spilled: 0, tail: Vec::new(), memory }
     }
 
-    /// Makes room for `size` bytes, if they fit, which spares growing in steps.
-    pub fn expecting(mut self, size: usize) -> Self {
-        if size <= self.memory {
-            self.tail.reserve_exact(size);
-        }
-        self
-    }
-
     pub fn size(&self) -> u64 {
         self.spilled + self.tail.len() as u64
     }
@@ -82,6 +74,9 @@ impl Spool {
         unit: usize,
         visit: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
+        if self.file.is_none() && (1..=CHUNK_SIZE).contains(&self.tail.len()) {
+            return visit(&self.tail);
+        }
         let mut buffer = Vec::new();
         ranges(self.size(), (CHUNK_SIZE / unit).max(1) * unit)
             .try_for_each(|range| visit(self.bytes(range, &mut buffer)?))

@@ -226,10 +226,10 @@ impl TempDirectory {
 /// many are needed. Memory that is merely reserved still counts against a process's limit.
 #[inline]
 pub(crate) fn reserve_within<T>(items: &mut Vec<T>, additional: usize, most: usize) {
-    const LEAST_CAPACITY: usize = 64;
+    const LEAST_BYTES: usize = 1024;
     let needed = items.len() + additional;
     if needed > items.capacity() {
-        let doubled = (items.capacity() * 2).max(LEAST_CAPACITY);
+        let doubled = (items.capacity() * 2).max(LEAST_BYTES / size_of::<T>());
         items.reserve_exact(doubled.min(most).max(needed) - items.len());
     }
 }

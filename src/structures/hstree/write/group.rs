@@ -123,9 +123,7 @@ fn write_left_side(
     let stride = group.entry.stride();
     let middle = byte_range(Side::Left.half(group.length()), width.bytes()).end;
     let mut left = SideWriter::new(workspace, group, Side::Left, out)?;
-    let record_size = stride - middle + AfterHalf::SIZE;
-    let mut right_sort =
-        Sorter::new(workspace, GROUP_SORT).expecting(group.entry.rows as usize, record_size);
+    let mut right_sort = Sorter::new(workspace, GROUP_SORT);
     let signer = group.scheme.as_ref().map(|scheme| Signer::new(scheme, width));
     let mut signatures = Vec::new();
     let mut half = vec![0; stride - middle];

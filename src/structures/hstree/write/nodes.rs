@@ -90,18 +90,24 @@ pub(super) fn write_nodes(
     let own = workspace.for_task(workspace.bytes(NODES) / threads, workspace.threads() / threads);
     let builder = &NodeBuilder { workspace: &own, halves, rows: group.entry.rows };
     let mut maps = Vec::new();
+    let mut append = |node: Result<BuiltNode>| {
+        let BuiltNode { map, table, addresses } = node?;
+        maps.push(map.with_offsets(out.put_spool(&table)?, out.put_spool(&addresses)?));
+        Ok(())
+    };
     // Only one node for each thread exists at a time, which bounds the memory of their spools.
     for batch in nodes.chunks(threads) {
+        if let &[node] = batch {
+            append(builder.build(node))?;
+            continue;
+        }
         let mut built = Vec::from_iter(batch.iter().map(|_| None));
         let tasks = built
             .iter_mut()
             .zip(batch)
             .map(|(built, &node)| Box::new(move || *built = Some(builder.build(node))) as _);
         workspace.run_all(tasks.collect());
-        for node in built.into_iter().flatten() {
-            let BuiltNode { map, table, addresses } = node?;
-            maps.push(map.with_offsets(out.put_spool(&table)?, out.put_spool(&addresses)?));
-        }
+        built.into_iter().flatten().try_for_each(&mut append)?;
     }
     Ok(maps)
 }

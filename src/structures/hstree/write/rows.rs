@@ -67,7 +67,7 @@ impl UnsortedKeys {
         let count = self.count();
         let Self { shape, bucket, first_position } = self;
         let key_size = shape.stride() + ORDINAL_SIZE;
-        let mut sorter = Sorter::new(workspace, GROUP_SORT).expecting(count, key_size);
+        let mut sorter = Sorter::new(workspace, GROUP_SORT);
         bucket.for_each(&mut |keys| {
             keys.chunks_exact(key_size).try_for_each(|key| sorter.push(key))
         })?;
@@ -103,11 +103,8 @@ impl SortedRows {
     ) -> Result<Self> {
         let count = entry.rows as usize;
         let stride = entry.stride();
-        let spool = |budget, size: usize| {
-            Spool::new(workspace, budget).expecting(count.saturating_mul(size))
-        };
-        let mut rows = spool(ROWS, stride);
-        let mut ordinals = spool(ORDINALS, ORDINAL_SIZE);
+        let mut rows = Spool::new(workspace, ROWS);
+        let mut ordinals = Spool::new(workspace, ORDINALS);
         let mut packer = Packer::new(positions.bits());
         // The positions of so many rows are recorded at a time.
         let batch_size = workspace.task_size() / PAIR_SIZE;

@@ -101,8 +101,7 @@ impl SpeculativeParser {
             return Ok(None);
         }
         self.start_blocks(input, build);
-        if let Some(ParsedBlock { copy, end, prepared, mut rows }) =
-            self.in_flight.pop_short().flatten()
+        if let Some(ParsedBlock { copy, end, prepared, mut rows }) = self.in_flight.pop().flatten()
             && let Some(lines) = input.splittable_lines()
             && prepared.map_or(Ok(true), |records| build.add_prepared(records))?
         {
