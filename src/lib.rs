@@ -62,13 +62,14 @@ pub use api::{
 pub use model::error::{Error, ErrorKind, Result};
 pub use model::filter::Filter;
 pub use model::layout::{BedOptions, Layout, Order};
+pub use model::matched_row::{MatchedRow, Partner};
 pub use model::metric::Metric;
 pub use model::progress::{Phase, Progress};
 pub use model::query::{Query, Rank, SearchStats, Strategy};
 pub use model::ratio::Ratio;
 pub use model::record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
 pub use model::text::Fold;
-pub use search::matching::{MatchedRow, MatchedRows, Partner, Table};
+pub use search::matching::{MatchedRows, Table};
 pub use store::Applied;
 pub use structures::bedtree::TreeSummary;
 

@@ -4,6 +4,7 @@ pub(crate) mod bits;
 pub(crate) mod error;
 pub(crate) mod filter;
 pub(crate) mod layout;
+pub(crate) mod matched_row;
 pub(crate) mod matches;
 pub(crate) mod metric;
 pub(crate) mod names;

@@ -79,12 +79,10 @@ impl<'a> Job<'a> {
         totals.queries += queries;
         totals.stats += stats;
         let load = Load { queries: totals.queries, work: totals.stats.work() };
-        for (number, (part, known)) in
-            self.state.parts.iter().zip(&mut totals.duplicates).enumerate()
-        {
-            if load.calls_for_collapsing(part.body.stats().records, || {
-                *known.get_or_insert_with(|| count_duplicates(part))
-            }) {
+        for (number, part) in self.state.parts.iter().enumerate() {
+            let known = &mut totals.duplicates[number];
+            let count = || *known.get_or_insert_with(|| count_duplicates(part));
+            if load.calls_for_collapsing(part.body.stats().records, count) {
                 self.collapse(number, Scope::Searches, stop);
                 // A part that has failed is not tried again, unless it was only stopped.
                 *known = known.filter(|_| stop.is_set()).or(Some(0));

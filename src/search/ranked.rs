@@ -108,12 +108,8 @@ pub(super) struct SpilledMatches {
 impl SpilledMatches {
     pub fn new(workspace: &Workspace, count: Option<usize>) -> Self {
         let count = count.filter(|&count| count < usize::MAX);
-        Self {
-            sorter: Sorter::new(workspace, MATCH_SORT),
-            len: 0,
-            count,
-            by_score: BTreeMap::new(),
-        }
+        let sorter = Sorter::new(workspace, MATCH_SORT);
+        Self { sorter, len: 0, count, by_score: BTreeMap::new() }
     }
 
     pub fn push(&mut self, ranked: Ranked) -> Result<()> {

@@ -4,8 +4,7 @@
 //! and files of like size are merged. The keys are uniform hashes, so a file is searched by
 //! interpolation in two or three reads, and a Bloom filter spares most absent keys even those.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
+use hashbrown::HashMap;
 
 use super::percent::Percent;
 use super::spool::RecordSpool;
@@ -32,7 +31,7 @@ const BLOOM_FRACTION: usize = 2;
 pub(crate) struct SpillingMap {
     workspace: Workspace,
     memory: usize,
-    table: HashMap<u128, u128, BuildHasherDefault<LowBits>>,
+    table: HashMap<u128, u128>,
     /// The oldest first. A key's entry in a later file replaces that in an earlier one.
     files: Vec<SortedFile>,
     /// A filter of the keys in `files`. Each key sets a few bits of one word.
@@ -143,24 +142,6 @@ impl SortedFile {
         self.0.for_each(|entry| merge_up_to(Some(entry)))?;
         merge_up_to(None)?;
         Ok(merged)
-    }
-}
-
-/// A key is a hash already, so the table takes its low bits as they are.
-#[derive(Default)]
-struct LowBits(u64);
-
-impl Hasher for LowBits {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes.iter().fold(self.0, |bits, &byte| bits.rotate_left(8) ^ u64::from(byte));
-    }
-
-    fn write_u128(&mut self, key: u128) {
-        self.0 = key as u64;
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
     }
 }
 

@@ -114,25 +114,23 @@ fn sort_by_class(part: &Part, scope: Scope<'_>, workspace: &Workspace) -> Result
     };
     let mut sorter = Sorter::new(workspace, RECORD_SORT);
     let mut bytes = Vec::new();
-    for piece in part.body.pieces()? {
-        part.body.for_each_in(&piece, &mut |record, key| {
-            workspace.check_cancelled()?;
-            let passes = || selection.as_ref().map_or(Ok(true), |it| it.admits(&record));
-            if part.is_deleted(&record) || !passes()? {
+    part.body.for_each_key(&mut |record, key| {
+        workspace.check_cancelled()?;
+        let passes = || selection.as_ref().map_or(Ok(true), |it| it.admits(&record));
+        if part.is_deleted(&record) || !passes()? {
+            return Ok(());
+        }
+        key.as_bytes().clone_into(&mut bytes);
+        bytes.push(TEXT_END);
+        for name in same {
+            let value = part.value_of(&record, name)?;
+            if value.is_empty() {
                 return Ok(());
             }
-            key.as_bytes().clone_into(&mut bytes);
+            bytes.extend_from_slice(&value);
             bytes.push(TEXT_END);
-            for name in same {
-                let value = part.value_of(&record, name)?;
-                if value.is_empty() {
-                    return Ok(());
-                }
-                bytes.extend_from_slice(&value);
-                bytes.push(TEXT_END);
-            }
-            sorter.push_with_suffix(&bytes, &record)
-        })?;
-    }
+        }
+        sorter.push_with_suffix(&bytes, &record)
+    })?;
     sorter.finish()
 }

@@ -38,11 +38,8 @@ impl Joiner<'_> {
             }
             let large = Mutex::new(Vec::new());
             parts.join(&|stop, keys, _| output.expand_if_small(stop, keys, &large))?;
-            large
-                .into_inner()
-                .ignore_poison()
-                .iter()
-                .try_for_each(|keys| output.expand_on_all_threads(keys))
+            let large = large.into_inner().ignore_poison();
+            large.iter().try_for_each(|keys| output.expand_on_all_threads(keys))
         })
     }
 }
@@ -107,10 +104,8 @@ impl Output<'_> {
         let tasks = (lefts.end - lefts.start).div_ceil(lefts_per_task);
         self.parts.joiner.right().for_each(tasks as usize, &|context, task| {
             let start = lefts.start + task as u64 * lefts_per_task;
-            self.expand(
-                context.stop,
-                &[(keys, [start..lefts.end.min(start + lefts_per_task), rights.clone()])],
-            )
+            let own = start..lefts.end.min(start + lefts_per_task);
+            self.expand(context.stop, &[(keys, [own, rights.clone()])])
         })
     }
 
@@ -124,9 +119,8 @@ impl Output<'_> {
                 let is_own_key = self.parts.is_same && left_key.id == right_key.id;
                 for left_position in lefts.clone() {
                     let left = left_part.record(left_key, left_position)?;
-                    for position in
-                        rights.start..if is_own_key { left_position } else { rights.end }
-                    {
+                    let end = if is_own_key { left_position } else { rights.end };
+                    for position in rights.start..end {
                         buffer.push(&left, right_part.record(right_key, position)?, flush)?;
                     }
                 }

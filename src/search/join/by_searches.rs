@@ -33,33 +33,25 @@ impl Joiner<'_> {
         let terms = Terms { top, ..terms };
         let meter = JoinMeter::start(self.observer, self.left.state.records());
         self.left.parts(self.filter)?.iter().try_for_each(|left| {
-            let pieces = left.part.body.pieces()?;
+            let (part, pieces) = (left.part, left.part.body.pieces()?);
             self.right().for_each(pieces.len(), &|context, task| {
-                let mut finder = PartnerFinder {
-                    joiner: self,
-                    part: left.part,
-                    receiver,
-                    pairs: Vec::new(),
-                    last: None,
-                };
+                let mut finder =
+                    PartnerFinder { joiner: self, part, receiver, pairs: Vec::new(), last: None };
                 left.for_each_in(&pieces[task], &mut |record, key| {
                     context.stop.check()?;
                     if is_skipped(record.id) {
                         return Ok(());
                     }
-                    let filter = filter_for_partners(self.filter, self.same, left.part, &record)?;
-                    let query =
-                        filter.as_ref().map(|it| PreparedQuery::of_key(key.into(), terms, it));
-                    match (self.terms.top, query) {
-                        (Some(count), query) => {
-                            finder.best_partners(context, &record, query, count)
-                        }
+                    let filter = filter_for_partners(self.filter, self.same, part, &record)?;
+                    let prepare = |filter| PreparedQuery::of_key(key.into(), terms, filter);
+                    match (self.terms.top, filter.as_ref().map(prepare)) {
+                        (Some(top), query) => finder.best_partners(context, &record, query, top),
                         (None, Some(query)) => finder.all_partners(context, &record, &query),
                         (None, None) => Ok(()),
                     }
                 })?;
                 finder.flush(context.stop)?;
-                meter.advance(progress_of(task, pieces.len(), left.part.live_records()));
+                meter.advance(progress_of(task, pieces.len(), part.live_records()));
                 Ok(())
             })
         })

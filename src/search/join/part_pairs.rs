@@ -121,12 +121,8 @@ impl PartPair<'_> {
             let tables = job.map(plans, |_, plan| inner.make_table(plan))?;
             let mut tasks = Vec::new();
             for (plan, table) in plans.iter().zip(&tables) {
-                tasks.extend(
-                    outer
-                        .ranges_to_join(inner, plan, self.is_same, terms)
-                        .into_iter()
-                        .map(|it| (Piece::Rows(it), table)),
-                );
+                let ranges = outer.ranges_to_join(inner, plan, self.is_same, terms);
+                tasks.extend(ranges.into_iter().map(|range| (Piece::Rows(range), table)));
             }
             let records = plans.iter().map(TablePlan::records).sum::<u64>() * self.records
                 / u64::from(inner.records());
@@ -161,10 +157,8 @@ impl PartPair<'_> {
                 if is_taken { buffer.push(one, other, flush) } else { Ok(()) }
             };
             // The records of a key are each other's partners. Every piece comes once without a table.
-            if self.is_same
-                && self.parts[0].collapsed.is_some()
-                && matches!(partners, Partners::Outside(_))
-            {
+            let pairs_own_keys = self.is_same && self.parts[0].collapsed.is_some();
+            if pairs_own_keys && matches!(partners, Partners::Outside(_)) {
                 left.for_each_in(piece, &mut |key, _| emit(&key, key))?;
             }
             let pairing =

@@ -53,9 +53,11 @@ impl Spelling {
         Self(needle)
     }
 
-    pub fn distance_to(&mut self, other: &str) -> u32 {
+    /// The closeness to `other`, whose ratio has `score`.
+    pub fn closeness(&mut self, score: Score, other: &str) -> Closeness {
         let other = Fold::NONE.normalize(other);
         let length = other.chars().count() as u32;
-        self.0.distance(&other, length, u32::MAX, EditMetric::Levenshtein).unwrap_or(u32::MAX)
+        let distance = self.0.distance(&other, length, u32::MAX, EditMetric::Levenshtein);
+        Closeness { score, as_written: distance.unwrap_or(u32::MAX) }
     }
 }

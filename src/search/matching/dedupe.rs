@@ -96,21 +96,21 @@ fn find_claims(reference: &Reference<'_>, texts: &DistinctTexts) -> Result<Recor
             let (_, text, query) = &batch[position];
             (!claimed.contains(*text)).then_some((query.text(), query))
         };
-        searches
-            .run(batch.len(), query_at, Neighbours::default, |found| {
-                meter.advance(found.finished_queries);
-                found.hits.into_iter().try_for_each(|(position, text, score)| {
-                    let (first_row, first_text, _) = batch[position];
-                    if claimed.contains(first_text) {
-                        return Ok(());
-                    }
+        let claim = |found: Neighbours| {
+            meter.advance(found.finished_queries);
+            for (position, text, score) in found.hits {
+                let (first_row, first_text, _) = batch[position];
+                if !claimed.contains(first_text) {
                     if text != first_text {
                         claimed.insert(text);
                     }
-                    claims.push(&Claim { text, first_row, first_text, score })
-                })
-            })
-            .map_err(BatchFailure::into_error)?;
+                    claims.push(&Claim { text, first_row, first_text, score })?;
+                }
+            }
+            Ok(())
+        };
+        let outcome = searches.run(batch.len(), query_at, Neighbours::default, claim);
+        outcome.map_err(BatchFailure::into_error)?;
     }
 }
 
@@ -150,8 +150,8 @@ fn join_first_rows(
             while let Some(claim) =
                 waiting.filter(|claim| claim.text == number && claim.first_row < row)
             {
-                let as_written = spelling.distance_to(&texts.get(claim.first_text)?.text);
-                let own = (Closeness { score: claim.score, as_written }, claim.first_row);
+                let first = texts.get(claim.first_text)?.text;
+                let own = (spelling.closeness(claim.score, &first), claim.first_row);
                 best = Some(best.map_or(own, |best| own.min(best)));
                 waiting = claims.next_fixed()?;
             }

@@ -23,5 +23,5 @@ mod shortlist;
 mod table;
 
 pub(crate) use self::match_job::{MatchJob, MatchTerms, REFERENCE_INDEX, ROW_BYTES};
-pub use self::result::{MatchedRow, MatchedRows, Partner};
+pub use self::result::MatchedRows;
 pub use self::table::Table;

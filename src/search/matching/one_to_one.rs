@@ -92,10 +92,8 @@ pub(super) fn one_to_one(
         reference,
     };
     for text in 0..queries.len() {
-        auction.wait(
-            Bidder { text, rows: queries.get(text)?.rows, ..Bidder::default() },
-            Turn::default(),
-        );
+        let bidder = Bidder { text, rows: queries.get(text)?.rows, ..Bidder::default() };
+        auction.wait(bidder, Turn::default());
         auction.search_if_full()?;
     }
     auction.run(result)
@@ -192,19 +190,15 @@ impl Auction<'_> {
         self.waiting_length = 0;
         self.first_waiting_turn = None;
         let Self { queries, reference, used, most_candidates, meter, .. } = &*self;
-        let shortlists =
-            reference.job.searches_of(&reference.state).map(&waiting, |context, bidder| {
-                let rows = bidder.next_length(*most_candidates);
-                let wanted = Wanted {
-                    rows,
-                    settled: bidder.free_rows().min(rows - 1),
-                    used: &|id| used.get(id),
-                };
-                let shortlist =
-                    Shortlist::find(context, reference, &queries.get(bidder.text)?, wanted);
-                meter.advance((bidder.length == 0).into());
-                shortlist
-            })?;
+        let searches = reference.job.searches_of(&reference.state);
+        let shortlists = searches.map(&waiting, |context, bidder| {
+            let rows = bidder.next_length(*most_candidates);
+            let settled = bidder.free_rows().min(rows - 1);
+            let wanted = Wanted { rows, settled, used: &|id| used.get(id) };
+            let shortlist = Shortlist::find(context, reference, &queries.get(bidder.text)?, wanted);
+            meter.advance((bidder.length == 0).into());
+            shortlist
+        })?;
         for (mut bidder, Shortlist { candidates, settled }) in waiting.into_iter().zip(shortlists) {
             if bidder.length == 0 {
                 bidder.closest = candidates.first().map_or(0, |it| it.row.id);

@@ -60,11 +60,8 @@ impl<'a> Reference<'a> {
                 };
                 let row = Row { weight: Reverse(entry.weight), id: entry.id };
                 let text = entry.spelling.unwrap_or(entry.key);
-                table.push_row(
-                    row,
-                    &mut [text].into_iter(),
-                    &mut job.terms.same.iter().map(value_in),
-                )
+                let same = &mut job.terms.same.iter().map(value_in);
+                table.push_row(row, &mut [text].into_iter(), same)
             })?;
         }
         Self::of_distinct_texts(job, table, metric, state.manifest.settings.fold, Some(state))

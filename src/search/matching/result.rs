@@ -9,35 +9,7 @@ use super::closeness::Score;
 use super::match_job::{MatchJob, RESULT_SORT};
 use crate::io::{SortedRecords, Sorter, fixed_size};
 use crate::model::error::{Error, Result};
-
-/// One line of a result: a row, with one of its partners or with none.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct MatchedRow {
-    /// The row's number, from 0.
-    pub row: u64,
-    /// In a dedupe, it is the first row of the group, and `None` for that row itself.
-    pub partner: Option<Partner>,
-}
-
-impl MatchedRow {
-    /// In a dedupe, the row's group: the number, from 1, of its first row.
-    pub fn group(&self) -> u64 {
-        1 + self.partner.map_or(self.row, |first| first.id)
-    }
-}
-
-/// The partner of a row.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Partner {
-    /// Its number in its table, from 0, or its id in an index.
-    pub id: u64,
-    /// The ratio of the two texts.
-    pub ratio: f64,
-    /// The ratio of the runner-up within the cut-off. A dedupe has none.
-    pub next_ratio: Option<f64>,
-}
+use crate::model::matched_row::{MatchedRow, Partner};
 
 /// That a row has a partner.
 #[derive(Clone, Copy)]

@@ -96,13 +96,8 @@ struct Best<'a> {
 
 impl<'a> Best<'a> {
     fn new(reference: &'a Reference<'a>, text: &str, wanted: Wanted<'a>) -> Self {
-        Self {
-            reference,
-            spelling: Spelling::of(text),
-            wanted,
-            candidates: Vec::new(),
-            worst: None,
-        }
+        let spelling = Spelling::of(text);
+        Self { reference, spelling, wanted, candidates: Vec::new(), worst: None }
     }
 
     /// Takes the hits of `query`, and returns their number and the ratio of the last.
@@ -129,42 +124,30 @@ impl<'a> Best<'a> {
         if self.worst.is_some_and(|worst| worst.closeness.score < score) {
             return Ok(());
         }
+        let id = hit.id;
         let Some(texts) = &self.reference.texts else {
             // A blank record is no one's partner, as a blank row of a table is not.
             if !self.reference.state.manifest.settings.fold.normalize(&hit.text).is_empty() {
-                let closeness =
-                    Closeness { score, as_written: self.spelling.distance_to(&hit.text) };
-                let row = Row { weight: Reverse(hit.weight), id: hit.id };
-                self.keep_if_wanted(Candidate {
-                    closeness,
-                    row,
-                    text: hit.id,
-                    earlier_rows: 0,
-                    is_last: true,
-                });
+                let closeness = self.spelling.closeness(score, &hit.text);
+                let row = Row { weight: Reverse(hit.weight), id };
+                self.keep(Candidate { closeness, row, text: id, earlier_rows: 0, is_last: true });
             }
             return Ok(());
         };
-        let DistinctText { text, rows, .. } = texts.get(hit.id)?;
-        let closeness = Closeness { score, as_written: self.spelling.distance_to(&text) };
-        for position in (rows.start + (self.wanted.used)(hit.id)?..rows.end).take(self.wanted.rows)
-        {
+        let DistinctText { text, rows, .. } = texts.get(id)?;
+        let closeness = self.spelling.closeness(score, &text);
+        for position in (rows.start + (self.wanted.used)(id)?..rows.end).take(self.wanted.rows) {
             let (earlier_rows, is_last) = (position - rows.start, position + 1 == rows.end);
             let row = texts.rows.get(position)?;
-            if !self.keep_if_wanted(Candidate {
-                closeness,
-                row,
-                text: hit.id,
-                earlier_rows,
-                is_last,
-            }) {
+            if !self.keep(Candidate { closeness, row, text: id, earlier_rows, is_last }) {
                 break;
             }
         }
         Ok(())
     }
 
-    fn keep_if_wanted(&mut self, candidate: Candidate) -> bool {
+    /// Returns whether the candidate was good enough to keep.
+    fn keep(&mut self, candidate: Candidate) -> bool {
         if self.worst.is_some_and(|worst| worst < candidate) {
             return false;
         }

@@ -249,7 +249,7 @@ impl<'a> FilteredPart<'a> {
         let body = &self.part.body;
         match self.selection.filter(|selection| selection.rows_to_visit().is_some()) {
             Some(selection) => selection.for_each_slot(&mut |slot| body.with_key(slot, measure))?,
-            None => body.pieces()?.iter().try_for_each(|piece| body.for_each_in(piece, measure))?,
+            None => body.for_each_key(measure)?,
         }
         Ok(SearchStats { verified, ..SearchStats::default() })
     }

@@ -68,9 +68,9 @@ impl Ranking<'_> {
             let matches = match &mut from_disk {
                 Some(sorted) => {
                     held.clear();
-                    (start..end).try_for_each(|_| {
-                        sorted.next_fixed::<Ranked>().map(|it| held.extend(it))
-                    })?;
+                    for _ in start..end {
+                        held.extend(sorted.next_fixed::<Ranked>()?);
+                    }
                     &held[..]
                 }
                 None => &held[start..end],

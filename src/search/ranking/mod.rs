@@ -161,11 +161,8 @@ impl<'q> Ranking<'q> {
         if self.best.is_empty() {
             self.held.push(ranked);
             if Some(self.held.len()) != self.count {
-                return if self.held.len() < self.most_held {
-                    Ok(())
-                } else {
-                    self.spill().map(drop)
-                };
+                let has_room = self.held.len() < self.most_held;
+                return if has_room { Ok(()) } else { self.spill().map(drop) };
             }
             self.best = std::mem::take(&mut self.held).into();
         } else if let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) {

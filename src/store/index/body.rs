@@ -141,6 +141,13 @@ impl Body {
         slot: Slot,
         visit: impl FnOnce(Entry<'_>) -> T,
     ) -> Result<Option<T>> {
+        let (mut visit, mut outcome) = (Some(visit), None);
+        self.lend_entry(slot, &mut |entry| outcome = visit.take().map(|visit| visit(entry)))?;
+        Ok(outcome)
+    }
+
+    /// Reading a record takes much code, which this keeps from being compiled for each caller.
+    fn lend_entry(&self, slot: Slot, visit: &mut dyn FnMut(Entry<'_>)) -> Result<Option<()>> {
         match self {
             Self::Run(run) => run.with_record(slot as u32, visit).map(Some),
             Self::Tree(tree) => tree.with_entry(slot, visit),
@@ -206,6 +213,11 @@ impl Body {
             (Self::Delta(chunk), _) => chunk.for_each_key(visit),
             _ => Ok(()),
         }
+    }
+
+    /// Hands over all records with their keys, piece by piece.
+    pub fn for_each_key(&self, visit: KeyVisitor<'_>) -> Result<()> {
+        self.pieces()?.iter().try_for_each(|piece| self.for_each_in(piece, visit))
     }
 
     /// Gives each hit the text and the columns of its match, and the payload if wanted.

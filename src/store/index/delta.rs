@@ -101,8 +101,8 @@ impl DeltaChunk {
         }
     }
 
-    /// Gives `sink` the records of `round`. Each length
-    /// within reach is filtered by its tallies, and the survivors are verified one by one.
+    /// Gives `sink` the records of `round`. Each length within reach is filtered by its tallies,
+    /// and the survivors are verified one by one.
     pub fn search(
         &self,
         needle: &mut Needle,
@@ -123,12 +123,8 @@ impl DeltaChunk {
             let limit = sink.limit(length).min(ceiling);
             let flips = Tally::max_flips(limit, length.abs_diff(needle.len()), round.metric);
             survivors.clear();
-            needle.tally().filter(
-                InstructionSet::chosen(),
-                &self.tallies[start..end],
-                flips,
-                survivors,
-            );
+            let tallies = &self.tallies[start..end];
+            needle.tally().filter(InstructionSet::chosen(), tallies, flips, survivors);
             verified += survivors.len() as u64;
             for ordinal in survivors.iter().map(|&at| self.ordinals[start + at as usize]) {
                 let limit = sink.limit(length).min(ceiling);

@@ -202,11 +202,8 @@ impl Manifest {
     }
 
     pub fn data_files(&self) -> impl Iterator<Item = DataFile> {
-        self.parts
-            .iter()
-            .flat_map(PartFiles::all)
-            .flatten()
-            .chain(self.word_counts.map(|it| it.table))
+        let of_parts = self.parts.iter().flat_map(PartFiles::all).flatten();
+        of_parts.chain(self.word_counts.map(|it| it.table))
     }
 
     pub fn names(&self, number: u64) -> bool {
@@ -225,11 +222,8 @@ impl Manifest {
     pub fn format_version(&self) -> u32 {
         let Settings { fold, trie, columns, words, .. } = &self.settings;
         let has_compact_tries = *trie == Some(TrieForm::Compact);
-        if fold.needs_format_2() || has_compact_tries || !columns.is_empty() || *words {
-            2
-        } else {
-            1
-        }
+        let is_new = fold.needs_format_2() || has_compact_tries || !columns.is_empty() || *words;
+        if is_new { 2 } else { 1 }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -300,15 +294,8 @@ impl Manifest {
             Some(part)
         });
         let parts = parts.collect::<Option<_>>()?;
-        fields.0.is_empty().then_some(Self {
-            settings,
-            next_file,
-            highest_id,
-            columns,
-            word_counts,
-            log,
-            parts,
-        })
+        let manifest = Self { settings, next_file, highest_id, columns, word_counts, log, parts };
+        fields.0.is_empty().then_some(manifest)
     }
 
     fn is_sound(&self) -> bool {

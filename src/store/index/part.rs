@@ -172,11 +172,7 @@ impl Part {
         observer: Option<&Observer>,
     ) -> Result<Stamp> {
         let mut trie = TrieWriter::new(form, workspace);
-        for piece in self.body.pieces()? {
-            self.body.for_each_in(&piece, &mut |record, key| {
-                trie.add(key, record.ordinal, record.weight)
-            })?;
-        }
+        self.body.for_each_key(&mut |record, key| trie.add(key, record.ordinal, record.weight))?;
         trie.finish(out, observer)
     }
 

@@ -170,10 +170,8 @@ impl Selection<'_> {
         visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
     ) -> Result<()> {
         let Self { part, filter, .. } = self;
-        if self
-            .rows_to_visit()
-            .is_some_and(|rows| rows <= part.body.stats().records / RECORDS_PER_LISTED)
-        {
+        let few = part.body.stats().records / RECORDS_PER_LISTED;
+        if self.rows_to_visit().is_some_and(|rows| rows <= few) {
             return self.for_each_slot(&mut |slot| {
                 part.body.with_entry(slot, &mut *visit)?.unwrap_or(Ok(()))
             });
@@ -197,11 +195,8 @@ impl Selection<'_> {
         let mut rows = Vec::new();
         for (layer, index) in columns.layers.iter().enumerate() {
             for start in (0..index.rows()).step_by(step as usize) {
-                self.rows_in(
-                    layer,
-                    start..index.rows().min(start.saturating_add(step)),
-                    &mut rows,
-                )?;
+                let end = index.rows().min(start.saturating_add(step));
+                self.rows_in(layer, start..end, &mut rows)?;
                 for row in rows.drain(..).map(|row| Row { layer, row }) {
                     if let Some(slot) = columns.slot_at(&self.part.body, row)?
                         && self.passes(slot, |_| Ok(row))?

@@ -51,11 +51,7 @@ pub(crate) fn write_words(
             let entry = entry.map_err(|loss| loss.error)?;
             writer.add_row_with_id(entry.id, entry.key)
         })?,
-        _ => {
-            for piece in body.pieces()? {
-                body.for_each_in(&piece, &mut |record, key| writer.add_row(record.ordinal, key))?;
-            }
-        }
+        _ => body.for_each_key(&mut |record, key| writer.add_row(record.ordinal, key))?,
     }
     finish_words(writer, idf_of, workspace, files)
 }
