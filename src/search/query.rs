@@ -17,6 +17,8 @@ pub(crate) struct PreparedQuery<'a> {
     pub filter: &'a Filter,
     /// Whether a record's distance is that of its closest prefix, rather than of its whole key.
     pub is_completion: bool,
+    /// Whether the caller keeps all hits in memory, so that sorting them on disk would save nothing.
+    pub keeps_all_hits: bool,
 }
 
 impl<'a> PreparedQuery<'a> {
@@ -48,7 +50,8 @@ impl<'a> PreparedQuery<'a> {
     /// A search for a `key` that has been folded, on `terms` and a `filter` that have been checked.
     #[inline]
     pub fn of_key(key: Cow<'a, str>, terms: Terms, filter: &'a Filter) -> Self {
-        Self { length: key.chars().count() as u32, key, terms, filter, is_completion: false }
+        let length = key.chars().count() as u32;
+        Self { key, length, terms, filter, is_completion: false, keeps_all_hits: false }
     }
 
     /// The round that covers all distances.

@@ -348,6 +348,25 @@ fn equal_texts_cost_no_more_than_their_output() {
     }
 }
 
+/// No first shortlist reaches the duplicates. If each later one fetched them, this would take minutes.
+#[test]
+fn a_one_to_one_match_collapses_the_duplicates_that_it_comes_to() {
+    let rows = || (0..3_000).map(|number| format!("acme trading {number}"));
+    let close = (0..40).map(|number| format!("acme trading {}", 7 * number));
+    let duplicates = (0..30_000).map(|number| ["acme", "Acme", "acme t"][number % 3].to_owned());
+    let texts: Vec<_> = close.chain(duplicates).collect();
+    let records: Vec<_> =
+        texts.iter().zip(0..).map(|(text, id)| Record::new(text).id(id)).collect();
+    let options = BuildOptions::new().words(true).fold(Fold::LOOSE);
+    let index = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    for metric in [Metric::Levenshtein, Metric::Words] {
+        let job = MatchOptions::new().metric(metric).one_to_one(true).start().unwrap();
+        let expected = job.match_table(table(&job, rows()), table(&job, &texts)).unwrap();
+        let found = job.match_index(table(&job, rows()), &index).unwrap();
+        assert!(lines_of(found) == lines_of(expected), "{metric}");
+    }
+}
+
 #[test]
 fn a_stopped_job_ends_soon_and_leaves_no_file() {
     for job_kind in 0..3 {

@@ -57,3 +57,14 @@ fn one_text_that_most_records_have() {
         );
     }
 }
+
+#[test]
+fn the_ties_of_a_join_are_held_and_need_no_temporary_directory() {
+    const TIES: usize = 70_000;
+    let sandbox = Sandbox::new().with("one.txt", "x\n").with("same.txt", "x\n".repeat(TIES));
+    sandbox.run("build one one.txt");
+    sandbox.run("build same same.txt");
+    let mut command = sandbox.command("join one same --top 1 --ties");
+    command.env("TMPDIR", "missing");
+    assert_eq!(Sandbox::finish(command, "").succeeds().lines().count(), 1 + TIES);
+}

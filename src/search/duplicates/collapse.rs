@@ -28,6 +28,11 @@ const _: () = assert!(Percent::ALL.holds(&[RECORD_SORT, KEY_INDEX, RECORDS, RANG
 /// share. This byte ends each of those. UTF-8 has no such byte, so the records of a class stay together.
 const TEXT_END: u8 = 0xff;
 
+const MOST_RECORDS_PER_READ: u64 = 1024;
+
+/// Takes a record, and returns whether it wants the next.
+pub(crate) type RecordVisitor<'a> = &'a mut dyn FnMut(Match) -> Result<bool>;
+
 /// What a part is collapsed for.
 #[derive(Clone, Copy)]
 pub(crate) enum Scope<'a> {
@@ -101,9 +106,25 @@ impl Collapsed {
         self.positions.get(key.ordinal.into())
     }
 
-    /// The record at one of the positions of `key`, at the key's distance.
-    pub fn record(&self, key: &Match, position: u64) -> Result<Match> {
-        Ok(Match { distance: key.distance, ..self.records.get(position)? })
+    /// Hands over the records at some `positions` of `key`, at the key's distance, for as long as
+    /// `visit` returns `true`. They may be on disk, so each read fetches more than the last.
+    pub fn for_each_record(
+        &self,
+        key: &Match,
+        Range { mut start, end }: Range<u64>,
+        visit: RecordVisitor<'_>,
+    ) -> Result<()> {
+        let mut count = 1;
+        while start < end {
+            for record in self.records.read(start..end.min(start + count))? {
+                if !visit(Match { distance: key.distance, ..record })? {
+                    return Ok(());
+                }
+            }
+            start += count;
+            count = (8 * count).min(MOST_RECORDS_PER_READ);
+        }
+        Ok(())
     }
 }
 

@@ -9,8 +9,8 @@ mod census;
 mod collapse;
 
 pub(super) use self::census::{count_duplicates, for_each_duplicated_key};
-pub(super) use self::collapse::Collapsed;
 pub(crate) use self::collapse::Scope;
+pub(super) use self::collapse::{Collapsed, RecordVisitor};
 
 /// Collapsing a record takes about as long as this much [work](crate::SearchStats::work).
 pub(crate) const WORK_PER_RECORD: u64 = 128;

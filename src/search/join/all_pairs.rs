@@ -117,13 +117,13 @@ impl Output<'_> {
         self.buffers.with(|buffer| {
             for ([left_key, right_key], [lefts, rights]) in key_pairs {
                 let is_own_key = self.parts.is_same && left_key.id == right_key.id;
-                for left_position in lefts.clone() {
-                    let left = left_part.record(left_key, left_position)?;
+                let mut left_position = lefts.start;
+                left_part.for_each_record(left_key, lefts.clone(), &mut |left| {
                     let end = if is_own_key { left_position } else { rights.end };
-                    for position in rights.start..end {
-                        buffer.push(&left, right_part.record(right_key, position)?, flush)?;
-                    }
-                }
+                    left_position += 1;
+                    let push = &mut |right| buffer.push(&left, right, flush).map(|()| true);
+                    right_part.for_each_record(right_key, rights.start..end, push).map(|()| true)
+                })?;
             }
             buffer.flush(flush)
         })

@@ -87,6 +87,7 @@ impl PartnerFinder<'_> {
                 *found
             }
             (Some(query), _) => {
+                let query = PreparedQuery { keeps_all_hits: true, ..query };
                 let found = search(context, &query)?.fetch_all(context)?;
                 self.last.insert((query.key.into(), query.filter.clone(), found)).2
             }

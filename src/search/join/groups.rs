@@ -36,9 +36,11 @@ impl Joiner<'_> {
                         sets.connect([left.id, right.id]);
                         continue;
                     }
-                    for position in part.positions_of(left)?.skip(1) {
-                        sets.connect([left.id, part.record(left, position)?.id]);
-                    }
+                    let positions = part.positions_of(left)?;
+                    part.for_each_record(left, positions.start + 1..positions.end, &mut |other| {
+                        sets.connect([left.id, other.id]);
+                        Ok(true)
+                    })?;
                 }
                 Ok(())
             })

@@ -171,10 +171,17 @@ impl PartPair<'_> {
 
     /// The records that one key of a join stands for agree with each other, so the first speaks for all.
     fn agree(&self, keys: [&Match; 2]) -> Result<bool> {
-        let first = |side: usize| {
-            self.parts[side].record(keys[side], self.parts[side].positions_of(keys[side])?.start)
-        };
-        Ok(self.joiner.same.is_empty() || self.agreement.holds(&first(0)?, &first(1)?)?)
+        if self.joiner.same.is_empty() {
+            return Ok(true);
+        }
+        let mut firsts = keys.map(|key| *key);
+        for ((part, key), first) in self.parts.iter().zip(keys).zip(&mut firsts) {
+            part.for_each_record(key, part.positions_of(key)?, &mut |record| {
+                *first = record;
+                Ok(false)
+            })?;
+        }
+        self.agreement.holds(&firsts[0], &firsts[1])
     }
 
     /// Hands the join of `piece` to the structures that hold the two parts.

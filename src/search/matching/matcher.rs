@@ -1,6 +1,5 @@
 //! Runs a match: prepares both sides, and chooses how to search an index.
 
-use std::cell::LazyCell;
 use std::sync::Arc;
 
 use super::best::{best_partners, wanted_of};
@@ -8,12 +7,11 @@ use super::match_job::MatchJob;
 use super::one_to_one::one_to_one;
 use super::reference::Reference;
 use super::result::{MatchedRows, ResultSorter};
-use super::shortlist::{Shortlist, WORK_PER_HIT};
+use super::shortlist::Shortlist;
 use super::table::{DistinctTexts, Table};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::Layout;
 use crate::model::metric::Metric;
-use crate::search::duplicates::{Load, count_duplicates};
 use crate::store::State;
 
 /// A forecast tries at least one in so many of the rows' texts.
@@ -34,9 +32,9 @@ impl MatchJob {
         let mut reference = Reference::of_index(self, index, metric);
         // A Bed-tree has no compact form for the many tombstones of a one-to-one match.
         if (self.terms.one_to_one && matches!(settings.layout, Layout::BedTree(_)))
-            || calls_for_collapsing(&queries, &reference)?
+            || forecasts_collapsing(&queries, &reference)?
         {
-            reference = Reference::of_collapsed_index(self, index, metric)?;
+            reference = reference.collapsed()?;
         }
         self.find_partners(&queries, reference, result)
     }
@@ -73,20 +71,13 @@ impl MatchJob {
     }
 }
 
-/// Whether the duplicates in the user's index call for an index of its distinct texts. A search that
-/// ends among duplicates fetches them all, to compare them as written. A sample of the `queries`
-/// forecasts the load, if the duplicates are enough to matter.
-fn calls_for_collapsing(queries: &DistinctTexts, reference: &Reference<'_>) -> Result<bool> {
-    let state = &reference.state;
-    let duplicates = LazyCell::new(|| state.parts.iter().map(count_duplicates).sum());
-    let is_too_much = |work| {
-        Load { queries: queries.len() * WORK_PER_HIT, work }
-            .calls_for_collapsing(state.records(), || *duplicates)
-    };
+/// Whether a sample of the `queries` forecasts a load that calls for collapsing the user's index.
+fn forecasts_collapsing(queries: &DistinctTexts, reference: &Reference<'_>) -> Result<bool> {
+    let is_too_much = |work| reference.calls_for_collapsing(queries.len(), work);
     if !is_too_much(u64::MAX) {
         return Ok(false);
     }
-    let searches = reference.job.searches_of(state);
+    let searches = reference.job.searches_of(&reference.state);
     let stride = queries.len().isqrt().min(LONGEST_STRIDE);
     let sample: Vec<u64> = (0..queries.len()).step_by(stride as usize).collect();
     for numbers in sample.chunks(reference.job.workspace.threads()) {

@@ -15,6 +15,9 @@
 //!
 //! A waiting text's next pair cannot come before the end of its old shortlist. So texts wait until
 //! the queue has got that far, and are then searched for together, on all threads.
+//!
+//! Later shortlists may reach duplicates that no first one did. If those cost too much, the free rows
+//! of the user's index are collapsed, and all texts wait for a new shortlist.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -37,6 +40,9 @@ const GROWTH: usize = 4;
 
 /// The most texts that wait at once, which bounds the memory of their bidders.
 const MOST_WAITING: usize = 1 << 12;
+
+/// The same for each thread, while the work must be watched because duplicates may make it large.
+const MOST_WAITING_AMONG_DUPLICATES: usize = 4;
 
 /// Where a pair comes among all pairs: how close it is, and then its row.
 type Turn = (Closeness, u64);
@@ -87,6 +93,7 @@ pub(super) fn one_to_one(
         waiting_length: 0,
         first_waiting_turn: None,
         most_candidates: Shortlist::most_candidates(workspace),
+        work: 0,
         // A text counts once for its first shortlist, and once when it has no more to bid.
         meter: reference.job.meter(2 * queries.len()),
         reference,
@@ -115,6 +122,8 @@ struct Auction<'a> {
     first_waiting_turn: Option<Turn>,
     /// The most candidates that fit the memory of the shortlists that are found together.
     most_candidates: usize,
+    /// The work of all searches so far.
+    work: u64,
     meter: JoinMeter,
 }
 
@@ -178,7 +187,12 @@ impl Auction<'_> {
 
     /// Searches early, if the texts that wait or are used up would otherwise outgrow their memory.
     fn search_if_full(&mut self) -> Result<()> {
-        let is_full = self.waiting.len().max(self.used_up.len()) >= MOST_WAITING
+        let most_waiting = match self.reference.calls_for_collapsing(self.queries.len(), u64::MAX) {
+            true => MOST_WAITING_AMONG_DUPLICATES * self.reference.job.workspace.threads(),
+            false => MOST_WAITING,
+        };
+        let is_full = self.waiting.len() >= most_waiting
+            || self.used_up.len() >= MOST_WAITING
             || self.waiting_length >= self.most_candidates;
         if is_full { self.search() } else { Ok(()) }
     }
@@ -186,6 +200,9 @@ impl Auction<'_> {
     /// Gives each waiting text a new shortlist, and lets it bid.
     fn search(&mut self) -> Result<()> {
         Arc::make_mut(&mut self.reference.state).delete_and_pack(self.used_up.drain(..))?;
+        if self.reference.calls_for_collapsing(self.queries.len(), self.work) {
+            self.collapse()?;
+        }
         let waiting = std::mem::take(&mut self.waiting);
         self.waiting_length = 0;
         self.first_waiting_turn = None;
@@ -199,6 +216,7 @@ impl Auction<'_> {
             meter.advance((bidder.length == 0).into());
             shortlist
         })?;
+        self.work += searches.stats().work();
         for (mut bidder, Shortlist { candidates, settled }) in waiting.into_iter().zip(shortlists) {
             if bidder.length == 0 {
                 bidder.closest = candidates.first().map_or(0, |it| it.row.id);
@@ -216,6 +234,19 @@ impl Auction<'_> {
             candidates[..settled].iter().try_for_each(|it| self.candidates.push(it))?;
             bidder.candidates = start..self.candidates.len();
             self.bid(bidder)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on with the distinct texts of the free rows. No earlier shortlist holds for those.
+    fn collapse(&mut self) -> Result<()> {
+        let workspace = &self.reference.job.workspace;
+        let mut bids = std::mem::replace(&mut self.bids, SpillingQueue::new(workspace, AUCTION));
+        self.used = UsedRows(SpillingMap::new(workspace, AUCTION));
+        self.reference = self.reference.collapsed()?;
+        while let Some((turn, bidder)) = bids.pop()? {
+            self.wait(bidder, turn);
+            self.search_if_full()?;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The side of a match that is searched: an index of a table's distinct texts, or the user's own index.
 
 use std::cmp::Reverse;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::match_job::{MatchJob, MatchTerms, REFERENCE_INDEX};
 use super::table::{DistinctText, DistinctTexts, Row, Table};
@@ -12,8 +12,12 @@ use crate::model::metric::Metric;
 use crate::model::query::{Query, Rank, Terms};
 use crate::model::record::{Columns, Entry};
 use crate::model::text::Fold;
+use crate::search::duplicates::{Load, count_duplicates};
 use crate::store::{IndexedColumns, PartsWriter, Settings, State};
 use crate::structures::hstree::room_for_sliced_rows;
+
+/// Fetching and weighing a hit takes about as long as this many distances.
+pub(super) const WORK_PER_HIT: u64 = 32;
 
 /// The one column of an index of distinct texts, which has all the `same` values of each.
 const SAME_COLUMN: &str = "same";
@@ -28,6 +32,8 @@ pub(super) struct Reference<'a> {
     pub texts: Option<DistinctTexts>,
     /// The number of rows that can be partners.
     pub rows: u64,
+    /// How many records of the user's index are duplicates, once that has been asked.
+    duplicates: OnceLock<u64>,
 }
 
 impl<'a> Reference<'a> {
@@ -42,7 +48,8 @@ impl<'a> Reference<'a> {
             tuning,
             ..Terms::default()
         };
-        Self { job, terms, state: Arc::clone(state), texts: None, rows: state.records() }
+        let (state, rows) = (Arc::clone(state), state.records());
+        Self { job, terms, state, texts: None, rows, duplicates: OnceLock::new() }
     }
 
     pub fn of_table(job: &'a MatchJob, table: Table) -> Result<Self> {
@@ -50,8 +57,18 @@ impl<'a> Reference<'a> {
         Self::of_distinct_texts(job, table, metric, fold, None)
     }
 
-    /// Indexes the distinct texts of an index's records, with that index's IDFs.
-    pub fn of_collapsed_index(job: &'a MatchJob, state: &State, metric: Metric) -> Result<Self> {
+    /// Whether so much `work` for so many `queries` calls for [`Reference::collapsed`]. A search that
+    /// ends among the duplicates of the user's index fetches them all, to compare them as written.
+    pub fn calls_for_collapsing(&self, queries: u64, work: u64) -> bool {
+        let count = || self.state.parts.iter().map(count_duplicates).sum();
+        let load = Load { queries: queries * WORK_PER_HIT, work };
+        self.texts.is_none()
+            && load.calls_for_collapsing(self.rows, || *self.duplicates.get_or_init(count))
+    }
+
+    /// Indexes the distinct texts of the live records of the user's index, with that index's IDFs.
+    pub fn collapsed(&self) -> Result<Self> {
+        let Self { job, ref state, terms: Terms { metric, .. }, .. } = *self;
         let mut table = Table::new(&job.workspace, job.terms.same.len());
         for part in &state.parts {
             part.try_for_each_entry(&job.workspace, |entry| {

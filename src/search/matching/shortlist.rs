@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 
 use super::closeness::{Closeness, Score, Spelling};
 use super::match_job::SHORTLISTS;
-use super::reference::Reference;
+use super::reference::{Reference, WORK_PER_HIT};
 use super::table::{DistinctText, Row};
 use crate::io::{Workspace, fixed_size};
 use crate::model::error::Result;
@@ -18,9 +18,6 @@ use crate::model::record::Hit;
 use crate::search::context::Context;
 use crate::search::query::PreparedQuery;
 use crate::search::rounds::search;
-
-/// Fetching and weighing a hit takes about as long as this many distances.
-pub(super) const WORK_PER_HIT: u64 = 32;
 
 /// A row of the reference. The fields are in the order in which they rank it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -10,7 +10,7 @@ mod plan;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::duplicates::Collapsed;
+use super::duplicates::{Collapsed, RecordVisitor};
 use crate::distance::{InstructionSet, Needle};
 use crate::model::error::Result;
 use crate::model::filter::Filter;
@@ -109,9 +109,18 @@ impl<'a> FilteredPart<'a> {
         self.collapsed.map_or(Ok(0..1), |it| it.positions_of(key))
     }
 
-    /// The record at one of the positions of `key`.
-    pub fn record(self, key: &Match, position: u64) -> Result<Match> {
-        self.collapsed.map_or(Ok(*key), |it| it.record(key, position))
+    /// See [`Collapsed::for_each_record`].
+    pub fn for_each_record(
+        self,
+        key: &Match,
+        positions: Range<u64>,
+        visit: RecordVisitor<'_>,
+    ) -> Result<()> {
+        match self.collapsed {
+            Some(collapsed) => collapsed.for_each_record(key, positions, visit),
+            None if positions.is_empty() => Ok(()),
+            None => visit(*key).map(drop),
+        }
     }
 
     /// Whether the part's body holds a record that is deleted, or may hold one that does not pass.
@@ -286,16 +295,13 @@ impl Sink for Mask<'_> {
         if !self.sink.wants(&found) {
             return Ok(());
         }
-        for position in collapsed.positions_of(&found)? {
+        collapsed.for_each_record(&found, collapsed.positions_of(&found)?, &mut |record| {
             self.duplicates_read += 1;
-            let record = collapsed.record(&found, position)?;
-            if !self.sink.wants(&record) {
-                break;
-            }
-            if self.part.admits(&record)? {
+            let is_wanted = self.sink.wants(&record);
+            if is_wanted && self.part.admits(&record)? {
                 self.sink.accept(record)?;
             }
-        }
-        Ok(())
+            Ok(is_wanted)
+        })
     }
 }

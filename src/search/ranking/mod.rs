@@ -83,6 +83,7 @@ impl<'q> Ranking<'q> {
             }
         };
         cut_off.edits = cut_off.edits.min(max_distance);
+        let may_spill = context.job.is_some() && !query.keeps_all_hits;
         Self {
             query,
             query_idf: None,
@@ -90,7 +91,7 @@ impl<'q> Ranking<'q> {
             cut_off,
             part: 0,
             held: std::mem::take(&mut context.buffers.matches),
-            most_held: context.job.map_or(usize::MAX, |_| query.terms.tuning.most_held_matches),
+            most_held: if may_spill { query.terms.tuning.most_held_matches } else { usize::MAX },
             best: BinaryHeap::new(),
             spilled: None,
             job: context.job,
