@@ -78,6 +78,8 @@ pub use structures::bedtree::TreeSummary;
 pub mod fronts {
     pub use crate::api::{FileBuild, IndexUse, Statistic, default_cache_size};
     pub use crate::io::FrameSpool as RowStore;
+    pub use crate::model::match_note::{MatchNote, Side};
+    pub use crate::model::matches::Poll;
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
     pub use crate::store::SharedWordCounts;
 }

@@ -39,7 +39,12 @@ impl FileBuild {
     ///
     /// As [`BuildOptions::start`].
     pub fn at(path: &Path, options: BuildOptions) -> Result<Self> {
-        Ok(Self { builder: options.start(path)?, opening: OpenOptions::new() })
+        Ok(Self::of(options.start(path)?, OpenOptions::new()))
+    }
+
+    fn of(builder: Builder, opening: OpenOptions) -> Self {
+        builder.build.workspace().encourage_reuse();
+        Self { builder, opening }
     }
 
     /// Starts to build an index in nameless files of the system's temporary directory. It vanishes
@@ -60,7 +65,7 @@ impl FileBuild {
         };
         let files = Arc::new(MemoryFileSystem::with_contents_on_disk());
         let builder = options.start_in(Directory::new(files, &std::env::temp_dir()))?;
-        Ok(Self { builder, opening })
+        Ok(Self::of(builder, opening))
     }
 
     #[cfg(feature = "tables")]

@@ -146,7 +146,8 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// As [`OpenOptions::open`]. The index then keeps the state that it had.
+    /// As [`OpenOptions::open`], and [`Locked`](crate::ErrorKind::Locked) if such a link has changed
+    /// while this index has a writer open. The index then keeps the state that it had.
     pub fn reload(&self) -> Result<bool> {
         self.latest.reload()
     }

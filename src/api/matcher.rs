@@ -1,17 +1,19 @@
 //! Matches the rows of one table with those of another, and groups the near-duplicates of one.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::api::resources::Resources;
 use crate::api::snapshot::Snapshot;
 use crate::io::FrameSpool;
 use crate::model::error::Result;
+use crate::model::match_note::MatchNote;
 use crate::model::metric::Metric;
 use crate::model::progress::{Observer, Progress};
 use crate::model::ratio::Ratio;
 use crate::model::text::Fold;
 use crate::search::matching::{
-    MatchJob, MatchTerms, MatchedRows, REFERENCE_INDEX, ROW_BYTES, Table,
+    MatchJob, MatchTerms, MatchedRows, OnNote, REFERENCE_BLOCKS, ROW_BYTES, SameForm, Table,
 };
 
 /// How a [`Matcher`] compares rows. The defaults are those of `editdex match` and `editdex dedupe`.
@@ -21,6 +23,7 @@ pub struct MatchOptions {
     pub(crate) terms: MatchTerms,
     pub(crate) resources: Resources,
     observer: Option<Observer>,
+    on_note: Option<OnNote>,
 }
 
 impl MatchOptions {
@@ -61,11 +64,28 @@ impl MatchOptions {
         self
     }
 
-    /// Pairs only rows that have the same value in each of these `columns`. An empty value agrees with
-    /// none. A [`Table`] takes the values in this order, and an index must have columns of these names.
+    /// Pairs only rows that have the same value, after NFC, in each of these `columns`. An empty value
+    /// agrees with none. A [`Table`] takes the values in this order, and an index must have columns of these names.
     pub fn same(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
         self.terms.same = columns.into_iter().map(Into::into).collect();
         self
+    }
+
+    /// Compares `same` values in the form that `by_type` gives them, where it gives one. It takes the
+    /// position of their column.
+    #[doc(hidden)]
+    pub fn same_form(
+        mut self,
+        by_type: impl Fn(usize, &str) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        self.terms.same_form = SameForm(Some(Arc::new(by_type)));
+        self
+    }
+
+    /// Calls `tell` with each note, from any thread.
+    #[doc(hidden)]
+    pub fn on_note(self, tell: impl Fn(MatchNote) + Send + Sync + 'static) -> Self {
+        Self { on_note: Some(OnNote(Arc::new(tell))), ..self }
     }
 
     /// Bounds the memory and the threads of a job with up to two tables.
@@ -86,7 +106,7 @@ impl MatchOptions {
     /// one-to-one match, or the memory is too little. [`Io`](crate::ErrorKind::Io) if no temporary
     /// file can be made.
     pub fn start(self) -> Result<Matcher> {
-        MatchJob::new(self.terms, &self.resources.0, self.observer).map(Matcher)
+        MatchJob::new(self.terms, &self.resources.0, self.observer, self.on_note).map(Matcher)
     }
 }
 
@@ -113,7 +133,7 @@ pub struct Matcher(MatchJob);
 impl Matcher {
     /// An empty table.
     pub fn table(&self) -> Table {
-        Table::new(&self.0.workspace, self.0.terms.same.len())
+        self.0.table()
     }
 
     /// Finds the closest partners of `rows` in `reference`. Among equal ratios the text that is closest
@@ -141,7 +161,11 @@ impl Matcher {
     }
 
     /// Groups the near-duplicates among `rows`. A row's partner is the closest earlier first row of a
-    /// group within the cut-off. A row without one starts a group, so groups do not chain.
+    /// group within the cut-off. A row without one starts a group, so groups do not chain. Equal rows
+    /// share a group.
+    ///
+    /// With neither a metric nor a cut-off given, no group has two rows whose numbers conflict: that
+    /// differ as sequences, or are in different words, as in `14A` and `14C`.
     ///
     /// # Errors
     ///
@@ -166,7 +190,7 @@ impl Matcher {
     /// The bytes of the job's memory that are left for the blocks of an index.
     #[doc(hidden)]
     pub fn memory_for_index(&self) -> usize {
-        self.0.workspace.bytes(REFERENCE_INDEX)
+        self.0.workspace.bytes(REFERENCE_BLOCKS)
     }
 }
 

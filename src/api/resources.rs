@@ -23,7 +23,8 @@ pub struct Resources(pub(crate) Budget);
 
 impl Resources {
     /// All cores and 2 GiB of memory, or a third of the process's limit if that is less. The limit
-    /// is the least of its container's (cgroup), `RLIMIT_DATA` and what is left of `RLIMIT_AS`.
+    /// is the least of `RLIMIT_DATA`, what is left of `RLIMIT_AS`, and on Linux the memory of the
+    /// machine and of the container (cgroup).
     pub fn new() -> Self {
         Self::default()
     }

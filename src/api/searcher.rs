@@ -47,7 +47,7 @@ impl Searcher {
     /// As [`Snapshot::search`].
     pub fn search(&mut self, text: &str) -> Result<&[Hit]> {
         let count =
-            self.snapshot.search_into(text, &self.query, &mut self.hits, &mut self.stats)?;
+            self.snapshot.search_into(text, &self.query, None, &mut self.hits, &mut self.stats)?;
         Ok(&self.hits[..count])
     }
 

@@ -9,10 +9,10 @@ use crate::api::summary::Summary;
 use crate::io::SortedEntries;
 use crate::model::error::Result;
 use crate::model::filter::Filter;
-use crate::model::matches::Stop;
+use crate::model::matches::{Poll, Stop};
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::{Hit, Record};
-use crate::search::{BatchFailure, BatchSearch, Context, Job, PreparedQuery, search};
+use crate::search::{BatchSearch, Context, Job, PreparedQuery, search};
 use crate::store::{Directory, SharedWordCounts, State};
 
 /// One state of an index. It is cheap to clone, and later changes do not show in it.
@@ -47,8 +47,14 @@ impl Snapshot {
     /// its filter. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
     /// cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
+        self.search_polling(query, None)
+    }
+
+    /// As [`Snapshot::search`], and stops once `poll` says so.
+    #[doc(hidden)]
+    pub fn search_polling(&self, query: &Query, poll: Option<Poll<'_>>) -> Result<Vec<Hit>> {
         let mut hits = Vec::new();
-        self.search_into(&query.text, query, &mut hits, &mut SearchStats::default())?;
+        self.search_into(&query.text, query, poll, &mut hits, &mut SearchStats::default())?;
         Ok(hits)
     }
 
@@ -57,11 +63,12 @@ impl Snapshot {
         &self,
         text: &str,
         terms: &Query,
+        poll: Option<Poll<'_>>,
         hits: &mut Vec<Hit>,
         stats: &mut SearchStats,
     ) -> Result<usize> {
         let query = &PreparedQuery::search(&self.0, text, terms)?;
-        Context::with(&self.0, &Stop::on(None), |mut context| {
+        Context::with(&self.0, &Stop::on(None).polling(poll), |mut context| {
             context.hits = std::mem::take(hits);
             let count = search(&mut context, query).and_then(|it| it.fetch_all(&mut context));
             *hits = context.hits;
@@ -76,14 +83,24 @@ impl Snapshot {
     ///
     /// As [`Snapshot::search`], for the first query that fails.
     pub fn search_many(&self, queries: &[Query]) -> Result<Vec<Vec<Hit>>> {
-        let mut all = Vec::with_capacity(queries.len());
-        let query_at = |position: usize| Some((queries[position].text(), &queries[position]));
-        let keep = |lists: Vec<Vec<Hit>>| {
-            all.extend(lists);
-            Ok(())
-        };
-        let outcome = self.batch_search().run(queries.len(), query_at, Vec::new, keep);
-        outcome.map(|()| all).map_err(BatchFailure::into_error)
+        self.batch_search().collect(queries)
+    }
+
+    /// As [`Snapshot::search_many`], on the threads of `resources` and until it says to stop.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::search_many`]. [`InvalidOption`](crate::ErrorKind::InvalidOption) if the memory
+    /// is too little, and [`Stopped`](crate::ErrorKind::Stopped) on request.
+    pub fn search_many_with(
+        &self,
+        queries: &[Query],
+        resources: &Resources,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let workspace = self.0.directory.reader_workspace(&resources.0)?;
+        let mut job = Job::new(&self.0, resources.0.stop.as_deref());
+        job.workspace = Some(&workspace);
+        BatchSearch::new(job).collect(queries)
     }
 
     /// The batch search that the command line and the Python package are built on.

@@ -20,6 +20,20 @@ use crate::store::{Applied, StagedBatch};
 /// assert_eq!(transaction.commit()?.inserted, 100);
 /// # Ok::<(), editdex::Error>(())
 /// ```
+///
+/// As in a batch, the deletes apply to the index as it was, whatever the order of the calls. So a
+/// delete does not take back an insert of the same transaction:
+///
+/// ```
+/// let index = editdex::Index::in_memory()?;
+/// let mut writer = index.writer()?;
+/// let mut transaction = writer.transaction();
+/// let id = transaction.insert("kept")?;
+/// transaction.delete(id);
+/// assert_eq!(transaction.commit()?.deleted, 0);
+/// assert!(index.get(id)?.is_some());
+/// # Ok::<(), editdex::Error>(())
+/// ```
 #[must_use = "nothing changes until `commit` is called"]
 pub struct Transaction<'w>(pub(super) StagedBatch<'w>);
 
@@ -35,7 +49,7 @@ impl Transaction<'_> {
         self.0.insert(&record.into())
     }
 
-    /// As [`Batch::delete`](crate::Batch::delete).
+    /// As [`Batch::delete`](crate::Batch::delete). It comes before all inserts of the transaction.
     pub fn delete(&mut self, id: u64) {
         self.0.delete(id);
     }

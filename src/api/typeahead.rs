@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use crate::api::snapshot::Snapshot;
 use crate::model::error::Result;
-use crate::model::matches::Stop;
+use crate::model::matches::{Poll, Stop};
 use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
 use crate::search::{Context, Descents, PreparedQuery};
@@ -80,9 +80,15 @@ impl Typeahead {
     ///
     /// As [`Snapshot::complete`].
     pub fn hits(&mut self) -> Result<Vec<Hit>> {
+        self.hits_polling(None)
+    }
+
+    /// As [`Typeahead::hits`], and stops once `poll` says so.
+    #[doc(hidden)]
+    pub fn hits_polling(&mut self, poll: Option<Poll<'_>>) -> Result<Vec<Hit>> {
         let state = &self.snapshot.0;
         let query = &PreparedQuery::completion(state, &self.query.text, &self.query)?;
-        Context::with(state, &Stop::on(self.cancelled.as_deref()), |mut context| {
+        Context::with(state, &Stop::on(self.cancelled.as_deref()).polling(poll), |mut context| {
             let ranking = self.descents.complete(&mut context, query);
             let fetched = ranking.and_then(|ranking| ranking.fetch_all(&mut context));
             self.stats += context.stats;

@@ -7,7 +7,7 @@ use crate::api::batch::Batch;
 use crate::api::index::Index;
 use crate::api::resources::Resources;
 use crate::api::transaction::Transaction;
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
 use crate::model::progress::{Observer, Progress};
 use crate::store::{
     Applied, IndexWriter, SharedWordCounts, StagedBatch, WordCounting, WriteSettings,
@@ -210,7 +210,7 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Io`](crate::ErrorKind::Io) if the log cannot be synced, or the error of an earlier write.
+    /// [`Io`](crate::ErrorKind::Io) if the log cannot be synced, or the error of an earlier batch.
     pub fn sync(&mut self) -> Result<()> {
         self.0.sync()
     }
@@ -257,9 +257,17 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// As [`Writer::sync`], or the error of a merge. The lock is released all the same.
+    /// As [`Writer::sync`], or the error of a merge. The lock is released all the same. A merge that
+    /// fails takes no batch back: if [`Writer::sync`] has succeeded, none is to be repeated.
     pub fn close(self) -> Result<()> {
         self.0.close()
+    }
+
+    /// As [`Writer::close`], but fails only if a batch may not be durable. Any other failure is
+    /// returned for a warning.
+    #[doc(hidden)]
+    pub fn close_with_warning(mut self) -> Result<Option<Error>> {
+        self.sync().map(|()| self.close().err())
     }
 }
 

@@ -137,6 +137,23 @@ impl Error {
         self
     }
 
+    /// Puts `remedy` in the place of the one that the message ends in.
+    #[cold]
+    pub(crate) fn with_remedy(mut self, remedy: &str) -> Self {
+        let cause = self.0.message.split("; ").next().unwrap_or_default();
+        self.0.message = format!("{cause}; {remedy}");
+        self
+    }
+
+    /// For a failure that came after a change had become visible, and before it was known to be durable.
+    #[cold]
+    pub(crate) fn of_uncertain_change(self) -> Self {
+        self.with_remedy(
+            "the change may be in the index all the same, so check the disk, and look for the \
+             change before you repeat it",
+        )
+    }
+
     /// Damage to the file at `path`. `what` names the place and the fault, as in "block 3 does not
     /// match its checksum".
     #[cold]

@@ -55,6 +55,12 @@ pub(crate) trait Sink {
     /// Takes a match that was within the limit when the structure last asked.
     fn accept(&mut self, found: Match) -> Result<()>;
 
+    /// Fails if the search is to end. A structure asks before each batch of work.
+    #[inline]
+    fn check_stop(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether `found`, or a match with the same key that ranks after it, could still be kept. A
     /// structure that offers the records of a key best first stops at the first `false`. A sink that
     /// hides some records must therefore pass the question on, whichever record `found` is.
@@ -117,11 +123,19 @@ pub(crate) struct Stop<'a> {
     cancelled: Option<&'a AtomicBool>,
     /// The job's own flag, for a failure or a receiver that has had enough.
     halted: AtomicBool,
+    poll: Option<Poll<'a>>,
 }
+
+/// Is asked again and again whether to stop, for a caller that has no other thread to set a flag.
+pub type Poll<'a> = &'a (dyn Fn() -> bool + Sync);
 
 impl<'a> Stop<'a> {
     pub fn on(cancelled: Option<&'a AtomicBool>) -> Self {
-        Self { cancelled, halted: AtomicBool::new(false) }
+        Self { cancelled, halted: AtomicBool::new(false), poll: None }
+    }
+
+    pub fn polling(self, poll: Option<Poll<'a>>) -> Self {
+        Self { poll, ..self }
     }
 
     /// Ends the job from within.
@@ -133,6 +147,7 @@ impl<'a> Stop<'a> {
     #[inline]
     pub fn is_set(&self) -> bool {
         self.cancelled.into_iter().chain([&self.halted]).any(|flag| flag.load(Ordering::Relaxed))
+            || self.poll.is_some_and(|poll| poll())
     }
 
     /// Fails if the job has been cancelled or halted.

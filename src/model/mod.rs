@@ -3,7 +3,9 @@
 pub(crate) mod bits;
 pub(crate) mod error;
 pub(crate) mod filter;
+pub(crate) mod fingerprint;
 pub(crate) mod layout;
+pub(crate) mod match_note;
 pub(crate) mod matched_row;
 pub(crate) mod matches;
 pub(crate) mod metric;

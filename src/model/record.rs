@@ -1,6 +1,7 @@
 //! What goes into an index and what comes out.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::ratio::Ratio;
@@ -30,6 +31,7 @@ pub struct Record {
     /// Bytes that are stored and returned, but not searched.
     pub payload: Option<Vec<u8>>,
     /// Names and values that are stored and returned, but not searched: the other cells of a row.
+    /// Of several with one name, only the first counts.
     pub columns: Vec<(String, String)>,
 }
 
@@ -57,10 +59,15 @@ impl Record {
         Self { payload: Some(payload.into()), ..self }
     }
 
-    /// Adds a column. The columns of a record may take as many bytes as its payload may.
+    /// Sets a column, in place of any value that the record has in it. The columns of a record may
+    /// take as many bytes as its payload may.
     #[must_use]
     pub fn column(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.columns.push((name.into(), value.into()));
+        let name = name.into();
+        match self.columns.iter_mut().find(|(own, _)| *own == name) {
+            Some((_, old)) => *old = value.into(),
+            None => self.columns.push((name, value.into())),
+        }
         self
     }
 
@@ -198,6 +205,9 @@ pub(crate) struct Entry<'a> {
 /// Ends each stored name and value. UTF-8 never uses this byte, so nothing needs escaping.
 const CELL_END: u8 = 0xff;
 
+/// Comparing a name with this many others is quicker than hashing it.
+const FEW_COLUMNS: usize = 16;
+
 /// The columns of a record as they are stored: each name and then its value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Columns<'a>(pub &'a [u8]);
@@ -225,10 +235,20 @@ impl<'a> Columns<'a> {
         &[]
     }
 
+    /// Each name with its value. A record may be stored with a name twice. Filters and column indexes
+    /// see the first value, so that is the one for every reader.
     #[inline]
     pub fn decode(columns: Option<Self>) -> Vec<(String, String)> {
-        let owned = |(name, value): (Cow<'_, str>, Cow<'_, str>)| (name.into(), value.into());
-        columns.map_or_else(Vec::new, |columns| columns.pairs().map(owned).collect())
+        let Some(columns) = columns else { return Vec::new() };
+        let mut all: Vec<(String, String)> = Vec::new();
+        let mut later_names = HashSet::new();
+        for (name, value) in columns.pairs() {
+            let is_among_first = all.iter().take(FEW_COLUMNS).any(|(own, _)| *own == name);
+            if !is_among_first && (all.len() < FEW_COLUMNS || later_names.insert(name.clone())) {
+                all.push((name.into(), value.into()));
+            }
+        }
+        all
     }
 }
 

@@ -18,6 +18,14 @@ pub(crate) struct Coverage {
     pub total_idf: u32,
 }
 
+impl Coverage {
+    /// Adds a word of the text, with its best `likeness` in the other.
+    pub fn add(&mut self, idf: u32, likeness: u32) {
+        self.covered += u64::from(idf * likeness);
+        self.total_idf += idf;
+    }
+}
+
 /// The denominator of the word ratio of two texts with these total IDFs.
 fn denominator(one: u32, other: u32) -> u64 {
     (2 * u64::from(FULL_LIKENESS) * u64::from(one)).saturating_mul(other.into())

@@ -130,6 +130,18 @@ impl<'a> BatchSearch<'a> {
         self.job.stats()
     }
 
+    /// The hits of each of `queries`.
+    pub(crate) fn collect(&self, queries: &[Query]) -> Result<Vec<Vec<Hit>>> {
+        let mut all = Vec::with_capacity(queries.len());
+        let query_at = |position: usize| Some((queries[position].text(), &queries[position]));
+        let keep = |lists: Vec<Vec<Hit>>| {
+            all.extend(lists);
+            Ok(())
+        };
+        let outcome = self.run(queries.len(), query_at, Vec::new, keep);
+        outcome.map(|()| all).map_err(BatchFailure::into_error)
+    }
+
     /// Answers the queries at positions `0..count`, and hands `deliver` the answers in order.
     ///
     /// `query_at` gives the text and the terms of a query, or `None` for a missing value, which has

@@ -29,6 +29,7 @@ pub(crate) struct Context<'a> {
     /// The work and the queries that have not been reported to the job yet.
     pub stats: SearchStats,
     pub(super) queries: u64,
+    pub(super) reported_work: u64,
 }
 
 /// The memory that queries work in. Each thread keeps its own, so that a query allocates nothing.
@@ -62,7 +63,7 @@ impl<'a> Context<'a> {
     #[inline]
     pub fn new(state: &'a State, stop: &'a Stop<'a>, buffers: &'a mut Buffers) -> Self {
         let (hits, stats) = Default::default();
-        Self { state, stop, job: None, buffers, hits, stats, queries: 0 }
+        Self { state, stop, job: None, buffers, hits, stats, queries: 0, reported_work: 0 }
     }
 
     /// Lends `work` a context with this thread's buffers. If they are lent already, as when a join's
@@ -97,9 +98,15 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// All the work that has been done in this context.
+    pub(super) fn work(&self) -> u64 {
+        self.reported_work + self.stats.work()
+    }
+
     /// Hands the work so far to the job, if there is one, which may collapse a part because of it.
     pub(super) fn report(&mut self) {
         if let Some(job) = self.job {
+            self.reported_work = self.work();
             job.add(std::mem::take(&mut self.queries), std::mem::take(&mut self.stats), self.stop);
         }
     }

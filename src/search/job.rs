@@ -123,9 +123,7 @@ impl<'a> Job<'a> {
 }
 
 /// Runs `work` on a thread of its own, if one can be started, with a flag that follows `stop`.
-///
-/// While it waited for the threads of a workspace, one of rayon's would take up more of its own job,
-/// which may be waiting for this very work. A plain thread only waits.
+/// A workspace can only be stopped by a flag that it owns.
 fn on_own_thread<T: Send>(
     stop: &Stop<'_>,
     work: impl FnOnce(Arc<AtomicBool>) -> T + Send,

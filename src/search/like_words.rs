@@ -2,11 +2,12 @@
 
 use super::part::Scratch;
 use crate::model::error::Result;
-use crate::model::matches::{Match, Round, Sink};
+use crate::model::matches::{Match, Round, Sink, Stop};
 use crate::model::metric::EditMetric;
 use crate::model::query::{SearchStats, Strategy};
 use crate::model::text::words::{
-    FULL_LIKENESS, greatest_likeness_of_others, is_number, likeness, most_edits_for_likeness,
+    FULL_LIKENESS, greatest_likeness_of_others, is_number, likeness, most_edits_between_like_words,
+    most_edits_for_likeness,
 };
 use crate::model::tuning::Tuning;
 use crate::store::NUMBER_MARK;
@@ -20,11 +21,19 @@ pub(super) struct WordsInVocabulary<'a> {
     pub scratch: &'a mut Scratch,
     pub tuning: &'static Tuning,
     pub stats: &'a mut SearchStats,
+    pub stop: &'a Stop<'a>,
 }
 
 impl QueryWords for WordsInVocabulary<'_> {
     fn greatest_likeness_of_others(&self, position: usize) -> u32 {
         greatest_likeness_of_others(self.words[position])
+    }
+
+    fn likeness_within(&self, position: usize, edits: u32) -> Option<u32> {
+        let word = self.words[position];
+        let length = word.chars().count() as u32;
+        let leaves_some_out = edits < most_edits_between_like_words(length) && !is_number(word);
+        leaves_some_out.then(|| likeness(edits, length))
     }
 
     fn equal_words(&mut self) -> Result<Vec<LikeWord>> {
@@ -54,6 +63,7 @@ impl QueryWords for WordsInVocabulary<'_> {
         least_likeness: u32,
         found: &mut Vec<LikeWord>,
     ) -> Result<()> {
+        self.stop.check()?;
         let word = self.words[position];
         let length = word.chars().count() as u32;
         let is_number = is_number(word);

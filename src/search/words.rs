@@ -39,8 +39,9 @@ pub(super) fn rank_by_words(context: &mut Context<'_>, ranking: &mut Ranking<'_>
         let indexes = part.searched().words(table)?;
         for (layer, own) in indexes.0.iter().enumerate() {
             let Some(vocabulary) = &own.vocabulary else { continue };
-            let stats = &mut context.stats;
-            let mut query = WordsInVocabulary { words: &words, vocabulary, scratch, tuning, stats };
+            let (stats, stop) = (&mut context.stats, context.stop);
+            let mut query =
+                WordsInVocabulary { words: &words, vocabulary, scratch, tuning, stats, stop };
             let mut sink = LiveRecords { part, indexes, layer, ranking };
             let sums = (strategy != Strategy::Scan).then_some(&mut *word_sums);
             let work = own.index.search(&idfs, &mut query, sums, &mut sink, tuning)?;
@@ -84,6 +85,10 @@ impl WordSink for LiveRecords<'_, '_> {
         let offer =
             |sink: &mut dyn Sink| sink.accept_if_wanted(found).map(|_| SearchStats::default());
         self.part.masking(&mut self.ranking.at_word_ratio(ratio, total_idf), offer).map(drop)
+    }
+
+    fn check_stop(&self) -> Result<()> {
+        self.ranking.check_stop()
     }
 
     fn loses_ties_from(&mut self, row: u32) -> Result<bool> {

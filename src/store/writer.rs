@@ -113,7 +113,7 @@ impl IndexWriter {
     }
 
     pub fn sync(&self) -> Result<()> {
-        self.committer()?.attempt(Committer::sync)
+        self.committer()?.ensure_durable()
     }
 
     /// Fails if an earlier write has.
@@ -169,7 +169,7 @@ impl IndexWriter {
     fn flush_and_merge(&mut self) -> Result<()> {
         let State { log_changes, log_end, .. } = *self.state();
         if log_changes >= self.settings.log_changes || log_end >= LOG_BYTES {
-            self.committer()?.attempt(|it| it.flush(&self.half_workspace(), true))?;
+            self.committer()?.attempt_upkeep(|it| it.flush(&self.half_workspace(), true))?;
         } else if log_changes > 0 {
             // The batch went to the log, so the runs are as they were.
             return Ok(());
@@ -247,7 +247,12 @@ impl IndexWriter {
         self.await_merger();
         synced?;
         merge_all_due(&self.committer, &self.workspace, self.settings.observer.as_ref());
-        self.committer()?.attempt(Committer::seal)
+        let remedy = "all batches are committed, so do not repeat them: only the tidying up after \
+            them has failed, and the next writer does that if it has room";
+        self.committer()?.attempt(Committer::seal).map_err(|error| match error.kind() {
+            ErrorKind::Damaged => error.with_advice(". All batches are committed"),
+            _ => error.with_remedy(remedy),
+        })
     }
 }
 

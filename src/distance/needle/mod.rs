@@ -40,6 +40,12 @@ pub(crate) struct Prefix {
 }
 
 impl Needle {
+    pub fn of(key: &str) -> Self {
+        let mut needle = Self::default();
+        needle.set(key);
+        needle
+    }
+
     /// Replaces the query with `key`. Setting the same key again costs only a comparison.
     pub fn set(&mut self, key: &str) -> &mut Self {
         // A default needle has the empty key, but no masks for it yet.

@@ -1,6 +1,6 @@
 //! How much memory the system lets this process take, for choosing defaults that stay within it.
 //!
-//! Three things can limit a process. Going over a resource limit (`RLIMIT_DATA`, `RLIMIT_AS`) makes
+//! Beside the machine's own memory, three things can limit a process. Going over a resource limit (`RLIMIT_DATA`, `RLIMIT_AS`) makes
 //! an allocation fail. Going over the limit of a control group (*cgroup*), which is how containers
 //! are limited, gets the process killed. A limit that cannot be read counts as absent.
 
@@ -11,8 +11,14 @@ use std::sync::LazyLock;
 /// The least of the process's limits on memory, in bytes, if it has any.
 pub(crate) fn memory_limit() -> Option<u64> {
     // This takes several file reads, and options are made often, so it is read only once.
-    static CGROUP_LIMIT: LazyLock<Option<u64>> = LazyLock::new(|| cgroup_limit(Path::new("/")));
-    [*CGROUP_LIMIT, data_limit(), address_space_left()].into_iter().flatten().min()
+    static SYSTEM_LIMIT: LazyLock<Option<u64>> = LazyLock::new(|| system_limit(Path::new("/")));
+    [*SYSTEM_LIMIT, data_limit(), address_space_left()].into_iter().flatten().min()
+}
+
+/// The lesser of the machine's memory and the limit of the cgroups. `root` is `/` outside tests.
+fn system_limit(root: &Path) -> Option<u64> {
+    let physical_kib = number_after("MemTotal:", &root.join("proc/meminfo"));
+    physical_kib.map(|kib| kib.saturating_mul(1024)).into_iter().chain(cgroup_limit(root)).min()
 }
 
 fn data_limit() -> Option<u64> {
@@ -33,7 +39,7 @@ pub(crate) fn address_space_left() -> Option<u64> {
     limit.map(|limit| limit.saturating_sub(used_kib() * 1024))
 }
 
-/// The least limit on the process's cgroup and those above it. `root` is `/` outside tests.
+/// The least limit on the process's cgroup and those above it.
 ///
 /// A machine may have both versions of cgroups mounted, so both are looked at.
 fn cgroup_limit(root: &Path) -> Option<u64> {
@@ -144,7 +150,14 @@ mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        cgroup_limit(root.path())
+        system_limit(root.path())
+    }
+
+    #[test]
+    fn the_memory_of_the_machine_is_a_limit_too() {
+        let machine = ("proc/meminfo", "MemTotal:        1048576 kB\nMemFree: 5 kB\n");
+        assert_eq!(limit_with("", "", &[machine]), Some(1 << 30));
+        assert_eq!(limit_with("0::/\n", V2, &[machine, ("cg/memory.max", "600\n")]), Some(600));
     }
 
     #[test]

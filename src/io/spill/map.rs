@@ -145,6 +145,25 @@ impl SortedFile {
     }
 }
 
+/// The map as one from ids to numbers.
+impl SpillingMap {
+    pub fn get_by_id(&self, id: u64) -> Result<Option<u64>> {
+        Ok(self.get(scatter(id))?.map(|value| value as u64))
+    }
+
+    pub fn insert_by_id(&mut self, id: u64, value: u64) -> Result<()> {
+        self.insert(scatter(id), value.into())
+    }
+}
+
+/// Spreads ids evenly, as the map needs its keys. Both steps can be undone, so no two ids collide.
+fn scatter(id: u64) -> u128 {
+    /// 2^128 over the golden ratio, made odd.
+    const MULTIPLIER: u128 = 0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835;
+    let product = u128::from(id).wrapping_mul(MULTIPLIER);
+    product ^ product >> u64::BITS
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

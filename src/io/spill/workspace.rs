@@ -92,7 +92,8 @@ pub(crate) struct Workspace {
     /// The bytes that all buffers together may hold. A [`Percent`] is of this.
     buffers: usize,
     task_size: usize,
-    pool: Arc<ThreadPool>,
+    /// `None` for a job of one thread, which is the caller's.
+    pool: Option<Arc<ThreadPool>>,
     /// How many of the pool's threads work in this workspace may count on.
     threads: usize,
     stop: Option<Arc<AtomicBool>>,
@@ -111,7 +112,8 @@ impl Workspace {
         }
         let wanted = budget.threads.map_or_else(default_threads, NonZero::get);
         let threads = wanted.min(budget.memory / MEMORY_PER_THREAD);
-        let pool = (ThreadPoolBuilder::new().num_threads(threads).build())
+        let start_pool = || ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new);
+        let pool = ((threads > 1).then(start_pool).transpose())
             .map_err(|error| Error::io(directory, "start threads", std::io::Error::other(error)))?;
         let unreserved = budget.memory - RESERVED - threads * RESERVED_PER_THREAD;
         // An eighth is left for what the allocator keeps after buffers have been freed.
@@ -126,7 +128,7 @@ impl Workspace {
             temp_directory,
             buffers,
             task_size: Percent::STREAM.of(buffers).clamp(TASK_SIZES.0, TASK_SIZES.1),
-            pool: Arc::new(pool),
+            pool,
             threads,
             stop: budget.stop.clone(),
         })
@@ -144,7 +146,8 @@ impl Workspace {
     }
 
     /// Has the allocator keep freed buffers for the next ones, within the memory that is left for that.
-    /// A build that gives them back to the system spends a seventh of its time on page faults.
+    /// A build that gives them back to the system spends a seventh of its time on page faults. The
+    /// effect outlasts the job, so it is for our own command, and not for a program that embeds us.
     pub fn encourage_reuse(&self) {
         // Once the GNU allocator has freed a block of up to 32 MiB, it serves smaller ones from its
         // heaps, and lets each heap keep twice as much, for the rest of the process. A build's own
@@ -184,23 +187,34 @@ impl Workspace {
         self.threads
     }
 
+    /// The pool, unless all work is to stay on the calling thread.
+    fn pool(&self) -> Option<&ThreadPool> {
+        self.pool.as_deref().filter(|_| self.threads > 1)
+    }
+
     /// The pool, if the caller can hand it work and wait for that. One of its own threads cannot,
     /// since all the others may be waiting too.
     pub(super) fn other_threads(&self) -> Option<&ThreadPool> {
-        (self.threads > 1 && self.pool.current_thread_index().is_none()).then_some(&self.pool)
+        self.pool().filter(|pool| pool.current_thread_index().is_none())
     }
 
-    /// Runs `work` so that rayon's parallel iterators within it use this workspace's threads.
+    /// Runs `work` so that rayon's parallel iterators within it use this workspace's threads, of
+    /// which there must be several.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        self.pool.install(work)
+        match self.pool() {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
     }
 
     /// Runs `tasks` side by side, and waits for them. A single one stays on the calling thread.
     pub fn run_all(&self, tasks: Vec<Box<dyn FnOnce() + Send + '_>>) {
-        if tasks.len() == 1 {
-            return tasks.into_iter().for_each(|task| task());
+        match self.pool().filter(|_| tasks.len() > 1) {
+            Some(pool) => {
+                pool.scope(|scope| tasks.into_iter().for_each(|task| scope.spawn(|_| task())))
+            }
+            None => tasks.into_iter().for_each(|task| task()),
         }
-        self.pool.scope(|scope| tasks.into_iter().for_each(|task| scope.spawn(|_| task())));
     }
 }
 

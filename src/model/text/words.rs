@@ -46,10 +46,16 @@ fn is_ideograph(letter: char) -> bool {
 
 /// Whether `word` is decimal digits alone. Such a word is like only itself: 1995 is not nearly 1996.
 pub(crate) fn is_number(word: &str) -> bool {
-    word.chars().all(|symbol| match symbol.is_ascii() {
+    word.chars().all(is_digit)
+}
+
+/// Whether `symbol` is a decimal digit of any script.
+#[inline]
+pub(crate) fn is_digit(symbol: char) -> bool {
+    match symbol.is_ascii() {
         true => symbol.is_ascii_digit(),
         false => symbol.general_category() == GeneralCategory::DecimalNumber,
-    })
+    }
 }
 
 /// The most edits at which two words are alike, if the longer has `length` code points.

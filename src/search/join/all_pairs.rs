@@ -27,7 +27,7 @@ impl Joiner<'_> {
     /// stopped if the receiver breaks.
     pub fn pairs(&self, receiver: Receiver<'_, [Pair]>) -> Result<()> {
         self.check()?;
-        if self.is_by_searches() {
+        if self.chooses_searches()? {
             return self.search_for_each_record(self.terms, &|_| false, receiver);
         }
         self.for_each_part_pair(&|parts| {

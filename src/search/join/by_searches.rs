@@ -1,5 +1,5 @@
 //! The join that searches the right state for each left record: for its best partners, or for all
-//! within a word ratio.
+//! within a word ratio or a small block.
 
 use super::agreement::filter_for_partners;
 use super::joiner::{Joiner, Receiver, deliver, progress_of};

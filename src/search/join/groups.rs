@@ -17,7 +17,7 @@ impl Joiner<'_> {
     pub fn groups(&self) -> Result<Vec<Vec<u64>>> {
         self.check()?;
         let sets = Mutex::new(UnionFind::new(self.left.state.highest_id));
-        match self.is_by_searches() {
+        match self.chooses_searches()? {
             true => self.connect_by_searches(&sets)?,
             false => self.connect_all_pairs(&sets)?,
         }

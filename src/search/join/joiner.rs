@@ -40,11 +40,6 @@ impl<'a> Joiner<'a> {
         self.right.as_ref().unwrap_or(&self.left)
     }
 
-    /// Whether each left record is a query, rather than the parts being joined as wholes.
-    pub(super) fn is_by_searches(&self) -> bool {
-        is_by_searches(&self.terms)
-    }
-
     pub fn stats(&self) -> SearchStats {
         self.right().stats()
     }
@@ -74,6 +69,7 @@ impl<'a> Joiner<'a> {
     }
 }
 
+/// Whether a join on these `terms` can only be made by a search for each left record.
 pub(super) fn is_by_searches(terms: &Terms) -> bool {
     terms.top.is_some() || terms.metric == Metric::Words
 }

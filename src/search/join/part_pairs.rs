@@ -221,10 +221,7 @@ impl PartPair<'_> {
             let sink = &mut PartnersOf { left: &record, cut_off, emit };
             let round =
                 &Round::new(key, record.length, terms).covering(0..=cut_off.reach(record.length));
-            stats += match right.prefers_visit(round, false) {
-                true => right.visit(round, scratch, sink)?,
-                false => right.search(round, scratch, sink)?,
-            };
+            stats += right.search_or_visit(round, scratch, sink)?;
             Ok(())
         })?;
         Ok(stats)

@@ -48,9 +48,7 @@ pub(super) struct Spelling(Needle);
 
 impl Spelling {
     pub fn of(text: &str) -> Self {
-        let mut needle = Needle::default();
-        needle.set(&Fold::NONE.normalize(text));
-        Self(needle)
+        Self(Needle::of(&Fold::NONE.normalize(text)))
     }
 
     /// The closeness to `other`, whose ratio has `score`.

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use super::notes::{Notes, OnNote};
+use super::table::{SameForm, Table};
 use crate::io::{Budget, OsFileSystem, Percent, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::metric::Metric;
@@ -14,8 +16,14 @@ use crate::search::job::{Job, SIDE_WORK};
 use crate::search::threads::HELPERS;
 use crate::store::State;
 
-/// Building the index of the reference, and then its blocks. The searches spend their time there.
-pub(crate) const REFERENCE_INDEX: Percent = Percent(55);
+/// Building the index of the reference.
+pub(super) const REFERENCE_BUILD: Percent = Percent(55);
+
+/// The blocks of that index. The searches spend their time there.
+pub(crate) const REFERENCE_BLOCKS: Percent = Percent(40);
+
+/// Building the index of the reference's spellings, and then its blocks.
+pub(super) const SPELLINGS: Percent = Percent(13);
 
 /// Sorts the texts of one table. Both tables of a match are read before either is drained.
 pub(super) const TEXT_SORT: Percent = Percent(20);
@@ -30,15 +38,18 @@ pub(super) const RESULT_SORT: Percent = Percent(4);
 /// The partners that one batch of searches has found.
 pub(super) const SHORTLISTS: Percent = Percent(3);
 
-/// Each of the two buffers of a one-to-one match: its queue of bids, and the rows that are taken.
+/// Each of two buffers: the bids and the taken rows of a one-to-one match, or the claims and the
+/// members of a dedupe.
 pub(super) const AUCTION: Percent = Percent(3);
 
 // A match holds the cells and the texts of two tables, while it indexes and then searches.
 const _: () = {
-    let tables = Percent(4 * ROW_BYTES.0 + 6 * Percent::STREAM.0 + REFERENCE_INDEX.0);
-    assert!(Percent::ALL.holds(&[tables, TEXT_SORT]));
+    let tables = Percent(4 * ROW_BYTES.0 + 8 * Percent::STREAM.0);
+    assert!(Percent::ALL.holds(&[tables, REFERENCE_BUILD, TEXT_SORT]));
+    let indexes = Percent(REFERENCE_BLOCKS.0 + SPELLINGS.0);
     let auction = Percent(2 * AUCTION.0 + ROW_BYTES.0 + Percent::STREAM.0);
-    assert!(Percent::ALL.holds(&[tables, RESULT_SORT, SHORTLISTS, auction, SIDE_WORK, HELPERS]));
+    let searches = Percent(SHORTLISTS.0 + SIDE_WORK.0 + HELPERS.0);
+    assert!(Percent::ALL.holds(&[tables, indexes, RESULT_SORT, auction, searches]));
 };
 
 #[derive(Clone, Debug, Default)]
@@ -55,6 +66,7 @@ pub(crate) struct MatchTerms {
     pub one_to_one: bool,
     /// The columns in which partners must agree. Only an index is asked for them by name.
     pub same: Vec<String>,
+    pub same_form: SameForm,
     pub tuning: &'static Tuning,
 }
 
@@ -63,10 +75,16 @@ pub(crate) struct MatchJob {
     pub workspace: Workspace,
     pub observer: Option<Observer>,
     pub stop: Arc<AtomicBool>,
+    pub(super) notes: Notes,
 }
 
 impl MatchJob {
-    pub fn new(terms: MatchTerms, budget: &Budget, observer: Option<Observer>) -> Result<Self> {
+    pub fn new(
+        terms: MatchTerms,
+        budget: &Budget,
+        observer: Option<Observer>,
+        on_note: Option<OnNote>,
+    ) -> Result<Self> {
         let refuse = |message| Err(Error::new(ErrorKind::InvalidOption, message));
         match terms.top {
             Some(0) => return refuse("top is 0; ask for at least one partner"),
@@ -80,7 +98,12 @@ impl MatchJob {
         // An unusable directory is reported before any input is read.
         workspace.temp_directory().create_file()?;
         let stop = budget.stop.clone().unwrap_or_default();
-        Ok(Self { terms, workspace, observer, stop })
+        Ok(Self { terms, workspace, observer, stop, notes: Notes::new(on_note) })
+    }
+
+    /// An empty table.
+    pub fn table(&self) -> Table {
+        Table::new(&self.workspace, self.terms.same.len(), self.terms.same_form.clone())
     }
 
     /// The metric and the fold for a reference that is a table.

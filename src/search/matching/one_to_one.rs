@@ -20,7 +20,6 @@
 //! of the user's index are collapsed, and all texts wait for a new shortlist.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::closeness::{Closeness, Score};
 use super::match_job::{AUCTION, ROW_BYTES};
@@ -87,7 +86,7 @@ pub(super) fn one_to_one(
         queries,
         bids: SpillingQueue::new(workspace, AUCTION),
         candidates: RecordSpool::new(workspace, ROW_BYTES),
-        used: UsedRows(SpillingMap::new(workspace, AUCTION)),
+        used: SpillingMap::new(workspace, AUCTION),
         used_up: Vec::new(),
         waiting: Vec::new(),
         waiting_length: 0,
@@ -112,7 +111,8 @@ struct Auction<'a> {
     bids: SpillingQueue<(Turn, Bidder)>,
     /// The shortlists, one after another.
     candidates: RecordSpool<Candidate>,
-    used: UsedRows,
+    /// For each text of the reference, how many of its rows have been taken.
+    used: SpillingMap,
     /// The texts of the reference that have no free row left, and are not yet deleted from it.
     used_up: Vec<u64>,
     /// The texts that wait for a shortlist, the sum of those lists' lengths, and the earliest turn
@@ -146,7 +146,7 @@ impl Auction<'_> {
                 // The runner-up is the closest other row of the reference, free or not.
                 let runner_up = bidder.closest_scores[usize::from(partner == bidder.closest)];
                 result.push(Found { row, rank: 0, partner, score, runner_up })?;
-                self.used.set(candidate.text, candidate.earlier_rows + 1)?;
+                self.used.insert_by_id(candidate.text, candidate.earlier_rows + 1)?;
                 self.used_up.extend(candidate.is_last.then_some(candidate.text));
                 bidder.rows.start += 1;
                 free_rows -= 1;
@@ -199,7 +199,7 @@ impl Auction<'_> {
 
     /// Gives each waiting text a new shortlist, and lets it bid.
     fn search(&mut self) -> Result<()> {
-        Arc::make_mut(&mut self.reference.state).delete_and_pack(self.used_up.drain(..))?;
+        self.reference.delete(&std::mem::take(&mut self.used_up))?;
         if self.reference.calls_for_collapsing(self.queries.len(), self.work) {
             self.collapse()?;
         }
@@ -211,25 +211,22 @@ impl Auction<'_> {
         let shortlists = searches.map(&waiting, |context, bidder| {
             let rows = bidder.next_length(*most_candidates);
             let settled = bidder.free_rows().min(rows - 1);
-            let wanted = Wanted { rows, settled, used: &|id| used.get(id) };
+            let wanted = Wanted { rows, settled, used: &|id| Ok(used.get_by_id(id)?.unwrap_or(0)) };
             let shortlist = Shortlist::find(context, reference, &queries.get(bidder.text)?, wanted);
             meter.advance((bidder.length == 0).into());
             shortlist
         })?;
         self.work += searches.stats().work();
-        for (mut bidder, Shortlist { candidates, settled }) in waiting.into_iter().zip(shortlists) {
+        for (mut bidder, Shortlist { candidates, settled, beyond }) in
+            waiting.into_iter().zip(shortlists)
+        {
             if bidder.length == 0 {
                 bidder.closest = candidates.first().map_or(0, |it| it.row.id);
                 bidder.closest_scores =
                     [0, 1].map(|rank| candidates.get(rank).map(|it| it.closeness.score));
             }
             bidder.length = bidder.next_length(self.most_candidates);
-            bidder.beyond = match candidates.get(settled) {
-                Some(unsettled) => Some(Closeness { as_written: 0, ..unsettled.closeness }),
-                None => {
-                    candidates.last().filter(|_| settled == bidder.length).map(|it| it.closeness)
-                }
-            };
+            bidder.beyond = beyond;
             let start = self.candidates.len();
             candidates[..settled].iter().try_for_each(|it| self.candidates.push(it))?;
             bidder.candidates = start..self.candidates.len();
@@ -242,7 +239,7 @@ impl Auction<'_> {
     fn collapse(&mut self) -> Result<()> {
         let workspace = &self.reference.job.workspace;
         let mut bids = std::mem::replace(&mut self.bids, SpillingQueue::new(workspace, AUCTION));
-        self.used = UsedRows(SpillingMap::new(workspace, AUCTION));
+        self.used = SpillingMap::new(workspace, AUCTION);
         self.reference = self.reference.collapsed()?;
         while let Some((turn, bidder)) = bids.pop()? {
             self.wait(bidder, turn);
@@ -252,27 +249,6 @@ impl Auction<'_> {
     }
 
     fn is_free(&self, candidate: &Candidate) -> Result<bool> {
-        Ok(self.used.get(candidate.text)? <= candidate.earlier_rows)
+        Ok(self.used.get_by_id(candidate.text)?.unwrap_or(0) <= candidate.earlier_rows)
     }
-}
-
-/// For each text of the reference, how many of its rows have been taken.
-struct UsedRows(SpillingMap);
-
-impl UsedRows {
-    fn get(&self, text: u64) -> Result<u64> {
-        Ok(self.0.get(scatter(text))?.unwrap_or(0) as u64)
-    }
-
-    fn set(&mut self, text: u64, rows: u64) -> Result<()> {
-        self.0.insert(scatter(text), rows.into())
-    }
-}
-
-/// Spreads ids evenly, as the map needs its keys. Both steps can be undone, so no two ids collide.
-fn scatter(id: u64) -> u128 {
-    /// 2^128 over the golden ratio, made odd.
-    const MULTIPLIER: u128 = 0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835;
-    let product = u128::from(id).wrapping_mul(MULTIPLIER);
-    product ^ product >> u64::BITS
 }

@@ -1,18 +1,24 @@
 //! Takes the texts of a table, and finds the distinct ones.
 //!
-//! Rows have one *distinct text* if they are equal byte for byte, in their texts and in each `same`
+//! Rows have one *distinct text* if they are equal after NFC, in their texts and in each `same`
 //! column. All that is costly is then done once for them, however many they are.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::fmt::{self, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::match_job::{ROW_BYTES, TEXT_SORT};
+use super::match_job::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
+use super::notes::Notes;
+use super::numbers::Numbers;
 use crate::io::{
-    Encoder, FixedSize, FrameSpool, Percent, RecordSpool, Sorter, Workspace, fixed_size,
+    Encoder, FixedSize, FrameSpool, Percent, RecordSpool, SortedRecords, Sorter, Workspace,
+    fixed_size,
 };
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::fingerprint::Fingerprints;
+use crate::model::match_note::{MatchNote, Side};
 use crate::model::record::{MAX_PAYLOAD_SIZE, fits_a_key};
 use crate::model::text::Fold;
 
@@ -22,8 +28,32 @@ const END: u8 = 0xff;
 /// Takes the place of the `same` values if the row can agree with no other.
 const AGREES_WITH_NONE: u8 = 0xfe;
 
+/// Starts the fingerprint that takes the place of a text which is too long.
+const TOO_LONG: u8 = 0xfd;
+
 /// The most bytes that a row's `same` values may have. The rest of the limit is for their name.
 const MOST_SAME_BYTES: usize = MAX_PAYLOAD_SIZE - 64;
+
+/// Gives each `same` value the one form that all values which agree with it have. That is its NFC,
+/// unless the caller knows the columns' types.
+#[derive(Clone, Default)]
+pub(crate) struct SameForm(pub Option<Arc<ByType>>);
+
+/// Takes the position of a `same` column and a value.
+type ByType = dyn Fn(usize, &str) -> Option<String> + Send + Sync;
+
+impl SameForm {
+    pub(super) fn of<'a>(&self, column: usize, value: &'a str) -> Cow<'a, str> {
+        let typed = self.0.as_ref().and_then(|by_type| by_type(column, value));
+        typed.map_or_else(|| Fold::NONE.normalize(value), Cow::Owned)
+    }
+}
+
+impl fmt::Debug for SameForm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SameForm")
+    }
+}
 
 /// Names a row, and orders rows that are equally close: the heavier first, and then by number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,11 +71,17 @@ fixed_size!(Row { weight, id });
 pub struct Table {
     /// How many `same` values each row has.
     same_columns: usize,
+    same_form: SameForm,
+    /// Whether some `same` value is not ASCII, and whether some text may have a digit.
+    pub(super) has_composable_values: bool,
+    pub(super) may_have_numbers: bool,
+    fingerprints: Fingerprints,
     workspace: Workspace,
     sorter: Sorter,
     rows: u64,
-    /// These two are kept to reuse their allocations.
+    /// These are kept to reuse their allocations.
     record: Encoder,
+    text: String,
     same: String,
 }
 
@@ -56,9 +92,14 @@ impl fmt::Debug for Table {
 }
 
 impl Table {
-    pub(crate) fn new(workspace: &Workspace, same_columns: usize) -> Self {
+    pub(crate) fn new(workspace: &Workspace, same_columns: usize, same_form: SameForm) -> Self {
         Self {
             same_columns,
+            same_form,
+            has_composable_values: false,
+            may_have_numbers: false,
+            fingerprints: Fingerprints::default(),
+            text: String::new(),
             workspace: workspace.clone(),
             sorter: Sorter::new(workspace, TEXT_SORT),
             rows: 0,
@@ -70,8 +111,8 @@ impl Table {
     /// Adds the next row. Its text is the `cells` that are not empty, joined by a space, and `same`
     /// has its value in each of the [`same`](crate::MatchOptions::same) columns.
     ///
-    /// A row is no one's partner if its text is empty or too long, before or after folding, or if
-    /// one of those values is empty.
+    /// A row is no one's partner if one of those values is empty. Nor is it if its text is empty or
+    /// too long, before or after folding, but a dedupe groups equal rows unless they are blank.
     ///
     /// # Errors
     ///
@@ -100,8 +141,10 @@ impl Table {
         self.same.clear();
         let (mut values, mut can_agree) = (0, true);
         for value in same {
-            values += 1;
             can_agree &= !value.is_empty();
+            self.has_composable_values |= !value.is_ascii();
+            let value = self.same_form.of(values, value);
+            values += 1;
             _ = write!(self.same, "{}:{value}", value.len());
         }
         if values != self.same_columns {
@@ -111,17 +154,24 @@ impl Table {
             );
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        let record = &mut self.record;
-        record.0.clear();
+        let Self { record, text, .. } = self;
+        text.clear();
         for cell in cells.filter(|cell| !cell.is_empty()) {
-            if !record.0.is_empty() {
-                record.u8(b' ');
-            }
-            record.bytes(cell.as_bytes());
+            text.extend([if text.is_empty() { "" } else { " " }, cell]);
         }
-        if record.0.is_empty() || !fits_a_key(&String::from_utf8_lossy(&record.0)) {
+        if text.is_empty() {
             return Ok(());
         }
+        self.may_have_numbers = self.may_have_numbers || Numbers::may_be_in(text);
+        let composed = Fold::NONE.normalize(text);
+        record.0.clear();
+        match fits_a_key(text) && fits_a_key(&composed) {
+            true => record.bytes(composed.as_bytes()),
+            false => {
+                let fingerprint = self.fingerprints.of(&composed);
+                record.u8(TOO_LONG).bytes(format!("{fingerprint:x}").as_bytes())
+            }
+        };
         record.u8(END);
         match can_agree && self.same.len() <= MOST_SAME_BYTES {
             true => record.bytes(self.same.as_bytes()).u8(END),
@@ -144,6 +194,9 @@ impl Table {
         let mut texts = DistinctTexts {
             headers: FrameSpool::new(&workspace, ROW_BYTES),
             rows: RecordSpool::new(&workspace, Percent::STREAM),
+            unsearched: RecordSpool::new(&workspace, Percent::STREAM),
+            too_long: 0,
+            without_same_value: 0,
         };
         let mut sorted = sorter.finish()?;
         let mut text_and_same = Vec::new();
@@ -198,6 +251,11 @@ pub(super) struct DistinctTexts {
     headers: FrameSpool,
     /// By position: the rows of all texts, text after text.
     pub rows: RecordSpool<Row>,
+    /// The positions of each set of equal rows that are not blank, and have no key to search for.
+    pub unsearched: RecordSpool<Range<u64>>,
+    /// How many rows have been left out for each of these reasons.
+    too_long: u64,
+    without_same_value: u64,
 }
 
 impl DistinctTexts {
@@ -213,12 +271,35 @@ impl DistinctTexts {
         visit: NewTextVisitor<'_>,
     ) -> Result<()> {
         let (text, same) = split(text_and_same);
-        let Ok(key) = fold.key(&text, "text") else { return Ok(()) };
-        let number = (text_and_same.last() == Some(&END) && !key.is_empty()).then(|| self.len());
+        let count = rows.end - rows.start;
+        let can_agree = text_and_same.last() == Some(&END);
+        let key = fold.key(&text, "text").ok().filter(|_| text_and_same[0] != TOO_LONG);
+        self.too_long += if key.is_none() { count } else { 0 };
+        self.without_same_value += if can_agree { 0 } else { count };
+        let number =
+            (can_agree && key.as_ref().is_some_and(|it| !it.is_empty())).then(|| self.len());
         if number.is_some() {
             self.headers.push(&[text_and_same, &rows.to_bytes()].concat())?;
+        } else if can_agree && count > 1 && !text.trim().is_empty() {
+            self.unsearched.push(&rows)?;
         }
-        visit(NewText { number, key: &key, same: &same, rows: rows.end - rows.start })
+        key.map_or(Ok(()), |key| visit(NewText { number, key: &key, same: &same, rows: count }))
+    }
+
+    /// Tells of the rows that have been left out of the table on `side`.
+    pub fn tell_left_out(&self, notes: &Notes, side: Side) {
+        notes.tell_of(self.too_long, |rows| MatchNote::TooLong(side, rows));
+        notes.tell_of(self.without_same_value, |rows| MatchNote::NoSameValue(side, rows));
+    }
+
+    /// The first [`Row`] of each text with the text's number, in order of those rows.
+    pub fn by_first_row(&self, workspace: &Workspace) -> Result<SortedRecords> {
+        let mut sorter =
+            Sorter::new(&workspace.for_task(workspace.bytes(RESULT_SORT), 1), Percent::ALL);
+        for number in 0..self.len() {
+            sorter.push_fixed(&(self.rows.get(self.get(number)?.rows.start)?, number))?;
+        }
+        sorter.finish()
     }
 
     pub fn get(&self, number: u64) -> Result<DistinctText> {

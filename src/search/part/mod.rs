@@ -172,6 +172,19 @@ impl<'a> FilteredPart<'a> {
         })
     }
 
+    /// Gives `sink` the records of the only `round` of a query, in the way that the plan prefers.
+    pub fn search_or_visit(
+        self,
+        round: &Round<'_>,
+        scratch: &mut Scratch,
+        sink: &mut dyn Sink,
+    ) -> Result<SearchStats> {
+        match self.prefers_visit(round, false) {
+            true => self.visit(round, scratch, sink),
+            false => self.search(round, scratch, sink),
+        }
+    }
+
     /// As [`FilteredPart::search`], by visiting. It may be called only if the plan has preferred that.
     pub fn visit(
         self,
@@ -204,7 +217,6 @@ impl<'a> FilteredPart<'a> {
             return self.masking(sink, |sink| run.complete(keystroke, round, sink));
         }
         self.measure_each(round, sink, &mut |key, _, limit| {
-            keystroke.stop.check()?;
             let closest = keystroke.needle.closest_prefix(key.chars(), limit, round.metric);
             Ok(closest.map(|prefix| prefix.distance))
         })
@@ -245,6 +257,7 @@ impl<'a> FilteredPart<'a> {
         let mut verified = 0;
         let measure = &mut |record: Match, key: &str| {
             verified += 1;
+            sink.check_stop()?;
             let limit = sink.limit(record.length).min(*round.distances.end());
             match distance(key, record.length, limit)? {
                 Some(distance)
@@ -281,6 +294,10 @@ impl Sink for Mask<'_> {
 
     fn reach(&self) -> u32 {
         self.sink.reach()
+    }
+
+    fn check_stop(&self) -> Result<()> {
+        self.sink.check_stop()
     }
 
     fn wants(&self, found: &Match) -> bool {

@@ -75,7 +75,13 @@ impl Ranking<'_> {
                 }
                 None => &held[start..end],
             };
-            let hits = self.fetch(context, matches)?;
+            context.hits.resize_with(context.hits.len().max(matches.len()), Hit::default);
+            for (start, matches) in
+                (0..).step_by(HITS_IN_A_PAGE).zip(matches.chunks(HITS_IN_A_PAGE))
+            {
+                self.fetch(context, start, matches)?;
+            }
+            let hits = &mut context.hits[..matches.len()];
             visit(Page { hits, is_first: start == 0, is_last: end == total })?;
             if end == total {
                 context.buffers.keep_for_next_query(held);
@@ -85,11 +91,11 @@ impl Ranking<'_> {
         }
     }
 
-    /// Makes the start of the context's hits those of `matches`, and returns that start.
-    fn fetch<'h>(&self, context: &'h mut Context<'_>, matches: &[Ranked]) -> Result<&'h mut [Hit]> {
-        let Context { state, buffers, hits, stats, .. } = context;
-        hits.resize_with(hits.len().max(matches.len()), Hit::default);
-        let hits = &mut hits[..matches.len()];
+    /// Makes the context's hits from `start` on those of `matches`.
+    fn fetch(&self, context: &mut Context<'_>, start: usize, matches: &[Ranked]) -> Result<()> {
+        let Context { state, buffers, hits, stats, stop, .. } = context;
+        stop.check()?;
+        let hits = &mut hits[start..][..matches.len()];
         for (number, part) in (0..).zip(&state.parts) {
             let own = matches.iter().zip(&mut *hits).filter(|(ranked, _)| ranked.part == number);
             let own = own.map(|(Ranked { found, .. }, hit)| {
@@ -104,7 +110,7 @@ impl Ranking<'_> {
                 self.measure(state, needle, ranked, hit)?;
             }
         }
-        Ok(hits)
+        Ok(())
     }
 
     /// Gives a hit what its search has not needed: in a completion, how much of its text the query

@@ -10,7 +10,7 @@ use super::job::Job;
 use super::query::PreparedQuery;
 use super::ranked::{Ranked, SpilledMatches};
 use crate::model::error::Result;
-use crate::model::matches::{Match, Sink};
+use crate::model::matches::{Match, Sink, Stop};
 use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Rank};
 use crate::model::ratio::Ratio;
@@ -48,6 +48,7 @@ pub(crate) struct Ranking<'q> {
     best: BinaryHeap<Ranked>,
     spilled: Option<Box<SpilledMatches>>,
     job: Option<&'q Job<'q>>,
+    stop: &'q Stop<'q>,
 }
 
 impl<'q> Ranking<'q> {
@@ -95,6 +96,7 @@ impl<'q> Ranking<'q> {
             best: BinaryHeap::new(),
             spilled: None,
             job: context.job,
+            stop: context.stop,
         }
     }
 
@@ -111,6 +113,12 @@ impl<'q> Ranking<'q> {
     #[inline]
     pub(super) fn count(&self) -> Option<usize> {
         self.count
+    }
+
+    /// Whether as many hits have been found as the query asks for.
+    pub(super) fn is_full(&self) -> bool {
+        let spilled = self.spilled.as_ref().map_or(0, |spilled| spilled.wanted());
+        self.count.is_some_and(|count| spilled + self.held.len() + self.best.len() >= count)
     }
 
     /// Whether the length of a record has a say in its rank, or in whether it is a hit.
@@ -213,6 +221,10 @@ impl Sink for Ranking<'_> {
 
     fn reach(&self) -> u32 {
         self.cut_off.reach(self.query.length)
+    }
+
+    fn check_stop(&self) -> Result<()> {
+        self.stop.check()
     }
 
     fn wants(&self, found: &Match) -> bool {

@@ -119,6 +119,7 @@ impl DeltaChunk {
         while let Some(&length) = self.lengths.get(start)
             && length <= needle.len().saturating_add(max_difference)
         {
+            sink.check_stop()?;
             let end = start + self.lengths[start..].partition_point(|&other| other == length);
             let limit = sink.limit(length).min(ceiling);
             let flips = Tally::max_flips(limit, length.abs_diff(needle.len()), round.metric);

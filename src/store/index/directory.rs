@@ -19,6 +19,20 @@ const LARGEST_MANIFEST: u64 = 16 << 20;
 /// The longest pause between two tries for a lock, when the wait may be cancelled.
 const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(20);
 
+/// Whether a system or a file manager leaves this name in directories that a user takes for empty.
+fn is_clutter(name: &str) -> bool {
+    const NAMES: [&str; 7] = [
+        ".DS_Store",
+        ".directory",
+        ".gitkeep",
+        ".localized",
+        "Thumbs.db",
+        "desktop.ini",
+        "lost+found",
+    ];
+    NAMES.contains(&name) || name.starts_with("._")
+}
+
 /// What is at a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Contents {
@@ -113,7 +127,7 @@ impl Directory {
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
         let has_numbered_files = names.iter().any(|name| FileKind::parse(name).is_some());
-        Ok(if names.is_empty() {
+        Ok(if names.iter().all(|name| is_clutter(name)) {
             Contents::Empty
         } else if has(MANIFEST) {
             Contents::Index
@@ -211,7 +225,7 @@ impl Directory {
         // The new files must be in the directory before the manifest that names them is.
         self.sync()?;
         retry_while_in_use(|| self.files.rename(&next, &path)).doing("replace it", &path)?;
-        self.sync()
+        self.sync().map_err(Error::of_uncertain_change)
     }
 
     /// Creates a file and syncs it.

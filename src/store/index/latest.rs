@@ -3,7 +3,7 @@
 use std::sync::{Arc, RwLock};
 
 use super::state::State;
-use crate::model::error::Result;
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::poison::IgnorePoison;
 
 #[derive(Debug)]
@@ -45,12 +45,16 @@ impl LatestState {
         let first = self.get();
         loop {
             let Published { state: old, writing_process } = self.published();
-            if writing_process == Some(std::process::id()) {
-                return Ok(false);
-            }
+            let has_writer = writing_process == Some(std::process::id());
             // Pointing a link at a new index is a usual way to deploy it, so a reload follows.
             let new = match old.directory.after_link_change() {
+                Some(_) if has_writer => {
+                    let message = "a symbolic link on its path now points elsewhere, and its writer \
+                        still writes to the old directory; close that writer, and reload";
+                    return Err(Error::at(ErrorKind::Locked, old.directory.path(), message));
+                }
                 Some(directory) => State::open(&directory, &old.mode)?,
+                None if has_writer => return Ok(false),
                 None => old.reloaded()?,
             };
             if new.directory.is_pinned_like(&first.directory)

@@ -136,6 +136,24 @@ impl Part {
         Ok(None)
     }
 
+    /// Whether `holds` for each value that a record, live or not, has in the column called `name`.
+    pub fn all_values(&self, name: &str, holds: &mut dyn FnMut(&[u8]) -> bool) -> Result<bool> {
+        let mut all_hold = true;
+        if let Some(columns) = &self.columns
+            && let Some(column) = columns.indexed.number_of(name)
+        {
+            for layer in &columns.layers {
+                all_hold = all_hold && layer.all_values(column, holds)?;
+            }
+        } else {
+            self.body.for_each_columns(&mut |_, columns| {
+                all_hold = all_hold && holds(Columns::value_of(columns, name));
+                Ok(())
+            })?;
+        }
+        Ok(all_hold)
+    }
+
     /// The codes of the column called `name`, if the part has one dictionary of it.
     pub fn shared_column(&self, name: &str) -> Result<Option<SharedColumn<'_>>> {
         self.columns

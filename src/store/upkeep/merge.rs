@@ -49,7 +49,7 @@ impl Merge {
         let merged = PartsWriter::rewrite(&state, &sources, workspace, &mut files, observer);
         let mut committer = committer.lock().ignore_poison();
         committer.merging.retain(|&number| sources.iter().all(|part| number_of(part) != number));
-        committer.attempt(|committer| committer.replace_merged(&sources, merged?, files))
+        committer.attempt_upkeep(|committer| committer.replace_merged(&sources, merged?, files))
     }
 }
 

@@ -6,7 +6,7 @@ use super::parts_writer::PartsWriter;
 #[cfg(feature = "tables")]
 use super::prepared::{PreparedRecords, Preparer};
 use super::unique_keys::UniqueKeys;
-use crate::io::Budget;
+use crate::io::{Budget, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::Observer;
 use crate::model::record::Record;
@@ -35,12 +35,15 @@ impl Build {
         // A name that is too long is better refused now than at the end.
         ColumnNames::default().add(settings.columns.names().iter())?;
         let workspace = directory.workspace(budget)?;
-        workspace.encourage_reuse();
         let parts = PartsWriter::for_build(&workspace, &settings, purpose);
         let unique_keys = settings.columns.unique().map(|it| UniqueKeys::new(it, None, &workspace));
         let admission = Admission::new(settings.fold, 0, ColumnNames::default(), unique_keys);
         let target = NewIndexDirectory::claim(directory, replace)?;
         Ok(Self { parts, settings, admission, target })
+    }
+
+    pub fn workspace(&self) -> &Workspace {
+        &self.parts.workspace
     }
 
     /// Returns the record's id. A record past a limit is refused, and the build can go on.
@@ -74,10 +77,6 @@ impl Build {
 /// What it takes to read an input on the build's threads.
 #[cfg(feature = "tables")]
 impl Build {
-    pub fn workspace(&self) -> &crate::io::Workspace {
-        &self.parts.workspace
-    }
-
     /// Returns `None` if the build has to see each record itself, as it does for a unique column.
     pub fn preparer(&self) -> Option<Preparer> {
         Preparer::new(&self.admission, self.settings.fold, self.workspace())

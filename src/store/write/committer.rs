@@ -58,6 +58,8 @@ pub(crate) struct Committer {
     unremoved: Vec<u64>,
     /// After a failed write nothing is known of the files, so nothing more is written.
     failure: Option<Error>,
+    /// Whether that write was only a flush or a merge, and all batches were durable after it.
+    has_only_upkeep_failed: bool,
 }
 
 impl Committer {
@@ -85,6 +87,7 @@ impl Committer {
             merging: Vec::new(),
             unremoved: Vec::new(),
             failure: None,
+            has_only_upkeep_failed: false,
         };
         if is_unsealed {
             // Nothing may be appended after an end that could be torn, so the log is retired.
@@ -115,6 +118,18 @@ impl Committer {
         change(self).map_err(|error| self.fail(error))
     }
 
+    /// As [`Self::attempt`], for a flush or a merge. No batch depends on those, so after a failure the
+    /// log is still synced.
+    pub fn attempt_upkeep(&mut self, upkeep: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.check()?;
+        self.attempt(upkeep).inspect_err(|_| self.has_only_upkeep_failed = self.sync().is_ok())
+    }
+
+    /// Makes all batches durable, or fails if it is not known that they are.
+    pub fn ensure_durable(&mut self) -> Result<()> {
+        if self.has_only_upkeep_failed { Ok(()) } else { self.attempt(Self::sync) }
+    }
+
     fn publish(&mut self, state: State) {
         self.state = Arc::new(state);
         self.latest.publish(Arc::clone(&self.state), Some(self.process));
@@ -136,7 +151,7 @@ impl Committer {
         state.apply(LoggedBatch::decode(body).as_slice(), log.end_after(body))?;
         log.append(body)?;
         if sync {
-            log.sync()?;
+            log.sync().map_err(Error::of_uncertain_change)?;
         }
         // A batch in the log of a directory that has been removed must not be acknowledged.
         self.files.check_lock()?;
@@ -145,7 +160,7 @@ impl Committer {
         Ok(())
     }
 
-    pub fn sync(&mut self) -> Result<()> {
+    fn sync(&mut self) -> Result<()> {
         self.log.as_mut().map_or(Ok(()), LogWriter::sync)
     }
 
@@ -259,8 +274,9 @@ impl Committer {
             log: log.as_ref().map(LogWriter::file),
             ..(*state.manifest).clone()
         };
+        self.commit(State { log_end: 0, log_changes: 0, ..state }, manifest, files)?;
         self.log = log;
-        self.commit(State { log_end: 0, log_changes: 0, ..state }, manifest, files)
+        Ok(())
     }
 
     /// Commits a merge: puts `merged` in the place of `sources`, which are the parts as they were

@@ -11,11 +11,11 @@
 //!
 //! A key may since have been taken from its id, so an owner counts only if the second map agrees.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use crate::io::{Percent, SpillingMap, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::fingerprint::Fingerprints;
 use crate::model::record::Record;
 use crate::store::index::state::State;
 
@@ -30,9 +30,7 @@ pub(crate) struct UniqueKeys {
     /// The state that a batch applies to. A build has none.
     base: Option<Arc<State>>,
     staged: SpillingMap,
-    /// Two secret hash functions give a fingerprint of 128 bits. No input can be made to collide
-    /// under them, and chance does so far less often than hardware errs.
-    hashers: [RandomState; 2],
+    fingerprints: Fingerprints,
 }
 
 impl UniqueKeys {
@@ -41,7 +39,7 @@ impl UniqueKeys {
             column: column.to_owned(),
             base,
             staged: SpillingMap::new(workspace, UNIQUE_KEYS),
-            hashers: [RandomState::new(), RandomState::new()],
+            fingerprints: Fingerprints::default(),
         }
     }
 
@@ -112,7 +110,6 @@ impl UniqueKeys {
 
     /// The fingerprint of a key or of an id. Hashing both fields keeps the two kinds apart.
     fn fingerprint(&self, key: Option<&str>, id: Option<u64>) -> u128 {
-        let [high, low] = self.hashers.each_ref().map(|hasher| hasher.hash_one((key, id)));
-        u128::from(high) << u64::BITS | u128::from(low)
+        self.fingerprints.of((key, id))
     }
 }

@@ -5,7 +5,7 @@ use std::num::NonZero;
 use super::idf_writer::IDF_TABLE;
 use super::new_files::NewFiles;
 use crate::io::{Budget, EntrySorter, Percent, ReadMode, Workspace};
-use crate::model::error::{IoContext, Result};
+use crate::model::error::Result;
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
 use crate::model::text::words::is_number;
@@ -93,23 +93,13 @@ impl Part {
         if let Some(words) = self.words.get() {
             return Ok(words);
         }
-        let write = || {
-            let budget = Budget { threads: NonZero::new(1), ..Budget::default() };
-            let mode = ReadMode { cache: None, schedule: false };
-            let directory = &Directory::in_memory();
-            let files = &mut NewFiles::new(directory, directory.try_lock()?, 1);
-            let idf_of = &mut |word: &str, _| idfs.of(word);
-            let words = write_words(&self.body, idf_of, &directory.workspace(&budget)?, files)?;
-            WordLayer::open(directory, words, &mode)
-        };
-        // Waiting for the workspace's pool, a thread of rayon's would take up other queries of its
-        // own batch, and those may wait for this one's answer. A plain thread only waits.
-        let words = std::thread::scope(|scope| {
-            let thread = std::thread::Builder::new().spawn_scoped(scope, write);
-            let path = idfs.table.file().path();
-            let outcome = thread.doing("start a thread", path)?.join();
-            outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })?;
+        let budget = Budget { threads: NonZero::new(1), ..Budget::default() };
+        let mode = ReadMode { cache: None, schedule: false };
+        let directory = &Directory::in_memory();
+        let files = &mut NewFiles::new(directory, directory.try_lock()?, 1);
+        let idf_of = &mut |word: &str, _| idfs.of(word);
+        let words = write_words(&self.body, idf_of, &directory.workspace(&budget)?, files)?;
+        let words = WordLayer::open(directory, words, &mode)?;
         Ok(self.words.get_or_init(|| PartWords(vec![words])))
     }
 }

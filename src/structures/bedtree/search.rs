@@ -181,6 +181,7 @@ impl<R: Reader> Search<'_, R> {
     }
 
     fn search_leaf(&mut self, queued: QueuedPage) -> Result<()> {
+        self.sink.check_stop()?;
         let reader = self.reader;
         let round = self.round;
         let page = Page::read(reader, queued.number, LEAF_LEVEL)?;

@@ -85,6 +85,19 @@ impl ColumnIndex {
         ))
     }
 
+    /// Whether `holds` for each distinct value of `column`.
+    pub fn all_values(&self, column: usize, holds: &mut dyn FnMut(&[u8]) -> bool) -> Result<bool> {
+        let dictionary = &self.root.dictionaries[column];
+        with_reader!(&self.file, |reader| {
+            for code in 0..dictionary.values {
+                if !self.with_value(&reader, dictionary, code, &mut *holds)? {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        })
+    }
+
     /// Where the posting list of `code` lies among the column's postings. Its length is the number
     /// of rows with that value.
     pub fn posting_list(&self, column: usize, code: Code) -> Result<Range<u32>> {

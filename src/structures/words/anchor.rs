@@ -1,8 +1,11 @@
-//! A shortcut for a low cut-off and a query of few words, which searches the vocabulary only once.
+//! A shortcut for a query of few words, which searches the vocabulary only near one of them.
 //!
 //! The query's rarest word is its *anchor*. If a row cannot reach the cut-off by the other words
 //! alone, it must hold a word with some least likeness to the anchor. Such words are fewer edits away
 //! than like words in general, and so are found far sooner. Only their rows can be hits.
+//!
+//! While the cut-off is too high for that, the words at one edit from the anchor are tried, then those
+//! at two, and so on. Among numbered codes all are alike, and the nearest few settle the search.
 
 use super::query::QueryWords;
 use super::scorer::Scorer;
@@ -13,8 +16,13 @@ use crate::model::text::words::FULL_LIKENESS;
 use crate::model::word_ratio::{Coverage, word_ratio};
 
 /// The shortcut is given up if its rows times the query's words are more than this, since comparing
-/// them would take longer than finding all like words.
+/// them would take longer than finding all like words. Among very many like words, it is given up only
+/// at so many rows for each.
 const MOST_COMPARISONS: u64 = 512;
+const MOST_ROWS_PER_LIKE_WORD: u64 = 2;
+
+/// The nearest words are tried first if the anchor has at least one part in so many of the query's IDF.
+const LEAST_WEIGHT_DIVISOR: u32 = 4;
 
 impl<'a, R: Reader> Scorer<'a, R> {
     /// Tries the shortcut, and returns whether it has given the sink all rows within its cut-off.
@@ -26,13 +34,36 @@ impl<'a, R: Reader> Scorer<'a, R> {
         let Some(anchor) = (0..idfs.len()).max_by_key(|&word| idfs[word]) else {
             return Ok(false);
         };
-        let least_likeness = least_likeness_to(anchor, idfs, self.sink.cut_off());
-        if least_likeness == 0 {
-            return Ok(false);
+        let is_weighty = idfs[anchor] * LEAST_WEIGHT_DIVISOR >= idfs.iter().sum();
+        // The rows of all words with at least this likeness have been scored.
+        let mut covered = u32::MAX;
+        for edits in 1.. {
+            let needed = least_likeness_to(anchor, idfs, self.sink.cut_off());
+            if needed >= covered {
+                break;
+            }
+            let nearer = query.likeness_within(anchor, edits).filter(|_| is_weighty);
+            covered = needed.max(nearer.unwrap_or(0));
+            if covered == 0 || !self.score_rows_like(anchor, covered, idfs, query)? {
+                return Ok(false);
+            }
         }
+        Ok(true)
+    }
+
+    /// Scores the rows that hold a word with `least_likeness` to `anchor`, unless they are too many.
+    fn score_rows_like(
+        &mut self,
+        anchor: usize,
+        least_likeness: u32,
+        idfs: &'a [u32],
+        query: &mut dyn QueryWords,
+    ) -> Result<bool> {
         let mut like_words = Vec::new();
         query.like_words_of(anchor, least_likeness, &mut like_words)?;
-        let most_rows = MOST_COMPARISONS / idfs.len() as u64;
+        let most_rows = (MOST_COMPARISONS / idfs.len() as u64)
+            .max(MOST_ROWS_PER_LIKE_WORD * like_words.len() as u64)
+            .min(self.tuning.most_like_words as u64);
         let mut rows = Vec::new();
         for like_word in like_words {
             let mut postings = self.index.list_of(self.reader, like_word.word)?;

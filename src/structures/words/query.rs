@@ -17,6 +17,10 @@ pub(crate) trait QueryWords {
     /// The greatest likeness that any other word can have to the query's word at `position`.
     fn greatest_likeness_of_others(&self, position: usize) -> u32;
 
+    /// The likeness to the query's word at `position` of a word as long that is so many `edits` away.
+    /// `None` if no like word is further away than that.
+    fn likeness_within(&self, position: usize, edits: u32) -> Option<u32>;
+
     /// The query's own words, as far as the vocabulary has them. Each is one look-up.
     fn equal_words(&mut self) -> Result<Vec<LikeWord>>;
 

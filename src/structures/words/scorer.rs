@@ -17,6 +17,9 @@ pub(crate) trait WordSink {
 
     fn accept(&mut self, row: u32, ratio: Ratio, total_idf: u32) -> Result<()>;
 
+    /// Fails if the search is to end.
+    fn check_stop(&self) -> Result<()>;
+
     /// Whether `row`, and every row whose record has a higher id, would lose a tie at the cut-off.
     fn loses_ties_from(&mut self, row: u32) -> Result<bool>;
 
@@ -87,6 +90,7 @@ impl<'a, R: Reader> Scorer<'a, R> {
         if rows.is_empty() {
             return Ok(());
         }
+        self.sink.check_stop()?;
         let Root { total_idfs, row_starts, row_words, .. } = self.index.root;
         let spans = |&row: &u32| [total_idfs, row_starts].map(|it| it.span_of(row.into()));
         self.reader.prefetch(rows.iter().flat_map(spans));

@@ -38,6 +38,9 @@ use crate::model::tuning::Tuning;
 /// The shortcuts compare a row's words with the query's, which for a longer query takes too long.
 const MOST_WORDS_FOR_SHORTCUTS: usize = 64;
 
+/// The rows that a filter passes are compared with the query at once, if they times its words are no more.
+const FEW_COMPARISONS: u64 = 64;
+
 /// The most first rows of the next list that are scored in a step, beside the leaders.
 const MOST_FIRST_ROWS: usize = 1 << 12;
 
@@ -65,7 +68,8 @@ impl WordIndex {
             let mut scorer = Scorer::new(self, &reader, sink, tuning);
             let is_done = match &mut sums {
                 Some(sums) if idfs.len() <= MOST_WORDS_FOR_SHORTCUTS => {
-                    scorer.search_near(idfs, query, sums)?
+                    scorer.search_few_selected(idfs, query)?
+                        || scorer.search_near(idfs, query, sums)?
                         || scorer.search_by_anchor(idfs, query)?
                 }
                 _ => false,
@@ -79,6 +83,16 @@ impl WordIndex {
 }
 
 impl<'a, R: Reader> Scorer<'a, R> {
+    /// Scores the rows that the filter passes if they are few, and returns whether they were.
+    fn search_few_selected(&mut self, idfs: &'a [u32], query: &mut dyn QueryWords) -> Result<bool> {
+        if self.sink.selected().is_none_or(|rows| rows * idfs.len() as u64 > FEW_COMPARISONS) {
+            return Ok(false);
+        }
+        let mut rows = Vec::new();
+        self.sink.selected_in(0..self.index.rows(), &mut rows)?;
+        self.score_directly(&mut rows, idfs, query).map(|()| true)
+    }
+
     fn search_all(
         &mut self,
         idfs: &'a [u32],

@@ -61,6 +61,7 @@ impl<R: Reader> Scorer<'_, R> {
 
     /// Gives the sink `row`, which covers so much of the `query`, if it is within the cut-off.
     fn offer(&mut self, row: u32, query: Coverage, likenesses: &[u16]) -> Result<()> {
+        self.sink.check_stop()?;
         self.scored += 1;
         let mut own = Coverage { covered: 0, total_idf: self.total_idf(row)? };
         for word in self.index.words_of(row)? {

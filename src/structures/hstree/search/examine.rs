@@ -134,6 +134,7 @@ impl<'a, R: Reader> Examiner<'a, R> {
     fn sift(&mut self, sliced: &SlicedRows) -> Result<u32> {
         let GroupSearch { pattern, row_end, .. } = *self.search;
         for (number, first) in (0..row_end).step_by(SLICED_ROWS).enumerate() {
+            self.sink.check_stop()?;
             let limit = self.goal.limit;
             let end = row_end.min(first + SLICED_ROWS as u32);
             let ExamineBuffers { verifier, verified, rows, .. } = &mut *self.buffers;
@@ -228,6 +229,7 @@ impl<'a, R: Reader> Examiner<'a, R> {
     /// Verifies the queued rows, reports the matches, and adopts the sink's limit if that falls.
     fn verify_queued(&mut self) -> Result<()> {
         for start in (0..self.buffers.rows.len()).step_by(BATCH) {
+            self.sink.check_stop()?;
             let ExamineBuffers { verifier, verified, rows, .. } = &mut *self.buffers;
             let rows = &rows[start..rows.len().min(start + BATCH)];
             if rows.get(BATCH - 1) == Some(&(rows[0] + BATCH as u32 - 1)) {

@@ -54,6 +54,7 @@ pub(super) fn search_selected_rows<R: Reader>(
             keep_common(&mut rows, passed);
         }
         for rows in rows.chunks(BATCH) {
+            sink.check_stop()?;
             let limit = limit_now(sink);
             if limit < min_distance {
                 return Ok(());
