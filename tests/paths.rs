@@ -58,7 +58,11 @@ fn a_changed_link_is_followed_by_a_reload_but_not_by_a_write() {
     fs::remove_file(&link).unwrap();
     std::os::unix::fs::symlink(&new, &link).unwrap();
 
-    index.writer().unwrap().apply(Batch::new().insert("more")).unwrap();
+    let mut writer = index.writer().unwrap();
+    writer.apply(Batch::new().insert("more")).unwrap();
+    let error = index.reload().unwrap_err();
+    assert!(error.kind() == ErrorKind::Locked && error.to_string().contains("symbolic link"));
+    writer.close().unwrap();
     assert_eq!(texts_at(&old), ["old", "more"]);
     assert!(index.reload().unwrap());
     assert_eq!(texts(&index), ["new"]);
@@ -103,4 +107,14 @@ fn an_index_that_has_lost_its_manifest_is_replaced_only_on_request() {
 
     BuildOptions::new().replace(true).start(&path).unwrap().finish().unwrap();
     assert!(texts_at(&path).is_empty());
+}
+
+#[test]
+fn a_directory_with_only_what_systems_leave_in_it_counts_as_empty() {
+    let directory = tempfile::tempdir().unwrap();
+    fs::write(directory.path().join(".DS_Store"), "kept").unwrap();
+    fs::create_dir(directory.path().join("lost+found")).unwrap();
+    build(directory.path(), "built").writer().unwrap().compact().unwrap();
+    assert_eq!(texts_at(directory.path()), ["built"]);
+    assert_eq!(fs::read(directory.path().join(".DS_Store")).unwrap(), b"kept");
 }

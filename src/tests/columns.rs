@@ -275,6 +275,31 @@ fn joins_keep_the_pairs_that_pass_and_agree(options: BuildOptions) {
     }
 }
 
+/// Every text is within the cut-off of thousands of others, so a join of the whole would take minutes.
+#[test]
+fn small_blocks_are_joined_one_by_one() {
+    let row =
+        |id: u64| Record::new(format!("item {id:06}")).id(id).column("pair", (id / 2).to_string());
+    let records: Vec<_> = (0..40_000).map(row).collect();
+    let options = BuildOptions::new().filter_columns(["pair"]);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    let pairs = snapshot.join(&Query::default().max_edits(4)).same(["pair"]).pairs().unwrap();
+    let ids = pairs.iter().map(|pair| (pair.left.id, pair.right.id));
+    assert!(ids.eq((0..20_000).map(|block| (2 * block, 2 * block + 1))));
+}
+
+#[test]
+fn a_record_has_one_value_in_a_column() {
+    let reopened = Record::new("ticket").id(1).column("status", "closed").column("status", "open");
+    let mut twice = reopened.clone().id(2);
+    twice.columns.push(("status".into(), "closed".into()));
+    let options = BuildOptions::new().filter_columns(["status"]);
+    let index = build(Directory::in_memory(), options, &[reopened.clone(), twice]).unwrap();
+    let open = index.snapshot().get_where(&Filter::new().equals("status", "open")).unwrap();
+    assert_eq!(open, [reopened.clone(), reopened.id(2)]);
+    assert_eq!(open[0].columns, [("status".into(), "open".into())]);
+}
+
 #[test]
 fn a_selective_filter_is_visited_and_finds_what_masking_does() {
     let mut rng = Rng::with_seed(4);

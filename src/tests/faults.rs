@@ -132,6 +132,32 @@ fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions, empty: FaultyF
     }
 }
 
+for_each_system!(a_batch_is_reported_as_it_stands_when_the_disk_fills);
+
+fn a_batch_is_reported_as_it_stands_when_the_disk_fills(options: BuildOptions, empty: FaultyFiles) {
+    let script = Script::new(options, &empty, Durability::Synced);
+    let mut warnings = 0;
+    for call in 0.. {
+        let files = script.start.copy();
+        let index = OpenOptions::new().open_in(&files.directory()).unwrap();
+        let mut writer = eager_writer(5, false).open(&index).unwrap();
+        files.fail(call..u64::MAX);
+        let batches = script.batches.iter();
+        let committed = batches.take_while(|&batch| writer.apply(batch.clone()).is_ok()).count();
+        if committed == script.batches.len() {
+            warnings += usize::from(writer.close_with_warning().unwrap().is_some());
+        }
+        let did_fail = files.calls() > call;
+        files.fail(0..0);
+        let tried = script.batches.len().min(committed + 1);
+        script.assert_whole(&files, Reached { durable: committed, tried });
+        if !did_fail {
+            break;
+        }
+    }
+    assert!(warnings > 0, "the last batch must be followed by upkeep");
+}
+
 for_each_system!(recovery_fails_too);
 
 fn recovery_fails_too(options: BuildOptions, empty: FaultyFiles) {

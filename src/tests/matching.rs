@@ -57,13 +57,15 @@ impl Oracle {
         Self { options: options.clone(), counts: Counts::of(&keys.collect::<Vec<_>>()) }
     }
 
+    fn agree(&self, row: &Record, other: &Record) -> bool {
+        let mut values = self.options.same.iter().map(|it| (row.value_in(it), other.value_in(it)));
+        values.all(|(ours, theirs)| !ours.is_empty() && ours == theirs)
+    }
+
     fn pair(&self, row: &Record, other: &Record) -> Option<Pair> {
-        let MatchTerms { metric, fold, max_ratio, same, .. } = &self.options;
+        let MatchTerms { metric, fold, max_ratio, .. } = &self.options;
         let [a, b] = [row, other].map(|record| fold.unwrap().normalize(&record.text));
-        let agree = |name: &String| {
-            !row.value_in(name).is_empty() && row.value_in(name) == other.value_in(name)
-        };
-        if a.is_empty() || b.is_empty() || !same.iter().all(agree) {
+        if a.is_empty() || b.is_empty() || !self.agree(row, other) {
             return None;
         }
         let symbols = |text: &str| text.chars().collect::<Vec<_>>();
@@ -127,22 +129,45 @@ impl Oracle {
         lines
     }
 
-    fn groups(&self, rows: &[Record]) -> Vec<MatchedRow> {
-        let mut first_rows = Vec::new();
-        let mut lines = Vec::new();
+    /// With `parts_conflicts`, no row joins a group that has one whose numbers conflict with its own.
+    fn groups(&self, rows: &[Record], parts_conflicts: bool) -> Vec<MatchedRow> {
+        let key = |row: &Record| self.options.fold.unwrap().normalize(&row.text).into_owned();
+        let are_equal = |a: &Record, b: &Record| {
+            a.text == b.text && !a.text.trim().is_empty() && self.agree(a, b)
+        };
+        let mut lines: Vec<MatchedRow> = Vec::new();
         for row in rows {
-            let pairs =
-                Self::best_first(first_rows.iter().filter_map(|first| self.pair(row, first)));
-            let partner = pairs.first().map(|it| Partner {
-                id: it.id,
-                ratio: it.ratio.value(),
-                next_ratio: None,
-            });
-            first_rows.extend(partner.is_none().then(|| row.clone()));
+            let earlier = || lines.iter().zip(rows);
+            let admits = |first: &Record| {
+                let mut group = earlier().filter(|(line, _)| line.group() == first.id.unwrap() + 1);
+                !parts_conflicts || !group.any(|(_, member)| conflict(&key(member), &key(row)))
+            };
+            let first_rows = earlier().filter(|(line, _)| line.partner.is_none()).map(|it| it.1);
+            let pairs = first_rows.filter_map(|it| self.pair(row, it).filter(|_| admits(it)));
+            let partner_of = |id, ratio| Partner { id, ratio, next_ratio: None };
+            let partner = match earlier().find(|(_, other)| are_equal(row, other)) {
+                Some((line, _)) => Some(line.partner.unwrap_or(partner_of(line.row, 0.0))),
+                None => {
+                    Self::best_first(pairs).first().map(|it| partner_of(it.id, it.ratio.value()))
+                }
+            };
             lines.push(MatchedRow { row: row.id.unwrap(), partner });
         }
         lines
     }
+}
+
+/// Whether the numbers of two keys differ as sequences, or each has a word with a digit of its own.
+fn conflict(a: &str, b: &str) -> bool {
+    let pieces = |key: &str, is_part: fn(&char) -> bool| -> Vec<String> {
+        let pieces = key.split(|symbol| !is_part(&symbol));
+        pieces.filter(|it| it.contains(char::is_numeric)).map(String::from).collect()
+    };
+    let numbers = [a, b].map(|key| pieces(key, char::is_ascii_digit));
+    let words = [a, b].map(|key| pieces(key, |it| it.is_alphanumeric()));
+    let has_own_word = |side: usize| words[side].iter().any(|it| !words[1 - side].contains(it));
+    numbers.iter().all(|it| !it.is_empty())
+        && (numbers[0] != numbers[1] || (has_own_word(0) && has_own_word(1)))
 }
 
 /// Shapes with few symbols, so that there are many ties, in both cases and with wordless texts.
@@ -186,6 +211,7 @@ fn any_options(rng: &mut Rng) -> MatchTerms {
             .iter()
             .map(|&name| name.into())
             .collect(),
+        ..MatchTerms::default()
     }
 }
 
@@ -281,7 +307,57 @@ fn a_dedupe_equals_its_definition() {
         let found = lines_of(job.dedupe(texts_of(&job, &options, &rows)).unwrap());
         let max_ratio = options.max_ratio.or(Ratio::new(1, 10).ok());
         let oracle = Oracle::new(&MatchTerms { max_ratio, ..options.clone() }, &with_text(&rows));
-        assert_eq!(found, oracle.groups(&rows), "{seed}: {options:?}");
+        assert_eq!(found, oracle.groups(&rows, false), "{seed}: {options:?}");
+    }
+}
+
+#[test]
+fn a_default_dedupe_never_merges_rows_whose_numbers_conflict() {
+    let mut parted = 0;
+    for seed in 0..60 {
+        let rng = &mut Rng::with_seed(seed);
+        // The words that all rows share outweigh the numbers, as a street's name does.
+        let shared = ["orchard lane upper little snoring by the water ", "a "][rng.usize(..5) / 4];
+        let shape = Shape::new("12a ,", 0..=4, 1);
+        let mut rows = any_table(rng, &shape, 80, &[]);
+        rows.iter_mut().for_each(|row| row.text.insert_str(0, shared));
+        let unrelated = (0..300).map(|it| Record::new("x".repeat(1 + it % 7)));
+        rows.extend(unrelated.zip(rows.len() as u64..).map(|(row, id)| row.id(id)));
+        let options = MatchTerms { top: None, one_to_one: false, ..any_options(rng) };
+        let by_default = MatchTerms { metric: None, max_ratio: None, ..options.clone() };
+        let job = any_job(rng, &by_default);
+        let found = lines_of(job.dedupe(texts_of(&job, &options, &rows)).unwrap());
+        let stated = MatchTerms {
+            metric: Some(Metric::Words),
+            max_ratio: Ratio::new(1, 10).ok(),
+            ..options
+        };
+        let oracle = Oracle::new(&stated, &rows);
+        assert_eq!(found, oracle.groups(&rows, true), "{seed}: {by_default:?}");
+        parted += usize::from(found != oracle.groups(&rows, false));
+    }
+    assert!(parted >= 10, "{parted}");
+}
+
+#[test]
+fn rows_that_tie_with_the_whole_reference_get_the_partner_that_is_closest_as_written() {
+    for seed in 0..6 {
+        let rng = &mut Rng::with_seed(seed);
+        let table_of = |first: u64, count: u64, rng: &mut Rng| -> Vec<Record> {
+            let row = |id| Record::new(format!("Customer {:07}", first + rng.u64(..3_000))).id(id);
+            (0..count).map(row).collect()
+        };
+        let (rows, reference) = (table_of(5_000_000, 30, rng), table_of(0, 1_500, rng));
+        let options = MatchTerms {
+            metric: Some(Metric::Words),
+            max_ratio: None,
+            same: Vec::new(),
+            ..any_options(rng)
+        };
+        let job = any_job(rng, &options);
+        let [ours, theirs] = [&rows, &reference].map(|table| texts_of(&job, &options, table));
+        let found = lines_of(job.match_table(ours, theirs).unwrap());
+        assert!(found == Oracle::new(&options, &reference).matches(&rows, &reference), "{seed}");
     }
 }
 
@@ -302,7 +378,7 @@ fn a_text_that_is_too_long_before_or_after_folding_has_no_partner() {
     let found = job.match_table(table(&job, &texts), table(&job, &texts));
     assert_eq!(partner_ids(found), [None, None, Some(2)]);
     let found = job.dedupe(table(&job, texts.iter().chain(&texts)));
-    assert_eq!(partner_ids(found), [None, None, None, None, None, Some(2)]);
+    assert_eq!(partner_ids(found), [None, None, None, Some(0), Some(1), Some(2)]);
 }
 
 #[test]

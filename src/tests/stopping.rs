@@ -11,7 +11,8 @@ use super::model::{build, for_each_layout, one_thread, records_of};
 use super::oracle::Shape;
 use crate::store::{Directory, salvage};
 use crate::{
-    Batch, BuildOptions, ErrorKind, Hit, Index, OpenOptions, Query, Resources, Result, WriteOptions,
+    Batch, BuildOptions, ErrorKind, Hit, Index, Metric, OpenOptions, Query, Resources, Result,
+    WriteOptions,
 };
 
 #[track_caller]
@@ -59,8 +60,23 @@ fn every_long_call_stops(options: BuildOptions) {
         search.run(9, |_| Some(("a", &terms)), Vec::new, ignore).map_err(|it| it.into_error()),
     );
 
+    assert_stopped(snapshot.search_many_with(&[terms.with_text("a")], &stopped()));
+
     index.reload().unwrap();
     assert_eq!(records_of(&index.snapshot()).unwrap(), records);
+}
+
+for_each_layout!(one_long_search_stops and words);
+
+fn one_long_search_stops(options: BuildOptions) {
+    let records = Shape::new("abcdefgh ", 20..=30, 1).records(&mut Rng::with_seed(4), 20_000);
+    let snapshot = build(Directory::in_memory(), options, &records).unwrap().snapshot();
+    let query = Query::new(&records[0].text).top(10_000);
+    let has_words = snapshot.summary().has_words;
+    let query = if has_words { query.metric(Metric::Words) } else { query };
+    assert_stopped(snapshot.search_polling(&query, Some(&|| true)));
+    let unstopped = snapshot.search_polling(&query, Some(&|| false)).unwrap();
+    assert_eq!(unstopped, snapshot.search(&query).unwrap());
 }
 
 for_each_layout!(a_call_stops_while_it_reads_or_writes and words);
