@@ -81,5 +81,5 @@ pub mod fronts {
     pub use crate::model::match_note::{MatchNote, Side};
     pub use crate::model::matches::Poll;
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
-    pub use crate::store::SharedWordCounts;
+    pub use crate::store::{SharedWordCounts, is_clutter};
 }

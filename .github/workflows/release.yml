@@ -25,7 +25,7 @@ jobs:
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: rustup toolchain install stable --profile minimal --no-self-update
       - run: cargo +stable test --locked --no-fail-fast
 
@@ -34,11 +34,11 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        # A program for Linux needs the C library that it was built with, or a later one, so these
-        # runners are older than those of the tests.
+        # A program for Linux needs the C library that it was built with, or a later one, so it is
+        # built in a container with an old one.
         include:
-          - { runner: ubuntu-22.04, target: x86_64-unknown-linux-gnu }
-          - { runner: ubuntu-22.04-arm, target: aarch64-unknown-linux-gnu }
+          - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu, image: manylinux_2_28_x86_64 }
+          - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu, image: manylinux_2_28_aarch64 }
           - { runner: macos-15, target: aarch64-apple-darwin }
           - { runner: windows-2025, target: x86_64-pc-windows-msvc, suffix: .exe }
     runs-on: ${{ matrix.runner }}
@@ -47,14 +47,26 @@ jobs:
       TARGET: ${{ matrix.target }}
       PROGRAM: target/${{ matrix.target }}/release/editdex${{ matrix.suffix }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.10"
       - run: rustup toolchain install stable --profile minimal --no-self-update
-      - name: Build the program, try it and pack it
+      - name: Build the program in the container
+        if: matrix.image
+        run: >
+          docker run --rm --user "$(id -u):$(id -g)" --volume "$PWD:/editdex" --workdir /editdex
+          --volume "$(rustc +stable --print sysroot):/rust:ro" --env CARGO_HOME=/tmp/cargo --env TARGET
+          "quay.io/pypa/${{ matrix.image }}"
+          bash -c "PATH=/rust/bin:\$PATH cargo build --release --locked --target \$TARGET"
+      - name: Build the program
+        if: ${{ !matrix.image }}
+        run: cargo +stable build --release --locked --target "$TARGET"
+        env:
+          # Otherwise the program needs VCRUNTIME140.dll, which Windows does not come with.
+          CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUSTFLAGS: -C target-feature=+crt-static
+      - name: Try the program and pack it
         run: |
-          cargo +stable build --release --locked --target "$TARGET"
           echo receive | "$PROGRAM" search - recieve | grep receive
           mkdir dist "editdex-$TARGET"
           cp "$PROGRAM" LICENSE README.md "editdex-$TARGET"
@@ -66,7 +78,7 @@ jobs:
           manylinux: "2_28"
           args: --release --locked --manifest-path tools/python/Cargo.toml --target-dir target/wheel --out dist
       - run: python .ci/check_wheel.py dist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.target }}
           path: dist
@@ -79,7 +91,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           merge-multiple: true
       - run: gh release create "$GITHUB_REF_NAME" --draft --verify-tag --generate-notes ./*

@@ -10,6 +10,8 @@ pub(crate) mod matched_row;
 pub(crate) mod matches;
 pub(crate) mod metric;
 pub(crate) mod names;
+#[cfg(feature = "tables")]
+pub(crate) mod number;
 pub(crate) mod poison;
 pub(crate) mod progress;
 pub(crate) mod query;

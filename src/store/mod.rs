@@ -17,6 +17,9 @@ mod writer;
 
 pub(crate) use index::body::{Body, Piece};
 pub(crate) use index::directory::Directory;
+pub use index::directory::is_clutter;
+#[cfg(feature = "tables")]
+pub(crate) use index::file_names::MANIFEST;
 pub(crate) use index::indexed_columns::IndexedColumns;
 pub(crate) use index::latest::LatestState;
 #[cfg(test)]

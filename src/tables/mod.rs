@@ -10,15 +10,22 @@
 //! Nothing here prints or exits. Errors, notes and progress go to the caller, and a [`Message`]
 //! that names an option is spelled for the [`Front`] that shows it.
 
+mod bounds;
 mod escapes;
+mod match_notes;
 mod panics;
 pub mod read;
 mod row;
 mod spool;
+mod stored;
 mod times;
+mod typed;
 mod wording;
 pub mod write;
 
+pub use self::bounds::Bounds;
+pub use self::match_notes::word_match_note;
 pub use self::row::{Cell, Column, Kind, TableRow};
 pub use self::spool::{RowSpool, SpooledRows};
+pub use self::typed::{ValueType, compare_by_value};
 pub use self::wording::{Front, Message, counted, printable};

@@ -4,7 +4,11 @@
 //! never rounded on its way, and `007` differs from 7 in its kind as well as its digits. The kind is
 //! the cell's own, since a column of a workbook or of JSON may mix several.
 
+use std::sync::Arc;
+
+use super::stored::StoredField;
 use crate::io::{Decoder, Encoder};
+use crate::model::number::Number;
 
 /// What the text of a cell stands for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -25,11 +29,19 @@ pub enum Kind {
     Timestamp,
     /// An instant, such as `2024-01-31 18:00:00+00:00`.
     UtcTimestamp,
+    /// A time of day, such as `09:30:00`.
+    Time,
+    /// A length of time, such as `-36:00:00.250`.
+    Duration,
+    /// A UUID, with its hyphens.
+    Uuid,
+    /// A value on its way from Parquet to Parquet: its entries, in base 64.
+    Stored,
 }
 
 impl Kind {
     /// Every kind, in the order of its discriminant.
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 12] = [
         Self::Text,
         Self::Integer,
         Self::Float,
@@ -38,6 +50,10 @@ impl Kind {
         Self::Date,
         Self::Timestamp,
         Self::UtcTimestamp,
+        Self::Time,
+        Self::Duration,
+        Self::Uuid,
+        Self::Stored,
     ];
 
     pub fn is_number(self) -> bool {
@@ -51,24 +67,28 @@ impl Kind {
             _ if self == other => self,
             (Self::Integer, wider) | (wider, Self::Integer) if wider.is_number() => wider,
             (Self::Date, Self::Timestamp) | (Self::Timestamp, Self::Date) => Self::Timestamp,
+            (Self::Float, Self::Decimal) | (Self::Decimal, Self::Float) => Self::Float,
+            (Self::Time, Self::Duration) | (Self::Duration, Self::Time) => Self::Duration,
             _ => Self::Text,
         }
     }
 }
 
 /// A column of a table.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Column {
     /// The name as it is written. It may be empty, or another column's too.
     pub name: String,
     /// The kind that the cells are expected to have. It aligns the column and types one that is all
     /// null, but a cell's own kind comes first.
     pub kind: Kind,
+    /// How Parquet stores the column, if its cells are [`Kind::Stored`].
+    pub(super) stored: Option<Arc<StoredField>>,
 }
 
 impl Column {
     pub fn new(name: impl Into<String>, kind: Kind) -> Self {
-        Self { name: name.into(), kind }
+        Self { name: name.into(), kind, stored: None }
     }
 }
 
@@ -77,6 +97,29 @@ impl Column {
 pub struct Cell<'a> {
     pub kind: Kind,
     pub text: &'a str,
+}
+
+impl Cell<'_> {
+    /// The floating-point form of a number, unless that would change one of its digits.
+    pub(super) fn exact_double(self) -> Option<f64> {
+        let double: f64 = self.text.parse().ok()?;
+        // What parses and is no number is `NaN` or an infinity.
+        let Some(number) = Number::parse(self.text.as_bytes()) else { return Some(double) };
+        let decimals = number.digits().count().saturating_sub(1).min(MOST_DIGITS_OF_A_DOUBLE);
+        let is_same = |shown: String| Number::parse(shown.as_bytes()) == Some(number);
+        // Some programs write more digits than the fewest that tell a double from its neighbours.
+        (is_same(format!("{double:e}")) || is_same(format!("{double:.decimals$e}")))
+            .then_some(double)
+    }
+}
+
+/// No floating-point number has more significant digits than this.
+const MOST_DIGITS_OF_A_DOUBLE: usize = 767;
+
+/// The text of a [`Kind::Uuid`].
+pub(super) fn uuid_text(bits: u128) -> String {
+    let hex = format!("{bits:032x}");
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }
 
 /// Where a cell is in the text of its row. A null has no kind, and an empty range.
@@ -203,11 +246,6 @@ impl TableRow {
         self.resize(len);
         self.push_cell(cell);
         self.spans.swap_remove(column);
-    }
-
-    /// The bytes of all the cells' texts.
-    pub(super) fn text_size(&self) -> usize {
-        self.text.len()
     }
 
     /// The bytes of memory that the cells take.

@@ -296,6 +296,17 @@ fn a_match_with_an_index_equals_its_definition() {
     }
 }
 
+/// Shows only the first line that differs, with the rows that it names.
+#[track_caller]
+fn assert_groups(found: &[MatchedRow], expected: &[MatchedRow], rows: &[Record], seed: u64) {
+    assert_eq!(found.len(), expected.len());
+    for (found, expected) in found.iter().zip(expected) {
+        let named =
+            [found.row, found.group() - 1, expected.group() - 1].map(|it| &rows[it as usize]);
+        assert_eq!(found, expected, "{seed}: {named:?}");
+    }
+}
+
 #[test]
 fn a_dedupe_equals_its_definition() {
     for seed in 0..120 {
@@ -307,7 +318,7 @@ fn a_dedupe_equals_its_definition() {
         let found = lines_of(job.dedupe(texts_of(&job, &options, &rows)).unwrap());
         let max_ratio = options.max_ratio.or(Ratio::new(1, 10).ok());
         let oracle = Oracle::new(&MatchTerms { max_ratio, ..options.clone() }, &with_text(&rows));
-        assert_eq!(found, oracle.groups(&rows, false), "{seed}: {options:?}");
+        assert_groups(&found, &oracle.groups(&rows, false), &rows, seed);
     }
 }
 
@@ -333,7 +344,7 @@ fn a_default_dedupe_never_merges_rows_whose_numbers_conflict() {
             ..options
         };
         let oracle = Oracle::new(&stated, &rows);
-        assert_eq!(found, oracle.groups(&rows, true), "{seed}: {by_default:?}");
+        assert_groups(&found, &oracle.groups(&rows, true), &rows, seed);
         parted += usize::from(found != oracle.groups(&rows, false));
     }
     assert!(parted >= 10, "{parted}");

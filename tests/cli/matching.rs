@@ -163,3 +163,64 @@ fn a_refusal_leaves_the_old_output_as_it_was() {
         "2,,1,,1"
     );
 }
+
+#[test]
+fn a_default_dedupe_keeps_every_flat_and_a_stated_cut_off_tells_what_it_merges() {
+    let flats: String =
+        (0..36).map(|it| format!("Flat {}, {} Orchard Lane\n", it / 6, it % 6)).collect();
+    let sandbox = Sandbox::new().with("flats", flats);
+    assert_eq!(sandbox.run("dedupe flats --drop").lines().count(), 1 + 36);
+    let stated = sandbox.feed("dedupe flats --drop --max-ratio 0.1", "");
+    assert!(stated.err.contains("15 rows joined a group whose numbers differ"), "{stated:?}");
+}
+
+#[test]
+fn a_typed_column_agrees_by_value_and_two_columns_of_text_as_written() {
+    let json = r#"{"name":"Ann","price":12.5,"paid":true,"town":"Liège"}"#;
+    let csv = "name,price,paid,town\nAnn,12.50,TRUE,Lie\u{300}ge\n";
+    let sandbox = Sandbox::new()
+        .with("a.jsonl", json)
+        .with("b.csv", csv)
+        .with("c.csv", csv.replace(".50", ".5"));
+    let agrees = |tables: &str| {
+        let outcome =
+            sandbox.feed(&format!("match {tables} --column name --same price,paid,town"), "");
+        assert_eq!(
+            outcome.err.contains("can have no partner"),
+            outcome.out.ends_with("\t\n"),
+            "{outcome:?}"
+        );
+        outcome.err.is_empty()
+    };
+    sandbox.run("dedupe a.jsonl --column name --out a.parquet");
+    sandbox.run("build index b.csv --column name --filter-columns price,paid,town");
+    for tables in ["a.jsonl b.csv", "b.csv a.parquet", "a.parquet index"] {
+        assert!(agrees(tables), "{tables}");
+    }
+    assert!(!agrees("b.csv c.csv"));
+}
+
+#[test]
+fn a_flag_that_cannot_have_its_effect_says_so() {
+    let sandbox = Sandbox::new()
+        .with("a.csv", "name,zip\nAnn,\nBob,1\n")
+        .with("b.jsonl", r#"{"name":"Ann"}"#);
+    sandbox.run("build index a.csv --column name");
+    for (arguments, words) in [
+        ("match a.csv b.jsonl --column name --keep nonsense", "--keep has no effect"),
+        ("match a.csv b.jsonl --column name --sheet 2", "--sheet has no effect"),
+        ("match a.csv b.jsonl --column name --delimiter comma", ""),
+        ("dedupe b.jsonl --delimiter comma", "--delimiter has no effect"),
+        ("dedupe a.csv --column name --same zip", "1 row with no value in \"zip\""),
+        ("search index Ann --column name", "--column has no effect"),
+        ("search index Ann --raw", "--raw has no effect"),
+        ("search index Ann --max-edits 1 --ties", "--ties has no effect"),
+    ] {
+        let outcome = sandbox.feed(arguments, "");
+        assert!(
+            outcome.err.contains(words) && outcome.err.is_empty() == words.is_empty(),
+            "{outcome:?}"
+        );
+        outcome.succeeds();
+    }
+}

@@ -14,7 +14,17 @@ const LIMIT_KIB: usize = 64 << 10;
 /// Runs a command under the limit, and returns the number of lines and of bytes that it prints.
 #[track_caller]
 fn run_bounded(sandbox: &Sandbox, arguments: &str) -> (usize, usize) {
-    let script = format!("ulimit -d {LIMIT_KIB} && exec \"$0\" {arguments}");
+    run_within(sandbox, "", LIMIT_KIB, arguments)
+}
+
+#[track_caller]
+fn run_within(
+    sandbox: &Sandbox,
+    variables: &str,
+    limit_kib: usize,
+    arguments: &str,
+) -> (usize, usize) {
+    let script = format!("ulimit -d {limit_kib} && {variables} exec \"$0\" {arguments}");
     let mut shell = Command::new("sh");
     shell.args(["-c", &script, EDITDEX]).current_dir(sandbox.path("")).stdout(Stdio::piped());
     let mut child = shell.spawn().unwrap();
@@ -67,4 +77,51 @@ fn the_ties_of_a_join_are_held_and_need_no_temporary_directory() {
     let mut command = sandbox.command("join one same --top 1 --ties");
     command.env("TMPDIR", "missing");
     assert_eq!(Sandbox::finish(command, "").succeeds().lines().count(), 1 + TIES);
+}
+
+#[test]
+fn rows_that_tie_with_a_large_reference_use_only_the_given_temporary_directory() {
+    let reference: String = (0..200_000).map(|number| format!("Customer {number:07}\n")).collect();
+    let sandbox =
+        Sandbox::new().with("reference", reference).with("rows", "Customer 5000001\nCustomer x\n");
+    std::fs::create_dir(sandbox.path("scratch")).unwrap();
+    let job = "match rows reference --memory 32MiB --temp-dir scratch";
+    assert_eq!(run_within(&sandbox, "TMPDIR=missing", 32 << 10, job).0, 3);
+}
+
+#[test]
+fn wide_and_long_rows_go_through_parquet_and_workbooks() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut table = |columns: usize, rows: usize, length: usize| {
+        let header: Vec<String> = (0..columns).map(|column| format!("c{column}")).collect();
+        let mut csv = format!("name,{}\n", header.join(","));
+        for row in 0..rows {
+            let mut cell = || (0..length).map(|_| rng.lowercase()).collect::<String>();
+            csv +=
+                &format!("{row},{}\n", header.iter().map(|_| cell()).collect::<Vec<_>>().join(","));
+        }
+        csv
+    };
+    let sandbox = Sandbox::new()
+        .with("wide.csv", table(40, 20_000, 16))
+        .with("long.csv", table(1, 1_200, 30_000));
+    std::fs::create_dir(sandbox.path("scratch")).unwrap();
+    let bounded = |job: &str| {
+        let job = format!("{job} --column name --memory 32MiB --temp-dir scratch");
+        run_within(&sandbox, "TMPDIR=missing", 32 << 10, &job).0
+    };
+    sandbox.run("match wide.csv wide.csv --column name --out wide.parquet");
+    bounded("dedupe wide.parquet --out copy.parquet");
+    assert_eq!(bounded("build index copy.parquet --keep c0,c39"), 0);
+    bounded("dedupe long.csv --out long.parquet");
+    assert_eq!(bounded("match long.parquet long.csv"), 1 + 1_200);
+    let sandbox = sandbox.with("a.jsonl", r#"{"name":"a"}"#);
+    for job in ["dedupe a.jsonl --out a.xlsx", "build sheet a.xlsx"] {
+        run_within(
+            &sandbox,
+            "TMPDIR=missing",
+            32 << 10,
+            &format!("{job} --column name --temp-dir scratch"),
+        );
+    }
 }

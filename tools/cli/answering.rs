@@ -10,6 +10,7 @@ use editdex::tables::write::{Comparison, Formatter, Printer};
 use editdex::{Metric, Query, Record};
 
 use crate::failure::{Failure, Result};
+use crate::messages::note;
 use crate::querying::{QueryOptions, Totals, Usage, is_input};
 use crate::selecting::SameAsQuery;
 
@@ -140,12 +141,15 @@ impl Questions {
                 "--same compares the columns of each query; {remedy}"
             )));
         }
-        let destination = options.output.destination()?;
+        let destination = options.output.destination(options.bounds())?;
         let reading = options.reading(file.is_some() && is_input(&self.index), same);
         let open_index = || options.open(&self.index, &reading, None, Usage::Search(metric));
         // Standard input may be silent for long, so the index is opened before it. A file of queries
         // is opened first, so that a missing one is reported before an input is indexed.
         let early = if self.queries.is_none() { Some(open_index()?) } else { None };
+        if file.is_none() && self.query_column.is_some() {
+            note("warning: --query-column has no effect, since the queries are arguments");
+        }
         let mut for_queries = reading.clone();
         for_queries.is_interactive = true;
         if reading.is_shared {
@@ -154,6 +158,7 @@ impl Questions {
         for_queries.options.column = self.query_column.or(for_queries.options.column);
         let input = file.map(|path| Input::open(path, &for_queries)).transpose()?;
         let snapshot = early.map_or_else(open_index, Ok)?;
+        options.input.tell_unused();
 
         let summary = snapshot.summary();
         let filter = options.selection.filter(&summary.columns);

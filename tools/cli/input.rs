@@ -2,13 +2,13 @@
 
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use editdex::tables::Bounds;
 use editdex::tables::read::{
-    Format, InputOptions, Quotes, Reading, delimiter_named, encoding_named,
+    Format, InputOptions, Quotes, Reading, UsedOptions, delimiter_named, encoding_named,
 };
-use editdex::tables::{Front, printable};
 use encoding_rs::Encoding;
 
-use crate::messages::note;
+use crate::messages::tell;
 
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
@@ -68,11 +68,14 @@ pub struct InputFlags {
     /// Count a bad row and go on, rather than stopping
     #[arg(long)]
     skip_bad_rows: bool,
+
+    #[arg(skip)]
+    used: UsedOptions,
 }
 
 impl InputFlags {
     /// Says how to read an input by these flags, with notes going to standard error.
-    pub fn reading(&self) -> Reading {
+    pub fn reading(&self, bounds: Bounds) -> Reading {
         let options = InputOptions {
             format: self.format,
             encoding: self.encoding,
@@ -89,7 +92,12 @@ impl InputFlags {
             missing: self.missing.clone(),
             skip_bad_rows: self.skip_bad_rows,
         };
-        Reading::new(options, |message| note(printable(message.worded_for(Front::CommandLine))))
+        Reading { used: self.used.clone(), ..Reading::new(options, tell).within(bounds) }
+    }
+
+    /// Gives a note for each flag that has had no effect. Call it once all inputs are open.
+    pub fn tell_unused(&self) {
+        self.reading(Bounds::default()).tell_unused();
     }
 }
 

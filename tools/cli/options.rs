@@ -8,10 +8,11 @@ use std::sync::Arc;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use editdex::fronts::default_cache_size;
-use editdex::tables::read::line_limit;
+use editdex::tables::{Bounds, printable};
 use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
 
 use crate::failure::{Failure, Result};
+use crate::messages::note;
 use crate::progress::Bars;
 
 /// What a query command needs beside its cache: the program, the queries and the answers in waiting.
@@ -101,9 +102,9 @@ impl ResourceOptions {
         }
     }
 
-    /// The longest line that can be read, and parsed, within the memory.
-    pub fn line_limit(&self) -> usize {
-        line_limit(self.memory)
+    /// The bounds on reading and writing tables.
+    pub fn bounds(&self) -> Bounds {
+        Bounds { memory: self.memory, temp_directory: self.temp_dir.clone() }
     }
 }
 
@@ -193,6 +194,18 @@ impl WriterOptions {
             writer => Ok((index, writer?)),
         }
     }
+}
+
+/// Closes `writer`. A merge that fails takes no batch back, so it gets a warning: after an error,
+/// a script would repeat what has been committed.
+pub fn close(writer: Writer) -> Result<()> {
+    if let Some(error) = writer.close_with_warning()? {
+        note(format_args!(
+            "warning: all changes are committed, but merging them failed: {}",
+            printable(&error.to_string())
+        ));
+    }
+    Ok(())
 }
 
 #[cfg(test)]

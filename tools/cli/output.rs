@@ -5,9 +5,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::{PathBufValueParser, PossibleValue, PossibleValuesParser, TypedValueParser};
+use editdex::tables::Bounds;
 use editdex::tables::write::{Destination, FileFormat, Form};
 
 use crate::failure::Result;
+use crate::messages::note;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -41,16 +43,21 @@ impl OutputOptions {
     }
 
     /// Opens the file of `--out`, or else standard output in [`Self::form`]. Call it before the work.
-    pub fn destination(&self) -> Result<Destination> {
-        self.destination_or(self.form())
+    pub fn destination(&self, bounds: Bounds) -> Result<Destination> {
+        self.destination_or(self.form(), bounds)
     }
 
     /// As [`Self::destination`], in [`Self::form_or`] `default`.
-    pub fn destination_or(&self, default: Form) -> Result<Destination> {
+    pub fn destination_or(&self, default: Form, bounds: Bounds) -> Result<Destination> {
         let form = self.form_or(default);
+        if self.raw && form != Form::RawCsv {
+            note("warning: --raw has no effect, since the output is not CSV");
+        }
         Ok(match &self.out {
-            Some((path, FileFormat::Text(_))) => Destination::file(path, FileFormat::Text(form))?,
-            Some((path, format)) => Destination::file(path, *format)?,
+            Some((path, FileFormat::Text(_))) => {
+                Destination::file(path, FileFormat::Text(form), bounds)?
+            }
+            Some((path, format)) => Destination::file(path, *format, bounds)?,
             None => Destination::stream(io::stdout(), form, wants_colour()),
         })
     }

@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use clap::Args;
 use editdex::fronts::{FileBuild, IndexUse};
-use editdex::tables::read::{Reading, is_number, is_standard_input, same_name};
+use editdex::tables::Bounds;
+use editdex::tables::read::{Reading, is_number, is_parquet_folder, is_standard_input, same_name};
 use editdex::tables::write::Form;
 use editdex::{BuildOptions, Fold, Metric, Query, Rank, Ratio, SearchStats, Snapshot, Strategy};
 
@@ -56,6 +57,12 @@ impl RatioOptions {
         if options.max_edits.is_some() && self.metric == Metric::Words {
             let message = "--metric words does not count edits; use --max-ratio or --top";
             return Err(Failure::Usage(message.into()));
+        }
+        if self.ties
+            && options.top.is_none()
+            && (options.max_edits.is_some() || self.max_ratio.is_some())
+        {
+            note("warning: --ties has no effect without --top, since every match is kept");
         }
         let query = self.max_ratio.into_iter().fold(options.template(), Query::max_ratio);
         Ok(query.metric(self.metric).rank(self.rank).ties(self.ties))
@@ -131,7 +138,8 @@ impl Usage<'_> {
 
 /// Whether `path` is an input to index first, rather than an index.
 pub fn is_input(path: &Path) -> bool {
-    is_standard_input(path) || path.metadata().is_ok_and(|at| !at.is_dir())
+    is_standard_input(path)
+        || path.metadata().is_ok_and(|at| !at.is_dir() || is_parquet_folder(path))
 }
 
 #[derive(Default)]
@@ -167,10 +175,15 @@ impl QueryOptions {
         pool.map_err(|why| Failure::Failed(format!("{why}; try --threads 1")))
     }
 
+    /// The bounds on reading and writing tables.
+    pub fn bounds(&self) -> Bounds {
+        Bounds { memory: self.memory, temp_directory: None }
+    }
+
     /// How to read one of the command's inputs. It `is_shared` if there are two.
     /// It must have the columns of `--same`.
     pub fn reading(&self, is_shared: bool, same: &[String]) -> Reading {
-        Reading { is_shared, ..self.input.reading() }.requiring(same)
+        Reading { is_shared, ..self.input.reading(self.bounds()) }.requiring(same)
     }
 
     /// Opens an index, or indexes a file for this command. A file is folded as `partner` is, if the

@@ -8,15 +8,13 @@ use clap::{Arg, Args};
 use editdex::fronts::RowStore;
 use editdex::tables::read::{Reading, TableInput};
 use editdex::tables::write::{Destination, TableWriter};
-use editdex::tables::{Column, TableRow, counted, printable};
-use editdex::{
-    Fold, MAX_TEXT_LENGTH, MatchOptions, MatchedRow, MatchedRows, Matcher, Metric, Ratio,
-};
+use editdex::tables::{Column, TableRow, ValueType, compare_by_value, word_match_note};
+use editdex::{Fold, MatchOptions, MatchedRow, MatchedRows, Matcher, Metric, Ratio};
 
 use crate::failure::{Failure, Result};
 use crate::histogram::Histogram;
 use crate::input::InputFlags;
-use crate::messages::note;
+use crate::messages::{note, tell};
 use crate::options::{ResourceOptions, fold, one_of};
 use crate::output::OutputOptions;
 use crate::progress::Bars;
@@ -45,7 +43,7 @@ pub struct TableFlags {
     input: InputFlags,
 
     #[command(flatten)]
-    pub output: OutputOptions,
+    output: OutputOptions,
 
     #[command(flatten)]
     pub resources: ResourceOptions,
@@ -69,12 +67,27 @@ pub fn fit_input_flag(flag: Arg) -> Arg {
 }
 
 impl TableFlags {
-    /// The options that these flags give a job, with its cut-off and its progress bars.
-    pub fn options(&self, max_ratio: Option<Ratio>, bars: &Arc<Bars>) -> MatchOptions {
-        let bars = Arc::clone(bars);
-        let mut options =
-            (MatchOptions::new().same(&self.same).resources(self.resources.resources()))
-                .on_progress(move |progress| bars.working(progress));
+    /// The options that these flags give a job on `tables`, with its cut-off and its progress bars.
+    /// `reference` is what messages call the table or the index in which partners are sought.
+    pub fn options(
+        &self,
+        tables: &[&OpenTable],
+        reference: &str,
+        max_ratio: Option<Ratio>,
+        bars: &Arc<Bars>,
+    ) -> MatchOptions {
+        self.input.tell_unused();
+        let (bars, bars_of_notes) = (Arc::clone(bars), Arc::clone(bars));
+        let (names, same) = ([tables[0].name(), reference].map(String::from), self.same.clone());
+        let options = (MatchOptions::new().same(&self.same).resources(self.resources.resources()))
+            .on_progress(move |progress| bars.working(progress))
+            .on_note(move |note| {
+                bars_of_notes.clear();
+                tell(word_match_note(note, [&names[0], &names[1]], &same));
+            });
+        let types_of =
+            |column: usize| tables.iter().filter_map(|it| *it.same_types.get(column)?).collect();
+        let mut options = compare_by_value(options, (0..self.same.len()).map(types_of).collect());
         if let Some(metric) = self.metric {
             options = options.metric(metric);
         }
@@ -84,38 +97,49 @@ impl TableFlags {
         if self.fold.is_empty() { options } else { options.fold(fold(&self.fold)) }
     }
 
-    /// How to read a table.
-    pub fn reading(&self) -> Result<Reading> {
-        let mut reading = self.input.reading();
+    pub fn destination(&self) -> Result<Destination> {
+        self.output.destination(self.resources.bounds())
+    }
+
+    /// How to read a table whose rows go to `destination`.
+    pub fn reading(&self, destination: &Destination) -> Result<Reading> {
+        let mut reading = self.input.reading(self.resources.bounds());
         if reading.options.id_column.is_some() || reading.options.weight_column.is_some() {
             let message = "every column is kept as it is; drop --id-column and --weight-column";
             return Err(Failure::Usage(message.into()));
         }
+        if !reading.options.keep.is_empty() {
+            note("warning: --keep has no effect, since every column is kept");
+        }
         reading.options.keep.clone_from(&self.same);
         reading.takes_weights = false;
-        reading.line_limit = self.resources.line_limit();
+        reading.is_for_parquet = destination.is_parquet();
         Ok(reading)
     }
 }
 
-/// An input table, and its rows once they have been read.
-pub struct Table {
+/// An input table whose columns have been found. No row has been read, so a wrong name is refused
+/// before any long work.
+pub struct OpenTable {
     input: TableInput,
-    text_columns: Vec<usize>,
-    same_columns: Vec<usize>,
-    rows: RowStore,
-    /// Kept to reuse its allocation.
-    bytes: Vec<u8>,
+    /// The positions in a row of the texts that are compared.
+    text_cells: Vec<usize>,
+    same_cells: Vec<usize>,
+    same_types: Vec<Option<ValueType>>,
 }
 
-impl Table {
-    /// Finds the columns but reads no rows, so that a wrong name is refused before any long work.
-    pub fn new(input: TableInput, same: &[String], matcher: &Matcher) -> Result<Self> {
+impl OpenTable {
+    pub fn new(mut input: TableInput, same: &[String]) -> Result<Self> {
         let text_columns = input.text_columns()?;
         // An empty file has no rows, and so lacks no column.
         let same = same.iter().filter(|_| !input.columns().is_empty());
-        let same_columns = same.map(|name| input.find(name)).collect::<Result<_, _>>()?;
-        Ok(Self { input, text_columns, same_columns, rows: matcher.row_store(), bytes: Vec::new() })
+        let same: Vec<usize> = same.map(|name| input.find(name)).collect::<Result<_, _>>()?;
+        let same_types = same.iter().map(|&it| ValueType::of(input.columns()[it].kind)).collect();
+        let mut cells_of = |columns: Vec<usize>| -> Result<Vec<usize>> {
+            columns.into_iter().map(|column| Ok(input.position_of_text(column)?)).collect()
+        };
+        let (text_cells, same_cells) = (cells_of(text_columns)?, cells_of(same)?);
+        Ok(Self { input, text_cells, same_cells, same_types })
     }
 
     pub fn name(&self) -> &str {
@@ -138,26 +162,23 @@ impl Table {
         Ok([self.columns(), &added].concat())
     }
 
-    /// Reads and keeps all rows, and returns their texts.
-    pub fn read(&mut self, matcher: &Matcher, bars: &Bars) -> Result<editdex::Table> {
-        let Self { input, text_columns, same_columns, rows, bytes } = self;
-        let mut texts = matcher.table();
+    /// Reads and keeps all rows, and returns them with their texts.
+    pub fn read(self, matcher: &Matcher, bars: &Bars) -> Result<(KeptRows, editdex::Table)> {
+        let Self { mut input, text_cells, same_cells, .. } = self;
+        let (mut rows, mut texts) = (matcher.row_store(), matcher.table());
         let mut row = TableRow::new();
-        let mut text = String::new();
-        let mut same = vec![String::new(); same_columns.len()];
+        let (mut text, mut bytes) = (String::new(), Vec::new());
+        let mut same = vec![String::new(); same_cells.len()];
         let mut count = 0;
-        let mut too_long = 0;
         while input.next(&mut row)? {
-            input.text_of(&row, text_columns, &mut text);
-            for (&column, value) in same_columns.iter().zip(&mut same) {
-                input.text_of(&row, &[column], value);
+            input.text_of(&row, &text_cells, &mut text);
+            for (&cell, value) in same_cells.iter().zip(&mut same) {
+                input.text_of(&row, &[cell], value);
             }
             texts.push([text.as_str()], same.iter().map(String::as_str))?;
-            too_long +=
-                u64::from(text.len() > MAX_TEXT_LENGTH && text.chars().count() > MAX_TEXT_LENGTH);
             bytes.clear();
-            row.encode(bytes);
-            rows.push(bytes)?;
+            row.encode(&mut bytes);
+            rows.push(&bytes)?;
             count += 1;
             if count % ROWS_PER_REPORT == 0 {
                 let (done, total) = input.progress();
@@ -165,18 +186,27 @@ impl Table {
             }
         }
         bars.clear();
-        if too_long > 0 {
-            note(format_args!(
-                "{}: {} with a text of over {MAX_TEXT_LENGTH} code points can have no partner",
-                printable(input.name()),
-                counted(too_long, "row")
-            ));
-        }
-        Ok(texts)
+        Ok((KeptRows { input, text_cells, rows, bytes }, texts))
+    }
+}
+
+/// The rows of an input table, which wait for the result.
+pub struct KeptRows {
+    input: TableInput,
+    text_cells: Vec<usize>,
+    rows: RowStore,
+    /// Kept to reuse its allocation.
+    bytes: Vec<u8>,
+}
+
+impl KeptRows {
+    /// Appends the cell in each column of the row with this `number` to `out`.
+    pub fn append_row(&mut self, number: u64, out: &mut TableRow) -> Result<()> {
+        let end = out.len() + self.input.columns().len();
+        self.append_all_cells(number, out).map(|()| out.resize(end))
     }
 
-    /// Appends the cells of the row with this `number` to `out`.
-    pub fn append_row(&mut self, number: u64, out: &mut TableRow) -> Result<()> {
+    fn append_all_cells(&mut self, number: u64, out: &mut TableRow) -> Result<()> {
         self.rows.read(number, &mut self.bytes)?;
         let garbled = || Failure::Failed("a temporary file is garbled; check the disk".into());
         out.append_encoded(&self.bytes).ok_or_else(garbled)
@@ -185,9 +215,9 @@ impl Table {
     /// The text that was compared of the row with this `number`.
     pub fn text_of(&mut self, number: u64) -> Result<String> {
         let mut row = TableRow::new();
-        self.append_row(number, &mut row)?;
+        self.append_all_cells(number, &mut row)?;
         let mut text = String::new();
-        self.input.text_of(&row, &self.text_columns, &mut text);
+        self.input.text_of(&row, &self.text_cells, &mut text);
         Ok(text)
     }
 }

@@ -20,7 +20,7 @@ const LARGEST_MANIFEST: u64 = 16 << 20;
 const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(20);
 
 /// Whether a system or a file manager leaves this name in directories that a user takes for empty.
-fn is_clutter(name: &str) -> bool {
+pub fn is_clutter(name: &str) -> bool {
     const NAMES: [&str; 7] = [
         ".DS_Store",
         ".directory",

@@ -41,6 +41,14 @@ impl Problem {
         why
     }
 
+    /// Puts `place` before the message.
+    pub(super) fn within(mut self, place: impl std::fmt::Display) -> Self {
+        let (Self::BadRow(why) | Self::Fatal(why) | Self::Misfit(why) | Self::Unreadable(_, why)) =
+            &mut self;
+        *why = why.at(place);
+        self
+    }
+
     /// Makes the error for a problem on `line` of the input `name`.
     pub(super) fn at(self, name: &str, line: u64) -> ReadError {
         let place = format!("{name}: line {}", line.max(1));
@@ -51,14 +59,6 @@ impl Problem {
             Self::Unreadable(kind, why) => ReadError::Unreadable(kind, why.at(place)),
         }
     }
-}
-
-/// The problem that a temporary copy of an input cannot be written.
-pub(super) fn no_room(error: io::Error) -> Problem {
-    Problem::misfit(format!(
-        "cannot copy it to {}: {error}; set TMPDIR to a directory with room for it",
-        std::env::temp_dir().display()
-    ))
 }
 
 /// Adds the remedy that every bad row has.

@@ -19,6 +19,7 @@ use super::stream::lines::Lines;
 use super::stream::source::Source;
 use super::table::cells::Cells;
 use super::table::rows::Table;
+use super::unused::Requirement;
 use super::workbook::Sheet;
 use crate::tables::wording::Message;
 
@@ -64,27 +65,33 @@ pub(super) fn open(source: Source, reading: &Reading) -> Result<Box<dyn Rows>, P
 }
 
 pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, ProblemOnLine> {
-    let Source { notes, extension, mut bytes, bytes_read, file } = source;
+    let Source { notes, extension, mut bytes, bytes_read, file, parts } = source;
     let options = &reading.options;
     let at_start = |problem| (1, problem);
+    reading.used.meet(&[Requirement::AnyFile]);
+    if !parts.is_empty() {
+        let parquet = Parquet::of_folder(parts, bytes_read, reading).map_err(at_start)?;
+        return Ok(Reader::Cells(Box::new(parquet)));
+    }
     let opening = bytes.sample(LONGEST_MAGIC);
     let is_old_workbook = opening.starts_with(COMPOUND_FILE_MAGIC);
     let is_said_workbook = matches!(options.format, Some(Format::Xlsx | Format::Xls | Format::Ods));
     if opening.starts_with(ZIP_MAGIC) || is_old_workbook || is_said_workbook {
+        reading.used.meet(&[Requirement::Workbook, Requirement::Header]);
         let sheet = Sheet::open(bytes, is_old_workbook, &notes, reading).map_err(at_start)?;
         return Ok(Reader::Cells(Box::new(sheet)));
     }
     // A Parquet file whose start is lost must not pass for an empty list, or for one of strange texts.
     let is_said_parquet = options.format.map_or(extension == "parquet", |it| it == Format::Parquet);
     if opening.starts_with(PARQUET_MAGIC) || is_said_parquet {
-        let parquet =
-            Parquet::open(file, bytes, bytes_read, reading.line_limit).map_err(at_start)?;
+        let parquet = Parquet::of_file(file, bytes, bytes_read, reading).map_err(at_start)?;
         return Ok(Reader::Cells(Box::new(parquet)));
     }
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| opening.starts_with(magic)) {
         return Err(at_start(Problem::fatal(format!("it is {what}"))));
     }
 
+    reading.used.meet(&[Requirement::Text]);
     let mut text = encoding::decode(bytes, &notes, options.encoding);
     let is_whole = text.sample(SAMPLE_SIZE).len() < SAMPLE_SIZE;
     refuse_binary(text.at_hand())?;
@@ -102,6 +109,7 @@ pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, Proble
     };
     Ok(match format {
         _ if is_table => {
+            reading.used.meet(&[Requirement::DelimitedText, Requirement::Header]);
             let dialect = dialect::detect(sample, format, &notes, reading);
             let cells = Delimited::new(Lines::new(text, limit), dialect, &notes, options);
             Reader::Cells(Box::new(cells))
@@ -119,6 +127,8 @@ pub(super) fn detect(source: Source, reading: &Reading) -> Result<Reader, Proble
             }))));
         }
         _ => {
+            // Plain lines have no header, which is what that option asks for.
+            reading.used.meet(&[Requirement::Header]);
             if format.is_none() && reading.takes_weights {
                 note_frequency_list(sample.text, &notes);
             }

@@ -30,11 +30,13 @@ mod table;
 mod table_input;
 #[cfg(test)]
 mod tests;
+mod unused;
 mod workbook;
 
 pub use self::columns::indexed::column_meant;
 pub use self::columns::missing::{PLACEHOLDERS, Placeholders};
 pub use self::columns::names::{is_number, same_name};
+pub(super) use self::columns::numbers::whole_number;
 pub use self::error::{Problem, ReadError};
 pub use self::json::objects::{json_filter, json_object, strict_record};
 pub use self::options::{
@@ -44,6 +46,8 @@ pub use self::options::{
 pub use self::records::counts::Counts;
 pub use self::records::input::{Input, InputRow};
 pub use self::records::whole_inputs::{RecordSink, read_all};
+pub use self::stream::folder::is_parquet_folder;
 pub use self::stream::lines::Lines;
 pub use self::stream::source::is_standard_input;
 pub use self::table_input::TableInput;
+pub use self::unused::UsedOptions;

@@ -9,14 +9,16 @@ use encoding_rs::Encoding;
 use super::columns::indexed::{IndexedColumn, column_meant};
 use super::columns::names::same_name;
 use super::notes::OnNote;
+use super::unused::{Requirement, UsedOptions};
 use crate::model::record::Record;
+use crate::tables::bounds::Bounds;
 use crate::tables::wording::{Front, Message};
 
 /// The most bytes that a line, a row or a JSON value may have.
 pub const MAX_LINE_SIZE: usize = 64 << 20;
 
 /// The memory budget is divided by this to limit a line, since parsing makes several copies of it.
-const LINES_PER_MEMORY: usize = 16;
+pub(super) const LINES_PER_MEMORY: usize = 16;
 
 /// The longest line that can be read, and parsed, within a bound on `memory`.
 pub fn line_limit(memory: Option<usize>) -> usize {
@@ -196,6 +198,12 @@ pub struct Reading {
     pub options: InputOptions,
     /// The most bytes that a line may have. See [`line_limit`].
     pub line_limit: usize,
+    pub bounds: Bounds,
+    /// Rows are to be written again, so their numbers keep the digits that a spreadsheet hides.
+    pub is_for_whole_rows: bool,
+    /// Whole rows go on to Parquet, so the cells of a Parquet file are to stay as they are stored.
+    pub is_for_parquet: bool,
+    pub used: UsedOptions,
     /// Whoever writes the input may wait for answers, so a guess must not wait for a full sample.
     pub is_interactive: bool,
     /// The options serve two inputs, so this one may lack some of the columns.
@@ -215,12 +223,48 @@ impl Reading {
         Self {
             options,
             line_limit: MAX_LINE_SIZE,
+            bounds: Bounds::default(),
+            is_for_whole_rows: false,
+            is_for_parquet: false,
+            used: UsedOptions::default(),
             is_interactive: false,
             is_shared: false,
             takes_weights: true,
             on_note: Arc::new(on_note),
             on_skipped_row: None,
             indexed: Vec::new(),
+        }
+    }
+
+    /// Reads within `bounds`.
+    #[must_use]
+    pub fn within(self, bounds: Bounds) -> Self {
+        Self { line_limit: line_limit(bounds.memory), bounds, ..self }
+    }
+
+    /// Gives a note for each option that has had no effect. Call it once all inputs are open.
+    pub fn tell_unused(&self) {
+        let options = &self.options;
+        let given = [
+            ("format", options.format.is_some(), Requirement::AnyFile),
+            ("column", options.column.is_some(), Requirement::AnyFile),
+            ("id-column", options.id_column.is_some(), Requirement::AnyFile),
+            ("weight-column", options.weight_column.is_some(), Requirement::AnyFile),
+            ("missing", !options.missing.is_empty(), Requirement::AnyFile),
+            ("unescape", options.unescape, Requirement::Text),
+            ("encoding", options.encoding.is_some(), Requirement::Text),
+            ("delimiter", options.delimiter.is_some(), Requirement::DelimitedText),
+            ("quotes", options.quotes.is_some(), Requirement::DelimitedText),
+            ("sheet", options.sheet.is_some(), Requirement::Workbook),
+            ("no-header", options.no_header, Requirement::Header),
+        ];
+        for (name, is_given, requirement) in given {
+            if is_given && !self.used.has_met(requirement) {
+                (self.on_note)(Message::new(|front| {
+                    let (option, lack) = (front.option(name), requirement.lack());
+                    format!("warning: {option} has no effect, since {lack}")
+                }));
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Every row below the header comes, in order, with exactly one cell for each column. Cells are not
 //! trimmed. An empty cell of delimited text or of a sheet is null, and so is a spreadsheet error. Only
-//! a bad row is ever left out, and only if the options say to skip those.
+//! the empty lines that end a file of delimited text are left out, and bad rows if the options say so.
 //!
 //! | format | columns |
 //! | --- | --- |
@@ -25,9 +25,9 @@ use super::rows::{Row, Rows};
 use super::sequences::rows::{HEADER_COLUMN, Sequences};
 use super::stream::lines::{Lines, unreadable};
 use super::stream::source::{self, BytesRead, Source};
-use super::table::cells::{CellRow, Defect};
-use super::table::column_plan::{ask_for_column, numbers_as_names};
-use super::table::grid::{Grid, Place, uncalculated};
+use super::table::column_plan::ask_for_column;
+use super::table::grid::Grid;
+use super::table::whole_rows::{WholeRows, columns_by_sample, only_filled_column};
 use crate::tables::escapes::unescape_tsv;
 use crate::tables::row::{Column, Kind, TableRow};
 use crate::tables::spool::SpooledRows;
@@ -59,6 +59,8 @@ const SEQUENCE_COLUMN: &str = "sequence";
 pub struct TableInput {
     body: Body,
     columns: Vec<Column>,
+    /// How many cells a row has. Those beyond the columns come from [`Self::position_of_text`].
+    width: usize,
     /// The column that has the text if the options name none, unless the user must choose.
     default_text: Option<usize>,
     reading: Reading,
@@ -69,7 +71,7 @@ pub struct TableInput {
 }
 
 enum Body {
-    Grid(Box<Grid>),
+    Grid(Box<WholeRows>),
     Spooled(SpooledRows),
     Sequences(Sequences),
     Plain(Lines),
@@ -93,7 +95,18 @@ impl TableInput {
         let (body, columns, default_text) = Self::open_body(source, reading, &mut bad_rows)
             .map_err(|(line, problem)| problem.at(&bad_rows.notes.name, line))?;
         let reading = reading.clone();
-        Ok(Self { body, columns, default_text, reading, bad_rows, bytes_read, size, line: 0 })
+        let width = columns.len();
+        Ok(Self {
+            body,
+            columns,
+            width,
+            default_text,
+            reading,
+            bad_rows,
+            bytes_read,
+            size,
+            line: 0,
+        })
     }
 
     /// Returns the rows, their columns, and the column that has the text by default.
@@ -102,7 +115,7 @@ impl TableInput {
         reading: &Reading,
         bad_rows: &mut BadRows,
     ) -> Result<(Body, Vec<Column>, Option<usize>), ProblemOnLine> {
-        let mut reading = reading.clone();
+        let mut reading = Reading { is_for_whole_rows: true, ..reading.clone() };
         if let Some(names) = reading.options.column.take() {
             reading.options.keep.extend(names.split(',').map(String::from));
         }
@@ -114,10 +127,10 @@ impl TableInput {
                 let only = only_filled_column(&grid, columns.len());
                 let all: Vec<usize> = (0..columns.len()).collect();
                 grid.source.select(&all).map_err(|problem| (1, problem))?;
-                (Body::Grid(Box::new(grid)), columns, only)
+                (Body::Grid(Box::new(WholeRows::new(grid))), columns, only)
             }
             Reader::Json(values) => {
-                let (columns, rows) = json_table::read(values, bad_rows)?;
+                let (columns, rows) = json_table::read(values, bad_rows, &reading.bounds)?;
                 let named = columns.iter().position(|column| column.name == TEXT_COLUMN);
                 let text = named.or((columns.len() == 1).then_some(0));
                 (Body::Spooled(rows), columns, text)
@@ -181,6 +194,20 @@ impl TableInput {
         }
     }
 
+    /// The position at which each row has the text of `column`. On the way from Parquet to Parquet
+    /// that is a further cell, after those of the columns. Ask before the first row is read.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the column is nested.
+    pub fn position_of_text(&mut self, column: usize) -> Result<usize> {
+        let Body::Grid(rows) = &mut self.body else { return Ok(column) };
+        let position = rows.grid.source.position_of_text(column);
+        let position = position.map_err(|problem| problem.at(self.name(), 0))?;
+        self.width = self.width.max(position + 1);
+        Ok(position)
+    }
+
     /// Replaces `text` with the cells of `row` in `columns`, trimmed and joined by a space. A cell
     /// that is blank, or that the options name as missing, is left out.
     pub fn text_of(&self, row: &TableRow, columns: &[usize], text: &mut String) {
@@ -213,7 +240,7 @@ impl TableInput {
             row.clear();
             match self.read_row(row) {
                 Ok(true) => {
-                    row.resize(self.columns.len());
+                    row.resize(self.width);
                     return Ok(true);
                 }
                 Ok(false) => {
@@ -230,9 +257,9 @@ impl TableInput {
         match &mut self.body {
             // The blank lines of a file that has nothing else are no rows of any table.
             Body::Grid(_) | Body::Spooled(_) if self.columns.is_empty() => return Ok(false),
-            Body::Grid(grid) => {
-                let outcome = read_grid_row(grid, self.columns.len(), row);
-                self.line = grid.line;
+            Body::Grid(rows) => {
+                let outcome = rows.next(self.width, row);
+                self.line = rows.line();
                 return outcome;
             }
             Body::Spooled(rows) => {
@@ -264,55 +291,4 @@ impl TableInput {
         }
         Ok(true)
     }
-}
-
-/// The columns of a table that has no schema, with the kinds that its first rows have.
-fn columns_by_sample(grid: &Grid) -> Vec<Column> {
-    let body = grid.sampled_body();
-    let mut names = grid.header.as_ref().map_or_else(|| numbers_as_names(&body), CellRow::names);
-    if !grid.source.is_delimited() {
-        // A sheet stores no cell for the empty name of a last column.
-        let widest = body.iter().map(|row| row.width()).fold(names.len(), usize::max);
-        names.resize(widest, String::new());
-    }
-    let kind_of = |column: usize| {
-        let sound = body.iter().filter(|row| row.defect(column) != Some(Defect::Error));
-        let kinds = sound.filter_map(|row| Some(row.cells.cell(column)?.kind));
-        kinds.reduce(Kind::widen).unwrap_or_default()
-    };
-    names.into_iter().enumerate().map(|(column, name)| Column::new(name, kind_of(column))).collect()
-}
-
-/// The one of a table's `columns` that has a name or a text in its first rows, if only one has.
-fn only_filled_column(grid: &Grid, columns: usize) -> Option<usize> {
-    let body = grid.sampled_body();
-    let rows = || grid.header.iter().chain(body.iter().copied());
-    let is_filled = |&column: &usize| rows().any(|row| !row.cell(column).trim().is_empty());
-    let mut filled = (0..columns).filter(is_filled);
-    filled.next().filter(|_| filled.next().is_none())
-}
-
-/// Moves the next row below the header into `row`, and tells whether there was one.
-fn read_grid_row(grid: &mut Grid, columns: usize, row: &mut TableRow) -> Result<bool, Problem> {
-    loop {
-        match grid.next()? {
-            None => return Ok(false),
-            Some(Place::AboveHeader { .. }) => {}
-            Some(Place::Body) => break,
-        }
-    }
-    if let Some(why) = grid.excess(columns) {
-        return Err(Problem::BadRow(why));
-    }
-    grid.count_errors(|_| true);
-    for &(column, defect) in &grid.row.defects {
-        match defect {
-            Defect::Uncalculated => return Err(Problem::BadRow(uncalculated())),
-            Defect::Rounded => return Err(Problem::BadRow(grid.rounded(column))),
-            Defect::Error => grid.row.cells.set(column, None),
-            Defect::PossiblyRounded => {}
-        }
-    }
-    std::mem::swap(row, &mut grid.row.cells);
-    Ok(true)
 }

@@ -7,6 +7,7 @@ use super::error::WriteError;
 use super::form::Form;
 use super::pending_file::PendingFile;
 use super::table::Table;
+use crate::tables::bounds::Bounds;
 
 /// Rows are sent once they have this many bytes, which is what a pipe holds.
 pub(super) const FLUSH_AT: usize = 64 << 10;
@@ -71,8 +72,8 @@ impl Destination {
     /// # Errors
     ///
     /// Fails if no file can be made in its directory, or if it exists and may not be replaced.
-    pub fn file(path: &Path, format: FileFormat) -> Result<Self, WriteError> {
-        let file = PendingFile::create(path)?;
+    pub fn file(path: &Path, format: FileFormat, bounds: Bounds) -> Result<Self, WriteError> {
+        let file = PendingFile::create(path, bounds)?;
         Ok(Self(match format {
             FileFormat::Text(form) => {
                 Place::Text { target: Target::File(file), form, is_coloured: false }
@@ -80,6 +81,10 @@ impl Destination {
             FileFormat::Xlsx => Place::Xlsx(file),
             FileFormat::Parquet => Place::Parquet(file),
         }))
+    }
+
+    pub fn is_parquet(&self) -> bool {
+        matches!(self.0, Place::Parquet(_))
     }
 
     /// Whether the results go to a file rather than to a stream.

@@ -14,6 +14,8 @@ use tempfile::{Builder, TempPath};
 use super::error::WriteError;
 use crate::io::{FileSystem, OsFileSystem, retry_while_in_use, sync_all};
 use crate::model::error::{IN_USE_REMEDY, may_be_in_use};
+use crate::tables::bounds::Bounds;
+use crate::tables::wording::Front;
 
 /// A file that replaces its destination when it is committed, and vanishes when it is dropped.
 pub(super) struct PendingFile {
@@ -22,10 +24,11 @@ pub(super) struct PendingFile {
     pub path: PathBuf,
     /// The destination with its symbolic links followed, so that they survive.
     target: PathBuf,
+    pub bounds: Bounds,
 }
 
 impl PendingFile {
-    pub fn create(path: &Path) -> Result<Self, WriteError> {
+    pub fn create(path: &Path, bounds: Bounds) -> Result<Self, WriteError> {
         let refusal = match path.metadata() {
             Ok(old) if !old.is_file() => Some("it is no regular file; name another"),
             Ok(old) if old.permissions().readonly() => Some("it is read-only; name another"),
@@ -40,12 +43,25 @@ impl PendingFile {
         // This says more plainly than the attempt below that the directory is missing.
         directory.metadata().map_err(failed)?;
         let file = tempfile::tempfile_in(directory).map_err(failed)?;
-        Ok(Self { file, path: path.into(), target })
+        Ok(Self { file, path: path.into(), target, bounds })
     }
 
-    /// The directory that will hold the file, which is also the place for its scratch files.
-    pub fn directory(&self) -> &Path {
+    fn directory(&self) -> &Path {
         directory_of(&self.target)
+    }
+
+    /// The place for scratch files. By default it is the file's own, which must have room for it anyway.
+    pub fn scratch_directory(&self) -> &Path {
+        self.bounds.temp_directory.as_deref().unwrap_or(self.directory())
+    }
+
+    /// The system's refusal to write a scratch file.
+    pub fn scratch_error(&self, error: impl std::fmt::Display) -> WriteError {
+        if self.bounds.temp_directory.is_none() {
+            return WriteError::system(&self.path, error);
+        }
+        let why = self.bounds.no_room(error).worded_for(Front::CommandLine).into();
+        WriteError::File(self.path.clone(), why)
     }
 
     pub fn commit(self) -> Result<(), WriteError> {
@@ -68,9 +84,16 @@ impl PendingFile {
         Ok(())
     }
 
-    /// Gives `file` the permissions of the file that it replaces, and makes it durable.
+    /// Gives `file` the owner and the permissions of the file that it replaces, and makes it durable.
     fn seal(&self, file: &File) -> io::Result<()> {
         if let Ok(old) = fs::metadata(&self.target) {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                // Only root may give a file away, but others may choose among their own groups.
+                let _ = fchown(file, Some(old.uid()), Some(old.gid()))
+                    .or_else(|_| fchown(file, None, Some(old.gid())));
+            }
             // Some file systems have no permissions to set.
             let _ = file.set_permissions(old.permissions());
         }
@@ -116,7 +139,8 @@ mod tests {
     #[test]
     fn the_copy_that_other_systems_make_has_all_the_bytes() {
         let directory = tempfile::tempdir().unwrap();
-        let mut pending = PendingFile::create(&directory.path().join("a.csv")).unwrap();
+        let path = directory.path().join("a.csv");
+        let mut pending = PendingFile::create(&path, Bounds::default()).unwrap();
         pending.file.write_all(b"whole").unwrap();
         assert_eq!(fs::read(pending.copy().unwrap()).unwrap(), b"whole");
     }

@@ -1,5 +1,7 @@
 //! Writes whole rows to any destination, and keeps the kind of each cell where the format has kinds.
 
+use serde_json::value::RawValue;
+
 use super::destination::{Destination, FLUSH_AT, Place, Target};
 use super::error::WriteError;
 use super::form::Form;
@@ -14,11 +16,12 @@ use crate::tables::row::{Cell, Column, Kind, TableRow};
 ///
 /// ```
 /// use editdex::tables::write::{Destination, FileFormat, TableWriter};
-/// use editdex::tables::{Column, Kind, TableRow};
+/// use editdex::tables::{Bounds, Column, Kind, TableRow};
 ///
 /// let directory = tempfile::tempdir().unwrap();
 /// let path = directory.path().join("out.jsonl");
-/// let destination = Destination::file(&path, FileFormat::of(&path).unwrap()).unwrap();
+/// let format = FileFormat::of(&path).unwrap();
+/// let destination = Destination::file(&path, format, Bounds::default()).unwrap();
 /// let columns = [Column::new("code", Kind::Text), Column::new("group", Kind::Integer)];
 /// let mut writer = TableWriter::new(destination, &columns).unwrap();
 /// let mut row = TableRow::new();
@@ -163,8 +166,9 @@ fn add_cell<'a>(line: Row<'a>, form: Form, cell: Option<Cell<'_>>) -> Row<'a> {
 const LONGEST_FRACTION_SHOWN: usize = 8;
 
 fn is_json_number(text: &str) -> bool {
-    let is_bare = !text.starts_with(char::is_whitespace) && !text.ends_with(char::is_whitespace);
-    is_bare && serde_json::from_str::<serde_json::Number>(text).is_ok()
+    // A raw value is checked but not converted, so a number such as 1e400 passes too.
+    text.starts_with(|first| matches!(first, '-' | '0'..='9'))
+        && serde_json::from_str::<&RawValue>(text).is_ok_and(|value| value.get() == text)
 }
 
 fn write_json_value(cell: Option<Cell<'_>>, out: &mut Vec<u8>) {

@@ -2,7 +2,10 @@
 //!
 //! Each row goes to a scratch file at once, and the workbook is packed from that at the end. A text is
 //! always stored as a string, so it never becomes a formula or loses its leading zeros. So is any value
-//! that a spreadsheet would change: a number of over 15 digits, a date before March 1900, an instant.
+//! that a spreadsheet would change: a number of over 15 digits, a date before March 1900, an instant,
+//! a time that is finer than a millisecond, a negative duration.
+
+use std::io;
 
 use chrono::{NaiveDate, NaiveTime};
 use rust_xlsxwriter::{Format, Workbook, Worksheet, XlsxError};
@@ -12,7 +15,7 @@ use super::error::WriteError;
 use super::pending_file::PendingFile;
 use crate::tables::panics::contain;
 use crate::tables::row::{Cell, Column, Kind, TableRow};
-use crate::tables::times::parse_moment;
+use crate::tables::times::{DAY, MILLISECOND, SECOND, parse_duration, parse_moment};
 use crate::tables::wording::{counted, excerpt};
 
 /// The most rows and columns that a sheet can have, and the most UTF-16 units in a cell.
@@ -31,7 +34,6 @@ const LONGEST_PLAIN_NUMBER: usize = 11;
 const DAY_ZERO: NaiveDate = NaiveDate::from_ymd_opt(1899, 12, 30).unwrap();
 const FIRST_DAY: f64 = 61.0;
 const DAY_AFTER_9999: f64 = 2_958_466.0;
-const SECONDS_A_DAY: f64 = 86_400.0;
 
 /// Columns are made as wide as their cells, with a margin and up to a limit, in characters.
 const MARGIN: usize = 2;
@@ -53,7 +55,10 @@ pub(super) struct WorkbookWriter {
     rows: u32,
     most_bytes: u64,
     date_format: Format,
-    timestamp_format: Format,
+    /// Each is a format for whole seconds, and one that shows milliseconds.
+    timestamp_formats: [Format; 2],
+    time_formats: [Format; 2],
+    duration_formats: [Format; 2],
     digits_format: Format,
 }
 
@@ -64,12 +69,17 @@ impl WorkbookWriter {
             return Err(refusal(&file, &format!("a sheet holds at most {most}")));
         }
         let mut workbook = Workbook::new();
-        let sheet = guarded(&file, || {
+        let sheet = guarded(|| {
+            let directory = file.scratch_directory();
             let mut sheet =
-                workbook.set_tempdir(file.directory())?.new_worksheet_with_constant_memory()?;
+                workbook.set_tempdir(directory)?.new_worksheet_with_constant_memory()?;
             sheet.set_freeze_panes(1, 0)?.set_row_format(0, &Format::new().set_bold())?;
             Ok(sheet)
-        })?;
+        });
+        let sheet = sheet.map_err(|why| file.scratch_error(why))?;
+        let formats = |seconds: &str| {
+            ["", ".000"].map(|fraction| Format::new().set_num_format([seconds, fraction].concat()))
+        };
         let mut writer = Self {
             file,
             workbook,
@@ -79,7 +89,9 @@ impl WorkbookWriter {
             rows: 0,
             most_bytes: 0,
             date_format: Format::new().set_num_format("yyyy-mm-dd"),
-            timestamp_format: Format::new().set_num_format("yyyy-mm-dd hh:mm:ss"),
+            timestamp_formats: formats("yyyy-mm-dd hh:mm:ss"),
+            time_formats: formats("hh:mm:ss"),
+            duration_formats: formats("[hh]:mm:ss"),
             digits_format: Format::new().set_num_format("0"),
         };
         let mut header = TableRow::new();
@@ -90,7 +102,7 @@ impl WorkbookWriter {
 
     pub fn write(&mut self, row: &TableRow) -> Result<(), WriteError> {
         self.check_fit(row)?;
-        let outcome = contain(|| {
+        let outcome = guarded(|| {
             (0..self.names.len()).try_for_each(|column| match row.cell(column) {
                 Some(cell) => self.write_cell(column, cell),
                 None => Ok(()),
@@ -98,7 +110,7 @@ impl WorkbookWriter {
         });
         self.rows += 1;
         self.most_bytes += MARKUP_BYTES;
-        guarded_outcome(&self.file, outcome)
+        outcome.map_err(|why| self.file.scratch_error(why))
     }
 
     fn check_fit(&self, row: &TableRow) -> Result<(), WriteError> {
@@ -131,9 +143,12 @@ impl WorkbookWriter {
         if *width < text.len().min(WIDEST_COLUMN) {
             *width = text.width().clamp(*width, WIDEST_COLUMN);
         }
+        let precision = || usize::from(text.contains('.'));
         let format = match kind {
             Kind::Date => Some(&self.date_format),
-            Kind::Timestamp => Some(&self.timestamp_format),
+            Kind::Timestamp => Some(&self.timestamp_formats[precision()]),
+            Kind::Time => Some(&self.time_formats[precision()]),
+            Kind::Duration => Some(&self.duration_formats[precision()]),
             Kind::Integer if text.len() > LONGEST_PLAIN_NUMBER => Some(&self.digits_format),
             _ => None,
         };
@@ -154,20 +169,21 @@ impl WorkbookWriter {
 
     pub fn finish(self) -> Result<(), WriteError> {
         let Self { file, mut workbook, mut sheet, widths, most_bytes, .. } = self;
-        guarded(&file, || {
+        let saved = guarded(|| {
             for (column, width) in (0..).zip(widths) {
                 sheet.set_column_width(column, (width + MARGIN) as f64)?;
             }
             workbook.push_worksheet(sheet);
-            let out = std::io::BufWriter::new(&file.file);
+            let out = io::BufWriter::new(&file.file);
             workbook.use_zip_large_file(most_bytes > u32::MAX.into());
             save(&mut workbook, out)
-        })?;
+        });
+        saved.map_err(|why| WriteError::system(&file.path, why))?;
         file.commit()
     }
 }
 
-fn save(workbook: &mut Workbook, mut out: impl std::io::Write + Send) -> Result<(), XlsxError> {
+fn save(workbook: &mut Workbook, mut out: impl io::Write + Send) -> Result<(), XlsxError> {
     workbook.save_to_writer(&mut out)?;
     Ok(out.flush()?)
 }
@@ -175,7 +191,7 @@ fn save(workbook: &mut Workbook, mut out: impl std::io::Write + Send) -> Result<
 /// The number that a sheet stores for a cell, unless no number can stand for it.
 fn stored_number(kind: Kind, text: &str) -> Option<f64> {
     match kind {
-        Kind::Float => text.parse().ok().filter(|number: &f64| number.is_finite()),
+        Kind::Float => Cell { kind, text }.exact_double().filter(|number| number.is_finite()),
         Kind::Integer | Kind::Decimal => {
             let unpadded = if text.contains('.') { text.trim_end_matches('0') } else { text };
             let digits = unpadded.bytes().filter(u8::is_ascii_digit).skip_while(|&it| it == b'0');
@@ -183,11 +199,20 @@ fn stored_number(kind: Kind, text: &str) -> Option<f64> {
         }
         Kind::Date | Kind::Timestamp => {
             let elapsed = parse_moment(text)? - DAY_ZERO.and_time(NaiveTime::MIN);
-            Some(elapsed.as_seconds_f64() / SECONDS_A_DAY)
-                .filter(|days| (FIRST_DAY..DAY_AFTER_9999).contains(days))
+            let seconds = i128::from(elapsed.num_seconds());
+            days_in(seconds * SECOND + i128::from(elapsed.subsec_nanos()))
+                .filter(|&it| it >= FIRST_DAY)
         }
-        Kind::Text | Kind::Boolean | Kind::UtcTimestamp => None,
+        Kind::Time => days_in(parse_duration(text)?).filter(|&days| days < 1.0),
+        Kind::Duration => days_in(parse_duration(text)?),
+        Kind::Text | Kind::Boolean | Kind::UtcTimestamp | Kind::Uuid | Kind::Stored => None,
     }
+}
+
+/// So many `nanoseconds` as days, if a spreadsheet keeps them exactly.
+fn days_in(nanoseconds: i128) -> Option<f64> {
+    let days = (nanoseconds / MILLISECOND) as f64 / (DAY / MILLISECOND) as f64;
+    (nanoseconds % MILLISECOND == 0 && (0.0..DAY_AFTER_9999).contains(&days)).then_some(days)
 }
 
 fn refusal(file: &PendingFile, why: &str) -> WriteError {
@@ -195,17 +220,25 @@ fn refusal(file: &PendingFile, why: &str) -> WriteError {
 }
 
 /// Runs a call of the library, which panics if its scratch file cannot be written.
-fn guarded<T>(
-    file: &PendingFile,
-    work: impl FnOnce() -> Result<T, XlsxError>,
-) -> Result<T, WriteError> {
-    guarded_outcome(file, contain(work))
+fn guarded<T>(work: impl FnOnce() -> Result<T, XlsxError>) -> Result<T, String> {
+    contain(work).map_err(in_words)?.map_err(|error| error.to_string())
 }
 
-fn guarded_outcome<T>(
-    file: &PendingFile,
-    outcome: Result<Result<T, XlsxError>, String>,
-) -> Result<T, WriteError> {
-    let outcome = outcome.and_then(|outcome| outcome.map_err(|error| error.to_string()));
-    outcome.map_err(|why| WriteError::system(&file.path, why))
+/// The system's own words for the error in the message of a panic, which has `Os { code: 28, … }`.
+fn in_words(panic: String) -> String {
+    let code =
+        panic.split_once("Os { code: ").and_then(|(_, it)| it.split(',').next()?.parse().ok());
+    code.map_or(panic, |code| io::Error::from_raw_os_error(code).to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_told_in_words() {
+        let error = || io::Error::from_raw_os_error(28);
+        let outcome = guarded(|| -> Result<(), _> { panic!("cannot write: {:?}", error()) });
+        assert_eq!(outcome, Err(error().to_string()));
+    }
 }

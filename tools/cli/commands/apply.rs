@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
-use editdex::tables::read::{Lines, Problem, json_filter, json_object, strict_record};
+use editdex::tables::read::{Lines, Problem, json_filter, json_object, line_limit, strict_record};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use crate::failure::{Failure, Result};
-use crate::options::WriterOptions;
+use crate::options::{WriterOptions, close};
 use crate::progress::Bars;
 
 const EXAMPLE: &str = r#"{"delete":[7],"insert":[{"id":8,"text":"tan"}]}"#;
@@ -49,12 +49,12 @@ impl Apply {
         let durability = if self.no_sync { Durability::Unsynced } else { Durability::Synced };
         let bars = Bars::new();
         let (index, mut writer) = self.write.open(&self.index, durability, &bars)?;
-        let mut lines = Lines::of_standard_input(self.write.resources.line_limit());
+        let mut lines = Lines::of_standard_input(line_limit(self.write.resources.memory));
         loop {
             let place = format!("standard input: line {}", lines.number() + 1);
             let bad = |problem: Problem| Failure::worded(&problem.message().at(&place));
             let changes: Changes<'_> = match lines.next_line().map_err(bad)?.map(str::trim) {
-                None => return Ok(writer.close()?),
+                None => return close(writer),
                 Some("") => continue,
                 Some(line) if line.starts_with('{') => json_object(line, EXAMPLE).map_err(bad)?,
                 Some(_) => {

@@ -6,7 +6,6 @@ use std::time::Instant;
 use clap::Args;
 use editdex::fronts::FileBuild;
 use editdex::tables::counted;
-use editdex::tables::read::Reading;
 use editdex::{BuildOptions, Fold};
 use indicatif::HumanBytes;
 
@@ -25,7 +24,7 @@ pub struct Build {
     /// The directory to put the index in
     index: PathBuf,
 
-    /// Lines, CSV, TSV, JSON, FASTA, FASTQ or .xlsx, compressed or not; - is standard input
+    /// Lines, CSV, TSV, JSON, FASTA, FASTQ, workbooks or Parquet, compressed or not; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
@@ -60,7 +59,7 @@ impl Build {
         let started = Instant::now();
         let options =
             self.layout.apply(BuildOptions::new().fold(fold(&self.fold)).replace(self.force))?;
-        let reading = Reading { line_limit: self.resources.line_limit(), ..self.input.reading() };
+        let reading = self.input.reading(self.resources.bounds());
         let reading = reading.requiring(self.unique_column.iter().chain(&self.filter_columns));
         let options = self.unique_column.iter().fold(options, BuildOptions::unique_column);
         let options = options.filter_columns(&self.filter_columns);
@@ -68,6 +67,7 @@ impl Build {
             FileBuild::at(&self.index, options).map_err(|error| error.with_override("add --force"))
         };
         let (index, counts) = build(start, &self.inputs, &reading, options, &self.resources)?;
+        self.input.tell_unused();
         let summary = index.snapshot().summary();
         let records = counted(summary.records, "record");
         let size = HumanBytes(summary.bytes);

@@ -10,7 +10,7 @@ use indicatif::HumanBytes;
 
 use crate::failure::Result;
 use crate::messages::report;
-use crate::options::WriterOptions;
+use crate::options::{WriterOptions, close};
 use crate::progress::Bars;
 
 /// Rewrite an index in its smallest and fastest form
@@ -45,7 +45,7 @@ impl Compact {
         let columns = self.filter_columns.iter().map(|name| column_meant(&old.columns, name));
         let options = CompactOptions::new().trie(self.trie).words(self.words);
         writer.compact_with(&options.filter_columns(columns))?;
-        writer.close()?;
+        close(writer)?;
         bars.clear();
         let summary = index.snapshot().summary();
         let records = counted(summary.records, "record");

@@ -9,7 +9,7 @@ use editdex::{MatchedRow, Ratio};
 
 use crate::failure::Result;
 use crate::progress::Bars;
-use crate::table_job::{Report, Table, TableFlags, fit_input_flag, write};
+use crate::table_job::{KeptRows, OpenTable, Report, TableFlags, fit_input_flag, write};
 
 /// Group the rows of a table that are nearly the same
 ///
@@ -38,19 +38,20 @@ pub struct Dedupe {
 impl Dedupe {
     pub fn run(self) -> Result<()> {
         let Self { rows, max_ratio, drop, flags } = self;
-        let destination = flags.output.destination()?;
+        let destination = flags.destination()?;
+        let input = TableInput::open(&rows, &flags.reading(&destination)?)?;
+        let table = OpenTable::new(input, &flags.same)?;
+        let columns = table.columns_with(vec![Column::new("group", Kind::Integer)])?;
         let bars = Bars::new();
-        let matcher = flags.options(max_ratio, &bars).start()?;
-        let mut rows =
-            Table::new(TableInput::open(&rows, &flags.reading()?)?, &flags.same, &matcher)?;
-        let columns = rows.columns_with(vec![Column::new("group", Kind::Integer)])?;
-        let lines = matcher.dedupe(rows.read(&matcher, &bars)?)?;
+        let matcher = flags.options(&[&table], "it", max_ratio, &bars).start()?;
+        let (rows, texts) = table.read(&matcher, &bars)?;
+        let lines = matcher.dedupe(texts)?;
         write(Groups { rows, drop }, lines, &columns, destination, &bars)
     }
 }
 
 struct Groups {
-    rows: Table,
+    rows: KeptRows,
     drop: bool,
 }
 

@@ -8,7 +8,7 @@ use editdex::tables::counted;
 
 use crate::failure::Result;
 use crate::messages::report;
-use crate::options::WriterOptions;
+use crate::options::{WriterOptions, close};
 use crate::progress::Bars;
 use crate::selecting::WhereFlags;
 
@@ -56,6 +56,6 @@ impl Delete {
         }
         let applied = transaction.commit()?;
         report(&self.index, format_args!("{} deleted", counted(applied.deleted, "record")));
-        Ok(writer.close()?)
+        close(writer)
     }
 }

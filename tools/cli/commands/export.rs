@@ -39,7 +39,7 @@ pub struct Export {
 
 impl Export {
     pub fn run(self) -> Result<()> {
-        let destination = self.output.destination_or(Form::Jsonl)?;
+        let destination = self.output.destination_or(Form::Jsonl, self.resources.bounds())?;
         let resources = self.resources.resources();
         let (summary, records, losses) = if self.salvage {
             let (records, losses) = scan_options().salvage(&self.index, &resources)?;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use editdex::tables::Bounds;
 use editdex::tables::write::{Form, Formatter, Printer};
 use editdex::{Index, Resources};
 
@@ -33,7 +34,7 @@ pub struct Get {
 
 impl Get {
     pub fn run(self) -> Result<()> {
-        let destination = self.output.destination_or(Form::Jsonl)?;
+        let destination = self.output.destination_or(Form::Jsonl, Bounds::default())?;
         let snapshot = Index::open(&self.index)?.snapshot();
         let summary = snapshot.summary();
         let filter = self.selection.filter(&summary.columns);

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::Args;
 use editdex::Durability;
 use editdex::tables::counted;
-use editdex::tables::read::{Reading, read_all};
+use editdex::tables::read::read_all;
 
 use crate::failure::Result;
 use crate::input::InputFlags;
 use crate::messages::report;
-use crate::options::WriterOptions;
+use crate::options::{WriterOptions, close};
 use crate::progress::Bars;
 
 /// Add the records of files to an index: all of them, or none
@@ -39,8 +39,7 @@ impl Insert {
         let bars = Bars::new();
         let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
         let mut transaction = writer.transaction();
-        let line_limit = self.write.resources.line_limit();
-        let reading = Reading { line_limit, ..self.input.reading() };
+        let reading = self.input.reading(self.write.resources.bounds());
         let summary = index.snapshot().summary();
         let reading =
             reading.requiring(&summary.unique_column).keeping_if_there(&summary.filter_columns);
@@ -52,9 +51,10 @@ impl Insert {
         )?;
         let applied = transaction.commit()?;
         bars.clear();
+        self.input.tell_unused();
         let inserted = counted(applied.inserted, "record");
         let rows = counts.describe(applied.replaced);
         report(&self.index, format_args!("{inserted} inserted; {rows}"));
-        Ok(writer.close()?)
+        close(writer)
     }
 }

@@ -14,6 +14,7 @@ use editdex::{Hit, Query, Snapshot};
 use rayon::prelude::*;
 
 use crate::failure::{Failure, Result};
+use crate::messages::note;
 use crate::progress::Bars;
 use crate::querying::{QueryOptions, RatioOptions, Totals, Usage, is_input};
 use crate::skipped_rows::SkippedRows;
@@ -27,6 +28,9 @@ const BYTES_PER_TASK: usize = 256 << 10;
 
 /// A wave has this many tasks for each thread, so that the threads end it at about the same time.
 const TASKS_PER_THREAD: usize = 4;
+
+/// A join with fewer records than this is quick however it is done.
+const FEWEST_FOR_A_NOTE: u64 = 10_000;
 
 /// Find the close pairs within a list, or between two
 #[derive(Args)]
@@ -64,10 +68,16 @@ impl Join {
     pub fn run(self) -> Result<()> {
         let options = &self.options;
         let terms = self.ratio.terms(options)?;
-        let destination = options.output.destination()?;
+        let destination = options.output.destination(options.bounds())?;
         let skipped = SkippedRows::default();
         let (left, right) = self.open_lists(&terms, &skipped)?;
         let (left, right) = (&left, right.as_ref());
+        options.input.tell_unused();
+        if self.other_column.is_some() && !self.other.as_deref().is_some_and(is_input) {
+            note(
+                "warning: --other-column has no effect, since an index has one text for each record",
+            );
+        }
 
         let left_summary = left.summary();
         let right_summary = right.unwrap_or(left).summary();
@@ -79,6 +89,21 @@ impl Join {
             .with_metric(self.ratio.metric);
         let filter = options.selection.filter(&left_summary.columns);
         let same = self.ratio.same.iter().map(|name| column_meant(&left_summary.columns, name));
+        let is_indexed = |name: &str| {
+            right_summary
+                .filter_columns
+                .iter()
+                .chain(&right_summary.unique_column)
+                .any(|it| it == name)
+        };
+        if same.len() > 0
+            && !same.clone().any(is_indexed)
+            && right_summary.records >= FEWEST_FOR_A_NOTE
+        {
+            note(
+                "no column of --same is indexed, so all close pairs are found first; if that is slow, add one with `editdex compact --filter-columns`",
+            );
+        }
         let mut join = left.join(&terms.filter(filter)).same(same);
         if let Some(right) = right {
             join = join.with(right);
@@ -120,8 +145,13 @@ impl Join {
         if self.keep_unmatched {
             skipped.collect_from(&mut left_reading);
         }
-        // The filter decides how much of a file is indexed. How its columns are spelt does not.
-        let terms = terms.clone().filter(options.selection.filter(&[]));
+        // Whether there is a filter decides how much of a file is indexed. `--same` may become one.
+        let filter = self
+            .ratio
+            .same
+            .iter()
+            .fold(options.selection.filter(&[]), |it, name| it.equals(name, ""));
+        let terms = terms.clone().filter(filter);
         let right_use = if is_input(index) { IndexUse::Join(&terms) } else { IndexUse::Search };
         let searched = Usage::Join(self.ratio.metric, right_use);
         let queries = Usage::Join(self.ratio.metric, IndexUse::Queries);

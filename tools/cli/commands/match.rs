@@ -1,16 +1,21 @@
 //! `match`: looks up each row of a table in another table, or in an index.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::Args;
-use editdex::tables::read::{Reading, TableInput, column_meant, is_standard_input};
+use editdex::tables::read::{
+    Reading, TableInput, column_meant, is_parquet_folder, is_standard_input,
+};
 use editdex::tables::{Cell, Column, Kind, TableRow};
-use editdex::{MatchedRow, Matcher, OpenOptions, Ratio, Record, Snapshot, Summary};
+use editdex::{
+    Index, MatchOptions, MatchedRow, MatchedRows, OpenOptions, Ratio, Record, Snapshot, Summary,
+};
 
 use crate::failure::{Failure, Result};
 use crate::options::count;
 use crate::progress::Bars;
-use crate::table_job::{Report, Table, TableFlags, fit_input_flag, write};
+use crate::table_job::{KeptRows, OpenTable, Report, TableFlags, fit_input_flag, write};
 
 /// What comes before the name of each column that a match adds.
 const PREFIX: &str = "match_";
@@ -56,36 +61,72 @@ pub struct Match {
 impl Match {
     pub fn run(self) -> Result<()> {
         let flags = &self.flags;
-        let is_index = !is_standard_input(&self.reference) && self.reference.is_dir();
+        let is_index = !is_standard_input(&self.reference)
+            && self.reference.is_dir()
+            && !is_parquet_folder(&self.reference);
         self.check_usage(is_index)?;
-        let destination = flags.output.destination()?;
-        let bars = Bars::new();
-        let options = flags.options(self.max_ratio, &bars);
-        let mut options = options.top(self.top.unwrap_or(1)).one_to_one(self.one_to_one);
-        let index = is_index.then(|| editdex::Index::open(&self.reference)).transpose()?;
-        let summary = index.map(|index| index.snapshot().summary());
-        if let Some(Summary { columns, .. }) = &summary {
-            options = options.same(flags.same.iter().map(|name| column_meant(columns, name)));
-        }
-        let matcher = options.start()?;
-
+        let destination = flags.destination()?;
         // One --column for two tables need not name the only column of either.
         let is_shared = !is_index && self.other_column.is_none();
-        let mut reading = Reading { is_shared, ..flags.reading()? };
-        let mut rows = Table::new(TableInput::open(&self.rows, &reading)?, &flags.same, &matcher)?;
+        let mut reading = Reading { is_shared, ..flags.reading(&destination)? };
+        let rows = OpenTable::new(TableInput::open(&self.rows, &reading)?, &flags.same)?;
         reading.options.column = self.other_column.clone().or(reading.options.column);
-        let mut reference = match summary {
-            Some(summary) => Reference::of_index(&self.reference, &summary, flags, &matcher)?,
-            None => Reference::of_table(&self.reference, &reading, flags, &matcher)?,
+        let bars = Bars::new();
+        let (partners, lines, columns) = match is_index {
+            true => self.match_index(rows, &bars)?,
+            false => self.match_table(rows, &reading, &bars)?,
         };
-        let columns = rows.columns_with(reference.added_columns()?)?;
+        write(partners, lines, &columns, destination, &bars)
+    }
 
-        let texts = rows.read(&matcher, &bars)?;
-        let lines = match &mut reference {
-            Reference::Table(table) => matcher.match_table(texts, table.read(&matcher, &bars)?)?,
-            Reference::Index { snapshot, .. } => matcher.match_index(texts, snapshot)?,
+    fn options(&self, tables: &[&OpenTable], reference: &str, bars: &Arc<Bars>) -> MatchOptions {
+        let options = self.flags.options(tables, reference, self.max_ratio, bars);
+        options.top(self.top.unwrap_or(1)).one_to_one(self.one_to_one)
+    }
+
+    fn match_table(&self, rows: OpenTable, reading: &Reading, bars: &Arc<Bars>) -> Result<Matched> {
+        let input = TableInput::open(&self.reference, reading)?;
+        if let Err(Failure::Failed(why)) = input.text_columns().map_err(Failure::from)
+            && reading.is_shared
+        {
+            let remedy = "--other-column names it for this table alone";
+            return Err(Failure::Failed(format!("{why}; {remedy}")));
+        }
+        let reference = OpenTable::new(input, &self.flags.same)?;
+        let mut names = reference.columns().iter().map(|column| column.name.as_str());
+        if let Some(name) = names.find(|name| RATIO_COLUMNS.contains(name)) {
+            return Err(Failure::Failed(format!(
+                "{}: its column \"{name}\" would be a second {PREFIX}{name}; rename it",
+                reference.name()
+            )));
+        }
+        let columns = rows.columns_with(added_columns(reference.columns()))?;
+        let matcher = self.options(&[&rows, &reference], reference.name(), bars).start()?;
+        let (rows, texts) = rows.read(&matcher, bars)?;
+        let (reference, other_texts) = reference.read(&matcher, bars)?;
+        let lines = matcher.match_table(texts, other_texts)?;
+        Ok((Partners { rows, reference: Reference::Table(reference.into()) }, lines, columns))
+    }
+
+    fn match_index(&self, rows: OpenTable, bars: &Arc<Bars>) -> Result<Matched> {
+        let summary = Index::open(&self.reference)?.snapshot().summary();
+        let same = self.flags.same.iter().map(|name| column_meant(&summary.columns, name));
+        let options = self.options(&[&rows], &self.reference.to_string_lossy(), bars);
+        let matcher = options.same(same).start()?;
+        // A mapping would end up resident as a whole, so under `--memory` a large index is cached.
+        let memory = matcher.memory_for_index();
+        let opening = match self.flags.resources.memory.is_some() && summary.bytes > memory as u64 {
+            true => OpenOptions::new().cached(memory),
+            false => OpenOptions::new(),
         };
-        write(Partners { rows, reference }, lines, &columns, destination, &bars)
+        let snapshot = opening.open(&self.reference)?.snapshot();
+        matcher.check_index(&snapshot)?;
+        let Summary { has_weights, columns: kept, .. } = snapshot.summary();
+        let columns = rows.columns_with(added_columns(&record_columns(has_weights, &kept)))?;
+        let (rows, texts) = rows.read(&matcher, bars)?;
+        let lines = matcher.match_index(texts, &snapshot)?;
+        let reference = Reference::Index { snapshot, has_weights, kept };
+        Ok((Partners { rows, reference }, lines, columns))
     }
 
     fn check_usage(&self, is_index: bool) -> Result<()> {
@@ -104,78 +145,37 @@ impl Match {
     }
 }
 
+/// What fills the rows of a result, its lines, and its columns.
+type Matched = (Partners, MatchedRows, Vec<Column>);
+
+/// The columns that a match adds to each row, for a reference with these `own` columns.
+fn added_columns(own: &[Column]) -> Vec<Column> {
+    let mut columns = [&RATIO_COLUMNS.map(|name| Column::new(name, Kind::Float)), own].concat();
+    columns.iter_mut().for_each(|column| column.name.insert_str(0, PREFIX));
+    columns
+}
+
+/// The columns of the records of an index.
+fn record_columns(has_weights: bool, kept: &[String]) -> Vec<Column> {
+    let mut columns = vec![Column::new("id", Kind::Integer), Column::new("text", Kind::Text)];
+    columns.extend(has_weights.then(|| Column::new("weight", Kind::Integer)));
+    // The columns of an index cannot be renamed, so a name that is taken is lengthened.
+    for mut name in kept.iter().cloned() {
+        while RATIO_COLUMNS.contains(&&*name) || columns.iter().any(|column| column.name == name) {
+            name.push('_');
+        }
+        columns.push(Column::new(name, Kind::Text));
+    }
+    columns
+}
+
 enum Reference {
-    Table(Box<Table>),
+    Table(Box<KeptRows>),
     Index { snapshot: Snapshot, has_weights: bool, kept: Vec<String> },
 }
 
-impl Reference {
-    fn of_table(
-        path: &Path,
-        reading: &Reading,
-        flags: &TableFlags,
-        matcher: &Matcher,
-    ) -> Result<Self> {
-        let input = TableInput::open(path, reading)?;
-        match input.text_columns().map_err(Failure::from) {
-            Err(Failure::Failed(why)) if reading.is_shared => {
-                Err(Failure::Failed(format!("{why}; --other-column names it for this table alone")))
-            }
-            _ => Ok(Self::Table(Table::new(input, &flags.same, matcher)?.into())),
-        }
-    }
-
-    /// A mapping would end up resident as a whole, so under `--memory` a large index is cached.
-    fn of_index(
-        path: &Path,
-        index: &Summary,
-        flags: &TableFlags,
-        matcher: &Matcher,
-    ) -> Result<Self> {
-        let memory = matcher.memory_for_index();
-        let options = match flags.resources.memory.is_some() && index.bytes > memory as u64 {
-            true => OpenOptions::new().cached(memory),
-            false => OpenOptions::new(),
-        };
-        let snapshot = options.open(path)?.snapshot();
-        matcher.check_index(&snapshot)?;
-        let Summary { has_weights, columns, .. } = snapshot.summary();
-        Ok(Self::Index { snapshot, has_weights, kept: columns })
-    }
-
-    /// The columns that a match adds to each row.
-    fn added_columns(&self) -> Result<Vec<Column>> {
-        let mut columns = RATIO_COLUMNS.map(|name| Column::new(name, Kind::Float)).to_vec();
-        match self {
-            Self::Table(table) => {
-                let mut names = table.columns().iter().map(|column| column.name.as_str());
-                if let Some(name) = names.find(|name| RATIO_COLUMNS.contains(name)) {
-                    return Err(Failure::Failed(format!(
-                        "{}: its column \"{name}\" would be a second {PREFIX}{name}; rename it",
-                        table.name()
-                    )));
-                }
-                columns.extend_from_slice(table.columns());
-            }
-            Self::Index { has_weights, kept, .. } => {
-                columns.extend([Column::new("id", Kind::Integer), Column::new("text", Kind::Text)]);
-                columns.extend(has_weights.then(|| Column::new("weight", Kind::Integer)));
-                // The columns of an index cannot be renamed, so a name that is taken is lengthened.
-                for mut name in kept.iter().cloned() {
-                    while columns.iter().any(|column| column.name == name) {
-                        name.push('_');
-                    }
-                    columns.push(Column::new(name, Kind::Text));
-                }
-            }
-        }
-        columns.iter_mut().for_each(|column| column.name.insert_str(0, PREFIX));
-        Ok(columns)
-    }
-}
-
 struct Partners {
-    rows: Table,
+    rows: KeptRows,
     reference: Reference,
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use editdex::Index;
 use editdex::fronts::Statistic;
+use editdex::tables::Bounds;
 use editdex::tables::write::{Formatter, Printer};
 
 use crate::failure::Result;
@@ -23,7 +24,7 @@ pub struct Stats {
 
 impl Stats {
     pub fn run(self) -> Result<()> {
-        let destination = self.output.destination()?;
+        let destination = self.output.destination(Bounds::default())?;
         let summary = Index::open(&self.index)?.snapshot().summary();
         let statistics = summary.statistics().into_iter();
         let values: Vec<_> = statistics.map(|(name, value)| (name, to_json(value))).collect();

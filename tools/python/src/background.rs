@@ -3,19 +3,26 @@
 //! Python runs signal handlers only on its main thread, and only when that thread asks. So the work
 //! goes to another thread, while the caller's thread waits for it and checks for signals.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, TryLockError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use editdex::fronts::Poll;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::errors::{Error, OptionError};
+use crate::errors::{Error, OptionError, exception};
 
 /// The longest time between two checks for a signal.
 const POLL: Duration = Duration::from_millis(10);
+
+/// The same for a query, which stands still while it waits for the GIL.
+const QUERY_POLL: Duration = Duration::from_millis(50);
+
+/// A short query polls a few times, and reading the clock each time would slow it.
+const POLLS_PER_CLOCK_READING: u32 = 16;
 
 /// How long an interrupted read is given to stop, before it is left to end by itself.
 const TIME_TO_STOP: Duration = Duration::from_millis(250);
@@ -25,6 +32,9 @@ const OBJECTS_BETWEEN_CHECKS: usize = 1 << 12;
 
 /// The flag that tells the library to stop a job.
 pub type StopFlag = Arc<AtomicBool>;
+
+/// What the caller's thread does now and then while it waits.
+type Meanwhile<'a> = &'a mut (dyn FnMut(Python<'_>) -> PyResult<()> + Send);
 
 /// Work on a thread of its own, which goes on whether or not anyone waits for it.
 pub struct Task<T>(Receiver<T>);
@@ -38,9 +48,14 @@ impl<T: Send + 'static> Task<T> {
 
     /// Waits for the result, or raises what a signal handler raises. The wait can then be resumed.
     pub fn wait(&mut self, py: Python<'_>) -> PyResult<T> {
+        self.wait_and(py, &mut |_| Ok(()))
+    }
+
+    /// As [`Self::wait`], and calls `meanwhile` whenever it checks for a signal.
+    fn wait_and(&mut self, py: Python<'_>, meanwhile: Meanwhile<'_>) -> PyResult<T> {
         py.detach(move || {
             let task: &mut Self = self;
-            receive(&task.0)
+            receive(&task.0, meanwhile)
         })
     }
 }
@@ -57,7 +72,8 @@ pub fn run_write<T: Send>(
             let (sender, outcome) = channel();
             let send_outcome = move || sender.send(work()).is_ok();
             thread::Builder::new().spawn_scoped(scope, send_outcome).map_err(no_thread)?;
-            receive(&outcome).inspect_err(|_| stop.store(true, Ordering::Relaxed))?
+            receive(&outcome, &mut |_| Ok(()))
+                .inspect_err(|_| stop.store(true, Ordering::Relaxed))?
         })
     });
     // A writer that Ctrl-C has done no harm may be used again.
@@ -65,19 +81,50 @@ pub fn run_write<T: Send>(
     outcome
 }
 
-/// Runs a job that only reads, and gives it a flag that Ctrl-C sets. The library heeds the flag
-/// between queries, and one query can take long, so an interrupted job is not waited for to its end.
+/// Runs a job that only reads, and gives it a flag that Ctrl-C sets. An interrupted job can do no
+/// harm, so it is not waited for to its end.
 pub fn run_read<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce(&StopFlag) -> PyResult<T> + Send + 'static,
 ) -> PyResult<T> {
+    run_read_and(py, work, |_| Ok(()))
+}
+
+/// As [`run_read`], and calls `meanwhile` now and then and at the end. If that fails, so does the job.
+pub fn run_read_and<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce(&StopFlag) -> PyResult<T> + Send + 'static,
+    mut meanwhile: impl FnMut(Python<'_>) -> PyResult<()> + Send,
+) -> PyResult<T> {
     let stop = StopFlag::default();
     let workers_stop = Arc::clone(&stop);
     let mut task = Task::start(move || work(&workers_stop))?;
-    task.wait(py).inspect_err(|_| {
+    let outcome = task.wait_and(py, &mut meanwhile).inspect_err(|_| {
         stop.store(true, Ordering::Relaxed);
         py.detach(move || drop(task.0.recv_timeout(TIME_TO_STOP)));
-    })?
+    })??;
+    meanwhile(py).map(|()| outcome)
+}
+
+/// Runs one query on the caller's thread, since starting another takes longer than most queries do.
+/// The query must call the poll that it is given, which checks for a signal if it has taken long.
+pub fn run_query<T: Send>(
+    py: Python<'_>,
+    query: impl FnOnce(Poll<'_>) -> editdex::Result<T> + Send,
+) -> PyResult<T> {
+    let (polls, last_check, raised) = (AtomicU32::new(1), Mutex::new(None), OnceLock::new());
+    let poll = || {
+        if polls.fetch_add(1, Ordering::Relaxed).is_multiple_of(POLLS_PER_CLOCK_READING)
+            && let Ok(mut last_check) = last_check.try_lock()
+            && last_check.get_or_insert_with(Instant::now).elapsed() > QUERY_POLL
+        {
+            _ = Python::attach(|py| py.check_signals()).map_err(|error| raised.set(error));
+            *last_check = None;
+        }
+        raised.get().is_some()
+    };
+    let outcome = py.detach(|| query(&poll));
+    raised.into_inner().map_or_else(|| outcome.map_err(exception), Err)
 }
 
 /// As [`run_read`], on a new pool of `threads`. Rayon's global pool would not survive a fork.
@@ -119,11 +166,13 @@ pub fn exclusively<T>(state: &Mutex<T>) -> PyResult<MutexGuard<'_, T>> {
 }
 
 /// Waits for the result of a thread, and runs Python's signal handlers meanwhile.
-fn receive<T>(outcome: &Receiver<T>) -> PyResult<T> {
+fn receive<T>(outcome: &Receiver<T>, meanwhile: Meanwhile<'_>) -> PyResult<T> {
     loop {
         match outcome.recv_timeout(POLL) {
             Ok(outcome) => return Ok(outcome),
-            Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())?,
+            Err(RecvTimeoutError::Timeout) => {
+                Python::attach(|py| py.check_signals().and_then(|()| meanwhile(py)))?;
+            }
             Err(RecvTimeoutError::Disconnected) => {
                 return Err(Error::new_err("editdex panicked; please report it"));
             }

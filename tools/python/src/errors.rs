@@ -77,6 +77,11 @@ pub fn read_exception(path: &std::path::Path, error: ReadError) -> PyErr {
     }
 }
 
+/// Issues a `DataWarning`. It fails if the user has made such warnings errors.
+pub fn warn(py: Python<'_>, note: &str) -> PyResult<()> {
+    py.import("editdex._errors")?.call_method1("warn", (note,)).map(drop)
+}
+
 /// Puts the place "item `position`" before the message of an exception that the item caused.
 pub fn at_item(py: Python<'_>, position: usize, error: PyErr) -> PyErr {
     let placed =

@@ -12,7 +12,7 @@ use editdex::{Index, Join, OpenOptions, Query, Snapshot};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
-use crate::background::{StopFlag, run_read, run_read_in_parallel, run_write, to_list};
+use crate::background::{StopFlag, run_query, run_read, run_read_in_parallel, run_write, to_list};
 use crate::columns::Table;
 use crate::errors::{OptionError, exception, exception_at};
 use crate::items::optional_text;
@@ -60,8 +60,7 @@ impl Handle {
         to_list(py, py.detach(get).map_err(exception)?.into_iter().map(Record))
     }
 
-    /// Answers one query. It runs on the caller's thread, since starting another takes longer than
-    /// most queries do.
+    /// Answers one query.
     fn search(
         &self,
         py: Python<'_>,
@@ -73,8 +72,11 @@ impl Handle {
         let Selected { snapshot, query, .. } = selection.apply(terms, self.0.snapshot())?;
         let Some(text) = optional_text(text)? else { return Ok(Vec::new()) };
         let query = query.with_text(text);
-        let answer = if is_completion { Snapshot::complete } else { Snapshot::search };
-        py.detach(|| answer(&snapshot, &query)).map(python_hits).map_err(exception)
+        let hits = run_query(py, |poll| match is_completion {
+            true => snapshot.typeahead(&query).hits_polling(Some(poll)),
+            false => snapshot.search_polling(&query, Some(poll)),
+        });
+        hits.map(python_hits)
     }
 
     /// A list of hits for each row of `texts`.
@@ -177,10 +179,10 @@ impl Handle {
     }
 
     /// The number of records, and for each word how many of them hold it.
-    fn count_words(&self, py: Python<'_>) -> PyResult<(u64, HashMap<String, u64>)> {
+    fn count_words(&self, py: Python<'_>, limits: Limits) -> PyResult<(u64, HashMap<String, u64>)> {
         let snapshot = self.0.snapshot();
         run_read(py, move |stop| {
-            let counts = snapshot.count_words(&Limits::default().resources(stop));
+            let counts = snapshot.count_words(&limits.resources(stop));
             counts.map(|counts| (counts.records, counts.holders)).map_err(exception)
         })
     }
@@ -211,11 +213,10 @@ impl Handle {
     }
 
     /// All ids in order.
-    fn ids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+    fn ids<'py>(&self, py: Python<'py>, limits: Limits) -> PyResult<Bound<'py, PyList>> {
         let snapshot = self.0.snapshot();
         let ids = run_read(py, move |stop| {
-            let records =
-                snapshot.records(&Limits::default().resources(stop)).map_err(exception)?;
+            let records = snapshot.records(&limits.resources(stop)).map_err(exception)?;
             let ids = records.map(|record| record.map(|record| record.id));
             ids.collect::<editdex::Result<Vec<_>>>().map_err(exception)
         })?;

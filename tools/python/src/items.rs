@@ -12,6 +12,21 @@ use crate::errors::TextError;
 /// The text that `item` stands for, or `None` if it is a missing value.
 pub fn optional_text(item: &Bound<'_, PyAny>) -> PyResult<Option<String>> {
     static AS_TEXT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    text_by(item, &AS_TEXT, "as_text")
+}
+
+/// As [`optional_text`], for the value of a column, which may also be a date or a boolean, say.
+pub fn optional_cell(item: &Bound<'_, PyAny>) -> PyResult<Option<String>> {
+    static AS_CELL: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    text_by(item, &AS_CELL, "as_cell")
+}
+
+/// `rule` is the function of `editdex._items` that is called `name`.
+fn text_by(
+    item: &Bound<'_, PyAny>,
+    rule: &PyOnceLock<Py<PyAny>>,
+    name: &str,
+) -> PyResult<Option<String>> {
     if let Ok(text) = item.cast::<PyString>() {
         return unicode_text(text).map(Some);
     }
@@ -21,7 +36,7 @@ pub fn optional_text(item: &Bound<'_, PyAny>) -> PyResult<Option<String>> {
     if item.is_exact_instance_of::<PyInt>() {
         return unicode_text(&item.str()?).map(Some);
     }
-    optional_text(&AS_TEXT.import(item.py(), "editdex._items", "as_text")?.call1((item,))?)
+    optional_text(&rule.import(item.py(), "editdex._items", name)?.call1((item,))?)
 }
 
 /// The id or weight that `item` stands for, or `None` if it is a missing value. `field` names it in

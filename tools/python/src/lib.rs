@@ -36,5 +36,6 @@ fn _editdex(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matching::match_index, module)?)?;
     module.add_function(wrap_pyfunction!(records::salvage, module)?)?;
     module.add_function(wrap_pyfunction!(source::with_key, module)?)?;
+    module.add_function(wrap_pyfunction!(writing::is_clutter, module)?)?;
     module.add_function(wrap_pyfunction!(writing::build, module)?)
 }

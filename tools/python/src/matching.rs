@@ -1,15 +1,17 @@
 //! Runs a match or a dedupe of frames. It returns numbers of rows, for the frames' own library to take.
 
 use std::sync::Arc;
+use std::sync::mpsc::channel;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array};
+use editdex::tables::{Front, ValueType, compare_by_value, printable, word_match_note};
 use editdex::{MatchOptions, MatchedRow, MatchedRows, Matcher, Snapshot};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::background::run_read;
+use crate::background::{StopFlag, run_read_and};
 use crate::columns::{Table, batch_of};
-use crate::errors::exception;
+use crate::errors::{exception, warn};
 use crate::index::Handle;
 use crate::options::{Limits, fold_of, parse};
 use crate::rows::table_of_records;
@@ -24,13 +26,16 @@ pub struct Matching {
     top: Option<usize>,
     one_to_one: bool,
     same: Vec<String>,
+    /// For each `same` column, the types that the frames have for it.
+    same_types: Vec<Vec<String>>,
 }
 
 impl Matching {
     fn options(self) -> PyResult<MatchOptions> {
-        let Self { metric, fold, max_ratio, top, one_to_one, same } = self;
-        let mut options =
-            MatchOptions::new().top(top.unwrap_or(1)).one_to_one(one_to_one).same(same);
+        let Self { metric, fold, max_ratio, top, one_to_one, same, same_types } = self;
+        let options = MatchOptions::new().top(top.unwrap_or(1)).one_to_one(one_to_one).same(same);
+        let types = |names: Vec<String>| names.iter().filter_map(|it| value_type(it)).collect();
+        let mut options = compare_by_value(options, same_types.into_iter().map(types).collect());
         if let Some(metric) = metric {
             options = options.metric(parse(&metric)?);
         }
@@ -42,6 +47,18 @@ impl Matching {
         }
         Ok(options)
     }
+}
+
+/// The type that `editdex._cells` calls `name`.
+fn value_type(name: &str) -> Option<ValueType> {
+    Some(match name {
+        "boolean" => ValueType::Boolean,
+        "number" => ValueType::Number,
+        "moment" => ValueType::Moment,
+        "duration" => ValueType::Duration,
+        "uuid" => ValueType::Uuid,
+        _ => return None,
+    })
 }
 
 /// The columns of one frame that make its texts, and its `same` columns.
@@ -136,16 +153,27 @@ impl Lines {
     }
 }
 
-/// Runs `work` on a new matcher, in a way that Ctrl-C can end.
+/// Runs `work` on a new matcher, in a way that Ctrl-C can end. Its notes become warnings as they
+/// come, and call the table in which partners are sought `reference`.
 fn run_job<T: Send + 'static>(
     py: Python<'_>,
-    options: MatchOptions,
+    matching: Matching,
+    reference: &'static str,
     limits: Limits,
     work: impl FnOnce(&Matcher) -> editdex::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    run_read(py, move |stop| {
+    let (sender, notes) = channel();
+    let same = matching.same.clone();
+    let options = matching.options()?.on_note(move |note| _ = sender.send(note));
+    let job = move |stop: &StopFlag| {
         let matcher = options.resources(limits.resources(stop)).start();
         matcher.and_then(|matcher| work(&matcher)).map_err(exception)
+    };
+    run_read_and(py, job, move |py| {
+        notes.try_iter().try_for_each(|note| {
+            let message = word_match_note(note, ["rows", reference], &same);
+            warn(py, &printable(message.worded_for(Front::Python)))
+        })
     })
 }
 
@@ -157,7 +185,7 @@ pub fn match_frame(
     options: Matching,
     limits: Limits,
 ) -> PyResult<Lines> {
-    run_job(py, options.options()?, limits, move |matcher| {
+    run_job(py, options, "reference", limits, move |matcher| {
         Lines::of(matcher.match_table(rows.texts(matcher)?, reference.texts(matcher)?)?, |row| {
             row as i64
         })
@@ -174,7 +202,7 @@ pub fn match_index(
     limits: Limits,
 ) -> PyResult<(Lines, Table)> {
     let index: Snapshot = index.0.snapshot();
-    let (lines, records) = run_job(py, options.options()?, limits, move |matcher| {
+    let (lines, records) = run_job(py, options, "reference", limits, move |matcher| {
         matcher.check_index(&index)?;
         let mut ids = Vec::new();
         let lines = Lines::of(matcher.match_index(rows.texts(matcher)?, &index)?, |id| {
@@ -195,7 +223,7 @@ pub fn dedupe_frame(
     limits: Limits,
     drop: bool,
 ) -> PyResult<Lines> {
-    run_job(py, options.options()?, limits, move |matcher| {
+    run_job(py, options, "it", limits, move |matcher| {
         let result = matcher.dedupe(rows.texts(matcher)?)?;
         let mut lines = Lines::default();
         for line in result {

@@ -10,9 +10,9 @@ use std::sync::mpsc::{Receiver, channel};
 
 use editdex::tables::read::{
     Counts, Input, InputOptions, InputRow, ReadError, Reading, delimiter_named, encoding_named,
-    is_standard_input, line_limit,
+    is_standard_input,
 };
-use editdex::tables::{Front, Message, printable};
+use editdex::tables::{Bounds, Front, Message, printable};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
@@ -262,28 +262,29 @@ pub struct FileReader(pub Mutex<OpenFile>);
 
 #[pymethods]
 impl FileReader {
-    /// `gaps` is "none", "nulls" or "all": see [`KeptGaps`].
+    /// `bounds` are the memory and the temporary directory. `gaps` is "none", "nulls" or "all": see [`KeptGaps`].
     #[new]
     fn new(
         py: Python<'_>,
         path: PathBuf,
         arguments: Arguments,
-        memory: Option<usize>,
+        bounds: (Option<usize>, Option<PathBuf>),
         gaps: &str,
         on_note: Py<PyAny>,
     ) -> PyResult<Self> {
         let (sender, notes) = channel();
-        let mut reading = Reading::new(arguments.options()?, move |note| drop(sender.send(note)));
-        reading.line_limit = line_limit(memory);
+        let reading = Reading::new(arguments.options()?, move |note| drop(sender.send(note)))
+            .within(Bounds { memory: bounds.0, temp_directory: bounds.1 });
         let opened_path = path.clone();
         let own_reading = reading.clone();
         let opened = Task::start(move || Input::open(&opened_path, &own_reading))?.wait(py)?;
         let input = opened.map_err(|error| read_exception(&path, error))?;
+        reading.tell_unused();
         let mut file = OpenFile {
             reopenable: path
                 .canonicalize()
                 .ok()
-                .filter(|it| it.is_file() && !is_standard_input(&path)),
+                .filter(|it| (it.is_file() || it.is_dir()) && !is_standard_input(&path)),
             reading,
             path,
             stage: Stage::InHand(Box::new(Chunk { input, rows: VecDeque::new(), end: None })),

@@ -245,8 +245,5 @@ pub fn with_key(
     position: usize,
 ) -> PyResult<Option<Record>> {
     let record = optional_record(item).map_err(|why| at_item(item.py(), position, why))?;
-    Ok(record.map(|mut record| {
-        record.columns.retain(|(own_name, _)| own_name != name);
-        Record(record.column(name, key))
-    }))
+    Ok(record.map(|record| Record(record.column(name, key))))
 }

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyList};
 
 use crate::errors::TextError;
-use crate::items::optional_text;
+use crate::items::optional_cell;
 
 /// One column, in the pieces that its frame has it in.
 pub struct TextColumn(Vec<ArrayRef>);
@@ -22,7 +22,7 @@ impl<'py> FromPyObject<'_, 'py> for TextColumn {
     /// Takes a table whose one column has strings or floats, or else a list of values.
     fn extract(column: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         if let Ok(values) = column.cast::<PyList>() {
-            let texts = values.iter().map(|value| optional_text(&value));
+            let texts = values.iter().map(|value| optional_cell(&value));
             return Ok(Self(vec![std::sync::Arc::new(
                 texts.collect::<PyResult<LargeStringArray>>()?,
             )]));

@@ -8,7 +8,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyString, PyTuple, PyType};
 
-use crate::items::{optional_number, optional_text};
+use crate::items::{optional_cell, optional_number, optional_text};
 
 /// What `__reduce__` returns: a class, and the arguments that make an equal object of it.
 pub type Reduced<'py> = (Bound<'py, PyType>, Bound<'py, PyTuple>);
@@ -246,7 +246,7 @@ fn payload_from(payload: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
 fn columns_from(columns: &Bound<'_, PyDict>) -> PyResult<Vec<(String, String)>> {
     let mut cells = Vec::with_capacity(columns.len());
     for (name, value) in columns {
-        cells.extend(optional_text(&name)?.zip(optional_text(&value)?));
+        cells.extend(optional_text(&name)?.zip(optional_cell(&value)?));
     }
     Ok(cells)
 }

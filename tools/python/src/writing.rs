@@ -39,6 +39,12 @@ pub fn build(
     run_write(py, &stop, || builder.finish().map(Handle).map_err(exception))
 }
 
+/// Whether a directory with only files of this `name` counts as empty.
+#[pyfunction]
+pub fn is_clutter(name: &str) -> bool {
+    editdex::fronts::is_clutter(name)
+}
+
 /// The open writer behind an `editdex.Writer`, which lets one thread at a time call it.
 #[pyclass(module = "editdex._editdex")]
 pub struct Writing {
@@ -134,8 +140,9 @@ impl Writing {
     }
 
     /// Releases the lock. With `skip_merges`, the merges that are due are left to the next writer.
-    fn close(&mut self, py: Python<'_>, skip_merges: bool) -> PyResult<()> {
-        let Some(mut writer) = self.writer.take() else { return Ok(()) };
+    /// Returns why a merge has failed, if one has. That takes no batch back.
+    fn close(&mut self, py: Python<'_>, skip_merges: bool) -> PyResult<Option<String>> {
+        let Some(mut writer) = self.writer.take() else { return Ok(None) };
         let stop = &self.stop;
         run_write(py, stop, || {
             if skip_merges {
@@ -143,7 +150,7 @@ impl Writing {
                 let _ = writer.sync();
                 stop.store(true, Ordering::Relaxed);
             }
-            writer.close().map_err(exception)
+            Ok(writer.close_with_warning().map_err(exception)?.map(|error| error.to_string()))
         })
     }
 }

@@ -274,3 +274,34 @@ def test_shards_share_one_count_of_the_words(words, queries, tmp_path):
     with single.writer() as writer:
         writer.compact(words=True)
     assert_same()
+
+
+def test_dates_and_booleans_are_kept_as_parquet_gives_them(tmp_path):
+    frame = pandas.DataFrame(
+        {"name": ["Acme"], "paid": [True], "span": pandas.to_timedelta(["25h"])}
+    )
+    frame["seen"] = pandas.to_datetime(["2024-01-31 18:00:00.25+01:00"])
+    frame.to_parquet(tmp_path / "firms.parquet")
+    (tmp_path / "index").mkdir()
+    (tmp_path / "index" / ".DS_Store").touch()
+    options = {"column": "name", "keep": "paid,span,seen"}
+    sharded = editdex.dask.build(tmp_path / "index", dask.dataframe.from_pandas(frame), **options)
+    expected = next(editdex.read(tmp_path / "firms.parquet", **options)).columns
+    assert sharded.get(1).columns == expected
+    assert len(sharded.get_where({"paid": True, "seen": frame["seen"][0]})) == 1
+
+
+def test_a_worker_keeps_no_more_of_the_shards_than_its_limit_allows(
+    many_words, tmp_path, monkeypatch
+):
+    from editdex.dask import _workers
+
+    paths = [str(tmp_path / str(number)) for number in range(6)]
+    sizes = [
+        editdex.build(it, many_words[: 20_000 << (it == paths[0]) * 3]).stats()["bytes"]
+        for it in paths
+    ]
+    monkeypatch.setattr(_workers, "_limit_and_threads", lambda: (12 * sizes[1], 1))
+    assert [_workers.open_shard(path)._cache is None for path in paths] == [False] + [True] * 5
+    assert list(_workers._open_shards) == paths[-2:]
+    assert _workers.memory_for_task(None) == _workers.LEAST_MEMORY

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import itertools
 import os
+import random
 import signal
 import threading
 import time
@@ -157,3 +158,12 @@ def test_a_scan_of_the_whole_index(large, name):
     with ended_by_ctrl_c(after=0.01):
         SCANS[name](large)
     assert time.process_time() - start - whole < 0.8 * whole
+
+
+def test_one_long_search():
+    letters = "abcdefghijklmnopqrstuvwxyz"
+    rng = random.Random(1)
+    index = editdex.build(None, ["".join(rng.choices(letters, k=60_000)) for _ in range(600)])
+    query = "".join(rng.choices(letters, k=60_000))
+    with ended_by_ctrl_c():
+        index.search(query, top=600)

@@ -3,6 +3,7 @@
 import os
 import pickle
 import shutil
+import sys
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -208,3 +209,26 @@ def test_a_forked_child_neither_waits_for_a_lock_in_memory_nor_moves_a_readers_f
         child.go()
         child.assert_passes()
     assert len(list(reader)) == 100_000
+
+
+def test_an_unsynced_writer_can_sync(tmp_path):
+    with editdex.build(tmp_path).writer(sync=False) as writer:
+        writer.apply(insert=["kept"])
+        writer.sync()
+    with pytest.raises(editdex.OptionError, match="closed"):
+        writer.sync()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of files")
+def test_a_merge_without_room_is_a_warning_about_a_committed_batch(many_words, tmp_path):
+    import resource
+
+    index = editdex.build(tmp_path, many_words[:40_000])
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.warns(editdex.DataWarning, match="committed, but merging"):
+            assert index.delete(range(1, 15_001)) == 15_000
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(editdex.Index(tmp_path)) == 25_000

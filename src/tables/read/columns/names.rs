@@ -91,7 +91,7 @@ pub(crate) fn parse_id(cell: &str, has_decimal_comma: bool) -> Result<u64, Messa
                 front.option("keep")
             ),
             Flaw::Rounded(_) => {
-                format!("the id {id} has been rounded by a spreadsheet; save that column as text")
+                format!("the id {id} has been rounded by a spreadsheet or as floating point; save that column as text")
             }
         })
     })

@@ -6,11 +6,14 @@ const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\'', '’', '_'];
 /// Spreadsheets show a number of twelve digits or more with an exponent, and save it as shown.
 const FIRST_ROUNDED: u64 = 100_000_000_000;
 
+/// From here up, not every whole number has a floating-point form.
+const FIRST_INEXACT: u64 = 1 << f64::MANTISSA_DIGITS;
+
 /// Why a cell is no whole number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Flaw {
     NotWhole,
-    /// The cell is this number, but written with an exponent that hides its last digits.
+    /// The cell is this number, but written in a way that hides its last digits, or shows that they are lost.
     Rounded(u64),
 }
 
@@ -40,6 +43,10 @@ pub(crate) fn whole_number(cell: &str, has_decimal_comma: bool) -> Result<u64, F
     }
     match format!("{digits}{shifted:0<shift$}").parse().map_err(|_| Flaw::NotWhole)? {
         value @ FIRST_ROUNDED.. if shift > decimals.len() => Err(Flaw::Rounded(value)),
+        // Programs write a floating-point number with an exponent, or with `.0`.
+        value @ FIRST_INEXACT.. if exponent.is_some() || decimals == "0" => {
+            Err(Flaw::Rounded(value))
+        }
         value => Ok(value),
     }
 }
@@ -113,6 +120,7 @@ mod tests {
         assert_eq!(whole_number("12,34,567", false), Ok(1_234_567));
         assert_eq!(whole_number("18446744073709551615", false), Ok(u64::MAX));
         assert_eq!(whole_number("1.23457E+11", false), Err(Flaw::Rounded(123_457_000_000)));
+        assert_eq!(whole_number("9007199254740992.0", false), Err(Flaw::Rounded(1 << 53)));
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::tables::read::notes::Notes;
 use crate::tables::read::options::{Format, InputOptions, MAX_LINE_SIZE, Quotes, Reading};
 use crate::tables::read::stream::buffered::Buffered;
 use crate::tables::read::stream::lines::Lines;
-use crate::tables::read::table::cells::{CellRow, Cells, ROWS_SAMPLED};
+use crate::tables::read::table::cells::{CellRow, Cells, MOST_COLUMNS, ROWS_SAMPLED};
 use crate::tables::wording::Message;
 
 /// The delimiters that are tried. Of two that fit a file equally well the first wins, because it
@@ -99,6 +99,12 @@ impl TextSample<'_> {
         while trial.rows.len() < ROWS_SAMPLED {
             match reader.next(&mut row) {
                 Ok(true) if !row.is_blank() => trial.rows.push(row.names()),
+                // A header with too many columns still shows the delimiter, and is refused as such.
+                Err(Problem::BadRow(_))
+                    if trial.rows.is_empty() && row.cells.len() == MOST_COLUMNS =>
+                {
+                    trial.rows.push(row.names());
+                }
                 Ok(true) | Err(Problem::BadRow(_)) => {}
                 Ok(false) => break,
                 Err(_) => {

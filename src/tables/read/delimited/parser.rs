@@ -194,7 +194,8 @@ impl Delimited {
                 as_text(cell)
             };
             if cells.len() == MOST_COLUMNS {
-                let why = || format!("it has over {MOST_COLUMNS} cells; check the delimiter");
+                let remedy = "check the delimiter, or save only the columns that are needed";
+                let why = || format!("it has over {MOST_COLUMNS} columns; {remedy}");
                 first_problem.get_or_insert_with(|| Problem::bad_row(why()));
                 continue;
             }
@@ -354,6 +355,7 @@ impl Cells for Delimited {
         if !self.start_row()? {
             return Ok(false);
         }
+        row.is_empty_line = self.raw == b"\n";
         if matches!(self.dialect.split, Split::BeforeLastWord | Split::AfterFirstWord) {
             return self.split_words(&mut row.cells).map(|()| true);
         }

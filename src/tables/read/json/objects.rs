@@ -142,7 +142,7 @@ impl<'a> Object<'a> {
         if let Some(columns) = self.get("columns") {
             let Self { names, values } = json_object(columns.get(), EXAMPLE)?;
             for (name, value) in names.into_iter().zip(values) {
-                record.columns.push((name, cell(value)?.unwrap_or_default()));
+                record = record.column(name, cell(value)?.unwrap_or_default());
             }
         }
         Ok(record)

@@ -129,7 +129,7 @@ impl FieldChooser {
         for (wanted, _) in self.reading.columns_to_keep() {
             if let Ok(field) = find(&object.names, wanted, "field") {
                 let value = cell(object.values[field])?.unwrap_or_default();
-                record.columns.push((object.names[field].clone(), value));
+                *record = std::mem::take(record).column(&object.names[field], value);
                 spare.retain(|&other| other != field);
             }
         }

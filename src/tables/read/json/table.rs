@@ -9,8 +9,9 @@ use serde_json::value::RawValue;
 
 use super::objects::{EXAMPLE, Object, cell, json_object, replace_python_floats};
 use super::values::JsonValues;
+use crate::tables::bounds::Bounds;
 use crate::tables::read::bad_rows::BadRows;
-use crate::tables::read::error::{Problem, ProblemOnLine, no_room};
+use crate::tables::read::error::{Problem, ProblemOnLine};
 use crate::tables::read::table::cells::MOST_COLUMNS;
 use crate::tables::row::{Cell, Column, Kind, TableRow};
 use crate::tables::spool::{RowSpool, SpooledRows};
@@ -25,8 +26,11 @@ const KEPT_COLUMNS: &str = "columns";
 pub(crate) fn read(
     mut values: JsonValues,
     bad_rows: &mut BadRows,
+    bounds: &Bounds,
 ) -> Result<(Vec<Column>, SpooledRows), ProblemOnLine> {
-    let mut spool = RowSpool::new_in(&std::env::temp_dir()).map_err(|error| (1, no_room(error)))?;
+    let no_room = |error| Problem::Misfit(bounds.no_room(error));
+    let spool = RowSpool::new_in(&bounds.temp_directory_or_default());
+    let mut spool = spool.map_err(|error| (1, no_room(error)))?;
     let mut fields = Fields::default();
     let mut row = TableRow::new();
     loop {

@@ -8,6 +8,7 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::Bytes;
 use parquet::basic::Encoding;
@@ -18,15 +19,16 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use crate::io::Decoder;
+use crate::tables::bounds::needs_memory;
 use crate::tables::read::error::OverLimit;
-use crate::tables::read::options::{MAX_LINE_SIZE, raise_memory_or};
-use crate::tables::wording::Message;
-
-/// What a Parquet file starts and ends with.
-pub(super) const MARK: [u8; 4] = *b"PAR1";
+use crate::tables::read::options::{LINES_PER_MEMORY, MAX_LINE_SIZE};
+use crate::tables::read::stream::folder::PARQUET_MARK;
 
 /// A page may unpack to this many times the line limit: 256 MiB, or a quarter of a bound on memory.
 const LINE_LIMITS_PER_PAGE: usize = 4;
+
+/// An entry of a list counts as this many bytes of a page, since a few bytes can stand for millions.
+const BYTES_PER_LIST_ENTRY: u64 = 8;
 
 /// The deepest nesting of a schema, and of the structures that describe it.
 const DEEPEST_NESTING: usize = 64;
@@ -55,7 +57,7 @@ pub(super) fn read_footer(file: &File) -> Result<Bytes> {
     let tail_start = file.len().checked_sub(8).ok_or_else(no_footer)?;
     let tail = file.get_bytes(tail_start, 8)?;
     let size = match tail.split_first_chunk() {
-        Some((&size, mark)) if mark == MARK => u32::from_le_bytes(size),
+        Some((&size, mark)) if mark == PARQUET_MARK => u32::from_le_bytes(size),
         Some((_, b"PARE")) => return Err(malformed("it is encrypted")),
         _ => return Err(no_footer()),
     };
@@ -111,6 +113,39 @@ fn skip_struct(bytes: &mut Decoder<'_>, depth: usize) -> Option<u64> {
     Some(children)
 }
 
+/// Refuses a page that takes `size` bytes once it is unpacked, if that is too much.
+fn check_page_size(size: u64, line_limit: usize) -> Result<()> {
+    let limit_for = |line_limit: usize| (line_limit * LINE_LIMITS_PER_PAGE) as u64;
+    if size <= limit_for(line_limit) {
+        return Ok(());
+    }
+    let what = format!("a page unpacks to more than the limit of {} bytes", limit_for(line_limit));
+    let remedy = "write the file with smaller row groups";
+    let why = match size <= limit_for(MAX_LINE_SIZE) {
+        true => {
+            let needed = size * (LINES_PER_MEMORY / LINE_LIMITS_PER_PAGE) as u64;
+            needs_memory(&format!("{what}, and"), needed, remedy)
+        }
+        false => format!("{what}; {remedy}").into(),
+    };
+    Err(ParquetError::External(Box::new(OverLimit(why))))
+}
+
+/// Counts the entries of the pages that have been opened for one batch of rows.
+#[derive(Clone, Default)]
+pub(super) struct ValuesInBatch(Arc<AtomicUsize>);
+
+impl ValuesInBatch {
+    pub fn reset(&self) {
+        self.0.store(0, Ordering::Relaxed);
+    }
+
+    /// Returns the new count.
+    fn add(&self, count: usize) -> u64 {
+        self.0.fetch_add(count, Ordering::Relaxed) as u64 + count as u64
+    }
+}
+
 /// The file as the reader of one column's pages sees it.
 struct PageSource {
     file: Arc<File>,
@@ -137,15 +172,7 @@ impl ChunkReader for PageSource {
             .and_then(|_| next_number())
             .ok_or_else(|| malformed("a page has no header"))?
             / 2;
-        let most = self.line_limit.saturating_mul(LINE_LIMITS_PER_PAGE);
-        if size > most as u64 {
-            return Err(ParquetError::External(Box::new(OverLimit(Message::new(|front| {
-                let raise = raise_memory_or(self.line_limit, front);
-                format!(
-                    "a page unpacks to more than the limit of {most} bytes; {raise}write the file with smaller row groups"
-                )
-            })))));
-        }
+        check_page_size(size, self.line_limit)?;
         Ok(reader)
     }
 
@@ -161,8 +188,11 @@ impl ChunkReader for PageSource {
 /// The pages of one column in one row group.
 pub(super) struct CheckedPages {
     pages: SerializedPageReader<PageSource>,
-    rows: usize,
-    has_levels: bool,
+    entries: usize,
+    has_definitions: bool,
+    has_repetitions: bool,
+    line_limit: usize,
+    pub values_in_batch: ValuesInBatch,
 }
 
 impl CheckedPages {
@@ -178,7 +208,14 @@ impl CheckedPages {
         }
         let source = Arc::new(PageSource { file: Arc::clone(file), line_limit });
         let pages = SerializedPageReader::new(source, chunk, rows, None)?;
-        Ok(Self { pages, rows, has_levels: chunk.column_descr().max_def_level() > 0 })
+        Ok(Self {
+            pages,
+            entries: chunk.num_values().try_into()?,
+            has_definitions: chunk.column_descr().max_def_level() > 0,
+            has_repetitions: chunk.column_descr().max_rep_level() > 0,
+            line_limit,
+            values_in_batch: ValuesInBatch::default(),
+        })
     }
 
     /// Returns `None` if `page` counts more values than it can have.
@@ -188,9 +225,18 @@ impl CheckedPages {
         match page {
             // Each entry of a dictionary takes a byte at least.
             Page::DictionaryPage { buf, .. } => return (count <= buf.len()).then_some(()),
-            Page::DataPage { .. } if !self.has_levels => {}
-            Page::DataPage { def_level_encoding: Encoding::RLE, .. } => _ = bytes.sized()?,
-            Page::DataPage { .. } => _ = bytes.bytes(count.div_ceil(8))?,
+            Page::DataPage { def_level_encoding, rep_level_encoding, .. } => {
+                let levels = [
+                    (self.has_repetitions, rep_level_encoding),
+                    (self.has_definitions, def_level_encoding),
+                ];
+                for (_, encoding) in levels.into_iter().filter(|&(is_stored, _)| is_stored) {
+                    match encoding {
+                        Encoding::RLE => bytes.sized()?,
+                        _ => bytes.bytes(count.div_ceil(8))?,
+                    };
+                }
+            }
             Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len, .. } => {
                 bytes.bytes(*def_levels_byte_len as usize + *rep_levels_byte_len as usize)?;
             }
@@ -200,7 +246,7 @@ impl CheckedPages {
             Encoding::DELTA_BYTE_ARRAY => 2,
             _ => 0,
         };
-        (count <= self.rows).then_some(())?;
+        (count <= self.entries).then_some(())?;
         (0..series_of_lengths).try_for_each(|_| skip_deltas(&mut bytes, count as u64))
     }
 }
@@ -242,6 +288,11 @@ impl PageReader for CheckedPages {
             Some(page) if self.check_counts(&page).is_none() => {
                 Err(malformed("a page counts more values than it holds"))
             }
+            Some(page) if self.has_repetitions && page.is_data_page() => {
+                let entries = self.values_in_batch.add(page.num_values() as usize);
+                check_page_size(entries * BYTES_PER_LIST_ENTRY, self.line_limit)?;
+                Ok(Some(page))
+            }
             page => Ok(page),
         }
     }
@@ -256,6 +307,6 @@ impl PageReader for CheckedPages {
 
     /// Only a nested value can run on from one page to the next.
     fn at_record_boundary(&mut self) -> Result<bool> {
-        Ok(true)
+        if self.has_repetitions { self.pages.at_record_boundary() } else { Ok(true) }
     }
 }

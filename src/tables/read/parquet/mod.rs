@@ -1,89 +1,66 @@
-//! Reads the rows of a Parquet file: one row group at a time, and only the columns that are selected.
+//! Reads the rows of a Parquet file, or of a folder of them.
 //!
-//! Each selected column holds a page or two and its dictionary in memory. The library that decodes them
-//! trusts the sizes that a file states, so [`limits`] checks those first, and its panics are contained.
+//! The library that decodes them trusts the sizes that a file states, so [`limits`] checks those first,
+//! and its panics are contained.
 
-mod column;
+mod errors;
+mod file;
+mod leaf;
 mod limits;
+mod meaning;
+mod schema;
 mod values;
 
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{Read, Seek};
-use std::sync::Arc;
 
-use parquet::basic::{CompressionCodec, Repetition};
-use parquet::errors::ParquetError;
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use base64::display::Base64Display;
+use base64::prelude::BASE64_STANDARD;
 
-use self::column::{ColumnCells, open_column};
-use self::limits::{CheckedPages, MARK, read_footer};
-use self::values::Meaning;
-use super::error::{OverLimit, Problem};
+use self::file::ParquetFile;
+use self::meaning::Meaning;
+use self::schema::{Origin, Schema};
+use self::values::{Unfit, push_value};
+use super::error::Problem;
+use super::options::Reading;
 use super::stream::buffered::Buffered;
-use super::stream::lines::{too_long, unreadable};
+use super::stream::folder::{PARQUET_MARK, PartFile};
+use super::stream::lines::unreadable;
 use super::stream::source::{BytesRead, seekable_copy};
-use super::table::cells::{CellRow, Cells, MOST_COLUMNS};
-use crate::tables::panics::contain;
-use crate::tables::row::Column;
+use super::table::cells::{CellRow, Cells};
+use crate::tables::row::{Column, Kind};
+use crate::tables::stored::entries::entries_in;
 use crate::tables::wording::excerpt;
 
-/// How many rows are decoded at a time.
-const BATCH_ROWS: usize = 256;
+/// What is made of a column for one cell of each row.
+#[derive(Clone, Copy, PartialEq)]
+enum Output {
+    /// The column is not selected.
+    Null,
+    Text(usize),
+    Stored(usize),
+}
 
-/// A field at the top of the schema.
-struct Field {
-    name: String,
-    /// The position of its one column of values among all the file's, unless the field is nested.
-    leaf: Option<usize>,
-    meaning: Meaning,
-    is_selected: bool,
+/// The file whose rows are being read.
+struct OpenPart {
+    file: ParquetFile,
+    origins: Vec<Origin>,
+    /// What messages call it, if it is one of a folder.
+    name: Option<String>,
+    size: u64,
+    has_started: bool,
 }
 
 pub(super) struct Parquet {
-    file: Arc<File>,
-    metadata: ParquetMetaData,
-    fields: Vec<Field>,
-    line_limit: usize,
-    /// The reader of each selected field in the current row group.
-    readers: Vec<Option<Box<dyn ColumnCells>>>,
-    next_row_group: usize,
-    /// The rows of the current row group that are yet to be decoded, and the decoded ones yet to be given.
-    rows_in_group: usize,
-    rows_in_batch: usize,
+    reading: Reading,
+    schema: Schema,
+    outputs: Vec<Output>,
+    part: Option<OpenPart>,
+    later_parts: std::vec::IntoIter<PartFile>,
     /// The number of the last row, from 1.
     line: u64,
-    /// The size of the input, of which a fraction is reported as read with each batch.
-    size: u64,
+    earlier_bytes: u64,
     bytes_read: BytesRead,
-}
-
-fn damaged(why: impl Display) -> Problem {
-    Problem::fatal(format!(
-        "it cannot be read as Parquet ({why}); check that the file is whole, or write it again"
-    ))
-}
-
-impl From<ParquetError> for Problem {
-    fn from(error: ParquetError) -> Self {
-        match error {
-            ParquetError::External(cause) => match cause.downcast() {
-                Ok(limit) => {
-                    let OverLimit(why) = *limit;
-                    Self::Fatal(why)
-                }
-                Err(cause) => damaged(cause),
-            },
-            ParquetError::General(why) | ParquetError::EOF(why) | ParquetError::NYI(why) => {
-                damaged(why)
-            }
-            other => damaged(other),
-        }
-    }
-}
-
-fn guarded<T>(work: impl FnOnce() -> Result<T, Problem>) -> Result<T, Problem> {
-    contain(work).unwrap_or_else(|_| Err(damaged("it is malformed")))
 }
 
 /// Whether `file` is Parquet as it stands, and not compressed as a whole. Its position is left alone.
@@ -91,159 +68,163 @@ fn is_plain(mut file: &File) -> std::io::Result<bool> {
     let position = file.stream_position()?;
     file.rewind()?;
     let mut start = Vec::new();
-    file.take(MARK.len() as u64).read_to_end(&mut start)?;
+    file.take(PARQUET_MARK.len() as u64).read_to_end(&mut start)?;
     file.seek(std::io::SeekFrom::Start(position))?;
-    Ok(start == MARK)
+    Ok(start == PARQUET_MARK)
+}
+
+impl OpenPart {
+    fn open(part: &PartFile, schema: &mut Schema) -> Result<Self, Problem> {
+        let name = part.path.display().to_string();
+        let file = File::open(&part.path).map_err(unreadable).and_then(ParquetFile::open);
+        let file = file.map_err(|problem| problem.within(&name))?;
+        let origins = schema.add(&file.fields, &part.partition)?;
+        Ok(Self { file, origins, name: Some(name), size: part.size, has_started: false })
+    }
+
+    fn next_row(&mut self, outputs: &[Output], reading: &Reading) -> Result<bool, Problem> {
+        if !std::mem::replace(&mut self.has_started, true) {
+            for output in outputs {
+                if let Output::Text(column) | Output::Stored(column) = *output
+                    && let Origin::Field(field) = self.origins[column]
+                {
+                    self.file.want(field);
+                }
+            }
+        }
+        self.file.next_row(reading).map_err(|problem| self.place(problem))
+    }
+
+    fn place(&self, problem: Problem) -> Problem {
+        self.name.iter().fold(problem, Problem::within)
+    }
+
+    /// Appends the cell of the last row for `output`.
+    fn push_cell(&self, output: Output, schema: &Schema, row: &mut CellRow) -> Result<(), Unfit> {
+        let (Output::Text(column) | Output::Stored(column)) = output else {
+            row.cells.push_nulls(1);
+            return Ok(());
+        };
+        match &self.origins[column] {
+            Origin::Nowhere => row.cells.push_nulls(1),
+            Origin::Folder(value) => row.cells.push(schema.columns[column].kind(), value),
+            &Origin::Field(position) => {
+                let field = &self.file.fields[position];
+                let entries = self.file.entries[position].as_ref().map_or(&[][..], |it| &it.0);
+                let first = entries_in(entries).next().unwrap_or_default();
+                let is_null = (first.definition == 0 && field.stored.parquet.is_optional())
+                    || field.meaning == Some(Meaning::Null);
+                match (output, first.value.zip(field.meaning)) {
+                    _ if is_null => row.cells.push_nulls(1),
+                    (Output::Text(_), Some((value, meaning))) => push_value(row, value, meaning)?,
+                    _ => {
+                        let text = Base64Display::new(entries, &BASE64_STANDARD);
+                        row.cells.push_displayed(Kind::Stored, text);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Parquet {
+    fn new(schema: Schema, bytes_read: BytesRead, reading: &Reading) -> Self {
+        Self {
+            reading: reading.clone(),
+            outputs: vec![Output::Null; schema.columns.len()],
+            schema,
+            part: None,
+            later_parts: Default::default(),
+            line: 0,
+            earlier_bytes: 0,
+            bytes_read,
+        }
+    }
+
     /// Reads `file` in place if that can be done, and else a temporary copy of `bytes`.
-    pub fn open(
+    pub fn of_file(
         file: Option<File>,
         bytes: Buffered,
         bytes_read: BytesRead,
-        line_limit: usize,
+        reading: &Reading,
     ) -> Result<Self, Problem> {
         let (file, size) = match file {
             Some(file) if is_plain(&file).map_err(unreadable)? => {
                 let size = file.metadata().map_err(unreadable)?.len();
                 (file, size)
             }
-            _ => (seekable_copy(bytes)?, bytes_read.get()),
+            _ => (seekable_copy(bytes, &reading.bounds)?, bytes_read.get()),
         };
-        let (metadata, fields) = guarded(|| {
-            let metadata = ParquetMetaDataReader::decode_metadata(&read_footer(&file)?)?;
-            let fields = fields_of(&metadata)?;
-            Ok((metadata, fields))
-        })?;
-        let in_groups = metadata.row_groups().iter().map(|group| i128::from(group.num_rows()));
-        if in_groups.sum::<i128>() != metadata.file_metadata().num_rows().into() {
-            return Err(damaged("its counts of rows disagree"));
-        }
-        Ok(Self {
-            file: file.into(),
-            metadata,
-            fields,
-            line_limit,
-            readers: Vec::new(),
-            next_row_group: 0,
-            rows_in_group: 0,
-            rows_in_batch: 0,
-            line: 0,
-            size,
-            bytes_read,
-        })
+        let (file, mut schema) = (ParquetFile::open(file)?, Schema::default());
+        let origins = schema.add(&file.fields, &[])?;
+        let part = Some(OpenPart { file, origins, name: None, size, has_started: false });
+        Ok(Self { part, ..Self::new(schema, bytes_read, reading) })
     }
 
-    /// Decodes the next rows, and tells whether there were any.
-    fn read_batch(&mut self) -> Result<bool, Problem> {
-        while self.rows_in_group == 0 {
-            self.readers.clear();
-            if self.next_row_group == self.metadata.num_row_groups() {
-                self.bytes_read.set(self.size);
-                return Ok(false);
-            }
-            self.open_row_group()?;
-        }
-        let rows = self.rows_in_group.min(BATCH_ROWS);
-        for reader in self.readers.iter_mut().flatten() {
-            reader.decode(rows)?;
-        }
-        self.rows_in_group -= rows;
-        self.rows_in_batch = rows;
-        let fraction = self.line as f64 / self.metadata.file_metadata().num_rows() as f64;
-        self.bytes_read.set((fraction * self.size as f64) as u64);
-        Ok(true)
+    /// Reads the schema of each of the `parts` at once, and their rows in turn.
+    pub fn of_folder(
+        parts: Vec<PartFile>,
+        bytes_read: BytesRead,
+        reading: &Reading,
+    ) -> Result<Self, Problem> {
+        let mut schema = Schema::default();
+        parts.iter().try_for_each(|part| OpenPart::open(part, &mut schema).map(drop))?;
+        Ok(Self { later_parts: parts.into_iter(), ..Self::new(schema, bytes_read, reading) })
     }
 
-    fn open_row_group(&mut self) -> Result<(), Problem> {
-        let group = self.metadata.row_group(self.next_row_group);
-        self.next_row_group += 1;
-        let rows = usize::try_from(group.num_rows()).map_err(damaged)?;
-        if rows == 0 {
-            return Ok(());
-        }
-        for field in &self.fields {
-            let Some(chunk) =
-                field.leaf.filter(|_| field.is_selected).map(|leaf| group.column(leaf))
-            else {
-                self.readers.push(None);
-                continue;
-            };
-            if chunk.num_values() != group.num_rows() {
-                return Err(damaged("its counts of rows disagree"));
-            }
-            if let codec @ (CompressionCodec::BROTLI | CompressionCodec::LZO) =
-                chunk.compression_codec()
-            {
-                return Err(Problem::misfit(format!(
-                    "its column {} is compressed with {}; write it with snappy, zstd, gzip or lz4",
-                    excerpt(&field.name),
-                    format!("{codec:?}").to_lowercase()
-                )));
-            }
-            let pages = CheckedPages::open(&self.file, chunk, rows, self.line_limit)?;
-            self.readers.push(Some(open_column(chunk.column_descr_ptr(), pages, field.meaning)));
-        }
-        self.rows_in_group = rows;
-        Ok(())
+    fn is_carried(&self, column: usize) -> bool {
+        self.reading.is_for_parquet && self.schema.columns[column].can_be_carried()
     }
-}
 
-fn fields_of(metadata: &ParquetMetaData) -> Result<Vec<Field>, Problem> {
-    let schema = metadata.file_metadata().schema_descr();
-    let tops = schema.root_schema().get_fields();
-    if tops.len() > MOST_COLUMNS {
-        return Err(Problem::fatal(format!(
-            "it has over {MOST_COLUMNS} columns; write only those that are needed"
-        )));
+    fn text_of(&self, column: usize) -> Result<Output, Problem> {
+        let (name, is_nested) =
+            (&self.schema.columns[column].name, self.schema.columns[column].is_nested);
+        if is_nested {
+            return Err(Problem::misfit(format!(
+                "its column {} is nested, as a list, a struct or a map is, and can only be carried \
+                 from Parquet to Parquet; flatten it, or write the file without it",
+                excerpt(name)
+            )));
+        }
+        Ok(Output::Text(column))
     }
-    let nested = |name: &str| Field {
-        name: name.into(),
-        leaf: None,
-        meaning: Meaning::Text,
-        is_selected: false,
-    };
-    let mut fields: Vec<Field> = tops.iter().map(|top| nested(top.name())).collect();
-    for (leaf, column) in schema.columns().iter().enumerate() {
-        let position = schema.get_column_root_idx(leaf);
-        if tops[position].is_primitive()
-            && column.get_basic_info().repetition() != Repetition::REPEATED
-        {
-            fields[position].leaf = Some(leaf);
-            fields[position].meaning = Meaning::of(column);
+
+    /// Reads the entries of the next row, and tells whether there was one.
+    fn advance(&mut self) -> Result<bool, Problem> {
+        loop {
+            if let Some(part) = &mut self.part {
+                if part.next_row(&self.outputs, &self.reading)? {
+                    let of_part = part.file.fraction_read() * part.size as f64;
+                    self.bytes_read.set(self.earlier_bytes + of_part as u64);
+                    return Ok(true);
+                }
+                self.earlier_bytes += part.size;
+                self.bytes_read.set(self.earlier_bytes);
+            }
+            self.part = None;
+            let Some(next) = self.later_parts.next() else { return Ok(false) };
+            self.part = Some(OpenPart::open(&next, &mut self.schema)?);
         }
     }
-    Ok(fields)
 }
 
 impl Cells for Parquet {
     fn next(&mut self, row: &mut CellRow) -> Result<bool, Problem> {
         row.clear();
         self.line += 1;
-        if self.rows_in_batch == 0 && !guarded(|| self.read_batch())? {
-            return Ok(false);
-        }
-        self.rows_in_batch -= 1;
-        // Every column must move on, even in a row that turns out to be bad.
-        let mut first_fault = None;
-        for (reader, field) in self.readers.iter_mut().zip(&self.fields) {
-            match reader.as_mut().map(|reader| reader.push_next(&mut row.cells)) {
-                None => row.cells.push_nulls(1),
-                Some(Ok(())) => {}
-                Some(Err(what)) => first_fault = first_fault.or(Some((&field.name, what))),
-            }
-            if row.cells.text_size() > self.line_limit {
-                return Err(too_long("the row", self.line_limit));
+        let has_row = self.advance()?;
+        let Some(part) = self.part.as_ref().filter(|_| has_row) else { return Ok(false) };
+        for &output in &self.outputs {
+            if let Err(what) = part.push_cell(output, &self.schema, row)
+                && let Output::Text(column) = output
+            {
+                let name = excerpt(&self.schema.columns[column].name);
+                let why = format!("its column {name} has {what}; write that column as text");
+                return Err(part.place(Problem::bad_row(why)));
             }
         }
-        match first_fault {
-            None => Ok(true),
-            Some((name, what)) => Err(Problem::bad_row(format!(
-                "its column {} has {what}; write that column as text",
-                excerpt(name)
-            ))),
-        }
+        Ok(true)
     }
 
     fn line(&self) -> u64 {
@@ -255,25 +236,26 @@ impl Cells for Parquet {
     }
 
     fn schema(&self) -> Option<Vec<Column>> {
-        Some(
-            self.fields
-                .iter()
-                .map(|field| Column::new(&field.name, field.meaning.kind()))
-                .collect(),
-        )
+        let columns = self.schema.columns.iter().enumerate();
+        Some(columns.map(|(position, it)| it.to_column(self.is_carried(position))).collect())
     }
 
     fn select(&mut self, columns: &[usize]) -> Result<(), Problem> {
         for &column in columns {
-            let field = &mut self.fields[column];
-            if field.leaf.is_none() {
-                return Err(Problem::misfit(format!(
-                    "its column {} is nested, as a list, a struct or a map is; flatten it, or write the file without it",
-                    excerpt(&field.name)
-                )));
-            }
-            field.is_selected = true;
+            self.outputs[column] = if self.is_carried(column) {
+                Output::Stored(column)
+            } else {
+                self.text_of(column)?
+            };
         }
         Ok(())
+    }
+
+    fn position_of_text(&mut self, column: usize) -> Result<usize, Problem> {
+        let text = self.text_of(column)?;
+        Ok(self.outputs.iter().position(|&output| output == text).unwrap_or_else(|| {
+            self.outputs.push(text);
+            self.outputs.len() - 1
+        }))
     }
 }

@@ -2,219 +2,139 @@
 
 use std::fmt::{Display, LowerExp};
 
-use byteorder::{ByteOrder, LittleEndian};
-use chrono::{DateTime, NaiveDate, NaiveTime};
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as PhysicalType};
-use parquet::data_type::{ByteArray, FixedLenByteArray, Int96};
-use parquet::schema::types::ColumnDescriptor;
+use byteorder::{BigEndian, ByteOrder, LittleEndian, NativeEndian};
+use chrono::{DateTime, NaiveDate, TimeDelta};
+use num_bigint::BigInt;
 
-use crate::tables::row::{Kind, TableRow};
-use crate::tables::times::UTC_SUFFIX;
+use super::meaning::{Meaning, Period};
+use crate::tables::read::table::cells::{CellRow, Defect};
+use crate::tables::row::{Kind, TableRow, uuid_text};
+use crate::tables::times::{DAY, SECOND, UTC_SUFFIX, duration_text};
 
 /// What a value is that cannot become a cell, as in "its column has ...".
 pub(super) type Unfit = &'static str;
 
 const OUTSIDE_THE_CALENDAR: Unfit = "a date or a time that no calendar has";
-const TOO_MANY_DIGITS: Unfit = "a decimal of over 38 digits";
+const TOO_MANY_DIGITS: Unfit = "a decimal of over 76 digits";
 
-/// The widest decimal that Arrow writes has this many digits.
+/// The widest decimal that Arrow writes has this many digits, and this many bytes.
 const LARGEST_SCALE: usize = 76;
+const WIDEST_DECIMAL: usize = 32;
 
-const NANOSECONDS_A_SECOND: i64 = 1_000_000_000;
+const JULIAN_DAY_OF_1970: i128 = 2_440_588;
 
 /// A floating-point number is written in plain digits within this range, where its whole digits are
 /// exact and its leading zeros are few. Outside, it gets an exponent.
 const PLAIN_RANGE: std::ops::Range<f64> = 1e-7..(1_u64 << f64::MANTISSA_DIGITS) as f64;
 
-/// What the values of a column stand for.
-#[derive(Clone, Copy)]
-pub(super) enum Meaning {
-    Text,
-    Boolean,
-    Signed,
-    Unsigned,
-    Float,
-    Decimal { scale: usize },
-    Date,
-    Time { per_second: i64 },
-    Timestamp { per_second: i64, is_utc: bool },
-    Uuid,
-    Interval,
-}
+/// The bits of precision of IEEE 754's 16-bit form.
+const HALF_MANTISSA_DIGITS: u32 = 11;
 
-impl Meaning {
-    /// Old writers state only a converted type, and new ones may state only a logical type.
-    pub fn of(column: &ColumnDescriptor) -> Self {
-        let per_second = |unit: &TimeUnit| match unit {
-            TimeUnit::MILLIS => 1_000,
-            TimeUnit::MICROS => 1_000_000,
-            TimeUnit::NANOS => NANOSECONDS_A_SECOND,
-        };
-        let time = |unit| Self::Time { per_second: per_second(unit) };
-        let timestamp = |unit, is_utc| Self::Timestamp { per_second: per_second(unit), is_utc };
-        match (column.logical_type_ref(), column.converted_type()) {
-            (Some(LogicalType::Time(it)), _) => time(&it.unit),
-            (Some(LogicalType::Timestamp(it)), _) => timestamp(&it.unit, it.is_adjusted_to_u_t_c),
-            (Some(LogicalType::Uuid), _) => Self::Uuid,
-            (Some(LogicalType::Float16), _) => Self::Float,
-            (Some(LogicalType::Unknown), _) => Self::Text,
-            (Some(LogicalType::Integer(it)), _) if !it.is_signed => Self::Unsigned,
-            (Some(LogicalType::Date), _) | (_, ConvertedType::DATE) => Self::Date,
-            (Some(LogicalType::Decimal(_)), _) | (_, ConvertedType::DECIMAL) => {
-                Self::Decimal { scale: usize::try_from(column.type_scale()).unwrap_or(0) }
-            }
-            (_, ConvertedType::TIME_MILLIS) => time(&TimeUnit::MILLIS),
-            (_, ConvertedType::TIME_MICROS) => time(&TimeUnit::MICROS),
-            (_, ConvertedType::TIMESTAMP_MILLIS) => timestamp(&TimeUnit::MILLIS, true),
-            (_, ConvertedType::TIMESTAMP_MICROS) => timestamp(&TimeUnit::MICROS, true),
-            (_, ConvertedType::INTERVAL) => Self::Interval,
-            (
-                _,
-                ConvertedType::UINT_8
-                | ConvertedType::UINT_16
-                | ConvertedType::UINT_32
-                | ConvertedType::UINT_64,
-            ) => Self::Unsigned,
-            _ => match column.physical_type() {
-                PhysicalType::BOOLEAN => Self::Boolean,
-                PhysicalType::INT32 | PhysicalType::INT64 => Self::Signed,
-                PhysicalType::INT96 => timestamp(&TimeUnit::NANOS, false),
-                PhysicalType::FLOAT | PhysicalType::DOUBLE => Self::Float,
-                PhysicalType::BYTE_ARRAY | PhysicalType::FIXED_LEN_BYTE_ARRAY => Self::Text,
-            },
+/// Appends the cell for the `bytes` of an entry.
+pub(super) fn push_value(row: &mut CellRow, bytes: &[u8], meaning: Meaning) -> Result<(), Unfit> {
+    let (cells, kind) = (&mut row.cells, meaning.kind());
+    match (meaning, bytes.len()) {
+        (Meaning::Text, _) => {
+            cells.push(kind, str::from_utf8(bytes).map_err(|_| "bytes that are not UTF-8")?)
         }
-    }
-
-    pub fn kind(self) -> Kind {
-        match self {
-            Self::Text | Self::Time { .. } | Self::Uuid | Self::Interval => Kind::Text,
-            Self::Boolean => Kind::Boolean,
-            Self::Signed | Self::Unsigned => Kind::Integer,
-            Self::Float => Kind::Float,
-            Self::Decimal { .. } => Kind::Decimal,
-            Self::Date => Kind::Date,
-            Self::Timestamp { is_utc: false, .. } => Kind::Timestamp,
-            Self::Timestamp { is_utc: true, .. } => Kind::UtcTimestamp,
+        (Meaning::Boolean, 1) => cells.push_displayed(kind, bytes[0] != 0),
+        (Meaning::Unsigned, 4 | 8) => {
+            cells.push_integer(NativeEndian::read_uint(bytes, bytes.len()))
         }
-    }
-}
-
-/// A value of one of Parquet's physical types.
-pub(super) trait Value {
-    fn push_to(&self, row: &mut TableRow, meaning: Meaning) -> Result<(), Unfit>;
-}
-
-impl Value for bool {
-    fn push_to(&self, row: &mut TableRow, _: Meaning) -> Result<(), Unfit> {
-        row.push_displayed(Kind::Boolean, self);
-        Ok(())
-    }
-}
-
-impl Value for i32 {
-    fn push_to(&self, row: &mut TableRow, meaning: Meaning) -> Result<(), Unfit> {
-        match meaning {
-            Meaning::Unsigned => i64::from(*self as u32).push_to(row, meaning),
-            _ => i64::from(*self).push_to(row, meaning),
+        (Meaning::Wide { is_signed: true }, 16) => {
+            cells.push_displayed(kind, BigEndian::read_i128(bytes))
         }
-    }
-}
-
-impl Value for i64 {
-    fn push_to(&self, row: &mut TableRow, meaning: Meaning) -> Result<(), Unfit> {
-        let split = |per_second: i64| {
-            let nanoseconds = self.rem_euclid(per_second) * (NANOSECONDS_A_SECOND / per_second);
-            (self.div_euclid(per_second), nanoseconds as u32)
-        };
-        match meaning {
-            Meaning::Unsigned => row.push_integer(*self as u64),
-            Meaning::Decimal { scale } => return push_decimal(row, (*self).into(), scale),
-            Meaning::Date => {
-                let days = chrono::TimeDelta::try_days(*self);
-                let date: Option<NaiveDate> = days
-                    .and_then(|days| DateTime::UNIX_EPOCH.date_naive().checked_add_signed(days));
-                row.push_displayed(Kind::Date, date.ok_or(OUTSIDE_THE_CALENDAR)?);
-            }
-            Meaning::Time { per_second } => {
-                let (seconds, nanoseconds) = split(per_second);
-                let time = u32::try_from(seconds).ok().and_then(|seconds| {
-                    NaiveTime::from_num_seconds_from_midnight_opt(seconds, nanoseconds)
-                });
-                row.push_displayed(Kind::Text, time.ok_or(OUTSIDE_THE_CALENDAR)?);
-            }
-            Meaning::Timestamp { per_second, .. } => {
-                return push_timestamp(row, split(per_second), meaning.kind());
-            }
-            _ => row.push_integer(*self),
+        (Meaning::Wide { .. }, 16) => cells.push_displayed(kind, BigEndian::read_u128(bytes)),
+        (Meaning::Float, 2) => {
+            push_float(row, half_float(LittleEndian::read_u16(bytes)), HALF_MANTISSA_DIGITS);
         }
-        Ok(())
-    }
-}
-
-/// Spark and Impala store a timestamp in 12 bytes: the nanoseconds of its day, and the Julian day.
-impl Value for Int96 {
-    fn push_to(&self, row: &mut TableRow, _: Meaning) -> Result<(), Unfit> {
-        let of_day = u64::from(self.data()[1]) << 32 | u64::from(self.data()[0]);
-        let nanoseconds = (of_day % NANOSECONDS_A_SECOND as u64) as u32;
-        push_timestamp(row, (self.to_seconds(), nanoseconds), Kind::Timestamp)
-    }
-}
-
-impl Value for f32 {
-    fn push_to(&self, row: &mut TableRow, _: Meaning) -> Result<(), Unfit> {
-        push_float(row, *self);
-        Ok(())
-    }
-}
-
-impl Value for f64 {
-    fn push_to(&self, row: &mut TableRow, _: Meaning) -> Result<(), Unfit> {
-        push_float(row, *self);
-        Ok(())
-    }
-}
-
-impl Value for ByteArray {
-    fn push_to(&self, row: &mut TableRow, meaning: Meaning) -> Result<(), Unfit> {
-        let bytes = self.data();
-        match (meaning, bytes.len()) {
-            (Meaning::Decimal { scale }, _) => {
-                return push_decimal(row, signed_number(bytes).ok_or(TOO_MANY_DIGITS)?, scale);
-            }
-            (Meaning::Float, 2) => push_float(row, half_float(LittleEndian::read_u16(bytes))),
-            (Meaning::Uuid, 16) => {
-                let hex = format!("{:032x}", byteorder::BigEndian::read_u128(bytes));
-                row.push(
-                    Kind::Text,
-                    &[&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-"),
-                );
-            }
-            (Meaning::Interval, 12) => {
-                let [months, days, milliseconds] =
-                    [0, 4, 8].map(|start| LittleEndian::read_u32(&bytes[start..]));
-                let seconds = f64::from(milliseconds) / 1000.0;
-                row.push_displayed(Kind::Text, format_args!("P{months}M{days}DT{seconds}S"));
-            }
-            _ => {
-                row.push(Kind::Text, str::from_utf8(bytes).map_err(|_| "bytes that are not UTF-8")?)
-            }
+        (Meaning::Float, 4) => push_float(row, NativeEndian::read_f32(bytes), f32::MANTISSA_DIGITS),
+        (Meaning::Float, 8) => push_float(row, NativeEndian::read_f64(bytes), f64::MANTISSA_DIGITS),
+        (Meaning::Decimal { scale, is_integer: false }, ..=WIDEST_DECIMAL) => {
+            push_decimal(cells, &BigInt::from_signed_bytes_be(bytes).to_string(), scale)?;
         }
-        Ok(())
+        (Meaning::Decimal { is_integer: false, .. }, _) => return Err(TOO_MANY_DIGITS),
+        (Meaning::Uuid, 16) => cells.push(kind, &uuid_text(BigEndian::read_u128(bytes))),
+        (Meaning::Interval, 12) => {
+            let [months, days, milliseconds] =
+                [0, 4, 8].map(|start| LittleEndian::read_u32(&bytes[start..]));
+            let seconds = f64::from(milliseconds) / 1000.0;
+            cells.push_displayed(kind, format_args!("P{months}M{days}DT{seconds}S"));
+        }
+        (Meaning::JulianTimestamp, 12) => {
+            let [low, high, day] = [0, 4, 8].map(|start| NativeEndian::read_u32(&bytes[start..]));
+            let of_day = (u64::from(high) << 32 | u64::from(low)) as i64;
+            let days = i128::from(day as i32) - JULIAN_DAY_OF_1970;
+            push_timestamp(cells, days * DAY + i128::from(of_day), kind)?;
+        }
+        (_, 4 | 8) => push_count(cells, NativeEndian::read_int(bytes, bytes.len()), meaning)?,
+        _ => return Err("a value that does not fit its type"),
     }
+    Ok(())
 }
 
-impl Value for FixedLenByteArray {
-    fn push_to(&self, row: &mut TableRow, meaning: Meaning) -> Result<(), Unfit> {
-        (**self).push_to(row, meaning)
+/// Appends the cell for a value that is stored as a signed integer.
+fn push_count(cells: &mut TableRow, count: i64, meaning: Meaning) -> Result<(), Unfit> {
+    let kind = meaning.kind();
+    let nanoseconds = |per_second: i64| i128::from(count) * (SECOND / i128::from(per_second));
+    // DuckDB stores its infinities as the largest numbers. In nanoseconds those are real timestamps.
+    let largest = match meaning {
+        Meaning::Date => Some(i32::MAX as u64),
+        Meaning::Timestamp { per_second: ..1_000_000_000, .. } => Some(i64::MAX as u64),
+        _ => None,
+    };
+    match meaning {
+        _ if largest == Some(count.unsigned_abs()) => {
+            cells.push(Kind::Text, if count < 0 { "-infinity" } else { "infinity" });
+        }
+        Meaning::Decimal { scale, .. } => push_decimal(cells, &count.to_string(), scale)?,
+        Meaning::Date | Meaning::Period(Some(Period::Day)) => {
+            cells.push_displayed(kind, date_after(count).ok_or(OUTSIDE_THE_CALENDAR)?);
+        }
+        Meaning::Time { per_second } if !(0..=DAY).contains(&nanoseconds(per_second)) => {
+            return Err(OUTSIDE_THE_CALENDAR);
+        }
+        Meaning::Time { per_second } | Meaning::Duration { per_second } => {
+            cells.push(kind, &duration_text(nanoseconds(per_second)));
+        }
+        Meaning::Timestamp { per_second, .. } => {
+            push_timestamp(cells, nanoseconds(per_second), kind)?
+        }
+        Meaning::Period(None) => return Err("periods other than years, quarters, months or days"),
+        Meaning::Period(Some(period)) => {
+            let split = |per_year| {
+                (1970 + i128::from(count.div_euclid(per_year)), 1 + count.rem_euclid(per_year))
+            };
+            let text = match period {
+                Period::Quarter => format!("{}Q{}", split(4).0, split(4).1),
+                Period::Month => format!("{}-{:02}", split(12).0, split(12).1),
+                _ => split(1).0.to_string(),
+            };
+            cells.push(kind, &text);
+        }
+        _ => cells.push_integer(count),
     }
+    Ok(())
 }
 
-fn push_float(row: &mut TableRow, number: impl Into<f64> + Display + LowerExp + Copy) {
+/// The date so many `days` after the start of 1970.
+fn date_after(days: i64) -> Option<NaiveDate> {
+    DateTime::UNIX_EPOCH.date_naive().checked_add_signed(TimeDelta::try_days(days)?)
+}
+
+fn push_float(
+    row: &mut CellRow,
+    number: impl Into<f64> + Display + LowerExp + Copy,
+    precision: u32,
+) {
     let size = number.into().abs();
+    if size >= (1_u64 << precision) as f64 {
+        row.defects.push((row.cells.len(), Defect::PossiblyRounded));
+    }
     if size == 0.0 || PLAIN_RANGE.contains(&size) {
-        row.push_displayed(Kind::Float, number);
+        row.cells.push_displayed(Kind::Float, number);
     } else {
-        row.push_displayed(Kind::Float, format_args!("{number:e}"));
+        row.cells.push_displayed(Kind::Float, format_args!("{number:e}"));
     }
 }
 
@@ -230,33 +150,25 @@ fn half_float(bits: u16) -> f32 {
     if bits >> 15 == 1 { -size } else { size }
 }
 
-/// The number in big-endian two's complement `bytes`, if it fits.
-fn signed_number(bytes: &[u8]) -> Option<i128> {
-    let (&first, rest) = bytes.split_first()?;
-    rest.iter().try_fold(i128::from(first as i8), |number, &byte| {
-        Some(number.checked_mul(256)? | i128::from(byte))
-    })
-}
-
-fn push_decimal(row: &mut TableRow, unscaled: i128, scale: usize) -> Result<(), Unfit> {
+fn push_decimal(cells: &mut TableRow, unscaled: &str, scale: usize) -> Result<(), Unfit> {
     if scale > LARGEST_SCALE {
         return Err(TOO_MANY_DIGITS);
     }
-    let digits = format!("{:0width$}", unscaled.unsigned_abs(), width = scale + 1);
+    let (sign, digits) = unscaled.split_at(unscaled.starts_with('-').into());
+    let digits = format!("{digits:0>width$}", width = scale + 1);
     let (whole, fraction) = digits.split_at(digits.len() - scale);
-    let sign = if unscaled < 0 { "-" } else { "" };
     let point = if scale > 0 { "." } else { "" };
-    row.push_displayed(Kind::Decimal, format_args!("{sign}{whole}{point}{fraction}"));
+    cells.push_displayed(Kind::Decimal, format_args!("{sign}{whole}{point}{fraction}"));
     Ok(())
 }
 
-fn push_timestamp(
-    row: &mut TableRow,
-    (seconds, nanoseconds): (i64, u32),
-    kind: Kind,
-) -> Result<(), Unfit> {
-    let moment = DateTime::from_timestamp(seconds, nanoseconds).ok_or(OUTSIDE_THE_CALENDAR)?;
+/// Appends the moment so many `nanoseconds` after the start of 1970.
+fn push_timestamp(cells: &mut TableRow, nanoseconds: i128, kind: Kind) -> Result<(), Unfit> {
+    let (seconds, fraction) = (nanoseconds.div_euclid(SECOND), nanoseconds.rem_euclid(SECOND));
+    let moment =
+        seconds.try_into().ok().and_then(|it| DateTime::from_timestamp(it, fraction as u32));
+    let moment = moment.ok_or(OUTSIDE_THE_CALENDAR)?.naive_utc();
     let zone = if kind == Kind::UtcTimestamp { UTC_SUFFIX } else { "" };
-    row.push_displayed(kind, format_args!("{}{zone}", moment.naive_utc()));
+    cells.push_displayed(kind, format_args!("{moment}{zone}"));
     Ok(())
 }

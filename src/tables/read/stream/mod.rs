@@ -3,5 +3,6 @@
 pub(super) mod buffered;
 mod compression;
 pub(super) mod encoding;
+pub(super) mod folder;
 pub(super) mod lines;
 pub(super) mod source;

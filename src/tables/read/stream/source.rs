@@ -1,4 +1,4 @@
-//! Opens a file or standard input, and gives its bytes with any compression undone.
+//! Opens a file, a folder or standard input, and gives its bytes with any compression undone.
 
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek, Write};
@@ -8,8 +8,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::buffered::Buffered;
 use super::compression::decompress;
+use super::folder::{PartFile, parts_of};
 use super::lines::unreadable;
-use crate::tables::read::error::{Problem, ReadError, no_room};
+use crate::tables::bounds::Bounds;
+use crate::tables::read::error::{Problem, ReadError};
 use crate::tables::read::notes::Notes;
 use crate::tables::read::options::Reading;
 
@@ -23,6 +25,8 @@ pub(crate) struct Source {
     pub bytes_read: BytesRead,
     /// The file itself, if it is a regular one. It shares its position with `bytes`.
     pub file: Option<File>,
+    /// The files of a folder, which has no bytes of its own.
+    pub parts: Vec<PartFile>,
 }
 
 /// How many bytes of the file itself have been read, before decompression.
@@ -71,10 +75,18 @@ pub(crate) fn size_of(path: &Path) -> Result<Option<u64>, ReadError> {
     }
     let metadata = path.metadata().map_err(|error| cannot_open(path, &error))?;
     if metadata.is_dir() {
-        let why = format!("{}: it is a directory; name the files in it", path.display());
-        return Err(ReadError::Unreadable(io::ErrorKind::IsADirectory, why.into()));
+        return Ok(Some(parts_in(path)?.iter().map(|part| part.size).sum()));
     }
     Ok(metadata.is_file().then_some(metadata.len()))
+}
+
+fn parts_in(folder: &Path) -> Result<Vec<PartFile>, ReadError> {
+    parts_of(folder).map_err(|error| match error.kind() {
+        kind @ io::ErrorKind::IsADirectory => {
+            ReadError::Unreadable(kind, format!("{}: {error}", folder.display()).into())
+        }
+        _ => cannot_open(folder, &error),
+    })
 }
 
 fn extension_of(path: &Path) -> String {
@@ -85,8 +97,9 @@ fn extension_of(path: &Path) -> String {
 }
 
 /// Copies `bytes` to a temporary file, for a format that is read from its end.
-pub(crate) fn seekable_copy(mut bytes: Buffered) -> Result<File, Problem> {
-    let mut file = tempfile::tempfile().map_err(no_room)?;
+pub(crate) fn seekable_copy(mut bytes: Buffered, bounds: &Bounds) -> Result<File, Problem> {
+    let no_room = |error| Problem::Misfit(bounds.no_room(error));
+    let mut file = tempfile::tempfile_in(bounds.temp_directory_or_default()).map_err(no_room)?;
     while let size @ 1.. = bytes.fill_buf().map_err(unreadable)?.len() {
         file.write_all(bytes.at_hand()).map_err(no_room)?;
         bytes.consume(size);
@@ -101,8 +114,12 @@ impl Source {
         let is_regular = size_of(path)?.is_some();
         let is_interactive = !is_regular && reading.is_interactive;
         let mut regular_file = None;
+        let mut parts = Vec::new();
         let (name, inner): (_, Box<dyn Read + Send>) = if is_standard_input(path) {
             ("standard input".into(), Box::new(io::stdin()))
+        } else if path.is_dir() {
+            parts = parts_in(path)?;
+            (path.display().to_string(), Box::new(io::empty()))
         } else {
             let file = File::open(path).map_err(|error| cannot_open(path, &error))?;
             regular_file = file.try_clone().ok().filter(|_| is_regular);
@@ -113,6 +130,13 @@ impl Source {
         let bytes = decompress(Buffered::new(counting, is_interactive), reading.line_limit)
             .map_err(|error| cannot_open(path, &error))?;
         let notes = Notes { name, on_note: Arc::clone(&reading.on_note) };
-        Ok(Self { notes, extension: extension_of(path), bytes, bytes_read, file: regular_file })
+        Ok(Self {
+            notes,
+            extension: extension_of(path),
+            bytes,
+            bytes_read,
+            file: regular_file,
+            parts,
+        })
     }
 }

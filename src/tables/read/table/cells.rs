@@ -14,15 +14,15 @@ pub(crate) const MOST_ROWS: u32 = 1 << 20;
 /// How many rows that are not blank the shape of a table is judged by.
 pub(crate) const ROWS_SAMPLED: usize = 100;
 
-/// What is amiss with a cell of a workbook. It matters only if the cell's column is read.
+/// What is amiss with a cell. It matters only if the cell's column is read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Defect {
     /// The cell holds an error such as `#N/A`, which is then its text.
     Error,
     /// The cell holds a formula whose value was never stored. Its text is empty.
     Uncalculated,
-    /// The cell holds a number from 2^53 up. Not every whole number of that size has a floating-point
-    /// form, so the program that saved the workbook may have rounded it.
+    /// The cell holds a floating-point number so large that not every whole number near it has such a
+    /// form. For a double that is from 2^53 up. The program that saved the file may have rounded it.
     PossiblyRounded,
     /// As [`Self::PossiblyRounded`], in a workbook that has digits which parsing is known to lose.
     Rounded,
@@ -34,12 +34,15 @@ pub(crate) struct CellRow {
     pub cells: TableRow,
     /// The defective cells, each with its column.
     pub defects: Vec<(usize, Defect)>,
+    /// Whether the row is a line of delimited text with nothing on it, not even a delimiter.
+    pub is_empty_line: bool,
 }
 
 impl CellRow {
     pub fn clear(&mut self) {
         self.cells.clear();
         self.defects.clear();
+        self.is_empty_line = false;
     }
 
     /// The text in `column`, which is empty if the row ends before it.
@@ -110,5 +113,11 @@ pub(crate) trait Cells: Send {
     /// Says which columns of a [`Cells::schema`] will be read. The others may be given as null.
     fn select(&mut self, _columns: &[usize]) -> Result<(), Problem> {
         Ok(())
+    }
+
+    /// The position at which each row has the text of a selected `column`. If the column's own cell
+    /// is as Parquet stores it, that text is added after the last column.
+    fn position_of_text(&mut self, column: usize) -> Result<usize, Problem> {
+        Ok(column)
     }
 }

@@ -55,7 +55,14 @@ impl ColumnPlan {
             };
             let name = names[column].trim();
             let name = if name.is_empty() { (column + 1).to_string() } else { name.into() };
-            plan.kept.push((name, column));
+            // A record has one value for each name, so a second column called `code` is `code_2`.
+            let is_free = |name: &String| {
+                plan.kept.iter().all(|(taken, other)| taken != name || *other == column)
+            };
+            let numbered = (2..).map(|number| format!("{name}_{number}"));
+            let mut candidates =
+                [name.clone()].into_iter().chain(numbered.filter(|it| !names.contains(it)));
+            plan.kept.push((candidates.find(is_free).unwrap_or_default(), column));
         }
 
         let is_filled = |&column: &usize| {

@@ -202,7 +202,7 @@ impl Grid {
     pub fn rounded(&self, column: usize) -> Message {
         let number = excerpt(self.row.cell(column));
         format!(
-            "the number {number} is too long for a workbook to hold exactly, and may have been \
+            "the number {number} is too long for floating point to hold exactly, and may have been \
              rounded; save that column as text"
         )
         .into()

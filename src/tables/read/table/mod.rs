@@ -5,3 +5,4 @@ pub(super) mod column_plan;
 pub(super) mod grid;
 mod header;
 pub(super) mod rows;
+pub(super) mod whole_rows;

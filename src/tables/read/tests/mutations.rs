@@ -65,6 +65,7 @@ fn no_mutation_of_parquet_or_of_a_workbook_causes_a_panic() {
     let mut files = parquet::files();
     let typed = br#"{"name":"a","n":1,"x":0.5,"b":true,"d":100000000000000000000}"#;
     files.push(convert("a.jsonl", typed, column("name"), "b.parquet").unwrap());
+    files.push(parquet::nested_file(&mut fastrand::Rng::with_seed(1), 9));
     files.push(SAVED_BY_LIBREOFFICE[0].into());
     // A zip file's checksums would stop nearly every mutation, so this is packed afterwards.
     let rows = repeated(1, 1, "name") + &repeated(2, 1, r#"a<text:s text:c="2"/>&amp;"#);
@@ -83,6 +84,7 @@ fn no_mutation_of_parquet_or_of_a_workbook_causes_a_panic() {
         let outcome = std::panic::catch_unwind(|| {
             read("a", &bytes, column("name"));
             let _ = convert("a", &bytes, column("name"), "b.jsonl");
+            let _ = convert("a", &bytes, column("name"), "b.parquet");
         });
         assert!(outcome.is_ok(), "seed {seed}");
     }

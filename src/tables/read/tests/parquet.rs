@@ -5,13 +5,14 @@ use std::io::Write;
 use parquet::basic::{Compression, Encoding};
 use parquet::data_type::{ByteArray, ByteArrayType};
 use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder, WriterVersion};
+use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 
-use super::whole_rows::{convert, converted, writer};
+use super::whole_rows::{convert, convert_path, converted, writer};
 use super::{column, read};
 use crate::tables::read::{InputOptions, Reading, TableInput};
-use crate::tables::{Column, Kind, TableRow};
+use crate::tables::{Bounds, Column, Kind, TableRow};
 
 /// A file with a list `tags`, which is always empty, and a text `name`, in row groups of two rows.
 fn file_of(names: &[Option<&[u8]>], properties: WriterPropertiesBuilder) -> Vec<u8> {
@@ -174,6 +175,12 @@ fn dates_and_decimals_keep_their_kind_where_the_format_can_hold_them() {
         (Kind::Timestamp, "2024-01-31 18:00:05", Kind::Timestamp),
         (Kind::Timestamp, "1850-01-31 18:00:05.000000001", Kind::Text),
         (Kind::UtcTimestamp, "1969-12-31 23:59:58.250+00:00", Kind::Text),
+        (Kind::Timestamp, "2024-01-31 18:00:00.250", Kind::Timestamp),
+        (Kind::Timestamp, "2024-01-31 18:00:00.000250", Kind::Text),
+        (Kind::Time, "23:59:59.999", Kind::Time),
+        (Kind::Duration, "36:00:00.001", Kind::Duration),
+        (Kind::Duration, "-00:00:00.000000001", Kind::Text),
+        (Kind::Float, "0.30000000000000004", Kind::Float),
         (Kind::Decimal, "-0.05", Kind::Float),
         (Kind::Decimal, "1234567890123456.789", Kind::Text),
         (Kind::Float, "NaN", Kind::Text),
@@ -198,4 +205,112 @@ fn a_large_table_is_written_in_several_row_groups() {
         2
     );
     assert!(converted("b.parquet", parquet, "c.tsv").lines().skip(1).eq(&texts));
+}
+
+/// A file of `rows` with a text, a list of lists of bytes that are no text, and a required number.
+pub fn nested_file(rng: &mut fastrand::Rng, rows: usize) -> Vec<u8> {
+    let schema = "message m { optional binary name (UTF8); optional group outer { repeated group inner { repeated binary item; } } required float x; }";
+    let properties =
+        WriterProperties::builder().set_data_page_row_count_limit(7).set_write_batch_size(3);
+    let schema = parse_message_type(schema).unwrap().into();
+    let mut writer =
+        SerializedFileWriter::new(Vec::new(), schema, properties.build().into()).unwrap();
+    let mut group = writer.next_row_group().unwrap();
+    let mut names = group.next_column().unwrap().unwrap();
+    let texts: Vec<ByteArray> = (0..rows).map(|row| row.to_string().as_str().into()).collect();
+    names.typed::<ByteArrayType>().write_batch(&texts, Some(&vec![1; rows]), None).unwrap();
+    names.close().unwrap();
+    let (mut definitions, mut repetitions) = (Vec::new(), Vec::new());
+    for _ in 0..rows {
+        let first = rng.i16(0..4);
+        let more = if first == 3 { rng.usize(..6) } else { 0 };
+        definitions.extend([first].into_iter().chain(std::iter::repeat_n(3, more)));
+        repetitions.extend([0].into_iter().chain((0..more).map(|_| rng.i16(1..3))));
+    }
+    let items: Vec<ByteArray> = definitions
+        .iter()
+        .filter(|&&it| it == 3)
+        .map(|_| vec![rng.u8(..); rng.usize(..3)].into())
+        .collect();
+    let mut lists = group.next_column().unwrap().unwrap();
+    lists
+        .typed::<ByteArrayType>()
+        .write_batch(&items, Some(&definitions), Some(&repetitions))
+        .unwrap();
+    lists.close().unwrap();
+    let mut floats = group.next_column().unwrap().unwrap();
+    let values: Vec<f32> = (0..rows).map(|_| rng.f32()).collect();
+    floats.typed::<parquet::data_type::FloatType>().write_batch(&values, None, None).unwrap();
+    floats.close().unwrap();
+    group.close().unwrap();
+    writer.into_inner().unwrap()
+}
+
+/// The fields and the rows of a file, as the library's own reader of rows sees them.
+fn contents(bytes: Vec<u8>) -> (String, Vec<parquet::record::Row>) {
+    let reader = SerializedFileReader::new(bytes::Bytes::from(bytes)).unwrap();
+    let fields = format!("{:?}", reader.metadata().file_metadata().schema().get_fields());
+    (fields, reader.get_row_iter(None).unwrap().map(Result::unwrap).collect())
+}
+
+#[test]
+fn any_column_goes_from_parquet_to_parquet_as_it_is_stored_however_little_the_memory() {
+    let directory = tempfile::tempdir().unwrap();
+    let [from, to] = ["a.parquet", "b.parquet"].map(|name| directory.path().join(name));
+    for seed in 0..8 {
+        let bytes = nested_file(&mut fastrand::Rng::with_seed(seed), 700);
+        std::fs::write(&from, &bytes).unwrap();
+        let memory = (seed % 2 == 1).then_some(1 << 20);
+        let reading = |temp_directory| {
+            Reading::new(column("name"), drop).within(Bounds { memory, temp_directory })
+        };
+        assert_eq!(contents(convert_path(&from, reading(None), &to).unwrap()), contents(bytes));
+        let without_room = convert_path(&from, reading(Some("missing".into())), &to);
+        assert_eq!(without_room.is_err_and(|why| why.contains("--temp-dir")), memory.is_some());
+    }
+}
+
+#[test]
+fn a_folder_is_one_table_with_the_columns_of_all_its_files_and_subfolders() {
+    let directory = tempfile::tempdir().unwrap();
+    let folder = directory.path().join("table");
+    let put = |name: &str, bytes: &[u8]| {
+        std::fs::create_dir_all(folder.join(name).parent().unwrap()).unwrap();
+        std::fs::write(folder.join(name), bytes).unwrap();
+    };
+    let parquet = |json| convert("a.jsonl", json, InputOptions::default(), "b.parquet").unwrap();
+    put("year=2024/town=A%2FB/part.10.parquet", &parquet(r#"{"n":2.5,"name":"c"}"#));
+    put("year=2024/town=A%2FB/part.2.parquet", &parquet(r#"{"name":"b","n":1}"#));
+    put("year=999/town=__HIVE_DEFAULT_PARTITION__/000000_0", &parquet(r#"{"name":"a"}"#));
+    ["_SUCCESS", ".part.2.parquet.crc", "_temporary/0.parquet"].iter().for_each(|it| put(it, b"?"));
+    let table = |name: &str| {
+        convert_path(&folder, Reading::new(column("name"), drop), &directory.path().join(name))
+    };
+    let rows = "name,year,town,n\na,999,,\nb,2024,A/B,1\nc,2024,A/B,2.5\n";
+    assert_eq!(String::from_utf8(table("t.csv").unwrap()).unwrap(), rows);
+    assert_eq!(converted("t.parquet", table("t.parquet").unwrap(), "t.csv"), rows);
+
+    for (stranger, words) in [
+        ("year=1/cut.parquet", "cut.parquet"),
+        ("notes.txt", "notes.txt"),
+        ("_delta_log/0.json", "_delta_log"),
+    ] {
+        put(stranger, b"?");
+        let error = table("t.csv").unwrap_err();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn an_id_that_floating_point_may_have_rounded_is_refused() {
+    let file = |id: &str| {
+        let json = format!(r#"{{"name":"a","id":{id}}}"#);
+        convert("a.jsonl", json, InputOptions::default(), "b.parquet").unwrap()
+    };
+    let options = || InputOptions { id_column: Some("id".into()), ..column("name") };
+    assert_eq!(
+        read("a", file("9007199254740991.0"), options()).records()[0].id,
+        Some((1 << 53) - 1)
+    );
+    read("a", file("9007199254740994.0"), options()).assert_fails(&["rounded"]);
 }

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::column;
+use crate::model::number::Number;
 use crate::tables::read::{InputOptions, ReadError, Reading, TableInput};
 use crate::tables::write::{Destination, FileFormat, TableWriter, WriteError};
-use crate::tables::{Column, Front, Kind, TableRow};
+use crate::tables::{Bounds, Column, Front, Kind, TableRow};
 
 pub(super) fn wording(error: ReadError) -> String {
     match error {
@@ -17,8 +18,8 @@ pub(super) fn wording(error: ReadError) -> String {
 }
 
 pub(super) fn writer(path: &Path, columns: &[Column]) -> TableWriter {
-    TableWriter::new(Destination::file(path, FileFormat::of(path).unwrap()).unwrap(), columns)
-        .unwrap()
+    let destination = Destination::file(path, FileFormat::of(path).unwrap(), Bounds::default());
+    TableWriter::new(destination.unwrap(), columns).unwrap()
 }
 
 /// Reads `bytes` as the file `from`, and returns the bytes of its table written as the file `to`.
@@ -31,14 +32,20 @@ pub(super) fn convert(
     let directory = tempfile::tempdir().unwrap();
     let [from, to] = [from, to].map(|name| directory.path().join(name));
     std::fs::write(&from, bytes).unwrap();
-    let mut input = TableInput::open(&from, &Reading::new(options, drop)).map_err(wording)?;
-    let mut writer = writer(&to, input.columns());
+    convert_path(&from, Reading::new(options, drop), &to)
+}
+
+pub(super) fn convert_path(from: &Path, reading: Reading, to: &Path) -> Result<Vec<u8>, String> {
+    let is_for_parquet = FileFormat::of(to) == Ok(FileFormat::Parquet);
+    let mut input =
+        TableInput::open(from, &Reading { is_for_parquet, ..reading }).map_err(wording)?;
+    let mut writer = writer(to, input.columns());
     let mut row = TableRow::new();
     while input.next(&mut row).map_err(wording)? {
         assert_eq!(row.len(), input.columns().len());
         writer.write(&row).map_err(|error| format!("{error:?}"))?;
     }
-    writer.finish().unwrap();
+    writer.finish().map_err(|error| format!("{error:?}"))?;
     Ok(std::fs::read(to).unwrap())
 }
 
@@ -63,6 +70,58 @@ fn names_and_cells_stay_as_written_and_no_row_is_dropped() {
         converted("a.csv", csv, "b.jsonl").lines().take(2).collect::<Vec<_>>(),
         [first, second]
     );
+}
+
+#[test]
+fn the_empty_lines_that_end_a_table_are_no_rows() {
+    assert_eq!(
+        converted("a.csv", "a,b\n1,2\n\n\n3,4\n,\n\r\n\n", "b.csv"),
+        "a,b\n1,2\n,\n,\n3,4\n,\n"
+    );
+    assert_eq!(converted("a.csv", "a\nx\n\"\"\n\n", "b.csv"), "a\nx\n\"\"\n");
+    let error = convert("a.csv", "a,b\n1,2\n\n\n1,2,3\n", column("a"), "b.csv").unwrap_err();
+    assert!(error.contains("line 5"), "{error}");
+}
+
+#[test]
+fn too_many_columns_are_refused_as_such() {
+    let header: Vec<String> = (0..16_385).map(|number| format!("c{number}")).collect();
+    let csv = header.join(",") + "\n" + &"x,".repeat(16_384) + "x\n";
+    let error = convert("a.csv", csv, column("c7"), "b.csv").unwrap_err();
+    assert!(error.contains("over 16384 columns"), "{error}");
+}
+
+/// Any number that JSON can write comes back with its value, as a number or else as its text.
+#[test]
+fn no_format_rounds_a_number() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut any = |column: usize| {
+        let digits: String = (0..rng.usize(..24)).map(|_| rng.digit(10)).collect();
+        let (whole, fraction) = digits.split_at(rng.usize(..=digits.len()));
+        let exponent = ["", "", "e5", "e-320", "e400"][rng.usize(..5)];
+        let fraction = if fraction.is_empty() { String::new() } else { format!(".{fraction}") };
+        format!("\"c{column}\":{}{whole}{fraction}{exponent}", ["7", "-1"][rng.usize(..2)])
+    };
+    let json = format!("{{{}}}", (0..600).map(&mut any).collect::<Vec<_>>().join(","));
+    let expected = converted("a.jsonl", &json, "b.csv");
+    assert_eq!(converted("a.jsonl", &json, "b.jsonl").trim(), json);
+    for name in ["b.parquet", "b.xlsx"] {
+        let file = convert("a.jsonl", &json, InputOptions::default(), name).unwrap();
+        let found = String::from_utf8(convert(name, file, column("c0"), "c.csv").unwrap()).unwrap();
+        let [expected, found] =
+            [&expected, &found].map(|csv| csv.lines().last().unwrap().split(','));
+        for (expected, found) in expected.zip(found) {
+            let is_equal = Number::parse(expected.as_bytes()) == Number::parse(found.as_bytes());
+            // A double may be written with more digits than it needs.
+            let double: f64 = found.parse().unwrap();
+            let digits = Number::parse(expected.as_bytes()).unwrap().digits().count() - 1;
+            let in_full = format!("{double:.digits$e}");
+            assert!(
+                is_equal || Number::parse(in_full.as_bytes()) == Number::parse(expected.as_bytes()),
+                "{name}: {expected} {found}"
+            );
+        }
+    }
 }
 
 #[test]

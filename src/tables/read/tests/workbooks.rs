@@ -2,8 +2,10 @@
 
 use std::io::{Cursor, Write};
 
+use super::whole_rows::wording;
 use super::{Outcome, column, read};
-use crate::tables::read::{InputOptions, InputRow};
+use crate::tables::Bounds;
+use crate::tables::read::{Input, InputOptions, InputRow, Reading};
 
 const RELATIONSHIP: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 
@@ -210,4 +212,41 @@ fn the_limits_on_xml_apply_only_to_parts_that_are_parsed() {
     bomb().read(column("name")).assert_fails(&["sheet2.xml", "limit"]);
     let disguised = Workbook { sheet_part: Some("media/image1.png"), ..bomb() };
     disguised.read(column("name")).assert_fails(&["cannot be read"]);
+}
+
+#[test]
+fn fractions_of_seconds_and_iso_cells_keep_their_values() {
+    let iso = |text: &str| format!(r#"<c t="d"><v>{text}</v></c>"#);
+    let styled = |days: &str| format!(r#"<c s="1"><v>{days}</v></c>"#);
+    let cells = [
+        (styled("45322.750002893517"), "2024-01-31 18:00:00.250"),
+        (styled("45322.999999999"), "2024-02-01"),
+        (iso("2024-01-31T18:00:00.250Z"), "2024-01-31 18:00:00.250"),
+        (iso("2024-01-31T00:00:00"), "2024-01-31"),
+        (iso("18:00:00"), "18:00:00"),
+    ];
+    let book = Workbook::of([text("name")].into_iter().chain(cells.iter().map(|it| it.0.clone())));
+    assert_eq!(read("a", book.bytes(), column("name")).texts(), cells.map(|it| it.1));
+}
+
+#[test]
+fn a_mistyped_column_is_blamed_on_the_sheet_that_has_the_others() {
+    let book = Workbook { cover: text("Our firms"), ..Workbook::of([text("name"), text("Acme")]) };
+    let options = InputOptions { keep: vec!["typo".into()], ..column("name") };
+    read("a", book.bytes(), options).assert_fails(&["no column \"typo\""]);
+}
+
+#[test]
+fn what_is_held_of_a_workbook_must_fit_the_memory() {
+    let strings = format!("<sst>{}</sst>", "<si><t>a</t></si>".repeat(20_000));
+    let attachments = vec![("xl/sharedStrings.xml", strings.into())];
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("a.xlsx");
+    std::fs::write(&path, Workbook { attachments, ..Workbook::of([text("name")]) }.bytes()).unwrap();
+    let open = |memory| {
+        let bounds = Bounds { memory: Some(memory), temp_directory: None };
+        Input::open(&path, &Reading::new(column("name"), drop).within(bounds)).map_err(wording)
+    };
+    assert!(open(1 << 20).err().unwrap().contains("needs --memory 3MiB"));
+    assert!(open(3 << 20).is_ok());
 }

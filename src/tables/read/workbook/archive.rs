@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use super::errors::not_a_workbook;
 use super::ods_size;
 use super::values::is_inexact;
-use crate::tables::read::error::{Problem, no_room};
+use crate::tables::read::error::Problem;
 use crate::tables::read::stream::lines::unreadable;
 
 /// A sheet is streamed, but the parts with these words in their names are held in memory.
@@ -37,17 +37,20 @@ pub(super) struct Archive {
     /// Whether some cell holds a whole number whose last digits are lost when it is parsed.
     pub loses_digits: bool,
     pub is_ods: bool,
+    /// The memory that the parser will hold.
+    pub held_bytes: u64,
 }
 
 impl Archive {
     /// Checks `file`, which is a copy and may be changed.
     pub fn check(file: File) -> Result<Self, Problem> {
-        let mut archive = Self { file, disabled_sheet: None, loses_digits: false, is_ods: false };
+        let mut archive =
+            Self { file, disabled_sheet: None, loses_digits: false, is_ods: false, held_bytes: 0 };
         // A part that is over the limits on XML may be harmless, such as a picture. But a link within
         // the workbook could still have it parsed, so its header is erased and it cannot be opened.
         for header_offset in archive.check_parts()? {
-            archive.file.seek(SeekFrom::Start(header_offset)).map_err(no_room)?;
-            archive.file.write_all(b"\0\0\0\0").map_err(no_room)?;
+            archive.file.seek(SeekFrom::Start(header_offset)).map_err(unreadable)?;
+            archive.file.write_all(b"\0\0\0\0").map_err(unreadable)?;
         }
         archive.file.rewind().map_err(unreadable)?;
         Ok(archive)
@@ -81,6 +84,7 @@ impl Archive {
             unsafe_parts.push(header_offset);
         }
         self.loses_digits = scan.loses_digits;
+        self.held_bytes = scan.held_bytes;
         // The parser finds a part in any letter case, so each that it might take is measured.
         for number in 0..zip.len() {
             let part = zip.by_index_raw(number).map_err(not_a_workbook)?;
@@ -89,7 +93,9 @@ impl Archive {
             if is_content {
                 let content = BufReader::new(zip.by_index(number).map_err(not_a_workbook)?);
                 self.is_ods = true;
-                self.loses_digits |= ods_size::check(content)?;
+                let (bytes, loses_digits) = ods_size::check(content)?;
+                self.held_bytes += bytes;
+                self.loses_digits |= loses_digits;
             }
         }
         Ok(unsafe_parts)

@@ -10,15 +10,23 @@ use calamine::{
 };
 
 use super::archive::{Archive, MOST_HELD_BYTES};
-use super::errors::{has_password, not_a_workbook, too_large_to_hold};
-use super::values::{ValueReader, ods_date, ods_duration};
+use super::errors::{
+    MEMORY_PER_HELD_BYTE, check_held, has_password, not_a_workbook, too_large_to_hold,
+};
+use super::values::ValueReader;
+use crate::tables::bounds::Bounds;
 use crate::tables::read::error::Problem;
+use crate::tables::read::options::Reading;
 use crate::tables::read::stream::lines::unreadable;
 use crate::tables::read::table::cells::Defect;
 use crate::tables::row::Kind;
 
 /// The most cells in the rectangles of an `.xls` workbook's sheets, which is half of a full sheet.
 const MOST_XLS_CELLS: usize = 1 << 23;
+
+/// The parser of `.xls` holds about so many bytes for each such cell, and for each byte of the file.
+const BYTES_PER_XLS_CELL: u64 = 64;
+const BYTES_PER_XLS_BYTE: u64 = 3;
 
 /// A cell that has a value or a formula. Rows and columns count from 0.
 pub(super) struct FoundCell {
@@ -43,15 +51,21 @@ pub(super) struct Book {
 
 impl Book {
     /// Opens a copy of a workbook. `is_old` says that it is no zip file, and so should be `.xls`.
-    pub fn open(file: File, is_old: bool, keeps_line_ends: bool) -> Result<Self, Problem> {
-        let mut values =
-            ValueReader { counts_from_1904: false, loses_digits: false, keeps_line_ends };
+    pub fn open(file: File, is_old: bool, reading: &Reading) -> Result<Self, Problem> {
+        let mut values = ValueReader {
+            counts_from_1904: false,
+            loses_digits: false,
+            keeps_line_ends: reading.options.keeps_spaces(),
+            keeps_all_digits: reading.is_for_whole_rows,
+        };
         if is_old {
-            let xls = open_xls(file)?;
+            let xls = open_xls(file, &reading.bounds)?;
             values.counts_from_1904 = xls.has_1904_epoch();
             return Ok(Self { parser: Parser::Xls(xls), values });
         }
-        let Archive { file, disabled_sheet, loses_digits, is_ods } = Archive::check(file)?;
+        let Archive { file, disabled_sheet, loses_digits, is_ods, held_bytes } =
+            Archive::check(file)?;
+        check_held(held_bytes, &reading.bounds)?;
         values.loses_digits = loses_digits;
         let parser = if is_ods {
             Parser::Ods(Ods::new(BufReader::new(file)).map_err(|error| match error {
@@ -124,18 +138,24 @@ impl Book {
     }
 }
 
-fn open_xls(file: File) -> Result<Xls<BufReader<File>>, Problem> {
-    if file.metadata().map_err(unreadable)?.len() > MOST_HELD_BYTES {
+fn open_xls(file: File, bounds: &Bounds) -> Result<Xls<BufReader<File>>, Problem> {
+    let size = file.metadata().map_err(unreadable)?.len();
+    if size > MOST_HELD_BYTES {
         return Err(too_large_to_hold());
     }
+    check_held(size * BYTES_PER_XLS_BYTE, bounds)?;
+    let cells_within = |memory| memory / (MEMORY_PER_HELD_BYTE * BYTES_PER_XLS_CELL) as usize;
     let mut options = XlsOptions::default();
-    options.max_cells = MOST_XLS_CELLS;
+    options.max_cells = bounds.memory.map_or(MOST_XLS_CELLS, cells_within).min(MOST_XLS_CELLS);
     Xls::new_with_options(BufReader::new(file), options).map_err(|error| match error {
         XlsError::Password => has_password(),
         // A newer workbook with a password is wrapped in the old container, without the old stream.
         // The library does not export the type that would tell so.
         XlsError::Cfb(why) if format!("{why:?}").starts_with("StreamNotFound") => has_password(),
-        XlsError::CellLimitExceeded { .. } => too_large_to_hold(),
+        XlsError::CellLimitExceeded { .. } => {
+            let refusal = check_held(MOST_XLS_CELLS as u64 * BYTES_PER_XLS_CELL, bounds).err();
+            refusal.unwrap_or_else(too_large_to_hold)
+        }
         _ => not_a_workbook(error),
     })
 }
@@ -147,7 +167,6 @@ fn visit_range(
 ) -> Result<(), Problem> {
     let (top, left) = range.start().unwrap_or_default();
     for (row, column, value) in range.used_cells() {
-        let sound = |(kind, text)| (kind, text, None);
         let (kind, text, defect) = match value {
             Data::Empty => continue,
             Data::String(text) => values.read(&DataRef::SharedString(text)),
@@ -156,12 +175,8 @@ fn visit_range(
             Data::Bool(truth) => values.read(&DataRef::Bool(*truth)),
             Data::DateTime(days) => values.read(&DataRef::DateTime(*days)),
             Data::Error(error) => values.read(&DataRef::Error(error.clone())),
-            Data::DateTimeIso(text) => {
-                sound(ods_date(text).unwrap_or_else(|| (Kind::Text, text.clone())))
-            }
-            Data::DurationIso(text) => {
-                sound((Kind::Text, ods_duration(text).unwrap_or_else(|| text.clone())))
-            }
+            Data::DateTimeIso(text) => values.read(&DataRef::DateTimeIso(text.clone())),
+            Data::DurationIso(text) => values.read(&DataRef::DurationIso(text.clone())),
         };
         if !visit(FoundCell {
             row: top + row as u32,

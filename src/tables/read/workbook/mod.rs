@@ -39,7 +39,7 @@ impl Sheet {
         notes: &Notes,
         reading: &Reading,
     ) -> Result<Self, Problem> {
-        let file = seekable_copy(bytes)?;
+        let file = seekable_copy(bytes, &reading.bounds)?;
         let (sender, rows) = sync_channel(ROWS_IN_FLIGHT);
         let parser = SheetParser::new(sender, notes, reading);
         std::thread::Builder::new().spawn(move || parser.run(file, is_old)).map_err(unreadable)?;

@@ -20,9 +20,9 @@ const MOST_BYTES: u64 = 1 << 30;
 const BYTES_PER_CELL: u64 = 112;
 const COPIES_OF_TEXT: u64 = 2;
 
-/// Fails if the sheets in `content` are too large. Tells whether some cell holds a whole number whose
-/// last digits are lost when it is parsed.
-pub(super) fn check(content: impl BufRead) -> Result<bool, Problem> {
+/// Fails if the sheets in `content` are too large. Returns their bytes, and whether some cell holds
+/// a whole number whose last digits are lost when it is parsed.
+pub(super) fn check(content: impl BufRead) -> Result<(u64, bool), Problem> {
     let mut reader = Reader::from_reader(content);
     reader.config_mut().expand_empty_elements = true;
     reader.config_mut().check_end_names = false;
@@ -31,7 +31,7 @@ pub(super) fn check(content: impl BufRead) -> Result<bool, Problem> {
     loop {
         buffer.clear();
         match reader.read_event_into(&mut buffer).map_err(not_a_workbook)? {
-            Event::Eof => return Ok(size.loses_digits),
+            Event::Eof => return Ok((size.bytes(), size.loses_digits)),
             Event::Start(tag) => size.start(&tag)?,
             Event::End(tag) if tag.name().0 == "table:table" => {
                 size.depth = size.depth.saturating_sub(1)

@@ -45,7 +45,7 @@ impl SheetParser {
     }
 
     fn send_rows(&mut self, file: File, is_old: bool) -> Result<(), Problem> {
-        let mut book = Book::open(file, is_old, self.reading.options.keeps_spaces())?;
+        let mut book = Book::open(file, is_old, &self.reading)?;
         let Some(sheet) = self.choose_sheet(&mut book)? else { return Ok(()) };
         let mut row = CellRow::default();
         let mut row_bytes = 0;
@@ -86,8 +86,8 @@ impl SheetParser {
         })))
     }
 
-    /// The sheet that the options name, or else the first with cells. One that has the columns which
-    /// are asked for comes before a cover sheet, and a hidden one is the last resort.
+    /// The sheet that the options name, or else the first with cells. One that has more of the columns
+    /// which are asked for comes before a cover sheet, and a hidden one is the last resort.
     fn choose_sheet(&self, book: &mut Book) -> Result<Option<String>, Problem> {
         let all: Vec<String> = book.sheets().iter().map(|sheet| sheet.name.clone()).collect();
         if let Some(wanted) = &self.reading.options.sheet {
@@ -105,8 +105,14 @@ impl SheetParser {
             // Options that serve two inputs may be meant for the other, so they choose no sheet.
             let has_choice = names.len() > 1 && !self.reading.is_shared;
             let columns = if has_choice { self.reading.options.column_names() } else { Vec::new() };
-            let fits = |sheet: &&String| has_names(book, sheet, &columns).unwrap_or(true);
-            let chosen = names.iter().find(fits).unwrap_or(first);
+            let mut chosen = (first, usize::MAX);
+            for sheet in &names {
+                if chosen.1 > 0 {
+                    let lacking = count_lacking(book, sheet, &columns).unwrap_or(0);
+                    chosen = if lacking < chosen.1 { (sheet, lacking) } else { chosen };
+                }
+            }
+            let (chosen, _) = chosen;
             if is_hidden || names.len() > 1 {
                 self.notes.tell(Message::new(|front| {
                     let kind = if is_hidden { "hidden sheet" } else { "sheet" };
@@ -131,8 +137,8 @@ fn has_cells(book: &mut Book, sheet: &str) -> Result<bool, Problem> {
     Ok(is_filled)
 }
 
-/// Whether each of `names` is in a cell of those first rows of `sheet` where a header is sought.
-fn has_names(book: &mut Book, sheet: &str, names: &[&str]) -> Result<bool, Problem> {
+/// How many of `names` are in no cell of those first rows of `sheet` where a header is sought.
+fn count_lacking(book: &mut Book, sheet: &str, names: &[&str]) -> Result<usize, Problem> {
     let mut lacking = names.to_vec();
     let mut last_row = None;
     let mut rows = 0;
@@ -143,5 +149,5 @@ fn has_names(book: &mut Book, sheet: &str, names: &[&str]) -> Result<bool, Probl
         }
         Ok(rows <= ROWS_SAMPLED && !lacking.is_empty())
     })?;
-    Ok(lacking.is_empty())
+    Ok(lacking.len())
 }

@@ -4,10 +4,11 @@
 //! says which it is. Dates are counted from the end of 1899, or in some workbooks from 1904.
 
 use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType};
+use chrono::NaiveTime;
 
 use crate::tables::read::table::cells::Defect;
 use crate::tables::row::Kind;
-use crate::tables::times::parse_moment;
+use crate::tables::times::{DAY, MILLISECOND, duration_text, parse_duration, parse_moment};
 
 /// From 2^53 up, not every whole number has a floating-point form.
 const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
@@ -24,7 +25,7 @@ const SHIFT_DAYS: f64 = 5.0 * 146_097.0;
 /// A floating-point number holds every whole number of up to this many digits.
 const EXACT_DIGITS: usize = 15;
 
-const MILLISECONDS_A_DAY: f64 = 86_400_000.0;
+const MILLISECONDS_A_DAY: f64 = (DAY / MILLISECOND) as f64;
 
 /// What must be known of a workbook to read its values.
 pub(super) struct ValueReader {
@@ -32,6 +33,7 @@ pub(super) struct ValueReader {
     /// Whether the workbook has whole numbers whose last digits are lost when they are parsed.
     pub loses_digits: bool,
     pub keeps_line_ends: bool,
+    pub keeps_all_digits: bool,
 }
 
 impl ValueReader {
@@ -43,16 +45,17 @@ impl ValueReader {
             DataRef::Float(number) => return self.number(*number),
             DataRef::DateTime(days) => {
                 let read = match days.is_duration() {
-                    true => duration(days.as_f64()).map(|text| (Kind::Text, text)),
+                    true => duration(days.as_f64()),
                     false => self.date(days),
                 };
                 // A number that can be no date, such as 20240131, only has a date's style by mistake.
                 let Some(read) = read else { return self.number(days.as_f64()) };
                 read
             }
-            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-                (Kind::Text, self.string(text))
+            DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+                iso_value(text).unwrap_or_else(|| (Kind::Text, self.string(text)))
             }
+            DataRef::String(text) => (Kind::Text, self.string(text)),
             DataRef::SharedString(text) => (Kind::Text, self.string(text)),
             DataRef::Int(number) => (Kind::Integer, number.to_string()),
             DataRef::Bool(truth) => (Kind::Boolean, truth.to_string().to_uppercase()),
@@ -66,12 +69,10 @@ impl ValueReader {
 
     fn number(&self, number: f64) -> (Kind, String, Option<Defect>) {
         if number.fract() != 0.0 {
-            // Excel shows 15 digits, and what lies beyond them is noise from binary fractions.
-            return (
-                Kind::Float,
-                format!("{number:.14e}").parse().unwrap_or(number).to_string(),
-                None,
-            );
+            // Excel shows 15 digits, and what lies beyond them is mostly noise from binary fractions.
+            let shown = || format!("{number:.14e}").parse().unwrap_or(number);
+            let number = if self.keeps_all_digits { number } else { shown() };
+            return (Kind::Float, number.to_string(), None);
         }
         let defect = if self.loses_digits { Defect::Rounded } else { Defect::PossiblyRounded };
         match number.abs() < FIRST_INEXACT {
@@ -87,58 +88,48 @@ impl ValueReader {
         if !(-SHIFT_DAYS..end).contains(&days) {
             return None;
         }
-        if -1.0 < days && days < 0.0 {
-            return duration(days).map(|text| (Kind::Text, text));
+        let nanoseconds = nanoseconds_in(days);
+        if nanoseconds.abs() < DAY {
+            let kind = if nanoseconds < 0 { Kind::Duration } else { Kind::Time };
+            return Some((kind, duration_text(nanoseconds)));
         }
         let (shift_days, shift_years) =
             if days < 0.0 { (SHIFT_DAYS, SHIFT_YEARS) } else { (0.0, 0) };
-        let kind = ExcelDateTimeType::DateTime;
-        let shifted = ExcelDateTime::new(days + shift_days, kind, self.counts_from_1904);
-        let (year, month, day, hour, minute, second, _) = shifted.to_ymd_hms_milli();
+        let whole_days = nanoseconds.div_euclid(DAY) as f64 + shift_days;
+        let midnight =
+            ExcelDateTime::new(whole_days, ExcelDateTimeType::DateTime, self.counts_from_1904);
+        let (year, month, day, ..) = midnight.to_ymd_hms_milli();
         let year = year.checked_sub(shift_years).filter(|&year| year > 0)?;
         let date = format!("{year:04}-{month:02}-{day:02}");
-        let time = format!("{hour:02}:{minute:02}:{second:02}");
-        Some(match (hour, minute, second) {
-            _ if (0.0..1.0).contains(&days) => (Kind::Text, time),
-            (0, 0, 0) => (Kind::Date, date),
-            _ => (Kind::Timestamp, format!("{date} {time}")),
+        Some(match nanoseconds.rem_euclid(DAY) {
+            0 => (Kind::Date, date),
+            time => (Kind::Timestamp, format!("{date} {}", duration_text(time))),
         })
     }
 }
 
-/// A duration such as `36:00:00` or `-00:00:01.500`. Returns `None` if it outlasts the calendar.
-fn duration(days: f64) -> Option<String> {
-    if !(0.0..END_OF_DATES).contains(&days.abs()) {
-        return None;
-    }
-    let milliseconds = (days.abs() * MILLISECONDS_A_DAY).round() as u64;
-    let seconds = milliseconds / 1000;
-    let sign = if days < 0.0 && milliseconds > 0 { "-" } else { "" };
-    let whole = format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-    Some(match milliseconds % 1000 {
-        0 => whole,
-        fraction => format!("{whole}.{fraction:03}"),
-    })
+/// A spreadsheet keeps times to the millisecond. The rest is noise from binary fractions.
+fn nanoseconds_in(days: f64) -> i128 {
+    (days * MILLISECONDS_A_DAY).round() as i128 * MILLISECOND
 }
 
-/// Reads a date of an `.ods` workbook, such as `2024-01-31T18:00:00`, as that of an `.xlsx` one is read.
-pub(super) fn ods_date(iso: &str) -> Option<(Kind, String)> {
-    let whole_seconds = iso.split('.').next().unwrap_or(iso);
-    let moment = parse_moment(&whole_seconds.replace('T', " "))?;
-    Some(match moment.time() == chrono::NaiveTime::MIN {
+/// Returns `None` if the duration outlasts the calendar.
+fn duration(days: f64) -> Option<(Kind, String)> {
+    (days.abs() < END_OF_DATES).then(|| (Kind::Duration, duration_text(nanoseconds_in(days))))
+}
+
+/// Reads a cell such as `2024-01-31T18:00:00`, `18:00:00` or `PT36H00M00S` as the same value is read
+/// if it is stored as a number.
+fn iso_value(iso: &str) -> Option<(Kind, String)> {
+    let Some(moment) = parse_moment(iso) else {
+        let nanoseconds = parse_duration(iso.trim_start_matches('T').trim_end_matches('Z'))?;
+        let kind = if (0..DAY).contains(&nanoseconds) { Kind::Time } else { Kind::Duration };
+        return Some((kind, duration_text(nanoseconds)));
+    };
+    Some(match moment.time() == NaiveTime::MIN {
         true => (Kind::Date, moment.date().to_string()),
         false => (Kind::Timestamp, moment.to_string()),
     })
-}
-
-/// Reads a time or a duration of an `.ods` workbook, such as `PT36H00M00S`.
-pub(super) fn ods_duration(iso: &str) -> Option<String> {
-    let (sign, rest) = iso.strip_prefix('-').map_or((1.0, iso), |rest| (-1.0, rest));
-    let (hours, rest) = rest.strip_prefix("PT")?.split_once('H')?;
-    let (minutes, seconds) = rest.strip_suffix('S')?.split_once('M')?;
-    let add = |sum: f64, part: &str| Some(sum * 60.0 + part.parse::<f64>().ok()?);
-    let seconds = [hours, minutes, seconds].into_iter().try_fold(0.0, add)?;
-    duration(sign * seconds * 1000.0 / MILLISECONDS_A_DAY)
 }
 
 /// Whether `number`, such as `9007199254740993`, is a whole one that parsing would change.

@@ -3,84 +3,106 @@
 //! A Parquet column has one type, which must be known before its first value, but the last row of a
 //! workbook may put a text among numbers. So the rows are spooled, each column is given the first type
 //! that holds all its cells unchanged, and only then are they written, one row group at a time.
+//! A column that comes from Parquet keeps the type that it has.
 
+mod field;
+mod leaf;
 mod storage;
 
 use std::error::Error;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use parquet::basic::Compression;
-use parquet::column::writer::ColumnWriter;
-use parquet::data_type::{ByteArray, FixedLenByteArray};
-use parquet::file::properties::WriterProperties;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::Type;
+use parquet::schema::types::{Type, TypePtr};
 
-use self::storage::{Storage, double};
+use self::field::Field;
+use self::leaf::write_entries;
+use self::storage::Storage;
 use super::error::WriteError;
 use super::names::distinct_names;
 use super::pending_file::PendingFile;
+use crate::io::Encoder;
+use crate::tables::panics::contain;
 use crate::tables::row::{Cell, Column, Kind, TableRow};
 use crate::tables::spool::{RowSpool, SpooledRows};
+use crate::tables::stored::Metadata;
+use crate::tables::stored::arrow::{self, ArrowField, SCHEMA_KEY};
 
 type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
 
-/// A row group ends once its cells take this much memory.
+/// A row group ends once its cells take this much memory, or what a bound on memory leaves for it.
 const ROW_GROUP_BYTES: usize = 16 << 20;
 
-/// The cells of a column are converted this many at a time.
-const BATCH_ROWS: usize = 4096;
+/// What the cells of a column have been so far.
+#[derive(Clone, Copy, Default)]
+struct Seen {
+    /// `None` until one is not null.
+    kind: Option<Kind>,
+    has_null: bool,
+}
 
 pub(super) struct ParquetWriter {
     file: PendingFile,
     columns: Vec<Column>,
-    /// The kind of each column's cells so far, once it has one that is not null.
-    kinds: Vec<Option<Kind>>,
+    seen: Vec<Seen>,
     spool: RowSpool,
 }
 
 impl ParquetWriter {
     pub fn new(file: PendingFile, columns: &[Column]) -> Result<Self, WriteError> {
-        let spool = RowSpool::new_in(file.directory())
-            .map_err(|error| WriteError::system(&file.path, error))?;
-        Ok(Self { file, columns: columns.into(), kinds: vec![None; columns.len()], spool })
+        let spool =
+            RowSpool::new_in(file.scratch_directory()).map_err(|it| file.scratch_error(it))?;
+        Ok(Self {
+            file,
+            columns: columns.into(),
+            seen: vec![Seen::default(); columns.len()],
+            spool,
+        })
     }
 
     pub fn write(&mut self, row: &TableRow) -> Result<(), WriteError> {
-        for (so_far, cell) in self.kinds.iter_mut().zip(row.cells()) {
-            if let Some(Cell { kind, .. }) = cell {
-                *so_far = Some(so_far.map_or(kind, |so_far| so_far.widen(kind)));
+        for (column, seen) in self.seen.iter_mut().enumerate() {
+            match row.cell(column) {
+                Some(Cell { kind, .. }) => seen.kind = Some(seen.kind.unwrap_or(kind).widen(kind)),
+                None => seen.has_null = true,
             }
         }
-        self.spool.push(0, row).map_err(|error| WriteError::system(&self.file.path, error))
+        self.spool.push(0, row).map_err(|error| self.file.scratch_error(error))
     }
 
     pub fn finish(self) -> Result<(), WriteError> {
-        let Self { file, columns, kinds, spool } = self;
-        let first = |(kind, column): (Option<Kind>, &Column)| {
-            Storage::first_for(kind.unwrap_or(column.kind))
+        let Self { file, columns, seen, spool } = self;
+        let first = |(seen, column): (Seen, &Column)| match column.stored.clone() {
+            Some(stored) => Field::carried(stored, seen.has_null),
+            None => Field::Converted(Storage::first_for(seen.kind.unwrap_or(column.kind))),
         };
-        let mut storages: Vec<Storage> = kinds.into_iter().zip(&columns).map(first).collect();
+        let mut fields: Vec<Field> = seen.into_iter().zip(&columns).map(first).collect();
+        let mut rows = spool.into_rows().map_err(|error| file.scratch_error(error))?;
         let write = || {
-            let mut rows = spool.into_rows()?;
-            while !widen_types(&mut storages, &mut rows)? {}
-            write_file(&file, &distinct_names(&columns), &storages, &mut rows)
+            while !widen_types(&mut fields, &mut rows)? {}
+            write_file(&file, &columns, &fields, &mut rows)
         };
-        write().map_err(|error| WriteError::system(&file.path, error))?;
+        // The library may panic at a type that it has read from a damaged file.
+        let outcome: Result<()> = contain(write).unwrap_or_else(|why| Err(why.into()));
+        outcome.map_err(|error| WriteError::system(&file.path, error))?;
         file.commit()
     }
 }
 
 /// Widens the type of each column that cannot hold one of its cells. Returns whether all types are
 /// unchanged, since otherwise the earlier cells must be tried with the new type.
-fn widen_types(storages: &mut [Storage], rows: &mut SpooledRows) -> Result<bool> {
+fn widen_types(fields: &mut [Field], rows: &mut SpooledRows) -> Result<bool> {
+    let may_widen = |field: &Field| matches!(field, Field::Converted(it) if *it != Storage::Text);
     let mut is_unchanged = true;
-    let mut row = TableRow::new();
-    while storages.iter().any(|&it| it != Storage::Text) && rows.next(&mut row)?.is_some() {
-        for (storage, cell) in storages.iter_mut().zip(row.cells()) {
-            while let Some(misfit) = cell.filter(|&cell| !storage.holds(cell)) {
-                *storage = storage.next_for(misfit);
+    let (mut row, mut scratch) = (TableRow::new(), Vec::new());
+    while fields.iter().any(may_widen) && rows.next(&mut row)?.is_some() {
+        for (field, cell) in fields.iter_mut().zip(row.cells()) {
+            let (Field::Converted(storage), Some(cell)) = (field, cell) else { continue };
+            while storage.value_of(cell, &mut scratch).is_none() {
+                *storage = storage.next_for(cell);
                 is_unchanged = false;
             }
         }
@@ -91,27 +113,30 @@ fn widen_types(storages: &mut [Storage], rows: &mut SpooledRows) -> Result<bool>
 
 fn write_file(
     file: &PendingFile,
-    names: &[String],
-    storages: &[Storage],
+    columns: &[Column],
+    fields: &[Field],
     rows: &mut SpooledRows,
 ) -> Result<()> {
-    let fields =
-        names.iter().zip(storages).map(|(name, storage)| storage.field(name).map(Arc::new));
-    let schema = Type::group_type_builder("schema")
-        .with_fields(fields.collect::<Result<_, _>>()?)
-        .build()?;
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+    let names = distinct_names(columns);
+    let types =
+        names.iter().zip(fields).map(|(name, field)| field.parquet_type(name).map(Arc::new));
+    let types: Vec<TypePtr> = types.collect::<Result<_, _>>()?;
+    let metadata = metadata_of(fields, &types).into_iter().map(|(key, it)| KeyValue::new(key, it));
+    // An index of the pages would stay in memory until the file ends.
+    let properties = (WriterProperties::builder().set_compression(Compression::SNAPPY))
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
+        .set_key_value_metadata(Some(metadata.collect()))
+        .build();
+    let leaf_counts: Vec<usize> = types.iter().map(|it| count_leaves(it)).collect();
+    let schema = Type::group_type_builder("schema").with_fields(types).build()?;
     let mut writer = SerializedFileWriter::new(&file.file, schema.into(), properties.into())?;
-    // A row serves as the buffer for the cells of one column.
-    let mut columns = vec![TableRow::new(); names.len()];
-    while read_row_group(rows, &mut columns)? {
+    let most_bytes = file.bounds.row_group_bytes().min(ROW_GROUP_BYTES);
+    while let Some(leaves) = read_row_group(rows, fields, &leaf_counts, most_bytes)? {
         let mut group = writer.next_row_group()?;
-        for (cells, &storage) in columns.iter().zip(storages) {
+        for entries in leaves.into_iter().flatten() {
             let mut column = group.next_column()?.ok_or("the schema lacks a column")?;
-            for start in (0..cells.len()).step_by(BATCH_ROWS) {
-                let batch = (start..cells.len().min(start + BATCH_ROWS)).map(|row| cells.cell(row));
-                write_batch(column.untyped(), storage, &batch.collect::<Vec<_>>())?;
-            }
+            write_entries(column.untyped(), entries.0)?;
             column.close()?;
         }
         group.close()?;
@@ -120,59 +145,57 @@ fn write_file(
     Ok(())
 }
 
-/// Replaces the cells of `columns` with those of the next rows, and tells whether there were any.
-fn read_row_group(rows: &mut SpooledRows, columns: &mut [TableRow]) -> Result<bool> {
-    columns.iter_mut().for_each(TableRow::clear);
-    let mut row = TableRow::new();
-    let mut bytes = 0;
-    while bytes < ROW_GROUP_BYTES && rows.next(&mut row)?.is_some() {
-        row.resize(columns.len());
-        columns.iter_mut().zip(row.cells()).for_each(|(column, cell)| column.push_cell(cell));
-        bytes += row.size();
+fn count_leaves(field: &Type) -> usize {
+    if field.is_primitive() {
+        1
+    } else {
+        field.get_fields().iter().map(|it| count_leaves(it)).sum()
     }
-    Ok(bytes > 0)
 }
 
-fn write_batch(
-    writer: &mut ColumnWriter<'_>,
-    storage: Storage,
-    cells: &[Option<Cell<'_>>],
-) -> Result<()> {
-    let levels: Vec<i16> = cells.iter().map(|cell| cell.is_some().into()).collect();
-    let levels = Some(&levels[..]);
-    let values = || cells.iter().flatten();
-    // `widen_types` has seen that each converts. The writer refuses a batch that has lost a value.
-    let numbers = || values().filter_map(|cell| storage.whole_number(cell.text));
-    match writer {
-        ColumnWriter::ByteArrayColumnWriter(writer) => {
-            let mut all = Bytes::from(values().map(|cell| cell.text).collect::<String>());
-            let texts = values().map(|cell| ByteArray::from(all.split_to(cell.text.len())));
-            writer.write_batch(&texts.collect::<Vec<_>>(), levels, None)
+/// What other programs need to read the carried columns as they wrote them.
+fn metadata_of(fields: &[Field], types: &[TypePtr]) -> Metadata {
+    // The first table's columns keep their names, so what its file says of them still holds.
+    let mut metadata = match fields.first() {
+        Some(Field::Carried { stored, .. }) => (*stored.file_metadata).clone(),
+        _ => Metadata::new(),
+    };
+    for (_, value) in metadata.iter_mut().filter(|(key, _)| key == "pandas") {
+        // Where pandas has had numbers or tuples as names, it would parse the added names as such.
+        if let Ok(serde_json::Value::Object(mut pandas)) = serde_json::from_str(value) {
+            pandas.insert("column_indexes".into(), serde_json::json!([]));
+            *value = serde_json::Value::Object(pandas).to_string();
         }
-        ColumnWriter::BoolColumnWriter(writer) => {
-            let truths = values().map(|cell| cell.text.eq_ignore_ascii_case("true"));
-            writer.write_batch(&truths.collect::<Vec<_>>(), levels, None)
+    }
+    if fields.iter().any(|field| field.arrow_type().is_some()) {
+        let arrow_field = |(field, parquet): (&Field, &TypePtr)| match field.arrow_type() {
+            Some(own) => own.named(parquet.name(), parquet.is_optional()),
+            None => ArrowField::inferred(parquet),
+        };
+        let schema =
+            arrow::write_schema(fields.iter().zip(types).map(arrow_field).collect(), &metadata);
+        metadata.push((SCHEMA_KEY.into(), schema));
+    }
+    metadata
+}
+
+/// The entries of each leaf of each field in the next rows, if there are any.
+fn read_row_group(
+    rows: &mut SpooledRows,
+    fields: &[Field],
+    leaf_counts: &[usize],
+    most_bytes: usize,
+) -> Result<Option<Vec<Vec<Encoder>>>> {
+    let empty = |&count: &usize| (0..count).map(|_| Encoder::default()).collect();
+    let mut leaves: Vec<Vec<Encoder>> = leaf_counts.iter().map(empty).collect();
+    let (mut row, mut scratch) = (TableRow::new(), Vec::new());
+    let mut bytes = 0;
+    while bytes < most_bytes && rows.next(&mut row)?.is_some() {
+        row.resize(fields.len());
+        for ((field, leaves), cell) in fields.iter().zip(&mut leaves).zip(row.cells()) {
+            field.append(cell, leaves, &mut scratch)?;
         }
-        ColumnWriter::DoubleColumnWriter(writer) => writer.write_batch(
-            &values().copied().filter_map(double).collect::<Vec<_>>(),
-            levels,
-            None,
-        ),
-        ColumnWriter::Int32ColumnWriter(writer) => {
-            writer.write_batch(&numbers().map(|days| days as i32).collect::<Vec<_>>(), levels, None)
-        }
-        // An unsigned number is stored as the signed one with the same bits.
-        ColumnWriter::Int64ColumnWriter(writer) => writer.write_batch(
-            &numbers().map(|number| number as i64).collect::<Vec<_>>(),
-            levels,
-            None,
-        ),
-        ColumnWriter::FixedLenByteArrayColumnWriter(writer) => {
-            let decimals =
-                numbers().map(|number| FixedLenByteArray::from(number.to_be_bytes().to_vec()));
-            writer.write_batch(&decimals.collect::<Vec<_>>(), levels, None)
-        }
-        _ => unreachable!("no storage has another physical type"),
-    }?;
-    Ok(())
+        bytes += row.size();
+    }
+    Ok((bytes > 0).then_some(leaves))
 }

@@ -5,15 +5,15 @@ use parquet::errors::Result;
 use parquet::schema::types::Type;
 
 use crate::tables::row::{Cell, Kind};
-use crate::tables::times::parse_moment;
+use crate::tables::times::{DAY, SECOND, parse_duration, parse_moment};
 
 /// Every decimal is stored in 16 bytes, which hold this many digits.
 const DECIMAL_DIGITS: u32 = 38;
 
-/// Up to here, every whole number has a floating-point form.
-const LARGEST_EXACT: u64 = 1 << f64::MANTISSA_DIGITS;
-
 const SECONDS_A_DAY: i64 = 86_400;
+
+const MICROSECONDS_A_SECOND: i64 = 1_000_000;
+const NANOSECONDS_A_SECOND: i64 = SECOND as i64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Storage {
@@ -31,13 +31,20 @@ pub(super) enum Storage {
     Nanoseconds {
         is_utc: bool,
     },
+    /// A time of day, in microseconds.
+    Time,
+    Duration {
+        per_second: i64,
+    },
 }
 
 impl Storage {
     /// The type to try first for cells of `kind`.
     pub fn first_for(kind: Kind) -> Self {
         match kind {
-            Kind::Text => Self::Text,
+            Kind::Text | Kind::Uuid | Kind::Stored => Self::Text,
+            Kind::Time => Self::Time,
+            Kind::Duration => Self::Duration { per_second: MICROSECONDS_A_SECOND },
             Kind::Integer => Self::Signed,
             Kind::Float => Self::Double,
             Kind::Decimal => Self::Decimal(0),
@@ -58,22 +65,36 @@ impl Storage {
                 Self::Decimal(fraction)
             }
             Self::Microseconds { is_utc } => Self::Nanoseconds { is_utc },
+            Self::Duration { per_second: MICROSECONDS_A_SECOND } => {
+                Self::Duration { per_second: NANOSECONDS_A_SECOND }
+            }
             _ => Self::Text,
         }
     }
 
-    /// Whether `cell` can be stored without a change to its value.
-    pub fn holds(self, cell: Cell<'_>) -> bool {
+    /// The bytes of the entry for `cell`, unless this type would change its value. They may be put in `scratch`.
+    pub fn value_of<'a>(self, cell: Cell<'a>, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+        scratch.clear();
+        let number = || self.whole_number(cell.text);
         match self {
-            Self::Text | Self::Boolean => true,
-            Self::Double => double(cell).is_some(),
-            _ => self.whole_number(cell.text).is_some(),
+            Self::Text => return Some(cell.text.as_bytes()),
+            Self::Boolean => scratch.push(cell.text.eq_ignore_ascii_case("true").into()),
+            Self::Double => scratch.extend(cell.exact_double()?.to_ne_bytes()),
+            Self::Decimal(_) => scratch.extend(number()?.to_be_bytes()),
+            Self::Date => scratch.extend((number()? as i32).to_ne_bytes()),
+            // An unsigned number is stored as the signed one with the same bits.
+            _ => scratch.extend((number()? as i64).to_ne_bytes()),
         }
+        Some(scratch)
     }
 
     /// The whole number that is stored for `text`, if this type stores one and holds that value.
-    pub fn whole_number(self, text: &str) -> Option<i128> {
+    fn whole_number(self, text: &str) -> Option<i128> {
         let moment = || parse_moment(text).map(|moment| moment.and_utc());
+        let units = |per_second: i64, nanoseconds: i128| {
+            let unit = SECOND / i128::from(per_second);
+            i64::try_from(nanoseconds / unit).ok().filter(|_| nanoseconds % unit == 0)
+        };
         let number = match self {
             Self::Signed => text.parse().ok()?,
             Self::Unsigned => return text.parse::<u64>().ok().map(i128::from),
@@ -83,6 +104,10 @@ impl Storage {
                 moment().filter(|it| it.timestamp_subsec_nanos() % 1000 == 0)?.timestamp_micros()
             }
             Self::Nanoseconds { .. } => moment()?.timestamp_nanos_opt()?,
+            Self::Time => {
+                units(MICROSECONDS_A_SECOND, parse_duration(text).filter(|&it| it < DAY)?)?
+            }
+            Self::Duration { per_second } => units(per_second, parse_duration(text)?)?,
             Self::Text | Self::Double | Self::Boolean => return None,
         };
         Some(number.into())
@@ -94,7 +119,8 @@ impl Storage {
             |is_utc, unit| (PhysicalType::INT64, Some(LogicalType::timestamp(is_utc, unit)));
         let (physical, logical) = match self {
             Self::Text => (PhysicalType::BYTE_ARRAY, Some(LogicalType::String)),
-            Self::Signed => (PhysicalType::INT64, None),
+            Self::Signed | Self::Duration { .. } => (PhysicalType::INT64, None),
+            Self::Time => (PhysicalType::INT64, Some(LogicalType::time(false, TimeUnit::MICROS))),
             Self::Unsigned => (PhysicalType::INT64, Some(LogicalType::integer(64, false))),
             Self::Double => (PhysicalType::DOUBLE, None),
             Self::Decimal(scale) => {
@@ -118,12 +144,6 @@ impl Storage {
             _ => field.build(),
         }
     }
-}
-
-/// The floating-point form of a number, unless that would round a whole one.
-pub(super) fn double(Cell { kind, text }: Cell<'_>) -> Option<f64> {
-    let is_exact = || text.parse::<i64>().is_ok_and(|whole| whole.unsigned_abs() <= LARGEST_EXACT);
-    text.parse().ok().filter(|_| kind == Kind::Float || is_exact())
 }
 
 /// A decimal times ten to the power of `scale`, if that is a whole number that can be stored.

@@ -65,6 +65,7 @@ class Matching(NamedTuple):
     top: int | None
     one_to_one: bool
     same: list[str]
+    same_types: list[list[str]]
 
 
 class Limits(NamedTuple):
@@ -161,6 +162,7 @@ def matching(
         count("top", top, MOST_HITS),
         one_to_one,
         [str(name) for name in same],
+        [],
     )
 
 
@@ -169,8 +171,10 @@ def conditions(where: Where | None) -> Conditions:
         raise TypeError(f"where is {where!r}; give a dict, such as {{'country': 'DE'}}")
     found = []
     for column, given in (where or {}).items():
+        if isinstance(given, Mapping):
+            raise OptionError(f"where has a dict for the column {column!r}; give a value or a list")
         is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-        values = [_items.as_text(value) or "" for value in (given if is_several else [given])]
+        values = [_items.as_cell(value) or "" for value in (given if is_several else [given])]
         if not values:
             raise OptionError(f"where has no value for the column {column!r}; give at least one")
         found.append((str(column), values))

@@ -3,7 +3,6 @@
 Narwhals does what the three have in common. Taking rows with gaps is done in each one's own way.
 """
 
-import importlib.util
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
@@ -11,8 +10,9 @@ from typing import Any, TypeAlias
 import narwhals
 from narwhals import dependencies
 
+from ._cells import Cells, cells_of
 from ._editdex import Lines
-from ._errors import OptionError
+from ._errors import OptionError, warn
 from ._results import Columns
 
 ColumnNames: TypeAlias = Hashable | Iterable[Hashable]
@@ -40,6 +40,8 @@ class Frame:
 
     def find(self, wanted: ColumnNames, option: str) -> list[Any]:
         """The columns that `option` names."""
+        if isinstance(wanted, Mapping):
+            warn(f"{option}= takes only the keys of a dict, and ignores its values; give a list")
         if isinstance(wanted, Iterable) and not isinstance(wanted, str):
             names = list(wanted)
         elif isinstance(wanted, str) and wanted not in self.names:
@@ -72,32 +74,18 @@ class Frame:
                     "rename or drop it"
                 )
 
-    def texts(self, names: Iterable[Any]) -> list[object]:
+    def cells(self, names: Iterable[Any]) -> list[Cells]:
         """Each of these columns as the extension module reads it."""
-        return [self._texts(name) for name in names]
-
-    def _texts(self, name: Any) -> object:
-        column = self._frame.get_column(name)
-        if self.is_pandas:
-            values = _pandas_to_arrow(self.native[name])
-            if isinstance(values, list):
-                return values
-            column = narwhals.from_native(values, series_only=True)
-        if column.dtype.is_nested() or column.dtype in (narwhals.Binary, narwhals.Object):
-            raise TypeError(
-                f"the column {name!r} of {self.argument} has {column.dtype} values; "
-                "convert them to strings"
-            )
-        if column.dtype not in (narwhals.String, narwhals.Float32, narwhals.Float64):
-            column = column.cast(narwhals.String)
-        return column.alias("text").to_frame().to_native()
+        return [
+            cells_of(self.native[name], f"the column {name!r} of {self.argument}") for name in names
+        ]
 
     def like(self, other: "Frame") -> "Frame":
         """This frame in the library of `other`."""
         if (self.is_pandas, self.is_arrow) == (other.is_pandas, other.is_arrow):
             return self
         if other.is_pandas:
-            return Frame(self._frame.to_pandas(), self.argument)
+            return Frame(_arrow_to_pandas(self._frame.to_arrow()), self.argument)
         if self.is_pandas:
             # Arrow would make a column of the index.
             plain = narwhals.from_native(self.native.reset_index(drop=True), eager_only=True)
@@ -132,7 +120,7 @@ class Frame:
     def take_or_null(self, rows: Any) -> list[Any]:
         """The columns of the rows with these numbers, with nulls where a number is missing."""
         if self.is_arrow:
-            return list(self.take(rows).columns)
+            return list(_take_from_arrow(self.native, rows, may_be_missing=True).columns)
         if not self.is_pandas:
             return [column.gather(rows) for column in self.native.get_columns()]
         columns = [self.native[name].reset_index(drop=True) for name in self.names]
@@ -159,24 +147,51 @@ class Frame:
         return native
 
 
-def _pandas_to_arrow(column: Any) -> Any:
-    """The column in Arrow's memory, or else a list of its values."""
-    if importlib.util.find_spec("pyarrow") is not None:
-        import pyarrow
+def _arrow_to_pandas(table: Any) -> Any:
+    """As `to_pandas`, which would turn integers into floats where one is null."""
+    import pandas
+    import pyarrow
 
-        try:
-            return pyarrow.table({"text": pyarrow.array(column, from_pandas=True)})["text"]
-        except (pyarrow.ArrowException, OverflowError):
-            # The values are objects of several types, such as strings and numbers.
-            pass
-    is_plain = column.dtype.kind in "Ofiu"
-    return (column if is_plain else column.astype("string")).tolist()
+    frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.null_count and pyarrow.types.is_integer(column.type):
+            nullable = str(column.type).replace("uint", "UInt").replace("int", "Int")
+            frame[name] = pandas.array(frame[name], dtype=nullable)
+        elif _has_integers_within(column.type):
+            frame[name] = pandas.Series(column.to_pylist(), dtype=object)
+    return frame
 
 
-def _take_from_arrow(table: Any, rows: Any) -> Any:
+def _has_integers_within(kind: Any) -> bool:
+    import pyarrow
+
+    children = [kind.field(position).type for position in range(kind.num_fields)]
+    return any(pyarrow.types.is_integer(it) or _has_integers_within(it) for it in children)
+
+
+def _take_from_arrow(table: Any, rows: Any, may_be_missing: bool = False) -> Any:
     """`take`, also for columns of views, which pyarrow takes only as ordinary strings and bytes."""
     import pyarrow
 
+    schema = table.schema
+    if may_be_missing:
+        schema = pyarrow.schema([field.with_nullable(True) for field in schema])
+    return table.cast(pyarrow.schema(map(_without_views, schema))).take(rows).cast(schema)
+
+
+def _without_views(field: Any) -> Any:
+    import pyarrow
+    from pyarrow import types
+
+    kind = field.type
+    if types.is_struct(kind):
+        kind = pyarrow.struct(map(_without_views, kind))
+    elif types.is_map(kind):
+        pair = map(_without_views, [kind.key_field, kind.item_field])
+        kind = pyarrow.map_(*pair, keys_sorted=kind.keys_sorted)
+    elif types.is_large_list(kind):
+        kind = pyarrow.large_list(_without_views(kind.value_field))
+    elif types.is_list(kind) or types.is_fixed_size_list(kind):
+        kind = pyarrow.list_(_without_views(kind.value_field), getattr(kind, "list_size", -1))
     plain = {"string_view": pyarrow.large_string(), "binary_view": pyarrow.large_binary()}
-    fields = [field.with_type(plain.get(str(field.type), field.type)) for field in table.schema]
-    return table.cast(pyarrow.schema(fields)).take(rows).cast(table.schema)
+    return field.with_type(plain.get(str(kind), kind))

@@ -3,8 +3,10 @@
 The extension module reads `str`, `int` and None itself, and calls these functions for the rest.
 """
 
+import datetime
 import decimal
 import numbers
+import uuid
 from typing import Any
 
 LARGEST_NUMBER = (1 << 64) - 1
@@ -15,6 +17,10 @@ FIRST_ROUNDED_INTEGER = 1 << 53
 # pandas and NumPy have these values for "missing". They go by name, so that neither is imported.
 MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 TYPES_WITH_NAN = {"datetime64", "timedelta64"}
+BOOLEAN_TYPES = {"bool", "bool_"}
+
+# pandas has these for the bands of `cut` and for months and the like.
+PRINTED_TYPES = {"Interval", "Period"}
 
 
 def as_text(item: Any) -> str | None:
@@ -30,6 +36,45 @@ def as_text(item: Any) -> str | None:
     elif isinstance(value, tuple | list):
         remedy = "pass one of its fields, or make a Record of them"
     raise TypeError(f"a value of type {type(item).__name__} is not a text; {remedy}")
+
+
+def as_cell(item: Any) -> str | None:
+    """As `as_text`, for the value of a column. It is written as the command line reads Parquet."""
+    value = _plain(item)
+    kind = type(value).__name__
+    if kind in TYPES_WITH_NAN:
+        # NumPy gives nanoseconds as a bare int, and any coarser unit as one of Python's own types.
+        if not isinstance(value.item(), int):
+            return as_cell(value.item())
+        if kind == "datetime64":
+            return _without_idle_zeros(str(value).replace("T", " "))
+        return _duration_text(value.astype("timedelta64[ns]").item())
+    if kind in BOOLEAN_TYPES:
+        return "true" if value else "false"
+    if isinstance(value, datetime.datetime) and value.utcoffset() is not None:
+        in_utc = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        return f"{as_cell(in_utc)}+00:00"
+    if isinstance(value, datetime.date | datetime.time):
+        return _without_idle_zeros(str(value))
+    if isinstance(value, datetime.timedelta):
+        microseconds = (value.days * 86_400 + value.seconds) * 10**6 + value.microseconds
+        return _duration_text(microseconds * 1_000 + getattr(value, "nanoseconds", 0))
+    if isinstance(value, uuid.UUID) or kind in PRINTED_TYPES:
+        return str(value)
+    return as_text(value)
+
+
+def _duration_text(nanoseconds: int) -> str:
+    seconds, fraction = divmod(abs(nanoseconds), 10**9)
+    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{fraction:09}"
+    return ("-" if nanoseconds < 0 else "") + _without_idle_zeros(clock)
+
+
+def _without_idle_zeros(time: str) -> str:
+    """Leaves a time with the fewest of 0, 3, 6 or 9 decimals."""
+    while "." in time and time.endswith("000"):
+        time = time.removesuffix("000").removesuffix(".")
+    return time
 
 
 def as_number(field: str, item: Any) -> int | None:

@@ -9,6 +9,7 @@ from ._index import Index
 from ._results import Columns
 
 if TYPE_CHECKING:
+    from ._cells import Cells
     from ._frames import ColumnNames
 
 FrameT = TypeVar("FrameT")
@@ -16,6 +17,13 @@ FrameT = TypeVar("FrameT")
 PREFIX = "match_"
 RATIO_COLUMNS = ["match_ratio", "match_next_ratio"]
 GROUP_COLUMN = "group"
+
+
+class _Default(float):
+    """A number that tells a default from the same number as an argument."""
+
+
+DEFAULT_CUT_OFF = _Default(0.1)
 
 
 def match(
@@ -38,7 +46,8 @@ def match(
 
     `rows` is a pandas or Polars DataFrame or an Arrow table, and `reference` one of those or an
     `Index`. `on` names the columns that have the text, which are joined by a space, and `right_on`
-    those of the reference if they differ. Partners must agree in the columns of `same`.
+    those of the reference if they differ. Partners must agree in the columns of `same`. Numbers,
+    dates and other typed values agree if they are equal, however each frame holds them.
 
     The result has every row, in order, with its columns and its pandas index. Then come
     `match_ratio`, the runner-up's `match_next_ratio`, and the partner's columns with `match_`
@@ -60,10 +69,12 @@ def match(
     same_names = left.find(same, "same")
     options = _arguments.matching(metric, fold, max_ratio, same_names, top, one_to_one)
     limits = _arguments.limits(memory, threads, temp_dir)
-    own_side = left.texts(own_names), left.texts(same_names)
+    own_same = left.cells(same_names)
+    own_side = _side(left.cells(own_names), own_same)
     if isinstance(reference, Index):
         if right_on is not None:
             raise OptionError("an index has one text for each record; leave out right_on")
+        options = _typed(options, own_same)
         lines, records = _editdex.match_index(own_side, reference._handle, options, limits)
         right = Frame(left.of_columns(Columns(records)), "reference")
         added = _partner_names(right.names)
@@ -75,7 +86,9 @@ def match(
         if right_on is None and len(given.names) > 1:
             right_on = own_names
         other_names = given.text_columns(right_on, "right_on")
-        other_side = given.texts(other_names), given.texts(given.find(same_names, "same"))
+        other_same = given.cells(given.find(same_names, "same"))
+        other_side = _side(given.cells(other_names), other_same)
+        options = _typed(options, own_same, other_same)
         right = given.like(left)
         lines = _editdex.match_frame(own_side, other_side, options, limits)
 
@@ -92,7 +105,7 @@ def dedupe(
     on: "ColumnNames | None" = None,
     *,
     same: "ColumnNames" = (),
-    max_ratio: Ratio | None = 0.1,
+    max_ratio: Ratio | None = DEFAULT_CUT_OFF,
     drop: bool = False,
     metric: Metric | None = None,
     fold: Names | None = None,
@@ -104,7 +117,8 @@ def dedupe(
 
     The result has every row, in order, and its `group`: the position, from 1, of the group's first
     row. A row joins the closest earlier first row within `max_ratio`, or else starts a group, so
-    groups do not chain. With `drop`, only the first rows are returned.
+    groups do not chain. With `drop`, only the first rows are returned. Equal rows always share a
+    group. Unless `max_ratio` or `metric` is given, rows whose numbers conflict never do.
 
     The other arguments are those of `match`.
     """
@@ -114,13 +128,27 @@ def dedupe(
     frame.check_free([GROUP_COLUMN])
     names = frame.text_columns(on, "on")
     same_names = frame.find(same, "same")
-    options = _arguments.matching(metric, fold, max_ratio, same_names)
+    same_cells = frame.cells(same_names)
+    given_ratio = None if isinstance(max_ratio, _Default) else max_ratio
+    options = _typed(_arguments.matching(metric, fold, given_ratio, same_names), same_cells)
     limits = _arguments.limits(memory, threads, temp_dir)
-    side = frame.texts(names), frame.texts(same_names)
+    side = _side(frame.cells(names), same_cells)
     row_numbers, groups, *_ = frame.columns_of(_editdex.dedupe_frame(side, options, limits, drop))
     kept = frame.take(row_numbers) if drop else rows
     result: FrameT = frame.with_columns(kept, {GROUP_COLUMN: groups})
     return result
+
+
+def _side(on: "list[Cells]", same: "list[Cells]") -> tuple[list[object], list[object]]:
+    return [cells.texts for cells in on], [cells.texts for cells in same]
+
+
+def _typed(options: _arguments.Matching, *frames: "list[Cells]") -> _arguments.Matching:
+    """Adds the types that the `same` columns have in each of the frames."""
+    columns = zip(*frames, strict=True)
+    return options._replace(
+        same_types=[[name for it in own for name in it.types] for own in columns]
+    )
 
 
 def _partner_names(names: list[Any]) -> list[str]:

@@ -76,6 +76,7 @@ def read(
     skip_bad_rows: bool = False,
     keep_skipped: bool = False,
     memory: int | None = None,
+    temp_dir: Path | None = None,
 ) -> Reader:
     """Opens a file of records, and reads it as the command line does. "-" is standard input.
 
@@ -85,17 +86,18 @@ def read(
     is told in a `DataWarning`.
 
     With `keep_skipped`, a row that gives no record yields None, so that the answers of
-    `search_many` line up with the rows of the file. `memory` lowers the limit on a line's size.
+    `search_many` line up with the rows of the file. `memory` bounds what is held of the file,
+    and `temp_dir` takes the copy that a workbook, or a wide Parquet file, needs.
     """
     options = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     gaps: Literal["all", "none"] = "all" if keep_skipped else "none"
-    return open_reader(path, options, memory=memory, gaps=gaps, on_note=warn)
+    return open_reader(path, options, memory=memory, temp_dir=temp_dir, gaps=gaps, on_note=warn)
 
 
 INPUT_OPTIONS = {
     name: default
     for name, default in (read.__kwdefaults__ or {}).items()
-    if name not in ("keep_skipped", "memory")
+    if name not in ("keep_skipped", "memory", "temp_dir")
 }
 """The arguments of `read` that are input flags of the command line, with their defaults."""
 
@@ -105,6 +107,7 @@ def open_reader(
     options: dict[str, Any],
     *,
     memory: int | None,
+    temp_dir: Path | None,
     gaps: Literal["none", "nulls", "all"],
     on_note: Callable[[str], object],
 ) -> Reader:
@@ -115,8 +118,8 @@ def open_reader(
             options[name] = str(options[name])
     for name in ("keep", "missing"):
         options[name] = _arguments.names(options[name])
-    file = FileReader(path, options, _arguments.size("memory", memory), gaps, on_note)
-    return Reader(path, file)
+    bounds = _arguments.size("memory", memory), temp_dir
+    return Reader(path, FileReader(path, options, bounds, gaps, on_note))
 
 
 def salvage(path: Path, *, memory: int | None = None) -> Iterator[Record]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from . import _arguments, _locks, _sources
 from ._arguments import Names, Where
 from ._editdex import Handle, Writing
-from ._errors import Error, LockedError
+from ._errors import Error, LockedError, warn
 from ._location import Location
 
 # The pause between two tries for the lock.
@@ -83,15 +83,25 @@ class Writer:
         with self._turn():
             self._writing.compact(trie, words, _arguments.names(filter_columns))
 
+    def sync(self) -> None:
+        """Makes all batches so far durable. Only a writer with `sync=False` needs it."""
+        with self._turn():
+            self._writing.sync()
+
     def close(self) -> None:
-        """Makes all batches durable, finishes the merges that are due, and releases the lock."""
+        """Makes all batches durable, finishes the merges that are due, and releases the lock.
+
+        A merge that fails takes no batch back, so it is told in a `DataWarning`.
+        """
         self._close(skip_merges=False)
 
     def _close(self, *, skip_merges: bool) -> None:
         if not self._closed:
             with self._turn():
                 self._closed = True
-                self._writing.close(skip_merges)
+                failure = self._writing.close(skip_merges)
+            if failure is not None and not skip_merges:
+                warn(f"all changes are committed, but merging them failed: {failure}")
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
@@ -144,9 +154,12 @@ def apply_once(handle: Handle, location: Location, apply: Callable[[Writer], App
         with writer._other_threads_kept_out():
             if not writer.closed:
                 applied = apply(writer)
-                writer._writing.sync()
-                if writer._handle is not handle:
-                    location.reload(handle)
+                writer.sync()
+                try:
+                    if writer._handle is not handle:
+                        location.reload(handle)
+                except Error as error:
+                    warn(f"the batch is committed, but this Index does not show it yet: {error}")
                 return applied
     with Writer(handle, location, wait=True, sync=True, memory=None) as writer:
         return apply(writer)

@@ -44,7 +44,9 @@ def build(
     if indexed:
         kept = _arguments.names(input_options.get("keep"))
         input_options["keep"] = list(dict.fromkeys([*kept, *indexed]))
-    partitions, reading = _partitions.split(source, input_options, options.get("memory"))
+    partitions, reading = _partitions.split(
+        source, input_options, options.get("memory"), options.get("temp_dir")
+    )
     root = Path(path).resolve()
     _manifest.claim(root, force)
 

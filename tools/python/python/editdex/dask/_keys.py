@@ -7,7 +7,7 @@ from .. import _building
 from .._editdex import Record
 from .._errors import UniqueColumnError
 from .._index import Index
-from ._tasks import open_shard
+from ._workers import memory_for_task, open_shard
 
 
 class Changes(NamedTuple):
@@ -18,7 +18,8 @@ class Changes(NamedTuple):
 
 
 def _ids_by_key(path: str, column: str) -> Iterable[tuple[str, int]]:
-    return ((record.columns[column], record.id or 0) for record in open_shard(path).records())
+    records = open_shard(path).records(memory=memory_for_task(None))
+    return ((record.columns[column], record.id or 0) for record in records)
 
 
 def changes_after_build(shards: Sequence[str], number: int, column: str) -> Changes:

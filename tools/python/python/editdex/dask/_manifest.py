@@ -12,6 +12,7 @@ import shutil
 import uuid
 from pathlib import Path
 
+from .._editdex import is_clutter
 from .._errors import (
     AlreadyExistsError,
     DamagedError,
@@ -41,7 +42,7 @@ def claim(root: Path, force: bool) -> None:
     not_ours = "it is not a sharded index; name a new or empty directory"
     try:
         root.mkdir(exist_ok=True)
-        names = {path.name for path in root.iterdir()}
+        names = {path.name for path in root.iterdir() if not is_clutter(path.name)}
     except FileExistsError:
         raise _refusal(root, not_ours) from None
     if MANIFEST in names:

@@ -43,12 +43,18 @@ class Reading:
     options: dict[str, Any]
     """Those arguments of `editdex.read` that were given."""
     memory: int | None
+    temp_dir: _arguments.Path | None
 
     def source(self, partition: Any, on_note: Callable[[str], object]) -> Source:
         if isinstance(partition, InputFile):
             # A JSON null uses up its number, as None does in a collection.
             reader = _reading.open_reader(
-                partition.path, self.options, memory=self.memory, gaps="nulls", on_note=on_note
+                partition.path,
+                self.options,
+                memory=self.memory,
+                temp_dir=self.temp_dir,
+                gaps="nulls",
+                on_note=on_note,
             )
             return _sources.source(reader)
         rows = self._rows_of(partition) if isinstance(partition, pandas.DataFrame) else partition
@@ -88,7 +94,9 @@ def _dicts(columns: dict[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(columns, row, strict=True))
 
 
-def split(source: Any, options: dict[str, Any], memory: int | None) -> tuple[list[Any], Reading]:
+def split(
+    source: Any, options: dict[str, Any], memory: int | None, temp_dir: _arguments.Path | None
+) -> tuple[list[Any], Reading]:
     """The partitions of `source`, of which there is at least one, and how to read them."""
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() & {"keep", "missing"}:
@@ -102,7 +110,7 @@ def split(source: Any, options: dict[str, Any], memory: int | None) -> tuple[lis
     else:
         files = [InputFile(os.path.join(os.getcwd(), os.fsdecode(path))) for path in source]
         partitions = [dask.delayed(file, traverse=False) for file in files]
-    return partitions or [[]], Reading(options, memory)
+    return partitions or [[]], Reading(options, memory, temp_dir)
 
 
 def first_ids(tallies: Iterable[Tally]) -> Iterator[int]:

@@ -1,8 +1,6 @@
 """What the workers do. Each task is safe to run twice, and uses one thread."""
 
 import bisect
-import threading
-from collections import OrderedDict
 from collections.abc import Sized
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,33 +8,14 @@ from typing import Any
 
 import pandas
 
-from .. import _building, _sources
+from .. import _arguments, _building, _sources
 from .._arguments import Conditions, Selection, Terms
 from .._editdex import Record
 from .._errors import OptionError
-from .._index import Index
 from .._results import Columns
 from . import _manifest
 from ._partitions import Reading, Tally
-
-# A worker keeps this many shards open between tasks, those that it used last.
-MOST_OPEN_SHARDS = 256
-
-_open_shards: OrderedDict[str, Index] = OrderedDict()
-_open_shards_mutex = threading.Lock()
-
-
-def open_shard(path: str) -> Index:
-    """The shard as it is now. No two builds give a shard the same path."""
-    with _open_shards_mutex:
-        if path not in _open_shards:
-            _open_shards[path] = Index(path)
-        _open_shards.move_to_end(path)
-        index = _open_shards[path]
-        if len(_open_shards) > MOST_OPEN_SHARDS:
-            _open_shards.popitem(last=False)
-    index.reload()
-    return index
+from ._workers import memory_for_task, open_shard, writer
 
 
 @dataclass(frozen=True)
@@ -73,7 +52,8 @@ def build(partition: Any, plan: ShardPlan) -> BuiltShard:
     notes: list[str] = []
     source: Any = plan.reading.source(partition, notes.append)
     source.numbers_every_row = True
-    _building.build(path, source, first_id=plan.first_id, **plan.options)
+    options = {**plan.options, "memory": memory_for_task(plan.options.get("memory"))}
+    _building.build(path, source, first_id=plan.first_id, **options)
     _check_count(None if plan.tally is None else plan.tally.rows, source.rows)
     return BuiltShard(str(path), source.lowest_id, source.highest_id, notes)
 
@@ -99,16 +79,19 @@ def _check_count(counted_rows: int | None, rows: int) -> None:
 
 def drop_replaced(path: str, later_shards: list[str]) -> None:
     """Deletes the records of a shard whose ids a later shard has too."""
-    index = Index(path)
-    own_ids = index._handle.ids()
+    own_ids = _ids_of(path)
     replaced = []
     for later in later_shards:
-        for id in open_shard(later)._handle.ids():
+        for id in _ids_of(later):
             position = bisect.bisect_left(own_ids, id)
             if position < len(own_ids) and own_ids[position] == id:
                 replaced.append(id)
     if replaced:
-        index.delete(replaced)
+        apply(path, [], replaced)
+
+
+def _ids_of(path: str) -> list[int]:
+    return open_shard(path)._handle.ids(_arguments.limits(memory_for_task(None), 1))
 
 
 def search(
@@ -193,9 +176,10 @@ def ids_where(path: str, conditions: Conditions, all_columns: list[str]) -> list
 
 def apply(path: str, records: list[Record], ids: list[int]) -> None:
     """Deletes and inserts. Every record has its id, so a second run changes nothing."""
-    open_shard(path).apply(insert=records, delete=ids)
+    with writer(path) as opened:
+        opened.apply(insert=records, delete=ids)
 
 
 def compact(path: str, memory: int | None) -> None:
-    with Index(path).writer(wait=True, memory=memory) as writer:
-        writer.compact()
+    with writer(path, memory) as opened:
+        opened.compact()

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import dask
 
-from .._arguments import WordCounts
-from .._index import Index
-from ._tasks import open_shard
+from .._arguments import WordCounts, limits
+from ._workers import memory_for_task, open_shard, writer
 
 
 def index_words(shards: Sequence[str], memory: int | None) -> None:
@@ -17,7 +16,7 @@ def index_words(shards: Sequence[str], memory: int | None) -> None:
 
 
 def _count(shard: str) -> WordCounts:
-    return open_shard(shard)._handle.count_words()
+    return open_shard(shard)._handle.count_words(limits(memory_for_task(None), 1))
 
 
 def _add_up(of_shards: list[WordCounts]) -> WordCounts:
@@ -30,5 +29,5 @@ def _add_up(of_shards: list[WordCounts]) -> WordCounts:
 
 
 def _adopt(shard: str, counts: WordCounts, memory: int | None) -> None:
-    with Index(shard).writer(wait=True, memory=memory) as writer:
-        writer._writing.adopt_word_counts(counts)
+    with writer(shard, memory) as opened:
+        opened._writing.adopt_word_counts(counts)
