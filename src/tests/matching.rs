@@ -329,7 +329,7 @@ fn a_default_dedupe_never_merges_rows_whose_numbers_conflict() {
         let rng = &mut Rng::with_seed(seed);
         // The words that all rows share outweigh the numbers, as a street's name does.
         let shared = ["orchard lane upper little snoring by the water ", "a "][rng.usize(..5) / 4];
-        let shape = Shape::new("12a ,", 0..=4, 1);
+        let shape = Shape::new("12a -", 0..=4, 1);
         let mut rows = any_table(rng, &shape, 80, &[]);
         rows.iter_mut().for_each(|row| row.text.insert_str(0, shared));
         let unrelated = (0..300).map(|it| Record::new("x".repeat(1 + it % 7)));

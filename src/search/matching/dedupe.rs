@@ -24,6 +24,7 @@ use super::table::{DistinctTexts, Row, Table};
 use crate::io::{Percent, RecordSpool, SpillingMap, SpillingQueue, fixed_size};
 use crate::model::error::Result;
 use crate::model::match_note::{MatchNote, Side};
+use crate::model::metric::Metric;
 use crate::model::query::Query;
 use crate::model::ratio::Ratio;
 use crate::model::text::Fold;
@@ -123,6 +124,10 @@ impl Grouping<'_> {
             while batch.len() < LARGEST_BATCH && bytes < MOST_BATCH_BYTES {
                 let Some((Row { id: row, .. }, number)) = in_order.next_fixed()? else { break };
                 let text = texts.get(number)?;
+                // Spaces have no words, so equal rows of them are blank like any other.
+                if reference.terms.metric == Metric::Words && text.text.trim().is_empty() {
+                    continue;
+                }
                 bytes += text.text.len() + text.same.len();
                 let numbers = Numbers::of_text(&text.text, self.fold);
                 let query = match self.parts_conflicts {

@@ -6,14 +6,14 @@ use std::sync::{Arc, Mutex};
 use crate::model::match_note::MatchNote;
 use crate::model::poison::IgnorePoison;
 
-/// Scanning a smaller reference than this takes no time worth a note.
-const FEWEST_TEXTS: u64 = 1000;
-
-/// So many searches are enough to judge the rest by.
+/// Searches are judged so many at a time. The first so many are not, since they fetch whole ties.
 const SEARCHES_JUDGED: u64 = 32;
 
 /// Searches count as scans if on average they go through one in so many of the reference's texts.
-const TEXTS_PER_SCANNED: u64 = 4;
+const TEXTS_PER_SCANNED: u64 = 16;
+
+/// A search with less work than this is quick, whatever share of the reference that is.
+const LEAST_WORK: u64 = 1000;
 
 #[derive(Clone)]
 pub(crate) struct OnNote(pub Arc<dyn Fn(MatchNote) + Send + Sync>);
@@ -26,13 +26,20 @@ impl fmt::Debug for OnNote {
 
 pub(super) struct Notes {
     on_note: Option<OnNote>,
-    /// The searches so far and their work, until a note has told that they are scans.
-    searches: Mutex<Option<(u64, u64)>>,
+    /// `None` once a note has told that the searches are scans.
+    recent: Mutex<Option<Searches>>,
+}
+
+#[derive(Default)]
+struct Searches {
+    count: u64,
+    work: u64,
+    have_earlier: bool,
 }
 
 impl Notes {
     pub fn new(on_note: Option<OnNote>) -> Self {
-        Self { on_note, searches: Some((0, 0)).into() }
+        Self { on_note, recent: Some(Searches::default()).into() }
     }
 
     pub fn are_wanted(&self) -> bool {
@@ -48,14 +55,15 @@ impl Notes {
 
     /// Adds some `searches` among so many `texts`, and tells once if their `work` is that of scans.
     pub fn watch(&self, searches: u64, work: u64, texts: u64) {
-        if texts < FEWEST_TEXTS {
-            return;
-        }
-        let scans = self.searches.lock().ignore_poison().take_if(|(all_searches, all_work)| {
-            *all_searches += searches;
-            *all_work += work;
-            *all_searches >= SEARCHES_JUDGED
-                && *all_work / *all_searches >= texts / TEXTS_PER_SCANNED
+        let scans = self.recent.lock().ignore_poison().take_if(|recent| {
+            recent.count += searches;
+            recent.work += work;
+            if recent.count < SEARCHES_JUDGED {
+                return false;
+            }
+            let next = Searches { have_earlier: true, ..Searches::default() };
+            let Searches { count, work, have_earlier } = std::mem::replace(recent, next);
+            have_earlier && work / count >= LEAST_WORK.max(texts / TEXTS_PER_SCANNED)
         });
         self.tell_of(scans.is_some().into(), |_| MatchNote::Scanning);
     }

@@ -196,7 +196,8 @@ impl ArrowField {
     /// As [`Self::inferred`], for one value of a `field` that may be repeated.
     fn of_one(field: &Type) -> Self {
         let new = |number, parameters: &[i64]| {
-            Self::new(field.name(), field.is_optional(), number, parameters)
+            let is_nullable = field.get_basic_info().repetition() == Repetition::OPTIONAL;
+            Self::new(field.name(), is_nullable, number, parameters)
         };
         if field.is_primitive() {
             return Self::of_primitive(field, new);

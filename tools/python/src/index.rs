@@ -179,6 +179,7 @@ impl Handle {
     }
 
     /// The number of records, and for each word how many of them hold it.
+    #[pyo3(signature = (limits = Limits::default()))]
     fn count_words(&self, py: Python<'_>, limits: Limits) -> PyResult<(u64, HashMap<String, u64>)> {
         let snapshot = self.0.snapshot();
         run_read(py, move |stop| {
@@ -213,6 +214,7 @@ impl Handle {
     }
 
     /// All ids in order.
+    #[pyo3(signature = (limits = Limits::default()))]
     fn ids<'py>(&self, py: Python<'py>, limits: Limits) -> PyResult<Bound<'py, PyList>> {
         let snapshot = self.0.snapshot();
         let ids = run_read(py, move |stop| {

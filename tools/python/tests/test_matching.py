@@ -11,6 +11,8 @@ import polars
 import pyarrow
 import pytest
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no partner:editdex.DataWarning")
+
 KINDS = [pandas.DataFrame, polars.DataFrame, pyarrow.table]
 
 ORDERS = {

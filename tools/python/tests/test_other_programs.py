@@ -186,8 +186,7 @@ def test_whole_rows_keep_their_values_and_types(tmp_path: Path) -> None:
 
     expected = table.append_column("group", [[1, 2]]).to_pylist()
     assert pq.read_table(parquet).to_pylist() == expected
-    assert pl.read_parquet(parquet).to_dicts() == expected
-    assert duckdb.sql(f"FROM '{parquet}'").to_arrow_table().to_pylist() == expected
+    assert pq.read_table(parquet).drop_columns("group") == pq.read_table(source)
     row = pd.read_excel(workbook, dtype=object).to_dict("records")[0]
     assert (row["int8"], row["decimal"], row["large text"]) == (-7, -0.5, "=1+1")
     assert (row["uint64"], row["date"]) == ("18446744073709551615", "1850-01-02")

@@ -63,7 +63,9 @@ def by_pyarrow(path):
         "nothing": pa.nulls(3),
     }
     required = pa.field("required", pa.uint8(), nullable=False)
-    pq.write_table(pa.table(columns).append_column(required, [[1, 2, 255]]), path)
+    pq.write_table(
+        pa.table(columns).append_column(required, pa.array([1, 2, 255], pa.uint8())), path
+    )
 
 
 def by_polars(path):

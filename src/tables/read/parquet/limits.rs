@@ -188,7 +188,8 @@ impl ChunkReader for PageSource {
 /// The pages of one column in one row group.
 pub(super) struct CheckedPages {
     pages: SerializedPageReader<PageSource>,
-    entries: usize,
+    /// The entries in the pages that are yet to come.
+    entries_left: usize,
     has_definitions: bool,
     has_repetitions: bool,
     line_limit: usize,
@@ -210,7 +211,7 @@ impl CheckedPages {
         let pages = SerializedPageReader::new(source, chunk, rows, None)?;
         Ok(Self {
             pages,
-            entries: chunk.num_values().try_into()?,
+            entries_left: chunk.num_values().try_into()?,
             has_definitions: chunk.column_descr().max_def_level() > 0,
             has_repetitions: chunk.column_descr().max_rep_level() > 0,
             line_limit,
@@ -246,7 +247,7 @@ impl CheckedPages {
             Encoding::DELTA_BYTE_ARRAY => 2,
             _ => 0,
         };
-        (count <= self.entries).then_some(())?;
+        (count <= self.entries_left).then_some(())?;
         (0..series_of_lengths).try_for_each(|_| skip_deltas(&mut bytes, count as u64))
     }
 }
@@ -289,6 +290,7 @@ impl PageReader for CheckedPages {
                 Err(malformed("a page counts more values than it holds"))
             }
             Some(page) if self.has_repetitions && page.is_data_page() => {
+                self.entries_left -= page.num_values() as usize;
                 let entries = self.values_in_batch.add(page.num_values() as usize);
                 check_page_size(entries * BYTES_PER_LIST_ENTRY, self.line_limit)?;
                 Ok(Some(page))
@@ -307,6 +309,6 @@ impl PageReader for CheckedPages {
 
     /// Only a nested value can run on from one page to the next.
     fn at_record_boundary(&mut self) -> Result<bool> {
-        if self.has_repetitions { self.pages.at_record_boundary() } else { Ok(true) }
+        Ok(!self.has_repetitions || self.entries_left == 0)
     }
 }

@@ -42,9 +42,9 @@ pub(super) fn push_value(row: &mut CellRow, bytes: &[u8], meaning: Meaning) -> R
             cells.push_integer(NativeEndian::read_uint(bytes, bytes.len()))
         }
         (Meaning::Wide { is_signed: true }, 16) => {
-            cells.push_displayed(kind, BigEndian::read_i128(bytes))
+            cells.push_displayed(kind, LittleEndian::read_i128(bytes))
         }
-        (Meaning::Wide { .. }, 16) => cells.push_displayed(kind, BigEndian::read_u128(bytes)),
+        (Meaning::Wide { .. }, 16) => cells.push_displayed(kind, LittleEndian::read_u128(bytes)),
         (Meaning::Float, 2) => {
             push_float(row, half_float(LittleEndian::read_u16(bytes)), HALF_MANTISSA_DIGITS);
         }

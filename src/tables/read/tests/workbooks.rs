@@ -242,7 +242,8 @@ fn what_is_held_of_a_workbook_must_fit_the_memory() {
     let attachments = vec![("xl/sharedStrings.xml", strings.into())];
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("a.xlsx");
-    std::fs::write(&path, Workbook { attachments, ..Workbook::of([text("name")]) }.bytes()).unwrap();
+    std::fs::write(&path, Workbook { attachments, ..Workbook::of([text("name")]) }.bytes())
+        .unwrap();
     let open = |memory| {
         let bounds = Bounds { memory: Some(memory), temp_directory: None };
         Input::open(&path, &Reading::new(column("name"), drop).within(bounds)).map_err(wording)

@@ -42,10 +42,20 @@ def cells_of(column: Any, place: str) -> Cells:
     if dtype in (narwhals.Duration, narwhals.Object) or _is_extension(column):
         # The libraries write these as bare numbers, or not at all.
         return _of_objects(series.to_list())
-    types = _of_objects(series.drop_nulls().head(1).to_list()).types
+    types = _types_of(dtype)
     if dtype not in (narwhals.String, narwhals.Float32, narwhals.Float64):
         series = series.cast(narwhals.String)
     return Cells(series.alias("text").to_frame().to_native(), types)
+
+
+def _types_of(dtype: Any) -> list[str]:
+    holds = {
+        "boolean": dtype == narwhals.Boolean,
+        "number": dtype.is_numeric(),
+        "moment": dtype in (narwhals.Date, narwhals.Datetime),
+        "duration": dtype == narwhals.Time,
+    }
+    return [name for name, is_held in holds.items() if is_held]
 
 
 def _of_objects(values: list[Any]) -> Cells:
