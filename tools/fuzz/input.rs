@@ -1,4 +1,4 @@
-//! Fuzzes how users' files are detected and parsed. From the repository's root:
+//! Fuzzes how users' files are detected, parsed and written again. From the repository's root:
 //!
 //! ```text
 //! tools/fuzz/seed-input tools/fuzz/corpus/input
@@ -13,18 +13,26 @@
 use std::io::{Cursor, Write};
 use std::path::Path;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use editdex::fronts::{FileBuild, IndexUse};
-use editdex::tables::TableRow;
 use editdex::tables::read::{
     Counts, Format, Input, InputOptions, InputRow, MAX_LINE_SIZE, Quotes, Reading, TableInput,
     read_all,
 };
-use editdex::{BuildOptions, OpenOptions, Record, Resources};
+use editdex::tables::write::{Destination, FileFormat, TableWriter};
+use editdex::tables::{Bounds, Column, Kind, TableRow, ValueType, compare_by_value};
+use editdex::{BuildOptions, MatchOptions, OpenOptions, Record, Resources};
 use encoding_rs::{GB18030, ISO_2022_JP, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// The size to which a line is repeated. It is more than is read ahead for a guess, so that what
 /// follows comes buffer by buffer.
 const LARGE: usize = 300 << 10;
+
+/// What stands before and after the bytes that [`Form::Base64`] encodes.
+const BASE64_MARK: &[u8] = b"<base64>";
+
+/// The most cells of a table that are read. A few bytes of a sheet or of Parquet can stand for millions.
+const MOST_CELLS: usize = 1 << 14;
 
 /// Each part of a workbook, and what it holds if the case does not say.
 const PARTS: [(&str, &str); 7] = [
@@ -63,6 +71,17 @@ enum Form {
     Utf16,
     Repeated,
     Ods,
+    /// A Parquet file whose Arrow schema is given as its bytes.
+    Base64,
+}
+
+/// What is done with the file.
+#[derive(Clone, Copy)]
+enum Job {
+    Build,
+    /// Its whole rows are written to a file with this suffix.
+    Write(&'static str),
+    CompareByValue,
 }
 
 /// Compresses one member or frame.
@@ -74,6 +93,7 @@ struct Case<'a> {
     form: Form,
     packer: Option<Packer>,
     reading: Reading,
+    job: Job,
     contents: &'a [u8],
 }
 
@@ -109,7 +129,7 @@ impl<'a> Case<'a> {
         let suffix =
             choices.pick(&["", ".csv", ".tsv", ".jsonl", ".json", ".fa", ".fq", ".CSV.gz"])?;
         let form = choices
-            .maybe(&[Form::Workbook, Form::Utf16, Form::Repeated, Form::Ods])?
+            .maybe(&[Form::Workbook, Form::Utf16, Form::Repeated, Form::Ods, Form::Base64])?
             .unwrap_or(Form::AsIs);
         let packer = choices.maybe(&[gzip as Packer, zstd])?;
         let encodings = [UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252, SHIFT_JIS, GB18030, ISO_2022_JP];
@@ -135,7 +155,10 @@ impl<'a> Case<'a> {
             line_limit: choices.maybe(&[32, 256])?.unwrap_or(MAX_LINE_SIZE),
             ..Reading::new(options, drop)
         };
-        Some(Self { suffix, form, packer, reading, contents: choices.0 })
+        let job = choices
+            .maybe(&[Job::Write(".parquet"), Job::Write(".xlsx"), Job::CompareByValue])?
+            .unwrap_or(Job::Build);
+        Some(Self { suffix, form, packer, reading, job, contents: choices.0 })
     }
 
     fn file(&self) -> Vec<u8> {
@@ -147,6 +170,11 @@ impl<'a> Case<'a> {
                 ("META-INF/manifest.xml", b""),
                 ("content.xml", self.contents),
             ]),
+            Form::Base64 => {
+                let (head, rest) = split_at_mark(self.contents);
+                let (schema, tail) = split_at_mark(rest);
+                [head, BASE64_STANDARD.encode(schema).as_bytes(), tail].concat()
+            }
             Form::Utf16 => (String::from_utf8_lossy(self.contents).encode_utf16())
                 .flat_map(u16::to_le_bytes)
                 .collect(),
@@ -185,19 +213,99 @@ impl<'a> Case<'a> {
         Some((records_of(build), counts))
     }
 
-    /// Reads the file at `path` as whole rows, each of which must fit its columns and survive as bytes.
-    fn read_whole_rows(&self, path: &Path) {
-        let Ok(mut input) = TableInput::open(path, &self.reading) else { return };
-        let mut row = TableRow::new();
-        while input.next(&mut row).unwrap_or(false) {
-            assert_eq!(row.len(), input.columns().len());
-            let mut bytes = Vec::new();
-            row.encode(&mut bytes);
-            let mut copy = TableRow::new();
-            assert_eq!(copy.append_encoded(&bytes), Some(()));
-            assert_eq!(copy, row);
+    /// Neither compression nor the quick ways of a build change what is read row by row.
+    fn check_build(&self, path: &Path, file: &[u8]) {
+        let plain = self.read(path, file);
+        let (rows, ending) = &plain;
+        match (self.build(path), build_from(rows)) {
+            (Some((records, counts)), Some(expected)) => {
+                assert_eq!(records, expected);
+                assert!(ending.starts_with(&format!("Ok(({counts:?}")), "{counts:?} {ending}");
+            }
+            (None, Some(_)) => assert!(ending.starts_with("Err"), "{ending}"),
+            (built, None) => assert!(built.is_none_or(|(_, counts)| counts.bad > 0)),
+        }
+        if let Some(pack) = self.packer {
+            let (head, tail) = file.split_at(file.len() / 3);
+            assert_eq!(plain, self.read(path, &[pack(head), pack(tail)].concat()));
         }
     }
+
+    /// Writes the table at `path` to a file with `suffix`. Parquet's stored values come through
+    /// unchanged, and are the same if the leaves of a row group pass through a temporary file.
+    fn check_write(&self, path: &Path, suffix: &str) {
+        let reading = Reading { is_for_parquet: suffix == ".parquet", ..self.reading.clone() };
+        let Some((columns, rows)) = whole_rows(path, &reading) else { return };
+        let bounds = Bounds { memory: Some(1 << 12), temp_directory: None };
+        let is_carried = rows.iter().any(|row| stored_cells(row).next().is_some());
+        if is_carried {
+            let spooled = whole_rows(path, &Reading { bounds: bounds.clone(), ..reading.clone() });
+            assert_eq!(spooled.map(|(_, rows)| rows).as_ref(), Some(&rows));
+        }
+        let out = tempfile::Builder::new().prefix("fuzz").suffix(suffix).tempfile().unwrap();
+        let destination =
+            Destination::file(out.path(), FileFormat::of(out.path()).unwrap(), bounds);
+        let outcome = TableWriter::new(destination.unwrap(), &columns).and_then(|mut writer| {
+            rows.iter().try_for_each(|row| writer.write(row))?;
+            writer.finish()
+        });
+        if outcome.is_ok() && reading.is_for_parquet && !columns.is_empty() {
+            let plain = Reading::new(InputOptions::default(), drop);
+            let (_, copies) =
+                whole_rows(out.path(), &Reading { is_for_parquet: true, ..plain }).unwrap();
+            assert_eq!(copies.len(), rows.len());
+            let is_same = |(row, copy)| stored_cells(row).eq(stored_cells(copy));
+            assert!(!is_carried || rows.iter().zip(&copies).all(is_same), "{rows:?} {copies:?}");
+        }
+    }
+
+    /// Gives each cell at `path` the form in which a match compares it, as a value of each type.
+    fn check_values(&self, path: &Path) {
+        use ValueType::{Boolean, Duration, Moment, Number, Uuid};
+        let Some((_, rows)) = whole_rows(path, &self.reading) else { return };
+        let types = [Boolean, Number, Moment, Duration, Uuid].map(|it| vec![it]);
+        let options = MatchOptions::new().same(["a", "b", "c", "d", "e"]);
+        let options =
+            compare_by_value(options, types.into()).resources(Resources::new().threads(1));
+        let mut table = options.start().unwrap().table();
+        for text in rows.iter().flat_map(TableRow::texts) {
+            _ = table.push(["a"], [text; 5]);
+        }
+    }
+}
+
+fn split_at_mark(bytes: &[u8]) -> (&[u8], &[u8]) {
+    let start = bytes.windows(BASE64_MARK.len()).position(|it| it == BASE64_MARK);
+    start.map_or((bytes, &[]), |start| (&bytes[..start], &bytes[start + BASE64_MARK.len()..]))
+}
+
+/// Reads the file at `path` as whole rows, each of which must fit its columns and survive as bytes.
+/// The rows also have the text of the column that the options name.
+fn whole_rows(path: &Path, reading: &Reading) -> Option<(Vec<Column>, Vec<TableRow>)> {
+    let mut input = TableInput::open(path, reading).ok()?;
+    let mut width = input.columns().len();
+    let named = reading.options.column.as_ref().and_then(|_| input.text_columns().ok());
+    for column in named.unwrap_or_default() {
+        width = width.max(input.position_of_text(column).ok()? + 1);
+    }
+    let (mut rows, mut row) = (Vec::new(), TableRow::new());
+    while input.next(&mut row).ok()? {
+        assert_eq!(row.len(), width);
+        let mut bytes = Vec::new();
+        row.encode(&mut bytes);
+        let mut copy = TableRow::new();
+        assert_eq!(copy.append_encoded(&bytes), Some(()));
+        assert_eq!(copy, row);
+        rows.push(copy);
+        (rows.len() * width <= MOST_CELLS).then_some(())?;
+    }
+    Some((input.columns().into(), rows))
+}
+
+/// The position and the entries of each cell that is as Parquet stores it.
+fn stored_cells(row: &TableRow) -> impl Iterator<Item = (usize, &str)> {
+    let cells = row.cells().enumerate().filter_map(|(column, cell)| Some((column, cell?)));
+    cells.filter(|(_, cell)| cell.kind == Kind::Stored).map(|(column, cell)| (column, cell.text))
 }
 
 fn start_build() -> FileBuild {
@@ -251,26 +359,19 @@ fn pack<'a>(parts: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-/// Reading may fail, but may not panic, hang or take much memory. Neither compression nor the
-/// quick ways of a build change anything.
+/// Reading and writing may fail, but may not panic, hang or take much memory.
 fn exercise(bytes: &[u8]) {
     let Some(case) = Case::parse(bytes) else { return };
     let path = tempfile::Builder::new().prefix("fuzz").suffix(case.suffix).tempfile().unwrap();
-    let file = case.file();
-    let plain = case.read(path.path(), &file);
-    case.read_whole_rows(path.path());
-    let (rows, ending) = &plain;
-    match (case.build(path.path()), build_from(rows)) {
-        (Some((records, counts)), Some(expected)) => {
-            assert_eq!(records, expected);
-            assert!(ending.starts_with(&format!("Ok(({counts:?}")), "{counts:?} {ending}");
+    let (path, file) = (path.path(), case.file());
+    std::fs::write(path, &file).unwrap();
+    match case.job {
+        Job::Build => {
+            whole_rows(path, &case.reading);
+            case.check_build(path, &file);
         }
-        (None, Some(_)) => assert!(ending.starts_with("Err"), "{ending}"),
-        (built, None) => assert!(built.is_none_or(|(_, counts)| counts.bad > 0)),
-    }
-    if let Some(pack) = case.packer {
-        let (head, tail) = file.split_at(file.len() / 3);
-        assert_eq!(plain, case.read(path.path(), &[pack(head), pack(tail)].concat()));
+        Job::Write(suffix) => case.check_write(path, suffix),
+        Job::CompareByValue => case.check_values(path),
     }
 }
 
