@@ -64,6 +64,10 @@ static FIELD: [Shape; 7] = [
     KEYS_AND_VALUES,
 ];
 
+// The slots of a dictionary.
+const DICTIONARY_ID: usize = 0;
+const IS_ORDERED: usize = 2;
+
 /// A version, the kind of the header, and a schema: its byte order and its fields.
 static MESSAGE: [Shape; 3] = [SHORT, BYTE, Shape::Table(&[SHORT, FIELDS])];
 
@@ -95,7 +99,7 @@ pub(crate) fn read_schema(encoded: &str) -> Option<Vec<ArrowField>> {
 /// The schema with these `fields` and `metadata`, in the form of a file's metadata.
 pub(crate) fn write_schema(fields: Vec<ArrowField>, metadata: &[(String, String)]) -> String {
     let mut fields = Value::List(fields.into_iter().map(|field| field.0).collect());
-    number_dictionaries(&mut fields, &mut 0);
+    renew_dictionaries(&mut fields, &mut 0);
     let metadata = keys_and_values(metadata.iter().map(|(key, value)| (&**key, &**value)));
     let schema = Value::Table(vec![Value::Absent, fields, metadata]);
     let header = vec![Value::Number(METADATA_VERSION_5), Value::Number(SCHEMA_HEADER), schema];
@@ -104,16 +108,18 @@ pub(crate) fn write_schema(fields: Vec<ArrowField>, metadata: &[(String, String)
     BASE64_STANDARD.encode([&CONTINUATION[..], &size, &message].concat())
 }
 
-/// Gives each dictionary an id of its own, since the `fields` may come from two files.
-fn number_dictionaries(fields: &mut Value, next_id: &mut i64) {
+/// Gives each dictionary an id of its own, since the `fields` may come from two files. None is marked
+/// as ordered, since readers would take the order in which the values first appear for theirs.
+fn renew_dictionaries(fields: &mut Value, next_id: &mut i64) {
     let Value::List(fields) = fields else { return };
     for field in fields {
         let Value::Table(slots) = field else { continue };
         if let Value::Table(dictionary) = &mut slots[DICTIONARY] {
-            dictionary[0] = Value::Number(*next_id);
+            dictionary[DICTIONARY_ID] = Value::Number(*next_id);
+            dictionary[IS_ORDERED] = Value::Absent;
             *next_id += 1;
         }
-        number_dictionaries(&mut slots[CHILDREN], next_id);
+        renew_dictionaries(&mut slots[CHILDREN], next_id);
     }
 }
 
@@ -281,6 +287,16 @@ impl ArrowField {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn categories_that_are_written_again_claim_no_order() {
+        let ordered = Value::Table(vec![Value::Number(7), Value::Absent, Value::Number(1)]);
+        let field = ArrowField::new("size", true, UTF8, &[]).with(DICTIONARY, ordered);
+        let read = read_schema(&write_schema(vec![field], &[])).unwrap();
+        let slots =
+            [DICTIONARY_ID, IS_ORDERED].map(|it| read[0].0.slot(DICTIONARY).slot(it).number());
+        assert_eq!(slots, [Some(0), None]);
+    }
 
     #[test]
     fn a_schema_is_read_back_and_no_damage_to_it_causes_a_panic() {

@@ -41,7 +41,7 @@ def by_pandas(path):
         "duration": pd.to_timedelta(["1h", None, "-1ns"]),
         "period": pd.period_range("1969-12", periods=3, freq="M"),
         "zoned": pd.date_range("2024-03-30", periods=3, tz="Europe/Paris"),
-        "category": pd.Categorical(["b", "a", None], categories=["b", "a"], ordered=True),
+        "category": pd.Categorical(["b", "a", None], categories=["b", "a"]),
         "single": np.array([0.1, np.inf, -0.0], dtype="float32"),
         "nullable": pd.array([1234567890123456789, None, 0], dtype="Int64"),
     }
