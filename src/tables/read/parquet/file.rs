@@ -9,12 +9,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parquet::basic::{CompressionCodec, Repetition};
-use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{ColumnChunkMetaData, FileMetaData, RowGroupMetaData};
 use parquet::schema::types::TypePtr;
 
 use super::errors::{damaged, guarded};
+use super::footer::Footer;
 use super::leaf::{self, Leaf, LeafSpool};
-use super::limits::read_footer;
 use super::meaning::Meaning;
 use crate::io::Encoder;
 use crate::tables::read::error::Problem;
@@ -50,36 +50,30 @@ impl Field {
 
 pub(super) struct ParquetFile {
     file: Arc<File>,
-    metadata: ParquetMetaData,
+    footer: Footer,
     pub fields: Vec<Field>,
     /// For each field, its entries in the last row if it is wanted.
     pub entries: Vec<Option<Encoder>>,
     /// The wanted leaves of the current row group, in order, each with its field.
     leaves: Vec<(usize, Box<dyn Leaf>)>,
-    next_row_group: usize,
     /// The rows of the current row group that are yet to be read, and those of the file that have been.
     rows_in_group: usize,
     rows_read: u64,
 }
 
 impl ParquetFile {
-    pub fn open(file: File) -> Result<Self, Problem> {
-        let (metadata, fields) = guarded(|| {
-            let metadata = ParquetMetaDataReader::decode_metadata(&read_footer(&file)?)?;
-            let fields = fields_of(&metadata);
-            Ok((metadata, fields))
+    pub fn open(file: File, reading: &Reading) -> Result<Self, Problem> {
+        let (footer, fields) = guarded(|| {
+            let footer = Footer::read(&file, reading.line_limit)?;
+            let fields = fields_of(&footer.metadata);
+            Ok((footer, fields))
         })?;
-        let in_groups = metadata.row_groups().iter().map(|group| i128::from(group.num_rows()));
-        if in_groups.sum::<i128>() != metadata.file_metadata().num_rows().into() {
-            return Err(damaged("its counts of rows disagree"));
-        }
         Ok(Self {
             file: file.into(),
-            metadata,
+            footer,
             entries: fields.iter().map(|_| None).collect(),
             fields,
             leaves: Vec::new(),
-            next_row_group: 0,
             rows_in_group: 0,
             rows_read: 0,
         })
@@ -91,7 +85,7 @@ impl ParquetFile {
     }
 
     pub fn fraction_read(&self) -> f64 {
-        self.rows_read as f64 / self.metadata.file_metadata().num_rows() as f64
+        self.rows_read as f64 / self.footer.metadata.num_rows() as f64
     }
 
     /// Reads the entries of the next row, and tells whether there was one.
@@ -99,10 +93,8 @@ impl ParquetFile {
         guarded(|| {
             while self.rows_in_group == 0 {
                 self.leaves.clear();
-                if self.next_row_group == self.metadata.num_row_groups() {
-                    return Ok(false);
-                }
-                self.open_row_group(reading)?;
+                let Some(group) = self.footer.next_row_group(&self.file)? else { return Ok(false) };
+                self.open_row_group(&group, reading)?;
             }
             self.rows_in_group -= 1;
             self.rows_read += 1;
@@ -121,9 +113,11 @@ impl ParquetFile {
         })
     }
 
-    fn open_row_group(&mut self, reading: &Reading) -> Result<(), Problem> {
-        let group = self.metadata.row_group(self.next_row_group);
-        self.next_row_group += 1;
+    fn open_row_group(
+        &mut self,
+        group: &RowGroupMetaData,
+        reading: &Reading,
+    ) -> Result<(), Problem> {
         let rows = usize::try_from(group.num_rows()).map_err(damaged)?;
         if rows == 0 {
             return Ok(());
@@ -181,11 +175,11 @@ fn check_chunk(chunk: &ColumnChunkMetaData, field: &Field, rows: i64) -> Result<
     }
 }
 
-fn fields_of(metadata: &ParquetMetaData) -> Vec<Field> {
-    let schema = metadata.file_metadata().schema_descr();
+fn fields_of(metadata: &FileMetaData) -> Vec<Field> {
+    let schema = metadata.schema_descr();
     let tops = schema.root_schema().get_fields();
     let value_of = |key: &str| {
-        let pairs = metadata.file_metadata().key_value_metadata()?;
+        let pairs = metadata.key_value_metadata()?;
         pairs.iter().find(|pair| pair.key == key)?.value.as_deref()
     };
     let arrow_fields = value_of(SCHEMA_KEY).and_then(arrow::read_schema).unwrap_or_default();

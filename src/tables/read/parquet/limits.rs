@@ -1,9 +1,8 @@
 //! Checks the sizes that a Parquet file states, before the library acts on them.
 //!
-//! A panic can be contained, but a failed allocation or an overflow of the stack ends the process. The
-//! library allocates for whatever a page says of its unpacked size, of its dictionary and of its count
-//! of delta-encoded lengths, and it recurses as deep as a schema is nested. One wrong byte in any of
-//! these would do it, so each is read here first. Footers and page headers are in Thrift's compact form.
+//! A panic can be contained, but a failed allocation ends the process. The library allocates for
+//! whatever a page says of its unpacked size, of its dictionary and of its count of delta-encoded
+//! lengths. One wrong byte in any of these would do it, so each is read here first.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
@@ -18,11 +17,11 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::footer::NEXT_I32;
 use crate::io::Decoder;
 use crate::tables::bounds::needs_memory;
 use crate::tables::read::error::OverLimit;
 use crate::tables::read::options::{LINES_PER_MEMORY, MAX_LINE_SIZE};
-use crate::tables::read::stream::folder::PARQUET_MARK;
 
 /// A page may unpack to this many times the line limit: 256 MiB, or a quarter of a bound on memory.
 const LINE_LIMITS_PER_PAGE: usize = 4;
@@ -30,97 +29,22 @@ const LINE_LIMITS_PER_PAGE: usize = 4;
 /// An entry of a list counts as this many bytes of a page, since a few bytes can stand for millions.
 const BYTES_PER_LIST_ENTRY: u64 = 8;
 
-/// The deepest nesting of a schema, and of the structures that describe it.
-const DEEPEST_NESTING: usize = 64;
-
-// Thrift's types, which are the low four bits of the byte that starts a field. The high four are the
-// step from the last field's number to this one's.
-const I32: u8 = 5;
-const BINARY: u8 = 8;
-const LIST: u8 = 9;
-const STRUCT: u8 = 12;
-
-/// The start of the next field in order, if that is a 32-bit number or a list.
-const NEXT_I32: u8 = 0x10 | I32;
-const NEXT_LIST: u8 = 0x10 | LIST;
-
-/// The field of a schema's element that counts its children.
-const CHILDREN_FIELD: u64 = 5;
-
-fn malformed(what: &str) -> ParquetError {
+pub(super) fn malformed(what: &str) -> ParquetError {
     ParquetError::General(what.into())
-}
-
-/// Reads the file's metadata, which ends in its size and the mark.
-pub(super) fn read_footer(file: &File) -> Result<Bytes> {
-    let no_footer = || malformed("it does not end as Parquet does");
-    let tail_start = file.len().checked_sub(8).ok_or_else(no_footer)?;
-    let tail = file.get_bytes(tail_start, 8)?;
-    let size = match tail.split_first_chunk() {
-        Some((&size, mark)) if mark == PARQUET_MARK => u32::from_le_bytes(size),
-        Some((_, b"PARE")) => return Err(malformed("it is encrypted")),
-        _ => return Err(no_footer()),
-    };
-    let start = tail_start.checked_sub(size.into()).ok_or_else(no_footer)?;
-    if size as usize > LINE_LIMITS_PER_PAGE * MAX_LINE_SIZE {
-        return Err(malformed("its footer is too large"));
-    }
-    let footer = file.get_bytes(start, size as usize)?;
-    check_schema(Decoder(&footer))
-        .ok_or_else(|| malformed("its schema is malformed or nested too deeply"))?;
-    Ok(footer)
-}
-
-/// Walks the schema, which follows the version and lists a tree in depth-first order.
-fn check_schema(mut footer: Decoder<'_>) -> Option<()> {
-    (footer.u8()? == NEXT_I32).then(|| footer.varint())??;
-    // The high four bits of a list's first byte are its length, or all set if the length follows.
-    let elements = match (footer.u8()? == NEXT_LIST).then(|| footer.u8())?? >> 4 {
-        0xf => footer.varint()?,
-        few => few.into(),
-    };
-    // For each group that is open, how many of its children are yet to start.
-    let mut open: Vec<u64> = Vec::new();
-    for _ in 0..elements {
-        while open.pop_if(|children| *children == 0).is_some() {}
-        if let Some(children) = open.last_mut() {
-            *children -= 1;
-        }
-        open.push(skip_struct(&mut footer, 0)?);
-        (open.len() <= DEEPEST_NESTING).then_some(())?;
-    }
-    Some(())
-}
-
-/// Passes over a structure of a schema, and returns the number in its [`CHILDREN_FIELD`], or 0.
-fn skip_struct(bytes: &mut Decoder<'_>, depth: usize) -> Option<u64> {
-    let mut field = 0_u64;
-    let mut children = 0;
-    while let start @ 1.. = bytes.u8()? {
-        // Numbers are stored doubled, with the lowest bit for the sign.
-        field = if start >> 4 == 0 { bytes.varint()? / 2 } else { field + u64::from(start >> 4) };
-        match start & 0xf {
-            // A boolean has no bytes: the type 1 means true, and 2 false.
-            1 | 2 => {}
-            3 => _ = bytes.u8()?,
-            I32 if field == CHILDREN_FIELD => children = bytes.varint()? / 2,
-            4..=6 => _ = bytes.varint()?,
-            BINARY => _ = bytes.varint().and_then(|size| bytes.bytes(size.try_into().ok()?))?,
-            STRUCT if depth < DEEPEST_NESTING => _ = skip_struct(bytes, depth + 1)?,
-            _ => return None,
-        }
-    }
-    Some(children)
 }
 
 /// Refuses a page that takes `size` bytes once it is unpacked, if that is too much.
 fn check_page_size(size: u64, line_limit: usize) -> Result<()> {
+    check_size(size, line_limit, "a page unpacks to", "write the file with smaller row groups")
+}
+
+/// Refuses a part of a file that has more than a page may have, saying `what` it is and the `remedy`.
+pub(super) fn check_size(size: u64, line_limit: usize, what: &str, remedy: &str) -> Result<()> {
     let limit_for = |line_limit: usize| (line_limit * LINE_LIMITS_PER_PAGE) as u64;
     if size <= limit_for(line_limit) {
         return Ok(());
     }
-    let what = format!("a page unpacks to more than the limit of {} bytes", limit_for(line_limit));
-    let remedy = "write the file with smaller row groups";
+    let what = format!("{what} more than the limit of {} bytes", limit_for(line_limit));
     let why = match size <= limit_for(MAX_LINE_SIZE) {
         true => {
             let needed = size * (LINES_PER_MEMORY / LINE_LIMITS_PER_PAGE) as u64;

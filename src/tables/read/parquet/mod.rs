@@ -1,10 +1,11 @@
 //! Reads the rows of a Parquet file, or of a folder of them.
 //!
-//! The library that decodes them trusts the sizes that a file states, so [`limits`] checks those first,
-//! and its panics are contained.
+//! The library that decodes them trusts the sizes that a file states, so [`footer`] and [`limits`] check
+//! those first, and its panics are contained.
 
 mod errors;
 mod file;
+mod footer;
 mod leaf;
 mod limits;
 mod meaning;
@@ -74,9 +75,10 @@ fn is_plain(mut file: &File) -> std::io::Result<bool> {
 }
 
 impl OpenPart {
-    fn open(part: &PartFile, schema: &mut Schema) -> Result<Self, Problem> {
+    fn open(part: &PartFile, schema: &mut Schema, reading: &Reading) -> Result<Self, Problem> {
         let name = part.path.display().to_string();
-        let file = File::open(&part.path).map_err(unreadable).and_then(ParquetFile::open);
+        let file = File::open(&part.path).map_err(unreadable);
+        let file = file.and_then(|file| ParquetFile::open(file, reading));
         let file = file.map_err(|problem| problem.within(&name))?;
         let origins = schema.add(&file.fields, &part.partition)?;
         Ok(Self { file, origins, name: Some(name), size: part.size, has_started: false })
@@ -156,7 +158,7 @@ impl Parquet {
             }
             _ => (seekable_copy(bytes, &reading.bounds)?, bytes_read.get()),
         };
-        let (file, mut schema) = (ParquetFile::open(file)?, Schema::default());
+        let (file, mut schema) = (ParquetFile::open(file, reading)?, Schema::default());
         let origins = schema.add(&file.fields, &[])?;
         let part = Some(OpenPart { file, origins, name: None, size, has_started: false });
         Ok(Self { part, ..Self::new(schema, bytes_read, reading) })
@@ -169,7 +171,7 @@ impl Parquet {
         reading: &Reading,
     ) -> Result<Self, Problem> {
         let mut schema = Schema::default();
-        parts.iter().try_for_each(|part| OpenPart::open(part, &mut schema).map(drop))?;
+        parts.iter().try_for_each(|part| OpenPart::open(part, &mut schema, reading).map(drop))?;
         Ok(Self { later_parts: parts.into_iter(), ..Self::new(schema, bytes_read, reading) })
     }
 
@@ -180,6 +182,13 @@ impl Parquet {
     fn text_of(&self, column: usize) -> Result<Output, Problem> {
         let (name, is_nested) =
             (&self.schema.columns[column].name, self.schema.columns[column].is_nested);
+        if is_nested && self.reading.is_for_parquet && !self.is_carried(column) {
+            return Err(Problem::misfit(format!(
+                "its column {} is nested, and its type differs from file to file; write all the \
+                 files with one schema",
+                excerpt(name)
+            )));
+        }
         if is_nested {
             return Err(Problem::misfit(format!(
                 "its column {} is nested, as a list, a struct or a map is, and can only be carried \
@@ -204,7 +213,7 @@ impl Parquet {
             }
             self.part = None;
             let Some(next) = self.later_parts.next() else { return Ok(false) };
-            self.part = Some(OpenPart::open(&next, &mut self.schema)?);
+            self.part = Some(OpenPart::open(&next, &mut self.schema, &self.reading)?);
         }
     }
 }

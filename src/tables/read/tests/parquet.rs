@@ -12,6 +12,7 @@ use parquet::schema::parser::parse_message_type;
 use super::whole_rows::{convert, convert_path, converted, writer};
 use super::{column, read};
 use crate::tables::read::{InputOptions, Reading, TableInput};
+use crate::tables::write::{Destination, FileFormat, TableWriter};
 use crate::tables::{Bounds, Column, Kind, TableRow};
 
 /// A file with a list `tags`, which is always empty, and a text `name`, in row groups of two rows.
@@ -268,6 +269,56 @@ fn any_column_goes_from_parquet_to_parquet_as_it_is_stored_however_little_the_me
         let without_room = convert_path(&from, reading(Some("missing".into())), &to);
         assert_eq!(without_room.is_err_and(|why| why.contains("--temp-dir")), memory.is_some());
     }
+}
+
+#[test]
+fn row_groups_are_few_enough_for_their_metadata_to_fit_the_memory() {
+    let directory = tempfile::tempdir().unwrap();
+    let [from, to] = ["a.parquet", "b.parquet"].map(|name| directory.path().join(name));
+    let bytes = nested_file(&mut fastrand::Rng::with_seed(1), 2000);
+    std::fs::write(&from, &bytes).unwrap();
+    let reading = Reading { is_for_parquet: true, ..Reading::new(column("name"), drop) };
+    // The file has three leaves, and each takes a kibibyte of an eighth of the memory.
+    for (memory, groups) in [(1 << 10, 1), (48 << 10, 2), (96 << 10, 4)] {
+        let mut input = TableInput::open(&from, &reading).unwrap();
+        let bounds = Bounds { memory: Some(memory), temp_directory: None };
+        let destination = Destination::file(&to, FileFormat::Parquet, bounds).unwrap();
+        let mut writer = TableWriter::new(destination, input.columns()).unwrap();
+        let mut row = TableRow::new();
+        while input.next(&mut row).unwrap() {
+            writer.write(&row).unwrap();
+        }
+        writer.finish().unwrap();
+        let written = std::fs::read(&to).unwrap();
+        let reader = SerializedFileReader::new(bytes::Bytes::from(written.clone())).unwrap();
+        assert_eq!(reader.num_row_groups(), groups);
+        assert_eq!(contents(written), contents(bytes.clone()));
+    }
+}
+
+#[test]
+fn many_row_groups_are_read_unless_their_footer_is_over_the_limit() {
+    let directory = tempfile::tempdir().unwrap();
+    let [from, to] = ["a.parquet", "b.parquet"].map(|name| directory.path().join(name));
+    let bytes = file_of(&[Some(&b"a"[..]); 200], WriterProperties::builder());
+    std::fs::write(&from, &bytes).unwrap();
+    let copy = |line_limit| {
+        convert_path(&from, Reading { line_limit, ..Reading::new(column("name"), drop) }, &to)
+    };
+    assert_eq!(contents(copy(1 << 16).unwrap()), contents(bytes));
+    let error = copy(1 << 10).unwrap_err();
+    assert!(error.contains("its footer") && error.contains("--memory 1MiB"), "{error}");
+}
+
+#[test]
+fn a_nested_column_whose_type_differs_between_files_is_refused_for_that() {
+    let (folder, out) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let flat = convert("a.csv", "name,tags\na,b\n", column("name"), "b.parquet").unwrap();
+    std::fs::write(folder.path().join("0.parquet"), &files()[0]).unwrap();
+    std::fs::write(folder.path().join("1.parquet"), flat).unwrap();
+    let reading = Reading::new(column("name"), drop);
+    let error = convert_path(folder.path(), reading, &out.path().join("a.parquet")).unwrap_err();
+    assert!(error.contains("\"tags\"") && error.contains("one schema"), "{error}");
 }
 
 #[test]

@@ -5,6 +5,7 @@
 //! that holds all its cells unchanged, and only then are they written, one row group at a time.
 //! A column that comes from Parquet keeps the type that it has.
 
+mod batches;
 mod field;
 mod leaf;
 mod storage;
@@ -18,6 +19,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{Type, TypePtr};
 
+use self::batches::SpooledBatches;
 use self::field::Field;
 use self::leaf::write_entries;
 use self::storage::Storage;
@@ -33,8 +35,12 @@ use crate::tables::stored::arrow::{self, ArrowField, SCHEMA_KEY};
 
 type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
 
-/// A row group ends once its cells take this much memory, or what a bound on memory leaves for it.
-const ROW_GROUP_BYTES: usize = 16 << 20;
+/// A batch of rows ends once its cells take this much memory, or what a bound on memory leaves for it.
+const BATCH_BYTES: usize = 16 << 20;
+
+/// The library holds this much for each leaf of each row group until the file ends. A row group is one
+/// batch, unless that would make too many.
+const METADATA_BYTES_PER_LEAF: usize = 1 << 10;
 
 /// What the cells of a column have been so far.
 #[derive(Clone, Copy, Default)]
@@ -49,6 +55,8 @@ pub(super) struct ParquetWriter {
     columns: Vec<Column>,
     seen: Vec<Seen>,
     spool: RowSpool,
+    /// The memory that the cells of all rows would take.
+    size: u64,
 }
 
 impl ParquetWriter {
@@ -60,6 +68,7 @@ impl ParquetWriter {
             columns: columns.into(),
             seen: vec![Seen::default(); columns.len()],
             spool,
+            size: 0,
         })
     }
 
@@ -70,11 +79,12 @@ impl ParquetWriter {
                 None => seen.has_null = true,
             }
         }
+        self.size += row.size() as u64;
         self.spool.push(0, row).map_err(|error| self.file.scratch_error(error))
     }
 
     pub fn finish(self) -> Result<(), WriteError> {
-        let Self { file, columns, seen, spool } = self;
+        let Self { file, columns, seen, spool, size } = self;
         let first = |(seen, column): (Seen, &Column)| match column.stored.clone() {
             Some(stored) => Field::carried(stored, seen.has_null),
             None => Field::Converted(Storage::first_for(seen.kind.unwrap_or(column.kind))),
@@ -83,7 +93,7 @@ impl ParquetWriter {
         let mut rows = spool.into_rows().map_err(|error| file.scratch_error(error))?;
         let write = || {
             while !widen_types(&mut fields, &mut rows)? {}
-            write_file(&file, &columns, &fields, &mut rows)
+            write_file(&file, &columns, &fields, &mut rows, size)
         };
         // The library may panic at a type that it has read from a damaged file.
         let outcome: Result<()> = contain(write).unwrap_or_else(|why| Err(why.into()));
@@ -116,6 +126,7 @@ fn write_file(
     columns: &[Column],
     fields: &[Field],
     rows: &mut SpooledRows,
+    size: u64,
 ) -> Result<()> {
     let names = distinct_names(columns);
     let types =
@@ -131,12 +142,28 @@ fn write_file(
     let leaf_counts: Vec<usize> = types.iter().map(|it| count_leaves(it)).collect();
     let schema = Type::group_type_builder("schema").with_fields(types).build()?;
     let mut writer = SerializedFileWriter::new(&file.file, schema.into(), properties.into())?;
-    let most_bytes = file.bounds.row_group_bytes().min(ROW_GROUP_BYTES);
-    while let Some(leaves) = read_row_group(rows, fields, &leaf_counts, most_bytes)? {
+    let memory = file.bounds.row_group_bytes();
+    let most_bytes = memory.clamp(1, BATCH_BYTES);
+    let leaf_count: usize = leaf_counts.iter().sum();
+    let most_groups = (memory / METADATA_BYTES_PER_LEAF / leaf_count.max(1)).max(1);
+    let batches_per_group = size.div_ceil(most_bytes as u64).div_ceil(most_groups as u64);
+    let mut next_batch = || read_batch(rows, fields, &leaf_counts, most_bytes);
+    loop {
+        let mut earlier = SpooledBatches::default();
+        for _ in 1..batches_per_group {
+            let Some(leaves) = next_batch()? else { break };
+            earlier.add(&leaves, file.scratch_directory())?;
+        }
+        let last = next_batch()?;
+        if last.is_none() && earlier.is_empty() {
+            break;
+        }
+        let mut last = last.into_iter().flatten();
         let mut group = writer.next_row_group()?;
-        for entries in leaves.into_iter().flatten() {
-            let mut column = group.next_column()?.ok_or("the schema lacks a column")?;
-            write_entries(column.untyped(), entries.0)?;
+        while let Some(mut column) = group.next_column()? {
+            for entries in earlier.next_leaf().chain(last.next().map(|it| Ok(it.0))) {
+                write_entries(column.untyped(), entries?)?;
+            }
             column.close()?;
         }
         group.close()?;
@@ -180,12 +207,12 @@ fn metadata_of(fields: &[Field], types: &[TypePtr]) -> Metadata {
 }
 
 /// The entries of each leaf of each field in the next rows, if there are any.
-fn read_row_group(
+fn read_batch(
     rows: &mut SpooledRows,
     fields: &[Field],
     leaf_counts: &[usize],
     most_bytes: usize,
-) -> Result<Option<Vec<Vec<Encoder>>>> {
+) -> Result<Option<Vec<Encoder>>> {
     let empty = |&count: &usize| (0..count).map(|_| Encoder::default()).collect();
     let mut leaves: Vec<Vec<Encoder>> = leaf_counts.iter().map(empty).collect();
     let (mut row, mut scratch) = (TableRow::new(), Vec::new());
@@ -197,5 +224,5 @@ fn read_row_group(
         }
         bytes += row.size();
     }
-    Ok((bytes > 0).then_some(leaves))
+    Ok((bytes > 0).then(|| leaves.into_iter().flatten().collect()))
 }
