@@ -7,12 +7,15 @@ and needs the `zstandard` package.
 
 import base64
 import json
+import re
 import struct
 import sys
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cmp_to_key
 from itertools import pairwise
+from math import isqrt
 from pathlib import Path
 from zlib import crc32
 
@@ -23,6 +26,7 @@ BLOCK_SIZE = 4096
 FOOTER_SIZE = 40
 BLOB_PAGE_SIZE = 2048
 LOG_HEADER = struct.Struct("<IIQI")
+NUMBER = re.compile(rb"([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d+))?")
 
 
 class UnreadableError(Exception):
@@ -244,30 +248,89 @@ def read_batches(log: bytes, salt: int, sealed: int) -> Iterator[Cursor]:
     require(not was_synced, f"the log has no sound record at offset {end}")
 
 
+def read_number(value: bytes) -> tuple[int, int, bytes] | None:
+    """Return a number's sign, the place of its first digit, and its significant digits."""
+    if not (parts := NUMBER.fullmatch(value)) or not -(2**63) <= int(parts[4] or 0) < 2**63:
+        return None
+    digits = (parts[2] + parts[3]).lstrip(b"0")
+    place = len(digits) - len(parts[3]) + int(parts[4] or 0)
+    return (-1 if parts[1] == b"-" else 1, place, digits.rstrip(b"0")) if digits else (0, 0, b"")
+
+
+def compare_numbers(one: bytes, other: bytes) -> int:
+    ours, theirs = read_number(one) or (0,), read_number(other) or (0,)
+    if ours[0] == theirs[0] == -1:
+        ours, theirs = theirs, ours
+    return (ours > theirs) - (ours < theirs)
+
+
+def check_order(values: list[bytes], sorted_fields: Cursor | None) -> list[int]:
+    """Check the order of a dictionary, and return its codes in order of their values' checksums."""
+    if sorted_fields is None:
+        expected = sorted(set(values), key=lambda value: (crc32(value), len(value), value))
+    else:
+        distinct = sorted(set(values))
+        empty = [value for value in distinct if not value]
+        numbers = sorted(filter(read_number, distinct), key=cmp_to_key(compare_numbers))
+        expected = empty + numbers + [it for it in distinct if it and not read_number(it)]
+        firsts = sorted_fields.unsigned(32), sorted_fields.unsigned(32)
+        require(firsts == (len(empty), len(empty + numbers)), "a dictionary has wrong numbers")
+    require(values == expected, "a dictionary is out of order")
+    by_hash = sorted(range(len(values)), key=lambda code: crc32(values[code]))
+    stored = sorted_fields.packed_array(len(values)) if sorted_fields else by_hash
+    require(stored == by_hash, "a dictionary has wrong codes by hash")
+    return by_hash
+
+
 def check_column_index(file: bytes, columns: int) -> None:
     """Check that each dictionary is in order, and that its lists and buckets agree with it."""
     root = open_sealed_file(file)
+    root_end = root.offset + little_endian(file[-12:-8])
     rows, _first_id = root.unsigned(32), root.unsigned(64)
     _id_gaps = root.packed_array(rows)
     require(root.unsigned(16) == columns, "a column index has the wrong number of columns")
+    dictionaries = []
     for _ in range(columns):
         count, offset = root.unsigned(32), root.unsigned(64)
-        buckets = count // 2 + 1
-        lengths = (count + 1, buckets + 1, count + 1, rows, rows)
+        lengths = (count + 1, count // 2 + 2, count + 1, rows, rows)
         arrays = map(root.packed_array, lengths)
         value_starts, bucket_starts, posting_starts, postings, codes = arrays
         values = [root.data[offset + start : offset + end] for start, end in pairwise(value_starts)]
-        order = [(crc32(value), len(value), value) for value in values]
-        require(order == sorted(set(order)), "a dictionary is out of order")
-        own_buckets = [checksum * buckets >> 32 for checksum, _, _ in order]
-        first_codes = [bisect_left(own_buckets, bucket) for bucket in range(buckets + 1)]
-        require(bucket_starts == first_codes, "a dictionary has wrong buckets")
+        dictionaries.append((values, bucket_starts))
         lists = enumerate(pairwise(posting_starts))
         listed = [(code, row) for code, (start, end) in lists for row in postings[start:end]]
         require(listed == sorted(zip(codes, range(rows), strict=True)), "a posting list is wrong")
+    sorted_fields = root if root.offset < root_end else None
+    for values, bucket_starts in dictionaries:
+        buckets = len(bucket_starts) - 1
+        by_hash = check_order(values, sorted_fields)
+        own_buckets = [crc32(values[code]) * buckets >> 32 for code in by_hash]
+        first_places = [bisect_left(own_buckets, bucket) for bucket in range(buckets + 1)]
+        require(bucket_starts == first_places, "a dictionary has wrong buckets")
 
 
-def check_word_index(file: bytes, vocabulary: bytes | None) -> None:
+def read_posting_lists(root: Cursor, words: int) -> list[list[int]]:
+    # The number of postings is known only from the array after them.
+    at_postings = Cursor(root.data, root.offset)
+    root.packed_array(0)
+    list_starts = root.packed_array(words + 1)
+    postings = at_postings.packed_array(list_starts[-1])
+    return [postings[start:end] for start, end in pairwise(list_starts)]
+
+
+def check_tiers(file: bytes, rows: int, lists: list[list[int]]) -> None:
+    """Check that each tier has what the word index's `lists` have of its rows."""
+    root = open_sealed_file(file)
+    ranks = root.packed_array(rows)
+    require(sorted(ranks) == list(range(rows)), "two rows have one rank")
+    sizes = (rows // 8**power for power in range(11, 0, -1))
+    for size in (size for size in sizes if size >= max(1, min(1024, isqrt(rows)))):
+        require(ranks[root.unsigned(32)] == size, "a tier has the wrong next row")
+        expected = [sorted(row for row in own if ranks[row] < size) for own in lists]
+        require(read_posting_lists(root, len(lists)) == expected, "a tier's posting list is wrong")
+
+
+def check_word_index(file: bytes, vocabulary: bytes | None, tiers: bytes | None) -> None:
     """Check that the posting lists, the rows' words and their totals agree with each other."""
     root = open_sealed_file(file)
     rows, _first_id = root.unsigned(32), root.unsigned(64)
@@ -275,20 +338,17 @@ def check_word_index(file: bytes, vocabulary: bytes | None) -> None:
     count = root.unsigned(32)
     words = [it.text for _, it in read_run(vocabulary, None, count)] if vocabulary else []
     require(len(words) == count and words == sorted(set(words)), "a vocabulary is out of order")
-    # The number of postings is known only from the array after them.
-    at_postings = Cursor(root.data, root.offset)
-    root.packed_array(0)
-    list_starts = root.packed_array(count + 1)
-    postings = at_postings.packed_array(list_starts[-1])
-    lengths = (count, rows + 1, len(postings), rows)
+    lists = read_posting_lists(root, count)
+    lengths = (count, rows + 1, sum(map(len, lists)), rows)
     rarities, row_starts, row_words, totals = map(root.packed_array, lengths)
     by_row = [row_words[start:end] for start, end in pairwise(row_starts)]
     require(totals == [sum(rarities[it] for it in own) for own in by_row], "a total is wrong")
     held = sorted((word, totals[row], row) for row, own in enumerate(by_row) for word in own)
-    lists = enumerate(pairwise(list_starts))
-    listed = [(word, totals[row], row) for word, (a, b) in lists for row in postings[a:b]]
+    listed = [(word, totals[row], row) for word, own in enumerate(lists) for row in own]
     is_in_order = [it[:2] for it in listed] == [it[:2] for it in held]
     require(is_in_order and sorted(listed) == held, "a word's posting list is wrong")
+    if tiers:
+        check_tiers(tiers, rows, lists)
 
 
 def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
@@ -305,7 +365,7 @@ def read_named_file(index: Path, manifest: Cursor, suffix: str) -> bytes | None:
 
 def read_index(index: Path) -> dict[int, Record]:
     manifest = Cursor(checked((index / "editdex.manifest").read_bytes(), "the manifest"))
-    version = manifest.magic_and_version(b"EDXINDEX", newest=2)
+    version = manifest.magic_and_version(b"EDXINDEX", newest=3)
     fold, layout = manifest.take(2)
     folds = 4 if version == 1 else 128
     layouts = 3 if version == 1 else 4
@@ -335,11 +395,15 @@ def read_index(index: Path) -> dict[int, Record]:
         for _ in layers:
             if column_index := read_named_file(index, manifest, "cols"):
                 check_column_index(column_index, indexed_columns)
-        for _ in layers:
-            word_index = read_named_file(index, manifest, "words")
-            vocabulary = read_named_file(index, manifest, "vocab")
+        word_files = [
+            [read_named_file(index, manifest, it) for it in ("words", "vocab")] for _ in layers
+        ]
+        for word_index, vocabulary in word_files:
+            if version >= 3 and (trie := read_named_file(index, manifest, "trie")):
+                open_sealed_file(trie)
+            tiers = read_named_file(index, manifest, "tiers") if version >= 3 else None
             if word_index:
-                check_word_index(word_index, vocabulary)
+                check_word_index(word_index, vocabulary, tiers)
         if page_size:
             records.update(BedTree(body, page_size).records(count))
         else:

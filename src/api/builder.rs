@@ -165,7 +165,8 @@ impl BuildOptions {
 
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
         let columns = IndexedColumns::new(self.unique_column.as_deref(), &self.filter_columns);
-        let settings = Settings { columns, ..self.settings };
+        let is_format_3 = !columns.is_empty() || self.settings.words;
+        let settings = Settings { columns, is_format_3, ..self.settings };
         let build =
             Build::start(&directory, settings, self.replace, self.purpose, &self.resources.0)?;
         Ok(Builder { build, directory, observer: self.observer })

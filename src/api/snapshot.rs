@@ -43,8 +43,8 @@ impl Snapshot {
     /// [`MAX_TEXT_LENGTH`](crate::MAX_TEXT_LENGTH).
     /// [`InvalidOption`](crate::ErrorKind::InvalidOption) or
     /// [`Unsupported`](crate::ErrorKind::Unsupported) if the query's strategy cannot search this
-    /// index, its metric has no transpositions but it asks for them, or the index lacks a column of
-    /// its filter. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
+    /// index, its metric has no transpositions but it asks for them, or the index lacks a column that
+    /// it names. [`Damaged`](crate::ErrorKind::Damaged) or [`Io`](crate::ErrorKind::Io) if a file
     /// cannot be read.
     pub fn search(&self, query: &Query) -> Result<Vec<Hit>> {
         self.search_polling(query, None)
@@ -128,6 +128,28 @@ impl Snapshot {
     /// and those of [`Snapshot::get`].
     pub fn get_where(&self, filter: &Filter) -> Result<Vec<Record>> {
         self.0.get_where(filter)
+    }
+
+    /// How many records pass `filter`. It fetches none of them if the filter names only unique and
+    /// filter columns.
+    ///
+    /// # Errors
+    ///
+    /// As [`Snapshot::get_where`].
+    pub fn count_where(&self, filter: &Filter) -> Result<u64> {
+        self.0.count_where(filter)
+    }
+
+    /// What a front should tell the user of `filter`, because it is likely a slip.
+    #[doc(hidden)]
+    pub fn notes_on(&self, filter: &Filter) -> Result<Vec<String>> {
+        let note = |name| {
+            format!(
+                "the column {name:?} is compared with a number but holds none, so no record passes; \
+                to compare text, give a bound that is not a number, such as 2024-01-01"
+            )
+        };
+        Ok(self.0.columns_without_numbers(filter)?.into_iter().map(note).collect())
     }
 
     /// Refuses a filter on a column that the index lacks, for a front that tests records itself.

@@ -38,12 +38,23 @@ pub struct Typeahead {
 
 impl Snapshot {
     /// The records that start most like the text of `query`. The distance of each is that to its
-    /// closest prefix. Any index can do this; one with a trie is much faster.
+    /// closest prefix. Any index can do this; one with a trie is much faster. Under
+    /// [`Metric::Words`](crate::Metric::Words), each typed word may start any word of a record.
+    ///
+    /// ```
+    /// use editdex::{BuildOptions, Fold, Metric, Query};
+    ///
+    /// let mut builder = BuildOptions::new().fold(Fold::CASE).words(true).start_in_memory()?;
+    /// builder.add("John Smith")?;
+    /// let hits = builder.finish()?.snapshot().complete(&Query::new("smiht j").metric(Metric::Words))?;
+    /// assert_eq!((hits[0].distance, &hits[0].matched[..]), (1, &[5..10, 0..1][..]));
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
     /// As [`Snapshot::search`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a query
-    /// that ranks by ratio, or has another metric than Levenshtein.
+    /// that ranks by ratio, has a metric that cannot complete, or limits the ratio of words.
     pub fn complete(&self, query: &Query) -> Result<Vec<Hit>> {
         self.typeahead(query).hits()
     }
@@ -83,9 +94,14 @@ impl Typeahead {
         self.hits_polling(None)
     }
 
-    /// As [`Typeahead::hits`], and stops once `poll` says so.
+    /// As [`Typeahead::set`], and stops once `poll` says so.
     #[doc(hidden)]
-    pub fn hits_polling(&mut self, poll: Option<Poll<'_>>) -> Result<Vec<Hit>> {
+    pub fn set_polling(&mut self, text: &str, poll: Option<Poll<'_>>) -> Result<Vec<Hit>> {
+        text.clone_into(&mut self.query.text);
+        self.hits_polling(poll)
+    }
+
+    fn hits_polling(&mut self, poll: Option<Poll<'_>>) -> Result<Vec<Hit>> {
         let state = &self.snapshot.0;
         let query = &PreparedQuery::completion(state, &self.query.text, &self.query)?;
         Context::with(state, &Stop::on(self.cancelled.as_deref()).polling(poll), |mut context| {
@@ -132,8 +148,7 @@ impl Typeahead {
     ///
     /// As [`Snapshot::complete`]. The text is changed all the same.
     pub fn set(&mut self, text: &str) -> Result<Vec<Hit>> {
-        text.clone_into(&mut self.query.text);
-        self.hits()
+        self.set_polling(text, None)
     }
 
     /// The work done since the last call of this.

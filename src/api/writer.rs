@@ -236,8 +236,8 @@ impl Writer {
         self.compact_with(&CompactOptions::new().trie(true))
     }
 
-    /// Compacts the index and adds structures to it, in one atomic step. Filter columns, words and a trie
-    /// take an index to format 2, which releases that know only format 1 refuse to open.
+    /// Compacts the index and adds structures to it, in one atomic step. A trie takes an index
+    /// to format 2, and filter columns or words to format 3. Older releases then refuse to open it.
     ///
     /// # Errors
     ///

@@ -22,6 +22,7 @@ mod spill;
 pub(crate) use arrays::blobs::{BlobCursor, Blobs, BlobsWriter};
 pub(crate) use arrays::packed::{PackedArray, PackedArraySpool, Packer, bits_for};
 pub(crate) use arrays::rising_ids::{RisingIds, RisingIdsWriter, first_reaching};
+pub(crate) use arrays::row_set::RowSet;
 pub(crate) use blocks::access::{Access, ReadMode};
 pub(crate) use blocks::cache::BlockCache;
 pub(crate) use blocks::cached::CachedReader;

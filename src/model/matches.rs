@@ -38,6 +38,7 @@ impl Match {
         hit.max_distance = metric.max_distance(self.length, query_length);
         hit.text.clear();
         hit.columns.clear();
+        hit.matched.clear();
         hit.payload = None;
         hit.word_ratio = None;
     }

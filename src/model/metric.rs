@@ -32,6 +32,10 @@ pub enum Metric {
     /// counts for more than a common one. It needs an index with
     /// [words](crate::BuildOptions::words), and takes no `max_edits`. Hits are in order of ratio,
     /// and a hit's distance is the Levenshtein distance of the whole texts.
+    ///
+    /// In a [completion](crate::Snapshot::complete), each typed word must start some word of the
+    /// record, with a typo from its fourth letter on and two from its eighth. A hit's distance is the
+    /// sum of those typos, and [`Hit::matched`](crate::Hit::matched) says where the words are.
     Words,
 }
 

@@ -1,6 +1,7 @@
 //! Plain types that every layer shares. Nothing here does I/O or computes a distance.
 
 pub(crate) mod bits;
+pub(crate) mod clause;
 pub(crate) mod error;
 pub(crate) mod filter;
 pub(crate) mod fingerprint;
@@ -10,7 +11,6 @@ pub(crate) mod matched_row;
 pub(crate) mod matches;
 pub(crate) mod metric;
 pub(crate) mod names;
-#[cfg(feature = "tables")]
 pub(crate) mod number;
 pub(crate) mod poison;
 pub(crate) mod progress;

@@ -50,6 +50,23 @@ impl<'a> Number<'a> {
         self.digits[0].iter().chain(self.digits[1]).copied()
     }
 
+    /// Appends bytes that sort as the numbers do. No number's bytes are a prefix of another's.
+    pub fn append_sort_key(&self, key: &mut Vec<u8>) {
+        key.push((self.sign() + 1) as u8);
+        let size_starts = key.len();
+        match self.exponent {
+            small @ -127..=126 => key.push((small + 128) as u8),
+            large => {
+                key.push(if large < 0 { 0 } else { u8::MAX });
+                key.extend(large.to_be_bytes());
+            }
+        }
+        key.extend(self.digits().chain([0]));
+        if self.is_negative {
+            key[size_starts..].iter_mut().for_each(|byte| *byte = !*byte);
+        }
+    }
+
     /// -1, 0 or 1.
     fn sign(&self) -> i8 {
         self.digits().next().map_or(0, |_| if self.is_negative { -1 } else { 1 })
@@ -130,6 +147,12 @@ mod tests {
             let exact = texts.each_ref().map(|text| Number::parse(text.as_bytes()));
             let floats = texts.each_ref().map(|text| text.parse::<f64>().ok());
             assert_eq!(exact.map(|it| it.is_some()), floats.map(|it| it.is_some()), "{texts:?}");
+            if let [Some(a), Some(b)] = exact {
+                let (mut key_a, mut key_b) = (Vec::new(), Vec::new());
+                a.append_sort_key(&mut key_a);
+                b.append_sort_key(&mut key_b);
+                assert_eq!(key_a.cmp(&key_b), a.cmp(&b), "{texts:?}");
+            }
             if let ([Some(a), Some(b)], [Some(x), Some(y)]) = (exact, floats)
                 && [a, b].iter().all(|number| number.exponent.abs() < 300)
             {

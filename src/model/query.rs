@@ -1,6 +1,7 @@
 //! What a search asks for, and what it cost.
 
 use std::ops::AddAssign;
+use std::sync::Arc;
 
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
@@ -25,14 +26,16 @@ pub struct Query {
     pub(crate) text: String,
     pub(crate) terms: Terms,
     pub(crate) filter: Filter,
+    pub(crate) distinct: Option<Arc<str>>,
 }
 
-/// The terms of a query: everything that it asks for but its text and its filter.
+/// The terms of a query: everything that it asks for but its text and its columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Terms {
     pub max_edits: Option<u32>,
     pub max_ratio: Option<Ratio>,
     pub top: Option<usize>,
+    pub offset: usize,
     pub ties: bool,
     pub rank: Rank,
     pub strategy: Strategy,
@@ -79,10 +82,11 @@ impl Terms {
         Ok(())
     }
 
-    /// The number of hits to keep, if it is bounded.
+    /// The number of hits to find, if it is bounded. That includes those before the offset.
     pub fn count(&self) -> Option<usize> {
         let has_cut_off = self.max_edits.is_some() || self.max_ratio.is_some();
-        self.top.or((!has_cut_off).then_some(DEFAULT_TOP))
+        let top = self.top.or((!has_cut_off).then_some(DEFAULT_TOP))?;
+        Some(if top == 0 { 0 } else { top.saturating_add(self.offset) })
     }
 }
 
@@ -130,7 +134,8 @@ impl Query {
     /// The same query for another text.
     #[must_use]
     pub fn with_text(&self, text: impl Into<String>) -> Self {
-        Self { text: text.into(), terms: self.terms, filter: self.filter.clone() }
+        let (filter, distinct) = (self.filter.clone(), self.distinct.clone());
+        Self { text: text.into(), terms: self.terms, filter, distinct }
     }
 
     /// The text that is searched for.
@@ -138,7 +143,8 @@ impl Query {
         &self.text
     }
 
-    /// Keeps only records within this many edits.
+    /// Keeps only records within this many edits. In a completion of [words](Metric::Words), it is the
+    /// most for each typed word.
     #[must_use]
     pub fn max_edits(mut self, edits: u32) -> Self {
         self.terms.max_edits = Some(edits);
@@ -159,6 +165,34 @@ impl Query {
     pub fn top(mut self, count: usize) -> Self {
         self.terms.top = Some(count);
         self
+    }
+
+    /// Leaves out the first `count` hits, so that [`top`](Self::top) gives a later page. A join takes
+    /// no offset.
+    #[must_use]
+    pub fn offset(mut self, count: usize) -> Self {
+        self.terms.offset = count;
+        self
+    }
+
+    /// Keeps only the best hit of those that have one value in `column`. So an entity with a record for
+    /// each of its names is listed once. Records with the empty value are all kept. It applies after the
+    /// [`filter`](Self::filter) and before the [`offset`](Self::offset), and not to a join.
+    ///
+    /// ```
+    /// use editdex::{Index, Query, Record};
+    ///
+    /// let index = Index::in_memory()?;
+    /// let names = [("Munich", "1"), ("München", "1"), ("Zurich", "2")];
+    /// let records = names.map(|(name, city)| Record::new(name).column("city", city));
+    /// index.writer()?.apply(records.into_iter().collect())?;
+    /// let hits = index.search(&Query::new("Munchen").distinct("city"))?;
+    /// assert!(hits.iter().map(|hit| &hit.text).eq(["München", "Zurich"]));
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
+    #[must_use]
+    pub fn distinct(self, column: impl Into<String>) -> Self {
+        Self { distinct: Some(column.into().into()), ..self }
     }
 
     /// With `true`, adds to the first [`top`](Self::top) hits every record that is as close as the
@@ -183,7 +217,8 @@ impl Query {
         self
     }
 
-    /// Chooses how distances are measured. Completion takes only [`Metric::Levenshtein`].
+    /// Chooses how distances are measured. Completion takes only [`Metric::Levenshtein`] and
+    /// [`Metric::Words`].
     #[must_use]
     pub fn metric(mut self, metric: Metric) -> Self {
         self.terms.metric = metric;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::ops::Range;
 
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::ratio::Ratio;
@@ -143,6 +144,9 @@ pub struct Hit {
     /// For a completion, how many code points of `text` the query stands for: the length of the
     /// closest prefix, or of the longest if several are as close.
     pub prefix_length: Option<u32>,
+    /// For a completion of [words](crate::Metric::Words), the code points of `text` that each typed word
+    /// stands for: the longest of its closest prefixes, in the first word that has one. Otherwise it is empty.
+    pub matched: Vec<Range<u32>>,
     /// The greatest distance that keys of these lengths can have, which the ratio is taken over.
     pub(crate) max_distance: u32,
     /// The ratio, under the one metric for which it is not the distance over that.

@@ -16,6 +16,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::any_word::AnyWord;
 use super::context::Context;
 use super::part::FilteredPart;
 use super::query::PreparedQuery;
@@ -37,6 +38,7 @@ pub(crate) struct Descents {
     trails: Vec<Trail>,
     /// The last key, and the distance up to which it had to be searched.
     last: Option<(Vec<char>, u32)>,
+    any_word: AnyWord,
 }
 
 /// The work on one part that can be reused: first for the part itself, and then for its collapsed form.
@@ -57,14 +59,17 @@ struct Frontier<'a> {
 }
 
 impl Descents {
-    /// Ranks the records by how close their prefixes come to the key of `query`.
+    /// Ranks the records by how close their prefixes, or those of their words, come to `query`.
     pub fn complete<'c: 'q, 'q>(
         &mut self,
         context: &mut Context<'c>,
         query: &'q PreparedQuery<'q>,
     ) -> Result<Ranking<'q>> {
         context.stop.check()?;
-        Ranking::of(context, query, |context, ranking| self.descend(context, ranking))
+        Ranking::of(context, query, |context, ranking| match query.completes_words() {
+            true => self.any_word.complete(context, ranking),
+            false => self.descend(context, ranking),
+        })
     }
 
     /// Fills `ranking`, as the module's pseudocode has it.
@@ -140,11 +145,13 @@ impl Frontier<'_> {
         ranking: &mut Ranking<'_>,
         step: &TrieStep<'_>,
     ) -> Result<bool> {
-        let part = if self.part.selection.is_some() { self.part.uncollapsed() } else { self.part };
+        let distinct = ranking.query.distinct;
+        let hides_best = self.part.selection.is_some() || distinct.is_some();
+        let part = if hides_best { self.part.uncollapsed() } else { self.part };
         let descent = &mut self.trail.descents[usize::from(part.collapsed.is_some())];
         ranking.enter_part(part.number);
         self.uses_trie =
-            self.uses_trie && part.descend(descent, step, ranking, &mut context.stats)?;
+            self.uses_trie && part.descend(descent, step, distinct, ranking, &mut context.stats)?;
         self.floor += u32::from(self.uses_trie);
         Ok(self.uses_trie)
     }

@@ -1,12 +1,13 @@
 //! Answers queries from one state of an index, whatever structures its parts have.
 //!
 //! A [`PreparedQuery`] is answered in a [`Context`], in two steps. First every `part` reports its
-//! matches to one `ranking`: in `rounds` for a whole text, by `words`, or in `descents` of the tries
-//! for a completion. Then the ranking fetches the texts of the best matches.
+//! matches to one `ranking`: in `rounds` for a whole text, by `words`, in `descents` of the tries
+//! for a completion, or by completing `any_word`. Then the ranking fetches the texts of the best matches.
 //!
 //! Many queries make a `Job`, which has the `threads` and stays linear among `duplicates`. There are
 //! three kinds: a `batch`, a `join`, and the `matching` of tables.
 
+mod any_word;
 mod batch;
 mod context;
 mod deepening;

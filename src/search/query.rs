@@ -15,8 +15,11 @@ pub(crate) struct PreparedQuery<'a> {
     pub length: u32,
     pub terms: Terms,
     pub filter: &'a Filter,
+    pub distinct: Option<&'a str>,
     /// Whether a record's distance is that of its closest prefix, rather than of its whole key.
     pub is_completion: bool,
+    /// In a completion of words, the most edits that any one typed word may have.
+    pub edits_per_word: u32,
     /// Whether the caller keeps all hits in memory, so that sorting them on disk would save nothing.
     pub keeps_all_hits: bool,
 }
@@ -33,8 +36,13 @@ impl<'a> PreparedQuery<'a> {
     pub fn completion(state: &State, text: &'a str, query: &'a Query) -> Result<Self> {
         check_for_completion(state, &query.terms)?;
         let mut prepared = Self { is_completion: true, ..Self::of_text(state, text, query)? };
-        // The ratio of a completion is over the query's length, so it is just a number of edits.
         let Terms { max_edits, max_ratio, .. } = &mut prepared.terms;
+        if query.terms.metric == Metric::Words {
+            // The sum of the words' edits has no limit, but the query still counts as having a cut-off.
+            prepared.edits_per_word = max_edits.unwrap_or(u32::MAX);
+            *max_edits = max_edits.and(Some(u32::MAX));
+        }
+        // The ratio of a completion is over the query's length, so it is just a number of edits.
         let edits_by_ratio = max_ratio.take().map(|ratio| ratio.edits_in(prepared.length));
         *max_edits = max_edits.iter().copied().chain(edits_by_ratio).min();
         Ok(prepared)
@@ -44,14 +52,30 @@ impl<'a> PreparedQuery<'a> {
     fn of_text(state: &State, text: &'a str, query: &'a Query) -> Result<Self> {
         state.check_filter(&query.filter)?;
         let key = state.manifest.settings.fold.key(text, "query")?;
-        Ok(Self::of_key(key, query.terms, &query.filter))
+        let distinct = query.distinct.as_deref();
+        distinct.map_or(Ok(()), |column| state.check_column(column))?;
+        Ok(Self { distinct, ..Self::of_key(key, query.terms, &query.filter) })
     }
 
     /// A search for a `key` that has been folded, on `terms` and a `filter` that have been checked.
     #[inline]
     pub fn of_key(key: Cow<'a, str>, terms: Terms, filter: &'a Filter) -> Self {
         let length = key.chars().count() as u32;
-        Self { key, length, terms, filter, is_completion: false, keeps_all_hits: false }
+        Self {
+            key,
+            length,
+            terms,
+            filter,
+            distinct: None,
+            is_completion: false,
+            edits_per_word: 0,
+            keeps_all_hits: false,
+        }
+    }
+
+    #[inline]
+    pub fn completes_words(&self) -> bool {
+        self.is_completion && self.terms.metric == Metric::Words
     }
 
     /// The round that covers all distances.
@@ -77,8 +101,16 @@ pub(super) fn check_for_search(state: &State, terms: &Terms) -> Result<()> {
 
 /// Refuses terms that cannot complete a text in `state`.
 fn check_for_completion(state: &State, terms: &Terms) -> Result<()> {
-    if terms.metric != Metric::Levenshtein {
-        let message = format!("the {} metric cannot complete; use levenshtein", terms.metric);
+    if terms.metric == Metric::Words {
+        state.idfs()?;
+        if terms.max_ratio.is_some() {
+            let message =
+                "a completion of words has no limit on ratios; limit the edits of each word";
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
+    } else if terms.metric != Metric::Levenshtein {
+        let message =
+            format!("the {} metric cannot complete; use levenshtein or words", terms.metric);
         return Err(Error::new(ErrorKind::InvalidOption, message));
     }
     if terms.rank == Rank::Ratio {

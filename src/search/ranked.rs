@@ -3,12 +3,13 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BTreeMap;
 
-use crate::io::{Percent, SortedRecords, Sorter, Workspace, fixed_size};
+use crate::io::{FixedSize, Percent, SortedRecords, Sorter, Workspace};
 use crate::model::error::Result;
 use crate::model::matches::Match;
 
-/// Sorts the matches of a query on disk. The other half is for the hits that are being handed over.
-const MATCH_SORT: Percent = Percent(50);
+/// Sorts the matches of a query on disk. The rest is for a sort by a distinct column that drains
+/// into this one, and then for the hits that are being handed over.
+pub(super) const MATCH_SORT: Percent = Percent(50);
 
 /// A match with what orders it among the hits. The best match is the least.
 #[derive(Clone, Copy)]
@@ -20,14 +21,30 @@ pub(super) struct Ranked {
     pub part: u32,
     /// In a search by words, the sum of the record's IDFs, which turns the score back into a ratio.
     pub total_idf: u32,
+    /// The length of the key where the shorter of two equally heavy matches is the better, or else 0.
+    pub length_rank: u32,
 }
 
-fixed_size!(Ranked { score, found, part, total_idf });
+/// The key comes first, so that matches sort on disk as they do in memory.
+impl FixedSize for Ranked {
+    const SIZE: usize = <(u64, u64, u32, Match, [u32; 2])>::SIZE;
+
+    fn put(&self, out: &mut Vec<u8>) {
+        let Self { score, found, part, total_idf, length_rank } = *self;
+        (score, Reverse(found.weight), length_rank, found, [part, total_idf]).put(out);
+    }
+
+    fn take(bytes: &mut &[u8]) -> Self {
+        let (score, Reverse::<u64>(_), length_rank, found, [part, total_idf]) =
+            FixedSize::take(bytes);
+        Self { score, found, part, total_idf, length_rank }
+    }
+}
 
 impl Ranked {
     #[inline]
-    fn key(&self) -> (u64, Reverse<u64>, u64) {
-        (self.score, Reverse(self.found.weight), self.found.id)
+    fn key(&self) -> (u64, Reverse<u64>, u32, u64) {
+        (self.score, Reverse(self.found.weight), self.length_rank, self.found.id)
     }
 }
 
@@ -77,7 +94,7 @@ impl MatchOrder {
         let id_bits = bits_of(|it| it.found.id);
         let position_bits = usize::BITS - matches.len().leading_zeros();
         let all_bits = bits_of(|it| it.score) + weight_bits + id_bits + position_bits;
-        if all_bits > u64::BITS {
+        if all_bits > u64::BITS || matches[0].length_rank > 0 {
             return matches.sort_unstable();
         }
         words.clear();

@@ -11,7 +11,7 @@ use crate::model::matches::{Match, Sink};
 use crate::model::query::{SearchStats, Strategy, Terms};
 use crate::model::ratio::Ratio;
 use crate::model::text::words::distinct_words;
-use crate::store::{Part, PartWords};
+use crate::store::PartWords;
 use crate::structures::words::WordSink;
 
 /// Going through this many rows takes about as long as finding the like words of a query.
@@ -62,16 +62,9 @@ struct LiveRecords<'a, 'q> {
 impl LiveRecords<'_, '_> {
     /// The live record that `row` describes, if there is one.
     fn record_at(&self, row: u32) -> Result<Option<Match>> {
-        let Part { body, tombstones, .. } = self.part.searched();
-        let slot = self.indexes.slot_at(body, self.layer, row)?;
-        let mut found = None;
-        if let Some(slot) = slot.filter(|&slot| !tombstones.contains(slot)) {
-            body.with_key(slot, &mut |record, _| {
-                found = Some(record);
-                Ok(())
-            })?;
-        }
-        Ok(found)
+        let part = self.part.searched();
+        let found = self.indexes.record_at(&part.body, self.layer, row)?;
+        Ok(found.filter(|found| !part.is_deleted(found)))
     }
 }
 

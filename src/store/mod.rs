@@ -27,7 +27,7 @@ pub(crate) use index::manifest::Manifest;
 pub(crate) use index::manifest::Settings;
 pub(crate) use index::part::Part;
 pub(crate) use index::part_columns::SharedColumn;
-pub(crate) use index::part_words::{NUMBER_MARK, PartWords};
+pub(crate) use index::part_words::{NUMBER_MARK, PartWords, WordLayer};
 pub(crate) use index::selection::Selection;
 pub(crate) use index::state::State;
 pub use staged_batch::Applied;

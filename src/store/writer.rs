@@ -219,9 +219,11 @@ impl IndexWriter {
         // Holding the old state would keep its files on disk until the call ends.
         drop(state);
         let columns = old.columns.with_filters(new_filter_columns);
-        let words = old.words || !matches!(counting, WordCounting::Keep);
+        let asks_for_words = !matches!(counting, WordCounting::Keep);
+        let words = old.words || asks_for_words;
+        let is_format_3 = old.is_format_3 || asks_for_words || !new_filter_columns.is_empty();
         let trie = if add_trie { Some(TrieForm::Compact) } else { old.trie };
-        let settings = Settings { trie, columns, words, ..old };
+        let settings = Settings { trie, columns, words, is_format_3, ..old };
         settings.check()?;
         self.check_process()?;
         self.await_merger();

@@ -1,4 +1,4 @@
-//! Unique columns, filters, `same` and ties, through random histories, against a map and a scan.
+//! Unique columns, filters, counts, `same` and the shaping of answers, through random histories, against a map and a scan.
 
 use std::collections::BTreeMap;
 
@@ -6,11 +6,11 @@ use fastrand::Rng;
 
 use super::faulty_files::FaultyFiles;
 use super::model::{build, eager_writer, for_each_layout, one_thread, records_of};
-use super::oracle::{Shape, complete, join, scan};
+use super::oracle::{Shape, any_shaping, complete, join, scan, shaped};
 use crate::store::Directory;
 use crate::{
-    Applied, Batch, BuildOptions, CompactOptions, ErrorKind, Filter, Hit, OpenOptions, Query, Rank,
-    Record, Result, Snapshot, Strategy,
+    Applied, Batch, BuildOptions, CompactOptions, ErrorKind, Filter, OpenOptions, Query, Record,
+    Result, Snapshot, Strategy,
 };
 
 /// `code` is unique, `country` and `shop` are filter columns, and `colour` is only kept.
@@ -27,10 +27,29 @@ fn some_value(rng: &mut Rng, column: &str, codes: usize) -> String {
     match column {
         "code" => format!("C-{}", rng.usize(..codes)),
         "country" => ["DE", "DE", "de", "", "日本"][rng.usize(..5)].into(),
+        "shop" if rng.usize(..4) == 0 => ODD_VALUES[rng.usize(..ODD_VALUES.len())].into(),
         "shop" => rng.usize(..40).to_string(),
-        _ => ["red", "blue", ""][rng.usize(..3)].into(),
+        _ => ["red", "blue", "", "7", "10"][rng.usize(..5)].into(),
     }
 }
+
+/// Numbers in other notations, and texts whose bytes sort before, among and after those of numbers.
+const ODD_VALUES: [&str; 14] = [
+    "07",
+    "7.0",
+    "+7",
+    "70e-1",
+    "-0",
+    "-3.5",
+    ".5",
+    "1e1",
+    "",
+    "#1",
+    "-",
+    "1a",
+    "2024-01-31",
+    "n/a",
+];
 
 const COLUMNS: [&str; 4] = ["code", "country", "shop", "colour"];
 
@@ -62,7 +81,20 @@ impl KeyedModel {
     fn some_filter(&self, rng: &mut Rng) -> Filter {
         (0..rng.usize(1..4)).fold(Filter::new(), |filter, _| {
             let column = COLUMNS[rng.usize(..4)];
-            filter.equals(column, some_value(rng, column, self.codes))
+            let value = some_value(rng, column, self.codes);
+            match rng.usize(..12) {
+                0 => filter.not_equals(column, value),
+                1 => filter.less_than(column, value),
+                2 => filter.at_most(column, value),
+                3 => filter.greater_than(column, value),
+                4 => filter.at_least(column, value),
+                5 => filter.one_of(
+                    column,
+                    (0..rng.usize(..9)).map(|_| some_value(rng, column, self.codes)),
+                ),
+                6 => filter.and(Filter::new().not_equals(column, value)),
+                _ => filter.equals(column, value),
+            }
         })
     }
 
@@ -120,6 +152,7 @@ impl KeyedModel {
         let mut records = self.records();
         records.retain(|record| filter.accepts(record));
         assert_eq!(snapshot.get_where(&filter).unwrap(), records, "{filter:?}");
+        assert_eq!(snapshot.count_where(&filter).unwrap(), records.len() as u64, "{filter:?}");
         let listed = snapshot.records_where(&filter, &one_thread()).unwrap();
         assert_eq!(listed.collect::<Result<Vec<_>>>().unwrap(), records);
 
@@ -127,30 +160,18 @@ impl KeyedModel {
         let strategies = [Strategy::Auto, Strategy::Auto, Strategy::Scan, Strategy::Range];
         let strategy = strategies[rng.usize(..3 + usize::from(has_trie))];
         let narrow = |query: Query, rng: &mut Rng| {
-            query.filter(filter.clone()).ties(rng.bool()).strategy(strategy)
+            any_shaping(rng, query.filter(filter.clone()).strategy(strategy), &COLUMNS)
         };
         let query = narrow(shape.query(rng, &records), rng);
         assert_eq!(
             snapshot.search(&query).unwrap(),
-            with_ties(&query, |it| scan(&records, it)),
+            shaped(&query, |it| scan(&records, it)),
             "{query:?}"
         );
         let prefix = narrow(shape.completion(rng, &records), rng);
-        let expected = with_ties(&prefix, |it| complete(&records, it));
+        let expected = shaped(&prefix, |it| complete(&records, it));
         assert_eq!(snapshot.complete(&prefix).unwrap(), expected, "{prefix:?}");
     }
-}
-
-/// The hits that `oracle` gives for `query`, with the ties of the last if the query asks for them.
-fn with_ties(query: &Query, oracle: impl Fn(&Query) -> Vec<Hit>) -> Vec<Hit> {
-    let hits = oracle(query);
-    let Some(last) = hits.last().filter(|_| query.terms.ties) else { return hits };
-    let score =
-        |hit: &Hit| if query.terms.rank == Rank::Ratio { hit.ratio() } else { hit.distance.into() };
-    oracle(&query.clone().top(usize::MAX))
-        .into_iter()
-        .filter(|hit| score(hit) <= score(last))
-        .collect()
 }
 
 /// Builds an index of `count` writes, some of which replace others.
@@ -262,7 +283,7 @@ fn joins_keep_the_pairs_that_pass_and_agree(options: BuildOptions) {
                 pairs.into_iter().map(|pair| pair.right).collect()
             };
             let hits = if terms.terms.top.is_some() {
-                with_ties(&terms, partners_of)
+                shaped(&terms, partners_of)
             } else {
                 partners_of(&terms)
             };
@@ -362,9 +383,9 @@ fn bad_input_is_refused_and_changes_nothing() {
     assert_eq!(records_of(&index.snapshot()).unwrap(), [record("both", "A").id(2)]);
 }
 
-for_each_layout!(the_migration_to_format_2_is_whole_or_not_at_all);
+for_each_layout!(the_migration_to_format_3_is_whole_or_not_at_all);
 
-fn the_migration_to_format_2_is_whole_or_not_at_all(options: BuildOptions) {
+fn the_migration_to_format_3_is_whole_or_not_at_all(options: BuildOptions) {
     let mut rng = Rng::with_seed(5);
     let mut records = Shape::new("abc", 4..=5, 0).records(&mut rng, 60);
     let start = FaultyFiles::default();
@@ -387,8 +408,8 @@ fn the_migration_to_format_2_is_whole_or_not_at_all(options: BuildOptions) {
         for files in [files.after_power_cut(&mut rng), files.after_power_cut(&mut rng)] {
             let snapshot = OpenOptions::new().open_in(&files.directory()).unwrap().snapshot();
             let summary = snapshot.summary();
-            assert_eq!(summary.format_version, 1 + summary.filter_columns.len() as u32);
-            assert!(summary.format_version == 2 || !is_migrated);
+            assert_eq!(summary.format_version, 1 + 2 * summary.filter_columns.len() as u32);
+            assert!(summary.format_version == 3 || !is_migrated);
             assert_eq!(records_of(&snapshot).unwrap(), records, "call {call}");
             assert_eq!(
                 snapshot.get_where(&filter).unwrap(),

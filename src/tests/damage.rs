@@ -135,7 +135,7 @@ fn damage_before_a_later_batch_is_not_taken_for_a_torn_end() {
 fn a_newer_format_is_not_taken_for_damage() {
     let (files, ..) = unsealed();
     let (path, mut bytes) = file_with(&files, "manifest");
-    bytes[8] = 3;
+    bytes[8] = 4;
     let end = bytes.len() - 4;
     let checksum = crc32fast::hash(&bytes[..end]);
     bytes[end..].copy_from_slice(&checksum.to_le_bytes());

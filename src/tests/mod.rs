@@ -1,5 +1,6 @@
 //! Tests of the whole engine that need its inner seams. Those that do not are in `tests/`.
 
+mod any_word;
 mod batches;
 mod building;
 mod columns;

@@ -1,6 +1,7 @@
 //! Seeded records and queries, and the answers that a plain scan gives.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
 
 use fastrand::Rng;
 
@@ -124,6 +125,36 @@ pub fn complete(records: &[Record], query: &Query) -> Vec<Hit> {
     })
 }
 
+/// The answer to `query`, with its distinct column, offset and ties. The `oracle` knows none of those.
+pub fn shaped(query: &Query, oracle: impl Fn(&Query) -> Vec<Hit>) -> Vec<Hit> {
+    let mut hits = oracle(&query.clone().offset(0).top(usize::MAX).ties(false));
+    if let Some(column) = &query.distinct {
+        let mut seen = HashSet::new();
+        hits.retain(|hit| {
+            let value =
+                hit.columns.iter().find(|(name, value)| **name == **column && !value.is_empty());
+            value.is_none_or(|(_, value)| seen.insert(value.clone()))
+        });
+    }
+    hits.drain(..query.terms.offset.min(hits.len()));
+    let count = query.clone().offset(0).terms.count().unwrap_or(usize::MAX).min(hits.len());
+    let is_by_ratio = |hit: &Hit| query.terms.rank == Rank::Ratio || hit.word_ratio.is_some();
+    let score = |hit: &Hit| if is_by_ratio(hit) { hit.ratio() } else { hit.distance.into() };
+    let last = hits[..count].last().filter(|_| query.terms.ties).map(score);
+    let ties = hits[count..].iter().take_while(|hit| Some(score(hit)) == last).count();
+    hits.truncate(count + ties);
+    hits
+}
+
+/// Now and then adds an offset, ties, or one of the `columns` to be distinct in.
+pub fn any_shaping(rng: &mut Rng, query: Query, columns: &[&str]) -> Query {
+    let query = query.offset([0, 0, 0, 1, 7, usize::MAX][rng.usize(..6)]).ties(rng.usize(..3) == 0);
+    match columns.get(rng.usize(..2 * columns.len() + 1)) {
+        Some(column) => query.distinct(*column),
+        None => query,
+    }
+}
+
 /// The pairs of a join, in the order of [`Join::pairs`](crate::Join::pairs).
 pub fn join(left: &[Record], right: Option<&[Record]>, terms: &Query) -> Vec<Pair> {
     let terms =
@@ -178,6 +209,7 @@ fn rank<'a>(
                     payload,
                     columns,
                     prefix_length,
+                    matched: Vec::new(),
                     max_distance,
                     word_ratio: None,
                 },

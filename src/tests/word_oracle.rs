@@ -1,11 +1,12 @@
-//! The word ratio as plainly as it can be written, and the answers that a scan with it gives.
+//! The word ratio and word completion as plainly as they can be written, and what a scan answers.
 //!
 //! The texts are their own keys, and their words are parted by spaces and hyphens alone.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
-use crate::distance::reference::distance;
+use crate::distance::reference::{distance, last_row};
 use crate::model::metric::EditMetric;
 use crate::{Hit, Query, Ratio, Record};
 
@@ -88,10 +89,63 @@ impl Counts {
                 payload,
                 columns,
                 prefix_length: None,
+                matched: Vec::new(),
                 max_distance: one.len().max(other.len()) as u32,
                 word_ratio: Some(Ratio::new(numerator, denominator).unwrap()),
             }
         })
         .collect()
     }
+}
+
+/// The cost of `typed` in `text`, and the code points of the prefix that has it.
+fn closest_prefix_of_a_word(typed: &str, text: &str) -> Option<(u32, Range<u32>)> {
+    let mut start = 0;
+    let mut prefixes = Vec::new();
+    for word in text.split([' ', '-']).map(symbols) {
+        let costs = last_row(&symbols(typed), &word, EditMetric::Osa).into_iter().zip(start..);
+        prefixes.extend(costs.filter(|_| !word.is_empty()).map(|(cost, end)| (cost, start..end)));
+        start += word.len() as u32 + 1;
+    }
+    prefixes.into_iter().min_by_key(|(cost, span)| (*cost, span.start, Reverse(span.end)))
+}
+
+/// The completions of the words of `query` among `records`.
+pub fn complete_words(records: &[Record], query: &Query) -> Vec<Hit> {
+    let typed = Vec::from_iter(query.text.split([' ', '-']).filter(|word| !word.is_empty()));
+    let allowance = |word: &str| match word.chars().count() {
+        _ if word.chars().all(|symbol| symbol.is_ascii_digit()) => 0,
+        ..=3 => 0,
+        4..=7 => 1,
+        _ => 2,
+    };
+    let hit_in = |record: &Record| {
+        let (mut distance, mut matched) = (0, Vec::new());
+        for word in &typed {
+            let limit = query.terms.max_edits.unwrap_or(2).min(allowance(word));
+            let (cost, span) =
+                closest_prefix_of_a_word(word, &record.text).filter(|it| it.0 <= limit)?;
+            distance += cost;
+            matched.push(span);
+        }
+        let Record { id, text, weight, payload, columns } = record.clone();
+        let max_distance = text.chars().count().max(query.text.chars().count()) as u32;
+        let (id, prefix_length, word_ratio) = (id.unwrap(), None, None);
+        Some(Hit {
+            id,
+            distance,
+            text,
+            weight,
+            payload,
+            columns,
+            prefix_length,
+            matched,
+            max_distance,
+            word_ratio,
+        })
+    };
+    let mut hits = Vec::from_iter(records.iter().filter(|_| !typed.is_empty()).filter_map(hit_in));
+    hits.sort_by_key(|hit| (hit.distance, Reverse(hit.weight), hit.text.chars().count(), hit.id));
+    hits.truncate(query.terms.count().unwrap_or(usize::MAX));
+    hits
 }

@@ -1,4 +1,4 @@
-//! Unique and filter columns, `--where`, `--same` and `--ties`.
+//! Unique and filter columns, conditions, and the flags that shape an answer.
 
 use super::Sandbox;
 
@@ -95,7 +95,7 @@ fn compact_adds_a_filter_column_and_moves_to_format_2() {
     sandbox.feed("compact index --filter-columns city", "").fails(2, &["city", "country"]);
     sandbox.run("compact index --filter-columns Country --trie");
     let stats = sandbox.run("stats index --output jsonl");
-    assert!(stats.contains(r#""format_version":2,"filter_columns":["country"]"#), "{stats}");
+    assert!(stats.contains(r#""format_version":3,"filter_columns":["country"]"#), "{stats}");
 }
 
 #[test]
@@ -137,4 +137,92 @@ fn bad_input_is_refused_and_changes_nothing() {
     let skipping =
         sandbox.feed("insert index - --format csv --skip-bad-rows", "code,name\n,b\nC-7,a\n");
     assert!(skipping.status == 0 && skipping.err.contains("1 bad"), "{skipping:?}");
+}
+
+const GOODS: &str = "name,price,day,make,a>\n\
+    Desk lamp,9,2024-01-31,1,x\nLamp for desks,19.90,2024-02-01,1,\nFloor lamp,1e2,2023-12-24,2,x\n\
+    Lamb,n/a,,,\nClamp,,2024-03-01,,y\n";
+
+/// A sandbox in which `goods.csv` is also indexed in each layout, with and without filter columns.
+fn goods() -> (Sandbox, [&'static str; 3]) {
+    let sandbox = Sandbox::new().with("goods.csv", GOODS);
+    let build = "goods.csv --column name --fold case --words";
+    sandbox.run(&format!("build hs {build} --filter-columns price,day,make,a>"));
+    sandbox.run(&format!("build bed {build} --keep price,day,make,a> --layout bed"));
+    (sandbox, ["hs", "bed", "goods.csv --column name --fold case"])
+}
+
+#[test]
+fn each_operator_selects_in_an_index_and_in_a_file() {
+    let (sandbox, indexes) = goods();
+    for index in indexes {
+        for (conditions, ids) in [
+            ("price<19.9", "1"),
+            ("price<=19.9", "1 2"),
+            ("price>9 --where price!=1e2", "2"),
+            ("price>=-1", "1 2 3"),
+            ("price!=9", "2 3 4 5"),
+            ("day>=2024-01-31 --where day<2024-03", "1 2"),
+            ("price=9 --where price=1e2 --where price>10", "3"),
+            ("a>=x", "1 3"),
+        ] {
+            let found =
+                cells(&sandbox.run(&format!("search {index} x --where {conditions}")), &[1]);
+            let mut found: Vec<_> = found.split(' ').collect();
+            found.sort_unstable();
+            assert_eq!(found.join(" "), ids, "{index}: {conditions}");
+            if !index.contains(' ') {
+                let count = sandbox.run(&format!("get {index} --count --where {conditions}"));
+                assert_eq!(count, format!("{}\n", found.len()));
+            }
+        }
+    }
+    assert_eq!(sandbox.run("get hs --count"), "5\n");
+    sandbox.feed("apply hs", r#"{"delete_where":[{"price":{">=":10,"<":20}}]}"#).succeeds();
+    sandbox.run("delete hs --where day<2024");
+    assert_eq!(cells(&sandbox.run("export hs --output tsv --where make!=9"), &[0]), "1 4 5");
+}
+
+#[test]
+fn a_file_that_has_the_columns_of_both_meanings_prints_only_the_one_that_was_meant() {
+    let sandbox = Sandbox::new().with("both.csv", "name,a,a>\none,7,5\ntwo,7,6\n");
+    let found = sandbox.run("search both.csv one --column name --where a>=5");
+    assert_eq!(found, "query\tid\tdistance\ttext\ta>\none\t1\t0\tone\t5\n");
+}
+
+#[test]
+fn a_condition_that_cannot_be_meant_is_refused_or_noted() {
+    let (sandbox, _) = goods();
+    sandbox.feed("search hs x --where price<>9", "").fails(2, &["price", "<>", "use =, !="]);
+    sandbox.feed("search hs x --where cost<9", "").fails(2, &["cost", "price"]);
+    sandbox.feed("search hs x --distinct maker", "").fails(2, &["maker", "make"]);
+    let outcome = sandbox.feed("search hs x --where price", "");
+    assert!(outcome.status == 2 && outcome.err.contains("an operator"), "{outcome:?}");
+    sandbox.feed("apply hs", r#"{"delete_where":[{"price":{"~":9}}]}"#).fails(1, &["line 1", "~"]);
+    sandbox
+        .feed("apply hs", r#"{"delete_where":[{"price":{}}]}"#)
+        .fails(1, &["line 1", "no value"]);
+    for index in ["hs", "bed"] {
+        let outcome = sandbox.feed(&format!("get {index} --count --where day>2023"), "");
+        assert!(outcome.err.contains("holds none") && outcome.succeeds() == "0\n");
+    }
+}
+
+#[test]
+fn completions_of_words_come_distinct_and_in_pages() {
+    let (sandbox, indexes) = goods();
+    let sandbox = sandbox.with("typed.csv", "name,make\nlamp,2\n");
+    for index in indexes {
+        let ids = |flags: &str| {
+            cells(&sandbox.run(&format!("complete {index} --metric words {flags}")), &[1, 2])
+        };
+        assert_eq!(ids("lamp"), "1-0 3-0 2-0 4-1 5-1");
+        assert_eq!(ids("lamp --max-edits 0 --distinct MAKE"), "1-0 3-0");
+        assert_eq!(ids("lamp --distinct make --offset 1 --top 2"), "3-0 4-1");
+        assert_eq!(ids("lamp --offset 99999999999999999999999"), "");
+        assert_eq!(ids("--queries typed.csv --query-column name --same make"), "3-0");
+    }
+    let found = sandbox.run("complete hs dsek-l --metric words --top 1 --output jsonl");
+    assert!(found.ends_with("\"matched\":[[0,4],[5,6]]}]}\n"), "{found}");
+    sandbox.feed("complete hs l --metric words --max-ratio 0.2", "").fails(2, &["--max-edits"]);
 }

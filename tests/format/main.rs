@@ -2,6 +2,7 @@
 
 mod mutation;
 mod version_2;
+mod version_3;
 
 use std::path::Path;
 

@@ -1,5 +1,6 @@
 //! Changes bytes of an index, repairs its checksums, and tries one kind of call on it.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -13,6 +14,9 @@ pub const FIXTURES: [&str; 5] = ["hs", "trie", "dictionary", "gram-count", "gram
 
 /// The fixtures of format 2, which have column indexes, and but for the second word indexes.
 pub const FIXTURES_2: [&str; 3] = ["hs", "trie", "bed"];
+
+/// The fixtures of format 3, which have sorted columns and what completes words.
+pub const FIXTURES_3: [&str; 2] = ["hs", "bed"];
 
 const PAGE_SIZE: usize = 1024;
 const LOG_HEADER: usize = 20;
@@ -30,6 +34,11 @@ impl Files {
         let mut files: Vec<_> = files.filter(|(_, bytes)| !bytes.is_empty()).collect();
         files.sort();
         Self(files)
+    }
+
+    /// The bytes of all files but the manifest, in order, whatever their names.
+    pub fn data(&self) -> BTreeSet<&[u8]> {
+        self.0[..self.0.len() - 1].iter().map(|(_, bytes)| &bytes[..]).collect()
     }
 
     pub fn write(&self, directory: &Path) {
@@ -119,14 +128,15 @@ struct Subject {
 }
 
 impl Subject {
-    /// The fixtures of format 1, the first three of them again, [`grown`], and those of format 2.
+    /// The fixtures of format 1, the first three of them again, [`grown`], and the newer ones.
     fn all(fixtures: &Path) -> &'static [Self] {
         static ALL: OnceLock<Vec<Subject>> = OnceLock::new();
         ALL.get_or_init(|| {
             let plain = FIXTURES.map(|name| Files::read(&fixtures.join(name)));
             let grown = plain[..3].iter().cloned().map(grown);
-            let newer = FIXTURES_2
-                .map(|name| Files::read(&fixtures.with_file_name("format-v2").join(name)));
+            let read = |format, name| Files::read(&fixtures.with_file_name(format).join(name));
+            let newer = (FIXTURES_2.map(|name| read("format-v2", name)).into_iter())
+                .chain(FIXTURES_3.map(|name| read("format-v3", name)));
             plain.iter().cloned().chain(grown).chain(newer).map(Self::new).collect()
         })
     }
@@ -261,12 +271,19 @@ fn attempt(call: u8, mut files: Files, options: &OpenOptions) -> Result<()> {
 /// As [`attempt`], with the calls that read a column index or a word index.
 fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result<()> {
     let snapshot = index.snapshot();
-    let filters = [("country", "DE"), ("country", "AT"), ("code", "C-4"), ("note", "first")]
-        .map(|(column, value)| Filter::new().equals(column, value));
+    let equals = |column: &str, value: &str| Filter::new().equals(column, value);
+    let ranged = if snapshot.summary().format_version > 2 { "price" } else { "code" };
+    let filters = [
+        equals("country", "DE"),
+        equals("code", "C-4"),
+        equals("note", "first"),
+        Filter::new().less_than(ranged, 20).not_equals("country", "AT"),
+        Filter::new().at_least(ranged, "1x"),
+    ];
     let strategy = [Strategy::Auto, Strategy::Scan][usize::from(call % 2)];
     let queries = filters.clone().map(|it| Query::new("abcd").top(3).strategy(strategy).filter(it));
     match call {
-        2 => each(filters.map(|filter| snapshot.get_where(&filter))),
+        2 => each(filters.map(|it| snapshot.count_where(&it).and(snapshot.get_where(&it)))),
         3 | 7 => {
             let query = Query::new("abcdeg obrien replaced the 一 tin").metric(Metric::Words);
             let filters = filters.into_iter().chain([Filter::new()]);
@@ -274,7 +291,13 @@ fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result
         }
         4 => each(filters.map(|filter| snapshot.records_where(&filter, &resources).and_then(each))),
         5 | 6 => each(queries.map(|query| snapshot.search(&query))),
-        8 | 9 => each(queries.map(|query| snapshot.complete(&query))),
+        8 => each(queries.map(|query| snapshot.complete(&query.distinct("country")))),
+        9 => {
+            let typed =
+                ["l", "lapm w", "replacde 1"].map(|it| Query::new(it).metric(Metric::Words).top(1));
+            let queries = typed.into_iter().chain(queries.map(|it| it.metric(Metric::Words)));
+            each(queries.map(|query| snapshot.complete(&query)))
+        }
         10 => {
             each(filters.map(|it| snapshot.join(&Query::default().max_edits(2).filter(it)).pairs()))
         }
@@ -298,7 +321,7 @@ fn attempt_with_columns(call: u8, index: &Index, resources: Resources) -> Result
 ///
 /// The first byte of `recipe` has the kind of call in its low four bits, the index in the next
 /// three and the reader in the last. Then come changes of five bytes each, as [`Subject::mutated`]
-/// takes them. If bytes are left over, the index is one of format 2.
+/// takes them. If bytes are left over, the index is of a newer format.
 pub fn exercise(fixtures: &Path, recipe: &[u8]) -> Option<Error> {
     let (&choice, changes) = recipe.split_first()?;
     let (changes, left_over) = changes.as_chunks();

@@ -12,14 +12,14 @@ fn fixture(name: &str) -> PathBuf {
     fixtures().with_file_name("format-v2").join(name)
 }
 
-fn open_copy(files: &Files) -> (TempDir, Index) {
+pub fn open_copy(files: &Files) -> (TempDir, Index) {
     let directory = tempfile::tempdir().unwrap();
     files.write(directory.path());
     let index = Index::open(directory.path()).unwrap();
     (directory, index)
 }
 
-fn records(snapshot: &Snapshot) -> Vec<Record> {
+pub fn records(snapshot: &Snapshot) -> Vec<Record> {
     snapshot.records(&Resources::new()).unwrap().map(Result::unwrap).collect()
 }
 
@@ -49,20 +49,42 @@ fn they_open_answer_and_take_changes() {
         assert_eq!(writer.apply(Batch::new().insert(moved)).unwrap().replaced, 1);
         writer.compact().unwrap();
         assert_eq!(ids_where(&index, "country", "AT"), [3, 4, 7]);
+        assert_eq!(index.snapshot().summary().format_version, 2);
     }
 }
 
 #[test]
-fn a_build_writes_the_bytes_that_it_did() {
+fn a_compaction_writes_the_bytes_that_a_build_did() {
     let plain = Files::read(&fixture("plain"));
-    let (_directory, index) = open_copy(&plain);
-    let summary = index.snapshot().summary();
-    let options = editdex::BuildOptions::new().fold(summary.fold).unique_column("code").words(true);
-    let directory = tempfile::tempdir().unwrap();
-    let mut builder = options.filter_columns(["country"]).start(directory.path()).unwrap();
-    records(&index.snapshot()).into_iter().for_each(|record| _ = builder.add(record).unwrap());
-    builder.finish().unwrap();
-    assert!(Files::read(directory.path()) == plain);
+    let (directory, index) = open_copy(&plain);
+    let mut writer = index.writer().unwrap();
+    writer.apply(records(&index.snapshot()).into_iter().collect()).unwrap();
+    writer.compact().unwrap();
+    writer.close().unwrap();
+    let compacted = Files::read(directory.path());
+    assert!(compacted != plain && compacted.data() == plain.data());
+}
+
+#[test]
+fn they_answer_the_queries_of_format_3_before_and_after_their_migration() {
+    for name in ["hs", "bed"] {
+        let (_directory, index) = open_copy(&Files::read(&fixture(name)));
+        for version in [2, 3] {
+            let snapshot = index.snapshot();
+            snapshot.verify(&Resources::new()).unwrap();
+            assert_eq!(snapshot.summary().format_version, version);
+            let ids = |query: Query| {
+                Vec::from_iter(snapshot.complete(&query).unwrap().iter().map(|it| it.id))
+            };
+            let typed = |text| Query::new(text).metric(Metric::Words);
+            assert_eq!(ids(typed("t")), [8, 10, 11], "{name}");
+            assert_eq!(ids(typed("ltd orbien")), [1]);
+            assert_eq!(ids(typed("t").distinct("country").offset(1)), [10]);
+            let range = Filter::new().greater_than("country", "AT").at_most("country", "IE");
+            assert_eq!(snapshot.count_where(&range).unwrap(), 6);
+            index.writer().unwrap().compact_with(&CompactOptions::new().words(true)).unwrap();
+        }
+    }
 }
 
 #[test]
@@ -72,6 +94,7 @@ fn format_1_is_read_without_a_change_and_migrates_with_all_its_records() {
         let (directory, index) = open_copy(&files);
         let before = records(&index.snapshot());
         assert_eq!(ids_where(&index, "code", "007"), [80_002]);
+        assert_eq!(index.snapshot().count_where(&Filter::new().at_most("code", 7)).unwrap(), 1);
         assert!(Files::read(directory.path()) == files);
 
         let mut writer = index.writer().unwrap();
@@ -82,7 +105,7 @@ fn format_1_is_read_without_a_change_and_migrates_with_all_its_records() {
 
         let index = Index::open(directory.path()).unwrap();
         index.snapshot().verify(&Resources::new()).unwrap();
-        assert_eq!(index.snapshot().summary().format_version, 2);
+        assert_eq!(index.snapshot().summary().format_version, 3);
         assert_eq!(records(&index.snapshot()), before);
         assert_eq!(ids_where(&index, "code", "007"), [80_002]);
     }

@@ -5,12 +5,13 @@ use std::time::Instant;
 
 use clap::Args;
 use editdex::fronts::{Answers, BatchFailure, BatchSearch, Page};
-use editdex::tables::read::{Input, InputRow, column_meant, is_standard_input, same_name};
+use editdex::tables::read::{Input, InputRow, Reading, column_meant, is_standard_input, same_name};
 use editdex::tables::write::{Comparison, Formatter, Printer};
-use editdex::{Metric, Query, Record};
+use editdex::{Filter, Metric, Query, Record, Snapshot};
 
 use crate::failure::{Failure, Result};
 use crate::messages::note;
+use crate::options::count;
 use crate::querying::{QueryOptions, Totals, Usage, is_input};
 use crate::selecting::SameAsQuery;
 
@@ -43,6 +44,14 @@ pub struct Questions {
     /// Give a query that finds nothing, and a skipped row, a row too, with empty cells for the match
     #[arg(long)]
     keep_unmatched: bool,
+
+    /// Keep only the best match of those that have the same value, other than none, in this column
+    #[arg(long, value_name = "COLUMN")]
+    distinct: Option<String>,
+
+    /// Leave out the first N matches of each text, for a later page
+    #[arg(long, value_name = "N", value_parser = count, default_value_t, hide_default_value = true)]
+    offset: usize,
 }
 
 enum Queries {
@@ -120,6 +129,34 @@ impl Questions {
         self.texts.is_empty() && self.queries.is_none() && !is_standard_input(&self.index)
     }
 
+    /// Opens the index, or indexes a file with the columns that select and shape the answers.
+    pub fn open(
+        &self,
+        options: &QueryOptions,
+        reading: &Reading,
+        usage: Usage<'_>,
+    ) -> Result<Snapshot> {
+        options.open(&self.index, &reading.clone().requiring(&self.distinct), None, usage)
+    }
+
+    /// Adds the conditions, `--distinct` and `--offset` to `terms`, and returns the filter too. A
+    /// column that the index lacks is reported at once, even if no query ever comes.
+    pub fn narrow(
+        &self,
+        terms: Query,
+        options: &QueryOptions,
+        snapshot: &Snapshot,
+    ) -> Result<(Query, Filter)> {
+        let filter = options.selection.checked_filter(snapshot)?;
+        let mut terms = terms.filter(filter.clone()).offset(self.offset);
+        if let Some(name) = &self.distinct {
+            let name = column_meant(&snapshot.summary().columns, name).to_owned();
+            snapshot.check_filter(&Filter::new().equals(&name, ""))?;
+            terms = terms.distinct(name);
+        }
+        Ok((terms, filter))
+    }
+
     pub fn answer(
         self,
         options: &QueryOptions,
@@ -143,7 +180,7 @@ impl Questions {
         }
         let destination = options.output.destination(options.bounds())?;
         let reading = options.reading(file.is_some() && is_input(&self.index), same);
-        let open_index = || options.open(&self.index, &reading, None, Usage::Search(metric));
+        let open_index = || self.open(options, &reading, Usage::Search(metric));
         // Standard input may be silent for long, so the index is opened before it. A file of queries
         // is opened first, so that a missing one is reported before an input is indexed.
         let early = if self.queries.is_none() { Some(open_index()?) } else { None };
@@ -155,18 +192,16 @@ impl Questions {
         if reading.is_shared {
             (for_queries.options.id_column, for_queries.options.weight_column) = (None, None);
         }
-        for_queries.options.column = self.query_column.or(for_queries.options.column);
+        for_queries.options.column = self.query_column.clone().or(for_queries.options.column);
         let input = file.map(|path| Input::open(path, &for_queries)).transpose()?;
         let snapshot = early.map_or_else(open_index, Ok)?;
         options.input.tell_unused();
 
         let summary = snapshot.summary();
-        let filter = options.selection.filter(&summary.columns);
+        let (template, filter) = self.narrow(template, options, &snapshot)?;
         let same: Vec<String> =
             same.iter().map(|name| column_meant(&summary.columns, name).into()).collect();
-        // A column that the index lacks is reported at once, even if no query ever comes.
         snapshot.check_filter(&same.iter().fold(filter.clone(), |it, name| it.equals(name, "")))?;
-        let template = template.filter(filter.clone());
         let mut kept = input.as_ref().map(Input::kept).unwrap_or_default();
         // A hit has the query's value in a column of `--same`, so that is not printed twice unasked.
         let is_among = |names: &[String], name: &str| names.iter().any(|it| same_name(it, name));
@@ -176,7 +211,7 @@ impl Questions {
         }
         let formatter = Formatter::new(options.output.form(), Some(&summary))
             .with_query_columns(kept)
-            .with_metric(metric);
+            .with_metric(if is_completion { Metric::default() } else { metric });
         let queries = match input {
             Some(input) => {
                 Queries::Read { input: input.into(), answers_skipped_rows: self.keep_unmatched }
@@ -195,7 +230,7 @@ impl Questions {
             formatter,
             keep_unmatched: self.keep_unmatched,
             printer: printer.colouring(match is_completion {
-                true => Comparison::Prefix,
+                true => Comparison::of_completions(metric),
                 false => Comparison::under(metric, summary.fold),
             }),
             totals: Totals::default(),

@@ -189,15 +189,17 @@ fn draw(text: &str, hits: &[Hit], chosen: usize, took: Duration) -> io::Result<(
         .skip((chosen + 1).saturating_sub(room_for_hits))
         .take(room_for_hits);
     for (at, hit) in shown.clone() {
-        let length = hit.prefix_length.unwrap_or(0) as usize;
-        let (matched, rest) = hit
-            .text
-            .split_at(hit.text.char_indices().nth(length).map_or(hit.text.len(), |(at, _)| at));
         let lead = format!("{} {:>2}  ", if at == chosen { '*' } else { ' ' }, hit.distance);
         let mut room = columns.saturating_sub(1);
-        let [lead, matched, rest] =
-            [&lead, matched, rest].map(|it| fitting(printable(it).chars(), &mut room));
-        write!(out, "\r\n{dim}{lead}{plain}{bold}{matched}{plain}{rest}")?;
+        write!(out, "\r\n{dim}{}{plain}", fitting(lead.chars(), &mut room))?;
+        let prefix = 0..hit.prefix_length.unwrap_or(0);
+        let is_matched = |at| prefix.contains(&at) || hit.matched.iter().any(|it| it.contains(&at));
+        let symbols = Vec::from_iter((0..).map(is_matched).zip(hit.text.chars()));
+        for stretch in symbols.chunk_by(|a, b| a.0 == b.0) {
+            let text: String = stretch.iter().map(|&(_, symbol)| symbol).collect();
+            let text = fitting(printable(&text).chars(), &mut room);
+            write!(out, "{}{text}{plain}", if stretch[0].0 { &bold } else { "" })?;
+        }
     }
     let status = format!("{:.3} ms. Enter chooses, Esc leaves.", took.as_secs_f64() * 1e3);
     write!(out, "\r\n{dim}{}{plain}", fitting(status.chars(), &mut columns.saturating_sub(1)))?;

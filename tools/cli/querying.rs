@@ -123,15 +123,17 @@ pub enum Usage<'a> {
     Search(Metric),
     /// It is one side of a join under this metric.
     Join(Metric, IndexUse<'a>),
-    /// It is completed at every keystroke.
-    Typing,
+    /// It is completed at every keystroke, under this metric.
+    Typing(Metric),
 }
 
 impl Usage<'_> {
     fn needs_words(self) -> bool {
         match self {
-            Self::Join(_, IndexUse::Queries) | Self::Typing => false,
-            Self::Search(metric) | Self::Join(metric, _) => metric == Metric::Words,
+            Self::Join(_, IndexUse::Queries) => false,
+            Self::Search(metric) | Self::Join(metric, _) | Self::Typing(metric) => {
+                metric == Metric::Words
+            }
         }
     }
 }
@@ -222,7 +224,7 @@ impl QueryOptions {
         let building =
             BuildOptions::new().fold(partner.map_or(fold(&self.fold), |it| it.summary().fold));
         let building = building.words(usage.needs_words());
-        let wants_trie = matches!(usage, Usage::Typing);
+        let wants_trie = matches!(usage, Usage::Typing(Metric::Levenshtein));
         let building = match self.strategy {
             Strategy::BedTree => building.layout(editdex::Layout::BedTree(Default::default())),
             strategy => {
@@ -233,12 +235,24 @@ impl QueryOptions {
             ResourceOptions { memory: self.memory, threads: self.threads, temp_dir: None };
         // The columns that select are indexed, under the names that the partner has for them.
         let partners = partner.map(|it| it.summary().columns).unwrap_or_default();
-        let mut reading = reading.clone().requiring(self.selection.columns());
-        let building = building.filter_columns(reading.respell_indexed(&partners));
         let index_use = if let Usage::Join(_, it) = usage { it } else { IndexUse::Search };
-        let start = |building| FileBuild::temporary(building, index_use, options);
-        let (index, counts) = build(start, &[path.to_owned()], &reading, building, &resources)?;
-        let snapshot = index.snapshot();
+        let index_with = |columns: Option<&[String]>| {
+            let mut reading = reading.clone().requiring(self.selection.columns(columns));
+            let building = building.clone().filter_columns(reading.respell_indexed(&partners));
+            let doubtful = self.selection.doubtful_columns().filter(|_| columns.is_none());
+            let reading = reading.keeping_if_there(doubtful.flatten());
+            let start = |building| FileBuild::temporary(building, index_use, options.clone());
+            let (index, counts) = build(start, &[path.to_owned()], &reading, building, &resources)?;
+            Ok::<_, Failure>((index.snapshot(), counts))
+        };
+        let (mut snapshot, mut counts) = index_with(None)?;
+        // If a file has the columns of both meanings of a condition, one of them is not to be printed.
+        let columns = snapshot.summary().columns;
+        let is_there = |wanted: &&String| columns.iter().any(|name| same_name(name, wanted));
+        if path.is_file() && self.selection.doubtful_columns().any(|both| both.iter().all(is_there))
+        {
+            (snapshot, counts) = index_with(Some(&columns))?;
+        }
         report_skipped(path, counts, snapshot.len());
         Ok(snapshot)
     }

@@ -29,11 +29,21 @@ DOCUMENTED = [
     "layouts",
     "join",
     "completion",
+    "search-box",
     "python",
 ]
 # These run only by name, and are only printed.
 UNDOCUMENTED = ["release", "paper-scale"]
-WITH_RUST_PEERS = {"search", "build", "growth", "updates", "completion", "python", "paper-scale"}
+WITH_RUST_PEERS = {
+    "search",
+    "build",
+    "growth",
+    "updates",
+    "completion",
+    "search-box",
+    "python",
+    "paper-scale",
+}
 
 VARIABLES = """\
 environment:

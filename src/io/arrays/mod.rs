@@ -3,3 +3,4 @@
 pub(super) mod blobs;
 pub(super) mod packed;
 pub(super) mod rising_ids;
+pub(super) mod row_set;

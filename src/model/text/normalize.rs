@@ -9,6 +9,7 @@
 //!   NFC joins to it. Completion relies on this.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use caseless::Caseless;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
@@ -30,6 +31,12 @@ const _: () = assert!(
 );
 
 impl Fold {
+    /// The code points in the key of `text`, by which a front orders the completions of several shards.
+    #[doc(hidden)]
+    pub fn key_length(self, text: &str) -> usize {
+        self.normalize(text).chars().count()
+    }
+
     /// Returns the key of `text`, of whatever length.
     pub(crate) fn normalize(self, text: &str) -> Cow<'_, str> {
         let mut key = self.normalize_prefix(text);
@@ -46,21 +53,24 @@ impl Fold {
         self == Self::NONE && texts.bytes().fold(0, u8::max) < FIRST_COMBINING
     }
 
-    /// How many code points of `text` it takes to make the first `length` code points of its `key`.
-    /// What follows those and adds nothing to the key, such as a combining mark, is included.
-    pub(crate) fn span_of_key_prefix(self, text: &str, key: &str, length: u32) -> u32 {
-        // Only the folding of spaces and punctuation changes the length of an ASCII text.
-        if text == key || (text.is_ascii() && !self.contains(Self::SPACES)) {
-            return length;
+    /// The code points of `text` that make those of its `key` in `span`. What follows them and adds
+    /// nothing to the key, such as a combining mark, is included.
+    pub(crate) fn span_in_text(self, text: &str, key: &str, span: Range<u32>) -> Range<u32> {
+        // An ASCII text changes its length only where spaces or punctuation are dropped.
+        let is_aligned =
+            || text.is_ascii() && (!self.contains(Self::SPACES) || text.len() == key.len());
+        if text == key || is_aligned() {
+            return span;
         }
         // `ends[n]` is the size in bytes of the first `n` code points. A longer prefix has a key
-        // that is no shorter, so both bounds are found by binary search.
+        // that is no shorter, so all bounds are found by binary search.
         let ends: Vec<usize> = text.char_indices().map(|(at, _)| at).chain([text.len()]).collect();
         let key_length = |&end: &usize| self.normalize_prefix(&text[..end]).chars().count() as u32;
-        let shortest = ends.partition_point(|end| key_length(end) < length);
-        let longest = ends.partition_point(|end| key_length(end) <= length) - 1;
-        // `longest` is the lesser if `length` ends inside what one code point folds to.
-        shortest.max(longest).min(ends.len() - 1) as u32
+        let longest_making = |length| ends.partition_point(|end| key_length(end) <= length) - 1;
+        let shortest = ends.partition_point(|end| key_length(end) < span.end);
+        // The longest is the lesser if the span ends inside what one code point folds to.
+        let end = shortest.max(longest_making(span.end)).min(ends.len() - 1);
+        longest_making(span.start).min(end) as u32..end as u32
     }
 
     /// Like [`Self::normalize`], but keeps a space at the end, as more text may follow.

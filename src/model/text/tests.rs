@@ -165,7 +165,7 @@ fn a_prefix_of_the_key_is_traced_back_to_the_text() {
     ] {
         let key = fold.normalize(text);
         assert!(key.starts_with(key_prefix));
-        let span = fold.span_of_key_prefix(text, &key, key_prefix.chars().count() as u32);
+        let span = fold.span_in_text(text, &key, 0..key_prefix.chars().count() as u32).end;
         assert_eq!(String::from_iter(text.chars().take(span as usize)), text_prefix);
     }
 }

@@ -58,6 +58,16 @@ pub(crate) fn is_digit(symbol: char) -> bool {
     }
 }
 
+/// The most edits, with swaps, between a `typed` word and a prefix of a word that it completes to.
+pub(crate) fn allowance(typed: &str) -> u32 {
+    match typed.chars().count() {
+        _ if is_number(typed) => 0,
+        ..=3 => 0,
+        4..=7 => 1,
+        _ => 2,
+    }
+}
+
 /// The most edits at which two words are alike, if the longer has `length` code points.
 #[inline]
 pub(crate) fn most_edits_between_like_words(length: u32) -> u32 {

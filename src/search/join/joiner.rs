@@ -21,6 +21,8 @@ pub(crate) struct Joiner<'a> {
     /// The side that the partners come from, or `None` for a self-join.
     pub right: Option<Job<'a>>,
     pub terms: Terms,
+    /// Whether the query names a distinct column, which a join refuses.
+    pub is_distinct: bool,
     /// Only records that pass take part, on either side.
     pub filter: &'a Filter,
     /// The columns in which the two records of a pair must agree.
@@ -50,6 +52,11 @@ impl<'a> Joiner<'a> {
         let invalid = |message: &str| Err(Error::new(ErrorKind::InvalidOption, message));
         if max_edits.is_none() && max_ratio.is_none() && top.is_none() {
             return invalid("a join has no default; give it a cut-off or a count");
+        }
+        if self.is_distinct || self.terms.offset > 0 {
+            return invalid(
+                "a join has no offset and no distinct column; leave them out, or search",
+            );
         }
         if top.is_none() && strategy == Strategy::Range {
             return invalid("the range strategy finds the best partners; give the join a count");

@@ -196,7 +196,12 @@ impl<'a> Reference<'a> {
 
     /// The query for the records that are like `text` and agree with it.
     pub fn query_for(&self, text: &DistinctText) -> Query {
-        Query { text: text.text.clone(), terms: self.terms, filter: self.filter_for(text) }
+        Query {
+            text: text.text.clone(),
+            terms: self.terms,
+            filter: self.filter_for(text),
+            distinct: None,
+        }
     }
 
     /// As [`Reference::query_for`], but it may leave out texts that conflict with these `numbers`.

@@ -7,6 +7,7 @@
 
 mod plan;
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -18,7 +19,7 @@ use crate::model::matches::{KeyVisitor, Match, Round, Sink, Stop};
 use crate::model::query::SearchStats;
 use crate::store::{Body, Part, Piece, Selection, State};
 use crate::structures::hstree::{self, Keystroke, KnownBounds, SweepBuffers};
-use crate::structures::trie::{Descent, TrieStep};
+use crate::structures::trie::{Admission, Descent, TrieStep};
 
 /// The buffers of the structures' searches, kept from query to query.
 pub(super) struct Scratch {
@@ -226,21 +227,35 @@ impl<'a> FilteredPart<'a> {
     /// and reports nothing, if there is no trie or too much of it would be visited.
     ///
     /// A key ranks as its best record does, so the best keys of a collapsed part have all the best
-    /// records. A filter could hide those, so a part that has one must not be collapsed here.
+    /// records. A filter or a `distinct` column could hide those, so with either the part must not be
+    /// collapsed here.
     pub fn descend(
         self,
         descent: &mut Descent,
         step: &TrieStep<'_>,
+        distinct: Option<&str>,
         sink: &mut dyn Sink,
         stats: &mut SearchStats,
     ) -> Result<bool> {
         let Part { body, trie, tombstones, .. } = self.searched();
         let (Body::Run(run), Some(trie)) = (&**body, trie) else { return Ok(false) };
-        let is_admitted = |ordinal: u32| {
-            Ok(!tombstones.contains(ordinal.into())
-                && self.selection.map_or(Ok(true), |it| it.admits_slot(ordinal.into()))?)
+        let mut values = HashSet::new();
+        let admit = &mut |ordinal: u32| {
+            if tombstones.contains(ordinal.into())
+                || !self.selection.map_or(Ok(true), |it| it.admits_slot(ordinal.into()))?
+            {
+                return Ok(Admission::Hidden);
+            }
+            // If all records are wanted, none need be told apart.
+            let Some(column) = distinct.filter(|_| step.count < run.records() as usize) else {
+                return Ok(Admission::Admitted);
+            };
+            let record = run.match_at_position(run.position_of_ordinal(ordinal)?)?;
+            let value = self.part.value_of(&record, column)?;
+            let is_new = value.is_empty() || values.insert(value);
+            Ok(if is_new { Admission::Admitted } else { Admission::Repeated })
         };
-        let Some(ordinals) = trie.best_records(descent, step, &is_admitted, stats)? else {
+        let Some(ordinals) = trie.best_records(descent, step, admit, stats)? else {
             return Ok(false);
         };
         *stats += self.masking(sink, |sink| run.locate(&ordinals, step.distance, sink))?;

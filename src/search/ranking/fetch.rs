@@ -4,6 +4,7 @@ use super::{Page, Ranking};
 use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::record::Hit;
+use crate::search::any_word::find_matched;
 use crate::search::context::Context;
 use crate::search::ranked::Ranked;
 use crate::store::State;
@@ -62,7 +63,11 @@ impl Ranking<'_> {
         context.buffers.order.sort(&mut held);
         let total = self.spilled.as_ref().map_or(held.len(), |spilled| spilled.wanted());
         let mut from_disk = self.spilled.take().map(|spilled| spilled.finish()).transpose()?;
-        let mut start = 0;
+        let first = self.query.terms.offset.min(total);
+        if let Some(sorted) = &mut from_disk {
+            (0..first).try_for_each(|_| sorted.next().map(drop))?;
+        }
+        let mut start = first;
         loop {
             let end = total.min(page_size.saturating_add(start));
             let matches = match &mut from_disk {
@@ -82,7 +87,7 @@ impl Ranking<'_> {
                 self.fetch(context, start, matches)?;
             }
             let hits = &mut context.hits[..matches.len()];
-            visit(Page { hits, is_first: start == 0, is_last: end == total })?;
+            visit(Page { hits, is_first: start == first, is_last: end == total })?;
             if end == total {
                 context.buffers.keep_for_next_query(held);
                 return Ok(());
@@ -104,7 +109,10 @@ impl Ranking<'_> {
             });
             *stats += part.body.fetch(own, !self.query.terms.skip_payloads)?;
         }
-        if self.query.is_completion || self.query_idf.is_some() {
+        if self.query.completes_words() {
+            let (fold, needle) = (state.manifest.settings.fold, &mut buffers.scratch.needle);
+            find_matched(&self.query.key, fold, needle, hits)?;
+        } else if self.query.is_completion || self.query_idf.is_some() {
             let needle = buffers.scratch.needle.set(&self.query.key);
             for (hit, ranked) in hits.iter_mut().zip(matches) {
                 self.measure(state, needle, ranked, hit)?;
@@ -127,7 +135,7 @@ impl Ranking<'_> {
         if self.query.is_completion {
             let prefix = query.closest_prefix(key.chars(), hit.distance, metric);
             hit.prefix_length =
-                prefix.map(|it| fold.span_of_key_prefix(&hit.text, &key, it.length));
+                prefix.map(|it| fold.span_in_text(&hit.text, &key, 0..it.length).end);
         } else {
             let length = key.chars().count() as u32;
             hit.distance = query.distance(&key, length, u32::MAX, metric).unwrap_or_default();

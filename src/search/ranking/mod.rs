@@ -1,10 +1,12 @@
 //! Keeps the best matches of all parts, tells the parts how far they still have to look, and at the
 //! end turns the matches into hits.
 
+mod distinct;
 mod fetch;
 
 use std::collections::BinaryHeap;
 
+use self::distinct::BestOfEachValue;
 use super::context::Context;
 use super::job::Job;
 use super::query::PreparedQuery;
@@ -16,6 +18,7 @@ use crate::model::query::{CutOff, Rank};
 use crate::model::ratio::Ratio;
 use crate::model::record::Hit;
 use crate::model::word_ratio::{ratio_of, score_of};
+use crate::store::Part;
 
 /// Consecutive hits of one query. Every query has at least one page, which is empty only if the
 /// query has no hits.
@@ -47,6 +50,9 @@ pub(crate) struct Ranking<'q> {
     /// The best `count` matches so far, with the worst on top.
     best: BinaryHeap<Ranked>,
     spilled: Option<Box<SpilledMatches>>,
+    /// In a query with a distinct column, the matches wait here until the search has ended.
+    distinct: Option<Box<BestOfEachValue>>,
+    parts: &'q [Part],
     job: Option<&'q Job<'q>>,
     stop: &'q Stop<'q>,
 }
@@ -63,7 +69,11 @@ impl<'q> Ranking<'q> {
         let mut ranking = Self::new(context, query);
         let mut wants_ties = query.terms.ties;
         while ranking.count != Some(0) {
+            ranking.distinct = query.distinct.map(|_| Box::default());
             search(context, &mut ranking)?;
+            if let Some(distinct) = ranking.distinct.take() {
+                distinct.for_each(|ranked| ranking.keep(ranked))?;
+            }
             if !(std::mem::take(&mut wants_ties) && ranking.start_on_ties()?) {
                 break;
             }
@@ -85,16 +95,20 @@ impl<'q> Ranking<'q> {
         };
         cut_off.edits = cut_off.edits.min(max_distance);
         let may_spill = context.job.is_some() && !query.keeps_all_hits;
+        let offset = query.terms.offset as u64;
+        let starts_past_end = offset > 0 && offset >= context.state.records();
         Self {
             query,
             query_idf: None,
-            count: query.terms.count(),
+            count: if starts_past_end { Some(0) } else { query.terms.count() },
             cut_off,
             part: 0,
             held: std::mem::take(&mut context.buffers.matches),
             most_held: if may_spill { query.terms.tuning.most_held_matches } else { usize::MAX },
             best: BinaryHeap::new(),
             spilled: None,
+            distinct: None,
+            parts: &context.state.parts,
             job: context.job,
             stop: context.stop,
         }
@@ -156,7 +170,14 @@ impl<'q> Ranking<'q> {
                 (u64::from(found.distance) << fraction_bits) / u64::from(max_distance.max(1))
             }
         };
-        Ranked { score, found, part: self.part, total_idf: 0 }
+        let length_rank = if self.query.completes_words() { found.length } else { 0 };
+        Ranked { score, found, part: self.part, total_idf: 0, length_rank }
+    }
+
+    /// The match that a new one has to beat, if the count has been reached in memory.
+    #[inline]
+    fn worst(&self) -> Option<&Ranked> {
+        self.best.peek().or_else(|| self.distinct.as_ref()?.worst.as_ref())
     }
 
     /// The exact ratio of a match, in a query by words.
@@ -167,6 +188,9 @@ impl<'q> Ranking<'q> {
     /// Keeps a match, unless `count` better ones are known.
     #[inline]
     fn keep(&mut self, ranked: Ranked) -> Result<()> {
+        if let Some(column) = self.query.distinct.filter(|_| self.distinct.is_some()) {
+            return self.keep_if_best_in(column, ranked);
+        }
         if self.best.is_empty() {
             self.held.push(ranked);
             if Some(self.held.len()) != self.count {
@@ -181,6 +205,20 @@ impl<'q> Ranking<'q> {
         }
         if let Some(&worst) = self.best.peek() {
             self.tighten(worst);
+        }
+        Ok(())
+    }
+
+    /// As [`Ranking::keep`], unless a better match has the same value in `column`.
+    fn keep_if_best_in(&mut self, column: &str, ranked: Ranked) -> Result<()> {
+        let is_beaten = self.worst().is_some_and(|worst| *worst < ranked);
+        let Some(distinct) = self.distinct.as_mut().filter(|_| !is_beaten) else { return Ok(()) };
+        let value = self.parts[ranked.part as usize].value_of(&ranked.found, column)?;
+        distinct.add(ranked, value, self.count)?;
+        if let Some(worst) = distinct.worst {
+            self.tighten(worst);
+        } else if let Some(job) = self.job.filter(|_| distinct.held() >= self.most_held) {
+            distinct.spill(&job.side_workspace(None)?)?;
         }
         Ok(())
     }
@@ -228,7 +266,7 @@ impl Sink for Ranking<'_> {
     }
 
     fn wants(&self, found: &Match) -> bool {
-        match self.best.peek() {
+        match self.worst() {
             Some(worst) => self.ranked(*found) < *worst,
             None => found.distance <= self.limit(found.length),
         }
@@ -250,7 +288,8 @@ struct AtWordRatio<'a, 'q> {
 
 impl AtWordRatio<'_, '_> {
     fn ranked(&self, found: Match) -> Ranked {
-        Ranked { score: self.score, found, part: self.ranking.part, total_idf: self.total_idf }
+        let Self { score, total_idf, .. } = *self;
+        Ranked { score, found, part: self.ranking.part, total_idf, length_rank: 0 }
     }
 }
 
@@ -264,7 +303,7 @@ impl Sink for AtWordRatio<'_, '_> {
     }
 
     fn wants(&self, found: &Match) -> bool {
-        !self.is_done && self.ranking.best.peek().is_none_or(|worst| self.ranked(*found) < *worst)
+        !self.is_done && self.ranking.worst().is_none_or(|worst| self.ranked(*found) < *worst)
     }
 
     fn accept(&mut self, found: Match) -> Result<()> {

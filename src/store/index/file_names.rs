@@ -23,19 +23,21 @@ pub(crate) enum FileKind {
     Columns,
     Words,
     Vocabulary,
+    Tiers,
     Idfs,
     Tombstones,
     Log,
 }
 
 impl FileKind {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::Run,
         Self::Tree,
         Self::Trie,
         Self::Columns,
         Self::Words,
         Self::Vocabulary,
+        Self::Tiers,
         Self::Idfs,
         Self::Tombstones,
         Self::Log,
@@ -50,6 +52,7 @@ impl FileKind {
             Self::Columns => "cols",
             Self::Words => "words",
             Self::Vocabulary => "vocab",
+            Self::Tiers => "tiers",
             Self::Idfs => "rare",
             Self::Tombstones => "dead",
             Self::Log => "log",

@@ -6,9 +6,11 @@ use super::part::Part;
 use super::part_columns::{Row, SharedColumn};
 use super::state::State;
 use super::tombstones::Slot;
+use crate::model::clause::{Bound, Clause};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::matches::Match;
+use crate::model::number::Number;
 use crate::model::record::{Columns, Entry, Record};
 
 impl State {
@@ -57,14 +59,14 @@ impl State {
     ) -> Result<()> {
         self.check_filter(filter)?;
         let unique = self.manifest.settings.columns.unique();
-        let Some(keys) = filter.clauses().iter().find(|it| Some(it.column.as_str()) == unique)
-        else {
+        let on_keys = filter.clauses().iter().find(|it| Some(it.column.as_str()) == unique);
+        let Some(keys) = on_keys.and_then(Clause::listed_values) else {
             let mut parts = self.parts.iter();
             return parts
                 .try_for_each(|it| it.select(filter)?.for_each_slot(&mut |slot| visit(it, slot)));
         };
         // Looking each key up spares the delta a scan, which would cost far more than all else.
-        for key in &keys.values {
+        for key in keys {
             if let Some((part, slot)) = self.find_key(key)?
                 && (filter.clauses().len() == 1
                     || part.body.with_columns(slot, |it| filter.accepts_stored(it))? == Some(true))
@@ -84,6 +86,28 @@ impl State {
         })?;
         records.sort_unstable_by_key(|record| record.id);
         Ok(records)
+    }
+
+    /// How many live records pass `filter`.
+    pub fn count_where(&self, filter: &Filter) -> Result<u64> {
+        self.check_filter(filter)?;
+        if filter.is_empty() {
+            return Ok(self.records());
+        }
+        self.parts.iter().map(|part| part.select(filter)?.count()).sum()
+    }
+
+    /// The columns that `filter` compares with a number, and in which no record has one.
+    pub fn columns_without_numbers<'f>(&self, filter: &'f Filter) -> Result<Vec<&'f str>> {
+        let mut names = Vec::new();
+        for Clause { column, bounds, .. } in filter.clauses() {
+            let mut lacks_numbers = bounds.iter().any(Bound::is_number) && self.records() > 0;
+            for part in &self.parts {
+                lacks_numbers = lacks_numbers && !part.has_number_in(column)?;
+            }
+            names.extend(lacks_numbers.then_some(column.as_str()));
+        }
+        Ok(names)
     }
 
     /// Checks that the column index of `part` has the values of its live record `entry`, and that
@@ -152,6 +176,25 @@ impl Part {
             })?;
         }
         Ok(all_hold)
+    }
+
+    /// Whether a record, live or not, has a number in the column called `name`.
+    fn has_number_in(&self, name: &str) -> Result<bool> {
+        if let Some(columns) = &self.columns
+            && let Some(column) = columns.indexed.number_of(name)
+        {
+            let mut layers = columns.layers.iter();
+            return layers.try_fold(false, |found, layer| Ok(found || layer.has_number(column)?));
+        }
+        // A scan can only be ended by an error.
+        let scan = self.body.for_each_columns(&mut |_, columns| {
+            Number::parse(Columns::value_of(columns, name))
+                .map_or(Ok(()), |_| Err(Error::stopped()))
+        });
+        match scan {
+            Err(error) if error.kind() == ErrorKind::Stopped => Ok(true),
+            other => other.map(|()| false),
+        }
     }
 
     /// The codes of the column called `name`, if the part has one dictionary of it.

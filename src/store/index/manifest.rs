@@ -12,12 +12,13 @@ use crate::model::layout::Layout;
 use crate::model::query::Strategy;
 use crate::model::text::Fold;
 use crate::structures::bedtree::{decode_options, encode_options};
+use crate::structures::columns::ValueOrder;
 use crate::structures::trie::TrieForm;
 
 const MAGIC: &[u8; 8] = b"EDXINDEX";
 
 /// The newest format version of an index that this release reads.
-const NEWEST_VERSION: u32 = 2;
+const NEWEST_VERSION: u32 = 3;
 
 /// What is chosen when an index is built.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,6 +29,9 @@ pub(crate) struct Settings {
     pub trie: Option<TrieForm>,
     pub columns: IndexedColumns,
     pub words: bool,
+    /// Whether the index has format 3. Its new parts then get sorted dictionaries for their columns,
+    /// and a trie and tiers for their words.
+    pub is_format_3: bool,
 }
 
 impl Settings {
@@ -59,7 +63,11 @@ impl Settings {
         let columns =
             if version >= 2 { IndexedColumns::decode(fields)? } else { Default::default() };
         let words = version >= 2 && fields.u8().filter(|&flag| flag <= 1)? == 1;
-        Some(Self { fold, layout, trie, columns, words })
+        Some(Self { fold, layout, trie, columns, words, is_format_3: version >= 3 })
+    }
+
+    pub fn value_order(&self) -> ValueOrder {
+        if self.is_format_3 { ValueOrder::Sorted } else { ValueOrder::ByHash }
     }
 
     /// The name of the structure that `strategy` needs, if an index with these settings lacks it.
@@ -133,6 +141,9 @@ pub(crate) struct WordFiles {
     pub index: DataFile,
     /// `None` if no record has a word.
     pub vocabulary: Option<DataFile>,
+    /// The trie of the vocabulary, and the tiers of the index. Format 3 adds them for completion.
+    pub trie: Option<DataFile>,
+    pub tiers: Option<DataFile>,
 }
 
 impl DataFile {
@@ -185,13 +196,19 @@ impl PartFiles {
         }
     }
 
-    /// All files in the manifest's order. Format 1 has only the first three.
+    /// All files in the manifest's order. Format 1 has only the first three, and format 2 nine.
     fn all(&self) -> impl Iterator<Item = Option<DataFile>> {
         let others =
             [Some(self.body), self.tombstones, self.trie, self.columns, self.column_overlay];
-        let of_layer =
+        let to_search =
             |it: Option<WordFiles>| [it.map(|it| it.index), it.and_then(|it| it.vocabulary)];
-        others.into_iter().chain(self.words.into_iter().flat_map(of_layer))
+        let to_complete =
+            |it: Option<WordFiles>| [it.and_then(|it| it.trie), it.and_then(|it| it.tiers)];
+        let layers = self.words.into_iter();
+        others
+            .into_iter()
+            .chain(layers.clone().flat_map(to_search))
+            .chain(layers.flat_map(to_complete))
     }
 }
 
@@ -220,10 +237,10 @@ impl Manifest {
     /// The oldest format version that can describe the index. That is the one written, so older
     /// releases can open every index that uses nothing new.
     pub fn format_version(&self) -> u32 {
-        let Settings { fold, trie, columns, words, .. } = &self.settings;
+        let Settings { fold, trie, columns, words, is_format_3, .. } = &self.settings;
         let has_compact_tries = *trie == Some(TrieForm::Compact);
         let is_new = fold.needs_format_2() || has_compact_tries || !columns.is_empty() || *words;
-        if is_new { 2 } else { 1 }
+        if *is_format_3 { 3 } else { 1 + u32::from(is_new) }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -242,7 +259,7 @@ impl Manifest {
         out.u32(self.parts.len() as u32);
         for part in &self.parts {
             out.u64(part.records);
-            let files = part.all().take(if version >= 2 { usize::MAX } else { 3 });
+            let files = part.all().take([3, 9, 13][version as usize - 1]);
             files.for_each(|file| DataFile::encode(file, &mut out));
         }
         out.seal();
@@ -285,10 +302,20 @@ impl Manifest {
                 part.column_overlay = file()?;
                 for layer in &mut part.words {
                     *layer = match (file()?, file()?) {
-                        (Some(index), vocabulary) => Some(WordFiles { index, vocabulary }),
+                        (Some(index), vocabulary) => {
+                            Some(WordFiles { index, vocabulary, trie: None, tiers: None })
+                        }
                         (None, None) => None,
                         (None, Some(_)) => return None,
                     };
+                }
+            }
+            for layer in part.words.iter_mut().filter(|_| version >= 3) {
+                let added = (DataFile::decode(fields)?, DataFile::decode(fields)?);
+                match layer {
+                    Some(layer) if layer.vocabulary.is_some() => (layer.trie, layer.tiers) = added,
+                    _ if added == (None, None) => {}
+                    _ => return None,
                 }
             }
             Some(part)
@@ -312,6 +339,7 @@ impl Manifest {
                 && (part.column_overlay.is_none() || (has_columns && is_tree))
                 && part.words[0].is_some() == self.settings.words
                 && (part.words[1].is_none() || (self.settings.words && is_tree))
+                && !(is_tree && part.words.iter().flatten().any(|layer| layer.tiers.is_some()))
         };
         files.is_sorted_by(|a, b| a < b)
             && self.parts.iter().all(has_its_files)

@@ -15,6 +15,7 @@ pub(super) mod manifest;
 pub(super) mod part;
 pub(super) mod part_columns;
 pub(super) mod part_words;
+pub(super) mod recent_scans;
 pub(super) mod selection;
 pub(super) mod state;
 pub(super) mod tombstones;

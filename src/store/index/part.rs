@@ -1,6 +1,6 @@
 //! A part: one searchable piece of an index, with its tombstones, its trie, its column index and its words.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use super::body::Body;
 use super::delta::DeltaChunk;
@@ -9,10 +9,10 @@ use super::file_names::FileKind;
 use super::manifest::{DataFile, PartFiles, Settings};
 use super::part_columns::PartColumns;
 use super::part_words::PartWords;
+use super::recent_scans::RecentScans;
 use super::tombstones::{Ordinals, Slot, Tombstones};
 use crate::io::{BlockWriter, ReadMode, Stamp, Workspace};
 use crate::model::error::{Error, IoContext, Result};
-use crate::model::filter::Clause;
 use crate::model::matches::Match;
 use crate::model::progress::Observer;
 use crate::model::record::{Entry, Loss};
@@ -29,12 +29,9 @@ pub(crate) struct Part {
     pub columns: Option<Arc<PartColumns>>,
     /// Set from the start in a stored part that has words, and on first use in a chunk of the delta.
     pub words: Arc<OnceLock<PartWords>>,
-    pub last_scan: Arc<LastScan>,
+    /// For clauses on columns without an index, a bit for each ordinal of a run.
+    pub scans: Arc<RecentScans<u64>>,
 }
-
-/// For a run, the outcome of the last clause that was tested by a scan: a bit for each ordinal. It
-/// is kept with the part, because the queries of a batch bring the same clause again.
-type LastScan = Mutex<Option<(Clause, Arc<[u64]>)>>;
 
 impl Part {
     /// Opens the part that `files` names. What a part among `already_open` has open is shared.
@@ -85,7 +82,7 @@ impl Part {
             trie: None,
             columns: None,
             words: Arc::default(),
-            last_scan: Arc::default(),
+            scans: Arc::default(),
         }
     }
 

@@ -12,17 +12,20 @@ use super::directory::Directory;
 use super::file_names::FileKind;
 use super::indexed_columns::IndexedColumns;
 use super::manifest::PartFiles;
+use super::recent_scans::RecentScans;
 use super::tombstones::Slot;
 use crate::io::ReadMode;
+use crate::model::clause::Clause;
 use crate::model::error::Result;
 use crate::model::matches::Match;
-use crate::structures::columns::{Code, ColumnIndex};
+use crate::structures::columns::{Code, ColumnIndex, Passing};
 
 #[derive(Debug)]
 pub(crate) struct PartColumns {
     pub indexed: IndexedColumns,
     /// The base, and then the overlay if there is one.
     pub layers: Vec<ColumnIndex>,
+    scans: RecentScans<Passing>,
 }
 
 /// Where a record's values are.
@@ -52,8 +55,27 @@ impl PartColumns {
             (Some(base), Body::Run(run)) if base.rows() != run.records() => {
                 Err(base.damaged("it has not as many rows as its run"))
             }
-            _ => Ok(Some(Arc::new(Self { indexed: indexed.clone(), layers }))),
+            _ => Ok(Some(Arc::new(Self {
+                indexed: indexed.clone(),
+                layers,
+                scans: RecentScans::default(),
+            }))),
         }
+    }
+
+    /// What passes `clause` in each layer. It is a clause on the column with the number `column`.
+    pub fn passing(&self, column: usize, clause: &Clause) -> Result<Arc<[Passing]>> {
+        if !clause.bounds.is_empty()
+            && let Some(known) = self.scans.get(clause)
+        {
+            return Ok(known);
+        }
+        let layers = self.layers.iter().map(|index| index.passing(column, clause));
+        let layers: Arc<[_]> = layers.collect::<Result<_>>()?;
+        if layers.iter().any(|passing| passing.was_scanned) {
+            self.scans.keep(clause, &layers);
+        }
+        Ok(layers)
     }
 
     /// The row of a record that a search of `body` has found.

@@ -11,12 +11,14 @@ use super::idf_table::IdfTable;
 use super::manifest::{PartFiles, WordFiles};
 use super::part_columns::PartColumns;
 use super::tombstones::Slot;
-use crate::io::{ReadMode, Workspace};
-use crate::model::error::Result;
+use crate::io::{BlockFile, BlockWriter, ReadMode, Stamp, Workspace};
+use crate::model::error::{Error, Result};
+use crate::model::matches::Match;
 use crate::model::record::Entry;
 use crate::model::text::words::{distinct_words, is_number};
 use crate::structures::hstree::Run;
-use crate::structures::words::WordIndex;
+use crate::structures::trie::{Trie, TrieForm, TrieWriter};
+use crate::structures::words::{Tiers, TiersWriter, WordIndex};
 
 /// The weight by which a vocabulary marks a word that is a number.
 pub(crate) const NUMBER_MARK: u64 = 1;
@@ -26,6 +28,9 @@ pub(crate) struct WordLayer {
     pub index: WordIndex,
     /// A run whose keys are the words, and whose ids are their numbers. `None` if there are no words.
     pub vocabulary: Option<Run>,
+    /// The trie of the vocabulary. The rank of a word in it is the word's number.
+    pub trie: Option<Trie>,
+    pub tiers: Option<Tiers>,
 }
 
 /// The base, and then the overlay if there is one.
@@ -41,7 +46,47 @@ impl WordLayer {
         if vocabulary.as_ref().map_or(0, Run::records) != index.words() {
             return Err(index.damaged("it has not as many words as its vocabulary"));
         }
-        Ok(Self { index, vocabulary })
+        let trie = files.trie.map(|file| Trie::open(open(FileKind::Trie, file)?)).transpose()?;
+        let tiers = files.tiers.map(|file| Tiers::open(open(FileKind::Tiers, file)?, &index));
+        Ok(Self { tiers: tiers.transpose()?, index, vocabulary, trie })
+    }
+
+    pub fn write_trie(&self, workspace: &Workspace, out: BlockWriter) -> Result<Stamp> {
+        let mut trie = TrieWriter::new(TrieForm::Compact, workspace);
+        if let Some(run) = &self.vocabulary {
+            let add = &mut |word: Match, key: &str| trie.add(key, word.ordinal, 0);
+            run.rank_ranges().try_for_each(|range| run.for_each_in(&range, add))?;
+        }
+        trie.finish(out, None)
+    }
+
+    /// Writes the tiers of the run `body`, whose word index this is.
+    pub fn write_tiers(
+        &self,
+        body: &Body,
+        workspace: &Workspace,
+        out: BlockWriter,
+    ) -> Result<Stamp> {
+        let mut tiers = TiersWriter::new(workspace);
+        if let Some(run) = body.run() {
+            body.for_each_key(&mut |record, _| tiers.add(run.position_of(&record), &record))?;
+        }
+        tiers.finish(&self.index, out)
+    }
+
+    /// The records determine every byte of the trie and the tiers, so writing those again checks them.
+    fn check_trie_and_tiers(&self, body: &Body, workspace: &Workspace) -> Result<()> {
+        let check = |file: &BlockFile, again: Stamp| {
+            file.check_all_blocks(workspace)?;
+            let fault = || Error::damaged(file.path(), "it disagrees with its word index");
+            (again == file.stamp()).then_some(()).ok_or_else(fault)
+        };
+        let nowhere = || BlockWriter::discarding(workspace);
+        if let Some(trie) = &self.trie {
+            check(trie.file(), self.write_trie(workspace, nowhere())?)?;
+        }
+        let Some(tiers) = &self.tiers else { return Ok(()) };
+        check(tiers.file(), self.write_tiers(body, workspace, nowhere())?)
     }
 
     fn word(&self, number: u32) -> Result<String> {
@@ -80,18 +125,23 @@ impl PartWords {
         Ok(Self(layers))
     }
 
-    /// The slot of the record that `row` of `layer` describes, unless a later layer hides that row.
-    /// A Bed-tree may no longer have the record.
-    pub fn slot_at(&self, body: &Body, layer: usize, row: u32) -> Result<Option<Slot>> {
-        match body {
-            Body::Run(run) => Ok(Some(run.ordinal_at_position(row)?.into())),
-            Body::Delta(_) => Ok(Some(row.into())),
-            Body::Tree(_) => {
-                let id = self.0[layer].index.id_at(row)?;
-                let overlay = self.0.get(layer + 1).map(|overlay| overlay.index.row_of_id(id));
-                Ok(overlay.transpose()?.flatten().is_none().then_some(id))
-            }
+    /// The record that `row` of `layer` describes, unless a later layer hides that row, or a Bed-tree
+    /// no longer has the record. Tombstones are not looked at.
+    pub fn record_at(&self, body: &Body, layer: usize, row: u32) -> Result<Option<Match>> {
+        let slot = match body {
+            Body::Run(run) => return run.match_at_position(row).map(Some),
+            Body::Delta(_) => row.into(),
+            Body::Tree(_) => self.0[layer].index.id_at(row)?,
+        };
+        let overlay = self.0.get(layer + 1).map(|overlay| overlay.index.row_of_id(slot));
+        let mut found = None;
+        if overlay.transpose()?.flatten().is_none() {
+            body.with_key(slot, &mut |record, _| {
+                found = Some(record);
+                Ok(())
+            })?;
         }
+        Ok(found)
     }
 
     /// Checks each layer in itself, and that its words have the IDFs of the whole index.
@@ -113,6 +163,7 @@ impl PartWords {
                 }
                 previous = word;
             }
+            layer.check_trie_and_tiers(body, workspace)?;
         }
         Ok(())
     }

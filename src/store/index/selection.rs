@@ -13,12 +13,12 @@ use super::part::Part;
 use super::part_columns::{PartColumns, Row};
 use super::tombstones::Slot;
 use crate::io::Workspace;
+use crate::model::clause::Clause;
 use crate::model::error::Result;
-use crate::model::filter::{Clause, Filter};
+use crate::model::filter::Filter;
 use crate::model::matches::Match;
-use crate::model::poison::IgnorePoison;
 use crate::model::record::Entry;
-use crate::structures::columns::Code;
+use crate::structures::columns::Passing;
 
 /// The most rows of posting lists that are in memory at a time.
 const ROWS_AT_A_TIME: u32 = 1 << 16;
@@ -40,10 +40,9 @@ pub(crate) struct Selection<'a> {
 }
 
 struct IndexedClause {
-    column: usize,
-    /// For each layer, the codes of the allowed values in order, each with its posting list.
-    lists: Vec<Vec<(Code, Range<u32>)>>,
-    /// The rows in all those lists.
+    /// One for each layer.
+    layers: Arc<[Passing]>,
+    /// The rows that pass in all layers together.
     rows: u64,
 }
 
@@ -64,22 +63,18 @@ impl Part {
         for clause in filter.clauses() {
             match columns.and_then(|it| Some((it, it.indexed.number_of(&clause.column)?))) {
                 Some((columns, number)) => {
-                    indexed.push(IndexedClause::new(columns, number, clause)?)
+                    let layers = columns.passing(number, clause)?;
+                    let rows = layers.iter().map(|passing| passing.rows).sum();
+                    indexed.push(IndexedClause { layers, rows });
                 }
                 None => {
-                    let scanned =
-                        self.last_scan_for(clause).map_or_else(OnceLock::new, OnceLock::from);
+                    let scanned = self.scans.get(clause).map_or_else(OnceLock::new, OnceLock::from);
                     stored.push(StoredClause { clause, reads: AtomicU64::new(0), scanned });
                 }
             }
         }
         indexed.sort_by_key(|clause| clause.rows);
         Ok(Selection { part: self, filter, indexed, stored })
-    }
-
-    fn last_scan_for(&self, wanted: &Clause) -> Option<Arc<[u64]>> {
-        let last = self.last_scan.lock().ignore_poison();
-        last.as_ref().filter(|(clause, _)| clause == wanted).map(|(_, bits)| Arc::clone(bits))
     }
 }
 
@@ -108,12 +103,16 @@ impl Selection<'_> {
         if let Some(columns) = self.part.columns.as_deref().filter(|_| !self.indexed.is_empty()) {
             let Row { layer, row } = row(columns)?;
             for clause in &self.indexed {
-                let code = columns.layers[layer].code_at(clause.column, row)?;
-                if clause.lists[layer].binary_search_by_key(&code, |&(code, _)| code).is_err() {
+                if !clause.layers[layer].admits(&columns.layers[layer], row)? {
                     return Ok(false);
                 }
             }
         }
+        self.passes_stored_clauses(slot)
+    }
+
+    #[inline]
+    fn passes_stored_clauses(&self, slot: Slot) -> Result<bool> {
         for clause in &self.stored {
             if !self.passes_stored(clause, slot)? {
                 return Ok(false);
@@ -134,8 +133,7 @@ impl Selection<'_> {
                 Ok(())
             })?;
             let bits = stored.scanned.get_or_init(|| bits.into());
-            *self.part.last_scan.lock().ignore_poison() =
-                Some((stored.clause.clone(), Arc::clone(bits)));
+            self.part.scans.keep(stored.clause, bits);
         }
         match stored.scanned.get() {
             Some(bits) => {
@@ -153,14 +151,46 @@ impl Selection<'_> {
         let (Some(columns), Some(clause)) = (&self.part.columns, self.indexed.first()) else {
             return Ok(());
         };
-        let first_new = rows.len();
-        for (_, list) in &clause.lists[layer] {
-            columns.layers[layer].rows_in(clause.column, list.clone(), wanted.clone(), rows)?;
+        clause.layers[layer].rows_in(&columns.layers[layer], wanted, rows)
+    }
+
+    /// Keeps those `rows` of one `layer` that all indexed clauses pass. The others are yet to be tested.
+    pub fn retain(&self, layer: usize, rows: &mut Vec<u32>) -> Result<()> {
+        let Some(columns) = &self.part.columns else { return Ok(()) };
+        let index = &columns.layers[layer];
+        self.indexed.iter().try_for_each(|clause| clause.layers[layer].retain(index, rows))
+    }
+
+    /// How many live records pass.
+    pub fn count(&self) -> Result<u64> {
+        let Part { body, tombstones, columns, .. } = self.part;
+        // Unless a Bed-tree has changed, each record has one row, and each row a record.
+        let has_row_for_each = columns.as_ref().is_some_and(|columns| {
+            matches!(&columns.layers[..], [only] if u64::from(only.rows()) == body.stats().records)
+        });
+        let mut count = 0;
+        match self.rows_to_visit() {
+            Some(rows)
+                if has_row_for_each && self.stored.is_empty() && tombstones.len() <= rows =>
+            {
+                if self.indexed.len() == 1 {
+                    count = rows;
+                } else {
+                    self.for_each_stretch(&mut |_, rows| {
+                        count += rows.len() as u64;
+                        Ok(())
+                    })?;
+                }
+                for slot in tombstones.slots() {
+                    count = count.saturating_sub(self.admits_slot(slot)?.into());
+                }
+            }
+            _ => self.for_each_slot(&mut |_| {
+                count += 1;
+                Ok(())
+            })?,
         }
-        if clause.lists[layer].len() > 1 {
-            rows[first_new..].sort();
-        }
-        Ok(())
+        Ok(count)
     }
 
     /// Hands over each live record that passes, in no order.
@@ -185,47 +215,45 @@ impl Selection<'_> {
     pub fn for_each_slot(&self, visit: &mut dyn FnMut(Slot) -> Result<()>) -> Result<()> {
         let mut visit =
             |slot| if self.part.tombstones.contains(slot) { Ok(()) } else { visit(slot) };
-        let (Some(columns), Some(count)) = (&self.part.columns, self.rows_to_visit()) else {
+        let Some(columns) = self.part.columns.as_ref().filter(|_| !self.indexed.is_empty()) else {
             return self.part.body.for_each_columns(&mut |slot, columns| {
                 if self.filter.accepts_stored(columns) { visit(slot) } else { Ok(()) }
             });
         };
+        self.for_each_stretch(&mut |layer, rows| {
+            for &row in rows {
+                if let Some(slot) = columns.slot_at(&self.part.body, Row { layer, row })?
+                    && self.passes_stored_clauses(slot)?
+                {
+                    visit(slot)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Hands over the rows that all indexed clauses pass, some at a time, with their layer.
+    fn for_each_stretch(&self, visit: &mut dyn FnMut(usize, &[u32]) -> Result<()>) -> Result<()> {
+        let (Some(columns), Some((first, others))) =
+            (&self.part.columns, self.indexed.split_first())
+        else {
+            return Ok(());
+        };
         // Lists that fit memory are read whole, so that finding one key takes one step.
-        let step = if count <= ROWS_AT_A_TIME.into() { u32::MAX } else { ROWS_AT_A_TIME };
+        let step = if first.rows <= ROWS_AT_A_TIME.into() { u32::MAX } else { ROWS_AT_A_TIME };
         let mut rows = Vec::new();
         for (layer, index) in columns.layers.iter().enumerate() {
             for start in (0..index.rows()).step_by(step as usize) {
-                let end = index.rows().min(start.saturating_add(step));
-                self.rows_in(layer, start..end, &mut rows)?;
-                for row in rows.drain(..).map(|row| Row { layer, row }) {
-                    if let Some(slot) = columns.slot_at(&self.part.body, row)?
-                        && self.passes(slot, |_| Ok(row))?
-                    {
-                        visit(slot)?;
-                    }
-                }
+                rows.clear();
+                self.rows_in(
+                    layer,
+                    start..index.rows().min(start.saturating_add(step)),
+                    &mut rows,
+                )?;
+                others.iter().try_for_each(|other| other.layers[layer].retain(index, &mut rows))?;
+                visit(layer, &rows)?;
             }
         }
         Ok(())
-    }
-}
-
-impl IndexedClause {
-    fn new(columns: &PartColumns, column: usize, clause: &Clause) -> Result<Self> {
-        let mut lists = Vec::new();
-        let mut rows = 0;
-        for index in &columns.layers {
-            let mut own = Vec::new();
-            for value in &clause.values {
-                if let Some(code) = index.code_of(column, value.as_bytes())? {
-                    let list = index.posting_list(column, code)?;
-                    rows += list.len() as u64;
-                    own.push((code, list));
-                }
-            }
-            own.sort_unstable_by_key(|&(code, _)| code);
-            lists.push(own);
-        }
-        Ok(Self { column, lists, rows })
     }
 }

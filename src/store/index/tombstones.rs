@@ -52,6 +52,11 @@ impl Tombstones {
         self.flushed.iter().flat_map(|flushed| flushed.iter()).map(Slot::from)
     }
 
+    /// All slots, in no order.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.flushed_slots().chain(self.recent.iter().copied())
+    }
+
     /// Moves the recent tombstones into `flushed`, for a run of `records` records.
     ///
     /// The set is copied once if readers share it, and then changed in place. A long series of

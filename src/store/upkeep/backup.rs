@@ -71,18 +71,19 @@ fn copy_part(
     let body = copy_file(file, kind, files, workspace)?;
     let flushed = part.tombstones.flushed.as_ref();
     let tombstones = flushed.map(|ordinals| files.add_tombstones(ordinals)).transpose()?;
-    let mut words = [None; 2];
-    for (copy, layer) in words.iter_mut().zip(part.words.get().into_iter().flat_map(|it| &it.0)) {
-        let index = copy_file(layer.index.file(), FileKind::Words, files, workspace)?;
-        let vocabulary = layer
-            .vocabulary
-            .as_ref()
-            .map(|run| copy_file(run.file(), FileKind::Vocabulary, files, workspace));
-        *copy = Some(WordFiles { index, vocabulary: vocabulary.transpose()? });
-    }
     let mut copy = |file: Option<&BlockFile>, kind| {
         file.map(|file| copy_file(file, kind, files, workspace)).transpose()
     };
+    let mut words = [None; 2];
+    for (own, layer) in words.iter_mut().zip(part.words.get().into_iter().flat_map(|it| &it.0)) {
+        let Some(index) = copy(Some(layer.index.file()), FileKind::Words)? else { continue };
+        *own = Some(WordFiles {
+            index,
+            vocabulary: copy(layer.vocabulary.as_ref().map(|it| it.file()), FileKind::Vocabulary)?,
+            trie: copy(layer.trie.as_ref().map(|it| it.file()), FileKind::Trie)?,
+            tiers: copy(layer.tiers.as_ref().map(|it| it.file()), FileKind::Tiers)?,
+        });
+    }
     let layer = |number: usize| Some(part.columns.as_ref()?.layers.get(number)?.file());
     Ok(Some(PartFiles {
         body,

@@ -10,7 +10,7 @@ use crate::store::index::file_names::FileKind;
 use crate::store::index::idf_table::IDF_COLUMNS;
 use crate::store::index::manifest::WordCounts;
 use crate::store::index::state::State;
-use crate::structures::columns::ColumnIndexWriter;
+use crate::structures::columns::{ColumnIndexWriter, ValueOrder};
 
 /// The whole workspace of writing the table.
 pub(super) const IDF_TABLE: Percent = Percent(20);
@@ -57,7 +57,7 @@ impl IdfTableWriter {
         others: Option<UnindexedWords>,
     ) -> Result<Self> {
         let workspace = workspace.limited_to(IDF_TABLE);
-        let table = ColumnIndexWriter::new(&workspace, IDF_COLUMNS);
+        let table = ColumnIndexWriter::new(&workspace, IDF_COLUMNS, ValueOrder::ByHash);
         let records = records + others.as_ref().map_or(0, |others| others.records);
         let unindexed = others.map(|others| others.words.finish()).transpose()?;
         let mut writer = Self { workspace, records, table, rows: 0, unindexed, waiting: None };

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::io::{BlockWriter, File, Lock, Stamp, Workspace};
+use crate::io::{BlockCache, BlockWriter, File, Lock, Percent, ReadMode, Stamp, Workspace};
 use crate::model::error::{IoContext, Result};
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
@@ -109,4 +109,15 @@ impl Drop for NewFiles {
             self.directory.remove_files(|number| self.made.contains(&number));
         }
     }
+}
+
+/// The cache through which a new file is read to make further ones. It is read almost in order, so
+/// a larger cache would gain nothing.
+pub(super) const SOURCE_CACHE: Percent = Percent(10);
+const LARGEST_SOURCE_CACHE: usize = 16 << 20;
+
+/// Reads such a file through a cache, because a mapping would end up resident as a whole.
+pub(super) fn source_mode(workspace: &Workspace) -> ReadMode {
+    let cache = BlockCache::new(workspace.bytes(SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
+    ReadMode { cache: Some(cache.into()), schedule: true }
 }

@@ -2,7 +2,7 @@
 //! that it has gained since it was last written whole.
 
 use super::new_files::NewFiles;
-use super::word_files::finish_words;
+use super::word_files::{finish_words, prepare_for_completion};
 use crate::io::{NumberSorter, Percent, Workspace};
 use crate::model::error::Result;
 use crate::store::index::body::Body;
@@ -50,9 +50,10 @@ pub(crate) fn write_overlays(
     files: &mut NewFiles,
 ) -> Result<(Option<DataFile>, Option<WordFiles>)> {
     let workspace = &workspace.limited_to(ONE_OVERLAY);
-    let indexed = &state.manifest.settings.columns;
-    let mut columns =
-        (!indexed.is_empty()).then(|| ColumnIndexWriter::new(workspace, indexed.names().len()));
+    let settings = &state.manifest.settings;
+    let (indexed, order) = (&settings.columns, settings.value_order());
+    let mut columns = (!indexed.is_empty())
+        .then(|| ColumnIndexWriter::new(workspace, indexed.names().len(), order));
     let mut words = state.idfs.as_ref().map(|idfs| (WordIndexWriter::new(workspace), idfs));
     let mut previous = None;
     ids.for_each(|id| {
@@ -71,7 +72,9 @@ pub(crate) fn write_overlays(
     let columns = columns
         .map(|it| files.add_sealed(FileKind::Columns, workspace, |out| it.finish(out)))
         .transpose()?;
-    let words =
-        words.map(|(it, idfs)| finish_words(it, &mut |word, _| idfs.of(word), workspace, files));
+    let words = words.map(|(writer, idfs)| {
+        let words = finish_words(writer, &mut |word, _| idfs.of(word), workspace, files)?;
+        prepare_for_completion(words, tree, settings, workspace, files)
+    });
     Ok((columns, words.transpose()?))
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::idf_writer::{IdfTableWriter, UnindexedWords};
 use super::intake::Intake;
-use super::new_files::NewFiles;
-use super::word_files::{WORD_FILES, write_words};
-use crate::io::{BlockCache, ENTRY_SORT, PageWriter, Percent, ReadMode, Workspace};
+use super::new_files::{NewFiles, SOURCE_CACHE, source_mode};
+use super::word_files::{WORD_FILES, prepare_for_completion, write_words};
+use crate::io::{ENTRY_SORT, PageWriter, Percent, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::{BedOptions, Layout};
 use crate::model::progress::Observer;
@@ -14,7 +14,6 @@ use crate::model::record::Entry;
 use crate::store::index::body::Body;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::idf_table::IdfTable;
-use crate::store::index::indexed_columns::IndexedColumns;
 use crate::store::index::manifest::{DataFile, PartFiles, Settings, WordCounts};
 use crate::store::index::part::Part;
 use crate::store::index::state::State;
@@ -22,11 +21,6 @@ use crate::structures::bedtree::{with_defaults, write_tree};
 use crate::structures::columns::ColumnIndexWriter;
 use crate::structures::hstree::{MAX_RUN_RECORDS, Purpose, RUN_SCAN, RunWriter};
 use crate::structures::trie::TrieWriter;
-
-/// The cache through which a new body is read to make its other files. It is read almost in order,
-/// so a larger cache would gain nothing.
-const SOURCE_CACHE: Percent = Percent(10);
-const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 // A merge scans runs into the sort of entries. The other files are written one after another.
 const _: () = {
@@ -133,16 +127,14 @@ impl PartsWriter {
         let has_more_files =
             settings.trie.is_some() || settings.words || !settings.columns.is_empty();
         for part in parts.iter_mut().filter(|_| has_more_files) {
-            // The body is read through a cache, because a mapping would end up resident as a whole.
-            let cache = BlockCache::new(workspace.bytes(SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
-            let mode = ReadMode { cache: Some(cache.into()), schedule: true };
+            let mode = source_mode(&workspace);
             let source = Part::open(files.directory(), &settings, *part, &mode, &[])?;
             if let Some(form) = settings.trie {
                 let write = |out| source.write_trie(form, &workspace, out, observer);
                 part.trie = Some(files.add_sealed(FileKind::Trie, &workspace, write)?);
             }
             if !settings.columns.is_empty() {
-                part.columns = Some(write_columns(&source, &settings.columns, &workspace, files)?);
+                part.columns = Some(write_columns(&source, &settings, &workspace, files)?);
             }
             let body = &source.body;
             part.words[0] = match (&idfs, &mut counter) {
@@ -156,7 +148,15 @@ impl PartsWriter {
                 (None, None) => None,
             };
         }
-        Ok((parts, counter.map(|counter| counter.finish(files)).transpose()?))
+        let counts = counter.map(|counter| counter.finish(files)).transpose()?;
+        for part in &mut parts {
+            let Some(words) = part.words[0] else { continue };
+            let mode = &source_mode(&workspace);
+            let body = &Body::open(files.directory(), settings.layout, part.body, mode)?;
+            part.words[0] =
+                Some(prepare_for_completion(words, body, &settings, &workspace, files)?);
+        }
+        Ok((parts, counts))
     }
 
     fn finish_as_tree(
@@ -208,11 +208,13 @@ impl PartsWriter {
 /// Writes the column index of all records of `part`, which is new and has no tombstones.
 fn write_columns(
     part: &Part,
-    indexed: &IndexedColumns,
+    settings: &Settings,
     workspace: &Workspace,
     files: &mut NewFiles,
 ) -> Result<DataFile> {
-    let mut writer = ColumnIndexWriter::new(workspace, indexed.names().len());
+    let indexed = &settings.columns;
+    let mut writer =
+        ColumnIndexWriter::new(workspace, indexed.names().len(), settings.value_order());
     match &*part.body {
         Body::Run(run) => run.for_each_columns(|_, position, columns| {
             writer.add_row(position, indexed.values(columns))
@@ -229,7 +231,7 @@ fn write_columns(
 mod tests {
     use super::*;
     use crate::Record;
-    use crate::io::Budget;
+    use crate::io::{Budget, ReadMode};
     use crate::model::text::Fold;
     use crate::store::Directory;
 

@@ -1,9 +1,9 @@
-//! Writes a word index with its vocabulary.
+//! Writes a word index with its vocabulary, and what completes their words.
 
 use std::num::NonZero;
 
 use super::idf_writer::IDF_TABLE;
-use super::new_files::NewFiles;
+use super::new_files::{NewFiles, SOURCE_CACHE, source_mode};
 use crate::io::{Budget, EntrySorter, Percent, ReadMode, Workspace};
 use crate::model::error::Result;
 use crate::model::record::Entry;
@@ -13,11 +13,12 @@ use crate::store::index::body::Body;
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::idf_table::IdfTable;
-use crate::store::index::manifest::WordFiles;
+use crate::store::index::manifest::{Settings, WordFiles};
 use crate::store::index::part::Part;
 use crate::store::index::part_words::{NUMBER_MARK, PartWords, WordLayer};
 use crate::structures::hstree::RunWriter;
-use crate::structures::words::WordIndexWriter;
+use crate::structures::trie::TrieWriter;
+use crate::structures::words::{TiersWriter, WordIndexWriter};
 
 /// How much of its workspace the writing of a word index takes, with a table of IDFs beside it.
 pub(super) const WORD_FILES: Percent = Percent(86);
@@ -32,6 +33,8 @@ const _: () = {
     assert!(WORD_FILES.holds(&[IDF_TABLE, WordIndexWriter::MEMORY]));
     assert!(WORD_FILES.holds(&[IDF_TABLE, WordIndexWriter::MEMORY_TO_FINISH, VOCABULARY_SORT]));
     assert!(WORD_FILES.holds(&[IDF_TABLE, VOCABULARY_RUN]));
+    assert!(Percent::ALL.holds(&[SOURCE_CACHE, TrieWriter::MEMORY]));
+    assert!(Percent::ALL.holds(&[SOURCE_CACHE.times(2), TiersWriter::MEMORY]));
 };
 
 /// Gives the IDF of a word, which so many of a part's records hold.
@@ -75,8 +78,9 @@ pub(crate) fn finish_words(
             idf_of(key, holders)
         })
     })?;
+    let without_words = WordFiles { index, vocabulary: None, trie: None, tiers: None };
     if id == 0 {
-        return Ok(WordFiles { index, vocabulary: None });
+        return Ok(without_words);
     }
     // The table of IDFs may still be filling its own memory.
     let workspace = &workspace.limited_to(VOCABULARY_RUN);
@@ -84,7 +88,28 @@ pub(crate) fn finish_words(
         let words = &mut words.finish()?;
         Ok(RunWriter::new(workspace, census.alphabet()).write(words, out)?.0)
     })?;
-    Ok(WordFiles { index, vocabulary: Some(vocabulary) })
+    Ok(WordFiles { vocabulary: Some(vocabulary), ..without_words })
+}
+
+/// In format 3, adds to the `words` of `body` the trie of their vocabulary, and for a run the tiers.
+pub(crate) fn prepare_for_completion(
+    mut words: WordFiles,
+    body: &Body,
+    settings: &Settings,
+    workspace: &Workspace,
+    files: &mut NewFiles,
+) -> Result<WordFiles> {
+    if !settings.is_format_3 || words.vocabulary.is_none() {
+        return Ok(words);
+    }
+    let layer = WordLayer::open(files.directory(), words, &source_mode(workspace))?;
+    let write_trie = |out| layer.write_trie(workspace, out);
+    words.trie = Some(files.add_sealed(FileKind::Trie, workspace, write_trie)?);
+    if body.run().is_some() {
+        let write_tiers = |out| layer.write_tiers(body, workspace, out);
+        words.tiers = Some(files.add_sealed(FileKind::Tiers, workspace, write_tiers)?);
+    }
+    Ok(words)
 }
 
 impl Part {

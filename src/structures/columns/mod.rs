@@ -9,8 +9,11 @@
 //! those that the file lists for a Bed-tree. The bytes are in `format-spec/columns.md`.
 
 mod format;
+mod passing;
 mod read;
 mod write;
 
+pub(crate) use format::ValueOrder;
+pub(crate) use passing::Passing;
 pub(crate) use read::{Code, ColumnIndex};
 pub(crate) use write::ColumnIndexWriter;

@@ -3,12 +3,13 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::format::{Dictionary, Root, bucket_of, hash};
+use super::format::{Dictionary, Root, ValueOrder, bucket_of, hash, sort_key};
 use super::write::ColumnIndexWriter;
 use crate::io::{
     BlockFile, BlockWriter, PackedArray, Reader, Span, Workspace, first_reaching, with_reader,
 };
 use crate::model::error::{Error, Result};
+use crate::model::number::Number;
 use crate::model::record::MAX_PAYLOAD_SIZE;
 
 /// The number of a value in the dictionary of one column of one file.
@@ -17,8 +18,8 @@ pub(crate) type Code = u32;
 /// Its methods name a column by its place among the manifest's indexed columns.
 #[derive(Debug)]
 pub(crate) struct ColumnIndex {
-    file: BlockFile,
-    root: Root,
+    pub(super) file: BlockFile,
+    pub(super) root: Root,
 }
 
 impl ColumnIndex {
@@ -41,21 +42,32 @@ impl ColumnIndex {
     /// The code of `value`, if any row has that value.
     pub fn code_of(&self, column: usize, value: &[u8]) -> Result<Option<Code>> {
         let dictionary = &self.root.dictionaries[column];
-        let wanted = (hash(value), value.len(), value);
-        let bucket = bucket_of(wanted.0, dictionary.values);
+        let wanted_hash = hash(value);
+        let compare = |found: &[u8]| {
+            hash(found).cmp(&wanted_hash).then_with(|| match dictionary.sorted {
+                _ if found == value => Ordering::Equal,
+                Some(_) => sort_key(found).cmp(&sort_key(value)),
+                None => (found.len(), found).cmp(&(value.len(), value)),
+            })
+        };
+        let bucket = bucket_of(wanted_hash, dictionary.values);
         with_reader!(&self.file, |reader| {
-            let mut codes =
-                self.range(&reader, dictionary.bucket_starts, bucket, dictionary.values)?;
-            // A bucket has two codes on average. The search is binary for values made to collide.
-            while !codes.is_empty() {
-                let middle = codes.start.midpoint(codes.end);
-                let order = self.with_value(&reader, dictionary, middle, |found| {
-                    (hash(found), found.len(), found).cmp(&wanted)
-                })?;
-                match order {
-                    Ordering::Less => codes.start = middle + 1,
-                    Ordering::Equal => return Ok(Some(middle)),
-                    Ordering::Greater => codes.end = middle,
+            let (starts, values) = (dictionary.bucket_starts, dictionary.values);
+            let mut places = self.range(&reader, starts, bucket..bucket + 1, values)?;
+            // A bucket has two values on average. The search is binary for values made to collide.
+            while !places.is_empty() {
+                let middle = places.start.midpoint(places.end);
+                let code = match dictionary.sorted {
+                    Some(sorted) => sorted.codes_by_hash.get(&reader, middle.into())? as Code,
+                    None => middle,
+                };
+                if code >= values {
+                    return Err(self.damaged("a bucket has a value that does not exist"));
+                }
+                match self.with_value(&reader, dictionary, code, compare)? {
+                    Ordering::Less => places.start = middle + 1,
+                    Ordering::Equal => return Ok(Some(code)),
+                    Ordering::Greater => places.end = middle,
                 }
             }
             Ok(None)
@@ -98,11 +110,24 @@ impl ColumnIndex {
         })
     }
 
+    /// Whether any value of `column` is a number.
+    pub fn has_number(&self, column: usize) -> Result<bool> {
+        match self.root.dictionaries[column].sorted {
+            Some(sorted) => Ok(sorted.first_number < sorted.first_text),
+            None => Ok(!self.all_values(column, &mut |value| Number::parse(value).is_none())?),
+        }
+    }
+
     /// Where the posting list of `code` lies among the column's postings. Its length is the number
     /// of rows with that value.
     pub fn posting_list(&self, column: usize, code: Code) -> Result<Range<u32>> {
         let starts = self.root.dictionaries[column].posting_starts;
-        with_reader!(&self.file, |reader| self.range(&reader, starts, code, self.root.rows))
+        with_reader!(&self.file, |reader| self.range(
+            &reader,
+            starts,
+            code..code + 1,
+            self.root.rows
+        ))
     }
 
     /// Appends, in order, the rows of the posting list `list` that lie in `wanted`.
@@ -145,7 +170,9 @@ impl ColumnIndex {
     /// values. `has_ids` is whether the file is that of a Bed-tree.
     pub fn check(&self, workspace: &Workspace, has_ids: bool) -> Result<()> {
         let columns = 0..self.root.dictionaries.len();
-        let mut writer = ColumnIndexWriter::new(workspace, columns.len());
+        let is_sorted = self.root.dictionaries.iter().any(|it| it.sorted.is_some());
+        let order = if is_sorted { ValueOrder::Sorted } else { ValueOrder::ByHash };
+        let mut writer = ColumnIndexWriter::new(workspace, columns.len(), order);
         for row in 0..self.root.rows {
             let values = columns.clone().map(|column| self.value_at(column, row));
             let values = values.collect::<Result<Vec<_>>>()?.into_iter();
@@ -165,22 +192,22 @@ impl ColumnIndex {
         Error::damaged(self.file.path(), what)
     }
 
-    /// The range from entry `at` of `starts` to the next entry, which may not end past `end`.
-    fn range(
+    /// The range between two `entries` of `starts`, which may not end past `end`.
+    pub(super) fn range(
         &self,
         reader: &impl Reader,
         starts: PackedArray,
-        at: u32,
+        entries: Range<u32>,
         end: u32,
     ) -> Result<Range<u32>> {
-        let [first, next] = starts.get_both(reader, at.into(), u64::from(at) + 1)?;
+        let [first, next] = starts.get_both(reader, entries.start.into(), entries.end.into())?;
         if first > next || next > end.into() {
             return Err(self.damaged("a list ends outside its array"));
         }
         Ok(first as u32..next as u32)
     }
 
-    fn with_value<T>(
+    pub(super) fn with_value<T>(
         &self,
         reader: &impl Reader,
         dictionary: &Dictionary,

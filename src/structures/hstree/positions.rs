@@ -30,6 +30,11 @@ impl Run {
         ))
     }
 
+    /// The record at `position`, which is below the number of records, as a match at distance 0.
+    pub fn match_at_position(&self, position: u32) -> Result<Match> {
+        with_reader!(&self.file, |reader| self.match_at(&reader, self.location_at(position), 0))
+    }
+
     /// Lends `visit` the key of the record that has `ordinal`, with the record as a match.
     pub fn with_key<T>(&self, ordinal: u32, visit: impl FnOnce(Match, &str) -> T) -> Result<T> {
         with_reader!(&self.file, |reader| {

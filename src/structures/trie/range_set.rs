@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Ranges that are sorted, disjoint and not empty.
-pub(super) type RangeSet = Vec<Range<u64>>;
+pub(crate) type RangeSet = Vec<Range<u64>>;
 
 /// Adds `range` to `set`. The range must start no earlier than the last range of the set.
 #[inline(always)]
@@ -23,7 +23,7 @@ pub(super) fn push(set: &mut RangeSet, range: Range<u64>) {
 /// it. Neither which list comes next nor whether two ranges touch can be predicted, so the loop
 /// branches on neither: it writes the current output range on every turn, and moves to a new slot
 /// when it meets a gap.
-pub(super) fn union(a: &[Range<u64>], b: &[Range<u64>]) -> RangeSet {
+pub(crate) fn union(a: &[Range<u64>], b: &[Range<u64>]) -> RangeSet {
     /// Stands in for the next range of a list that has run out, and sorts after any real range.
     const EXHAUSTED: Range<u64> = u64::MAX..u64::MAX;
 
@@ -51,7 +51,7 @@ pub(super) fn union(a: &[Range<u64>], b: &[Range<u64>]) -> RangeSet {
 }
 
 /// Returns the union of `ranges`, which may be in any order, overlap or be empty.
-pub(super) fn from_unsorted(mut ranges: Vec<Range<u64>>) -> RangeSet {
+pub(crate) fn from_unsorted(mut ranges: Vec<Range<u64>>) -> RangeSet {
     ranges.retain(|range| !range.is_empty());
     ranges.sort_unstable_by_key(|range| range.start);
     union(&ranges, &[])

@@ -1,10 +1,11 @@
-//! An open trie file, and the one call by which it is searched.
+//! An open trie file, and the calls by which it is searched.
 
 use super::descent::Descent;
 use super::format::{Header, TrieForm};
 use super::nodes::Nodes;
+use super::range_set::RangeSet;
 use super::step::TrieStep;
-use super::tournament;
+use super::tournament::{self, Admit};
 use crate::io::{BlockFile, Reader, with_reader};
 use crate::model::error::{ErrorKind, Result};
 use crate::model::query::SearchStats;
@@ -32,7 +33,7 @@ impl Trie {
         self.header.form()
     }
 
-    /// Returns the ordinals of the best live records at exactly `step.distance`, in no particular
+    /// Returns the ordinals of the best admitted records at exactly `step.distance`, in no particular
     /// order. The best records are the heaviest, and among equals those with the lowest ids.
     ///
     /// The caller must ask for each distance in turn, from 0, with the same `descent`. `None` means
@@ -42,21 +43,34 @@ impl Trie {
         &self,
         descent: &mut Descent,
         step: &TrieStep<'_>,
-        is_live: &dyn Fn(u32) -> Result<bool>,
+        admit: Admit<'_>,
         stats: &mut SearchStats,
     ) -> Result<Option<Vec<u32>>> {
+        let Some(ranks) = self.ranks_at_distance(descent, step, stats)? else { return Ok(None) };
         with_reader!(&self.file, |reader| {
             let nodes = Nodes { reader: &reader, header: &self.header };
-            let best = descent.ranks_at_distance(&nodes, step).and_then(|ranks| {
-                let Some(ranks) = ranks else { return Ok(None) };
-                tournament::best_records(&nodes, &ranks, step.count, is_live).map(Some)
-            });
+            let best = tournament::best_records(&nodes, &ranks, step.count, admit);
+            *stats += reader.finish();
+            best.map(Some)
+        })
+    }
+
+    /// As [`Trie::best_records`], and returns the ranks of all keys at that distance, in order.
+    pub fn ranks_at_distance(
+        &self,
+        descent: &mut Descent,
+        step: &TrieStep<'_>,
+        stats: &mut SearchStats,
+    ) -> Result<Option<RangeSet>> {
+        with_reader!(&self.file, |reader| {
+            let ranks =
+                descent.ranks_at_distance(&Nodes { reader: &reader, header: &self.header }, step);
             *stats += reader.finish();
             // A failed read can leave the descent half updated, so the next search starts afresh.
-            if best.as_ref().is_err_and(|error| error.kind() != ErrorKind::Stopped) {
+            if ranks.as_ref().is_err_and(|error| error.kind() != ErrorKind::Stopped) {
                 *descent = Descent::default();
             }
-            best
+            ranks
         })
     }
 }

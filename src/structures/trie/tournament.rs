@@ -29,16 +29,29 @@ struct Entry {
     row: u32,
 }
 
-/// Returns the ordinals of the best `count` live records among `ranks`, in no particular order.
+/// What a search makes of a record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Admission {
+    Admitted,
+    /// It is deleted, or does not pass the filter.
+    Hidden,
+    /// Of this record and one that was admitted earlier, only the better can be a hit.
+    Repeated,
+}
+
+/// Decides on the record that has an ordinal.
+pub(super) type Admit<'a> = &'a mut dyn FnMut(u32) -> Result<Admission>;
+
+/// Returns the ordinals of the best `count` admitted records among `ranks`, in no particular order.
 pub(super) fn best_records<R: Reader>(
     nodes: &Nodes<'_, R>,
     ranks: &[Range<u64>],
     count: usize,
-    is_live: &dyn Fn(u32) -> Result<bool>,
+    admit: Admit<'_>,
 ) -> Result<Vec<u32>> {
     let total: u64 = ranks.iter().map(|range| range.end - range.start).sum();
     if total <= count as u64 {
-        return all_records(nodes, ranks, is_live);
+        return all_records(nodes, ranks, admit);
     }
 
     let mut heap = BinaryHeap::from(covering_entries(nodes, ranks)?);
@@ -49,26 +62,27 @@ pub(super) fn best_records<R: Reader>(
         if level > 0 {
             let block = u64::from(row) * FAN_OUT..u64::from(row + 1) * FAN_OUT;
             read_entries(nodes, usize::from(level) - 1, block, &mut |entry| heap.push(entry))?;
-        } else if is_live(ordinal)? {
+        } else if admit(ordinal)? == Admission::Admitted {
             ordinals.push(ordinal);
         }
     }
     Ok(ordinals)
 }
 
-/// Returns the ordinals of all live records among `ranks`. No weights have to be read for that.
+/// Returns the ordinals of all records among `ranks` that are not hidden. No weights have to be read for that.
 fn all_records<R: Reader>(
     nodes: &Nodes<'_, R>,
     ranks: &[Range<u64>],
-    is_live: &dyn Fn(u32) -> Result<bool>,
+    admit: Admit<'_>,
 ) -> Result<Vec<u32>> {
     let ordinals_by_rank = nodes.header.tournament[0].ordinals;
     let mut ordinals = Vec::new();
     for_each_prefetched(nodes, ranks, |range| {
         ordinals_by_rank.extend(nodes.reader, range.start as u32..range.end as u32, &mut ordinals)
     })?;
-    let if_live = |ordinal| is_live(ordinal).map(|it| it.then_some(ordinal)).transpose();
-    ordinals.into_iter().filter_map(if_live).collect()
+    let if_shown =
+        |ordinal| admit(ordinal).map(|it| (it != Admission::Hidden).then_some(ordinal)).transpose();
+    ordinals.into_iter().filter_map(if_shown).collect()
 }
 
 /// Returns entries that together stand for exactly `ranks`.

@@ -47,10 +47,16 @@ impl WordIndex {
 
     /// The numbers of the words of `row`, in order.
     pub fn words_of(&self, row: u32) -> Result<Vec<u32>> {
+        let mut words = Vec::new();
+        self.read_words_of(row, &mut words).map(|()| words)
+    }
+
+    /// As [`WordIndex::words_of`], in place of what `words` holds.
+    #[inline]
+    pub fn read_words_of(&self, row: u32, words: &mut Vec<u32>) -> Result<()> {
+        words.clear();
         with_reader!(&self.file, |reader| {
-            let mut words = Vec::new();
-            self.root.row_words.extend(&reader, self.places_of_row(&reader, row)?, &mut words)?;
-            Ok(words)
+            self.root.row_words.extend(&reader, self.places_of_row(&reader, row)?, words)
         })
     }
 

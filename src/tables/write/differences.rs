@@ -17,12 +17,19 @@ pub enum Comparison {
     Prefix,
     /// Word by word, after this fold. A word differs if the query has none that is like it.
     Words(Fold),
+    /// Not at all.
+    Nothing,
 }
 
 impl Comparison {
     /// The comparison for whole texts that were found under `metric`, in an index with `fold`.
     pub fn under(metric: Metric, fold: Fold) -> Self {
         if metric == Metric::Words { Self::Words(fold) } else { Self::Letters }
+    }
+
+    /// The comparison for completions. Those of words hold much that was never typed, and is no slip.
+    pub fn of_completions(metric: Metric) -> Self {
+        if metric == Metric::Words { Self::Nothing } else { Self::Prefix }
     }
 
     /// For each symbol of `text`, whether it differs from `query`.
@@ -32,6 +39,7 @@ impl Comparison {
             Self::Letters => differing_letters(&symbols(query), &symbols(text), false),
             Self::Prefix => differing_letters(&symbols(query), &symbols(text), true),
             Self::Words(fold) => differing_words(query, text, fold),
+            Self::Nothing => vec![false; text.chars().count()],
         }
     }
 }

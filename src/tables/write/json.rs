@@ -95,7 +95,9 @@ pub fn hits(query: &Record, page: &Page<'_>, with_ratios: bool, out: &mut Vec<u8
             .field("distance", hit.distance)
             .optional("", "ratio", with_ratios.then(|| hit.ratio()))
             .field("text", &hit.text);
-        object.details_of("", hit).optional("", "prefix_length", hit.prefix_length).close(b"");
+        let matched = Vec::from_iter(hit.matched.iter().map(|span| [span.start, span.end]));
+        let object = object.details_of("", hit).optional("", "prefix_length", hit.prefix_length);
+        object.optional("", "matched", Some(matched).filter(|it| !it.is_empty())).close(b"");
     }
     if page.is_last {
         out.extend(b"]}\n");

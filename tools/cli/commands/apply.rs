@@ -19,7 +19,7 @@ const EXAMPLE: &str = r#"{"delete":[7],"insert":[{"id":8,"text":"tan"}]}"#;
 #[derive(Args)]
 #[command(after_help = "Each line is a batch, whose deletes come first. Once line N is durable, \
     {\"applied\":N} is printed. A line may also have \
-    \"delete_where\":[{\"code\":\"C-001\"}].\n\n\
+    \"delete_where\":[{\"code\":\"C-001\"},{\"price\":{\"<\":20}}].\n\n\
     Example:\n  echo '{\"delete\":[7],\"insert\":[{\"text\":\"tan\"}]}' | editdex apply words.edx")]
 pub struct Apply {
     /// The index

@@ -41,8 +41,7 @@ impl Delete {
         let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &Bars::new())?;
         // No other writer can change the index now, so this is the state that the deletes apply to.
         let snapshot = index.snapshot();
-        let filter = self.selection.filter(&snapshot.summary().columns);
-        snapshot.check_filter(&filter)?;
+        let filter = self.selection.checked_filter(&snapshot)?;
         let mut transaction = writer.transaction();
         for &id in &self.id {
             if filter.is_empty() || snapshot.get(id)?.is_some_and(|record| filter.accepts(&record))

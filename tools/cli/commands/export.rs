@@ -45,24 +45,20 @@ impl Export {
             let (records, losses) = scan_options().salvage(&self.index, &resources)?;
             (None, records, losses)
         } else {
-            let whole = scan_options().open(&self.index).map(|index| index.snapshot());
-            let whole = whole.and_then(|whole| {
-                let summary = whole.summary();
-                let records =
-                    whole.records_where(&self.selection.filter(&summary.columns), &resources)?;
-                Ok((summary, records))
-            });
-            let (summary, records) = whole.map_err(|error| match error.kind() {
+            let with_remedy = |error: editdex::Error| match error.kind() {
                 ErrorKind::Damaged => Failure::Failed(format!("{error}, or add --salvage")),
                 _ => error.into(),
-            })?;
-            (Some(summary), records, Vec::new())
+            };
+            let whole = scan_options().open(&self.index).map_err(with_remedy)?.snapshot();
+            let filter = self.selection.checked_filter(&whole)?;
+            let records = whole.records_where(&filter, &resources).map_err(with_remedy)?;
+            (Some(whole.summary()), records, Vec::new())
         };
         let formatter = Formatter::new(self.output.form_or(Form::Jsonl), summary.as_ref());
         let mut printer = Printer::new(destination, &formatter.record_columns(false))?;
         let mut saved = 0;
         // A salvage has no index to select by, so its records are tested here, by exact names.
-        let salvage_filter = self.salvage.then(|| self.selection.filter(&[]));
+        let salvage_filter = self.salvage.then(|| self.selection.filter(&[])).transpose()?;
         for record in records {
             let record = record?;
             if salvage_filter.as_ref().is_some_and(|filter| !filter.accepts(&record)) {

@@ -87,7 +87,7 @@ impl Join {
         let formatter = Formatter::new(options.output.form(), Some(&right_summary))
             .with_left(&left_summary)
             .with_metric(self.ratio.metric);
-        let filter = options.selection.filter(&left_summary.columns);
+        let filter = options.selection.checked_filter(left)?;
         let same = self.ratio.same.iter().map(|name| column_meant(&left_summary.columns, name));
         let is_indexed = |name: &str| {
             right_summary
@@ -150,7 +150,7 @@ impl Join {
             .ratio
             .same
             .iter()
-            .fold(options.selection.filter(&[]), |it, name| it.equals(name, ""));
+            .fold(options.selection.filter(&[])?, |it, name| it.equals(name, ""));
         let terms = terms.clone().filter(filter);
         let right_use = if is_input(index) { IndexUse::Join(&terms) } else { IndexUse::Search };
         let searched = Usage::Join(self.ratio.metric, right_use);

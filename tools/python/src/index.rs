@@ -8,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 
 use editdex::fronts::{Answers, BatchFailure, Page, Statistic};
 use editdex::tables::read::PLACEHOLDERS;
-use editdex::{Index, Join, OpenOptions, Query, Snapshot};
+use editdex::{Index, Join, OpenOptions, Query, Snapshot, Typeahead};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
@@ -55,9 +55,35 @@ impl Handle {
         conditions: Where,
         other_columns: Vec<String>,
     ) -> PyResult<Bound<'py, PyList>> {
-        let filter = conditions.filter();
+        let Where(filter) = conditions;
         let get = || self.0.snapshot().knowing_columns(&other_columns)?.get_where(&filter);
         to_list(py, py.detach(get).map_err(exception)?.into_iter().map(Record))
+    }
+
+    fn count(
+        &self,
+        py: Python<'_>,
+        conditions: Where,
+        other_columns: Vec<String>,
+    ) -> PyResult<u64> {
+        let count =
+            || self.0.snapshot().knowing_columns(&other_columns)?.count_where(&conditions.0);
+        py.detach(count).map_err(exception)
+    }
+
+    /// What is likely a slip in `conditions`.
+    fn notes_on(&self, py: Python<'_>, conditions: Where) -> PyResult<Vec<String>> {
+        py.detach(|| self.0.snapshot().notes_on(&conditions.0)).map_err(exception)
+    }
+
+    /// The code points that `text` has once it is folded.
+    fn key_length(&self, text: &str) -> usize {
+        self.0.snapshot().summary().fold.key_length(text)
+    }
+
+    fn typeahead(&self, terms: Terms, selection: Selection) -> PyResult<Typing> {
+        let Selected { snapshot, query, .. } = selection.apply(terms, self.0.snapshot())?;
+        Ok(Typing(Mutex::new(snapshot.typeahead(&query))))
     }
 
     /// Answers one query.
@@ -73,7 +99,7 @@ impl Handle {
         let Some(text) = optional_text(text)? else { return Ok(Vec::new()) };
         let query = query.with_text(text);
         let hits = run_query(py, |poll| match is_completion {
-            true => snapshot.typeahead(&query).hits_polling(Some(poll)),
+            true => snapshot.typeahead(&query).set_polling(query.text(), Some(poll)),
             false => snapshot.search_polling(&query, Some(poll)),
         });
         hits.map(python_hits)
@@ -87,8 +113,9 @@ impl Handle {
         terms: Terms,
         selection: Selection,
         threads: usize,
+        is_completion: bool,
     ) -> PyResult<Bound<'py, PyList>> {
-        let batch = self.batch(py, texts, terms, selection)?;
+        let batch = Queries { is_completion, ..self.batch(py, texts, terms, selection)? };
         let lists = run_read_in_parallel(py, threads, move |stop| {
             batch.run(stop, Vec::<Vec<editdex::Hit>>::new)
         })?;
@@ -195,6 +222,7 @@ impl Handle {
             texts: PLACEHOLDERS.map(|text| Some(text.into())).into(),
             terms: Query::default().max_edits(0).payloads(false),
             own_terms: Vec::new(),
+            is_completion: false,
         };
         let pieces = run_read_in_parallel(py, 1, move |stop| batch.run(stop, Tally::default))?;
         let count = |position| pieces.iter().map(|piece: &Tally| piece.0[position]).sum();
@@ -207,7 +235,7 @@ impl Handle {
         let snapshot = self.0.snapshot();
         run_read(py, move |stop| {
             snapshot
-                .records_where(&conditions.filter(), &limits.resources(stop))
+                .records_where(&conditions.0, &limits.resources(stop))
                 .map(Records::new)
                 .map_err(exception)
         })
@@ -268,6 +296,7 @@ impl Handle {
                 texts: rows.texts(py)?,
                 terms: query,
                 own_terms: Vec::new(),
+                is_completion: false,
             });
         }
         rows.keep_columns(py, same.clone(), Vec::new())?;
@@ -288,7 +317,7 @@ impl Handle {
             })
         };
         let (texts, own_terms) = rows.into_iter().map(narrowed).unzip();
-        Ok(Queries { snapshot, texts, terms: query, own_terms })
+        Ok(Queries { snapshot, texts, terms: query, own_terms, is_completion: false })
     }
 
     fn sides(
@@ -309,6 +338,19 @@ impl Handle {
     }
 }
 
+/// The work that an `editdex.Typeahead` keeps from key to key.
+#[pyclass(frozen, module = "editdex._editdex")]
+pub struct Typing(Mutex<Typeahead>);
+
+#[pymethods]
+impl Typing {
+    fn set(&self, py: Python<'_>, text: &Bound<'_, PyAny>) -> PyResult<Vec<Hit>> {
+        let text = optional_text(text)?.unwrap_or_default();
+        let typeahead = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        run_query(py, |poll| typeahead().set_polling(&text, Some(poll))).map(python_hits)
+    }
+}
+
 fn python_hits(hits: Vec<editdex::Hit>) -> Vec<Hit> {
     hits.into_iter().map(Hit::from).collect()
 }
@@ -321,6 +363,7 @@ struct Queries {
     terms: Query,
     /// With `same`, each row has terms of its own. Otherwise this is empty.
     own_terms: Vec<Query>,
+    is_completion: bool,
 }
 
 impl Queries {
@@ -339,7 +382,7 @@ impl Queries {
             pieces.push(answers);
             Ok(())
         };
-        let search = self.snapshot.batch_search().stop_on(stop);
+        let search = self.snapshot.batch_search().completing(self.is_completion).stop_on(stop);
         search.run(self.texts.len(), query_at, new_answers, keep).map_err(
             |failure| match failure {
                 BatchFailure::Query { position, error } => exception_at(position, error),

@@ -24,6 +24,7 @@ use pyo3::prelude::*;
 fn _editdex(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<columns::Table>()?;
     module.add_class::<index::Handle>()?;
+    module.add_class::<index::Typing>()?;
     module.add_class::<matching::Lines>()?;
     module.add_class::<reader::FileReader>()?;
     module.add_class::<records::Records>()?;

@@ -56,26 +56,38 @@ impl Terms {
     }
 }
 
-/// A condition on columns: each name with the values that it may have.
-#[derive(FromPyObject)]
-pub struct Where(Vec<(String, Vec<String>)>);
+/// Conditions on columns: each a name, an operator, and the values that it is applied to.
+pub struct Where(pub Filter);
 
-impl Where {
-    pub fn filter(self) -> Filter {
-        let pairs =
-            self.0.iter().flat_map(|(name, values)| values.iter().map(move |it| (name, it)));
-        pairs.fold(Filter::new(), |filter, (name, value)| filter.equals(name, value))
+impl FromPyObject<'_, '_> for Where {
+    type Error = PyErr;
+
+    fn extract(conditions: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let mut filter = Filter::new();
+        for (name, operator, mut values) in
+            conditions.extract::<Vec<(String, String, Vec<String>)>>()?
+        {
+            // A filter keeps its values in order, so a long list is added fastest that way.
+            values.sort_unstable();
+            for value in values {
+                filter = filter.condition(&name, &operator, &value).map_err(exception)?;
+            }
+        }
+        Ok(Self(filter))
     }
 }
 
 /// Which records a query keeps.
 #[derive(FromPyObject)]
 pub struct Selection {
-    conditions: Where,
+    /// Read later, since an error from a field would lose its type.
+    conditions: Py<PyAny>,
     same: Vec<String>,
     ties: bool,
     /// The columns that other shards of the index have.
     other_columns: Vec<String>,
+    distinct: Option<String>,
+    offset: usize,
 }
 
 /// A [`Selection`] applied to a query and a snapshot.
@@ -90,12 +102,16 @@ pub struct Selected {
 impl Selection {
     /// Fails at once for a column that the index lacks, even if there turns out to be no query.
     pub fn apply(self, terms: Terms, snapshot: Snapshot) -> PyResult<Selected> {
-        let Self { conditions, same, ties, other_columns } = self;
+        let Self { conditions, same, ties, other_columns, distinct, offset } = self;
         let snapshot = snapshot.knowing_columns(&other_columns).map_err(exception)?;
-        let filter = conditions.filter();
-        let all_columns = same.iter().fold(filter.clone(), |filter, name| filter.equals(name, ""));
+        let Where(filter) = Python::attach(|py| conditions.extract(py))?;
+        let all_columns = same
+            .iter()
+            .chain(&distinct)
+            .fold(filter.clone(), |filter, name| filter.equals(name, ""));
         snapshot.check_filter(&all_columns).map_err(exception)?;
-        let query = terms.query()?.ties(ties).filter(filter.clone());
+        let query = terms.query()?.ties(ties).offset(offset).filter(filter.clone());
+        let query = distinct.into_iter().fold(query, Query::distinct);
         Ok(Selected { snapshot, query, filter, same, other_columns })
     }
 }

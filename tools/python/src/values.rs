@@ -30,6 +30,7 @@ impl From<editdex::Hit> for Hit {
 #[pymethods]
 impl Hit {
     #[new]
+    #[pyo3(signature = (id, distance, ratio, text, weight, payload, columns, prefix_length, matched=None))]
     #[expect(clippy::too_many_arguments, reason = "pickle passes every field")]
     fn new(
         id: u64,
@@ -40,6 +41,7 @@ impl Hit {
         payload: Option<&[u8]>,
         columns: &Bound<'_, PyDict>,
         prefix_length: Option<u32>,
+        matched: Option<Vec<(u32, u32)>>,
     ) -> PyResult<Self> {
         let mut hit = editdex::Hit::default();
         hit.id = id;
@@ -49,6 +51,7 @@ impl Hit {
         hit.payload = payload.map(<[u8]>::to_vec);
         hit.columns = columns_from(columns)?;
         hit.prefix_length = prefix_length;
+        hit.matched = matched.into_iter().flatten().map(|(start, end)| start..end).collect();
         Ok(Self { hit, ratio })
     }
 
@@ -100,6 +103,13 @@ impl Hit {
         self.hit.prefix_length
     }
 
+    /// For a completion of words, the start and the end in the text of what each typed word stands for.
+    #[getter]
+    fn matched(&self) -> Option<Vec<(u32, u32)>> {
+        let spans = &self.hit.matched;
+        (!spans.is_empty()).then(|| spans.iter().map(|span| (span.start, span.end)).collect())
+    }
+
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
         let arguments = (
             self.id(),
@@ -110,6 +120,7 @@ impl Hit {
             self.payload(),
             self.columns(py)?,
             self.prefix_length(),
+            self.matched(),
         );
         Ok((py.get_type::<Self>(), arguments.into_pyobject(py)?))
     }
@@ -129,6 +140,7 @@ impl PartialEq for Hit {
             && self.weight() == other.weight()
             && self.payload() == other.payload()
             && self.prefix_length() == other.prefix_length()
+            && self.hit.matched == other.hit.matched
             && equal_as_dicts(&self.hit.columns, &other.hit.columns)
     }
 }

@@ -87,7 +87,7 @@ impl Writing {
                     let Some(text) = text else { continue };
                     transaction.delete_text(text).map_err(|error| exception_at(position, error))?;
                 }
-                let mut filters = deleted_where.into_iter().map(Where::filter);
+                let mut filters = deleted_where.into_iter().map(|Where(filter)| filter);
                 filters.try_for_each(|filter| transaction.delete_where(&filter)).map_err(exception)
             })?;
         }

@@ -305,3 +305,29 @@ def test_a_worker_keeps_no_more_of_the_shards_than_its_limit_allows(
     assert [_workers.open_shard(path)._cache is None for path in paths] == [False] + [True] * 5
     assert list(_workers._open_shards) == paths[-2:]
     assert _workers.memory_for_task(None) == _workers.LEAST_MEMORY
+
+
+def test_conditions_pages_and_completions_of_words(words, queries, tmp_path):
+    records = [
+        editdex.Record(
+            f"{word} {words[-at]}",
+            weight=at % 3,
+            # One column is named like a column of the hits.
+            columns={"price": at % 50, "text": at % 40 or None},
+        )
+        for at, word in enumerate(words[:600])
+    ]
+    options = {"words": True, "filter_columns": ["price"]}
+    single = editdex.build(None, records, **options)
+    bag = dask.bag.from_sequence(records, npartitions=3)
+    sharded = editdex.dask.build(tmp_path / "shards", bag, **options)
+    where = {"price": {">=": 5, "<": 30.5, "!=": 7}}
+    assert sharded.count_where(where) == single.count_where(where) == 300
+    for terms in [{"offset": 4}, {"where": where, "distinct": "text", "offset": 2, "top": 5}]:
+        expected = single.search_many(queries, **terms, ties=True, as_columns=True)
+        assert rows(sharded.search_many(queries, **terms, ties=True)) == rows(expected)
+        typed = [query[:4] for query in queries]
+        for metric in ["levenshtein", "words"]:
+            expected = single.complete_many(typed, **terms, metric=metric)
+            assert sharded.complete_many(typed, **terms, metric=metric) == expected
+    assert sharded.complete("a b", metric="words") == single.complete("a b", metric="words") != []

@@ -198,7 +198,7 @@ def test_the_statistics_of_keys_and_words_keep_their_names_and_types() -> None:
         None, [record], words=True, unique_column="code", filter_columns=["country"]
     )
     released = {"words": True, "unique_column": "code", "filter_columns": ["country"]}
-    released |= {"format_version": 2, "longest_text": 3, "weights": False, "log_bytes": 0}
+    released |= {"format_version": 3, "longest_text": 3, "weights": False, "log_bytes": 0}
     assert index.stats().items() >= released.items()
 
 

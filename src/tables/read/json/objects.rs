@@ -185,27 +185,46 @@ pub fn strict_record(json: &RawValue) -> Result<Record, Problem> {
     }
 }
 
-/// Parses a condition such as `{"country":["DE","AT"],"code":"C-1"}`, for an index with `columns`.
+/// Parses conditions such as `{"country":["DE","AT"],"price":{"<":20}}`, for an index with `columns`.
 ///
 /// # Errors
 ///
-/// Gives a bad row if `json` is no object, or a value is an object or an empty array.
+/// Gives a bad row if `json` is no object, or a column has no value or an unknown operator.
 pub fn json_filter(json: &RawValue, columns: &[String]) -> Result<Filter, Problem> {
-    const CONDITION: &str = r#"{"code":"C-001"}"#;
+    const CONDITION: &str = r#"{"code":"C-001","price":{"<":20}}"#;
     let object: Object<'_> = json_object(json.get(), CONDITION)?;
     let mut filter = Filter::new();
     for (name, value) in object.names.iter().zip(object.values) {
-        let alternatives = match value.get().starts_with('[') {
-            true => json_object(value.get(), CONDITION)?,
-            false => vec![value],
+        let misfit = |what: &str| {
+            Problem::bad_row(format!(
+                "{} is given {what}; write it like {CONDITION}",
+                excerpt(name)
+            ))
         };
-        if alternatives.is_empty() || alternatives.iter().any(|it| it.get().starts_with(['[', '{']))
-        {
-            let why = format!("{} is given no value; write it like {CONDITION}", excerpt(name));
-            return Err(Problem::bad_row(why));
+        let Object { names: operators, values } = match value.get().starts_with('{') {
+            true => json_object(value.get(), CONDITION)?,
+            false => Object { names: vec!["=".into()], values: vec![value] },
+        };
+        if operators.is_empty() {
+            return Err(misfit("no value"));
         }
-        for value in alternatives {
-            filter = filter.equals(column_meant(columns, name), cell(value)?.unwrap_or_default());
+        for (operator, value) in operators.iter().zip(values) {
+            let is_range = operator.starts_with(['<', '>']);
+            let values = match value.get().starts_with('[') && !is_range {
+                true => json_object(value.get(), CONDITION)?,
+                false => vec![value],
+            };
+            let is_no_value = |it: &&RawValue| {
+                it.get().starts_with(['[', '{']) || (is_range && it.get() == "null")
+            };
+            if values.is_empty() || values.iter().any(is_no_value) {
+                return Err(misfit("no value"));
+            }
+            for value in values {
+                let value = cell(value)?.unwrap_or_default();
+                let narrowed = filter.condition(column_meant(columns, name), operator, &value);
+                filter = narrowed.map_err(|error| Problem::bad_row(error.to_string()))?;
+            }
         }
     }
     Ok(filter)

@@ -6,16 +6,12 @@ use std::time::{Duration, Instant};
 
 use editdex::{Index, Query, Record};
 
-use crate::Result;
+use crate::{Result, percentile};
 
 const REPLACEMENTS: usize = 5;
 const BATCH: usize = 1000;
 /// The files are counted and measured after so many queries.
 const QUERIES_A_SAMPLE: usize = 200;
-
-fn percentile(times: &mut [f64], percent: usize) -> f64 {
-    *times.select_nth_unstable_by(times.len() * percent / 100, f64::total_cmp).1
-}
 
 /// Replaces every record several times, in durable batches, and meanwhile searches at 2 edits.
 /// Reports the median and the 99th percentile in µs, and the most open files and bytes on disk.

@@ -1,5 +1,5 @@
 //! The contenders that are written in Rust. As `editdex search --stats` does, a search prints its
-//! hits as TSV, and ends standard error with a line of JSON that has `queries` and `seconds`.
+//! hits as TSV, and ends standard error with a line of JSON that has `queries`, `seconds` and `p99`.
 //!
 //! ```text
 //! peers symspell     CORPUS QUERIES EDITS
@@ -7,6 +7,8 @@
 //! peers fst          SET    QUERIES EDITS
 //! peers fst-complete SET    QUERIES COUNT
 //! peers editdex      INDEX  QUERIES [--max-edits N] [--top K] [--rank ratio]
+//! peers typeahead    INDEX  QUERIES [--max-edits N] [--where COLUMN=VALUE]
+//! peers count        INDEX  RANGES  COLUMN
 //! peers churn        INDEX  CORPUS  QUERIES
 //! peers generate     WORDS  NAMES   COUNT
 //! ```
@@ -20,7 +22,7 @@ use std::io::{self, BufWriter, StdoutLock, Write};
 use std::iter;
 use std::time::{Duration, Instant};
 
-use editdex::{Index, Query, Rank};
+use editdex::{Filter, Index, Metric, Query, Rank};
 use fst::{IntoStreamer, Set, SetBuilder, Streamer};
 use levenshtein_automata::{DFA, LevenshteinAutomatonBuilder};
 use symspell_rs::{SymSpell, Verbosity};
@@ -35,10 +37,16 @@ fn main() -> Result<()> {
         ["fst", set, queries, edits] => fst(set, queries, edits.parse()?),
         ["fst-complete", set, queries, count] => fst_complete(set, queries, count.parse()?),
         ["editdex", index, queries, ref flags @ ..] => editdex(index, queries, flags),
+        ["typeahead", index, queries, ref flags @ ..] => typeahead(index, queries, flags),
+        ["count", index, ranges, column] => count(index, ranges, column),
         ["churn", index, corpus, queries] => churn::churn(index, corpus, queries),
         ["generate", words, names, count] => generate(words, names, count.parse()?),
         _ => Err("usage: see the head of src/main.rs".into()),
     }
+}
+
+fn percentile(times: &mut [f64], percent: usize) -> f64 {
+    *times.select_nth_unstable_by(times.len() * percent / 100, f64::total_cmp).1
 }
 
 /// One pass over the queries, in which the searches are timed and the printing is not.
@@ -53,10 +61,16 @@ impl Pass {
         let queries = fs::read_to_string(queries)?;
         let mut pass = Pass { out: BufWriter::new(io::stdout().lock()), taken: Duration::ZERO };
         writeln!(pass.out, "query\tdistance\ttext")?;
-        queries.lines().try_for_each(|query| answer(&mut pass, query))?;
+        let mut microseconds = Vec::new();
+        for query in queries.lines() {
+            let before = pass.taken;
+            answer(&mut pass, query)?;
+            microseconds.push((pass.taken - before).as_secs_f64() * 1e6);
+        }
         pass.out.flush()?;
-        let (count, seconds) = (queries.lines().count(), pass.taken.as_secs_f64());
-        eprintln!(r#"{{"queries": {count}, "seconds": {seconds}}}"#);
+        let (count, seconds) = (microseconds.len(), pass.taken.as_secs_f64());
+        let p99 = percentile(&mut microseconds, 99);
+        eprintln!(r#"{{"queries": {count}, "seconds": {seconds}, "p99": {p99}}}"#);
         Ok(())
     }
 
@@ -131,18 +145,46 @@ fn fst_complete(set: &str, queries: &str, count: usize) -> Result<()> {
     })
 }
 
-fn editdex(index: &str, queries: &str, flags: &[&str]) -> Result<()> {
+fn terms(flags: &[&str]) -> Result<Query> {
     let mut template = Query::default();
     for flag in flags.chunks(2) {
         template = match flag {
             ["--max-edits", edits] => template.max_edits(edits.parse()?),
             ["--top", count] => template.top(count.parse()?),
             ["--rank", "ratio"] => template.rank(Rank::Ratio),
+            ["--where", condition] => {
+                let (column, value) = condition.split_once('=').ok_or("a condition needs =")?;
+                template.filter(Filter::new().equals(column, value))
+            }
             _ => return Err(format!("{flag:?} is not known").into()),
         };
     }
+    Ok(template)
+}
+
+fn typeahead(index: &str, queries: &str, flags: &[&str]) -> Result<()> {
+    let terms = terms(flags)?.metric(Metric::Words).top(10);
+    let mut typing = Index::open(index)?.snapshot().typeahead(&terms);
+    Pass::over(queries, |pass, query| {
+        let hits = pass.time(|| typing.set(query))?;
+        hits.iter().try_for_each(|hit| pass.print(query, hit.distance, &hit.text))
+    })
+}
+
+/// Each line of `ranges` has a least value, and the first one beyond.
+fn count(index: &str, ranges: &str, column: &str) -> Result<()> {
     let snapshot = Index::open(index)?.snapshot();
-    let mut searcher = snapshot.searcher(&template);
+    Pass::over(ranges, |pass, range| {
+        let (low, high) = range.split_once(' ').ok_or("a range needs two bounds")?;
+        let filter = || Filter::new().at_least(column, low).less_than(column, high);
+        let count = pass.time(|| snapshot.count_where(&filter()))?;
+        pass.print(range, 0, &count.to_string())
+    })
+}
+
+fn editdex(index: &str, queries: &str, flags: &[&str]) -> Result<()> {
+    let snapshot = Index::open(index)?.snapshot();
+    let mut searcher = snapshot.searcher(&terms(flags)?);
     Pass::over(queries, |pass, query| {
         let hits = pass.time(|| searcher.search(query))?;
         hits.iter().try_for_each(|hit| pass.print(query, hit.distance, &hit.text))

@@ -27,6 +27,7 @@ from ._index import Index
 from ._matching import dedupe, match
 from ._reading import Reader, read, salvage
 from ._results import Columns, Pair
+from ._typeahead import Typeahead
 from ._writer import Applied, Writer
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "Record",
     "StorageError",
     "TextError",
+    "Typeahead",
     "UniqueColumnError",
     "UnsupportedError",
     "Writer",

@@ -1,12 +1,12 @@
 """Checks the options that callers pass, and packs them as the extension module takes them."""
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 from os import PathLike
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from . import _items
+from ._conditions import Conditions, Where, conditions
 from ._errors import OptionError
 
 Path: TypeAlias = str | PathLike[str]
@@ -16,10 +16,6 @@ Rank: TypeAlias = Literal["distance", "ratio"]
 Strategy: TypeAlias = Literal["auto", "scan", "hs-tree", "bed-tree", "range", "meta"]
 Names: TypeAlias = str | Iterable[str]
 """Several names: in an iterable, or in one string with commas between them."""
-Where: TypeAlias = Mapping[str, Any]
-"""For each column, its value, or a list or set of those it may have. None is the empty value."""
-
-Conditions: TypeAlias = list[tuple[str, list[str]]]
 WordCounts: TypeAlias = tuple[int, dict[str, int]]
 """A number of records, and for each word how many of them hold it."""
 
@@ -54,6 +50,8 @@ class Selection(NamedTuple):
     ties: bool
     other_columns: list[str]
     """The columns that other shards of the index have."""
+    distinct: str | None
+    offset: int
 
 
 class Matching(NamedTuple):
@@ -166,32 +164,18 @@ def matching(
     )
 
 
-def conditions(where: Where | None) -> Conditions:
-    if where is not None and not isinstance(where, Mapping):
-        raise TypeError(f"where is {where!r}; give a dict, such as {{'country': 'DE'}}")
-    found = []
-    for column, given in (where or {}).items():
-        if isinstance(given, Mapping):
-            raise OptionError(f"where has a dict for the column {column!r}; give a value or a list")
-        is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-        values = [_items.as_cell(value) or "" for value in (given if is_several else [given])]
-        if not values:
-            raise OptionError(f"where has no value for the column {column!r}; give at least one")
-        found.append((str(column), values))
-    return found
-
-
-def several_conditions(wheres: Where | Iterable[Where]) -> list[Conditions]:
-    return [conditions(where) for where in ([wheres] if isinstance(wheres, Mapping) else wheres)]
-
-
 def selection(
     where: Where | None = None,
     same: Names = (),
     ties: bool = False,
     other_columns: Iterable[str] = (),
+    distinct: str | None = None,
+    offset: int = 0,
 ) -> Selection:
-    return Selection(conditions(where), names(same), ties, list(other_columns))
+    if distinct is not None and not isinstance(distinct, str):
+        raise TypeError(f"distinct is {distinct!r}; give the name of one column")
+    offset = count("offset", offset, MOST_HITS) or 0
+    return Selection(conditions(where), names(same), ties, list(other_columns), distinct, offset)
 
 
 def _ratio_text(ratio: Ratio) -> str:

@@ -4,15 +4,8 @@ from typing import Any, Literal, TypeAlias, final
 
 from typing_extensions import Self
 
-from ._arguments import (
-    Conditions,
-    Limits,
-    Matching,
-    Selection,
-    Structure,
-    Terms,
-    WordCounts,
-)
+from ._arguments import Limits, Matching, Selection, Structure, Terms, WordCounts
+from ._conditions import Conditions
 
 __all__ = [
     "FileReader",
@@ -23,6 +16,7 @@ __all__ = [
     "Records",
     "Source",
     "Table",
+    "Typing",
     "Writing",
     "build",
     "dedupe_frame",
@@ -48,6 +42,7 @@ class Hit:
         payload: bytes | None,
         columns: dict[str, str],
         prefix_length: int | None,
+        matched: list[tuple[int, int]] | None = None,
     ) -> Hit: ...
     def __eq__(self, other: object, /) -> bool: ...
     def __hash__(self) -> int: ...
@@ -67,6 +62,8 @@ class Hit:
     def columns(self) -> dict[str, str]: ...
     @property
     def prefix_length(self) -> int | None: ...
+    @property
+    def matched(self) -> list[tuple[int, int]] | None: ...
 
 @final
 class Record:
@@ -147,11 +144,15 @@ class Handle:
     def reload(self) -> bool: ...
     def get(self, id: int) -> Record | None: ...
     def get_where(self, conditions: Conditions, other_columns: list[str]) -> list[Record]: ...
+    def count(self, conditions: Conditions, other_columns: list[str]) -> int: ...
+    def notes_on(self, conditions: Conditions) -> list[str]: ...
+    def key_length(self, text: str) -> int: ...
+    def typeahead(self, terms: Terms, selection: Selection) -> Typing: ...
     def search(
         self, text: object, terms: Terms, selection: Selection, is_completion: bool
     ) -> list[Hit]: ...
     def search_many(
-        self, texts: Source, terms: Terms, selection: Selection, threads: int
+        self, texts: Source, terms: Terms, selection: Selection, threads: int, is_completion: bool
     ) -> list[list[Hit]]: ...
     def search_many_as_table(
         self, texts: Source, terms: Terms, selection: Selection, threads: int, first_query: int
@@ -170,6 +171,10 @@ class Handle:
     def backup(self, path: _Path) -> None: ...
     def verify(self, limits: Limits) -> None: ...
     def stats(self) -> dict[str, Any]: ...
+
+@final
+class Typing:
+    def set(self, text: object) -> list[Hit]: ...
 
 @final
 class Writing:

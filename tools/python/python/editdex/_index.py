@@ -1,14 +1,18 @@
 """An open index, and all that can be asked of it."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypeVar, overload
 
-from . import _arguments, _placeholders, _sources
-from ._arguments import Metric, Names, Path, Rank, Ratio, Strategy, Where
+from . import _arguments, _conditions, _placeholders, _sources
+from ._arguments import Metric, Names, Path, Rank, Ratio, Strategy
+from ._conditions import Where
 from ._editdex import Handle, Hit, Record
 from ._location import Location
 from ._results import Columns, Pair
+from ._typeahead import Typeahead
 from ._writer import Applied, Writer, apply_once
+
+Found = TypeVar("Found")
 
 
 class Index:
@@ -17,9 +21,10 @@ class Index:
     Each of `max_edits`, `max_ratio` and `top` that a query is given applies. With none, it finds
     the ten closest. Hits are in order of distance (or ratio), weight from the heaviest, and id.
 
-    `where`, such as `{"country": ["DE", "AT"]}`, keeps the records whose columns have those values,
-    and `same` the pairs that agree in some columns. Both apply before `top`. With `ties`, every
-    record that is as close as the last of the `top` is a hit too.
+    `where`, such as `{"country": ["DE", "AT"], "price": {"<": 20}}`, keeps the records that pass,
+    and `same` the pairs that agree in some columns. Then `distinct` keeps the best hit for each
+    value of a column, `offset` leaves out the first hits, and `top` takes the next. With `ties`,
+    every record that is as close as the last of those is a hit too.
 
     The index stays the one that was opened, whatever becomes of the working directory. A copy or a
     pickle of it opens that same directory again, and holds no records.
@@ -70,6 +75,8 @@ class Index:
         metric: Metric = "levenshtein",
         transpositions: bool = False,
         strategy: Strategy = "auto",
+        distinct: str | None = None,
+        offset: int = 0,
     ) -> list[Hit]:
         """The records close to `text`: exactly those that comparing it with each would give.
 
@@ -81,7 +88,10 @@ class Index:
         ranks by ratio, and takes neither `transpositions` nor `max_edits`.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
-        return self._handle.search(text, terms, _arguments.selection(where, ties=ties), False)
+        selection = _arguments.selection(where, (), ties, (), distinct, offset)
+        return self._explained(
+            self._handle.search(text, terms, selection, False), selection.conditions
+        )
 
     @overload
     def search_many(
@@ -101,6 +111,8 @@ class Index:
         missing: Names = ...,
         threads: int | None = ...,
         as_columns: Literal[False] = ...,
+        distinct: str | None = ...,
+        offset: int = ...,
     ) -> list[list[Hit]]: ...
 
     @overload
@@ -121,6 +133,8 @@ class Index:
         missing: Names = ...,
         threads: int | None = ...,
         as_columns: Literal[True],
+        distinct: str | None = ...,
+        offset: int = ...,
     ) -> Columns: ...
 
     def search_many(
@@ -140,6 +154,8 @@ class Index:
         missing: Names = (),
         threads: int | None = None,
         as_columns: bool = False,
+        distinct: str | None = None,
+        offset: int = 0,
     ) -> list[list[Hit]] | Columns:
         """The hits of each text, found on all cores. The list has one answer for each row.
 
@@ -147,12 +163,15 @@ class Index:
         among `missing`. With `same`, the rows must be records that have those columns.
         """
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, strategy, metric)
-        selection = _arguments.selection(where, same, ties)
+        selection = _arguments.selection(where, same, ties, (), distinct, offset)
         source = _sources.source(texts, missing)
         threads = _arguments.threads(threads)
         if as_columns:
-            return Columns(self._handle.search_many_as_table(source, terms, selection, threads, 0))
-        return self._handle.search_many(source, terms, selection, threads)
+            table = self._handle.search_many_as_table(source, terms, selection, threads, 0)
+            return self._explained(Columns(table), selection.conditions)
+        answers = self._handle.search_many(source, terms, selection, threads, False)
+        self._explained(any(answers), selection.conditions)
+        return answers
 
     def complete(
         self,
@@ -164,13 +183,76 @@ class Index:
         where: Where | None = None,
         transpositions: bool = False,
         strategy: Strategy = "auto",
+        metric: Metric = "levenshtein",
+        distinct: str | None = None,
+        offset: int = 0,
     ) -> list[Hit]:
         """The records that start most like `prefix`. It is fastest with a trie.
 
         Here `max_ratio` is the distance over the length of `prefix`.
+
+        With the `metric` "words", in an index built with `words`, each typed word may start any
+        word of a record, and `Hit.matched` tells where. A word of 4 to 7 characters may have one
+        edit, and a longer one two. `max_edits` lowers that, and `max_ratio` is refused.
         """
-        terms = _arguments.terms(max_edits, max_ratio, top, "distance", transpositions, strategy)
-        return self._handle.search(prefix, terms, _arguments.selection(where), True)
+        terms = _arguments.terms(
+            max_edits, max_ratio, top, "distance", transpositions, strategy, metric
+        )
+        selection = _arguments.selection(where, distinct=distinct, offset=offset)
+        return self._explained(
+            self._handle.search(prefix, terms, selection, True), selection.conditions
+        )
+
+    def complete_many(
+        self,
+        prefixes: Iterable[Any],
+        *,
+        max_edits: int | None = None,
+        max_ratio: Ratio | None = None,
+        top: int | None = None,
+        where: Where | None = None,
+        same: Names = (),
+        transpositions: bool = False,
+        strategy: Strategy = "auto",
+        metric: Metric = "levenshtein",
+        distinct: str | None = None,
+        offset: int = 0,
+        missing: Names = (),
+        threads: int | None = None,
+    ) -> list[list[Hit]]:
+        """The completions of each prefix, found on all cores, as in `search_many`."""
+        terms = _arguments.terms(
+            max_edits, max_ratio, top, "distance", transpositions, strategy, metric
+        )
+        selection = _arguments.selection(where, same, distinct=distinct, offset=offset)
+        source = _sources.source(prefixes, missing)
+        answers = self._handle.search_many(
+            source, terms, selection, _arguments.threads(threads), True
+        )
+        self._explained(any(answers), selection.conditions)
+        return answers
+
+    def typeahead(
+        self,
+        *,
+        max_edits: int | None = None,
+        max_ratio: Ratio | None = None,
+        top: int | None = None,
+        where: Where | None = None,
+        transpositions: bool = False,
+        strategy: Strategy = "auto",
+        metric: Metric = "levenshtein",
+        distinct: str | None = None,
+        offset: int = 0,
+    ) -> Typeahead:
+        """Starts to `complete` a text as it is typed."""
+        terms = _arguments.terms(
+            max_edits, max_ratio, top, "distance", transpositions, strategy, metric
+        )
+        selection = _arguments.selection(where, distinct=distinct, offset=offset)
+        typing = self._handle.typeahead(terms, selection)
+        self._explained([], selection.conditions)
+        return Typeahead(typing)
 
     @overload
     def join(
@@ -244,7 +326,7 @@ class Index:
         _placeholders.warn_of_pairs(
             self._handle.count_placeholders(), None if right is None else right.count_placeholders()
         )
-        return pairs
+        return self._explained(pairs, selection.conditions)
 
     def groups(
         self,
@@ -270,12 +352,18 @@ class Index:
         return self._handle.get(id)
 
     def get_where(self, where: Where) -> list[Record]:
-        """The records with these values, in order of id. It is quick for an indexed column."""
-        return self._handle.get_where(_arguments.conditions(where), [])
+        """The records that pass, in order of id. It is quick for an indexed column."""
+        conditions = _conditions.conditions(where)
+        return self._explained(self._handle.get_where(conditions, []), conditions)
+
+    def count_where(self, where: Where) -> int:
+        """How many records pass. None is fetched if the columns are indexed."""
+        conditions = _conditions.conditions(where)
+        return self._explained(self._handle.count(conditions, []), conditions)
 
     def records(self, *, where: Where | None = None, memory: int | None = None) -> Iterator[Record]:
         """The records in order of id. They are sorted first, within `memory` bytes."""
-        return self._handle.records(_arguments.conditions(where), _arguments.limits(memory))
+        return self._handle.records(_conditions.conditions(where), _arguments.limits(memory))
 
     def writer(self, *, wait: bool = False, sync: bool = True, memory: int | None = None) -> Writer:
         """Takes the lock of the index, to apply many batches.
@@ -324,7 +412,7 @@ class Index:
         return self.apply(delete=ids).deleted
 
     def delete_where(self, where: Where) -> int:
-        """Deletes all records with these values, or none, and returns how many there were."""
+        """Deletes all records that pass, or none, and returns how many there were."""
         return self.apply(delete_where=[where]).deleted
 
     def reload(self) -> bool:
@@ -346,3 +434,9 @@ class Index:
     def stats(self) -> dict[str, Any]:
         """What the index holds, by the names that `editdex stats` prints."""
         return self._handle.stats()
+
+    def _explained(self, found: Found, conditions: _conditions.Conditions) -> Found:
+        """Returns `found`. If that is nothing, a warning tells of a likely slip in `conditions`."""
+        if conditions and not found:
+            _conditions.warn_of_slips(conditions, self._handle.notes_on)
+        return found

@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from . import _arguments, _locks, _sources
-from ._arguments import Names, Where
+from . import _arguments, _conditions, _locks, _sources
+from ._arguments import Names
+from ._conditions import Where
 from ._editdex import Handle, Writing
 from ._errors import Error, LockedError, warn
 from ._location import Location
@@ -68,7 +69,7 @@ class Writer:
         """
         deleted_ids = _sources.ids(delete)
         deleted_texts = _sources.source(delete_text)
-        deleted_where = _arguments.several_conditions(delete_where)
+        deleted_where = _conditions.several_conditions(delete_where)
         inserts = _sources.source(insert, missing)
         with self._turn():
             return Applied(*self._writing.apply(inserts, deleted_ids, deleted_texts, deleted_where))

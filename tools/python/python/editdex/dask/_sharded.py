@@ -9,9 +9,10 @@ import dask
 import dask.bag
 import dask.dataframe
 
-from .. import _arguments, _building, _locks, _placeholders, _sources
-from .._arguments import Metric, Names, Rank, Ratio, Where
-from .._editdex import Record
+from .. import _arguments, _building, _conditions, _locks, _placeholders, _sources
+from .._arguments import Metric, Names, Rank, Ratio
+from .._conditions import Where
+from .._editdex import Hit, Record
 from .._errors import OptionError, UnsupportedError
 from .._index import Index
 from .._location import Location
@@ -57,32 +58,74 @@ class ShardedIndex:
         metric: Metric = "levenshtein",
         transpositions: bool = False,
         missing: Names = (),
+        distinct: str | None = None,
+        offset: int = 0,
     ) -> Any:
         """The hits of each text of a Dask Series or Bag, or of any iterable, in order."""
-        if max_edits is None and max_ratio is None and top is None:
-            top = DEFAULT_TOP
         terms = _arguments.terms(max_edits, max_ratio, top, rank, transpositions, metric=metric)
-        top = _arguments.count("top", top, _arguments.MOST_HITS)
         missing = _arguments.names(missing)
         stand_in = self._stand_in()
-        selection = _arguments.selection(where, same, ties, stand_in.stats()["columns"])
+        columns = stand_in.stats()["columns"]
+        selection = _arguments.selection(where, same, ties, (), distinct, offset)
         no_hits = stand_in._handle.search_many_as_table(_sources.source([]), terms, selection, 1, 0)
+        self._warn_of_slips(selection.conditions)
         empty = Columns(no_hits).to_pandas()
+        if distinct is not None:
+            # The kept columns come last, and one that is named like a hit's own has been renamed.
+            distinct = empty.columns[columns.index(distinct) - len(columns)]
         search = dask.delayed(_tasks.search)
+        of_shards = _for_each_shard(terms, selection, columns)
         keys = ["query", _score(rank, metric), "weight", "id"]
         answers = [
             dask.delayed(_tasks.best)(
                 [
-                    search(shard, queries, first, terms, selection, missing, empty)
+                    search(shard, queries, first, *of_shards, missing, empty)
                     for shard in self.shards
                 ],
                 keys,
-                top,
+                _top(terms),
                 ties,
+                distinct,
+                selection.offset,
             )
             for queries, first in _query_partitions(texts)
         ]
         return dask.dataframe.from_delayed(answers, meta=empty, verify_meta=False)
+
+    def complete_many(
+        self,
+        prefixes: Iterable[Any],
+        *,
+        max_edits: int | None = None,
+        max_ratio: Ratio | None = None,
+        top: int | None = None,
+        where: Where | None = None,
+        same: Names = (),
+        transpositions: bool = False,
+        metric: Metric = "levenshtein",
+        distinct: str | None = None,
+        offset: int = 0,
+        missing: Names = (),
+    ) -> list[list[Hit]]:
+        """As `editdex.Index.complete_many`. The prefixes and their hits pass through the client."""
+        terms = _arguments.terms(
+            max_edits, max_ratio, top, "distance", transpositions, metric=metric
+        )
+        selection = _arguments.selection(where, same, distinct=distinct, offset=offset)
+        stand_in = self._stand_in()
+        stand_in._handle.search("", terms, selection, True)
+        self._warn_of_slips(selection.conditions)
+        of_shards = _for_each_shard(terms, selection, stand_in.stats()["columns"])
+        rows = _opaque(_sources.listed(prefixes))
+        found = self._on_each_shard(_tasks.complete, rows, *of_shards, _arguments.names(missing))
+        return [
+            _tasks.best_completions(own, _top(terms), distinct, selection.offset)
+            for own in zip(*found, strict=True)
+        ]
+
+    def complete(self, prefix: str, **options: Any) -> list[Hit]:
+        """The completions of one prefix, with the options of `complete_many`."""
+        return self.complete_many([prefix], **options)[0]
 
     def join(
         self,
@@ -106,8 +149,9 @@ class ShardedIndex:
         right_side = self if other is None else other
         selection = _arguments.selection(where, same, ties)
         empty = self._no_pairs(right_side, terms, selection)
+        self._warn_of_slips(selection.conditions)
         # Both whole indexes have these columns, though a shard may not.
-        columns = [column for column, _ in selection.conditions] + selection.same
+        columns = [column for column, _, _ in selection.conditions] + selection.same
         selection = selection._replace(other_columns=columns)
         _placeholders.warn_of_pairs(
             self._count_placeholders(), None if other is None else other._count_placeholders()
@@ -139,9 +183,18 @@ class ShardedIndex:
         return next((found[id] for found in self._on_each_shard(_tasks.find, [id]) if found), None)
 
     def get_where(self, where: Where) -> list[Record]:
-        """The records with these values, in order of id."""
-        found = self._select(_tasks.find_where, _arguments.conditions(where))
+        """The records that pass, in order of id."""
+        conditions = _conditions.conditions(where)
+        found = self._select(_tasks.find_where, conditions)
+        self._warn_of_slips([] if found else conditions)
         return sorted(found, key=lambda record: record.id)
+
+    def count_where(self, where: Where) -> int:
+        """How many records pass."""
+        conditions = _conditions.conditions(where)
+        count: int = sum(self._select(_tasks.count_where, conditions))
+        self._warn_of_slips([] if count else conditions)
+        return count
 
     def apply(
         self,
@@ -162,7 +215,7 @@ class ShardedIndex:
         # An iterator that wrote to this index would take ids that this batch then gave out again.
         with _locks.writing(Location.of(Path(self.shards[0]).parent)):
             deleted = set(_sources.ids(delete))
-            for conditions in _arguments.several_conditions(delete_where):
+            for conditions in _conditions.several_conditions(delete_where):
                 if not conditions:
                     raise OptionError(
                         "a delete with no condition would delete every record; name a column and "
@@ -195,7 +248,7 @@ class ShardedIndex:
         return self.apply(delete=ids).deleted
 
     def delete_where(self, where: Where) -> int:
-        """Deletes the records with these values, and returns how many there were."""
+        """Deletes the records that pass, and returns how many there were."""
         return self.apply(delete_where=[where]).deleted
 
     def compact(self, *, words: bool = False, memory: int | None = None) -> None:
@@ -211,11 +264,24 @@ class ShardedIndex:
         else:
             self._on_each_shard(_tasks.compact, memory)
 
-    def _select(self, task: Callable[..., Any], conditions: _arguments.Conditions) -> list[Any]:
+    def _select(self, task: Callable[..., Any], conditions: _conditions.Conditions) -> list[Any]:
         """What `task` finds in all shards. The stand-in refuses a column that no shard has."""
         self._stand_in()._handle.get_where(conditions, [])
-        columns = [column for column, _ in conditions]
+        columns = [column for column, _, _ in conditions]
         return [*itertools.chain(*self._on_each_shard(task, _opaque(conditions), columns))]
+
+    def _warn_of_slips(self, conditions: _conditions.Conditions) -> None:
+        """Warns of what is a slip in every shard that has records."""
+
+        def notes_on(ranges: _conditions.Conditions) -> list[str]:
+            notes = [
+                own
+                for own in self._on_each_shard(_tasks.notes_on, _opaque(ranges))
+                if own is not None
+            ]
+            return sorted(set.intersection(*notes)) if notes else []
+
+        _conditions.warn_of_slips(conditions, notes_on)
 
     def _on_each_shard(self, task: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
         """The result of `task` for each shard's path and `arguments`."""
@@ -272,11 +338,25 @@ class ShardedIndex:
             for found in self._on_each_shard(_tasks.find, _opaque(given_ids)):
                 concerned.update(found)
             if keys:
-                owners = self._select(_tasks.find_where, [(column, keys)])
+                owners = self._select(_tasks.find_where, [(column, "=", keys)])
                 concerned.update((owner.id, owner) for owner in owners)
         trial = _keys.trial_index(stats, [it for id, it in concerned.items() if id not in deleted])
         ids = trial.insert(inserts)
         return ids, {id: trial.get(id) for id in ids if id is not None}
+
+
+def _top(terms: _arguments.Terms) -> int | None:
+    has_cut_off = terms.max_edits is not None or terms.max_ratio is not None
+    return DEFAULT_TOP if terms.top is None and not has_cut_off else terms.top
+
+
+def _for_each_shard(
+    terms: _arguments.Terms, selection: _arguments.Selection, columns: list[str]
+) -> tuple[_arguments.Terms, _arguments.Selection]:
+    """What to ask of each shard, any of which may hold all the hits before the offset too."""
+    top = _top(terms)
+    with_offset = top and min(top + selection.offset, _arguments.MOST_HITS)
+    return terms._replace(top=with_offset), selection._replace(offset=0, other_columns=columns)
 
 
 def _score(rank: Rank, metric: Metric) -> str:

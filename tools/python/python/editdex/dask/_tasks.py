@@ -1,16 +1,18 @@
 """What the workers do. Each task is safe to run twice, and uses one thread."""
 
 import bisect
-from collections.abc import Sized
+import heapq
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas
 
 from .. import _arguments, _building, _sources
-from .._arguments import Conditions, Selection, Terms
-from .._editdex import Record
+from .._arguments import Selection, Terms
+from .._conditions import Conditions
+from .._editdex import Hit, Record
 from .._errors import OptionError
 from .._results import Columns
 from . import _manifest
@@ -140,16 +142,56 @@ def _shaped_like(empty: Any, results: Columns) -> Any:
     return results.to_pandas().reindex(columns=empty.columns).astype(empty.dtypes)
 
 
-def best(frames: list[Any], keys: list[str], top: int | None, ties: bool) -> Any:
+def best(
+    frames: list[Any],
+    keys: list[str],
+    top: int | None,
+    ties: bool,
+    distinct: str | None = None,
+    offset: int = 0,
+) -> Any:
     """Merges the results of all shards. `keys` name the query, the score, the weight and the id."""
     ranked = pandas.concat(frames, ignore_index=True).sort_values(
         keys, ascending=[True, True, False, True]
     )
+    if distinct is not None:
+        is_empty = (ranked[distinct].fillna("") == "").to_numpy(bool)
+        ranked = ranked[is_empty | ~ranked.duplicated([keys[0], distinct]).to_numpy()]
+    if offset:
+        ranked = ranked[(ranked.groupby(keys[0]).cumcount() >= offset).to_numpy()]
     if top is not None:
         # By the method "min", a hit's rank is one more than the number of closer hits.
         ranks = ranked.groupby(keys[0])[keys[1]].rank(method="min" if ties else "first")
         ranked = ranked[(ranks <= top).to_numpy()]
     return ranked.reset_index(drop=True)
+
+
+Completion: TypeAlias = tuple[tuple[int, ...], Hit]
+"""A hit, after what orders it among those of all shards."""
+
+
+def complete(
+    path: str, prefixes: list[Any], terms: Terms, selection: Selection, missing: list[str]
+) -> list[list[Completion]]:
+    handle = open_shard(path)._handle
+
+    def order(hit: Hit) -> tuple[int, ...]:
+        length = handle.key_length(hit.text) if terms.metric == "words" else 0
+        return hit.distance, -hit.weight, length, hit.id
+
+    answers = handle.search_many(_sources.source(prefixes, missing), terms, selection, 1, True)
+    return [[(order(hit), hit) for hit in hits] for hits in answers]
+
+
+def best_completions(
+    found: Iterable[list[Completion]], top: int | None, distinct: str | None, offset: int
+) -> list[Hit]:
+    """Merges the completions that all shards have for one prefix."""
+    first_by_value: dict[object, Hit] = {}
+    for _, hit in heapq.merge(*found, key=lambda completion: completion[0]):
+        value = None if distinct is None else hit.columns.get(distinct)
+        first_by_value.setdefault(value or hit.id, hit)
+    return list(first_by_value.values())[offset:][:top]
 
 
 def stats(path: str) -> dict[str, Any]:
@@ -168,6 +210,16 @@ def find(path: str, ids: list[int]) -> dict[int, Record]:
 
 def find_where(path: str, conditions: Conditions, all_columns: list[str]) -> list[Record]:
     return open_shard(path)._handle.get_where(conditions, all_columns)
+
+
+def count_where(path: str, conditions: Conditions, all_columns: list[str]) -> list[int]:
+    return [open_shard(path)._handle.count(conditions, all_columns)]
+
+
+def notes_on(path: str, conditions: Conditions) -> set[str] | None:
+    """None if the shard has no records, and so nothing to say."""
+    index = open_shard(path)
+    return set(index._handle.notes_on(conditions)) if len(index) else None
 
 
 def ids_where(path: str, conditions: Conditions, all_columns: list[str]) -> list[int | None]:
