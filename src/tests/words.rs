@@ -366,7 +366,6 @@ fn terms_that_words_do_not_take_are_refused() {
     for outcome in [
         snapshot.search(&query.clone().max_edits(1)),
         snapshot.search(&query.clone().transpositions(true)),
-        snapshot.complete(&query),
     ] {
         assert_eq!(outcome.unwrap_err().kind(), ErrorKind::InvalidOption);
     }

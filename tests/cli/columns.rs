@@ -179,7 +179,7 @@ fn each_operator_selects_in_an_index_and_in_a_file() {
     }
     assert_eq!(sandbox.run("get hs --count"), "5\n");
     sandbox.feed("apply hs", r#"{"delete_where":[{"price":{">=":10,"<":20}}]}"#).succeeds();
-    sandbox.run("delete hs --where day<2024");
+    sandbox.run("delete hs --where day<2024-01");
     assert_eq!(cells(&sandbox.run("export hs --output tsv --where make!=9"), &[0]), "1 4 5");
 }
 
