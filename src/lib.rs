@@ -56,9 +56,10 @@ struct ExamplesInTheDocs;
 
 pub use api::{
     Batch, BuildOptions, Builder, CompactOptions, Durability, Index, Join, MatchOptions, Matcher,
-    OpenOptions, Records, Resources, Searcher, Snapshot, Summary, Transaction, Typeahead,
-    WriteOptions, Writer,
+    MirrorOptions, OpenOptions, Records, Resources, Searcher, SharedWriter, Snapshot, Summary,
+    Transaction, Typeahead, WriteOptions, Writer,
 };
+pub use model::bookmark::MAX_BOOKMARK_SIZE;
 pub use model::error::{Error, ErrorKind, Result};
 pub use model::filter::Filter;
 pub use model::layout::{BedOptions, Layout, Order};
@@ -69,8 +70,9 @@ pub use model::query::{Query, Rank, SearchStats, Strategy};
 pub use model::ratio::Ratio;
 pub use model::record::{Hit, Loss, MAX_PAYLOAD_SIZE, MAX_TEXT_LENGTH, Pair, Record};
 pub use model::text::Fold;
+pub use model::update::Update;
 pub use search::matching::{MatchedRows, Table};
-pub use store::Applied;
+pub use store::{Applied, Mirrored, WriterStats};
 pub use structures::bedtree::TreeSummary;
 
 /// What the command line and the Python package share beyond the API. None of it is promised.

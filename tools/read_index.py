@@ -378,6 +378,7 @@ def read_index(index: Path) -> dict[int, Record]:
         has_words = manifest.unsigned(8)
     _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
     _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]
+    _bookmark = manifest.sized() if version >= 3 and manifest.unsigned(8) else None
     if has_words:
         _counted_records = manifest.unsigned(64)
         check_column_index(read_named_file(index, manifest, "rare") or b"", columns=2)
@@ -411,7 +412,9 @@ def read_index(index: Path) -> dict[int, Record]:
 
     log = (index / f"{log_number:06}.log").read_bytes() if log_number else b""
     for batch in read_batches(log, salt, sealed):
-        for _ in range(batch.unsigned(32)):
+        has_bookmark, deletes = divmod(batch.unsigned(32), 1 << 31)
+        _bookmark = batch.sized() if has_bookmark else _bookmark
+        for _ in range(deletes):
             records.pop(batch.unsigned(64), None)
         while batch.remaining():
             record_id = batch.unsigned(64)

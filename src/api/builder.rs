@@ -5,6 +5,8 @@ use std::path::Path;
 
 use crate::api::index::{Index, OpenOptions};
 use crate::api::resources::Resources;
+use crate::api::snapshot::Snapshot;
+use crate::model::bookmark::checked_bookmark;
 use crate::model::error::Result;
 use crate::model::layout::Layout;
 use crate::model::progress::{Observer, Progress};
@@ -33,6 +35,8 @@ pub struct BuildOptions {
     settings: Settings,
     unique_column: Option<String>,
     filter_columns: Vec<String>,
+    bookmark: Option<String>,
+    new_ids: bool,
     replace: bool,
     resources: Resources,
     observer: Option<Observer>,
@@ -122,6 +126,18 @@ impl BuildOptions {
         Self { filter_columns: names.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Gives the index a first [bookmark](crate::Batch::bookmark), and so format 3.
+    #[must_use]
+    pub fn bookmark(self, text: impl Into<String>) -> Self {
+        Self { bookmark: Some(text.into()), ..self }
+    }
+
+    /// With `true`, numbers all records afresh from 1, whatever ids they have.
+    #[must_use]
+    pub fn new_ids(self, new_ids: bool) -> Self {
+        Self { new_ids, ..self }
+    }
+
     /// Lets the build replace an index that is at the path, or one that has lost its manifest. The
     /// old index stays until the new one is complete. Anything else is never replaced.
     #[must_use]
@@ -148,7 +164,7 @@ impl BuildOptions {
     /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the path holds something that the
     /// build may not replace, and [`Locked`](crate::ErrorKind::Locked) if another writer has it.
     /// [`InvalidOption`](crate::ErrorKind::InvalidOption) for options that do not go together, or
-    /// too little memory. [`Io`](crate::ErrorKind::Io) if the directory cannot be written.
+    /// too little memory, and [`Limit`](crate::ErrorKind::Limit) for too long a bookmark. [`Io`](crate::ErrorKind::Io) if the directory cannot be written.
     pub fn start(self, path: impl AsRef<Path>) -> Result<Builder> {
         self.start_in(Directory::on_disk(path.as_ref()))
     }
@@ -165,10 +181,15 @@ impl BuildOptions {
 
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
         let columns = IndexedColumns::new(self.unique_column.as_deref(), &self.filter_columns);
-        let is_format_3 = !columns.is_empty() || self.settings.words;
+        let bookmark = self.bookmark.as_deref().map(checked_bookmark).transpose()?;
+        let is_format_3 = !columns.is_empty() || self.settings.words || bookmark.is_some();
         let settings = Settings { columns, is_format_3, ..self.settings };
-        let build =
+        let mut build =
             Build::start(&directory, settings, self.replace, self.purpose, &self.resources.0)?;
+        build.bookmark = bookmark;
+        if self.new_ids {
+            build.admission.ignore_ids();
+        }
         Ok(Builder { build, directory, observer: self.observer })
     }
 }
@@ -234,6 +255,34 @@ impl Builder {
     /// [`Io`](crate::ErrorKind::Io), for a temporary file, or [`Stopped`](crate::ErrorKind::Stopped).
     pub fn add(&mut self, record: impl Into<Record>) -> Result<u64> {
         self.build.add(&record.into())
+    }
+
+    /// Adds all records of another index, and so merges what was built apart. Its fold, its structures
+    /// and its bookmark are not taken over.
+    ///
+    /// From here on, a record whose id is in use is refused, unless it replaces that record by the unique
+    /// column or [`BuildOptions::new_ids`] is set. Without a unique column, every id up to the highest that
+    /// [`Builder::add`] has given before the first index counts as in use.
+    ///
+    /// ```
+    /// use editdex::{Batch, BuildOptions, Index};
+    ///
+    /// let mut builder = BuildOptions::new().new_ids(true).start_in_memory()?;
+    /// for text in ["north", "south"] {
+    ///     let shard = Index::in_memory()?;
+    ///     shard.writer()?.apply(Batch::new().insert(text))?;
+    ///     builder.add_index(&shard.snapshot())?;
+    /// }
+    /// assert_eq!(builder.finish()?.get(2)?.unwrap().text, "south");
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`KeyConflict`](crate::ErrorKind::KeyConflict) for such an id, and those of [`Builder::add`] and of
+    /// [`Snapshot::records`]. Only some of the records have then been added, so drop the builder.
+    pub fn add_index(&mut self, index: &Snapshot) -> Result<()> {
+        self.build.add_state(&index.0)
     }
 
     /// Writes the index, makes it durable, and opens it.

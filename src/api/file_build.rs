@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::api::builder::{BuildOptions, Builder};
 use crate::api::index::{Index, OpenOptions};
+use crate::api::snapshot::Snapshot;
 use crate::io::MemoryFileSystem;
 use crate::model::error::Result;
 use crate::model::query::Query;
@@ -90,6 +91,20 @@ impl FileBuild {
     #[inline]
     pub fn add_text(&mut self, text: &str) -> Result<u64> {
         self.builder.build.add_text(text)
+    }
+
+    /// Refuses colliding ids from now on, as [`Builder::add_index`] does, because an index will follow.
+    pub fn refuse_colliding_ids(&mut self) {
+        self.builder.build.refuse_colliding_ids();
+    }
+
+    /// As [`Builder::add_index`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Builder::add_index`].
+    pub fn add_index(&mut self, index: &Snapshot) -> Result<()> {
+        self.builder.add_index(index)
     }
 
     /// As [`Builder::finish`].

@@ -174,6 +174,11 @@ impl Snapshot {
         self.0.count_words(&resources.0)
     }
 
+    /// The last [bookmark](crate::Batch::bookmark) among the batches that this state has.
+    pub fn bookmark(&self) -> Option<&str> {
+        self.0.bookmark.as_deref()
+    }
+
     /// The number of records.
     pub fn len(&self) -> u64 {
         self.0.records()
@@ -202,7 +207,8 @@ impl Snapshot {
     ///
     /// Those of [`Snapshot::records`] and of [`Snapshot::get_where`].
     pub fn records_where(&self, filter: &Filter, resources: &Resources) -> Result<Records> {
-        self.0.sorted_entries(filter, &resources.0).map(|entries| Records(Some(entries)))
+        let workspace = &self.0.directory.reader_workspace(&resources.0)?;
+        self.0.sorted_entries(filter, workspace).map(|entries| Records(Some(entries)))
     }
 
     /// Checks every checksum, and that the structures agree with the records. The error names the

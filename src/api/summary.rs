@@ -55,6 +55,8 @@ pub struct Summary {
     pub log_bytes: u64,
     /// The size of the data files and the log.
     pub bytes: u64,
+    /// The last [bookmark](crate::Batch::bookmark), if there is one.
+    pub bookmark: Option<String>,
 }
 
 /// The value of one statistic, which each front shows in its own way. It is no promised API.
@@ -66,7 +68,7 @@ pub enum Statistic {
     Share(f64),
     /// Yes or no.
     Flag(bool),
-    /// The name of an enum's value, or of a column.
+    /// The name of an enum's value or of a column, or a bookmark.
     Name(String),
     /// The names of columns.
     Names(Vec<String>),
@@ -98,6 +100,7 @@ impl Summary {
             deleted_records: state.stored().iter().map(|part| part.tombstones.len()).sum(),
             log_bytes: state.log_end,
             bytes: data_bytes + state.log_end,
+            bookmark: state.bookmark.as_deref().map(String::from),
         }
     }
 
@@ -127,6 +130,7 @@ impl Summary {
             all.push(("filter_columns", Names(self.filter_columns.clone())));
         }
         all.extend(self.has_words.then_some(("words", Flag(true))));
+        all.extend(self.bookmark.clone().map(|text| ("bookmark", Name(text))));
         let Some(tree) = self.tree else { return all };
         let options = tree.options;
         let fill = tree.used_bytes as f64 / (tree.pages * options.page_size as u64) as f64;

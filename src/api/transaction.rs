@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use crate::api::snapshot::Snapshot;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::filter::Filter;
 use crate::model::query::Query;
 use crate::model::record::Record;
+use crate::model::update::Update;
 use crate::search::for_each_equal;
 use crate::store::{Applied, StagedBatch};
 
@@ -97,7 +99,34 @@ impl Transaction<'_> {
         self.fail_if_partial(outcome)
     }
 
-    /// A search that failed midway has deleted only some of its records, which must not be committed.
+    /// As [`Batch::update`](crate::Batch::update). It comes after all deletes of the transaction, and
+    /// before all its inserts.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidOption`](ErrorKind::InvalidOption) if it has neither an id nor a condition, would change
+    /// the unique column, or selects by a column that the index lacks, after which the transaction can go
+    /// on. [`Damaged`](ErrorKind::Damaged) or [`Io`](ErrorKind::Io) if a file cannot be read.
+    pub fn update(&mut self, update: &Update) -> Result<()> {
+        let outcome = self.0.update(update);
+        self.fail_if_partial(outcome)
+    }
+
+    /// As [`Batch::bookmark`](crate::Batch::bookmark).
+    ///
+    /// # Errors
+    ///
+    /// [`Limit`](ErrorKind::Limit) if it is too long, after which the transaction can go on.
+    pub fn bookmark(&mut self, text: &str) -> Result<()> {
+        self.0.bookmark(text)
+    }
+
+    /// The state that the transaction applies to. It has every earlier batch, and none of this one.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot(self.0.state())
+    }
+
+    /// A search that failed midway has changed only some of its records, which must not be committed.
     fn fail_if_partial(&mut self, outcome: Result<()>) -> Result<()> {
         outcome.inspect_err(|error| {
             if !matches!(error.kind(), ErrorKind::Limit | ErrorKind::InvalidOption) {

@@ -10,7 +10,7 @@ use crate::api::transaction::Transaction;
 use crate::model::error::{Error, Result};
 use crate::model::progress::{Observer, Progress};
 use crate::store::{
-    Applied, IndexWriter, SharedWordCounts, StagedBatch, WordCounting, WriteSettings,
+    Applied, IndexWriter, SharedWordCounts, StagedBatch, WordCounting, WriteSettings, WriterStats,
 };
 
 /// How to write to an index.
@@ -71,7 +71,7 @@ impl WriteOptions {
         self
     }
 
-    /// Bounds what large batches and merges use, between them.
+    /// Bounds what large batches, flushes and merges use, between them.
     #[must_use]
     pub fn resources(mut self, resources: Resources) -> Self {
         self.0.budget = resources.0;
@@ -180,20 +180,20 @@ impl CompactOptions {
 ///
 /// If a write fails, the batch is there whole or not at all, and every later call fails too.
 /// Drop the writer and open another to go on. A record that is past a limit is no such failure.
-pub struct Writer(IndexWriter);
+pub struct Writer(pub(super) IndexWriter);
 
 impl Writer {
     /// Applies `batch`. When it returns, the batch is durable and shows in new snapshots.
     ///
     /// # Errors
     ///
-    /// [`Limit`](crate::ErrorKind::Limit) if a record or a text is too large,
+    /// [`Limit`](crate::ErrorKind::Limit) if a record, a text or the bookmark is too large,
     /// [`MissingKey`](crate::ErrorKind::MissingKey) or [`KeyConflict`](crate::ErrorKind::KeyConflict) for the
-    /// unique column, and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a filter that cannot
+    /// unique column, and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a filter or an update that cannot
     /// work. After those nothing has changed, and the writer can go on.
     ///
     /// [`Io`](crate::ErrorKind::Io), [`Damaged`](crate::ErrorKind::Damaged) or [`Stopped`](crate::ErrorKind::Stopped) if
-    /// this write or an earlier one failed, a merge included. [`Io`](crate::ErrorKind::Io) also in a
+    /// this write or an earlier one failed, a flush or a merge included. [`Io`](crate::ErrorKind::Io) also in a
     /// process forked from the one that opened the writer.
     pub fn apply(&mut self, batch: Batch) -> Result<Applied> {
         let mut transaction = self.transaction();
@@ -213,6 +213,21 @@ impl Writer {
     /// [`Io`](crate::ErrorKind::Io) if the log cannot be synced, or the error of an earlier batch.
     pub fn sync(&mut self) -> Result<()> {
         self.0.sync()
+    }
+
+    /// Moves all that the log holds into the data files now. That otherwise happens in the background,
+    /// whenever the log is full. An index without a log opens a little sooner.
+    ///
+    /// # Errors
+    ///
+    /// As [`Writer::compact`].
+    pub fn flush(&mut self) -> Result<()> {
+        self.0.flush()
+    }
+
+    /// What this writer has done.
+    pub fn stats(&self) -> WriterStats {
+        self.0.stats()
     }
 
     /// Rewrites the index as a build of its records would leave it: smallest and fastest.
@@ -252,7 +267,7 @@ impl Writer {
         self.0.compact(options.trie, &options.filter_columns, counting)
     }
 
-    /// Syncs, waits for the merges that are due, and releases the lock. Dropping the writer does
+    /// Syncs, waits for the flushes and merges that are due, and releases the lock. Dropping the writer does
     /// the same, but cannot report a failure.
     ///
     /// # Errors

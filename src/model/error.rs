@@ -46,7 +46,8 @@ pub enum ErrorKind {
     Stopped,
     /// A record has no value in the index's [unique column](crate::BuildOptions::unique_column).
     MissingKey,
-    /// A record's id and its value in the unique column belong to two different records.
+    /// A record's id and its value in the unique column belong to two different records, or two
+    /// indexes that are merged have one id.
     KeyConflict,
 }
 

@@ -1,6 +1,7 @@
 //! Plain types that every layer shares. Nothing here does I/O or computes a distance.
 
 pub(crate) mod bits;
+pub(crate) mod bookmark;
 pub(crate) mod clause;
 pub(crate) mod error;
 pub(crate) mod filter;
@@ -19,4 +20,5 @@ pub(crate) mod ratio;
 pub(crate) mod record;
 pub(crate) mod text;
 pub(crate) mod tuning;
+pub(crate) mod update;
 pub(crate) mod word_ratio;

@@ -1,7 +1,7 @@
 //! An index as a whole: its directory, the states that readers see, and the changes between them.
 //!
 //! The store is a log-structured merge tree. `index` says what is on disk and how a reader opens
-//! it, `write` makes new files and commits them, and `upkeep` merges, copies and salvages.
+//! it, `write` makes new files and commits them, and `upkeep` flushes, merges, copies and salvages.
 //!
 //! A batch takes one path: a [`StagedBatch`] gathers it, the [`IndexWriter`] appends it to the log or
 //! writes it as new parts, the committer makes it the next [`State`], and the [`Directory`] makes
@@ -9,12 +9,15 @@
 //!
 //! `docs/durability.md` gives the promises, and the order of writes that keeps them.
 
+mod group_queue;
 mod index;
 mod staged_batch;
+mod sync;
 mod upkeep;
 mod write;
 mod writer;
 
+pub(crate) use group_queue::GroupQueue;
 pub(crate) use index::body::{Body, Piece};
 pub(crate) use index::directory::Directory;
 pub use index::directory::is_clutter;
@@ -32,6 +35,7 @@ pub(crate) use index::selection::Selection;
 pub(crate) use index::state::State;
 pub use staged_batch::Applied;
 pub(crate) use staged_batch::StagedBatch;
+pub use upkeep::backup::Mirrored;
 pub(crate) use upkeep::salvage::salvage;
 pub(crate) use write::build::Build;
 pub(crate) use write::committer::WordCounting;
@@ -39,4 +43,5 @@ pub use write::idf_writer::SharedWordCounts;
 pub(crate) use write::parts_writer::PartsWriter;
 #[cfg(feature = "tables")]
 pub(crate) use write::prepared::{PreparedRecords, Preparer};
-pub(crate) use writer::{IndexWriter, WriteSettings};
+pub use write::stats::WriterStats;
+pub(crate) use writer::{IndexWriter, Owner, WriteSettings};

@@ -8,16 +8,19 @@ use std::sync::Arc;
 use super::index::log_batch::EntryBuffer;
 use super::index::state::State;
 use super::write::admission::Admission;
+use super::write::changed_ids::{CHANGED_IDS, Change, ChangedIds};
 use super::write::committer::LargeBatch;
-use super::write::deleted_ids::{DELETED_IDS, DeletedIds, IdsToDelete};
 use super::write::parts_writer::PartsWriter;
 use super::write::unique_keys::{UNIQUE_KEYS, UniqueKeys};
+use super::write::updates::Updates;
 use super::writer::IndexWriter;
 use crate::io::{ENTRY_SORT, Percent};
+use crate::model::bookmark::checked_bookmark;
 use crate::model::error::{Error, Result};
-use crate::model::record::Record;
+use crate::model::record::{Entry, Record};
+use crate::model::update::Update;
 
-const _: () = assert!(Percent::ALL.holds(&[DELETED_IDS, UNIQUE_KEYS, ENTRY_SORT, Percent::STREAM]));
+const _: () = assert!(Percent::ALL.holds(&[CHANGED_IDS, UNIQUE_KEYS, ENTRY_SORT, Percent::STREAM]));
 
 /// What a batch did.
 ///
@@ -40,99 +43,157 @@ pub struct Applied {
     pub replaced: u64,
     /// The records that the batch deleted. An id that no record had does not count.
     pub deleted: u64,
+    /// The records that its updates applied to. Each counts once, however many did.
+    pub updated: u64,
 }
 
 pub(crate) struct StagedBatch<'w> {
-    writer: &'w mut IndexWriter,
+    entries: Entries<'w>,
     admission: Admission,
-    /// `None` until the first delete.
-    deleted: Option<IdsToDelete>,
-    /// Why an id could not be noted for deletion. The commit reports it.
+    /// The highest id before the batch. An insert above it replaces nothing.
+    highest_id: u64,
+    changed: ChangedIds,
+    updates: Updates,
+    bookmark: Option<Arc<str>>,
+    /// Why a change could not be noted. The commit reports it.
     failure: Option<Error>,
     inserted: u64,
-    /// The entries are in `small` until they outgrow the log, and from then on all in `large`.
+}
+
+/// The entries are in `small` until they outgrow the log, and from then on all in `large`.
+struct Entries<'w> {
+    writer: &'w mut IndexWriter,
     small: EntryBuffer,
     large: Option<PartsWriter>,
 }
 
+impl Entries<'_> {
+    fn add(&mut self, entry: Entry<'_>) -> Result<()> {
+        let Self { writer, small, large } = self;
+        if let Some(large) = large {
+            return large.add(entry).map_err(|error| writer.fail(error));
+        }
+        small.push(entry);
+        if !writer.fits_the_log(small.len(), small.size()) {
+            *large = Some(writer.start_large_batch(std::mem::take(small))?);
+        }
+        Ok(())
+    }
+}
+
 impl<'w> StagedBatch<'w> {
     pub fn new(writer: &'w mut IndexWriter) -> Self {
-        let state = writer.state();
+        let (state, workspace) = (writer.state(), writer.half_workspace());
         let settings = &state.manifest.settings;
-        let keys_in =
-            |column| UniqueKeys::new(column, Some(Arc::clone(&state)), &writer.half_workspace());
+        let keys_in = |column| UniqueKeys::new(column, Some(Arc::clone(&state)), &workspace);
         let unique_keys = settings.columns.unique().map(keys_in);
         Self {
-            writer,
+            entries: Entries { writer, small: EntryBuffer::default(), large: None },
             admission: Admission::new(
                 settings.fold,
                 state.highest_id,
                 state.columns.clone(),
                 unique_keys,
             ),
-            deleted: None,
+            highest_id: state.highest_id,
+            changed: ChangedIds::new(&workspace),
+            updates: Updates::default(),
+            bookmark: None,
             failure: None,
             inserted: 0,
-            small: EntryBuffer::default(),
-            large: None,
         }
     }
 
-    /// The state that the deletes apply to.
+    /// The state that the batch applies to.
     pub fn state(&self) -> Arc<State> {
-        self.writer.state()
+        self.entries.writer.state()
     }
 
     pub fn delete(&mut self, id: u64) {
+        self.note(id, Change::Delete);
+    }
+
+    fn note(&mut self, id: u64, change: Change) {
         if self.failure.is_none() {
-            let workspace = || self.writer.half_workspace();
-            let ids = self.deleted.get_or_insert_with(|| IdsToDelete::new(&workspace()));
-            self.failure = ids.push(id).and_then(|()| self.admission.note_delete(id)).err();
+            self.failure = self.try_to_note(id, change).err();
         }
     }
 
-    /// Dooms the batch, because some of the ids that it was to delete could not be found out.
+    fn try_to_note(&mut self, id: u64, change: Change) -> Result<()> {
+        if !self.entries.writer.fits_the_log(self.changed.len, 0) {
+            self.entries.writer.await_flush()?;
+        }
+        self.changed.push(id, change)?;
+        if change == Change::Delete { self.admission.note_delete(id) } else { Ok(()) }
+    }
+
+    /// Dooms the batch, because some of the ids that it was to change could not be found out.
     pub fn fail(&mut self, error: &Error) {
         self.failure.get_or_insert_with(|| error.duplicate());
     }
 
+    pub fn update(&mut self, update: &Update) -> Result<()> {
+        let state = self.state();
+        let change = Change::Update(self.updates.add(update, &state)?);
+        if let Some(id) = update.id {
+            self.note(id, change);
+            return Ok(());
+        }
+        state.for_each_selected(&update.filter, |part, slot| {
+            part.body.id(slot).map(|id| self.note(id, change))
+        })
+    }
+
     /// Returns the record's id.
     pub fn insert(&mut self, record: &Record) -> Result<u64> {
-        let Self { writer, small, large, .. } = self;
-        let id = self.admission.admit(record, |entry| {
-            if let Some(large) = large {
-                return large.add(entry).map_err(|error| writer.fail(error));
-            }
-            small.push(entry);
-            if !writer.fits_the_log(small, 0) {
-                *large = Some(writer.start_large_batch(std::mem::take(small))?);
-            }
-            Ok(())
-        })?;
+        let id = self.admission.admit(record, |entry| self.entries.add(entry))?;
+        if id <= self.highest_id {
+            self.note(id, Change::Insert);
+        }
         self.inserted += 1;
         Ok(id)
     }
 
+    pub fn bookmark(&mut self, text: &str) -> Result<()> {
+        checked_bookmark(text).map(|text| self.bookmark = Some(text))
+    }
+
     pub fn commit(self) -> Result<Applied> {
-        let Self { writer, admission, deleted, failure, inserted, small, large } = self;
-        writer.check()?;
+        let Self {
+            mut entries, mut admission, changed, updates, bookmark, failure, inserted, ..
+        } = self;
+        entries.writer.check()?;
         failure.map_or(Ok(()), Err)?;
+        let (state, mut updated) = (entries.writer.state(), 0);
+        let deleted = changed.finish(&state, &mut |id, selected, is_replaced| {
+            let Some(mut record) = state.get(id)? else { return Ok(()) };
+            let applies = updates.apply_to(&mut record, selected);
+            updated += u64::from(applies);
+            if applies && !is_replaced {
+                admission.admit(&record, |entry| entries.add(entry))?;
+            }
+            Ok(())
+        })?;
         let (highest_id, columns) = admission.finish()?;
-        let deleted = match deleted {
-            Some(ids) => ids.finish(&writer.state())?,
-            None => DeletedIds::default(),
-        };
         // The counts of records come from headers, which in a damaged part may be wrong.
-        let kept = writer.state().records().saturating_sub(deleted.len());
-        if large.is_none() && writer.fits_the_log(&small, deleted.len()) {
-            writer.append(&deleted.to_vec()?, &small)?;
+        let kept = state.records().saturating_sub(deleted.len());
+        // The last holder of a state unmaps the files that upkeep has replaced, which takes long.
+        drop(state);
+        let Entries { writer, small, large } = entries;
+        if bookmark.is_some() {
+            writer.allow_bookmark()?;
+        }
+        if large.is_none() && writer.fits_the_log(small.len() + deleted.len(), small.size()) {
+            writer.append(bookmark.as_deref(), &deleted.to_vec()?, &small)?;
         } else {
             let entries = large.map_or_else(|| writer.start_large_batch(small), Ok)?;
-            writer.add_large(entries, LargeBatch { deleted: &deleted, highest_id, columns })?;
+            writer.add_large(
+                entries,
+                LargeBatch { deleted: &deleted, highest_id, columns, bookmark },
+            )?;
         }
         // Each insert that did not raise the count of records has replaced one.
         let replaced = kept.saturating_add(inserted).saturating_sub(writer.state().records());
-        writer.maintain();
-        Ok(Applied { inserted, replaced, deleted: deleted.len() })
+        Ok(Applied { inserted, replaced, deleted: deleted.len(), updated })
     }
 }

@@ -1,30 +1,22 @@
-//! The one writer of an index: it holds the lock, and keeps the index healthy as batches come.
+//! The one writer of an index: it holds the lock, commits batches, and has the [`Upkeep`] follow them.
 //!
-//! After a batch, the writer flushes the log if it is full, and starts a merge in the background if
-//! one is due. Every change goes through the [`Committer`], which the merge thread shares.
+//! Every change goes through the [`Committer`], which the threads of the upkeep share.
 
-use std::sync::{Arc, Mutex, MutexGuard};
-use std::thread::JoinHandle;
+use std::sync::{Arc, MutexGuard};
 
 use super::index::latest::LatestState;
 use super::index::log_batch::{EntryBuffer, LoggedBatch};
 use super::index::manifest::Settings;
 use super::index::state::State;
-use super::upkeep::merge::Merge;
-use super::write::committer::{Committer, LargeBatch, WordCounting};
+use super::upkeep::backup::Mirrored;
+use super::upkeep::schedule::{Pace, Upkeep};
+use super::write::committer::{Committer, LargeBatch, SharedCommitter, WordCounting};
 use super::write::parts_writer::PartsWriter;
+use super::write::stats::WriterStats;
 use crate::io::{Budget, Percent, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
-use crate::model::poison::IgnorePoison;
 use crate::model::progress::Observer;
 use crate::structures::trie::TrieForm;
-
-/// With this many runs waiting behind a merge, the writer merges them itself. That slows a writer
-/// that outruns the merges, and so bounds the number of runs that a query has to search.
-const MOST_IDLE_RUNS: usize = 8;
-
-/// The most bytes in the log, and so in the delta, before it is flushed.
-const LOG_BYTES: u64 = 2 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct WriteSettings {
@@ -34,10 +26,7 @@ pub(crate) struct WriteSettings {
     /// Whether to sync the log after each batch.
     pub sync: bool,
     pub observer: Option<Observer>,
-    /// The most inserts and deletes in the log before it is flushed. Only tests change it.
-    pub log_changes: u64,
-    /// Tests turn it off, to make the order of calls to the file system repeatable.
-    pub merge_in_background: bool,
+    pub pace: Pace,
 }
 
 impl Default for WriteSettings {
@@ -47,21 +36,40 @@ impl Default for WriteSettings {
             wait: false,
             sync: true,
             observer: None,
-            log_changes: 8192,
-            merge_in_background: true,
+            pace: Pace::default(),
         }
     }
 }
 
-pub(crate) struct IndexWriter {
-    committer: Arc<Mutex<Committer>>,
-    latest: Arc<LatestState>,
-    /// The process that opened the writer. A child that it forks has a copy, which must do nothing.
+/// The process that opened a writer. A child that it forks has a copy, which must do nothing.
+#[derive(Clone)]
+pub(crate) struct Owner {
     process: u32,
+    latest: Arc<LatestState>,
+}
+
+impl Owner {
+    /// Fails in a forked child. The child shares the parent's log and lock, so one byte from it would
+    /// spoil the parent's later batches; and the mutex may be held by a thread that it does not have.
+    pub fn check(&self) -> Result<()> {
+        if self.process == std::process::id() {
+            return Ok(());
+        }
+        let message = "this writer belongs to the process that this one was forked from; open a \
+            writer here once that one is closed";
+        Err(Error::at(ErrorKind::Io, self.latest.get().directory.path(), message))
+    }
+}
+
+pub(crate) struct IndexWriter {
+    committer: Arc<SharedCommitter>,
+    pub owner: Owner,
     settings: WriteSettings,
     /// The whole budget. A merge in the background has half, and leaves the writer half.
     workspace: Workspace,
-    merger: Option<JoinHandle<()>>,
+    upkeep: Upkeep,
+    /// Whether batches are left to be settled together.
+    is_in_group: bool,
     is_closed: bool,
 }
 
@@ -69,47 +77,37 @@ impl IndexWriter {
     pub fn open(latest: Arc<LatestState>, settings: WriteSettings) -> Result<Self> {
         let directory = latest.get().directory.clone();
         let workspace = directory.workspace(&settings.budget)?;
-        let lock = match settings.wait {
-            true => directory.wait_for_lock(&workspace)?,
-            false => directory.try_lock()?,
-        };
-        let committer = Committer::open(Arc::clone(&latest), lock, &workspace)?;
+        let lock = directory.take_lock(settings.wait.then_some(&workspace))?;
+        let committer =
+            SharedCommitter::new(Committer::open(Arc::clone(&latest), lock, &workspace)?);
         Ok(Self {
-            committer: Arc::new(Mutex::new(committer)),
-            latest,
-            process: std::process::id(),
+            upkeep: Upkeep::new(&committer, &workspace, settings.pace),
+            committer,
+            owner: Owner { process: std::process::id(), latest },
             settings,
             workspace,
-            merger: None,
+            is_in_group: false,
             is_closed: false,
         })
     }
 
-    /// Fails in a forked child. The child shares the parent's log and lock, so one byte from it would
-    /// spoil the parent's later batches; and the mutex may be held by a thread that it does not have.
-    fn check_process(&self) -> Result<()> {
-        if self.process == std::process::id() {
-            return Ok(());
-        }
-        let message = "this writer belongs to the process that this one was forked from; open a \
-            writer here once that one is closed";
-        Err(Error::at(ErrorKind::Io, self.state().directory.path(), message))
-    }
-
     /// Every change starts here, so none is made from another process.
     fn committer(&self) -> Result<MutexGuard<'_, Committer>> {
-        self.check_process()?;
-        Ok(self.committer.lock().ignore_poison())
+        self.owner.check().map(|()| self.committer.lock())
     }
 
-    /// The memory for the writer's own work, or for a merge. Both can run at once.
+    /// The memory for the writer's own work, beside a merge.
     pub fn half_workspace(&self) -> Workspace {
         self.workspace.limited_to(Percent(50))
     }
 
-    /// The state after the last commit.
+    /// The state after the last batch, which within a group may not be committed yet.
     pub fn state(&self) -> Arc<State> {
-        self.latest.get()
+        self.committer().map_or_else(|_| self.owner.latest.get(), |it| Arc::clone(&it.state))
+    }
+
+    pub fn stats(&self) -> WriterStats {
+        self.committer().map(|it| it.stats).unwrap_or_default()
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -129,23 +127,69 @@ impl IndexWriter {
         }
     }
 
-    pub fn fits_the_log(&self, inserts: &EntryBuffer, deletes: u64) -> bool {
-        inserts.len() + deletes <= self.settings.log_changes && inserts.size() as u64 <= LOG_BYTES
+    pub fn fits_the_log(&self, changes: u64, bytes: usize) -> bool {
+        self.settings.pace.logs_filled(changes, bytes as u64) <= 1.0
     }
 
-    /// Commits a batch that fits the log.
-    pub fn append(&self, deleted: &[u64], inserts: &EntryBuffer) -> Result<()> {
-        let sync = self.settings.sync;
-        if deleted.is_empty() && inserts.len() == 0 {
-            return if sync { self.sync() } else { Ok(()) };
+    /// Waits for any flush, whose memory a large batch needs, and whose parts it changes.
+    pub fn await_flush(&mut self) -> Result<()> {
+        self.owner.check().map(|()| self.upkeep.await_flush())
+    }
+
+    /// Makes the index one that can have a bookmark.
+    pub fn allow_bookmark(&mut self) -> Result<()> {
+        if self.state().manifest.settings.is_format_3 {
+            return Ok(());
         }
-        let body = LoggedBatch::encode(deleted, inserts);
-        self.committer()?.attempt(|it| it.append(&body, sync))
+        self.await_flush()?;
+        self.committer()?.attempt(Committer::adopt_format_3)
+    }
+
+    /// Commits a batch that fits the log. Within a group, that is left to the end of the group.
+    pub fn append(
+        &mut self,
+        bookmark: Option<&str>,
+        deleted: &[u64],
+        inserts: &EntryBuffer,
+    ) -> Result<()> {
+        let changes = u64::from(bookmark.is_some()) + deleted.len() as u64 + inserts.len();
+        let body = LoggedBatch::encode(bookmark, deleted, inserts);
+        self.committer()?.attempt(|committer| {
+            if changes > 0 {
+                committer.append(&body)?;
+            }
+            if self.is_in_group { Ok(()) } else { committer.settle(self.settings.sync) }
+        })?;
+        self.upkeep.after_append(changes, body.len() as u64);
+        Ok(())
+    }
+
+    /// Has `apply` commit each of `batches`, and then syncs once for all. A batch that `apply` has taken
+    /// fails all the same if it is not known to be committed by then.
+    pub fn commit_group<B, T>(
+        &mut self,
+        batches: Vec<B>,
+        mut apply: impl FnMut(&mut Self, B) -> Result<T>,
+    ) -> Vec<Result<T>> {
+        self.is_in_group = true;
+        let outcomes = batches.into_iter().map(|batch| (apply(self, batch), self.stats().batches));
+        let outcomes = Vec::from_iter(outcomes);
+        self.is_in_group = false;
+        let failure = self
+            .committer()
+            .and_then(|mut it| it.attempt(|it| it.settle(self.settings.sync)))
+            .err();
+        let settled = self.committer().map_or(0, |it| it.settled);
+        let confirm = |(outcome, appended): (Result<T>, u64)| match &failure {
+            Some(failure) if appended > settled => outcome.and(Err(failure.duplicate())),
+            _ => outcome,
+        };
+        outcomes.into_iter().map(confirm).collect()
     }
 
     /// Starts the parts of a batch that has outgrown the log, with the entries that it has so far.
-    pub fn start_large_batch(&self, inserts: EntryBuffer) -> Result<PartsWriter> {
-        self.check_process()?;
+    pub fn start_large_batch(&mut self, inserts: EntryBuffer) -> Result<PartsWriter> {
+        self.await_flush()?;
         let mut entries = PartsWriter::for_index(&self.state(), &self.half_workspace());
         for entry in inserts.iter() {
             entries.add(entry).map_err(|error| self.fail(error))?;
@@ -157,53 +201,32 @@ impl IndexWriter {
     pub fn add_large(&self, entries: PartsWriter, batch: LargeBatch<'_>) -> Result<()> {
         let mut files = self.committer()?.attempt(|it| it.new_files())?;
         let parts = entries.finish(&mut files, self.settings.observer.as_ref());
-        self.committer()?.attempt(|it| it.add_large(batch, parts?.0, &self.half_workspace(), files))
-    }
-
-    /// Flushes and merges what is due after a batch. That batch is durable whatever happens here,
-    /// so a failure is left with the committer for the next call to report.
-    pub fn maintain(&mut self) {
-        let _ = self.flush_and_merge();
-    }
-
-    fn flush_and_merge(&mut self) -> Result<()> {
-        let State { log_changes, log_end, .. } = *self.state();
-        if log_changes >= self.settings.log_changes || log_end >= LOG_BYTES {
-            self.committer()?.attempt_upkeep(|it| it.flush(&self.half_workspace(), true))?;
-        } else if log_changes > 0 {
-            // The batch went to the log, so the runs are as they were.
-            return Ok(());
-        }
-        if self.merger.as_ref().is_some_and(|merger| !merger.is_finished()) {
-            let merge = Merge::claim(&mut *self.committer()?, MOST_IDLE_RUNS);
-            return merge
-                .map_or(Ok(()), |it| it.run(&self.committer, &self.half_workspace(), None));
-        }
-        self.await_merger();
-        if Merge::is_needed(&*self.committer()?) {
-            self.start_merger();
-        }
+        self.committer()?
+            .attempt(|it| it.add_large(batch, parts?.0, &self.half_workspace(), files))?;
+        self.upkeep.after_new_parts();
         Ok(())
     }
 
-    /// Starts the merge thread. If the system refuses a thread, the merges are made on this one.
-    fn start_merger(&mut self) {
-        let committer = Arc::clone(&self.committer);
-        let workspace = self.half_workspace();
-        let merge = move || merge_all_due(&committer, &workspace, None);
-        let thread = std::thread::Builder::new().name("editdex merge".into());
-        let spawned = self.settings.merge_in_background.then(|| thread.spawn(merge.clone()));
-        match spawned {
-            Some(Ok(merger)) => self.merger = Some(merger),
-            _ => merge(),
-        }
+    /// Moves all that the log holds into the data files.
+    pub fn flush(&mut self) -> Result<()> {
+        self.await_flush()?;
+        let workspace = &self.half_workspace();
+        let flush =
+            |it: &mut Committer| if it.state.log_end > 0 { it.flush(workspace) } else { Ok(()) };
+        self.committer()?.attempt_upkeep("flush", flush)?;
+        self.upkeep.after_new_parts();
+        Ok(())
     }
 
-    fn await_merger(&mut self) {
-        if self.merger.take().is_some_and(|merger| merger.join().is_err()) {
-            let panicked = Error::new(ErrorKind::Io, "a merge panicked; report it, and try again");
-            self.fail(panicked);
-        }
+    /// Makes the index equal to `source`. Only a failure of the commit itself fails the writer.
+    pub fn mirror_from(&mut self, source: &State, force: bool) -> Result<Mirrored> {
+        self.check()?;
+        source.check_destination(&self.state().directory)?;
+        self.upkeep.await_all();
+        let mut files =
+            self.committer()?.attempt(|it| it.settle(true).and_then(|()| it.new_files()))?;
+        let (manifest, sizes) = source.prepare_mirror(&mut files, force, &self.workspace)?;
+        self.committer()?.attempt(|it| it.replace_all(manifest, files)).map(|()| sizes)
     }
 
     /// Rewrites everything as one part, with no log and no garbage, and with any new structures.
@@ -225,30 +248,29 @@ impl IndexWriter {
         let trie = if add_trie { Some(TrieForm::Compact) } else { old.trie };
         let settings = Settings { trie, columns, words, is_format_3, ..old };
         settings.check()?;
-        self.check_process()?;
-        self.await_merger();
+        self.owner.check()?;
+        self.upkeep.await_all();
         let observer = self.settings.observer.as_ref();
         self.committer()?.attempt(|it| it.compact(settings, counting, &self.workspace, observer))
     }
 
-    /// Finishes the merges that are due, so that a short-lived writer leaves none behind, and
-    /// seals the log.
+    /// Finishes the upkeep that is due, and seals the log.
     pub fn close(mut self) -> Result<()> {
         self.finish()
     }
 
     fn finish(&mut self) -> Result<()> {
         self.is_closed = true;
-        if let Err(error) = self.check_process() {
+        if let Err(error) = self.owner.check() {
             // A forked child has none of the threads that dropping these would wait for or wake.
-            std::mem::forget((self.merger.take(), self.workspace.clone()));
+            let idle = Upkeep::new(&self.committer, &self.workspace, self.settings.pace);
+            std::mem::forget(std::mem::replace(&mut self.upkeep, idle));
             return Err(error);
         }
         let synced = self.sync();
-        // The merger shares the lock, which must be free afterwards whatever has failed.
-        self.await_merger();
+        // The upkeep shares the lock, which must be free afterwards whatever has failed.
+        self.upkeep.finish(&self.workspace, self.settings.observer.as_ref());
         synced?;
-        merge_all_due(&self.committer, &self.workspace, self.settings.observer.as_ref());
         let remedy = "all batches are committed, so do not repeat them: only the tidying up after \
             them has failed, and the next writer does that if it has room";
         self.committer()?.attempt(Committer::seal).map_err(|error| match error.kind() {
@@ -266,29 +288,11 @@ impl Drop for IndexWriter {
     }
 }
 
-fn merge_all_due(committer: &Mutex<Committer>, workspace: &Workspace, observer: Option<&Observer>) {
-    let next = || Merge::claim(&mut committer.lock().ignore_poison(), 1);
-    while next().is_some_and(|merge| merge.run(committer, workspace, observer).is_ok()) {}
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::store::StagedBatch;
     use crate::{Index, Record};
-
-    #[test]
-    fn a_thread_is_started_only_for_a_merge_that_is_due() {
-        let settings = WriteSettings { log_changes: 1, ..WriteSettings::default() };
-        let mut writer = IndexWriter::open(Index::in_memory().unwrap().latest, settings).unwrap();
-        let has_merger = ["one", "two", "six"].map(|text| {
-            let mut batch = StagedBatch::new(&mut writer);
-            batch.insert(&Record::new(text)).unwrap();
-            batch.commit().unwrap();
-            writer.merger.is_some()
-        });
-        assert_eq!(has_merger, [false, false, true]);
-    }
 
     #[test]
     fn a_forked_childs_copy_of_the_writer_writes_no_byte() {
@@ -299,11 +303,11 @@ mod tests {
             batch.insert(&Record::new("text")).and_then(|_| batch.commit())
         };
         insert(&mut writer).unwrap();
-        writer.process += 1;
+        writer.owner.process += 1;
         assert!(insert(&mut writer).unwrap_err().to_string().contains("forked"));
         assert!(writer.compact(false, &[], WordCounting::Keep).is_err() && writer.sync().is_err());
 
-        writer.process -= 1;
+        writer.owner.process -= 1;
         insert(&mut writer).unwrap();
         assert_eq!(writer.state().reloaded().unwrap().records(), 2);
     }

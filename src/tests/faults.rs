@@ -9,12 +9,15 @@ use super::model::{Model, build, eager_writer, one_thread, records_of};
 use super::oracle::Shape;
 use crate::{Batch, BuildOptions, Durability, ErrorKind, OpenOptions, Record, Result};
 
-/// Batches that fill the log, outgrow it and cause merges, with the records after each.
+/// Batches that fill the log, outgrow it and cause merges, with the records after each. All but the
+/// first two have their number as a bookmark.
 struct Script {
     start: FaultyFiles,
     batches: Vec<Batch>,
     states: Vec<Vec<Record>>,
     durability: Durability,
+    /// How many batches are committed together.
+    group: usize,
 }
 
 /// How many batches are promised to be there, and how many may be.
@@ -33,9 +36,9 @@ impl Script {
         let batches = [2, 3, 4, 3, 12, 1, 5, 2, 3].map(|size| {
             let batch = model.change(&mut rng, &shape, size).0;
             states.push(model.records());
-            batch
+            if states.len() > 3 { batch.bookmark((states.len() - 1).to_string()) } else { batch }
         });
-        Self { start, batches: batches.into(), states, durability }
+        Self { start, batches: batches.into(), states, durability, group: 1 }
     }
 
     fn run(&self, files: &FaultyFiles, reached: &mut Reached) -> Result<()> {
@@ -43,14 +46,20 @@ impl Script {
         for batches in self.batches.chunks(7) {
             let index = OpenOptions::new().open_in(&files.directory())?;
             let mut writer = options.clone().open(&index)?;
-            for batch in batches {
-                reached.tried += 1;
-                if let Err(error) = writer.apply(batch.clone()) {
+            for group in batches.chunks(self.group) {
+                let outcomes = match group {
+                    [batch] => vec![writer.apply(batch.clone())],
+                    _ => writer.apply_as_group(group),
+                };
+                let committed = outcomes.iter().take_while(|outcome| outcome.is_ok()).count();
+                assert!(outcomes[committed..].iter().all(Result::is_err));
+                if self.durability == Durability::Synced {
+                    reached.durable = reached.tried + committed;
+                }
+                reached.tried += group.len();
+                if let Some(Err(error)) = outcomes.into_iter().nth(committed) {
                     assert!(writer.apply(Batch::new().insert("refused")).is_err());
                     return Err(error);
-                }
-                if self.durability == Durability::Synced {
-                    reached.durable = reached.tried;
                 }
             }
             if reached.tried == self.batches.len() {
@@ -66,7 +75,11 @@ impl Script {
     fn assert_whole(&self, files: &FaultyFiles, reached: Reached) -> Vec<Record> {
         let snapshot = OpenOptions::new().open_in(&files.directory()).unwrap().snapshot();
         let records = records_of(&snapshot).unwrap();
-        assert!(self.states[reached.durable..=reached.tried].contains(&records), "{reached:?}");
+        let bookmark = snapshot.bookmark().map(|number| number.parse::<usize>().unwrap());
+        let is_after = |batches: usize| {
+            self.states[batches] == records && bookmark == (batches > 2).then_some(batches)
+        };
+        assert!((reached.durable..=reached.tried).any(is_after), "{reached:?}, {bookmark:?}");
         records
     }
 
@@ -129,6 +142,57 @@ fn the_disk_stays_full_or_the_power_is_cut(options: BuildOptions, empty: FaultyF
             let files = files.after_power_cut(&mut rng);
             assert_recovers(&files, script.assert_whole(&files, reached), &mut rng);
         }
+    }
+}
+
+for_each_system!(a_group_commit_fails);
+
+fn a_group_commit_fails(options: BuildOptions, empty: FaultyFiles) {
+    let script = Script { group: 3, ..Script::new(options, &empty, Durability::Synced) };
+    let mut rng = Rng::with_seed(6);
+    for is_for_good in [false, true] {
+        let failed_at =
+            |call| script.failed_at(call..if is_for_good { u64::MAX } else { call + 1 });
+        for (files, reached) in (0..).map_while(failed_at) {
+            script.assert_whole(&files, reached);
+            script.assert_whole(&files.after_power_cut(&mut rng), reached);
+        }
+    }
+}
+
+for_each_system!(a_mirror_is_whole_or_not_at_all_and_can_be_repeated);
+
+fn a_mirror_is_whole_or_not_at_all_and_can_be_repeated(options: BuildOptions, empty: FaultyFiles) {
+    let script = Script::new(options, &empty, Durability::Synced);
+    let mut rng = Rng::with_seed(7);
+    let source = OpenOptions::new().open_in(&script.start.directory()).unwrap();
+    let mut writer = eager_writer(5, false).open(&source).unwrap();
+    let start = empty;
+    for (applied, batches) in [(0, 4), (4, 6)] {
+        script.batches[applied..batches]
+            .iter()
+            .for_each(|it| _ = writer.apply(it.clone()).unwrap());
+        let mirror = |files: &FaultyFiles| {
+            source.snapshot().0.mirror(&files.directory(), false, false, &one_thread().0)
+        };
+        for call in 0.. {
+            let files = start.copy();
+            files.fail(call..if call % 2 == 0 { u64::MAX } else { call + 1 });
+            let is_mirrored = mirror(&files).is_ok();
+            let did_fail = files.calls() > call;
+            let files = files.after_power_cut(&mut rng);
+            let durable = if is_mirrored { batches } else { applied };
+            if durable > 0 || OpenOptions::new().open_in(&files.directory()).is_ok() {
+                let records = script.assert_whole(&files, Reached { durable, tried: batches });
+                assert!([applied, batches].iter().any(|&it| script.states[it] == records));
+            }
+            mirror(&files).unwrap();
+            script.assert_whole(&files, Reached { durable: batches, tried: batches });
+            if !did_fail {
+                break;
+            }
+        }
+        mirror(&start).unwrap();
     }
 }
 

@@ -78,10 +78,12 @@ pub fn build(directory: Directory, options: BuildOptions, records: &[Record]) ->
     builder.finish()
 }
 
-/// A writer that flushes after `log_changes` inserts and deletes.
-pub fn eager_writer(log_changes: u64, merge_in_background: bool) -> WriteOptions {
+/// A writer that flushes after `log_changes` changes. Without threads, a flush still has a tail to move.
+pub fn eager_writer(log_changes: u64, is_in_background: bool) -> WriteOptions {
     let mut options = WriteOptions::new().resources(one_thread());
-    (options.0.log_changes, options.0.merge_in_background) = (log_changes, merge_in_background);
+    let pace = &mut options.0.pace;
+    (pace.log_changes, pace.is_in_background, pace.flush_lag) =
+        (log_changes, is_in_background, log_changes / 3);
     options
 }
 

@@ -40,6 +40,7 @@ fn run_page(name: &str) {
 fn the_examples_print_what_the_docs_show() {
     [
         "README.md",
+        "docs/change-streams.md",
         "docs/cleaning-a-list.md",
         "docs/command-line.md",
         "docs/input-files.md",

@@ -12,6 +12,7 @@ mod processes;
 mod refusals;
 mod rows;
 mod words;
+mod writes;
 
 use std::io::Write;
 use std::path::PathBuf;

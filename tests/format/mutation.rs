@@ -1,6 +1,5 @@
 //! Changes bytes of an index, repairs its checksums, and tries one kind of call on it.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -23,7 +22,7 @@ const LOG_HEADER: usize = 20;
 
 /// Names and bytes, in order of name. The manifest comes last.
 #[derive(Clone, PartialEq)]
-pub struct Files(Vec<(String, Vec<u8>)>);
+pub struct Files(pub Vec<(String, Vec<u8>)>);
 
 impl Files {
     pub fn read(directory: &Path) -> Self {
@@ -34,11 +33,6 @@ impl Files {
         let mut files: Vec<_> = files.filter(|(_, bytes)| !bytes.is_empty()).collect();
         files.sort();
         Self(files)
-    }
-
-    /// The bytes of all files but the manifest, in order, whatever their names.
-    pub fn data(&self) -> BTreeSet<&[u8]> {
-        self.0[..self.0.len() - 1].iter().map(|(_, bytes)| &bytes[..]).collect()
     }
 
     pub fn write(&self, directory: &Path) {

@@ -1,5 +1,6 @@
 //! The fixtures of format 2, and the migration of those of format 1.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use editdex::{Batch, CompactOptions, Filter, Index, Metric, Query, Record, Resources, Snapshot};
@@ -62,7 +63,9 @@ fn a_compaction_writes_the_bytes_that_a_build_did() {
     writer.compact().unwrap();
     writer.close().unwrap();
     let compacted = Files::read(directory.path());
-    assert!(compacted != plain && compacted.data() == plain.data());
+    // The files have other numbers, and so the manifest, which comes last, differs.
+    let data = |files: Files| BTreeSet::from_iter(files.0.into_iter().rev().skip(1).map(|it| it.1));
+    assert!(compacted != plain && data(compacted) == data(plain));
 }
 
 #[test]

@@ -16,6 +16,7 @@ fn they_open_answer_and_take_changes() {
         let (_directory, index) = open_copy(&fixture(name));
         index.snapshot().verify(&Resources::new()).unwrap();
         assert_eq!(index.snapshot().summary().format_version, 3);
+        assert_eq!(index.snapshot().bookmark(), Some("in the log"));
         let cheap = Filter::new().less_than("price", 10);
         let ids = || {
             Vec::from_iter(index.snapshot().get_where(&cheap).unwrap().iter().flat_map(|it| it.id))

@@ -1,15 +1,15 @@
-//! Builds an index from input files: for `build`, and for a file that is queried as it is.
+//! Builds an index from input files and other indexes: for `build`, and for a file that is queried as it is.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use editdex::fronts::FileBuild;
-use editdex::tables::read::{Counts, Reading, is_standard_input, read_all};
-use editdex::{BuildOptions, Index};
+use editdex::tables::read::{Counts, Reading, is_index, is_standard_input, read_all};
+use editdex::{BuildOptions, ErrorKind, Index};
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::messages::report;
-use crate::options::ResourceOptions;
+use crate::options::{ResourceOptions, scan_options};
 use crate::progress::Bars;
 
 /// Builds the index that `start` begins with its options, with bars to show the progress.
@@ -24,8 +24,28 @@ pub fn build(
     let observer = Arc::clone(&bars);
     let options =
         options.resources(resources.resources()).on_progress(move |at| observer.working(at));
+    // The indexes are opened first, so that a damaged one is reported before any file is read.
+    let indexes = inputs.iter().filter(|path| is_index(path)).map(|path| scan_options().open(path));
+    let indexes = indexes.collect::<editdex::Result<Vec<_>>>()?;
     let mut build = start(options)?;
-    let counts = read_all(inputs, reading, |done, total| bars.reading(done, total), &mut build)?;
+    if !indexes.is_empty() {
+        build.refuse_colliding_ids();
+    }
+    let (mut indexes, mut counts) = (indexes.into_iter(), Counts::default());
+    for alike in inputs.chunk_by(|one, next| is_index(one) == is_index(next)) {
+        if !is_index(&alike[0]) {
+            counts +=
+                read_all(alike, reading, |done, total| bars.reading(done, total), &mut build)?;
+            continue;
+        }
+        for snapshot in indexes.by_ref().take(alike.len()).map(|index| index.snapshot()) {
+            build.add_index(&snapshot).map_err(|error| match error.kind() {
+                ErrorKind::KeyConflict => Failure::Failed(format!("{error} (--new-ids)")),
+                _ => error.into(),
+            })?;
+            counts.records += snapshot.len();
+        }
+    }
     Ok((build.finish()?, counts))
 }
 

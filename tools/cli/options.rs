@@ -9,7 +9,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use editdex::fronts::default_cache_size;
 use editdex::tables::{Bounds, printable};
-use editdex::{Durability, ErrorKind, Fold, Index, OpenOptions, Resources, WriteOptions, Writer};
+use editdex::{
+    Durability, ErrorKind, Fold, Index, OpenOptions, Resources, Transaction, WriteOptions, Writer,
+};
 
 use crate::failure::{Failure, Result};
 use crate::messages::note;
@@ -162,6 +164,22 @@ pub fn scan_options() -> OpenOptions {
     OpenOptions::new().cached(4 << 20)
 }
 
+#[derive(Args)]
+pub struct BookmarkFlag {
+    /// Commit this text with the change, such as the offset in your change stream; `stats` shows it
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub bookmark: Option<String>,
+}
+
+impl BookmarkFlag {
+    /// Starts a transaction that has the bookmark.
+    pub fn transaction<'w>(&self, writer: &'w mut Writer) -> Result<Transaction<'w>> {
+        let mut transaction = writer.transaction();
+        self.bookmark.as_ref().map_or(Ok(()), |text| transaction.bookmark(text))?;
+        Ok(transaction)
+    }
+}
+
 /// How an index is changed.
 #[derive(Args)]
 pub struct WriterOptions {
@@ -187,12 +205,17 @@ impl WriterOptions {
         let bars = Arc::clone(bars);
         let options = WriteOptions::new().wait(self.wait).durability(durability);
         let options = options.resources(self.resources.resources());
-        match options.on_progress(move |at| bars.working(at)).open(&index) {
-            Err(error) if error.kind() == ErrorKind::Locked => {
-                Err(Failure::Failed(format!("{error}, or add --wait")))
-            }
-            writer => Ok((index, writer?)),
-        }
+        let writer =
+            options.on_progress(move |at| bars.working(at)).open(&index).map_err(or_wait)?;
+        Ok((index, writer))
+    }
+}
+
+/// Adds the flag that would help to the error of a lock that another writer has.
+pub fn or_wait(error: editdex::Error) -> Failure {
+    match error.kind() {
+        ErrorKind::Locked => Failure::Failed(format!("{error}, or add --wait")),
+        _ => error.into(),
     }
 }
 

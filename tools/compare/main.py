@@ -26,6 +26,7 @@ DOCUMENTED = [
     "memory",
     "growth",
     "updates",
+    "writers",
     "layouts",
     "join",
     "completion",
@@ -39,6 +40,7 @@ WITH_RUST_PEERS = {
     "build",
     "growth",
     "updates",
+    "writers",
     "completion",
     "search-box",
     "python",
@@ -95,7 +97,7 @@ def parse_arguments() -> argparse.Namespace:
 def prepare(sections: list[str]) -> None:
     packages = ["editdex"]
     packages += ["peers"] if WITH_RUST_PEERS & set(sections) else []
-    packages += ["editdex-python"] if "python" in sections else []
+    packages += ["editdex-python"] if {"python", "writers"} & set(sections) else []
     compile_packages(packages)
     if sections == DOCUMENTED:
         # Otherwise a section fetches what it needs, when it needs it.

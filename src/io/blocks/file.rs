@@ -106,21 +106,48 @@ impl BlockFile {
 
     /// Appends the bytes of this file, unchecked, to `copy`. Errors name `copy` by the path `to`.
     pub fn copy_to(&self, copy: &mut dyn File, to: &Path, workspace: &Workspace) -> Result<()> {
-        let mut buffer = vec![0; self.stamp.size.min(HUGE_PAGE as u64) as usize];
-        for offset in (0..self.stamp.size).step_by(buffer.len()) {
+        let mut buffer = Vec::new();
+        for offset in (0..self.stamp.size).step_by(HUGE_PAGE) {
             workspace.check_cancelled()?;
-            let size = (self.stamp.size - offset).min(buffer.len() as u64) as usize;
-            let bytes = match &self.access {
-                Access::Mapped(mapped) => &mapped.mapping.bytes()[offset as usize..][..size],
-                Access::Cached(cached) => {
-                    let chunk = &mut buffer[..size];
-                    cached.file.read_at(offset, chunk).doing("read it", &self.path)?;
-                    chunk
-                }
-            };
-            copy.append(bytes).doing("write to it", to)?;
+            copy.append(self.unchecked_bytes(offset, &mut buffer)?).doing("write to it", to)?;
         }
         Ok(())
+    }
+
+    /// Opens the file at `path` if it has this one's stamp, and each block has this one's checksum.
+    pub fn open_twin(
+        &self,
+        files: &dyn FileSystem,
+        path: &Path,
+        mode: &ReadMode,
+    ) -> Result<Option<Self>> {
+        // The checksums of a paged file lie among its data, and those of a sealed one after it.
+        let (twin, start) = match self.is_paged {
+            true => (Self::open_paged(files, path, self.stamp, self.block_size(), mode)?, 0),
+            false => (Self::open(files, path, self.stamp, mode)?, self.data_size()),
+        };
+        let [mut ours, mut theirs] = [Vec::new(), Vec::new()];
+        for offset in (start..self.stamp.size).step_by(HUGE_PAGE) {
+            if self.unchecked_bytes(offset, &mut ours)?
+                != twin.unchecked_bytes(offset, &mut theirs)?
+            {
+                return Ok(None);
+            }
+        }
+        Ok(Some(twin))
+    }
+
+    /// Up to [`HUGE_PAGE`] bytes from `offset` on.
+    fn unchecked_bytes<'a>(&'a self, offset: u64, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let size = (self.stamp.size - offset).min(HUGE_PAGE as u64) as usize;
+        match &self.access {
+            Access::Mapped(mapped) => Ok(&mapped.mapping.bytes()[offset as usize..][..size]),
+            Access::Cached(cached) => {
+                buffer.resize(size, 0);
+                cached.file.read_at(offset, buffer).doing("read it", &self.path)?;
+                Ok(buffer)
+            }
+        }
     }
 
     pub fn path(&self) -> &Path {

@@ -18,6 +18,7 @@ pub(super) mod cached;
 pub(super) mod dispatch;
 pub(super) mod file;
 pub(super) mod format;
+mod in_memory;
 pub(super) mod mapped;
 pub(super) mod page_writer;
 pub(super) mod reader;

@@ -39,6 +39,10 @@ impl PinnedPath {
         (now.resolved != self.resolved).then_some(now)
     }
 
+    pub fn leads_where(&self, other: &Self) -> bool {
+        self.resolved == other.resolved
+    }
+
     pub(super) fn resolve(&self, path: &Path) -> PathBuf {
         match path.strip_prefix(&self.given) {
             Ok(rest) if rest.as_os_str().is_empty() => self.resolved.clone(),

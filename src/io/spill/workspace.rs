@@ -12,6 +12,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::limits::{address_space_left, memory_limit};
 use super::percent::Percent;
+use crate::io::fs::memory::MemoryFileSystem;
 use crate::io::fs::seam::{File, FileSystem};
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
@@ -132,6 +133,19 @@ impl Workspace {
             threads,
             stop: budget.stop.clone(),
         })
+    }
+
+    /// A workspace on the caller's thread that writes no file, for data that is in memory already.
+    pub fn for_small_job() -> Result<Self> {
+        let (threads, most_buffers) = (NonZero::new(1), usize::MAX);
+        let budget = Budget {
+            memory: DEFAULT_MEMORY,
+            threads,
+            temp_directory: None,
+            stop: None,
+            most_buffers,
+        };
+        Self::new(Arc::new(MemoryFileSystem::default()), Path::new(""), &budget)
     }
 
     /// Returns this workspace with only `budget` of its memory.

@@ -7,11 +7,9 @@
 //!         rank the rows that hold a word of each, and are at that distance        pass
 //! ```
 
-mod matched;
 mod pass;
 mod typed_words;
 
-pub(super) use self::matched::find_matched;
 use self::pass::Pass;
 use self::typed_words::TypedWords;
 use super::context::Context;

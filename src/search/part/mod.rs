@@ -237,8 +237,8 @@ impl<'a> FilteredPart<'a> {
         sink: &mut dyn Sink,
         stats: &mut SearchStats,
     ) -> Result<bool> {
-        let Part { body, trie, tombstones, .. } = self.searched();
-        let (Body::Run(run), Some(trie)) = (&**body, trie) else { return Ok(false) };
+        let Part { body, tombstones, .. } = self.searched();
+        let Some(trie) = self.searched().trie_on_demand()? else { return Ok(false) };
         let mut values = HashSet::new();
         let admit = &mut |ordinal: u32| {
             if tombstones.contains(ordinal.into())
@@ -247,10 +247,9 @@ impl<'a> FilteredPart<'a> {
                 return Ok(Admission::Hidden);
             }
             // If all records are wanted, none need be told apart.
-            let Some(column) = distinct.filter(|_| step.count < run.records() as usize) else {
-                return Ok(Admission::Admitted);
-            };
-            let record = run.match_at_position(run.position_of_ordinal(ordinal)?)?;
+            let column = distinct.filter(|_| step.count < body.stats().records as usize);
+            let record = column.map(|_| body.match_at(ordinal.into())).transpose()?.flatten();
+            let Some((column, record)) = column.zip(record) else { return Ok(Admission::Admitted) };
             let value = self.part.value_of(&record, column)?;
             let is_new = value.is_empty() || values.insert(value);
             Ok(if is_new { Admission::Admitted } else { Admission::Repeated })
@@ -258,7 +257,18 @@ impl<'a> FilteredPart<'a> {
         let Some(ordinals) = trie.best_records(descent, step, admit, stats)? else {
             return Ok(false);
         };
-        *stats += self.masking(sink, |sink| run.locate(&ordinals, step.distance, sink))?;
+        *stats += self.masking(sink, |sink| {
+            if let Body::Run(run) = &**body {
+                return run.locate(&ordinals, step.distance, sink);
+            }
+            let accept =
+                &mut |record: Match, _: &str| match step.distance <= sink.limit(record.length) {
+                    true => sink.accept(Match { distance: step.distance, ..record }),
+                    false => Ok(()),
+                };
+            ordinals.iter().try_for_each(|&ordinal| body.with_key(ordinal.into(), accept))?;
+            Ok(SearchStats::default())
+        })?;
         Ok(true)
     }
 

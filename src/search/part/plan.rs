@@ -3,6 +3,7 @@
 use super::FilteredPart;
 use crate::model::matches::Round;
 use crate::model::query::Strategy;
+use crate::store::Body;
 
 /// The planner's estimates, in nanoseconds on mapped files. Only their ratios matter.
 struct Costs {
@@ -16,6 +17,7 @@ struct Costs {
 
 /// A run verifies selected rows in vectors. A Bed-tree descends its id tree for each.
 const RUN_COSTS: Costs = Costs { visit: 4.0, per_edit: 1_500.0, scan: 3.0 };
+const CHUNK_COSTS: Costs = Costs { visit: 80.0, per_edit: 300.0, scan: 10.0 };
 const TREE_COSTS: Costs = Costs { visit: 1_500.0, per_edit: 50_000.0, scan: 30.0 };
 
 /// With a count, a round that finds too little is followed by dearer ones, which a visit spares.
@@ -41,7 +43,11 @@ impl FilteredPart<'_> {
     #[inline]
     pub fn prefers_visit(self, round: &Round<'_>, has_count: bool) -> bool {
         let Some(rows) = self.rows_to_visit() else { return false };
-        let costs = if self.part.body.run().is_some() { RUN_COSTS } else { TREE_COSTS };
+        let costs = match &*self.part.body {
+            Body::Run(_) => RUN_COSTS,
+            Body::Tree(_) => TREE_COSTS,
+            Body::Delta(_) => CHUNK_COSTS,
+        };
         // The fraction of the records that an index has to examine grows about as the cube of the
         // fraction of the key that may be edited.
         let edits = f64::from((*round.distances.end()).min(round.length));

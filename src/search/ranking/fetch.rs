@@ -1,10 +1,10 @@
 //! Turns the matches of a ranking into hits, by fetching their texts from the parts that found them.
 
+use super::matched::find_matched;
 use super::{Page, Ranking};
 use crate::distance::Needle;
 use crate::model::error::Result;
 use crate::model::record::Hit;
-use crate::search::any_word::find_matched;
 use crate::search::context::Context;
 use crate::search::ranked::Ranked;
 use crate::store::State;

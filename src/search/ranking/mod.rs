@@ -3,6 +3,7 @@
 
 mod distinct;
 mod fetch;
+mod matched;
 
 use std::collections::BinaryHeap;
 

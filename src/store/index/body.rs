@@ -178,6 +178,19 @@ impl Body {
         }
     }
 
+    /// The record in `slot` as a match, if there is one.
+    pub fn match_at(&self, slot: Slot) -> Result<Option<Match>> {
+        if let Self::Run(run) = self {
+            return run.match_at_position(run.position_of_ordinal(slot as u32)?).map(Some);
+        }
+        let mut found = None;
+        self.with_key(slot, &mut |record, _| {
+            found = Some(record);
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
     /// Hands over the slot and the stored columns of every record, in order of slot.
     pub fn for_each_columns(
         &self,

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::file_names::{FileKind, LOCK, MANIFEST, NEXT_MANIFEST, UNFINISHED};
+use super::file_names::{FileKind, LOCK, MANIFEST, MIRRORED, NEXT_MANIFEST, UNFINISHED};
 use super::manifest::{DataFile, Manifest};
 use crate::io::{
-    BlockFile, Budget, FileSystem, Lock, MemoryFileSystem, OsFileSystem, PinnedPath, ReadMode,
-    Workspace, retry_while_in_use,
+    BlockFile, Budget, File, FileSystem, Lock, MemoryFileSystem, OsFileSystem, PinnedPath,
+    ReadMode, Workspace, retry_while_in_use,
 };
 use crate::model::error::{Error, ErrorKind, IoContext, Result};
 
@@ -85,6 +85,14 @@ impl Directory {
         self.pinned == other.pinned
     }
 
+    /// Whether two directories are one, whatever their paths.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match self.pinned.as_ref().zip(other.pinned.as_ref()) {
+            Some((ours, theirs)) => ours.leads_where(theirs),
+            None => Arc::ptr_eq(&self.files, &other.files) && self.path == other.path,
+        }
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -140,6 +148,16 @@ impl Directory {
         })
     }
 
+    /// The name of something in the directory that no index has, if there is any.
+    pub fn foreign_name(&self) -> Option<String> {
+        let is_ours = |name: &str| {
+            [MANIFEST, NEXT_MANIFEST, LOCK, UNFINISHED, MIRRORED].contains(&name)
+                || FileKind::parse(name).is_some()
+        };
+        let names = self.files.list(&self.path).unwrap_or_default();
+        names.into_iter().filter(|name| !is_ours(name) && !is_clutter(name)).min()
+    }
+
     /// Makes the directory's name durable, after creating it if it `is_missing`.
     pub fn create(&self, is_missing: bool) -> Result<()> {
         if is_missing {
@@ -159,8 +177,10 @@ impl Directory {
         self.lock(false)
     }
 
-    /// Takes the writer's lock as soon as it is free, unless the job is cancelled first.
-    pub fn wait_for_lock(&self, workspace: &Workspace) -> Result<Arc<dyn Lock>> {
+    /// Takes the writer's lock. A job that is `waiting` takes it once it is free, unless it is
+    /// cancelled first.
+    pub fn take_lock(&self, waiting: Option<&Workspace>) -> Result<Arc<dyn Lock>> {
+        let Some(workspace) = waiting else { return self.try_lock() };
         if !workspace.can_be_cancelled() {
             return self.lock(true);
         }
@@ -207,10 +227,12 @@ impl Directory {
                 return Err(Error::at(ErrorKind::NotAnIndex, &self.path, why));
             }
         };
-        let mut bytes =
-            vec![0; file.size().doing("read it", &path)?.min(LARGEST_MANIFEST) as usize];
-        file.read_at(0, &mut bytes).doing("read it", &path)?;
-        Manifest::decode(&bytes, &path)
+        Manifest::decode(&read_whole(&*file, &path)?, &path)
+    }
+
+    /// The bytes of a small file.
+    pub fn read_file(&self, path: &Path) -> Result<Vec<u8>> {
+        read_whole(&*retry_while_in_use(|| self.files.open(path)).doing("open it", path)?, path)
     }
 
     /// Makes `manifest` the state of the index, durably. The caller has synced the files that it names.
@@ -218,10 +240,15 @@ impl Directory {
     /// If the commit fails, either manifest may be the one that survives a crash, so the files of both
     /// must stay.
     pub fn commit(&self, manifest: &Manifest) -> Result<()> {
+        self.replace_file(MANIFEST, &manifest.encode())
+    }
+
+    /// Gives the file called `name` these `bytes`, atomically and durably.
+    pub fn replace_file(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let next = self.path.join(NEXT_MANIFEST);
-        let path = self.path.join(MANIFEST);
+        let path = self.path.join(name);
         let _ = self.files.remove(&next);
-        self.write_file(&next, &manifest.encode())?;
+        self.write_file(&next, bytes)?;
         // The new files must be in the directory before the manifest that names them is.
         self.sync()?;
         retry_while_in_use(|| self.files.rename(&next, &path)).doing("replace it", &path)?;
@@ -290,8 +317,16 @@ impl Directory {
 
     /// Removes the traces of a first build that failed, whose lock the caller still holds.
     pub fn abandon(&self) {
-        // The marks must outlast any data file that could not be removed.
-        if self.numbered_files().is_ok_and(|files| files.is_empty()) {
+        // The marks must outlast any other file that could not be removed, or that a crash could bring back.
+        let is_gone = |name| {
+            let removed = self.files.remove(&self.path.join(name));
+            removed.err().is_none_or(|error| error.kind() == io::ErrorKind::NotFound)
+        };
+        if self.numbered_files().is_ok_and(|files| files.is_empty())
+            && is_gone(NEXT_MANIFEST)
+            && is_gone(MIRRORED)
+            && self.sync().is_ok()
+        {
             self.remove_unfinished_mark();
             let _ = self.files.remove(&self.path.join(LOCK));
         }
@@ -300,4 +335,9 @@ impl Directory {
     pub fn remove_if_empty(&self) {
         let _ = self.files.remove_directory(&self.path);
     }
+}
+
+fn read_whole(file: &dyn File, path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; file.size().doing("read it", path)?.min(LARGEST_MANIFEST) as usize];
+    file.read_at(0, &mut bytes).doing("read it", path).map(|()| bytes)
 }

@@ -11,6 +11,9 @@ pub(crate) const LOCK: &str = "editdex.lock";
 /// files of a build that was killed, which are worthless, from those of an index without a manifest.
 pub(crate) const UNFINISHED: &str = "editdex.unfinished";
 
+/// The manifests that the index may have if nothing has been written since it was mirrored to.
+pub(crate) const MIRRORED: &str = "editdex.mirrored";
+
 /// A name with a higher number is not one of ours, so counting on from any file cannot overflow.
 const HIGHEST_NUMBER: u64 = (1 << 62) - 1;
 

@@ -30,12 +30,22 @@ fn header_checksum(salt: u32, offset: u64, fields: &[u8]) -> u32 {
     hasher.finalize()
 }
 
+impl LogFile {
+    /// Whether nothing has been appended since the manifest was written.
+    pub fn is_sealed_whole(self, directory: &Directory) -> bool {
+        let file = directory.files().open(&directory.path_of(FileKind::Log, self.number));
+        file.and_then(|file| file.size()).is_ok_and(|size| size == self.sealed)
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct LogWriter {
     file: Box<dyn File>,
     path: PathBuf,
     log: LogFile,
     size: u64,
+    /// The last records, which count towards `size`. Those of a group commit are written in one call.
+    unwritten: Vec<u8>,
 }
 
 impl LogWriter {
@@ -43,7 +53,7 @@ impl LogWriter {
         let path = directory.path_of(FileKind::Log, number);
         let file = directory.files().create(&path).doing("create it", &path)?;
         let log = LogFile { number, salt: RandomState::new().hash_one(number) as u32, sealed: 0 };
-        Ok(Self { file, path, log, size: 0 })
+        Ok(Self { file, path, log, size: 0, unwritten: Vec::new() })
     }
 
     /// Opens a log to append to it, or returns `None` if its last writer did not seal all of it. What
@@ -52,7 +62,7 @@ impl LogWriter {
         let path = directory.path_of(FileKind::Log, log.number);
         let file = directory.files().reopen(&path).doing("open it", &path)?;
         let size = file.size().doing("read it", &path)?;
-        Ok((size == log.sealed).then_some(Self { file, path, log, size }))
+        Ok((size == log.sealed).then_some(Self { file, path, log, size, unwritten: Vec::new() }))
     }
 
     /// What a manifest is to say of this log: that it is sealed as far as it has been synced.
@@ -65,17 +75,30 @@ impl LogWriter {
         self.size + (HEADER_SIZE + body.len()) as u64
     }
 
-    pub fn append(&mut self, body: &[u8]) -> Result<()> {
-        let mut out = Encoder(Vec::with_capacity(HEADER_SIZE + body.len()));
-        out.u32(body.len() as u32).u32(crc32fast::hash(body)).u64(self.log.sealed);
-        out.u32(header_checksum(self.log.salt, self.size, &out.0)).bytes(body);
-        self.file.append(&out.0).doing("write to it", &self.path)?;
+    /// Adds a record, which reaches the file with [`Self::write`] or [`Self::sync`].
+    pub fn append(&mut self, body: &[u8]) {
+        let mut header = Encoder::default();
+        header.u32(body.len() as u32).u32(crc32fast::hash(body)).u64(self.log.sealed);
+        header.u32(header_checksum(self.log.salt, self.size, &header.0));
+        self.unwritten.extend_from_slice(&header.0);
+        self.unwritten.extend_from_slice(body);
         self.size = self.end_after(body);
-        Ok(())
+    }
+
+    pub fn write(&mut self) -> Result<()> {
+        match std::mem::take(&mut self.unwritten) {
+            records if records.is_empty() => Ok(()),
+            records => self.file.append(&records).doing("write to it", &self.path),
+        }
+    }
+
+    pub fn is_synced(&self) -> bool {
+        self.log.sealed == self.size
     }
 
     pub fn sync(&mut self) -> Result<()> {
-        if self.log.sealed < self.size {
+        self.write()?;
+        if !self.is_synced() {
             self.file.sync().doing("sync it", &self.path)?;
             self.log.sealed = self.size;
         }

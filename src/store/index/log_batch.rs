@@ -1,22 +1,30 @@
 //! The bytes of a batch: the body of a log record, as `format-spec/updates.md` gives it.
 
 use crate::io::{Decoder, Encoder};
+use crate::model::bookmark::stored_bookmark;
 use crate::model::record::Entry;
 
 /// An entry starts with its id, in 8 bytes, and the size of its other fields, in 4.
 const ENTRY_HEADER_SIZE: usize = 12;
 
-/// A batch as the log holds it: the ids to delete, then the entries to insert.
+/// The bit in the count of deleted ids that says that a bookmark follows it.
+const HAS_BOOKMARK: u32 = 1 << 31;
+
+/// A batch as the log holds it: any bookmark, the ids to delete, and then the entries to insert.
 #[derive(Clone, Copy)]
 pub(crate) struct LoggedBatch<'a> {
+    /// All its bytes.
+    pub body: &'a [u8],
+    pub bookmark: Option<&'a str>,
     deleted: &'a [[u8; 8]],
     inserted: &'a [u8],
 }
 
 impl<'a> LoggedBatch<'a> {
-    pub fn encode(deleted: &[u64], inserted: &EntryBuffer) -> Vec<u8> {
+    pub fn encode(bookmark: Option<&str>, deleted: &[u64], inserted: &EntryBuffer) -> Vec<u8> {
         let mut out = Encoder::default();
-        out.u32(deleted.len() as u32);
+        out.u32(deleted.len() as u32 | bookmark.map_or(0, |_| HAS_BOOKMARK));
+        bookmark.iter().for_each(|text| _ = out.sized(text.as_bytes()));
         deleted.iter().for_each(|&id| _ = out.u64(id));
         out.bytes(&inserted.bytes.0);
         out.0
@@ -24,14 +32,19 @@ impl<'a> LoggedBatch<'a> {
 
     pub fn decode(body: &'a [u8]) -> Option<Self> {
         let mut fields = Decoder(body);
-        let count = fields.u32()? as usize;
-        let deleted = fields.bytes(count.checked_mul(8)?)?.as_chunks().0;
+        let count = fields.u32()?;
+        let bookmark = match count & HAS_BOOKMARK {
+            0 => None,
+            _ => Some(stored_bookmark(fields.sized()?)?),
+        };
+        let deleted =
+            fields.bytes(((count & !HAS_BOOKMARK) as usize).checked_mul(8)?)?.as_chunks().0;
         let inserted = fields.0;
         // Every entry is checked here, so that iterating over them later cannot fail.
         while !fields.0.is_empty() {
             next_entry(&mut fields)?;
         }
-        Some(Self { deleted, inserted })
+        Some(Self { body, bookmark, deleted, inserted })
     }
 
     pub fn deleted(self) -> impl Iterator<Item = u64> {
@@ -39,9 +52,13 @@ impl<'a> LoggedBatch<'a> {
     }
 
     pub fn inserted(self) -> impl Iterator<Item = Entry<'a>> {
-        let mut fields = Decoder(self.inserted);
-        std::iter::from_fn(move || next_entry(&mut fields))
+        entries_in(self.inserted)
     }
+}
+
+fn entries_in(bytes: &[u8]) -> impl Iterator<Item = Entry<'_>> {
+    let mut fields = Decoder(bytes);
+    std::iter::from_fn(move || next_entry(&mut fields))
 }
 
 fn next_entry<'a>(fields: &mut Decoder<'a>) -> Option<Entry<'a>> {
@@ -73,7 +90,7 @@ impl EntryBuffer {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
-        LoggedBatch { deleted: &[], inserted: &self.bytes.0 }.inserted()
+        entries_in(&self.bytes.0)
     }
 
     pub fn len(&self) -> u64 {

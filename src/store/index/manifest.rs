@@ -3,10 +3,12 @@
 //! The bytes are in `format-spec/README.md`.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::column_names::ColumnNames;
 use super::indexed_columns::IndexedColumns;
 use crate::io::{Decoder, Encoder, Stamp, check_version};
+use crate::model::bookmark::stored_bookmark;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::layout::Layout;
 use crate::model::query::Strategy;
@@ -104,6 +106,8 @@ pub(crate) struct Manifest {
     pub highest_id: u64,
     /// The names of the records' columns, apart from those that only the log has.
     pub columns: ColumnNames,
+    /// The last bookmark before the log. Only format 3 has one.
+    pub bookmark: Option<Arc<str>>,
     /// Present exactly if the index has words.
     pub word_counts: Option<WordCounts>,
     pub log: Option<LogFile>,
@@ -229,9 +233,11 @@ impl Manifest {
 
     /// Whether two manifests differ at most in how far their log is sealed.
     pub fn has_same_files(&self, other: &Self) -> bool {
-        let log = |manifest: &Self| manifest.log.map(|log| (log.number, log.salt));
-        (&self.settings, self.word_counts, self.highest_id, &self.parts, log(self))
-            == (&other.settings, other.word_counts, other.highest_id, &other.parts, log(other))
+        let unsealed = |manifest: &Self| {
+            let log = manifest.log.map(|log| LogFile { sealed: 0, ..log });
+            Self { log, next_file: 0, ..manifest.clone() }
+        };
+        unsealed(self) == unsealed(other)
     }
 
     /// The oldest format version that can describe the index. That is the one written, so older
@@ -249,6 +255,10 @@ impl Manifest {
         self.settings.encode(version, out.bytes(MAGIC).u32(version));
         out.u64(self.next_file).u64(self.highest_id);
         self.columns.encode(&mut out);
+        if version >= 3 {
+            out.u8(self.bookmark.is_some().into());
+            self.bookmark.iter().for_each(|text| _ = out.sized(text.as_bytes()));
+        }
         if let Some(WordCounts { records, table }) = self.word_counts {
             DataFile::encode(Some(table), out.u64(records));
         }
@@ -283,6 +293,11 @@ impl Manifest {
         let next_file = fields.u64()?;
         let highest_id = fields.u64()?;
         let columns = ColumnNames::decode(fields)?;
+        let bookmark = match if version >= 3 { fields.u8()? } else { 0 } {
+            0 => None,
+            1 => Some(stored_bookmark(fields.sized()?)?.into()),
+            _ => return None,
+        };
         let word_counts = match settings.words {
             true => Some(WordCounts { records: fields.u64()?, table: DataFile::decode(fields)?? }),
             false => None,
@@ -321,7 +336,8 @@ impl Manifest {
             Some(part)
         });
         let parts = parts.collect::<Option<_>>()?;
-        let manifest = Self { settings, next_file, highest_id, columns, word_counts, log, parts };
+        let manifest =
+            Self { settings, next_file, highest_id, columns, bookmark, word_counts, log, parts };
         fields.0.is_empty().then_some(manifest)
     }
 

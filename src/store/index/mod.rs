@@ -12,6 +12,7 @@ pub(super) mod log;
 pub(super) mod log_batch;
 pub(super) mod lookup;
 pub(super) mod manifest;
+pub(super) mod on_demand;
 pub(super) mod part;
 pub(super) mod part_columns;
 pub(super) mod part_words;

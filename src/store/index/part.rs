@@ -6,12 +6,13 @@ use super::body::Body;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
 use super::file_names::FileKind;
-use super::manifest::{DataFile, PartFiles, Settings};
+use super::manifest::{DataFile, Manifest, PartFiles, Settings};
+use super::on_demand::OnDemand;
 use super::part_columns::PartColumns;
 use super::part_words::PartWords;
 use super::recent_scans::RecentScans;
 use super::tombstones::{Ordinals, Slot, Tombstones};
-use crate::io::{BlockWriter, ReadMode, Stamp, Workspace};
+use crate::io::{BlockFile, BlockWriter, ReadMode, Stamp, Workspace};
 use crate::model::error::{Error, IoContext, Result};
 use crate::model::matches::Match;
 use crate::model::progress::Observer;
@@ -31,6 +32,20 @@ pub(crate) struct Part {
     pub words: Arc<OnceLock<PartWords>>,
     /// For clauses on columns without an index, a bit for each ordinal of a run.
     pub scans: Arc<RecentScans<u64>>,
+    /// `None` for a stored part, and for a chunk that is scanned as quickly.
+    pub chunk_indexes: Option<Arc<ChunkIndexes>>,
+}
+
+/// Tests have small chunks.
+const FEWEST_RECORDS_TO_INDEX: u64 = if cfg!(test) { 3 } else { 32 };
+
+/// The structures that stored parts have under `settings`, for a chunk of the delta. Its ordinals are
+/// their rows.
+#[derive(Debug)]
+pub(crate) struct ChunkIndexes {
+    settings: Settings,
+    trie: OnDemand<Trie>,
+    columns: OnDemand<PartColumns>,
 }
 
 impl Part {
@@ -83,7 +98,40 @@ impl Part {
             columns: None,
             words: Arc::default(),
             scans: Arc::default(),
+            chunk_indexes: None,
         }
+    }
+
+    pub fn of_chunk(chunk: DeltaChunk, manifest: &Manifest) -> Self {
+        let chunk_indexes = (chunk.records() >= FEWEST_RECORDS_TO_INDEX).then(|| {
+            let settings = manifest.settings.clone();
+            ChunkIndexes { settings, trie: OnDemand::default(), columns: OnDemand::default() }
+                .into()
+        });
+        Self { chunk_indexes, ..Self::of_body(Body::Delta(chunk), None) }
+    }
+
+    /// The trie to complete by. A chunk gets one once it has been scanned a few times.
+    pub fn trie_on_demand(&self) -> Result<Option<&Trie>> {
+        let Some(indexes) = self.chunk_indexes.as_ref().filter(|it| it.settings.trie.is_some())
+        else {
+            return Ok(self.trie.as_deref());
+        };
+        indexes.trie.request(|| {
+            Trie::open(BlockFile::in_memory(|workspace, out| {
+                self.write_trie(TrieForm::Compact, workspace, out, None)
+            })?)
+        })
+    }
+
+    /// The column index to select by. A chunk gets one once it has been scanned a few times.
+    pub fn columns_on_demand(&self) -> Result<Option<&PartColumns>> {
+        let Some(indexes) =
+            self.chunk_indexes.as_ref().filter(|it| !it.settings.columns.is_empty())
+        else {
+            return Ok(self.columns.as_deref());
+        };
+        indexes.columns.request(|| PartColumns::of_chunk(&self.body, &indexes.settings.columns))
     }
 
     pub fn empty() -> Self {

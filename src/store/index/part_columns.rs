@@ -3,7 +3,8 @@
 //! A run never changes, so it has one index, whose rows are the positions of its keys. A Bed-tree
 //! changes at every flush, and writing its whole index again would cost as much as the tree. So it
 //! has a *base*, written with the tree, and an *overlay* of the records written since. A record's
-//! row in the overlay hides any in the base, and the rows of deleted records lead to no record.
+//! row in the overlay hides any in the base, and the rows of deleted records lead to no record. The rows
+//! of a chunk of the delta are its ordinals.
 
 use std::sync::Arc;
 
@@ -14,11 +15,11 @@ use super::indexed_columns::IndexedColumns;
 use super::manifest::PartFiles;
 use super::recent_scans::RecentScans;
 use super::tombstones::Slot;
-use crate::io::ReadMode;
+use crate::io::{BlockFile, ReadMode};
 use crate::model::clause::Clause;
 use crate::model::error::Result;
 use crate::model::matches::Match;
-use crate::structures::columns::{Code, ColumnIndex, Passing};
+use crate::structures::columns::{Code, ColumnIndex, ColumnIndexWriter, Passing, ValueOrder};
 
 #[derive(Debug)]
 pub(crate) struct PartColumns {
@@ -63,6 +64,20 @@ impl PartColumns {
         }
     }
 
+    /// Indexes the chunk `body` in memory.
+    pub fn of_chunk(body: &Body, indexed: &IndexedColumns) -> Result<Self> {
+        let count = indexed.names().len();
+        let file = BlockFile::in_memory(|workspace, out| {
+            let mut writer = ColumnIndexWriter::new(workspace, count, ValueOrder::Sorted);
+            body.for_each_columns(&mut |slot, columns| {
+                writer.add_row(slot as u32, indexed.values(columns))
+            })?;
+            writer.finish(out)
+        })?;
+        let layers = vec![ColumnIndex::open(file, count)?];
+        Ok(Self { indexed: indexed.clone(), layers, scans: RecentScans::default() })
+    }
+
     /// What passes `clause` in each layer. It is a clause on the column with the number `column`.
     pub fn passing(&self, column: usize, clause: &Clause) -> Result<Arc<[Passing]>> {
         if !clause.bounds.is_empty()
@@ -84,14 +99,18 @@ impl PartColumns {
         match body {
             // The match tells the key's position without a read.
             Body::Run(run) => Ok(Row { layer: 0, row: run.position_of(found) }),
-            _ => self.row_of_slot(body, found.id),
+            _ => self.row_of_slot(body, body.slot_of(found)),
         }
     }
 
     /// The row of the record in `slot` of `body`.
     pub fn row_of_slot(&self, body: &Body, slot: Slot) -> Result<Row> {
-        if let Body::Run(run) = body {
-            return Ok(Row { layer: 0, row: run.position_of_ordinal(slot as u32)? });
+        match body {
+            Body::Run(run) => {
+                return Ok(Row { layer: 0, row: run.position_of_ordinal(slot as u32)? });
+            }
+            Body::Delta(_) => return Ok(Row { layer: 0, row: slot as u32 }),
+            Body::Tree(_) => {}
         }
         for (layer, index) in self.layers.iter().enumerate().rev() {
             if let Some(row) = index.row_of_id(slot)? {
@@ -103,8 +122,10 @@ impl PartColumns {
 
     /// The slot of the record that `row` describes, unless the body no longer has it as described.
     pub fn slot_at(&self, body: &Body, row: Row) -> Result<Option<Slot>> {
-        if let Body::Run(run) = body {
-            return Ok(Some(run.ordinal_at_position(row.row)?.into()));
+        match body {
+            Body::Run(run) => return Ok(Some(run.ordinal_at_position(row.row)?.into())),
+            Body::Delta(_) => return Ok(Some(row.row.into())),
+            Body::Tree(_) => {}
         }
         let id = self.layers[row.layer].id_at(row.row)?;
         if self.row_of_slot(body, id)? == row { body.find(id) } else { Ok(None) }

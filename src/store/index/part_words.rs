@@ -60,7 +60,7 @@ impl WordLayer {
         trie.finish(out, None)
     }
 
-    /// Writes the tiers of the run `body`, whose word index this is.
+    /// Writes the tiers of the run or the chunk `body`, whose word index this is.
     pub fn write_tiers(
         &self,
         body: &Body,
@@ -68,9 +68,9 @@ impl WordLayer {
         out: BlockWriter,
     ) -> Result<Stamp> {
         let mut tiers = TiersWriter::new(workspace);
-        if let Some(run) = body.run() {
-            body.for_each_key(&mut |record, _| tiers.add(run.position_of(&record), &record))?;
-        }
+        let row_of =
+            |record: &Match| body.run().map_or(record.ordinal, |run| run.position_of(record));
+        body.for_each_key(&mut |record, _| tiers.add(row_of(&record), &record))?;
         tiers.finish(&self.index, out)
     }
 
@@ -134,14 +134,7 @@ impl PartWords {
             Body::Tree(_) => self.0[layer].index.id_at(row)?,
         };
         let overlay = self.0.get(layer + 1).map(|overlay| overlay.index.row_of_id(slot));
-        let mut found = None;
-        if overlay.transpose()?.flatten().is_none() {
-            body.with_key(slot, &mut |record, _| {
-                found = Some(record);
-                Ok(())
-            })?;
-        }
-        Ok(found)
+        if overlay.transpose()?.flatten().is_none() { body.match_at(slot) } else { Ok(None) }
     }
 
     /// Checks each layer in itself, and that its words have the IDFs of the whole index.

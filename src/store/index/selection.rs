@@ -33,6 +33,7 @@ const RECORDS_PER_LISTED: u64 = 64;
 pub(crate) struct Selection<'a> {
     part: &'a Part,
     filter: &'a Filter,
+    columns: Option<&'a PartColumns>,
     /// The clauses on indexed columns, the one that fewest rows pass first.
     indexed: Vec<IndexedClause>,
     /// The other clauses, which are tested on the records' stored columns.
@@ -57,7 +58,7 @@ struct StoredClause<'a> {
 impl Part {
     /// Makes `filter` ready for this part.
     pub fn select<'a>(&'a self, filter: &'a Filter) -> Result<Selection<'a>> {
-        let columns = self.columns.as_deref();
+        let columns = if filter.is_empty() { None } else { self.columns_on_demand()? };
         let mut indexed = Vec::new();
         let mut stored = Vec::new();
         for clause in filter.clauses() {
@@ -74,7 +75,7 @@ impl Part {
             }
         }
         indexed.sort_by_key(|clause| clause.rows);
-        Ok(Selection { part: self, filter, indexed, stored })
+        Ok(Selection { part: self, filter, columns, indexed, stored })
     }
 }
 
@@ -100,7 +101,7 @@ impl Selection<'_> {
 
     #[inline]
     fn passes(&self, slot: Slot, row: impl FnOnce(&PartColumns) -> Result<Row>) -> Result<bool> {
-        if let Some(columns) = self.part.columns.as_deref().filter(|_| !self.indexed.is_empty()) {
+        if let Some(columns) = self.columns.filter(|_| !self.indexed.is_empty()) {
             let Row { layer, row } = row(columns)?;
             for clause in &self.indexed {
                 if !clause.layers[layer].admits(&columns.layers[layer], row)? {
@@ -148,7 +149,7 @@ impl Selection<'_> {
     /// Appends, in order, the rows within `wanted` of one `layer` that the most selective indexed
     /// clause passes. The other clauses are yet to be tested.
     pub fn rows_in(&self, layer: usize, wanted: Range<u32>, rows: &mut Vec<u32>) -> Result<()> {
-        let (Some(columns), Some(clause)) = (&self.part.columns, self.indexed.first()) else {
+        let (Some(columns), Some(clause)) = (self.columns, self.indexed.first()) else {
             return Ok(());
         };
         clause.layers[layer].rows_in(&columns.layers[layer], wanted, rows)
@@ -156,16 +157,16 @@ impl Selection<'_> {
 
     /// Keeps those `rows` of one `layer` that all indexed clauses pass. The others are yet to be tested.
     pub fn retain(&self, layer: usize, rows: &mut Vec<u32>) -> Result<()> {
-        let Some(columns) = &self.part.columns else { return Ok(()) };
+        let Some(columns) = self.columns else { return Ok(()) };
         let index = &columns.layers[layer];
         self.indexed.iter().try_for_each(|clause| clause.layers[layer].retain(index, rows))
     }
 
     /// How many live records pass.
     pub fn count(&self) -> Result<u64> {
-        let Part { body, tombstones, columns, .. } = self.part;
+        let Part { body, tombstones, .. } = self.part;
         // Unless a Bed-tree has changed, each record has one row, and each row a record.
-        let has_row_for_each = columns.as_ref().is_some_and(|columns| {
+        let has_row_for_each = self.columns.is_some_and(|columns| {
             matches!(&columns.layers[..], [only] if u64::from(only.rows()) == body.stats().records)
         });
         let mut count = 0;
@@ -215,7 +216,7 @@ impl Selection<'_> {
     pub fn for_each_slot(&self, visit: &mut dyn FnMut(Slot) -> Result<()>) -> Result<()> {
         let mut visit =
             |slot| if self.part.tombstones.contains(slot) { Ok(()) } else { visit(slot) };
-        let Some(columns) = self.part.columns.as_ref().filter(|_| !self.indexed.is_empty()) else {
+        let Some(columns) = self.columns.filter(|_| !self.indexed.is_empty()) else {
             return self.part.body.for_each_columns(&mut |slot, columns| {
                 if self.filter.accepts_stored(columns) { visit(slot) } else { Ok(()) }
             });
@@ -234,8 +235,7 @@ impl Selection<'_> {
 
     /// Hands over the rows that all indexed clauses pass, some at a time, with their layer.
     fn for_each_stretch(&self, visit: &mut dyn FnMut(usize, &[u32]) -> Result<()>) -> Result<()> {
-        let (Some(columns), Some((first, others))) =
-            (&self.part.columns, self.indexed.split_first())
+        let (Some(columns), Some((first, others))) = (self.columns, self.indexed.split_first())
         else {
             return Ok(());
         };

@@ -6,7 +6,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::body::Body;
 use super::column_names::ColumnNames;
 use super::delta::DeltaChunk;
 use super::directory::Directory;
@@ -24,6 +23,9 @@ use crate::model::record::{Entry, Record};
 /// How many records of a long series are deleted at a time, which bounds the memory of their ids.
 pub(crate) const IDS_AT_A_TIME: usize = 1 << 16;
 
+/// A chunk of the delta absorbs others only up to this many records, which bounds the time of a commit.
+const LARGEST_MERGED_CHUNK: u64 = 4096;
+
 #[derive(Clone, Debug)]
 pub(crate) struct State {
     pub directory: Directory,
@@ -33,11 +35,12 @@ pub(crate) struct State {
     pub parts: Vec<Part>,
     pub highest_id: u64,
     pub columns: ColumnNames,
+    pub bookmark: Option<Arc<str>>,
     /// `None` if the index has no words.
     pub idfs: Option<Arc<IdfTable>>,
     /// How many bytes of the log this state reflects.
     pub log_end: u64,
-    /// How many inserts and deletes those bytes hold.
+    /// How many inserts, deletes and bookmarks those bytes hold.
     pub log_changes: u64,
 }
 
@@ -55,6 +58,7 @@ impl State {
             parts,
             highest_id: manifest.highest_id,
             columns: manifest.columns.clone(),
+            bookmark: manifest.bookmark.clone(),
             idfs: None,
             log_end: 0,
             log_changes: 0,
@@ -82,14 +86,17 @@ impl State {
     }
 
     /// The state that `manifest` and its log give.
-    fn advanced_to(&self, manifest: Manifest) -> Result<Self> {
+    pub fn advanced_to(&self, manifest: Manifest) -> Result<Self> {
         let Self { directory, mode, .. } = self;
         let mut state = if manifest.has_same_files(&self.manifest) {
             Self { manifest: Arc::new(manifest), ..self.clone() }
         } else {
+            // A mirror may keep a file while the settings that it was opened with change.
+            let shared =
+                if manifest.settings == self.manifest.settings { &self.parts[..] } else { &[] };
             let parts = manifest.parts.iter();
-            let parts = parts
-                .map(|&files| Part::open(directory, &manifest.settings, files, mode, &self.parts));
+            let parts =
+                parts.map(|&files| Part::open(directory, &manifest.settings, files, mode, shared));
             let parts = parts.collect::<Result<_>>()?;
             let idfs = match manifest.word_counts {
                 same if same == self.manifest.word_counts => self.idfs.clone(),
@@ -121,6 +128,10 @@ impl State {
         // For each id, only the last change counts: its entry, or `None` for a delete.
         let mut latest: BTreeMap<u64, Option<Entry<'_>>> = BTreeMap::new();
         for changes in batches {
+            if let Some(bookmark) = changes.bookmark {
+                self.bookmark = Some(bookmark.into());
+                self.log_changes += 1;
+            }
             let deleted = changes.deleted().map(|id| (id, None));
             for (id, entry) in deleted.chain(changes.inserted().map(|new| (new.id, Some(new)))) {
                 if let Some(entry) = entry {
@@ -181,7 +192,9 @@ impl State {
     fn add_to_delta(&mut self, new: Vec<Entry<'_>>) {
         let mut kept = self.parts.len();
         let mut records = new.len() as u64;
-        while kept > self.stored().len() && self.parts[kept - 1].live_records() <= 2 * records {
+        let absorbs =
+            |own: u64, other: u64| other <= 2 * own && own + other <= LARGEST_MERGED_CHUNK;
+        while kept > self.stored().len() && absorbs(records, self.parts[kept - 1].live_records()) {
             kept -= 1;
             records += self.parts[kept].live_records();
         }
@@ -190,7 +203,18 @@ impl State {
             absorbed.iter().flat_map(Part::delta_entries).chain(new).collect();
         entries.sort_by_key(|entry| entry.id);
         if !entries.is_empty() {
-            self.parts.push(Part::of_body(Body::Delta(DeltaChunk::of(entries)), None));
+            self.parts.push(Part::of_chunk(DeltaChunk::of(entries), &self.manifest));
+        }
+    }
+
+    /// The manifest of this state's own records and bookmark, once they are all in its stored parts.
+    pub fn manifest_without_log(&self) -> Manifest {
+        Manifest {
+            highest_id: self.highest_id,
+            columns: self.columns.clone(),
+            bookmark: self.bookmark.clone(),
+            log: None,
+            ..(*self.manifest).clone()
         }
     }
 
@@ -253,12 +277,11 @@ impl State {
     }
 
     /// The live records that pass `filter`, in order of id.
-    pub fn sorted_entries(&self, filter: &Filter, budget: &Budget) -> Result<SortedEntries> {
+    pub fn sorted_entries(&self, filter: &Filter, workspace: &Workspace) -> Result<SortedEntries> {
         self.check_filter(filter)?;
-        let workspace = self.directory.reader_workspace(budget)?;
-        let mut sorter = EntrySorter::new(&workspace, ENTRY_SORT);
+        let mut sorter = EntrySorter::new(workspace, ENTRY_SORT);
         for part in &self.parts {
-            part.select(filter)?.for_each_entry(&workspace, &mut |entry| sorter.push(entry))?;
+            part.select(filter)?.for_each_entry(workspace, &mut |entry| sorter.push(entry))?;
         }
         sorter.finish()
     }

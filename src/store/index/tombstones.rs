@@ -37,10 +37,19 @@ impl Tombstones {
 
     /// Adds recent tombstones for `slots`, none of which has one yet.
     pub fn add(&mut self, slots: impl IntoIterator<Item = Slot>) {
-        let recent = Arc::make_mut(&mut self.recent);
-        recent.extend(slots);
-        // The stable sort finds the sorted stretches and merges them, in linear time.
-        recent.sort();
+        let mut slots = Vec::from_iter(slots);
+        slots.sort_unstable();
+        // Readers share the old list, so it is copied, in the stretches between the new slots.
+        let mut merged = Vec::with_capacity(self.recent.len() + slots.len());
+        let mut rest = &self.recent[..];
+        for slot in slots {
+            let before;
+            (before, rest) = rest.split_at(rest.partition_point(|&old| old < slot));
+            merged.extend_from_slice(before);
+            merged.push(slot);
+        }
+        merged.extend_from_slice(rest);
+        self.recent = merged.into();
     }
 
     pub fn without_recent(&self) -> Self {

@@ -1,5 +1,8 @@
-//! What keeps an index healthy and safe: merges, backups and salvage.
+//! What keeps an index healthy and safe: flushes, merges, backups, mirrors and salvage.
 
 pub(super) mod backup;
-pub(super) mod merge;
+mod flush;
+mod merge;
+pub(super) mod mirror;
 pub(super) mod salvage;
+pub(super) mod schedule;

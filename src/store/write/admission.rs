@@ -1,10 +1,22 @@
 //! Turns the records of a build or a batch into entries: checked, normalized and numbered.
 
-use super::unique_keys::UniqueKeys;
-use crate::model::error::{Error, Result};
+use super::unique_keys::{UNIQUE_KEYS, UniqueKeys};
+use crate::io::{SpillingMap, Workspace};
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::{Entry, Record, next_id};
 use crate::model::text::Fold;
 use crate::store::index::column_names::ColumnNames;
+
+/// What becomes of the id that a record brings.
+enum GivenIds {
+    /// The record replaces any that has it.
+    Replace,
+    /// It is dropped.
+    Ignore,
+    /// It is refused if another record has it. Any id up to `untracked` may be in use, and those above
+    /// are in `used`, unless the unique keys know them all.
+    MustBeNew { untracked: u64, used: Box<SpillingMap> },
+}
 
 pub(crate) struct Admission {
     fold: Fold,
@@ -12,6 +24,7 @@ pub(crate) struct Admission {
     columns: ColumnNames,
     /// `None` if the index has no unique column.
     unique_keys: Option<UniqueKeys>,
+    given_ids: GivenIds,
     /// Why the job cannot go on: entries may have been lost, or it is to be refused whole.
     failure: Option<Error>,
 }
@@ -23,7 +36,44 @@ impl Admission {
         columns: ColumnNames,
         unique_keys: Option<UniqueKeys>,
     ) -> Self {
-        Self { fold, highest_id, columns, unique_keys, failure: None }
+        Self { fold, highest_id, columns, unique_keys, given_ids: GivenIds::Replace, failure: None }
+    }
+
+    /// Numbers all further records afresh.
+    pub fn ignore_ids(&mut self) {
+        self.given_ids = GivenIds::Ignore;
+    }
+
+    /// Refuses each further record whose id another has, unless it replaces that one by its key.
+    pub fn refuse_colliding_ids(&mut self, workspace: &Workspace) {
+        if let GivenIds::Replace = self.given_ids {
+            let used = SpillingMap::new(workspace, UNIQUE_KEYS).into();
+            self.given_ids = GivenIds::MustBeNew { untracked: self.highest_id, used };
+        }
+    }
+
+    /// Whether a record's id depends on no earlier record, but for the highest id.
+    #[inline]
+    fn is_plain(&self) -> bool {
+        self.unique_keys.is_none() && matches!(self.given_ids, GivenIds::Replace)
+    }
+
+    /// The id of a record that has `key` and brings the id `given`, unless it takes the next.
+    #[inline]
+    fn id_for(&self, key: Option<&str>, given: Option<u64>) -> Result<Option<u64>> {
+        let keyed = self.unique_keys.as_ref().zip(key);
+        let given = given.filter(|_| !matches!(self.given_ids, GivenIds::Ignore));
+        if let (GivenIds::MustBeNew { untracked, used }, Some(id)) = (&self.given_ids, given)
+            && id <= self.highest_id
+            && match keyed {
+                Some((keys, key)) => keys.displaces(key, id)?,
+                None => (1..=*untracked).contains(&id) || used.get_by_id(id)?.is_some(),
+            }
+        {
+            let message = format!("two records have the id {id}; number all records afresh");
+            return Err(Error::new(ErrorKind::KeyConflict, message));
+        }
+        keyed.map_or(Ok(given), |(keys, key)| keys.id_for(key, given))
     }
 
     /// Hands `store` the record as an entry, and returns its id. A record that is past a limit, or
@@ -45,7 +95,7 @@ impl Admission {
         text: &str,
         store: impl FnOnce(Entry<'_>) -> Result<()>,
     ) -> Result<u64> {
-        if self.failure.is_some() || self.unique_keys.is_some() {
+        if self.failure.is_some() || !self.is_plain() {
             return self.admit_unfolded(&Record::new(text), store);
         }
         let id = next_id(self.highest_id)?;
@@ -66,12 +116,10 @@ impl Admission {
         if let Some(failure) = &self.failure {
             return Err(failure.duplicate());
         }
+        let key = self.unique_keys.as_ref().map(|keys| keys.key_of(record)).transpose()?;
+        let id = self.id_for(key, record.id);
         let mut fail = |error: &Error| self.failure = Some(error.duplicate());
-        let mut id = record.id;
-        let mut key = None;
-        if let Some(keys) = &self.unique_keys {
-            id = keys.id_for(key.insert(keys.key_of(record)?), id).inspect_err(&mut fail)?;
-        }
+        let id = id.inspect_err(&mut fail)?;
         let id = id.map_or_else(|| next_id(self.highest_id), Ok)?;
         self.fold.admit_unfolded(record, id, |entry| {
             self.columns.add_names_of(entry)?;
@@ -79,6 +127,8 @@ impl Admission {
         })?;
         if let Some((keys, key)) = self.unique_keys.as_mut().zip(key) {
             keys.note_write(key, id).inspect_err(fail)?;
+        } else if let GivenIds::MustBeNew { used, .. } = &mut self.given_ids {
+            used.insert_by_id(id, 0).inspect_err(fail)?;
         }
         self.highest_id = self.highest_id.max(id);
         Ok(id)
@@ -98,9 +148,9 @@ impl Admission {
 /// What it takes to admit records on other threads.
 #[cfg(feature = "tables")]
 impl Admission {
-    /// A copy that has given out no ids, unless a record's id may depend on its key.
+    /// A copy that has given out no ids, unless a record's id may depend on the earlier records.
     pub fn unnumbered_copy(&self) -> Option<Self> {
-        self.unique_keys.is_none().then(|| Self::new(self.fold, 0, self.columns.clone(), None))
+        self.is_plain().then(|| Self::new(self.fold, 0, self.columns.clone(), None))
     }
 
     pub fn highest_id(&self) -> u64 {

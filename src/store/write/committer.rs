@@ -1,15 +1,18 @@
 //! Every change to an open index: appending to the log, flushing it, adding and replacing parts.
 
-use std::sync::Arc;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::time::Instant;
 
-use super::deleted_ids::DeletedIds;
+use super::changed_ids::DeletedIds;
 use super::idf_writer::SharedWordCounts;
 use super::new_files::{NewFiles, ReleasedFiles};
 use super::parts_writer::PartsWriter;
+use super::stats::WriterStats;
 use super::tree_update::update_tree;
 use crate::io::{Lock, Workspace};
 use crate::model::error::{Error, Result};
 use crate::model::layout::Layout;
+use crate::model::poison::IgnorePoison;
 use crate::model::progress::Observer;
 use crate::store::index::column_names::ColumnNames;
 use crate::store::index::idf_table::IdfTable;
@@ -18,8 +21,7 @@ use crate::store::index::log::LogWriter;
 use crate::store::index::log_batch::LoggedBatch;
 use crate::store::index::manifest::{LogFile, Manifest, PartFiles, Settings};
 use crate::store::index::part::Part;
-use crate::store::index::state::{IDS_AT_A_TIME, State};
-use crate::store::index::tombstones::Slot;
+use crate::store::index::state::State;
 
 /// A batch that is too large for the log, apart from its entries, which are parts by now.
 pub(crate) struct LargeBatch<'a> {
@@ -28,6 +30,7 @@ pub(crate) struct LargeBatch<'a> {
     pub highest_id: u64,
     /// The names of the columns that the index has after the batch.
     pub columns: ColumnNames,
+    pub bookmark: Option<Arc<str>>,
 }
 
 /// Where a compaction takes the counts of the words from.
@@ -40,10 +43,41 @@ pub(crate) enum WordCounting<'a> {
     Shared(&'a SharedWordCounts),
 }
 
-/// Commits changes to the log and the manifest, and shows each new state to readers. The writer and
-/// the merge thread share one, behind a mutex.
+/// The committer, as the writer and the threads of its upkeep share it.
+pub(crate) struct SharedCommitter {
+    committer: Mutex<Committer>,
+    flush_ended: Condvar,
+}
+
+impl SharedCommitter {
+    pub fn new(committer: Committer) -> Arc<Self> {
+        Arc::new(Self { committer: Mutex::new(committer), flush_ended: Condvar::new() })
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, Committer> {
+        self.committer.lock().ignore_poison()
+    }
+
+    /// Locks at a time when the stored parts may be changed. A flush under way counts on them as they are.
+    pub fn lock_between_flushes(&self) -> MutexGuard<'_, Committer> {
+        self.flush_ended.wait_while(self.lock(), |it| it.is_flushing).ignore_poison()
+    }
+
+    pub fn end_flush(&self) {
+        self.lock().is_flushing = false;
+        self.flush_ended.notify_all();
+    }
+}
+
+/// Commits changes to the log and the manifest, and shows each new state to readers.
 pub(crate) struct Committer {
+    /// It has every appended batch. Readers see it once those are settled.
     pub state: Arc<State>,
+    /// Its `batches` count all that have been appended.
+    pub stats: WriterStats,
+    /// How many of the batches are known to be committed.
+    pub settled: u64,
+    pub is_flushing: bool,
     latest: Arc<LatestState>,
     /// Never holds a file. It keeps the directory's lock and the counter of file numbers, which
     /// [`Committer::new_files`] shares with each change.
@@ -80,6 +114,9 @@ impl Committer {
         latest.publish(Arc::clone(&state), Some(process));
         let mut committer = Self {
             state,
+            stats: WriterStats::default(),
+            settled: 0,
+            is_flushing: false,
             latest,
             files,
             process,
@@ -91,7 +128,7 @@ impl Committer {
         };
         if is_unsealed {
             // Nothing may be appended after an end that could be torn, so the log is retired.
-            committer.flush(workspace, false)?;
+            committer.flush(workspace)?;
         }
         Ok(committer)
     }
@@ -118,25 +155,33 @@ impl Committer {
         change(self).map_err(|error| self.fail(error))
     }
 
-    /// As [`Self::attempt`], for a flush or a merge. No batch depends on those, so after a failure the
-    /// log is still synced.
-    pub fn attempt_upkeep(&mut self, upkeep: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.check()?;
-        self.attempt(upkeep).inspect_err(|_| self.has_only_upkeep_failed = self.sync().is_ok())
+    /// As [`Self::attempt`], to end the flush or the merge that is called `what`. No batch depends on
+    /// those, so all are made durable first, and stay known to be.
+    pub fn attempt_upkeep(
+        &mut self,
+        what: &str,
+        upkeep: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        self.attempt(|it| it.settle(true))?;
+        self.attempt(upkeep).inspect_err(|error| {
+            self.has_only_upkeep_failed = true;
+            self.stats.failures += 1;
+            tracing::error!(index = %self.state.directory.path().display(), %error, "a {what} failed");
+        })
     }
 
     /// Makes all batches durable, or fails if it is not known that they are.
     pub fn ensure_durable(&mut self) -> Result<()> {
-        if self.has_only_upkeep_failed { Ok(()) } else { self.attempt(Self::sync) }
+        if self.has_only_upkeep_failed { Ok(()) } else { self.attempt(|it| it.settle(true)) }
     }
 
-    fn publish(&mut self, state: State) {
-        self.state = Arc::new(state);
+    fn publish(&mut self) {
+        self.settled = self.stats.batches;
         self.latest.publish(Arc::clone(&self.state), Some(self.process));
     }
 
-    /// Logs a batch, and then shows it to readers.
-    pub fn append(&mut self, body: &[u8], sync: bool) -> Result<()> {
+    /// Adds a batch to the log and the state. It is not committed before [`Self::settle`].
+    pub fn append(&mut self, body: &[u8]) -> Result<()> {
         let mut log = match self.log.take() {
             Some(log) => log,
             None => {
@@ -149,24 +194,42 @@ impl Committer {
         // The new state is made first: if that fails, the batch must not be in the log.
         let mut state = (*self.state).clone();
         state.apply(LoggedBatch::decode(body).as_slice(), log.end_after(body))?;
-        log.append(body)?;
-        if sync {
-            log.sync().map_err(Error::of_uncertain_change)?;
-        }
-        // A batch in the log of a directory that has been removed must not be acknowledged.
-        self.files.check_lock()?;
-        self.log = Some(log);
-        self.publish(state);
+        log.append(body);
+        (self.log, self.state) = (Some(log), Arc::new(state));
+        self.stats.batches += 1;
         Ok(())
     }
 
-    fn sync(&mut self) -> Result<()> {
-        self.log.as_mut().map_or(Ok(()), LogWriter::sync)
+    /// Writes the appended batches, syncs them if asked to, and then shows them to readers.
+    pub fn settle(&mut self, sync: bool) -> Result<()> {
+        let unsettled = self.stats.batches - self.settled;
+        let Some(log) = &mut self.log else { return Ok(()) };
+        // A write that fails tears its last batch, but may leave earlier ones whole.
+        log.write()
+            .map_err(|error| if unsettled > 1 { error.of_uncertain_change() } else { error })?;
+        if sync && !log.is_synced() {
+            log.sync().map_err(Error::of_uncertain_change)?;
+            self.stats.syncs += 1;
+        }
+        if unsettled > 0 {
+            // A batch in the log of a directory that has been removed must not be acknowledged.
+            self.files.check_lock()?;
+            self.publish();
+        }
+        Ok(())
+    }
+
+    /// Takes the index to format 3, which a bookmark needs. The stored parts are sound in it as they are.
+    pub fn adopt_format_3(&mut self) -> Result<()> {
+        self.settle(true)?;
+        let mut manifest = (*self.state.manifest).clone();
+        manifest.settings.is_format_3 = true;
+        self.commit((*self.state).clone(), manifest, self.new_files()?)
     }
 
     /// Syncs the log and says so in the manifest, so that any loss of it will be noticed.
     pub fn seal(&mut self) -> Result<()> {
-        self.sync()?;
+        self.settle(true)?;
         self.retry_removals();
         let log = self.log.as_ref().map(LogWriter::file);
         if log == self.state.manifest.log {
@@ -175,21 +238,35 @@ impl Committer {
         self.commit_log(log, self.new_files()?)
     }
 
-    /// Moves what the log holds into the data files.
-    pub fn flush(&mut self, workspace: &Workspace, with_new_log: bool) -> Result<()> {
-        let mut files = self.new_files()?;
-        let state = (*self.state).clone();
-        let parts = match state.manifest.settings.layout {
-            Layout::HsTree => {
-                let new = PartsWriter::rewrite(&state, state.delta(), workspace, &mut files, None)?;
-                [state.stored(), &new].concat()
-            }
-            Layout::BedTree(_) => {
-                update_tree(&state, &DeletedIds::default(), state.delta(), workspace, &mut files)?
-            }
-        };
-        let log = with_new_log.then(|| files.add_log()).transpose()?;
-        self.commit_without_delta(State { parts, ..state }, log, files)
+    /// Moves all that the log holds into the data files, and leaves no log.
+    pub fn flush(&mut self, workspace: &Workspace) -> Result<()> {
+        let (started, mut files) = (Instant::now(), self.new_files()?);
+        let state = with_delta_stored(&self.state, workspace, &mut files)?;
+        self.commit_flush(state, None, files, started)
+    }
+
+    /// Commits a flush. The manifest of `state` has what has been stored, and `log` the rest of it.
+    pub fn commit_flush(
+        &mut self,
+        state: State,
+        log: Option<LogWriter>,
+        files: NewFiles,
+        started: Instant,
+    ) -> Result<()> {
+        let changes = self.state.log_changes - state.log_changes;
+        self.commit_with_log(state, log, files)?;
+        self.stats.flushes += 1;
+        let (index, seconds) =
+            (self.state.directory.path().display(), started.elapsed().as_secs_f64());
+        tracing::info!(%index, changes, seconds, "flushed the log");
+        Ok(())
+    }
+
+    /// Makes `manifest`, whose new files are among `files`, the whole index.
+    pub fn replace_all(&mut self, manifest: Manifest, files: NewFiles) -> Result<()> {
+        let state = self.state.advanced_to(manifest)?;
+        let log = state.manifest.log.map(|log| LogWriter::resume(&state.directory, log));
+        self.commit_with_log(state, log.transpose()?.flatten(), files)
     }
 
     /// Commits `batch`, whose entries have been written as the parts `new` among `files`.
@@ -202,9 +279,9 @@ impl Committer {
     ) -> Result<()> {
         // This commit leaves no log, so the batches before it must be stored first.
         if self.state.log_changes > 0 {
-            self.flush(workspace, false)?;
+            self.flush(workspace)?;
         }
-        let LargeBatch { deleted, highest_id, columns } = batch;
+        let LargeBatch { deleted, highest_id, columns, bookmark } = batch;
         let new = self.state.open_parts(new)?;
         let mut state = (*self.state).clone();
         match state.manifest.settings.layout {
@@ -220,7 +297,11 @@ impl Committer {
                 state.parts = update_tree(&state, deleted, &new, workspace, &mut files)?;
             }
         }
-        self.commit_without_delta(State { highest_id, columns, ..state }, None, files)
+        let bookmark = bookmark.or(state.bookmark.take());
+        self.commit_without_delta(State { highest_id, columns, bookmark, ..state }, files)?;
+        self.stats.batches += 1;
+        self.settled = self.stats.batches;
+        Ok(())
     }
 
     /// Rewrites everything as a build with `settings` would have. No merge is under way.
@@ -256,63 +337,29 @@ impl Committer {
         let (parts, new_counts) = writer.finish(&mut files, observer)?;
         new_counts.map_or(Ok(()), |counts| adopt(&mut state, counts))?;
         let parts = state.open_parts(parts)?;
-        self.commit_without_delta(State { parts, ..state }, None, files)
+        self.commit_without_delta(State { parts, ..state }, files)
     }
 
-    /// Commits `state`, all of whose parts are stored, with its tombstones and an empty log.
-    fn commit_without_delta(
+    /// Commits `state`, all of whose parts are stored, with its tombstones and no log.
+    fn commit_without_delta(&mut self, state: State, mut files: NewFiles) -> Result<()> {
+        self.commit_with_log(with_tombstones_stored(state, &mut files)?, None, files)
+    }
+
+    fn commit_with_log(
         &mut self,
-        mut state: State,
+        state: State,
         log: Option<LogWriter>,
-        mut files: NewFiles,
+        files: NewFiles,
     ) -> Result<()> {
-        state.parts.retain(|part| part.live_records() > 0);
-        state.parts.iter_mut().try_for_each(|part| flush_tombstones(part, &mut files))?;
-        let manifest = Manifest {
-            highest_id: state.highest_id,
-            columns: state.columns.clone(),
-            log: log.as_ref().map(LogWriter::file),
-            ..(*state.manifest).clone()
-        };
-        self.commit(State { log_end: 0, log_changes: 0, ..state }, manifest, files)?;
+        let manifest =
+            Manifest { log: log.as_ref().map(LogWriter::file), ..(*state.manifest).clone() };
+        self.commit(state, manifest, files)?;
         self.log = log;
         Ok(())
     }
 
-    /// Commits a merge: puts `merged` in the place of `sources`, which are the parts as they were
-    /// when the merge began, less the tombstones that only the log knew of. So `merged` still holds
-    /// the records of those.
-    pub fn replace_merged(
-        &mut self,
-        sources: &[Part],
-        mut merged: Vec<Part>,
-        mut files: NewFiles,
-    ) -> Result<()> {
-        let mut state = (*self.state).clone();
-        // A record that was deleted while the merge ran must be deleted again in its result. A
-        // delete that only the log knows of stays recent, because a crash may yet take it back.
-        let mut recent = Vec::new();
-        for source in sources {
-            let at = state.parts.iter().position(|part| Arc::ptr_eq(&part.body, &source.body));
-            let was_live = |slot: &Slot| !source.tombstones.contains(*slot);
-            match at.map(|at| state.parts.remove(at).tombstones) {
-                Some(now) => {
-                    delete_flushed(source, now.flushed_slots().filter(was_live), &mut merged)?;
-                    recent.extend(ids_at(source, now.recent.iter().copied())?);
-                }
-                // A flush has dropped the part, because all of its records had been deleted.
-                None => {
-                    let all = 0..source.body.stats().records;
-                    delete_flushed(source, all.filter(was_live), &mut merged)?;
-                }
-            }
-        }
-        for part in &mut merged {
-            flush_tombstones(part, &mut files)?;
-            delete_from(part, &recent)?;
-        }
-        // They go to the front, because stored parts come before the chunks of the delta.
-        state.parts.splice(..0, merged);
+    /// Commits `state`, which differs from the present one only in which parts hold its records.
+    pub fn commit_parts(&mut self, state: State, files: NewFiles) -> Result<()> {
         let manifest = (*state.manifest).clone();
         self.commit(state, manifest, files)
     }
@@ -324,13 +371,15 @@ impl Committer {
     }
 
     /// Commits `manifest` with the parts of `state`, and removes the files that it no longer names.
+    /// Every appended batch must be in those parts, or synced in the manifest's log.
     fn commit(&mut self, state: State, manifest: Manifest, files: NewFiles) -> Result<()> {
         let parts = state.parts.iter().filter_map(|part| part.files).collect();
         let ReleasedFiles { numbers: made, next_number: next_file } = files.release()?;
         let manifest = Arc::new(Manifest { parts, next_file, ..manifest });
         state.directory.commit(&manifest)?;
         let old = Arc::clone(&self.state.manifest);
-        self.publish(State { manifest, ..state });
+        self.state = Arc::new(State { manifest, ..state });
+        self.publish();
         let State { directory, manifest, .. } = &*self.state;
         self.unremoved = directory.remove_files(|file| {
             let was_ours =
@@ -350,8 +399,34 @@ impl Committer {
 
 impl Drop for Committer {
     fn drop(&mut self) {
-        self.latest.publish(Arc::clone(&self.state), None);
+        self.latest.publish(self.latest.get(), None);
     }
+}
+
+/// Writes what the log of `state` holds as data files, and returns the state that has those in its place.
+pub(crate) fn with_delta_stored(
+    state: &State,
+    workspace: &Workspace,
+    files: &mut NewFiles,
+) -> Result<State> {
+    let parts = match state.manifest.settings.layout {
+        Layout::HsTree => {
+            let new = PartsWriter::rewrite(state, state.delta(), workspace, files, None)?;
+            [state.stored(), &new].concat()
+        }
+        Layout::BedTree(_) => {
+            update_tree(state, &DeletedIds::default(), state.delta(), workspace, files)?
+        }
+    };
+    with_tombstones_stored(State { parts, ..state.clone() }, files)
+}
+
+/// Writes the tombstones of `state`, all of whose parts are stored, so that it needs no log.
+fn with_tombstones_stored(mut state: State, files: &mut NewFiles) -> Result<State> {
+    state.parts.retain(|part| part.live_records() > 0);
+    state.parts.iter_mut().try_for_each(|part| flush_tombstones(part, files))?;
+    let manifest = Arc::new(state.manifest_without_log());
+    Ok(State { manifest, log_end: 0, log_changes: 0, ..state })
 }
 
 /// Whether a rewrite would leave the files as they are.
@@ -363,38 +438,8 @@ fn is_compact(state: &State) -> Result<bool> {
     })
 }
 
-/// Deletes from `merged` the records that are at `slots` in `source`, a bounded number at a time.
-fn delete_flushed(
-    source: &Part,
-    mut slots: impl Iterator<Item = Slot>,
-    merged: &mut [Part],
-) -> Result<()> {
-    loop {
-        let ids = ids_at(source, slots.by_ref().take(IDS_AT_A_TIME))?;
-        for part in &mut *merged {
-            delete_from(part, &ids)?;
-            part.tombstones.pack(part.body.stats().records);
-        }
-        if ids.len() < IDS_AT_A_TIME {
-            return Ok(());
-        }
-    }
-}
-
-fn ids_at(part: &Part, slots: impl Iterator<Item = Slot>) -> Result<Vec<u64>> {
-    slots.map(|slot| part.body.id(slot)).collect()
-}
-
-/// Adds a recent tombstone for each live record of `part` among `ids`.
-fn delete_from(part: &mut Part, ids: &[u64]) -> Result<()> {
-    let slots = ids.iter().filter_map(|&id| part.find(id).transpose());
-    let slots = slots.collect::<Result<Vec<_>>>()?;
-    part.tombstones.add(slots);
-    Ok(())
-}
-
 /// Writes a new tombstone file for a run that has more tombstones than its file.
-fn flush_tombstones(part: &mut Part, files: &mut NewFiles) -> Result<()> {
+pub(crate) fn flush_tombstones(part: &mut Part, files: &mut NewFiles) -> Result<()> {
     part.tombstones.pack(part.body.stats().records);
     if std::mem::take(&mut part.tombstones.is_unsaved)
         && let (Some(own), Some(all)) = (&mut part.files, &part.tombstones.flushed)

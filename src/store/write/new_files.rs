@@ -117,7 +117,7 @@ pub(super) const SOURCE_CACHE: Percent = Percent(10);
 const LARGEST_SOURCE_CACHE: usize = 16 << 20;
 
 /// Reads such a file through a cache, because a mapping would end up resident as a whole.
-pub(super) fn source_mode(workspace: &Workspace) -> ReadMode {
+pub(crate) fn source_mode(workspace: &Workspace) -> ReadMode {
     let cache = BlockCache::new(workspace.bytes(SOURCE_CACHE).min(LARGEST_SOURCE_CACHE));
     ReadMode { cache: Some(cache.into()), schedule: true }
 }

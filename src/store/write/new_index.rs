@@ -1,4 +1,4 @@
-//! A directory that a build or a backup fills with a new index, whole or not at all.
+//! A directory that a build, a backup or a mirror fills with a new index, whole or not at all.
 //!
 //! This is the one place that decides what may be overwritten. Without `replace`, nothing is
 //! removed that holds records which were ever committed, even if only a salvage could read them.
@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::new_files::NewFiles;
-use crate::io::Lock;
+use crate::io::{Lock, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::store::index::directory::{Contents, Directory};
 use crate::store::index::manifest::Manifest;
@@ -35,13 +35,17 @@ struct AbandonedDirectory(Option<Directory>);
 
 impl NewIndexDirectory {
     /// Creates the directory if need be and locks it, so that a job that cannot succeed fails before
-    /// it starts.
-    pub fn claim(directory: &Directory, replace: bool) -> Result<Self> {
+    /// it starts. See [`Directory::take_lock`] for `waiting`.
+    pub fn claim(
+        directory: &Directory,
+        replace: bool,
+        waiting: Option<&Workspace>,
+    ) -> Result<Self> {
         let found_unlocked = contents_to_overwrite(directory, replace)?;
         if found_unlocked != Contents::Index {
             directory.create(found_unlocked == Contents::Nothing)?;
         }
-        let lock = directory.try_lock()?;
+        let lock = directory.take_lock(waiting)?;
         // Another build may have finished between the first look and the lock.
         let found = match contents_to_overwrite(directory, replace)? {
             records @ (Contents::Index | Contents::OrphanedFiles) => records,
@@ -61,6 +65,11 @@ impl NewIndexDirectory {
         }
         let first_number = directory.recover(manifest.as_ref())?;
         Ok(Self { files: NewFiles::new(directory, Arc::clone(&claim.lock), first_number), claim })
+    }
+
+    /// Whether the directory has records that were once committed.
+    pub fn has_records(&self) -> bool {
+        matches!(self.claim.found, Contents::Index | Contents::OrphanedFiles)
     }
 
     /// Makes `manifest` the index, whatever its `next_file`, and removes all other numbered files.

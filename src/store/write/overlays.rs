@@ -74,7 +74,7 @@ pub(crate) fn write_overlays(
         .transpose()?;
     let words = words.map(|(writer, idfs)| {
         let words = finish_words(writer, &mut |word, _| idfs.of(word), workspace, files)?;
-        prepare_for_completion(words, tree, settings, workspace, files)
+        prepare_for_completion(words, tree, settings.is_format_3, workspace, files)
     });
     Ok((columns, words.transpose()?))
 }

@@ -154,7 +154,7 @@ impl PartsWriter {
             let mode = &source_mode(&workspace);
             let body = &Body::open(files.directory(), settings.layout, part.body, mode)?;
             part.words[0] =
-                Some(prepare_for_completion(words, body, &settings, &workspace, files)?);
+                Some(prepare_for_completion(words, body, settings.is_format_3, &workspace, files)?);
         }
         Ok((parts, counts))
     }

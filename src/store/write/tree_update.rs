@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::deleted_ids::DeletedIds;
+use super::changed_ids::DeletedIds;
 use super::new_files::NewFiles;
 use super::overlays::{OVERLAY_IDS, overlay_rows, push_overlay_ids, write_overlays};
 use super::parts_writer::PartsWriter;

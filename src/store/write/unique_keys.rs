@@ -70,6 +70,11 @@ impl UniqueKeys {
         }
     }
 
+    /// Whether writing `key` under `id` would replace a record that has another key.
+    pub fn displaces(&self, key: &str, id: u64) -> Result<bool> {
+        Ok(self.owner_of(key)?.is_none() && self.exists(id)?)
+    }
+
     pub fn note_write(&mut self, key: &str, id: u64) -> Result<()> {
         let key = self.fingerprint(Some(key), None);
         self.staged.insert(key, id.into())?;

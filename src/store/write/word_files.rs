@@ -1,10 +1,8 @@
 //! Writes a word index with its vocabulary, and what completes their words.
 
-use std::num::NonZero;
-
 use super::idf_writer::IDF_TABLE;
 use super::new_files::{NewFiles, SOURCE_CACHE, source_mode};
-use crate::io::{Budget, EntrySorter, Percent, ReadMode, Workspace};
+use crate::io::{EntrySorter, Percent, ReadMode, Workspace};
 use crate::model::error::Result;
 use crate::model::record::Entry;
 use crate::model::text::SymbolCensus;
@@ -13,7 +11,7 @@ use crate::store::index::body::Body;
 use crate::store::index::directory::Directory;
 use crate::store::index::file_names::FileKind;
 use crate::store::index::idf_table::IdfTable;
-use crate::store::index::manifest::{Settings, WordFiles};
+use crate::store::index::manifest::WordFiles;
 use crate::store::index::part::Part;
 use crate::store::index::part_words::{NUMBER_MARK, PartWords, WordLayer};
 use crate::structures::hstree::RunWriter;
@@ -36,6 +34,9 @@ const _: () = {
     assert!(Percent::ALL.holds(&[SOURCE_CACHE, TrieWriter::MEMORY]));
     assert!(Percent::ALL.holds(&[SOURCE_CACHE.times(2), TiersWriter::MEMORY]));
 };
+
+/// A smaller chunk of the delta is completed as quickly without a trie and tiers. Tests have small chunks.
+const FEWEST_RECORDS_FOR_TIERS: u64 = if cfg!(test) { 8 } else { 256 };
 
 /// Gives the IDF of a word, which so many of a part's records hold.
 pub(crate) type IdfOf<'a> = &'a mut dyn FnMut(&str, u32) -> Result<u8>;
@@ -91,21 +92,21 @@ pub(crate) fn finish_words(
     Ok(WordFiles { vocabulary: Some(vocabulary), ..without_words })
 }
 
-/// In format 3, adds to the `words` of `body` the trie of their vocabulary, and for a run the tiers.
+/// In format 3, adds to the `words` of `body` the trie of their vocabulary, and but for a Bed-tree the tiers.
 pub(crate) fn prepare_for_completion(
     mut words: WordFiles,
     body: &Body,
-    settings: &Settings,
+    is_format_3: bool,
     workspace: &Workspace,
     files: &mut NewFiles,
 ) -> Result<WordFiles> {
-    if !settings.is_format_3 || words.vocabulary.is_none() {
+    if !is_format_3 || words.vocabulary.is_none() {
         return Ok(words);
     }
     let layer = WordLayer::open(files.directory(), words, &source_mode(workspace))?;
     let write_trie = |out| layer.write_trie(workspace, out);
     words.trie = Some(files.add_sealed(FileKind::Trie, workspace, write_trie)?);
-    if body.run().is_some() {
+    if body.tree().is_none() {
         let write_tiers = |out| layer.write_tiers(body, workspace, out);
         words.tiers = Some(files.add_sealed(FileKind::Tiers, workspace, write_tiers)?);
     }
@@ -118,12 +119,14 @@ impl Part {
         if let Some(words) = self.words.get() {
             return Ok(words);
         }
-        let budget = Budget { threads: NonZero::new(1), ..Budget::default() };
+        let workspace = &Workspace::for_small_job()?;
         let mode = ReadMode { cache: None, schedule: false };
         let directory = &Directory::in_memory();
         let files = &mut NewFiles::new(directory, directory.try_lock()?, 1);
         let idf_of = &mut |word: &str, _| idfs.of(word);
-        let words = write_words(&self.body, idf_of, &directory.workspace(&budget)?, files)?;
+        let words = write_words(&self.body, idf_of, workspace, files)?;
+        let is_large = self.body.stats().records >= FEWEST_RECORDS_FOR_TIERS;
+        let words = prepare_for_completion(words, &self.body, is_large, workspace, files)?;
         let words = WordLayer::open(directory, words, &mode)?;
         Ok(self.words.get_or_init(|| PartWords(vec![words])))
     }

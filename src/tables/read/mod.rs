@@ -39,6 +39,7 @@ pub use self::columns::names::{is_number, same_name};
 pub(super) use self::columns::numbers::whole_number;
 pub use self::error::{Problem, ReadError};
 pub use self::json::objects::{json_filter, json_object, strict_record};
+pub use self::json::updates::json_update;
 pub use self::options::{
     Format, InputOptions, MAX_LINE_SIZE, Quotes, Reading, delimiter_named, encoding_named,
     line_limit,
@@ -46,7 +47,7 @@ pub use self::options::{
 pub use self::records::counts::Counts;
 pub use self::records::input::{Input, InputRow};
 pub use self::records::whole_inputs::{RecordSink, read_all};
-pub use self::stream::folder::is_parquet_folder;
+pub use self::stream::folder::{is_index, is_parquet_folder};
 pub use self::stream::lines::Lines;
 pub use self::stream::source::is_standard_input;
 pub use self::table_input::TableInput;

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use editdex::Durability;
-use editdex::tables::read::{Lines, Problem, json_filter, json_object, line_limit, strict_record};
+use editdex::tables::read::{
+    Lines, Problem, json_filter, json_object, json_update, line_limit, strict_record,
+};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -17,10 +19,18 @@ const EXAMPLE: &str = r#"{"delete":[7],"insert":[{"id":8,"text":"tan"}]}"#;
 
 /// Apply batches of changes from standard input, each atomically
 #[derive(Args)]
-#[command(after_help = "Each line is a batch, whose deletes come first. Once line N is durable, \
-    {\"applied\":N} is printed. A line may also have \
-    \"delete_where\":[{\"code\":\"C-001\"},{\"price\":{\"<\":20}}].\n\n\
-    Example:\n  echo '{\"delete\":[7],\"insert\":[{\"text\":\"tan\"}]}' | editdex apply words.edx")]
+#[command(
+    after_help = r#"Each line is a batch. Once line N is durable, {"applied":N} is printed. In order, it may have:
+
+  "delete":[7]
+  "delete_where":[{"code":"C-001"},{"price":{"<":20}}]
+  "update":[{"id":8,"weight":9},{"where":{"code":"C-002"},"columns":{"note":null}}]
+  "insert":[{"text":"tan"}]
+  "bookmark":"offset 41"
+
+Example:
+  echo '{"delete":[7],"insert":[{"text":"tan"}]}' | editdex apply words.edx"#
+)]
 pub struct Apply {
     /// The index
     index: PathBuf,
@@ -35,13 +45,20 @@ pub struct Apply {
 
 /// One line of the input. Its records are parsed one by one, as they are inserted.
 #[derive(Deserialize, Default)]
-#[serde(default, deny_unknown_fields, expecting = "an object with delete, delete_where or insert")]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "an object with delete, delete_where, update, insert or bookmark"
+)]
 struct Changes<'a> {
     delete: Vec<u64>,
     #[serde(borrow)]
     delete_where: Vec<&'a RawValue>,
     #[serde(borrow)]
+    update: Vec<&'a RawValue>,
+    #[serde(borrow)]
     insert: Vec<&'a RawValue>,
+    bookmark: Option<String>,
 }
 
 impl Apply {
@@ -64,20 +81,26 @@ impl Apply {
                 }
             };
             let mut transaction = writer.transaction();
+            // A column that the index lacks is a fault of this line, not of the arguments.
+            let refused = |error| Failure::Failed(format!("{place}: {error}"));
+            changes.bookmark.map_or(Ok(()), |text| transaction.bookmark(&text)).map_err(refused)?;
             changes.delete.into_iter().for_each(|id| transaction.delete(id));
+            let selects = !changes.delete_where.is_empty() || !changes.update.is_empty();
+            let columns = if selects { index.snapshot().summary().columns } else { Vec::new() };
             for condition in changes.delete_where {
-                let filter =
-                    json_filter(condition, &index.snapshot().summary().columns).map_err(bad)?;
-                // A column that the index lacks is a fault of this line, not of the arguments.
+                let filter = json_filter(condition, &columns).map_err(bad)?;
+                transaction.delete_where(&filter).map_err(refused)?;
+            }
+            for update in changes.update {
                 transaction
-                    .delete_where(&filter)
-                    .map_err(|error| Failure::Failed(format!("{place}: {error}")))?;
+                    .update(&json_update(update, &columns).map_err(bad)?)
+                    .map_err(refused)?;
             }
             for record in changes.insert {
                 let inserted = transaction.insert(strict_record(record).map_err(bad)?);
                 inserted.map_err(|error| Failure::at(&place, error))?;
             }
-            transaction.commit()?;
+            transaction.commit().map_err(|error| Failure::at(&place, error))?;
             bars.clear();
             // Other commands end quietly at a closed pipe. Here that would pass off the lines that
             // are left as applied.

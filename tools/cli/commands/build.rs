@@ -6,7 +6,8 @@ use std::time::Instant;
 use clap::Args;
 use editdex::fronts::FileBuild;
 use editdex::tables::counted;
-use editdex::{BuildOptions, Fold};
+use editdex::tables::read::{column_meant, is_index};
+use editdex::{BuildOptions, Filter, Fold};
 use indicatif::HumanBytes;
 
 use crate::failure::Result;
@@ -14,9 +15,9 @@ use crate::indexing::build;
 use crate::input::InputFlags;
 use crate::layout::LayoutOptions;
 use crate::messages::report;
-use crate::options::{ResourceOptions, fold, one_of};
+use crate::options::{BookmarkFlag, ResourceOptions, fold, one_of, scan_options};
 
-/// Build an index from files of texts
+/// Build an index from files of texts, or from other indexes
 #[derive(Args)]
 #[command(after_help = "Examples:\n  editdex build words.edx words.txt --fold case\n  \
     editdex build customers.edx customers.csv --column name --keep code,city")]
@@ -24,7 +25,7 @@ pub struct Build {
     /// The directory to put the index in
     index: PathBuf,
 
-    /// Lines, CSV, TSV, JSON, FASTA, FASTQ, workbooks or Parquet, compressed or not; - is standard input
+    /// Lines, CSV, TSV, JSON, FASTA, FASTQ, workbooks or Parquet, compressed or not, or an index; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
@@ -44,6 +45,13 @@ pub struct Build {
     #[arg(long)]
     force: bool,
 
+    /// Number all records afresh. Without it, ids that collide are refused if an input is an index
+    #[arg(long)]
+    new_ids: bool,
+
+    #[command(flatten)]
+    bookmark: BookmarkFlag,
+
     #[command(flatten)]
     input: InputFlags,
 
@@ -60,9 +68,21 @@ impl Build {
         let options =
             self.layout.apply(BuildOptions::new().fold(fold(&self.fold)).replace(self.force))?;
         let reading = self.input.reading(self.resources.bounds());
-        let reading = reading.requiring(self.unique_column.iter().chain(&self.filter_columns));
-        let options = self.unique_column.iter().fold(options, BuildOptions::unique_column);
-        let options = options.filter_columns(&self.filter_columns);
+        // The columns are spelled as the first index among the inputs has them.
+        let known =
+            self.inputs.iter().find(|path| is_index(path)).map(|path| scan_options().open(path));
+        let known =
+            known.transpose()?.map(|it| it.snapshot().summary().columns).unwrap_or_default();
+        let meant = |name: &String| column_meant(&known, name).to_owned();
+        let unique_column = self.unique_column.as_ref().map(meant);
+        let filter_columns = Vec::from_iter(self.filter_columns.iter().map(meant));
+        if self.inputs.iter().all(|path| is_index(path)) {
+            self.check_columns(unique_column.iter().chain(&filter_columns))?;
+        }
+        let reading = reading.requiring(unique_column.iter().chain(&filter_columns));
+        let options = unique_column.into_iter().fold(options, BuildOptions::unique_column);
+        let options = self.bookmark.bookmark.iter().fold(options, BuildOptions::bookmark);
+        let options = options.filter_columns(filter_columns).new_ids(self.new_ids);
         let start = |options| {
             FileBuild::at(&self.index, options).map_err(|error| error.with_override("add --force"))
         };
@@ -75,6 +95,16 @@ impl Build {
         let rows = counts.describe(counts.records - summary.records);
         let seconds = started.elapsed().as_secs_f64();
         report(&self.index, format_args!("{records}, {size}, built in {seconds:.1} s; {rows}"));
+        Ok(())
+    }
+
+    /// Refuses a column that none of the inputs has, which are all indexes.
+    fn check_columns<'a>(&self, names: impl Iterator<Item = &'a String>) -> Result<()> {
+        for name in names {
+            let filter = Filter::new().equals(name, "");
+            let check = |path| scan_options().open(path)?.snapshot().check_filter(&filter);
+            self.inputs.iter().map(check).reduce(editdex::Result::or).transpose()?;
+        }
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use editdex::tables::counted;
 
 use crate::failure::Result;
 use crate::messages::report;
-use crate::options::{WriterOptions, close};
+use crate::options::{BookmarkFlag, WriterOptions, close};
 use crate::progress::Bars;
 use crate::selecting::WhereFlags;
 
@@ -33,6 +33,9 @@ pub struct Delete {
     selection: WhereFlags,
 
     #[command(flatten)]
+    bookmark: BookmarkFlag,
+
+    #[command(flatten)]
     write: WriterOptions,
 }
 
@@ -42,7 +45,7 @@ impl Delete {
         // No other writer can change the index now, so this is the state that the deletes apply to.
         let snapshot = index.snapshot();
         let filter = self.selection.checked_filter(&snapshot)?;
-        let mut transaction = writer.transaction();
+        let mut transaction = self.bookmark.transaction(&mut writer)?;
         for &id in &self.id {
             if filter.is_empty() || snapshot.get(id)?.is_some_and(|record| filter.accepts(&record))
             {

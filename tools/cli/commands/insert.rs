@@ -10,7 +10,7 @@ use editdex::tables::read::read_all;
 use crate::failure::Result;
 use crate::input::InputFlags;
 use crate::messages::report;
-use crate::options::{WriterOptions, close};
+use crate::options::{BookmarkFlag, WriterOptions, close};
 use crate::progress::Bars;
 
 /// Add the records of files to an index: all of them, or none
@@ -28,6 +28,9 @@ pub struct Insert {
     inputs: Vec<PathBuf>,
 
     #[command(flatten)]
+    bookmark: BookmarkFlag,
+
+    #[command(flatten)]
     write: WriterOptions,
 
     #[command(flatten)]
@@ -38,7 +41,7 @@ impl Insert {
     pub fn run(self) -> Result<()> {
         let bars = Bars::new();
         let (index, mut writer) = self.write.open(&self.index, Durability::Synced, &bars)?;
-        let mut transaction = writer.transaction();
+        let mut transaction = self.bookmark.transaction(&mut writer)?;
         let reading = self.input.reading(self.write.resources.bounds());
         let summary = index.snapshot().summary();
         let reading =

@@ -13,6 +13,7 @@ mod get;
 mod insert;
 mod join;
 mod r#match;
+mod mirror;
 mod search;
 mod stats;
 mod verify;
@@ -38,6 +39,7 @@ pub enum Command {
     Verify(verify::Verify),
     Compact(compact::Compact),
     Backup(backup::Backup),
+    Mirror(mirror::Mirror),
     Completions(generate::Completions),
     Man(generate::Man),
 }
@@ -61,6 +63,7 @@ impl Command {
             Self::Verify(command) => command.run(),
             Self::Compact(command) => command.run(),
             Self::Backup(command) => command.run(),
+            Self::Mirror(command) => command.run(),
             Self::Completions(command) => command.run(definition()),
             Self::Man(command) => command.run(definition()),
         }

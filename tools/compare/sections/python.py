@@ -1,6 +1,7 @@
 """What Python and a local Dask cluster add to the library's times."""
 
 import shutil
+from functools import cache
 
 from checks import check_hits, check_pairs
 from contenders import index
@@ -51,8 +52,13 @@ def joins(report: Report) -> None:
     report.rows(zip(contenders, (it.seconds for it in runs), strict=True))
 
 
-def measure(report: Report) -> None:
+@cache
+def assemble_package() -> None:
     package = shutil.copytree(ROOT / "tools/python/python/editdex", PACKAGES / "editdex")
     shutil.copy(product("editdex-python"), package / "_editdex.abi3.so")
+
+
+def measure(report: Report) -> None:
+    assemble_package()
     calls(report)
     joins(report)

@@ -8,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 
 use editdex::fronts::{Answers, BatchFailure, Page, Statistic};
 use editdex::tables::read::PLACEHOLDERS;
-use editdex::{Index, Join, OpenOptions, Query, Snapshot, Typeahead};
+use editdex::{Index, Join, MirrorOptions, OpenOptions, Query, Snapshot, Typeahead};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
@@ -257,6 +257,30 @@ impl Handle {
         let stop = StopFlag::default();
         let resources = Limits::default().resources(&stop);
         run_write(py, &stop, || self.0.snapshot().backup_with(path, &resources).map_err(exception))
+    }
+
+    /// Returns the bytes that were copied, and those that were kept.
+    fn mirror(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        force: bool,
+        wait: bool,
+    ) -> PyResult<(u64, u64)> {
+        let stop = StopFlag::default();
+        let options = MirrorOptions::new()
+            .force(force)
+            .wait(wait)
+            .resources(Limits::default().resources(&stop));
+        let sizes = run_write(py, &stop, || {
+            let mirrored = self.0.snapshot().mirror(path, &options);
+            mirrored.map_err(|error| exception(error.with_override("pass force=True")))
+        })?;
+        Ok((sizes.copied_bytes, sizes.kept_bytes))
+    }
+
+    fn bookmark(&self) -> Option<String> {
+        self.0.snapshot().bookmark().map(String::from)
     }
 
     fn verify(&self, py: Python<'_>, limits: Limits) -> PyResult<()> {

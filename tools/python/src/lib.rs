@@ -4,6 +4,7 @@
 //! arguments, give them defaults and document them, and `_editdex.pyi` has the types.
 
 mod background;
+mod changes;
 mod columns;
 mod errors;
 mod index;

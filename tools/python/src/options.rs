@@ -149,6 +149,8 @@ pub struct Structure {
     fold: Vec<String>,
     unique_column: Option<String>,
     filter_columns: Vec<String>,
+    bookmark: Option<String>,
+    new_ids: bool,
 }
 
 impl Structure {
@@ -158,8 +160,18 @@ impl Structure {
     }
 
     pub fn options(self) -> PyResult<BuildOptions> {
-        let Self { layout, order, page_size, trie, words, fold, unique_column, filter_columns } =
-            self;
+        let Self {
+            layout,
+            order,
+            page_size,
+            trie,
+            words,
+            fold,
+            unique_column,
+            filter_columns,
+            bookmark,
+            new_ids,
+        } = self;
         let order = order.as_deref().map(parse).transpose()?;
         let mut layout = parse(&layout)?;
         if let Layout::BedTree(tree) = &mut layout {
@@ -172,6 +184,7 @@ impl Structure {
         }
         let options =
             BuildOptions::new().layout(layout).trie(trie).words(words).fold(fold_of(&fold)?);
+        let options = bookmark.into_iter().fold(options.new_ids(new_ids), BuildOptions::bookmark);
         Ok(unique_column
             .into_iter()
             .fold(options, BuildOptions::unique_column)

@@ -42,20 +42,20 @@ pub struct Source {
     origin: Origin,
     /// The texts that stand for a missing value.
     missing: HashSet<String>,
-    #[pyo3(get)]
+    tally: Tally,
+}
+
+#[derive(Default)]
+pub struct Tally {
     rows: usize,
     /// How many rows took the next number as their id, missing values among them.
-    #[pyo3(get)]
     numbered_rows: u64,
     /// The lowest id of a record, if there was any.
-    #[pyo3(get)]
     lowest_id: Option<u64>,
     /// The highest id, or the highest number that a missing value has used up.
-    #[pyo3(get)]
     highest_id: u64,
     /// Whether a row that replaces the record with its key uses up a number too. The shards of an
     /// index need that, so that their ids do not depend on how the rows are divided.
-    #[pyo3(get, set)]
     numbers_every_row: bool,
 }
 
@@ -63,16 +63,41 @@ pub struct Source {
 impl Source {
     #[new]
     fn new(origin: Origin, missing: Vec<String>) -> Self {
-        let missing = missing.into_iter().collect();
-        Self {
-            origin,
-            missing,
-            rows: 0,
-            numbered_rows: 0,
-            lowest_id: None,
-            highest_id: 0,
-            numbers_every_row: false,
+        Self { origin, missing: missing.into_iter().collect(), tally: Tally::default() }
+    }
+
+    #[getter]
+    fn rows(&self) -> usize {
+        self.tally.rows
+    }
+
+    #[getter]
+    fn numbered_rows(&self) -> u64 {
+        self.tally.numbered_rows
+    }
+
+    #[getter]
+    fn lowest_id(&self) -> Option<u64> {
+        self.tally.lowest_id
+    }
+
+    #[getter]
+    fn highest_id(&self) -> u64 {
+        self.tally.highest_id
+    }
+
+    fn number_every_row(&mut self) {
+        self.tally.numbers_every_row = true;
+    }
+
+    /// The text of each row, or `None` for a missing value.
+    pub fn texts(&mut self, py: Python<'_>) -> PyResult<Vec<Option<String>>> {
+        let mut texts = Vec::new();
+        while let Some(rows) = self.next_chunk(py)? {
+            self.tally.rows += rows.len();
+            texts.extend(rows.into_iter().map(|row| row.record.map(|record| record.text)));
         }
+        Ok(texts)
     }
 
     /// The record of each row, or `None` for a missing value.
@@ -104,20 +129,10 @@ impl Source {
 }
 
 impl Source {
-    /// The text of each row, or `None` for a missing value.
-    pub fn texts(&mut self, py: Python<'_>) -> PyResult<Vec<Option<String>>> {
-        let mut texts = Vec::new();
-        while let Some(rows) = self.next_chunk(py)? {
-            self.rows += rows.len();
-            texts.extend(rows.into_iter().map(|row| row.record.map(|record| record.text)));
-        }
-        Ok(texts)
-    }
-
     pub fn all_records(&mut self, py: Python<'_>) -> PyResult<Vec<Option<editdex::Record>>> {
         let mut records = Vec::new();
         while let Some(rows) = self.next_chunk(py)? {
-            self.rows += rows.len();
+            self.tally.rows += rows.len();
             records.extend(rows.into_iter().map(|row| row.record));
         }
         Ok(records)
@@ -132,9 +147,7 @@ impl Source {
         mut add: impl FnMut(editdex::Record) -> editdex::Result<u64> + Send,
         mut on_row: impl FnMut(Option<u64>) + Send,
     ) -> PyResult<()> {
-        if let Numbering::Above(highest_id) = numbering {
-            self.highest_id = highest_id;
-        }
+        self.tally.start(numbering);
         let reader = match &self.origin {
             Origin::File(reader) => Some(reader.clone_ref(py)),
             Origin::Chunks(_) => None,
@@ -143,17 +156,72 @@ impl Source {
             let mut guard =
                 reader.as_ref().map(|reader| exclusively(&reader.get().0)).transpose()?;
             let mut file = guard.as_deref_mut();
-            let is_small = self.rows + rows.len() <= ROWS_WITHOUT_A_THREAD;
+            let is_small = self.tally.rows + rows.len() <= ROWS_WITHOUT_A_THREAD;
             let add_rows = || {
                 for row in rows {
-                    on_row(self.add_row(row, numbering, file.as_deref_mut(), &mut add)?);
-                    self.rows += 1;
+                    on_row(self.tally.add_row(row, numbering, file.as_deref_mut(), &mut add)?);
+                    self.tally.rows += 1;
                 }
                 Ok(())
             };
             if is_small { py.detach(add_rows) } else { run_write(py, stop, add_rows) }?;
         }
         Ok(())
+    }
+
+    /// The next rows, or `None` at the end. Python's iterators run on the caller's own thread, as
+    /// some of them, such as SQLite's cursors, demand.
+    fn next_chunk(&mut self, py: Python<'_>) -> PyResult<Option<Vec<Row>>> {
+        py.check_signals()?;
+        let mut rows = Vec::new();
+        match &self.origin {
+            Origin::File(reader) => {
+                rows = exclusively(&reader.get().0)?.take_rows(py)?;
+                if rows.is_empty() {
+                    return Ok(None);
+                }
+            }
+            Origin::Chunks(chunks) => {
+                let Some(items) = chunks.bind(py).clone().next() else { return Ok(None) };
+                for (item, position) in items?.try_iter()?.zip(self.tally.rows..) {
+                    let record =
+                        optional_record(&item?).map_err(|why| at_item(py, position, why))?;
+                    rows.push(Row { record, line: 0 });
+                }
+            }
+        }
+        if !self.missing.is_empty() {
+            for row in &mut rows {
+                row.record.take_if(|record| self.missing.contains(&record.text));
+            }
+        }
+        Ok(Some(rows))
+    }
+}
+
+impl Tally {
+    /// As [`Source::feed`], for rows that have been read. Returns the id of each.
+    pub fn feed(
+        records: Vec<Option<editdex::Record>>,
+        numbering: Numbering,
+        mut add: impl FnMut(editdex::Record) -> editdex::Result<u64>,
+    ) -> PyResult<Vec<Option<u64>>> {
+        let mut tally = Self::default();
+        tally.start(numbering);
+        records
+            .into_iter()
+            .map(|record| {
+                tally
+                    .add_row(Row { record, line: 0 }, numbering, None, &mut add)
+                    .inspect(|_| tally.rows += 1)
+            })
+            .collect()
+    }
+
+    fn start(&mut self, numbering: Numbering) {
+        if let Numbering::Above(highest_id) = numbering {
+            self.highest_id = highest_id;
+        }
     }
 
     /// Numbers the row and adds its record. Returns the id, if a record was added.
@@ -186,35 +254,6 @@ impl Source {
         self.highest_id = self.highest_id.max(id).max(used_number);
         self.lowest_id = Some(self.lowest_id.map_or(id, |lowest| lowest.min(id)));
         Ok(Some(id))
-    }
-
-    /// The next rows, or `None` at the end. Python's iterators run on the caller's own thread, as
-    /// some of them, such as SQLite's cursors, demand.
-    fn next_chunk(&mut self, py: Python<'_>) -> PyResult<Option<Vec<Row>>> {
-        py.check_signals()?;
-        let mut rows = Vec::new();
-        match &self.origin {
-            Origin::File(reader) => {
-                rows = exclusively(&reader.get().0)?.take_rows(py)?;
-                if rows.is_empty() {
-                    return Ok(None);
-                }
-            }
-            Origin::Chunks(chunks) => {
-                let Some(items) = chunks.bind(py).clone().next() else { return Ok(None) };
-                for (item, position) in items?.try_iter()?.zip(self.rows..) {
-                    let record =
-                        optional_record(&item?).map_err(|why| at_item(py, position, why))?;
-                    rows.push(Row { record, line: 0 });
-                }
-            }
-        }
-        if !self.missing.is_empty() {
-            for row in &mut rows {
-                row.record.take_if(|record| self.missing.contains(&record.text));
-            }
-        }
-        Ok(Some(rows))
     }
 }
 

@@ -245,7 +245,7 @@ impl Hash for Record {
 }
 
 /// Takes bytes as they are, and anything else as a text in UTF-8.
-fn payload_from(payload: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
+pub fn payload_from(payload: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
     if !payload.is_instance_of::<PyString>()
         && let Ok(bytes) = payload.extract::<Cow<'_, [u8]>>()
     {

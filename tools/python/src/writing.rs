@@ -2,24 +2,30 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use editdex::fronts::SharedWordCounts;
-use editdex::{CompactOptions, Durability, WriteOptions, Writer};
+use editdex::{
+    Applied, CompactOptions, Durability, MirrorOptions, SharedWriter, Summary, WriteOptions, Writer,
+};
 use pyo3::prelude::*;
-use pyo3::types::PyList;
+use pyo3::types::{IntoPyDict, PyDict, PyList};
 
 use crate::background::{StopFlag, run_write, to_list};
-use crate::errors::{OptionError, exception, exception_at};
+use crate::changes::Changes;
+use crate::errors::{OptionError, exception};
 use crate::index::Handle;
-use crate::options::{Limits, Structure, Where};
-use crate::source::{Numbering, Source};
+use crate::options::{Limits, Structure};
+use crate::source::{Numbering, Source, Tally};
 
-/// Builds an index at `path`, or in memory if there is none.
+/// Builds an index of `indexes` and `records` at `path`, or in memory if there is none.
 #[pyfunction]
+#[expect(clippy::too_many_arguments, reason = "they are those of the Python function")]
 pub fn build(
     py: Python<'_>,
     path: Option<PathBuf>,
+    indexes: Vec<Py<Handle>>,
     records: &mut Source,
     structure: Structure,
     limits: Limits,
@@ -34,6 +40,9 @@ pub fn build(
         None => options.start_in_memory(),
     });
     let mut builder = started.map_err(|error| exception(error.with_override("pass force=True")))?;
+    for index in indexes {
+        run_write(py, &stop, || builder.add_index(&index.get().0.snapshot()).map_err(exception))?;
+    }
     let numbering = Numbering::Above(first_id.saturating_sub(1));
     records.feed(py, numbering, &stop, |record| builder.add(record), drop)?;
     run_write(py, &stop, || builder.finish().map(Handle).map_err(exception))
@@ -45,12 +54,23 @@ pub fn is_clutter(name: &str) -> bool {
     editdex::fronts::is_clutter(name)
 }
 
-/// The open writer behind an `editdex.Writer`, which lets one thread at a time call it.
-#[pyclass(module = "editdex._editdex")]
+/// The id of each inserted row, and how many records were deleted and updated.
+type Outcome<'py> = (Bound<'py, PyList>, u64, u64);
+
+/// An exception on its way through the library.
+struct Raised(PyErr);
+
+impl From<editdex::Error> for Raised {
+    fn from(error: editdex::Error) -> Self {
+        Self(exception(error))
+    }
+}
+
+/// An open writer. Any number of threads may call `apply_in_group` at once, or else one any method.
+#[pyclass(frozen, module = "editdex._editdex")]
 pub struct Writing {
-    index: editdex::Index,
-    /// `None` once the writer is closed.
-    writer: Option<Writer>,
+    /// `None` once the writer is closed. It is locked only with the GIL held, so never during a fork.
+    writer: Mutex<Option<SharedWriter>>,
     stop: StopFlag,
 }
 
@@ -63,58 +83,94 @@ impl Writing {
         let durability = if sync { Durability::Synced } else { Durability::Unsynced };
         let options = WriteOptions::new().durability(durability).resources(limits.resources(&stop));
         let writer = py.detach(|| options.open(&index.0)).map_err(exception)?;
-        Ok(Self { index: index.0.clone(), writer: Some(writer), stop })
+        Ok(Self { writer: Mutex::new(Some(writer.share())), stop })
     }
 
-    /// Applies one batch. Returns the id of each inserted row, and how many records were deleted.
+    /// Applies one batch of any size.
     fn apply<'py>(
-        &mut self,
+        &self,
         py: Python<'py>,
         inserts: &mut Source,
-        deleted_ids: Vec<u64>,
-        deleted_texts: &mut Source,
-        deleted_where: Vec<Where>,
-    ) -> PyResult<(Bound<'py, PyList>, u64)> {
-        let stop = &self.stop;
-        let mut transaction = if_open(&mut self.writer)?.transaction();
-        let deleted_texts = deleted_texts.texts(py)?;
-        if !deleted_ids.is_empty() || !deleted_texts.is_empty() || !deleted_where.is_empty() {
-            run_write(py, stop, || {
-                deleted_ids.into_iter().for_each(|id| transaction.delete(id));
-                // After Ctrl-C the rest is left out, and the transaction is dropped.
-                let is_wanted = |_: &_| !stop.load(Ordering::Relaxed);
-                for (position, text) in deleted_texts.iter().enumerate().take_while(is_wanted) {
-                    let Some(text) = text else { continue };
-                    transaction.delete_text(text).map_err(|error| exception_at(position, error))?;
-                }
-                let mut filters = deleted_where.into_iter().map(|Where(filter)| filter);
-                filters.try_for_each(|filter| transaction.delete_where(&filter)).map_err(exception)
-            })?;
-        }
-        let summary = self.index.snapshot().summary();
+        changes: Changes,
+    ) -> PyResult<Outcome<'py>> {
+        let (stop, shared) = (&self.stop, self.shared()?);
+        let mut writer = shared.lock().map_err(exception)?;
+        let mut transaction = writer.transaction();
+        match changes.are_quick() {
+            true => changes.stage_in(&mut transaction, stop),
+            false => run_write(py, stop, || changes.stage_in(&mut transaction, stop)),
+        }?;
+        let summary = transaction.snapshot().summary();
+        let numbering = numbering_in(&summary);
         inserts.keep_columns(
             py,
-            summary.unique_column.iter().cloned().collect(),
+            summary.unique_column.into_iter().collect(),
             summary.filter_columns,
         )?;
-        let numbering = match summary.unique_column {
-            Some(_) => Numbering::ByIndex,
-            None => Numbering::Above(summary.highest_id),
-        };
         let mut inserted_ids = Vec::new();
         let insert = |record| transaction.insert(record);
         inserts.feed(py, numbering, stop, insert, |id| inserted_ids.push(id))?;
         let applied = run_write(py, stop, || transaction.commit().map_err(exception))?;
-        Ok((to_list(py, inserted_ids)?, applied.deleted))
+        outcome(py, inserted_ids, applied)
     }
 
-    fn sync(&mut self, py: Python<'_>) -> PyResult<()> {
-        let writer = if_open(&mut self.writer)?;
-        py.detach(|| writer.sync()).map_err(exception)
+    /// Applies a small batch together with those of other threads. Ctrl-C waits for it.
+    fn apply_in_group<'py>(
+        &self,
+        py: Python<'py>,
+        inserts: &mut Source,
+        changes: Changes,
+    ) -> PyResult<Outcome<'py>> {
+        let (shared, records) = (self.shared()?, inserts.all_records(py)?);
+        let committed = py.detach(move || {
+            shared.transact(move |transaction| {
+                changes.stage_in(transaction, &AtomicBool::new(false)).map_err(Raised)?;
+                let numbering = numbering_in(&transaction.snapshot().summary());
+                Tally::feed(records, numbering, |record| transaction.insert(record)).map_err(Raised)
+            })
+        });
+        let (ids, applied) = committed.map_err(|Raised(error)| error)?;
+        outcome(py, ids, applied)
+    }
+
+    fn sync(&self, py: Python<'_>) -> PyResult<()> {
+        let shared = self.shared()?;
+        py.detach(|| shared.lock()?.sync()).map_err(exception)
+    }
+
+    fn flush(&self, py: Python<'_>) -> PyResult<()> {
+        self.run(py, Writer::flush)
+    }
+
+    /// Returns the bytes that were copied, and those that were kept.
+    fn mirror_from(&self, py: Python<'_>, source: &Handle, force: bool) -> PyResult<(u64, u64)> {
+        let (source, options) = (source.0.snapshot(), MirrorOptions::new().force(force));
+        let sizes = self.run(py, |writer| {
+            writer
+                .mirror_from(&source, &options)
+                .map_err(|error| error.with_override("pass force=True"))
+        })?;
+        Ok((sizes.copied_bytes, sizes.kept_bytes))
+    }
+
+    fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let shared = self.shared()?;
+        let stats = py.detach(|| shared.lock().map(|writer| writer.stats())).map_err(exception)?;
+        let editdex::WriterStats { batches, syncs, flushes, merges, stalls, failures, .. } = stats;
+        let counts = [
+            ("batches", batches),
+            ("syncs", syncs),
+            ("flushes", flushes),
+            ("merges", merges),
+            ("stalls", stalls),
+            ("failures", failures),
+        ];
+        let all = counts.into_py_dict(py)?;
+        all.set_item("stalled_seconds", stats.stalled.as_secs_f64()).map(|()| all)
     }
 
     fn compact(
-        &mut self,
+        &self,
         py: Python<'_>,
         trie: bool,
         words: bool,
@@ -128,7 +184,7 @@ impl Writing {
 
     /// Rewrites a shard with a word index whose counts are those of all shards.
     fn adopt_word_counts(
-        &mut self,
+        &self,
         py: Python<'_>,
         counts: (u64, HashMap<String, u64>),
     ) -> PyResult<()> {
@@ -141,8 +197,9 @@ impl Writing {
 
     /// Releases the lock. With `skip_merges`, the merges that are due are left to the next writer.
     /// Returns why a merge has failed, if one has. That takes no batch back.
-    fn close(&mut self, py: Python<'_>, skip_merges: bool) -> PyResult<Option<String>> {
-        let Some(mut writer) = self.writer.take() else { return Ok(None) };
+    fn close(&self, py: Python<'_>, skip_merges: bool) -> PyResult<Option<String>> {
+        let shared = self.writer.lock().ok().and_then(|mut writer| writer.take());
+        let Some(mut writer) = shared.and_then(SharedWriter::into_inner) else { return Ok(None) };
         let stop = &self.stop;
         run_write(py, stop, || {
             if skip_merges {
@@ -156,12 +213,35 @@ impl Writing {
 }
 
 impl Writing {
-    fn compact_with(&mut self, py: Python<'_>, options: CompactOptions) -> PyResult<()> {
-        let writer = if_open(&mut self.writer)?;
-        run_write(py, &self.stop, || writer.compact_with(&options).map_err(exception))
+    fn shared(&self) -> PyResult<SharedWriter> {
+        let writer = self.writer.lock().ok().and_then(|writer| writer.clone());
+        writer.ok_or_else(|| OptionError::new_err("the writer is closed; open another"))
+    }
+
+    /// Runs a long call of the writer, which Ctrl-C can end.
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        call: impl FnOnce(&mut Writer) -> editdex::Result<T> + Send,
+    ) -> PyResult<T> {
+        let shared = self.shared()?;
+        run_write(py, &self.stop, || {
+            shared.lock().and_then(|mut writer| call(&mut writer)).map_err(exception)
+        })
+    }
+
+    fn compact_with(&self, py: Python<'_>, options: CompactOptions) -> PyResult<()> {
+        self.run(py, |writer| writer.compact_with(&options))
     }
 }
 
-fn if_open(writer: &mut Option<Writer>) -> PyResult<&mut Writer> {
-    writer.as_mut().ok_or_else(|| OptionError::new_err("the writer is closed; open another"))
+fn numbering_in(summary: &Summary) -> Numbering {
+    match summary.unique_column {
+        Some(_) => Numbering::ByIndex,
+        None => Numbering::Above(summary.highest_id),
+    }
+}
+
+fn outcome(py: Python<'_>, ids: Vec<Option<u64>>, applied: Applied) -> PyResult<Outcome<'_>> {
+    Ok((to_list(py, ids)?, applied.deleted, applied.updated))
 }

@@ -3,4 +3,5 @@
 pub(super) mod objects;
 pub(super) mod rows;
 pub(super) mod table;
+pub(super) mod updates;
 pub(super) mod values;

@@ -121,7 +121,7 @@ impl<'a> Object<'a> {
         Some(self.values[self.position(name)?]).filter(|value| value.get() != "null")
     }
 
-    fn payload(&self) -> Result<Option<Vec<u8>>, Problem> {
+    pub fn payload(&self) -> Result<Option<Vec<u8>>, Problem> {
         let field = |name: &str| self.get(name).map_or(Ok(None), cell);
         match (field("payload")?, field("payload_base64")?) {
             (plain, None) => Ok(plain.map(String::into_bytes)),

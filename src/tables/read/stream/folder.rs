@@ -34,8 +34,12 @@ pub fn is_parquet_folder(path: &Path) -> bool {
             || (entry.is_dir() && name_of(entry).contains('='))
             || (entry.is_file() && has_mark(entry).unwrap_or(false))
     };
-    let is_index = path.join(crate::store::MANIFEST).exists();
-    !is_index && entries_of(path).is_ok_and(|entries| entries.iter().any(is_of_a_table))
+    !is_index(path) && entries_of(path).is_ok_and(|entries| entries.iter().any(is_of_a_table))
+}
+
+/// Whether `path` is the directory of an index.
+pub fn is_index(path: &Path) -> bool {
+    path.join(crate::store::MANIFEST).exists()
 }
 
 /// The files of `folder` in the order of their rows. An error says the cause and the remedy.

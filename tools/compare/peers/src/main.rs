@@ -10,10 +10,14 @@
 //! peers typeahead    INDEX  QUERIES [--max-edits N] [--where COLUMN=VALUE]
 //! peers count        INDEX  RANGES  COLUMN
 //! peers churn        INDEX  CORPUS  QUERIES
+//! peers commits      INDEX  TEXTS   THREADS
+//! peers replace      INDEX  TEXTS   KEYS
 //! peers generate     WORDS  NAMES   COUNT
 //! ```
 
 mod churn;
+#[cfg(unix)]
+mod commits;
 
 use std::error::Error;
 use std::fmt::Display;
@@ -40,6 +44,10 @@ fn main() -> Result<()> {
         ["typeahead", index, queries, ref flags @ ..] => typeahead(index, queries, flags),
         ["count", index, ranges, column] => count(index, ranges, column),
         ["churn", index, corpus, queries] => churn::churn(index, corpus, queries),
+        #[cfg(unix)]
+        ["commits", index, texts, threads] => commits::commits(index, texts, threads.parse()?),
+        #[cfg(unix)]
+        ["replace", index, texts, keys] => commits::replace(index, texts, keys.parse()?),
         ["generate", words, names, count] => generate(words, names, count.parse()?),
         _ => Err("usage: see the head of src/main.rs".into()),
     }

@@ -28,7 +28,7 @@ from ._matching import dedupe, match
 from ._reading import Reader, read, salvage
 from ._results import Columns, Pair
 from ._typeahead import Typeahead
-from ._writer import Applied, Writer
+from ._writer import Applied, Mirrored, Writer
 
 __all__ = [
     "AlreadyExistsError",
@@ -41,6 +41,7 @@ __all__ = [
     "Index",
     "LimitError",
     "LockedError",
+    "Mirrored",
     "NewerFormatError",
     "NotAnIndexError",
     "OptionError",

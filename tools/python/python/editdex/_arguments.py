@@ -85,6 +85,8 @@ class Structure(NamedTuple):
     fold: list[str]
     unique_column: str | None
     filter_columns: list[str]
+    bookmark: str | None
+    new_ids: bool
 
 
 def count(name: str, value: int | None, largest: int) -> int | None:

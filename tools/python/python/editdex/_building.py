@@ -12,7 +12,7 @@ from ._location import Location
 
 def build(
     path: Path | None,
-    records: Iterable[Any] = (),
+    records: Iterable[Any] | Index = (),
     *,
     fold: Names = (),
     layout: Literal["hs", "bed"] = "hs",
@@ -28,6 +28,8 @@ def build(
     threads: int | None = None,
     temp_dir: Path | None = None,
     force: bool = False,
+    bookmark: str | None = None,
+    new_ids: bool = False,
 ) -> Index:
     """Builds an index in the directory `path`, or in memory if that is None.
 
@@ -36,7 +38,8 @@ def build(
     - an iterable of strings, numbers, `Record`s or dicts of a record's fields;
     - a pandas, Polars or Arrow column;
     - a mapping, whose values are the records, and whose keys are kept in the column "key";
-    - what `read` returns for a file.
+    - what `read` returns for a file;
+    - an `Index`, or a list of them, whose ids must not collide unless `new_ids` numbers all afresh.
 
     Records without an id are numbered from `first_id`. A missing value, or a text that is among
     `missing`, makes no record but uses up its number, so ids keep in step with rows.
@@ -55,12 +58,17 @@ def build(
     page_size = _arguments.size("page_size", page_size)
     folds, filters = _arguments.names(fold), _arguments.names(filter_columns)
     structure = _arguments.Structure(
-        layout, order, page_size, trie, words, folds, unique_column, filters
+        layout, order, page_size, trie, words, folds, unique_column, filters, bookmark, new_ids
     )
     limits = _arguments.limits(memory, threads, temp_dir)
-    source = _sources.source(records, missing)
+    records = [records] if isinstance(records, Index) else records
+    is_merge = isinstance(records, list | tuple) and all(isinstance(it, Index) for it in records)
+    indexes = [index._handle for index in records] if is_merge else []
+    if first_id != 1 and (new_ids or indexes):
+        raise OptionError("first_id has no effect with new_ids or with indexes; drop it")
+    source = _sources.source(() if is_merge else records, missing)
     # The path is resolved before any record is read, since an iterator may change directory.
     location = Location.of(path)
     with _locks.writing(location):
-        handle = _editdex.build(path, source, structure, limits, force, first_id)
+        handle = _editdex.build(path, indexes, source, structure, limits, force, first_id)
     return Index._of_build(handle, location)

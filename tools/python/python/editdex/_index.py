@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, TypeVar, overload
 
-from . import _arguments, _conditions, _placeholders, _sources
+from . import _arguments, _changes, _conditions, _locks, _placeholders, _sources
 from ._arguments import Metric, Names, Path, Rank, Ratio, Strategy
+from ._changes import Update
 from ._conditions import Where
 from ._editdex import Handle, Hit, Record
 from ._location import Location
 from ._results import Columns, Pair
 from ._typeahead import Typeahead
-from ._writer import Applied, Writer, apply_once
+from ._writer import Applied, Mirrored, Writer, apply_once
 
 Found = TypeVar("Found")
 
@@ -382,23 +383,29 @@ class Index:
         delete_text: Iterable[str] = (),
         delete_where: Where | Iterable[Where] = (),
         missing: Names = (),
+        update: Update | Iterable[Update] = (),
+        bookmark: str | None = None,
     ) -> Applied:
         """Applies one batch, as `Writer.apply` does, and makes it durable.
 
-        If this thread has a writer of the index open, the batch goes through that writer. The call
-        waits for any other writer.
+        If this thread has a writer of the index open, the batch goes through that writer. Small
+        batches of several threads share one writer, and their syncs. The call waits for any other.
         """
+        batch = _changes.batch(insert, delete, delete_text, delete_where, update, bookmark, missing)
+        return Applied(*apply_once(self._handle, self._location, batch)[:2])
 
-        def apply(writer: Writer) -> Applied:
-            return writer.apply(
-                insert=insert,
-                delete=delete,
-                delete_text=delete_text,
-                delete_where=delete_where,
-                missing=missing,
-            )
+    def update(self, **fields: Any) -> int:
+        """Changes some fields of the records with an `id`, or that pass a `where`, and counts them.
 
-        return apply_once(self._handle, self._location, apply)
+        It takes `weight`, `payload`, and `columns`, a dict of those to change. None removes a
+        payload or a column. The rest of each record stays, as the unique column must.
+        """
+        return apply_once(self._handle, self._location, _changes.batch(update=fields))[2]
+
+    @property
+    def bookmark(self) -> str | None:
+        """The last bookmark among the batches that the index shows."""
+        return self._handle.bookmark()
 
     def insert(self, records: Iterable[Any], *, missing: Names = ()) -> list[int | None]:
         """Inserts all records or none, each in place of any with its id or its key.
@@ -426,6 +433,15 @@ class Index:
     def backup(self, path: Path) -> None:
         """Writes a copy of the index to a new or empty directory, while any writer goes on."""
         self._handle.backup(path)
+
+    def mirror(self, path: Path, *, force: bool = False, wait: bool = False) -> Mirrored:
+        """Makes the index at `path` equal to this one, atomically, and copies only what it lacks.
+
+        It needs `force` if that index has been built or written to since it was last mirrored to.
+        With `wait`, it waits for any writer of that index.
+        """
+        _locks.check_can_wait(Location.of(path))
+        return Mirrored(*self._handle.mirror(path, force, wait))
 
     def verify(self, *, memory: int | None = None) -> None:
         """Raises `DamagedError` unless every checksum and structure is sound."""

@@ -7,12 +7,18 @@ would wait for ever, so every call that may wait looks here first.
 import contextlib
 import os
 import threading
+import time
 import weakref
 from collections.abc import Hashable, Iterator
 from typing import Any
 
+from ._arguments import Limits
+from ._editdex import Handle, Writing
 from ._errors import LockedError
 from ._location import Location
+
+# The pause between two tries for the lock.
+RETRY_SECONDS = 0.02
 
 
 class _Held(threading.local):
@@ -65,3 +71,14 @@ def writing(location: Location) -> Iterator[None]:
         yield
     finally:
         _held.writes.discard(write)
+
+
+def take_lock(handle: Handle, wait: bool, sync: bool, limits: Limits) -> Writing:
+    # Waiting here, rather than in the library, lets Ctrl-C through without a second thread.
+    while True:
+        try:
+            return Writing(handle, sync, limits)
+        except LockedError:
+            if not wait:
+                raise
+        time.sleep(RETRY_SECONDS)

@@ -4,19 +4,23 @@ import contextlib
 import copy
 import os
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from . import _arguments, _conditions, _locks, _sources
+from . import _arguments, _changes, _locks, _sharing
 from ._arguments import Names
+from ._changes import Batch, Update
 from ._conditions import Where
-from ._editdex import Handle, Writing
-from ._errors import Error, LockedError, warn
+from ._editdex import Handle
+from ._errors import Error, warn
 from ._location import Location
 
-# The pause between two tries for the lock.
-RETRY_SECONDS = 0.02
+if TYPE_CHECKING:
+    from ._index import Index
+
+
+Outcome: TypeAlias = tuple[list[int | None], int, int]
+"""The fields of `Applied`, and how many records were updated."""
 
 
 class Applied(NamedTuple):
@@ -26,6 +30,15 @@ class Applied(NamedTuple):
     """The id of each inserted row, or None for a missing value."""
     deleted: int
     """How many records were deleted. An id that no record had does not count."""
+
+
+class Mirrored(NamedTuple):
+    """What a mirror did."""
+
+    copied_bytes: int
+    """The size of the files that the destination lacked."""
+    kept_bytes: int
+    """The size of those that it had already."""
 
 
 class Writer:
@@ -38,7 +51,9 @@ class Writer:
         self, handle: Handle, location: Location, *, wait: bool, sync: bool, memory: int | None
     ) -> None:
         _locks.check_can_wait(location)
-        self._writing = _take_lock(handle, wait, sync, _arguments.limits(memory))
+        entrance = _sharing.entrance_to(location)
+        with entrance.gate if wait else contextlib.nullcontext():
+            self._writing = _locks.take_lock(handle, wait, sync, _arguments.limits(memory))
         self._handle = handle
         self._location = copy.copy(location)
         self._lock_key = location.lock_key()
@@ -60,19 +75,37 @@ class Writer:
         delete_text: Iterable[str] = (),
         delete_where: Where | Iterable[Where] = (),
         missing: Names = (),
+        update: Update | Iterable[Update] = (),
+        bookmark: str | None = None,
     ) -> Applied:
-        """Deletes and then inserts, all or nothing. When it returns, that is durable.
+        """Deletes, updates and then inserts, all or nothing. When it returns, that is durable.
 
         `insert` is anything that `build` takes, and its texts that are among `missing` make no
         records. `delete` has ids, and `delete_text` deletes every record at distance 0 from a text.
-        Each dict of `delete_where` deletes the records that it would select as a `where`.
+        Each dict of `delete_where` deletes the records that it would select as a `where`. Each of
+        `update` has the arguments of `Index.update`. The `bookmark` commits with the batch.
         """
-        deleted_ids = _sources.ids(delete)
-        deleted_texts = _sources.source(delete_text)
-        deleted_where = _conditions.several_conditions(delete_where)
-        inserts = _sources.source(insert, missing)
+        batch = _changes.batch(insert, delete, delete_text, delete_where, update, bookmark, missing)
+        return Applied(*self._apply(batch)[:2])
+
+    def _apply(self, batch: Batch) -> Outcome:
         with self._turn():
-            return Applied(*self._writing.apply(inserts, deleted_ids, deleted_texts, deleted_where))
+            return self._writing.apply(batch.inserts, batch.changes)
+
+    def flush(self) -> None:
+        """Moves all that the log holds into the data files, as happens whenever it is full."""
+        with self._turn():
+            self._writing.flush()
+
+    def mirror_from(self, source: "Index", *, force: bool = False) -> Mirrored:
+        """As `source.mirror`, onto this writer's own index, which goes on serving."""
+        with self._turn():
+            return Mirrored(*self._writing.mirror_from(source._handle, force))
+
+    def stats(self) -> dict[str, float]:
+        """This writer's batches, syncs, flushes, merges, stalls, failures and stalled_seconds."""
+        with self._turn():
+            return self._writing.stats()
 
     def compact(
         self, *, trie: bool = False, words: bool = False, filter_columns: Names = ()
@@ -102,7 +135,7 @@ class Writer:
                 self._closed = True
                 failure = self._writing.close(skip_merges)
             if failure is not None and not skip_merges:
-                warn(f"all changes are committed, but merging them failed: {failure}")
+                _sharing.warn_of_upkeep(failure)
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
@@ -137,30 +170,29 @@ class Writer:
         return f"<Writer {self._location}: {'closed' if self._closed else 'open'}>"
 
 
-def _take_lock(handle: Handle, wait: bool, sync: bool, limits: _arguments.Limits) -> Writing:
-    # Waiting here, rather than in the library, lets Ctrl-C through without a second thread.
-    while True:
-        try:
-            return Writing(handle, sync, limits)
-        except LockedError:
-            if not wait:
-                raise
-        time.sleep(RETRY_SECONDS)
-
-
-def apply_once(handle: Handle, location: Location, apply: Callable[[Writer], Applied]) -> Applied:
-    """Has `apply` write one durable batch, through this thread's writer or else a new one."""
+def apply_once(handle: Handle, location: Location, batch: Batch) -> Outcome:
+    """Writes one durable batch: through this thread's writer, a shared one, or a new one."""
     writer: Writer | None = _locks.own_writer(location)
     if writer is not None:
         with writer._other_threads_kept_out():
             if not writer.closed:
-                applied = apply(writer)
+                outcome = writer._apply(batch)
                 writer.sync()
-                try:
-                    if writer._handle is not handle:
-                        location.reload(handle)
-                except Error as error:
-                    warn(f"the batch is committed, but this Index does not show it yet: {error}")
-                return applied
-    with Writer(handle, location, wait=True, sync=True, memory=None) as writer:
-        return apply(writer)
+                _catch_up(handle, location, writer._handle)
+                return outcome
+    if not batch.suits_a_group:
+        with Writer(handle, location, wait=True, sync=True, memory=None) as writer:
+            return writer._apply(batch)
+    with _locks.writing(location), _sharing.shared_writer(handle, location) as shared:
+        outcome = shared.writing.apply_in_group(batch.inserts, batch.changes)
+    _catch_up(handle, location, shared.handle)
+    return outcome
+
+
+def _catch_up(handle: Handle, location: Location, written: Handle) -> None:
+    """Has `handle` show a batch that has gone through the writer of `written`."""
+    try:
+        if written is not handle:
+            location.reload(handle)
+    except Error as error:
+        warn(f"the batch is committed, but this Index does not show it yet: {error}")

@@ -8,7 +8,7 @@ from typing import Any
 import dask
 
 from .. import _arguments, _building
-from .._errors import warn
+from .._errors import OptionError, warn
 from .._reading import INPUT_OPTIONS
 from . import _keys, _manifest, _partitions, _tasks, _words
 from ._sharded import ShardedIndex
@@ -78,6 +78,8 @@ def build(
 
 def _shard_options(options: dict[str, Any]) -> dict[str, Any]:
     """The options of each shard's build. They are checked here, before any input is read."""
+    for name in filter(options.get, ["new_ids", "bookmark"]):
+        raise OptionError(f"{name} is for a single index, and not for shards; drop it")
     options = {"threads": 1, **options, "fold": _arguments.names(options.get("fold"))}
     options["filter_columns"] = _arguments.names(options.get("filter_columns"))
     if options.get("temp_dir") is not None:

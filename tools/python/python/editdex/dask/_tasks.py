@@ -53,7 +53,7 @@ def build(partition: Any, plan: ShardPlan) -> BuiltShard:
     path = _manifest.new_shard(plan.root, plan.number)
     notes: list[str] = []
     source: Any = plan.reading.source(partition, notes.append)
-    source.numbers_every_row = True
+    source.number_every_row()
     options = {**plan.options, "memory": memory_for_task(plan.options.get("memory"))}
     _building.build(path, source, first_id=plan.first_id, **options)
     _check_count(None if plan.tally is None else plan.tally.rows, source.rows)

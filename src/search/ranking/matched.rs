@@ -11,7 +11,7 @@ use crate::model::text::Fold;
 use crate::model::text::words::{allowance, words};
 
 /// Fills in [`Hit::matched`] for completions of the words of `typed`, which has been folded.
-pub(in crate::search) fn find_matched(
+pub(super) fn find_matched(
     typed: &str,
     fold: Fold,
     needle: &mut Needle,
