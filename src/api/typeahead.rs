@@ -11,6 +11,9 @@ use crate::model::query::{Query, SearchStats};
 use crate::model::record::Hit;
 use crate::search::{Context, Descents, PreparedQuery};
 
+/// So many hits are kept for the next keystroke, which would otherwise decompress their records again.
+const HITS_KEPT: usize = 32;
+
 /// A text that is being typed, from [`Snapshot::typeahead`]. Each change returns what
 /// [`Snapshot::complete`] would for the new text. It reuses the work done for all
 /// that the change has left alone.
@@ -32,6 +35,8 @@ pub struct Typeahead {
     snapshot: Snapshot,
     query: Query,
     descents: Descents,
+    /// Most hits of a keystroke were among those of the last.
+    last_hits: Vec<Hit>,
     stats: SearchStats,
     cancelled: Option<Arc<AtomicBool>>,
 }
@@ -65,6 +70,7 @@ impl Snapshot {
             snapshot: self.clone(),
             query: query.clone(),
             descents: Descents::default(),
+            last_hits: Vec::new(),
             stats: SearchStats::default(),
             cancelled: None,
         }
@@ -105,10 +111,13 @@ impl Typeahead {
         let state = &self.snapshot.0;
         let query = &PreparedQuery::completion(state, &self.query.text, &self.query)?;
         Context::with(state, &Stop::on(self.cancelled.as_deref()).polling(poll), |mut context| {
+            context.earlier_hits = std::mem::take(&mut self.last_hits);
             let ranking = self.descents.complete(&mut context, query);
             let fetched = ranking.and_then(|ranking| ranking.fetch_all(&mut context));
             self.stats += context.stats;
-            fetched.map(|_| context.hits)
+            fetched?;
+            self.last_hits = context.hits.iter().take(HITS_KEPT).cloned().collect();
+            Ok(context.hits)
         })
     }
 

@@ -26,6 +26,8 @@ pub(crate) struct Context<'a> {
     pub buffers: &'a mut Buffers,
     /// The hits that were fetched last, and then earlier ones, whose memory is reused.
     pub hits: Vec<Hit>,
+    /// Hits of the last keystroke, on the same state and terms. Their records need not be read again.
+    pub earlier_hits: Vec<Hit>,
     /// The work and the queries that have not been reported to the job yet.
     pub stats: SearchStats,
     pub(super) queries: u64,
@@ -62,8 +64,18 @@ impl Buffers {
 impl<'a> Context<'a> {
     #[inline]
     pub fn new(state: &'a State, stop: &'a Stop<'a>, buffers: &'a mut Buffers) -> Self {
-        let (hits, stats) = Default::default();
-        Self { state, stop, job: None, buffers, hits, stats, queries: 0, reported_work: 0 }
+        let (hits, earlier_hits, stats) = Default::default();
+        Self {
+            state,
+            stop,
+            job: None,
+            buffers,
+            hits,
+            earlier_hits,
+            stats,
+            queries: 0,
+            reported_work: 0,
+        }
     }
 
     /// Lends `work` a context with this thread's buffers. If they are lent already, as when a join's

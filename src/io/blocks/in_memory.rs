@@ -15,13 +15,9 @@ impl BlockFile {
     /// Opens the small file that `write` fills and finishes.
     pub fn in_memory(write: impl FnOnce(&Workspace, BlockWriter) -> Result<Stamp>) -> Result<Self> {
         let (files, path) = (MemoryFileSystem::default(), Path::new("(in memory)/index"));
-        let created =
-            files.create_directory(Path::new("(in memory)")).and_then(|()| files.create(path));
+        let file = files.create(path).doing("create it", path)?;
         let workspace = Workspace::for_small_job()?;
-        let stamp = write(
-            &workspace,
-            BlockWriter::new(&workspace, created.doing("create it", path)?, path),
-        )?;
+        let stamp = write(&workspace, BlockWriter::new(&workspace, file, path))?;
         Self::open(&files, path, stamp, &ReadMode { cache: None, schedule: false })
     }
 }

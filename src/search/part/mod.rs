@@ -212,10 +212,15 @@ impl<'a> FilteredPart<'a> {
         round: &Round<'_>,
         sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
-        if let Body::Run(run) = &*self.searched().body
-            && !self.prefers_visit_to_complete(round.strategy)
-        {
-            return self.masking(sink, |sink| run.complete(keystroke, round, sink));
+        match &*self.searched().body {
+            _ if self.prefers_visit_to_complete(round.strategy) => {}
+            Body::Run(run) => {
+                return self.masking(sink, |sink| run.complete(keystroke, round, sink));
+            }
+            Body::Delta(chunk) => {
+                return self.masking(sink, |sink| chunk.complete(keystroke.needle, round, sink));
+            }
+            Body::Tree(_) => {}
         }
         self.measure_each(round, sink, &mut |key, _, limit| {
             let closest = keystroke.needle.closest_prefix(key.chars(), limit, round.metric);

@@ -1,5 +1,7 @@
 //! Turns the matches of a ranking into hits, by fetching their texts from the parts that found them.
 
+use std::mem::take;
+
 use super::matched::find_matched;
 use super::{Page, Ranking};
 use crate::distance::Needle;
@@ -57,8 +59,8 @@ impl Ranking<'_> {
             self.spill()?;
         }
         let mut held = match self.best.is_empty() {
-            true => std::mem::take(&mut self.held),
-            false => std::mem::take(&mut self.best).into_vec(),
+            true => take(&mut self.held),
+            false => take(&mut self.best).into_vec(),
         };
         context.buffers.order.sort(&mut held);
         let total = self.spilled.as_ref().map_or(held.len(), |spilled| spilled.wanted());
@@ -98,14 +100,19 @@ impl Ranking<'_> {
 
     /// Makes the context's hits from `start` on those of `matches`.
     fn fetch(&self, context: &mut Context<'_>, start: usize, matches: &[Ranked]) -> Result<()> {
-        let Context { state, buffers, hits, stats, stop, .. } = context;
+        let Context { state, buffers, hits, earlier_hits, stats, stop, .. } = context;
         stop.check()?;
         let hits = &mut hits[start..][..matches.len()];
         for (number, part) in (0..).zip(&state.parts) {
             let own = matches.iter().zip(&mut *hits).filter(|(ranked, _)| ranked.part == number);
-            let own = own.map(|(Ranked { found, .. }, hit)| {
+            let own = own.filter_map(|(Ranked { found, .. }, hit)| {
                 found.reset(hit, self.query.length, self.cut_off.metric);
-                (found, hit)
+                let Some(earlier) = earlier_hits.iter_mut().find(|it| it.id == found.id) else {
+                    return Some((found, hit));
+                };
+                let Hit { text, payload, columns, .. } = earlier;
+                (hit.text, hit.payload, hit.columns) = (take(text), take(payload), take(columns));
+                None
             });
             *stats += part.body.fetch(own, !self.query.terms.skip_payloads)?;
         }

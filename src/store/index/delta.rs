@@ -23,6 +23,8 @@ pub(crate) struct DeltaChunk {
     lengths: Vec<u32>,
     tallies: Vec<[u8; 8]>,
     ordinals: Vec<u32>,
+    /// The [`symbol_set`] of each key, parallel to `lengths`. The first completion makes it.
+    symbol_sets: OnceLock<Vec<u64>>,
     /// The hash of each record's value in the unique column, with its ordinal, in order. It is made
     /// when it is first needed, since most chunks are absorbed before that.
     by_unique_value: OnceLock<Vec<(u32, u32)>>,
@@ -140,6 +142,59 @@ impl DeltaChunk {
         }
         Ok(SearchStats { verified, ..SearchStats::default() })
     }
+
+    /// As [`DeltaChunk::search`], by the distance to each key's closest prefix. Each symbol of the query
+    /// that a key lacks costs an edit, as does each by which the key is shorter.
+    pub fn complete(
+        &self,
+        needle: &mut Needle,
+        round: &Round<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<SearchStats> {
+        let symbol_sets = self.symbol_sets.get_or_init(|| {
+            let by_ordinal = Vec::from_iter(self.entries().map(|entry| symbol_set(entry.key).0));
+            self.ordinals.iter().map(|&ordinal| by_ordinal[ordinal as usize]).collect()
+        });
+        let (symbols, repeated) = symbol_set(round.key);
+        let ceiling = *round.distances.end();
+        let mut reach = sink.reach().min(ceiling);
+        let start =
+            self.lengths.partition_point(|&length| length < needle.len().saturating_sub(reach));
+        let mut verified = 0;
+        for (at, own) in symbol_sets.iter().enumerate().skip(start) {
+            if (symbols & !own).count_ones() + (repeated & !own).count_ones() > reach {
+                continue;
+            }
+            sink.check_stop()?;
+            verified += 1;
+            let (ordinal, length) = (self.ordinals[at], self.lengths[at]);
+            if let Some(Entry { id, weight, key, .. }) = self.entry(ordinal)
+                && let Some(prefix) = needle.closest_prefix(
+                    key.chars(),
+                    sink.limit(length).min(ceiling),
+                    round.metric,
+                )
+                && round.distances.contains(&prefix.distance)
+            {
+                sink.accept(Match {
+                    id,
+                    weight,
+                    distance: prefix.distance,
+                    length,
+                    ordinal,
+                    place: 0,
+                })?;
+                reach = sink.reach().min(ceiling);
+            }
+        }
+        Ok(SearchStats { verified, ..SearchStats::default() })
+    }
+}
+
+/// A bit for each symbol of `key`, by its value modulo 64, and the bits that more than one has.
+fn symbol_set(key: &str) -> (u64, u64) {
+    let bits = key.chars().map(|symbol| 1 << (symbol as u32 % u64::BITS));
+    bits.fold((0, 0), |(all, repeated), bit| (all | bit, repeated | all & bit))
 }
 
 /// The `entry` that has `ordinal` in its chunk, as a match.

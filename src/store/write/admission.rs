@@ -1,6 +1,6 @@
 //! Turns the records of a build or a batch into entries: checked, normalized and numbered.
 
-use super::unique_keys::{UNIQUE_KEYS, UniqueKeys};
+use super::unique_keys::{Key, UNIQUE_KEYS, UniqueKeys};
 use crate::io::{SpillingMap, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::record::{Entry, Record, next_id};
@@ -60,7 +60,7 @@ impl Admission {
 
     /// The id of a record that has `key` and brings the id `given`, unless it takes the next.
     #[inline]
-    fn id_for(&self, key: Option<&str>, given: Option<u64>) -> Result<Option<u64>> {
+    fn id_for(&self, key: Option<Key<'_>>, given: Option<u64>) -> Result<Option<u64>> {
         let keyed = self.unique_keys.as_ref().zip(key);
         let given = given.filter(|_| !matches!(self.given_ids, GivenIds::Ignore));
         if let (GivenIds::MustBeNew { untracked, used }, Some(id)) = (&self.given_ids, given)
@@ -126,7 +126,7 @@ impl Admission {
             store(entry).inspect_err(&mut fail)
         })?;
         if let Some((keys, key)) = self.unique_keys.as_mut().zip(key) {
-            keys.note_write(key, id).inspect_err(fail)?;
+            keys.note_write(key, id, id > self.highest_id).inspect_err(fail)?;
         } else if let GivenIds::MustBeNew { used, .. } = &mut self.given_ids {
             used.insert_by_id(id, 0).inspect_err(fail)?;
         }

@@ -9,8 +9,10 @@
 //! fingerprint of an id  ->  the fingerprint of the key that it has now, or DELETED
 //! ```
 //!
-//! A key may since have been taken from its id, so an owner counts only if the second map agrees.
+//! A key may since have been taken from its id, so an owner counts only if the second map agrees. Most
+//! writes add a record under the next id, and those are left out of the second map until they change.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::io::{Percent, SpillingMap, Workspace};
@@ -30,12 +32,24 @@ pub(crate) struct UniqueKeys {
     /// The state that a batch applies to. A build has none.
     base: Option<Arc<State>>,
     staged: SpillingMap,
+    /// Consecutive ids that are new in the batch. Each has the key that it was first given, unless
+    /// `staged` says otherwise.
+    appended: Range<u64>,
     fingerprints: Fingerprints,
+}
+
+/// A record's value in the unique column.
+#[derive(Clone, Copy)]
+pub(crate) struct Key<'r> {
+    text: &'r str,
+    fingerprint: u128,
 }
 
 impl UniqueKeys {
     pub fn new(column: &str, base: Option<Arc<State>>, workspace: &Workspace) -> Self {
+        let next_id = base.as_ref().map_or(0, |base| base.highest_id).saturating_add(1);
         Self {
+            appended: next_id..next_id,
             column: column.to_owned(),
             base,
             staged: SpillingMap::new(workspace, UNIQUE_KEYS),
@@ -44,25 +58,28 @@ impl UniqueKeys {
     }
 
     /// The key of `record`, which must have one.
-    pub fn key_of<'r>(&self, record: &'r Record) -> Result<&'r str> {
-        Some(record.value_in(&self.column)).filter(|key| !key.is_empty()).ok_or_else(|| {
-            let column = &self.column;
-            let message =
-                format!("the record has no value in the unique column {column:?}; give it one");
-            Error::new(ErrorKind::MissingKey, message)
-        })
+    pub fn key_of<'r>(&self, record: &'r Record) -> Result<Key<'r>> {
+        let text = Some(record.value_in(&self.column)).filter(|text| !text.is_empty());
+        text.map(|text| Key { text, fingerprint: self.fingerprint(Some(text), None) }).ok_or_else(
+            || {
+                let column = &self.column;
+                let message =
+                    format!("the record has no value in the unique column {column:?}; give it one");
+                Error::new(ErrorKind::MissingKey, message)
+            },
+        )
     }
 
     /// The id under which a record with `key` is written: that of the key's owner, or else the one
     /// that the record has `given`, if any.
-    pub fn id_for(&self, key: &str, given: Option<u64>) -> Result<Option<u64>> {
+    pub fn id_for(&self, key: Key<'_>, given: Option<u64>) -> Result<Option<u64>> {
         let Some(owner) = self.owner_of(key)? else { return Ok(given) };
         match given {
             Some(id) if id != owner && self.exists(id)? => {
                 let message = format!(
-                    "{} {key:?} belongs to the record with id {owner}, but id {id} is another \
+                    "{} {:?} belongs to the record with id {owner}, but id {id} is another \
                      record's; drop the id, or delete one of the two",
-                    self.column
+                    self.column, key.text
                 );
                 Err(Error::new(ErrorKind::KeyConflict, message))
             }
@@ -71,30 +88,37 @@ impl UniqueKeys {
     }
 
     /// Whether writing `key` under `id` would replace a record that has another key.
-    pub fn displaces(&self, key: &str, id: u64) -> Result<bool> {
+    pub fn displaces(&self, key: Key<'_>, id: u64) -> Result<bool> {
         Ok(self.owner_of(key)?.is_none() && self.exists(id)?)
     }
 
-    pub fn note_write(&mut self, key: &str, id: u64) -> Result<()> {
-        let key = self.fingerprint(Some(key), None);
-        self.staged.insert(key, id.into())?;
-        self.staged.insert(self.fingerprint(None, Some(id)), key)
+    /// Notes that `key` is written under `id`, which may be one that `is_unused` so far.
+    pub fn note_write(&mut self, key: Key<'_>, id: u64, is_unused: bool) -> Result<()> {
+        self.staged.insert(key.fingerprint, id.into())?;
+        if is_unused && id == self.appended.end && id < u64::MAX {
+            self.appended.end += 1;
+            return Ok(());
+        }
+        self.staged.insert(self.fingerprint(None, Some(id)), key.fingerprint)
     }
 
     /// Deletes apply to the state before the batch, so one does not undo an earlier write.
     pub fn note_delete(&mut self, id: u64) -> Result<()> {
-        if self.staged_key_of(id)?.is_some() {
+        // An id from the first appended one on was not in that state.
+        if id >= self.appended.start && id < u64::MAX || self.staged_key_of(id)?.is_some() {
             return Ok(());
         }
         self.staged.insert(self.fingerprint(None, Some(id)), DELETED)
     }
 
-    fn owner_of(&self, key: &str) -> Result<Option<u64>> {
-        let fingerprint = self.fingerprint(Some(key), None);
-        if let Some(id) = self.staged.get(fingerprint)?.map(|id| id as u64) {
-            return Ok((self.staged_key_of(id)? == Some(fingerprint)).then_some(id));
+    fn owner_of(&self, key: Key<'_>) -> Result<Option<u64>> {
+        if let Some(id) = self.staged.get(key.fingerprint)?.map(|id| id as u64) {
+            return Ok(self
+                .staged_key_of(id)?
+                .is_none_or(|own| own == key.fingerprint)
+                .then_some(id));
         }
-        let Some(id) = self.base.as_ref().map_or(Ok(None), |base| base.id_of_key(key))? else {
+        let Some(id) = self.base.as_ref().map_or(Ok(None), |base| base.id_of_key(key.text))? else {
             return Ok(None);
         };
         // The batch has not written this key. So if it has touched the id, the key has left it.
@@ -104,6 +128,7 @@ impl UniqueKeys {
     fn exists(&self, id: u64) -> Result<bool> {
         match (self.staged_key_of(id)?, &self.base) {
             (Some(key), _) => Ok(key != DELETED),
+            _ if self.appended.contains(&id) => Ok(true),
             (None, Some(base)) => Ok(base.find(id)?.is_some()),
             (None, None) => Ok(false),
         }

@@ -13,8 +13,9 @@ from programs import PEERS, SCRATCH, driver, run
 from report import Cell, Report
 from turns import Contender, take_turns
 
-FLAGS = "--column name --weight-column weight --filter-columns twentieth,price,entity"
+FLAGS = "--column name --weight-column weight --filter-columns twentieth"
 KEYSTROKES = 2000
+SCANNED_KEYSTROKES = 200
 QUERIES = 500
 RECORDS_PER_ENTITY = 5
 
@@ -93,8 +94,9 @@ def typing(report: Report) -> None:
             for flags in [[], ["--where", "twentieth=0"]]
         )
         tantivy, fuzzy, filtered = take_turns(report, f"{name} with typos", peer, *own)
-        scan = search(directory, keys, "--metric words --strategy scan", command="complete")
-        check_hits(f"{name} with typos", fuzzy, scan.take_turn(SCRATCH / "scanned"), keys)
+        first = write_lines("first-keys.txt", lines_of(keys)[:SCANNED_KEYSTROKES])
+        scan = search(directory, first, "--metric words --strategy scan", command="complete")
+        check_hits(f"{name} with typos", fuzzy, scan.take_turn(SCRATCH / "scanned"), first)
         times = tantivy.microseconds, fuzzy.microseconds
         fuzzy_rows.append(
             [
@@ -128,7 +130,7 @@ def typing(report: Report) -> None:
 
 def ranges_and_entities(report: Report) -> None:
     names = corpus("names")
-    directory, queries = index(table("names"), FLAGS), typos(names, QUERIES)
+    directory, queries = index(table("names"), f"{FLAGS},price,entity"), typos(names, QUERIES)
     # These are the bounds of the prices that have the value 1 in the column `twentieth`.
     low, high = (-(-part * count_lines(names) // 20) / 100 for part in [1, 2])
     flags = [

@@ -1,6 +1,7 @@
 """Commits from many threads, the cost of one commit, queries beside a full log, and mirrors."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -71,16 +72,14 @@ def single_commits(report: Report) -> None:
 
 def full_log(report: Report) -> None:
     names = corpus("names", RECORDS)
-    original = index(csv_table(names), f"{KEYED} --filter-columns thousandth --trie --words")
+    original = index(csv_table(names), f"{KEYED} --filter-columns thousandth,number --trie --words")
     apply(original, inputs.upserts(names, LOGGED_CHANGES, True), UPDATED).take_turn(
         SCRATCH / "applied"
     )
     directories = UPDATED, compacted_copy()
     keys, queries = inputs.keystrokes("names", 3000), typos(names, 3000)
-    ranges = write_lines(
-        "ranges.txt", (f"{it % 997} {it % 997 + 1 + it // 997}" for it in range(shrunk(20_000)))
-    )
-    works = {
+    numbers = write_lines("numbers.txt", map(str, range(1, shrunk(20_000))))
+    works: dict[str, Callable[[Path], Contender]] = {
         "search, 1 edit": partial(search, queries=typos(names, 30_000), flags="--max-edits 1"),
         "search, 2 edits": partial(search, queries=queries, flags="--max-edits 2"),
         "top 10 with a filter": partial(search, queries=queries, flags="--where thousandth=0"),
@@ -88,7 +87,7 @@ def full_log(report: Report) -> None:
         "completion of words": partial(
             search, queries=keys, flags="--metric words", command="complete"
         ),
-        "counting a range": lambda it: Contender([PEERS, "count", it, ranges, "thousandth"]),
+        "a record by a filter column": lambda it: Contender([PEERS, "get", it, numbers, "number"]),
     }
     report.table(
         f"with {shrunk(LOGGED_CHANGES):,} replacements in the log", "time over that after `compact`"

@@ -190,4 +190,5 @@ def test_whole_rows_keep_their_values_and_types(tmp_path: Path) -> None:
     row = pd.read_excel(workbook, dtype=object).to_dict("records")[0]
     assert (row["int8"], row["decimal"], row["large text"]) == (-7, -0.5, "=1+1")
     assert (row["uint64"], row["date"]) == ("18446744073709551615", "1850-01-02")
-    assert row["timestamp"] == MOMENT.replace(microsecond=250_000)
+    # A spreadsheet would round a time that is finer than a millisecond.
+    assert row["timestamp"] == str(MOMENT)

@@ -1,14 +1,14 @@
-//! Durable commits of one record each.
+//! Commits of one record each.
 
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use editdex::{Batch, Index, Record};
+use editdex::{Batch, Durability, Index, Record, WriteOptions};
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::Result;
 
-/// So many threads insert the lines of `texts` through one writer.
+/// So many threads durably insert the lines of `texts` through one writer.
 pub fn commits(path: &str, texts: &str, threads: usize) -> Result<()> {
     let texts = fs::read_to_string(texts)?;
     let texts = Vec::from_iter(texts.lines());
@@ -40,11 +40,13 @@ fn bytes_written() -> Result<u64> {
 }
 
 /// Gives each line of `texts` to a random one of so many `keys`. Reports the most processor time that a
-/// commit took on its own thread, in ms, and the bytes that the process wrote.
+/// commit took on its own thread, in ms, and the bytes that the process wrote. Without a sync for each, the
+/// commits outrun the upkeep, which is the harder case.
 pub fn replace(path: &str, texts: &str, keys: u32) -> Result<()> {
     let (texts, mut rng) = (fs::read_to_string(texts)?, fastrand::Rng::with_seed(1));
     let started = Instant::now();
-    let mut writer = Index::open(path)?.writer()?;
+    let mut writer =
+        WriteOptions::new().durability(Durability::Unsynced).open(&Index::open(path)?)?;
     let mut worst = Duration::ZERO;
     for text in texts.lines() {
         let record = Record::new(text).column("code", format!("C-{:07}", rng.u32(1..=keys)));

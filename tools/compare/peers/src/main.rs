@@ -9,6 +9,7 @@
 //! peers editdex      INDEX  QUERIES [--max-edits N] [--top K] [--rank ratio]
 //! peers typeahead    INDEX  QUERIES [--max-edits N] [--where COLUMN=VALUE]
 //! peers count        INDEX  RANGES  COLUMN
+//! peers get          INDEX  VALUES  COLUMN
 //! peers churn        INDEX  CORPUS  QUERIES
 //! peers commits      INDEX  TEXTS   THREADS
 //! peers replace      INDEX  TEXTS   KEYS
@@ -43,6 +44,7 @@ fn main() -> Result<()> {
         ["editdex", index, queries, ref flags @ ..] => editdex(index, queries, flags),
         ["typeahead", index, queries, ref flags @ ..] => typeahead(index, queries, flags),
         ["count", index, ranges, column] => count(index, ranges, column),
+        ["get", index, values, column] => get(index, values, column),
         ["churn", index, corpus, queries] => churn::churn(index, corpus, queries),
         #[cfg(unix)]
         ["commits", index, texts, threads] => commits::commits(index, texts, threads.parse()?),
@@ -187,6 +189,14 @@ fn count(index: &str, ranges: &str, column: &str) -> Result<()> {
         let filter = || Filter::new().at_least(column, low).less_than(column, high);
         let count = pass.time(|| snapshot.count_where(&filter()))?;
         pass.print(range, 0, &count.to_string())
+    })
+}
+
+fn get(index: &str, values: &str, column: &str) -> Result<()> {
+    let snapshot = Index::open(index)?.snapshot();
+    Pass::over(values, |pass, value| {
+        let records = pass.time(|| snapshot.get_where(&Filter::new().equals(column, value)))?;
+        records.iter().try_for_each(|record| pass.print(value, 0, &record.text))
     })
 }
 
