@@ -75,11 +75,14 @@ pub use search::matching::{MatchedRows, Table};
 pub use store::{Applied, Mirrored, WriterStats};
 pub use structures::bedtree::TreeSummary;
 
-/// What the command line and the Python package share beyond the API. None of it is promised.
+/// What the command line, the Python package and the SQLite extension share beyond the API. None of it is promised.
 #[doc(hidden)]
 pub mod fronts {
-    pub use crate::api::{FileBuild, IndexUse, Statistic, default_cache_size};
-    pub use crate::io::FrameSpool as RowStore;
+    pub use crate::api::{
+        FileBuild, HostedDirectory, IndexUse, Statistic, check_record, default_cache_size,
+        edit_distance,
+    };
+    pub use crate::io::{File, FileSystem, FrameSpool as RowStore, Lock, Mapping};
     pub use crate::model::match_note::{MatchNote, Side};
     pub use crate::model::matches::Poll;
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};

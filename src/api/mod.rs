@@ -6,6 +6,7 @@
 mod batch;
 mod builder;
 mod file_build;
+mod hosted;
 mod index;
 mod join;
 mod matcher;
@@ -22,6 +23,7 @@ mod writer;
 pub use batch::Batch;
 pub use builder::{BuildOptions, Builder};
 pub use file_build::{FileBuild, IndexUse};
+pub use hosted::{HostedDirectory, check_record, edit_distance};
 pub use index::{Index, OpenOptions};
 pub use join::Join;
 pub use matcher::{MatchOptions, Matcher};

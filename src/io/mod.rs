@@ -42,9 +42,7 @@ pub(crate) use fs::in_use::retry_while_in_use;
 pub(crate) use fs::memory::MemoryFileSystem;
 pub(crate) use fs::os::OsFileSystem;
 pub(crate) use fs::pinned::PinnedPath;
-#[cfg(test)]
-pub(crate) use fs::seam::Mapping;
-pub(crate) use fs::seam::{File, FileSystem, Lock};
+pub use fs::seam::{File, FileSystem, Lock, Mapping};
 #[cfg(feature = "tables")]
 pub(crate) use fs::sync::sync_all;
 pub(crate) use multiset_hash::MultisetHash;

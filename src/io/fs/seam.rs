@@ -14,7 +14,7 @@ use std::path::Path;
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// The operations on directories that an index needs.
-pub(crate) trait FileSystem: Debug + Send + Sync {
+pub trait FileSystem: Debug + Send + Sync {
     /// Creates a file, and fails if it exists.
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
@@ -34,6 +34,7 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
     /// Removes a file. Windows may refuse while it is mapped, or keep its name while it is open.
     fn remove(&self, path: &Path) -> io::Result<()>;
 
+    /// Creates a directory, whose parent exists.
     fn create_directory(&self, path: &Path) -> io::Result<()>;
 
     /// Removes a directory if it is empty.
@@ -51,7 +52,7 @@ pub(crate) trait FileSystem: Debug + Send + Sync {
 }
 
 /// An exclusive lock on a file, held until this is dropped or the process dies.
-pub(crate) trait Lock: Debug + Send + Sync {
+pub trait Lock: Debug + Send + Sync {
     /// Whether the lock still keeps other writers out. That ends if the file is removed or
     /// replaced, and is never so in a forked child.
     fn is_in_place(&self) -> bool {
@@ -60,12 +61,14 @@ pub(crate) trait Lock: Debug + Send + Sync {
 }
 
 /// An open file, which can be read anywhere and written only at its end.
-pub(crate) trait File: Debug + Send + Sync {
+pub trait File: Debug + Send + Sync {
+    /// Writes all of `bytes` at the end.
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 
     /// Makes all that was appended durable.
     fn sync(&mut self) -> io::Result<()>;
 
+    /// The number of bytes in the file.
     fn size(&self) -> io::Result<u64>;
 
     /// Fills all of `buffer` from `offset` on, and fails if the file is too short.
@@ -82,7 +85,8 @@ pub(crate) trait File: Debug + Send + Sync {
 }
 
 /// The bytes of a file in memory. They stay valid if the file is closed or removed.
-pub(crate) trait Mapping: Debug + Send + Sync {
+pub trait Mapping: Debug + Send + Sync {
+    /// All that the file held when it was mapped.
     fn bytes(&self) -> &[u8];
 
     /// Hints that `bytes` will be read soon, as [`File::will_need`] does.
