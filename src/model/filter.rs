@@ -182,6 +182,13 @@ impl Filter {
         self.clauses().iter().all(|it| it.allows(record.value_in(&it.column).as_bytes()))
     }
 
+    /// The conditions on those columns that `is_kept` accepts.
+    pub(crate) fn on_columns(&self, is_kept: impl Fn(&str) -> bool) -> Self {
+        let clauses =
+            Vec::from_iter(self.clauses().iter().filter(|it| is_kept(&it.column)).cloned());
+        Self { clauses: (!clauses.is_empty()).then(|| clauses.into()) }
+    }
+
     /// Whether a record with these stored `columns` passes.
     pub(crate) fn accepts_stored(&self, columns: Option<Columns<'_>>) -> bool {
         self.clauses().iter().all(|clause| clause.accepts(columns))

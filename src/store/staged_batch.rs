@@ -133,13 +133,20 @@ impl<'w> StagedBatch<'w> {
     }
 
     pub fn update(&mut self, update: &Update) -> Result<()> {
-        let state = self.state();
-        let change = Change::Update(self.updates.add(update, &state)?);
+        let mut state = self.state();
+        let (number, candidates) = self.updates.add(update, &state)?;
+        let change = Change::Update(number);
         if let Some(id) = update.id {
             self.note(id, change);
             return Ok(());
         }
-        state.for_each_selected(&update.filter, |part, slot| {
+        // The filter may name a column that only an earlier update of the batch brings.
+        if state.check_filter(&candidates).is_err() {
+            Arc::make_mut(&mut state)
+                .columns
+                .add(candidates.clauses().iter().map(|it| &it.column))?;
+        }
+        state.for_each_selected(&candidates, |part, slot| {
             part.body.id(slot).map(|id| self.note(id, change))
         })
     }

@@ -2,6 +2,7 @@
 //!
 //! Every change goes through the [`Committer`], which the threads of the upkeep share.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, MutexGuard};
 
 use super::index::latest::LatestState;
@@ -133,7 +134,7 @@ impl IndexWriter {
 
     /// Waits for any flush, whose memory a large batch needs, and whose parts it changes.
     pub fn await_flush(&mut self) -> Result<()> {
-        self.owner.check().map(|()| self.upkeep.await_flush())
+        self.owner.check().map(|()| self.upkeep.stall_for_flush())
     }
 
     /// Makes the index one that can have a bookmark.
@@ -173,8 +174,16 @@ impl IndexWriter {
     ) -> Vec<Result<T>> {
         self.is_in_group = true;
         let outcomes = batches.into_iter().map(|batch| (apply(self, batch), self.stats().batches));
-        let outcomes = Vec::from_iter(outcomes);
+        let outcomes = catch_unwind(AssertUnwindSafe(|| Vec::from_iter(outcomes)));
         self.is_in_group = false;
+        // An observer may panic. The batches before it then have no result, and must not be committed later.
+        let outcomes = outcomes.unwrap_or_else(|panic| {
+            self.fail(Error::new(
+                ErrorKind::Io,
+                "a commit panicked; look for its change, and go on",
+            ));
+            resume_unwind(panic)
+        });
         let failure = self
             .committer()
             .and_then(|mut it| it.attempt(|it| it.settle(self.settings.sync)))
@@ -209,7 +218,8 @@ impl IndexWriter {
 
     /// Moves all that the log holds into the data files.
     pub fn flush(&mut self) -> Result<()> {
-        self.await_flush()?;
+        self.owner.check()?;
+        self.upkeep.await_flush();
         let workspace = &self.half_workspace();
         let flush =
             |it: &mut Committer| if it.state.log_end > 0 { it.flush(workspace) } else { Ok(()) };

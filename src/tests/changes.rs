@@ -28,10 +28,13 @@ fn some_update(
     updated: &mut BTreeSet<u64>,
 ) -> Update {
     let id = rng.bool().then(|| rng.u64(..IDS));
-    let filter = match rng.usize(..if id.is_some() { 6 } else { 3 }) {
+    let filter = match rng.usize(..if id.is_some() { 6 } else { 4 }) {
         0 => Filter::new().equals("code", rng.u64(..IDS).to_string()),
         1 => Filter::new().equals("stage", rng.u32(..9).to_string()),
         2 => Filter::new().less_than("stage", 2).equals("note", ""),
+        3 if id.is_none() => {
+            Filter::new().equals("code", rng.u64(..IDS).to_string()).at_least("stage", 4)
+        }
         _ => Filter::new(),
     };
     let (field, number) = (rng.usize(..5), rng.u64(..9));
@@ -190,4 +193,27 @@ fn indexes_merge_unless_their_ids_collide() {
     for (options, code) in [(plain(), "C"), (unique(), "C"), (unique(), "A")] {
         assert_eq!(merged(options, &[keyed(5, code)]).unwrap_err().kind(), ErrorKind::KeyConflict);
     }
+}
+
+#[test]
+fn an_update_selects_by_a_column_that_an_earlier_one_brings() {
+    let index =
+        build(Directory::in_memory(), BuildOptions::new(), &["one".into(), "two".into()]).unwrap();
+    let batch = Batch::new().update(Update::new().id(2).column("tag", "x"));
+    index
+        .writer()
+        .unwrap()
+        .apply(batch.update(Update::new().filter(Filter::new().equals("tag", "x")).weight(3)))
+        .unwrap();
+    assert!(records_of(&index.snapshot()).unwrap().iter().map(|it| it.weight).eq([0, 3]));
+}
+
+#[test]
+fn a_rebuild_gives_out_no_id_that_its_input_has_used() {
+    let input =
+        build(Directory::in_memory(), BuildOptions::new(), &["one".into(), "two".into()]).unwrap();
+    input.writer().unwrap().apply(Batch::new().delete(2)).unwrap();
+    let mut builder = BuildOptions::new().start_in_memory().unwrap();
+    builder.add_index(&input.snapshot()).unwrap();
+    assert_eq!(builder.add("next").unwrap(), 3);
 }

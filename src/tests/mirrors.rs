@@ -57,7 +57,8 @@ fn a_destination_with_writes_of_its_own_needs_force() {
     source.writer().unwrap().apply(Batch::new().insert("logged")).unwrap();
     for is_closed in [true, false] {
         mirror(&source, &destination, true).unwrap();
-        replica.writer().unwrap().close().unwrap();
+        // To this writer the log is full.
+        eager_writer(1, false).open(&replica).unwrap().close().unwrap();
         mirror(&source, &destination, false).unwrap();
         let mut writer = replica.writer().unwrap();
         writer.apply(Batch::new().insert("own")).unwrap();

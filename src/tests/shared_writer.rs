@@ -87,3 +87,15 @@ fn a_flush_moves_the_tail_to_a_new_log_and_the_log_stays_short() {
         }
     }
 }
+
+#[test]
+fn no_batch_is_acknowledged_after_a_panic_in_a_commit() {
+    let index = Index::in_memory().unwrap();
+    let writer =
+        eager_writer(2, false).on_progress(|_| panic!("on purpose")).open(&index).unwrap().share();
+    assert!(
+        catch_unwind(AssertUnwindSafe(|| writer.apply(["large"; 9].into_iter().collect())))
+            .is_err()
+    );
+    assert!(writer.lock().unwrap().apply(Batch::new().insert("refused")).is_err());
+}

@@ -161,7 +161,7 @@ fn each_operator_selects_in_an_index_and_in_a_file() {
             ("price<=19.9", "1 2"),
             ("price>9 --where price!=1e2", "2"),
             ("price>=-1", "1 2 3"),
-            ("price!=9", "2 3 4 5"),
+            ("price!=9 --where price!=<none>", "2 3 4 5"),
             ("day>=2024-01-31 --where day<2024-03", "1 2"),
             ("price=9 --where price=1e2 --where price>10", "3"),
             ("a>=x", "1 3"),

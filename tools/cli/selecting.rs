@@ -35,7 +35,8 @@ impl Condition {
         let first = text.find(['<', '>', '='])?;
         let start = text[..first].strip_suffix('!').map_or(first, str::len);
         let (column, rest) = text.split_at(start);
-        let value = rest.trim_start_matches(['<', '>', '=', '!']);
+        let value = rest.strip_prefix("!=").filter(|value| !value.starts_with('='));
+        let value = value.unwrap_or_else(|| rest.trim_start_matches(['<', '>', '=', '!']));
         let operator = &rest[..rest.len() - value.len()];
         // `!=` compares bytes, so its value keeps a leading space unless the operator is set off by them.
         let is_verbatim = operator == "!=" && !column.ends_with(' ');

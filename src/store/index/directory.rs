@@ -154,8 +154,13 @@ impl Directory {
             [MANIFEST, NEXT_MANIFEST, LOCK, UNFINISHED, MIRRORED].contains(&name)
                 || FileKind::parse(name).is_some()
         };
+        // NFS keeps a removed file that is open under such a name, and Windows shows temporary files so.
+        let is_transient = |name: &str| name.starts_with(".nfs") || name.starts_with(".tmp");
         let names = self.files.list(&self.path).unwrap_or_default();
-        names.into_iter().filter(|name| !is_ours(name) && !is_clutter(name)).min()
+        names
+            .into_iter()
+            .filter(|name| !is_ours(name) && !is_clutter(name) && !is_transient(name))
+            .min()
     }
 
     /// Makes the directory's name durable, after creating it if it `is_missing`.

@@ -79,7 +79,8 @@ fn marked(manifest: &Manifest) -> Vec<u8> {
     Manifest { next_file: 0, ..manifest.clone() }.encode()
 }
 
-fn is_as_mirrored(directory: &Directory, manifest: &Manifest) -> bool {
+/// Whether the index that has `manifest` has had no write since it was mirrored to.
+pub(super) fn is_as_mirrored(directory: &Directory, manifest: &Manifest) -> bool {
     let mark = directory.read_file(&directory.path().join(MIRRORED)).unwrap_or_default();
     let (mut fields, own) = (Decoder(&mark), marked(manifest));
     std::iter::from_fn(|| fields.sized()).any(|marked| marked == own)

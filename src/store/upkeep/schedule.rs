@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::flush::Flush;
 use super::merge::Merge;
+use super::mirror::is_as_mirrored;
 use crate::io::{Percent, Workspace};
 use crate::model::error::{Error, ErrorKind};
 use crate::model::poison::IgnorePoison;
@@ -26,6 +27,9 @@ const LOG_BYTES: u64 = 2 << 20;
 
 /// Writers are slowed once the tail would fill a log, more and more, and wait once it would fill so many.
 const LONGEST_TAIL: f64 = 2.0;
+
+/// A writer that is held back looks this often whether the upkeep has ended, as it does when it is stopped.
+const LONGEST_SLEEP: Duration = Duration::from_millis(5);
 
 /// When the log is flushed.
 #[derive(Clone, Copy, Debug)]
@@ -135,7 +139,14 @@ impl Upkeep {
             Work::Running(_) if tail <= 1.0 => return,
             Work::Running(_) if tail >= LONGEST_TAIL => self.await_flush(),
             // At the longest tail, this would let writers fill a log in the time that upkeep has taken so far.
-            Work::Running(_) => thread::sleep(started.elapsed().mul_f64(share * (tail - 1.0))),
+            Work::Running(thread) => {
+                let end = stall_started + started.elapsed().mul_f64(share * (tail - 1.0));
+                while let Some(left) = end.checked_duration_since(Instant::now())
+                    && !thread.is_finished()
+                {
+                    thread::sleep(left.min(LONGEST_SLEEP));
+                }
+            }
         }
         self.note_stall(stall_started.elapsed(), tail);
     }
@@ -157,6 +168,16 @@ impl Upkeep {
         self.merger.start_if_due();
     }
 
+    /// As [`Self::await_flush`], for a commit that cannot go on before.
+    pub fn stall_for_flush(&mut self) {
+        let is_running = matches!(&self.flusher, Some(Flusher { work: Work::Running(thread), .. }) if !thread.is_finished());
+        let started = Instant::now();
+        self.await_flush();
+        if is_running {
+            self.note_stall(started.elapsed(), LONGEST_TAIL);
+        }
+    }
+
     pub fn await_flush(&mut self) {
         match self.flusher.take().map(|flusher| flusher.work) {
             Some(Work::Running(thread)) => self.merger.join(thread),
@@ -172,11 +193,17 @@ impl Upkeep {
         thread.into_iter().for_each(|thread| self.merger.join(thread));
     }
 
-    /// Does all that is due on this thread, so that a short-lived writer leaves none of it behind.
+    /// Does all that is due on this thread, so that a short-lived writer leaves none of it behind. A mirror
+    /// is left as it is, since that would count as a write.
     pub fn finish(&mut self, workspace: &Workspace, observer: Option<&Observer>) {
         self.await_all();
         let mut committer = self.merger.committer.lock();
-        if self.pace.fullness(&committer.state) >= 1.0 {
+        let is_full = self.pace.fullness(&committer.state) >= 1.0;
+        let State { directory, manifest, .. } = &*committer.state;
+        if !(is_full || Merge::is_needed(&committer)) || is_as_mirrored(directory, manifest) {
+            return;
+        }
+        if is_full {
             let _ = committer.attempt_upkeep("flush", |it| it.flush(workspace));
         }
         drop(committer);

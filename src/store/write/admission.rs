@@ -52,6 +52,13 @@ impl Admission {
         }
     }
 
+    /// Gives out no id up to `highest`, as an input index would not.
+    pub fn skip_ids_up_to(&mut self, highest: u64) {
+        if !matches!(self.given_ids, GivenIds::Ignore) {
+            self.highest_id = self.highest_id.max(highest);
+        }
+    }
+
     /// Whether a record's id depends on no earlier record, but for the highest id.
     #[inline]
     fn is_plain(&self) -> bool {

@@ -86,6 +86,7 @@ impl Build {
                 _ => error,
             })?;
         }
+        self.admission.skip_ids_up_to(state.highest_id);
         Ok(())
     }
 

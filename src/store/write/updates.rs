@@ -1,12 +1,12 @@
 //! The updates of a batch, which apply in order.
 //!
-//! Each selects its records in the state before the batch, and those are then read once, in order of id.
-//! An update may also come to apply to a record because an earlier one has changed a column of it. But
-//! that record has then been selected, by the earlier one.
+//! Each selects its candidates in the state before the batch, by the columns that no earlier update
+//! changes. Those records are then read once, in order of id, and each update tests its whole filter on them.
 
 use std::collections::HashSet;
 
 use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::filter::Filter;
 use crate::model::record::Record;
 use crate::model::update::Update;
 use crate::store::index::state::State;
@@ -15,13 +15,14 @@ use crate::store::index::state::State;
 pub(crate) struct Updates {
     all: Vec<Update>,
     changed_columns: HashSet<String>,
-    /// The numbers of those whose filter names a column that an earlier one changes.
+    /// The numbers of those whose filter names only columns that earlier ones change. Each may also apply
+    /// to any record that those have selected.
     dependent: Vec<usize>,
 }
 
 impl Updates {
-    /// Returns the number of `update`, unless it cannot work in `state`.
-    pub fn add(&mut self, update: &Update, state: &State) -> Result<usize> {
+    /// Returns the number of `update` and the filter of its candidates, unless it cannot work in `state`.
+    pub fn add(&mut self, update: &Update, state: &State) -> Result<(usize, Filter)> {
         let refusal = |message: String| Err(Error::new(ErrorKind::InvalidOption, message));
         if update.id.is_none() && update.filter.is_empty() {
             return refusal(
@@ -35,15 +36,16 @@ impl Updates {
                 "an update cannot change the unique column {name:?}; delete the record, and insert it with its new key"
             ));
         }
-        state.check_filter(&update.filter)?;
-        let (number, clauses) = (self.all.len(), update.filter.clauses());
-        if update.id.is_none() && clauses.iter().any(|it| self.changed_columns.contains(&it.column))
-        {
+        let number = self.all.len();
+        let mut candidates = update.filter.on_columns(|name| !self.changed_columns.contains(name));
+        state.check_filter(&candidates)?;
+        if update.id.is_none() && candidates.is_empty() {
             self.dependent.push(number);
+            candidates = update.filter.clone();
         }
         self.changed_columns.extend(update.changed_columns().cloned());
         self.all.push(update.clone());
-        Ok(number)
+        Ok((number, candidates))
     }
 
     /// Changes a `record` that the updates with these numbers have `selected`. Returns whether any applied.
