@@ -9,7 +9,7 @@ mod fold;
 mod jamo;
 mod letters;
 mod normalize;
-mod separators;
+pub(crate) mod separators;
 #[cfg(test)]
 mod tests;
 pub(crate) mod words;

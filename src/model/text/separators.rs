@@ -13,13 +13,13 @@ pub(super) fn is_space(symbol: char) -> bool {
 /// Whether `symbol` is the soft hyphen or a space without width. The joiners U+200C and U+200D are
 /// not among them, since they change how a word or an emoji is written.
 #[inline]
-pub(super) fn is_invisible(symbol: char) -> bool {
+pub(crate) fn is_invisible(symbol: char) -> bool {
     matches!(symbol, '\u{ad}' | '\u{180e}' | '\u{200b}' | '\u{2060}' | '\u{feff}')
 }
 
 /// Whether `symbol` is an apostrophe, or something that people type for one.
 #[inline]
-pub(super) fn is_apostrophe(symbol: char) -> bool {
+pub(crate) fn is_apostrophe(symbol: char) -> bool {
     matches!(
         symbol,
         // The typewriter's apostrophe, and the grave and acute accents that stand alone.
@@ -37,7 +37,7 @@ pub(super) fn is_apostrophe(symbol: char) -> bool {
 
 /// Whether `symbol` is in Unicode's general category P.
 #[inline]
-pub(super) fn is_punctuation(symbol: char) -> bool {
+pub(crate) fn is_punctuation(symbol: char) -> bool {
     if symbol.is_ascii() {
         // This spares a binary search. Rust's ASCII punctuation includes Unicode's symbols.
         let is_symbol = matches!(symbol, '$' | '+' | '<' | '=' | '>' | '^' | '`' | '|' | '~');

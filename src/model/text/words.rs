@@ -30,7 +30,7 @@ pub(crate) fn distinct_words(key: &str) -> Vec<&str> {
 }
 
 #[inline]
-fn is_in_words(symbol: char) -> bool {
+pub(crate) fn is_in_words(symbol: char) -> bool {
     use GeneralCategoryGroup::{Letter, Mark, Number};
     if symbol.is_ascii() {
         return symbol.is_ascii_alphanumeric();
@@ -40,7 +40,7 @@ fn is_in_words(symbol: char) -> bool {
 
 /// Whether a letter is in one of the blocks of unified or compatibility ideographs.
 #[inline]
-fn is_ideograph(letter: char) -> bool {
+pub(crate) fn is_ideograph(letter: char) -> bool {
     matches!(u32::from(letter), 0x3400..=0x4dbf | 0x4e00..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff)
 }
 
