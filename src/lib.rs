@@ -85,6 +85,7 @@ pub mod fronts {
     pub use crate::io::{File, FileSystem, FrameSpool as RowStore, Lock, Mapping};
     pub use crate::model::match_note::{MatchNote, Side};
     pub use crate::model::matches::Poll;
+    pub use crate::search::matching::{Filler, Fills};
     pub use crate::search::{Answers, BatchFailure, BatchSearch, Page};
     pub use crate::store::{SharedWordCounts, is_clutter};
 }

@@ -1,6 +1,7 @@
 //! Tests of the whole engine that need its inner seams. Those that do not are in `tests/`.
 
 mod any_word;
+mod auto;
 mod batches;
 mod building;
 mod changes;
