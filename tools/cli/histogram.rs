@@ -29,11 +29,13 @@ pub struct Histogram {
     /// The first is for a ratio of exactly 0.
     bins: Vec<Bin>,
     rows: u64,
+    /// Whether each bound is shown as a score, which is 1 less the ratio.
+    shows_scores: bool,
 }
 
 impl Histogram {
-    pub fn new() -> Self {
-        Self { bins: vec![Bin::default(); BINS_IN_ONE + 1], rows: 0 }
+    pub fn new(shows_scores: bool) -> Self {
+        Self { bins: vec![Bin::default(); BINS_IN_ONE + 1], rows: 0, shows_scores }
     }
 
     /// Counts a row that has no partner.
@@ -70,7 +72,9 @@ impl Histogram {
         let most = bands().map(rows_in).max().unwrap_or(1);
         let digits = grouped(most).len().max("rows".len());
 
-        let head = format!("up to  {:>digits$}  in all  {:LONGEST_BAR$}  ", "rows", "");
+        let bound_name = if self.shows_scores { " from" } else { "up to" };
+        let shown = |ratio: f64| if self.shows_scores { 1.0 - ratio } else { ratio };
+        let head = format!("{bound_name}  {:>digits$}  in all  {:LONGEST_BAR$}  ", "rows", "");
         let sample_width =
             (width.saturating_sub(head.len() + " ~ ".len() + 1) / 2).max(NARROWEST_SAMPLE);
         _ = write!(out, "\n{head}the farthest pair");
@@ -84,7 +88,7 @@ impl Histogram {
             _ = write!(
                 out,
                 "\n{:5.2}  {:>digits$}  {:5}%  {:LONGEST_BAR$}  {}",
-                (number * band_width) as f64 / BINS_IN_ONE as f64,
+                shown((number * band_width) as f64 / BINS_IN_ONE as f64),
                 grouped(rows),
                 100 * so_far / self.rows,
                 "█".repeat((rows * LONGEST_BAR as u64).div_ceil(most) as usize),
@@ -123,7 +127,7 @@ mod tests {
 
     #[test]
     fn a_band_includes_its_bound_and_shows_its_farthest_pair() {
-        let mut histogram = Histogram::new();
+        let mut histogram = Histogram::new(false);
         histogram.add_single();
         assert_eq!(histogram.draw("matched", 80), "0 of 1 row matched");
         let long = "東京都千代田区丸の内一丁目";
