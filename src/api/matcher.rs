@@ -8,12 +8,13 @@ use crate::api::snapshot::Snapshot;
 use crate::io::FrameSpool;
 use crate::model::error::Result;
 use crate::model::match_note::MatchNote;
+use crate::model::matched_row::MatchedRow;
 use crate::model::metric::Metric;
 use crate::model::progress::{Observer, Progress};
 use crate::model::ratio::Ratio;
 use crate::model::text::Fold;
 use crate::search::matching::{
-    MatchJob, MatchTerms, MatchedRows, OnNote, REFERENCE_BLOCKS, ROW_BYTES, SameForm, Table,
+    Filler, MatchJob, MatchTerms, MatchedRows, OnNote, REFERENCE_BLOCKS, ROW_BYTES, SameForm, Table,
 };
 
 /// How a [`Matcher`] compares rows. The defaults are those of `editdex match` and `editdex dedupe`.
@@ -71,6 +72,56 @@ impl MatchOptions {
         self
     }
 
+    /// With `true`, decides which rows are the same thing by a [score](crate::MatchedRow::score) from 0
+    /// to 1, which needs no cut-off. It compares the cells of a row one by one as well as together, and
+    /// learns from the tables what each column is worth. It takes neither a metric nor a ratio.
+    ///
+    /// Unlike a search, this is a heuristic, and will be wrong on some rows.
+    ///
+    /// ```
+    /// # fn main() -> editdex::Result<()> {
+    /// let matcher = editdex::MatchOptions::new().auto(true).start()?;
+    /// let mut shops = matcher.table();
+    /// shops.push(["Sun Field Dairy", "Flat 1, 2 Mill Lane"], [])?;
+    /// shops.push(["Elm Bakery", "7 Castle Street"], [])?;
+    /// shops.push(["Sunfield Dairy", ""], [])?;
+    ///
+    /// let groups = matcher.dedupe(shops)?.map(|line| Ok(line?.group()));
+    /// assert_eq!(groups.collect::<editdex::Result<Vec<_>>>()?, [1, 2, 1]);
+    /// # Ok(()) }
+    /// ```
+    pub fn auto(mut self, auto: bool) -> Self {
+        self.terms.auto = auto;
+        self
+    }
+
+    /// Under [`auto`](Self::auto), pairs no rows whose score is below `score`. The default is 0.5.
+    pub fn min_score(mut self, score: f64) -> Self {
+        self.terms.min_score = Some(score);
+        self
+    }
+
+    /// Under [`auto`](Self::auto), lets no two partners, or rows of a group, conflict in these `columns`.
+    /// Two cells agree if one is blank, or they are equal but for a typo, or one is short for the other.
+    /// Their numbers must be equal. A [`Table`] takes the values after those of [`same`](Self::same).
+    pub fn agree(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.terms.agree = columns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Under [`auto`](Self::auto), gives each line its [agreements](MatchedRows::agreements).
+    pub fn explain(mut self, explain: bool) -> Self {
+        self.terms.explain = explain;
+        self
+    }
+
+    /// Under [`auto`](Self::auto), compares the cells of a row with these `columns` of an index, where
+    /// `text` is a record's text. Without them, only whole texts are compared.
+    pub fn index_columns(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.terms.index_columns = columns.into_iter().map(Into::into).collect();
+        self
+    }
+
     /// Compares `same` values in the form that `by_type` gives them, where it gives one. It takes the
     /// position of their column.
     #[doc(hidden)]
@@ -103,7 +154,8 @@ impl MatchOptions {
     /// # Errors
     ///
     /// [`InvalidOption`](crate::ErrorKind::InvalidOption) if the count of partners is 0, or over 1 in a
-    /// one-to-one match, or the memory is too little. [`Io`](crate::ErrorKind::Io) if no temporary
+    /// one-to-one match, or the memory is too little; or if the score is not from 0 to 1, or an option
+    /// needs or excludes [`auto`](Self::auto). [`Io`](crate::ErrorKind::Io) if no temporary
     /// file can be made.
     pub fn start(self) -> Result<Matcher> {
         MatchJob::new(self.terms, &self.resources.0, self.observer, self.on_note).map(Matcher)
@@ -178,13 +230,30 @@ impl Matcher {
     /// Refuses at once the options that [`Matcher::match_index`] would refuse after the rows were read.
     #[doc(hidden)]
     pub fn check_index(&self, index: &Snapshot) -> Result<()> {
-        self.0.metric_for(&index.0).map(drop)
+        self.0.check_index(&index.0)
     }
 
     /// A place within the job's memory for the cells of a table, until its result is written.
     #[doc(hidden)]
     pub fn row_store(&self) -> FrameSpool {
         FrameSpool::new(&self.0.workspace, ROW_BYTES)
+    }
+
+    /// Finds, within the job's memory, what fills the blanks of the rows that a dedupe keeps.
+    #[doc(hidden)]
+    pub fn filler(&self) -> Filler {
+        Filler::new(&self.0.workspace)
+    }
+
+    /// Shows `visit` the line of each row of a dedupe's `result` that is not alone, and returns that
+    /// result to be read again.
+    #[doc(hidden)]
+    pub fn preview<E: From<crate::Error>>(
+        &self,
+        result: MatchedRows,
+        visit: impl FnMut(&MatchedRow) -> std::result::Result<(), E>,
+    ) -> std::result::Result<MatchedRows, E> {
+        result.preview(&self.0, visit)
     }
 
     /// The bytes of the job's memory that are left for the blocks of an index.

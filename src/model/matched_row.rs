@@ -8,9 +8,20 @@ pub struct MatchedRow {
     pub row: u64,
     /// In a dedupe, it is the first row of the group, and `None` for that row itself.
     pub partner: Option<Partner>,
+    /// Under [`auto`](crate::MatchOptions::auto), from 0 to 1: the score of the partner, or how well the
+    /// row fits its group. It is `None` for a row that has no partner, or is alone.
+    pub score: Option<f64>,
+    /// Under `auto`, the score of a match's runner-up, even if that is below the cut-off.
+    pub next_score: Option<f64>,
+    /// Under `auto`, how many rows the group of a dedupe has. It is `None` for a row that is alone.
+    pub group_size: Option<u64>,
 }
 
 impl MatchedRow {
+    pub(crate) fn new(row: u64, partner: Option<Partner>) -> Self {
+        Self { row, partner, score: None, next_score: None, group_size: None }
+    }
+
     /// In a dedupe, the row's group: the number, from 1, of its first row.
     pub fn group(&self) -> u64 {
         1 + self.partner.map_or(self.row, |first| first.id)
@@ -23,7 +34,7 @@ impl MatchedRow {
 pub struct Partner {
     /// Its number in its table, from 0, or its id in an index.
     pub id: u64,
-    /// The ratio of the two texts.
+    /// The ratio of the two texts. Under [`auto`](crate::MatchOptions::auto) it is 1 less the score.
     pub ratio: f64,
     /// The ratio of the runner-up within the cut-off. A dedupe has none.
     pub next_ratio: Option<f64>,

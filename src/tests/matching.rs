@@ -120,10 +120,10 @@ impl Oracle {
                 let top = own.iter().take(self.options.top.unwrap_or(1)).enumerate();
                 top.map(|(rank, &&pair)| (pair, own.get(rank + 1))).collect()
             };
-            lines.extend(partners.is_empty().then_some(MatchedRow { row, partner: None }));
+            lines.extend(partners.is_empty().then_some(MatchedRow::new(row, None)));
             lines.extend(partners.into_iter().map(|(Pair { id, ratio, .. }, next)| {
                 let next_ratio = next.map(|it| it.ratio.value());
-                MatchedRow { row, partner: Some(Partner { id, ratio: ratio.value(), next_ratio }) }
+                MatchedRow::new(row, Some(Partner { id, ratio: ratio.value(), next_ratio }))
             }));
         }
         lines
@@ -151,7 +151,7 @@ impl Oracle {
                     Self::best_first(pairs).first().map(|it| partner_of(it.id, it.ratio.value()))
                 }
             };
-            lines.push(MatchedRow { row: row.id.unwrap(), partner });
+            lines.push(MatchedRow::new(row.id.unwrap(), partner));
         }
         lines
     }

@@ -224,3 +224,123 @@ fn a_flag_that_cannot_have_its_effect_says_so() {
         outcome.succeeds();
     }
 }
+
+const CONTACTS: &str = "name,street,phone,note\n\
+    Ann Okafor,12 Mill Lane,,\n\
+    Jonas Müller,4 Hafenweg,0431 555 0172,\n\
+    \"Okafor, Ann\",12 Mill Lane,020 7946 0018,b\n\
+    ANN OKAFOR,12 Mill Lane,02079460018,a\n\
+    Ann Okafor,12 Mill Lane,02079460018,c\n\
+    ,,,\n";
+
+#[test]
+fn auto_scores_and_explains_a_match() {
+    let sandbox = sandbox();
+    let command = "match orders.csv firms.csv --column firm,land --auto --explain";
+    let header =
+        "firm\tland\tmatch_score\tmatch_next_score\tagreement_firm\tagreement_land\tmatch_code";
+    assert!(sandbox.run(command).starts_with(header));
+    let of_firms =
+        |column| cells(&sandbox, "match orders.csv firms.csv --column firm --auto", column);
+    assert_eq!(of_firms("match_code"), "008,,007,,007");
+    let scores = of_firms("match_score");
+    assert!(scores.starts_with("0.9") && scores.ends_with(",,1,,1"), "{scores}");
+    let agreements = cells(&sandbox, command, "agreement_land");
+    assert!(agreements.starts_with("1,") && agreements.ends_with(','), "{agreements}");
+}
+
+#[test]
+fn constraints_pair_columns_of_different_names_and_a_result_can_be_matched_again() {
+    let other = FIRMS.replace("land", "country");
+    let sandbox = sandbox().with("other.csv", other).with("odd.csv", "firm,a=b\nAcme,1\nAcme,2\n");
+    sandbox.run("build firms.edx other.csv --column firm --keep code,country --fold loose --words");
+    for reference in ["other.csv", "firms.edx"] {
+        let codes = |flags| {
+            let command = format!("match orders.csv {reference} --column firm {flags}");
+            cells(&sandbox, &command, "match_code")
+        };
+        assert_eq!(codes("--same land=country"), "008,,007,,");
+        assert_eq!(codes("--auto --same land=country"), "008,,007,,");
+        assert_eq!(codes("--auto --agree land=country --top 2"), "008,,007,,009,007");
+    }
+    let by_columns =
+        "match orders.csv firms.edx --column firm,land --auto --other-column text,country";
+    assert!(cells(&sandbox, by_columns, "match_code").starts_with("008,,007,"));
+    assert_eq!(
+        cells(&sandbox, "match odd.csv odd.csv --column firm --same a=b", "match_a=b"),
+        "1,2"
+    );
+
+    sandbox.run("match orders.csv firms.csv --column firm --out once.csv");
+    let again = "match once.csv firms.csv --column firm";
+    sandbox.feed(again, "").fails(1, &["once.csv", "match_ratio", "--prefix"]);
+    assert_eq!(cells(&sandbox, &format!("{again} --prefix b_"), "b_code"), "008,,009,,007");
+}
+
+#[test]
+fn auto_sizes_scores_and_fills_its_groups() {
+    let sandbox = Sandbox::new().with("contacts.csv", CONTACTS);
+    let command = "dedupe contacts.csv --column name,street,phone --auto";
+    assert_eq!(cells(&sandbox, command, "group"), "1,2,1,1,1,6");
+    assert_eq!(cells(&sandbox, command, "group_size"), "4,1,4,4,4,1");
+    let scores = cells(&sandbox, command, "group_score");
+    let are_given = scores.split(',').map(|score| score.parse().is_ok_and(|it: f64| it >= 0.5));
+    assert!(are_given.eq([true, false, true, true, true, false]), "{scores}");
+    assert_eq!(cells(&sandbox, &format!("{command} --explain"), "agreement_phone"), ",,1,1,1,");
+
+    sandbox.run("dedupe contacts.csv --column name --drop --max-ratio 0 --out first.parquet");
+    sandbox
+        .run("match contacts.csv first.parquet --column name --prefix b_ --out contacts.parquet");
+    for table in ["contacts.csv", "contacts.parquet"] {
+        let flags = "--column name,street,phone --auto --drop --fill --out clean.parquet";
+        sandbox.run(&format!("dedupe {table} {flags}"));
+        let kept =
+            |column| cells(&sandbox, "match clean.parquet first.parquet --column name", column);
+        assert_eq!(
+            (kept("phone"), kept("note")),
+            ("02079460018,0431 555 0172,".into(), "b,,".into())
+        );
+    }
+}
+
+#[test]
+fn dedupe_reads_several_files_as_one_table() {
+    let sandbox =
+        sandbox().with("more.jsonl", r#"{"land":"DE","firm":"Bolt & Sons"}"#).with("empty.csv", "");
+    for flags in ["", "--auto"] {
+        let command =
+            format!("dedupe empty.csv orders.csv empty.csv more.jsonl --column firm {flags}");
+        assert_eq!(cells(&sandbox, &command, "group"), "1,2,3,4,3,1");
+        assert_eq!(cells(&sandbox, &command, "land"), "GB,GB,US,GB,,DE");
+    }
+    let unlike = sandbox.feed("dedupe orders.csv firms.csv --column firm", "");
+    unlike.fails(1, &["firms.csv", "orders.csv", "\"code\"", "same columns"]);
+    sandbox.feed("dedupe - -", "").fails(2, &["standard input"]);
+}
+
+#[test]
+fn auto_takes_odd_tables_and_refuses_flags_that_do_not_fit() {
+    let sandbox = sandbox();
+    for (table, groups) in
+        [("a,b\n", ""), ("a,b\nAnn,Lee\n", "1"), ("a,b\nAnn,\nBob,\nann,\n", "1,2,1")]
+    {
+        std::fs::write(sandbox.path("t.csv"), table).unwrap();
+        assert_eq!(cells(&sandbox, "dedupe t.csv --column a,b --auto --explain", "group"), groups);
+    }
+    for (flags, word) in [
+        ("--auto --min-score 1.5", "from 0 to 1"),
+        ("--auto --min-score -1", "from 0 to 1"),
+        ("--auto --min-score nan", "from 0 to 1"),
+        ("--auto --max-ratio 0.2", "--max-ratio"),
+        ("--auto --fill", "--drop"),
+        ("--drop --fill", "--auto"),
+        ("--min-score 0.5", "--auto"),
+        ("--agree land", "--auto"),
+        ("--explain", "--auto"),
+    ] {
+        let outcome = sandbox.feed(&format!("dedupe orders.csv --column firm {flags}"), "");
+        assert!(outcome.status == 2 && outcome.err.contains(word), "{flags}: {outcome:?}");
+    }
+    let lacking = sandbox.feed("dedupe orders.csv --column firm --auto --agree town", "");
+    lacking.fails(1, &["orders.csv", "\"town\""]);
+}

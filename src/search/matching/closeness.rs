@@ -16,6 +16,9 @@ pub(super) struct Score(u128);
 fixed_size!(Score { 0 });
 
 impl Score {
+    /// The scores of `auto` are whole multiples of one over this.
+    pub const POINTS: u32 = 10_000;
+
     pub fn of(ratio: Ratio) -> Self {
         let (numerator, denominator) = ratio.parts();
         if numerator == denominator {
@@ -25,6 +28,12 @@ impl Score {
         let shifted = u128::from(numerator) << u64::BITS;
         let remainder = (shifted % denominator) << u64::BITS;
         Self((shifted / denominator) << u64::BITS | (remainder / denominator))
+    }
+
+    /// What the ratio leaves of 1, to the nearest [point](Self::POINTS).
+    pub fn complement(self) -> f64 {
+        let points = f64::from(Self::POINTS);
+        ((1.0 - self.ratio()) * points).round() / points
     }
 
     /// The nearest float.

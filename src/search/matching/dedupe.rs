@@ -64,6 +64,9 @@ struct Turn {
 
 impl MatchJob {
     pub fn dedupe(&self, table: Table) -> Result<MatchedRows> {
+        if self.terms.auto {
+            return self.dedupe_by_score(table);
+        }
         // A user who has chosen how to compare has chosen to let the ratio decide.
         let parts_conflicts = self.terms.metric.is_none() && self.terms.max_ratio.is_none();
         let result = ResultSorter::new(self, table.rows());

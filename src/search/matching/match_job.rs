@@ -67,6 +67,15 @@ pub(crate) struct MatchTerms {
     /// The columns in which partners must agree. Only an index is asked for them by name.
     pub same: Vec<String>,
     pub same_form: SameForm,
+    /// Whether a score decides, and not the ratio. The four terms after this need it.
+    pub auto: bool,
+    /// `None` is 0.5.
+    pub min_score: Option<f64>,
+    /// The columns in which partners must not conflict. Only an index is asked for them by name.
+    pub agree: Vec<String>,
+    pub explain: bool,
+    /// The columns of an index that are compared. None stands for its text.
+    pub index_columns: Vec<String>,
     pub tuning: &'static Tuning,
 }
 
@@ -93,6 +102,23 @@ impl MatchJob {
             }
             _ => {}
         }
+        let needs_auto = terms.min_score.is_some()
+            || terms.explain
+            || !(terms.agree.is_empty() && terms.index_columns.is_empty());
+        if needs_auto && !terms.auto {
+            return refuse(
+                "min_score, agree, explain and the columns of an index need auto; add it",
+            );
+        }
+        if terms.auto && (terms.metric.is_some() || terms.max_ratio.is_some()) {
+            return refuse(
+                "auto decides by a score; leave out metric and max_ratio, or give min_score",
+            );
+        }
+        if let Some(score) = terms.min_score.filter(|score| !(0.0..=1.0).contains(score)) {
+            let message = format!("min_score is {score}; give a score from 0 to 1, such as 0.7");
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
         let workspace =
             Workspace::new(Arc::new(OsFileSystem::default()), &std::env::temp_dir(), budget)?;
         // An unusable directory is reported before any input is read.
@@ -103,7 +129,12 @@ impl MatchJob {
 
     /// An empty table.
     pub fn table(&self) -> Table {
-        Table::new(&self.workspace, self.terms.same.len(), self.terms.same_form.clone())
+        let table =
+            Table::new(&self.workspace, self.terms.same.len(), self.terms.same_form.clone());
+        match self.terms.auto {
+            true => table.in_standard_form(self.metric_and_fold().1, self.terms.agree.len()),
+            false => table,
+        }
     }
 
     /// The metric and the fold for a reference that is a table.

@@ -25,6 +25,9 @@ const SCANNED_PER_INDEXED: u64 = 256;
 
 impl MatchJob {
     pub fn match_table(&self, rows: Table, reference: Table) -> Result<MatchedRows> {
+        if self.terms.auto {
+            return self.match_by_score(rows, reference);
+        }
         let result = ResultSorter::new(self, rows.rows());
         let queries = self.queries_of(rows, self.metric_and_fold().1)?;
         let reference = Reference::of_table(self, reference, false)?;
@@ -33,6 +36,9 @@ impl MatchJob {
     }
 
     pub fn match_index(&self, rows: Table, index: &Arc<State>) -> Result<MatchedRows> {
+        if self.terms.auto {
+            return self.match_by_score(rows, self.table_of(index)?);
+        }
         let metric = self.metric_for(index)?;
         let settings = &index.manifest.settings;
         let result = ResultSorter::new(self, rows.rows());
@@ -75,8 +81,17 @@ impl MatchJob {
         Ok(true)
     }
 
+    /// Refuses the options that do not fit `index`.
+    pub fn check_index(&self, index: &State) -> Result<()> {
+        if self.terms.auto {
+            self.check_columns_of(index)
+        } else {
+            self.metric_for(index).map(drop)
+        }
+    }
+
     /// The metric to search `index` by, or the refusal of options that do not fit it.
-    pub fn metric_for(&self, index: &State) -> Result<Metric> {
+    fn metric_for(&self, index: &State) -> Result<Metric> {
         let own_fold = index.manifest.settings.fold;
         if self.terms.fold.is_some_and(|fold| fold != own_fold) {
             let names: Vec<_> = own_fold.names().collect();

@@ -9,11 +9,15 @@
 //! hand each text's result to its rows, and sort those back into their order               (result)
 //! ```
 //!
+//! With `auto`, the two steps in the middle give way to a method that decides by a score.
+//!
 //! Only texts come here. The caller keeps the other cells of the rows, and joins them by their numbers.
 
+mod auto;
 mod best;
 mod closeness;
 mod dedupe;
+mod fill;
 mod match_job;
 mod matcher;
 mod notes;
@@ -24,8 +28,10 @@ mod reference;
 mod result;
 mod shortlist;
 mod spellings;
+mod standardize;
 mod table;
 
+pub use self::fill::{Filler, Fills};
 pub(crate) use self::match_job::{MatchJob, MatchTerms, REFERENCE_BLOCKS, ROW_BYTES};
 pub(crate) use self::notes::OnNote;
 pub use self::result::MatchedRows;

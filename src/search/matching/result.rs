@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::closeness::Score;
 use super::match_job::{MatchJob, RESULT_SORT};
-use crate::io::{SortedRecords, Sorter, fixed_size};
+use crate::io::{FixedSize, SortedRecords, Sorter, fixed_size};
 use crate::model::error::{Error, Result};
 use crate::model::matched_row::{MatchedRow, Partner};
 
@@ -30,12 +30,42 @@ pub(super) struct ResultSorter {
     /// The lines of the result: one for each row, and one for each partner after a row's first.
     lines: u64,
     stop: Arc<AtomicBool>,
+    /// How many agreements each line has.
+    explained: usize,
+    /// Kept to reuse its allocation.
+    record: Vec<u8>,
 }
 
 impl ResultSorter {
     pub fn new(job: &MatchJob, rows: u64) -> Self {
         let sorter = Sorter::new(&job.workspace, RESULT_SORT);
-        Self { sorter, rows, lines: rows, stop: Arc::clone(&job.stop) }
+        Self {
+            sorter,
+            rows,
+            lines: rows,
+            stop: Arc::clone(&job.stop),
+            explained: 0,
+            record: Vec::new(),
+        }
+    }
+
+    pub fn explaining(self, columns: usize) -> Self {
+        Self { explained: columns, ..self }
+    }
+
+    /// Adds what `auto` has found. In a dedupe, the first row of a group is its own partner, and each
+    /// row has the `group_size`. In a match that is 0. The `agreements` are in [points](Score::POINTS).
+    pub fn push_judged(
+        &mut self,
+        found: Found,
+        group_size: u64,
+        agreements: &[Option<u32>],
+    ) -> Result<()> {
+        self.lines += u64::from(found.rank > 0);
+        self.record.clear();
+        (found, group_size).put(&mut self.record);
+        agreements.iter().for_each(|agreement| agreement.put(&mut self.record));
+        self.sorter.push(&self.record)
     }
 
     pub fn push(&mut self, found: Found) -> Result<()> {
@@ -44,10 +74,18 @@ impl ResultSorter {
     }
 
     pub fn finish(self) -> Result<MatchedRows> {
-        let Self { sorter, rows, lines, stop } = self;
-        let mut sorted = sorter.finish()?;
-        let waiting = sorted.next_fixed()?;
-        Ok(MatchedRows { sorted, waiting, unseen_rows: 0..rows, lines, stop })
+        let Self { sorter, rows, lines, stop, explained, record } = self;
+        let (sorted, agreements) = (sorter.finish()?, vec![None; explained]);
+        let mut result = MatchedRows {
+            sorted,
+            waiting: None,
+            judgement: record,
+            agreements,
+            unseen_rows: 0..rows,
+            lines,
+            stop,
+        };
+        result.read_next().map(|()| result)
     }
 }
 
@@ -57,8 +95,10 @@ impl ResultSorter {
 /// and [`Stopped`](crate::ErrorKind::Stopped) on request. The iterator ends after that.
 pub struct MatchedRows {
     sorted: SortedRecords,
-    /// The next of `sorted`.
+    /// The next of `sorted`, and what `auto` has added to it.
     waiting: Option<Found>,
+    judgement: Vec<u8>,
+    agreements: Vec<Option<f64>>,
     unseen_rows: Range<u64>,
     lines: u64,
     stop: Arc<AtomicBool>,
@@ -70,18 +110,62 @@ impl MatchedRows {
         self.lines
     }
 
+    /// With [`explain`](crate::MatchOptions::explain), how well each cell of the line that was last
+    /// taken agrees with its partner's, from 0 to 1. In a dedupe that is the closest row of its group. A
+    /// blank on either side has no agreement.
+    pub fn agreements(&self) -> &[Option<f64>] {
+        &self.agreements
+    }
+
+    /// Goes through a result that has not been read, and stores it anew.
+    pub(crate) fn preview<E: From<Error>>(
+        mut self,
+        job: &MatchJob,
+        mut visit: impl FnMut(&MatchedRow) -> std::result::Result<(), E>,
+    ) -> std::result::Result<Self, E> {
+        let mut again =
+            ResultSorter::new(job, self.unseen_rows.end).explaining(self.agreements.len());
+        while let Some(found) = self.waiting {
+            again.sorter.push(&[&found.to_bytes()[..], &self.judgement].concat())?;
+            self.unseen_rows.start = found.row;
+            self.next_line()?.iter().try_for_each(&mut visit)?;
+        }
+        Ok(again.finish()?)
+    }
+
+    fn read_next(&mut self) -> Result<()> {
+        self.waiting = self.sorted.next()?.map(|mut record| {
+            let found = Found::take(&mut record);
+            record.clone_into(&mut self.judgement);
+            found
+        });
+        Ok(())
+    }
+
     fn next_line(&mut self) -> Result<Option<MatchedRow>> {
         if self.stop.load(Ordering::Relaxed) && !self.unseen_rows.is_empty() {
             return Err(Error::stopped());
         }
+        self.agreements.fill(None);
         let Some(found) = self.waiting.filter(|found| found.row <= self.unseen_rows.start) else {
-            return Ok(self.unseen_rows.next().map(|row| MatchedRow { row, partner: None }));
+            return Ok(self.unseen_rows.next().map(|row| MatchedRow::new(row, None)));
         };
         self.unseen_rows.start = found.row + 1;
-        self.waiting = self.sorted.next_fixed()?;
         let next_ratio = found.runner_up.map(Score::ratio);
         let partner = Partner { id: found.partner, ratio: found.score.ratio(), next_ratio };
-        Ok(Some(MatchedRow { row: found.row, partner: Some(partner) }))
+        let mut line = MatchedRow::new(found.row, Some(partner));
+        if let Some((group_size, agreements)) = self.judgement.split_at_checked(u64::SIZE) {
+            line.score = Some(found.score.complement());
+            line.next_score = found.runner_up.map(Score::complement);
+            line.group_size = Some(u64::from_bytes(group_size)).filter(|&size| size > 0);
+            line.partner.take_if(|first| line.group_size.is_some() && first.id == found.row);
+            let points =
+                agreements.chunks_exact(Option::<u32>::SIZE).map(Option::<u32>::from_bytes);
+            for (agreement, points) in self.agreements.iter_mut().zip(points) {
+                *agreement = points.map(|it| f64::from(it) / f64::from(Score::POINTS));
+            }
+        }
+        self.read_next().map(|()| Some(line))
     }
 }
 

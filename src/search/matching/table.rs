@@ -12,6 +12,7 @@ use std::sync::Arc;
 use super::match_job::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
 use super::notes::Notes;
 use super::numbers::Numbers;
+use super::standardize::Standardizer;
 use crate::io::{
     Encoder, FixedSize, FrameSpool, Percent, RecordSpool, SortedRecords, Sorter, Workspace,
     fixed_size,
@@ -30,6 +31,11 @@ const AGREES_WITH_NONE: u8 = 0xfe;
 
 /// Starts the fingerprint that takes the place of a text which is too long.
 const TOO_LONG: u8 = 0xfd;
+
+/// In a row in standard form, the first stands between the compared cells, and the second before each
+/// `agree` cell.
+pub(super) const CELL_END: char = '\t';
+pub(super) const AGREE_START: char = '\n';
 
 /// The most bytes that a row's `same` values may have. The rest of the limit is for their name.
 const MOST_SAME_BYTES: usize = MAX_PAYLOAD_SIZE - 64;
@@ -72,6 +78,11 @@ pub struct Table {
     /// How many `same` values each row has.
     same_columns: usize,
     same_form: SameForm,
+    /// Under `auto`: what gives the cells their form, and how many `agree` values each row has.
+    standardizer: Option<Standardizer>,
+    agree_columns: usize,
+    /// Under `auto`, the most cells that a row has had.
+    pub(super) columns: usize,
     /// Whether some `same` value is not ASCII, and whether some text may have a digit.
     pub(super) has_composable_values: bool,
     pub(super) may_have_numbers: bool,
@@ -96,6 +107,9 @@ impl Table {
         Self {
             same_columns,
             same_form,
+            standardizer: None,
+            agree_columns: 0,
+            columns: 0,
             has_composable_values: false,
             may_have_numbers: false,
             fingerprints: Fingerprints::default(),
@@ -108,8 +122,16 @@ impl Table {
         }
     }
 
+    /// Makes this a table for `auto`, which keeps the cells of a row apart.
+    pub(super) fn in_standard_form(self, fold: Fold, agree_columns: usize) -> Self {
+        Self { standardizer: Some(Standardizer::new(fold)), agree_columns, ..self }
+    }
+
     /// Adds the next row. Its text is the `cells` that are not empty, joined by a space, and `same`
     /// has its value in each of the [`same`](crate::MatchOptions::same) columns.
+    ///
+    /// Under [`auto`](crate::MatchOptions::auto) each cell is a column, so give the empty ones too. The
+    /// values of the [`agree`](crate::MatchOptions::agree) columns then follow the others in `same`.
     ///
     /// A row is no one's partner if one of those values is empty. Nor is it if its text is empty or
     /// too long, before or after folding, but a dedupe groups equal rows unless they are blank.
@@ -140,28 +162,32 @@ impl Table {
         self.workspace.check_cancelled()?;
         self.same.clear();
         let (mut values, mut can_agree) = (0, true);
-        for value in same {
+        for value in (&mut *same).take(self.same_columns) {
             can_agree &= !value.is_empty();
             self.has_composable_values |= !value.is_ascii();
             let value = self.same_form.of(values, value);
             values += 1;
             _ = write!(self.same, "{}:{value}", value.len());
         }
-        if values != self.same_columns {
-            let Self { rows, same_columns, .. } = self;
+        let is_blank = self.set_text(cells);
+        for value in same {
+            values += 1;
+            if let Some(standardizer) = self.standardizer {
+                self.text.push(AGREE_START);
+                standardizer.append(value, &mut self.text);
+            }
+        }
+        let (rows, same_columns) = (self.rows, self.same_columns + self.agree_columns);
+        if values != same_columns {
             let message = format!(
                 "row {rows} has {values} same values; give one for each of the {same_columns} columns"
             );
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
-        let Self { record, text, .. } = self;
-        text.clear();
-        for cell in cells.filter(|cell| !cell.is_empty()) {
-            text.extend([if text.is_empty() { "" } else { " " }, cell]);
-        }
-        if text.is_empty() {
+        if is_blank {
             return Ok(());
         }
+        let Self { record, text, .. } = self;
         self.may_have_numbers = self.may_have_numbers || Numbers::may_be_in(text);
         let composed = Fold::NONE.normalize(text);
         record.0.clear();
@@ -178,6 +204,34 @@ impl Table {
             false => record.u8(AGREES_WITH_NONE),
         };
         self.sorter.push_with_suffix(&record.0, &row)
+    }
+
+    /// Makes the text of a row from its `cells`, and tells whether it is blank.
+    fn set_text(&mut self, cells: &mut dyn Iterator<Item = &str>) -> bool {
+        let text = &mut self.text;
+        text.clear();
+        let Some(standardizer) = self.standardizer else {
+            for cell in cells.filter(|cell| !cell.is_empty()) {
+                text.extend([if text.is_empty() { "" } else { " " }, cell]);
+            }
+            return text.is_empty();
+        };
+        // A row of punctuation alone has no standard form, but is still equal to its copies.
+        let mut punctuation = String::new();
+        for (column, cell) in cells.enumerate() {
+            self.columns = self.columns.max(column + 1);
+            let start = text.len();
+            standardizer.append(cell, text);
+            if text.len() == start {
+                punctuation.extend(cell.split_whitespace());
+            }
+            text.push(CELL_END);
+        }
+        text.truncate(text.trim_end_matches(CELL_END).len());
+        if text.is_empty() {
+            text.push_str(&punctuation);
+        }
+        text.is_empty()
     }
 
     pub(super) fn rows(&self) -> u64 {

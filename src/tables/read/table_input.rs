@@ -15,7 +15,7 @@
 use std::path::Path;
 
 use super::bad_rows::BadRows;
-use super::columns::names::find;
+use super::columns::names::{find, listed, same_name};
 use super::delimited::parser::push_text;
 use super::error::{Problem, ProblemOnLine, ReadError};
 use super::format::{self, Reader};
@@ -192,6 +192,31 @@ impl TableInput {
             Some(column) if found.is_err() && self.reading.is_shared => Ok(vec![column]),
             _ => found,
         }
+    }
+
+    /// For each column of `first`, its position in this input, which is to go on with the same table.
+    /// An empty file has none.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless both have the same columns, in any order.
+    pub fn order_of(&self, first: &Self) -> Result<Vec<usize>> {
+        let (names, wanted) = (self.names(), first.names());
+        let mut order = Vec::new();
+        for name in &wanted {
+            let is_meant = |&at: &usize| same_name(&names[at], name) && !order.contains(&at);
+            order.extend((0..names.len()).find(is_meant));
+        }
+        if names.is_empty() || (order.len() == wanted.len() && order.len() == names.len()) {
+            return Ok(order);
+        }
+        let why = format!(
+            "its columns are {}, but those of {} are {}; give files that have the same columns",
+            listed(&names),
+            first.name(),
+            listed(&wanted)
+        );
+        Err(Problem::misfit(why).at(self.name(), 0))
     }
 
     /// The position at which each row has the text of `column`. On the way from Parquet to Parquet

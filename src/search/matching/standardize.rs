@@ -1,0 +1,186 @@
+//! Writes a cell in the standard form in which `auto` compares it: its folded words, with a space
+//! between them, and with one notation for each number.
+//!
+//! | as given | standard form |
+//! | --- | --- |
+//! | `O’Brien & Sons™` | `obrien sons` |
+//! | `1,250.50`, `1.250,5`, `١٢٥٠٫٥` | `1250.5` |
+//! | `Fund VIII` | `fund 8` |
+//! | `S9+ at -20` | `s9+ at -20` |
+//!
+//! The fold of punctuation would drop the signs and the decimal points, so this does its work instead.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use crate::model::text::Fold;
+use crate::model::text::separators::{is_apostrophe, is_invisible, is_punctuation};
+use crate::model::text::words::{is_digit, is_in_words};
+
+/// The folds that change letters, and leave what stands between them.
+const FOLDS_OF_LETTERS: [Fold; 5] =
+    [Fold::CASE, Fold::ACCENTS, Fold::LETTERS, Fold::WIDTH, Fold::JAMO];
+
+/// Whether `symbol` tells a word from the same word without it, as in `S9+` and `C#`.
+pub(super) fn is_sign(symbol: char) -> bool {
+    matches!(symbol, '+' | '#')
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Standardizer(Fold);
+
+impl Standardizer {
+    pub fn new(fold: Fold) -> Self {
+        let of_letters = FOLDS_OF_LETTERS.into_iter().filter(|&it| fold.contains(it));
+        Self(of_letters.fold(Fold::NONE, |all, it| all | it))
+    }
+
+    /// Appends the standard form of `cell` to `out`. A cell without words keeps its symbols, such
+    /// as `€`. One of punctuation alone, such as `-`, is blank.
+    pub fn append(self, cell: &str, out: &mut String) {
+        let (text, start) = (self.folded(cell), out.len());
+        let mut rest = &*text;
+        while let Some(at) = rest.find(is_in_words) {
+            let is_first = out.len() == start;
+            let (gap, from_word) = rest.split_at(at);
+            out.extend((!is_first).then_some(' '));
+            if from_word.starts_with(|it: char| it.is_ascii_digit()) && ends_in_minus(gap, is_first)
+            {
+                out.push('-');
+            }
+            let word_start = out.len();
+            rest = append_word(from_word, out);
+            // A first word, such as `Xi`, is more often a name. One letter may be an initial.
+            let word = &out[word_start..];
+            if !is_first
+                && word.len() > 1
+                && let Some(value) = roman_value(word)
+            {
+                out.truncate(word_start);
+                _ = write!(out, "{value}");
+            }
+            let after_signs = rest.trim_start_matches(is_sign);
+            if !after_signs.starts_with(is_in_words) {
+                out.push_str(&rest[..rest.len() - after_signs.len()]);
+            }
+        }
+        if out.len() == start {
+            out.extend(text.chars().filter(|&it| !it.is_whitespace() && !is_punctuation(it)));
+        }
+    }
+
+    fn folded(self, cell: &str) -> Cow<'_, str> {
+        // The fold of width would turn a trade mark sign into letters of the word before it.
+        let is_dropped = |it| is_apostrophe(it) || is_invisible(it) || matches!(it, '™' | '℠');
+        if cell.is_ascii() && !cell.contains(is_apostrophe) {
+            return self.0.normalize(cell);
+        }
+        let kept: String = cell.chars().filter(|&it| !is_dropped(it)).collect();
+        self.0.normalize(&kept).chars().map(in_ascii_notation).collect()
+    }
+}
+
+/// The ASCII form of a digit, a minus or a separator of digits. Any other symbol stays.
+fn in_ascii_notation(symbol: char) -> char {
+    match symbol {
+        _ if symbol.is_ascii() => symbol,
+        '\u{2212}' => '-',
+        '\u{66b}' => '.',
+        '\u{66c}' => ',',
+        // Unicode has the digits of each script together, from zero to nine.
+        _ if is_digit(symbol) => {
+            let before = ('\0'..symbol).rev().take_while(|&it| is_digit(it)).count();
+            char::from(b'0' + (before % 10) as u8)
+        }
+        _ => symbol,
+    }
+}
+
+/// Whether the `gap` before a number ends in its sign, and not in a hyphen after another word.
+fn ends_in_minus(gap: &str, is_first: bool) -> bool {
+    gap.strip_suffix('-').is_some_and(|before| match before.chars().next_back() {
+        Some(symbol) => {
+            symbol.is_whitespace() || matches!(symbol, '(' | ':' | '=' | '$' | '€' | '£')
+        }
+        None => is_first,
+    })
+}
+
+/// Appends the word that `text` starts with, and returns what follows it.
+fn append_word<'a>(mut text: &'a str, out: &mut String) -> &'a str {
+    loop {
+        let letters = text.find(|it: char| it.is_ascii_digit() || !is_in_words(it));
+        let (letters, rest) = text.split_at(letters.unwrap_or(text.len()));
+        out.push_str(letters);
+        let bytes = rest.as_bytes();
+        let is_digit_at = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);
+        if !is_digit_at(0) {
+            return rest;
+        }
+        let is_in_number = |&at: &usize| {
+            is_digit_at(at) || (matches!(bytes[at], b'.' | b',') && is_digit_at(at + 1))
+        };
+        let number;
+        (number, text) = rest.split_at((0..bytes.len()).take_while(is_in_number).count());
+        append_number(number, out);
+    }
+}
+
+/// Appends `number`, which is groups of digits with a point or a comma between them.
+fn append_number(number: &str, out: &mut String) {
+    let is_separator = |it| it == '.' || it == ',';
+    let Some(last) = number.rfind(is_separator) else { return out.push_str(number) };
+    let (whole, separator, fraction) = (&number[..last], &number[last..=last], &number[last + 1..]);
+    let other_separator = if separator == "." { "," } else { "." };
+    // A single point is a decimal point, even before three digits.
+    if (separator == "," || whole.contains('.')) && is_in_thousands(number, separator) {
+        out.extend(number.split(separator));
+    } else if !whole.contains(is_separator) || is_in_thousands(whole, other_separator) {
+        out.extend(whole.split(other_separator));
+        let fraction = fraction.trim_end_matches('0');
+        out.extend([if fraction.is_empty() { "" } else { "." }, fraction]);
+    } else {
+        out.extend(number.chars().map(|it| if is_separator(it) { ' ' } else { it }));
+    }
+}
+
+fn is_in_thousands(number: &str, separator: &str) -> bool {
+    let are_digits = |group: &str| group.bytes().all(|it| it.is_ascii_digit());
+    let mut groups = number.split(separator);
+    groups.next().is_some_and(|it| it.len() <= 3 && !it.starts_with('0') && are_digits(it))
+        && groups.all(|it| it.len() == 3 && are_digits(it))
+}
+
+/// The value of a Roman numeral below 40. Higher ones are too often words, such as `mix` and `DC`.
+pub(super) fn roman_value(word: &str) -> Option<usize> {
+    const UNITS: [&str; 10] = ["", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"];
+    if !word.starts_with(['i', 'v', 'x', 'I', 'V', 'X']) {
+        return None;
+    }
+    let rest = word.trim_start_matches(['x', 'X']);
+    let tens = word.len() - rest.len();
+    let units = UNITS.iter().position(|it| it.eq_ignore_ascii_case(rest))?;
+    (tens < 4).then_some(10 * tens + units)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_keeps_its_words_its_signs_and_the_values_of_its_numbers() {
+        for (cell, expected) in [
+            ("O’Brien & Sons™", "obrien sons"),
+            ("1,250.50 1.250,5 ١٢٥٠٫٥ 2.0 1.250 1.250.000", "1250.5 1250.5 1250.5 2 1.25 1250000"),
+            ("7.3.2024, 1,2,3 and v1.5x", "7 3 2024 1 2 3 and v1.5x"),
+            ("Xi Fund VIII, part V", "xi fund 8 part v"),
+            ("-5 S9+ C# +44 a+b at -20, A-1 - 7", "-5 s9+ c# 44 a b at -20 a 1 7"),
+            (" € ", "€"),
+            ("-", ""),
+        ] {
+            let mut found = String::new();
+            Standardizer::new(Fold::LOOSE).append(cell, &mut found);
+            assert_eq!(found, expected);
+        }
+    }
+}
