@@ -64,6 +64,11 @@ class Matching(NamedTuple):
     one_to_one: bool
     same: list[str]
     same_types: list[list[str]]
+    auto: bool = False
+    min_score: float | None = None
+    agree: tuple[str, ...] = ()
+    explain: bool = False
+    index_columns: tuple[str, ...] = ()
 
 
 class Limits(NamedTuple):
