@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, Float64Array, Int64Array};
 use editdex::tables::{Front, ValueType, compare_by_value, printable, word_match_note};
 use editdex::{MatchOptions, MatchedRow, MatchedRows, Matcher, Snapshot};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyList};
 
 use crate::background::{StopFlag, run_read_and};
 use crate::columns::{Table, batch_of};
@@ -28,16 +28,31 @@ pub struct Matching {
     same: Vec<String>,
     /// For each `same` column, the types that the frames have for it.
     same_types: Vec<Vec<String>>,
+    auto: bool,
+    min_score: Option<f64>,
+    agree: Vec<String>,
+    explain: bool,
+    index_columns: Vec<String>,
 }
 
 impl Matching {
+    /// How many agreements each line of a result for these `rows` has.
+    fn explained(&self, rows: &Side) -> usize {
+        if self.explain { rows.0.len() } else { 0 }
+    }
+
     fn options(self) -> PyResult<MatchOptions> {
-        let Self { metric, fold, max_ratio, top, one_to_one, same, same_types } = self;
+        let Self { metric, fold, max_ratio, top, one_to_one, same, same_types, .. } = self;
         let options = MatchOptions::new().top(top.unwrap_or(1)).one_to_one(one_to_one).same(same);
+        let options = options.auto(self.auto).agree(self.agree).explain(self.explain);
+        let options = options.index_columns(self.index_columns);
         let types = |names: Vec<String>| names.iter().filter_map(|it| value_type(it)).collect();
         let mut options = compare_by_value(options, same_types.into_iter().map(types).collect());
         if let Some(metric) = metric {
             options = options.metric(parse(&metric)?);
+        }
+        if let Some(score) = self.min_score {
+            options = options.min_score(score);
         }
         if let Some(names) = fold {
             options = options.fold(fold_of(&names)?);
@@ -61,7 +76,7 @@ fn value_type(name: &str) -> Option<ValueType> {
     })
 }
 
-/// The columns of one frame that make its texts, and its `same` columns.
+/// The columns of one frame that make its texts, and its `same` and then its `agree` columns.
 pub struct Side(Vec<TextColumn>, Vec<TextColumn>);
 
 /// A derived conversion would hide a column's own exception behind a `TypeError`.
@@ -91,65 +106,68 @@ impl Side {
     }
 }
 
-/// The lines of a result, as columns. A missing partner is -1, and a missing ratio is NaN.
+/// The lines of a result, as columns. A missing integer is -1, and a missing float is NaN.
 #[pyclass(frozen, module = "editdex._editdex")]
-#[derive(Default)]
 pub struct Lines {
-    rows: Vec<i64>,
-    partners: Vec<i64>,
-    ratios: Vec<f64>,
-    next_ratios: Vec<f64>,
+    integers: Vec<Vec<i64>>,
+    floats: Vec<Vec<f64>>,
 }
 
 impl Lines {
+    fn with_columns(integers: usize, floats: usize) -> Self {
+        Self { integers: vec![Vec::new(); integers], floats: vec![Vec::new(); floats] }
+    }
+
+    /// The columns are the row, its partner, its ratio or score, the runner-up's, and the agreements.
     /// `position_of` gives the row of the reference that has a partner's id.
-    fn of(result: MatchedRows, mut position_of: impl FnMut(u64) -> i64) -> editdex::Result<Self> {
-        let mut lines = Self::default();
-        for line in result {
-            let line = line?;
-            lines.push(line, line.partner.map_or(-1, |it| position_of(it.id)));
+    fn of_match(
+        mut result: MatchedRows,
+        explained: usize,
+        mut position_of: impl FnMut(u64) -> i64,
+    ) -> editdex::Result<Self> {
+        let mut lines = Self::with_columns(2, 2 + explained);
+        while let Some(line) = result.next() {
+            let MatchedRow { row, partner, score, next_score, .. } = line?;
+            let measures = match (score, partner) {
+                (None, Some(partner)) => [Some(partner.ratio), partner.next_ratio],
+                _ => [score, next_score],
+            };
+            let partner = partner.map_or(-1, |it| position_of(it.id));
+            lines.push(&[row as i64, partner], measures.iter().chain(result.agreements()));
         }
         Ok(lines)
     }
 
-    fn push(&mut self, line: MatchedRow, partner: i64) {
-        self.rows.push(line.row as i64);
-        self.partners.push(partner);
-        self.ratios.push(line.partner.map_or(f64::NAN, |it| it.ratio));
-        self.next_ratios.push(line.partner.and_then(|it| it.next_ratio).unwrap_or(f64::NAN));
+    fn push<'a>(&mut self, integers: &[i64], mut floats: impl Iterator<Item = &'a Option<f64>>) {
+        self.integers.iter_mut().zip(integers).for_each(|(column, &it)| column.push(it));
+        for column in &mut self.floats {
+            column.push(floats.next().copied().flatten().unwrap_or(f64::NAN));
+        }
     }
 }
 
 #[pymethods]
 impl Lines {
-    /// The columns `row`, `partner`, `ratio` and `next_ratio` in Arrow's form, with nulls.
+    /// The columns of integers and then those of floats in Arrow's form, with nulls.
     fn table(&self) -> PyResult<Table> {
-        let numbers = |all: &[i64]| -> ArrayRef {
+        let integers = self.integers.iter().map(|all| -> ArrayRef {
             Arc::new(Int64Array::from_iter(all.iter().map(|&it| (it >= 0).then_some(it))))
-        };
-        let ratios = |all: &[f64]| -> ArrayRef {
+        });
+        let floats = self.floats.iter().map(|all| -> ArrayRef {
             Arc::new(Float64Array::from_iter(all.iter().map(|&it| (!it.is_nan()).then_some(it))))
-        };
-        let columns = vec![
-            ("row".into(), numbers(&self.rows)),
-            ("partner".into(), numbers(&self.partners)),
-            ("ratio".into(), ratios(&self.ratios)),
-            ("next_ratio".into(), ratios(&self.next_ratios)),
-        ];
-        Ok(Table(vec![batch_of(columns)?]))
+        });
+        let columns = integers.chain(floats).enumerate().map(|(at, it)| (at.to_string(), it));
+        Ok(Table(vec![batch_of(columns.collect())?]))
     }
 
-    /// The same four columns as NumPy holds them, for a pandas that has no pyarrow beside it.
-    fn buffers<'py>(&self, py: Python<'py>) -> [Bound<'py, PyBytes>; 4] {
+    /// The same columns as NumPy holds them, each with its type, for a pandas that has no pyarrow beside it.
+    fn buffers<'py>(&self, py: Python<'py>) -> Vec<(Bound<'py, PyBytes>, &'static str)> {
         let bytes = |numbers: Vec<[u8; 8]>| PyBytes::new(py, numbers.as_flattened());
-        let numbers = |all: &[i64]| bytes(all.iter().map(|it| it.to_ne_bytes()).collect());
-        let ratios = |all: &[f64]| bytes(all.iter().map(|it| it.to_ne_bytes()).collect());
-        [
-            numbers(&self.rows),
-            numbers(&self.partners),
-            ratios(&self.ratios),
-            ratios(&self.next_ratios),
-        ]
+        let integers =
+            |all: &Vec<i64>| (bytes(all.iter().map(|it| it.to_ne_bytes()).collect()), "int64");
+        let floats =
+            |all: &Vec<f64>| (bytes(all.iter().map(|it| it.to_ne_bytes()).collect()), "float64");
+        self.integers.iter().map(integers).chain(self.floats.iter().map(floats)).collect()
     }
 }
 
@@ -185,10 +203,10 @@ pub fn match_frame(
     options: Matching,
     limits: Limits,
 ) -> PyResult<Lines> {
+    let explained = options.explained(&rows);
     run_job(py, options, "reference", limits, move |matcher| {
-        Lines::of(matcher.match_table(rows.texts(matcher)?, reference.texts(matcher)?)?, |row| {
-            row as i64
-        })
+        let result = matcher.match_table(rows.texts(matcher)?, reference.texts(matcher)?)?;
+        Lines::of_match(result, explained, |row| row as i64)
     })
 }
 
@@ -202,19 +220,23 @@ pub fn match_index(
     limits: Limits,
 ) -> PyResult<(Lines, Table)> {
     let index: Snapshot = index.0.snapshot();
+    let explained = options.explained(&rows);
+    let measures = if options.auto { ["score", "next_score"] } else { ["ratio", "next_ratio"] };
     let (lines, records) = run_job(py, options, "reference", limits, move |matcher| {
         matcher.check_index(&index)?;
         let mut ids = Vec::new();
-        let lines = Lines::of(matcher.match_index(rows.texts(matcher)?, &index)?, |id| {
-            ids.push(id);
-            ids.len() as i64 - 1
-        })?;
-        Ok((lines, table_of_records(&index, ids, &["ratio", "next_ratio"])))
+        let lines =
+            Lines::of_match(matcher.match_index(rows.texts(matcher)?, &index)?, explained, |id| {
+                ids.push(id);
+                ids.len() as i64 - 1
+            })?;
+        Ok((lines, table_of_records(&index, ids, &measures)))
     })?;
     Ok((lines, records?))
 }
 
-/// Gives each row's group in the place of a partner. With `drop`, it gives only the first rows.
+/// The columns are the row, its group, that group's size, for each column of `fill` the row whose cell it is
+/// to have, its score, and the agreements. With `drop`, it gives only the first rows.
 #[pyfunction]
 pub fn dedupe_frame(
     py: Python<'_>,
@@ -222,14 +244,35 @@ pub fn dedupe_frame(
     options: Matching,
     limits: Limits,
     drop: bool,
+    fill: &Bound<'_, PyList>,
 ) -> PyResult<Lines> {
+    let (explained, fill) = (options.explained(&rows), fill.extract::<Vec<TextColumn>>()?);
     run_job(py, options, "it", limits, move |matcher| {
-        let result = matcher.dedupe(rows.texts(matcher)?)?;
-        let mut lines = Lines::default();
-        for line in result {
+        let mut result = matcher.dedupe(rows.texts(matcher)?)?;
+        let mut lines = Lines::with_columns(3 + fill.len(), 1 + explained);
+        let (mut filler, mut cells) =
+            (matcher.filler(), Vec::from_iter(fill.iter().map(TextColumn::texts)));
+        let mut integers = Vec::new();
+        while let Some(line) = result.next() {
             let line = line?;
+            for (column, texts) in cells.iter_mut().enumerate() {
+                filler.add(&line, column, texts.next().unwrap_or_default().trim())?;
+            }
             if !(drop && line.partner.is_some()) {
-                lines.push(line, line.group() as i64);
+                integers.clear();
+                integers.extend(
+                    [line.row, line.group(), line.group_size.unwrap_or(1)].map(|it| it as i64),
+                );
+                integers.resize(lines.integers.len(), line.row as i64);
+                lines.push(&integers, [line.score].iter().chain(result.agreements()));
+            }
+        }
+        let mut fills = filler.finish()?;
+        if let [rows, _, _, donors @ ..] = &mut lines.integers[..] {
+            for (at, &row) in rows.iter().enumerate() {
+                for (column, donor) in fills.of_row(row as u64)? {
+                    donors[column][at] = donor as i64;
+                }
             }
         }
         Ok(lines)

@@ -201,3 +201,66 @@ print(editdex.match(frame[2:], frame[:2], on="name")["match_name"].to_list())
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert output.stdout == "[1, 2, 1]\n['Bolt & Sons']\n", output.stderr
+
+
+CONTACTS = {
+    "name": ["Ann Okafor", "Jonas Müller", "Okafor, Ann", "ANN OKAFOR", "Ann Okafor", None],
+    "street": ["12 Mill Lane", "4 Hafenweg", "12 Mill Lane", "12 Mill Lane", "12 Mill Lane", None],
+    "phone": [" ", "0431 555 0172", "020 7946 0018", "02079460018", "02079460018", None],
+    "floor": [None, None, 3, 2, None, None],
+    "tags": [None, ["a"], ["b"], ["c"], ["d"], None],
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_auto_groups_explains_and_fills(kind):
+    options = {"on": "name,street,phone", "auto": True}
+    result = editdex.dedupe(kind(CONTACTS), explain=True, **options)
+    assert values(result, "group") == [1, 2, 1, 1, 1, 6]
+    assert values(result, "group_size") == [4, 1, 4, 4, 4, 1]
+    assert [it is None for it in values(result, "group_score")] == [0, 1, 0, 0, 0, 1]
+    assert values(result, "agreement_phone") == [None, None, 1, 1, 1, None]
+    clean = editdex.dedupe(kind(CONTACTS), drop=True, fill=True, **options)
+    assert values(clean, "phone") == ["02079460018", "0431 555 0172", None]
+    assert values(clean, "floor") == [3, None, None]
+    assert values(editdex.dedupe(kind(CONTACTS), agree="floor", **options), "group")[2:4] in (
+        [1, 4],
+        [3, 1],
+    )
+    empty = editdex.dedupe(kind(CONTACTS)[:0], explain=True, drop=True, fill=True, **options)
+    assert values(empty, "agreement_name") == []
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_auto_matches_a_frame_or_an_index(kind, tmp_path):
+    firms = {"firm": FIRMS["firm"], "country": FIRMS["land"]}
+    records = [
+        {"text": firm, "columns": {"country": country}}
+        for firm, country in zip(*firms.values(), strict=True)
+    ]
+    index = editdex.build(tmp_path / "firms.edx", records)
+    for reference, text in [(kind(firms), "firm"), (index, "text")]:
+        options = {"auto": True, "prefix": "b_", "explain": True}
+        result = editdex.match(kind(ORDERS), reference, "firm", same="land=country", **options)
+        assert values(result, "b_country") == ["GB", None, "US", None, None, None]
+        assert values(result, "agreement_firm") == [1, None, 1, None, None, None]
+        result = editdex.match(
+            kind(ORDERS), reference, "firm,land", right_on=[text, "country"], min_score=1, **options
+        )
+        assert values(result, "b_score") == [None, None, 1, None, None, None]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"auto": True, "min_score": 1.5}, "from 0 to 1"),
+        ({"auto": True, "max_ratio": 0.2}, "max_ratio"),
+        ({"auto": True, "fill": True}, "drop"),
+        ({"auto": True, "agree": "town"}, "town"),
+        ({"min_score": 0.5}, "auto"),
+        ({"explain": True}, "auto"),
+    ],
+)
+def test_options_that_do_not_fit_auto_are_refused(options, words):
+    with pytest.raises(editdex.OptionError, match=words):
+        editdex.dedupe(pyarrow.table(ORDERS), "firm", **options)

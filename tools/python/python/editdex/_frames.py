@@ -4,7 +4,8 @@ Narwhals does what the three have in common. Taking rows with gaps is done in ea
 """
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import narwhals
@@ -17,6 +18,17 @@ from ._results import Columns
 
 ColumnNames: TypeAlias = Hashable | Iterable[Hashable]
 """One column, or several: in a list, or in one string with commas between them."""
+
+
+def listed(wanted: ColumnNames, option: str, names: Collection[Any]) -> list[Any]:
+    """The names that `option` gives, for a table that has these `names`."""
+    if isinstance(wanted, Mapping):
+        warn(f"{option}= takes only the keys of a dict, and ignores its values; give a list")
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        return list(wanted)
+    if isinstance(wanted, str) and wanted not in names:
+        return list(wanted.split(","))
+    return [wanted]
 
 
 class Frame:
@@ -40,20 +52,28 @@ class Frame:
 
     def find(self, wanted: ColumnNames, option: str) -> list[Any]:
         """The columns that `option` names."""
-        if isinstance(wanted, Mapping):
-            warn(f"{option}= takes only the keys of a dict, and ignores its values; give a list")
-        if isinstance(wanted, Iterable) and not isinstance(wanted, str):
-            names = list(wanted)
-        elif isinstance(wanted, str) and wanted not in self.names:
-            names = list(wanted.split(","))
-        else:
-            names = [wanted]
+        names = listed(wanted, option, self.names)
         for name in names:
             if name not in self.names:
                 raise OptionError(
                     f"{self.argument} has no column {name!r}; give {option}= one of {self.names}"
                 )
         return names
+
+    def find_pairs(
+        self, wanted: ColumnNames, option: str, others: Collection[Any]
+    ) -> tuple[list[Any], list[Any]]:
+        """The columns that `option` names here, and their names in a table that has the `others`.
+
+        "A=B" names a column of each, unless one has that whole name.
+        """
+        own, other = [], []
+        for name in listed(wanted, option, self.names):
+            is_pair = isinstance(name, str) and "=" in name and name not in [*self.names, *others]
+            left, right = name.split("=", 1) if is_pair else (name, name)
+            own.append(left)
+            other.append(right)
+        return self.find(own, option), other
 
     def text_columns(self, wanted: ColumnNames | None, option: str) -> list[Any]:
         """As `find`, but at least one. A frame of one column needs no name."""
@@ -80,6 +100,14 @@ class Frame:
             cells_of(self.native[name], f"the column {name!r} of {self.argument}") for name in names
         ]
 
+    def plain_cells(self) -> dict[Any, Cells]:
+        """As `cells`, for each column whose values are neither nested nor bytes."""
+        found = {}
+        for name in self.names:
+            with suppress(TypeError):
+                [found[name]] = self.cells([name])
+        return found
+
     def like(self, other: "Frame") -> "Frame":
         """This frame in the library of `other`."""
         if (self.is_pandas, self.is_arrow) == (other.is_pandas, other.is_arrow):
@@ -101,12 +129,11 @@ class Frame:
         return library.table(columns) if self.is_arrow else library.DataFrame(columns)
 
     def columns_of(self, lines: Lines) -> list[Any]:
-        """The rows, partners, ratios and next ratios of `lines`, as columns of this library."""
+        """The columns of `lines`, as this library has them."""
         if self.is_pandas:
             import numpy
 
-            kinds = ["int64", "int64", "float64", "float64"]
-            return list(map(numpy.frombuffer, lines.buffers(), kinds))
+            return [numpy.frombuffer(buffer, kind) for buffer, kind in lines.buffers()]
         table = lines.table()
         frame = self.of_columns(Columns(table))
         return [frame[name] for name in table.names()]
@@ -116,6 +143,20 @@ class Frame:
         if self.is_pandas:
             return self.native.take(rows)
         return _take_from_arrow(self.native, rows) if self.is_arrow else self.native[rows]
+
+    def take_cells(self, rows: Any, donors: Mapping[Any, Any]) -> Any:
+        """As `take`, but each column of `donors` has the cells of the rows that are given there."""
+        taken = self.take(rows)
+        for name, numbers in donors.items():
+            at = self.names.index(name)
+            if self.is_pandas:
+                taken.isetitem(at, self.native[name].take(numbers).set_axis(taken.index))
+            elif self.is_arrow:
+                column = _take_from_arrow(self.native.select([at]), numbers).column(0)
+                taken = taken.set_column(at, taken.field(at), column)
+            else:
+                taken = taken.with_columns(self.native[name].gather(numbers))
+        return taken
 
     def take_or_null(self, rows: Any) -> list[Any]:
         """The columns of the rows with these numbers, with nulls where a number is missing."""
