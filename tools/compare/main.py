@@ -51,6 +51,7 @@ VARIABLES = """\
 environment:
   EDITDEX_WORK       the folder for corpora and indexes (default: target/compare)
   EDITDEX_SHRINK     divide all sizes by this and take one turn, to try the harness; implies --print
+  EDITDEX_LISTS      a folder of further lists with known answers; see labelled.py
   EDITDEX            a binary to measure, instead of compiling this checkout
   EDITDEX_PEERS      likewise the program of tools/compare/peers
   EDITDEX_EXTENSION  likewise the shared library of tools/python
