@@ -1,4 +1,4 @@
-"""How often each way of matching finds the true partner first, on the AutoFJ benchmark."""
+"""On lists with known answers: how often the first hit is right, and how often `--auto` is."""
 
 import csv
 import json
@@ -9,6 +9,7 @@ from statistics import mean
 
 from drivers.tfidf import Reference
 from inputs import SHRINK, MatchingTask, autofj_tasks, write_lines
+from labelled import Task, autofj_matches, febrl_tasks, local_tasks
 from programs import EDITDEX, SCRATCH, output_of
 from rapidfuzz import fuzz, process, utils
 from report import Report
@@ -82,8 +83,38 @@ def accuracy(method: Method, task: MatchingTask) -> float:
     return mean(int(one == other) for one, other in pairs)
 
 
-def measure(report: Report) -> None:
+def decided(task: Task, *flags: str) -> tuple[float, float, float]:
+    """The precision, recall and F1 of the task's command."""
+    command = [task.command, *task.files(), "--column", ",".join(task.columns), *flags]
+    lines = output_of(EDITDEX, *command, "--output", "jsonl").split("\n")[:-1]
+    found = (json.loads(it)["group" if task.reference is None else "match_at"] for it in lines)
+    return task.score([None if it is None else int(it) for it in found])
+
+
+def decisions(report: Report) -> None:
+    def row(name: str, tasks: Sequence[Task]) -> None:
+        figures = [(*decided(it, "--auto"), decided(it)[2]) for it in tasks]
+        means = (f"{mean(column):.2f}" for column in zip(*figures, strict=True))
+        report.row(name, sum(len(it.rows) for it in tasks), *means)
+
+    tasks = [*local_tasks(), *febrl_tasks()]
+    for command in ["match", "dedupe"]:
+        report.table(f"`{command} --auto`", "rows", "precision", "recall", "F1", "F1 without it")
+        for task in tasks:
+            if task.command == command:
+                row(task.name, [task])
+        if command == "match":
+            matches = list(autofj_matches())
+            row(f"AutoFJ, mean of {len(matches)} tasks", matches)
+
+
+def first_hits(report: Report) -> None:
     tasks = autofj_tasks()[::SHRINK]
     report.table(f"mean of {len(tasks)} tasks", "first hit right")
     for name, method in METHODS.items():
         report.row(name, f"{mean(accuracy(method, task) for task in tasks):.3f}")
+
+
+def measure(report: Report) -> None:
+    first_hits(report)
+    decisions(report)
