@@ -15,8 +15,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::budget::AUCTION;
 use super::closeness::{Closeness, Score, Spelling};
-use super::match_job::{AUCTION, MatchJob};
+use super::match_job::MatchJob;
 use super::numbers::Numbers;
 use super::reference::Reference;
 use super::result::{Found, MatchedRows, ResultSorter};

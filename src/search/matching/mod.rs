@@ -15,6 +15,7 @@
 
 mod auto;
 mod best;
+mod budget;
 mod closeness;
 mod dedupe;
 mod fill;
@@ -31,8 +32,9 @@ mod spellings;
 mod standardize;
 mod table;
 
+pub(crate) use self::budget::{REFERENCE_BLOCKS, ROW_BYTES};
 pub use self::fill::{Filler, Fills};
-pub(crate) use self::match_job::{MatchJob, MatchTerms, REFERENCE_BLOCKS, ROW_BYTES};
+pub(crate) use self::match_job::{MatchJob, MatchTerms};
 pub(crate) use self::notes::OnNote;
 pub use self::result::MatchedRows;
 pub(crate) use self::table::SameForm;

@@ -21,8 +21,8 @@
 
 use std::ops::Range;
 
+use super::budget::{AUCTION, ROW_BYTES};
 use super::closeness::{Closeness, Score};
-use super::match_job::{AUCTION, ROW_BYTES};
 use super::reference::Reference;
 use super::result::{Found, ResultSorter};
 use super::shortlist::{Candidate, Shortlist, Wanted};

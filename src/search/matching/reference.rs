@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::sync::{Arc, OnceLock};
 
-use super::match_job::{MatchJob, MatchTerms, REFERENCE_BLOCKS, REFERENCE_BUILD, SPELLINGS};
+use super::budget::{REFERENCE_BLOCKS, REFERENCE_BUILD, SPELLINGS};
+use super::match_job::{MatchJob, MatchTerms};
 use super::numbers::Numbers;
 use super::spellings::Spellings;
 use super::table::{DistinctText, DistinctTexts, Row, Table};

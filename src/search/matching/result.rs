@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::budget::RESULT_SORT;
 use super::closeness::Score;
-use super::match_job::{MatchJob, RESULT_SORT};
+use super::match_job::MatchJob;
 use crate::io::{FixedSize, SortedRecords, Sorter, fixed_size};
 use crate::model::error::{Error, Result};
 use crate::model::matched_row::{MatchedRow, Partner};

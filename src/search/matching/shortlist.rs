@@ -14,8 +14,8 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
+use super::budget::SHORTLISTS;
 use super::closeness::{Closeness, Score, Spelling};
-use super::match_job::SHORTLISTS;
 use super::ratios::Ratios;
 use super::reference::{Reference, WORK_PER_HIT};
 use super::table::{DistinctText, Row};

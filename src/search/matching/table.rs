@@ -9,7 +9,7 @@ use std::fmt::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::match_job::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
+use super::budget::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
 use super::notes::Notes;
 use super::numbers::Numbers;
 use super::standardize::Standardizer;

@@ -1,6 +1,6 @@
 //! How a job divides its memory.
 
-use super::super::match_job::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
+use super::super::budget::{RESULT_SORT, ROW_BYTES, TEXT_SORT};
 use crate::io::Percent;
 
 /// The distinct rows, and where each is. Every comparison reads one at random.

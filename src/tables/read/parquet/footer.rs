@@ -12,34 +12,15 @@ use parquet::file::metadata::{FileMetaData, ParquetMetaDataReader, RowGroupMetaD
 use parquet::file::reader::{ChunkReader, Length};
 
 use super::limits::{check_size, malformed};
+use super::thrift::{
+    BINARY, BYTE, DOUBLE, FALSE, I16, I32, I64, LIST, NEXT_I32, NEXT_I64, NEXT_LIST, NO_STRUCTS,
+    ONE_STRUCT, STOP, STRUCT, TRUE,
+};
 use crate::io::Decoder;
 use crate::tables::read::stream::folder::PARQUET_MARK;
 
 /// The deepest nesting of a schema, and of the structures that describe it.
 const DEEPEST_NESTING: usize = 64;
-
-// Thrift's types, which are the low four bits of the byte that starts a field. The high four are the
-// step from the last field's number to this one's. A boolean field has its value as its type.
-const TRUE: u8 = 1;
-const FALSE: u8 = 2;
-const BYTE: u8 = 3;
-const I16: u8 = 4;
-const I32: u8 = 5;
-const I64: u8 = 6;
-const DOUBLE: u8 = 7;
-const BINARY: u8 = 8;
-const LIST: u8 = 9;
-const STRUCT: u8 = 12;
-
-/// The start of the next field in order, if that is a number or a list.
-pub(super) const NEXT_I32: u8 = 0x10 | I32;
-const NEXT_I64: u8 = 0x10 | I64;
-const NEXT_LIST: u8 = 0x10 | LIST;
-
-/// What ends a structure, and what starts a list of none or one.
-const STOP: u8 = 0;
-const NO_STRUCTS: u8 = STRUCT;
-const ONE_STRUCT: u8 = 0x10 | STRUCT;
 
 /// The field of a schema's element that counts its children, and that of a row group for its rows.
 const CHILDREN_FIELD: u64 = 5;

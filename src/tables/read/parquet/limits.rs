@@ -17,7 +17,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::footer::NEXT_I32;
+use super::thrift::NEXT_I32;
 use crate::io::Decoder;
 use crate::tables::bounds::needs_memory;
 use crate::tables::read::error::OverLimit;

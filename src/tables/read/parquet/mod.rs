@@ -10,6 +10,7 @@ mod leaf;
 mod limits;
 mod meaning;
 mod schema;
+mod thrift;
 mod values;
 
 use std::fs::File;
