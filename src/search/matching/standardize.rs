@@ -72,7 +72,7 @@ impl Standardizer {
     fn folded(self, cell: &str) -> Cow<'_, str> {
         // The fold of width would turn a trade mark sign into letters of the word before it.
         let is_dropped = |it| is_apostrophe(it) || is_invisible(it) || matches!(it, '™' | '℠');
-        if cell.is_ascii() && !cell.contains(is_apostrophe) {
+        if cell.is_ascii() && !cell.bytes().any(|byte| is_apostrophe(byte.into())) {
             return self.0.normalize(cell);
         }
         let kept: String = cell.chars().filter(|&it| !is_dropped(it)).collect();
@@ -109,8 +109,9 @@ fn ends_in_minus(gap: &str, is_first: bool) -> bool {
 /// Appends the word that `text` starts with, and returns what follows it.
 fn append_word<'a>(mut text: &'a str, out: &mut String) -> &'a str {
     loop {
-        let letters = text.find(|it: char| it.is_ascii_digit() || !is_in_words(it));
-        let (letters, rest) = text.split_at(letters.unwrap_or(text.len()));
+        let in_ascii = text.bytes().take_while(u8::is_ascii_alphabetic).count();
+        let more = text[in_ascii..].find(|it: char| it.is_ascii_digit() || !is_in_words(it));
+        let (letters, rest) = text.split_at(more.map_or(text.len(), |more| in_ascii + more));
         out.push_str(letters);
         let bytes = rest.as_bytes();
         let is_digit_at = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);

@@ -16,8 +16,8 @@ pub(super) const POSTINGS: Percent = Percent(31);
 /// The evidence of all pairs, which is read in order a few times.
 pub(super) const EVIDENCE: Percent = Percent(8);
 
-/// Each of the three maps that hold the groups of a dedupe, or the one of a one-to-one match.
-pub(super) const GROUPS: Percent = Percent(9);
+/// A third of what holds the groups of a dedupe, or what holds the used rows of a one-to-one match.
+pub(super) const GROUPS: Percent = Percent(10);
 
 const _: () = {
     let tables = Percent(4 * ROW_BYTES.0 + 8 * Percent::STREAM.0);

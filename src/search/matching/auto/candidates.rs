@@ -13,13 +13,12 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
-
 use super::budget::{POSTINGS, SORT};
 use super::rarity::{Counts, Rarities};
 use super::rows::{ROW_BITS, Row, Rows};
 use super::tasks::Tasks;
 use super::tokens::{Hash, Token, Tokens};
+use super::votes::Votes;
 use crate::io::{Append, NumberSorter, Percent, Spool, Workspace};
 use crate::model::error::Result;
 
@@ -290,7 +289,7 @@ struct Election {
 impl Election {
     /// The number of rows that have these `places`, and the pairs of each with its candidates.
     fn hold(&self, places: &[u64]) -> Result<(u64, Vec<u64>)> {
-        let (mut votes, mut ranking) = (HashMap::<u32, u32>::default(), Vec::new());
+        let (mut votes, mut ranking) = (Votes::default(), Vec::new());
         let (mut buffer, mut pairs, mut rows) = (Vec::new(), Vec::new(), 0);
         for own in places.chunk_by(|a, b| a >> PLACE_BITS == b >> PLACE_BITS) {
             let (row, mut keys) = ((own[0] >> PLACE_BITS) as u32, [0]);
@@ -300,13 +299,10 @@ impl Election {
             for place in own {
                 let (list, vote) = self.list_at(place & ((1 << PLACE_BITS) - 1), &mut buffer)?;
                 all_votes += vote;
-                for posting in list {
-                    *votes.entry(u32::from_ne_bytes(*posting)).or_default() += vote;
-                }
+                votes.add(list.iter().map(|&posting| u32::from_ne_bytes(posting)), vote);
             }
-            votes.remove(&row);
             let least = if self.is_dedupe { (LEAST_SHARE * all_votes as f32) as u32 } else { 0 };
-            let enough = votes.drain().filter(|&(_, votes)| votes >= least);
+            let enough = votes.drain().filter(|&(other, votes)| votes >= least && other != row);
             ranking
                 .extend(enough.map(|(other, votes)| (Reverse(votes), other.abs_diff(row), other)));
             if ranking.len() > self.count {

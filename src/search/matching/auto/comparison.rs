@@ -100,7 +100,7 @@ impl Comparer {
         self.evidence.likeness = likeness
             + SHARED_CODE * (1.0 - likeness) * self.heaviest_code(a) / rarest
             - SUBSTITUTION * substituted / rarest;
-        self.evidence.is_equal = a.row.compared() == b.row.compared();
+        self.evidence.is_equal = likeness >= 1.0 && a.row.is_equal_to(&b.row, a.tokens.cells.len());
         &self.evidence
     }
 

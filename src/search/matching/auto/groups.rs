@@ -1,38 +1,38 @@
-//! Groups the rows of a dedupe by average linkage.
+//! Groups the rows of a dedupe.
 //!
 //! ```text
 //! for each pair that reaches the cut-off, the best first:
 //!     if its rows are in different groups:
-//!         compare the representatives of the two groups, all with all
-//!         merge the groups if the mean score reaches the cut-off, and nothing forbids it
+//!         merge those if their linkage reaches the cut-off too, and their `agree` cells allow it
 //! ```
 //!
-//! So one doubtful pair does not chain two groups together, and a merge has a bounded cost.
+//! So one doubtful pair does not chain two groups together, and a merge has a bounded cost. The threads
+//! judge a batch of pairs ahead, and a verdict is dropped if either group has changed before its turn.
 
-use arrayvec::ArrayVec;
+use hashbrown::HashSet;
 
 use super::super::result::{Found, ResultSorter};
 use super::super::table::DistinctTexts;
 use super::budget::{GROUPS, SORT};
 use super::candidates::{pack, unpack};
-use super::evidence::Level;
+use super::linkage::{Linkage, Merge, REPRESENTATIVES, Representatives};
 use super::linker::{Linker, Points};
 use super::pairs::ComparedPairs;
-use super::profile::Profile;
 use super::rows::Row;
-use super::tokens::{Class, Hash};
-use crate::io::{FixedSize, NumberSorter, Percent, RecordSpool, Sorter, SpillingMap, fixed_size};
+use super::slots::Slots;
+use super::tokens::Hash;
+use crate::io::{NumberSorter, Percent, RecordSpool, Sorter, fixed_size};
 use crate::model::error::Result;
 
-/// The most rows that stand for a group.
-const REPRESENTATIVES: usize = 8;
-
-/// The mean leaves out this share of the pairs, rounded down: the worst. A large group has some rows
-/// that are far from each other, and still close to the rest.
-const TRIMMED_SHARE: f32 = 0.34;
+/// How many pairs are judged ahead.
+const BATCH: usize = 1 << 9;
 
 /// How many refused merges are remembered, so that the next pair of the same groups costs nothing.
-const REMEMBERED_REFUSALS: usize = 1 << 14;
+const REMEMBERED_REFUSALS: usize = 1 << 15;
+
+/// A group's representatives are stored so many in a slot, each as its complement, which is not zero.
+const IN_A_SLOT: usize = 4;
+const SLOTS_OF_A_GROUP: u64 = (REPRESENTATIVES / IN_A_SLOT) as u64;
 
 /// A row's node in the forest of groups. A row that has none is alone.
 #[derive(Clone, Copy)]
@@ -46,74 +46,120 @@ struct Node {
 
 fixed_size!(Node { parent, size, next_value });
 
-/// Values of up to 16 bytes by their numbers.
-struct Slots(SpillingMap);
+/// The roots and the sizes of two groups. A size tells the states of a group apart, since it only grows.
+type State = [u32; 4];
 
-impl Slots {
-    fn get<T: FixedSize>(&self, number: u64) -> Result<Option<T>> {
-        Ok(self.0.get(Self::key(number))?.map(|value| T::from_bytes(&value.to_be_bytes())))
-    }
-
-    fn set(&mut self, number: u64, value: &impl FixedSize) -> Result<()> {
-        let mut bytes = value.to_bytes();
-        bytes.resize(u128::SIZE, 0);
-        self.0.insert(Self::key(number), u128::from_bytes(&bytes))
-    }
-
-    /// The map needs keys that are spread evenly.
-    fn key(number: u64) -> u128 {
-        u128::from(Hash::of_number(number).0) << u64::BITS | u128::from(number)
-    }
+fn state_of([large, small]: [Node; 2]) -> State {
+    [large.parent, large.size, small.parent, small.size]
 }
 
-type Representatives = ArrayVec<u32, REPRESENTATIVES>;
+fn refusal_slot(state: State) -> usize {
+    state.iter().fold(Hash::default(), |hash, &it| hash.and(it.into())).0 as usize
+        % REMEMBERED_REFUSALS
+}
+
+/// A merge that a thread judges ahead of its turn.
+struct Forecast {
+    /// The place of its pair in the batch.
+    turn: usize,
+    state: State,
+    groups: [Representatives; 2],
+    verdict: Result<Option<Merge>>,
+}
 
 pub(super) struct Grouping<'a> {
     linker: Linker<'a>,
     nodes: Slots,
-    /// The representatives of each root, four in a slot.
     representatives: Slots,
-    refusals: Vec<[u32; 4]>,
-    /// The profiles of the representatives of the two groups that are compared.
-    profiles: [[Profile; REPRESENTATIVES]; 2],
+    refusals: Vec<State>,
+    /// One for each thread.
+    linkages: Vec<Linkage>,
     /// Each row with each score that it had in a merge, and the other row of that score.
     fits: NumberSorter<u128>,
 }
 
 impl<'a> Grouping<'a> {
     pub fn new(linker: Linker<'a>) -> Self {
-        let workspace = &linker.job.workspace;
+        let (workspace, rows) = (&linker.job.workspace, u64::from(linker.corpus.rows.len()));
         Self {
-            nodes: Slots(SpillingMap::new(workspace, GROUPS)),
-            representatives: Slots(SpillingMap::new(workspace, GROUPS.times(2))),
-            refusals: vec![[0; 4]; REMEMBERED_REFUSALS],
-            profiles: Default::default(),
+            nodes: Slots::new(workspace, GROUPS, rows),
+            representatives: Slots::new(workspace, GROUPS.times(2), rows * SLOTS_OF_A_GROUP),
+            refusals: vec![State::default(); REMEMBERED_REFUSALS],
+            linkages: (0..workspace.threads()).map(|_| Linkage::default()).collect(),
             fits: NumberSorter::new(workspace, SORT),
             linker,
         }
     }
 
     pub fn merge_pairs(&mut self, pairs: ComparedPairs) -> Result<()> {
-        let workspace = &self.linker.job.workspace;
-        let mut best_first = NumberSorter::<u128>::new(workspace, SORT);
+        let mut best_first = NumberSorter::<u128>::new(&self.linker.job.workspace, SORT);
         pairs.for_each(|first, second, evidence| {
-            let score = Linker::score(&self.linker.model, evidence);
-            let odds = !ordered(self.linker.model.odds(evidence));
-            let rank =
-                u128::from(pack(!score.0, odds)) << u64::BITS | u128::from(pack(first, second));
-            if self.linker.accepts(score) { best_first.push(rank) } else { Ok(()) }
+            let score = self.linker.score(evidence);
+            if !self.linker.accepts(score) {
+                return Ok(());
+            }
+            // The odds tell apart the pairs whose scores round to the highest.
+            let rank = pack(!score.0, !ordered(self.linker.model.odds(evidence)));
+            best_first.push(u128::from(rank) << u64::BITS | u128::from(pack(first, second)))
         })?;
         drop(pairs);
-        best_first.for_each(|rank| {
-            workspace.check_cancelled()?;
-            let (first, second) = unpack(rank as u64);
-            let (own, other) = (self.root(first)?, self.root(second)?);
-            match own.parent == other.parent {
-                true => Ok(()),
-                false if own.size >= other.size => self.try_merge(own, other),
-                false => self.try_merge(other, own),
+        let mut batch = Vec::new();
+        best_first.for_each(|ranked| {
+            batch.push(ranked as u64);
+            if batch.len() < BATCH { Ok(()) } else { self.merge_batch(&std::mem::take(&mut batch)) }
+        })?;
+        self.merge_batch(&batch)
+    }
+
+    fn merge_batch(&mut self, pairs: &[u64]) -> Result<()> {
+        let mut forecasts = self.forecast(pairs)?.into_iter().peekable();
+        for (turn, &pair) in pairs.iter().enumerate() {
+            self.linker.job.workspace.check_cancelled()?;
+            let forecast = forecasts.next_if(|it| it.turn == turn);
+            let Some(roots) = self.open_merge(pair)? else { continue };
+            let state = state_of(roots);
+            let verdict = match forecast.filter(|it| it.state == state) {
+                Some(forecast) => forecast.verdict?,
+                None => {
+                    let groups = self.representatives_of(roots)?;
+                    self.linkages[0].judge(&self.linker, &groups)?
+                }
+            };
+            if !verdict.map_or(Ok(false), |merge| self.merge(roots, merge))? {
+                self.refusals[refusal_slot(state)] = state;
             }
-        })
+        }
+        Ok(())
+    }
+
+    /// Judges on all threads those of `pairs` whose groups no earlier one of them can change.
+    fn forecast(&mut self, pairs: &[u64]) -> Result<Vec<Forecast>> {
+        let (mut forecasts, mut touched) = (Vec::new(), HashSet::<u32>::default());
+        for (turn, &pair) in pairs.iter().enumerate().filter(|_| self.linkages.len() > 1) {
+            if let Some(roots) = self.open_merge(pair)?
+                && roots.map(|root| touched.insert(root.parent)) == [true; 2]
+            {
+                let (state, groups) = (state_of(roots), self.representatives_of(roots)?);
+                forecasts.push(Forecast { turn, state, groups, verdict: Ok(None) });
+            }
+        }
+        let (linker, share) = (&self.linker, forecasts.len().div_ceil(self.linkages.len()).max(1));
+        let tasks = forecasts.chunks_mut(share).zip(&mut self.linkages).map(|(own, linkage)| {
+            Box::new(move || {
+                own.iter_mut().for_each(|it| it.verdict = linkage.judge(linker, &it.groups))
+            }) as _
+        });
+        linker.job.workspace.run_all(tasks.collect());
+        Ok(forecasts)
+    }
+
+    /// The roots of a pair's groups, the larger first, unless they are one or are known not to merge.
+    fn open_merge(&self, pair: u64) -> Result<Option<[Node; 2]>> {
+        let (first, second) = unpack(pair);
+        let (own, other) = (self.root(first)?, self.root(second)?);
+        let roots = if own.size >= other.size { [own, other] } else { [other, own] };
+        let is_refused = || self.refusals[refusal_slot(state_of(roots))] == state_of(roots);
+        Ok((own.parent != other.parent && !is_refused()).then_some(roots))
     }
 
     fn node(&self, row: u32) -> Result<Node> {
@@ -132,34 +178,27 @@ impl<'a> Grouping<'a> {
         }
     }
 
-    fn representatives_of(&self, root: Node) -> Result<Representatives> {
-        let count = (root.size as usize).min(REPRESENTATIVES);
-        let mut all = Representatives::new();
-        for slot in 0..count.div_ceil(4) as u32 {
-            let stored =
-                if count > 1 { self.representatives.get(pack(root.parent, slot))? } else { None };
-            all.extend::<[u32; 4]>(stored.unwrap_or([root.parent; 4]));
+    fn representatives_of(&self, roots: [Node; 2]) -> Result<[Representatives; 2]> {
+        let mut groups = <[Representatives; 2]>::default();
+        for (group, Node { parent: root, size, .. }) in groups.iter_mut().zip(roots) {
+            let count = (size as usize).min(REPRESENTATIVES);
+            for slot in (u64::from(root) * SLOTS_OF_A_GROUP..).take(count.div_ceil(IN_A_SLOT)) {
+                let stored = if size > 1 { self.representatives.get(slot)? } else { None };
+                group.extend(stored.unwrap_or([!root; IN_A_SLOT]).map(|row| !row));
+            }
+            group.truncate(count);
         }
-        all.truncate(count);
-        Ok(all)
+        Ok(groups)
     }
 
-    fn try_merge(&mut self, large: Node, small: Node) -> Result<()> {
-        // A group's size tells its states apart, since it only grows.
-        let state = [large.parent, large.size, small.parent, small.size];
-        let slot = state.iter().fold(Hash::default(), |hash, &it| hash.and(it.into())).0 as usize
-            % REMEMBERED_REFUSALS;
-        if std::mem::replace(&mut self.refusals[slot], state) == state {
-            return Ok(());
-        }
-        let groups = [self.representatives_of(large)?, self.representatives_of(small)?];
-        let Some(scores) = self.scores_if_alike(&groups)? else { return Ok(()) };
-        let Some(new_values) = self.new_values(large.parent, small.parent)? else { return Ok(()) };
-        let pairs = groups[0].iter().flat_map(|&a| groups[1].iter().map(move |&b| (a, b)));
-        for ((a, b), score) in pairs.zip(scores) {
-            for (row, other) in [(a, b), (b, a)] {
-                self.fits.push(u128::from(row) << u64::BITS | u128::from(pack(!score.0, other)))?;
-            }
+    /// Tells whether the `agree` cells have allowed it.
+    fn merge(&mut self, [large, small]: [Node; 2], merge: Merge) -> Result<bool> {
+        let Some(new_values) = self.new_values(large.parent, small.parent)? else {
+            return Ok(false);
+        };
+        for (first, second, score) in merge.pairs {
+            self.fits.push(fit(first, second, score))?;
+            self.fits.push(fit(second, first, score))?;
         }
         self.nodes.set(small.parent.into(), &Node { parent: large.parent, ..small })?;
         let mut next_value = large.next_value;
@@ -169,35 +208,13 @@ impl<'a> Grouping<'a> {
         }
         let size = large.size + small.size;
         self.nodes.set(large.parent.into(), &Node { size, next_value, ..large })?;
-        self.choose_representatives(large.parent, &groups)
-    }
-
-    /// The scores of all pairs of two groups' representatives, if they speak for a merge.
-    fn scores_if_alike(&mut self, groups: &[Representatives; 2]) -> Result<Option<Vec<Points>>> {
-        let Linker { corpus, model, comparer, .. } = &mut self.linker;
-        for (group, profiles) in groups.iter().zip(&mut self.profiles) {
-            for (&row, profile) in group.iter().zip(profiles) {
-                corpus.read(row, profile)?;
-            }
+        let slots = u64::from(large.parent) * SLOTS_OF_A_GROUP..;
+        for (slot, rows) in slots.zip(merge.representatives.chunks(IN_A_SLOT)) {
+            let rows: [u32; IN_A_SLOT] =
+                std::array::from_fn(|at| rows.get(at).map_or(0, |row| !row));
+            self.representatives.set(slot, &rows)?;
         }
-        let mut weighted = Vec::new();
-        for own in &self.profiles[0][..groups[0].len()] {
-            for other in &self.profiles[1][..groups[1].len()] {
-                let evidence = comparer.compare(own, other, &corpus.rarities);
-                if model.vetoes(evidence) {
-                    return Ok(None);
-                }
-                // Rows with many blanks neither bridge two groups nor keep them apart.
-                let filled = evidence.cells.iter().filter(|it| it.level != Level::BLANK).count();
-                weighted.push((Linker::score(model, evidence), (filled as u64).max(1).pow(2)));
-            }
-        }
-        let scores = weighted.iter().map(|&(score, _)| score).collect();
-        weighted.sort_unstable();
-        let kept = &weighted[(TRIMMED_SHARE * weighted.len() as f32) as usize..];
-        let sum: u64 = kept.iter().map(|&(score, weight)| u64::from(score.0) * weight).sum();
-        let mean = sum / kept.iter().map(|&(_, weight)| weight).sum::<u64>();
-        Ok(self.linker.accepts(Points(mean as u32)).then_some(scores))
+        Ok(true)
     }
 
     /// The rows of the group `small` whose `agree` cells the group `large` has not, unless any conflict.
@@ -231,26 +248,6 @@ impl<'a> Grouping<'a> {
             next = self.node(next)?.next_value;
         }
         Ok(rows)
-    }
-
-    /// Keeps the rows that say most, and first those with most numbers, which a newcomer may conflict with.
-    fn choose_representatives(&mut self, root: u32, groups: &[Representatives; 2]) -> Result<()> {
-        let both = groups
-            .iter()
-            .zip(&self.profiles)
-            .flat_map(|(rows, profiles)| rows.iter().zip(profiles));
-        let mut ranked = Vec::from_iter(both.map(|(&row, Profile { tokens, .. })| {
-            let filled = tokens.cells.iter().filter(|cell| !cell.tokens.is_empty()).count();
-            let numbers = tokens.tokens.iter().filter(|it| it.class == Class::Number).count();
-            (!filled, !numbers, Hash::of_number(row.into()), row)
-        }));
-        ranked.sort_unstable();
-        ranked.truncate(REPRESENTATIVES);
-        for (slot, four) in ranked.chunks(4).enumerate() {
-            let rows: [u32; 4] = std::array::from_fn(|at| four.get(at).map_or(0, |it| it.3));
-            self.representatives.set(pack(root, slot as u32), &rows)?;
-        }
-        Ok(())
     }
 
     /// Gives each row of `texts` that is not alone its group.
@@ -290,9 +287,7 @@ impl<'a> Grouping<'a> {
         for number in 0..self.linker.corpus.rows.len() {
             self.linker.corpus.rows.read(number, &mut row)?;
             if row.copies() > 1 && self.nodes.get::<Node>(number.into())?.is_none() {
-                fits.push(
-                    u128::from(number) << u64::BITS | u128::from(pack(!Points::FULL.0, number)),
-                )?;
+                fits.push(fit(number, number, Points::FULL))?;
             }
         }
         let mut members = Sorter::new(workspace, SORT);
@@ -334,4 +329,9 @@ fixed_size!(Member { root, earliest, row, closest, fit });
 fn ordered(value: f32) -> u32 {
     let bits = value.to_bits();
     if value.is_sign_negative() { !bits } else { bits | 1 << 31 }
+}
+
+/// That `row` had `score` with `other`. The fits of a row sort together, the best first.
+fn fit(row: u32, other: u32, score: Points) -> u128 {
+    u128::from(row) << u64::BITS | u128::from(pack(!score.0, other))
 }

@@ -68,7 +68,8 @@ impl Linker<'_> {
         score.value() >= self.job.terms.min_score.unwrap_or(DEFAULT_MIN_SCORE)
     }
 
-    pub fn score(model: &Model, evidence: &Evidence) -> Points {
+    pub fn score(&self, evidence: &Evidence) -> Points {
+        let model = &self.model;
         Points::of(probability(model.odds(evidence)), evidence.is_equal, model.vetoes(evidence))
     }
 

@@ -2,13 +2,13 @@
 //! heuristic, which `docs/auto.md` explains.
 //!
 //! ```text
-//! number the distinct rows of both tables, in standard form                       (rows)
-//! count their tokens, trigrams and cells                                          (tokens, rarity)
-//! find each row's candidates by the keys that they share                          (candidates)
-//! compare each row with those, as a whole and cell by cell                        (pairs, comparison)
-//!     match their tokens, and look for numbers that conflict                      (profile, alignment, conflicts)
-//! learn from those pairs what each column's agreement is worth                    (model)
-//! choose each row's partners, or merge the groups                         (partners, groups, linker)
+//! number the distinct rows of both tables, in standard form             (rows)
+//! count their tokens, trigrams and cells                                (tokens, rarity)
+//! find each row's candidates by the keys that they share                (candidates, votes)
+//! compare each row with those, as a whole and cell by cell              (pairs, comparison)
+//!     match their tokens, and look for numbers that conflict            (alignment, conflicts)
+//! learn from those pairs what each column's agreement is worth          (model)
+//! choose each row's partners, or merge the groups                       (partners, groups, linkage)
 //! ```
 //!
 //! Each step is a sort or a pass over a spool, and takes the results of the threads in order. So the
@@ -22,6 +22,7 @@ mod conflicts;
 mod evidence;
 mod groups;
 mod job;
+mod linkage;
 mod linker;
 mod model;
 mod pairs;
@@ -29,5 +30,7 @@ mod partners;
 mod profile;
 mod rarity;
 mod rows;
+mod slots;
 mod tasks;
 mod tokens;
+mod votes;

@@ -2,11 +2,10 @@
 
 use super::rarity::Rarities;
 use super::rows::Row;
-use super::tokens::{Hash, Tokens};
+use super::tokens::{Hash, MOST_TRIGRAMS, Tokens};
 
-/// A row's set of trigrams has so many bits, and takes so many trigrams, which leaves it sparse.
+/// A row's set of trigrams has so many bits, which leaves it sparse.
 const TRIGRAM_BITS: usize = 1 << 14;
-const MOST_TRIGRAMS: usize = 1 << 10;
 
 /// A row that is ready to be compared.
 #[derive(Default)]

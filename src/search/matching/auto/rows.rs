@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::super::table::{AGREE_START, DistinctText, DistinctTexts};
+use super::super::table::{AGREE_START, CELL_END, DistinctText, DistinctTexts};
 use super::budget::{ROW_ENDS, ROW_TEXTS};
 use crate::io::{Append, Decoder, Encoder, FixedSize, Spool, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
@@ -29,6 +29,14 @@ pub(super) struct Row {
 impl Row {
     pub fn compared(&self) -> &str {
         &self.text[self.compared.clone()]
+    }
+
+    /// Whether the rows are equal in so many `columns`. One column takes all cells.
+    pub fn is_equal_to(&self, other: &Self, columns: usize) -> bool {
+        let [own, others] = [self, other].map(|row| row.compared().split([' ', CELL_END]));
+        let is_word = |word: &&str| !word.is_empty();
+        self.compared() == other.compared()
+            || (columns == 1 && own.filter(is_word).eq(others.filter(is_word)))
     }
 
     pub fn same_values(&self) -> &str {

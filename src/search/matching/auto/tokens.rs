@@ -11,6 +11,9 @@ use crate::model::text::words::is_ideograph;
 /// so many.
 const MOST_TOKENS_OF_A_CELL: usize = 200;
 
+/// Only so many trigrams of a text are looked at, which tell enough of it.
+pub(super) const MOST_TRIGRAMS: usize = 1 << 10;
+
 /// Letters of fewer bytes than this may be a part of a code.
 const SHORTEST_WORD: usize = 4;
 
@@ -23,8 +26,9 @@ impl Hash {
     const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
     pub fn of(text: &str) -> Self {
-        let word = |bytes: &[u8]| bytes.iter().fold(0, |word, &it| word << 8 | u64::from(it));
-        text.as_bytes().chunks(8).fold(Self(1), |hash, bytes| hash.and(word(bytes)))
+        let (words, rest) = text.as_bytes().as_chunks();
+        let hash = words.iter().fold(Self(1), |hash, &word| hash.and(u64::from_be_bytes(word)));
+        hash.and(rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)))
     }
 
     #[inline]
@@ -118,33 +122,33 @@ impl Tokens {
 
     fn add_tokens(&mut self, cell: &str) {
         let Self { joined, tokens, .. } = self;
-        let first = tokens.len();
-        let mut is_attached = false;
-        for symbol in cell.chars() {
-            if symbol == ' ' || symbol == CELL_END {
-                is_attached = false;
+        let is_space = |symbol| symbol == ' ' || symbol == CELL_END;
+        let (mut symbols, mut is_attached) = (cell.chars(), false);
+        let last = tokens.len() + MOST_TOKENS_OF_A_CELL - 1;
+        let mut next = symbols.next();
+        while let Some(first) = next {
+            if is_space(first) {
+                (next, is_attached) = (symbols.next(), false);
                 continue;
             }
-            let (class, start) = (Class::of(symbol), joined.len());
-            joined.push(symbol);
-            let symbols = 1 << (u32::from(symbol) % u64::BITS);
-            let is_full = tokens.len() - first == MOST_TOKENS_OF_A_CELL;
-            let goes_on = |last: &Token| last.class == class && class != Class::Ideograph;
-            match tokens.last_mut().filter(|last| is_full || (is_attached && goes_on(last))) {
-                Some(last) => {
-                    last.bytes.end = joined.len();
-                    last.length += 1;
-                    last.symbols |= symbols;
-                }
-                None => {
-                    let (bytes, hash) = (start..joined.len(), Hash::default());
-                    tokens.push(Token { bytes, length: 1, class, hash, symbols, is_attached });
+            let (class, start, is_last) = (Class::of(first), joined.len(), tokens.len() == last);
+            let (mut symbol, mut length, mut bits) = (first, 0, 0);
+            loop {
+                joined.push(symbol);
+                length += 1;
+                bits |= 1 << (u32::from(symbol) % u64::BITS);
+                next = if is_last { symbols.find(|&it| !is_space(it)) } else { symbols.next() };
+                let goes_on =
+                    |it| Class::of(it) == class && class != Class::Ideograph && !is_space(it);
+                match next {
+                    Some(it) if is_last || goes_on(it) => symbol = it,
+                    _ => break,
                 }
             }
+            let hash = Hash::of(joined[start..].trim_start_matches('0'));
+            let bytes = start..joined.len();
+            tokens.push(Token { bytes, length, class, hash, symbols: bits, is_attached });
             is_attached = true;
-        }
-        for token in &mut tokens[first..] {
-            token.hash = Hash::of(joined[token.bytes.clone()].trim_start_matches('0'));
         }
     }
 
@@ -164,10 +168,12 @@ impl Tokens {
         const TWO_SYMBOLS: u64 = (1 << (2 * SYMBOL_BITS)) - 1;
         let shifted = |gram: u64, symbol: char| (gram & TWO_SYMBOLS) << SYMBOL_BITS | symbol as u64;
         let mut visit = |gram| visit(Hash::of_number(gram));
-        let mut across = 0;
+        let (mut across, mut left) = (0, MOST_TRIGRAMS);
         for token in self.cells[column].tokens.clone() {
             let mut within = ' ' as u64;
             for (at, symbol) in self.text_of(token).chars().enumerate() {
+                let Some(fewer) = left.checked_sub(1) else { return };
+                left = fewer;
                 (across, within) = (shifted(across, symbol), shifted(within, symbol));
                 if at == 1 {
                     visit(within);
