@@ -13,7 +13,7 @@ from itertools import takewhile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-CRATES = ["src", "tools/cli", "tools/python/src"]
+CRATES = ["src", "tools/cli", "tools/python/src", "tools/sqlite/src"]
 # The folders of `src`, from the top. Each may import only from those after it.
 LAYERS = ["tables", "api", "search", "store", "structures", "io", "distance", "model"]
 

@@ -1,5 +1,5 @@
-# Tests on real machines of each platform, and builds the program and the wheel for each. A tag such
-# as v0.3.0 also makes a draft release of them.
+# Tests on real machines of each platform, and builds the program, the SQLite extension and the wheel for
+# each. A tag such as v0.3.0 also makes a draft release of them.
 name: release
 
 on:
@@ -37,15 +37,16 @@ jobs:
         # A program for Linux needs the C library that it was built with, or a later one, so it is
         # built in a container with an old one.
         include:
-          - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu, image: manylinux_2_28_x86_64 }
-          - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu, image: manylinux_2_28_aarch64 }
-          - { runner: macos-15, target: aarch64-apple-darwin }
-          - { runner: windows-2025, target: x86_64-pc-windows-msvc, suffix: .exe }
+          - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu, image: manylinux_2_28_x86_64, extension: libeditdex_sqlite.so }
+          - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu, image: manylinux_2_28_aarch64, extension: libeditdex_sqlite.so }
+          - { runner: macos-15, target: aarch64-apple-darwin, extension: libeditdex_sqlite.dylib }
+          - { runner: windows-2025, target: x86_64-pc-windows-msvc, suffix: .exe, extension: editdex_sqlite.dll }
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 60
     env:
       TARGET: ${{ matrix.target }}
       PROGRAM: target/${{ matrix.target }}/release/editdex${{ matrix.suffix }}
+      EXTENSION: target/${{ matrix.target }}/release/${{ matrix.extension }}
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
@@ -58,10 +59,10 @@ jobs:
           docker run --rm --user "$(id -u):$(id -g)" --volume "$PWD:/editdex" --workdir /editdex
           --volume "$(rustc +stable --print sysroot):/rust:ro" --env CARGO_HOME=/tmp/cargo --env TARGET
           "quay.io/pypa/${{ matrix.image }}"
-          bash -c "PATH=/rust/bin:\$PATH cargo build --release --locked --target \$TARGET"
+          bash -c "PATH=/rust/bin:\$PATH cargo build --release --locked -p editdex -p editdex-sqlite --target \$TARGET"
       - name: Build the program
         if: ${{ !matrix.image }}
-        run: cargo +stable build --release --locked --target "$TARGET"
+        run: cargo +stable build --release --locked -p editdex -p editdex-sqlite --target "$TARGET"
         env:
           # Otherwise the program needs VCRUNTIME140.dll, which Windows does not come with.
           CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUSTFLAGS: -C target-feature=+crt-static
@@ -69,7 +70,7 @@ jobs:
         run: |
           echo receive | "$PROGRAM" search - recieve | grep receive
           mkdir dist "editdex-$TARGET"
-          cp "$PROGRAM" LICENSE README.md "editdex-$TARGET"
+          cp "$PROGRAM" "$EXTENSION" LICENSE README.md "editdex-$TARGET"
           tar -czf "dist/editdex-$TARGET.tar.gz" "editdex-$TARGET"
       - name: Build the wheel
         uses: PyO3/maturin-action@v1

@@ -19,6 +19,8 @@ mod text_columns;
 mod values;
 mod writing;
 
+// Linking this makes the module a SQLite extension too.
+use editdex_sqlite as _;
 use pyo3::prelude::*;
 
 #[pymodule]

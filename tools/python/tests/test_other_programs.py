@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import shutil
+import sqlite3
 import subprocess
 import uuid
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import apsw
 import duckdb
 import editdex
 import openpyxl
@@ -192,3 +194,15 @@ def test_whole_rows_keep_their_values_and_types(tmp_path: Path) -> None:
     assert (row["uint64"], row["date"]) == ("18446744073709551615", "1850-01-02")
     # A spreadsheet would round a time that is finer than a millisecond.
     assert row["timestamp"] == str(MOMENT)
+
+
+def test_the_package_has_the_sqlite_extension() -> None:
+    # These are two copies of SQLite in one process.
+    databases = [apsw.Connection(":memory:"), sqlite3.connect(":memory:")]
+    for database in filter(lambda it: hasattr(it, "enable_load_extension"), databases):
+        database.enable_load_extension(True)
+        database.load_extension(editdex.sqlite_extension_path())
+        database.execute("CREATE VIRTUAL TABLE words USING editdex(word)")
+        database.execute("INSERT INTO words VALUES ('kitten')")
+    sql = "SELECT distance, edit_distance(word, 'mitten') FROM words WHERE word MATCH 'sitting'"
+    assert databases[0].execute(sql).fetchall() == [(3, 1)]

@@ -27,6 +27,7 @@ from ._index import Index
 from ._matching import dedupe, match
 from ._reading import Reader, read, salvage
 from ._results import Columns, Pair
+from ._sqlite import sqlite_extension_path
 from ._typeahead import Typeahead
 from ._writer import Applied, Mirrored, Writer
 
@@ -59,4 +60,5 @@ __all__ = [
     "match",
     "read",
     "salvage",
+    "sqlite_extension_path",
 ]
