@@ -13,9 +13,10 @@ import sys
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cmp_to_key
-from itertools import pairwise
+from functools import cmp_to_key, reduce
+from itertools import groupby, pairwise
 from math import isqrt
+from operator import xor
 from pathlib import Path
 from zlib import crc32
 
@@ -140,14 +141,52 @@ def read_blobs(root: Cursor, count: int) -> list[bytes | None]:
     return [whole.take(end // 2 - whole.offset) if end & 1 else None for end in ends]
 
 
+def mix(state: int, word: int) -> int:
+    high, low = divmod((state ^ word) * 0x9E3779B97F4A7C15, 2**64)
+    return high ^ low
+
+
+def fingerprint(row: bytes, width: int, mask: int, segments: int) -> int:
+    total = 0
+    for is_kept, run in groupby(range(segments), lambda segment: mask >> segment & 1):
+        own = list(run)
+        start, end = (it * (len(row) // width) // segments for it in (own[0], own[-1] + 1))
+        stretch, state = row[start * width : end * width], mix(2**64 - 1, start)
+        for at in range(0, len(stretch), 8):
+            state = mix(state, little_endian(stretch[at : at + 8]))
+        total += (state ^ state >> 32) * is_kept
+    return total % 2**32
+
+
+def check_tables(header: Cursor, end: int, rows: list[bytes], width: int) -> None:
+    """Work a group's hash tables out again, if it has any. `header` is past the rows' offset."""
+    *_, levels, is_signed = header.take(19)
+    header.take(256 * is_signed + 2 * (16 + 25 * (2**levels - 1)))
+    if header.offset == end:
+        return
+    limit, kept, buckets, offset = struct.unpack("<BBIQ", header.take(14))
+    tables, segments = Cursor(header.data, offset), limit + kept
+    parities = [reduce(xor, (1 << byte % 32 for byte in row[::width])) for row in rows]
+    for mask in (it for it in range(2**segments) if it.bit_count() == kept):
+        own = [fingerprint(row, width, mask, segments) * buckets >> 32 for row in rows]
+        listed = sorted(zip(own, range(len(rows)), parities, strict=True))
+        starts = (bisect_left(listed, (bucket,)) for bucket in range(buckets + 1))
+        numbers = [*(number for entry in listed for number in entry[1:]), *starts]
+        expected = struct.pack(f"<{len(numbers)}I", *numbers)
+        require(tables.take(len(expected)) == expected, "a hash table is wrong")
+
+
 def read_rows(root: Cursor) -> Iterator[str]:
     alphabet = [root.unsigned(16) for _ in range(root.unsigned(8))]
     for _ in range(root.unsigned(32)):
-        length, width, count, header_offset, _header_size = struct.unpack("<HBIQH", root.take(17))
+        length, width, count, header_offset, header_size = struct.unpack("<HBIQH", root.take(17))
         require(width in (1, 2, 4), f"a group has the width {width}")
-        rows = Cursor(root.data, Cursor(root.data, header_offset).unsigned(64))
-        for _ in range(count):
-            symbols = [rows.unsigned(8 * width) for _ in range(length)]
+        header = Cursor(root.data, header_offset)
+        stored = Cursor(root.data, header.unsigned(64))
+        rows = [stored.take(length * width) for _ in range(count)]
+        check_tables(header, header_offset + header_size, rows, width)
+        for row in rows:
+            symbols = (little_endian(row[at : at + width]) for at in range(0, len(row), width))
             yield "".join(chr(alphabet[symbol] if width == 1 else symbol) for symbol in symbols)
 
 
@@ -376,6 +415,8 @@ def read_index(index: Path) -> dict[int, Record]:
         _unique_columns, indexed_columns = manifest.take(2)
         _indexed_names = [manifest.sized() for _ in range(indexed_columns)]
         has_words = manifest.unsigned(8)
+    lookup_edits = manifest.unsigned(8) if version >= 3 else 0
+    require(lookup_edits <= (0 if page_size else 2), "its lookup edits are unknown")
     _next_file, _highest_id = manifest.unsigned(64), manifest.unsigned(64)
     _column_names = [manifest.sized() for _ in range(manifest.unsigned(16))]
     _bookmark = manifest.sized() if version >= 3 and manifest.unsigned(8) else None

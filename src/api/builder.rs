@@ -78,6 +78,25 @@ impl BuildOptions {
         self
     }
 
+    /// Adds hash tables, which make searches of short texts within so many `edits` several times faster.
+    ///
+    /// `edits` is 1 or 2, and 2 includes 1. The tables take up to 90 bytes for each text of up to 32 code
+    /// points. They need [`Layout::HsTree`], and make the index format 3.
+    ///
+    /// ```
+    /// use editdex::{BuildOptions, Query};
+    ///
+    /// let mut builder = BuildOptions::new().lookup_edits(2).start_in_memory()?;
+    /// builder.add("receive")?;
+    /// assert_eq!(builder.finish()?.search(&Query::new("recieve").max_edits(2))?[0].text, "receive");
+    /// # Ok::<(), editdex::Error>(())
+    /// ```
+    #[must_use]
+    pub fn lookup_edits(mut self, edits: u32) -> Self {
+        self.settings.lookup_edits = Some(edits);
+        self
+    }
+
     /// With `true`, adds a word index, which [`Metric::Words`](crate::Metric::Words) needs.
     ///
     /// How rare each word is, is counted in the records of the build, and then stands still until
@@ -182,7 +201,10 @@ impl BuildOptions {
     pub(crate) fn start_in(self, directory: Directory) -> Result<Builder> {
         let columns = IndexedColumns::new(self.unique_column.as_deref(), &self.filter_columns);
         let bookmark = self.bookmark.as_deref().map(checked_bookmark).transpose()?;
-        let is_format_3 = !columns.is_empty() || self.settings.words || bookmark.is_some();
+        let is_format_3 = !columns.is_empty()
+            || self.settings.words
+            || self.settings.lookup_edits.is_some()
+            || bookmark.is_some();
         let settings = Settings { columns, is_format_3, ..self.settings };
         let mut build =
             Build::start(&directory, settings, self.replace, self.purpose, &self.resources.0)?;

@@ -27,6 +27,8 @@ pub struct Summary {
     pub has_trie: bool,
     /// Whether the index has a word index.
     pub has_words: bool,
+    /// The edits that the index has [lookup tables](crate::BuildOptions::lookup_edits) for, if it has any.
+    pub lookup_edits: Option<u32>,
     /// The shape of the Bed-tree, if the index has one with records in it.
     pub tree: Option<TreeSummary>,
     /// The number of records.
@@ -86,6 +88,7 @@ impl Summary {
             layout: state.manifest.settings.layout,
             has_trie: state.manifest.settings.trie.is_some(),
             has_words: state.manifest.settings.words,
+            lookup_edits: state.manifest.settings.lookup_edits,
             tree: state.stored().iter().find_map(|part| part.body.tree()).map(BedTree::summary),
             records: state.records(),
             highest_id: state.highest_id,
@@ -130,6 +133,7 @@ impl Summary {
             all.push(("filter_columns", Names(self.filter_columns.clone())));
         }
         all.extend(self.has_words.then_some(("words", Flag(true))));
+        all.extend(self.lookup_edits.map(|edits| ("lookup_edits", Count(edits.into()))));
         all.extend(self.bookmark.clone().map(|text| ("bookmark", Name(text))));
         let Some(tree) = self.tree else { return all };
         let options = tree.options;

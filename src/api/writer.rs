@@ -124,6 +124,7 @@ impl Index {
 #[derive(Clone, Debug, Default)]
 pub struct CompactOptions {
     trie: bool,
+    lookup_edits: Option<u32>,
     filter_columns: Vec<String>,
     words: bool,
     shared_word_counts: Option<Arc<SharedWordCounts>>,
@@ -139,6 +140,12 @@ impl CompactOptions {
     #[must_use]
     pub fn trie(self, trie: bool) -> Self {
         Self { trie, ..self }
+    }
+
+    /// Adds hash tables, as [`BuildOptions::lookup_edits`](crate::BuildOptions::lookup_edits) does, in place of any earlier ones.
+    #[must_use]
+    pub fn lookup_edits(self, edits: u32) -> Self {
+        Self { lookup_edits: Some(edits), ..self }
     }
 
     /// With `true`, adds a word index, as [`BuildOptions::words`](crate::BuildOptions::words) does,
@@ -252,19 +259,19 @@ impl Writer {
     }
 
     /// Compacts the index and adds structures to it, in one atomic step. A trie takes an index
-    /// to format 2, and filter columns or words to format 3. Older releases then refuse to open it.
+    /// to format 2, and filter columns, words or lookup tables to format 3. Older releases then refuse to open it.
     ///
     /// # Errors
     ///
-    /// As [`Writer::compact`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a trie on a
-    /// Bed-tree, or a column that the index lacks.
+    /// As [`Writer::compact`], and [`InvalidOption`](crate::ErrorKind::InvalidOption) for a trie or lookup
+    /// tables on a Bed-tree, lookup edits other than 1 or 2, or a column that the index lacks.
     pub fn compact_with(&mut self, options: &CompactOptions) -> Result<()> {
         let counting = match &options.shared_word_counts {
             Some(counts) => WordCounting::Shared(counts),
             None if options.words => WordCounting::Count,
             None => WordCounting::Keep,
         };
-        self.0.compact(options.trie, &options.filter_columns, counting)
+        self.0.compact(options.trie, options.lookup_edits, &options.filter_columns, counting)
     }
 
     /// Syncs, waits for the flushes and merges that are due, and releases the lock. Dropping the writer does

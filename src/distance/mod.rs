@@ -47,7 +47,9 @@ mod transpose;
 mod verifier;
 
 pub(crate) use class_counts::ClassCounts;
-pub(crate) use filters::parity::{ListedRow, Parity, ParityOfRow, ParityTest, RowGatherer};
+pub(crate) use filters::parity::{
+    LIST_PADDING, LIST_STEP, ListedRow, Parity, ParityOfRow, ParityTest, RowGatherer, row_of,
+};
 pub(crate) use filters::planes::{
     BLOCK_ROWS, BlockRows, PlaneBlock, PlaneFilter, transpose_into_planes,
 };

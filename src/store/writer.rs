@@ -243,6 +243,7 @@ impl IndexWriter {
     pub fn compact(
         &mut self,
         add_trie: bool,
+        new_lookup_edits: Option<u32>,
         new_filter_columns: &[String],
         counting: WordCounting<'_>,
     ) -> Result<()> {
@@ -254,9 +255,13 @@ impl IndexWriter {
         let columns = old.columns.with_filters(new_filter_columns);
         let asks_for_words = !matches!(counting, WordCounting::Keep);
         let words = old.words || asks_for_words;
-        let is_format_3 = old.is_format_3 || asks_for_words || !new_filter_columns.is_empty();
+        let is_format_3 = old.is_format_3
+            || asks_for_words
+            || !new_filter_columns.is_empty()
+            || new_lookup_edits.is_some();
+        let lookup_edits = new_lookup_edits.or(old.lookup_edits);
         let trie = if add_trie { Some(TrieForm::Compact) } else { old.trie };
-        let settings = Settings { trie, columns, words, is_format_3, ..old };
+        let settings = Settings { trie, columns, words, lookup_edits, is_format_3, ..old };
         settings.check()?;
         self.owner.check()?;
         self.upkeep.await_all();
@@ -315,7 +320,9 @@ mod tests {
         insert(&mut writer).unwrap();
         writer.owner.process += 1;
         assert!(insert(&mut writer).unwrap_err().to_string().contains("forked"));
-        assert!(writer.compact(false, &[], WordCounting::Keep).is_err() && writer.sync().is_err());
+        assert!(
+            writer.compact(false, None, &[], WordCounting::Keep).is_err() && writer.sync().is_err()
+        );
 
         writer.owner.process -= 1;
         insert(&mut writer).unwrap();

@@ -7,7 +7,12 @@ use super::model::{build, for_each_layout, records_of};
 use super::oracle::Shape;
 use crate::{BuildOptions, Index, Record, Resources};
 
-for_each_layout!(the_bytes_are_the_same_whatever_the_memory_and_the_threads);
+for_each_layout!(the_bytes_are_the_same_whatever_the_memory_and_the_threads, {
+    #[test]
+    fn with_lookup_tables() {
+        super::the_bytes_are_the_same_whatever_the_memory_and_the_threads(BuildOptions::new().lookup_edits(2));
+    }
+});
 
 fn the_bytes_are_the_same_whatever_the_memory_and_the_threads(options: BuildOptions) {
     let mut rng = Rng::with_seed(5);
@@ -44,6 +49,7 @@ fn the_bytes_are_those_that_another_platform_wrote() {
             .trie(summary.has_trie)
             .words(summary.has_words)
             .filter_columns(summary.filter_columns);
+        let options = summary.lookup_edits.into_iter().fold(options, BuildOptions::lookup_edits);
         let files = FaultyFiles::default();
         build(files.directory(), options, &records_of(&snapshot).unwrap()).unwrap();
         for (own, bytes) in files.files() {

@@ -33,7 +33,7 @@ macro_rules! for_each_system {
 
             #[test]
             fn run_on_windows() {
-                super::$check(BuildOptions::new().trie(true).words(true), FaultyFiles::windows());
+                super::$check(BuildOptions::new().trie(true).words(true).lookup_edits(2), FaultyFiles::windows());
             }
 
             #[test]

@@ -14,6 +14,7 @@ mod faults;
 mod faulty_files;
 mod folds;
 mod joins;
+mod lookups;
 mod matching;
 mod metrics;
 mod mirrors;

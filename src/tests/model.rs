@@ -12,13 +12,13 @@ use crate::{
 };
 
 /// Defines a module with a test of `$check` for each layout, so that they run side by side.
-/// With `and words`, it adds a test of each kind of body with a word index.
+/// With `and words`, it adds a test of each kind of body with a word index. The run then has lookup tables too.
 macro_rules! for_each_layout {
     ($check:ident and words) => {
         for_each_layout!($check, {
             #[test]
             fn run_with_words() {
-                super::$check(BuildOptions::new().words(true));
+                super::$check(BuildOptions::new().words(true).lookup_edits(2));
             }
 
             #[test]

@@ -20,6 +20,11 @@ fn random_histories(options: BuildOptions) {
 }
 
 #[test]
+fn random_histories_with_lookup_tables() {
+    check_histories(BuildOptions::new().lookup_edits(2), 0..4, Directory::in_memory);
+}
+
+#[test]
 fn random_histories_of_runs_on_windows() {
     check_histories(BuildOptions::new().trie(true), 2..4, || FaultyFiles::windows().directory());
 }

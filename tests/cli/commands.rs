@@ -33,7 +33,7 @@ fn a_file_is_searched_directly_in_every_form() {
 fn export_and_build_lose_nothing_on_any_layout() {
     let sandbox = Sandbox::new().with("records.jsonl", RECORDS);
     for flags in
-        ["", "--trie --fold case,accents", "--layout bed --order gram-location --page-size 1KiB"]
+        ["", "--trie --lookup-edits 2 --fold case,accents", "--layout bed --order gram-location --page-size 1KiB"]
     {
         sandbox.run(&format!("build index records.jsonl --force {flags}"));
         assert_eq!(sandbox.run("export index"), RECORDS);

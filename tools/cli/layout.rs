@@ -21,6 +21,10 @@ pub struct LayoutOptions {
     #[arg(long)]
     words: bool,
 
+    /// Add tables that make searches of short texts within 1, or within 2, edits several times faster
+    #[arg(long, value_name = "1|2")]
+    lookup_edits: Option<u32>,
+
     /// The order of the strings in a Bed-tree [default: what suits the texts]
     #[arg(long, value_parser = one_of::<Order>(Order::NAMES))]
     order: Option<Order>,
@@ -45,6 +49,7 @@ pub struct LayoutOptions {
 impl LayoutOptions {
     pub fn apply(&self, options: BuildOptions) -> Result<BuildOptions> {
         let options = options.trie(self.trie).words(self.words);
+        let options = self.lookup_edits.into_iter().fold(options, BuildOptions::lookup_edits);
         let mut bed = BedOptions::new();
         bed.order = self.order;
         bed.page_size = self.page_size.unwrap_or(bed.page_size);

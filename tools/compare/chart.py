@@ -2,7 +2,7 @@
 
 import math
 
-LABELS, DECADE, LINE, TOP = 270, 130, 22, 44
+LABELS, DECADE, LINE, TOP = 300, 130, 22, 44
 
 
 def draw(leads: list[tuple[str, str, float]]) -> str:

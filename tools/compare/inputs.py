@@ -16,7 +16,7 @@ from pathlib import Path
 
 from programs import ROOT, SCRATCH, WORK, run
 
-CORPORA = ["words", "names", "people", "polish", "titles", "dna", "proteins", "paths"]
+CORPORA = ["words", "names", "people", "polish", "japanese", "titles", "dna", "proteins", "paths"]
 
 # A trial of the harness divides every corpus and every count by this.
 SHRINK = int(os.environ.get("EDITDEX_SHRINK", "1"))

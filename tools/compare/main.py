@@ -31,6 +31,7 @@ DOCUMENTED = [
     "join",
     "completion",
     "search-box",
+    "sqlite",
     "python",
 ]
 # These run only by name, and are only printed.
@@ -43,6 +44,7 @@ WITH_RUST_PEERS = {
     "writers",
     "completion",
     "search-box",
+    "sqlite",
     "python",
     "paper-scale",
 }
@@ -55,6 +57,7 @@ environment:
   EDITDEX            a binary to measure, instead of compiling this checkout
   EDITDEX_PEERS      likewise the program of tools/compare/peers
   EDITDEX_EXTENSION  likewise the shared library of tools/python
+  EDITDEX_SQLITE     likewise that of tools/sqlite
   EDITDEX_RELEASE    likewise the binary of the last release
 """
 
@@ -99,6 +102,7 @@ def prepare(sections: list[str]) -> None:
     packages = ["editdex"]
     packages += ["peers"] if WITH_RUST_PEERS & set(sections) else []
     packages += ["editdex-python"] if {"python", "writers"} & set(sections) else []
+    packages += ["editdex-sqlite"] if "sqlite" in sections else []
     compile_packages(packages)
     if sections == DOCUMENTED:
         # Otherwise a section fetches what it needs, when it needs it.

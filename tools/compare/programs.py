@@ -21,6 +21,7 @@ PRODUCTS = {
     "editdex": ("EDITDEX", "editdex"),
     "peers": ("EDITDEX_PEERS", "peers"),
     "editdex-python": ("EDITDEX_EXTENSION", "lib_editdex.so"),
+    "editdex-sqlite": ("EDITDEX_SQLITE", "libeditdex_sqlite.so"),
 }
 
 Argument = str | int | float | Path

@@ -10,6 +10,20 @@ use crate::model::text::Width;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Parity(u32);
 
+impl Parity {
+    /// The parity of one `row`. [`ParityOfRow`] is quicker for many.
+    #[inline]
+    pub fn of(row: &[u8], width: Width) -> Self {
+        Self(row.iter().step_by(width.bytes()).fold(0, |bits, byte| bits ^ 1 << (byte % 32)))
+    }
+
+    /// The entry of a list for the `row` that has this parity.
+    #[inline(always)]
+    pub fn listed(self, row: u32) -> ListedRow {
+        (u64::from(self.0) << u32::BITS | u64::from(row)).to_le_bytes()
+    }
+}
+
 /// A row is read this many bytes at a time, so up to as many must follow it. Their values do not matter.
 const WORD: usize = size_of::<u128>();
 
@@ -76,27 +90,19 @@ impl Kernel for ParityOfEach<'_> {
     }
 }
 
-/// The number of a row in the low half, and its parity in the high half.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ListedRow(u64);
+/// The number of a row and then its parity, both little-endian. As bytes, a list can be read where a file has it.
+pub(crate) type ListedRow = [u8; 8];
 
-impl ListedRow {
-    /// Lists are tested so many entries at a time. Most are shorter, and then take no branch that
-    /// depends on their length.
-    pub const STEP: usize = 8;
+/// Lists are tested so many entries at a time. Most are shorter, and then take no branch that
+/// depends on their length.
+pub(crate) const LIST_STEP: usize = 8;
 
-    /// How many entries must follow a list in its slice. Their values do not matter.
-    pub const PADDING: usize = Self::STEP - 1;
+/// How many entries must follow a list in its slice. Their values do not matter.
+pub(crate) const LIST_PADDING: usize = LIST_STEP - 1;
 
-    #[inline(always)]
-    pub fn new(row: u32, parity: Parity) -> Self {
-        Self(u64::from(parity.0) << u32::BITS | u64::from(row))
-    }
-
-    #[inline(always)]
-    fn row(self) -> u32 {
-        self.0 as u32
-    }
+#[inline(always)]
+pub(crate) fn row_of(entry: ListedRow) -> u32 {
+    u64::from_le_bytes(entry) as u32
 }
 
 /// Which rows of some lists are wanted.
@@ -113,12 +119,13 @@ pub(crate) struct ParityTest {
 impl ParityTest {
     /// Returns a bit for each of `entries`, which is set if it passes.
     #[inline(always)]
-    fn apply<S: Simd>(self, simd: S, entries: &[ListedRow; ListedRow::STEP]) -> u32 {
+    fn apply<S: Simd>(self, simd: S, entries: &[ListedRow; LIST_STEP]) -> u32 {
         let row_bits = u64::from(u32::MAX);
-        let own = simd.load_bits([ListedRow::new(0, self.parity).0; 4]);
+        let own = simd.load_bits([u64::from_le_bytes(self.parity.listed(0)); 4]);
+        let word = u64::from_le_bytes;
         let mut passed = 0;
-        for (half, [a, b, c, d]) in entries.as_chunks().0.iter().enumerate() {
-            let entries = simd.load_bits([a.0, b.0, c.0, d.0]);
+        for (half, &[a, b, c, d]) in entries.as_chunks().0.iter().enumerate() {
+            let entries = simd.load_bits([word(a), word(b), word(c), word(d)]);
             let flips = simd.and_bits(simd.xor_bits(entries, own), simd.load_bits([!row_bits; 4]));
             let are_close = simd.words_below(simd.count_ones(flips), u64::from(self.max_flips) + 1);
             let rows = simd.and_bits(entries, simd.load_bits([row_bits; 4]));
@@ -149,8 +156,16 @@ impl RowGatherer {
         Self { instructions, seen, rows: Vec::new(), most_unchecked: MOST_UNCHECKED }
     }
 
+    /// Prepares for lists whose rows have numbers below `rows`.
+    #[inline]
+    pub fn make_room(&mut self, rows: u32) {
+        if self.seen.len() < rows.div_ceil(64) as usize {
+            self.seen.resize(rows.div_ceil(64) as usize, 0);
+        }
+    }
+
     /// Returns the rows that pass `test`, once each. Each of `lists` is in order of row, and is
-    /// followed by [`ListedRow::PADDING`].
+    /// followed by [`LIST_PADDING`].
     #[inline]
     pub fn gather(&mut self, lists: &[&[ListedRow]], test: ParityTest) -> &[u32] {
         let Self { instructions, seen, rows, most_unchecked } = self;
@@ -178,16 +193,16 @@ impl Kernel for Gather<'_> {
         // The rows up to `distinct` are in `seen`. The others have passed, but may be duplicates.
         let mut distinct = 0;
         for &list in lists {
-            let mut unread = list.len() - ListedRow::PADDING;
-            for entries in list.as_chunks::<{ ListedRow::STEP }>().0 {
-                let passed = test.apply(simd, entries) & !(u32::MAX << unread.min(ListedRow::STEP));
+            let mut unread = list.len() - LIST_PADDING;
+            for entries in list.as_chunks::<LIST_STEP>().0 {
+                let passed = test.apply(simd, entries) & !(u32::MAX << unread.min(LIST_STEP));
                 if passed != 0 {
                     push_chosen(entries, passed, rows);
                 }
-                if unread <= ListedRow::STEP || entries[ListedRow::STEP - 1].row() >= test.end_row {
+                if unread <= LIST_STEP || row_of(entries[LIST_STEP - 1]) >= test.end_row {
                     break;
                 }
-                unread -= ListedRow::STEP;
+                unread -= LIST_STEP;
             }
             if rows.len() - distinct > most_unchecked {
                 distinct = drop_duplicates(rows, distinct, seen);
@@ -200,13 +215,13 @@ impl Kernel for Gather<'_> {
 /// Appends the rows of those `entries` whose bits are `chosen`. Which they are cannot be predicted,
 /// so each is stored, and only the count decides whether it stays.
 #[inline(always)]
-fn push_chosen(entries: &[ListedRow; ListedRow::STEP], chosen: u32, rows: &mut Vec<u32>) {
+fn push_chosen(entries: &[ListedRow; LIST_STEP], chosen: u32, rows: &mut Vec<u32>) {
     let start = rows.len();
-    rows.extend_from_slice(&[0; ListedRow::STEP]);
-    let room = &mut rows[start..][..ListedRow::STEP];
+    rows.extend_from_slice(&[0; LIST_STEP]);
+    let room = &mut rows[start..][..LIST_STEP];
     let mut count = 0;
-    for (at, entry) in entries.iter().enumerate() {
-        room[count % ListedRow::STEP] = entry.row();
+    for (at, &entry) in entries.iter().enumerate() {
+        room[count % LIST_STEP] = row_of(entry);
         count += (chosen >> at & 1) as usize;
     }
     rows.truncate(start + count);
@@ -248,6 +263,7 @@ mod tests {
                 ParityOfRow::new(width, stride).of_each(instructions, &bytes, &mut found);
                 assert_eq!(found.map(|parity| parity.0), expected, "{length} {width:?}");
             }
+            assert_eq!(Parity::of(&bytes[..stride], width).0, expected[0]);
         }
     }
 
@@ -264,7 +280,7 @@ mod tests {
                 RowGatherer { most_unchecked, ..RowGatherer::new(instructions, rows) };
             for _ in 0..cases {
                 let parities = Vec::from_iter((0..rows).map(|_| Parity(rng.u32(..) & 0x8001_0811)));
-                let listed = |row: u32| ListedRow::new(row, parities[row as usize]);
+                let listed = |row: u32| parities[row as usize].listed(row);
                 let test = ParityTest {
                     parity: parities[0],
                     max_flips: rng.u32(..6),
@@ -277,7 +293,7 @@ mod tests {
                         let flips = (parities[row as usize].0 ^ test.parity.0).count_ones();
                         row < test.end_row && flips <= test.max_flips
                     }));
-                    list.extend([0; ListedRow::PADDING].map(|_| rng.u32(..rows)));
+                    list.extend([0; LIST_PADDING].map(|_| rng.u32(..rows)));
                     Vec::from_iter(list.into_iter().map(listed))
                 });
                 let mut found =

@@ -15,6 +15,7 @@ use crate::model::query::Strategy;
 use crate::model::text::Fold;
 use crate::structures::bedtree::{decode_options, encode_options};
 use crate::structures::columns::ValueOrder;
+use crate::structures::hstree::MOST_LOOKUP_EDITS;
 use crate::structures::trie::TrieForm;
 
 const MAGIC: &[u8; 8] = b"EDXINDEX";
@@ -31,6 +32,8 @@ pub(crate) struct Settings {
     pub trie: Option<TrieForm>,
     pub columns: IndexedColumns,
     pub words: bool,
+    /// The limit of the hash tables that each run has, if they have any.
+    pub lookup_edits: Option<u32>,
     /// Whether the index has format 3. Its new parts then get sorted dictionaries for their columns,
     /// and a trie and tiers for their words.
     pub is_format_3: bool,
@@ -51,6 +54,9 @@ impl Settings {
             self.columns.encode(out);
             out.u8(self.words.into());
         }
+        if version >= 3 {
+            out.u8(self.lookup_edits.unwrap_or(0) as u8);
+        }
     }
 
     fn decode(fields: &mut Decoder<'_>, version: u32) -> Option<Self> {
@@ -65,7 +71,12 @@ impl Settings {
         let columns =
             if version >= 2 { IndexedColumns::decode(fields)? } else { Default::default() };
         let words = version >= 2 && fields.u8().filter(|&flag| flag <= 1)? == 1;
-        Some(Self { fold, layout, trie, columns, words, is_format_3: version >= 3 })
+        let lookup_edits = match if version >= 3 { fields.u8()?.into() } else { 0 } {
+            0 => None,
+            edits @ ..=MOST_LOOKUP_EDITS if layout == Layout::HsTree => Some(edits),
+            _ => return None,
+        };
+        Some(Self { fold, layout, trie, columns, words, lookup_edits, is_format_3: version >= 3 })
     }
 
     pub fn value_order(&self) -> ValueOrder {
@@ -85,8 +96,18 @@ impl Settings {
     /// Refuses settings that cannot work together.
     pub fn check(&self) -> Result<()> {
         self.columns.check()?;
+        if let Some(edits) = self.lookup_edits.filter(|it| !(1..=MOST_LOOKUP_EDITS).contains(it)) {
+            let message = format!(
+                "lookup tables are for 1 or 2 edits, not {edits}; searches at any other distance need none"
+            );
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
         match self.layout {
             Layout::HsTree => Ok(()),
+            Layout::BedTree(_) if self.lookup_edits.is_some() => {
+                let message = "lookup tables belong to the hs layout, not to a Bed-tree; do without one of them";
+                Err(Error::new(ErrorKind::InvalidOption, message))
+            }
             Layout::BedTree(_) if self.trie.is_some() => {
                 let message =
                     "a trie belongs to the hs layout, not to a Bed-tree; do without one of them";

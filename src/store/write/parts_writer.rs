@@ -187,7 +187,8 @@ impl PartsWriter {
         files: &mut NewFiles,
         observer: Option<&Observer>,
     ) -> Result<Vec<PartFiles>> {
-        let Self { workspace, intake, purpose, .. } = self;
+        let Self { workspace, intake, purpose, settings, .. } = self;
+        let purpose = settings.lookup_edits.map_or(purpose, Purpose::Lookups);
         let (mut entries, census) = intake.finish()?;
         let alphabet = census.alphabet();
         let writer = RunWriter { workspace: &workspace, alphabet, max_records, purpose, observer };

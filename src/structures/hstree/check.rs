@@ -14,12 +14,13 @@ use super::run::Run;
 use super::scan::read_array_ahead;
 use super::segment_map::hash;
 use super::shape::{Node, Side, byte_range};
-use crate::distance::{BLOCK_ROWS, ClassCounts, transpose_into_planes};
+use super::tables::{Rows, StoredTables};
+use crate::distance::{BLOCK_ROWS, ClassCounts, row_of, transpose_into_planes};
 use crate::io::{MultisetHash, Reader, Workspace, with_reader};
 use crate::model::error::Result;
 
-/// How many addresses of a list are read at a time.
-const ADDRESS_BATCH: u32 = 512;
+/// How many entries of a list, or rows of a group, are read at a time.
+const READ_BATCH: u32 = 512;
 
 impl Run {
     /// Checks every checksum, and then the index. It does not decode keys or blobs, which the
@@ -40,6 +41,9 @@ impl Run {
                 check_side(&reader, group, Side::Left, workspace)?;
                 if group.levels > 0 {
                     check_side(&reader, group, Side::Right, workspace)?;
+                }
+                if let Some(tables) = &group.tables {
+                    check_tables(&reader, group, tables, workspace)?;
                 }
             }
             let mut previous_id = None;
@@ -127,6 +131,55 @@ fn check_side(
     Ok(())
 }
 
+/// Works out the entries of each mask again, and compares those of the stored lists.
+fn check_tables(
+    reader: &impl Reader,
+    group: &Group,
+    tables: &StoredTables,
+    workspace: &Workspace,
+) -> Result<()> {
+    let row_count = group.entry.rows;
+    let wrong = || Err(group.damaged(reader, "the hash tables disagree with the rows"));
+    let batches = |all: Range<u32>| {
+        all.clone()
+            .step_by(READ_BATCH as usize)
+            .map(move |start| start..all.end.min(start + READ_BATCH))
+    };
+    let mut rows = Rows::new(group.entry.length.into(), group.entry.width, 0);
+    for mask in 0..tables.partition.masks.len() {
+        let mut facts = MultisetHash::default();
+        for batch in batches(0..row_count) {
+            rows.clear();
+            rows.load(reader, group.row_span(batch.start).offset, batch.len())?;
+            tables.entries(mask, &rows, batch.start).for_each(|fact| facts.add(fact));
+        }
+        for bucket in 0..tables.buckets {
+            workspace.check_cancelled()?;
+            let place = tables.place_of(mask, bucket as usize);
+            reader.read_ahead(place.bounds);
+            let list = place.entries(reader)?;
+            if list.start > list.end || list.end > row_count {
+                return wrong();
+            }
+            let mut previous_row = None;
+            for batch in batches(list) {
+                let span = place.span(batch.clone());
+                reader.read_ahead(span);
+                for &entry in &reader.read(span)?.as_chunks().0[..batch.len()] {
+                    if previous_row.replace(row_of(entry)) >= Some(row_of(entry)) {
+                        return wrong();
+                    }
+                    facts.remove((bucket, entry));
+                }
+            }
+        }
+        if !facts.is_balanced() {
+            return wrong();
+        }
+    }
+    Ok(())
+}
+
 /// What the segment maps of one side should hold, worked out from its level-1 lists.
 struct ExpectedMaps<'a> {
     group: &'a Group,
@@ -187,8 +240,8 @@ impl<'a> ExpectedMaps<'a> {
                 } else if list.count == 1 {
                     facts.remove((node_index, hash, list.start));
                 } else {
-                    for start in range.clone().step_by(ADDRESS_BATCH as usize) {
-                        let entries = start..range.end.min(start + ADDRESS_BATCH);
+                    for start in range.clone().step_by(READ_BATCH as usize) {
+                        let entries = start..range.end.min(start + READ_BATCH);
                         addresses.clear();
                         map.addresses.extend(reader, entries, &mut addresses)?;
                         for &address in &addresses {

@@ -7,9 +7,11 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::group_entry::GroupEntry;
 use super::known_duplicates::KnownDuplicates;
 use super::segment_map::SegmentMap;
 use super::shape::{MAX_LEVELS, Node, Side};
+use super::tables::StoredTables;
 use crate::distance::{
     BLOCK_ROWS, Feature, PlaneBlock, SIGNATURE_BITS, STRIPE, Scheme, SlicedRows,
 };
@@ -45,29 +47,6 @@ pub(super) struct Root {
     pub alphabet: Alphabet,
     /// The groups, in order of length and then of width.
     pub groups: Vec<GroupEntry>,
-}
-
-/// What the root says about a group, which is enough to skip the group without reading its header.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct GroupEntry {
-    /// The number of symbols in each row.
-    pub length: u16,
-    /// The size of each symbol.
-    pub width: Width,
-    /// The number of rows, which is at least 1.
-    pub rows: u32,
-    /// How many rows the earlier groups have. It is not stored, but summed on decoding.
-    pub first_position: u32,
-    /// Where the encoded [`Group`] is.
-    pub header: Span,
-}
-
-impl GroupEntry {
-    /// The size of a row in bytes.
-    #[inline]
-    pub fn stride(&self) -> usize {
-        usize::from(self.length) * self.width.bytes()
-    }
 }
 
 impl Root {
@@ -154,6 +133,8 @@ pub(super) struct Group {
     pub scheme: Option<Scheme>,
     /// The index of the left side, and that of the right.
     pub sides: [SideIndex; 2],
+    /// The hash tables for lookups, if the run has lookup edits and they suit this group.
+    pub tables: Option<Box<StoredTables>>,
     /// The duplicate sets that searches have found. They are not stored.
     pub duplicates: KnownDuplicates,
     /// A copy of the rows for scans, once one has asked for it. It is `None` if there was no room.
@@ -223,6 +204,7 @@ impl Group {
         // The offsets of the parts that a group without levels lacks are stored as 0.
         let of_levels = if self.levels > 0 { bytes } else { 0 };
         self.right_order.offset += of_levels;
+        self.tables.iter_mut().for_each(|tables| tables.offset += bytes);
         for side in &mut self.sides {
             side.planes = side.planes.map(|offset| offset + bytes);
             side.list_starts += of_levels;
@@ -242,6 +224,7 @@ impl Group {
             out.u64(side.planes.unwrap_or(NO_PLANES)).u64(side.list_starts);
             side.maps.iter().for_each(|map| map.encode(&mut out));
         }
+        self.tables.iter().for_each(|tables| tables.encode(&mut out));
         out.0
     }
 
@@ -267,6 +250,10 @@ impl Group {
             Some(SideIndex { planes, list_starts, maps: maps.collect::<Option<_>>()? })
         };
         let sides = [decode_side()?, decode_side()?];
+        let tables = match fields.0 {
+            [] => None,
+            _ => Some(StoredTables::decode(fields, entry, data_size)?),
+        };
 
         let has_no_empty_segment = levels == 0 || entry.length >= 1 << levels;
         // Each row has an ordinal of its own, so ordinals are at least as wide as ranks.
@@ -283,6 +270,7 @@ impl Group {
             levels,
             scheme,
             sides,
+            tables,
             duplicates: KnownDuplicates::default(),
             sliced: OnceLock::new(),
         })

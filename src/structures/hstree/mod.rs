@@ -13,7 +13,8 @@
 //!
 //! | module | job |
 //! | --- | --- |
-//! | [`mod@format`], [`shape`], [`segment_map`], [`lists`] | the stored structures |
+//! | [`mod@format`], [`group_entry`], [`shape`], [`segment_map`], [`lists`] | the stored structures |
+//! | [`tables`] | hash tables over a group, for joins and lookups |
 //! | [`run`], [`records`], [`scan`] | opening a run, and reading its records |
 //! | [`search`], [`complete`], [`join`] | queries |
 //! | [`duplicates`], [`known_duplicates`] | passing over the many copies of one key |
@@ -26,6 +27,7 @@ mod check;
 mod complete;
 mod duplicates;
 mod format;
+mod group_entry;
 mod join;
 mod known_duplicates;
 mod lists;
@@ -36,6 +38,7 @@ mod scan;
 mod search;
 mod segment_map;
 mod shape;
+mod tables;
 mod write;
 
 pub(crate) use complete::{Keystroke, KnownBounds, SweepBuffers};
@@ -44,4 +47,5 @@ pub(crate) use run::Run;
 pub(crate) use scan::RUN_SCAN;
 pub(crate) use search::lookups::LookupResults;
 pub(crate) use search::{Scratch, room_for_sliced_rows};
+pub(crate) use tables::MOST_LOOKUP_EDITS;
 pub(crate) use write::{MAX_RUN_RECORDS, Purpose, RunWriter};

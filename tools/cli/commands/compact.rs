@@ -28,6 +28,10 @@ pub struct Compact {
     #[arg(long)]
     words: bool,
 
+    /// Also add tables that make searches of short texts within 1, or within 2, edits several times faster
+    #[arg(long, value_name = "1|2")]
+    lookup_edits: Option<u32>,
+
     /// Also index these kept columns, which makes --where and --same on them fast
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     filter_columns: Vec<String>,
@@ -44,6 +48,7 @@ impl Compact {
         let before = HumanBytes(old.bytes);
         let columns = self.filter_columns.iter().map(|name| column_meant(&old.columns, name));
         let options = CompactOptions::new().trie(self.trie).words(self.words);
+        let options = self.lookup_edits.into_iter().fold(options, CompactOptions::lookup_edits);
         writer.compact_with(&options.filter_columns(columns))?;
         close(writer)?;
         bars.clear();

@@ -146,6 +146,7 @@ pub struct Structure {
     page_size: Option<usize>,
     trie: bool,
     words: bool,
+    lookup_edits: Option<u32>,
     fold: Vec<String>,
     unique_column: Option<String>,
     filter_columns: Vec<String>,
@@ -166,6 +167,7 @@ impl Structure {
             page_size,
             trie,
             words,
+            lookup_edits,
             fold,
             unique_column,
             filter_columns,
@@ -184,6 +186,7 @@ impl Structure {
         }
         let options =
             BuildOptions::new().layout(layout).trie(trie).words(words).fold(fold_of(&fold)?);
+        let options = lookup_edits.into_iter().fold(options, BuildOptions::lookup_edits);
         let options = bookmark.into_iter().fold(options.new_ids(new_ids), BuildOptions::bookmark);
         Ok(unique_column
             .into_iter()

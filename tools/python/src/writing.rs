@@ -174,12 +174,11 @@ impl Writing {
         py: Python<'_>,
         trie: bool,
         words: bool,
+        lookup_edits: Option<u32>,
         filter_columns: Vec<String>,
     ) -> PyResult<()> {
-        self.compact_with(
-            py,
-            CompactOptions::new().trie(trie).words(words).filter_columns(filter_columns),
-        )
+        let options = CompactOptions::new().trie(trie).words(words).filter_columns(filter_columns);
+        self.compact_with(py, lookup_edits.into_iter().fold(options, CompactOptions::lookup_edits))
     }
 
     /// Rewrites a shard with a word index whose counts are those of all shards.

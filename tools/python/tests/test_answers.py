@@ -10,7 +10,11 @@ from rapidfuzz.distance import OSA, Hamming, Indel, Levenshtein
 # The words have empty texts among them, on purpose.
 pytestmark = pytest.mark.filterwarnings("ignore:.*may stand for a missing value")
 
-LAYOUTS = [{}, {"trie": True}, {"layout": "bed", "order": "gram-count", "page_size": 1024}]
+LAYOUTS = [
+    {},
+    {"trie": True, "lookup_edits": 2},
+    {"layout": "bed", "order": "gram-count", "page_size": 1024},
+]
 
 
 @pytest.fixture(scope="module", params=LAYOUTS, ids=str)

@@ -36,8 +36,11 @@ def test_a_batch_is_atomic(tmp_path):
     with index.writer() as writer:
         with pytest.raises(editdex.LockedError):
             other.writer()
-        writer.compact(trie=True)
+        writer.compact(trie=True, lookup_edits=1)
+        with pytest.raises(editdex.OptionError, match="1 or 2"):
+            writer.compact(lookup_edits=3)
     assert index.stats()["trie"]
+    assert index.stats()["lookup_edits"] == 1
     index.verify()
 
 

@@ -57,6 +57,7 @@ pub struct Declaration {
     pub fold: Fold,
     pub has_words: bool,
     has_trie: bool,
+    lookup_edits: Option<u32>,
     /// The directory of an index that was built elsewhere.
     pub path: Option<String>,
 }
@@ -106,6 +107,13 @@ impl Declaration {
         match name.to_ascii_lowercase().as_str() {
             "words" => self.has_words = flag()?,
             "trie" => self.has_trie = flag()?,
+            "lookup_edits" => {
+                let wrong = || {
+                    Failure::usage(format!("editdex: the option {name} is {written}; give 1 or 2"))
+                };
+                self.lookup_edits =
+                    Some(value.parse().ok().filter(|it| matches!(it, 1 | 2)).ok_or_else(wrong)?);
+            }
             "path" => self.path = Some(value),
             "fold" => {
                 for name in value.split(',') {
@@ -114,7 +122,7 @@ impl Declaration {
             }
             _ => {
                 return Err(Failure::usage(format!(
-                    "editdex: there is no option {name}; use fold, words, trie or path"
+                    "editdex: there is no option {name}; use fold, words, trie, lookup_edits or path"
                 )));
             }
         }
@@ -163,6 +171,7 @@ impl Declaration {
     /// How the index of a table in the database is built.
     pub fn build_options(&self) -> BuildOptions {
         let options = BuildOptions::new().fold(self.fold).words(self.has_words).trie(self.has_trie);
+        let options = self.lookup_edits.into_iter().fold(options, BuildOptions::lookup_edits);
         options.filter_columns(self.filter_columns().map(stored_name))
     }
 }

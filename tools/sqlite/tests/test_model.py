@@ -10,7 +10,7 @@ import apsw
 import pytest
 
 SCHEMA = """
-CREATE VIRTUAL TABLE fuzzy USING editdex(name, kind FILTER, note, trie=1, words=1);
+CREATE VIRTUAL TABLE fuzzy USING editdex(name, kind FILTER, note, trie=1, words=1, lookup_edits=2);
 CREATE TABLE plain (id INTEGER PRIMARY KEY, name, kind, note, weight);
 """
 VALUES = [None, 0, -0.0, 1, 1.0, 1.5, -3, 2**53, 2**53 + 1, float(2**53), 2**63 - 1, 9.3e18]

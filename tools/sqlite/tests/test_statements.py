@@ -116,6 +116,7 @@ def test_an_interrupt_stops_a_long_query(connect):
         ("CREATE VIRTUAL TABLE t USING editdex(a, colour=1)", "use fold, words"),
         ("CREATE VIRTUAL TABLE t USING editdex(a, fold='lose')", "loose"),
         ("CREATE VIRTUAL TABLE t USING editdex(a, words=yes)", "0 or 1"),
+        ("CREATE VIRTUAL TABLE t USING editdex(a, lookup_edits=3)", "1 or 2"),
         ("CREATE VIRTUAL TABLE t USING editdex(a, b TEXT)", "no type"),
         ("CREATE VIRTUAL TABLE t USING editdex(a FILTER)", "text first"),
         ("CREATE VIRTUAL TABLE t USING editdex(a, [Top])", "choose another"),
@@ -198,7 +199,8 @@ def test_the_shell_dumps_and_backs_up(firms, extension, tmp_path):
     for copy in ["dumped.db", "copied.db"]:
         script = """INSERT INTO firms(name, country) VALUES ('Acmy', 'FR');
             INSERT INTO firms(firms) VALUES ('verify');
-            SELECT name FROM firms WHERE name MATCH 'acme' AND top = 2 AND country IN ('DE', 'FR');"""
+            SELECT name FROM firms WHERE name MATCH 'acme' AND top = 2
+                AND country IN ('DE', 'FR');"""
         assert shell(copy, script) == "Acmy\nAcme Ltd\n"
 
 

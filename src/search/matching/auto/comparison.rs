@@ -19,9 +19,10 @@ const LESSER_COVERAGE: f32 = 0.15;
 /// either that is not accounted for.
 const LOSS_OF_COVERAGE: f32 = 1.3;
 
-/// Two rows whose blanks leave less than this share of either to compare, such as only a country, are
-/// less alike in proportion.
-const ENOUGH_COMPARED: f32 = 0.5;
+/// Blanks may leave little to compare, such as only a country. Two rows are less alike in proportion if that
+/// is under this share of either's trigrams, and weighs less than so many of the rarest.
+const ENOUGH_SHARE: f32 = 0.5;
+const ENOUGH_TRIGRAMS: f32 = 5.0;
 
 /// The likeness that is lost where one of the rarest words stands in the place of another.
 const SUBSTITUTION: f32 = 0.1;
@@ -93,10 +94,13 @@ impl Comparer {
         for column in 0..a.tokens.cells.len() {
             whole.add(self.judge_cell(column, a, b, rarities));
         }
-        let weight_of = |row: &Profile| row.weights.iter().sum::<f32>();
-        let compared = (whole.tokens[0][1] / weight_of(a)).min(whole.tokens[1][1] / weight_of(b));
-        let (likeness, rarest) =
-            (whole.likeness().min(compared / ENOUGH_COMPARED), rarities.greatest.weight());
+        let rarest = rarities.greatest.weight();
+        let compared = |row: &Profile, weight: f32| {
+            let all: f32 = (0..row.tokens.cells.len()).map(|column| row.all_trigrams(column)).sum();
+            let enough = (ENOUGH_SHARE * all).min(ENOUGH_TRIGRAMS * rarest);
+            if weight < enough { weight / enough } else { 1.0 }
+        };
+        let likeness = whole.likeness().min(compared(a, whole.trigrams[0])).min(compared(b, whole.trigrams[1]));
         self.evidence.likeness = likeness
             + SHARED_CODE * (1.0 - likeness) * self.heaviest_code(a) / rarest
             - SUBSTITUTION * substituted / rarest;

@@ -6,7 +6,7 @@
 
 use crate::distance::{BLOCK_ROWS, BlockRows};
 use crate::model::text::common_prefix;
-use crate::structures::hstree::format::GroupEntry;
+use crate::structures::hstree::group_entry::GroupEntry;
 
 /// The most blocks whose rows have bounds of their own, which is 16 MiB of them.
 const MAX_DETAILED_BLOCKS: usize = 1 << 15;

@@ -1,16 +1,14 @@
 //! Chooses the partition for a group's tables, and says whether they beat the group's own index.
 //!
 //! Keeping more segments takes more masks and probes, and leaves fewer candidates. How many are left
-//! depends on the data, so it is measured: as the share of the pairs in a sample of the rows that
-//! have the same fingerprint. Costs are in nanoseconds, of which only the ratios matter.
+//! depends on the data, so it is measured on a sample.
+//! Costs are in nanoseconds, of which only the ratios matter.
 
-use super::partition::Partition;
-use super::rows::Rows;
 use super::table::{MOST_ROWS, bytes_per_row};
 use crate::model::error::Result;
 use crate::model::query::CutOff;
-use crate::structures::hstree::format::GroupEntry;
-use crate::structures::hstree::segment_map::mix;
+use crate::structures::hstree::group_entry::GroupEntry;
+use crate::structures::hstree::tables::{Partition, ReadRow, Sample};
 
 /// Entering a row under one mask.
 const ENTRY_COST: f64 = 12.0;
@@ -35,13 +33,6 @@ const SCANNED_ROW_COST: f64 = 0.5;
 /// A partition with more placements than this would take too much memory for each thread.
 const MOST_PLACEMENTS: usize = 2048;
 
-/// A sample has this many times the square root of the rows. Its pairs then show a bucket that
-/// adds an eighth of a candidate to a probe.
-const SAMPLE_FACTOR: u32 = 4;
-
-/// The most bytes in a sample.
-const SAMPLE_BYTES: usize = 1 << 20;
-
 /// What a join asks of its tables.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TableTerms {
@@ -56,9 +47,6 @@ pub(super) struct OuterRows {
     pub limit: u32,
     pub rows: u32,
 }
-
-/// Reads a row of the inner group into a buffer of its size.
-pub(crate) type ReadRow<'a> = &'a dyn Fn(u32, &mut [u8]) -> Result<()>;
 
 /// The best way to join a group by tables.
 pub(super) struct Choice {
@@ -94,12 +82,14 @@ impl GroupJoin<'_> {
         let metric = self.terms.cut_off.metric;
         let pairs = self.sum_over_outer(|_| self.inner.rows.into());
         let candidate_cost = CANDIDATE_COST + CANDIDATE_COST_PER_EDIT * f64::from(self.limit());
-        let mut best = self.effort_of(Partition::none(length, metric)).0;
+        let mut best = self.effort_of(Partition::none(length)).0;
         let mut best_cost = best.cost + pairs * candidate_cost;
         let mut cost_after_search = pairs * SCANNED_ROW_COST;
         let mut sample = None;
         for kept in 1.. {
-            let Some(partition) = Partition::keeping(kept, length, self.limit(), metric) else {
+            let Some(partition) =
+                Partition::keeping(kept, length, self.limit(), metric.has_swaps())
+            else {
                 break;
             };
             // Counting the placements has a cost too, which a group of a few rows does not repay.
@@ -113,9 +103,9 @@ impl GroupJoin<'_> {
             }
             let sample = match &sample {
                 Some(sample) => sample,
-                None => sample.insert(self.sample(read_row)?),
+                None => sample.insert(Sample::of(self.inner, read_row)?),
             };
-            let per_probe = f64::from(self.inner.rows) * collision_rate(sample, &effort.partition);
+            let per_probe = sample.rows_per_probe(&effort.partition);
             let of_candidates = effort.probes * per_probe * candidate_cost;
             // The index has segments like those of this first partition, and so as many candidates.
             if kept == 1 {
@@ -150,7 +140,12 @@ impl GroupJoin<'_> {
         let mut most_placements = 0;
         let probes = self.sum_over_outer(|outer| {
             let mut placements = 0;
-            partition.for_each_placement(outer.length, outer.limit, &mut |_| placements += 1);
+            partition.for_each_placement(
+                outer.length,
+                outer.limit,
+                self.terms.cut_off.metric,
+                &mut |_| placements += 1,
+            );
             most_placements = most_placements.max(placements);
             placements as f64
         });
@@ -162,36 +157,6 @@ impl GroupJoin<'_> {
         let rows_per_table = self.inner.rows.div_ceil(tables);
         (Effort { partition, rows_per_table, probes, cost }, most_placements)
     }
-
-    /// Distinct rows from scattered places. The rows are sorted, so evenly spaced ones would seldom
-    /// share a prefix.
-    fn sample(&self, read_row: ReadRow<'_>) -> Result<Rows> {
-        let GroupEntry { length, width, rows, .. } = self.inner;
-        let mut row = vec![0; self.inner.stride()];
-        let size = (SAMPLE_FACTOR * rows.isqrt()).min((SAMPLE_BYTES / row.len()) as u32);
-        let scatter = |draw: u32| (mix(mix(1, draw.into()), 0) % u64::from(rows)) as u32;
-        let mut numbers: Vec<u32> = (0..size).map(scatter).collect();
-        numbers.sort_unstable();
-        numbers.dedup();
-        let mut sample = Rows::new(length.into(), width, numbers.len());
-        for number in numbers {
-            read_row(number, &mut row)?;
-            sample.push(&row, 1);
-        }
-        Ok(sample)
-    }
-}
-
-/// The share of the pairs in `sample` that have the same fingerprint, as a mean over the masks.
-fn collision_rate(sample: &Rows, partition: &Partition) -> f64 {
-    let pairs_among = |rows: usize| rows * rows.saturating_sub(1) / 2;
-    let collisions = partition.masks.iter().map(|mask| {
-        let mut fingerprints = sample.fingerprints(mask);
-        fingerprints.sort_unstable();
-        fingerprints.chunk_by(u32::eq).map(|equal| pairs_among(equal.len())).sum::<usize>()
-    });
-    collisions.sum::<usize>() as f64
-        / (pairs_among(sample.len()) * partition.masks.len()).max(1) as f64
 }
 
 /// Whether tables would serve the join of `group` with about as many rows of each greater length,

@@ -3,8 +3,8 @@
 //! The *outer* run is divided among the threads ([`rank_range`]). Each group of the *inner* run is
 //! joined with the outer rows of a fitting length in one of two ways, whichever [`costs`] less:
 //!
-//! - [`by_tables`] puts the group's [`rows`] in a hash [`table`] in memory, under the masks of a
-//!   [`partition`] that is chosen for the data and the limit. Each [`outer_batch`] does the [`probing`].
+//! - [`by_tables`] puts the group's rows in a hash [`table`] in memory, under the masks of a
+//!   partition that is chosen for the data and the limit. Each [`outer_batch`] does the [`probing`].
 //! - [`by_search`] makes each outer row a query to the group's own index.
 //!
 //! A self-join takes each two groups in one order only, and pairs a row only with earlier rows of its
@@ -14,10 +14,8 @@ mod by_search;
 mod by_tables;
 mod costs;
 mod outer_batch;
-mod partition;
 mod probing;
 mod rank_range;
-mod rows;
 mod table;
 
 pub(crate) use self::by_tables::JoinPlan;

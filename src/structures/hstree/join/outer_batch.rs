@@ -2,11 +2,11 @@
 
 use super::probing::BATCH_ROWS;
 use super::rank_range::RankRange;
-use super::rows::Rows;
 use crate::io::Reader;
 use crate::model::error::Result;
 use crate::model::text::{Translation, Width};
 use crate::structures::hstree::run::{RowLocation, Run};
+use crate::structures::hstree::tables::Rows;
 
 /// A batch of long rows is kept to about this many bytes.
 const BATCH_BYTES: usize = 64 << 10;
@@ -83,7 +83,7 @@ impl<'a> OuterBatch<'a> {
             return Ok(true);
         }
         self.numbers.extend(taken.clone());
-        self.rows.load(reader, group, taken)?;
+        self.rows.load(reader, group.row_span(taken.start).offset, taken.len())?;
         if let Encoding::Translated(translation) = &self.encoding {
             self.rows.translate(translation);
         }

@@ -14,15 +14,14 @@
 
 use arrayvec::ArrayVec;
 
-use super::partition::Stretch;
-use super::rows::Rows;
 use super::table::JoinTable;
 use crate::distance::{
-    Direction, Goal, InstructionSet, ListedRow, OneEdit, Parity, ParityTest, Pattern, RowGatherer,
-    Tally, Verifier, prefetch,
+    Direction, Goal, InstructionSet, LIST_STEP, ListedRow, OneEdit, Parity, ParityTest, Pattern,
+    RowGatherer, Tally, Verifier, prefetch,
 };
 use crate::model::bits::set_bits;
 use crate::model::metric::EditMetric;
+use crate::structures::hstree::tables::{Probes, Rows};
 
 /// The most outer rows in a batch, which have a bit each in a word.
 pub(super) const BATCH_ROWS: usize = 64;
@@ -34,44 +33,6 @@ const VERIFIED_AT_A_TIME: usize = 256;
 pub(super) struct Partner {
     pub row: u32,
     pub distance: u32,
-}
-
-/// The look-ups that every outer row of one length makes.
-#[derive(Default)]
-struct Probes {
-    /// The distinct stretches, each with its start in the outer row.
-    shifted: Vec<(Stretch, u32)>,
-    placements: Vec<Probe>,
-}
-
-/// One placement of a mask.
-struct Probe {
-    mask: usize,
-    /// The indexes of its stretches among the shifted ones.
-    stretches: Vec<usize>,
-    /// Whether every stretch is in its own place, so that a row of the table would find itself.
-    is_unshifted: bool,
-}
-
-impl Probes {
-    fn new(table: &JoinTable, outer_length: u32, limit: u32) -> Self {
-        let partition = &table.plan.partition;
-        let mut probes = Self::default();
-        let mut indexes = hashbrown::HashMap::new();
-        partition.for_each_placement(outer_length, limit, &mut |placement| {
-            let index_of = |(stretch, &start): (&Stretch, &u32)| {
-                *indexes.entry((stretch.symbols.clone(), start)).or_insert_with(|| {
-                    probes.shifted.push((stretch.clone(), start));
-                    probes.shifted.len() - 1
-                })
-            };
-            let stretches = partition.masks[placement.mask].iter().zip(placement.starts);
-            let is_unshifted = stretches.clone().all(|(it, &start)| it.symbols.start == start);
-            let stretches = stretches.map(index_of).collect();
-            probes.placements.push(Probe { mask: placement.mask, stretches, is_unshifted });
-        });
-        probes
-    }
 }
 
 /// Probes one table with outer rows of one length.
@@ -103,13 +64,13 @@ impl<'a> Prober<'a> {
     pub fn new(table: &'a JoinTable, outer_length: u32, limit: u32, metric: EditMetric) -> Self {
         let instructions = InstructionSet::chosen();
         let Rows { length, width, .. } = table.rows;
-        let probes = Probes::new(table, outer_length, limit);
+        let probes = Probes::new(&table.plan.partition, width, outer_length, limit, metric);
         let direction = Direction::Forward;
         Self {
             table,
             goal: Goal { length: length as usize, limit, direction, to_prefix: false, metric },
             max_flips: Tally::max_flips(limit, length.abs_diff(outer_length), metric),
-            hashes: vec![[0; BATCH_ROWS]; probes.shifted.len()],
+            hashes: vec![[0; BATCH_ROWS]; probes.stretches.len()],
             fingerprints: vec![[0; BATCH_ROWS]; probes.placements.len()],
             passed: vec![0; probes.placements.len()],
             lists: vec![&[]; BATCH_ROWS * probes.placements.len()],
@@ -130,10 +91,11 @@ impl<'a> Prober<'a> {
     pub fn look_up(&mut self, batch: &Rows, own_first: Option<u32>) {
         self.own_first = own_first;
         batch.parities(&mut self.parities);
-        let Probes { shifted, placements } = &self.probes;
-        for ((stretch, start), hashes) in shifted.iter().zip(&mut self.hashes) {
+        let Probes { stretches, placements } = &self.probes;
+        // A join's partition is made for its metric, so no stretch is swapped.
+        for (stretch, hashes) in stretches.iter().zip(&mut self.hashes) {
             *hashes = [0; BATCH_ROWS];
-            batch.add_hashes(stretch, *start, &mut hashes[..batch.len()]);
+            batch.add_hashes(&stretch.hasher, &mut hashes[..batch.len()]);
         }
         // Each of the two passes prefetches what the next step reads.
         for ((probe, fingerprints), passed) in
@@ -162,7 +124,7 @@ impl<'a> Prober<'a> {
                 let list = self.table.masks[probe.mask].list(fingerprints[index]);
                 // The entries that are tested first may lie on two cache lines.
                 prefetch(list.as_ptr().cast());
-                prefetch(list.as_ptr().wrapping_add(ListedRow::STEP - 1).cast());
+                prefetch(list.as_ptr().wrapping_add(LIST_STEP - 1).cast());
                 self.lists[index * placements.len() + self.list_counts[index]] = list;
                 self.list_counts[index] += 1;
             }

@@ -10,13 +10,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::partition::Partition;
-use super::rows::Rows;
-use crate::distance::{ListedRow, Parity, prefetch};
+use crate::distance::{LIST_PADDING, ListedRow, Parity, prefetch};
 use crate::io::with_reader;
 use crate::model::error::Result;
-use crate::structures::hstree::format::GroupEntry;
+use crate::structures::hstree::group_entry::GroupEntry;
 use crate::structures::hstree::run::Run;
+use crate::structures::hstree::tables::{Partition, Rows, bucket_of};
 
 /// How many rows ahead of its turn a bucket is prefetched.
 const PREFETCH_DISTANCE: usize = 16;
@@ -61,7 +60,8 @@ impl Run {
         let entry = self.root.groups[plan.group];
         let mut rows = Rows::new(entry.length.into(), entry.width, plan.rows.len());
         with_reader!(&self.file, |reader| {
-            rows.load(&reader, self.group(&reader, plan.group)?, plan.rows.clone())
+            let first = self.group(&reader, plan.group)?.row_span(plan.rows.start);
+            rows.load(&reader, first.offset, plan.rows.len())
         })?;
         let mut parities = vec![Parity::default(); rows.len()];
         rows.parities(&mut parities);
@@ -80,11 +80,6 @@ pub(super) struct Buckets {
     entries: Vec<ListedRow>,
     /// For each row, whether an earlier one may have its fingerprint.
     may_repeat: Vec<bool>,
-}
-
-#[inline(always)]
-fn bucket_of(fingerprint: u32, buckets: usize) -> usize {
-    ((u64::from(fingerprint) * buckets as u64) >> u32::BITS) as usize
 }
 
 /// The one or two flags that `fingerprint` sets. Its bucket comes from its highest bits, so these
@@ -123,14 +118,14 @@ impl Buckets {
             rows_so_far += *start;
             *start = rows_so_far;
         }
-        let mut entries = vec![ListedRow::default(); count + ListedRow::PADDING];
+        let mut entries = vec![ListedRow::default(); count + LIST_PADDING];
         for (row, (&fingerprint, &parity)) in fingerprints.iter().zip(parities).enumerate().rev() {
             if let Some(ahead) = row.checked_sub(PREFETCH_DISTANCE) {
                 prefetch_item(&starts, bucket_of(fingerprints[ahead], count));
             }
             let start = &mut starts[bucket_of(fingerprint, count)];
             *start -= 1;
-            entries[*start as usize] = ListedRow::new(row as u32, parity);
+            entries[*start as usize] = parity.listed(row as u32);
         }
         Self { flags, starts, entries, may_repeat }
     }
@@ -158,12 +153,11 @@ impl Buckets {
         prefetch_item(&self.starts, bucket_of(fingerprint, self.flags.len()));
     }
 
-    /// The list of the bucket of `fingerprint`, followed by [`ListedRow::PADDING`].
+    /// The list of the bucket of `fingerprint`, followed by [`LIST_PADDING`].
     #[inline(always)]
     pub fn list(&self, fingerprint: u32) -> &[ListedRow] {
         let bucket = bucket_of(fingerprint, self.flags.len());
-        &self.entries
-            [self.starts[bucket] as usize..self.starts[bucket + 1] as usize + ListedRow::PADDING]
+        &self.entries[self.starts[bucket] as usize..self.starts[bucket + 1] as usize + LIST_PADDING]
     }
 }
 

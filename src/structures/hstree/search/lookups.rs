@@ -1,10 +1,10 @@
-//! Takes several queries within one edit through the steps of [`one_edit`](super::one_edit) together.
+//! Takes several queries within one edit through the [`shortcuts`](super::shortcuts) together.
 //!
-//! The matches wait here until each query has its turn. The few groups that the shortcut does not suit
+//! The matches wait here until each query has its turn. The few groups that no shortcut suits
 //! are searched then, in the ordinary way.
 
+use super::findings::{Findings, FoundRow};
 use super::group_search::GroupSearch;
-use super::one_edit::FoundRow;
 use super::{LazyPatterns, Scratch, Stages, WIDTHS};
 use crate::distance::Pattern;
 use crate::io::{Reader, with_reader};
@@ -37,7 +37,7 @@ impl Run {
     pub fn look_up(
         &self,
         lookups: &[Round<'_>],
-        Scratch { one_edit, stages: Stages { examine, .. }, .. }: &mut Scratch,
+        Scratch { shortcuts, stages: Stages { examine, .. }, .. }: &mut Scratch,
         LookupResults { matches, groups_left, patterns }: &mut LookupResults,
     ) -> Result<SearchStats> {
         matches.clear();
@@ -68,10 +68,11 @@ impl Run {
                     }
                 }
             }
-            one_edit.find(&searches, examine)?;
-            let left = (0..searches.len()).filter(|&index| !one_edit.is_handled[index]);
+            shortcuts.find(&searches, examine)?;
+            let Findings { is_handled, found } = &shortcuts.findings;
+            let left = (0..searches.len()).filter(|&index| !is_handled[index]);
             groups_left.extend(left.map(|index| (queries[index], searches[index].group_number)));
-            for &FoundRow { search, row, distance } in &one_edit.found {
+            for &FoundRow { search, row, distance } in found {
                 let location = RowLocation { group: searches[search as usize].group_number, row };
                 matches
                     .push((queries[search as usize], self.match_at(&reader, location, distance)?));

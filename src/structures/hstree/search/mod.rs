@@ -9,19 +9,22 @@
 //!    report the matches ([`verify`]). [`examine`] drives both.
 //!
 //! Several groups go through each stage together, so that their reads wait for memory or the disk
-//! at the same time. Within one edit, most groups skip the stages for the shortcut in
-//! [`one_edit`], which [`lookups`] takes for several queries at once. `docs/architecture.md` argues why no stage loses a match.
+//! at the same time. Within one edit, or within that of its stored tables, a group as a rule skips the stages for
+//! one of the [`shortcuts`], which [`lookups`] takes for several queries at once. `docs/architecture.md` argues why no stage loses a match.
 
+mod by_tables;
 mod candidates;
 mod costs;
 mod duplicates;
 mod examine;
+mod findings;
 mod group_search;
 pub(super) mod lookups;
 mod one_edit;
 mod plan;
 mod probes;
 mod selected;
+mod shortcuts;
 mod signatures;
 mod sliced;
 mod verify;
@@ -32,9 +35,9 @@ use self::candidates::{CandidateGenerator, GroupBuffers};
 use self::duplicates::examine_duplicates;
 use self::examine::{ExamineBuffers, Examiner};
 use self::group_search::{GROUP_BATCH, GroupSearch};
-use self::one_edit::OneEditSearch;
 use self::plan::{InitialPlan, Plan};
 use self::selected::{SelectedPositions, search_selected_rows};
+use self::shortcuts::Shortcuts;
 pub(super) use self::signatures::{MAX_QUEUED_BLOCKS, SignatureQueue};
 pub(crate) use self::sliced::room_for_sliced_rows;
 use super::run::{GroupRows, Run};
@@ -53,7 +56,7 @@ const WIDTHS: usize = Width::ALL.len();
 pub(crate) struct Scratch {
     /// A buffer for the query at each width of row.
     patterns: [Pattern; WIDTHS],
-    one_edit: OneEditSearch,
+    shortcuts: Shortcuts,
     stages: Stages,
 }
 
@@ -72,7 +75,11 @@ impl Scratch {
             generator: CandidateGenerator::default(),
             examine: ExamineBuffers::new(instructions),
         };
-        Self { patterns: Width::ALL.map(Pattern::new), one_edit: OneEditSearch::default(), stages }
+        Self {
+            patterns: Width::ALL.map(Pattern::new),
+            shortcuts: Shortcuts::new(instructions),
+            stages,
+        }
     }
 }
 
@@ -127,7 +134,7 @@ impl Run {
         reader: &impl Reader,
         groups: &mut dyn Iterator<Item = GroupRows>,
         round: &Round<'_>,
-        Scratch { patterns, one_edit, stages }: &mut Scratch,
+        Scratch { patterns, shortcuts, stages }: &mut Scratch,
         sink: &mut dyn Sink,
     ) -> Result<u64> {
         let mut patterns = LazyPatterns::new(round.key, &self.root.alphabet, patterns);
@@ -147,7 +154,7 @@ impl Run {
             }
             let is_last_batch = !batch.is_full();
             if round.strategy != Strategy::Scan {
-                one_edit.search(&mut batch, &mut stages.examine, sink)?;
+                shortcuts.search(&mut batch, &mut stages.examine, sink)?;
             }
             stages.search(&batch, sink)?;
             if is_last_batch {

@@ -9,17 +9,14 @@
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
-
 use super::examine::ExamineBuffers;
-use super::group_search::{GROUP_BATCH, GroupSearch};
+use super::findings::{Findings, FoundRow};
+use super::group_search::GroupSearch;
 use super::signatures::{SignatureQueue, useful_filter};
 use crate::distance::{ONE_EDIT_PADDING, OneEdit, prefetch};
 use crate::io::{BLOCK_SIZE, CACHE_LINE, Reader, Span};
 use crate::model::error::Result;
-use crate::model::matches::Sink;
 use crate::structures::hstree::format::Group;
-use crate::structures::hstree::run::RowLocation;
 use crate::structures::hstree::segment_map::{ListRef, hash};
 use crate::structures::hstree::shape::{Node, Side};
 
@@ -55,21 +52,9 @@ struct CandidateList {
     scattered: Option<Range<usize>>,
 }
 
-/// A row within the limit of one search of a batch.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct FoundRow {
-    pub search: u32,
-    pub row: u32,
-    pub distance: u32,
-}
-
 /// The buffers of the search within one edit.
 #[derive(Default)]
 pub(super) struct OneEditSearch {
-    /// For each search of the batch, whether the shortcut has done it.
-    pub is_handled: Vec<bool>,
-    /// The matches of those searches, in order.
-    pub found: Vec<FoundRow>,
     probes: Vec<Probe>,
     /// What the current probe has found.
     probe_results: Vec<ListRef>,
@@ -81,65 +66,41 @@ pub(super) struct OneEditSearch {
 }
 
 impl OneEditSearch {
-    /// Searches the groups of `batch` that the shortcut suits, and removes them from the batch.
-    #[inline]
-    pub fn search<R: Reader>(
-        &mut self,
-        batch: &mut ArrayVec<GroupSearch<'_, R>, GROUP_BATCH>,
-        buffers: &mut ExamineBuffers,
-        sink: &mut dyn Sink,
-    ) -> Result<()> {
-        if batch.iter().all(|search| search.limit > 1) {
-            return Ok(());
-        }
-        self.find(batch, buffers)?;
-        for &FoundRow { search, row, distance } in &self.found {
-            let search = &batch[search as usize];
-            let GroupSearch { run, reader, group, group_number, .. } = *search;
-            if (search.min_distance()..=sink.limit(group.length() as u32)).contains(&distance) {
-                let location = RowLocation { group: group_number, row };
-                sink.accept(run.match_at(reader, location, distance)?)?;
-            }
-        }
-        let mut is_handled = self.is_handled.iter();
-        batch.retain(|_| is_handled.next() == Some(&false));
-        Ok(())
-    }
-
-    /// Fills `is_handled` and `found` for `batch`, and prefetches what is stored with the matches.
+    /// Does those searches of `batch` that the shortcut suits and `findings` lack, and adds them there.
     pub fn find<R: Reader>(
         &mut self,
         batch: &[GroupSearch<'_, R>],
         buffers: &mut ExamineBuffers,
+        Findings { is_handled, found }: &mut Findings,
     ) -> Result<()> {
-        self.found.clear();
-        self.is_handled.clear();
-        self.is_handled.extend(batch.iter().map(|it| it.limit <= 1 && it.group.levels > 0));
-        let Some(&GroupSearch { run, reader, .. }) = batch.first() else { return Ok(()) };
-        self.queue_probes(batch);
-        self.find_lists(batch)?;
+        self.queue_probes(batch, is_handled);
+        if self.probes.is_empty() {
+            return Ok(());
+        }
+        self.find_lists(batch, is_handled)?;
         self.select_rows(batch, &mut buffers.signatures)?;
-        self.compare_rows(batch, &mut buffers.verified)?;
-
-        let group_of = |found: &FoundRow| batch[found.search as usize].group;
-        reader.prefetch(self.found.iter().map(|it| group_of(it).ordinals.span_of(it.row.into())));
+        let found_before = found.len();
+        self.compare_rows(batch, &mut buffers.verified, found)?;
         // A row that shares both halves with the query has been found twice.
-        for found in self.found.chunk_by_mut(|a, b| a.search == b.search) {
+        for found in found[found_before..].chunk_by_mut(|a, b| a.search == b.search) {
             found.sort_unstable_by_key(|found| found.row);
         }
-        self.found.dedup();
-        for array in [run.root.id_gaps, run.root.weights].iter().filter(|array| array.bits > 0) {
-            let ordinal = |it: &FoundRow| group_of(it).ordinals.get(reader, it.row.into()).ok();
-            reader.prefetch(self.found.iter().filter_map(ordinal).map(|it| array.span_of(it)));
+        found.dedup();
+        if found_before > 0 {
+            found.sort_by_key(|found| found.search);
         }
         Ok(())
     }
 
-    /// Fills `probes` for the searches that are marked in `is_handled`, and prefetches their slots.
-    fn queue_probes<R: Reader>(&mut self, batch: &[GroupSearch<'_, R>]) {
-        let Self { probes, unswapped, is_handled, .. } = self;
+    /// Marks the searches that the shortcut suits as handled, fills `probes` for them, and prefetches their slots.
+    fn queue_probes<R: Reader>(&mut self, batch: &[GroupSearch<'_, R>], is_handled: &mut [bool]) {
+        let Self { probes, unswapped, .. } = self;
         probes.clear();
-        for ((index, search), _) in (0..).zip(batch).zip(is_handled).filter(|(_, it)| **it) {
+        for ((index, search), is_handled) in (0..).zip(batch).zip(is_handled) {
+            if *is_handled || search.limit > 1 || search.group.levels == 0 {
+                continue;
+            }
+            *is_handled = true;
             let length = search.group.length();
             let width = search.pattern.width().bytes();
             let split = |side: Side| {
@@ -170,7 +131,11 @@ impl OneEditSearch {
 
     /// Fills `lists` by making the probes. A group that turns out to have too many candidates loses
     /// its mark and its lists.
-    fn find_lists<R: Reader>(&mut self, batch: &[GroupSearch<'_, R>]) -> Result<()> {
+    fn find_lists<R: Reader>(
+        &mut self,
+        batch: &[GroupSearch<'_, R>],
+        is_handled: &mut [bool],
+    ) -> Result<()> {
         let reader = batch[0].reader;
         self.lists.clear();
         for probes in self.probes.chunk_by(|a, b| a.search == b.search) {
@@ -187,7 +152,7 @@ impl OneEditSearch {
                 }
             }
             if candidates > MAX_CANDIDATES {
-                self.is_handled[search as usize] = false;
+                is_handled[search as usize] = false;
                 self.lists.truncate(lists_before);
             }
         }
@@ -251,6 +216,7 @@ impl OneEditSearch {
         &mut self,
         batch: &[GroupSearch<'_, R>],
         verified: &mut u64,
+        found: &mut Vec<FoundRow>,
     ) -> Result<()> {
         for list in &self.lists {
             let GroupSearch { reader, group, pattern, metric, limit, row_end, .. } =
@@ -262,7 +228,7 @@ impl OneEditSearch {
             // The comparison accepts one edit even where only exact matches are wanted.
             let mut add_match = |row: u32, distance: u32| {
                 if distance <= limit && row < row_end {
-                    self.found.push(FoundRow { search: list.search, row, distance });
+                    found.push(FoundRow { search: list.search, row, distance });
                 }
             };
             let Some(scattered) = list.scattered.clone() else {

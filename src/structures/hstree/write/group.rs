@@ -3,17 +3,20 @@
 //! 1. A pass over the sorted rows signs them, writes the left side, and feeds a sort by right half.
 //! 2. A pass over the output of that sort writes the right side.
 //! 3. The distinct halves that each pass has kept give the segment maps ([`super::nodes`]).
+//! 4. In a run for lookups, further passes give the hash tables ([`super::tables`]).
 //!
-//! The sort is dropped before the last step, which takes over its memory.
+//! The sort is dropped before the last two steps, which take over its memory.
 
 use super::nodes::{DistinctHalves, HALVES, NODES, write_nodes};
 use super::rows::{GROUP_SORT, ORDINALS, ROWS, SortedRows};
+use super::tables::write_tables;
 use crate::distance::{BLOCK_ROWS, ClassCounts, LANES, Scheme, Signer, transpose_into_planes};
 use crate::io::{FixedSize, PackedArray, Packer, Percent, Sections, Sorter, Spool, Workspace};
 use crate::model::error::Result;
 use crate::structures::hstree::format::{Group, SideIndex, rank_bits};
 use crate::structures::hstree::join::{TableTerms, suits_tables};
 use crate::structures::hstree::shape::{Side, byte_range, levels_for};
+use crate::structures::hstree::tables::StoredTables;
 
 /// The index of a group, while it waits for its turn to be written.
 pub(super) const INDEX: Percent = Percent(26);
@@ -23,6 +26,7 @@ const _: () = {
     let streams = Percent::STREAM.times(2);
     assert!(Percent::ALL.holds(&[ROWS, ORDINALS, INDEX, HALVES.times(2), GROUP_SORT, streams]));
     assert!(Percent::ALL.holds(&[ROWS, ORDINALS, INDEX, HALVES.times(2), NODES]));
+    assert!(Percent::ALL.holds(&[ROWS, ORDINALS, INDEX, NODES, Percent::STREAM]));
 };
 
 /// The features of a group's signatures are chosen from a sample of up to this many rows.
@@ -41,6 +45,8 @@ type AfterHalf = (u32, u64);
 pub(crate) enum Purpose {
     #[default]
     Search,
+    /// It is for searches, and has hash tables for those within so many edits.
+    Lookups(u32),
     /// Its records are only read, as the left side of a join.
     Queries,
     /// It is the right side of one join, which makes tables of most groups.
@@ -51,12 +57,11 @@ pub(crate) enum Purpose {
 pub(super) fn plan_index(rows: &SortedRows, purpose: Purpose) -> Result<Group> {
     let entry = rows.entry;
     let levels = levels_for(entry.length.into());
+    let read_row = &|row, buffer: &mut [u8]| rows.read(row, buffer);
     let is_indexed = match purpose {
-        Purpose::Search => true,
+        Purpose::Search | Purpose::Lookups(_) => true,
         Purpose::Queries => false,
-        Purpose::Partners(terms) => {
-            levels == 0 || !suits_tables(entry, terms, &|row, buffer| rows.read(row, buffer))?
-        }
+        Purpose::Partners(terms) => levels == 0 || !suits_tables(entry, terms, read_row)?,
     };
     // A group that the verifier takes in one pass would gain nothing from signatures.
     let has_signatures = is_indexed && entry.length > 0 && entry.rows as usize > LANES;
@@ -68,6 +73,10 @@ pub(super) fn plan_index(rows: &SortedRows, purpose: Purpose) -> Result<Group> {
         levels: if is_indexed { levels } else { 0 },
         scheme: has_signatures.then(|| choose_scheme(rows)).transpose()?,
         sides: Default::default(),
+        tables: match purpose {
+            Purpose::Lookups(edits) => StoredTables::plan(entry, edits, read_row)?,
+            _ => None,
+        },
         duplicates: Default::default(),
         sliced: Default::default(),
     })
@@ -96,7 +105,10 @@ pub(super) fn write_index(
             advance(quarter);
         }
     }
-    Ok(())
+    match &mut group.tables {
+        Some(tables) => write_tables(workspace, group.entry, &rows.rows, tables, out),
+        None => Ok(()),
+    }
 }
 
 /// Chooses the features of the group's signatures, from evenly spaced rows.

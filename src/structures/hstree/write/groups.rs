@@ -14,7 +14,8 @@ use super::rows::{Shape, SortedRows, UnsortedKeys};
 use crate::io::{BlockWriter, Buckets, PackedArray, Percent, Pipeline, Sections, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::progress::Meter;
-use crate::structures::hstree::format::{Group, GroupEntry};
+use crate::structures::hstree::format::Group;
+use crate::structures::hstree::group_entry::GroupEntry;
 
 /// The workspaces of all the groups that are being written.
 pub(super) const GROUPS: Percent = Percent(50);

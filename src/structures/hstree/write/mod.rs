@@ -15,6 +15,7 @@ mod nodes;
 mod positions;
 mod records;
 mod rows;
+mod tables;
 
 use std::sync::Arc;
 

@@ -6,7 +6,8 @@ use super::positions::{PAIR_SIZE, Positions};
 use crate::io::{Append, Bucket, Packer, Percent, SortedRecords, Sorter, Span, Spool, Workspace};
 use crate::model::error::Result;
 use crate::model::text::Width;
-use crate::structures::hstree::format::{GroupEntry, MAX_GROUP_ROWS};
+use crate::structures::hstree::format::MAX_GROUP_ROWS;
+use crate::structures::hstree::group_entry::GroupEntry;
 
 /// Sorts a group's rows, and later its right halves, each with a few numbers.
 pub(super) const GROUP_SORT: Percent = Percent(36);

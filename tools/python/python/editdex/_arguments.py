@@ -87,6 +87,7 @@ class Structure(NamedTuple):
     page_size: int | None
     trie: bool
     words: bool
+    lookup_edits: int | None
     fold: list[str]
     unique_column: str | None
     filter_columns: list[str]

@@ -20,6 +20,7 @@ def build(
     page_size: int | None = None,
     trie: bool = False,
     words: bool = False,
+    lookup_edits: int | None = None,
     unique_column: str | None = None,
     filter_columns: Names = (),
     first_id: int = 1,
@@ -47,7 +48,8 @@ def build(
     `unique_column` names the records' own key: writing a value of it again replaces that record,
     which keeps its id. `where` and `same` are fast on it and on `filter_columns`.
 
-    `words` adds the structure that `metric="words"` needs.
+    `words` adds the structure that `metric="words"` needs. `lookup_edits`, 1 or 2, adds tables that
+    make searches of short texts within so many edits several times faster.
 
     `fold` names the differences between texts to ignore: any of "case", "accents", "letters",
     "width", "spaces", "punctuation", "jamo" and "loose". With `force`, an index that is at the
@@ -56,9 +58,20 @@ def build(
     if _arguments.count("first_id", first_id, _items.LARGEST_NUMBER) == 0:
         raise OptionError("first_id is 0; numbering starts at 1 or above")
     page_size = _arguments.size("page_size", page_size)
+    lookup_edits = _arguments.count("lookup_edits", lookup_edits, 2**32 - 1)
     folds, filters = _arguments.names(fold), _arguments.names(filter_columns)
     structure = _arguments.Structure(
-        layout, order, page_size, trie, words, folds, unique_column, filters, bookmark, new_ids
+        layout,
+        order,
+        page_size,
+        trie,
+        words,
+        lookup_edits,
+        folds,
+        unique_column,
+        filters,
+        bookmark,
+        new_ids,
     )
     limits = _arguments.limits(memory, threads, temp_dir)
     records = [records] if isinstance(records, Index) else records

@@ -108,14 +108,20 @@ class Writer:
             return self._writing.stats()
 
     def compact(
-        self, *, trie: bool = False, words: bool = False, filter_columns: Names = ()
+        self,
+        *,
+        trie: bool = False,
+        words: bool = False,
+        lookup_edits: int | None = None,
+        filter_columns: Names = (),
     ) -> None:
         """Rewrites the index in its smallest and fastest form, with any new structures.
 
         In an index that has words, `words` counts again how rare each is.
         """
+        lookup_edits = _arguments.count("lookup_edits", lookup_edits, 2**32 - 1)
         with self._turn():
-            self._writing.compact(trie, words, _arguments.names(filter_columns))
+            self._writing.compact(trie, words, lookup_edits, _arguments.names(filter_columns))
 
     def sync(self) -> None:
         """Makes all batches so far durable. Only a writer with `sync=False` needs it."""

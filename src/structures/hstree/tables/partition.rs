@@ -25,36 +25,47 @@ const MOST_MASKS: usize = 63;
 
 /// Consecutive symbols of the inner row that a mask keeps.
 #[derive(Clone, Debug)]
-pub(super) struct Stretch {
+pub(crate) struct Stretch {
     pub symbols: Range<u32>,
     /// How many segments lie between the previous stretch, or the start of the row, and this one.
     gap: u32,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Partition {
+pub(crate) struct Partition {
     /// The length of the inner rows.
     length: u32,
-    metric: EditMetric,
+    /// Whether each stretch leaves out a last symbol that a swap could move.
+    is_shortened: bool,
     /// The stretches of each mask.
     pub masks: Vec<Vec<Stretch>>,
 }
 
 /// One way in which an outer row may hold the stretches of a mask.
-pub(super) struct Placement<'a> {
+pub(crate) struct Placement<'a> {
     pub mask: usize,
-    /// Where in the outer row each stretch starts.
-    pub starts: &'a [u32],
+    pub places: &'a [Place],
+}
+
+/// Where a stretch is in the outer row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Place {
+    pub start: u32,
+    /// Whether the stretch's last symbol has traded places with the next.
+    pub is_swapped: bool,
 }
 
 impl Partition {
     /// The partition whose one mask keeps nothing, so that every row is a candidate.
-    pub fn none(length: u32, metric: EditMetric) -> Self {
-        Self { length, metric, masks: vec![Vec::new()] }
+    pub fn none(length: u32) -> Self {
+        Self { length, is_shortened: false, masks: vec![Vec::new()] }
     }
 
     /// Returns `None` if the row is too short for so many segments, or there would be too many masks.
-    pub fn keeping(kept: u32, length: u32, limit: u32, metric: EditMetric) -> Option<Self> {
+    ///
+    /// A partition serves every metric. One that is made `for_swaps` has fewer placements under a metric with
+    /// swaps, but keeps less of a row.
+    pub fn keeping(kept: u32, length: u32, limit: u32, for_swaps: bool) -> Option<Self> {
         let segments = limit.checked_add(kept).filter(|&it| it <= length.min(MOST_MASKS as u32))?;
         let mut masks = Vec::new();
         let mut bits = (1_u64 << kept) - 1;
@@ -62,10 +73,10 @@ impl Partition {
             if masks.len() == MOST_MASKS {
                 return None;
             }
-            masks.push(stretches_of(bits, segments, length, metric));
+            masks.push(stretches_of(bits, segments, length, for_swaps));
             bits = next_with_as_many_bits(bits);
         }
-        Some(Self { length, metric, masks })
+        Some(Self { length, is_shortened: for_swaps, masks })
     }
 
     /// Visits the placements to try in an outer row of `outer_length`. `limit` is at most the
@@ -74,23 +85,26 @@ impl Partition {
         &self,
         outer_length: u32,
         limit: u32,
+        metric: EditMetric,
         visit: &mut dyn FnMut(Placement<'_>),
     ) {
         let mut search = PlacementSearch {
-            metric: self.metric,
+            metric,
+            tries_swaps: metric.has_swaps() && !self.is_shortened,
+            length: self.length,
             outer_length: outer_length.into(),
             final_shift: i64::from(outer_length) - i64::from(self.length),
-            starts: Vec::new(),
+            places: Vec::new(),
         };
         for (mask, stretches) in self.masks.iter().enumerate() {
             search
-                .place(stretches, 0, limit.into(), &mut |starts| visit(Placement { mask, starts }));
+                .place(stretches, 0, limit.into(), &mut |places| visit(Placement { mask, places }));
         }
     }
 }
 
 /// The stretches of the mask that keeps the segments whose `bits` are set.
-fn stretches_of(mut bits: u64, segments: u32, length: u32, metric: EditMetric) -> Vec<Stretch> {
+fn stretches_of(mut bits: u64, segments: u32, length: u32, for_swaps: bool) -> Vec<Stretch> {
     let boundary = |segment: u32| segment * length / segments;
     let mut stretches = Vec::new();
     let mut previous_end = 0;
@@ -99,7 +113,7 @@ fn stretches_of(mut bits: u64, segments: u32, length: u32, metric: EditMetric) -
         let end = first + (bits >> first).trailing_ones();
         // A swap across the end of a stretch counts as an edit of the gap after it, yet moves the
         // stretch's last symbol.
-        let is_last_symbol_unsure = metric.has_swaps() && end < segments;
+        let is_last_symbol_unsure = for_swaps && end < segments;
         let symbols = boundary(first)..boundary(end) - u32::from(is_last_symbol_unsure);
         stretches.push(Stretch { symbols, gap: first - previous_end });
         bits &= u64::MAX << end;
@@ -116,11 +130,13 @@ fn next_with_as_many_bits(bits: u64) -> u64 {
 
 struct PlacementSearch {
     metric: EditMetric,
+    tries_swaps: bool,
+    length: u32,
     outer_length: i64,
     /// The shift of the end of the row, which is the difference in length.
     final_shift: i64,
-    /// The starts of the stretches that have been placed.
-    starts: Vec<u32>,
+    /// The places of the stretches so far.
+    places: Vec<Place>,
 }
 
 impl PlacementSearch {
@@ -130,20 +146,26 @@ impl PlacementSearch {
         stretches: &[Stretch],
         shift: i64,
         edits_left: i64,
-        visit: &mut dyn FnMut(&[u32]),
+        visit: &mut dyn FnMut(&[Place]),
     ) {
-        let Some((stretch, rest)) = stretches.split_first() else { return visit(&self.starts) };
-        let edits = i64::from(stretch.gap);
-        let reach = i64::from(self.metric.max_length_difference(stretch.gap));
+        let Some((stretch, rest)) = stretches.split_first() else { return visit(&self.places) };
+        let edits_left = edits_left - i64::from(stretch.gap);
+        // A swap with the previous stretch is one of the gap's edits, and shifts nothing.
+        let swaps = u32::from(self.places.last().is_some_and(|place| place.is_swapped));
+        let reach = i64::from(self.metric.max_length_difference(stretch.gap - swaps));
         // Without substitutions, each edit moves the shift by one.
         let step = if self.metric == EditMetric::Indel { 2 } else { 1 };
+        let most_swaps = i64::from(self.tries_swaps && stretch.symbols.end < self.length);
         for shift in (shift - reach..=shift + reach).step_by(step) {
-            let start = i64::from(stretch.symbols.start) + shift;
-            let fits = start >= 0 && i64::from(stretch.symbols.end) + shift <= self.outer_length;
-            if fits && edits + (self.final_shift - shift).abs() <= edits_left {
-                self.starts.push(start as u32);
-                self.place(rest, shift, edits_left - edits, visit);
-                self.starts.pop();
+            for swaps in 0..=most_swaps {
+                let start = i64::from(stretch.symbols.start) + shift;
+                let end = i64::from(stretch.symbols.end) + shift + swaps;
+                let fits = start >= 0 && end <= self.outer_length;
+                if fits && swaps + (self.final_shift - shift).abs() <= edits_left {
+                    self.places.push(Place { start: start as u32, is_swapped: swaps > 0 });
+                    self.place(rest, shift, edits_left, visit);
+                    self.places.pop();
+                }
             }
         }
     }
@@ -166,14 +188,23 @@ mod tests {
             let metric = EditMetric::random(&mut rng);
             let limit = rng.u32(..4);
             let own_limit = limit + rng.u32(..2);
-            let partition = Partition::keeping(rng.u32(1..6), length as u32, own_limit, metric);
+            let partition = Partition::keeping(
+                rng.u32(1..6),
+                length as u32,
+                own_limit,
+                rng.bool() && metric.has_swaps(),
+            );
             let Some(partition) = partition else { continue };
             let mut fits = false;
-            partition.for_each_placement(outer.len() as u32, limit, &mut |placement| {
-                let mut stretches = partition.masks[placement.mask].iter().zip(placement.starts);
-                fits |= stretches.all(|(Stretch { symbols, .. }, &start)| {
+            partition.for_each_placement(outer.len() as u32, limit, metric, &mut |placement| {
+                let mut stretches = partition.masks[placement.mask].iter().zip(placement.places);
+                fits |= stretches.all(|(Stretch { symbols, .. }, place)| {
                     let kept = &inner[symbols.start as usize..symbols.end as usize];
-                    outer[start as usize..].starts_with(kept)
+                    let mut held = outer[place.start as usize..].to_vec();
+                    if place.is_swapped {
+                        held.swap(kept.len() - 1, kept.len());
+                    }
+                    held.starts_with(kept)
                 });
             });
             let is_pair = is_within(distance(&inner, &outer, metric), limit);
