@@ -168,10 +168,12 @@ def check_tables(header: Cursor, end: int, rows: list[bytes], width: int) -> Non
     tables, segments = Cursor(header.data, offset), limit + kept
     parities = [reduce(xor, (1 << byte % 32 for byte in row[::width])) for row in rows]
     for mask in (it for it in range(2**segments) if it.bit_count() == kept):
-        own = [fingerprint(row, width, mask, segments) * buckets >> 32 for row in rows]
-        listed = sorted(zip(own, range(len(rows)), parities, strict=True))
-        starts = (bisect_left(listed, (bucket,)) for bucket in range(buckets + 1))
-        numbers = [*(number for entry in listed for number in entry[1:]), *starts]
+        own, flags = [fingerprint(row, width, mask, segments) for row in rows], [0] * (buckets + 1)
+        for it in own:
+            flags[it * buckets >> 32] |= 1 << it % 8 | 1 << it // 8 % 8
+        listed = sorted((it * buckets >> 32, row, parities[row]) for row, it in enumerate(own))
+        heads = (bisect_left(listed, (bucket,)) << 8 | it for bucket, it in enumerate(flags))
+        numbers = [*(number for entry in listed for number in entry[1:]), *heads]
         expected = struct.pack(f"<{len(numbers)}I", *numbers)
         require(tables.take(len(expected)) == expected, "a hash table is wrong")
 

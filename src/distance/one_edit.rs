@@ -18,12 +18,14 @@ use crate::model::metric::EditMetric;
 use crate::model::text::common_prefix;
 
 /// How many bytes must follow a row in its slice, so that a window can be loaded anywhere in the
-/// row. Their values do not matter.
-pub(crate) const ONE_EDIT_PADDING: usize = 8;
+/// row, and a short row as one number. Their values do not matter.
+pub(crate) const ONE_EDIT_PADDING: usize = size_of::<u128>();
 
 /// A query, prepared for rows of one length.
 pub(crate) struct OneEdit<'a> {
     query: &'a [u8],
+    /// `None` unless it and the rows have up to 16 bytes, and the metric is Levenshtein.
+    short: Option<ShortQuery>,
     row_bytes: usize,
     symbol_bytes: usize,
     metric: EditMetric,
@@ -65,6 +67,9 @@ impl<'a> OneEdit<'a> {
         let window_mask = !u64::MAX.unbounded_shl(8 * (row_bytes - window_offset) as u32);
         Self {
             query,
+            short: (metric == EditMetric::Levenshtein
+                && row_bytes.max(query.len()) <= size_of::<u128>())
+            .then(|| ShortQuery::new(pattern, row_bytes)),
             row_bytes,
             symbol_bytes,
             metric,
@@ -80,7 +85,7 @@ impl<'a> OneEdit<'a> {
     #[inline(always)]
     pub fn distance(&self, bytes: &[u8]) -> Option<u32> {
         let window = u64::from_le_bytes(*bytes[self.window_offset..].first_chunk()?);
-        self.admits(window).then(|| self.compare_whole(&bytes[..self.row_bytes]))?
+        self.admits(window).then(|| self.compare_whole(bytes))?
     }
 
     /// Calls `on_match` with the number and the distance of each of `rows` that is within one edit.
@@ -94,7 +99,7 @@ impl<'a> OneEdit<'a> {
     ) {
         while let Some(row) = self.next_admitted(bytes, &mut rows) {
             let start = row as usize * self.row_bytes;
-            if let Some(distance) = self.compare_whole(&bytes[start..][..self.row_bytes]) {
+            if let Some(distance) = self.compare_whole(&bytes[start..]) {
                 on_match(row, distance);
             }
         }
@@ -105,7 +110,7 @@ impl<'a> OneEdit<'a> {
     #[inline(never)]
     fn next_admitted(&self, bytes: &[u8], rows: &mut impl Iterator<Item = u32>) -> Option<u32> {
         let windows = &bytes[self.window_offset..];
-        let last_start = windows.len().checked_sub(ONE_EDIT_PADDING)?;
+        let last_start = windows.len().checked_sub(size_of::<u64>())?;
         rows.find(|&row| {
             let start = row as usize * self.row_bytes;
             start <= last_start && self.admits(LittleEndian::read_u64(&windows[start..]))
@@ -122,8 +127,16 @@ impl<'a> OneEdit<'a> {
         end_differences.wrapping_shr(self.edit_bits) <= agreeing
     }
 
-    /// Decides exactly, for a row that the window did not reject.
-    fn compare_whole(&self, row: &[u8]) -> Option<u32> {
+    /// As [`Self::distance`], for a row that is likely to be within one edit.
+    #[inline(always)]
+    pub fn compare_whole(&self, bytes: &[u8]) -> Option<u32> {
+        match &self.short {
+            Some(short) => short.distance(bytes),
+            None => self.compare_bytes(&bytes[..self.row_bytes]),
+        }
+    }
+
+    fn compare_bytes(&self, row: &[u8]) -> Option<u32> {
         let Self { query, symbol_bytes, .. } = *self;
         let equal_bytes = common_prefix(row, query);
         // Round down to a whole symbol, whose size is a power of two.
@@ -152,6 +165,47 @@ impl<'a> OneEdit<'a> {
     }
 }
 
+/// A query that is compared with a row as one number. That takes no branch on where the edit is, which cannot be predicted.
+struct ShortQuery {
+    /// As much of its start, and of its end, as the shorter text has, and the bits of that.
+    start: u128,
+    end: u128,
+    mask: u128,
+    /// Where the same part of a row's end starts.
+    end_offset: usize,
+    symbol_bits: u32,
+    /// The size of a symbol if the lengths are equal, so that the edit can only replace one, and else 0.
+    replaced_bits: u32,
+}
+
+impl ShortQuery {
+    #[inline(always)]
+    fn new(pattern: &Pattern, row_bytes: usize) -> Self {
+        let (query_bytes, symbol_bits) =
+            (pattern.bytes(Direction::Forward).len(), 8 * pattern.width().bytes() as u32);
+        let start = u128::from(pattern.word_at(8)) << 64 | u128::from(pattern.word_at(0));
+        Self {
+            start,
+            end: if query_bytes > row_bytes { start >> symbol_bits } else { start },
+            mask: !u128::MAX.unbounded_shl(8 * row_bytes.min(query_bytes) as u32),
+            end_offset: row_bytes.saturating_sub(query_bytes),
+            symbol_bits,
+            replaced_bits: if query_bytes == row_bytes { symbol_bits } else { 0 },
+        }
+    }
+
+    #[inline(always)]
+    fn distance(&self, bytes: &[u8]) -> Option<u32> {
+        let start_differences =
+            (u128::from_le_bytes(*bytes.first_chunk()?) ^ self.start) & self.mask;
+        let end_differences =
+            (u128::from_le_bytes(*bytes[self.end_offset..].first_chunk()?) ^ self.end) & self.mask;
+        let prefix = start_differences.trailing_zeros() & !(self.symbol_bits - 1);
+        let is_close = u128::BITS - end_differences.leading_zeros() <= prefix + self.replaced_bits;
+        is_close.then_some(u32::from((start_differences != 0) | (self.replaced_bits == 0)))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -173,8 +227,12 @@ mod tests {
             let expected = Some(distance(&text, &query, metric)).filter(|&edits| edits <= 1);
             let pattern = Pattern::of(width, &query);
             let row = row_of(&mut rng, width, &text);
-            let found = OneEdit::new(&pattern, length, rng.usize(..length), metric).distance(&row);
-            assert_eq!(found, expected, "{text:?} {query:?} {metric:?}");
+            let one_edit = OneEdit::new(&pattern, length, rng.usize(..length), metric);
+            assert_eq!(
+                [one_edit.distance(&row), one_edit.compare_whole(&row)],
+                [expected; 2],
+                "{text:?} {query:?} {metric:?}"
+            );
             close += usize::from(expected == Some(1));
         }
         assert!(close > 10_000);

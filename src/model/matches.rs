@@ -56,6 +56,12 @@ pub(crate) trait Sink {
     /// Takes a match that was within the limit when the structure last asked.
     fn accept(&mut self, found: Match) -> Result<()>;
 
+    /// Takes those of `matches` that are within the limit.
+    #[inline]
+    fn accept_within_limit(&mut self, matches: &[Match]) -> Result<()> {
+        accept_each_within_limit(self, matches)
+    }
+
     /// Fails if the search is to end. A structure asks before each batch of work.
     #[inline]
     fn check_stop(&self) -> Result<()> {
@@ -79,6 +85,20 @@ pub(crate) trait Sink {
         }
         Ok(is_wanted)
     }
+}
+
+/// Does [`Sink::accept_within_limit`] one match at a time.
+#[inline]
+pub(crate) fn accept_each_within_limit(
+    sink: &mut (impl Sink + ?Sized),
+    matches: &[Match],
+) -> Result<()> {
+    for &found in matches {
+        if found.distance <= sink.limit(found.length) {
+            sink.accept(found)?;
+        }
+    }
+    Ok(())
 }
 
 /// One pass over a part for one key. The pass reports, once each, the records whose distance lies

@@ -2,6 +2,7 @@
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::io::{FixedSize, Percent, SortedRecords, Sorter, Workspace};
 use crate::model::error::Result;
@@ -74,6 +75,7 @@ impl Eq for Ranked {}
 #[derive(Default)]
 pub(super) struct MatchOrder {
     words: Vec<u64>,
+    spare_words: Vec<u64>,
     sorted: Vec<Ranked>,
 }
 
@@ -86,14 +88,14 @@ impl MatchOrder {
         if matches.len() < 2 {
             return;
         }
-        let Self { words, sorted } = self;
-        let bits_of = |field: fn(&Ranked) -> u64| {
-            u64::BITS - matches.iter().fold(0, |bits, ranked| bits | field(ranked)).leading_zeros()
-        };
-        let weight_bits = bits_of(|it| it.found.weight);
-        let id_bits = bits_of(|it| it.found.id);
+        let Self { words, spare_words, sorted } = self;
+        let set_bits = matches.iter().fold([0; 3], |[scores, weights, ids], it| {
+            [scores | it.score, weights | it.found.weight, ids | it.found.id]
+        });
+        let [score_bits, weight_bits, id_bits] =
+            set_bits.map(|bits| u64::BITS - bits.leading_zeros());
         let position_bits = usize::BITS - matches.len().leading_zeros();
-        let all_bits = bits_of(|it| it.score) + weight_bits + id_bits + position_bits;
+        let all_bits = score_bits + weight_bits + id_bits + position_bits;
         if all_bits > u64::BITS || matches[0].length_rank > 0 {
             return matches.sort_unstable();
         }
@@ -103,11 +105,34 @@ impl MatchOrder {
             ((score << weight_bits | inverted_weight) << id_bits | found.id) << position_bits
                 | position
         }));
-        words.sort_unstable();
+        if words.len() < WORDS_PER_DIGIT * (all_bits - position_bits).div_ceil(u8::BITS) as usize {
+            words.sort_unstable();
+        } else {
+            radix_sort(words, spare_words, position_bits..all_bits);
+        }
         sorted.clear();
         let position_of = |word: &u64| (word & ((1 << position_bits) - 1)) as usize;
         sorted.extend(words.iter().map(|word| matches[position_of(word)]));
         std::mem::swap(matches, sorted);
+    }
+}
+
+/// A radix sort is the quicker from so many words for each byte that it sorts by.
+const WORDS_PER_DIGIT: usize = 24;
+
+/// Sorts `words` by some of their `bits`, the lowest byte first. No higher bit is set.
+fn radix_sort(words: &mut Vec<u64>, spare: &mut Vec<u64>, bits: Range<u32>) {
+    spare.resize(words.len(), 0);
+    for shift in bits.step_by(u8::BITS as usize) {
+        let digit = |word: u64| usize::from((word >> shift) as u8);
+        let mut places = [0; 1 << u8::BITS];
+        words.iter().for_each(|&word| places[digit(word)] += 1);
+        places.iter_mut().fold(0, |start, place| start + std::mem::replace(place, start));
+        for &word in &*words {
+            spare[places[digit(word)]] = word;
+            places[digit(word)] += 1;
+        }
+        std::mem::swap(words, spare);
     }
 }
 

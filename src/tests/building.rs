@@ -10,7 +10,9 @@ use crate::{BuildOptions, Index, Record, Resources};
 for_each_layout!(the_bytes_are_the_same_whatever_the_memory_and_the_threads, {
     #[test]
     fn with_lookup_tables() {
-        super::the_bytes_are_the_same_whatever_the_memory_and_the_threads(BuildOptions::new().lookup_edits(2));
+        super::the_bytes_are_the_same_whatever_the_memory_and_the_threads(
+            BuildOptions::new().lookup_edits(2),
+        );
     }
 });
 

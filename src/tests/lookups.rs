@@ -5,10 +5,14 @@ use fastrand::Rng;
 use super::model::{build, one_thread, small_pages};
 use super::oracle::{Shape, scan};
 use crate::store::Directory;
-use crate::{BuildOptions, CompactOptions, ErrorKind, OpenOptions, Order, Query, Record, Snapshot, Strategy};
+use crate::{
+    BuildOptions, CompactOptions, ErrorKind, OpenOptions, Order, Query, Record, Snapshot, Strategy,
+};
 
 fn with_tables(edits: u32, records: &[Record]) -> Snapshot {
-    build(Directory::in_memory(), BuildOptions::new().lookup_edits(edits), records).unwrap().snapshot()
+    build(Directory::in_memory(), BuildOptions::new().lookup_edits(edits), records)
+        .unwrap()
+        .snapshot()
 }
 
 /// The distances that are computed to answer `queries`.
@@ -28,7 +32,8 @@ fn check(shape: &Shape, count: usize, queries: usize) {
     let expected = Vec::from_iter(queries.iter().map(|query| scan(&records, query)));
     for edits in [1, 2] {
         let directory = Directory::in_memory();
-        let mapped = build(directory.clone(), BuildOptions::new().lookup_edits(edits), &records).unwrap();
+        let mapped =
+            build(directory.clone(), BuildOptions::new().lookup_edits(edits), &records).unwrap();
         mapped.snapshot().verify(&one_thread()).unwrap();
         for index in [mapped, OpenOptions::new().cached(0).open_in(&directory).unwrap()] {
             let batch = index.snapshot().search_many(&queries).unwrap();
@@ -73,7 +78,8 @@ fn tables_spare_work_under_every_metric_and_in_the_first_rounds() {
         terms.top(1),
     ] {
         let queries = Vec::from_iter(texts.iter().map(|text| terms.with_text(text)));
-        let [by_tables, by_tree] = [Strategy::Auto, Strategy::HsTree].map(|it| verified(&snapshot, &queries, it));
+        let [by_tables, by_tree] =
+            [Strategy::Auto, Strategy::HsTree].map(|it| verified(&snapshot, &queries, it));
         assert!(2 * by_tables < by_tree, "{terms:?}: {by_tables} and {by_tree}");
     }
 }
@@ -86,13 +92,14 @@ fn equal_texts_and_a_common_prefix_leave_a_query_little_work() {
         let text = |number: u32| format!("sameprefix{:02}", crowd * number % 100);
         // A sample of the larger crowd shows that tables would not serve, and the smaller one is met only by a search.
         for count in [6_000, 60_000] {
-            let records = others.iter().cloned().chain((0..count).map(|number| Record::new(text(number))));
+            let records =
+                others.iter().cloned().chain((0..count).map(|number| Record::new(text(number))));
             let records = Vec::from_iter(records.zip(1..).map(|(record, id)| record.id(id)));
             let snapshot = with_tables(2, &records);
             let query = Query::new("sameprefix0x").max_edits(2).top(3);
             assert_eq!(snapshot.search(&query).unwrap(), scan(&records, &query));
-            let [by_choice, by_tree] =
-                [Strategy::Auto, Strategy::HsTree].map(|it| verified(&snapshot, std::slice::from_ref(&query), it));
+            let [by_choice, by_tree] = [Strategy::Auto, Strategy::HsTree]
+                .map(|it| verified(&snapshot, std::slice::from_ref(&query), it));
             assert!(by_choice <= 2 * by_tree + 100, "{crowd} {count}: {by_choice} and {by_tree}");
         }
     }
@@ -117,8 +124,13 @@ fn compaction_adds_tables_which_later_parts_get_too() {
     assert!(plain.bytes < bytes[0] && bytes[0] < bytes[1] && bytes[1] < plain.bytes + 100 * 2_000);
 
     let refusal = writer.compact_with(&CompactOptions::new().lookup_edits(3)).unwrap_err();
-    assert_eq!((refusal.kind(), index.snapshot().summary().bytes), (ErrorKind::InvalidOption, bytes[1]));
-    for options in [BuildOptions::new().lookup_edits(0), small_pages(Order::Dictionary).lookup_edits(1)] {
+    assert_eq!(
+        (refusal.kind(), index.snapshot().summary().bytes),
+        (ErrorKind::InvalidOption, bytes[1])
+    );
+    for options in
+        [BuildOptions::new().lookup_edits(0), small_pages(Order::Dictionary).lookup_edits(1)]
+    {
         assert_eq!(options.start_in_memory().unwrap_err().kind(), ErrorKind::InvalidOption);
     }
 }

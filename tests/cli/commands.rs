@@ -32,9 +32,11 @@ fn a_file_is_searched_directly_in_every_form() {
 #[test]
 fn export_and_build_lose_nothing_on_any_layout() {
     let sandbox = Sandbox::new().with("records.jsonl", RECORDS);
-    for flags in
-        ["", "--trie --lookup-edits 2 --fold case,accents", "--layout bed --order gram-location --page-size 1KiB"]
-    {
+    for flags in [
+        "",
+        "--trie --lookup-edits 2 --fold case,accents",
+        "--layout bed --order gram-location --page-size 1KiB",
+    ] {
         sandbox.run(&format!("build index records.jsonl --force {flags}"));
         assert_eq!(sandbox.run("export index"), RECORDS);
         assert_eq!(sandbox.run("get index 4 3"), RECORDS.split_inclusive('\n').next().unwrap());

@@ -349,7 +349,9 @@ impl Answerer<'_> {
         let print = |rows: Rows<'_>| {
             totals.queries += rows.queries;
             totals.hits += rows.hits;
-            printer.print(|out| out.extend_from_slice(&rows.output))
+            printer.print(
+                |out| if out.is_empty() { *out = rows.output } else { out.extend(rows.output) },
+            )
         };
         match search.threads(threads).run(batch.len(), query_at, new_rows, print) {
             Ok(()) => Ok(None),

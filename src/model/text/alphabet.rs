@@ -4,6 +4,8 @@
 //! is stored as plain code points of two or four bytes, so a few exotic texts cost nothing to
 //! the rest, and no table grows with the number of distinct code points.
 
+use super::utf8::{Utf8, append};
+
 /// The size of one symbol of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Width {
@@ -118,8 +120,8 @@ impl SymbolCensus {
 pub(crate) struct Alphabet {
     /// The code point of each code.
     symbols: Vec<char>,
-    /// For each code, its code point if that is ASCII, and otherwise [`NOT_ASCII`].
-    ascii: [u8; 256],
+    /// The same in UTF-8, and nothing for the other codes.
+    utf8: Box<[Utf8; 256]>,
     /// For the high byte of a code point, the index of its table in `pages`. High bytes that the
     /// alphabet lacks share table 0, which holds only [`FOREIGN_CODE`].
     page_of: [u8; 256],
@@ -142,10 +144,10 @@ impl Alphabet {
             }
             pages[usize::from(page_of[high])][low] = code;
         }
-        let ascii = std::array::from_fn(|code| {
-            symbols.get(code).map_or(NOT_ASCII, |&symbol| symbol.min(NOT_ASCII.into()) as u8)
+        let utf8 = std::array::from_fn(|code| {
+            symbols.get(code).copied().map(Utf8::of).unwrap_or_default()
         });
-        Self { symbols, ascii, page_of, pages }
+        Self { symbols, utf8: utf8.into(), page_of, pages }
     }
 
     pub fn symbols(&self) -> &[char] {
@@ -230,46 +232,17 @@ impl Alphabet {
     }
 
     /// Appends the key that `row` spells to `key`. Returns `None` if a symbol stands for no code point.
-    #[inline]
+    #[inline(always)]
     pub fn decode(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
-        let start = key.len();
-        let mut all_bits = 0;
-        key.reserve(row.len());
-        if width == Width::One {
-            // Most keys are ASCII, so the row is first decoded as if it were, without a branch for
-            // each symbol. If a top bit shows that it was not, the attempt is undone.
-            for byte in row.iter().map(|&code| self.ascii[usize::from(code)]) {
-                all_bits |= byte;
-                key.push(char::from(byte & 0x7f));
-            }
-            if all_bits < NOT_ASCII {
-                return Some(());
-            }
-            key.truncate(start);
-        }
-        self.decode_any(width, row, key)
-    }
-
-    /// The general case of [`Self::decode`].
-    fn decode_any(&self, width: Width, row: &[u8], key: &mut String) -> Option<()> {
+        let (of_code, of_number) =
+            (&*self.utf8, |number| char::from_u32(number).map(Utf8::of).unwrap_or_default());
         match width {
-            Width::One => {
-                for &code in row {
-                    key.push(*self.symbols.get(usize::from(code))?);
-                }
-            }
+            Width::One => append(key, row, |code| of_code[usize::from(code)]),
             Width::Two => {
-                for &unit in row.as_chunks().0 {
-                    key.push(char::from_u32(u16::from_le_bytes(unit).into())?);
-                }
+                append(key, row.as_chunks().0, |it| of_number(u16::from_le_bytes(it).into()))
             }
-            Width::Four => {
-                for &unit in row.as_chunks().0 {
-                    key.push(char::from_u32(u32::from_le_bytes(unit))?);
-                }
-            }
+            Width::Four => append(key, row.as_chunks().0, |it| of_number(u32::from_le_bytes(it))),
         }
-        Some(())
     }
 }
 

@@ -12,6 +12,7 @@ mod normalize;
 pub(crate) mod separators;
 #[cfg(test)]
 mod tests;
+mod utf8;
 pub(crate) mod words;
 
 pub(crate) use alphabet::{Alphabet, SymbolCensus, Translation, Width};

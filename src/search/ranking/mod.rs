@@ -13,7 +13,7 @@ use super::job::Job;
 use super::query::PreparedQuery;
 use super::ranked::{Ranked, SpilledMatches};
 use crate::model::error::Result;
-use crate::model::matches::{Match, Sink, Stop};
+use crate::model::matches::{Match, Sink, Stop, accept_each_within_limit};
 use crate::model::metric::EditMetric;
 use crate::model::query::{CutOff, Rank};
 use crate::model::ratio::Ratio;
@@ -275,6 +275,22 @@ impl Sink for Ranking<'_> {
 
     fn accept(&mut self, found: Match) -> Result<()> {
         self.keep(self.ranked(found))
+    }
+
+    fn accept_within_limit(&mut self, matches: &[Match]) -> Result<()> {
+        let keeps_all =
+            self.count.is_none() && self.distinct.is_none() && self.cut_off.ratio.is_none();
+        let is_close = |found: &Match| found.distance <= self.cut_off.edits;
+        if !(keeps_all
+            && self.held.len() + matches.len() < self.most_held
+            && matches.iter().all(is_close))
+        {
+            return accept_each_within_limit(self, matches);
+        }
+        let mut held = std::mem::take(&mut self.held);
+        held.extend(matches.iter().map(|&found| self.ranked(found)));
+        self.held = held;
+        Ok(())
     }
 }
 

@@ -151,13 +151,18 @@ fn check_tables(
         for batch in batches(0..row_count) {
             rows.clear();
             rows.load(reader, group.row_span(batch.start).offset, batch.len())?;
-            tables.entries(mask, &rows, batch.start).for_each(|fact| facts.add(fact));
+            for (bucket, flags, entry) in tables.entries(mask, &rows, batch.start) {
+                facts.add((bucket, entry));
+                if flags & !tables.place_of(mask, bucket as usize).read(reader)?.1 != 0 {
+                    return wrong();
+                }
+            }
         }
         for bucket in 0..tables.buckets {
             workspace.check_cancelled()?;
             let place = tables.place_of(mask, bucket as usize);
-            reader.read_ahead(place.bounds);
-            let list = place.entries(reader)?;
+            reader.read_ahead(place.head_span());
+            let (list, _) = place.read(reader)?;
             if list.start > list.end || list.end > row_count {
                 return wrong();
             }

@@ -2,7 +2,7 @@
 
 use super::form::Form;
 use super::json;
-use super::rows::Row;
+use super::rows::{RepeatedCell, Row};
 use crate::api::Summary;
 use crate::model::metric::Metric;
 use crate::model::record::{Hit, Record};
@@ -28,6 +28,10 @@ struct ExtraColumns {
 impl ExtraColumns {
     fn of(summary: &Summary) -> Self {
         Self { has_weights: summary.has_weights, kept: summary.columns.clone() }
+    }
+
+    fn is_empty(&self) -> bool {
+        !self.has_weights && self.kept.is_empty()
     }
 
     /// The columns, each with `prefix` before its name.
@@ -126,11 +130,16 @@ impl Formatter {
         if self.form == Form::Jsonl {
             return json::hits(query, page, self.has_ratios, out);
         }
+        let query_cell = RepeatedCell::new(self.form, &query.text);
+        let has_more_cells = self.has_ratios || !self.left.is_empty() || !self.right.is_empty();
         for hit in &*page.hits {
-            let row = Row::new(self.form, out).text(&query.text).number(hit.id);
-            let row = self.add_ratio(row.number(hit.distance.into()).text(&hit.text), Some(hit));
-            let row = self.right.add(row, hit.weight, &hit.columns);
-            self.left.add(row, 0, &query.columns).end();
+            let row = Row::new(self.form, out).hit(&query_cell, hit.id, hit.distance, &hit.text);
+            if has_more_cells {
+                let row = self.right.add(self.add_ratio(row, Some(hit)), hit.weight, &hit.columns);
+                self.left.add(row, 0, &query.columns).end();
+            } else {
+                row.end();
+            }
         }
         if page.hits.is_empty() && keep_unmatched {
             let row = Row::new(self.form, out).text(&query.text).text("").text("").text("");

@@ -12,6 +12,27 @@ pub struct Row<'a> {
     out: &'a mut Vec<u8>,
 }
 
+/// A text of up to so many bytes is copied without a call.
+const SHORT_CELL: usize = 32;
+
+/// A text that starts many rows.
+pub struct RepeatedCell<'a> {
+    text: &'a str,
+    /// The cell with its tab, and its size, if it is short and needs no escapes.
+    in_tsv: Option<([u8; SHORT_CELL], usize)>,
+}
+
+impl<'a> RepeatedCell<'a> {
+    #[inline]
+    pub fn new(form: Form, text: &'a str) -> Self {
+        let mut cell = [b'\t'; SHORT_CELL];
+        let is_plain = matches!(form, Form::Tsv | Form::Table)
+            && text.len() < SHORT_CELL
+            && copy_if_plain(text.as_bytes(), &mut cell);
+        Self { text, in_tsv: is_plain.then_some((cell, text.len() + 1)) }
+    }
+}
+
 impl<'a> Row<'a> {
     #[inline]
     pub fn new(form: Form, out: &'a mut Vec<u8>) -> Self {
@@ -29,13 +50,10 @@ impl<'a> Row<'a> {
         match u32::try_from(number) {
             Ok(digit @ ..10) => self.out.push(b'0' + digit as u8),
             Ok(small @ ..100_000_000) => {
-                let digits = eight_digits(small);
-                // All eight bytes are appended, with the leading zeros shifted out, and then the
-                // excess is cut off. A copy of a fixed size needs no call.
-                let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
-                let text = (digits | u64::from_le_bytes([b'0'; 8])) >> (8 * zeros);
-                self.out.extend_from_slice(&text.to_le_bytes());
-                self.out.truncate(self.out.len() - zeros);
+                // All eight bytes are appended, and then the excess is cut off. A copy of a fixed size needs no call.
+                let (digits, count) = decimal(small);
+                self.out.extend_from_slice(&digits);
+                self.out.truncate(self.out.len() + count - digits.len());
             }
             _ => self.out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
         }
@@ -51,6 +69,36 @@ impl<'a> Row<'a> {
         self.end_cell()
     }
 
+    /// Appends the cells of a hit: its query, its id, its distance and its text.
+    #[inline(always)]
+    pub fn hit(self, query: &RepeatedCell<'_>, id: u64, distance: u32, text: &str) -> Self {
+        // Nearly all hits are small. Their cells take one check for room, and only copies of fixed sizes.
+        if let (Some((cell, size @ ..=SHORT_CELL)), ..100_000_000, ..10, ..=SHORT_CELL) =
+            (query.in_tsv, id, distance, text.len())
+        {
+            let start = self.out.len();
+            self.out.extend_from_slice(&[0; 3 * SHORT_CELL]);
+            let room = &mut self.out[start..][..3 * SHORT_CELL];
+            let (digits, count) = decimal(id as u32);
+            room[..SHORT_CELL].copy_from_slice(&cell);
+            room[size..][..digits.len()].copy_from_slice(&digits);
+            let (between, rest) = room[size + count..].split_at_mut(3);
+            between.copy_from_slice(&[b'\t', b'0' + distance as u8, b'\t']);
+            if copy_if_plain(text.as_bytes(), rest) {
+                rest[text.len()] = b'\t';
+                self.out.truncate(start + size + count + text.len() + 4);
+                return self;
+            }
+            self.out.truncate(start);
+        }
+        self.any_hit(query.text, id, distance, text)
+    }
+
+    #[inline(never)]
+    fn any_hit(self, query: &str, id: u64, distance: u32, text: &str) -> Self {
+        self.text(query).number(id).number(distance.into()).text(text)
+    }
+
     /// Appends a cell that is known to need no quotes, escapes or guard.
     pub fn plain(self, text: &str) -> Self {
         self.out.extend_from_slice(text.as_bytes());
@@ -60,9 +108,18 @@ impl<'a> Row<'a> {
     /// Ends a row that has at least one cell.
     #[inline]
     pub fn end(self) {
-        self.out.pop();
-        self.out.push(b'\n');
+        if let Some(delimiter) = self.out.last_mut() {
+            *delimiter = b'\n';
+        }
     }
+}
+
+/// A number below 10^8 as text, followed by other bytes, and how many digits it has.
+#[inline(always)]
+fn decimal(number: u32) -> ([u8; 8], usize) {
+    let digits = eight_digits(number);
+    let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
+    (((digits | u64::from_le_bytes([b'0'; 8])) >> (8 * zeros)).to_le_bytes(), 8 - zeros)
 }
 
 /// The decimal digits of a number below 10^8, one in each byte, the leading one lowest.
@@ -98,35 +155,42 @@ fn word_needs_escapes(bytes: &[u8]) -> bool {
     below(word, b' ') | below(word ^ each(b'\\'), 1) != 0
 }
 
-/// Appends from `N` to twice `N` bytes and returns `true`, unless they need escapes. The bytes go as
+/// Copies from `N` to twice `N` bytes, and tells whether they need no escapes. The bytes go as
 /// two overlapping pieces of `N`, because a copy of a fixed size needs no call.
 #[inline(always)]
-fn append_if_plain<const N: usize>(bytes: &[u8], out: &mut Vec<u8>) -> bool {
-    let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) else {
+fn copy_in_two<const N: usize>(bytes: &[u8], room: &mut [u8]) -> bool {
+    let (Some(&first), Some(&last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) else {
         return false;
     };
-    if [*first, *last].as_flattened().chunks(8).fold(false, |any, it| any | word_needs_escapes(it))
-    {
-        return false;
+    room[..N].copy_from_slice(&first);
+    room[bytes.len() - N..bytes.len()].copy_from_slice(&last);
+    ![first, last].as_flattened().chunks(8).fold(false, |any, it| any | word_needs_escapes(it))
+}
+
+/// Copies `bytes` to the start of `room`, which has [`SHORT_CELL`] bytes or more. Returns `false` if they are
+/// longer or need escapes.
+#[inline(always)]
+fn copy_if_plain(bytes: &[u8], room: &mut [u8]) -> bool {
+    match bytes.len() {
+        0 => true,
+        1 => copy_in_two::<1>(bytes, room),
+        2..4 => copy_in_two::<2>(bytes, room),
+        4..8 => copy_in_two::<4>(bytes, room),
+        8..16 => copy_in_two::<8>(bytes, room),
+        16..=SHORT_CELL => copy_in_two::<16>(bytes, room),
+        _ => false,
     }
-    out.extend_from_slice(first);
-    out.truncate(out.len() + bytes.len() - 2 * N);
-    out.extend_from_slice(last);
-    true
 }
 
 #[inline(always)]
 fn tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
-    let is_done = match text.len() {
-        2..4 => append_if_plain::<2>(text.as_bytes(), out),
-        4..8 => append_if_plain::<4>(text.as_bytes(), out),
-        8..16 => append_if_plain::<8>(text.as_bytes(), out),
-        16..=32 => append_if_plain::<16>(text.as_bytes(), out),
-        _ => false,
-    };
-    if !is_done {
-        escaped_tsv_cell(text, form, out);
+    let start = out.len();
+    out.extend_from_slice(&[0; SHORT_CELL]);
+    if copy_if_plain(text.as_bytes(), &mut out[start..]) {
+        return out.truncate(start + text.len());
     }
+    out.truncate(start);
+    escaped_tsv_cell(text, form, out);
 }
 
 fn escaped_tsv_cell(text: &str, form: Form, out: &mut Vec<u8>) {
@@ -171,7 +235,16 @@ mod tests {
             let mut out = Vec::new();
             Row::new(Form::Tsv, &mut out).number(number).text(&text).end();
             let escaped = text.replace('\\', r"\\").replace('\t', r"\t");
-            assert_eq!(String::from_utf8(out).unwrap(), format!("{number}\t{escaped}\n"));
+            let (query, distance) =
+                (&"abcdefghijklmnopqrstuvwxyzabcdefghi"[..rng.usize(..35)], rng.u32(..12));
+            for query in [query, &text] {
+                Row::new(Form::Tsv, &mut out)
+                    .hit(&RepeatedCell::new(Form::Tsv, query), number, distance, &text)
+                    .end();
+            }
+            let hit = format!("{number}\t{distance}\t{escaped}");
+            let expected = format!("{number}\t{escaped}\n{query}\t{hit}\n{escaped}\t{hit}\n");
+            assert_eq!(String::from_utf8(out).unwrap(), expected);
         }
     }
 }

@@ -100,7 +100,10 @@ impl Comparer {
             let enough = (ENOUGH_SHARE * all).min(ENOUGH_TRIGRAMS * rarest);
             if weight < enough { weight / enough } else { 1.0 }
         };
-        let likeness = whole.likeness().min(compared(a, whole.trigrams[0])).min(compared(b, whole.trigrams[1]));
+        let likeness = whole
+            .likeness()
+            .min(compared(a, whole.trigrams[0]))
+            .min(compared(b, whole.trigrams[1]));
         self.evidence.likeness = likeness
             + SHARED_CODE * (1.0 - likeness) * self.heaviest_code(a) / rarest
             - SUBSTITUTION * substituted / rarest;

@@ -4,11 +4,11 @@
 //! depends on the data, so it is measured on a sample.
 //! Costs are in nanoseconds, of which only the ratios matter.
 
-use super::table::{MOST_ROWS, bytes_per_row};
+use super::table::bytes_per_row;
 use crate::model::error::Result;
 use crate::model::query::CutOff;
 use crate::structures::hstree::group_entry::GroupEntry;
-use crate::structures::hstree::tables::{Partition, ReadRow, Sample};
+use crate::structures::hstree::tables::{MOST_ROWS, Partition, ReadRow, Sample};
 
 /// Entering a row under one mask.
 const ENTRY_COST: f64 = 12.0;

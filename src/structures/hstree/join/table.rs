@@ -1,8 +1,6 @@
 //! A hash table over some rows of one group, made in memory for one join.
 //!
-//! For each mask of a [`Partition`] it lists the rows by *bucket*, which is a scaled fingerprint.
-//! There are as many buckets as rows. Each also has a byte of *flags*, which is a Bloom filter of its
-//! fingerprints. The flags lie apart, so that they stay in the processor's cache, and most probes
+//! For each mask of a [`Partition`] it has as many buckets as rows. Their flags lie apart, so that they stay in the processor's cache, and most probes
 //! read nothing else.
 
 use std::ops::Range;
@@ -15,13 +13,10 @@ use crate::io::with_reader;
 use crate::model::error::Result;
 use crate::structures::hstree::group_entry::GroupEntry;
 use crate::structures::hstree::run::Run;
-use crate::structures::hstree::tables::{Partition, Rows, bucket_of};
+use crate::structures::hstree::tables::{Partition, Rows, bucket_of, flags_of};
 
 /// How many rows ahead of its turn a bucket is prefetched.
 const PREFETCH_DISTANCE: usize = 16;
-
-/// The most rows in a table, which leaves the flags some bits of a fingerprint of their own.
-pub(super) const MOST_ROWS: u32 = 1 << 24;
 
 /// What a table is to hold.
 #[derive(Clone)]
@@ -80,22 +75,6 @@ pub(super) struct Buckets {
     entries: Vec<ListedRow>,
     /// For each row, whether an earlier one may have its fingerprint.
     may_repeat: Vec<bool>,
-}
-
-/// The one or two flags that `fingerprint` sets. Its bucket comes from its highest bits, so these
-/// come from its lowest.
-#[inline(always)]
-fn flags_of(fingerprint: u32) -> u8 {
-    const FLAGS: [u8; 64] = {
-        let mut flags = [0; 64];
-        let mut bits = 0;
-        while bits < 64 {
-            flags[bits] = 1 << (bits % 8) | 1 << (bits / 8);
-            bits += 1;
-        }
-        flags
-    };
-    FLAGS[fingerprint as usize % FLAGS.len()]
 }
 
 impl Buckets {

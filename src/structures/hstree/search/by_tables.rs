@@ -1,6 +1,6 @@
 //! Searches a group by its stored hash tables.
 //!
-//! Such a search is a chain of three reads: the bounds of its lists, the lists, and the rows whose parities
+//! Such a search is a chain of three reads: the heads of its lists, the lists, and the rows whose parities
 //! pass. Each step is taken for all the groups of a batch, and prefetches for the next.
 
 use std::ops::Range;
@@ -18,7 +18,7 @@ use crate::io::{BATCH, CACHE_LINE, Reader, Span};
 use crate::model::error::Result;
 use crate::model::query::Strategy;
 use crate::structures::hstree::tables::{
-    LONGEST_ROW, ListPlace, MOST_LOOKUP_EDITS, MOST_PROBES, StoredTables, bucket_of,
+    LONGEST_ROW, ListPlace, MOST_LOOKUP_EDITS, MOST_PROBES, StoredTables, bucket_of, flags_of,
 };
 
 /// The longest query that can probe, in bytes, with the padding that its hashes read.
@@ -40,7 +40,8 @@ struct Lookup {
 pub(super) struct TableSearch {
     lookups: Vec<Lookup>,
     hashes: Vec<u32>,
-    places: Vec<ListPlace>,
+    /// The list of each probe, and the flags that it must have.
+    places: Vec<(ListPlace, u8)>,
     lists: Vec<Span>,
     gatherer: RowGatherer,
     candidates: Vec<u32>,
@@ -99,12 +100,15 @@ impl TableSearch {
             places.extend(probes.placements.iter().map(|probe| {
                 let fingerprint =
                     probe.stretches.iter().fold(0_u32, |sum, &at| sum.wrapping_add(hashes[at]));
-                tables.place_of(probe.mask, bucket_of(fingerprint, tables.buckets as usize))
+                (
+                    tables.place_of(probe.mask, bucket_of(fingerprint, tables.buckets as usize)),
+                    flags_of(fingerprint),
+                )
             }));
             let most_listed_rows = tables.most_listed_rows();
             lookups.push(Lookup { search: index, most_listed_rows, own: start..places.len() });
         }
-        batch[0].reader.prefetch(places.iter().map(|place| place.bounds));
+        batch[0].reader.prefetch(places.iter().map(|(place, _)| place.head_span()));
     }
 
     /// Drops each lookup whose lists turn out to be too long.
@@ -116,11 +120,17 @@ impl TableSearch {
         for at in 0..lookups.len() {
             let Lookup { search, most_listed_rows, ref own } = lookups[at];
             let (start, mut listed_rows) = (lists.len(), 0);
-            for &place in &places[own.clone()] {
-                let entries = place.entries(reader)?;
-                listed_rows += entries.len() as u64;
-                lists.push(place.span(entries));
+            // Which lists pass cannot be predicted, so each is stored, and only the count decides whether it stays.
+            lists.resize(start + own.len(), Span { offset: 0, size: 0 });
+            let mut end = start;
+            for &(place, wanted) in &places[own.clone()] {
+                let (entries, flags) = place.read(reader)?;
+                let passes = wanted & !flags == 0;
+                listed_rows += u64::from(passes) * entries.len() as u64;
+                lists[end] = place.span(entries);
+                end += usize::from(passes);
             }
+            lists.truncate(end);
             if listed_rows > most_listed_rows {
                 lists.truncate(start);
             } else {
@@ -130,7 +140,7 @@ impl TableSearch {
         }
         lookups.truncate(kept);
         reader.prefetch(lists.iter().copied());
-        for list in lists.iter().filter(|list| list.size > 2 * CACHE_LINE) {
+        for list in lists.iter().filter(|list| list.size >= 2 * CACHE_LINE) {
             reader.prefetch(list.cache_lines().skip(1).take(PREFETCHED_LINES));
         }
         Ok(())
@@ -141,6 +151,10 @@ impl TableSearch {
         candidates.clear();
         for Lookup { search, own, .. } in lookups {
             let GroupSearch { reader, group, pattern, limit, metric, row_end, .. } = batch[*search];
+            if Range::is_empty(own) {
+                *own = 0..0;
+                continue;
+            }
             let mut guards = ArrayVec::<_, MOST_PROBES>::new();
             for &list in &lists[own.clone()] {
                 guards.push(reader.read(list)?);
@@ -205,7 +219,9 @@ fn verify<R: Reader>(
         for &row in rows {
             let span = group.row_span(row);
             let bytes = reader.read(Span { size: span.size + ONE_EDIT_PADDING, ..span })?;
-            if let Some(distance) = query.distance(&bytes).filter(|&distance| distance <= limit) {
+            if let Some(distance) =
+                query.compare_whole(&bytes).filter(|&distance| distance <= limit)
+            {
                 on_match(row, distance);
             }
         }

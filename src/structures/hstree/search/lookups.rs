@@ -3,7 +3,7 @@
 //! The matches wait here until each query has its turn. The few groups that no shortcut suits
 //! are searched then, in the ordinary way.
 
-use super::findings::{Findings, FoundRow};
+use super::findings::Findings;
 use super::group_search::GroupSearch;
 use super::{LazyPatterns, Scratch, Stages, WIDTHS};
 use crate::distance::Pattern;
@@ -12,24 +12,18 @@ use crate::model::error::Result;
 use crate::model::matches::{Match, Round, Sink};
 use crate::model::query::SearchStats;
 use crate::model::text::Width;
-use crate::structures::hstree::run::{GroupRows, RowLocation, Run};
+use crate::structures::hstree::run::{GroupRows, Run};
 
-/// What [`Run::look_up`] has found. Each entry starts with the number of its query, and they are in
-/// that order.
+/// What [`Run::look_up`] has found, in order of query.
 #[derive(Default)]
 pub(crate) struct LookupResults {
-    matches: Vec<(usize, Match)>,
+    matches: Vec<Match>,
     /// The groups that have yet to be searched, nearest in length first.
-    groups_left: Vec<(usize, usize)>,
+    groups_left: Vec<usize>,
+    /// For each query, and after the last, where its own start in those two.
+    starts: Vec<[usize; 2]>,
     /// For each query, a buffer for it at each width of row.
     patterns: Vec<[Pattern; WIDTHS]>,
-}
-
-/// The entries of the query with this `number`.
-#[inline]
-fn entries_of<T>(entries: &[(usize, T)], number: usize) -> impl Iterator<Item = &T> {
-    let start = entries.partition_point(|&(query, _)| query < number);
-    entries[start..].iter().map_while(move |(query, entry)| (*query == number).then_some(entry))
 }
 
 impl Run {
@@ -38,17 +32,17 @@ impl Run {
         &self,
         lookups: &[Round<'_>],
         Scratch { shortcuts, stages: Stages { examine, .. }, .. }: &mut Scratch,
-        LookupResults { matches, groups_left, patterns }: &mut LookupResults,
+        LookupResults { matches, groups_left, starts, patterns }: &mut LookupResults,
     ) -> Result<SearchStats> {
-        matches.clear();
+        starts.clear();
         groups_left.clear();
         patterns.resize_with(patterns.len().max(lookups.len()), || Width::ALL.map(Pattern::new));
         examine.verified = 0;
         with_reader!(&self.file, |reader| {
             // Most queries have a group of their own length, and one on either side.
             let mut searches: Vec<GroupSearch<'_, _>> = Vec::with_capacity(4 * lookups.len());
-            let mut queries = Vec::with_capacity(searches.capacity());
-            for (number, (round, patterns)) in lookups.iter().zip(patterns).enumerate() {
+            let mut ends = Vec::with_capacity(lookups.len());
+            for (round, patterns) in lookups.iter().zip(patterns) {
                 let Round { key, length, ref distances, metric, .. } = *round;
                 let mut patterns = LazyPatterns::new(key, &self.root.alphabet, patterns);
                 for group in self.groups_nearest_first(length) {
@@ -64,19 +58,25 @@ impl Run {
                         self.group_search(&reader, &mut patterns, rows, limit, round)?
                     {
                         searches.push(search);
-                        queries.push(number);
                     }
                 }
+                ends.push(searches.len());
             }
             shortcuts.find(&searches, examine)?;
             let Findings { is_handled, found } = &shortcuts.findings;
-            let left = (0..searches.len()).filter(|&index| !is_handled[index]);
-            groups_left.extend(left.map(|index| (queries[index], searches[index].group_number)));
-            for &FoundRow { search, row, distance } in found {
-                let location = RowLocation { group: searches[search as usize].group_number, row };
-                matches
-                    .push((queries[search as usize], self.match_at(&reader, location, distance)?));
+            let [mut search, mut found_so_far] = [0; 2];
+            starts.push([0; 2]);
+            for end in ends {
+                let left = (search..end).filter(|&index| !is_handled[index]);
+                groups_left.extend(left.map(|index| searches[index].group_number));
+                found_so_far += found[found_so_far..]
+                    .iter()
+                    .take_while(|it| (it.search as usize) < end)
+                    .count();
+                starts.push([found_so_far, groups_left.len()]);
+                search = end;
             }
+            std::mem::swap(matches, &mut shortcuts.matches);
             drop(searches);
             Ok(SearchStats { verified: examine.verified, ..reader.finish() })
         })
@@ -91,15 +91,14 @@ impl Run {
         scratch: &mut Scratch,
         sink: &mut dyn Sink,
     ) -> Result<SearchStats> {
-        for &found in entries_of(&results.matches, number) {
-            if found.distance <= sink.limit(found.length) {
-                sink.accept(found)?;
-            }
-        }
-        if entries_of(&results.groups_left, number).next().is_none() {
+        let [[first_match, first_group], [end_match, end_group]] =
+            [results.starts[number], results.starts[number + 1]];
+        sink.accept_within_limit(&results.matches[first_match..end_match])?;
+        if first_group == end_group {
             return Ok(SearchStats::default());
         }
-        let groups = &mut entries_of(&results.groups_left, number).map(|&it| GroupRows::all(it));
+        let groups =
+            &mut results.groups_left[first_group..end_group].iter().map(|&it| GroupRows::all(it));
         with_reader!(&self.file, |reader| {
             let verified = self.search_groups(&reader, groups, round, scratch, sink)?;
             Ok(SearchStats { verified, ..reader.finish() })

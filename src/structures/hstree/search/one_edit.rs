@@ -29,8 +29,8 @@ const MAX_UNFILTERED_ROWS: usize = 64;
 /// How many cache lines of a contiguous list are prefetched, beyond the first.
 const PREFETCHED_LINES: usize = 8;
 
-/// How many bytes of a scattered row are prefetched: two of the words that [`OneEdit`] reads.
-const PREFETCHED_ROW_BYTES: usize = 2 * ONE_EDIT_PADDING;
+/// How many bytes of a scattered row are prefetched: as many as [`OneEdit`] reads at once.
+const PREFETCHED_ROW_BYTES: usize = ONE_EDIT_PADDING;
 
 /// One end of a query, to be looked up as a half.
 #[derive(Clone, Copy)]

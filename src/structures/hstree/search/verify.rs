@@ -103,10 +103,11 @@ impl<R: Reader> GroupSearch<'_, R> {
         for array in [run.root.id_gaps, run.root.weights].iter().filter(|array| array.bits > 0) {
             reader.prefetch(ordinals.iter().map(|&ordinal| array.span_of(ordinal.into())));
         }
+        let mut records = ArrayVec::<_, BATCH>::new();
         for (&(row, distance), &ordinal) in matches.iter().zip(&ordinals) {
             let location = RowLocation { group: group_number, row };
-            sink.accept(run.match_for_ordinal(reader, ordinal, location, distance)?)?;
+            records.push(run.match_for_ordinal(reader, ordinal, location, distance)?);
         }
-        Ok(())
+        sink.accept_within_limit(&records)
     }
 }

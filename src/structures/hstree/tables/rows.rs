@@ -150,9 +150,3 @@ impl StretchHasher {
         (hash >> 32 ^ hash) as u32
     }
 }
-
-/// The one of so many `buckets` that has the rows with `fingerprint`.
-#[inline(always)]
-pub(crate) fn bucket_of(fingerprint: u32, buckets: usize) -> usize {
-    ((u64::from(fingerprint) * buckets as u64) >> u32::BITS) as usize
-}

@@ -1,15 +1,16 @@
 //! The tables that a run stores for one group: whether it has any, and where their parts are.
 //!
-//! Each mask has its lists, end to end, and then the start of each. `format-spec/run.md` specifies the bytes.
+//! Each mask has its lists, end to end, and then the start and the flags of each. `format-spec/run.md` specifies the bytes.
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
 use byteorder::{ByteOrder, LittleEndian};
 
+use super::buckets::{MOST_ROWS, bucket_of, flags_of};
 use super::partition::{Partition, Placement};
 use super::probes::Probes;
-use super::rows::{Rows, bucket_of};
+use super::rows::Rows;
 use super::sample::{ReadRow, Sample};
 use crate::distance::{LIST_PADDING, ListedRow, Parity};
 use crate::io::{Decoder, Encoder, Reader, Span};
@@ -22,9 +23,6 @@ pub(crate) const MOST_LOOKUP_EDITS: u32 = 2;
 
 /// A longer row has segments that are selective enough without tables.
 pub(crate) const LONGEST_ROW: usize = 32;
-
-/// A search keeps a bit for each row of a group with tables, so this bounds its memory.
-const MOST_ROWS: u32 = 1 << 26;
 
 /// A mask takes 9 bytes for each row, so this bounds the size of the tables.
 const MOST_MASKS: usize = 10;
@@ -67,8 +65,8 @@ pub(crate) struct StoredTables {
 pub(crate) struct ListPlace {
     /// The offset of the first list of its mask.
     lists: u64,
-    /// Its start, and that of the next.
-    pub bounds: Span,
+    /// Where its start and flags are, and then those of the next.
+    head: u64,
 }
 
 impl StoredTables {
@@ -143,19 +141,23 @@ impl StoredTables {
             .get_or_init(|| Probes::new(&self.partition, self.group.width, length, limit, metric))
     }
 
-    /// The bucket under `mask`, and the entry, of each of `rows`. They are those of the group from `first_row` on.
+    /// The bucket and the flags under `mask`, and the entry, of each of `rows`. They are those of the group from `first_row` on.
     pub fn entries(
         &self,
         mask: usize,
         rows: &Rows,
         first_row: u32,
-    ) -> impl Iterator<Item = (u32, ListedRow)> {
+    ) -> impl Iterator<Item = (u32, u8, ListedRow)> {
         let mut parities = vec![Parity::default(); rows.len()];
         rows.parities(&mut parities);
         let fingerprints = rows.fingerprints(&self.partition.masks[mask]);
         fingerprints.into_iter().zip(parities).zip(first_row..).map(
             |((fingerprint, parity), row)| {
-                (bucket_of(fingerprint, self.buckets as usize) as u32, parity.listed(row))
+                (
+                    bucket_of(fingerprint, self.buckets as usize) as u32,
+                    flags_of(fingerprint),
+                    parity.listed(row),
+                )
             },
         )
     }
@@ -173,8 +175,7 @@ impl StoredTables {
     #[inline(always)]
     pub fn place_of(&self, mask: usize, bucket: usize) -> ListPlace {
         let lists = self.offset + mask as u64 * self.mask_size();
-        let offset = lists + self.lists_size() + (bucket * size_of::<u32>()) as u64;
-        ListPlace { lists, bounds: Span { offset, size: 2 * size_of::<u32>() } }
+        ListPlace { lists, head: lists + self.lists_size() + (bucket * size_of::<u32>()) as u64 }
     }
 
     pub fn encode(&self, out: &mut Encoder) {
@@ -195,11 +196,23 @@ impl StoredTables {
 }
 
 impl ListPlace {
-    /// Which entries of its mask are the list's. They need checking against the number of rows.
+    /// The bytes that hold a list's `start` and `flags`.
     #[inline(always)]
-    pub fn entries(self, reader: &impl Reader) -> Result<Range<u32>> {
-        let bounds = reader.read(self.bounds)?;
-        Ok(LittleEndian::read_u32(&bounds)..LittleEndian::read_u32(&bounds[size_of::<u32>()..]))
+    pub fn encode_head(start: u32, flags: u8) -> [u8; 4] {
+        (start << u8::BITS | u32::from(flags)).to_le_bytes()
+    }
+
+    /// What [`ListPlace::read`] reads.
+    #[inline(always)]
+    pub fn head_span(self) -> Span {
+        Span { offset: self.head, size: 2 * size_of::<u32>() }
+    }
+
+    /// Which entries of its mask are the list's, and its flags. In a damaged file they may be any.
+    #[inline(always)]
+    pub fn read(self, reader: &impl Reader) -> Result<(Range<u32>, u8)> {
+        let both = LittleEndian::read_u64(&reader.read(self.head_span())?);
+        Ok((both as u32 >> u8::BITS..(both >> u32::BITS) as u32 >> u8::BITS, both as u8))
     }
 
     /// The bytes of `entries`, and of [`LIST_PADDING`] more.

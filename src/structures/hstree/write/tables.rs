@@ -5,7 +5,7 @@ use crate::distance::ListedRow;
 use crate::io::{Append, NumberSorter, Percent, Sections, Spool, Workspace};
 use crate::model::error::Result;
 use crate::structures::hstree::group_entry::GroupEntry;
-use crate::structures::hstree::tables::{Rows, StoredTables};
+use crate::structures::hstree::tables::{ListPlace, Rows, StoredTables};
 
 /// The sort gets what the nodes have given back.
 const BUCKET_SORT: Percent = NODES;
@@ -26,35 +26,38 @@ pub(super) fn write_tables(
         rows.for_each_chunk(group.stride(), &mut |bytes| {
             chunk.clear();
             chunk.push(bytes, bytes.len() / group.stride());
-            for (bucket, entry) in tables.entries(mask, &chunk, first_row) {
-                sorter.push(sort_key(bucket, entry))?;
+            for (bucket, flags, entry) in tables.entries(mask, &chunk, first_row) {
+                sorter.push(sort_key(bucket, flags, entry))?;
             }
             first_row += chunk.len() as u32;
             Ok(())
         })?;
 
-        let mut starts = Spool::new(workspace, Percent::STREAM);
-        let (mut next_bucket, mut written) = (0, 0_u32);
-        let mut start_lists_through = |bucket: u32, start: u32| {
-            while next_bucket <= bucket {
-                starts.append(&start.to_le_bytes())?;
-                next_bucket += 1;
+        let mut heads = Spool::new(workspace, Percent::STREAM);
+        let (mut open_bucket, mut start, mut flags, mut written) = (0, 0, 0, 0);
+        let mut close_lists_before = |bucket: u32, end: u32, flags: &mut u8| {
+            while open_bucket < bucket {
+                heads.append(&ListPlace::encode_head(start, std::mem::take(flags)))?;
+                (open_bucket, start) = (open_bucket + 1, end);
             }
             Result::<()>::Ok(())
         };
         sorter.for_each(|key| {
-            start_lists_through((key >> 64) as u32, written)?;
-            written += 1;
-            out.append(&(key as u64).rotate_left(32).to_le_bytes())
+            close_lists_before((key >> BUCKET_SHIFT) as u32, written, &mut flags)?;
+            (flags, written) = (flags | key as u8, written + 1);
+            out.append(&((key >> u8::BITS) as u64).rotate_left(32).to_le_bytes())
         })?;
-        start_lists_through(tables.buckets, written)?;
-        out.put_spool(&starts)?;
+        close_lists_before(tables.buckets + 1, written, &mut flags)?;
+        out.put_spool(&heads)?;
     }
     Ok(())
 }
 
+const BUCKET_SHIFT: u32 = u64::BITS + u8::BITS;
+
 /// Orders entries by bucket and then by row. An entry has the row in its lower half, so its halves trade places.
 #[inline]
-fn sort_key(bucket: u32, entry: ListedRow) -> u128 {
-    u128::from(bucket) << 64 | u128::from(u64::from_le_bytes(entry).rotate_left(32))
+fn sort_key(bucket: u32, flags: u8, entry: ListedRow) -> u128 {
+    let row_first = u64::from_le_bytes(entry).rotate_left(32);
+    u128::from(bucket) << BUCKET_SHIFT | u128::from(row_first) << u8::BITS | u128::from(flags)
 }
