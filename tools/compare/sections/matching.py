@@ -81,7 +81,9 @@ def auto(report: Report) -> None:
             peer = Contender(driver("splink_people", rows))
             runs = compare(f"`dedupe` of {task.name}", "Splink", peer, ours)
             for name, done in zip(["Splink", "editdex"], runs, strict=True):
-                lines = csv.DictReader(lines_of(done.output), dialect="excel-tab", quotechar=None)
+                lines = csv.DictReader(
+                    lines_of(done.output), dialect="excel-tab", quoting=csv.QUOTE_NONE
+                )
                 f1 = task.score([int(line["group"]) for line in lines])[2]
                 checks.append((f"{name}'s F1 on {task.name}", f"{f1:.2f}"))
     report.table("in those runs", "result")
