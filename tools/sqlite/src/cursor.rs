@@ -113,7 +113,7 @@ impl Rows {
 
     /// Reads on until there is a current row, or no more are left.
     fn fill(&mut self, reading: Reading<'_>) -> Result<()> {
-        while self.page.is_empty() {
+        while self.drop_vanished_hits(reading.source)? {
             match (std::mem::take(&mut self.rest), reading.source) {
                 (Rest::Hits(mut search), source) if search.has_more() => {
                     let hits = match source {
@@ -161,6 +161,18 @@ impl Rows {
             }
         }
         Ok(())
+    }
+
+    /// Passes over the next hits if their rows have gone since the search, and tells whether the page is then empty.
+    fn drop_vanished_hits(&mut self, source: Source<'_>) -> Result<bool> {
+        while let (Source::Database(table), Some(Row { rowid, hit: Some(_), .. })) =
+            (source, self.page.front())
+            && table.writes.get() != self.writes
+            && table.row(*rowid)?.is_none()
+        {
+            self.page.pop_front();
+        }
+        Ok(self.page.is_empty())
     }
 
     pub fn rowid(&self) -> Option<i64> {

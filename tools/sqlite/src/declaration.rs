@@ -52,6 +52,8 @@ pub struct Column {
 
 #[derive(Clone, Debug, Default)]
 pub struct Declaration {
+    /// The arguments as they were written.
+    pub written: String,
     /// The first has the text.
     pub columns: Vec<Column>,
     pub fold: Fold,
@@ -64,7 +66,7 @@ pub struct Declaration {
 
 impl Declaration {
     pub fn parse(arguments: &[String]) -> Result<Self> {
-        let mut declared = Self::default();
+        let mut declared = Self { written: arguments.join(", "), ..Self::default() };
         for argument in arguments {
             let (name, rest) = first_word(argument.trim());
             match (rest.strip_prefix('='), rest) {
@@ -145,7 +147,9 @@ impl Declaration {
 
     /// The statement that declares the columns of a table that is called `table`.
     pub fn schema(&self, table: &str) -> String {
-        let own = self.columns.iter().map(|column| quoted(&column.name));
+        // An index at a path has only texts, and SQLite must know that where it tests a condition itself.
+        let kind = if self.path.is_some() { " TEXT" } else { "" };
+        let own = self.columns.iter().map(|column| quoted(&column.name) + kind);
         let hidden = HIDDEN
             .iter()
             .map(|&(_, name)| name)

@@ -4,15 +4,20 @@ use crate::declaration::{Declaration, Hidden};
 use crate::ffi::{Constraint, IndexInfo, Operator};
 use crate::value::Value;
 
-/// What SQLite is told that a plan costs, and how many rows it gives. Only the ratios matter.
-const LOOKUP: (f64, i64) = (1.0, 1);
-const SEARCH: (f64, i64) = (100.0, 10);
+/// What SQLite is told that a plan costs, and how many rows it gives. Only the ratios matter. A search must seem
+/// cheaper than the lookups of `rowid = 1 OR rowid = 2`, which SQLite would otherwise take, and then fail at the MATCH.
+const LOOKUP: (f64, i64) = (10.0, 1);
+const SEARCH: (f64, i64) = (10.0, 10);
 const SELECTION: (f64, i64) = (1e5, 100_000);
 const SCAN: (f64, i64) = (1e6, 1_000_000);
 
 /// SQLite also asks about parts of a statement, such as each side of an OR. So a plan that would be an error
 /// is only made the dearest, and fails if it is run.
 const REFUSAL: (f64, i64) = (1e50, 1_000_000);
+
+/// What a plan's cost is multiplied by if it lacks a condition that would change its rows. SQLite then takes it only
+/// if no order of the tables gives that condition's operand.
+const LACKING_CONDITION: f64 = 1e12;
 
 /// What an operand stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,11 +38,13 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Returns the plan with its estimates, or `None` if an operand that decides the rows is not yet known
+    /// Returns the plan with its estimates, or `None` if the query or an argument is not yet known
     /// in this order of tables.
     pub fn choose(declared: &Declaration, info: &mut IndexInfo) -> Option<(Self, (f64, i64))> {
-        let constraints = info.constraints();
+        let mut constraints = info.constraints();
         let hidden = |constraint: &Constraint| declared.hidden(constraint.column?);
+        // SQLite leaves only the first 16 operands to a table alone, and it cannot test a MATCH itself.
+        constraints.sort_by_key(|it| (it.operator != Operator::Match, hidden(it).is_none()));
         let argument = |wanted| constraints.iter().find(|it| hidden(it) == Some(wanted));
         if let Some(refusal) = refusal(declared, &constraints) {
             return Some((Self { roles: Vec::new(), refusal: Some(refusal) }, REFUSAL));
@@ -45,7 +52,7 @@ impl Plan {
         let is_search = constraints.iter().any(|it| it.operator == Operator::Match);
         // An index at a path compares in its own way, so SQLite must not test its rows again.
         let is_external = declared.path.is_some();
-        let mut roles = Vec::new();
+        let (mut roles, mut surcharge) = (Vec::new(), 1.0);
         for constraint in &constraints {
             let (role, enforces, is_needed) =
                 match (constraint.column, hidden(constraint), constraint.operator) {
@@ -68,7 +75,8 @@ impl Plan {
                         (
                             Role::Condition(column, operator),
                             is_external,
-                            is_external || argument(Hidden::Top).is_some(),
+                            (is_external && operator != Operator::Equal)
+                                || argument(Hidden::Top).is_some(),
                         )
                     }
                     _ => continue,
@@ -78,6 +86,8 @@ impl Plan {
             if constraint.is_usable && !is_repeated {
                 info.take(constraint, enforces);
                 roles.push(role);
+            } else if is_needed && matches!(role, Role::Condition(..)) {
+                surcharge *= if surcharge > 1.0 { 10.0 } else { LACKING_CONDITION };
             } else if is_needed && !is_repeated {
                 return None;
             }
@@ -107,7 +117,7 @@ impl Plan {
         // Of two plans for one kind of access, that which takes more is the cheaper.
         Some((
             Self { refusal: None, roles: roles.clone() },
-            (cost * (1.0 + 1.0 / (roles.len() + 1) as f64), rows),
+            (cost * surcharge * (1.0 + 1.0 / (roles.len() + 1) as f64), rows),
         ))
     }
 }

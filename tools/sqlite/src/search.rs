@@ -137,12 +137,10 @@ impl Search {
     }
 }
 
-/// A ratio is read from its decimals, and a small double would be written with an exponent.
+/// A ratio is read from its decimals. A double is rounded up first, so that `1.0 / 3` admits a third.
 fn ratio_text(value: &Value, written: String) -> String {
     match value {
-        Value::Real(number) if written.contains('e') || written.len() > 20 => {
-            format!("{number:.18}")
-        }
+        Value::Real(number @ 0.0..1.0) => format!("{:.18}", number.next_up()),
         _ => written,
     }
 }

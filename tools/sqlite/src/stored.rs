@@ -38,7 +38,7 @@ pub struct StoredTable {
     writing: WriteOptions,
     sql: Statements,
     opened: RefCell<Option<Opened>>,
-    /// How many rows have been written through this.
+    /// How many rows have been written through this, and how often such writes were rolled back.
     pub writes: Cell<u64>,
 }
 
@@ -51,6 +51,7 @@ struct Opened {
 
 struct Statements {
     status: String,
+    declaration: String,
     new_generation: String,
     note_pending: String,
     pending_rows: String,
@@ -72,6 +73,7 @@ impl Statements {
                 setting("version"),
                 setting("generation")
             ),
+            declaration: format!("SELECT {}", setting("declaration")),
             new_generation: format!(
                 "INSERT OR REPLACE INTO {config} VALUES ('generation', random()) RETURNING value"
             ),
@@ -139,6 +141,8 @@ impl StoredTable {
             ] {
                 tables.run(&sql, &[])?;
             }
+            let declare = format!("INSERT OR REPLACE INTO {config} VALUES ('declaration', ?1)");
+            tables.run(&declare, &[Value::text(&declared.written)])?;
             self.directory
                 .create(declared.build_options())
                 .map_err(|error| tables.failure_of(error))
@@ -319,14 +323,19 @@ impl StoredTable {
         self.tables.run(&self.sql.note_pending, &[Value::Integer(rowid)]).map(drop)
     }
 
+    /// SQLite also syncs a table that this transaction has renamed or dropped, and whose name may have gone to another.
     pub fn sync(&self) -> Result<()> {
-        match self.with_index(None) {
-            // A table that has been renamed in this transaction goes on under its new name.
-            Err(_) if self.tables.is_taken(&self.tables.table).is_ok_and(|is_there| !is_there) => {
-                Ok(())
+        match self.tables.run(&self.sql.declaration, &[]) {
+            Ok(Some(row)) if row == [Value::text(&self.declared.written)] => {
+                self.with_index(None).map(drop)
             }
-            outcome => outcome.map(drop),
+            Err(failure) if failure.code != CORRUPT_VTAB => Err(failure),
+            _ => Ok(()),
         }
+    }
+
+    pub fn roll_back(&self) {
+        self.writes.set(self.writes.get() + 1);
     }
 
     pub fn commit(&self) {

@@ -157,6 +157,10 @@ impl VirtualTable for Table {
     fn commit(&self) {
         self.stored().into_iter().for_each(StoredTable::commit);
     }
+
+    fn roll_back(&self) {
+        self.stored().into_iter().for_each(StoredTable::roll_back);
+    }
 }
 
 impl Table {

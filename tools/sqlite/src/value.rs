@@ -39,7 +39,10 @@ impl Value {
         let number = match self {
             Self::Integer(number) => Some(*number),
             Self::Real(number) => Some(*number as i64).filter(|&whole| whole as f64 == *number),
-            Self::Text(digits) => str::from_utf8(digits).ok()?.parse().ok(),
+            Self::Text(digits) => {
+                let digits = str::from_utf8(digits).ok()?.trim();
+                digits.parse().ok().or_else(|| Self::Real(digits.parse().ok()?).whole_number())
+            }
             Self::Null | Self::Blob(_) => None,
         };
         number.filter(|&number| number >= 0)

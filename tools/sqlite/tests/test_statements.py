@@ -32,6 +32,9 @@ def ids(database, condition, table="firms"):
         ("name MATCH 'acne ltd' AND top = 1 AND note != 1", []),
         ("name MATCH 'acne ltd' AND note != 1 LIMIT 1", [7]),
         ("name MATCH 'acne ltd' AND rowid = 9", [9]),
+        ("name MATCH 'acne ltd' AND max_edits = 1 AND (rowid = 7 OR rowid = 9)", [7]),
+        ("name MATCH 'acme lxxx' AND max_ratio = 1.0 / 3", [7]),
+        ("".join(f"price != {it} AND " for it in range(20, 40)) + "name MATCH 'acme'", [7]),
         ("name MATCH NULL", []),
         ("name IS NULL", [10]),
         ("rowid IN (9, 7, 7.0, 99, -1, 'x')", [7, 9]),
@@ -50,6 +53,33 @@ def test_a_join_searches_for_each_row(firms):
     assert found.fetchall() == [(1, 7), (2, None), (3, 8), (4, None)]
     found = firms.execute(f"SELECT o.id, f.rowid FROM firms f, orders o WHERE {on}")
     assert found.fetchall() == [(1, 7), (3, 8)]
+
+
+def test_two_searches_are_joined_by_a_filter_column(firms):
+    second = "b.name MATCH a.name AND b.top = 2 AND b.country = a.country"
+    sql = (
+        f"SELECT b.rowid FROM firms a, firms b WHERE {second} AND a.name MATCH 'acme' AND a.top = 1"
+    )
+    assert firms.execute(sql).fetchall() == [(7,), (9,)]
+
+
+@pytest.mark.parametrize(
+    "successor", ["VIRTUAL TABLE firms USING editdex(name, c FILTER)", "TABLE firms(name, c)"]
+)
+def test_the_name_of_a_renamed_table_serves_another_in_the_same_transaction(firms, successor):
+    firms.execute("BEGIN; INSERT INTO firms(name) VALUES ('a'); ALTER TABLE firms RENAME TO old")
+    firms.execute(f"CREATE {successor}; INSERT INTO firms(name, c) VALUES ('b', 1); COMMIT")
+    assert ids(firms, "name MATCH 'b' AND c = 1" if "VIRTUAL" in successor else "c = 1") == [1]
+    firms.execute("INSERT INTO old(old) VALUES ('verify')")
+
+
+def test_hits_that_are_rolled_back_under_a_cursor_are_passed_over(firms):
+    firms.execute("BEGIN; SAVEPOINT s")
+    firms.executemany("INSERT INTO firms(name, note) VALUES ('ab', ?)", zip(range(5)))
+    hits = firms.execute("SELECT rowid, note FROM firms WHERE name MATCH 'ab' AND top = 6")
+    assert next(hits) == (11, 0)
+    firms.execute("ROLLBACK TO s")
+    assert hits.fetchall() == [(7, b"\x00\xff")]
 
 
 def test_writes_by_a_search_and_under_one(firms):
@@ -167,6 +197,14 @@ def test_an_index_at_a_path_compares_as_the_command_line_does(connect):
     assert ids(database, "price < 10", "shop") == [1, 3, 4, 7, 10]
     assert ids(database, "text MATCH 'abcde' AND top = 1 AND price IN (-3, 9)", "shop") == [4]
     assert ids(database, "rowid = 1 AND price > 9", "shop") == []
+    assert (
+        ids(database, "price = -3 OR text = 'none'", "shop")
+        == ids(database, "price = -3", "shop")
+        != []
+    )
+    assert database.execute("SELECT count(*) FROM shop a JOIN shop b USING (code)").get == len(
+        ids(database, "1", "shop")
+    )
     row = database.execute(
         "SELECT text, code, note, weight FROM shop WHERE text MATCH 'zoe'"
     ).fetchone()

@@ -37,6 +37,9 @@ pub trait VirtualTable: Sized {
     fn update(&self, arguments: Vec<Value>) -> Result<i64>;
     fn sync(&self) -> Result<()>;
     fn commit(&self);
+
+    /// Is told of a rollback, of the transaction or to a savepoint.
+    fn roll_back(&self);
 }
 
 /// The values that a constraint compares with: one, or those of an `IN` list.
@@ -76,6 +79,7 @@ type Constructor<T> = unsafe extern "C" fn(
     *mut *mut c_char,
 ) -> c_int;
 type OnTable<T> = unsafe extern "C" fn(*mut RawTable<T>) -> c_int;
+type OnSavepoint<T> = unsafe extern "C" fn(*mut RawTable<T>, c_int) -> c_int;
 type OnCursor<T> = unsafe extern "C" fn(*mut RawCursor<T>) -> c_int;
 
 /// `sqlite3_module` of version 3. A callback that is a number is absent.
@@ -104,9 +108,12 @@ pub(super) struct Module<T: VirtualTable> {
     begin: OnTable<T>,
     sync: OnTable<T>,
     commit: OnTable<T>,
-    rollback_and_find_function: [usize; 2],
+    rollback: OnTable<T>,
+    find_function: usize,
     rename: unsafe extern "C" fn(*mut RawTable<T>, *const c_char) -> c_int,
-    savepoints: [usize; 3],
+    savepoint: OnSavepoint<T>,
+    release: usize,
+    rollback_to: OnSavepoint<T>,
     is_shadow_name: unsafe extern "C" fn(*const c_char) -> c_int,
     table: PhantomData<T>,
 }
@@ -130,9 +137,12 @@ impl<T: VirtualTable> Module<T> {
         begin,
         sync,
         commit,
-        rollback_and_find_function: [0; 2],
+        rollback,
+        find_function: 0,
         rename,
-        savepoints: [0; 3],
+        savepoint,
+        release: 0,
+        rollback_to,
         is_shadow_name: is_shadow_name::<T>,
         table: PhantomData,
     };
@@ -340,6 +350,26 @@ unsafe extern "C" fn commit<T: VirtualTable>(raw: *mut RawTable<T>) -> c_int {
             Ok(())
         })
     }
+}
+
+unsafe extern "C" fn rollback<T: VirtualTable>(raw: *mut RawTable<T>) -> c_int {
+    // SAFETY: see the module.
+    unsafe {
+        on_table(raw, |table, _| {
+            table.roll_back();
+            Ok(())
+        })
+    }
+}
+
+/// SQLite tells only a table that has this of every rollback to a savepoint.
+extern "C" fn savepoint<T>(_: *mut RawTable<T>, _: c_int) -> c_int {
+    OK
+}
+
+unsafe extern "C" fn rollback_to<T: VirtualTable>(raw: *mut RawTable<T>, _: c_int) -> c_int {
+    // SAFETY: see the module.
+    unsafe { rollback(raw) }
 }
 
 unsafe extern "C" fn rename<T: VirtualTable>(raw: *mut RawTable<T>, name: *const c_char) -> c_int {
