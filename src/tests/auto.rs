@@ -308,3 +308,13 @@ fn a_job_stops_on_request() {
     let rows = table_of(&matcher, &among_unrelated(&["Ann"], 100));
     assert_eq!(matcher.dedupe(rows).unwrap_err().kind(), ErrorKind::Stopped);
 }
+
+#[test]
+fn rows_that_conflict_in_an_agree_column_do_not_crowd_out_the_partner() {
+    let [rows, reference] = ["Anne Okafor", "Ann Okafor"]
+        .map(|name| Vec::from_iter((1900..2000).map(|year| format!("{name};{year}"))));
+    assert_eq!(
+        partners(auto().agree(["year"]), &rows, &reference),
+        Vec::from_iter((0..100).map(Some))
+    );
+}

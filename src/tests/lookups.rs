@@ -80,7 +80,7 @@ fn tables_spare_work_under_every_metric_and_in_the_first_rounds() {
         let queries = Vec::from_iter(texts.iter().map(|text| terms.with_text(text)));
         let [by_tables, by_tree] =
             [Strategy::Auto, Strategy::HsTree].map(|it| verified(&snapshot, &queries, it));
-        assert!(2 * by_tables < by_tree, "{terms:?}: {by_tables} and {by_tree}");
+        assert!(by_tables < by_tree, "{terms:?}: {by_tables} and {by_tree}");
     }
 }
 

@@ -4,14 +4,12 @@
 //! | as given | standard form |
 //! | --- | --- |
 //! | `O’Brien & Sons™` | `obrien sons` |
-//! | `1,250.50`, `1.250,5`, `١٢٥٠٫٥` | `1250.5` |
-//! | `Fund VIII` | `fund 8` |
-//! | `S9+ at -20` | `s9+ at -20` |
+//! | `1,250.5`, `1.250,5`, `١٢٥٠٫٥` | `1250.5` |
+//! | `S9+ at -$.20` | `s9+ at $ -0.20` |
 //!
 //! The fold of punctuation would drop the signs and the decimal points, so this does its work instead.
 
 use std::borrow::Cow;
-use std::fmt::Write;
 
 use crate::model::text::Fold;
 use crate::model::text::separators::{is_apostrophe, is_invisible, is_punctuation};
@@ -24,6 +22,10 @@ const FOLDS_OF_LETTERS: [Fold; 5] =
 /// Whether `symbol` tells a word from the same word without it, as in `S9+` and `C#`.
 pub(super) fn is_sign(symbol: char) -> bool {
     matches!(symbol, '+' | '#')
+}
+
+fn is_currency(symbol: char) -> bool {
+    matches!(symbol, '$' | '¢'..='¥' | '\u{20a0}'..='\u{20c0}')
 }
 
 #[derive(Clone, Copy)]
@@ -44,27 +46,29 @@ impl Standardizer {
             let is_first = out.len() == start;
             let (gap, from_word) = rest.split_at(at);
             out.extend((!is_first).then_some(' '));
-            if from_word.starts_with(|it: char| it.is_ascii_digit()) && ends_in_minus(gap, is_first)
-            {
-                out.push('-');
-            }
+            gap.chars()
+                .filter(|&it| is_currency(it))
+                .for_each(|currency| out.extend([currency, ' ']));
             let word_start = out.len();
-            rest = append_word(from_word, out);
-            // A first word, such as `Xi`, is more often a name. One letter may be an initial.
-            let word = &out[word_start..];
-            if !is_first
-                && word.len() > 1
-                && let Some(value) = roman_value(word)
-            {
-                out.truncate(word_start);
-                _ = write!(out, "{value}");
+            if starts_with_digit(from_word) {
+                out.push_str(start_of_number(gap, is_first));
             }
+            rest = append_word(from_word, out);
             let after_signs = rest.trim_start_matches(is_sign);
-            if !after_signs.starts_with(is_in_words) {
+            // In `Store# 12`, unlike `C# 12`, it belongs to the number.
+            let is_number_sign = out.len() > word_start + 1
+                && rest.strip_prefix('#').is_some_and(|it| starts_with_digit(it.trim_start()));
+            if rest.trim() == "+" {
+                out.push('+');
+            } else if !(after_signs.starts_with(is_in_words) || is_number_sign) {
                 out.push_str(&rest[..rest.len() - after_signs.len()]);
             }
         }
-        if out.len() == start {
+        if out.len() > start {
+            rest.chars()
+                .filter(|&it| is_currency(it))
+                .for_each(|currency| out.extend([' ', currency]));
+        } else {
             out.extend(text.chars().filter(|&it| !it.is_whitespace() && !is_punctuation(it)));
         }
     }
@@ -84,7 +88,7 @@ impl Standardizer {
 fn in_ascii_notation(symbol: char) -> char {
     match symbol {
         _ if symbol.is_ascii() => symbol,
-        '\u{2212}' => '-',
+        '\u{2212}' | '–' => '-',
         '\u{66b}' => '.',
         '\u{66c}' => ',',
         // Unicode has the digits of each script together, from zero to nine.
@@ -96,14 +100,27 @@ fn in_ascii_notation(symbol: char) -> char {
     }
 }
 
-/// Whether the `gap` before a number ends in its sign, and not in a hyphen after another word.
-fn ends_in_minus(gap: &str, is_first: bool) -> bool {
-    gap.strip_suffix('-').is_some_and(|before| match before.chars().next_back() {
+fn starts_with_digit(text: &str) -> bool {
+    text.starts_with(|it: char| it.is_ascii_digit())
+}
+
+/// What the `gap` before a number's digits adds to it: a minus, the `0.` of `.5`, both or neither. A hyphen or a point
+/// right after another word is none of those.
+fn start_of_number(gap: &str, is_first: bool) -> &'static str {
+    let stands_apart = |before: &str| match before.chars().next_back() {
         Some(symbol) => {
-            symbol.is_whitespace() || matches!(symbol, '(' | ':' | '=' | '$' | '€' | '£')
+            symbol.is_whitespace() || is_currency(symbol) || matches!(symbol, '(' | ':' | '=')
         }
         None => is_first,
-    })
+    };
+    let ends_in_minus =
+        |gap: &str| gap.trim_end_matches(is_currency).strip_suffix('-').is_some_and(stands_apart);
+    match gap.strip_suffix('.') {
+        Some(before) if ends_in_minus(before) => "-0.",
+        Some(before) if stands_apart(before) => "0.",
+        _ if ends_in_minus(gap) => "-",
+        _ => "",
+    }
 }
 
 /// Appends the word that `text` starts with, and returns what follows it.
@@ -138,30 +155,18 @@ fn append_number(number: &str, out: &mut String) {
         out.extend(number.split(separator));
     } else if !whole.contains(is_separator) || is_in_thousands(whole, other_separator) {
         out.extend(whole.split(other_separator));
-        let fraction = fraction.trim_end_matches('0');
-        out.extend([if fraction.is_empty() { "" } else { "." }, fraction]);
+        // The zeros at the end stay, since this may be a time or a version.
+        out.extend([".", fraction]);
     } else {
         out.extend(number.chars().map(|it| if is_separator(it) { ' ' } else { it }));
     }
 }
 
-fn is_in_thousands(number: &str, separator: &str) -> bool {
+pub(super) fn is_in_thousands(number: &str, separator: &str) -> bool {
     let are_digits = |group: &str| group.bytes().all(|it| it.is_ascii_digit());
     let mut groups = number.split(separator);
     groups.next().is_some_and(|it| it.len() <= 3 && !it.starts_with('0') && are_digits(it))
         && groups.all(|it| it.len() == 3 && are_digits(it))
-}
-
-/// The value of a Roman numeral below 40. Higher ones are too often words, such as `mix` and `DC`.
-pub(super) fn roman_value(word: &str) -> Option<usize> {
-    const UNITS: [&str; 10] = ["", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"];
-    if !word.starts_with(['i', 'v', 'x', 'I', 'V', 'X']) {
-        return None;
-    }
-    let rest = word.trim_start_matches(['x', 'X']);
-    let tens = word.len() - rest.len();
-    let units = UNITS.iter().position(|it| it.eq_ignore_ascii_case(rest))?;
-    (tens < 4).then_some(10 * tens + units)
 }
 
 #[cfg(test)]
@@ -172,9 +177,10 @@ mod tests {
     fn a_cell_keeps_its_words_its_signs_and_the_values_of_its_numbers() {
         for (cell, expected) in [
             ("O’Brien & Sons™", "obrien sons"),
-            ("1,250.50 1.250,5 ١٢٥٠٫٥ 2.0 1.250 1.250.000", "1250.5 1250.5 1250.5 2 1.25 1250000"),
+            ("1,250.5 1.250,5 ١٢٥٠٫٥ 1.250 1.250.000", "1250.5 1250.5 1250.5 1.250 1250000"),
             ("7.3.2024, 1,2,3 and v1.5x", "7 3 2024 1 2 3 and v1.5x"),
-            ("Xi Fund VIII, part V", "xi fund 8 part v"),
+            (".5 no.5 -$.20 –7 €", "0.5 no 5 $ -0.20 -7 €"),
+            ("Store# 12 C# 12 S9 +", "store 12 c# 12 s9+"),
             ("-5 S9+ C# +44 a+b at -20, A-1 - 7", "-5 s9+ c# 44 a b at -20 a 1 7"),
             (" € ", "€"),
             ("-", ""),

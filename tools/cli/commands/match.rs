@@ -167,7 +167,12 @@ impl Match {
         let measures = self.measures().map(|name| Column::new(name, Kind::Float));
         let mut added = [&measures, own].concat();
         added.iter_mut().for_each(|column| column.name.insert_str(0, &self.prefix));
-        added.splice(measures.len()..measures.len(), self.flags.agreement_columns(rows)?);
+        let mut agreements = self.flags.agreement_columns(rows)?;
+        // The rows may be the result of an earlier match that was explained.
+        if agreements.iter().any(|own| rows.columns().iter().any(|other| other.name == own.name)) {
+            agreements.iter_mut().for_each(|column| column.name.insert_str(0, &self.prefix));
+        }
+        added.splice(measures.len()..measures.len(), agreements);
         rows.columns_with(added, "rename or remove that column, or give another --prefix")
     }
 

@@ -26,6 +26,7 @@ use crate::model::error::Result;
 /// hashes, so like rows keep like keys.
 const MOST_WORD_KEYS: usize = 32;
 const MOST_GRAM_KEYS: usize = 16;
+const MOST_AGREE_KEYS: usize = 8;
 
 /// How many rows of a list get a vote, on either side of the voter's place.
 const WINDOW: usize = 32;
@@ -133,6 +134,12 @@ fn survey_some(rows: &Rows, numbers: Range<u32>, columns: usize) -> Result<Surve
         entries.push(entry(Hash(0)));
         word_keys(&tokens, &mut keys);
         entries.extend(take_least(&mut keys, MOST_WORD_KEYS).map(entry));
+        // Rows that conflict in an `agree` cell are no partners, so they must not crowd out those that are equal there.
+        if row.agree_cells().any(|cell| !cell.is_empty()) {
+            let cells = row.agree_cells().fold(Hash(0), |all, cell| all.and(Hash::of(cell).0));
+            keys.extend(tokens.tokens.iter().map(|token| cells.and(token.hash.0)).chain([cells]));
+        }
+        entries.extend(take_least(&mut keys, MOST_AGREE_KEYS).map(entry));
         gram_keys(&tokens, &mut keys);
         entries.extend(take_least(&mut keys, MOST_GRAM_KEYS).map(entry));
         entries.push(entry(Hash::of(&tokens.joined).and(0)));

@@ -1,12 +1,15 @@
 //! Tells from two [aligned](super::alignment) cells whether they name different things, however alike
 //! they are: two flats, two dates, or two models of a printer.
 
-use super::super::standardize::roman_value;
 use super::alignment::Side;
 use super::tokens::{Class, Token};
 
-/// The most digits of the number of a sequel.
+/// The most digits of the number of a sequel, and its highest numeral.
 const LONGEST_SEQUEL: u32 = 2;
+const HIGHEST_SEQUEL: u8 = 10;
+
+/// The most letters at the start of a code, rather than of a word that a number is glued to.
+const LONGEST_CODE_START: u32 = 2;
 
 /// Two tokens stand in the same place if [`Side::shared_place`] is at least this.
 const SAME_PLACE: u8 = 2;
@@ -34,15 +37,23 @@ impl Side<'_> {
     }
 
     fn is_numeral(&self, at: usize) -> bool {
-        roman_value(self.row.text_of(at)).is_some()
+        self.token(at).numeral.is_some()
     }
 
-    /// The tokens that tell one of a series from the next: numbers, single letters, and the letters that
-    /// end a code such as `EX55BK`.
+    /// The tokens that tell one of a series from the next: numbers, numerals, single letters, and the letters that
+    /// start or end a code such as `EX55BK`.
     fn labels(&self) -> impl Iterator<Item = usize> {
-        self.cell.clone().filter(|&at| match self.token(at) {
-            Token { class: Class::Letters, bytes, is_attached, .. } => {
-                bytes.len() == 1 || (*is_attached && self.token(at - 1).class == Class::Number)
+        let is_glued_number = |at: usize| {
+            self.cell.contains(&at)
+                && self.token(at).is_attached
+                && self.token(at).class == Class::Number
+        };
+        self.cell.clone().filter(move |&at| match self.token(at) {
+            Token { numeral: Some(_), .. } => true,
+            Token { class: Class::Letters, length, is_attached, .. } => {
+                *length == 1
+                    || (*is_attached && self.token(at - 1).class == Class::Number)
+                    || (*length <= LONGEST_CODE_START && is_glued_number(at + 1))
             }
             token => token.class == Class::Number,
         })
@@ -66,19 +77,18 @@ fn has_own_suffix(a: &Side, b: &Side) -> bool {
     a.cell.clone().skip(1).filter(|&at| a.likeness[at] == 0.0).any(|at| {
         let (stem, suffix) = (a.token(at - 1), a.token(at));
         let is_stem = |it: usize| b.token(it).hash == stem.hash;
+        let is_sequel = || at + 1 == a.cell.end && is_stem(b.cell.end - 1) && b.is_covered();
         match suffix.class {
             Class::Sign => b.cell.clone().any(is_stem),
-            Class::Number => {
-                suffix.length <= LONGEST_SEQUEL
-                    && at + 1 == a.cell.end
-                    && is_stem(b.cell.end - 1)
-                    && b.is_covered()
+            Class::Number => suffix.length <= LONGEST_SEQUEL && is_sequel(),
+            _ if suffix.length > 1 => {
+                suffix.numeral.is_some_and(|it| it <= HIGHEST_SEQUEL) && is_sequel()
             }
             _ => {
                 let is_plain_number = stem.class == Class::Number && !stem.is_attached;
                 is_plain_number
+                    && suffix.class == Class::Letters
                     && suffix.is_attached
-                    && suffix.bytes.len() == 1
                     && b.cell.clone().any(is_stem)
             }
         }

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! number the distinct rows of both tables, in standard form             (rows)
-//! count their tokens, trigrams and cells                                (tokens, rarity)
+//! count their tokens, trigrams and cells                                (tokens, numerals, rarity)
 //! find each row's candidates by the keys that they share                (candidates, votes)
 //! compare each row with those, as a whole and cell by cell              (pairs, comparison)
 //!     match their tokens, and look for numbers that conflict            (alignment, conflicts)
@@ -25,6 +25,7 @@ mod job;
 mod linkage;
 mod linker;
 mod model;
+mod numerals;
 mod pairs;
 mod partners;
 mod profile;

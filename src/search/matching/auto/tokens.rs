@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::super::standardize::is_sign;
 use super::super::table::CELL_END;
+use super::numerals::{numeral_value, without_zeros};
 use crate::model::text::words::is_ideograph;
 
 /// Aligning two rows takes the product of their tokens. So a cell's last token has all that follows
@@ -74,8 +75,10 @@ pub(super) struct Token {
     /// Its length in code points.
     pub length: u32,
     pub class: Class,
-    /// That of a number leaves out its leading zeros.
+    /// That of a number leaves out its needless zeros.
     pub hash: Hash,
+    /// Its value, if it is a number in letters.
+    pub numeral: Option<u8>,
     /// A bit for each of its symbols, which rules out most typos without their distance.
     pub symbols: u64,
     /// Whether no space parts it from the token before.
@@ -145,9 +148,12 @@ impl Tokens {
                     _ => break,
                 }
             }
-            let hash = Hash::of(joined[start..].trim_start_matches('0'));
+            let (hash, numeral) = match (class, &joined[start..]) {
+                (Class::Number, number) => (Hash::of(without_zeros(number)), None),
+                (_, word) => (Hash::of(word), numeral_value(word)),
+            };
             let bytes = start..joined.len();
-            tokens.push(Token { bytes, length, class, hash, symbols: bits, is_attached });
+            tokens.push(Token { bytes, length, class, hash, numeral, symbols: bits, is_attached });
             is_attached = true;
         }
     }

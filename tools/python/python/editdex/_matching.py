@@ -79,7 +79,10 @@ def match(
     left = Frame(rows, "rows")
     own_names = left.text_columns(on, "on")
     measures = [f"{prefix}{name}" for name in (SCORE_COLUMNS if auto else RATIO_COLUMNS)]
-    measures += _agreement_names(own_names, explain)
+    agreements = _agreement_names(own_names, explain)
+    # The rows may be the result of an earlier match that was explained.
+    is_taken = any(name in left.names for name in agreements)
+    measures += [prefix + name for name in agreements] if is_taken else agreements
     left.check_free(measures)
     given = None if isinstance(reference, Index) else Frame(reference, "reference")
     others = reference.stats()["columns"] if given is None else given.names
