@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::percent::Percent;
 use super::workspace::{TempDirectory, Workspace, reserve_within};
+use crate::distance::prefetch;
 use crate::io::fixed::FixedSize;
 use crate::io::fs::seam::File;
 use crate::model::error::{IoContext, Result};
@@ -44,6 +45,10 @@ impl Spool {
         self.spilled + self.tail.len() as u64
     }
 
+    pub fn is_in_memory(&self) -> bool {
+        self.file.is_none()
+    }
+
     /// Fills `buffer` from `offset` on. All of those bytes must have been appended.
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let on_disk = self.spilled.saturating_sub(offset).min(buffer.len() as u64) as usize;
@@ -54,6 +59,12 @@ impl Spool {
         let start = offset.saturating_sub(self.spilled) as usize;
         rest.copy_from_slice(&self.tail[start..][..rest.len()]);
         Ok(())
+    }
+
+    /// Brings the byte at `offset` into the processor's cache, if it is in memory.
+    #[inline]
+    pub fn prefetch(&self, offset: u64) {
+        prefetch(self.tail.as_ptr().wrapping_add(offset.saturating_sub(self.spilled) as usize));
     }
 
     /// The bytes in `range`. Those that are not all in memory are read into `buffer`.

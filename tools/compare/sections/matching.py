@@ -65,7 +65,9 @@ def auto(report: Report) -> None:
     released = editdex("match", rows, reference, flags="--format lines")
     released.command[0] = released_binary()
     what = f"`match` of {count_lines(rows):,} titles against {count_lines(reference):,}"
-    runs = compare(what, "the last release", released, editdex("match", rows, reference, flags=flags))
+    runs = compare(
+        what, "the last release", released, editdex("match", rows, reference, flags=flags)
+    )
     partners = zip(*(last_column(it, rows) for it in runs), strict=True)
     checks = [("titles with the release's partner", f"{mean(a == b for a, b in partners):.1%}")]
 

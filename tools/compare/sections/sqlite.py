@@ -7,7 +7,7 @@ from checks import check_hits, hits
 from contenders import copy, index, remove
 from inputs import corpus, count_lines, last_records, part, shrunk, typos
 from programs import PEERS, SCRATCH, driver, product
-from report import Report
+from report import Report, edits_label
 from turns import Contender, take_turns
 
 RECORDS = 1_000_000
@@ -52,7 +52,7 @@ def writes(report: Report, names: Path) -> None:
 
 def searches(report: Report, names: Path) -> None:
     queries = typos(names, 3000)
-    few, some = (part(queries, shrunk(it)) for it in [8, 100])
+    few, some = (part(queries, shrunk(it)) for it in [6, 12])
     for module in ["scan", "spellfix1"]:
         filling(module, names).take_turn(SCRATCH / "filled")
     contenders = [
@@ -62,7 +62,7 @@ def searches(report: Report, names: Path) -> None:
     library = Contender([PEERS, "editdex", index(names), queries, "--max-edits", 2])
     ours, scan, spellfix, of_files = take_turns(report, "the searches", *contenders, library)
     check_hits("`MATCH`", ours, scan, few)
-    check_hits("`MATCH`", ours, of_files, some)
+    check_hits("`MATCH`", ours, of_files, queries)
     recall = (hits(spellfix, some) & hits(ours, some)).total() / hits(ours, some).total()
     report.table("names at 2 edits", "µs", "time over that of `MATCH`", "recall")
     for what, done, found in [
@@ -78,10 +78,22 @@ def first_queries(report: Report, names: Path) -> None:
     tenth = corpus("names", RECORDS // 10)
     filling("editdex", tenth).take_turn(SCRATCH / "filled")
     sizes, queries = [tenth, names], typos(tenth, 200)
-    contenders = (at_work("first", "editdex", folder("editdex", it), queries) for it in sizes)
-    report.table("a new connection and its first query", "µs")
-    for rows, done in zip(sizes, take_turns(report, "first queries", *contenders), strict=True):
-        report.row(f"{count_lines(rows):,} names", done.microseconds)
+    report.table(
+        "a new connection and its first query",
+        *(f"{count_lines(it):,} names, µs" for it in sizes),
+        "times as long",
+    )
+    for edits in [1, 2]:
+        contenders = (
+            at_work(f"first-{edits}", "editdex", folder("editdex", it), queries) for it in sizes
+        )
+        few, many = take_turns(report, "first queries", *contenders)
+        report.row(
+            edits_label("names", edits),
+            few.microseconds,
+            many.microseconds,
+            many.seconds / few.seconds,
+        )
 
 
 def measure(report: Report) -> None:

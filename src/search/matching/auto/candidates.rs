@@ -1,8 +1,7 @@
 //! Finds the few rows that each row is compared with, at a cost that is bounded for each row.
 //!
 //! ```text
-//! give each row some keys: its cells, its tokens, their pairs, and its 4-grams
-//! sort by key, which leaves a posting list of the reference's rows for each key
+//! sort the rows' keys, which leaves a posting list of the reference's rows for each key
 //! for each row, and each of its keys:
 //!     vote for the rows of that list, the more the shorter it is
 //!     in a long list, vote only for those nearest to the row's own place
@@ -10,26 +9,21 @@
 //! ```
 
 use std::cmp::Reverse;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::budget::{POSTINGS, SORT};
-use super::rarity::{Counts, Rarities};
-use super::rows::{ROW_BITS, Row, Rows};
+use super::keys::{KEY_SHIFT, Keys};
+use super::rows::ROW_BITS;
 use super::tasks::Tasks;
-use super::tokens::{Hash, Token, Tokens};
 use super::votes::Votes;
-use crate::io::{Append, NumberSorter, Percent, Spool, Workspace};
+use crate::io::{Append, CACHE_LINE, NumberSorter, Spool, Workspace};
 use crate::model::error::Result;
-
-/// The most keys that a row has of its words, and of its 4-grams. It keeps those with the least
-/// hashes, so like rows keep like keys.
-const MOST_WORD_KEYS: usize = 32;
-const MOST_GRAM_KEYS: usize = 16;
-const MOST_AGREE_KEYS: usize = 8;
 
 /// How many rows of a list get a vote, on either side of the voter's place.
 const WINDOW: usize = 32;
+
+/// The lines of the processor's cache that those rows lie on.
+const LINES_OF_A_LIST: usize = (2 * WINDOW + 1) * POSTING_SIZE / CACHE_LINE + 1;
 
 /// A list that goes on beyond those rows counts as so many windows long.
 const WINDOWS_OF_A_LONG_LIST: usize = 4;
@@ -58,14 +52,8 @@ const POSTING_SIZE: usize = size_of::<u32>();
 /// A list is held back up to this length, to see whether it pairs any rows at all.
 const LONGEST_HELD_LIST: usize = 1 << 10;
 
-/// A row's entry for a key has the key, then the row, and then a bit that is set for the reference.
-const KEY_SHIFT: u32 = ROW_BITS + 1;
-
 /// A row's place in a list has the row, and then so many bits for the position.
 const PLACE_BITS: u32 = u64::BITS - ROW_BITS;
-
-/// The memory that the pieces and keys of a row take for each of its bytes, about.
-const MEMORY_PER_ROW_BYTE: usize = 8;
 
 /// Two rows that are to be compared. Pairs sort by their first row.
 pub(super) fn pack(first: u32, second: u32) -> u64 {
@@ -74,109 +62,6 @@ pub(super) fn pack(first: u32, second: u32) -> u64 {
 
 pub(super) fn unpack(pair: u64) -> (u32, u32) {
     ((pair >> u32::BITS) as u32, pair as u32)
-}
-
-/// The keys of all rows.
-pub(super) struct Keys {
-    entries: NumberSorter<u64>,
-    /// A byte for each row: how many keys it has.
-    counts: Spool,
-}
-
-/// What some consecutive rows add to the counts and to the [`Keys`].
-#[derive(Default)]
-struct Survey {
-    slots: Vec<u32>,
-    entries: Vec<u64>,
-    key_counts: Vec<u8>,
-}
-
-/// Goes through the rows once, to count their pieces and to list their keys.
-pub(super) fn survey(
-    workspace: &Workspace,
-    rows: &Arc<Rows>,
-    columns: usize,
-) -> Result<(Rarities, Keys)> {
-    let mut counts = Counts::new();
-    let entries = NumberSorter::new(workspace, SORT);
-    let mut keys = Keys { entries, counts: Spool::new(workspace, Percent::STREAM) };
-    let mut take = |survey: Survey| {
-        counts.add(&survey.slots);
-        keys.counts.append(&survey.key_counts)?;
-        survey.entries.into_iter().try_for_each(|entry| keys.entries.push(entry))
-    };
-    let mut tasks = Tasks::new(workspace, &mut take);
-    let mut start = 0;
-    while start < rows.len() {
-        let numbers = rows.run_from(start, workspace.task_size() / MEMORY_PER_ROW_BYTE)?;
-        let rows = Arc::clone(rows);
-        start = numbers.end;
-        tasks.push(move || survey_some(&rows, numbers, columns))?;
-    }
-    tasks.finish()?;
-    Ok((counts.into_rarities(rows.len().into()), keys))
-}
-
-fn survey_some(rows: &Rows, numbers: Range<u32>, columns: usize) -> Result<Survey> {
-    let (mut row, mut tokens) = (Row::default(), Tokens::default());
-    let (mut survey, mut keys) = (Survey::default(), Vec::new());
-    let Survey { slots, entries, key_counts } = &mut survey;
-    for number in numbers {
-        rows.read(number, &mut row)?;
-        tokens.set(row.compared(), columns);
-        Counts::list_slots(&tokens, slots);
-        // Rows with other `same` values have other keys. All rows with these share one, so that a row
-        // without any other candidate still gets its neighbours in the order of the texts.
-        let block = Hash::of(row.same_values());
-        let owner = u64::from(number) << 1 | u64::from(row.is_reference);
-        let entry = |key: Hash| block.and(key.0).0 << KEY_SHIFT | owner;
-        let start = entries.len();
-        entries.push(entry(Hash(0)));
-        word_keys(&tokens, &mut keys);
-        entries.extend(take_least(&mut keys, MOST_WORD_KEYS).map(entry));
-        // Rows that conflict in an `agree` cell are no partners, so they must not crowd out those that are equal there.
-        if row.agree_cells().any(|cell| !cell.is_empty()) {
-            let cells = row.agree_cells().fold(Hash(0), |all, cell| all.and(Hash::of(cell).0));
-            keys.extend(tokens.tokens.iter().map(|token| cells.and(token.hash.0)).chain([cells]));
-        }
-        entries.extend(take_least(&mut keys, MOST_AGREE_KEYS).map(entry));
-        gram_keys(&tokens, &mut keys);
-        entries.extend(take_least(&mut keys, MOST_GRAM_KEYS).map(entry));
-        entries.push(entry(Hash::of(&tokens.joined).and(0)));
-        key_counts.push((entries.len() - start) as u8);
-    }
-    Ok(survey)
-}
-
-/// Each token, each with the next, and each cell. None shows where the spaces were.
-fn word_keys(row: &Tokens, keys: &mut Vec<Hash>) {
-    keys.extend(row.tokens.iter().map(|token| token.hash));
-    let joined = |pair: &[Token]| Hash::of(&row.joined[pair[0].bytes.start..pair[1].bytes.end]);
-    keys.extend(row.tokens.windows(2).map(joined));
-    let long_cells = row.cells.iter().filter(|cell| cell.tokens.len() > 2);
-    keys.extend(long_cells.map(|cell| Hash::of(&row.joined[cell.bytes.clone()])));
-}
-
-fn gram_keys(row: &Tokens, keys: &mut Vec<Hash>) {
-    const SYMBOL_BITS: u32 = u64::BITS / 4;
-    for column in 0..row.cells.len() {
-        let mut gram = u64::from(b' ');
-        for (at, symbol) in row.cell_text(column).chars().chain([' ']).enumerate() {
-            gram = gram << SYMBOL_BITS ^ symbol as u64;
-            if at >= 2 {
-                keys.push(Hash::of_number(gram));
-            }
-        }
-    }
-}
-
-/// Empties `keys`, and gives the `most` that are least.
-fn take_least(keys: &mut Vec<Hash>, most: usize) -> impl Iterator<Item = Hash> {
-    if keys.len() > most {
-        keys.select_nth_unstable(most);
-        keys.truncate(most);
-    }
-    keys.drain(..)
 }
 
 /// Makes the posting lists, and notes where in them each row that looks for candidates would stand.
@@ -303,6 +188,13 @@ impl Election {
             self.key_counts.read_at(row.into(), &mut keys)?;
             // A key that no other row has is in no list, and counts as one of the rarest.
             let mut all_votes = (u32::from(keys[0]).saturating_sub(own.len() as u32)) * vote_of(2);
+            for position in own.iter().map(|place| place & ((1 << PLACE_BITS) - 1)) {
+                let first = position.saturating_sub(WINDOW as u64) * POSTING_SIZE as u64;
+                (first..)
+                    .step_by(CACHE_LINE)
+                    .take(LINES_OF_A_LIST)
+                    .for_each(|it| self.postings.prefetch(it));
+            }
             for place in own {
                 let (list, vote) = self.list_at(place & ((1 << PLACE_BITS) - 1), &mut buffer)?;
                 all_votes += vote;

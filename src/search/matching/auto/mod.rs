@@ -4,7 +4,7 @@
 //! ```text
 //! number the distinct rows of both tables, in standard form             (rows)
 //! count their tokens, trigrams and cells                                (tokens, numerals, rarity)
-//! find each row's candidates by the keys that they share                (candidates, votes)
+//! find each row's candidates by the keys that they share                (keys, candidates, votes)
 //! compare each row with those, as a whole and cell by cell              (pairs, comparison)
 //!     match their tokens, and look for numbers that conflict            (alignment, conflicts)
 //! learn from those pairs what each column's agreement is worth          (model)
@@ -22,6 +22,7 @@ mod conflicts;
 mod evidence;
 mod groups;
 mod job;
+mod keys;
 mod linkage;
 mod linker;
 mod model;

@@ -33,6 +33,7 @@ impl Corpus {
         let (mut comparer, mut records) = (Comparer::default(), Vec::new());
         let (mut own, mut other) = (Profile::default(), Profile::default());
         for pairs in pairs.chunk_by(|&a, &b| unpack(a).0 == unpack(b).0) {
+            self.rows.prefetch(pairs.iter().map(|&pair| unpack(pair).1))?;
             self.read(unpack(pairs[0]).0, &mut own)?;
             for pair in pairs {
                 self.read(unpack(*pair).1, &mut other)?;

@@ -139,6 +139,18 @@ impl Rows {
         Ok(start..start + count)
     }
 
+    /// Brings the rows with these `numbers` closer, so that the waits for memory overlap.
+    pub fn prefetch(&self, numbers: impl Iterator<Item = u32> + Clone) -> Result<()> {
+        numbers
+            .clone()
+            .for_each(|number| self.starts.prefetch(u64::from(number) * u64::SIZE as u64));
+        // Rows that are on disk would be looked for twice.
+        for number in numbers.filter(|_| self.starts.is_in_memory()) {
+            self.bytes.prefetch(self.bounds(number)?.start);
+        }
+        Ok(())
+    }
+
     pub fn read(&self, number: u32, row: &mut Row) -> Result<()> {
         let bounds = self.bounds(number)?;
         row.bytes.resize((bounds.end - bounds.start) as usize, 0);
