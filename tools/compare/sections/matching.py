@@ -7,7 +7,7 @@ from statistics import mean
 from contenders import editdex
 from inputs import corpus, count_lines, last_records, lines_of, typos
 from labelled import local_tasks
-from programs import Run, check, driver
+from programs import Argument, Run, check, driver
 from report import Report
 from turns import Contender, take_turns
 
@@ -96,12 +96,13 @@ def growth(report: Report) -> None:
     reference = last_records("names", REFERENCE_ROWS)
     report.table(f"names, with `{BOUNDED}` on two threads", "rows", "s", "peak MiB")
     against = f"against {count_lines(reference):,}"
-    for what, command, others in [
+    jobs: list[tuple[str, str, list[Argument]]] = [
         ("`dedupe`", "dedupe", []),
         (f"`match` {against}", "match", [reference]),
         ("`dedupe --auto`", "dedupe", ["--auto"]),
         (f"`match --auto` {against}", "match", [reference, "--auto"]),
-    ]:
+    ]
+    for what, command, others in jobs:
         sizes = GROWING_ROWS_OF_AUTO if "--auto" in others else GROWING_ROWS
         tables, flags = [corpus("names", it) for it in sizes], f"--format lines {BOUNDED}"
         contenders = (editdex(command, it, *others, flags=flags, threads=2) for it in tables)

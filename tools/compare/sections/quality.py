@@ -10,7 +10,7 @@ from statistics import mean
 from drivers.tfidf import Reference
 from inputs import SHRINK, MatchingTask, autofj_tasks, write_lines
 from labelled import Task, autofj_matches, febrl_tasks, local_tasks
-from programs import EDITDEX, SCRATCH, output_of
+from programs import EDITDEX, SCRATCH, Argument, output_of
 from rapidfuzz import fuzz, process, utils
 from report import Report
 from sklearn.feature_extraction.text import CountVectorizer
@@ -85,7 +85,13 @@ def accuracy(method: Method, task: MatchingTask) -> float:
 
 def decided(task: Task, *flags: str) -> tuple[float, float, float]:
     """The precision, recall and F1 of the task's command."""
-    command = [task.command, *task.files(), "--column", ",".join(task.columns), *flags]
+    command: list[Argument] = [
+        task.command,
+        *task.files(),
+        "--column",
+        ",".join(task.columns),
+        *flags,
+    ]
     lines = output_of(EDITDEX, *command, "--output", "jsonl").split("\n")[:-1]
     found = (json.loads(it)["group" if task.reference is None else "match_at"] for it in lines)
     return task.score([None if it is None else int(it) for it in found])

@@ -64,7 +64,7 @@ def keystrokes(name: str, has_typos: bool) -> Path:
 
 
 def check_against_fts5(what: str, ours: Run, theirs: Run, keys: Path) -> None:
-    """FTS5 folds a few letters otherwise, such as `İ`, so a text beyond ASCII may displace a hit."""
+    """FTS5 folds a few letters otherwise, such as `İ`, so such a text may displace a hit."""
     differing = hits(ours, keys).keys() ^ hits(theirs, keys).keys()
     excused = {query for query, _, text in differing if not text.isascii()}
     check(f"{what}: the hits that differ", [it for it in differing if it[0] not in excused], [])
