@@ -5,5 +5,6 @@ pub(super) mod map;
 pub(super) mod percent;
 pub(super) mod pipeline;
 pub(super) mod queue;
+mod read_ahead;
 pub(super) mod spool;
 pub(super) mod workspace;

@@ -8,6 +8,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::percent::Percent;
+use super::read_ahead::ReadAhead;
 use super::workspace::{TempDirectory, Workspace, reserve_within};
 use crate::distance::prefetch;
 use crate::io::fixed::FixedSize;
@@ -26,6 +27,7 @@ pub(crate) trait Append {
 pub(crate) struct Spool {
     directory: TempDirectory,
     file: Option<Box<dyn File>>,
+    read_ahead: ReadAhead,
     /// How many bytes are in `file`.
     spilled: u64,
     /// The bytes after those in `file`. Until the first spill, these are all the bytes.
@@ -38,7 +40,14 @@ impl Spool {
     pub fn new(workspace: &Workspace, budget: Percent) -> Self {
         let directory = workspace.temp_directory().clone();
         let memory = workspace.bytes(budget);
-        Self { directory, file: None, spilled: 0, tail: Vec::new(), memory }
+        Self {
+            directory,
+            file: None,
+            read_ahead: ReadAhead::default(),
+            spilled: 0,
+            tail: Vec::new(),
+            memory,
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -54,7 +63,7 @@ impl Spool {
         let on_disk = self.spilled.saturating_sub(offset).min(buffer.len() as u64) as usize;
         let (head, rest) = buffer.split_at_mut(on_disk);
         if let Some(file) = &self.file {
-            self.context(file.read_at(offset, head))?;
+            self.context(self.read_ahead.read_at(&**file, self.spilled, offset, head))?;
         }
         let start = offset.saturating_sub(self.spilled) as usize;
         rest.copy_from_slice(&self.tail[start..][..rest.len()]);
@@ -259,6 +268,10 @@ mod tests {
                     spool.read(number as u64, &mut read).unwrap();
                     assert!(read == frames[number]);
                 }
+            }
+            for (number, frame) in frames.iter().enumerate() {
+                spool.read(number as u64, &mut read).unwrap();
+                assert!(read == *frame);
             }
             assert_eq!(spool.bytes.file.is_none(), memory == 1 << 30);
         }
