@@ -28,7 +28,7 @@ pub trait FileSystem: Debug + Send + Sync {
     fn reopen(&self, path: &Path) -> io::Result<Box<dyn File>>;
 
     /// Renames a file, and atomically replaces any that is at `to`. Windows may refuse while either
-    /// is open: see [`retry_while_in_use`](super::in_use::retry_while_in_use).
+    /// is open: see `retry_while_in_use`.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
     /// Removes a file. Windows may refuse while it is mapped, or keep its name while it is open.

@@ -5,7 +5,7 @@ import copy
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from . import _arguments, _changes, _locks, _sharing
 from ._arguments import Names
@@ -14,10 +14,6 @@ from ._conditions import Where
 from ._editdex import Handle
 from ._errors import Error, warn
 from ._location import Location
-
-if TYPE_CHECKING:
-    from ._index import Index
-
 
 Outcome: TypeAlias = tuple[list[int | None], int, int]
 """The fields of `Applied`, and how many records were updated."""
@@ -39,6 +35,13 @@ class Mirrored(NamedTuple):
     """The size of the files that the destination lacked."""
     kept_bytes: int
     """The size of those that it had already."""
+
+
+class OpenIndex(Protocol):
+    """An `Index`. That class imports this module, so it is not named here."""
+
+    @property
+    def _handle(self) -> Handle: ...
 
 
 class Writer:
@@ -97,7 +100,7 @@ class Writer:
         with self._turn():
             self._writing.flush()
 
-    def mirror_from(self, source: "Index", *, force: bool = False) -> Mirrored:
+    def mirror_from(self, source: OpenIndex, *, force: bool = False) -> Mirrored:
         """As `source.mirror`, onto this writer's own index, which goes on serving."""
         with self._turn():
             return Mirrored(*self._writing.mirror_from(source._handle, force))
