@@ -3,7 +3,7 @@
 //! Python runs signal handlers only on its main thread, and only when that thread asks. So the work
 //! goes to another thread, while the caller's thread waits for it and checks for signals.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, TryLockError};
 use std::thread;
@@ -20,9 +20,6 @@ const POLL: Duration = Duration::from_millis(10);
 
 /// The same for a query, which stands still while it waits for the GIL.
 const QUERY_POLL: Duration = Duration::from_millis(50);
-
-/// A short query polls a few times, and reading the clock each time would slow it.
-const POLLS_PER_CLOCK_READING: u32 = 16;
 
 /// How long an interrupted read is given to stop, before it is left to end by itself.
 const TIME_TO_STOP: Duration = Duration::from_millis(250);
@@ -112,14 +109,14 @@ pub fn run_query<T: Send>(
     py: Python<'_>,
     query: impl FnOnce(Poll<'_>) -> editdex::Result<T> + Send,
 ) -> PyResult<T> {
-    let (polls, last_check, raised) = (AtomicU32::new(1), Mutex::new(None), OnceLock::new());
+    let (last_check, raised) = (Mutex::new(Instant::now()), OnceLock::new());
+    // Every poll reads the clock, because with long texts there are few polls, far apart.
     let poll = || {
-        if polls.fetch_add(1, Ordering::Relaxed).is_multiple_of(POLLS_PER_CLOCK_READING)
-            && let Ok(mut last_check) = last_check.try_lock()
-            && last_check.get_or_insert_with(Instant::now).elapsed() > QUERY_POLL
+        if let Ok(mut last_check) = last_check.try_lock()
+            && last_check.elapsed() > QUERY_POLL
         {
             _ = Python::attach(|py| py.check_signals()).map_err(|error| raised.set(error));
-            *last_check = None;
+            *last_check = Instant::now();
         }
         raised.get().is_some()
     };

@@ -160,10 +160,18 @@ def test_a_scan_of_the_whole_index(large, name):
     assert time.process_time() - start - whole < 0.8 * whole
 
 
-def test_one_long_search():
+def test_one_search_of_a_few_long_texts():
     letters = "abcdefghijklmnopqrstuvwxyz"
     rng = random.Random(1)
-    index = editdex.build(None, ["".join(rng.choices(letters, k=60_000)) for _ in range(600)])
-    query = "".join(rng.choices(letters, k=60_000))
-    with ended_by_ctrl_c():
-        index.search(query, top=600)
+    index = editdex.build(None, ["".join(rng.choices(letters, k=3000)) for _ in range(2048)])
+    # The query grows until the search is long, whether or not the library is optimised.
+    for length in (250 << doublings for doublings in range(9)):
+        query = "".join(rng.choices(letters, k=length))
+        start = time.process_time()
+        index.search(query, max_edits=65_000)
+        whole = time.process_time() - start
+        if whole > 1:
+            break
+    with ended_by_ctrl_c(after=0.01):
+        index.search(query, max_edits=65_000)
+    assert time.process_time() - start - whole < 0.7 * whole
