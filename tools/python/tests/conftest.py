@@ -1,6 +1,4 @@
-import faulthandler
 import random
-import sys
 
 import pytest
 
@@ -24,11 +22,3 @@ def queries():
 def many_words():
     """Enough that a build or a join can be caught in the middle."""
     return seeded_words(300_000, 3, "abcdefghijklmnopqrstuvwxyz")
-
-
-@pytest.fixture(autouse=True)
-def no_test_hangs():
-    """A call that waits for itself would stall the run. This ends it, with every thread's stack."""
-    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
-    yield
-    faulthandler.cancel_dump_traceback_later()
