@@ -16,7 +16,7 @@ use crate::model::query::{Query, Strategy};
 use crate::structures::hstree::LookupResults;
 
 /// How many queries are looked up together. Their reads must stay in the processor's cache.
-pub(super) const QUERIES_AT_ONCE: usize = 16;
+pub(super) const QUERIES_AT_ONCE: usize = 32;
 
 /// What each part has found for the queries that were looked up last.
 #[derive(Default)]

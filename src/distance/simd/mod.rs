@@ -187,13 +187,16 @@ impl InstructionSet {
 }
 
 /// Asks the processor to start loading the cache line of `byte`, which need not be valid.
+///
+/// On x86-64 the line goes to the second level of the cache. The first can wait for only a few lines at once, and
+/// some processors drop the rest of a burst.
 #[inline(always)]
 pub(crate) fn prefetch(byte: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor changes memory.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(byte.cast());
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(byte.cast());
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: the instruction is part of every 64-bit Arm, and neither faults nor changes memory.

@@ -17,6 +17,7 @@ use crate::distance::{
 use crate::io::{BATCH, CACHE_LINE, Reader, Span};
 use crate::model::error::Result;
 use crate::model::query::Strategy;
+use crate::structures::hstree::format::Group;
 use crate::structures::hstree::tables::{
     LONGEST_ROW, ListPlace, MOST_LOOKUP_EDITS, MOST_PROBES, StoredTables, bucket_of, flags_of,
 };
@@ -173,7 +174,7 @@ impl TableSearch {
             };
             gatherer.make_room(row_end);
             let rows = gatherer.gather(&own_lists, test);
-            reader.prefetch(rows.iter().map(|&row| group.row_span(row)));
+            reader.prefetch(rows.iter().map(|&row| compared_span(group, row)));
             // Within one edit most candidates are matches, so their ordinals need not wait.
             if limit <= 1 {
                 reader.prefetch(rows.iter().map(|&row| group.ordinals.span_of(row.into())));
@@ -190,6 +191,13 @@ impl TableSearch {
 fn tables_for<'a, R>(search: &GroupSearch<'a, R>) -> Option<&'a StoredTables> {
     let tables = search.group.tables.as_deref()?;
     (search.limit <= tables.limit && search.round.strategy == Strategy::Auto).then_some(tables)
+}
+
+/// The bytes of `row` that a comparison loads. It takes a short row as one number, which may end on the next cache line.
+#[inline(always)]
+fn compared_span(group: &Group, row: u32) -> Span {
+    let span = group.row_span(row);
+    Span { size: span.size.max(ONE_EDIT_PADDING), ..span }
 }
 
 /// Calls `on_match` with each of `rows` that is within the limit of `search`, and with its distance.

@@ -77,6 +77,8 @@ impl Run {
                 search = end;
             }
             std::mem::swap(matches, &mut shortcuts.matches);
+            // One query has too few hits for their spellings' waits to overlap when they are fetched.
+            self.root.spellings.prefetch(&reader, matches.iter().map(|found| found.ordinal));
             drop(searches);
             Ok(SearchStats { verified: examine.verified, ..reader.finish() })
         })
