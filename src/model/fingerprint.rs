@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 
 /// Two secret hash functions. No input can be made to collide under them, and chance does so far less
 /// often than hardware errs.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Fingerprints([RandomState; 2]);
 
 impl Fingerprints {

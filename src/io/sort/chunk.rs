@@ -53,6 +53,21 @@ impl EntryChunk {
         self.last_id += offset;
     }
 
+    /// Gives the entries, whose ids follow one another, these `ids` instead.
+    #[cfg(feature = "tables")]
+    pub fn replace_ids(&mut self, ids: &[u64]) {
+        if let [first, .., last] = *ids
+            && ids.is_sorted_by(|a, b| a.checked_add(1) == Some(*b))
+        {
+            (self.first_id, self.last_id) = (first, last);
+            return;
+        }
+        for (entry, &id) in std::mem::take(self).entries().zip(ids) {
+            self.push(Entry { id, ..entry });
+        }
+        self.shrink_to_fit();
+    }
+
     /// The first id, if the others follow it without a gap and every entry is only a key.
     pub fn first_id_if_bare(&self) -> Option<u64> {
         (!self.has_fields).then_some(self.first_id)

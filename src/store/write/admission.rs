@@ -1,5 +1,7 @@
 //! Turns the records of a build or a batch into entries: checked, normalized and numbered.
 
+#[cfg(feature = "tables")]
+use super::unique_keys::UniqueColumn;
 use super::unique_keys::{Key, UNIQUE_KEYS, UniqueKeys};
 use crate::io::{SpillingMap, Workspace};
 use crate::model::error::{Error, ErrorKind, Result};
@@ -123,7 +125,7 @@ impl Admission {
         if let Some(failure) = &self.failure {
             return Err(failure.duplicate());
         }
-        let key = self.unique_keys.as_ref().map(|keys| keys.key_of(record)).transpose()?;
+        let key = self.unique_keys.as_ref().map(|keys| keys.column.key_of(record)).transpose()?;
         let id = self.id_for(key, record.id);
         let mut fail = |error: &Error| self.failure = Some(error.duplicate());
         let id = id.inspect_err(&mut fail)?;
@@ -133,7 +135,7 @@ impl Admission {
             store(entry).inspect_err(&mut fail)
         })?;
         if let Some((keys, key)) = self.unique_keys.as_mut().zip(key) {
-            keys.note_write(key, id, id > self.highest_id).inspect_err(fail)?;
+            keys.note_write(key.fingerprint, id, id > self.highest_id).inspect_err(fail)?;
         } else if let GivenIds::MustBeNew { used, .. } = &mut self.given_ids {
             used.insert_by_id(id, 0).inspect_err(fail)?;
         }
@@ -155,9 +157,14 @@ impl Admission {
 /// What it takes to admit records on other threads.
 #[cfg(feature = "tables")]
 impl Admission {
-    /// A copy that has given out no ids, unless a record's id may depend on the earlier records.
+    /// A copy that has given out no ids and knows no keys, unless the ids that records bring need a look.
     pub fn unnumbered_copy(&self) -> Option<Self> {
-        self.is_plain().then(|| Self::new(self.fold, 0, self.columns.clone(), None))
+        matches!(self.given_ids, GivenIds::Replace)
+            .then(|| Self::new(self.fold, 0, self.columns.clone(), None))
+    }
+
+    pub fn unique_column(&self) -> Option<UniqueColumn> {
+        self.unique_keys.as_ref().map(|keys| keys.column.clone())
     }
 
     pub fn highest_id(&self) -> u64 {
@@ -168,12 +175,22 @@ impl Admission {
         self.columns.as_slice().len()
     }
 
-    /// Has `store` keep entries that a copy has admitted, the highest of whose ids is `id`.
-    pub fn admit_up_to(&mut self, id: u64, store: impl FnOnce() -> Result<()>) -> Result<()> {
+    /// Gives out the id of a record of a build that brings none, by the `fingerprint` of its key.
+    pub fn id_for_key(&mut self, fingerprint: u128) -> Result<u64> {
+        let mut id = next_id(self.highest_id)?;
+        if let Some(keys) = &mut self.unique_keys {
+            id = keys.staged_owner_of(fingerprint)?.unwrap_or(id);
+            keys.note_write(fingerprint, id, id > self.highest_id)?;
+        }
+        self.highest_id = self.highest_id.max(id);
+        Ok(id)
+    }
+
+    /// Has `store` keep entries that a copy has admitted. The job cannot go on if that fails.
+    pub fn admit_prepared(&mut self, store: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         if let Some(failure) = &self.failure {
             return Err(failure.duplicate());
         }
-        self.highest_id = self.highest_id.max(id);
-        store().inspect_err(|error| self.failure = Some(error.duplicate()))
+        store(self).inspect_err(|error| self.failure = Some(error.duplicate()))
     }
 }

@@ -111,7 +111,7 @@ impl Build {
 /// What it takes to read an input on the build's threads.
 #[cfg(feature = "tables")]
 impl Build {
-    /// Returns `None` if the build has to see each record itself, as it does for a unique column.
+    /// Returns `None` if the build has to see each record itself, as it does to refuse colliding ids.
     pub fn preparer(&self) -> Option<Preparer> {
         Preparer::new(&self.admission, self.settings.fold, self.workspace())
     }

@@ -1,10 +1,12 @@
 //! Lets any thread do all that a build does for each record, so that the build takes many in one step.
 //!
 //! The thread cannot know which ids come next. It numbers its records from 1, and the build shifts
-//! them all at once.
+//! them all at once. With a unique column the build first looks up the fingerprint of each key, since a
+//! record may replace an earlier one.
 
 use super::admission::Admission;
 use super::intake::{FoldedChunk, Intake};
+use super::unique_keys::UniqueColumn;
 use crate::io::{EntryChunk, Workspace};
 use crate::model::error::Result;
 use crate::model::record::{Entry, Record};
@@ -19,6 +21,9 @@ pub(crate) struct Preparer {
     chunks: Chunks,
     has_own_ids: bool,
     lacks_ids: bool,
+    unique_column: Option<UniqueColumn>,
+    /// The fingerprint of each record's value in that column.
+    fingerprints: Vec<u128>,
 }
 
 struct Chunks {
@@ -50,6 +55,8 @@ pub(crate) struct PreparedRecords {
     highest_id: u64,
     /// Whether the ids are the records' own, or else count from 1.
     has_own_ids: bool,
+    /// As in the [`Preparer`].
+    fingerprints: Vec<u128>,
 }
 
 impl Preparer {
@@ -66,11 +73,21 @@ impl Preparer {
             },
             has_own_ids: false,
             lacks_ids: false,
+            unique_column: admission.unique_column(),
+            fingerprints: Vec::new(),
         })
+    }
+
+    /// Whether it may be given `record`. An id and a key may conflict, which only the build can tell.
+    pub fn takes(&self, record: &Record) -> bool {
+        self.unique_column.is_none() || record.id.is_none()
     }
 
     /// Fails for a record that the build would refuse.
     pub fn add(&mut self, record: &Record) -> Result<u64> {
+        if let Some(column) = &self.unique_column {
+            self.fingerprints.push(column.key_of(record)?.fingerprint);
+        }
         self.has_own_ids |= record.id.is_some();
         self.lacks_ids |= record.id.is_none();
         self.admission.admit_unfolded(record, |entry| self.chunks.push(entry))
@@ -79,6 +96,9 @@ impl Preparer {
     /// As [`Self::add`], for a record that is only a text.
     #[inline]
     pub fn add_text(&mut self, text: &str) -> Result<u64> {
+        if self.unique_column.is_some() {
+            return self.add(&Record::new(text));
+        }
         self.lacks_ids = true;
         self.admission.admit_text(text, |entry| self.chunks.push(entry))
     }
@@ -96,6 +116,7 @@ impl Preparer {
             chunks: self.chunks.full,
             highest_id,
             has_own_ids: self.has_own_ids,
+            fingerprints: self.fingerprints,
         })
     }
 }
@@ -105,9 +126,18 @@ impl PreparedRecords {
     pub(super) fn add_to(self, admission: &mut Admission, intake: &mut Intake) -> Result<bool> {
         let offset = if self.has_own_ids { 0 } else { admission.highest_id() };
         let Some(highest_id) = self.highest_id.checked_add(offset) else { return Ok(false) };
-        admission.admit_up_to(highest_id, || {
+        let mut fingerprints = self.fingerprints.iter();
+        admission.admit_prepared(|admission| {
+            if self.fingerprints.is_empty() {
+                admission.skip_ids_up_to(highest_id);
+            }
             self.chunks.into_iter().try_for_each(|mut folded| {
-                folded.chunk.shift_ids(offset);
+                let own = fingerprints.by_ref().take(folded.chunk.len() as usize);
+                let ids = own.map(|&it| admission.id_for_key(it)).collect::<Result<Vec<_>>>()?;
+                match ids.is_empty() {
+                    true => folded.chunk.shift_ids(offset),
+                    false => folded.chunk.replace_ids(&ids),
+                }
                 intake.add_folded(folded)
             })
         })?;

@@ -28,13 +28,19 @@ pub(crate) const UNIQUE_KEYS: Percent = Percent(25);
 const DELETED: u128 = 0;
 
 pub(crate) struct UniqueKeys {
-    column: String,
+    pub column: UniqueColumn,
     /// The state that a batch applies to. A build has none.
     base: Option<Arc<State>>,
     staged: SpillingMap,
     /// Consecutive ids that are new in the batch. Each has the key that it was first given, unless
     /// `staged` says otherwise.
     appended: Range<u64>,
+}
+
+/// Finds the keys of records, on any thread.
+#[derive(Clone)]
+pub(crate) struct UniqueColumn {
+    name: String,
     fingerprints: Fingerprints,
 }
 
@@ -42,7 +48,26 @@ pub(crate) struct UniqueKeys {
 #[derive(Clone, Copy)]
 pub(crate) struct Key<'r> {
     text: &'r str,
-    fingerprint: u128,
+    pub fingerprint: u128,
+}
+
+impl UniqueColumn {
+    /// The key of `record`, which must have one.
+    pub fn key_of<'r>(&self, record: &'r Record) -> Result<Key<'r>> {
+        let text = record.value_in(&self.name);
+        if text.is_empty() {
+            let name = &self.name;
+            let message =
+                format!("the record has no value in the unique column {name:?}; give it one");
+            return Err(Error::new(ErrorKind::MissingKey, message));
+        }
+        Ok(Key { text, fingerprint: self.fingerprint(Some(text), None) })
+    }
+
+    /// The fingerprint of a key or of an id. Hashing both fields keeps the two kinds apart.
+    fn fingerprint(&self, key: Option<&str>, id: Option<u64>) -> u128 {
+        self.fingerprints.of((key, id))
+    }
 }
 
 impl UniqueKeys {
@@ -50,24 +75,10 @@ impl UniqueKeys {
         let next_id = base.as_ref().map_or(0, |base| base.highest_id).saturating_add(1);
         Self {
             appended: next_id..next_id,
-            column: column.to_owned(),
+            column: UniqueColumn { name: column.to_owned(), fingerprints: Fingerprints::default() },
             base,
             staged: SpillingMap::new(workspace, UNIQUE_KEYS),
-            fingerprints: Fingerprints::default(),
         }
-    }
-
-    /// The key of `record`, which must have one.
-    pub fn key_of<'r>(&self, record: &'r Record) -> Result<Key<'r>> {
-        let text = Some(record.value_in(&self.column)).filter(|text| !text.is_empty());
-        text.map(|text| Key { text, fingerprint: self.fingerprint(Some(text), None) }).ok_or_else(
-            || {
-                let column = &self.column;
-                let message =
-                    format!("the record has no value in the unique column {column:?}; give it one");
-                Error::new(ErrorKind::MissingKey, message)
-            },
-        )
     }
 
     /// The id under which a record with `key` is written: that of the key's owner, or else the one
@@ -79,7 +90,7 @@ impl UniqueKeys {
                 let message = format!(
                     "{} {:?} belongs to the record with id {owner}, but id {id} is another \
                      record's; drop the id, or delete one of the two",
-                    self.column, key.text
+                    self.column.name, key.text
                 );
                 Err(Error::new(ErrorKind::KeyConflict, message))
             }
@@ -92,14 +103,14 @@ impl UniqueKeys {
         Ok(self.owner_of(key)?.is_none() && self.exists(id)?)
     }
 
-    /// Notes that `key` is written under `id`, which may be one that `is_unused` so far.
-    pub fn note_write(&mut self, key: Key<'_>, id: u64, is_unused: bool) -> Result<()> {
-        self.staged.insert(key.fingerprint, id.into())?;
+    /// Notes that the key with `fingerprint` is written under `id`, which may be one that `is_unused` so far.
+    pub fn note_write(&mut self, fingerprint: u128, id: u64, is_unused: bool) -> Result<()> {
+        self.staged.insert(fingerprint, id.into())?;
         if is_unused && id == self.appended.end && id < u64::MAX {
             self.appended.end += 1;
             return Ok(());
         }
-        self.staged.insert(self.fingerprint(None, Some(id)), key.fingerprint)
+        self.staged.insert(self.column.fingerprint(None, Some(id)), fingerprint)
     }
 
     /// Deletes apply to the state before the batch, so one does not undo an earlier write.
@@ -108,20 +119,23 @@ impl UniqueKeys {
         if id >= self.appended.start && id < u64::MAX || self.staged_key_of(id)?.is_some() {
             return Ok(());
         }
-        self.staged.insert(self.fingerprint(None, Some(id)), DELETED)
+        self.staged.insert(self.column.fingerprint(None, Some(id)), DELETED)
+    }
+
+    /// The id to which the batch has given the key with `fingerprint`, unless the key has since left it.
+    pub fn staged_owner_of(&self, fingerprint: u128) -> Result<Option<u64>> {
+        let Some(id) = self.staged.get(fingerprint)?.map(|id| id as u64) else { return Ok(None) };
+        Ok(self.staged_key_of(id)?.is_none_or(|own| own == fingerprint).then_some(id))
     }
 
     fn owner_of(&self, key: Key<'_>) -> Result<Option<u64>> {
-        if let Some(id) = self.staged.get(key.fingerprint)?.map(|id| id as u64) {
-            return Ok(self
-                .staged_key_of(id)?
-                .is_none_or(|own| own == key.fingerprint)
-                .then_some(id));
+        if let Some(id) = self.staged_owner_of(key.fingerprint)? {
+            return Ok(Some(id));
         }
         let Some(id) = self.base.as_ref().map_or(Ok(None), |base| base.id_of_key(key.text))? else {
             return Ok(None);
         };
-        // The batch has not written this key. So if it has touched the id, the key has left it.
+        // No write of the batch holds this key. So if the batch has touched the id, the key has left it.
         Ok(self.staged_key_of(id)?.is_none().then_some(id))
     }
 
@@ -135,11 +149,6 @@ impl UniqueKeys {
     }
 
     fn staged_key_of(&self, id: u64) -> Result<Option<u128>> {
-        self.staged.get(self.fingerprint(None, Some(id)))
-    }
-
-    /// The fingerprint of a key or of an id. Hashing both fields keeps the two kinds apart.
-    fn fingerprint(&self, key: Option<&str>, id: Option<u64>) -> u128 {
-        self.fingerprints.of((key, id))
+        self.staged.get(self.column.fingerprint(None, Some(id)))
     }
 }

@@ -17,7 +17,7 @@ impl Run {
     }
 
     pub fn position_of_ordinal(&self, ordinal: u32) -> Result<u32> {
-        with_reader!(&self.file, |reader| Ok(self.position_at(self.location_of(&reader, ordinal)?)))
+        with_reader!(&self.file, |reader| self.read_position(&reader, ordinal))
     }
 
     /// The ordinal of the record at `position`, which is below the number of records.
@@ -65,7 +65,7 @@ impl Run {
         with_reader!(&self.file, |reader| {
             for ordinal in 0..self.root.records {
                 reader.read_ahead(self.root.positions.span_of(ordinal.into()));
-                let position = self.position_at(self.location_of(&reader, ordinal)?);
+                let position = self.read_position(&reader, ordinal)?;
                 visit(ordinal, position, cursor.get(&reader, ordinal)?.as_deref().map(Columns))?;
             }
             Ok(())

@@ -160,12 +160,18 @@ impl Run {
 
     /// Where the key of the record that has `ordinal` is.
     pub(super) fn location_of(&self, reader: &impl Reader, ordinal: u32) -> Result<RowLocation> {
+        self.read_position(reader, ordinal).map(|position| self.location_at(position))
+    }
+
+    /// The position of the row of the record that has `ordinal`.
+    #[inline]
+    pub(super) fn read_position(&self, reader: &impl Reader, ordinal: u32) -> Result<u32> {
         let position = self.root.positions.get(reader, ordinal.into())?;
         // The ordinal is checked too, since it may have come from a damaged trie.
         if position.max(ordinal.into()) >= self.root.records.into() {
             return Err(reader.damaged(format!("record {ordinal} has no row")));
         }
-        Ok(self.location_at(position as u32))
+        Ok(position as u32)
     }
 
     /// Where the key at `position` is. The position is below the number of records.

@@ -152,9 +152,14 @@ fn parse_block(mut copy: Input, mut preparer: Option<Preparer>) -> Option<Parsed
     let keeps_skipped = copy.reading().on_skipped_row.is_some();
     let mut rows = Vec::new();
     let mut end = LinesRead::default();
+    // The prepared records are added first, so none may follow one that is left to the build.
+    let mut is_preparing = true;
     while let Some(row) = copy.next_row(true).ok()? {
+        if let (InputRow::Record(record), Some(preparer)) = (&row, &preparer) {
+            is_preparing &= preparer.takes(record);
+        }
         match (row, &mut preparer) {
-            (InputRow::Record(record), Some(preparer)) => {
+            (InputRow::Record(record), Some(preparer)) if is_preparing => {
                 preparer.add(&record).ok()?;
                 copy.take_plain_lines(|text| preparer.add_text(text)).ok()?;
             }

@@ -204,3 +204,36 @@ fn ids_are_the_same_where_only_some_records_have_one_and_where_they_run_out() {
     }
     assert!(prepared > 2_000, "{prepared}");
 }
+
+#[test]
+fn keys_replace_the_same_records_and_conflict_on_the_same_lines() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("a.jsonl");
+    let mut rng = Rng::with_seed(4);
+    let mut prepared = 0;
+    for case in 0..48 {
+        let (keys, odds) = ([5, 300, 1_000_000][case % 3], [40, 400, usize::MAX][case / 3 % 3]);
+        let lines = (0..300).map(|row| {
+            let key = format!(r#","key":"k{}""#, rng.usize(..keys));
+            let fields = match rng.usize(..odds) {
+                0 => String::new(),
+                1..4 => format!(r#"{key},"id":{}"#, rng.u64(..2_000)),
+                _ => key,
+            };
+            format!(r#"{{"text":"É{row}"{fields}}}"#) + "\n"
+        });
+        std::fs::write(&path, String::from_iter(lines)).unwrap();
+        let input = InputOptions {
+            keep: vec!["key".into()],
+            skip_bad_rows: case % 4 > 0,
+            ..InputOptions::default()
+        };
+        let case_of_file = Case {
+            build: BuildOptions::new().fold(Fold::ACCENTS).unique_column("key"),
+            tuning: Tuning { block_sizes: (300, 300), min_backoff: 1 },
+            ..Case::of(&path, input)
+        };
+        prepared += case_of_file.assert_same_on_threads(case);
+    }
+    assert!(prepared > 3_000, "{prepared}");
+}
