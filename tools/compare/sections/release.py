@@ -23,6 +23,8 @@ RELEASE = "acb35d0"
 KEPT = WORK / f"release-{RELEASE}"
 # No row may take more than this many times the release's instructions.
 LIMIT = 1.05
+# A build with one of these writes a newer format than the release does.
+FLAGS_OF_A_NEWER_FORMAT = {"--words", "--unique-column", "--filter-columns"}
 
 # Under valgrind a read from memory is as slow as one from a disk, so editdex would start helper
 # threads, at moments that differ from run to run. It starts none if its address space is limited.
@@ -324,8 +326,8 @@ def result_digest(binary: Path, job: Job, output: Path) -> str:
     if job.arguments[0] == "join":
         # Pairs come in no promised order.
         return digest_of(sorted(lines))
-    if job.changes:
-        # Which runs have been merged depends on timing, so the records are compared instead.
+    if job.changes or (WRITTEN.exists() and FLAGS_OF_A_NEWER_FORMAT.intersection(job.arguments)):
+        # The bytes depend on the format, or on when runs were merged, so the records are compared.
         return digest_of(
             [*lines, run(binary, "export", WRITTEN, output=output).output.read_bytes()]
         )
