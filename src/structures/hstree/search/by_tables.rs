@@ -10,6 +10,7 @@ use arrayvec::ArrayVec;
 use super::examine::ExamineBuffers;
 use super::findings::{Findings, FoundRow};
 use super::group_search::GroupSearch;
+use super::one_edit::padded_span;
 use crate::distance::{
     Direction, Goal, InstructionSet, ONE_EDIT_PADDING, OneEdit, Parity, ParityTest, RowGatherer,
     Tally,
@@ -225,8 +226,7 @@ fn verify<R: Reader>(
     } else if !rows.is_empty() {
         let query = OneEdit::new(pattern, group.length(), 0, metric);
         for &row in rows {
-            let span = group.row_span(row);
-            let bytes = reader.read(Span { size: span.size + ONE_EDIT_PADDING, ..span })?;
+            let bytes = reader.read(padded_span(group, row..row + 1))?;
             if let Some(distance) =
                 query.compare_whole(&bytes).filter(|&distance| distance <= limit)
             {

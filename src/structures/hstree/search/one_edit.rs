@@ -221,7 +221,6 @@ impl OneEditSearch {
         for list in &self.lists {
             let GroupSearch { reader, group, pattern, metric, limit, row_end, .. } =
                 batch[list.search as usize];
-            let stride = group.entry.stride();
             // The list's own half agrees with the query, so the comparison starts in the other.
             let other_half = list.side.other().half(group.length());
             let query = OneEdit::new(pattern, group.length(), other_half.start, metric);
@@ -247,8 +246,7 @@ impl OneEditSearch {
                 continue;
             }
             for &row in rows {
-                let bytes =
-                    reader.read(Span { size: stride + ONE_EDIT_PADDING, ..group.row_span(row) })?;
+                let bytes = reader.read(padded_span(group, row..row + 1))?;
                 query.distance(&bytes).into_iter().for_each(|distance| add_match(row, distance));
             }
         }
@@ -258,7 +256,7 @@ impl OneEditSearch {
 
 /// The bytes of consecutive `rows`, with the padding that [`OneEdit`] needs.
 #[inline]
-fn padded_span(group: &Group, rows: Range<u32>) -> Span {
+pub(super) fn padded_span(group: &Group, rows: Range<u32>) -> Span {
     let span = group.rows_span(rows);
     Span { size: span.size + ONE_EDIT_PADDING, ..span }
 }
