@@ -126,18 +126,19 @@ impl PreparedRecords {
     pub(super) fn add_to(self, admission: &mut Admission, intake: &mut Intake) -> Result<bool> {
         let offset = if self.has_own_ids { 0 } else { admission.highest_id() };
         let Some(highest_id) = self.highest_id.checked_add(offset) else { return Ok(false) };
-        let mut fingerprints = self.fingerprints.iter();
+        let Self { chunks, fingerprints, .. } = self;
         admission.admit_prepared(|admission| {
-            if self.fingerprints.is_empty() {
+            if fingerprints.is_empty() {
                 admission.skip_ids_up_to(highest_id);
+                return chunks.into_iter().try_for_each(|mut folded| {
+                    folded.chunk.shift_ids(offset);
+                    intake.add_folded(folded)
+                });
             }
-            self.chunks.into_iter().try_for_each(|mut folded| {
-                let own = fingerprints.by_ref().take(folded.chunk.len() as usize);
-                let ids = own.map(|&it| admission.id_for_key(it)).collect::<Result<Vec<_>>>()?;
-                match ids.is_empty() {
-                    true => folded.chunk.shift_ids(offset),
-                    false => folded.chunk.replace_ids(&ids),
-                }
+            let mut ids = fingerprints.into_iter().map(|it| admission.id_for_key(it));
+            chunks.into_iter().try_for_each(|mut folded| {
+                let own = ids.by_ref().take(folded.chunk.len() as usize);
+                folded.chunk.replace_ids(&own.collect::<Result<Vec<_>>>()?);
                 intake.add_folded(folded)
             })
         })?;
