@@ -74,19 +74,14 @@ fn tables_serve_every_metric_and_the_first_rounds() {
         let queries = Vec::from_iter(texts.iter().map(|text| terms.with_text(text)));
         [Strategy::Auto, Strategy::HsTree].map(|it| verified(&snapshot, &queries, it))
     };
-    for swaps in [false, true] {
-        let terms = Query::default().max_edits(2).transpositions(swaps);
+    let two_edits = Query::default().max_edits(2);
+    for terms in [two_edits.clone(), two_edits.transpositions(true), Query::default().top(1)] {
         let [by_tables, by_tree] = by_tables_and_by_tree(&terms);
         assert!(by_tables < by_tree, "{terms:?}: {by_tables} and {by_tree}");
     }
     // At one edit either structure leaves few candidates, so the counts show only which of them answered.
-    for terms in [Query::default().max_edits(1), Query::default().top(1)] {
-        let [by_tables, by_tree] = by_tables_and_by_tree(&terms);
-        assert!(
-            by_tables != by_tree && by_tables < 2 * by_tree,
-            "{terms:?}: {by_tables}, {by_tree}"
-        );
-    }
+    let [by_tables, by_tree] = by_tables_and_by_tree(&Query::default().max_edits(1));
+    assert!(by_tables != by_tree && by_tables < 2 * by_tree, "{by_tables} and {by_tree}");
 }
 
 #[test]
