@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """List the live records of an index as `editdex export` does: read_index.py INDEX.
 
-Written from format-spec/ alone, to show that it is enough. It holds the whole index in memory,
-and needs the `zstandard` package.
+Written from format-spec/ alone, to show that it is enough. So it also decodes and checks the
+lookup tables, column indexes and word indexes, which no record needs. It holds the whole index in
+memory, and needs the `zstandard` package.
 """
 
 import base64
